@@ -1,8 +1,9 @@
 """SymPy expressions as LLVM instructions, on single numbers or on vectors of lanes."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 from llvmlite import ir
 
@@ -12,19 +13,27 @@ DOUBLE = ir.DoubleType()
 INTEGER = ir.IntType(64)
 _FUSED = ("contract",)
 
-# ln 2 in two parts, the first short enough that its product with an exponent is exact.
-_LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
-_LN2_LOW = float(sp.log(2).evalf(40) - sp.Rational(_LN2_HIGH))
-# Adding this rounds to a whole number and leaves that number in the lowest bits.
-_ROUNDER = 1.5 * 2**52
+
+class _Format(NamedTuple):
+    number: Any
+    bits: int
+    fraction_bits: int
+    exp_range: tuple[int, int]
+    """Where eˣ is a normal number."""
+    exp_terms: int
+
+
+_DOUBLE, _SINGLE = _Format(DOUBLE, 64, 52, (-708, 709), 12), _Format(ir.FloatType(), 32, 23, (-87, 88), 7)
 
 
 class Arithmetic:
     """Emits each distinct subexpression once. `known` gives the values of the symbols."""
 
-    def __init__(self, builder: Any, lanes: int, known: dict[Any, Any]) -> None:
+    def __init__(self, builder: Any, lanes: int, known: dict[Any, Any], single: bool = False) -> None:
         self.builder, self.lanes, self.known = builder, lanes, dict(known)
-        self.type = DOUBLE if lanes == 1 else ir.VectorType(DOUBLE, lanes)
+        self._format = _SINGLE if single else _DOUBLE
+        self.type = DOUBLE if lanes == 1 else ir.VectorType(self._format.number, lanes)
+        self.integers = ir.VectorType(ir.IntType(self._format.bits), lanes)
 
     def value(self, expression: Any) -> Any:
         """The LLVM value of a SymPy expression."""
@@ -34,6 +43,9 @@ class Arithmetic:
 
     def constant(self, number: float) -> Any:
         """A number in every lane."""
+        if self._format is _SINGLE:
+            with np.errstate(over="ignore", under="ignore"):
+                number = float(np.float32(number))
         return ir.Constant(self.type, number if self.lanes == 1 else [number] * self.lanes)
 
     def add(self, a: Any, b: Any) -> Any:
@@ -86,7 +98,7 @@ class Arithmetic:
         return module.globals.get(name) or ir.Function(module, ir.FunctionType(kind, [kind] * arity), name)
 
     def _intrinsic(self, name: str, *args: Any) -> Any:
-        suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
+        suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f{self._format.bits}"
         return self.builder.call(self._function(f"llvm.{name}.{suffix}", self.type, len(args)), args)
 
     def _library(self, name: str, args: list[Any]) -> Any:
@@ -96,8 +108,8 @@ class Arithmetic:
             return build.call(function, args)
         result = self.constant(0)
         for lane in map(INTEGER, range(self.lanes)):
-            answer = build.call(function, [build.extract_element(arg, lane) for arg in args])
-            result = build.insert_element(result, answer, lane)
+            answer = build.call(function, [build.fpext(build.extract_element(arg, lane), DOUBLE) for arg in args])
+            result = build.insert_element(result, build.fptrunc(answer, self._format.number), lane)
         return result
 
     def _exponential(self, name: str, x: Any) -> Any:
@@ -106,6 +118,11 @@ class Arithmetic:
         size = x if name == "exp" else self._intrinsic("fabs", x)
         scale, excess = self._exp_parts(self.add(size, size) if name == "tanh" else size)
         grown = self.add(self.multiply(scale, excess), scale)
+        if self._format is _SINGLE and name != "tanh":  # a model may well pass this range, and must be seen to
+            for comparison, limit, beyond in zip("<>", self._format.exp_range, (0, math.inf), strict=True):
+                outside = build.fcmp_ordered(comparison, size, self.constant(limit))
+                grown = build.select(outside, self.constant(beyond), grown)
+                scale = build.select(outside, self.constant(beyond), scale)
         if name == "exp":
             return grown
         if name == "cosh":
@@ -120,17 +137,23 @@ class Arithmetic:
     def _exp_parts(self, x: Any) -> tuple[Any, Any]:
         """(2ᵏ, q) with eˣ = 2ᵏ(1 + q), for x clamped to where the result is a normal number."""
         build, add, multiply, constant = self.builder, self.add, self.multiply, self.constant
-        for comparison, limit in ((">", constant(709)), ("<", constant(-708))):
+        _, bits, fraction_bits, limits, count = self._format
+        for comparison, limit in zip("<>", map(constant, limits), strict=True):
             x = build.select(build.fcmp_ordered(comparison, x, limit), limit, x)
-        shifted = add(multiply(x, constant(1 / math.log(2))), constant(_ROUNDER))
-        k = build.fsub(shifted, constant(_ROUNDER))
-        r = add(add(x, multiply(k, constant(-_LN2_HIGH))), multiply(k, constant(-_LN2_LOW)))
+        # Adding this rounds to a whole number and leaves that number in the lowest bits.
+        rounder = constant(1.5 * 2**fraction_bits)
+        shifted = add(multiply(x, constant(1 / math.log(2))), rounder)
+        k = build.fsub(shifted, rounder)
+        # ln 2 in two parts, the first short enough that its product with an exponent is exact.
+        high = math.floor(math.log(2) * 2 ** (bits // 2)) / 2 ** (bits // 2)
+        low = float(sp.log(2).evalf(40) - sp.Rational(high))
+        r = add(add(x, multiply(k, constant(-high))), multiply(k, constant(-low)))
         # Estrin's scheme on the Taylor series: a shorter chain of dependent steps than Horner's.
-        terms, power = [constant(1 / math.factorial(n)) for n in range(1, 13)], r
+        terms, power = [constant(1 / math.factorial(n)) for n in range(1, count + 1)], r
         while len(terms) > 1:
             pairs = [add(a, multiply(b, power)) for a, b in zip(terms[::2], terms[1::2], strict=False)]
             terms, power = pairs + terms[2 * len(pairs) :], multiply(power, power)
-        integers = ir.VectorType(INTEGER, self.lanes)
-        biased = build.add(build.bitcast(shifted, integers), ir.Constant(integers, [1023] * self.lanes))
-        scale = build.bitcast(build.shl(biased, ir.Constant(integers, [52] * self.lanes)), self.type)
+        bias, shift = 2 ** (bits - fraction_bits - 2) - 1, fraction_bits
+        biased = build.add(build.bitcast(shifted, self.integers), ir.Constant(self.integers, [bias] * self.lanes))
+        scale = build.bitcast(build.shl(biased, ir.Constant(self.integers, [shift] * self.lanes)), self.type)
         return scale, multiply(terms[0], r)

@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import math
 import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ import numpy as np
 from .._checks import Array
 from ..errors import ModelError
 from . import cache
+from .layout import Layout
 from .tree import Node
 
 if TYPE_CHECKING:
@@ -19,33 +21,38 @@ if TYPE_CHECKING:
 _POINTWISE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 _lock = threading.RLock()
 # Never emptied: an integrator on another thread may hold the address of any of these functions.
-_loaded: dict[str, tuple[int, Any]] = {}
+_loaded: dict[tuple[Any, ...], tuple[int, Any]] = {}
 
 
 class CompiledModel:
-    """The functions `field`, `jacobian`, `curvature`, `switches` and `stage` of one set of equations.
+    """The functions `field`, `jacobian`, `curvature` and `switches` of one set of equations, and its `passes`.
 
     Parameter values are arguments of these functions, so changing one compiles nothing.
     """
 
     def __init__(self, rates: Sequence[Node], parameter_count: int, stimulated: int) -> None:
-        self._rates, self._parameter_count, self._stimulated = rates, parameter_count, stimulated
+        self._rates, self._parameter_count, self.stimulated = rates, parameter_count, stimulated
         self._digest = hashlib.sha256(repr((rates, parameter_count)).encode()).hexdigest()
         self._system: System | None = None
         self._pointwise: dict[str, tuple[Any, int]] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return CompiledModel, (self._rates, self._parameter_count, self._stimulated)
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self._rates)
 
-    def address(self, function: str, lanes: int = 0) -> int:
-        """Where the named function lies in memory. Only `stage` takes `lanes`."""
-        key = f"{self._digest} {function}{lanes} {self._stimulated if function in ('curvature', 'stage') else ''}"
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CompiledModel, (self._rates, self._parameter_count, self.stimulated)
+
+    def address(self, function: str, layout: Layout | None = None) -> int:
+        """Where the named function lies in memory. The passes over a population take a `layout`."""
+        key = self._digest, function, layout, self.stimulated if layout or function == "curvature" else None
         if key not in _loaded:
             with _lock:
                 if key not in _loaded:
-                    if (code := cache.read(key)) is None:
-                        code = _compile(self._source(function, lanes))
-                        cache.write(key, code)
+                    if (code := cache.read(repr(key))) is None:
+                        code = _compile(self._source(function, layout))
+                        cache.write(repr(key), code)
                     _loaded[key] = _load(code)
         return _loaded[key][0]
 
@@ -57,24 +64,30 @@ class CompiledModel:
         run, width = self._pointwise[function]
         states = np.ascontiguousarray(states, dtype=float)
         out = np.empty((*states.shape[:-1], width))
-        run(states.size // len(self._rates), states.ctypes.data, parameters.ctypes.data, out.ctypes.data)
+        run(math.prod(states.shape[:-1]), states.ctypes.data, parameters.ctypes.data, out.ctypes.data)
         return out.reshape(*states.shape, states.shape[-1]) if function == "jacobian" else out
 
-    def _source(self, function: str, lanes: int) -> str:
-        from . import codegen
+    def constants(self, parameters: Array) -> Array:
+        """What `stage` takes in place of the parameters, for each row of values of them."""
+        return self.evaluate("constants", parameters, parameters)
+
+    def _source(self, function: str, layout: Layout | None) -> str:
+        from . import codegen, passes
         from .symbolic import System
 
         try:
             system = self._system = self._system or System(self._rates, self._parameter_count)
-            if function == "stage":
-                return codegen.stage(system, self._stimulated, lanes)
+            if layout:
+                return getattr(passes, function)(system, self.stimulated, layout)
+            if function == "constants":
+                return codegen.pointwise(system.parameters, [], [*system.hoisted[1]])
             outputs = {
                 "field": lambda: system.field,
                 "jacobian": system.jacobian,
-                "curvature": lambda: system.curvature(self._stimulated),
+                "curvature": lambda: system.curvature(self.stimulated),
                 "switches": system.switches,
             }
-            return codegen.pointwise(system, outputs[function]())
+            return codegen.pointwise(system.variables, system.parameters, outputs[function]())
         except RecursionError:
             raise ModelError("The equations are nested too deeply to differentiate. Simplify them.") from None
 

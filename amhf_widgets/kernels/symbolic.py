@@ -103,6 +103,25 @@ class System:
         """f, one expression a variable."""
         return [self.parameters[-1] * rate for rate in self.unscaled]
 
+    @functools.cached_property
+    def hoisted(self) -> tuple[list[Any], dict[Any, Any]]:
+        """`unscaled` with a symbol for each largest part that holds only parameters, and those parts' symbols.
+
+        A run works such a part, as a temperature's factor, out only once. The last parameter is one of them.
+        """
+        state, parts = frozenset(self.variables), {self.parameters[-1]: sp.Symbol("c0")}
+
+        @functools.cache
+        def visit(node: Any) -> Any:
+            if not node.free_symbols & state:
+                return node if node.is_Atom and node.is_number else parts.setdefault(node, sp.Symbol(f"c{len(parts)}"))
+            if node.is_Add or node.is_Mul:
+                moving, fixed = sp.sift(node.args, lambda arg: bool(arg.free_symbols & state), binary=True)
+                return node.func(visit(node.func(*fixed)), *map(visit, moving))
+            return node.func(*map(visit, node.args)) if node.args else node
+
+        return list(map(visit, self.unscaled)), parts
+
     def jacobian(self) -> list[Any]:
         """∂fᵢ/∂xⱼ, row by row."""
         entries = []

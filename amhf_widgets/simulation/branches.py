@@ -11,6 +11,7 @@ from .period_map import FixedPoints, PeriodMap
 _PHASES = 32
 _FAR = 0.1
 """A share of the cycle's size by which neighbours on one branch differ at most."""
+_CLOSE = 5e-3
 _WALKERS = 12
 
 
@@ -56,7 +57,8 @@ def _between(points: FixedPoints, accuracy: float) -> FixedPoints:
     # Inside a spike the state may leap along its own branch, which is harmless while the value hardly does.
     leap = np.abs(points.offsets[ahead] - points.offsets).max(axis=1) > _FAR
     jump = change > np.where(leap, 0.1, 0.25) * (high - low)
-    chosen = ((fold | fold[ahead]) & (bend > accuracy)) | (jump & np.isfinite(change))
+    # Points solved in different runs differ by the integrator's error, and no cutting removes that step.
+    chosen = ((fold | fold[ahead]) & (bend > np.where(gaps < _CLOSE, 10, 1) * accuracy)) | (jump & np.isfinite(change))
     left = np.repeat(np.flatnonzero(chosen | (points.found != points.found[ahead])), 3)
     right, share = ahead[left], np.tile([0.25, 0.5, 0.75], len(left) // 3)
     first, last = points[np.where(points.found[left], left, right)], points[np.where(points.found[right], right, left)]

@@ -16,8 +16,10 @@ from ..theory.detuning import parameter_for_frequency
 from ..theory.reduction import reduce
 from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
-from .population import Population, Scales, Schedule
+from .population import Population
 from .runs import Method, Run, simulate
+from .scales import Scales
+from .schedule import Schedule
 
 _TOLERANCE = 1e-3
 """Ample for statistics of the mean field, which do not follow any one oscillator's phase."""

@@ -14,12 +14,14 @@ from ..theory.reduction import Reduction
 from ..waveforms.envelope import Envelope
 from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
-from .population import Population, Scales, Schedule
+from .population import Population
+from .scales import Scales
+from .schedule import Schedule
 
 ACCURACY = 2e-4
 """Of an edge, as a share of the interval's width."""
 _DIFFERENCE = 1e-7
-_FINEST_TOLERANCE = 1e-12
+_FINEST_TOLERANCE = 4e-12
 _LOOKS = 64
 _STIFFEST = 2e5
 
@@ -77,6 +79,8 @@ class PeriodMap:
         self.theory = Correlation(self.reduction.effective_prc, stimulus.envelope)
         self.width = frequency_scale(stimulus) * self.theory.gain
         self._scales, self._schedule = Scales.of_cycle(self.reduction), Schedule.of(stimulus)
+        # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
+        self._travel = self._scales.top_speed(self.reduction.model) * stimulus.period
         if (stiffness := self.reduction._limits.fastest_rate * stimulus.period) > _STIFFEST:
             raise AmhfError(
                 f"The model is too stiff for its edges to be simulated: a period lasts {stiffness:.1e} of its "
@@ -156,7 +160,9 @@ class PeriodMap:
         return self.reduction.cycle(points.phases) + points.offsets * self._scales.ranges
 
     def _population(self, states: Array, values: Array) -> Population:
-        tolerance = float(np.clip(10 * ACCURACY * self.width / self.stimulus.frequency, _FINEST_TOLERANCE, 1e-5))
+        tolerance = float(
+            np.clip(ACCURACY * self.width / self.stimulus.frequency * self._travel, _FINEST_TOLERANCE, 4e-5)
+        )
         model, varied = self.detuning.model, {self.detuning.name: values}
         return Population(
             model, self.stimulus, states, varied, self._scales, tolerance=tolerance, averaged=self._averaged

@@ -1,5 +1,7 @@
 """Simulating one oscillator, or an ensemble coupled through its mean field."""
 
+import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -12,13 +14,14 @@ from .._checks import Array
 from .._memory import require_memory
 from .._progress import task, warn
 from ..errors import AmhfError, ModelError, NoLimitCycleError
-from ..kernels import forced
+from ..kernels.schemes import ROWS
 from ..models.model import TIME_SCALE, Model
-from ..theory.orbit import integrate
 from ..theory.reduction import Reduction, reduce
 from ..theory.validity import slow_carrier
 from ..waveforms.stimulus import Stimulus
-from .population import Population, Scales, Schedule
+from .population import PERIODS_PER_AUDIT, Population
+from .scales import Scales
+from .schedule import Schedule
 
 Method = Literal["direct", "averaged"]
 METHODS = ("direct", "averaged")
@@ -102,10 +105,11 @@ def simulate(
     given = None if initial is None else model._states("initial", initial)
     varied = _varied(model, parameters)
     shape = _shape(model, given, varied)
-    count, size = int(np.prod(shape[:-1])), len(model.variables)
+    count, size = math.prod(shape[:-1]), len(model.variables)
     usual = 1e-7 if count <= _SMALL_RUN else 2e-4
     tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 1e-2)
-    numbers = count * (size * (forced.ROWS + 5 + (total + 1) * bool(keep_states)) + 3 * len(varied))
+    copies = total + 1 + 3 * min(total, PERIODS_PER_AUDIT) if keep_states else 0
+    numbers = count * (size * (ROWS + 9 + copies) + 4 * bool(varied) * len(model._values))
     require_memory(
         8.0 * (numbers + (2 * total + 8) * samples),
         f"A run of {count:,} oscillators over {total:,} periods",
@@ -114,26 +118,32 @@ def simulate(
     with task("Simulating") as report:
         reduction = reduce(model) if given is None else _reduction_if_any(model)
         start = reduce(model).cycle(0.0) if given is None else given
-        states = np.broadcast_to(start, shape).reshape(count, size)
-        scales = Scales.of_cycle(reduction) if reduction else _scales_without_cycle(model, stimulus, states)
+        states = np.full((count, size), start)
+        scales = Scales.of_cycle(reduction) if reduction else Scales.without_cycle(model, stimulus, states)
         population = Population(
-            model, stimulus, states, varied, scales, tolerance=tolerance, coupling=coupling, averaged=averaged
+            model,
+            stimulus,
+            states,
+            varied,
+            scales,
+            tolerance=tolerance,
+            coupling=coupling,
+            averaged=averaged,
+            shortcuts=True,
         )
-        schedules = Schedule.of(stimulus, samples, on=False), Schedule.of(stimulus, samples)
         mean_field = np.empty(total * samples + 1)
         mean_field[0] = states[:, model._index].mean()
         rows = mean_field[1:].reshape(total, samples)
         kept = np.empty((total + 1, count, size)) if keep_states else None
-        for period in range(total):
-            schedule = schedules[period >= free]
-            if kept is not None:
-                kept[period] = population.states
-            rows[period] = population.run_period(schedule, lambda done: report((period + done) / total))  # noqa: B023
+        for on, part in ((False, slice(free)), (True, slice(free, None))):
+            if len(rows[part]):
+                schedule, record = Schedule.of(stimulus, samples, on), None if kept is None else kept[1:][part]
+                population.run(schedule, rows[part], record, lambda done: report(done / total))
+                if not averaged and stimulus.carrier_ratio % samples:
+                    rows[part] += schedule.sampled_ripple(stimulus)
         if kept is not None:
-            kept[-1] = population.states
+            kept[0] = states
             kept = kept.reshape(total + 1, *shape)
-    if not averaged:
-        rows[free:] += schedules[1].sampled_ripple(stimulus)
     doubts = slow_carrier(reduction._limits, stimulus) if averaged and reduction else []
     time = np.linspace(0, total * stimulus.period, len(mean_field))
     return Run(time, mean_field, population.states.reshape(shape), kept, method, warn(doubts))
@@ -142,6 +152,11 @@ def simulate(
 def _samples(requested: int | None, ratio: int) -> int:
     if requested is not None:
         return check.whole("samples_per_period", requested, 1)
+    return _usual_samples(ratio)
+
+
+@functools.lru_cache(maxsize=32)
+def _usual_samples(ratio: int) -> int:
     if ratio < _USUAL_SAMPLES // 2:
         return ratio * -(-_USUAL_SAMPLES // ratio)
     counts = np.arange(_USUAL_SAMPLES // 2, 20 * _USUAL_SAMPLES)
@@ -184,13 +199,3 @@ def _reduction_if_any(model: Model) -> Reduction | None:
         return reduce(model)
     except (NoLimitCycleError, ModelError):
         return None
-
-
-def _scales_without_cycle(model: Model, stimulus: Stimulus, states: Array) -> Scales:
-    """Sizes from the initial states and from one free period, nudged as the carrier would."""
-    start = states[0] + stimulus.strength * np.eye(states.shape[1])[model._index]
-    bounds = np.array([start, start])
-    orbit = integrate(model, start, bounds, 1e-4, duration=stimulus.period, capacity=200)
-    sizes = np.maximum(np.abs(states).max(axis=0), np.fmin(orbit.spans, 1e3 * np.abs(start).max()))
-    sizes = np.where(sizes > 0, sizes, 1.0)
-    return Scales(sizes, sizes / 30, np.concatenate([states[:100], orbit.states[:100]]))

@@ -141,7 +141,12 @@ class Carrier:
 
     # The rest serves the engine.
 
-    @property
+    @functools.cached_property
+    def _curve(self) -> tuple[Array, Array]:
+        """Φ, as the compiled loops take it."""
+        return self._integral.x, self._integral.c
+
+    @functools.cached_property
     def _identity(self) -> tuple[bytes, bytes]:
         return self._pieces.x.tobytes(), self._pieces.c.tobytes()
 

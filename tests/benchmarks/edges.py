@@ -41,15 +41,15 @@ def run() -> None:
 
         return Trial(f"Numba, {steps} steps a carrier cycle, one core", lambda: timed(run), compiling)
 
-    with listening(lambda _: None):  # no progress bars among the tables
-        row = measure("amhf", warmed(f"`simulated_locking_interval`, {cores()} cores", ours), error_of)
-    rows = [row, loosest("RK4 and Newton", plain, newton.STEPS_PER_CYCLE, error_of, _BOUND)]
     note = (
         "Both envelopes at 10 amplitudes, from 2.4 to 24.4. The error is the largest in the current I at an edge, as a "
         f"share of its interval, against DOP853 at 1e-10 on the original equation. The bound is {_BOUND:g}. "
         "The peer is written for this model, is given its cycle and PRC, checks no stability and finds no frequencies."
     )
-    comparison("Simulated locking edges", note, rows, row, _BOUND, ("time for 20 intervals", 1))
+    with listening(lambda _: None):  # no progress bars among the tables
+        row = measure("amhf", warmed(f"`simulated_locking_interval`, {cores()} cores", ours), error_of)
+        rows = [row, loosest("RK4 and Newton", plain, newton.STEPS_PER_CYCLE, error_of, _BOUND)]
+        comparison("Simulated locking edges", note, rows, row, _BOUND, ("time for 20 intervals", 1))
 
 
 def _reference(stimulus, cycle):

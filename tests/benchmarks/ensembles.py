@@ -16,9 +16,10 @@ _TOLERANCES = [float(f"{digit}e-{power}") for power in range(2, 10) for digit in
 
 
 def run() -> None:
-    with listening(lambda _: None):  # no progress bars among the tables
-        _compare(cases.fitzhugh_nagumo(), scipy=3e-6, heyoka=taylor.TOLERANCES[3], brian2=20)
-        _compare(cases.hodgkin_huxley(), scipy=1e-6, heyoka=taylor.TOLERANCES[8], brian2=32)
+    # Listening keeps progress bars from among the tables.
+    with listening(lambda _: None), tempfile.TemporaryDirectory() as folder:
+        _compare(cases.fitzhugh_nagumo(), f"{folder}/first", scipy=3e-6, heyoka=taylor.TOLERANCES[3], brian2=20)
+        _compare(cases.hodgkin_huxley(), f"{folder}/second", scipy=1e-6, heyoka=taylor.TOLERANCES[8], brian2=32)
 
 
 def _ours(case, tolerance):
@@ -31,7 +32,7 @@ def _ours(case, tolerance):
     return Trial(f"tolerance = {tolerance:.0e}", lambda: timed(run))
 
 
-def _compare(case, **starts):
+def _compare(case, folder, **starts):
     """`starts` are where each peer's search for its loosest setting begins."""
     if installed("heyoka"):
         source, reference = "heyoka at 1e-13", taylor.ensemble(case, 1e-13).run()[0]
@@ -51,9 +52,8 @@ def _compare(case, **starts):
     else:
         rows.append(missing("heyoka", "heyoka"))
     if installed("brian2"):
-        with tempfile.TemporaryDirectory() as folder:
-            build = functools.partial(brian.ensemble, folder=folder)
-            rows.append(tuned("Brian2", build, brian.STEPS_PER_CYCLE, starts["brian2"]))
+        build = functools.partial(brian.ensemble, folder=folder)
+        rows.append(tuned("Brian2", build, brian.STEPS_PER_CYCLE, starts["brian2"]))
     else:
         rows.append(missing("Brian2", "brian2"))
     variable, stimulus = case.model.stimulated, case.stimulus

@@ -29,16 +29,16 @@ def run() -> None:
 
     rows = [ours := measure("amhf", warmed("`reduce`, its memory of results cleared", reduce), error_of)]
     rows.append(loosest("SciPy DOP853", _scipy, dop853.TOLERANCES, error_of, _BOUND))
-    if installed("xpplab"):
-        with tempfile.TemporaryDirectory() as folder:
-            rows.append(loosest("XPPAUT", functools.partial(xpp.cycle, folder=folder), xpp.STEPS, error_of, _BOUND))
-    else:
-        rows.append(missing("XPPAUT", "xpplab"))
     note = (
         "The error is the largest in the period, the cycle and the PRC, each as a share of its own size, against "
         f"DOP853 at 1e-13. The bound is {_BOUND:g}. The peers are told roughly the period; amhf is not."
     )
-    comparison("FitzHugh–Nagumo cycle and PRC", note, rows, ours, _BOUND)
+    with tempfile.TemporaryDirectory() as folder:
+        if installed("xpplab"):
+            rows.append(loosest("XPPAUT", functools.partial(xpp.cycle, folder=folder), xpp.STEPS, error_of, _BOUND))
+        else:
+            rows.append(missing("XPPAUT", "xpplab"))
+        comparison("FitzHugh–Nagumo cycle and PRC", note, rows, ours, _BOUND)
 
 
 def _scipy(tolerance):

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-_REPEAT_SECONDS = 5.0
+_ROUNDS = 7
+_SECONDS_A_TURN = 0.7
 
 
 @dataclass(frozen=True)
@@ -19,16 +20,14 @@ class Trial:
     compile_seconds: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Row:
-    """One program's figures. Without a time, `setting` says why there are none."""
+    """One program, with the error of its trial. Without a trial it is missing, and `package` is what to install."""
 
     name: str
-    setting: str
-    seconds: float | None = None
+    trial: Trial | None
     error: float = math.nan
-    compile_seconds: float | None = None
-    runs: int = 0
+    package: str = ""
 
 
 def timed(function, *arguments, **keywords):
@@ -49,23 +48,15 @@ def installed(package):
 
 
 def missing(name, package):
-    return Row(name, f"missing: `{package}` is not installed")
+    return Row(name, None, package=package)
 
 
-def measure(name, trial, error_of, first=None):
-    """The median over five seconds, and of at least three runs, since a shared machine's speed wanders.
-
-    `first` is a run that is already made.
-    """
-    result, seconds = first or trial.run()
-    times = [seconds]
-    while len(times) < 3 or sum(times) < _REPEAT_SECONDS:
-        times.append(trial.run()[1])
-    return Row(name, trial.setting, statistics.median(times), error_of(result), trial.compile_seconds, len(times))
+def measure(name, trial, error_of):
+    return Row(name, trial, error_of(trial.run()[0]))
 
 
 def loosest(name, prepare, settings, error_of, bound, start=None):
-    """Measure the setting that meets the bound while the next looser does not; failing that, the tightest.
+    """The row for the setting that meets the bound while the next looser does not; failing that, the tightest.
 
     `settings` run from loose to tight, and `prepare` turns one into a `Trial`. The search begins at
     `start`, which saves time for slow programs.
@@ -75,16 +66,27 @@ def loosest(name, prepare, settings, error_of, bound, start=None):
     def meets(index):
         if index not in tried:
             trial = prepare(settings[index])
-            tried[index] = trial, trial.run()
-        return error_of(tried[index][1][0]) <= bound
+            tried[index] = measure(name, trial, error_of)
+        return tried[index].error <= bound
 
     index = 0 if start is None else settings.index(start)
     while not meets(index) and index + 1 < len(settings):
         index += 1
     while index > 0 and meets(index - 1):
         index -= 1
-    trial, first = tried[index]
-    return measure(name, trial, error_of, first)
+    return tried[index]
+
+
+def in_turns(rows):
+    """Each row's median time in each round. The programs take turns, since a shared machine's speed wanders."""
+    medians = {row: [] for row in rows if row.trial}
+    for _ in range(_ROUNDS):
+        for row, found in medians.items():
+            times = []
+            while sum(times) < _SECONDS_A_TURN:
+                times.append(row.trial.run()[1])
+            found.append(statistics.median(times))
+    return medians
 
 
 def duration(seconds):
@@ -101,16 +103,20 @@ def table(title, header, rows, note=""):
 
 
 def comparison(title, note, rows, ours, bound, per=("time", 1)):
-    """Print `rows`, with each time as a multiple of that of the row `ours`. `per` is (heading, divisor)."""
+    """Time and print `rows`, each also as a multiple of the row `ours`. `per` is (heading, divisor)."""
+    medians = in_turns(rows)
+
+    def multiple(ratio):
+        return f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
 
     def cells(row):
-        if row.seconds is None:
-            return [row.name, row.setting, *"–" * 5]
+        if row.trial is None:
+            return [row.name, f"missing: `{row.package}` is not installed", *"–" * 5]
         error = f"{row.error:.1e}" + ("" if row.error <= bound else " (misses the bound)")
-        ratio = row.seconds / ours.seconds
-        times = duration(row.seconds / per[1]), error, f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
-        return [row.name, row.setting, *times, duration(row.compile_seconds), row.runs]
+        ratios = [theirs / own for theirs, own in zip(medians[row], medians[ours], strict=True)]
+        seconds, spread = statistics.median(medians[row]), f"{multiple(min(ratios))} to {multiple(max(ratios))}"
+        figures = duration(seconds / per[1]), error, multiple(statistics.median(ratios)), spread
+        return [row.name, row.trial.setting, *figures, duration(row.trial.compile_seconds)]
 
-    table(
-        title, ["program", "setting", per[0], "error", "ratio", "compile or load", "median of"], map(cells, rows), note
-    )
+    header = ["program", "setting", per[0], "error", "ratio", f"in the {_ROUNDS} rounds", "compile or load"]
+    table(title, header, map(cells, rows), note)

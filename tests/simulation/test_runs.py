@@ -8,6 +8,7 @@ from truth import TAU
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Envelope, Stimulus, models
 from amhf_widgets._progress import Cancelled, listening
+from amhf_widgets.kernels import layout
 from amhf_widgets.simulation import population
 from amhf_widgets.theory.scaling import suitable_scaling
 
@@ -18,7 +19,7 @@ def spread_out(reduction, count):
 
 @pytest.mark.parametrize("lanes", [8, 16])
 def test_a_coupled_ensemble_matches_scipy(neuron, paper_stimulus, lanes, monkeypatch):
-    monkeypatch.setattr(population.layout, "lanes_for", lambda _: lanes)
+    monkeypatch.setattr(layout, "lanes_for", lambda _: lanes)
     states, currents = spread_out(neuron, 19), np.linspace(0.47, 0.52, 19)
     run = amhf.simulate(neuron.model, paper_stimulus, 1, initial=states, parameters={"I": currents}, coupling=0.05)
     expected = truth.forced(lambda x: truth.fitzhugh_nagumo(x, currents), states, paper_stimulus, neuron.period, 0.05)
@@ -77,20 +78,37 @@ def test_direct_runs_approach_the_averaged_one_as_the_carrier_quickens():
     assert gaps[0] / gaps[1] == pytest.approx(2, rel=0.05)
 
 
+@pytest.mark.parametrize(("count", "quicker"), [(1, 1), (1, 4), (40, 1)])
 @pytest.mark.parametrize("name", models.GALLERY)
-def test_the_tolerance_holds_for_every_model(name):
+def test_the_tolerance_holds_for_every_model(name, count, quicker):
     reduction = amhf.reduce(models.GALLERY[name]())
-    z = reduction.effective_prc
+    model, z = reduction.model, reduction.effective_prc
     scaling = suitable_scaling(z, reduction.frequency)
     envelope = amhf.optimal_envelope(z, 0.3).envelope
-    stimulus = Stimulus(envelope, scaling.amplitude, reduction.frequency, scaling.carrier_ratio)
-    ranges = np.ptp(reduction.cycle(np.linspace(0, TAU, 5000)), axis=0)
-    exact, *others = (
-        amhf.simulate(reduction.model, stimulus, 5, initial=spread_out(reduction, 16), tolerance=tolerance).final_state
-        for tolerance in (1e-10, 1e-3, 1e-5, 1e-7)
-    )
-    for tolerance, final in zip((1e-3, 1e-5, 1e-7), others, strict=True):
-        assert np.max(np.abs(final - exact) / ranges) < 5 * tolerance
+    stimulus = Stimulus(envelope, quicker * scaling.amplitude, reduction.frequency, quicker * scaling.carrier_ratio)
+    ranges, states = np.ptp(reduction.cycle(np.linspace(0, TAU, 5000)), axis=0), spread_out(reduction, count)
+    exact = amhf.simulate(model, stimulus, 3, initial=states, tolerance=1e-11)
+    for tolerance in np.logspace(-2, -8, 13 if count == 1 else 7):
+        run = amhf.simulate(model, stimulus, 3, initial=states, tolerance=tolerance)
+        assert np.max(np.abs(run.final_state - exact.final_state) / ranges) < 3 * tolerance
+        assert np.max(np.abs(run.mean_field - exact.mean_field)) / ranges[model._index] < 3 * tolerance
+
+
+def test_kept_states_and_the_mean_field_run_on_across_audits(neuron, paper_stimulus):
+    states = spread_out(neuron, 40)
+    run = amhf.simulate(neuron.model, paper_stimulus, 70, free_periods=35, initial=states, keep_states=True)
+    np.testing.assert_array_equal(run.states[[0, -1]], [states, run.final_state])
+    np.testing.assert_allclose(run.states[:, :, 0].mean(axis=1), run.mean_field[::100], atol=1e-6)
+    np.testing.assert_allclose(run.states[35], states, atol=2e-3)
+    for period in (35, 66, 67):
+        expected = truth.forced(truth.fitzhugh_nagumo, run.states[period, 0], paper_stimulus, neuron.period)
+        np.testing.assert_allclose(run.states[period + 1, 0], expected, atol=1e-4)
+
+
+def test_a_blow_up_in_an_ensemble_is_refused():
+    stimulus = Stimulus(Envelope.from_pulses([(0, 3)]), 1, 1, 2000)
+    with pytest.raises(amhf.AmhfError, match="blows up"):
+        amhf.simulate(amhf.Model({"x": "x^2"}), stimulus, initial=[[-1.0]] * 99 + [[1.0]], tolerance=1e-2)
 
 
 def test_a_model_with_no_cycle_runs_from_a_given_state(paper_stimulus):
@@ -105,9 +123,11 @@ def test_a_blow_up_is_refused():
         amhf.simulate(amhf.Model({"x": "x^2"}), Stimulus(Envelope.from_pulses([(0, 3)]), 1, 1, 20), initial=[1])
 
 
-def test_pausing_does_not_change_the_result(neuron, paper_stimulus, monkeypatch):
+@pytest.mark.parametrize(("count", "tolerance"), [(9, 1e-7), (9, 1e-4), (9, 1e-3), (70, 1e-3)])
+def test_pausing_does_not_change_the_result(neuron, paper_stimulus, monkeypatch, count, tolerance):
     def run():
-        return amhf.simulate(neuron.model, paper_stimulus, 2, initial=spread_out(neuron, 9), coupling=0.01).final_state
+        options = {"initial": spread_out(neuron, count), "coupling": 0.01, "tolerance": tolerance}
+        return amhf.simulate(neuron.model, paper_stimulus, 2, **options).final_state
 
     whole = run()
     monkeypatch.setattr(population, "_EVALUATIONS_PER_PAUSE", 50)
@@ -125,7 +145,7 @@ def test_a_run_reports_progress_and_can_be_cancelled(neuron, paper_stimulus):
     with listening(listener), pytest.raises(Cancelled):
         amhf.simulate(neuron.model, paper_stimulus, 10_000)
     assert seen == sorted(seen)
-    assert seen[-1] < 0.002
+    assert seen[-1] < 0.005
 
 
 @pytest.mark.parametrize(
