@@ -8,7 +8,7 @@ import math
 
 from .._checks import Array
 from .curves import TAU, value_at
-from .jit import helper
+from .jit import helper, spliced
 from .problem import (
     CREDIT,
     PATIENCE,
@@ -65,7 +65,7 @@ def cycle(rows: Rows, mesh: Array, steps: int, ripple: float) -> None:
         start = end
 
 
-@helper
+@spliced
 def whole_cycles(
     rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float
 ) -> None:

@@ -9,7 +9,7 @@ import math
 from .._checks import Array
 from .adaptive import adaptive
 from .cycles import MOST_STEPS_PER_CYCLE, whole_cycles
-from .jit import inlined, kernel
+from .jit import kernel, spliced
 from .problem import (
     CREDIT,
     PERIOD,
@@ -32,7 +32,7 @@ from .strides import begin_stride, stride
 PAUSED, DONE, FAILED = range(3)
 
 
-@inlined
+@spliced
 def _pulse(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
     """Take the original equation some way toward `end`. False if the steps shrink to nothing."""
     position = control[POSITION]

@@ -60,6 +60,11 @@ def inlined(function: F) -> F:
     return cast(F, dispatcher)
 
 
+def spliced(function: F) -> F:
+    """A helper with one caller, and compiled only as part of it. Each level of helpers compiles all below it again."""
+    return cast(F, _njit(inline="always")(function))
+
+
 def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """`call(address, (a, b, …))` runs the C function there. Arrays pass as pointers; it returns a float."""
 

@@ -11,7 +11,7 @@ import math
 from .._checks import Array
 from .adaptive import STEPS_PER_CHECK, adaptive
 from .cycles import MOST_STEPS_PER_CYCLE, cycle, lay_mesh
-from .jit import helper, inlined
+from .jit import helper, inlined, spliced
 from .problem import (
     CREDIT,
     KICK,
@@ -49,14 +49,14 @@ def _over_nodes(rows: Rows, rule: Array, column: int, kind: int, h: float, rippl
         stage(rows, kind, h * rule[node, column], ripple * rule[node, NODE], node > 0)
 
 
-@inlined
+@helper
 def _add_kick(rows: Rows, p: Problem, ripple: float, sign: float) -> None:
     """Add the kick to CHANGE, or undo it. As a midpoint step it is undone to fourth order in its small size."""
     for part in range(2):
         _over_nodes(rows, p.rule, KICK, MIDPOINT + part, sign * p.cycle_time * (part + 1) / 2, ripple)
 
 
-@inlined
+@helper
 def _kick(rows: Rows, p: Problem, control: Array, ripple: float, entering: bool) -> None:
     clear(rows, CHANGE)
     _add_kick(rows, p, ripple, -1.0 if entering else 1.0)
@@ -65,7 +65,7 @@ def _kick(rows: Rows, p: Problem, control: Array, ripple: float, entering: bool)
     control[WORK] += 2 * len(p.rule)
 
 
-@inlined
+@spliced
 def _defect(rows: Rows, p: Problem, mesh: Array, steps: int, ripple: float) -> float:
     """As a share of what a cycle is allowed: kick, resolve a cycle, undo the kick, and average back."""
     clear(rows, CHANGE)
@@ -103,7 +103,7 @@ def _reach(period: Period, control: Array, end: float) -> float:
     return float(math.floor(min(end, period.due[sample])))
 
 
-@helper
+@spliced
 def begin_stride(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float) -> bool:
     """At a whole cycle, start a stride if one would be both quicker and accurate enough."""
     if not len(p.rule) or control[WAIT] > 0 or control[STEPS_PER_CYCLE] > MOST_STEPS_PER_CYCLE:
@@ -116,7 +116,7 @@ def begin_stride(rows: Rows, p: Problem, period: Period, control: Array, end: fl
     return True
 
 
-@helper
+@spliced
 def stride(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
     """Go on with a stride until it ends or the budget is spent. False if the steps shrink to nothing."""
     while control[WORK] < budget:
