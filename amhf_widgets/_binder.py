@@ -32,11 +32,23 @@ def binder_link(remote: str | None, notebook: str, ref: str) -> tuple[str, str]:
     else:
         port = found["port"] if found["port"] and address.startswith("http") else ""
         source = f"git/{quote(f'https://{host}{port}/{path}.git', safe='')}"
-    notebook = notebook.replace("\\", "/").removeprefix("./")
+    notebook = _from_root(notebook)
     if not notebook.endswith(".ipynb") or notebook.startswith("/") or ".." in notebook.split("/"):
         raise AmhfError("The notebook must be a path from the repository's root, such as notebooks/paper.ipynb.")
     link = f"{_SERVICE}/v2/{source}/{quote(ref, safe='')}?urlpath=lab/tree/{quote(quote(notebook))}"
     return link, f"[![Open in Binder]({_SERVICE}/badge_logo.svg)]({link})"
+
+
+def lacks(remote: str | None, notebook: str, ref: str) -> bool:
+    """Whether the link is to this clone's own remote, and the clone has `ref` but no such notebook in it."""
+    if remote and re.search("[:/]", remote):
+        return False
+    tree = _git("rev-parse", "--verify", "--quiet", "--end-of-options", f"{ref}^{{tree}}")
+    return bool(tree) and not _git("cat-file", "-t", f"{tree}:{_from_root(notebook)}")
+
+
+def _from_root(notebook: str) -> str:
+    return notebook.replace("\\", "/").removeprefix("./")
 
 
 def _address(name: str | None) -> str:

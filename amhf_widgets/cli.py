@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ._binder import binder_link
+from ._binder import binder_link, lacks
 from ._notebooks import copy_notebooks, shipped
 from .errors import AmhfError
 
@@ -80,3 +80,5 @@ def _assignments(options: argparse.Namespace, _: list[str]) -> None:
 
 def _link(options: argparse.Namespace, _: list[str]) -> None:
     print(*binder_link(options.remote, options.notebook, options.ref), sep="\n")
+    if lacks(options.remote, options.notebook, options.ref):
+        print(f"{options.notebook} is not committed in {options.ref}, so the link will not open it.", file=sys.stderr)

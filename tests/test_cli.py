@@ -54,3 +54,16 @@ def test_the_remote_is_detected_and_never_invented(tmp_path, monkeypatch, capsys
     subprocess.run(["git", "remote", "add", "upstream", "git@github.com:owner/repo.git"], check=True)
     assert main(["binder-link"]) == 0
     assert "gh/owner/repo/HEAD?urlpath=lab/tree/notebooks/index.ipynb" in capsys.readouterr().out
+
+
+def test_a_link_to_a_notebook_that_is_not_committed_says_so(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.ipynb").touch()
+    commit = "-c user.name=test -c user.email=test@example.org -c commit.gpgsign=false commit --quiet -m first"
+    for command in ("init --quiet", "remote add origin git@github.com:owner/repo.git", "add a.ipynb", commit):
+        subprocess.run(["git", *command.split()], check=True)
+    for arguments in (["--notebook", "./a.ipynb"], ["--ref", "elsewhere"], ["https://github.com/other/repo"]):
+        assert main(["binder-link", *arguments]) == 0
+        assert not capsys.readouterr().err
+    assert main(["binder-link", "--notebook", "b.ipynb"]) == 0
+    assert "b.ipynb is not committed in HEAD" in capsys.readouterr().err

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import AmhfError
+from ..theory.locking import frequency_scale
 from ..waveforms.pieces import TAU
 from .period_map import FixedPoints, PeriodMap
 
@@ -17,13 +18,28 @@ _WALKERS = 12
 
 def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
     """The least and the greatest value of the parameter with a stable 1:1 state, and any doubts."""
+    stimulus = period_map.stimulus
+    if stimulus.power == 0:
+        return [period_map.centre] * 2, []
+    if np.ptp(stimulus._levels) == 0:
+        # An unmodulated carrier locks nothing but shifts the frequency; that shift sets the accuracy.
+        period_map.width = frequency_scale(stimulus) * float(np.ptp(period_map.reduction.effective_prc.bounds))
+        point = period_map.solve(period_map.from_theory(np.zeros(1)))
+        if not point.found.all():
+            raise _lost()
+        return [float(point.values[0])] * 2, []
+    if period_map.width < 1e-9 * stimulus.frequency:
+        raise AmhfError(
+            "The locking interval is too narrow to resolve by simulation: by theory it is under 1e-9 of the "
+            "frequency. Raise the amplitude, or choose an envelope with a higher gain."
+        )
     points, smooth = _scan(period_map)
     if smooth and _is_plain(period_map, points):
         return [float(points.values.min()), float(points.values.max())], []
     return _walk(period_map, points)
 
 
-def lost() -> AmhfError:
+def _lost() -> AmhfError:
     return AmhfError("The 1:1 locked state is lost: no stable one was found at this forcing. Lower the amplitude.")
 
 
@@ -123,7 +139,7 @@ def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
     seeds = scanned.joined(period_map.solve(period_map.settled(starts, 20), hold_value=True, iterations=6))
     seeds = seeds[seeds.stable]
     if not len(seeds) or not len(seeds := seeds[period_map.goes_round(seeds)]):
-        raise lost()
+        raise _lost()
     # Spread evenly in the parameter, and over the phases, which tell branches apart.
     marks = np.linspace(seeds.values.min(), seeds.values.max(), _WALKERS)
     by_value = np.abs(seeds.values - marks[:, None]).argmin(axis=1)

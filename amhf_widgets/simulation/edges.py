@@ -6,17 +6,15 @@ is a stable fixed point of the map. The edges are where the last such point ends
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .. import _checks as check
 from .._progress import task, warn
 from ..errors import AmhfError, NoLimitCycleError
 from ..models.model import Model
 from ..theory.detuning import Detuning
-from ..theory.locking import Band, frequency_scale
+from ..theory.locking import Band
 from ..theory.validity import slow_carrier
 from ..waveforms.stimulus import Stimulus
-from .branches import locked_range, lost
+from .branches import locked_range
 from .period_map import PeriodMap
 from .runs import METHODS, Method
 
@@ -43,7 +41,7 @@ def simulated_locking_interval(
     averaged = check.choice("method", method, METHODS) == "averaged"
     with task("Finding the edges"):
         period_map = PeriodMap(Detuning(model, vary), stimulus, averaged)
-        values, doubts = _edge_values(period_map)
+        values, doubts = locked_range(period_map)
         try:
             low, high = sorted(values, key=period_map.detuning.frequency)
         except NoLimitCycleError:
@@ -56,22 +54,3 @@ def simulated_locking_interval(
     if averaged:
         doubts += slow_carrier(period_map.reduction._limits, stimulus)
     return SimulatedBand(*frequencies, warn(doubts), period_map.detuning.name, (low, high), method)
-
-
-def _edge_values(period_map: PeriodMap) -> tuple[list[float], list[str]]:
-    stimulus = period_map.stimulus
-    if stimulus.power == 0:
-        return [period_map.centre] * 2, []
-    if np.ptp(stimulus._levels) == 0:
-        # An unmodulated carrier locks nothing but shifts the frequency; that shift sets the accuracy.
-        period_map.width = frequency_scale(stimulus) * float(np.ptp(period_map.reduction.effective_prc.bounds))
-        point = period_map.solve(period_map.from_theory(np.zeros(1)))
-        if not point.found.all():
-            raise lost()
-        return [float(point.values[0])] * 2, []
-    if period_map.width < 1e-9 * stimulus.frequency:
-        raise AmhfError(
-            "The locking interval is too narrow to resolve by simulation: by theory it is under 1e-9 of the "
-            "frequency. Raise the amplitude, or choose an envelope with a higher gain."
-        )
-    return locked_range(period_map)

@@ -84,11 +84,13 @@ def simulate(
     coupling
         g in the term g(V − v) on the stimulated variable v, where V is its mean.
     method
-        ``"direct"`` integrates the original equation with the carrier resolved. ``"averaged"`` integrates
-        its mean over the carrier, whose cost does not grow with the carrier ratio.
+        ``"direct"`` solves the original equation. It strides over many carrier cycles at once where checks
+        against resolved cycles show that this keeps the tolerance, and resolves every cycle elsewhere.
+        ``"averaged"`` solves another equation: the mean of the original over the carrier.
     tolerance
         The error allowed for each period, as a share of each variable's range. By default it is
-        2e-4, and 1e-7 for up to 32 oscillators, where the extra digits cost little.
+        2e-4, and 1e-7 for up to 32 oscillators, where the extra digits cost little. A larger ensemble
+        runs in single precision while that keeps the tolerance.
     samples_per_period
         Of the mean field. The default, near 100, falls between carrier cycles, where the ripple is zero.
         Several times the carrier ratio shows the ripple.

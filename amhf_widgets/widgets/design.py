@@ -8,10 +8,6 @@ import ipywidgets as widgets
 import numpy as np
 
 from .. import _checks as check
-from .._progress import collecting_warnings
-from ..errors import AmhfError
-from ..files.export import stimulus_bytes
-from ..models.model import SECONDS
 from ..simulation.verification import Verification
 from ..theory.locking import Band
 from ..theory.scaling import rounded
@@ -21,15 +17,15 @@ from . import design_steps as steps
 from .core import frame
 from .core.base import ExperimentWidget
 from .core.frame import figures
-from .core.settings import NO_PERIOD, Settings
+from .core.settings import Settings
 from .core.traits import Setting, interval
 from .core.units import Units
 from .plots import theme
 from .plots.axes import Axis, row_axis
 from .plots.panel import Panel
 from .plots.series import Area, Line, Rule, Series, bar, boxes, outline
+from .stimulus_form import StimulusForm
 
-_FORMATS = [("CSV", "csv"), ("WAV", "wav"), ("Axon Text File", "atf"), ("pulse times", "pulses")]
 _ZOOMED_CYCLES = 150
 
 
@@ -83,12 +79,7 @@ class DesignWidget(ExperimentWidget):
         self._correct = make.button("Use the corrected design", hint, lambda: setattr(self, "stage", "corrected"))
         self._correct.layout.display = "none"
         self._verdict = widgets.HTML(layout={"flex": "1 1 300px"})
-        self._format = widgets.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
-        self._rate = widgets.Text(description="rate (Hz)", placeholder="automatic", tooltip="Samples a second")
-        self._count = widgets.Text(description="periods", placeholder="automatic", tooltip="How many to write")
-        self._unit = widgets.Dropdown(
-            description="time unit", tooltip="One unit of the model's time", options=list(SECONDS), value="ms"
-        )
+        self._form = StimulusForm(self)
         return (
             *self._edges,
             self._cap,
@@ -99,9 +90,9 @@ class DesignWidget(ExperimentWidget):
             make.toggle("hold_frequency", "hold the stimulus at Ω", "Otherwise its frequency is chosen too"),
             frame.row(self._verify, self._correct, self._verdict),
             *(self._bands, self._waiting, self._period, self._cycles),
-            *(self._format, self._rate, self._count, self._unit),
+            *self._form.fields,
             frame.row(
-                make.button("Download the stimulus", "Samples or pulse times, for an instrument", self._download),
+                self._form.button,
                 make.button(
                     "Zoom to the carrier", "Show the start of the longest pulse", lambda: setattr(self, "window", None)
                 ),
@@ -121,7 +112,7 @@ class DesignWidget(ExperimentWidget):
         self._show_edges(wanted, units)
         self._draw_bands(outlook, wanted, true, settings, units)
         self._draw_force(result, units)
-        self._unit.value, self._unit.disabled = settings.time_unit or self._unit.value, bool(settings.time_unit)
+        self._form.follow(settings.time_unit)
         self._verify.disabled = checked is not None or settings.curve is not None
         self._correct.layout.display = None if checked and checked.corrected and not corrected else "none"
         self._verdict.value = _verdict(checked, corrected, units) if settings.curve is None else _NO_MODEL
@@ -243,32 +234,8 @@ class DesignWidget(ExperimentWidget):
     def _zoom(self, start: float, end: float) -> None:
         self.window = start / self._shown_period, end / self._shown_period
 
-    def _download(self) -> None:
-        settings, kind, unit = self._snapshot(), self._format.value, self._unit.value
-        if settings.lacks_period:
-            raise AmhfError(f"A file would run at the wrong frequency. {NO_PERIOD}")
-        rate, periods = _optional("The rate", self._rate.value), _optional("periods", self._count.value)
-
-        def write() -> tuple[bytes, list[str]]:
-            stimulus = steps.chosen(settings)[0].stimulus
-            with collecting_warnings() as doubts:
-                return stimulus_bytes(stimulus, kind, sample_rate=rate, time_unit=unit, periods=periods), doubts
-
-        def hand_over(written: tuple[bytes, list[str]]) -> None:
-            self.download("pulse_times.csv" if kind == "pulses" else f"stimulus.{kind}", written[0])
-            self.remark(*written[1])
-
-        self.attempt_in_background(write, hand_over)
-
 
 _NO_MODEL = "<span class='amhf-quiet'>Verifying needs a model; a measured curve gives the theory alone.</span>"
-
-
-def _optional(name: str, text: str) -> Any:
-    try:
-        return float(text) if text.strip() else None
-    except ValueError:
-        return check.number(name, text)
 
 
 def _saving(stimulus: Stimulus, rival: float | None) -> str:

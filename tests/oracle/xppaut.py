@@ -2,12 +2,14 @@
 
 xpplab is GPL and no dependency of this project. Install it in an environment of its own, then run
 
-    python tests/oracle/xppaut.py OTHER_ENVIRONMENT/bin/python [--reduce]
+    python tests/oracle/xppaut.py OTHER_ENVIRONMENT/bin/python [--reduce] [--simulate]
 
 With --reduce, every model that loads is also reduced, and each period is checked with SciPy.
+With --simulate, each that can be entrained is run at many tolerances, and its worst error is given as a share of one.
 """
 
 import collections
+import itertools
 import json
 import re
 import subprocess
@@ -19,8 +21,10 @@ from pathlib import Path
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from amhf_widgets import AmhfError, reduce
+from amhf_widgets import AmhfError, Stimulus, optimal_envelope, reduce, simulate
+from amhf_widgets._progress import Cancelled, listening
 from amhf_widgets.files.ode import load_model
+from amhf_widgets.theory.scaling import suitable_scaling
 
 STATES = 8
 # One process a file, since some files crash the engine. XPPAUT computes named quantities in the file's order,
@@ -77,6 +81,30 @@ def fate(model):
     return "reduced" if miss < 1e-6 else "WRONG PERIOD", f"period {period:.8g}, off by {miss:.0e} of itself"
 
 
+def worst_error(model, seconds=60):
+    """Over 2 periods, of the final state and the mean field, against a run at 1e-11."""
+    deadline, shares = time.monotonic() + seconds, []
+
+    def watch(_):
+        if time.monotonic() > deadline:
+            raise Cancelled
+
+    with listening(watch):
+        reduction = reduce(model)
+        z, frequency, ranges = reduction.effective_prc, reduction.frequency, reduction._limits.scale
+        scaling, envelope = suitable_scaling(z, frequency), optimal_envelope(z, 0.3).envelope
+        for count, quicker in itertools.product((1, 40), (1, 5)):
+            stimulus = Stimulus(envelope, quicker * scaling.amplitude, frequency, quicker * scaling.carrier_ratio)
+            initial = reduction.cycle(np.random.default_rng(count + quicker).uniform(0, 2 * np.pi, count))
+            exact = simulate(model, stimulus, 2, initial=initial, tolerance=1e-11)
+            for tolerance in np.logspace(-2, -8, 13):
+                run = simulate(model, stimulus, 2, initial=initial, tolerance=tolerance)
+                final = np.abs(run.final_state - exact.final_state) / ranges
+                mean = np.abs(run.mean_field - exact.mean_field) / ranges[model._index]
+                shares.append(max(final.max(), mean.max()) / (2 * tolerance))
+    return max(shares)
+
+
 def main(python, *options):
     warnings.simplefilter("ignore")
     package = subprocess.check_output([python, "-c", "import xpplab; print(xpplab.__file__)"], text=True)
@@ -97,6 +125,14 @@ def main(python, *options):
                 result, detail = fate(model)
                 detail = f"{time.perf_counter() - began:.1f} s; {result}: {detail}"
                 counts[f"then {result}"] += 1
+            if "--simulate" in options:
+                try:
+                    detail += f" Worst error: {worst_error(model):.2f} of the tolerance."
+                    counts["then simulated"] += 1
+                except AmhfError as error:
+                    detail += f" Not simulated: {str(error)[:60]}"
+                except Cancelled:
+                    counts["then too slow to simulate"] += 1
         counts[outcome] += 1
         print(f"{path.name}: {outcome}. {detail}", flush=True)
     print(*(f"{count:4} {outcome}" for outcome, count in sorted(counts.items())), sep="\n")

@@ -2,7 +2,6 @@
 
 import base64
 import html
-import itertools
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -193,18 +192,6 @@ class ExperimentWidget(widgets.VBox):
         busy = frame.row(self._progress, button("Cancel", "Stop computing", self._cancel))
         self._resume = button("Compute", "Bring the figure up to date", self.refresh)
         heading = widgets.HTML(html.escape(self.title), layout={"flex": "1"}).add_class("amhf-title")
-        body: list[Any] = []
-        rows: list[Any] = []
-        for are_panels, group in itertools.groupby(built, key=lambda item: isinstance(item, Panel)):
-            run = list(group)
-            if are_panels:
-                body += [self._messages, self._legend] * (not rows)
-                rows.append(frame.row(*run).add_class("amhf-panels"))
-            body += rows[-1:] if are_panels else frame.grouped(run)
-        if self.panels:
-            body.insert(body.index(rows[-1]) + 1, self._summary)
-        else:
-            body += [self._messages, self._summary]
         self._unreset = button("Undo the reset", "Bring back the model and settings from before", self._undo_reset)
         self._unreset.layout.display = "none"
         exports = [
@@ -219,7 +206,7 @@ class ExperimentWidget(widgets.VBox):
         self.children = [
             self._browser,
             frame.row(heading, self._resume, busy.add_class("amhf-busy")),
-            *body,
+            *frame.body(built, self._messages, self._legend, self._summary),
             frame.row(
                 button("Reset to the paper", "Restore the paper's model and settings", self._reset_by_hand),
                 self._unreset,

@@ -76,7 +76,9 @@ class Controls:
 
     def method(self) -> Any:
         options = [("direct", "direct"), ("averaged", "averaged")]
-        return self.choice("method", "simulation", "Resolve the carrier, or average the equation over it", options)
+        return self.choice(
+            "method", "simulation", "Solve the original equation, or its average over the carrier", options
+        )
 
     def bind(self, control: Any, name: str, show: Callable[[Any], None] | None = None) -> Any:
         """Tie any control's `value` to a setting. `show` puts a value on the control, if plain assignment won't."""

@@ -12,6 +12,7 @@ from IPython import get_ipython
 from ...errors import AmhfError
 from ...models.model import TIME_SCALE, Model
 from ..plots import theme
+from ..plots.panel import Panel
 
 
 class Browser(anywidget.AnyWidget):
@@ -55,6 +56,19 @@ def grouped(items: Iterable[Any]) -> list[Any]:
     """The items in order, with each run of single controls gathered into a `grid`."""
     runs = itertools.groupby(items, key=lambda item: isinstance(item, widgets.Box | widgets.HTML))
     return [box for whole, run in runs for box in (run if whole else [grid(*run)])]
+
+
+def body(built: Iterable[Any], messages: Any, legend: Any, summary: Any) -> list[Any]:
+    """Controls and rows of panels, with the messages and legend before the first row and the summary after the last."""
+    parts: list[Any] = []
+    end = 0
+    for are_panels, run in itertools.groupby(built, key=lambda item: isinstance(item, Panel)):
+        if are_panels:
+            parts += [*([] if end else [messages, legend]), row(*run).add_class("amhf-panels")]
+            end = len(parts)
+        else:
+            parts += grouped(run)
+    return [*parts[:end], summary, *parts[end:]] if end else [*parts, messages, summary]
 
 
 def is_unattended() -> bool:

@@ -1,0 +1,60 @@
+"""The fields and the button that take a designed stimulus to an instrument's file."""
+
+from typing import Any
+
+import ipywidgets as widgets
+
+from .. import _checks as check
+from .._progress import collecting_warnings
+from ..errors import AmhfError
+from ..files.export import stimulus_bytes
+from ..models.model import SECONDS
+from . import design_steps as steps
+from .core.base import ExperimentWidget
+from .core.settings import NO_PERIOD
+
+_FORMATS = [("CSV", "csv"), ("WAV", "wav"), ("Axon Text File", "atf"), ("pulse times", "pulses")]
+
+
+class StimulusForm:
+    """Its `owner` places `fields` and `button`, and shows any refusal."""
+
+    def __init__(self, owner: ExperimentWidget) -> None:
+        self._owner = owner
+        self._format = widgets.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
+        self._rate = widgets.Text(description="rate (Hz)", placeholder="automatic", tooltip="Samples a second")
+        self._count = widgets.Text(description="periods", placeholder="automatic", tooltip="How many to write")
+        self._unit = widgets.Dropdown(
+            description="time unit", tooltip="One unit of the model's time", options=list(SECONDS), value="ms"
+        )
+        self.fields = self._format, self._rate, self._count, self._unit
+        hint = "Samples or pulse times, for an instrument"
+        self.button = owner.controls.button("Download the stimulus", hint, self._download)
+
+    def follow(self, time_unit: str | None) -> None:
+        """A model's own time unit leaves none to choose."""
+        self._unit.value, self._unit.disabled = time_unit or self._unit.value, bool(time_unit)
+
+    def _download(self) -> None:
+        settings, kind, unit = self._owner._snapshot(), self._format.value, self._unit.value
+        if settings.lacks_period:
+            raise AmhfError(f"A file would run at the wrong frequency. {NO_PERIOD}")
+        rate, periods = _optional("The rate", self._rate.value), _optional("periods", self._count.value)
+
+        def write() -> tuple[bytes, list[str]]:
+            stimulus = steps.chosen(settings)[0].stimulus
+            with collecting_warnings() as doubts:
+                return stimulus_bytes(stimulus, kind, sample_rate=rate, time_unit=unit, periods=periods), doubts
+
+        def hand_over(written: tuple[bytes, list[str]]) -> None:
+            self._owner.download("pulse_times.csv" if kind == "pulses" else f"stimulus.{kind}", written[0])
+            self._owner.remark(*written[1])
+
+        self._owner.attempt_in_background(write, hand_over)
+
+
+def _optional(name: str, text: str) -> Any:
+    try:
+        return float(text) if text.strip() else None
+    except ValueError:
+        return check.number(name, text)
