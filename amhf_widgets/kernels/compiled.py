@@ -1,6 +1,5 @@
 """A model's machine code: built on first use, then read from the disk cache without SymPy."""
 
-import ctypes
 import hashlib
 import math
 import threading
@@ -12,16 +11,22 @@ import numpy as np
 from .._checks import Array
 from ..errors import ModelError
 from . import cache
+from .jit import call, kernel
 from .layout import Layout
 from .tree import Node
 
 if TYPE_CHECKING:
     from .symbolic import System
 
-_POINTWISE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 _lock = threading.RLock()
 # Never emptied: an integrator on another thread may hold the address of any of these functions.
 _loaded: dict[tuple[Any, ...], tuple[int, Any]] = {}
+
+
+@kernel
+def _run(function: int, count: int, states: Array, parameters: Array, out: Array) -> float:
+    """ctypes would take longer to find the arrays' addresses than most calls take."""
+    return call(function, (count, states, parameters, out))
 
 
 class CompiledModel:
@@ -34,7 +39,7 @@ class CompiledModel:
         self._rates, self._parameter_count, self.stimulated = rates, parameter_count, stimulated
         self._digest = hashlib.sha256(repr((rates, parameter_count)).encode()).hexdigest()
         self._system: System | None = None
-        self._pointwise: dict[str, tuple[Any, int]] = {}
+        self._pointwise: dict[str, tuple[int, int]] = {}
 
     @property
     def size(self) -> int:
@@ -58,18 +63,19 @@ class CompiledModel:
 
     def evaluate(self, function: str, states: Array, parameters: Array) -> Array:
         """A pointwise function at states of shape (..., variables)."""
+        states, parameters = np.ascontiguousarray(states, dtype=float), parameters.flatten()
         if function not in self._pointwise:
-            run = _POINTWISE(self.address(function))
-            self._pointwise[function] = run, int(run(0, None, parameters.ctypes.data, None))
-        run, width = self._pointwise[function]
-        states = np.ascontiguousarray(states, dtype=float)
+            address = self.address(function)
+            self._pointwise[function] = address, int(_run(address, 0, parameters, parameters, parameters))
+        address, width = self._pointwise[function]
         out = np.empty((*states.shape[:-1], width))
-        run(math.prod(states.shape[:-1]), states.ctypes.data, parameters.ctypes.data, out.ctypes.data)
+        flat = states.ravel() if states.flags.writeable else states.flatten()  # so that one signature serves
+        _run(address, math.prod(states.shape[:-1]), flat, parameters, out.ravel())
         return out.reshape(*states.shape, states.shape[-1]) if function == "jacobian" else out
 
     def constants(self, parameters: Array) -> Array:
         """What `stage` takes in place of the parameters, for each row of values of them."""
-        return self.evaluate("constants", parameters, parameters)
+        return self.evaluate("constants", parameters, np.empty(0))
 
     def _source(self, function: str, layout: Layout | None) -> str:
         from . import codegen, passes

@@ -109,7 +109,7 @@ def simulate(
     shape = _shape(model, given, varied)
     count, size = math.prod(shape[:-1]), len(model.variables)
     usual = 1e-7 if count <= _SMALL_RUN else 2e-4
-    tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 1e-2)
+    tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 5e-2)
     copies = total + 1 + 3 * min(total, PERIODS_PER_AUDIT) if keep_states else 0
     numbers = count * (size * (ROWS + 9 + copies) + 4 * bool(varied) * len(model._values))
     require_memory(
@@ -147,7 +147,7 @@ def simulate(
             kept[0] = states
             kept = kept.reshape(total + 1, *shape)
     doubts = slow_carrier(reduction._limits, stimulus) if averaged and reduction else []
-    time = np.linspace(0, total * stimulus.period, len(mean_field))
+    time = np.arange(len(mean_field)) / (total * samples) * (total * stimulus.period)
     return Run(time, mean_field, population.states.reshape(shape), kept, method, warn(doubts))
 
 

@@ -12,7 +12,7 @@ from . import cases
 from .peers import brian, dop853, taylor
 from .report import Trial, comparison, installed, loosest, measure, missing, timed, warmed
 
-_TOLERANCES = [float(f"{digit}e-{power}") for power in range(2, 10) for digit in (7, 5, 3, 2, 1)][4:]
+_TOLERANCES = [float(f"{digit}e-{power}") for power in range(2, 10) for digit in (7, 5, 3, 2, 1)][1:]
 
 
 def run() -> None:

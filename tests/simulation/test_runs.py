@@ -88,7 +88,7 @@ def test_the_tolerance_holds_for_every_model(name, count, quicker):
     stimulus = Stimulus(envelope, quicker * scaling.amplitude, reduction.frequency, quicker * scaling.carrier_ratio)
     ranges, states = np.ptp(reduction.cycle(np.linspace(0, TAU, 5000)), axis=0), spread_out(reduction, count)
     exact = amhf.simulate(model, stimulus, 3, initial=states, tolerance=1e-11)
-    for tolerance in np.logspace(-2, -8, 13 if count == 1 else 7):
+    for tolerance in [5e-2, *np.logspace(-2, -8, 13 if count == 1 else 7)]:
         run = amhf.simulate(model, stimulus, 3, initial=states, tolerance=tolerance)
         assert np.max(np.abs(run.final_state - exact.final_state) / ranges) < 3 * tolerance
         assert np.max(np.abs(run.mean_field - exact.mean_field)) / ranges[model._index] < 3 * tolerance
