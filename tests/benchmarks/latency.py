@@ -42,7 +42,7 @@ def run() -> None:
         ]:
             with lab.run(f"amhf.{kind}Widget()", height=1000) as notebook:
                 rows.append([name, duration(_median(notebook.widget(title), act, 25)), goal])
-        with lab.run(_STOPWATCH, "amhf.EnsembleWidget()", height=1000) as notebook:
+        with lab.run(_STOPWATCH, "amhf.EnsembleWidget(oscillators=3000)", height=1000) as notebook:
             stops = []
             shown = _median(notebook.widget("An ensemble"), lambda widget, count: _cancel(widget, count, stops), 5)
             rows.append(["Cancel, until the widget says so", duration(shown), "300 ms"])
