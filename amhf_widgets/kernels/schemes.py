@@ -24,7 +24,7 @@ def _slopes(weights: Sequence[float] | Array) -> dict[int, float]:
     return dict(enumerate(weights, SLOPE))
 
 
-# Cash and Karp's pair of orders 5 and 4 (ACM Trans. Math. Softw. 16, 201).
+# Cash and Karp's pair of orders 5 and 4.
 _STAGES: list[list[float]] = [
     [],
     [1 / 5],
