@@ -16,7 +16,7 @@ _REMOTE = re.compile(
 
 def binder_link(remote: str | None, notebook: str, ref: str) -> tuple[str, str]:
     """The link and its Markdown badge. `remote` is an address, a remote's name, or None to detect one."""
-    address = remote if remote and re.search("[:/]", remote) else _address(remote)
+    address = remote if remote and _is_address(remote) else _address(remote)
     if not (found := _REMOTE.fullmatch(address.strip())):
         raise AmhfError(
             "The remote is not the address of a hosted repository, so Binder could not fetch it. "
@@ -41,10 +41,15 @@ def binder_link(remote: str | None, notebook: str, ref: str) -> tuple[str, str]:
 
 def lacks(remote: str | None, notebook: str, ref: str) -> bool:
     """Whether the link is to this clone's own remote, and the clone has `ref` but no such notebook in it."""
-    if remote and re.search("[:/]", remote):
+    if remote and _is_address(remote):
         return False
     tree = _git("rev-parse", "--verify", "--quiet", "--end-of-options", f"{ref}^{{tree}}")
     return bool(tree) and not _git("cat-file", "-t", f"{tree}:{_from_root(notebook)}")
+
+
+def _is_address(remote: str) -> bool:
+    """And not the name of a remote."""
+    return bool(re.search("[:/]", remote))
 
 
 def _from_root(notebook: str) -> str:

@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     """The lanes of a block, and whether they are in single precision."""
 
     lanes: int
-    single: bool = False
+    single: bool
 
     @staticmethod
     def of(oscillators: int, variables: int, single: bool) -> "Layout":
@@ -47,7 +47,7 @@ class Layout(NamedTuple):
         start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % _CACHE_LINE
         return memory[start : start + size].view(np.float32 if self.single else float).reshape(shape)
 
-    def packed(self, states: Array, rows: int = 1) -> Array:
+    def packed(self, states: Array, rows: int) -> Array:
         """Rows of blocks, the first holding `states` (oscillators, variables) and the rest zeros.
 
         Each row is flat, and typed as double whatever it holds.

@@ -3,20 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import Array
 from . import layout, problem, rounding
 from .compiled import CompiledModel
-from .jit import call, kernel
+from .jit import kernel
 from .schemes import ROWS, SLOPE, STATE
 
 
 @kernel
-def _first_slope(
-    address: int, work: Array, values: Array, table: NDArray[np.int64], blocks: int, coupling: float, mean: float
-) -> None:
-    call(address, (work, work.strides[0], blocks, 0, 0, SLOPE, 0, values, table, 1.0, 0.0, coupling, mean))
+def _first_slope(rows: problem.Rows) -> None:
+    problem.stage(rows, 0, 1.0, 0.0)
 
 
 class Workspace:
@@ -33,15 +30,15 @@ class Workspace:
             self._parameters[:, column] = value
         self._values, self._table = self.layout.packed_constants(code.constants(self._parameters))
 
-    def rows(self, states: Array) -> problem.Rows:
-        """What the integrators work on, starting from `states` (oscillators, variables)."""
+    def rows(self, states: Array, depth: int = ROWS) -> problem.Rows:
+        """The first `depth` rows of what the integrators work on, starting from `states` (oscillators, variables)."""
         means = np.zeros(ROWS)
         means[STATE] = self._mean(states)
         return problem.Rows(
             stage=self._code.address("stage", self.layout),
             measure=self._code.address("measure", self.layout),
             commit=self._code.address("commit", self.layout),
-            work=self.layout.packed(states, ROWS),
+            work=self.layout.packed(states, depth),
             values=self._values,
             table=self._table,
             blocks=self._blocks,
@@ -57,9 +54,9 @@ class Workspace:
 
     def rates(self, states: Array) -> Array:
         """The coupled field with no stimulus, just as the integrators compute it."""
-        address, work = self._code.address("stage", self.layout), self.layout.packed(states, SLOPE + 1)
-        _first_slope(address, work, self._values, self._table, self._blocks, self._coupling, self._mean(states))
-        return self.unpacked(work[SLOPE])
+        rows = self.rows(states, SLOPE + 1)
+        _first_slope(rows)
+        return self.unpacked(rows.work[SLOPE])
 
     def rounds_well(self, states: Array, allowed: Array, duration: float) -> bool:
         """Whether single precision, at these states, would keep within the `allowed` errors for this long."""

@@ -135,7 +135,8 @@ class Model:
             changed[self._find("with_parameters", name, self.parameters)] = _as_model_error(check.number, name, value)
         self._resolved.require_autonomous(list(changed.values()))
         model = copy.copy(self)
-        model._set(parameters=_Frozen(changed), _vector=np.array([*changed.values(), 1.0]))
+        model._set(parameters=_Frozen(changed))
+        model._set(_vector=np.array([*model._values.values()]))
         return model
 
     def replace(self, **changes: Any) -> "Model":

@@ -79,8 +79,6 @@ class PeriodMap:
         self.theory = Correlation(self.reduction.effective_prc, stimulus.envelope)
         self.width = frequency_scale(stimulus) * self.theory.gain
         self._scales, self._schedule = Scales.of_cycle(self.reduction), Schedule.of(stimulus)
-        # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
-        self._travel = self._scales.top_speed(self.reduction.model) * stimulus.period
         if (stiffness := self.reduction._limits.fastest_rate * stimulus.period) > _STIFFEST:
             raise AmhfError(
                 f"The model is too stiff for its edges to be simulated: a period lasts {stiffness:.1e} of its "
@@ -160,9 +158,9 @@ class PeriodMap:
         return self.reduction.cycle(points.phases) + points.offsets * self._scales.ranges
 
     def _population(self, states: Array, values: Array) -> Population:
-        tolerance = float(
-            np.clip(ACCURACY * self.width / self.stimulus.frequency * self._travel, _FINEST_TOLERANCE, 4e-5)
-        )
+        # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
+        travel = self.reduction._limits.top_speed * self.stimulus.period
+        tolerance = float(np.clip(ACCURACY * self.width / self.stimulus.frequency * travel, _FINEST_TOLERANCE, 4e-5))
         model, varied = self.detuning.model, {self.detuning.name: values}
         return Population(
             model, self.stimulus, states, varied, self._scales, tolerance=tolerance, averaged=self._averaged

@@ -22,17 +22,12 @@ class Scales:
     typical: Array
     """A few states that the oscillators will pass near."""
 
-    def top_speed(self, model: Model) -> float:
-        """The greatest rate at the typical states, in ranges a unit of time."""
-        return float(np.abs(model._evaluate("field", self.typical) / self.ranges).max())
-
     @staticmethod
     @functools.lru_cache(maxsize=32)
     def of_cycle(reduction: Reduction) -> "Scales":
         limits = reduction._limits
-        speed = Scales(limits.scale, limits.scale, limits.states).top_speed(reduction.model)
         response = np.sqrt(limits.weights @ limits.prc**2)
-        return Scales(limits.scale, 1 / np.maximum(1 / limits.scale, speed * response), limits.states)
+        return Scales(limits.scale, 1 / np.maximum(1 / limits.scale, limits.top_speed * response), limits.states)
 
     @staticmethod
     def without_cycle(model: Model, stimulus: Stimulus, states: Array) -> "Scales":

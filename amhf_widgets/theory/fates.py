@@ -6,7 +6,7 @@ from .._checks import Array
 from ..errors import NoLimitCycleError
 from ..kernels import radau
 from ..models.model import Model
-from .orbit import Orbit, propagators, scale_of
+from .orbit import Orbit, local_rate, propagators, scale_of
 
 
 def refusal(model: Model, finding: str, advice: str) -> NoLimitCycleError:
@@ -42,8 +42,7 @@ def stuck(model: Model, state: Array) -> NoLimitCycleError:
 
 def stands_still(model: Model, state: Array, reach: Array) -> bool:
     """Whether the rates are lost in rounding, as they are at a degenerate equilibrium."""
-    jacobian = model._evaluate("jacobian", state)
-    noise = 1e-13 * np.sqrt(np.abs(jacobian * jacobian.T).max()) * (reach + np.abs(state))
+    noise = 1e-13 * local_rate(model, state) * (reach + np.abs(state))
     return bool(np.isfinite(noise).all() and np.all(np.abs(model._evaluate("field", state)) <= noise))
 
 
@@ -55,8 +54,7 @@ def chatters(model: Model, orbit: Orbit) -> bool:
     if np.any(np.diff(sides, axis=1).any(axis=1).mean(axis=0) > 0.4):
         return True
     # A step that no function declares shows as steps far shorter than any time scale of the equations.
-    jacobian = model._evaluate("jacobian", orbit.end)
-    return bool(0 < np.sqrt(np.abs(jacobian * jacobian.T).max()) * orbit.widths[-512:].sum() < 1e-2)
+    return bool(0 < local_rate(model, orbit.end) * orbit.widths[-512:].sum() < 1e-2)
 
 
 def refuse_angles(model: Model, orbit: Orbit) -> None:

@@ -106,8 +106,7 @@ def integrate(
 ) -> Orbit:
     """Follow the model for `duration` or `capacity` steps. `bounds` scale the error, and are widened."""
     if step is None:
-        jacobian = model._evaluate("jacobian", start)
-        rate = math.sqrt(np.abs(jacobian * jacobian.T).max())  # these products do not depend on the variables' units
+        rate = local_rate(model, start)
         step = 0.05 / rate if 0 < rate < math.inf else 1e-3
     functions = model._code.address("field"), model._code.address("jacobian")
     chunk = max(4, min(20_000, 20_000_000 // len(start) ** 3))  # tens of milliseconds
@@ -123,6 +122,12 @@ def integrate(
             if len(parts) > 1:
                 widths, steps = (np.concatenate(part) for part in zip(*parts, strict=True))
             return Orbit(widths, steps, start, status, step)
+
+
+def local_rate(model: Model, state: Array) -> float:
+    """Roughly the fastest rate at a state. The products JᵢⱼJⱼᵢ do not depend on the variables' units."""
+    jacobian = model._evaluate("jacobian", state)
+    return math.sqrt(np.abs(jacobian * jacobian.T).max())
 
 
 def scale_of(orbit: Orbit) -> Array:

@@ -40,6 +40,11 @@ class Limits:
         roots = np.linalg.eigvals(self.model._evaluate("jacobian", self.states))
         return max(float(np.abs(roots).max()), TAU / self.period)
 
+    @functools.cached_property
+    def top_speed(self) -> float:
+        """The greatest rate along the cycle, in ranges a unit of time."""
+        return float(np.abs(self.model._evaluate("field", self.states) / self.scale).max())
+
     @property
     def least_carrier_ratio(self) -> int:
         """The slowest carrier that the oscillator still averages out."""
