@@ -18,6 +18,8 @@ from .scales import Scales
 from .schedule import Schedule
 
 _EVALUATIONS_PER_PAUSE = 4_000_000
+_MOST_PER_PAUSE = 50_000.0
+"""So that a small population too reports every few periods."""
 _STALLED_WORK = 2_000_000
 _FEWEST_IN_SINGLE = 33
 """For fewer oscillators single precision saves no time."""
@@ -48,7 +50,7 @@ class Population:
         self._control = np.zeros(problem.WORK + 1)
         self._control[problem.STEP], self._control[problem.STEPS_PER_CYCLE] = stimulus.carrier_ratio / 200, 4
         terms = sum(tree.size for tree in model._resolved.trees)
-        self._budget = max(1.0, _EVALUATIONS_PER_PAUSE * 200 / (terms * max(count, 64)))
+        self._budget = max(1.0, min(_EVALUATIONS_PER_PAUSE * 200 / (terms * max(count, 64)), _MOST_PER_PAUSE))
         self._periods, self._furthest = 0, 0.0
         values = [*(model._values | dict(parameters)).values()]
         self._workspace = functools.partial(Workspace, model._code, values, count, coupling)

@@ -145,7 +145,7 @@ def test_a_run_reports_progress_and_can_be_cancelled(neuron, paper_stimulus):
     with listening(listener), pytest.raises(Cancelled):
         amhf.simulate(neuron.model, paper_stimulus, 10_000)
     assert seen == sorted(seen)
-    assert seen[-1] < 0.005
+    assert seen[-1] < 0.002
 
 
 @pytest.mark.parametrize(
