@@ -122,6 +122,16 @@ def parallel_map(label: str, function: Callable[[T], R], items: Sequence[T]) -> 
             stop.set()
 
 
+def interruptibly(function: Callable[[], R]) -> R:
+    """Call compiled code that cannot pause, and stay open to Ctrl-C and Cancel. They leave it to end by itself."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(function)
+    pool.shutdown(wait=False)
+    while wait([future], timeout=0.05).not_done:
+        checkpoint()
+    return future.result()
+
+
 @contextlib.contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
     """Gather what the enclosed calls would warn of. Unlike `warnings.catch_warnings`, it is safe on a thread."""

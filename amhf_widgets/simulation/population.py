@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from .._checks import Array
+from .._progress import interruptibly
 from ..errors import AmhfError
 from ..kernels import forced, problem
 from ..kernels.rounding import has_digits
@@ -113,8 +114,11 @@ class Population:
         control, ratio, mark, spent = self._control, self._problem.carrier_ratio, 0.0, 0.0
         period = problem.Period(schedule.ends, schedule.ripples, np.concatenate([schedule.due, [np.inf]]), means)
         packed = np.empty((0 if kept is None else len(kept), self._rows.work.shape[1]))
+        advance = functools.partial(forced.advance, self._rows, self._problem, period, packed, control, self._budget)
+        # A carrier cycle and its check cannot pause, and take up to six evaluations for each row of the mesh.
+        overruns = 6 * self._problem.mesh.shape[1] > self._budget
         while True:
-            status = forced.advance(self._rows, self._problem, period, packed, control, self._budget)
+            status = interruptibly(advance) if overruns else advance()
             done = self._periods + control[problem.PERIOD] + control[problem.POSITION] / ratio
             mark, spent = (done, 0.0) if done > mark + 1e-4 else (mark, spent + control[problem.WORK])
             if status == forced.FAILED or spent > _STALLED_WORK:

@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -146,6 +147,25 @@ def test_a_run_reports_progress_and_can_be_cancelled(neuron, paper_stimulus):
         amhf.simulate(neuron.model, paper_stimulus, 10_000)
     assert seen == sorted(seen)
     assert seen[-1] < 0.002
+
+
+def test_a_huge_run_can_be_cancelled_within_a_carrier_cycle(neuron, paper_stimulus, monkeypatch):
+    entered, released, ended = threading.Event(), threading.Event(), threading.Event()
+
+    def endless_cycle(*_):
+        entered.set()
+        released.wait(60)
+        ended.set()
+
+    def listener(_):
+        if entered.is_set():
+            raise Cancelled
+
+    monkeypatch.setattr(population.forced, "advance", endless_cycle)
+    with listening(listener), pytest.raises(Cancelled):
+        amhf.simulate(neuron.model, paper_stimulus, initial=spread_out(neuron, 100_000))
+    assert not ended.is_set()
+    released.set()
 
 
 @pytest.mark.parametrize(
