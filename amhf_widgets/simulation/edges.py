@@ -53,4 +53,4 @@ def simulated_locking_interval(
         frequencies = period_map.detuning.frequency(low), period_map.detuning.frequency(high)
     if averaged:
         doubts += slow_carrier(period_map.reduction._limits, stimulus)
-    return SimulatedBand(*frequencies, warn(doubts), period_map.detuning.name, (low, high), method)
+    return SimulatedBand(*frequencies, warn([*stimulus.warnings, *doubts]), period_map.detuning.name, (low, high), method)

@@ -148,7 +148,7 @@ def simulate(
             kept = kept.reshape(total + 1, *shape)
     doubts = slow_carrier(reduction._limits, stimulus) if averaged and reduction else []
     time = np.arange(len(mean_field)) / (total * samples) * (total * stimulus.period)
-    return Run(time, mean_field, population.states.reshape(shape), kept, method, warn(doubts))
+    return Run(time, mean_field, population.states.reshape(shape), kept, method, warn([*stimulus.warnings, *doubts]))
 
 
 def _samples(requested: int | None, ratio: int) -> int:

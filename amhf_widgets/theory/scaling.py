@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.stimulus import MAX_CARRIER_RATIO, Stimulus
+from ..waveforms.stimulus import Stimulus
+from ..waveforms.whole_cycles import MAX_CARRIER_RATIO, in_whole_cycles
 from .correlation import Correlation
 from .locking import frequency_scale
 from .optimal import optimal_envelope
@@ -42,7 +43,7 @@ def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | No
     if limits and limits.least_carrier_ratio > ratio:
         ratio = min(10 ** math.ceil(math.log10(limits.least_carrier_ratio)), MAX_CARRIER_RATIO)
     ratio = carrier_ratio or ratio
-    envelope = optimal_envelope(z, PAPER_POWER).envelope
+    envelope = in_whole_cycles(optimal_envelope(z, PAPER_POWER).envelope, ratio)
     unit = Stimulus(envelope, 1.0, frequency, ratio)
     correlation = Correlation(z, unit.envelope)
     relative_width = frequency_scale(unit) * correlation.gain / frequency

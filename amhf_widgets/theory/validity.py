@@ -117,9 +117,9 @@ def slow_carrier(limits: Limits, stimulus: Stimulus) -> list[str]:
 
 def cautions(z: PeriodicCurve, stimulus: Stimulus, gain: float) -> list[str]:
     """A sentence for each way in which the stimulus, whose envelope has this gain, leaves the theory's range."""
+    found, reason = list(stimulus.warnings), ""
     if stimulus.power == 0:
-        return []
-    found, reason = [], ""
+        return found
     if (depth := modulation_depth(z, stimulus)) > _DEEPEST_MODULATION:
         reason = f"it changes the speed of the phase by up to {depth:.0%}"
     if isinstance(z, EffectivePRC):

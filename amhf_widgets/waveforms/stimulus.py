@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._progress import warn
+from . import whole_cycles
 from .carrier import Carrier
 from .envelope import Envelope
 from .pieces import TAU
-
-MAX_CARRIER_RATIO = 10_000_000
+from .whole_cycles import MAX_CARRIER_RATIO
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Stimulus:
     Switching the envelope where Φ is not zero would kick the oscillator harder than the whole effect under
     study, and leave net charge. So the envelope is held constant over each carrier cycle, with its power
     kept to within half a cycle. `envelope` and `power` describe that realised signal, which theory,
-    simulation and export all use.
+    simulation and export all use. If it differs materially from the envelope that was asked for, `warnings`
+    says so, and names a carrier ratio that would do.
 
     Parameters
     ----------
@@ -43,6 +45,9 @@ class Stimulus:
     frequency: float
     carrier_ratio: int = 1000
     carrier: Carrier = field(default_factory=Carrier.cosine)
+    warnings: tuple[str, ...] = field(init=False, repr=False, compare=False)
+    _rounded: tuple[Envelope, Envelope] | None = field(default=None, repr=False, compare=False, kw_only=True)
+    """(asked for, delivered), if they differ materially, so that `dataclasses.replace` can start from the first."""
     _levels: Array = field(init=False, repr=False, compare=False)
     """ψ in each carrier cycle."""
 
@@ -50,13 +55,17 @@ class Stimulus:
         check.instance("envelope", self.envelope, Envelope, "Pass an optimum's .envelope, for example.")
         check.instance("carrier", self.carrier, Carrier, "Pass Carrier.cosine(), for example.")
         ratio = check.whole("carrier_ratio", self.carrier_ratio, 1, MAX_CARRIER_RATIO)
-        edges = np.linspace(0, TAU, ratio + 1)
-        squares = _realise(self.envelope, edges)
+        asked = self._rounded[0] if self._rounded and self._rounded[1] is self.envelope else self.envelope
+        squares = whole_cycles.squares(asked, ratio)
+        delivered = Envelope._from_steps(np.linspace(0, TAU, ratio + 1), squares)
+        doubts = whole_cycles.rounding_doubts(asked, delivered, ratio)
         for name, value in {
             "amplitude": check.number("amplitude", self.amplitude, 0),
             "frequency": check.positive("frequency", self.frequency),
             "carrier_ratio": ratio,
-            "envelope": Envelope._from_steps(edges, squares),
+            "envelope": delivered,
+            "warnings": warn(doubts),
+            "_rounded": (asked, delivered) if doubts else None,
             "_levels": check.frozen(np.sqrt(squares)),
         }.items():
             object.__setattr__(self, name, value)
@@ -87,27 +96,3 @@ class Stimulus:
     def power(self) -> float:
         """The mean square of the force, I₀²⟨ψ²⟩⟨φ²⟩."""
         return self.amplitude**2 * self.envelope.power * self.carrier.power
-
-
-def _realise(envelope: Envelope, edges: Array) -> Array:
-    """ψ² for each carrier cycle."""
-    ratio = len(edges) - 1
-    if len(envelope._square.c) == 1 and np.isin(envelope._square.x, edges).all():
-        return envelope._square((edges[:-1] + edges[1:]) / 2)  # already realised: keep it bit for bit
-    cover = envelope._cell_means(edges)
-    if not envelope.is_on_off:
-        return cover
-    # Rounding the lesser of on and off makes realising and inverting commute.
-    if (round(envelope.power, 12), envelope(0.0)) > (0.5, 0.5):
-        return 1 - _realise(envelope.inverted(), edges)
-    starts, widths = np.reshape(envelope.pulses, (-1, 2)).T * ratio / TAU
-    total = round(float(widths.sum()))
-    counts = np.floor(widths).astype(int)
-    counts[np.argsort(counts - widths, kind="stable")[: total - counts.sum()]] += 1
-    on = np.zeros(ratio)
-    for first, count in zip(np.floor(starts + (widths - counts) / 2 + 0.5).astype(int), counts, strict=True):
-        on[np.arange(first, first + count) % ratio] = 1
-    # Pulses less than a cycle apart can collide; the best covered free cycles make up the loss.
-    if missing := total - int(on.sum()):
-        on[np.argsort(2 * on - cover, kind="stable")[:missing]] = 1
-    return on

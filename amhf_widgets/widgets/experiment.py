@@ -18,7 +18,7 @@ from ..simulation.runs import METHODS
 from ..theory.scaling import PAPER_POWER, PAPER_RATIO, Scaling, suitable_scaling
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.stimulus import MAX_CARRIER_RATIO
+from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
 from .core.settings import Memo, Settings
 from .core.traits import Setting, flag, interval, pulse_list, shape
 

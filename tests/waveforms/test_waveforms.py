@@ -76,6 +76,7 @@ def test_the_papers_envelopes_fall_on_the_reference_cycles(paper_envelopes):
         np.testing.assert_allclose(np.array(realised.pulses) * 1000 / TAU, cycles, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Rounding to")
 @pytest.mark.parametrize("seed", range(60))
 def test_a_stimulus_is_realised_in_whole_balanced_cycles(seed):
     rng = np.random.default_rng(seed)

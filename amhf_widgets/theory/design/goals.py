@@ -14,7 +14,7 @@ import numpy as np
 from ... import _checks as check
 from ...errors import AmhfError
 from ...waveforms.curve import PeriodicCurve
-from ...waveforms.stimulus import MAX_CARRIER_RATIO
+from ...waveforms.whole_cycles import MAX_CARRIER_RATIO
 from ..locking import CURVE_HINT
 from .supply import Supply, magnitude
 

@@ -9,7 +9,7 @@ from ...waveforms.carrier import Carrier
 from ...waveforms.curve import PeriodicCurve
 from ...waveforms.envelope import Envelope
 from ...waveforms.pieces import TAU
-from ...waveforms.stimulus import Stimulus
+from ...waveforms.whole_cycles import in_whole_cycles
 from .goals import Cover, checked_curve
 from .search import Candidate, judge
 from .supply import Supply
@@ -42,7 +42,7 @@ def rival_powers(
     z, goal = checked_curve(z), Cover.checked(Supply(amplitude, Carrier.cosine()), low, high, carrier_ratio, frequency)
     if goal.is_met_unforced:
         return RivalPowers(0.0, 0.0)
-    smooth = Stimulus(Envelope.sinusoidal(), 1.0, 1.0, min(goal.ratio, _SMOOTH_RATIO)).envelope
+    smooth = in_whole_cycles(Envelope.sinusoidal(), min(goal.ratio, _SMOOTH_RATIO))
     return RivalPowers(goal.total_power(best_pulse(z, goal).cost), goal.total_power(judge(z, goal, smooth).cost))
 
 

@@ -10,6 +10,7 @@ from ...waveforms.carrier import Carrier
 from ...waveforms.curve import PeriodicCurve
 from ...waveforms.envelope import Envelope
 from ...waveforms.stimulus import Stimulus
+from ...waveforms.whole_cycles import in_whole_cycles
 from ..locking import Band, locking_interval
 from ..optimal import optimal_envelope
 from .goals import Widest, checked_curve, checked_ratio
@@ -89,5 +90,5 @@ def _envelope(z: PeriodicCurve, goal: Widest, ratio: int) -> Envelope:
         seed = _envelope(z, Widest(Supply(cap, Carrier.cosine()), goal.budget), ratio)
     else:
         share = min(goal.budget / (cap**2 * carrier.power), 0.5)
-        seed = Stimulus(optimal_envelope(z, share).envelope, cap, 1.0, ratio).envelope
+        seed = in_whole_cycles(optimal_envelope(z, share).envelope, ratio)
     return best_envelope(z, goal, ratio, [seed]).envelope
