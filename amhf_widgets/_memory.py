@@ -1,12 +1,9 @@
 """Refusing a request that cannot fit in memory, before it starts."""
 
-import contextlib
-from pathlib import Path
-
+from ._container import free_memory
 from .errors import AmhfError
 
 _ALWAYS_FITS = 50e6
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
@@ -19,8 +16,4 @@ def available() -> float:
     """Free bytes. In a container, as on Binder, the limit is far below the machine's."""
     import psutil
 
-    free = float(psutil.virtual_memory().available)
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            free = min(free, int(Path(path).read_text()) - psutil.Process().memory_info().rss)
-    return free
+    return min(float(psutil.virtual_memory().available), free_memory())

@@ -7,6 +7,7 @@ while. A widget installs a listener with `listening`, and cancels by raising fro
 import contextlib
 import contextvars
 import inspect
+import math
 import os
 import threading
 import time
@@ -16,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ._container import cpu_quota
 from .errors import AmhfWarning
 
 T = TypeVar("T")
@@ -89,8 +91,9 @@ def _new_bar(label: str, done: float) -> Any:
 
 
 def cores() -> int:
-    """How many processors this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many processors this process may use. A container sees all of its host's, but has a quota."""
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(seen, cpu_quota()))
 
 
 def parallel_map(label: str, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
