@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import caching, compiler, serialize, types
+from numba import types
 from numba.extending import intrinsic
 
 from . import cache
@@ -21,30 +21,41 @@ _njit: Any = functools.partial(
 )
 
 
-class _CheckedCache(caching.NullCache):
-    """Numba's own cache has no checksum, so a damaged entry could crash the process."""
+class _CheckedCache:
+    """Numba's own cache has no checksum, so a damaged entry could crash the process.
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    Its interface is private. So every use of it, down to the arguments, is allowed to fail, and Numba then compiles.
+    """
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (stored := cache.read(f"{self._name}{sig}")) is None:
-            return None
-        try:
-            target_context.refresh()
-            return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored))
-        except Exception:
-            return None
+    def __init__(self, name: str, replaced: Any) -> None:
+        self._name, self._replaced = name, replaced
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._replaced, name)
+
+    def load_overload(self, *arguments: Any, **_: Any) -> Any:
         with contextlib.suppress(Exception):
-            cache.write(f"{self._name}{sig}", serialize.dumps(cres._reduce()))
+            from numba.core.compiler import CompileResult
+
+            signature, context = arguments
+            if (stored := cache.read(f"{self._name}{signature}")) is not None:
+                context.refresh()
+                return CompileResult._rebuild(context, *pickle.loads(stored))
+        return None
+
+    def save_overload(self, *arguments: Any, **_: Any) -> None:
+        with contextlib.suppress(Exception):
+            from numba.core.serialize import dumps
+
+            signature, compiled = arguments
+            cache.write(f"{self._name}{signature}", dumps(compiled._reduce()))
 
 
 def kernel(function: F) -> F:
     """Compile a loop that Python calls, and keep it on disk."""
     dispatcher: Any = _njit(nogil=True)(function)
-    dispatcher._cache = _CheckedCache(f"{function.__module__}.{function.__name__}")
+    with contextlib.suppress(AttributeError):
+        dispatcher._cache = _CheckedCache(f"{function.__module__}.{function.__name__}", dispatcher._cache)
     return cast(F, dispatcher)
 
 
