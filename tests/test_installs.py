@@ -5,11 +5,13 @@ import shutil
 import subprocess
 import sys
 import time
+import tomllib
 import zipfile
 from pathlib import Path
 
 import psutil
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Binder's scripts are for Linux")
@@ -33,6 +35,27 @@ def environment(folder, **extra):
     clean = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")}
     private = {"JUPYTER_DATA_DIR": str(folder / "jupyter"), "IPYTHONDIR": str(folder / "ipython")}
     return clean | private | {"PATH": f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}"} | extra
+
+
+def allows(name, version, system="linux", machine="x86_64"):
+    listed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    platform = {"sys_platform": system, "platform_machine": machine}
+    return all(
+        version in item.specifier
+        for item in listed
+        if item.name == name and (item.marker is None or item.marker.evaluate(platform))
+    )
+
+
+def test_the_requirements_suit_hubs_and_intel_macs():
+    assert allows("ipykernel", "6.29.5")
+    assert allows("ipykernel", "7.0.1")
+    assert not allows("numba", "0.99")
+    for name, with_wheels, without in (("numba", "0.62.1", "0.63.0"), ("llvmlite", "0.45.1", "0.46.0")):
+        assert allows(name, with_wheels, "darwin")
+        assert not allows(name, without, "darwin")
+        assert allows(name, without, "darwin", "arm64")
+        assert allows(name, without)
 
 
 @pytest.fixture(scope="module")
