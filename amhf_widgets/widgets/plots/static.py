@@ -1,9 +1,14 @@
 """The same panels for print and for tables, with no browser."""
 
+import functools
+import importlib.util
 import io
 import itertools
 import re
+import sys
+from collections import ChainMap
 from collections.abc import Iterator, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,39 +21,64 @@ from .series import Area, Line, Map, Points, Series, thinned
 _WIDTH_INCHES = 7.0
 _PIXELS_PER_INCH = 115
 _MARKERS = {"circle": "o", "square": "s", "diamond": "d", "cross": "P", "triangle-up": "^", "triangle-down": "v"}
-_STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8.5,
-    "axes.linewidth": 0.6,
-    "text.parse_math": False,  # a name from a user's file may hold a dollar sign
-    "text.usetex": False,
-    "pdf.fonttype": 42,  # journals refuse the default, type 3
-}
+_POINTS = 8
+_TITLE_POINTS = 8.5
+_EDGE_POINTS = 0.6
 
 
 def picture(panels: Sequence[Panel], kind: str, dpi: int) -> bytes:
-    """The panels as one PNG, SVG or PDF, as wide as a journal's page."""
-    import matplotlib
+    """The panels as one PNG, SVG or PDF, as wide as a journal's page.
+
+    A cell may be plotting on another thread, so the style is set on each artist, and never in Matplotlib's settings.
+    """
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
     rows = _rows([panel for panel in panels if panel.axes])
     heights = [max(panel.height for panel in row) / _PIXELS_PER_INCH for row in rows]
-    with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(_WIDTH_INCHES, sum(heights) + 0.5), layout="constrained", facecolor="white")
-        grid = figure.add_gridspec(len(rows), 6, height_ratios=heights)
-        artists: dict[Series, Any] = {}
-        for index, row in enumerate(rows):
-            for place, panel in enumerate(row):
-                axes = figure.add_subplot(grid[index, 6 * place // len(row) : 6 * (place + 1) // len(row)])
-                _frame(axes, panel)
-                artists |= {series: _draw(axes, series, order) for order, series in enumerate(_printed(panel))}
-        if shown := entries(series for series, artist in artists.items() if artist):
-            columns = max(1, min(len(shown), 125 // (max(len(series.label) for series in shown) + 8)))
-            handles, labels = [artists[series] for series in shown], [_plain(series.label) for series in shown]
-            figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
-        out = io.BytesIO()
-        figure.savefig(out, format=kind, dpi=dpi)
+    figure = Figure(figsize=(_WIDTH_INCHES, sum(heights) + 0.5), layout="constrained", facecolor="white")
+    grid = figure.add_gridspec(len(rows), 6, height_ratios=heights)
+    artists: dict[Series, Any] = {}
+    for index, row in enumerate(rows):
+        for place, panel in enumerate(row):
+            axes = figure.add_subplot(grid[index, 6 * place // len(row) : 6 * (place + 1) // len(row)])
+            _frame(axes, panel)
+            artists |= {series: _draw(axes, series, order) for order, series in enumerate(_printed(panel))}
+    if shown := entries(series for series, artist in artists.items() if artist):
+        columns = max(1, min(len(shown), 125 // (max(len(series.label) for series in shown) + 8)))
+        handles, labels = [artists[series] for series in shown], [_plain(series.label) for series in shown]
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=_POINTS)
+    for axes in figure.axes:  # those of colour bars too
+        axes.tick_params(labelsize=_POINTS)
+        axes.spines[:].set_linewidth(_EDGE_POINTS)
+        for text in (axes.xaxis.label, axes.yaxis.label, axes.yaxis.offsetText):
+            text.set_fontsize(_POINTS)
+    for text in figure.findobj(Text):
+        text.set(parse_math=False, usetex=False)  # a name from a user's file may hold a dollar sign
+    if kind == "pdf":
+        _pdf_backend().FigureCanvasPdf(figure)
+    out = io.BytesIO()
+    figure.savefig(out, format=kind, dpi=dpi)
     return out.getvalue()
+
+
+@functools.cache
+def _pdf_backend() -> Any:
+    """A copy of Matplotlib's PDF writer that embeds TrueType fonts, since journals refuse the default, type 3.
+
+    The writer takes that choice from the global settings alone, so this copy is given a view of them of its own.
+    """
+    import matplotlib
+    from matplotlib.backends import backend_pdf
+
+    spec: Any = importlib.util.spec_from_file_location(f"{backend_pdf.__name__}_amhf", backend_pdf.__file__)
+    backend: Any = importlib.util.module_from_spec(spec)
+    sys.modules[spec.name] = backend
+    spec.loader.exec_module(backend)
+    settings: Any = matplotlib.rcParams
+    own = {"rcParams": ChainMap({"pdf.fonttype": 42}, settings), "__version__": matplotlib.__version__}
+    backend.mpl = SimpleNamespace(**vars(matplotlib) | own)
+    return backend
 
 
 def table(panels: Sequence[Panel]) -> bytes:
@@ -97,12 +127,15 @@ def _rows(panels: Sequence[Panel]) -> list[list[Panel]]:
 
 
 def _frame(axes: Any, panel: Panel) -> None:
+    from matplotlib.ticker import FixedFormatter
+
     assert panel.axes is not None
     x, y = panel.axes
-    axes.set_xticks(x.ticks, x.texts)
-    axes.set_yticks(y.ticks, y.texts)
+    for axis, fitted in ((axes.xaxis, x), (axes.yaxis, y)):
+        axis.set_ticks(fitted.ticks)  # given the labels too, it would swap the global filters of warnings
+        axis.set_major_formatter(FixedFormatter(fitted.texts))
     axes.set(xlabel=x.label, ylabel=y.label, xlim=x.limits, ylim=y.limits)
-    axes.set_title(_plain(panel.title), loc="left")
+    axes.set_title(_plain(panel.title), loc="left", fontsize=_TITLE_POINTS)
     axes.spines[["top", "right"]].set_visible(False)
 
 
@@ -112,10 +145,13 @@ def _draw(axes: Any, series: Series, order: int) -> Any:
     common = {"color": series.color, "zorder": 2 + order / 100}
     if isinstance(series, Map):
         from matplotlib.colors import LinearSegmentedColormap
+        from matplotlib.ticker import ScalarFormatter
 
         shades, (low, high) = LinearSegmentedColormap.from_list("", list(series.colors)), series.limits
         mesh = axes.pcolormesh(x, y, series.values, cmap=shades, vmin=low, vmax=high, rasterized=True)
-        axes.figure.colorbar(mesh, label=series.label.partition(",")[0], pad=0.02)
+        numbers = ScalarFormatter(useMathText=False)
+        numbers.set_usetex(False)
+        axes.figure.colorbar(mesh, label=series.label.partition(",")[0], pad=0.02, format=numbers)
         return None
     if isinstance(series, Points):
         face, size = "none" if series.hollow else series.color, 0.62 * series.size**0.5
