@@ -21,6 +21,7 @@ _QUIET = [
     "--disable-sync",
     "--disable-quic",
     "--no-first-run",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # Voilà's page asks other hosts for fonts
 ]
 
 
@@ -209,6 +210,11 @@ class Widget:
 
     def slide(self, label, right):
         self.drag(self.control(label).locator(".noUi-handle").first, right)
+
+    def upload(self, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.box.get_by_role("button", name="Open a file").click()
+        chooser.value.set_files(path)
 
     def text(self):
         return self.box.inner_text()

@@ -1,4 +1,5 @@
 import json
+import re
 import secrets
 import sys
 
@@ -135,9 +136,7 @@ def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
         saved = download(model, "Experiment", tmp_path)
         with model.redrawn():
             model.control("gallery").locator("select").select_option("Hodgkin–Huxley")
-        with page.expect_file_chooser() as chooser:
-            model.box.get_by_role("button", name="Open a file").click()
-        chooser.value.set_files(saved)
+        model.upload(saved)
         expect(model.box).to_contain_text("period 6.663287")
 
         page.get_by_role("tab", name="Carrier").click()
@@ -165,6 +164,66 @@ def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
             assert download(design, label, tmp_path).read_bytes().startswith(start)
         assert amhf.Experiment.load(download(design, "Experiment", tmp_path)).band is not None
         assert notebook.errors == []
+
+
+def model_file(folder, name="cell.ode", size=0):
+    (folder / name).write_bytes(b"x'=y\ny'=mu*(1-x^2)*y-x\npar mu=1\ninit x=2\n".ljust(size))
+    return folder / name
+
+
+def refuse_too_much_then_open_a_model(widget, folder):
+    widget.box.locator("textarea").fill("half typed")
+    for name, size in (("table.csv", 10 * 2**20 - 10), ("<b>saved.json", 30_000_000), ("big.ode", 10_000_001)):
+        widget.upload(model_file(folder, name, size))
+        expect(widget.box).to_contain_text(f"{name} is {size:,} bytes, and a page can send at most 10 MB")
+    widget.upload(model_file(folder, "é" * 120 + ".ode", 10_000_000))
+    expect(widget.box).to_contain_text("the limit for a model")  # said by the reader, so the largest upload arrived
+    expect(widget.box.locator("textarea")).to_have_value("half typed")
+    expect(widget.box).to_contain_text("period 39.47441")
+    widget.upload(model_file(folder))
+    expect(widget.box).to_contain_text("period 6.663287")
+
+
+PASTE = """(field, size) => {
+    const clipboardData = new DataTransfer();
+    clipboardData.setData('text', 'x'.repeat(size));
+    return field.dispatchEvent(new ClipboardEvent('paste', {clipboardData, bubbles: true, cancelable: true}));
+}"""
+
+
+def test_what_would_break_the_connection_is_not_sent(lab, tmp_path):
+    with lab.run("amhf.ModelWidget()") as notebook:
+        widget = notebook.widget("The oscillator")
+        refuse_too_much_then_open_a_model(widget, tmp_path)
+        assert [widget.box.locator("textarea").evaluate(PASTE, size) for size in (1000, 11_000_000)] == [True, False]
+        expect(widget.box).to_contain_text("The pasted text is 11,000,")
+        expect(widget.box.locator(".amhf-failure")).to_be_hidden()
+        assert notebook.errors == []
+
+
+def test_a_page_that_lacks_the_kernels_anywidget_says_so_and_still_uploads(lab, tmp_path):
+    future = "import anywidget; anywidget.AnyWidget._model_module_version.default_value = '~9.9.*'"
+    with lab.run(future, "amhf.ModelWidget()") as notebook:
+        widget = notebook.widget("The oscillator")
+        expect(widget.box.get_by_text("pip install anywidget==")).to_be_visible()
+        expect(widget.box.get_by_role("button", name="Cancel")).to_be_hidden()  # so the style sheet has come
+        widget.upload(model_file(tmp_path))
+        expect(widget.box).to_contain_text("period 6.663287")
+
+
+def test_downloads_work_with_another_anywidget_and_in_a_slow_page_after_reloading(lab, tmp_path):
+    older = "import anywidget; anywidget.AnyWidget._model_module_version.default_value = '~0.9.*'"
+    with lab.run(older, "amhf.EnvelopeWidget()") as notebook:
+        widget = notebook.widget("a rival")
+        assert download(widget, "Python", tmp_path).read_text().startswith("import amhf")
+        notebook.command("docmanager:save")
+        # anywidget gives a script two seconds to load. Here they have always passed.
+        notebook.page.add_init_script("AbortSignal.timeout = (real => () => real(0))(AbortSignal.timeout)")
+        notebook.page.reload()
+        expect(widget.box).to_contain_text("71.5%")
+        expect(widget.box.locator(".amhf-failure")).to_be_hidden()
+        expect(widget.box.locator("> :first-child")).to_have_attribute("style", re.compile("display: none"))
+        assert download(widget, "Python", tmp_path).read_text().startswith("import amhf")
 
 
 OVERFLOW = """() => [...document.querySelectorAll('.amhf .bqplot')].flatMap(figure => {
@@ -206,4 +265,8 @@ def test_the_workbench_runs_under_voila(lab, tmp_path):
         with widget.redrawn():
             widget.slide("power ⟨ψ²⟩", 20)
         assert download(widget, "PDF", tmp_path).read_bytes().startswith(b"%PDF")
+        page.get_by_role("tab", name="Model").click()
+        model = notebook.widget("The oscillator")
+        refuse_too_much_then_open_a_model(model, tmp_path)
+        expect(model.box.locator(".amhf-failure")).to_have_css("display", "none")
         page.close()

@@ -1,3 +1,6 @@
+import html
+import re
+
 import ipywidgets
 import numpy as np
 import pytest
@@ -108,6 +111,19 @@ def test_a_saved_experiment_loads_whole_or_not_at_all(widget, tmp_path):
     assert widget.experiment.values() == before
     upload(widget, "saved.json", content)
     assert widget.experiment.values() == saved.values()
+
+
+def test_an_experiment_too_large_to_upload_opens_as_advised(widget, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    path = amhf.Experiment(power=0.3).save("it's large.json")
+    path.write_bytes(path.read_bytes().ljust(11_000_000))
+    widget._browser._handle_custom_msg({"name": path.name, "size": 11_000_000}, [])
+    advice = re.search(r"run (amhf\..*\)) there", html.unescape(text(widget)))[1]
+    assert eval(advice).experiment.power == 0.3
+
+
+def test_a_script_is_never_told_that_its_page_lacks_anything(widget):
+    assert "anywidget" not in text(widget)
 
 
 @pytest.mark.parametrize("undo", ["Undo", "Undo the reset"])

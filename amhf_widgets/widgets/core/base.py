@@ -17,7 +17,8 @@ from ..experiment import Experiment
 from ..plots import static
 from ..plots.legend import legend_html
 from ..plots.panel import Panel
-from . import frame, script
+from . import frame, script, uploads
+from .browser import Browser, failure_notice
 from .controls import Controls
 from .jobs import Errand
 from .lifetime import close_with_parts
@@ -185,7 +186,8 @@ class ExperimentWidget(widgets.VBox):
     def _assemble(self, built: list[Any]) -> None:
         button = self.controls.button
         self.panels = [item for item in built if isinstance(item, Panel)]
-        self._browser, self._messages, self._summary = frame.Browser(), widgets.HTML(), widgets.HTML()
+        self._browser = Browser(self, built, lambda name, size: self.attempt(lambda: uploads.refuse(name, size)))
+        self._messages, self._summary = widgets.HTML(), widgets.HTML()
         self._summary.add_class("amhf-summary")
         self._legend = widgets.HTML().add_class("amhf-legend")
         self._progress = widgets.FloatProgress(max=1.0, tooltip="Progress", layout={"width": "130px"})
@@ -205,6 +207,7 @@ class ExperimentWidget(widgets.VBox):
         label = widgets.HTML("Download", layout={"margin": "auto 2px auto auto"}).add_class("amhf-quiet")
         self.children = [
             self._browser,
+            *failure_notice(),
             frame.row(heading, self._resume, busy.add_class("amhf-busy")),
             *frame.body(built, self._messages, self._legend, self._summary),
             frame.row(

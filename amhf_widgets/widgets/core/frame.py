@@ -1,45 +1,16 @@
 """The parts that every widget has around its figure, and the HTML that goes in them."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import Any
 
-import anywidget
 import ipywidgets as widgets
 from IPython import get_ipython
 
 from ...errors import AmhfError
 from ...models.model import TIME_SCALE, Model
-from ..plots import theme
 from ..plots.panel import Panel
-
-
-class Browser(anywidget.AnyWidget):
-    """An unseen widget that brings the style sheet, and hands files to the browser.
-
-    The bytes travel with the widget's messages, so a download works on Binder and under Voilà as well.
-    """
-
-    _css = theme.CSS
-    _esm = """
-    export default {
-      initialize({ model }) {
-        model.on("msg:custom", ({ name }, buffers) => {
-          const link = document.createElement("a");
-          link.href = URL.createObjectURL(new Blob(buffers));
-          link.download = name;
-          link.click();
-          setTimeout(() => URL.revokeObjectURL(link.href), 60000);
-        });
-      },
-      render({ el }) { el.style.display = "none"; },
-    };
-    """
-
-    def download(self, name: str, content: bytes) -> None:
-        """Save `content` in the user's download folder."""
-        self.send({"name": name}, buffers=[content])
 
 
 def row(*children: Any, **layout: str) -> Any:
@@ -56,6 +27,13 @@ def grouped(items: Iterable[Any]) -> list[Any]:
     """The items in order, with each run of single controls gathered into a `grid`."""
     runs = itertools.groupby(items, key=lambda item: isinstance(item, widgets.Box | widgets.HTML))
     return [box for whole, run in runs for box in (run if whole else [grid(*run)])]
+
+
+def nested(items: Iterable[Any]) -> Iterator[Any]:
+    """The items, and all that the boxes among them hold."""
+    for item in items:
+        yield item
+        yield from nested(getattr(item, "children", ()))
 
 
 def body(built: Iterable[Any], messages: Any, legend: Any, summary: Any) -> list[Any]:

@@ -3,15 +3,17 @@
 import inspect
 import re
 from pathlib import PureWindowsPath
-from typing import Any
+from typing import Any, NoReturn
 
 from ... import _checks as check
 from ...errors import AmhfError
 from ...files.curves import read_curve
 from ...files.ode import read_model
+from ...models.limits import MAX_FILE_SIZE
 from ...models.model import Model
 from ...models.text import from_text
 from ..experiment import Experiment
+from .browser import LARGEST_UPLOAD
 
 ACCEPTED = ".ode,.json,.csv,.tsv,.txt,.dat,.prn,.xlsx"
 _TABLE_OPTIONS = [name for name, item in inspect.signature(read_curve).parameters.items() if item.default is None]
@@ -30,6 +32,22 @@ def settings_from_file(content: bytes, filename: str, options: str = "") -> dict
     if filename.lower().endswith(".json"):
         return Experiment._stored(content, filename)
     return {"model": read_model(content, filename)}
+
+
+def refuse(filename: str, size: int) -> NoReturn:
+    """Say why the page held back a file, or pasted text if there is no name, and what does work."""
+    if not filename:
+        remedy = f"A model may have {MAX_FILE_SIZE:,} characters, and a table goes in through “Open a file”."
+    elif is_table(filename):
+        remedy = "Save a copy with only the columns of phases and values, or with fewer rows, and open that."
+    elif filename.lower().endswith(".json"):
+        remedy = f"Put it beside a notebook, and run amhf.Workbench(amhf.Experiment.load({filename!r})) there."
+    else:
+        remedy = f"A model's file may have {MAX_FILE_SIZE:,} bytes, so keep only the equations and their values."
+    raise AmhfError(
+        f"{filename or 'The pasted text'} is {size:,} bytes, and a page can send at most {LARGEST_UPLOAD / 1e6:g} MB "
+        f"({LARGEST_UPLOAD:,} bytes), so nothing has changed. {remedy}"
+    )
 
 
 def edited(model: Model, text: str) -> Model:
