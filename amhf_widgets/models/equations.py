@@ -4,10 +4,9 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
-from .._checks import suggestion
 from ..errors import ModelError
 from ..kernels.tree import FUNCTIONS, Node
-from . import limits
+from . import advice, limits
 from .autonomy import live_input
 from .mistakes import EquationError, Mistake, pointed
 from .parser import NAME, checked, parse
@@ -117,17 +116,18 @@ class Equations:
             return Node("time", text=self._open[-1], column=node.column)
         if name in FUNCTIONS or name in self._functions:
             raise Mistake(f"'{name}' is a function. Write {name}(…).", node.column)
-        hint = suggestion(name, [*arguments, *self._values, *self._quantities, "pi"])
-        raise Mistake(f"'{name}' is not defined.{hint or ' Give it a value as a parameter.'}", node.column)
+        hint = advice.for_name(name, [*arguments, *self._values, *self._quantities, "pi"], self._variables)
+        raise Mistake(f"'{name}' is not defined.{hint}", node.column)
 
     def _call(self, node: Node, args: tuple[Node, ...]) -> Node:
         name = node.text
         if name not in self._functions and name not in FUNCTIONS:
             if name in self._values or name in self._quantities:
+                if re.match(r"\s*\(\s*t\s*[-−)]", self._texts[self._open[-1]][node.column + len(name) :]):
+                    remedy = f"Write {name} alone for its present value. A delay cannot be reduced."
+                    raise Mistake(f"'{name}' takes no time. {remedy}", node.column)
                 raise Mistake(f"'{name}' is not a function. Write {name}*(…) to multiply.", node.column)
-            hint = suggestion(name, [*FUNCTIONS, *self._functions])
-            hint = hint or f" The built-in ones are {', '.join(FUNCTIONS)}."
-            raise Mistake(f"There is no function '{name}'.{hint}", node.column)
+            raise Mistake(f"There is no function '{name}'.{advice.for_function(name, self._functions)}", node.column)
         expected = len(self._functions[name][1]) if name in self._functions else FUNCTIONS[name]
         if len(args) != expected:
             plural = "" if expected == 1 else "s"

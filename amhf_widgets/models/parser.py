@@ -112,14 +112,24 @@ def _unexpected(text: str, token: lark.Token, expected: set[str]) -> Mistake:
             return Mistake("A bracket is still open. Add ')'.", len(text.rstrip()))
         return Mistake("The expression stops short. Add a number or a name.", len(text.rstrip()))
     column = token.start_pos or 0
+    before, rest = text[:column], text[column:]
+    after_number = re.search(r"(?<![\w.])[\d.]+\s*$", before[-40:])
+    if after_number and re.match(r"\d{3}\b|\.\d|_\d|[dD][-+]?\d", rest):
+        return Mistake("This number cannot be read. Write it in one piece, such as 2000, 0.5 or 1e-3.", column)
+    if token == "(" and (power := re.search(r"\b((?:sin|cos|tan)h?)\s*\^\s*(\d+)\s*$", before[-40:])):
+        return Mistake(f"The power goes after the bracket. Write {power[1]}(…)^{power[2]}.", column)
     if token.type in ("NAME", "NUMBER", "LPAR"):
-        return Mistake(f"An operator is missing before '{token}'. Write * to multiply.", column)
+        unit = " A unit belongs in a comment." if after_number and token.type == "NAME" and before[-1] == " " else ""
+        return Mistake(f"An operator is missing before '{token}'. Write * to multiply.{unit}", column)
+    if token in ("&", "|") and before.endswith(token):
+        return Mistake(f"'{token}' is doubled. Write it once.", column)
     if token == ")" and text[: column + 1].count(")") > text[:column].count("("):
         return Mistake("This bracket closes nothing. Remove it, or add '('.", column)
     if token.type == "COMPARE" and re.search(r"[\w.)]\s*$", text[:column]):
-        return Mistake("Comparisons cannot be chained. Join them with &.", column)
+        return Mistake("Comparisons cannot be chained. Join them with &, as in (0 < x) & (x < 1).", column)
     if token == ",":
-        return Mistake("A comma only separates a function's arguments. Write decimals with a point.", column)
+        remedy = "Write decimals with a point, and thousands with no mark."
+        return Mistake(f"A comma only separates a function's arguments. {remedy}", column)
     if token.type == "NOT":
         return Mistake("XPPAUT misreads 'not' after an operator. Put brackets around it: (not(…)).", column)
     return Mistake(f"'{token}' is out of place. A number or a name should come before it.", column)

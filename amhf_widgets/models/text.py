@@ -50,7 +50,9 @@ def from_text(text: str) -> Model:
         kind, name = _head(text, head_start, head)
         slot = kind if kind in ("initial", "function") else "value", name
         if slot in declared:
-            raise error_at(text, head_start, f"'{head}' is already given on line {declared[slot][0]}. Remove one.")
+            clash = (kind == "rate" and name in parameters) or (kind == "quantity" and name in equations)
+            remedy = f"Write {name}(0) = … for an initial value, or rename one." if clash else "Remove one."
+            raise error_at(text, head_start, f"'{head}' is already given on line {declared[slot][0]}. {remedy}")
         declared[slot] = line, head_start
         if kind == "initial":
             initial[name] = _number(text, start, body)

@@ -53,7 +53,7 @@ def measure_effective_prc(model: Model, phases: int = 48) -> MeasuredCurve:
         curve = MeasuredCurve(grid, values, name=name, period=reduction.period, smoothing=0)
     # The fit can only suspect that the samples are too sparse, whereas the model tells.
     curve._warnings = ()
-    return curve._with_warnings([*reduction.warnings, *_unresolved(expected, grid)])
+    return curve._with_warnings([*reduction.warnings, *_unresolved(expected, count)])
 
 
 def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float], None]) -> Array:
@@ -154,13 +154,20 @@ class _Clock:
         return (ahead.end - behind.end) / self._scale * (length / (2 * self._size))
 
 
-def _unresolved(expected: PeriodicCurve, grid: Array) -> list[str]:
-    """A sentence if even perfect samples at these phases would miss much of the curve."""
-    between = expected._scan
-    missed = np.abs(PeriodicCurve.from_samples(expected(grid))(between) - expected(between)).max()
-    if missed <= _UNRESOLVED * max(np.ptp(expected.bounds), *map(abs, expected.bounds)):
+def _unresolved(expected: PeriodicCurve, count: int) -> list[str]:
+    """A sentence if even perfect samples at this many phases would miss much of the curve."""
+    between, size = expected._scan, max(np.ptp(expected.bounds), *map(abs, expected.bounds))
+
+    def resolves(phases: int) -> bool:
+        sampled = PeriodicCurve.from_samples(expected(np.linspace(0, TAU, phases, endpoint=False)))
+        return bool(np.abs(sampled(between) - expected(between)).max() <= _UNRESOLVED * size)
+
+    if resolves(count):
         return []
+    more = (min(count * 2**doublings, _MOST_PHASES) for doublings in range(1, 12))
+    enough = next(filter(resolves, more), None)
+    remedy = f"Call measure_effective_prc(model, phases={enough}), or use" if enough else "Use"
     return [
-        f"The effective PRC has features narrower than the spacing of {len(grid)} phases. The samples hold, but "
-        "the curve between them does not. Raise phases, or use reduce(model).effective_prc."
+        f"The effective PRC has features narrower than the spacing of {count} phases. The samples hold, but "
+        f"the curve between them does not. {remedy} reduce(model).effective_prc."
     ]

@@ -8,6 +8,12 @@ from ..kernels import radau
 from ..models.model import Model
 from .orbit import Orbit, local_rate, propagators, scale_of
 
+# Without the last terms every circle would be an orbit, and none would attract.
+_FOR_ANGLES = (
+    "replace it by its cosine c and sine s. If its rate is r, write c' = -s*r + c*(1 - c^2 - s^2), "
+    "s' = c*r + s*(1 - c^2 - s^2) and c(0) = 1. Stimulate another variable: pushing c or s is not pushing the angle."
+)
+
 
 def refusal(model: Model, finding: str, advice: str) -> NoLimitCycleError:
     """The error for a model with no cycle."""
@@ -25,8 +31,7 @@ def blow_up(model: Model, state: Array) -> NoLimitCycleError:
     return refusal(
         model,
         f"the solution blows up, or grows without bound (it reached {describe(model, state)})",
-        "Check the signs in the equations, or try other initial values. "
-        "If a variable is an angle, write the model in its cosine and sine.",
+        f"Check the signs in the equations, or try other initial values. If a variable is an angle, {_FOR_ANGLES}",
     )
 
 
@@ -68,7 +73,7 @@ def refuse_angles(model: Model, orbit: Orbit) -> None:
     if np.abs(turned - rates).max() <= 1e-9 * np.abs(rates).max():
         names = ", ".join([name for name, turns in zip(model.variables, turning, strict=True) if turns][:6])
         finding = f"{names} keep{'s' * int(turning.sum() == 1)} growing without bound, as an angle does"
-        raise refusal(model, finding, "Write the model in the cosine and sine of each angle.")
+        raise refusal(model, finding, f"For each angle, {_FOR_ANGLES}")
 
 
 def refuse_standstill(model: Model, orbit: Orbit, scale: Array) -> None:
@@ -172,8 +177,9 @@ def unsettled(model: Model, orbit: Orbit) -> NoLimitCycleError:
             f"the motion is chaotic (its Lyapunov exponent is about {stretch / tail.duration:.2g})",
             "Change a parameter to reach a periodic regime.",
         )
+    end = ", ".join(f"{name}(0) = {value + 0:.8g}" for name, value in zip(model.variables, orbit.end, strict=True))
     return refusal(
         model,
         f"by t = {orbit.duration:.3g} the motion had not repeated, so it is quasi-periodic or still settling",
-        f"Change a parameter, or start from where it ended: {describe(model, orbit.end)}.",
+        f"Change a parameter, or start from where it ended: {end}.",
     )

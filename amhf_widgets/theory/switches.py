@@ -10,6 +10,10 @@ from .orbit import Orbit
 
 _SAMPLES = np.linspace(0, 1, 9)
 _JUMP = 1e-5
+WIDTH_ADVICE = (
+    "The peaks of the effective PRC depend on the width w, so use the real one if it is known. If not, take a "
+    "hundredth of the range that u covers."
+)
 
 
 def find_kink(model: Model, orbit: Orbit, scale: Array) -> str | None:
@@ -30,7 +34,7 @@ def step_error(model: Model, state: Array) -> ModelError:
     """The refusal of a cycle on which f jumps."""
     return ModelError(
         f"The cycle crosses a step in the equations at {describe(model, state)}, where the PRC jumps and the "
-        "effective PRC does not exist. Smooth the step: for example, write (1 + tanh(x/0.01))/2 for heav(x)."
+        f"effective PRC does not exist. Smooth the step: write (1 + tanh(u/w))/2 for heav(u). {WIDTH_ADVICE}"
     )
 
 
