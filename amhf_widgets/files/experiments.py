@@ -52,14 +52,13 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
         raise AmhfError(f"{filename} is larger than {_LARGEST_FILE:,} bytes, so it is no saved experiment.")
     try:
         document = json.loads(content, object_pairs_hook=_unique)
+    except UnicodeDecodeError:
+        raise damaged(filename, "It is not UTF-8 text. If an editor saved it, save it again as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise damaged(filename, f"It is not valid JSON: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise AmhfError(f"{filename} is not a saved experiment. Open a file written by Experiment.save.")
-    version = document.get("version")
-    if type(version) is not int or version < 1:
-        raise damaged(filename, "It has no format version.")
-    if version > VERSION:
+    if (version := _version(document, filename)) > VERSION:
         raise AmhfError(
             f"{filename} has format version {version}, and this release reads up to {VERSION}. "
             "Upgrade amhf-widgets to open it."
@@ -78,6 +77,18 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
 def damaged(filename: str, cause: str) -> AmhfError:
     """The refusal of a file that cannot be trusted."""
     return AmhfError(f"{filename} is damaged, and nothing was loaded. Repair it or use a backup. {cause}")
+
+
+def _version(document: dict[str, Any], filename: str) -> int:
+    """JSON has one kind of number, and some tools write 1 as 1.0."""
+    remedy = f'This release writes "version": {VERSION}.'
+    if "version" not in document:
+        raise damaged(filename, f"It has no format version. {remedy}")
+    try:
+        return check.whole("version", document["version"], 1)
+    except AmhfError:
+        found = json.dumps(document["version"], ensure_ascii=False)[:40]
+        raise damaged(filename, f"Its format version is {found}, not a whole number from 1 up. {remedy}") from None
 
 
 def _plain(value: Any) -> Any:

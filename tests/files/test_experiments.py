@@ -1,5 +1,6 @@
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,8 @@ def test_curves_come_back_identical(neuron, tmp_path):
     ("old", "new", "message"),
     [
         (b'"version": 1', b'"version": 2', "Upgrade"),
-        (b'"version": 1', b'"version": "1"', "no format version"),
+        (b'"version": 1', b'"version": 2.0', "version 2, .* Upgrade"),
+        ("Ω".encode(), "Ω".encode("cp1253"), "again as UTF-8"),
         (b"amhf-experiment", b"other", "not a saved experiment"),
         (b'"power": 0.3', b'"power": NaN', "power must be finite"),
         (b'"power": 0.3,', b"", "lacks power"),
@@ -67,6 +69,27 @@ def test_a_damaged_or_newer_file_is_named(old, new, message, tmp_path):
     (tmp_path / "saved.json").write_bytes(content.replace(old, new))
     with pytest.raises(amhf.AmhfError, match=message):
         amhf.Experiment.load(tmp_path / "saved.json")
+
+
+@pytest.mark.parametrize("file", ["experiment_v1.json", "experiment_v1_measured.json"])
+def test_whole_numbers_may_be_written_with_a_point(file, tmp_path):
+    (path := tmp_path / file).write_text(json.dumps(json.loads((DATA / file).read_bytes(), parse_int=float)))
+    assert '"version": 1.0' in path.read_text()
+    rewritten, original = (
+        amhf.Experiment.load(source).save(tmp_path / "s").read_bytes() for source in (path, DATA / file)
+    )
+    assert rewritten == original
+
+
+@pytest.mark.parametrize("version", ['"1"', "1.5", "true", "0", "null", "NaN", None])
+def test_a_bad_version_is_quoted_and_the_repair_works(version, tmp_path):
+    content, path = (DATA / "experiment_v1.json").read_text("utf-8"), tmp_path / "saved.json"
+    path.write_text(content.replace('"version": 1,', f'"version": {version},' * bool(version)), "utf-8")
+    with pytest.raises(amhf.AmhfError, match=f"version is {version}," if version else "no format version") as caught:
+        amhf.Experiment.load(path)
+    repair = json.loads("{" + re.search(r'"version": \d+', str(caught.value))[0] + "}")
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | repair))
+    assert amhf.Experiment.load(path).seed == 11
 
 
 @pytest.mark.filterwarnings("ignore::amhf_widgets.AmhfWarning")
