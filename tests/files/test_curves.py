@@ -155,7 +155,7 @@ AMBIGUOUS = {
         "sheet='a' or sheet='b'",
         {"sheet": "b"},
     ),
-    "time": (table(25 * GRID, Z, header="time (ms),z"), "period= in their unit, which is 25 ", {"period": 25}),
+    "time": (table(25 * GRID, Z, header="time (ms),z"), "period=25 if they stop", {"period": 25}),
     "time like a fraction": (table(0.99 * GRID, Z, header="t (s),z"), "period=", {"period": 0.99}),
     "time among words": (table(0.99 * GRID, Z, header="burst time z", separator=" "), "period=", {"period": 0.99}),
     "values titled phase": (table(GRID, Z, header="onset,phase"), "phase_column=", {"phase_column": "onset"}),

@@ -1,5 +1,6 @@
 """Reading the samples, and telling several curves that are stacked in the same columns."""
 
+import reprlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,17 +36,24 @@ def read_samples(table: Table, phase: int | None, value: int, decimal: str | Non
     _require_aligned(rows, table.numeric)
     mark = decimal or numbers.decimal_mark(rows, columns, dot_is_usual)
     read = [[np.nan if is_missing(row.at(c)) else numbers.value(row, c, mark) for row in rows] for c in columns]
-    return Samples(rows, _numbered(rows) if phase is None else np.array(read[0]), np.array(read[-1]))
+    return Samples(rows, _numbered(rows, table) if phase is None else np.array(read[0]), np.array(read[-1]))
 
 
-def _numbered(rows: list[Row]) -> Array:
+def _numbered(rows: list[Row], table: Table) -> Array:
     """The place of each value in its block. Blocks of unequal length could be one curve with a value missing."""
     lines = np.array([row.line for row in rows])
     breaks = np.flatnonzero(np.diff(lines) > 1) + 1
     lengths = np.diff(breaks, prepend=0, append=len(rows))
+    # A column that ends well before the others is just a shorter curve.
+    after = [row.line for row in table.rows if row.line > lines[-1]]
+    empty = [row.line for row in table.rows if row.line < lines[0]] + after * (len(after) < LEAST_PHASES)
     if len(breaks) and (np.ptp(lengths) or lengths[0] < LEAST_PHASES):
-        line = lines[breaks[0] - 1] + 1
-        raise AmhfError(f"Line {line} has no value, so the spacing is unclear. Remove it, or add a column of phases.")
+        empty.append(lines[breaks[0] - 1] + 1)
+    if empty:
+        raise AmhfError(
+            f"Line {min(empty)} has no value, so the spacing is unclear. Add a column of phases. "
+            "Remove the line instead only if the values are one curve, and none of them is missing."
+        )
     return np.arange(len(rows), dtype=float) % lengths[0]
 
 
@@ -57,22 +65,35 @@ def _require_aligned(rows: list[Row], numeric: list[int]) -> None:
             raise AmhfError(f"Line {row.line} has more numbers than the others. Look there for a stray separator.")
 
 
-def choose_block(samples: Samples, others: list[int], block: int | str | None) -> Samples:
-    """One curve. `others` are the remaining columns, any of which may label the curves."""
+def choose_block(samples: Samples, others: list[int], block: int | str | None) -> tuple[Samples, list[str]]:
+    """One curve, and any doubt that it is one. `others` are the remaining columns, which may label the curves."""
     if isinstance(block, str):
         check.choice("block, unless it is a number,", block, ["all"])
-        return samples
+        return samples, []
     blocks = _blocks(samples, others) if samples.rows else [np.arange(0)]
     if block is not None:
-        return samples.take(blocks[check.whole("block", block, 0, len(blocks) - 1)])
-    if len(blocks) > 1:
-        starts = ", ".join(str(samples.rows[indices[0]].line) for indices in blocks[:6])
+        samples = samples.take(blocks[check.whole("block", block, 0, len(blocks) - 1)])
+        if len(blocks) > 1 and len(inner := _blocks(samples, others)) > 1:
+            return samples, [
+                f"Block {block} pools {_described(samples, inner, others)}. Unless they are repeated measurements "
+                "of one curve, save the one that you want in a file of its own."
+            ]
+    elif len(blocks) > 1:
         raise AmhfError(
-            f"It has {len(blocks)} blocks of samples over the same phases, starting on lines {starts}"
-            f"{', …' * (len(blocks) > 6)}. Pass block=0 to block={len(blocks) - 1} for one of them, or "
-            "block='all' if they are repeated measurements of one curve."
+            f"It has {_described(samples, blocks, others)}. Pass block=0 to block={len(blocks) - 1} for one of them, "
+            "or block='all' if they are repeated measurements of one curve."
         )
-    return samples
+    return samples, []
+
+
+def _described(samples: Samples, blocks: list[Indices], others: list[int]) -> str:
+    """With the first text that tells the blocks apart, if any does."""
+    firsts = [samples.rows[indices[0]] for indices in blocks[:6]]
+    labels = [[row.at(column) for row in firsts] for column in others]
+    names = next((cells for cells in labels if len(set(cells)) == len(cells) and not any(map(is_number, cells))), [])
+    starts = [f"{row.line}" + (f" ({reprlib.repr(names[n])})" if names else "") for n, row in enumerate(firsts)]
+    more = ", …" * (len(blocks) > 6)
+    return f"{len(blocks)} blocks of samples over the same phases, starting on lines {', '.join(starts)}{more}"
 
 
 def _blocks(samples: Samples, others: list[int]) -> list[Indices]:
@@ -85,6 +106,7 @@ def _blocks(samples: Samples, others: list[int]) -> list[Indices]:
             order = np.argsort(labels, kind="stable")
             groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
             candidates.append(sorted(groups, key=lambda group: group[0]))
+    labelled = len(candidates)
     # The phase runs one way and jumps back, or rows that are not data come between.
     direction = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
     candidates.append(np.split(everything, np.flatnonzero(direction * steps < 0) + 1))
@@ -95,12 +117,17 @@ def _blocks(samples: Samples, others: list[int]) -> list[Indices]:
     moving = np.flatnonzero(steps)
     turns = moving[1:][np.diff(np.sign(steps[moving])) != 0]  # a sweep up, then one down
     candidates.append(np.split(everything, turns + (steps[turns - 1] != 0)))
-    return next((parts for parts in candidates if _are_curves(samples.phases, parts)), [everything])
+    found = (parts for n, parts in enumerate(candidates) if _are_curves(samples.phases, parts, n < labelled))
+    return next(found, [everything])
 
 
-def _are_curves(phases: Array, parts: list[Indices]) -> bool:
+def _are_curves(phases: Array, parts: list[Indices], labelled: bool) -> bool:
     """Whether the parts are long enough to be curves, and two of them cover the same phases."""
     long = [part for part in parts if len(part) >= LEAST_PHASES]
     if len(long) < 2 or sum(map(len, long)) < 0.9 * len(phases):
         return False
-    return bool(sum(np.ptp(phases[part]) for part in long) > 1.25 * np.ptp(phases))
+    spans = [np.ptp(phases[part]) for part in long]
+    # Curves with labels of their own may be in different units, so that one covers a small part of another.
+    return bool(
+        sum(spans) - np.ptp(phases) > 0.25 * (min(filter(None, spans), default=0) if labelled else np.ptp(phases))
+    )

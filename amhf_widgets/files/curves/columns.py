@@ -10,10 +10,11 @@ import numpy as np
 from ... import _checks as check
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
-from .numbers import Row, is_missing, is_number, parse
+from .numbers import Row, is_missing, is_number, parse, roughly
 from .phases import names_phase
 
 _INDEX_TITLE = re.compile(r"|#|index|idx|row|no\.?|nr\.?|id|sample|unnamed: 0", re.IGNORECASE)
+_NO_VALUE = re.compile(r"nan|n/?a|#.+", re.IGNORECASE)
 _SPOILT = re.compile(r"\d|^#|^[-+]?(inf|infinity|∞)$", re.IGNORECASE)
 
 
@@ -43,9 +44,8 @@ class Table:
         else:
             matches = [c for c in self.numeric if c == check.whole(argument, column)]
         if len(matches) != 1:
-            raise AmhfError(
-                f"{argument}={column!r} does not pick one column of numbers. Pass {self.offer(argument, self.numeric)}."
-            )
+            fit = [c for c in self.numeric if argument != "column" or not names_phase(self.titles[c])] or self.numeric
+            raise AmhfError(f"{column!r} does not pick one column of numbers. Pass {self.offer(argument, fit)}.")
         return matches[0]
 
 
@@ -94,11 +94,11 @@ def choose_columns(
     if has_phase and phase is None:
         if len(table.numeric) == 1:
             raise AmhfError(
-                "It has only one column of numbers. If they are values evenly spaced over one cycle, pass "
-                "phase_unit='even', with block= if several blocks are stacked in it. Otherwise put the phases "
-                "in a column beside the values, or check separator=."
+                "It has only one column of numbers. If they are all values, evenly spaced over one cycle, pass "
+                "phase_unit='even'. Several such curves need an empty line between them, and block= then picks one. "
+                "Otherwise put the phases in a column beside the values."
             )
-        phase = _phase_column(table, free)
+        phase = _phase_column(table, free, value is None and len(free) > 2)
         free.remove(phase)
     if value is None:
         if not free:
@@ -109,21 +109,23 @@ def choose_columns(
     return phase, value
 
 
-def _phase_column(table: Table, free: list[int]) -> int:
+def _phase_column(table: Table, free: list[int], must_ask: bool) -> int:
+    """`must_ask` says that the column of values is in doubt, whatever the answer."""
     named = [c for c in free if names_phase(table.titles[c])]
     first = (named or free)[0]
     # With no name to go by, phase comes first. Either guess is doubtful if only another column is in order.
-    doubtful = not _is_ordered(table, first) and any(_is_ordered(table, c) for c in free)
+    # The first of several ordered columns may just number the rows.
+    ordered = [c for c in free if _is_ordered(table, c)]
+    doubtful = bool(ordered) and (first not in ordered or (must_ask and not named and len(ordered) > 1))
     if len(named) < 2 and (named == free[:1] or not doubtful):
         return first
-    offered = table.offer("phase_column", named if len(named) > 1 else free)
+    offered = table.offer("phase_column", named if len(named) > 1 else sorted({first, *ordered}))
     raise AmhfError(f"It is unclear which column holds the phase. Pass {offered}.")
 
 
 def _numbers(table: Table, column: int) -> np.ndarray:
-    """Good enough to judge order by, before the decimal mark is settled."""
-    found = (parse(c.replace(",", ".") if isinstance(c := row.at(column), str) else c, ".") for row in table.rows)
-    return np.array([number for number in found if number is not None and abs(number) < 1e300])
+    found = np.array([roughly(row.at(column)) for row in table.rows])
+    return found[np.isfinite(found)]
 
 
 def _is_ordered(table: Table, column: int) -> bool:
@@ -150,6 +152,8 @@ def _upright(rows: list[Row]) -> list[Row]:
 def _is_damaged(row: Row, sample: Row, numeric: list[int]) -> bool:
     """Whether a row beside the data is more like a sample than like a setting or a total, such as 'mean,0.3'."""
     cells = [row.at(column) for column in numeric]
+    if len(cells) == 1 and _NO_VALUE.fullmatch(str(cells[0])):
+        return True
     if len(row.cells) != len(sample.cells) or not any(map(is_number, cells)) or _is_numbered_header(row, numeric):
         return False
     return is_number(cells[0]) or is_missing(cells[0]) or bool(_SPOILT.search(str(cells[0])))

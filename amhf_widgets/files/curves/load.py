@@ -12,8 +12,10 @@ from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES, MeasuredCurve
 from .blocks import choose_block, read_samples
 from .columns import choose_columns, find_table
+from .commas import rejoined
 from .numbers import MARKS, Row
 from .phases import UNITS, to_radians
+from .stacked import unstacked
 from .text import text_rows
 from .workbook import workbook_rows
 
@@ -81,15 +83,18 @@ def read_curve(
         raise AmhfError(f"separator must be one character, such as ';' or '\\t', not {reprlib.repr(separator)}.")
     if encoding is not None:
         check.instance("encoding", encoding, str)
+    question = ""
     try:
         rows, separator = _rows(bytes(content), sheet, encoding, separator, decimal)
-        table = find_table(rows)
+        if separator == ",":
+            rows, question = rejoined(rows, decimal)
+        table = unstacked(find_table(rows), even=phase_unit == "even")
         phase, value = choose_columns(table, phase_column, column, has_phase=phase_unit != "even")
         # Semicolons and numbers kept as text in a workbook are the habits of places that write 1.234 for 1234.
         samples = read_samples(table, phase, value, decimal, dot_is_usual=separator not in (";", None))
         others = [c for c in range(len(table.titles)) if c not in (phase, value)]
         skipped = [samples.rows[index].line for index in np.flatnonzero(np.isnan(samples.phases))]
-        samples = choose_block(samples.take(np.flatnonzero(np.isfinite(samples.phases))), others, block)
+        samples, doubts = choose_block(samples.take(np.flatnonzero(np.isfinite(samples.phases))), others, block)
         known = np.isfinite(samples.values)
         skipped += [samples.rows[index].line for index in np.flatnonzero(~known)]
         if known.sum() < LEAST_PHASES:
@@ -98,11 +103,12 @@ def read_curve(
         phases, period = to_radians(samples.phases, samples.values, title, phase_unit, period)
         curve = MeasuredCurve(phases[known], samples.values[known], name=name.stem, period=period, smoothing=smoothing)
     except AmhfError as error:
-        raise AmhfError(f"Cannot read a curve from '{name.name}'. {error}") from error.__cause__
-    if not skipped:
-        return curve
-    note = f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {min(skipped)}."
-    return curve._with_warnings([note])
+        raise AmhfError(f"Cannot read a curve from '{name.name}'. {question or error}") from error.__cause__
+    if skipped:
+        doubts.append(
+            f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {min(skipped)}."
+        )
+    return curve._with_warnings(doubts)
 
 
 def _rows(

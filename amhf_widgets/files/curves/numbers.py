@@ -45,6 +45,12 @@ def parse(cell: Cell, mark: str) -> float | None:
     return float(text.replace(" ", "").replace("," if mark == "." else ".", "").replace(",", "."))
 
 
+def roughly(cell: Cell) -> float:
+    """The number in a cell, or NaN. It is good enough to judge order by, before the decimal mark is settled."""
+    number = parse(cell.replace(",", ".") if isinstance(cell, str) else cell, ".")
+    return number if number is not None and abs(number) < 1e150 else math.nan
+
+
 def is_number(cell: Cell) -> bool:
     """With either mark."""
     return parse(cell, ".") is not None or parse(cell, ",") is not None
@@ -62,20 +68,20 @@ def decimal_mark(rows: Iterable[Row], columns: tuple[int, ...], dot_is_usual: bo
     for row in rows:
         for cell in map(row.at, columns):
             dot, comma = parse(cell, "."), parse(cell, ",")
-            if dot != comma:
-                found, mark = (proofs, "." if comma is None else ",") if None in (dot, comma) else (doubts, "")
-                found.setdefault(mark or ("." if "." in str(cell) else ","), f"{cell!r} on line {row.line}")
+            if dot == comma:
+                continue
+            place = f"{cell!r} on line {row.line}"
+            if dot is None or comma is None:
+                proofs.setdefault("." if comma is None else ",", place)
+            else:
+                advice = f"Pass decimal='.' if {place} is {dot:.12g}, or decimal=',' if it is {comma:.12g}."
+                doubts.setdefault("." if "." in str(cell) else ",", advice)
     if len(proofs) == 2:
-        raise AmhfError(
-            f"It mixes decimal marks: {proofs['.']} and {proofs[',']}. Save it with one, which decimal= can name."
-        )
+        raise AmhfError(f"It mixes decimal marks: {proofs['.']} and {proofs[',']}. Write all its numbers with one.")
     if proofs:
         return next(iter(proofs))
     if "," in doubts or (doubts and not dot_is_usual):
-        raise AmhfError(
-            f"The mark in {next(iter(doubts.values()))} may be a decimal mark or may group thousands. "
-            "Pass decimal='.' or decimal=','."
-        )
+        raise AmhfError(f"Its numbers have a mark that may group thousands. {next(iter(doubts.values()))}")
     return "."
 
 
@@ -83,8 +89,8 @@ def value(row: Row, column: int, mark: str) -> float:
     """The finite number that a cell of the data must hold."""
     number = parse(row.at(column), mark)
     if number is None or not math.isfinite(number):
-        advice = "Correct that cell, or empty it"
+        advice = "Write it as a plain number, or empty the cell if nothing was measured"
         if number is None and is_number(row.at(column)):
-            advice = f"The decimal mark is taken to be {mark!r}: check decimal="
+            advice = f"The decimal mark is taken to be {mark!r}. Write the number with that, or leave out decimal="
         raise AmhfError(f"Line {row.line} has {reprlib.repr(row.at(column))} where a number belongs. {advice}.")
     return number

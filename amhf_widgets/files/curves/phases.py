@@ -20,7 +20,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 # In order: 'time/T' is a fraction, and 'phase (ms)' a time.
 _UNIT_TITLES = {
-    "percent": re.compile("%|percent", re.IGNORECASE),
+    "percent": re.compile(rf"[%％]|per ?cent|prozent|{_words('pct').pattern}", re.IGNORECASE),
     "degrees": re.compile(rf"[°º]|{_words('deg|degs|degrees?').pattern}", re.IGNORECASE),
     "fraction": re.compile(
         rf"/\s*\(?\s*(?:2\s*\*?\s*(?:π|pi)|(?-i:T)\b|period)|{_words('fraction|frac|cycles|normali[sz]ed').pattern}",
@@ -51,6 +51,8 @@ def to_radians(
     """The phases in radians, and the period if it is known."""
     if np.abs(phases).max() > 1e100 or len(distinct := np.unique(phases)) < 3:
         raise AmhfError(f"Its phases, from {phases.min():g} to {phases.max():g}, trace no cycle. Check phase_column=.")
+    if title.startswith("%") and not _could_be(distinct, 100):
+        title = title[1:]  # it was the mark of a comment after all
     unit = unit or next((name for name, pattern in _UNIT_TITLES.items() if pattern.search(title)), None)
     extent = f"Its phases run from {distinct[0]:.6g} to {distinct[-1]:.6g}"
     if unit == "even":
@@ -65,13 +67,14 @@ def to_radians(
         cycle = period = float(np.ptp(phases))
     else:
         steps = np.diff(distinct)
-        guess = f", which is {np.ptp(phases) + steps.mean():.6g} if they fill one cycle" * _is_even(steps)
+        guess = _is_even(steps) * (
+            f": period={np.ptp(phases) + steps.mean():.6g} if they stop one step short of a whole cycle, or "
+            f"period={np.ptp(phases):.6g} if the last is a whole cycle after the first"
+        )
         raise AmhfError(f"{extent} and are times, which do not tell the period. Pass period= in their unit{guess}.")
     if (span := np.ptp(phases) / cycle) > _LONGEST_SPAN or span < 0.5:
-        setting = f"period={cycle:g}" if unit == "time" else f"phase_unit={unit!r}"
-        raise AmhfError(
-            f"{extent}, which is {span:.3g} cycles with {setting}. Give one cycle, or change that argument."
-        )
+        taken = f"of a period of {cycle:g}" if unit == "time" else f"if their unit is {unit}"
+        raise AmhfError(f"{extent}, which is {span:.3g} cycles {taken}. Give just one cycle. {_unit_advice(distinct)}")
     return TAU * _unrounded(phases, values, cycle), period
 
 
@@ -88,11 +91,21 @@ def _evident_cycle(distinct: Array, period: float | None, extent: str) -> float:
     ]
     counts_rows = len(distinct) < 10 and np.all(steps == 1)  # 0 to 6 only looks like radians
     if not fits or max(fits) > 1.0001 * min(fits) or (counts_rows and not period):
-        raise AmhfError(
-            f"{extent}, which does not tell their unit. Pass phase_unit='fraction', 'radians', 'degrees' or "
-            "'percent', or phase_unit='time' with period=. If that column is not the phase, pass phase_column=."
-        )
+        raise AmhfError(f"{extent}, which does not tell their unit. {_unit_advice(distinct)}")
     return fits[-1]
+
+
+def _could_be(distinct: Array, cycle: float) -> bool:
+    return bool(0.5 <= np.ptp(distinct) / cycle <= _LONGEST_SPAN)
+
+
+def _unit_advice(distinct: Array) -> str:
+    """Only a unit in which the phases make about one cycle is offered."""
+    units = [name for name, cycle in _CYCLES.items() if _could_be(distinct, cycle)]
+    return "".join(f"If that is their unit, pass phase_unit={name!r}. " for name in units) + (
+        "If they are times, pass phase_unit='time', with period= in the same unit. "
+        "If that column is not the phase, pass phase_column=."
+    )
 
 
 def _is_even(steps: Array) -> bool:

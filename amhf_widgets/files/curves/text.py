@@ -17,6 +17,8 @@ _BYTE_ORDER_MARKS = {
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_PERCENT_TITLE = re.compile(r"%\s*(?:of\s+)?(?:the\s+|a\s+)?(?:cycle|period)\b(?![\s=:,;]*[-+.\d])", re.IGNORECASE)
+"""A title such as '% of cycle', which only looks like one of MATLAB's comments."""
 _TRIAL_LINES = 300
 MOST_ROWS = 250_000
 
@@ -42,7 +44,9 @@ def _decode(content: bytes, encoding: str | None) -> str:
         try:
             return content.decode(encoding)
         except (LookupError, ValueError) as error:
-            raise AmhfError(f"It cannot be read with encoding={encoding!r}: {error}.") from None
+            raise AmhfError(
+                f"It cannot be read as {encoding!r}: {error}. Correct encoding=, or leave it out."
+            ) from None
     if b"\0" not in content.rstrip(b"\0"):
         try:
             return content.decode("utf-8")
@@ -74,7 +78,9 @@ def _likeliest_separator(lines: list[str], decimal: str | None) -> str:
         counts = [(cells, sum(map(is_number, cells))) for cells in (_split(line, separator) for line in trial)]
         # Titles and comments can favour any separator, so the middle line speaks for the file.
         stray = _middle(sum(sum(map(str.isdigit, str(c))) for c in cells if not is_number(c)) for cells, _ in counts)
-        columns = 0 if separator == decimal else min(2, _middle(numbers for _, numbers in counts))
+        # A line with three numbers between decimal marks cannot be a single number.
+        in_numbers = separator == decimal and all(numbers < 3 for _, numbers in counts)
+        columns = 0 if in_numbers else min(2, _middle(numbers for _, numbers in counts))
         return stray, -columns
 
     candidates = [separator for separator in _SEPARATORS if any(separator in line for line in trial)]
@@ -90,7 +96,8 @@ def _middle(counts: Iterable[int]) -> int:
 def _split(line: str, separator: str) -> list[Cell]:
     if line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line):
         # A comment may be the header, as NumPy writes it, but a sample that is commented out stays out.
-        bare = line.lstrip().lstrip("#%/")
+        bare = line.lstrip().lstrip("#/")
+        bare = bare if _PERCENT_TITLE.match(bare) else bare.lstrip("#%/")
         if re.match(r"\s*[-+.\d]", bare):
             return []
         line = line if separator != " " and bare.startswith(separator) else bare
