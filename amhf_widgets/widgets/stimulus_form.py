@@ -13,7 +13,13 @@ from . import design_steps as steps
 from .core.base import ExperimentWidget
 from .core.settings import NO_PERIOD
 
-_FORMATS = [("CSV", "csv"), ("WAV", "wav"), ("Axon Text File", "atf"), ("pulse times", "pulses")]
+_FORMATS = [
+    ("CSV", "csv"),
+    ("WAV", "wav"),
+    ("Axon Text File", "atf"),
+    ("Keysight .arb", "arb"),
+    ("pulse times", "pulses"),
+]
 
 
 class StimulusForm:
@@ -22,12 +28,19 @@ class StimulusForm:
     def __init__(self, owner: ExperimentWidget) -> None:
         self._owner = owner
         self._format = widgets.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
-        self._rate = widgets.Text(description="rate (Hz)", placeholder="automatic", tooltip="Samples a second")
+        self._rate = widgets.Text(
+            description="rate (Hz)", placeholder="automatic", tooltip="sample_rate, in samples a second"
+        )
         self._count = widgets.Text(description="periods", placeholder="automatic", tooltip="How many to write")
         self._unit = widgets.Dropdown(
             description="time unit", tooltip="One unit of the model's time", options=list(SECONDS), value="ms"
         )
-        self.fields = self._format, self._rate, self._count, self._unit
+        hint = "The generator's peak voltage, at which your stimulator delivers the amplitude"
+        self._volts = widgets.Text(
+            description="volts", placeholder="the amplitude", tooltip=hint, layout={"display": "none"}
+        )
+        owner.controls.on_edit(self._format, self._offer_volts)
+        self.fields = self._format, self._rate, self._count, self._unit, self._volts
         hint = "Samples or pulse times, for an instrument"
         self.button = owner.controls.button("Download the stimulus", hint, self._download)
 
@@ -35,16 +48,22 @@ class StimulusForm:
         """A model's own time unit leaves none to choose."""
         self._unit.value, self._unit.disabled = time_unit or self._unit.value, bool(time_unit)
 
+    def _offer_volts(self, kind: str) -> None:
+        self._volts.layout.display = None if kind == "arb" else "none"
+
     def _download(self) -> None:
         settings, kind, unit = self._owner._snapshot(), self._format.value, self._unit.value
         if settings.lacks_period:
             raise AmhfError(f"A file would run at the wrong frequency. {NO_PERIOD}")
         rate, periods = _optional("The rate", self._rate.value), _optional("periods", self._count.value)
+        volts = _optional("volts", self._volts.value) if kind == "arb" else None
 
         def write() -> tuple[bytes, list[str]]:
             stimulus = steps.chosen(settings)[0].stimulus
             with collecting_warnings() as doubts:
-                return stimulus_bytes(stimulus, kind, sample_rate=rate, time_unit=unit, periods=periods), doubts
+                return stimulus_bytes(
+                    stimulus, kind, sample_rate=rate, time_unit=unit, periods=periods, volts=volts
+                ), doubts
 
         def hand_over(written: tuple[bytes, list[str]]) -> None:
             self._owner.download("pulse_times.csv" if kind == "pulses" else f"stimulus.{kind}", written[0])

@@ -1,5 +1,6 @@
 """Exported stimuli, read back by SciPy, pyABF, NumPy and the csv module."""
 
+import codecs
 import csv
 import io
 import os
@@ -15,11 +16,13 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from amhf_widgets import AmhfError, AmhfWarning, Carrier, Envelope, Stimulus
-from amhf_widgets.files.export import save_pulse_times, save_stimulus, stimulus_bytes
+from amhf_widgets.files.export import FORMATS, save_pulse_times, save_stimulus, stimulus_bytes
 
 TAU = 2 * np.pi
 PERIOD = 39.47441498
 PULSES = Envelope.from_pulses([(0.026 * TAU, 0.058 * TAU), (0.570 * TAU, 0.152 * TAU)])
+ON = Envelope.from_samples([1])
+HALF = Envelope.from_pulses([(0, np.pi)])
 PAPER = Stimulus(PULSES, 19.5, TAU / PERIOD)
 CARRIERS = [
     Carrier.cosine(),
@@ -36,6 +39,36 @@ def read_wav(stimulus, **options):
     return rate, samples.astype(int)
 
 
+def read_arb(content):
+    """The header and the samples, as Keysight's manual lays them out."""
+    assert content.count(b"\n") == content.count(b"\r\n")
+    head, data = content.decode("ascii").split("Data:\r\n")
+    header, samples = dict(line.split(":") for line in head.splitlines()), np.array([int(n) for n in data.split()])
+    assert next(iter(header.items())) == ("File Format", "1.10")
+    assert (header["Channel Count"], header["Data Type"], header["Filter"]) == ("1", '"short"', '"off"')
+    assert int(header["Data Points"]) == len(samples)
+    assert all(re.fullmatch(r"-?\d+(\.\d+)?", header[name]) for name in ("Sample Rate", "High Level", "Low Level"))
+    assert float(header["Low Level"]) == -float(header["High Level"]) < 0
+    return float(header["Sample Rate"]), float(header["High Level"]), samples
+
+
+def played(content, format):
+    """The rate, and the exact samples that an instrument plays of the stimulus."""
+    if format == "wav":
+        rate, samples = wavfile.read(io.BytesIO(content))
+        return rate, samples.astype(int)
+    if format == "arb":
+        return read_arb(content)[::2]
+    rows = [re.split("[,\t]", line) for line in content.decode().splitlines()[1 if format == "csv" else 10 :]]
+    samples = np.array([Decimal(value) for _, value in rows])
+    if format == "atf":
+        held = -(-len(samples) // 64)
+        assert not samples[:held].any()
+        assert not samples[-held:].any()
+        samples = samples[held:-held]
+    return float(f"{1 / float(rows[1][0]):.10g}"), samples
+
+
 def cycles_of(samples, rate, hertz):
     """The samples whose times fall in each carrier cycle."""
     numbers = np.floor(np.arange(len(samples)) * hertz / rate + 1e-9)
@@ -50,30 +83,31 @@ def held_integral(cycle):
 
 def test_the_papers_stimulus_saves_as_wav_with_no_options(tmp_path):
     rate, samples = wavfile.read(save_stimulus(PAPER, tmp_path / "s.wav"))
-    assert (samples.dtype, samples.shape) == (np.int16, (64_000,))
+    assert (samples.dtype, rate) == (np.int16, 2_000_000)
     assert len(samples) / rate == pytest.approx(PERIOD * 1e-3, rel=1e-5)
-    cycles = samples.reshape(1000, 64)
-    assert not cycles.sum(axis=1).any()
-    assert np.flatnonzero(cycles.any(axis=1)).tolist() == [*range(26, 84), *range(570, 722)]
-    assert cycles[30] / 32767 == pytest.approx(np.cos((np.arange(64) + 0.5) * TAU / 64), abs=1e-3)
+    cycles = cycles_of(samples, rate, 1e6 / PERIOD)
+    assert not any(cycle.sum() for cycle in cycles)
+    assert [n for n, cycle in enumerate(cycles) if cycle.any()] == [*range(26, 84), *range(570, 722)]
+    count = len(cycles[30])
+    assert cycles[30] / 32767 == pytest.approx(np.cos((np.arange(count) + 0.5) * TAU / count), abs=1e-3)
 
 
 def test_csv_follows_the_stimulus(tmp_path):
-    path = save_stimulus(PAPER, tmp_path / "s.CSV", periods=2, unit="µA/cm²")
-    assert next(csv.reader(path.read_text("utf-8").splitlines())) == ["time (s)", "value (µA/cm²)"]
+    path = save_stimulus(PAPER, tmp_path / "s.CSV", sample_rate=64e6 / PERIOD, periods=2, unit="µA/cm²")
+    assert next(csv.reader(path.read_text("utf-8-sig").splitlines())) == ["time (s)", "value (µA/cm²)"]
     time, value = np.loadtxt(path, delimiter=",", skiprows=1, encoding="utf-8").T
     assert len(time) * time[1] == pytest.approx(2e-3 * PERIOD, rel=1e-5)
     assert np.abs(value - PAPER(1e3 * (time + time[1] / 2))).max() < 0.1
-    assert np.mean(value**2) == pytest.approx(PAPER.power, rel=2e-3)
+    assert np.mean(value**2) == pytest.approx(PAPER.power, rel=1e-3)
 
 
 def test_pyabf_reads_the_axon_text_file(tmp_path):
     stimulus = Stimulus(PULSES, 250.0, TAU / 100, 100)
     file = pyabf.ATF(save_stimulus(stimulus, tmp_path / "s.atf", sample_rate=20_000, periods=3, unit="µA, 1.5=x"))
-    assert (file.sweepCount, file.channelCount, file.sweepPointCount) == (1, 1, 6000)
+    assert (file.sweepCount, file.channelCount, file.sweepPointCount) == (1, 1, 6194)
     assert (file.sweepLabelX, file.sweepLabelY) == ("Time (s)", "Trace #1 (uA, 1.5=x)")
-    assert file.sweepX == pytest.approx(np.arange(6000) / 20_000)
-    assert file.sweepY == pytest.approx(stimulus((np.arange(6000) + 0.5) / 20), abs=1.5)
+    assert file.sweepX == pytest.approx(np.arange(6194) / 20_000)
+    assert file.sweepY == pytest.approx(np.pad(stimulus((np.arange(6000) + 0.5) / 20), 97), abs=1.5)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
@@ -82,21 +116,17 @@ def test_pyabf_reads_the_axon_text_file(tmp_path):
     st.sampled_from([PULSES, Envelope.sinusoidal(), Envelope.from_samples([1, 0.01, 0.4])]),
     st.integers(1000, 200_000),
     st.floats(1e-6, 1e9),
-    st.sampled_from(["wav", "csv", "atf"]),
+    st.sampled_from(["wav", "csv", "atf", "arb"]),
 )
 def test_any_rate_balances_each_cycle_within_the_cap(carrier, envelope, rate, amplitude, format):
-    stimulus, hertz = Stimulus(envelope, amplitude, TAU / 37.3, 20, carrier), 20 / 37.3e-3
     with warnings.catch_warnings(action="ignore", category=AmhfWarning):
+        stimulus, hertz = Stimulus(envelope, amplitude, TAU / 37.3, 20, carrier), 20 / 37.3e-3
         try:
             content = stimulus_bytes(stimulus, format, sample_rate=rate, periods=2)
         except AmhfError as error:
             rate = int(re.search(r"too low.*Use sample_rate=(\d+),", str(error))[1])
             content = stimulus_bytes(stimulus, format, sample_rate=rate, periods=2)
-    if format == "wav":
-        samples, cap = wavfile.read(io.BytesIO(content))[1].astype(int), 32767
-    else:
-        lines = content.decode().splitlines()[1 if format == "csv" else 10 :]
-        samples, cap = np.array([Decimal(re.split("[,\t]", line)[1]) for line in lines]), Decimal(repr(amplitude))
+    samples, cap = played(content, format)[1], 32767 if format in ("wav", "arb") else Decimal(repr(amplitude))
     cycles = cycles_of(samples, rate, hertz)
     assert len(cycles) == 40
     assert all(cycle.sum() == 0 for cycle in cycles)
@@ -117,7 +147,7 @@ def test_the_default_rate_keeps_every_carrier(carrier):
 @pytest.mark.parametrize(("time_unit", "seconds"), [("us", 1e-6), ("s", 1), ("h", 3600), (0.37, 0.37)])
 @pytest.mark.parametrize("ratio", [10, 300])
 def test_whole_wav_rates_do_not_detune_a_looped_file(time_unit, seconds, ratio):
-    rate, samples = read_wav(Stimulus(Envelope.sinusoidal(), 1.0, TAU / PERIOD, ratio), time_unit=time_unit)
+    rate, samples = read_wav(Stimulus(HALF, 1.0, TAU / PERIOD, ratio), time_unit=time_unit)
     periods = len(samples) / rate / (PERIOD * seconds)
     assert periods == pytest.approx(round(periods), rel=2e-4)
 
@@ -129,7 +159,7 @@ def test_timing_does_not_drift_at_a_sound_cards_rate():
 
 
 def test_a_file_too_short_to_loop_is_warned_of():
-    short = Stimulus(PULSES, 1.0, TAU / PERIOD, 10)
+    short = Stimulus(HALF, 1.0, TAU / PERIOD, 10)
     with pytest.warns(AmhfWarning, match="in a loop") as caught:
         read_wav(short, sample_rate=5000, periods=1)
     periods = int(re.search(r"periods=(\d+)", str(caught[0].message))[1])
@@ -137,12 +167,117 @@ def test_a_file_too_short_to_loop_is_warned_of():
     assert len(samples) / rate == pytest.approx(periods * PERIOD * 1e-3, rel=2e-4)
 
 
-@pytest.mark.parametrize("format", ["wav", "csv"])
+@pytest.mark.parametrize("format", ["wav", "csv", "arb"])
 def test_no_amplitude_gives_silence(format):
-    content = io.BytesIO(stimulus_bytes(Stimulus(PULSES, 0.0, 1.0, 100), format))
-    values = wavfile.read(content)[1] if format == "wav" else np.loadtxt(content, delimiter=",", skiprows=1)[:, 1]
-    assert len(values) == 6400
+    rate, values = played(stimulus_bytes(Stimulus(HALF, 0.0, 1.0, 100), format), format)
+    assert len(values) / rate == pytest.approx(TAU * 1e-3, rel=2e-4)
     assert not values.any()
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_pulses_that_were_lost_to_rounding_are_warned_of_again(format):
+    with pytest.warns(AmhfWarning):
+        erased = Stimulus(Envelope.from_pulses([(1, 0.001)]), 1.0, TAU / PERIOD, 100)
+    with pytest.warns(AmhfWarning) as caught:
+        stimulus_bytes(erased, format)
+    assert tuple(str(item.message) for item in caught) == erased.warnings
+
+
+def test_the_papers_stimulus_fits_a_digidata_and_a_keysight_generator(tmp_path):
+    assert played(stimulus_bytes(PAPER, "atf"), "atf")[0] == 500_000
+    rate, high, samples = read_arb(save_stimulus(PAPER, tmp_path / "s.arb", volts=1.95).read_bytes())
+    assert (rate, high, np.abs(samples).max()) == (2e6, 1.95, 32767)
+    assert len(samples) / rate == pytest.approx(PERIOD * 1e-3, rel=2e-4)
+    assert np.mean((10 * high * samples / 32767) ** 2) == pytest.approx(PAPER.power, rel=1e-3)
+
+
+@pytest.mark.parametrize(("amplitude", "unit", "volts"), [(2.5, "", 2.5), (250, "mV", 0.25), (800, "µV", 0.0008)])
+def test_an_amplitude_in_volts_sets_the_generators_level(amplitude, unit, volts):
+    assert read_arb(stimulus_bytes(Stimulus(HALF, amplitude, 1.0, 10), "arb", unit=unit))[1] == volts
+
+
+@pytest.mark.parametrize("amplitude", [19.5, 1e-6])
+def test_an_amplitude_that_a_generator_cannot_give_is_warned_of(amplitude):
+    stimulus = Stimulus(HALF, amplitude, 1.0, 10)
+    with pytest.warns(AmhfWarning, match="the file peaks at") as caught:
+        content = stimulus_bytes(stimulus, "arb")
+    assert stimulus_bytes(stimulus, "arb", **offered(str(caught[0].message))) == content
+
+
+def offered(message):
+    return {name: float(value) for name, value in re.findall(r"(\w+)=(\d+(?:\.\d+)?(?:e[-+]\d+)?)", message)}
+
+
+def exported(ratio, period, carrier, format, options):
+    """The stimulus and its file, after any advice has been followed once. A second complaint fails the test."""
+    options, stimulus = (
+        options | {"volts": 1} if format == "arb" else options,
+        Stimulus(ON, 2.0, TAU / period, ratio, carrier),
+    )
+    try:
+        return stimulus, stimulus_bytes(stimulus, format, **options)
+    except (AmhfError, AmhfWarning) as complaint:
+        advice = offered(str(complaint))
+    assert advice
+    if "carrier_ratio" in advice:
+        strength = stimulus.strength
+        stimulus = Stimulus(ON, advice.pop("amplitude"), stimulus.frequency, advice.pop("carrier_ratio"), carrier)
+        assert stimulus.strength == pytest.approx(strength, rel=1e-5)
+    return stimulus, stimulus_bytes(stimulus, format, **options | advice)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_defaults_and_advice_give_a_file_that_fits_its_instrument(seed):
+    rng, format = np.random.default_rng(seed), ["csv", "wav", "atf", "arb"][seed % 4]
+    ratio, period = int(10 ** rng.uniform(0, 2)), 10 ** rng.uniform(-1, 4)
+    options = {"sample_rate": 1e3 * ratio / period * 10 ** rng.uniform(-1, 2), "periods": rng.integers(1, 4)}
+    options = {name: value for name, value in options.items() if rng.random() < 0.6}
+    stimulus, content = exported(ratio, period, CARRIERS[rng.choice([0, 1, 2, 4, 5])], format, options)
+    rate, samples = played(content, format)
+    assert rate <= {"atf": 500e3, "arb": 62.5e6}.get(format, np.inf)
+    assert len(samples) >= (32 if format == "arb" else 4)
+    if "sample_rate" not in options:
+        assert f"{rate:e}"[:8] in ("1.000000", "2.000000", "2.500000", "5.000000")
+    periods = len(samples) / rate / (period * 1e-3)
+    assert periods == pytest.approx(round(periods), rel=1 / (len(samples) - 1) if format == "atf" else 2e-4)
+    cycles = cycles_of(samples, rate, 1e3 * stimulus.carrier_ratio / period)
+    assert len(cycles) == round(periods) * stimulus.carrier_ratio
+    assert not any(cycle.sum() for cycle in cycles)
+    cap = 32767 if format in ("wav", "arb") else stimulus.amplitude
+    assert float(np.abs(samples).max()) <= cap
+    efficacy = np.mean([np.mean(held_integral(cycle.astype(float) / cap) ** 2) for cycle in cycles[:200]])
+    assert efficacy == pytest.approx(stimulus.carrier.efficacy, rel=0.035)
+
+
+@pytest.mark.parametrize(
+    ("format", "ratio", "period", "options", "cause"),
+    [
+        ("atf", 100, 40, {"sample_rate": 1e6}, "a Digidata runs at 1 to 500,000 Hz"),
+        ("atf", 5000, 10, {}, "a Digidata runs.*carrier_ratio="),
+        ("atf", 100, 40, {"sample_rate": 500_000, "periods": 50}, "1,032,260 samples.*holds 1,032,258"),
+        ("arb", 100, 40, {"sample_rate": 1e6, "periods": 26}, "1,040,000 samples"),
+        ("arb", 1, 1, {"sample_rate": 16_000, "periods": 1}, "16 samples"),
+        ("arb", 100, 0.1, {"sample_rate": 1e8}, "62,500,000 Hz"),
+    ],
+)
+def test_a_file_that_will_not_fit_is_warned_of(format, ratio, period, options, cause):
+    with pytest.warns(AmhfWarning, match=cause):
+        stimulus_bytes(Stimulus(ON, 2.0, TAU / period, ratio), format, **options)
+    content = exported(ratio, period, Carrier.cosine(), format, options)[1]
+    assert 32 <= content.count(b"\n") - (10 if format == "atf" else 9) <= (1_032_258 if format == "atf" else 10**6)
+
+
+def test_a_table_of_too_many_pulses_names_the_periods_that_fit():
+    with pytest.raises(AmhfError, match=r"periods=500000\."):
+        stimulus_bytes(PAPER, "pulses", periods=500_001)
+
+
+@pytest.mark.parametrize("format", ["csv", "pulses"])
+def test_only_a_table_that_needs_it_has_a_byte_order_mark(format):
+    stimulus = Stimulus(HALF, 1.0, 1.0, 10)
+    plain, greek = (stimulus_bytes(stimulus, format, unit=unit) for unit in ("uA", "μA"))
+    assert plain.isascii()
+    assert greek == codecs.BOM_UTF8 + plain.replace(b"uA", "μA".encode())
 
 
 def test_pulse_times(tmp_path):
@@ -185,18 +320,20 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("s.mp3", {}, r"\.csv, \.wav or \.atf"),
+        ("s.mp3", {}, r"\.csv, \.wav, \.atf or \.arb"),
         ("s.wav", {"sample_rate": 44_100}, r"too low for the 25332\.9 Hz carrier.*Use sample_rate=\d+"),
         ("s.wav", {"sample_rate": 1e6 + 0.5}, "whole number"),
         ("s.wav", {"sample_rate": np.nan}, "sample_rate"),
         ("s.wav", {"sample_rate": 1e300}, "sample_rate"),
-        ("s.wav", {"periods": 10**6}, "128,000 MB"),
-        ("s.csv", {"periods": 1000}, "MB, and the limit"),
+        ("s.wav", {"periods": 10**6}, "MB, and the limit"),
+        ("s.csv", {"periods": 10_000}, "MB, and the limit"),
         ("s.csv", {"periods": 0}, "periods"),
         ("s.csv", {"time_unit": "weeks"}, "time_unit"),
         ("s.csv", {"time_unit": -1}, "time_unit"),
         ("s.csv", {"time_unit": 1e-320}, "time_unit"),
         ("s.csv", {"unit": "a\nb"}, "unit"),
+        ("s.arb", {"volts": 19.5}, "volts must be between"),
+        ("s.wav", {"volts": 1}, "Leave out volts"),
         ("s.atf", {"unit": 'a"b'}, "unit"),
     ],
 )

@@ -1,11 +1,12 @@
 import base64
+import codecs
 import csv
 import io
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from handling import WIDGETS, small, text
+from handling import WIDGETS, control, small, text
 from matplotlib.image import imread
 
 import amhf_widgets as amhf
@@ -26,7 +27,7 @@ def test_figure_data_and_code_need_no_browser(kind, tmp_path):
     widget = kind(small(power=0.3, model=amhf.models.fitzhugh_nagumo(I=0.55)))
     assert imread(widget.savefig(tmp_path / "figure.png", dpi=60)).std() > 0.05
     table = widget.save_data(tmp_path / "data.csv").read_bytes()
-    assert len(list(csv.DictReader(io.StringIO(table.decode())))) > 100
+    assert len(list(csv.DictReader(io.StringIO(table.decode("utf-8-sig"))))) > 100
     assert reproduce(widget).save_data(tmp_path / "again.csv").read_bytes() == table
 
 
@@ -41,10 +42,30 @@ def test_vector_formats_and_the_picture_for_readers(tmp_path):
 
 
 def test_the_table_holds_the_computed_curve(neuron, tmp_path):
-    with amhf.PhaseResponseWidget().save_data(tmp_path / "data.csv").open(encoding="utf-8") as file:
+    with amhf.PhaseResponseWidget().save_data(tmp_path / "data.csv").open(encoding="utf-8-sig") as file:
         rows = [row for row in csv.DictReader(file) if row["y label"] == "z_eff"]
     x, y = np.array([(row["x"], row["y"]) for row in rows], dtype=float).T
     np.testing.assert_array_equal(y, neuron.effective_prc(x))
+
+
+def test_a_table_with_greek_letters_tells_excel_its_encoding(tmp_path):
+    content = amhf.EnvelopeWidget().save_data(tmp_path / "data.csv").read_bytes()
+    assert content.startswith(codecs.BOM_UTF8 + b'"panel"')
+    assert "ψ".encode() in content
+
+
+def test_the_design_downloads_for_a_keysight_generator(monkeypatch):
+    widget, files = amhf.DesignWidget(), {}
+    monkeypatch.setattr(widget, "download", files.__setitem__)
+    assert control(widget, "volts").layout.display == "none"
+    control(widget, "file").label = "Keysight .arb"
+    assert control(widget, "volts").layout.display is None
+    control(widget, "Download the stimulus").click()
+    assert "the file peaks at 1 V" in text(widget)
+    control(widget, "volts").value = "0.25"
+    control(widget, "Download the stimulus").click()
+    assert b"\r\nHigh Level:0.25\r\n" in files["stimulus.arb"]
+    assert "the file peaks" not in text(widget)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +98,7 @@ def test_text_from_a_file_stays_text(tmp_path):
         widget.savefig(tmp_path / "figure.svg")
         assert "<script" not in text(widget)
     widget.panels[0].title = HOSTILE
-    with widget.save_data(tmp_path / "data.csv").open(encoding="utf-8") as file:
+    with widget.save_data(tmp_path / "data.csv").open(encoding="utf-8-sig") as file:
         assert next(csv.DictReader(file))["panel"] == f"'{HOSTILE}"
 
 

@@ -6,15 +6,17 @@ from pathlib import Path
 
 from ... import _checks as check
 from ..._atomic import write_atomically
+from ..._memory import require_memory
 from ..._progress import warn
 from ...errors import AmhfError
 from ...models.model import SECONDS
 from ...waveforms.stimulus import Stimulus
 from . import writers
-from .sampling import plan
+from .formats import SAMPLED
+from .planning import plan
 
-_SAMPLED = {"csv": writers.csv_file, "wav": writers.wav_file, "atf": writers.atf_file}
-FORMATS = (*_SAMPLED, "pulses")
+_WRITERS = {"csv": writers.csv_file, "wav": writers.wav_file, "atf": writers.atf_file}
+FORMATS = (*SAMPLED, "pulses")
 _LONGEST_UNIT = 40
 
 
@@ -26,18 +28,21 @@ def save_stimulus(
     time_unit: str | float = "ms",
     periods: int | None = None,
     unit: str = "",
+    volts: float | None = None,
 ) -> Path:
     """Write the stimulus as samples, and return the path. A failed write leaves an existing file whole.
 
     Each sample is meant to be held until the next. As written, the samples of every carrier cycle sum to
-    exactly zero, and none exceeds the amplitude.
+    exactly zero, and none exceeds the amplitude. A warning says when the file will not fit its instrument.
 
     Parameters
     ----------
     path
-        Its suffix picks the format: ``.csv``, ``.wav`` or ``.atf`` (Axon Text File).
+        Its suffix picks the format: ``.csv``, ``.wav``, ``.atf`` (Axon Text File, padded with zeros for
+        Clampex) or ``.arb`` (Keysight Trueform).
     sample_rate
-        In Hz. By default it gives 64 samples a carrier cycle, or more for narrow pulses.
+        In Hz. By default it is a round rate with at least 64 samples a carrier cycle, or fewer if the
+        instrument needs that.
     time_unit
         How long one unit of the model's time is: ``"us"``, ``"ms"``, ``"s"``, ``"min"``, ``"h"``, ``"day"``
         or a number of seconds. A stimulus carries no unit, so pass ``model.time_unit`` if it is not ms.
@@ -45,12 +50,15 @@ def save_stimulus(
         How many periods to write. By default, the fewest that loop at the right frequency, usually one.
     unit
         A label for the values, such as ``"pA"``. It does not rescale them.
+    volts
+        The peak voltage that stands for the amplitude in an ``.arb`` file. By default the amplitude is taken
+        to be in volts, or in `unit` if that is ``"mV"`` or ``"uV"``.
     """
     suffix = _path(path).suffix.lower()
-    if suffix[1:] not in _SAMPLED:
-        raise AmhfError(f"path must end in .csv, .wav or .atf, which picks the format, not '{os.fspath(path)}'.")
+    if suffix[1:] not in SAMPLED:
+        raise AmhfError(f"path must end in .csv, .wav, .atf or .arb, which picks the format, not '{os.fspath(path)}'.")
     content = stimulus_bytes(
-        stimulus, suffix[1:], sample_rate=sample_rate, time_unit=time_unit, periods=periods, unit=unit
+        stimulus, suffix[1:], sample_rate=sample_rate, time_unit=time_unit, periods=periods, unit=unit, volts=volts
     )
     return write_atomically(path, content)
 
@@ -80,8 +88,9 @@ def stimulus_bytes(
     time_unit: str | float = "ms",
     periods: int | None = None,
     unit: str = "",
+    volts: float | None = None,
 ) -> bytes:
-    """The content of a file in the format ``"csv"``, ``"wav"``, ``"atf"`` or ``"pulses"``.
+    """The content of a file in the format ``"csv"``, ``"wav"``, ``"atf"``, ``"arb"`` or ``"pulses"``.
 
     The options are those of `save_stimulus`. Pulse times are exact, whatever the sample rate.
     """
@@ -95,11 +104,18 @@ def stimulus_bytes(
         seconds = check.positive("time_unit", time_unit)
     if len(check.instance("unit", unit, str)) > _LONGEST_UNIT or not unit.isprintable():
         raise AmhfError(f"unit must be one line of at most {_LONGEST_UNIT} characters, not {reprlib.repr(unit)}.")
+    if volts is not None:
+        if format != "arb":
+            raise AmhfError("Only an .arb file has a level in volts. Leave out volts.")
+        volts = check.number("volts", volts, *writers.VOLTS)
     if format == "pulses":
-        return writers.pulse_table(stimulus, seconds, periods or 1, unit)
-    sampling = plan(stimulus, seconds, rate, periods, whole_rate=format == "wav")
-    content = _SAMPLED[format](sampling, unit)
-    warn(sampling.doubts)
+        content, doubts = writers.pulse_table(stimulus, seconds, periods or 1, unit), list[str]()
+    else:
+        sampling, doubts = plan(stimulus, SAMPLED[format], seconds, rate, periods)
+        size, what = sampling.count * SAMPLED[format].bytes_per_sample, f"A file of {sampling.count:,} samples"
+        require_memory(2.0 * size, what, "Use fewer periods, or a lower sample_rate.")
+        content = writers.arb_file(sampling, unit, volts) if format == "arb" else _WRITERS[format](sampling, unit)
+    warn([*stimulus.warnings, *doubts])
     return content
 
 

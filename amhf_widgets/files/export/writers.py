@@ -8,19 +8,18 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..._memory import require_memory
-from ..._progress import task
+from ..._progress import task, warn
 from ...errors import AmhfError
 from ...waveforms.stimulus import Stimulus
 from ..tables import csv_bytes
 from .sampling import Sampling
 
-_LARGEST_FILE = 250e6
 _MOST_PULSES = 1_000_000
 _DIGITS = 7
-_BYTES_PER_LINE = 28
 _FULL_SCALE = 32767
-_FASTEST_WAV = 2**31 - 1
+VOLTS = (0.0005, 5.0)
+"""The least and the largest peak that a Keysight generator gives into 50 Ω."""
+_VOLTS_IN = {"mV": 1e-3, "uV": 1e-6}
 
 
 def csv_file(sampling: Sampling, unit: str) -> bytes:
@@ -30,13 +29,13 @@ def csv_file(sampling: Sampling, unit: str) -> bytes:
 
 def atf_file(sampling: Sampling, unit: str) -> bytes:
     """Axon Text File 1.0, with one sweep of one signal."""
-    label = unicodedata.normalize("NFKC", unit).replace("μ", "u") or "a.u."
+    label = _spelt(unit) or "a.u."
     if not label.isascii() or '"' in label:
         raise AmhfError(f"unit must be plain ASCII without quotation marks in an Axon Text File, not {unit!r}.")
     top = sampling.stimulus.amplitude or 1
     records = [
         '"AcquisitionMode=Episodic Stimulation"',
-        '"Comment=AMHF stimulus"',
+        f'"Comment=AMHF stimulus between {sampling.padding} zeros at each end"',
         f'"YTop={top:.{_DIGITS}g}"',
         f'"YBottom={-top:.{_DIGITS}g}"',
         '"SweepStartTimesMS=0.000"',
@@ -49,12 +48,6 @@ def atf_file(sampling: Sampling, unit: str) -> bytes:
 
 def wav_file(sampling: Sampling, unit: str) -> bytes:
     """One channel of 16-bit PCM, whose full scale is the amplitude."""
-    if sampling.rate % 1 or sampling.rate > _FASTEST_WAV:
-        raise AmhfError(
-            f"sample_rate must be a whole number up to {_FASTEST_WAV:,} in a WAV file, not {sampling.rate:.12g}. "
-            "Change it, check time_unit, or save as CSV."
-        )
-    _require_room(sampling, 2)
     amplitude, out = sampling.stimulus.amplitude, io.BytesIO()
     with task("Exporting") as report, wave.open(out, "wb") as file:
         file.setparams((1, 2, int(sampling.rate), sampling.count, "NONE", ""))
@@ -71,12 +64,48 @@ def wav_file(sampling: Sampling, unit: str) -> bytes:
     return out.getvalue()
 
 
+def arb_file(sampling: Sampling, unit: str, volts: float | None = None) -> bytes:
+    """Keysight's Trueform text format, whose full scale is the amplitude. With the filter off, samples are held."""
+    amplitude = sampling.stimulus.amplitude
+    if volts is None:
+        volts = asked = amplitude * _VOLTS_IN.get(_spelt(unit), 1) or VOLTS[0]
+        if not VOLTS[0] <= asked <= VOLTS[1]:
+            volts = min(max(asked, VOLTS[0]), 1.0)
+            warn(
+                [
+                    f"The amplitude would be {asked:.6g} V, and a Keysight generator gives peaks of {VOLTS[0]:g} to "
+                    f"{VOLTS[1]:g} V, so the file peaks at {volts:g} V. Pass the voltage at which your stimulator "
+                    f"delivers the amplitude, as in volts={volts:g}."
+                ]
+            )
+    level, rate = (np.format_float_positional(x, 12, fractional=False, trim="-") for x in (volts, sampling.rate))
+    header = {
+        "File Format": "1.10",
+        "Channel Count": 1,
+        "Sample Rate": rate,
+        "High Level": level,
+        "Low Level": f"-{level}",
+        "Data Type": '"short"',
+        "Filter": '"off"',
+        "Data Points": sampling.count,
+        "Data": "",
+    }
+    out = io.BytesIO()
+    out.write("".join(f"{name}:{value}\r\n" for name, value in header.items()).encode())
+    with task("Exporting") as report:
+        for first, block in sampling.blocks(_FULL_SCALE if amplitude else 0):
+            report(first / sampling.count)
+            out.write("".join([f"{value}\r\n" for value in block.tolist()]).encode())
+    return out.getvalue()
+
+
 def pulse_table(stimulus: Stimulus, seconds: float, periods: int, unit: str) -> bytes:
     """A row for each stretch of carrier cycles that share one level above zero."""
     levels, ratio = stimulus._levels, stimulus.carrier_ratio
     changes = np.flatnonzero(levels != np.roll(levels, 1))
-    if (rows := np.count_nonzero(levels[changes]) * periods) > _MOST_PULSES:
-        raise AmhfError(f"The table would have {rows:,} rows, and the limit is {_MOST_PULSES:,}. Use fewer periods.")
+    if (rows := np.count_nonzero(levels[changes])) * periods > _MOST_PULSES:
+        advice = f"Use periods={_MOST_PULSES // rows}" if rows <= _MOST_PULSES else "Lower the carrier ratio"
+        raise AmhfError(f"The table would have {rows * periods:,} rows, and the limit is {_MOST_PULSES:,}. {advice}.")
     repeated = np.arange(periods if len(changes) else 0)[:, None] * ratio + changes
     edges = np.union1d(repeated, [0, periods * ratio])
     on = levels[edges[:-1] % ratio] > 0
@@ -89,13 +118,17 @@ def pulse_table(stimulus: Stimulus, seconds: float, periods: int, unit: str) -> 
     return csv_bytes(header, table.tolist())
 
 
+def _spelt(unit: str) -> str:
+    """With u for micro, and plain digits for powers."""
+    return unicodedata.normalize("NFKC", unit).replace("μ", "u")
+
+
 def _titled(title: str, unit: str) -> str:
     return f"{title} ({unit})" if unit else title
 
 
 def _text(sampling: Sampling, header: bytes, separator: str, newline: str) -> bytes:
     """Values are whole multiples of their last printed digit, so the charge balances as printed."""
-    _require_room(sampling, _BYTES_PER_LINE)
     amplitude = Decimal(repr(sampling.stimulus.amplitude))
     exponent = amplitude.adjusted() + 1 - _DIGITS
     out = io.BytesIO()
@@ -108,12 +141,3 @@ def _text(sampling: Sampling, header: bytes, separator: str, newline: str) -> by
             lines = [f"{time:.13g}{words[value]}" for time, value in zip(times, values, strict=True)]
             out.write("".join(lines).encode())
     return out.getvalue()
-
-
-def _require_room(sampling: Sampling, bytes_per_sample: int) -> None:
-    size, what = sampling.count * bytes_per_sample, f"A file of {sampling.count:,} samples"
-    remedy = "Use fewer periods, or a lower sample_rate or carrier_ratio."
-    if size > _LARGEST_FILE:
-        limit = f"{_LARGEST_FILE / 1e6:.0f} MB"
-        raise AmhfError(f"{what} would take about {size / 1e6:,.0f} MB, and the limit is {limit}. {remedy}")
-    require_memory(2.0 * size, what, remedy)

@@ -1,0 +1,187 @@
+"""Choosing a sample rate and a length, and saying what to change when a choice will not do.
+
+Advice is found by trying settings until one has no fault, so following it leads to no further fault.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ..._progress import checkpoint
+from ...errors import AmhfError
+from ...waveforms.stimulus import Stimulus
+from .cycles import LEAST_SAMPLES, efficacy_loss
+from .formats import Format
+from .sampling import Sampling, sample_count
+
+_USUAL_SAMPLES = 64
+_MOST_PER_CYCLE = 2**20
+_DOUBTFUL_LOSS = 0.02
+_LARGEST_LOSS = 0.05
+_LOOP_DETUNING = 2e-4
+"""A fiftieth of a typical locking band."""
+_LARGEST_FILE = 250e6
+_FASTEST_WAV = 2**31 - 1
+_ROUND_RATES = [float(f"{digits}e{power}") for power in range(-12, 22) for digits in (1, 2, 2.5, 5)]
+"""Their intervals are round too, which a digitiser's clock needs."""
+
+
+class Fault(NamedTuple):
+    cause: str
+    refused: bool = False
+
+
+@dataclass(frozen=True)
+class _Setting:
+    """One way to write a stimulus whose period lasts `seconds`, perhaps at another carrier ratio."""
+
+    stimulus: Stimulus
+    format: Format
+    seconds: float
+    ratio: int
+    rate: float
+    periods: int
+
+    @property
+    def hertz(self) -> float:
+        return self.ratio / self.seconds
+
+    @property
+    def per_cycle(self) -> float:
+        """A number of samples that is meant to be whole must not gain or lose one through rounding."""
+        samples = self.rate / self.hertz
+        return float(round(samples)) if abs(samples - round(samples)) < 1e-9 * samples else samples
+
+    @property
+    def count(self) -> int:
+        return sample_count(self.periods * self.ratio, self.per_cycle)
+
+    @property
+    def detuning(self) -> float:
+        """Of the file in a loop, since it ends on a whole sample."""
+        return 0 if self.format.sweep else self.count / (self.periods * self.ratio * self.per_cycle) - 1
+
+    @property
+    def loss(self) -> float:
+        return efficacy_loss(self.stimulus.carrier, self.per_cycle)
+
+    def faults(self) -> Iterator[Fault]:
+        """The slowest check comes last, so that a search seldom reaches it."""
+        format, rate, carrier = self.format, self.rate, f"the {self.hertz:.6g} Hz carrier"
+        if not LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= _MOST_PER_CYCLE:
+            yield self._shapeless()
+            return
+        if format.whole_rate and (rate % 1 or rate > _FASTEST_WAV):
+            yield Fault(f"A WAV file's rate is a whole number up to {_FASTEST_WAV:,}, not {rate:.12g}.", True)
+        count = self.count + 2 * format.padding(self.count)
+        if (size := count * format.bytes_per_sample) > _LARGEST_FILE:
+            limit = f"the limit is {_LARGEST_FILE / 1e6:.0f} MB"
+            yield Fault(f"A file of {count:,} samples would take about {size / 1e6:,.0f} MB, and {limit}.", True)
+        if not format.slowest <= rate <= format.fastest:
+            span = f"{format.slowest:g} to {format.fastest:,.0f} Hz"
+            yield Fault(
+                f"The file has a rate of {rate:,.12g} Hz for {carrier}, and {format.instrument} runs at {span}."
+            )
+        if not format.fewest <= self.count <= format.most:
+            yield Fault(f"The file has {count:,} samples, and {format.capacity}.")
+        if self.detuning > _LOOP_DETUNING:
+            yield Fault(f"The file ends on a whole sample, so played in a loop it runs {self.detuning:.2%} slow.")
+        if (loss := self.loss) > _LARGEST_LOSS:
+            yield self._shapeless()
+        elif loss > _DOUBTFUL_LOSS:
+            yield Fault(
+                f"With {self.per_cycle:.3g} samples a carrier cycle, the locking interval is {loss:.0%} narrower."
+            )
+
+    def _shapeless(self) -> Fault:
+        samples = self.rate / self.hertz
+        high = samples > _MOST_PER_CYCLE
+        cause = f"A rate of {self.rate:,.12g} Hz is too {'high' if high else 'low'} for the {self.hertz:.6g} Hz carrier"
+        why = f"pass the limit of {_MOST_PER_CYCLE:,}" if high else "do not keep its shape"
+        return Fault(f"{cause}: {samples:.3g} samples a cycle {why}.", True)
+
+    def is_sound(self) -> bool:
+        checkpoint()
+        return next(self.faults(), None) is None
+
+    def at_round_rates(self) -> list["_Setting"]:
+        """From the slowest that might hold the carrier to the fastest."""
+        rates = [rate for rate in _ROUND_RATES if LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= _MOST_PER_CYCLE]
+        return [replace(self, rate=rate) for rate in rates if not (self.format.whole_rate and rate % 1)]
+
+    def lengthened(self) -> "_Setting":
+        """With the fewest periods, from this many up, that are not too short and loop at the right frequency."""
+        setting = self
+        while setting.count < self.format.fewest or setting.detuning > _LOOP_DETUNING:
+            setting = replace(setting, periods=setting.periods + 1)
+        return setting
+
+    def shortened(self) -> "_Setting":
+        """With no more periods than fit, but at least one."""
+        room = min(self.format.most, _LARGEST_FILE / self.format.bytes_per_sample) - 1
+        return replace(self, periods=max(1, min(self.periods, int(room / (self.per_cycle * self.ratio))))).lengthened()
+
+
+def plan(
+    stimulus: Stimulus, format: Format, time_unit: float, rate: float | None, periods: int | None
+) -> tuple[Sampling, list[str]]:
+    """The sampling, with the defaults filled in, and the reasons to doubt it. `time_unit` is in seconds."""
+    seconds, ratio = stimulus.period * time_unit, stimulus.carrier_ratio
+    if not 1e-12 < (hertz := ratio / stimulus.period / time_unit) < 1e15:
+        raise AmhfError(f"The carrier would run at {hertz:.3g} Hz. Check time_unit, the length of one unit of time.")
+    setting = _Setting(stimulus, format, seconds, ratio, rate or hertz, periods or 1)
+    if rate is None:
+        setting = _default(setting, lengthen=periods is None)
+    elif periods is None and 1 < rate / hertz <= _MOST_PER_CYCLE:
+        setting = setting.lengthened()
+    faults = list(setting.faults())
+    advice = _advice(setting) if faults else ""
+    for fault in faults:
+        if fault.refused:
+            raise AmhfError(f"{fault.cause} {advice}, or check time_unit.")
+    sampling = Sampling(stimulus, setting.rate, setting.per_cycle, setting.periods, format.padding(setting.count))
+    return sampling, [f"{fault.cause} {advice}." for fault in faults]
+
+
+def _default(setting: _Setting, lengthen: bool) -> _Setting:
+    """The first round rate from the usual up that has no fault, or else the nearest below it."""
+    options = [option.lengthened() if lengthen else option for option in setting.at_round_rates()]
+    if not options:
+        raise AmhfError(f"A carrier of {setting.hertz:.3g} Hz is too slow for WAV. Save as CSV, or check time_unit.")
+    low = [option for option in options if option.per_cycle < _USUAL_SAMPLES]
+    preferred = options[len(low) :] + low[::-1]
+    playable = [o for o in preferred if o.format.slowest <= o.rate <= o.format.fastest and o.count <= o.format.most]
+    for found in (
+        filter(_Setting.is_sound, preferred),
+        (option for option in playable if not any(fault.refused for fault in option.faults())),
+        (option for option in options if option.loss <= _DOUBTFUL_LOSS),
+    ):
+        if chosen := next(found, None):
+            return chosen
+    raise AmhfError(f"No rate up to {_MOST_PER_CYCLE:,} samples a cycle resolves this carrier. Widen its pulses.")
+
+
+def _advice(setting: _Setting) -> str:
+    """The least change that leaves no fault: of the rate or length, or failing that of the stimulus."""
+    if (better := _nearest(setting)) is not None:
+        changes = [f"sample_rate={better.rate:.15g}"] * (better.rate != setting.rate)
+        changes += [f"periods={better.periods}"] * (better.periods != setting.periods)
+        return f"Use {', with '.join(changes)}"
+    ratio = setting.ratio
+    while (ratio := int(float(f"{0.8 * ratio:.2g}"))) > 0:
+        if (better := _nearest(replace(setting, ratio=ratio))) is not None:
+            # The effect depends on the amplitude over the carrier's frequency.
+            amplitude = setting.stimulus.amplitude * ratio / setting.ratio
+            return (
+                f"Make the stimulus again with carrier_ratio={ratio} and amplitude={amplitude:.6g}, which keeps its "
+                f"strength, verify it, and use sample_rate={better.rate:.15g}, with periods={better.periods}"
+            )
+    return "No round rate suits this format, even at a lower carrier ratio. Save the pulse times instead"
+
+
+def _nearest(setting: _Setting) -> _Setting | None:
+    options = [setting] * (1 < setting.rate / setting.hertz <= _MOST_PER_CYCLE)
+    options += sorted(setting.at_round_rates(), key=lambda option: abs(math.log(option.rate) - math.log(setting.rate)))
+    changed = (change(option) for change in (_Setting.lengthened, _Setting.shortened) for option in options)
+    return next(filter(_Setting.is_sound, changed), None)
