@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import contextvars
 import threading
 import time
 from collections.abc import Callable
@@ -39,6 +40,8 @@ class Job:
         self._work, self._loop, self._on_progress, self._on_end = work, loop, on_progress, on_end
         self._started = self._reported = time.monotonic()
         self._deadline = float("inf")
+        # ipykernel 7.0 can send a widget's messages only in the context of a request, which a new thread lacks.
+        self._context = contextvars.copy_context()
         self._thread = threading.Thread(target=self._run, name="amhf-widget", daemon=True)
         self._thread.start()
 
@@ -82,7 +85,7 @@ class Job:
     def _tell(self, callback: Callable[..., None], *arguments: Any) -> None:
         if self._loop is not None:
             with contextlib.suppress(RuntimeError):  # the loop has closed
-                self._loop.call_soon_threadsafe(callback, self, *arguments)
+                self._loop.call_soon_threadsafe(callback, self, *arguments, context=self._context)
 
 
 class Errand:
