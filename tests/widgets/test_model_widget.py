@@ -66,6 +66,8 @@ def test_a_variable_that_locks_nothing_is_explained(widget):
     control(widget, "stimulate").value = "w"
     assert widget.result.model.stimulated == "w"
     assert "Stimulate v instead" in text(widget)
+    control(widget, "stimulate").value = "v"
+    assert widget.result.effective_prc(1.0) == amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc(1.0)
 
 
 def test_an_ode_file_and_its_presets(widget):
@@ -101,6 +103,8 @@ def test_an_ambiguous_table_is_settled_by_an_option(widget):
     assert amhf.PhaseResponseWidget(experiment).result is experiment.curve
     with pytest.raises(amhf.AmhfError, match="Choose a model"):
         amhf.EnsembleWidget(experiment).result  # noqa: B018
+    control(widget, "gallery").value = "FitzHugh–Nagumo"
+    assert (experiment.curve, experiment.amplitude) == (None, 19.5)
 
 
 def test_a_saved_experiment_loads_whole_or_not_at_all(widget, tmp_path):

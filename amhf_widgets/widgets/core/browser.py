@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from html import escape
 from typing import Any
 
 import anywidget
@@ -23,6 +24,7 @@ _RELEASES = re.sub(r"^~0\.(9|10|11)\..*", ">=0.9 <0.12", anywidget.AnyWidget._mo
 _FAILURE_STYLE = """
 .amhf > .amhf-failure, .amhf > :first-child:has(> .jupyter-widgets-error-widget) { display: none; }
 .amhf > :first-child:has(> .jupyter-widgets-error-widget) + .amhf-failure { display: block; }
+.amhf > .amhf-failure { border-left: 3px solid var(--jp-error-color1); padding: 3px 10px; }
 """
 
 
@@ -113,4 +115,4 @@ def failure_notice() -> list[widgets.HTML]:
         f"{LARGEST_UPLOAD / 1e6:g}\N{NO-BREAK SPACE}MB."
     )
     style = f"<style>{theme.CSS}{_FAILURE_STYLE}</style>"  # or a figure that is out of date would not be dimmed
-    return [widgets.HTML(style + frame.note_html(text, error=True)).add_class("amhf-failure")]
+    return [widgets.HTML(style + escape(text)).add_class("amhf-failure")]
