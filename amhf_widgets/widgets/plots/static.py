@@ -51,8 +51,8 @@ def picture(panels: Sequence[Panel], kind: str, dpi: int) -> bytes:
     for axes in figure.axes:  # those of colour bars too
         axes.tick_params(labelsize=_POINTS)
         axes.spines[:].set_linewidth(_EDGE_POINTS)
-        for text in (axes.xaxis.label, axes.yaxis.label, axes.yaxis.offsetText):
-            text.set_fontsize(_POINTS)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.label.set_fontsize(_POINTS)
     for text in figure.findobj(Text):
         text.set(parse_math=False, usetex=False)  # a name from a user's file may hold a dollar sign
     if kind == "pdf":
@@ -145,12 +145,12 @@ def _draw(axes: Any, series: Series, order: int) -> Any:
     common = {"color": series.color, "zorder": 2 + order / 100}
     if isinstance(series, Map):
         from matplotlib.colors import LinearSegmentedColormap
-        from matplotlib.ticker import ScalarFormatter
+        from matplotlib.ticker import FuncFormatter
 
         shades, (low, high) = LinearSegmentedColormap.from_list("", list(series.colors)), series.limits
         mesh = axes.pcolormesh(x, y, series.values, cmap=shades, vmin=low, vmax=high, rasterized=True)
-        numbers = ScalarFormatter(useMathText=False)
-        numbers.set_usetex(False)
+        # The default format writes TeX if the user's settings say so.
+        numbers = FuncFormatter(lambda at, _: f"{at if abs(at) > 1e-9 * (high - low) else 0:.12g}".replace("-", "−"))
         axes.figure.colorbar(mesh, label=series.label.partition(",")[0], pad=0.02, format=numbers)
         return None
     if isinstance(series, Points):
