@@ -41,7 +41,7 @@ def _pulse(rows: Rows, p: Problem, period: Period, control: Array, end: float, r
         return stride(rows, p, period, control, end, ripple, budget)
     if whole and position % 16 == 0:  # equal steps get another chance now and then
         control[STEPS_PER_CYCLE] = min(control[STEPS_PER_CYCLE], MOST_STEPS_PER_CYCLE)
-    if whole and control[STEPS_PER_CYCLE] <= MOST_STEPS_PER_CYCLE:
+    if whole and p.smooth and control[STEPS_PER_CYCLE] <= MOST_STEPS_PER_CYCLE:
         stop = min(end, position + control[WAIT]) if control[WAIT] > 0 else end
         whole_cycles(rows, p, period, control, stop, ripple, budget)
     if control[POSITION] == position and not adaptive(

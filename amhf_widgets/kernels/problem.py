@@ -47,6 +47,8 @@ class Problem(NamedTuple):
     """With the weights that give the mean of f over the carrier, and those that give the kick. It may be empty."""
     averaged: bool
     """Whether that mean is the equation to solve, or only a means to stride over cycles."""
+    smooth: bool
+    """Whether f is smooth enough for equal steps, whose error is checked only now and then."""
     step_weights: Array
     """For each variable, one over the error allowed in a step."""
     cycle_weights: Array

@@ -8,7 +8,7 @@ from ..kernels.problem import Problem
 from ..kernels.strides import SHORTEST_STRIDE
 from ..models.model import Model
 from ..waveforms.stimulus import Stimulus
-from .averaging import fewest_nodes
+from .averaging import ROUGH_MEAN, fewest_nodes
 from .scales import Scales
 
 # Shares of the tolerance: for one adaptive step, and for all of a period's resolved or averaged cycles. Errors can
@@ -17,6 +17,8 @@ from .scales import Scales
 _STEP_SHARE = 0.2
 _CYCLES_SHARE = 0.4
 _STRIDES_SHARE = 0.25
+_ROUGH_SHARE = 1e-3
+"""Of all those, if f is not smooth. The estimate of a step's error can then be hundreds of times too low."""
 _LONGEST_STEP = 1 / 50
 """Of a period. For longer steps the error estimate is no longer to be trusted."""
 _ROUNDING = 2e-15
@@ -25,17 +27,17 @@ _ROUNDING = 2e-15
 
 def problem_for(
     model: Model, stimulus: Stimulus, states: Array, scales: Scales, tolerance: float, averaged: bool, strides: bool
-) -> Problem:
-    """The stimulus and the allowed errors, as the integrators take them."""
+) -> tuple[Problem, list[str]]:
+    """The stimulus and the allowed errors, as the integrators take them; and why these may not be kept."""
     carrier, cycles = stimulus.carrier, max(1, int(np.count_nonzero(stimulus._levels)))
     shares = _STEP_SHARE, _CYCLES_SHARE / cycles, _STRIDES_SHARE / cycles
     # Below this, rounding would pass for error.
     floor = _ROUNDING * np.maximum(np.abs(states.T, order="C").max(axis=1), scales.ranges)
-    allowed = np.maximum(tolerance * scales.sensitive, floor / min(shares[:2]))
-    rule = np.empty((0, 3))
-    if averaged or (strides and cycles >= SHORTEST_STRIDE):
-        rule = fewest_nodes(model, stimulus, scales, _STRIDES_SHARE * tolerance, checked=not averaged)
-    return Problem(
+    allowed = np.maximum(tolerance * scales.sensitive * (1 if scales.smooth else _ROUGH_SHARE), floor / min(shares[:2]))
+    rule, settled = np.empty((0, 3)), True
+    if averaged or (strides and scales.smooth and cycles >= SHORTEST_STRIDE):
+        rule, settled = fewest_nodes(model, stimulus, scales, _STRIDES_SHARE * tolerance, checked=not averaged)
+    problem = Problem(
         cycle_time=stimulus.period / stimulus.carrier_ratio,
         carrier_ratio=stimulus.carrier_ratio,
         longest_step=_LONGEST_STEP * stimulus.carrier_ratio,
@@ -43,6 +45,7 @@ def problem_for(
         corners=carrier._corners,
         rule=rule,
         averaged=averaged,
+        smooth=scales.smooth,
         step_weights=1 / (shares[0] * allowed),
         cycle_weights=1 / (shares[1] * allowed),
         stride_weights=1 / (shares[2] * allowed),
@@ -51,3 +54,4 @@ def problem_for(
         slopes=np.zeros((2, 7)),
         hints=np.zeros(1, dtype=np.int64),
     )
+    return problem, [ROUGH_MEAN] * (averaged and not settled)

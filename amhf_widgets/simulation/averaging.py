@@ -15,11 +15,17 @@ from ..waveforms.stimulus import Stimulus
 from .scales import Scales
 
 _COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
+ROUGH_MEAN = (
+    "The equations change too abruptly within the carrier's ripple for their average over it to keep the tolerance. "
+    "Use method='direct'."
+)
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def fewest_nodes(model: Model, stimulus: Stimulus, scales: Scales, tolerance: float, checked: bool) -> Array:
-    """The shortest rule whose mean of f stands for the mean over the carrier.
+def fewest_nodes(
+    model: Model, stimulus: Stimulus, scales: Scales, tolerance: float, checked: bool
+) -> tuple[Array, bool]:
+    """The shortest rule whose mean of f stands for the mean over the carrier, and whether one was found.
 
     A rule that will be `checked` as it is used is compared only with the next longer one, and not with the longest.
     """
@@ -37,9 +43,9 @@ def fewest_nodes(model: Model, stimulus: Stimulus, scales: Scales, tolerance: fl
     for count, longer in itertools.pairwise(_COUNTS):
         following = mean_field(longer)
         if not (np.abs(mean - (following if longest is None else longest)) > allowed).any():  # NaN does not count
-            return gauss_rule(stimulus.carrier, count)
+            return gauss_rule(stimulus.carrier, count), True
         mean = following
-    return gauss_rule(stimulus.carrier, _COUNTS[-1])
+    return gauss_rule(stimulus.carrier, _COUNTS[-1]), False
 
 
 @functools.lru_cache(maxsize=64)

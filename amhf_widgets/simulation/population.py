@@ -47,7 +47,8 @@ class Population:
         averaged: bool = False,
         shortcuts: bool = False,
     ) -> None:
-        count, self._problem = len(states), problem_for(model, stimulus, states, scales, tolerance, averaged, shortcuts)
+        count = len(states)
+        self._problem, self.doubts = problem_for(model, stimulus, states, scales, tolerance, averaged, shortcuts)
         self._control = np.zeros(problem.WORK + 1)
         self._control[problem.STEP], self._control[problem.STEPS_PER_CYCLE] = stimulus.carrier_ratio / 200, 4
         terms = sum(tree.size for tree in model._resolved.trees)

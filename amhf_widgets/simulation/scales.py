@@ -11,6 +11,9 @@ from ..theory.orbit import integrate
 from ..theory.reduction import Reduction
 from ..waveforms.stimulus import Stimulus
 
+_STEEPEST = 20
+"""The gallery's models have a steepness of 3 to 7."""
+
 
 @dataclass(frozen=True, eq=False)
 class Scales:
@@ -21,13 +24,16 @@ class Scales:
     """The error that, once it has turned into a shift of phase, can grow to the size of the cycle."""
     typical: Array
     """A few states that the oscillators will pass near."""
+    smooth: bool
+    """False if f has a kink, a step or a very steep switch, where estimates of the error are far too low."""
 
     @staticmethod
     @functools.lru_cache(maxsize=32)
     def of_cycle(reduction: Reduction) -> "Scales":
         limits = reduction._limits
         response = np.sqrt(limits.weights @ limits.prc**2)
-        return Scales(limits.scale, 1 / np.maximum(1 / limits.scale, limits.top_speed * response), limits.states)
+        sensitive = 1 / np.maximum(1 / limits.scale, limits.top_speed * response)
+        return Scales(limits.scale, sensitive, limits.states, _is_smooth(reduction.model, limits.states, limits.scale))
 
     @staticmethod
     def without_cycle(model: Model, stimulus: Stimulus, states: Array) -> "Scales":
@@ -37,4 +43,17 @@ class Scales:
         orbit = integrate(model, start, bounds, 1e-4, duration=stimulus.period, capacity=200)
         sizes = np.maximum(np.abs(states).max(axis=0), np.fmin(orbit.spans, 1e3 * np.abs(start).max()))
         sizes = np.where(sizes > 0, sizes, 1.0)
-        return Scales(sizes, sizes / 30, np.concatenate([states[:100], orbit.states[:100]]))
+        typical = np.concatenate([states[:100], orbit.states[:100]])
+        return Scales(sizes, sizes / 30, typical, _is_smooth(model, orbit.states, sizes))
+
+
+def _steepness(model: Model, path: Array, ranges: Array) -> float:
+    """One over the shortest distance along a path, in ranges, in which an entry of the Jacobian changes wholly."""
+    jacobians = np.nan_to_num(model._evaluate("jacobian", path)) * ranges / ranges[:, None]
+    sizes = np.abs(jacobians).max(axis=0)
+    changes = (np.abs(np.diff(jacobians, axis=0)) / (sizes + 1e-6 * sizes.max() + 1e-300)).max(axis=(1, 2))
+    return float(np.max(changes / (np.abs(np.diff(path, axis=0) / ranges).max(axis=1) + 1e-9), initial=0))
+
+
+def _is_smooth(model: Model, path: Array, ranges: Array) -> bool:
+    return not model._evaluate("switches", path[0]).size and _steepness(model, path, ranges) < _STEEPEST
