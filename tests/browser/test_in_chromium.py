@@ -159,7 +159,13 @@ def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
         _, samples = wavfile.read(download(design, "Download the stimulus", tmp_path))
         assert samples.any()
         assert samples.sum(dtype=int) == 0
-        starts = {"PNG": b"\x89PNG", "SVG": b"<?xml", "PDF": b"%PDF", "CSV": b'"panel"', "Python": b"import amhf"}
+        starts = {
+            "PNG": b"\x89PNG",
+            "SVG": b"<?xml",
+            "PDF": b"%PDF",
+            "CSV": b'\xef\xbb\xbf"panel"',
+            "Python": b"import amhf",
+        }
         for label, start in starts.items():
             assert download(design, label, tmp_path).read_bytes().startswith(start)
         assert amhf.Experiment.load(download(design, "Experiment", tmp_path)).band is not None

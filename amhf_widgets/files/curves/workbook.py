@@ -36,22 +36,23 @@ def _holds_numbers(rows: list[Row]) -> bool:
 def _sheets(content: bytes) -> dict[str, list[Row]]:
     import openpyxl
 
+    # Its warnings are about styles, which do not matter. Swapping the filters for a while is not safe on a thread.
+    warnings.filterwarnings("ignore", category=UserWarning, module=r"openpyxl\.")
     sheets: dict[str, list[Row]] = {}
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if (size := sum(item.file_size for item in archive.infolist())) > _LARGEST_UNPACKED:
                 raise _too_large(f"unpacks to {size / 1e6:,.0f} MB, and the limit is {_LARGEST_UNPACKED / 1e6:.0f} MB")
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles, which do not matter
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-            cells = 0
-            for page in book.worksheets:
-                checkpoint()
-                page.reset_dimensions()  # some programs record them wrongly, which would cut the table short
-                rows = sheets[page.title] = []
-                for number, values in enumerate(page.iter_rows(values_only=True), 1):
-                    if (cells := cells + len(values) + 1) > _MOST_CELLS:
-                        raise _too_large(f"has more than {_MOST_CELLS:,} cells")
-                    rows.append(Row(number, [_cell(value) for value in values]))
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        cells = 0
+        for page in book.worksheets:
+            checkpoint()
+            page.reset_dimensions()  # some programs record them wrongly, which would cut the table short
+            rows = sheets[page.title] = []
+            for number, values in enumerate(page.iter_rows(values_only=True), 1):
+                if (cells := cells + len(values) + 1) > _MOST_CELLS:
+                    raise _too_large(f"has more than {_MOST_CELLS:,} cells")
+                rows.append(Row(number, [_cell(value) for value in values]))
     except AmhfError:
         raise
     except Exception as error:  # a damaged workbook fails in many ways, deep inside the library
