@@ -4,36 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._checks import Array
 from ..errors import AmhfError
-from ..theory.locking import frequency_scale
-from ..waveforms.pieces import TAU
-from .period_map import FixedPoints, PeriodMap
+from .period_map import NARROWEST, FixedPoints, PeriodMap
 
 _PHASES = 32
 _FAR = 0.1
 """A share of the cycle's size by which neighbours on one branch differ at most."""
-_CLOSE = 5e-3
+_CLOSE = 8e-4
 _WALKERS = 12
 
 
 def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
     """The least and the greatest value of the parameter with a stable 1:1 state, and any doubts."""
     stimulus = period_map.stimulus
-    if stimulus.power == 0:
-        return [period_map.centre] * 2, []
-    if np.ptp(stimulus._levels) == 0:
-        # An unmodulated carrier locks nothing but shifts the frequency; that shift sets the accuracy.
-        period_map.width = frequency_scale(stimulus) * float(np.ptp(period_map.reduction.effective_prc.bounds))
-        point = period_map.solve(period_map.from_theory(np.zeros(1)))
-        if not point.found.all():
-            raise _lost()
-        return [float(point.values[0])] * 2, []
-    if period_map.width < 1e-9 * stimulus.frequency:
-        raise AmhfError(
-            "The locking interval is too narrow to resolve by simulation: by theory it is under 1e-9 of the "
-            "frequency. Raise the amplitude, or choose an envelope with a higher gain."
-        )
     points, smooth = _scan(period_map)
+    if points.found.all() and period_map.is_unresolved:
+        if np.ptp(stimulus._levels) > 0:
+            raise AmhfError(
+                f"The locking interval is too narrow to resolve by simulation: it is under {NARROWEST:g} of the "
+                "frequency. Raise the amplitude, or choose an envelope with a higher gain."
+            )
+        if not period_map.goes_round(points[np.arange(1)]).all():
+            raise _lost()
+        return [float(points.values.mean())] * 2, []  # a fast, unmodulated carrier only shifts the frequency
     if smooth and _is_plain(period_map, points):
         return [float(points.values.min()), float(points.values.max())], []
     return _walk(period_map, points)
@@ -44,28 +38,56 @@ def _lost() -> AmhfError:
 
 
 def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
-    """A fixed point at each phase, crowded at the extremes; and whether they join into one closed curve."""
-    extremes = [lead for lead, _ in period_map.theory.extremes]
-    phases = np.append(extremes, extremes[0] + np.arange(1, _PHASES) * TAU / _PHASES)
-    points = period_map.solve(period_map.from_theory(np.unique(np.round(phases % TAU, 9))))
+    """A fixed point at each lead, crowded at the extremes; and whether they join into one closed curve.
+
+    The plane that holds a lead can miss that curve where it bends sharply, as in a spike. While oscillators keep
+    their order the curve is there all the same, so such a hole does no harm unless an edge might lie in it.
+    """
+    span, slope = period_map.span, abs(period_map.slope)
+    points = period_map.solve(period_map.guesses(_first_leads(period_map)))
+    if period_map.keeps_order and not _has_edges(period_map, points):
+        period_map.start_calmly(points.leads[~points.found])
+        points = period_map.solve(period_map.guesses(points.leads))
+    while points.found.mean() >= 0.75 and period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 2):
+        points = period_map.solve(replace(points, values=np.where(points.found, points.values, period_map.centre)))
     for _ in range(8):
         if points.found.mean() < 0.75:
             break
-        period_map.width = float(np.ptp(points.values[points.found])) * abs(period_map.slope) or period_map.width
-        if not len(guesses := _between(points, period_map.accuracy)):
-            return points, bool(points.found.all())
+        period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 1)
+        if period_map.is_unresolved:
+            break
+        whole = period_map.keeps_order and _has_edges(period_map, points)
+        if not len(guesses := _between(points, span, period_map.accuracy, whole)):
+            return points[points.found], whole or bool(points.found.all())
         points = points.joined(period_map.solve(guesses))
-        # A failure between two close fixed points only means a poor guess, as there is inside a spike.
-        found = points.phases[points.found]
-        gaps = np.diff(found, append=found[0] + TAU)[np.searchsorted(found, points.phases) - 1]
-        points = points[points.found | (gaps > 0.6 * TAU / _PHASES)]
+        # A failure between two close fixed points only means a poor guess.
+        found = points.leads[points.found]
+        gaps = np.diff(found, append=found[0] + span)[np.searchsorted(found, points.leads) - 1]
+        points = points[points.found | (gaps > 0.6 * span / _PHASES)]
     return points, False
 
 
-def _between(points: FixedPoints, accuracy: float) -> FixedPoints:
-    """Guesses in each gap that may hide an extreme, a jump or a failure."""
+def _has_edges(period_map: PeriodMap, points: FixedPoints) -> bool:
+    """Whether no failure lies where the first look puts an edge, or beside the least or the greatest value."""
+    if not points.found.any() or period_map.is_extreme(points.leads[~points.found]).any():
+        return False
+    ends = np.array([np.nanargmin(points.values), np.nanargmax(points.values)])
+    return bool(points.found[(ends[:, None] + [-1, 1]) % len(points)].all())
+
+
+def _first_leads(period_map: PeriodMap) -> Array:
+    """An even share of those of the first look, with its highest peaks and its deepest troughs."""
+    mismatches, chosen = period_map.mismatches, np.arange(len(period_map.leads)) % 3 == 0
+    for heights in (mismatches - mismatches.min(), mismatches.max() - mismatches):
+        peaks = (heights >= np.roll(heights, 1)) & (heights > np.roll(heights, -1)) & (heights > 0.7 * heights.max())
+        chosen[np.flatnonzero(peaks)[np.argsort(-heights[peaks])[:8]]] = True
+    return period_map.leads[chosen]
+
+
+def _between(points: FixedPoints, span: float, accuracy: float, whole: bool) -> FixedPoints:
+    """Guesses in each gap that may hide an extreme; and, unless the curve is known to be `whole`, a break in it."""
     ahead, values = np.roll(np.arange(len(points)), -1), points.values
-    gaps, rise = (points.phases[ahead] - points.phases) % TAU, values[ahead] - values
+    gaps, rise = (points.leads[ahead] - points.leads) % span, values[ahead] - values
     low, high, change = np.nanmin(values), np.nanmax(values), np.abs(rise)
     fold = (rise * np.roll(rise, 1) <= 0) & (np.abs(2 * values - low - high) > 0.7 * (high - low))
     # At a fold the values on the two sides can agree while the extreme between them is far off.
@@ -74,12 +96,16 @@ def _between(points: FixedPoints, accuracy: float) -> FixedPoints:
     leap = np.abs(points.offsets[ahead] - points.offsets).max(axis=1) > _FAR
     jump = change > np.where(leap, 0.1, 0.25) * (high - low)
     # Points solved in different runs differ by the integrator's error, and no cutting removes that step.
-    chosen = ((fold | fold[ahead]) & (bend > np.where(gaps < _CLOSE, 10, 1) * accuracy)) | (jump & np.isfinite(change))
-    left = np.repeat(np.flatnonzero(chosen | (points.found != points.found[ahead])), 3)
+    chosen = (fold | fold[ahead]) & (bend > np.where(gaps < _CLOSE * span, 10, 1) * accuracy)
+    if whole:
+        chosen |= jump & (gaps > _CLOSE * span)
+    else:
+        chosen |= jump | (points.found != points.found[ahead])
+    left = np.repeat(np.flatnonzero(chosen), 3)
     right, share = ahead[left], np.tile([0.25, 0.5, 0.75], len(left) // 3)
     first, last = points[np.where(points.found[left], left, right)], points[np.where(points.found[right], right, left)]
     return FixedPoints(
-        (points.phases[left] + share * gaps[left]) % TAU,
+        (points.leads[left] + share * gaps[left]) % span,
         first.offsets + share[:, None] * (last.offsets - first.offsets),
         first.values + share * (last.values - first.values),
         first.multipliers,
@@ -135,7 +161,7 @@ def _walk(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], lis
 
 def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
     """Stable 1:1 states over the whole range: those of the scan, and those that plain runs settle on."""
-    starts = period_map.from_theory(np.arange(2 * _PHASES) * TAU / (2 * _PHASES))
+    starts = period_map.guesses(np.linspace(0, period_map.span, 2 * _PHASES, endpoint=False))
     seeds = scanned.joined(period_map.solve(period_map.settled(starts, 20), hold_value=True, iterations=6))
     seeds = seeds[seeds.stable]
     if not len(seeds) or not len(seeds := seeds[period_map.goes_round(seeds)]):

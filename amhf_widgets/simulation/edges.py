@@ -4,18 +4,16 @@ Near an edge a slip takes thousands of periods, so watching for one finds the wr
 is a stable fixed point of the map. The edges are where the last such point ends.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .. import _checks as check
 from .._progress import task, warn
-from ..errors import AmhfError, NoLimitCycleError
-from ..models.model import Model
+from ..models.model import TIME_SCALE, Model
 from ..theory.detuning import Detuning
 from ..theory.locking import Band
-from ..theory.validity import slow_carrier
 from ..waveforms.stimulus import Stimulus
-from .branches import locked_range
-from .period_map import PeriodMap
+from .edge_doubts import averaging_doubts, reshaping_doubts
+from .edge_values import find_edges
 from .runs import METHODS, Method
 
 
@@ -26,6 +24,8 @@ class SimulatedBand(Band):
     vary: str = ""
     values: tuple[float, float] = (0.0, 0.0)
     method: str = "direct"
+    _cut: tuple[bool, bool] = field(default=(False, False), repr=False)
+    """For each edge, whether it is only where the parameter runs out of frequencies."""
 
 
 def simulated_locking_interval(
@@ -33,24 +33,21 @@ def simulated_locking_interval(
 ) -> SimulatedBand:
     """The natural frequencies at which the forced equation has a stable 1:1 locked state.
 
-    The natural frequency is changed through the parameter `vary`, by default `model.detuning`. If strong
-    forcing destabilises part of the locked branch, the band covers the stable part and says so in its
-    `warnings`; if no 1:1 state is left, the call is refused.
+    The natural frequency is changed through the parameter `vary`, by default `model.detuning`, along the branch
+    that `parameter_for_frequency` follows. If that branch ends inside the band, as at a peak of the frequency,
+    so does the band. If strong forcing destabilises some of the locked states, the band covers the stable part.
+    Its `warnings` tell of both. If no 1:1 state is left, the call is refused.
     """
     check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
     averaged = check.choice("method", method, METHODS) == "averaged"
     with task("Finding the edges"):
-        period_map = PeriodMap(Detuning(model, vary), stimulus, averaged)
-        values, doubts = locked_range(period_map)
-        try:
-            low, high = sorted(values, key=period_map.detuning.frequency)
-        except NoLimitCycleError:
-            raise AmhfError(
-                f"The forcing is too strong for a locking interval: the 1:1 state spans {period_map.detuning.name} = "
-                f"{values[0]:.5g} to {values[1]:.5g}, which reaches past where the free model oscillates, so an "
-                "edge has no natural frequency. Lower the amplitude."
-            ) from None
-        frequencies = period_map.detuning.frequency(low), period_map.detuning.frequency(high)
-    if averaged:
-        doubts += slow_carrier(period_map.reduction._limits, stimulus)
-    return SimulatedBand(*frequencies, warn([*stimulus.warnings, *doubts]), period_map.detuning.name, (low, high), method)
+        detuning = Detuning(model, vary)
+        edges, expected = find_edges(detuning, stimulus, averaged)
+        low, high = (detuning.frequency(edge.value) for edge in edges)
+        doubts = [*stimulus.warnings, *edges[0].doubts, *edges[1].doubts]
+        if not doubts and detuning.name != TIME_SCALE:
+            doubts += reshaping_doubts(detuning, stimulus, Band(low, high), expected)
+        if averaged and stimulus.power:
+            doubts += averaging_doubts(detuning, stimulus, high - low)
+    values, cut = (edges[0].value, edges[1].value), (edges[0].cut, edges[1].cut)
+    return SimulatedBand(low, high, warn(doubts), detuning.name, values, method, cut)

@@ -1,5 +1,7 @@
 """The one-period map of the forced equation, and its fixed points: the locked states."""
 
+import functools
+import math
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -7,19 +9,24 @@ import numpy as np
 from .._checks import Array
 from .._progress import checkpoint
 from ..errors import AmhfError
-from ..theory.correlation import Correlation
 from ..theory.detuning import Detuning
-from ..theory.locking import frequency_scale
 from ..theory.reduction import Reduction
 from ..waveforms.envelope import Envelope
 from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
+from .circle_maps import Cycles, wrapped
 from .population import Population
 from .scales import Scales
 from .schedule import Schedule
 
 ACCURACY = 2e-4
 """Of an edge, as a share of the interval's width."""
+NARROWEST = 1e-9
+"""As a share of the frequency: the narrowest interval that the integrators resolve."""
+_FIRST_WIDTH = 1e-2
+_FIRST_LOOK = 100
+"""How much coarser than the fixed points the first look may be."""
+_LEADS, _MOST_LEADS = 96, 512
 _DIFFERENCE = 1e-7
 _FINEST_TOLERANCE = 4e-12
 _LOOKS = 64
@@ -30,9 +37,9 @@ _STIFFEST = 2e5
 class FixedPoints:
     """States, each with its value of the parameter and its multipliers. A failed one has a NaN value."""
 
-    phases: Array
-    """Of the point on the free cycle from which `offsets` count, in units of the cycle's size."""
+    leads: Array
     offsets: Array
+    """From the point of the free cycle that has this lead, in units of the cycle's size."""
     values: Array
     multipliers: np.ndarray
 
@@ -40,13 +47,13 @@ class FixedPoints:
         return FixedPoints(*(getattr(self, item.name)[index] for item in fields(self)))
 
     def __len__(self) -> int:
-        return len(self.phases)
+        return len(self.leads)
 
     def joined(self, other: "FixedPoints") -> "FixedPoints":
-        """Both sets, in order of phase."""
+        """Both sets, in order of lead."""
         parts = (np.concatenate([getattr(self, item.name), getattr(other, item.name)]) for item in fields(self))
         both = FixedPoints(*parts)
-        return both[np.argsort(both.phases, kind="stable")]
+        return both[np.argsort(both.leads, kind="stable")]
 
     @property
     def found(self) -> np.ndarray:
@@ -57,51 +64,105 @@ class FixedPoints:
         return self.found & (np.abs(self.multipliers).max(axis=1) < 1)
 
 
-def _started_calmly(stimulus: Stimulus, reduction: Reduction) -> Stimulus:
-    """The same stimulus, delayed so that at both edges a period starts far from any spike, where Newton falters."""
-    ratio = stimulus.carrier_ratio
-    leads = np.array([lead for lead, _ in Correlation(reduction.effective_prc, stimulus.envelope).extremes])
-    delays = np.arange(16) * ratio // 16
-    phases = leads[:, None] - delays[:, None, None] * TAU / ratio + np.linspace(-0.6, 0.6, 25)
-    speeds = np.abs(np.diff(reduction.cycle(phases), axis=2) / reduction._lap.scale).max(axis=(1, 2, 3))
-    squares = np.roll(stimulus._levels**2, delays[np.argmin(speeds)])
-    return replace(stimulus, envelope=Envelope._from_steps(np.linspace(0, TAU, ratio + 1), squares))
-
-
 class PeriodMap:
-    """The map for one stimulus, over the values of one parameter. `width` is the best guess of ΔΩ so far."""
+    """The map for one stimulus, over the values of one parameter. It takes nothing from the averaged theory.
+
+    Attributes
+    ----------
+    centre
+        The value at which the natural frequency is that of the stimulus.
+    span
+        The leads repeat after this angle: 2π, or a whole fraction of it if the stimulus repeats within a period.
+    width
+        The best guess of ΔΩ so far, which sets the accuracy.
+    leads, mismatches
+        A first look: the mismatch that would undo what one period does to an oscillator that starts at each lead.
+    keeps_order
+        Whether those oscillators all stay near the cycle, and none overtakes another.
+    """
 
     def __init__(self, detuning: Detuning, stimulus: Stimulus, averaged: bool) -> None:
-        self.detuning, self._averaged = detuning, averaged
+        self.detuning, self.stimulus, self._averaged = detuning, stimulus, averaged
         self.centre = detuning.value(stimulus.frequency)
         self.reduction, self.slope = detuning.reduction(self.centre), detuning.slope(self.centre)
-        self.stimulus = stimulus = _started_calmly(stimulus, self.reduction)
-        self.theory = Correlation(self.reduction.effective_prc, stimulus.envelope)
-        self.width = frequency_scale(stimulus) * self.theory.gain
-        self._scales, self._schedule = Scales.of_cycle(self.reduction), Schedule.of(stimulus)
+        self._scales, self._schedule, self._delay = Scales.of_cycle(self.reduction), Schedule.of(stimulus), 0.0
         if (stiffness := self.reduction._limits.fastest_rate * stimulus.period) > _STIFFEST:
             raise AmhfError(
                 f"The model is too stiff for its edges to be simulated: a period lasts {stiffness:.1e} of its "
                 "fastest time scale. Choose milder parameters, or use locking_interval."
             )
+        repeats, pulses = _repeats(stimulus._levels)
+        self.span, self.width = TAU / repeats, _FIRST_WIDTH * stimulus.frequency
+        self.leads = np.linspace(0, self.span, min(_LEADS + 8 * pulses, _MOST_LEADS), endpoint=False)
+        self.mismatches = self._look()
+        while self.narrowed(float(np.ptp(self.mismatches)), _FIRST_LOOK):
+            self.mismatches = self._look()
+        self.start_calmly(np.empty(0))
 
     @property
     def accuracy(self) -> float:
         """To which the parameter is needed."""
         return ACCURACY * self.width / abs(self.slope)
 
-    def from_theory(self, phases: Array) -> FixedPoints:
-        """Where the phase equation puts the fixed points."""
-        values = self.centre - frequency_scale(self.stimulus) * self.theory(phases) / self.slope
-        offsets = np.zeros((len(phases), len(self._scales.ranges)))
-        return FixedPoints(phases, offsets, values, offsets.astype(complex))
+    @property
+    def reach(self) -> Array:
+        """The least and the greatest of the `mismatches`."""
+        return np.array([self.mismatches.min(), self.mismatches.max()])
 
-    def solve(self, guess: FixedPoints, hold_value: bool = False, iterations: int = 20) -> FixedPoints:
-        """Newton's method from each guess, holding its phase or else its value of the parameter."""
+    def is_extreme(self, leads: Array) -> np.ndarray:
+        """Whether the first look puts each lead near an edge."""
+        mismatches = np.interp(leads, self.leads, self.mismatches, period=self.span)
+        return np.abs(mismatches - self.reach.mean()) > 0.42 * np.ptp(self.reach)
+
+    def narrowed(self, width: float, factor: float) -> bool:
+        """Take a new guess of the width. True if it is so much less that the runs behind it were too coarse."""
+        before, self.width = self.width, max(width, NARROWEST * self.stimulus.frequency)
+        return factor * self.width < before and not self.is_unresolved
+
+    @property
+    def is_unresolved(self) -> bool:
+        """Whether the interval is too narrow to tell from none."""
+        return self.width <= NARROWEST * self.stimulus.frequency
+
+    def guesses(self, leads: Array) -> FixedPoints:
+        """Where the first look puts the fixed points."""
+        values = self.centre + np.interp(leads, self.leads, self.mismatches, period=self.span) / self.slope
+        offsets = np.zeros((len(leads), len(self._scales.ranges)))
+        return FixedPoints(leads, offsets, values, offsets.astype(complex))
+
+    def _look(self) -> Array:
+        population = self._population(self.reduction.cycle(self.leads), np.array([self.centre]))
+        population.run_period(self._schedule, lambda _: checkpoint())
+        phases = _cycles(self.reduction).phases(np.zeros(1, dtype=int), population.states) + self.reduction._knots[0]
+        shifts = wrapped(phases - self.leads)
+        self.keeps_order = bool(np.all(shifts - np.roll(shifts, 1) > -self.span / len(shifts)))
+        if not (known := np.isfinite(shifts)).any():  # all were thrown far off the cycle
+            return np.cos(self.leads * TAU / self.span) * self.stimulus.frequency / 4
+        return np.interp(self.leads, self.leads[known], -shifts[known], period=self.span) / self.stimulus.period
+
+    def start_calmly(self, troubled: Array) -> None:
+        """Delay the stimulus so that at the edges a period starts far from where Newton falters.
+
+        That is in a spike, and at the phases where the `troubled` leads start now.
+        """
+        ratio, edges = self.stimulus.carrier_ratio, self.leads[[self.mismatches.argmin(), self.mismatches.argmax()]]
+        delays = np.arange(16) * ratio // 16
+        angles = delays[:, None, None] * TAU / ratio
+        phases = edges[:, None] - self._delay - angles + np.linspace(-0.6, 0.6, 25)
+        speeds = np.abs(np.diff(self.reduction.cycle(phases), axis=2) / self._scales.ranges).max(axis=(1, 2, 3))
+        near = np.abs(wrapped(self.leads[self.is_extreme(self.leads), None] - angles - troubled)) < 0.3
+        delay = delays[np.lexsort([speeds, near.any(axis=2).sum(axis=1)])[0]]
+        envelope = Envelope._from_steps(np.linspace(0, TAU, ratio + 1), np.roll(self.stimulus._levels**2, delay))
+        self.stimulus, self._delay = replace(self.stimulus, envelope=envelope), self._delay + delay * TAU / ratio
+        self._schedule = Schedule.of(self.stimulus)
+
+    def solve(self, guess: FixedPoints, hold_value: bool = False, iterations: int = 14) -> FixedPoints:
+        """Newton's method from each guess, holding its lead or else its value of the parameter."""
         scale, size = self._scales.ranges, guess.offsets.shape[1]
         unit = self.stimulus.frequency / self.slope  # the parameter's change for a doubling of frequency
         share = self.width / self.stimulus.frequency
-        anchors, normals = self.reduction.cycle(guess.phases), self.reduction.prc(guess.phases) * scale
+        longest = float(np.clip(np.abs(self.mismatches).max() / self.stimulus.frequency, 1e-6, 0.05))
+        anchors, normals = self._anchors(guess), self.reduction.prc(guess.leads - self._delay) * scale
         held = np.column_stack([normals / np.abs(normals).max(axis=1, keepdims=True), np.zeros(len(guess))])
         if hold_value:
             held[:] = np.eye(size + 1)[-1]
@@ -127,35 +188,41 @@ class PeriodMap:
             residual = np.column_stack([ends[:, 0] - unknowns[active, :-1], drift])
             step = -(np.linalg.pinv(system) @ residual[..., None])[..., 0]
             moved, detuned = np.abs(step[:, :-1]).max(axis=1), np.abs(step[:, -1])
-            excess = np.maximum(moved / 0.1, detuned / min(max(share, 1e-6), 0.05))
+            excess = np.maximum(moved / 0.1, detuned / longest)
             unknowns[active] += step / np.maximum(excess, 1)[:, None]
-            active = active[(detuned > 3 * ACCURACY * share + 1e-13) | (moved > 1e-4)]
+            active = active[(detuned > 3 * ACCURACY * share + 1e-13) | (moved > min(1e-4, math.sqrt(ACCURACY * share)))]
         unknowns[active, -1] = np.nan
-        return FixedPoints(guess.phases, unknowns[:, :-1], self.centre + unknowns[:, -1] * unit, multipliers)
+        return FixedPoints(guess.leads, unknowns[:, :-1], self.centre + unknowns[:, -1] * unit, multipliers)
 
     def settled(self, points: FixedPoints, periods: int) -> FixedPoints:
         """Where these states are after some periods."""
         population = self._population(self._states(points), points.values)
         for _ in range(periods):
             population.run_period(self._schedule, lambda _: checkpoint())
-        offsets = (population.states - self.reduction.cycle(points.phases)) / self._scales.ranges
-        return FixedPoints(points.phases, offsets, points.values, points.multipliers)
+        offsets = (population.states - self._anchors(points)) / self._scales.ranges
+        return FixedPoints(points.leads, offsets, points.values, points.multipliers)
 
     def goes_round(self, points: FixedPoints) -> np.ndarray:
-        """Whether each state makes the whole excursion. A silenced oscillator also repeats once a period."""
+        """Whether each state makes the whole excursion, once. One that is silenced, or goes twice, also repeats."""
         population, ratio = self._population(self._states(points), points.values), self.stimulus.carrier_ratio
         stops = np.arange(1, _LOOKS + 1) * ratio / _LOOKS
         path: list[Array] = []
         for stop in np.round(stops) if ratio >= _LOOKS else stops:
             population.run_period(Schedule.at(self.stimulus, np.array([stop])), lambda _: checkpoint(), bool(path))
             path.append(population.states)
-        free = self.reduction.cycle(points.phases + TAU * stops[:, None] / ratio)
+        free = self.reduction.cycle(points.leads - self._delay + TAU * stops[:, None] / ratio)
         moving = np.ptp(free, axis=0) > 1e-3 * self._scales.ranges
         shares = np.ptp(path, axis=0) / np.where(moving, np.ptp(free, axis=0), np.nan)
-        return np.nanmedian(shares, axis=1) > 0.5
+        # A spike can fall between two looks, so swings are counted in the variable that moves most evenly.
+        smooth = np.nanargmax(free[:, 0].std(axis=0) / np.where(moving[0], self._scales.ranges, np.nan))
+        once = _swings(np.array(path)[..., smooth]) == _swings(free[..., smooth])
+        return once & (np.nanmedian(shares, axis=1) > 0.5)
+
+    def _anchors(self, points: FixedPoints) -> Array:
+        return self.reduction.cycle(points.leads - self._delay)
 
     def _states(self, points: FixedPoints) -> Array:
-        return self.reduction.cycle(points.phases) + points.offsets * self._scales.ranges
+        return self._anchors(points) + points.offsets * self._scales.ranges
 
     def _population(self, states: Array, values: Array) -> Population:
         # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
@@ -165,3 +232,27 @@ class PeriodMap:
         return Population(
             model, self.stimulus, states, varied, self._scales, tolerance=tolerance, averaged=self._averaged
         )
+
+
+def _swings(paths: Array) -> np.ndarray:
+    """How often each column rises from the lowest third of its range to the highest, going once round."""
+    heights = (paths - paths.min(axis=0)) / np.maximum(np.ptp(paths, axis=0), 1e-300)
+    sides = np.floor(3 * np.minimum(heights, 0.9)) - 1
+    return np.array([np.count_nonzero(side[side != 0] > np.roll(side[side != 0], 1)) for side in sides.T])
+
+
+@functools.lru_cache(maxsize=8)
+def _cycles(reduction: Reduction) -> Cycles:
+    return Cycles([reduction])
+
+
+def _repeats(levels: Array) -> tuple[int, int]:
+    """How often the levels repeat in a period, and how many peaks each repeat has. Under 4 repeats count as one."""
+    rises = np.round(levels - np.roll(levels, 1), 12)
+    signs = np.sign(rises[rises != 0])
+    peaks = int(np.count_nonzero(signs > np.roll(signs, -1)))
+    most = math.gcd(len(levels), peaks)
+    for repeats in range(most, 3, -1):
+        if most % repeats == 0 and np.abs(levels - np.roll(levels, len(levels) // repeats)).max() < 1e-12:
+            return repeats, peaks // repeats
+    return 1, peaks

@@ -17,7 +17,7 @@ from ..errors import AmhfError, ModelError, NoLimitCycleError
 from ..kernels.schemes import ROWS
 from ..models.model import TIME_SCALE, Model
 from ..theory.reduction import Reduction, reduce
-from ..theory.validity import slow_carrier
+from ..theory.validity import fastest_rate, slow_carrier
 from ..waveforms.stimulus import Stimulus
 from .population import PERIODS_PER_AUDIT, Population
 from .scales import Scales
@@ -146,9 +146,16 @@ def simulate(
         if kept is not None:
             kept[0] = states
             kept = kept.reshape(total + 1, *shape)
-    doubts = slow_carrier(reduction._limits, stimulus) if averaged and reduction else []
+    doubts = slow_carrier(_fastest_rate(model, scales, varied), stimulus) if averaged else []
     time = np.arange(len(mean_field)) / (total * samples) * (total * stimulus.period)
-    return Run(time, mean_field, population.states.reshape(shape), kept, method, warn([*stimulus.warnings, *doubts]))
+    return Run(
+        time,
+        mean_field,
+        population.states.reshape(shape),
+        kept,
+        method,
+        warn([*stimulus.warnings, *population.doubts, *doubts]),
+    )
 
 
 def _samples(requested: int | None, ratio: int) -> int:
@@ -194,6 +201,16 @@ def _shape(model: Model, initial: Array | None, varied: Mapping[str, Array]) -> 
     if initial is not None and not counts:
         return initial.shape
     return max(counts.values(), default=1), len(model.variables)
+
+
+def _fastest_rate(model: Model, scales: Scales, varied: Mapping[str, Array]) -> float:
+    """At the typical states, for the oscillators with the least and the greatest value of each parameter."""
+    ends = {int(index) for values in varied.values() for index in (values.argmin(), values.argmax())} or {0}
+    own = [{name: float(values.flat[index % values.size]) for name, values in varied.items()} for index in ends]
+    return max(
+        abs(values.pop(TIME_SCALE, 1.0)) * fastest_rate(model.with_parameters(**values), scales.typical)
+        for values in own
+    )
 
 
 def _reduction_if_any(model: Model) -> Reduction | None:

@@ -9,6 +9,7 @@ from ..models.model import Model
 from ..theory.design.cheapest import cheapest_stimulus
 from ..theory.design.goals import checked_band
 from ..theory.design.supply import Supply, magnitude
+from ..theory.detuning import Detuning
 from ..theory.locking import Band, locking_interval
 from ..theory.reduction import reduce
 from ..waveforms.carrier import Carrier
@@ -85,7 +86,7 @@ def verify_stimulus(
         promised, simulated = locking_interval(z, stimulus), simulated_locking_interval(model, stimulus, vary)
         cap = stimulus.amplitude if amplitude is None else limits.cap
         corrected, band, reason = None, None, None
-        if _slack(simulated, low, high) < 0:
+        if _slack(simulated, low, high) < 0 and not (reason := _out_of_reach(model, vary, simulated, low, high)):
             search = _Correction(
                 z,
                 low,
@@ -139,12 +140,13 @@ class _Correction:
             )
         return min(found, key=lambda pair: pair[0].power)
 
-    def _attempt(self, promised: Band, simulated: Band, share: float) -> tuple[Stimulus, Band, SimulatedBand]:
+    def _attempt(self, promised: Band, simulated: SimulatedBand, share: float) -> tuple[Stimulus, Band, SimulatedBand]:
         """The next design, given what the last one promised and did, with what it promises and does."""
         anchor = self.frequency or self.low
         margin = share * (max(self.high, anchor) - min(self.low, anchor) or promised.width)
-        low = self.low - margin - (simulated.low - promised.low)
-        high = self.high + margin - (simulated.high - promised.high)
+        # An edge that the parameter cuts off says nothing of the theory's error.
+        low = self.low - margin - (simulated.low - promised.low) * (not simulated._cut[0])
+        high = self.high + margin - (simulated.high - promised.high) * (not simulated._cut[1])
         if low >= high and self.frequency:
             low = high = min(low, max(high, self.frequency))
         elif low >= high:
@@ -155,6 +157,18 @@ class _Correction:
         except AmhfError as error:
             raise AmhfError(f"The design must aim beyond the band to make up for the theory's error. {error}") from None
         return stimulus, locking_interval(self.z, stimulus), self.simulate(stimulus)
+
+
+def _out_of_reach(model: Model, vary: str | None, simulated: Band, low: float, high: float) -> str | None:
+    """Why no stimulus can be seen to lock the band, if the model has no oscillator with some of its frequencies."""
+    detuning = Detuning(model, vary)
+    for frequency in (low, high):
+        if not simulated.low <= frequency <= simulated.high:
+            try:
+                detuning.value(frequency)
+            except AmhfError as error:
+                return f"No stimulus can be verified for this band. {error}"
+    return None
 
 
 def _slack(band: Band, low: float, high: float) -> float:

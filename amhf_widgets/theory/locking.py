@@ -52,7 +52,7 @@ def locking_interval(z: PeriodicCurve, stimulus: Stimulus) -> Band:
     """The natural frequencies that `stimulus` locks, by the averaged phase equation."""
     correlation = _correlation(z, stimulus)
     (_, least), (_, most) = correlation.extremes
-    pull, doubts = frequency_scale(stimulus), warn(cautions(z, stimulus, correlation.gain))
+    pull, doubts = frequency_scale(stimulus), warn(cautions(z, stimulus, correlation))
     return Band(stimulus.frequency - pull * most, stimulus.frequency - pull * least, doubts)
 
 
@@ -67,7 +67,7 @@ def locked_phases(z: PeriodicCurve, stimulus: Stimulus, mismatch: float = 0.0) -
     `mismatch` is the oscillator's natural frequency less the stimulus frequency.
     """
     correlation, mismatch = _correlation(z, stimulus), check.number("mismatch", mismatch)
-    warn(cautions(z, stimulus, correlation.gain))
+    warn(cautions(z, stimulus, correlation))
 
     def drift(lead: Any) -> Any:
         return mismatch + frequency_scale(stimulus) * correlation(lead)

@@ -21,9 +21,10 @@ from .adjoint import Response, phase_response
 from .cycle import find_cycle
 from .fates import describe
 from .floquet import floquet_multipliers
+from .neglected import NeglectedTerms
 from .orbit import Orbit, integrate
 from .return_map import Lap
-from .switches import find_kink, isolate_switches, step_error
+from .switches import WIDTH_ADVICE, find_kink, isolate_switches, step_error
 from .validity import EffectivePRC, Limits
 
 _PEAK_POWERS = np.vander(np.linspace(0, 1, 129), radau.STAGES + 1, increasing=True).T
@@ -84,8 +85,7 @@ class Reduction:
         if self._kink is not None:
             raise ModelError(
                 f"The cycle crosses a kink in {name} at {self._kink}, so the second derivative that the "
-                "effective PRC needs does not exist. Smooth the kink: for example, write "
-                "sqrt(x^2 + 0.001) for abs(x)."
+                "effective PRC needs does not exist. Smooth the kink: write sqrt(u^2 + w^2) for abs(u). " + WIDTH_ADVICE
             )
         if not self._acts_through(self.model._index):
             others = [other for index, other in enumerate(self.model.variables) if self._acts_through(index)]
@@ -111,7 +111,8 @@ class Reduction:
     def _limits(self) -> Limits:
         states, prc = self._response.states[:, 2], self._response.prc[:, 2]
         weights = np.diff(self._knots) / TAU
-        return Limits(self.model, self.period, states, prc, weights, self._lap.scale, self._lap.attraction)
+        neglected = NeglectedTerms(self.model, self._response, self._knots, self._lap.scale)
+        return Limits(self.model, self.period, states, prc, weights, self._lap.scale, self._lap.attraction, neglected)
 
     def _acts_through(self, index: int) -> bool:
         """Whether a ripple on this variable moves the phase."""

@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.stimulus import Stimulus
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO, in_whole_cycles
 from .correlation import Correlation
 from .locking import frequency_scale
 from .optimal import optimal_envelope
-from .validity import EffectivePRC, modulation_depth
+from .validity import EffectivePRC, least_carrier_ratio, modulation_depth
 
 PAPER_POWER = 0.21
 PAPER_RATIO = 1000
@@ -40,8 +42,8 @@ def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | No
     """As strong as the paper's stimulus, or as much weaker as it takes for the theory to hold."""
     limits = z._limits if isinstance(z, EffectivePRC) else None
     ratio = PAPER_RATIO
-    if limits and limits.least_carrier_ratio > ratio:
-        ratio = min(10 ** math.ceil(math.log10(limits.least_carrier_ratio)), MAX_CARRIER_RATIO)
+    if limits and (slowest := least_carrier_ratio(limits.fastest_rate, frequency)) > ratio:
+        ratio = min(10 ** math.ceil(math.log10(slowest)), MAX_CARRIER_RATIO)
     ratio = carrier_ratio or ratio
     envelope = in_whole_cycles(optimal_envelope(z, PAPER_POWER).envelope, ratio)
     unit = Stimulus(envelope, 1.0, frequency, ratio)
@@ -55,7 +57,7 @@ def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | No
         amplitude *= 0.85
     if limits and not carrier_ratio:
         # The nudges at the envelope's edges shrink when carrier and amplitude are raised together.
-        share = limits.switching_gain(replace(unit, amplitude=amplitude)) / correlation.gain
+        share = np.ptp(limits.nudges(replace(unit, amplitude=amplitude))) / (relative_width * amplitude**2)
         faster = next((factor for factor in (1, 2, 5) if share < 0.1 * factor), 10)
         if faster > 1 and ratio * faster <= MAX_CARRIER_RATIO:
             return suitable_scaling(z, frequency, ratio * faster)

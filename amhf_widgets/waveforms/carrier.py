@@ -146,6 +146,16 @@ class Carrier:
         """Φ, as the compiled loops take it."""
         return self._integral.x, self._integral.c
 
+    def _moment(self, power: int) -> float:
+        """The mean of a power of Φ."""
+        weights, values = self._distribution
+        return float(weights @ values**power)
+
+    @functools.cached_property
+    def _distribution(self) -> tuple[Array, Array]:
+        phases, weights = pieces.quadrature(self._integral.x, 6)
+        return weights, self._integral(phases)
+
     @functools.cached_property
     def _identity(self) -> tuple[bytes, bytes]:
         return self._pieces.x.tobytes(), self._pieces.c.tobytes()

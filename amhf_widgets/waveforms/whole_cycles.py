@@ -7,7 +7,7 @@ from .envelope import Envelope
 from .pieces import TAU
 
 MAX_CARRIER_RATIO = 10_000_000
-_MATERIAL = 0.1
+_MATERIAL = 0.15
 _HARMONICS = 256
 _CELLS = np.linspace(0, TAU, 16 * _HARMONICS + 1)
 _TIE = 1e-6

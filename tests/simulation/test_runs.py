@@ -37,6 +37,7 @@ def test_hodgkin_huxley_matches_scipy():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Rounding to 1 whole")
 @pytest.mark.parametrize("ratio", [1, 12])
 @pytest.mark.parametrize(
     "carrier", [Carrier.square(), Carrier.triangle(), Carrier.biphasic(0.1, 0), Carrier.from_samples([0, 3, 1, -2, 0])]

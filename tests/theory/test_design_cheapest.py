@@ -127,6 +127,7 @@ def test_sharp_peaks_narrower_than_the_survey():
     assert best.power == pytest.approx(known.power, rel=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Rounding to")
 @pytest.mark.parametrize("seed", range(16))
 def test_covers_and_costs_no_more_than_a_stimulus_known_to_cover(seed):
     rng = np.random.default_rng(seed)

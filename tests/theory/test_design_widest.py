@@ -67,6 +67,7 @@ def test_no_power_and_less_than_one_cycle():
     assert (faint.power, faint.envelope.power) == pytest.approx((1e-3, 1e-3))
 
 
+@pytest.mark.filterwarnings("ignore:Rounding to", "ignore:The carrier .* is too slow")
 @pytest.mark.parametrize("seed", range(12))
 def test_keeps_the_limits_and_never_loses_to_the_cosine(seed):
     rng = np.random.default_rng(seed)

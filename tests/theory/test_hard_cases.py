@@ -148,7 +148,7 @@ def test_a_kink_in_another_variable_is_harmless():
     [
         (models.fitzhugh_nagumo(), 60, 1000, "amplitude is too large"),
         (models.stuart_landau(mu=1e-4), 50, 1000, "cycle's stability"),
-        (models.fitzhugh_nagumo(), 0.4, 20, "carrier .* too slow"),
+        (models.fitzhugh_nagumo(), 0.8, 40, "carrier .* too slow"),
         (models.van_der_pol(mu=100), 1, 1000, "carrier .* too slow"),
         (models.fitzhugh_nagumo(), 0.5, 1000, "amplitude is too small"),
     ],
