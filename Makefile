@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Jupyter refuses to start as root, the only user in many containers, unless it is told to.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 
-.PHONY: lab test lint bench screenshots chromium
+.PHONY: lab test lint bench audit screenshots chromium
 
 lab: .venv/.ready
 	$(BIN)/amhf lab notebooks $(AS_ROOT) $(ARGS)
@@ -18,6 +18,9 @@ lint: .venv/.ready-test
 
 bench: chromium
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
+
+audit: .venv/.ready-test
+	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m audit $(ARGS)
 
 screenshots: chromium
 	$(BIN)/python tests/screenshots.py

@@ -1,0 +1,104 @@
+"""Whether oscillators lock just inside and just outside a band, from long runs of `simulate` and no fixed points."""
+
+import contextlib
+import math
+
+import numpy as np
+from truth import TAU
+
+import amhf_widgets as amhf
+from amhf_widgets.simulation.circle_maps import Cycles, wrapped
+
+INSET = 0.03
+"""Of the band's width."""
+_STARTS = 8
+_WIDE = 0.05
+_BUDGET = 2e5
+
+
+def contradictions(model, stimulus, band):
+    """A sentence for each place where the runs contradict the band. A band that warns may lock outside too."""
+    places = {"inside the lower edge": INSET, "inside the upper edge": 1 - INSET}
+    if not band.warnings:
+        places |= {"outside the lower edge": -INSET, "outside the upper edge": 1 + INSET}
+    values = {}
+    for place, share in places.items():
+        with contextlib.suppress(amhf.AmhfError):  # no oscillator has a frequency so far outside
+            values[place] = float(amhf.parameter_for_frequency(model, band.low + share * band.width, band.vary))
+    for effort in (1, 4):
+        locked = _locked(model, stimulus, band, values, effort)
+        values = {place: value for place, value in values.items() if locked[place] != place.startswith("inside")}
+        if not values:
+            break
+    return [f"runs {'slip' if place.startswith('inside') else 'lock'} {place}" for place in values]
+
+
+def _locked(model, stimulus, band, values, effort):
+    """Oscillators start all round the cycle, since a slip can take millions of periods.
+
+    Outside the band every one of them drifts the same way. Inside, some come to rest or drift back.
+    """
+    width, count = band.width / stimulus.frequency, _STARTS * effort
+    own = [model if band.vary == "time scale" else model.with_parameters(**{band.vary: v}) for v in values.values()]
+    reductions = [amhf.reduce(each) for each in own]
+    cycles, which = Cycles(reductions), np.arange(len(own))[:, None]
+    attraction = max(1e-3, *(abs(each.floquet_multipliers[1]) for each in reductions))
+    settling = min(500, 2 + math.ceil(math.log(1e-5 / effort**2) / math.log(attraction)))
+    # Long enough for several slips, as far as the cost of a period allows.
+    cost = (10 + np.count_nonzero(stimulus._levels) / 10) * sum(tree.size for tree in model._resolved.trees)
+    periods = settling + effort * round(np.clip(min(10 / width, _BUDGET / cost), 80 if width > _WIDE else 8, 2000))
+    phases = np.tile((np.arange(count) + 0.37) * TAU / count, (len(own), 1))
+    upward = np.array([[1 if "upper" in place else -1] for place in values])
+    locked = np.zeros(len(own), dtype=bool)
+    for _ in range(1 if width > _WIDE else 3):
+        starts = cycles.states(which, phases)
+        run = amhf.simulate(
+            model,
+            stimulus,
+            periods,
+            initial=starts.reshape(-1, starts.shape[-1]),
+            parameters={band.vary: np.repeat([*values.values()], count)},
+            method=band.method,
+            tolerance=float(np.clip(3e-2 * width / effort**2, 1e-12, 1e-5)),
+            samples_per_period=1,
+            keep_states=True,
+        )
+        states = run.states[-min(20, periods - settling) :].reshape(-1, *starts.shape)
+        drifts = upward * wrapped(np.diff(cycles.phases(which, states), axis=0)).mean(axis=0)
+        for row, (reduction, value) in enumerate(zip(reductions, values.values(), strict=True)):
+            if width > _WIDE or np.isnan(drifts[row]).any():  # too far off the cycle for its phases to serve
+                locked[row] |= _rests_in_step(reduction, stimulus, band, value, states[:, row])
+            if width <= _WIDE:
+                locked[row] |= np.any(drifts[row] < 0.1 * TAU * INSET * width)
+        drifts = np.nan_to_num(drifts, nan=np.inf)
+        if all(found or place.startswith("outside") for found, place in zip(locked, values, strict=True)):
+            break
+        # Look again round the slowest, in case the others stepped over a narrow place of rest.
+        spacing = phases[0, 1] - phases[0, 0]
+        phases = phases[which, drifts.argmin(axis=1)[:, None]] + np.linspace(-spacing, spacing, count)
+    return dict(zip(values, locked, strict=True))
+
+
+def _rests_in_step(reduction, stimulus, band, value, states):
+    """Whether some oscillator repeats each period, and in it goes once round the cycle at much its full size."""
+    free = reduction.cycle(np.arange(1000) * TAU / 1000)
+    ranges = np.ptp(free, axis=0)
+    moves = np.abs((states[-1] - states[-2]) / ranges).max(axis=1)
+    resting = states[-1, moves < min(3e-4, 3e-3 * band.width / stimulus.frequency)]
+    for state in resting[np.unique(np.round(resting / ranges, 1), axis=0, return_index=True)[1]]:
+        options = {"initial": state, "parameters": {band.vary: value}, "method": band.method}
+        trace = amhf.simulate(reduction.model, stimulus, 1, samples_per_period=stimulus.carrier_ratio, **options)
+        if stimulus.carrier_ratio < 100:
+            trace = amhf.simulate(reduction.model, stimulus, 1, samples_per_period=1000, **options)
+        level, own = np.ravel(trace.mean_field), free[:, reduction.model._index]
+        if np.ptp(level) > 0.5 * np.ptp(own) and (stimulus.carrier_ratio < 100 or _spikes(level) == _spikes(own)):
+            return True
+    return False
+
+
+def _spikes(trace):
+    high, count = trace[0] > np.mean([trace.min(), trace.max()]), 0
+    for height in np.tile((trace - trace.min()) / np.ptp(trace), 2).tolist():
+        count += not high and height > 0.7
+        high = height > 0.7 or (high and height > 0.3)
+    return count // 2

@@ -1,0 +1,44 @@
+"""A quick slice of `make audit`."""
+
+from dataclasses import replace
+
+import pytest
+
+import amhf_widgets as amhf
+from amhf_widgets._progress import listening
+
+from . import draws, plain_runs, routes, tolerance
+
+
+@pytest.fixture(autouse=True)
+def _quiet():
+    with listening(lambda _: None):  # the results carry their warnings
+        yield
+
+
+@pytest.mark.parametrize("number", range(1020, 1020 + 2 * len(draws.NAMES)))
+def test_three_routes_agree_or_say_why_not(number):
+    draw = draws.draw(number)
+    routes.compare(draw, outcome := routes.Outcome(draw.label))
+    assert not outcome.faults, draw.label
+    share, run, doubts = tolerance.share_of_tolerance(number, draw)
+    assert share < tolerance.ALLOWED or doubts, (draw.label, run)
+
+
+@pytest.mark.parametrize("name", draws.NAMES)
+def test_nothing_warns_at_a_gallery_models_defaults(name):
+    for draw in draws.defaults(name):
+        routes.compare(draw, outcome := routes.Outcome(name))
+        assert (outcome.theory, outcome.simulated, outcome.refusal, outcome.faults) == ((), (), "", [])
+        assert outcome.ran
+
+
+@pytest.mark.parametrize("amplitude", [2, 19.5, 60])
+def test_plain_runs_catch_a_band_that_is_a_little_off(neuron, paper_stimulus, amplitude):
+    stimulus = replace(paper_stimulus, amplitude=amplitude)
+    band = amhf.simulated_locking_interval(neuron.model, stimulus)
+    moved = replace(band, low=band.low + 0.06 * band.width, high=band.high + 0.06 * band.width)
+    assert plain_runs.contradictions(neuron.model, stimulus, moved) == [
+        "runs slip inside the upper edge",
+        "runs lock outside the lower edge",
+    ]
