@@ -24,6 +24,8 @@ from .schedule import Schedule
 _TOLERANCE = 1e-3
 """Ample for statistics of the mean field, which do not follow any one oscillator's phase."""
 _WANDER = 0.2
+_CREEP = 0.03
+"""In radians: more than two steps of the table from which leads are read."""
 _DETAIL_SAMPLES = 3000
 _SAMPLES_PER_CYCLE = 12
 
@@ -65,10 +67,14 @@ class Ensemble:
     def locked(self) -> np.ndarray:
         """Whether each oscillator's lead over the envelope stayed within 0.2 rad over `settled_periods`.
 
-        Near an edge, settling and slipping can both outlast a run; `simulated_locking_interval` is exact.
+        One that creeps on as fast as it did before does not count. Near an edge, settling and slipping can both
+        outlast a run; `simulated_locking_interval` is exact.
         """
         periods, leads = self._leads
-        return np.ptp(leads[periods >= periods[-1] - self.settled_periods], axis=0) < _WANDER
+        first, middle = np.searchsorted(periods, periods[-1] - self.settled_periods * np.array([2, 1]))
+        wander, earlier, later = np.ptp(leads[middle:], axis=0), leads[middle] - leads[first], leads[-1] - leads[middle]
+        creeping = (np.abs(later) > np.maximum(0.8 * wander, _CREEP)) & (np.abs(later) > 0.7 * np.abs(earlier))
+        return (wander < _WANDER) & ~creeping & (self.stimulus.power > 0)
 
     @property
     def slipped(self) -> np.ndarray:

@@ -132,7 +132,9 @@ class PeriodMap:
 
     def _look(self) -> Array:
         population = self._population(self.reduction.cycle(self.leads), np.array([self.centre]))
-        population.run_period(self._schedule, lambda _: checkpoint())
+        # A free period after the forced one brings each state back to the cycle, where its phase is plain.
+        for schedule in (self._schedule, Schedule.of(self.stimulus, on=False)):
+            population.run_period(schedule, lambda _: checkpoint())
         phases = _cycles(self.reduction).phases(np.zeros(1, dtype=int), population.states) + self.reduction._knots[0]
         shifts = wrapped(phases - self.leads)
         self.keeps_order = bool(np.all(shifts - np.roll(shifts, 1) > -self.span / len(shifts)))

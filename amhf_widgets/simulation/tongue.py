@@ -26,15 +26,19 @@ class Tongue:
         The stimulus at its own amplitude, and its locking interval by theory.
     amplitudes, simulated
         Rows of (Ω⁽⁻⁾ − Ω, Ω⁽⁺⁾ − Ω) found by simulation at each amplitude; NaN where there is none.
-    warnings
-        What went wrong or is doubtful, by amplitude.
     """
 
     stimulus: Stimulus
     band: Band
     amplitudes: Array
     simulated: Array
-    warnings: tuple[str, ...]
+    _doubts: tuple[tuple[str, ...], ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What went wrong or is doubtful, by amplitude."""
+        rows = zip(self.amplitudes, self._doubts, strict=True)
+        return tuple(f"At I₀ = {amplitude:.3g}: {text}" for amplitude, doubts in rows for text in doubts)
 
     def theory(self, amplitudes: Array) -> Array:
         """Rows of (Ω⁽⁻⁾ − Ω, Ω⁽⁺⁾ − Ω), which grow as the square of the amplitude."""
@@ -61,6 +65,6 @@ def tongues(
     for stimulus in stimuli:
         own = [next(bands) for _ in amplitudes]
         simulated = np.array([(band.low, band.high) for band in own]) - stimulus.frequency
-        doubts = [f"At I₀ = {a:.3g}: {text}" for a, band in zip(amplitudes, own, strict=True) for text in band.warnings]
-        found.append(Tongue(stimulus, locking_interval(z, stimulus), amplitudes, simulated, tuple(doubts)))
+        doubts = tuple(band.warnings for band in own)
+        found.append(Tongue(stimulus, locking_interval(z, stimulus), amplitudes, simulated, doubts))
     return found

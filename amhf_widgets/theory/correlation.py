@@ -11,7 +11,7 @@ from ..waveforms.envelope import Envelope
 from ..waveforms.pieces import TAU
 
 _LEADS = np.linspace(0, TAU, 384, endpoint=False)
-_FEW_EDGES = 16
+_FEW_EDGES, _MANY_EDGES = 16, 900
 _MOST_WORK = 1_000_000
 
 
@@ -40,6 +40,8 @@ class Correlation:
         leads, sharp = _LEADS, _sharp_phases(self._z)
         if 0 < len(sharp) * len(self._edges) ** 2 <= _MOST_WORK:
             leads = np.unique(np.append(leads, (sharp[:, None] - self._edges) % TAU % TAU))
+        elif len(sharp) and len(self._edges) <= _MANY_EDGES:  # still more edges make a smooth envelope
+            leads = np.linspace(0, TAU, 16 * len(_LEADS), endpoint=False)
         return leads, self(leads)
 
     @functools.cached_property

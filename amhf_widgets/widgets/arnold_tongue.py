@@ -68,8 +68,8 @@ class ArnoldTongueWidget(ExperimentWidget):
         self._map.hide()
         slow = {"continuous_update": False}
         mapped = make.choice("mapped", "full map", "Simulate the frequency ratio over the whole plane", _MAPPED)
-        controls = make.power(**slow), make.amplitude(**slow), make.carrier_ratio(), make.method(), mapped
-        return *controls, self._panel, self._map
+        controls = make.power(**slow), make.amplitude(**slow), make.carrier_ratio(), make.method()
+        return *controls, make.detuning(), mapped, self._panel, self._map
 
     def compute(self, settings: Settings) -> list[Tongue]:
         result = _tongues(settings)
@@ -122,11 +122,26 @@ class ArnoldTongueWidget(ExperimentWidget):
 
     def notes(self, result: list[Tongue], settings: Settings) -> Iterable[str]:
         yield from getattr(_map(settings), "warnings", ())
+        places: dict[str, list[str]] = {}
         for tongue, name in zip(result, settings.names, strict=True):
             yield from tongue.band.warnings
-            if tongue.warnings:
-                more = f" ({len(tongue.warnings) - 1} more like it.)" * (len(tongue.warnings) > 1)
-                yield f"{name.capitalize()}. {tongue.warnings[0]}{more}"
+            doubted = [row for row, doubts in enumerate(tongue._doubts) if set(doubts) - set(tongue.band.warnings)]
+            if doubted:  # the table gives the chosen amplitude, so its doubts come first
+                row = _OWN if _OWN in doubted else doubted[0]
+                alike = [other for other in doubted if tongue._doubts[other] == tongue._doubts[row]]
+                for text in tongue._doubts[row]:
+                    if text not in tongue.band.warnings:
+                        places.setdefault(text, []).append(f"{name} at I₀ = {_listed(tongue, alike)}")
+                if others := [other for other in doubted if other not in alike]:
+                    text = "These points are in doubt too, or missing. Choose such an amplitude to see why."
+                    places.setdefault(text, []).append(f"{name} at I₀ = {_listed(tongue, others)}")
+        for text, where in places.items():
+            yield f"Simulation, {'; '.join(where)}: {text}"
+
+
+def _listed(tongue: Tongue, rows: list[int]) -> str:
+    shown = [figures(amplitude, 3) for amplitude in tongue.amplitudes[rows]]
+    return f"{shown[0]} to {shown[-1]}" if rows[-1] - rows[0] == len(rows) - 1 > 1 else ", ".join(shown)
 
 
 def _row(label: str, edges: np.ndarray) -> list[str]:

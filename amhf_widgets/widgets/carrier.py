@@ -95,7 +95,10 @@ class CarrierWidget(ExperimentWidget):
         )
 
     def notes(self, result: dict[str, CarrierChoice], settings: Settings) -> Iterable[str]:
-        return result["optimal"].band.warnings
+        yield from (shown := result["optimal"].band.warnings)
+        if others := [name for name, choice in result.items() if choice.band.warnings and not shown]:
+            doubt = result[others[0]].band.warnings[0]
+            yield f"The band is in doubt for these carriers: {', '.join(others)}. With the {others[0]} one: {doubt}"
 
     def _sketched(self, values: np.ndarray) -> None:
         self.attempt(lambda: setattr(self.experiment, "drawing", values))

@@ -87,6 +87,7 @@ class DesignWidget(ExperimentWidget):
                 "margin", "safety margin", "Widens the band by this share", 0.0, 0.5, 0.01, readout_format=".2f"
             ),
             make.carrier_ratio(),
+            make.detuning(),
             make.toggle("hold_frequency", "hold the stimulus at Ω", "Otherwise its frequency is chosen too"),
             frame.row(self._verify, self._correct, self._verdict),
             *(self._bands, self._waiting, self._period, self._cycles),

@@ -101,6 +101,7 @@ class EnsembleWidget(ExperimentWidget):
             make.number("oscillators", "oscillators", "The size of the population"),
             make.number("seed", "seed", "Seeds the random initial phases"),
             make.method(),
+            make.detuning(),
             *self._long,
             *self._zoomed,
             frame.grid(

@@ -10,13 +10,14 @@ import ipywidgets as widgets
 from .._progress import collecting_warnings
 from ..errors import AmhfError, ModelError
 from ..models.gallery import GALLERY
-from ..models.model import SECONDS, TIME_SCALE, Model
+from ..models.model import SECONDS, Model
 from ..models.text import from_text, to_text
 from ..theory.optimal import optimal_envelope
 from ..theory.reduction import Reduction, reduce
 from ..waveforms.curve import PeriodicCurve
 from .core import frame, uploads
 from .core.base import ExperimentWidget
+from .core.controls import offer
 from .core.frame import figures
 from .core.parameters import ParameterSliders
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
@@ -44,8 +45,6 @@ class ModelWidget(ExperimentWidget):
         self._stimulated = widgets.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
         units = [("none", ""), *((unit, unit) for unit in SECONDS)]
         self._unit = widgets.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
-        hint = "The parameter by which simulations change the natural frequency"
-        self._detuning = widgets.Dropdown(description="detune by", tooltip=hint)
         self._preset = widgets.Dropdown(description="preset", tooltip="A named set of values from the file")
         self._editor = widgets.Textarea(
             rows=13,
@@ -72,7 +71,7 @@ class ModelWidget(ExperimentWidget):
         self._clean = ""  # the editor's text, as long as the user has not changed it
         make.on_edit(self._gallery, self._pick)
         make.on_edit(self._stimulated, lambda name: self._change(lambda model: model.replace(stimulated=name)))
-        make.on_edit(self._detuning, lambda name: self._change(lambda model: model.replace(detuning=name)))
+        detuning = make.detuning(lambda name: self._change(lambda model: model.replace(detuning=name)))
         make.on_edit(self._unit, lambda unit: self._change(lambda model: model.replace(time_unit=unit)))
         make.on_edit(self._preset, lambda name: self._change(lambda model: model.with_preset(name)))
         make.on_edit(self._upload, self._uploaded)
@@ -85,7 +84,7 @@ class ModelWidget(ExperimentWidget):
         use = make.button("Use these equations", "Read the text above", self._use_text)
         use.button_style = "primary"
         return (
-            *(self._gallery, self._stimulated, self._detuning, self._unit, self._preset),
+            *(self._gallery, self._stimulated, detuning, self._unit, self._preset),
             widgets.VBox([self._editor]),
             frame.row(use, self._upload, self._undo, self._options),
             *(self._trace, self._effective),
@@ -179,12 +178,11 @@ class ModelWidget(ExperimentWidget):
         model, has_model = self.experiment.model, self.experiment.curve is None
         with self.controls.quietly():
             known = has_model and model.name in GALLERY
-            _offer(self._gallery, [*GALLERY, *[_OWN] * (not known)], model.name if known else _OWN)
-            _offer(self._stimulated, model.variables, model.stimulated)
-            _offer(self._detuning, [*model.parameters, TIME_SCALE], model.detuning)
-            _offer(self._preset, ["", *model.presets], "")
+            offer(self._gallery, [*GALLERY, *[_OWN] * (not known)], model.name if known else _OWN)
+            offer(self._stimulated, model.variables, model.stimulated)
+            offer(self._preset, ["", *model.presets], "")
             self._unit.value, self._undo.disabled = model.time_unit, not self._earlier
-            self._stimulated.disabled = self._detuning.disabled = self._unit.disabled = not has_model
+            self._stimulated.disabled = self._unit.disabled = not has_model
             self._preset.layout.display = None if model.presets and has_model else "none"
             if self._editor.value == self._clean:
                 self._editor.value = self._clean = _text_for(model, self._clean)
@@ -193,13 +191,6 @@ class ModelWidget(ExperimentWidget):
 def _kind(values: dict[str, Any]) -> tuple[Any, ...]:
     model = values["model"]
     return values["curve"], model.name, model.equations, model.definitions, model.initial, model.stimulated
-
-
-def _offer(dropdown: Any, options: Iterable[str], value: str) -> None:
-    with dropdown.hold_sync():
-        if dropdown.options != (options := tuple(options)):
-            dropdown.options = options
-        dropdown.value = value
 
 
 def _text_for(model: Model, present: str) -> str:

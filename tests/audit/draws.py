@@ -47,7 +47,7 @@ def draw(number):
     moved = rng.permutation(list(model.ranges))[: rng.choice([0, 1, 2], p=[0.15, 0.7, 0.15])]
     changed = {str(key): _on_slider(rng, *model.ranges[key]) for key in moved}
     stimulated = model.stimulated if rng.random() < 0.93 else str(rng.choice(model.variables))
-    detuning = model.detuning if rng.random() < 0.75 else "time scale"
+    detuning = str(rng.choice([model.detuning, "time scale", rng.choice(list(model.parameters))], p=[0.6, 0.2, 0.2]))
     model = model.replace(stimulated=stimulated, detuning=detuning).with_parameters(**changed)
     scaling, reduction = _scaling(name, stimulated), amhf.reduce(model)
 

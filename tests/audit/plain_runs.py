@@ -11,7 +11,8 @@ from amhf_widgets.simulation.circle_maps import Cycles, wrapped
 
 INSET = 0.03
 """Of the band's width."""
-_STARTS = 8
+_STARTS = (8, 48, 32)
+"""For each effort. A later one only settles what the earlier ones dispute."""
 _WIDE = 0.05
 _BUDGET = 2e5
 
@@ -25,7 +26,7 @@ def contradictions(model, stimulus, band):
     for place, share in places.items():
         with contextlib.suppress(amhf.AmhfError):  # no oscillator has a frequency so far outside
             values[place] = float(amhf.parameter_for_frequency(model, band.low + share * band.width, band.vary))
-    for effort in (1, 4):
+    for effort in range(3):
         locked = _locked(model, stimulus, band, values, effort)
         values = {place: value for place, value in values.items() if locked[place] != place.startswith("inside")}
         if not values:
@@ -38,19 +39,22 @@ def _locked(model, stimulus, band, values, effort):
 
     Outside the band every one of them drifts the same way. Inside, some come to rest or drift back.
     """
-    width, count = band.width / stimulus.frequency, _STARTS * effort
+    width, count = band.width / stimulus.frequency, _STARTS[effort]
     own = [model if band.vary == "time scale" else model.with_parameters(**{band.vary: v}) for v in values.values()]
     reductions = [amhf.reduce(each) for each in own]
     cycles, which = Cycles(reductions), np.arange(len(own))[:, None]
     attraction = max(1e-3, *(abs(each.floquet_multipliers[1]) for each in reductions))
-    settling = min(500, 2 + math.ceil(math.log(1e-5 / effort**2) / math.log(attraction)))
+    settling = min(500, 2 + math.ceil(math.log(1e-4 / 10**effort) / math.log(attraction)))
     # Long enough for several slips, as far as the cost of a period allows.
     cost = (10 + np.count_nonzero(stimulus._levels) / 10) * sum(tree.size for tree in model._resolved.trees)
-    periods = settling + effort * round(np.clip(min(10 / width, _BUDGET / cost), 80 if width > _WIDE else 8, 2000))
+    periods = settling + round(np.clip(min(10 / width, _BUDGET / cost), 80 if width > _WIDE else 8, 2000))
+    waits = width > (_WIDE if effort < 2 else _WIDE / 20)  # for the oscillators to come to rest
+    if effort == 2:
+        periods = max(4 * periods, round(waits * 12 / width))
     phases = np.tile((np.arange(count) + 0.37) * TAU / count, (len(own), 1))
     upward = np.array([[1 if "upper" in place else -1] for place in values])
     locked = np.zeros(len(own), dtype=bool)
-    for _ in range(1 if width > _WIDE else 3):
+    for _ in range(1 if waits else 3):
         starts = cycles.states(which, phases)
         run = amhf.simulate(
             model,
@@ -59,16 +63,16 @@ def _locked(model, stimulus, band, values, effort):
             initial=starts.reshape(-1, starts.shape[-1]),
             parameters={band.vary: np.repeat([*values.values()], count)},
             method=band.method,
-            tolerance=float(np.clip(3e-2 * width / effort**2, 1e-12, 1e-5)),
+            tolerance=float(np.clip(3e-2 * width / 4**effort, 1e-12, 1e-5)),
             samples_per_period=1,
             keep_states=True,
         )
         states = run.states[-min(20, periods - settling) :].reshape(-1, *starts.shape)
         drifts = upward * wrapped(np.diff(cycles.phases(which, states), axis=0)).mean(axis=0)
         for row, (reduction, value) in enumerate(zip(reductions, values.values(), strict=True)):
-            if width > _WIDE or np.isnan(drifts[row]).any():  # too far off the cycle for its phases to serve
+            if waits or np.isnan(drifts[row]).any():  # too far off the cycle for its phases to serve
                 locked[row] |= _rests_in_step(reduction, stimulus, band, value, states[:, row])
-            if width <= _WIDE:
+            if not waits:
                 locked[row] |= np.any(drifts[row] < 0.1 * TAU * INSET * width)
         drifts = np.nan_to_num(drifts, nan=np.inf)
         if all(found or place.startswith("outside") for found, place in zip(locked, values, strict=True)):
@@ -97,8 +101,8 @@ def _rests_in_step(reduction, stimulus, band, value, states):
 
 
 def _spikes(trace):
-    high, count = trace[0] > np.mean([trace.min(), trace.max()]), 0
-    for height in np.tile((trace - trace.min()) / np.ptp(trace), 2).tolist():
+    high, count = False, 0
+    for height in np.roll((trace - trace.min()) / np.ptp(trace), -trace.argmin()).tolist():
         count += not high and height > 0.7
         high = height > 0.7 or (high and height > 0.3)
-    return count // 2
+    return count

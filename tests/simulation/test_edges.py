@@ -6,6 +6,8 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets import Envelope, Stimulus
+from amhf_widgets.simulation.period_map import PeriodMap
+from amhf_widgets.theory.detuning import Detuning
 from amhf_widgets.theory.scaling import suitable_scaling
 
 
@@ -129,3 +131,74 @@ def test_a_model_too_stiff_to_simulate_is_refused_at_once():
         amhf.simulated_locking_interval(
             reduction.model, Stimulus(Envelope.from_pulses([(0, 1)]), 0.05, reduction.frequency)
         )
+
+
+STEADY = Envelope.from_pulses([(0, TAU)])
+
+
+def first_order_width(reduction, amplitude, harmonic):
+    """Of plain sine forcing at a multiple of the natural frequency: 2Ωa times that harmonic of the PRC."""
+    prc = reduction.prc(np.arange(4096) * TAU / 4096)[:, reduction.model._index]
+    return 2 * reduction.frequency * amplitude * abs(np.fft.rfft(prc)[harmonic]) / 4096
+
+
+def test_a_carrier_at_the_natural_frequency_is_plain_sine_forcing(neuron):
+    band = amhf.simulated_locking_interval(neuron.model, Stimulus(STEADY, 0.002, neuron.frequency, 1))
+    assert band.width == pytest.approx(9.9687e-4, rel=5e-4)
+
+
+@pytest.mark.parametrize("ratio", [2, 3, 4, 7, 16, 32])
+def test_a_slow_carrier_locks_through_its_harmonic_of_the_prc(neuron, ratio):
+    band = amhf.simulated_locking_interval(neuron.model, Stimulus(STEADY, 2e-4 * ratio, neuron.frequency, ratio))
+    assert band.width == pytest.approx(first_order_width(neuron, 2e-4 * ratio, ratio), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        amhf.models.van_der_pol().replace(stimulated="y"),
+        amhf.Model({"v": "v - v^3/3 - w + 0.5 + 0.1*abs(v)", "w": "0.08*(v + 0.7 - 0.8*w)"}, initial={"v": 1}),
+    ],
+    ids=["linear", "kinked"],
+)
+def test_edges_need_no_effective_prc(model):
+    reduction = amhf.reduce(model)
+    with pytest.raises(amhf.ModelError):
+        reduction.effective_prc  # noqa: B018
+    band = amhf.simulated_locking_interval(model, Stimulus(STEADY, 0.002, reduction.frequency, 1))
+    assert band.width == pytest.approx(first_order_width(reduction, 0.002, 1), rel=0.01)
+
+
+def test_an_even_train_of_many_pulses_is_not_aliased(neuron):
+    train = Envelope.from_pulses([(k * TAU / 16, TAU / 32) for k in range(16)])
+    stimulus = Stimulus(train, 10 * 3.2, neuron.frequency, 3200 * 2)
+    band = amhf.simulated_locking_interval(neuron.model, stimulus, "time scale", method="averaged")
+    assert band.width == pytest.approx(amhf.locking_interval(neuron.effective_prc, stimulus).width, rel=0.03)
+
+
+def test_two_spikes_a_period_are_not_one_to_one(neuron, paper_stimulus):
+    stimulus, scales = replace(paper_stimulus, amplitude=100), np.array([1.0, 2.2])
+    period_map = PeriodMap(Detuning(neuron.model, "time scale"), stimulus, averaged=True)
+    starts = period_map.settled(replace(period_map.guesses(np.zeros(2)), values=scales), 60)
+    points = period_map.solve(starts, hold_value=True)
+    assert points.stable.all()
+    for scale, once in zip(scales, period_map.goes_round(points), strict=True):
+        trace = amhf.simulate(neuron.model, stimulus, 30, parameters={"time scale": scale}).mean_field[-1001:]
+        assert np.count_nonzero((trace[:-1] < 0) & (trace[1:] >= 0)) == 10 * round(scale) == (10 if once else 20)
+
+
+def test_a_parameter_that_reshapes_the_response_is_named():
+    reduction = amhf.reduce(amhf.models.morris_lecar(2))
+    stimulus = Stimulus(Envelope.from_pulses([(0, 0.9 * TAU)]), 200, reduction.frequency)
+    theory = amhf.locking_interval(reduction.effective_prc, stimulus)
+    with pytest.warns(amhf.AmhfWarning, match="I changes the oscillator's response"):
+        amhf.simulated_locking_interval(reduction.model, stimulus)
+    band = amhf.simulated_locking_interval(reduction.model.replace(detuning="time scale"), stimulus)
+    assert (band.low, band.high) == pytest.approx((theory.low, theory.high), abs=0.1 * theory.width)
+
+
+def test_averaged_edges_say_when_they_miss_the_nudges(neuron, paper_stimulus):
+    stimulus = replace(paper_stimulus, amplitude=0.3)
+    with pytest.warns(amhf.AmhfWarning, match="too small for the averaged equation"):
+        averaged = amhf.simulated_locking_interval(neuron.model, stimulus, method="averaged")
+    assert amhf.simulated_locking_interval(neuron.model, stimulus).width < 0.8 * averaged.width

@@ -2,11 +2,12 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import ipywidgets as widgets
 
+from ...models.model import TIME_SCALE
 from ...theory.scaling import rounded
 from .slider import Slider
 
@@ -80,6 +81,24 @@ class Controls:
             "method", "simulation", "Solve the original equation, or its average over the carrier", options
         )
 
+    def detuning(self, apply: Callable[[str], Any] | None = None) -> Any:
+        """A list of the parameters that can serve as the model's `detuning`. `apply` takes over making the change."""
+        experiment, hint = self._owner.experiment, "The parameter by which simulations change the natural frequency"
+        dropdown = widgets.Dropdown(description="detune by", tooltip=hint)
+
+        def change(name: str) -> None:
+            experiment.model = experiment.model.replace(detuning=name)
+
+        def show() -> None:
+            with self.quietly():
+                offer(dropdown, [*experiment.model.parameters, TIME_SCALE], experiment.model.detuning)
+            dropdown.disabled = experiment.curve is not None
+
+        show()
+        self._owner.watch(experiment, ("model", "curve"), show)
+        self.on_edit(dropdown, apply or change, show)
+        return dropdown
+
     def bind(self, control: Any, name: str, show: Callable[[Any], None] | None = None) -> Any:
         """Tie any control's `value` to a setting. `show` puts a value on the control, if plain assignment won't."""
         holder = self._owner if self._owner.has_trait(name) else self._owner.experiment
@@ -111,3 +130,11 @@ class Controls:
             yield
         finally:
             self._showing = before
+
+
+def offer(dropdown: Any, options: Iterable[str], value: str) -> None:
+    """Give a drop-down list its options and its value in one message."""
+    with dropdown.hold_sync():
+        if dropdown.options != (options := tuple(options)):
+            dropdown.options = options
+        dropdown.value = value
