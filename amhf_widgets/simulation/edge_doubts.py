@@ -21,7 +21,7 @@ def reshaping_doubts(detuning: Detuning, stimulus: Stimulus, band: Band, expecte
         theory = locking_interval(detuning.reduction(detuning.centre).effective_prc, stimulus)
     except ModelError:  # there is no effective PRC, and so no theory to differ from
         return []
-    if theory.warnings or (gap := _gap(band, theory)) <= 2 * LARGEST_ERROR:
+    if theory.warnings or not theory.width or (gap := _gap(band, theory)) <= 2 * LARGEST_ERROR:
         return []
     return [
         f"{detuning.name} changes the oscillator's response as well as its frequency, so an edge lies {gap:.0%} of the "
@@ -31,7 +31,7 @@ def reshaping_doubts(detuning: Detuning, stimulus: Stimulus, band: Band, expecte
 
 
 def _gap(band: Band, other: Band) -> float:
-    return max(abs(band.low - other.low), abs(band.high - other.high)) / max(band.width, other.width)
+    return max(abs(band.low - other.low), abs(band.high - other.high)) / (min(band.width, other.width) or band.width)
 
 
 def averaging_doubts(detuning: Detuning, stimulus: Stimulus, width: float) -> list[str]:

@@ -90,7 +90,7 @@ def simulate(
     tolerance
         The error allowed for each period, as a share of each variable's range. By default it is
         2e-4, and 1e-7 for up to 32 oscillators, where the extra digits cost little. A larger ensemble
-        runs in single precision while that keeps the tolerance.
+        runs in single precision while that keeps the tolerance. Kinks and steep switches get much finer steps.
     samples_per_period
         Of the mean field. The default, near 100, falls between carrier cycles, where the ripple is zero.
         Several times the carrier ratio shows the ripple.

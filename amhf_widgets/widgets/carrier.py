@@ -95,10 +95,11 @@ class CarrierWidget(ExperimentWidget):
         )
 
     def notes(self, result: dict[str, CarrierChoice], settings: Settings) -> Iterable[str]:
-        yield from (shown := result["optimal"].band.warnings)
-        if others := [name for name, choice in result.items() if choice.band.warnings and not shown]:
-            doubt = result[others[0]].band.warnings[0]
-            yield f"The band is in doubt for these carriers: {', '.join(others)}. With the {others[0]} one: {doubt}"
+        doubted = [name for name, choice in result.items() if choice.band.warnings]
+        if doubted:
+            first = "optimal" if "optimal" in doubted else doubted[0]
+            doubts = " ".join(result[first].band.warnings)
+            yield f"The band is in doubt for these carriers: {', '.join(doubted)}. With the {first} one: {doubts}"
 
     def _sketched(self, values: np.ndarray) -> None:
         self.attempt(lambda: setattr(self.experiment, "drawing", values))

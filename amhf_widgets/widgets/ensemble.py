@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Array
 from ..simulation.ensemble import Ensemble, ensembles
-from ..theory.locking import locking_interval
+from ..theory.locking import Band, locking_interval
 from .core import frame
 from .core.base import ExperimentWidget
 from .core.frame import figures
@@ -37,6 +37,11 @@ def _runs(settings: Settings) -> list[Ensemble]:
     for run in runs:
         run.locked  # noqa: B018 (computed here, off the event loop)
     return runs
+
+
+@shared(*STIMULI)
+def _bands(settings: Settings) -> list[Band]:
+    return [locking_interval(settings.z, stimulus) for stimulus in settings.stimuli]
 
 
 def _window(settings: Any, window: tuple[float, float] | None) -> tuple[float, float]:
@@ -120,6 +125,7 @@ class EnsembleWidget(ExperimentWidget):
     def compute(self, settings: Settings) -> list[Ensemble]:
         runs = _runs(settings)
         _details(settings)
+        _bands(settings)
         return runs
 
     def draw(self, result: list[Ensemble], settings: Settings) -> str:
@@ -168,8 +174,8 @@ class EnsembleWidget(ExperimentWidget):
         return frame.table_html(header, rows) + frame.detuned_by(settings.model)
 
     def notes(self, result: list[Ensemble], settings: Settings) -> Iterable[str]:
-        for run in result[:2]:
-            yield from (*run.run.warnings, *locking_interval(settings.z, run.stimulus).warnings)
+        for run, band in zip(result[:2], _bands(settings), strict=True):
+            yield from (*run.run.warnings, *band.warnings)
 
     def _draw_locked(self, k: int, runs: list[Ensemble], settings: Settings) -> None:
         mismatches = runs[0].mismatches
@@ -184,7 +190,7 @@ class EnsembleWidget(ExperimentWidget):
             for mask, color, label, opacity in kinds:
                 spans = borders[np.flatnonzero(np.diff(mask, prepend=False, append=False))]
                 areas.append(Area(*boxes(spans, height - 0.35, height + 0.35), color, label, opacity))
-        band = locking_interval(settings.z, runs[0].stimulus)
+        band = _bands(settings)[k]
         self._locked[k].show(
             f"({'gh'[k]}) Which oscillators locked",
             Axis(settings.timed("natural frequency − Ω", "rad/{}"), (borders[0], borders[-1])),

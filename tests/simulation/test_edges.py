@@ -177,7 +177,7 @@ def test_an_even_train_of_many_pulses_is_not_aliased(neuron):
 
 
 def test_two_spikes_a_period_are_not_one_to_one(neuron, paper_stimulus):
-    stimulus, scales = replace(paper_stimulus, amplitude=100), np.array([1.0, 2.2])
+    stimulus, scales = replace(paper_stimulus, amplitude=100), np.array([1.0, 1.8])
     period_map = PeriodMap(Detuning(neuron.model, "time scale"), stimulus, averaged=True)
     starts = period_map.settled(replace(period_map.guesses(np.zeros(2)), values=scales), 60)
     points = period_map.solve(starts, hold_value=True)
@@ -188,10 +188,10 @@ def test_two_spikes_a_period_are_not_one_to_one(neuron, paper_stimulus):
 
 
 def test_a_parameter_that_reshapes_the_response_is_named():
-    reduction = amhf.reduce(amhf.models.morris_lecar(2))
-    stimulus = Stimulus(Envelope.from_pulses([(0, 0.9 * TAU)]), 200, reduction.frequency)
+    reduction = amhf.reduce(amhf.models.morris_lecar(2).replace(detuning="g_K"))
+    stimulus = Stimulus(amhf.optimal_envelope(reduction.effective_prc, 0.9).envelope, 240, reduction.frequency)
     theory = amhf.locking_interval(reduction.effective_prc, stimulus)
-    with pytest.warns(amhf.AmhfWarning, match="I changes the oscillator's response"):
+    with pytest.warns(amhf.AmhfWarning, match="g_K changes the oscillator's response"):
         amhf.simulated_locking_interval(reduction.model, stimulus)
     band = amhf.simulated_locking_interval(reduction.model.replace(detuning="time scale"), stimulus)
     assert (band.low, band.high) == pytest.approx((theory.low, theory.high), abs=0.1 * theory.width)

@@ -179,3 +179,30 @@ def test_the_map_is_locked_between_the_simulated_edges():
     widget.mapped = "none"
     assert widget.result is not None
     assert not widget.panels[1].series
+
+
+def test_near_the_peak_of_frequency_the_notes_lead_to_the_whole_band():
+    experiment = amhf.Experiment(amhf.models.fitzhugh_nagumo(I=0.85), oscillators=8, free_periods=0, periods=3)
+    tongues, ensemble = amhf.ArnoldTongueWidget(experiment), amhf.EnsembleWidget(experiment)
+    assert np.ptp(tongues.result[0].simulated[7]) == pytest.approx(1.11e-3, rel=3e-3)
+    assert "cannot go higher" in text(tongues)
+    with pytest.raises(amhf.AmhfError, match="detune by 'time scale'"):
+        ensemble.result  # noqa: B018
+    control(tongues, "detune by").value = "time scale"
+    assert np.ptp(tongues.result[0].simulated[7]) == pytest.approx(1.34e-3, rel=3e-3)
+    assert "cannot go higher" not in text(tongues)
+    assert control(ensemble, "detune by").value == ensemble.result[0].model.detuning == "time scale"
+
+
+def test_oscillators_that_only_drift_slowly_are_not_counted_as_locked():
+    settings = {"oscillators": 101, "spread": (-1e-4, 1e-4), "free_periods": 0, "coupling": 0}
+    assert not amhf.EnsembleWidget(amplitude=0, **settings).result[0].locked.any()
+    run = amhf.EnsembleWidget(amplitude=0.5, **settings).result[0]
+    assert np.abs(run.mismatches[run.locked]).max() < 1.5e-5  # 0.2 rad alone would let in 5e-5
+
+
+def test_a_doubt_about_any_carrier_is_shown():
+    widget = amhf.CarrierWidget(amplitude=1.2)
+    doubted = [name for name, choice in widget.result.items() if choice.band.warnings]
+    assert len(doubted) > 1
+    assert f"in doubt for these carriers: {', '.join(doubted)}" in text(widget)
