@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import Array
 from ..errors import AmhfError
 from .period_map import NARROWEST, FixedPoints, PeriodMap
 
@@ -43,9 +42,9 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
     The plane that holds a lead can miss that curve where it bends sharply, as in a spike. While oscillators keep
     their order the curve is there all the same, so such a hole does no harm unless an edge might lie in it.
     """
-    span, slope = period_map.span, abs(period_map.slope)
-    points = period_map.solve(period_map.guesses(_first_leads(period_map)))
-    if period_map.keeps_order and not _has_edges(period_map, points):
+    span, slope = period_map.look.span, abs(period_map.slope)
+    points = period_map.solve(period_map.guesses(period_map.look.chosen_leads()))
+    if period_map.look.keeps_order and not _has_edges(period_map, points):
         period_map.start_calmly(points.leads[~points.found])
         points = period_map.solve(period_map.guesses(points.leads))
     while points.found.mean() >= 0.75 and period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 2):
@@ -56,7 +55,7 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
         period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 1)
         if period_map.is_unresolved:
             break
-        whole = period_map.keeps_order and _has_edges(period_map, points)
+        whole = period_map.look.keeps_order and _has_edges(period_map, points)
         if not len(guesses := _between(points, span, period_map.accuracy, whole)):
             return points[points.found], whole or bool(points.found.all())
         points = points.joined(period_map.solve(guesses))
@@ -69,19 +68,10 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
 
 def _has_edges(period_map: PeriodMap, points: FixedPoints) -> bool:
     """Whether no failure lies where the first look puts an edge, or beside the least or the greatest value."""
-    if not points.found.any() or period_map.is_extreme(points.leads[~points.found]).any():
+    if not points.found.any() or period_map.look.is_extreme(points.leads[~points.found]).any():
         return False
     ends = np.array([np.nanargmin(points.values), np.nanargmax(points.values)])
     return bool(points.found[(ends[:, None] + [-1, 1]) % len(points)].all())
-
-
-def _first_leads(period_map: PeriodMap) -> Array:
-    """An even share of those of the first look, with its highest peaks and its deepest troughs."""
-    mismatches, chosen = period_map.mismatches, np.arange(len(period_map.leads)) % 3 == 0
-    for heights in (mismatches - mismatches.min(), mismatches.max() - mismatches):
-        peaks = (heights >= np.roll(heights, 1)) & (heights > np.roll(heights, -1)) & (heights > 0.7 * heights.max())
-        chosen[np.flatnonzero(peaks)[np.argsort(-heights[peaks])[:8]]] = True
-    return period_map.leads[chosen]
 
 
 def _between(points: FixedPoints, span: float, accuracy: float, whole: bool) -> FixedPoints:
@@ -161,7 +151,7 @@ def _walk(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], lis
 
 def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
     """Stable 1:1 states over the whole range: those of the scan, and those that plain runs settle on."""
-    starts = period_map.guesses(np.linspace(0, period_map.span, 2 * _PHASES, endpoint=False))
+    starts = period_map.guesses(np.linspace(0, period_map.look.span, 2 * _PHASES, endpoint=False))
     seeds = scanned.joined(period_map.solve(period_map.settled(starts, 20), hold_value=True, iterations=6))
     seeds = seeds[seeds.stable]
     if not len(seeds) or not len(seeds := seeds[period_map.goes_round(seeds)]):

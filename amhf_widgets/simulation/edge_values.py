@@ -18,7 +18,7 @@ from ..theory.detuning import Detuning
 from ..theory.locking import Band
 from ..waveforms.stimulus import Stimulus
 from .branches import locked_range
-from .period_map import ACCURACY, PeriodMap
+from .period_map import ACCURACY, NARROWEST, PeriodMap
 
 _MILD = 0.05
 """Of the frequency: the largest mismatch at which finding the edges by time scale stays quick."""
@@ -51,7 +51,7 @@ def find_edges(detuning: Detuning, stimulus: Stimulus, averaged: bool) -> tuple[
     start, edges, expected = detuning.nearest(stimulus.frequency), None, None
     if detuning.gives(start, stimulus.frequency):
         period_map = PeriodMap(detuning, stimulus, averaged)
-        expected = Band(*(stimulus.frequency + period_map.reach))
+        expected = Band(*(stimulus.frequency + period_map.look.reach))
         edges = _along_parameter(period_map)
     band = functools.cache(lambda value: _band_by_time_scale(detuning, value, stimulus, averaged))
     return edges or [_by_time_scale(detuning, band, start, upper) for upper in (False, True)], expected
@@ -66,7 +66,7 @@ def _band_by_time_scale(detuning: Detuning, value: float, stimulus: Stimulus, av
 
 def _along_parameter(period_map: PeriodMap) -> list[Edge] | None:
     """The lower and the upper edge; or None if the frequency is too far from proportional to the parameter."""
-    detuning, stimulus, reach = period_map.detuning, period_map.stimulus, period_map.reach
+    detuning, stimulus, reach = period_map.detuning, period_map.stimulus, period_map.look.reach
     mild = np.abs(reach).max() < _MILD * stimulus.frequency
     if any(_turn(period_map, period_map.centre + mismatch / period_map.slope) is not None for mismatch in reach):
         if mild:
@@ -109,10 +109,10 @@ def _turn_passed(period_map: PeriodMap, value: float) -> float | None:
 def _shortfall(period_map: PeriodMap, value: float) -> float:
     """The share by which the frequency falls short of its tangent at this value; infinite if it has no cycle."""
     frequency, tangent = period_map.stimulus.frequency, period_map.slope * (value - period_map.centre)
+    if abs(tangent) < NARROWEST * frequency:
+        return 0.0
     try:
-        return (
-            1 - (period_map.detuning.frequency(value) - frequency) / tangent if abs(tangent) > 1e-7 * frequency else 0
-        )
+        return 1 - (period_map.detuning.frequency(value) - frequency) / tangent
     except AmhfError:
         return math.inf
 
@@ -122,7 +122,7 @@ def _by_time_scale(detuning: Detuning, band: Callable[[float], Band], value: flo
         """Of the edge of this oscillator's own band over its frequency; 0 once that is within the accuracy."""
         own = band(value)
         gap = (own.high if upper else own.low) - detuning.frequency(value)
-        return gap if abs(gap) > ACCURACY * own.width + 1e-8 * own.high else 0.0
+        return gap if abs(gap) > ACCURACY * own.width + NARROWEST / 5 * own.high else 0.0
 
     for attempt in range(12):
         if not (gap := excess(value)):

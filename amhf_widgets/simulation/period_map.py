@@ -10,11 +10,11 @@ from .._checks import Array
 from .._progress import checkpoint
 from ..errors import AmhfError
 from ..theory.detuning import Detuning
-from ..theory.reduction import Reduction
 from ..waveforms.envelope import Envelope
 from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
-from .circle_maps import Cycles, wrapped
+from .circle_maps import wrapped
+from .first_look import FirstLook
 from .population import Population
 from .scales import Scales
 from .schedule import Schedule
@@ -26,7 +26,6 @@ NARROWEST = 1e-9
 _FIRST_WIDTH = 1e-2
 _FIRST_LOOK = 100
 """How much coarser than the fixed points the first look may be."""
-_LEADS, _MOST_LEADS = 96, 512
 _DIFFERENCE = 1e-7
 _FINEST_TOLERANCE = 4e-12
 _LOOKS = 64
@@ -71,14 +70,10 @@ class PeriodMap:
     ----------
     centre
         The value at which the natural frequency is that of the stimulus.
-    span
-        The leads repeat after this angle: 2π, or a whole fraction of it if the stimulus repeats within a period.
     width
         The best guess of ΔΩ so far, which sets the accuracy.
-    leads, mismatches
-        A first look: the mismatch that would undo what one period does to an oscillator that starts at each lead.
-    keeps_order
-        Whether those oscillators all stay near the cycle, and none overtakes another.
+    look
+        The first guess of the locked states.
     """
 
     def __init__(self, detuning: Detuning, stimulus: Stimulus, averaged: bool) -> None:
@@ -91,28 +86,17 @@ class PeriodMap:
                 f"The model is too stiff for its edges to be simulated: a period lasts {stiffness:.1e} of its "
                 "fastest time scale. Choose milder parameters, or use locking_interval."
             )
-        repeats, pulses = _repeats(stimulus._levels)
-        self.span, self.width = TAU / repeats, _FIRST_WIDTH * stimulus.frequency
-        self.leads = np.linspace(0, self.span, min(_LEADS + 8 * pulses, _MOST_LEADS), endpoint=False)
-        self.mismatches = self._look()
-        while self.narrowed(float(np.ptp(self.mismatches)), _FIRST_LOOK):
-            self.mismatches = self._look()
+        self.width = _FIRST_WIDTH * stimulus.frequency
+        start = functools.partial(self._population, values=np.array([self.centre]))
+        self.look = FirstLook.take(self.reduction, stimulus, start)
+        while self.narrowed(float(np.ptp(self.look.reach)), _FIRST_LOOK):
+            self.look = FirstLook.take(self.reduction, stimulus, start)
         self.start_calmly(np.empty(0))
 
     @property
     def accuracy(self) -> float:
         """To which the parameter is needed."""
         return ACCURACY * self.width / abs(self.slope)
-
-    @property
-    def reach(self) -> Array:
-        """The least and the greatest of the `mismatches`."""
-        return np.array([self.mismatches.min(), self.mismatches.max()])
-
-    def is_extreme(self, leads: Array) -> np.ndarray:
-        """Whether the first look puts each lead near an edge."""
-        mismatches = np.interp(leads, self.leads, self.mismatches, period=self.span)
-        return np.abs(mismatches - self.reach.mean()) > 0.42 * np.ptp(self.reach)
 
     def narrowed(self, width: float, factor: float) -> bool:
         """Take a new guess of the width. True if it is so much less that the runs behind it were too coarse."""
@@ -126,33 +110,22 @@ class PeriodMap:
 
     def guesses(self, leads: Array) -> FixedPoints:
         """Where the first look puts the fixed points."""
-        values = self.centre + np.interp(leads, self.leads, self.mismatches, period=self.span) / self.slope
+        values = self.centre + self.look(leads) / self.slope
         offsets = np.zeros((len(leads), len(self._scales.ranges)))
         return FixedPoints(leads, offsets, values, offsets.astype(complex))
-
-    def _look(self) -> Array:
-        population = self._population(self.reduction.cycle(self.leads), np.array([self.centre]))
-        # A free period after the forced one brings each state back to the cycle, where its phase is plain.
-        for schedule in (self._schedule, Schedule.of(self.stimulus, on=False)):
-            population.run_period(schedule, lambda _: checkpoint())
-        phases = _cycles(self.reduction).phases(np.zeros(1, dtype=int), population.states) + self.reduction._knots[0]
-        shifts = wrapped(phases - self.leads)
-        self.keeps_order = bool(np.all(shifts - np.roll(shifts, 1) > -self.span / len(shifts)))
-        if not (known := np.isfinite(shifts)).any():  # all were thrown far off the cycle
-            return np.cos(self.leads * TAU / self.span) * self.stimulus.frequency / 4
-        return np.interp(self.leads, self.leads[known], -shifts[known], period=self.span) / self.stimulus.period
 
     def start_calmly(self, troubled: Array) -> None:
         """Delay the stimulus so that at the edges a period starts far from where Newton falters.
 
         That is in a spike, and at the phases where the `troubled` leads start now.
         """
-        ratio, edges = self.stimulus.carrier_ratio, self.leads[[self.mismatches.argmin(), self.mismatches.argmax()]]
+        ratio, look = self.stimulus.carrier_ratio, self.look
+        edges = look.leads[[look.mismatches.argmin(), look.mismatches.argmax()]]
         delays = np.arange(16) * ratio // 16
         angles = delays[:, None, None] * TAU / ratio
         phases = edges[:, None] - self._delay - angles + np.linspace(-0.6, 0.6, 25)
         speeds = np.abs(np.diff(self.reduction.cycle(phases), axis=2) / self._scales.ranges).max(axis=(1, 2, 3))
-        near = np.abs(wrapped(self.leads[self.is_extreme(self.leads), None] - angles - troubled)) < 0.3
+        near = np.abs(wrapped(look.leads[look.is_extreme(look.leads), None] - angles - troubled)) < 0.3
         delay = delays[np.lexsort([speeds, near.any(axis=2).sum(axis=1)])[0]]
         envelope = Envelope._from_steps(np.linspace(0, TAU, ratio + 1), np.roll(self.stimulus._levels**2, delay))
         self.stimulus, self._delay = replace(self.stimulus, envelope=envelope), self._delay + delay * TAU / ratio
@@ -163,7 +136,7 @@ class PeriodMap:
         scale, size = self._scales.ranges, guess.offsets.shape[1]
         unit = self.stimulus.frequency / self.slope  # the parameter's change for a doubling of frequency
         share = self.width / self.stimulus.frequency
-        longest = float(np.clip(np.abs(self.mismatches).max() / self.stimulus.frequency, 1e-6, 0.05))
+        longest = float(np.clip(np.abs(self.look.mismatches).max() / self.stimulus.frequency, NARROWEST, 0.05))
         anchors, normals = self._anchors(guess), self.reduction.prc(guess.leads - self._delay) * scale
         held = np.column_stack([normals / np.abs(normals).max(axis=1, keepdims=True), np.zeros(len(guess))])
         if hold_value:
@@ -171,7 +144,9 @@ class PeriodMap:
         unknowns = np.column_stack([guess.offsets, (guess.values - self.centre) / unit])
         targets = unknowns[:, -1] * hold_value
         multipliers, active = guess.multipliers.copy(), np.arange(len(guess))
-        nudges = _DIFFERENCE * np.eye(size + 2, size + 1, -1)
+        # Where the frequency hardly depends on the parameter, the usual difference would span the whole band.
+        differences = np.append(np.full(size, _DIFFERENCE), min(_DIFFERENCE, longest / 100))
+        nudges = differences * np.eye(size + 2, size + 1, -1)
         for _ in range(iterations):
             if not len(active):
                 break
@@ -182,7 +157,7 @@ class PeriodMap:
             population.run_period(self._schedule, lambda _: checkpoint())
             ends = (population.states.reshape(starts.shape) - anchors[active, None]) / scale
             system = np.empty((len(active), size + 1, size + 1))
-            system[:, :-1], system[:, -1] = (ends[:, 1:] - ends[:, :1]).transpose(0, 2, 1) / _DIFFERENCE, held[active]
+            system[:, :-1], system[:, -1] = (ends[:, 1:] - ends[:, :1]).transpose(0, 2, 1) / differences, held[active]
             system[:, :-1, :-1] = self.reduction._lap.restricted(system[:, :-1, :-1])
             multipliers[active] = np.linalg.eigvals(system[:, :-1, :-1])
             system[:, :-1, :-1] -= np.eye(size)
@@ -241,20 +216,3 @@ def _swings(paths: Array) -> np.ndarray:
     heights = (paths - paths.min(axis=0)) / np.maximum(np.ptp(paths, axis=0), 1e-300)
     sides = np.floor(3 * np.minimum(heights, 0.9)) - 1
     return np.array([np.count_nonzero(side[side != 0] > np.roll(side[side != 0], 1)) for side in sides.T])
-
-
-@functools.lru_cache(maxsize=8)
-def _cycles(reduction: Reduction) -> Cycles:
-    return Cycles([reduction])
-
-
-def _repeats(levels: Array) -> tuple[int, int]:
-    """How often the levels repeat in a period, and how many peaks each repeat has. Under 4 repeats count as one."""
-    rises = np.round(levels - np.roll(levels, 1), 12)
-    signs = np.sign(rises[rises != 0])
-    peaks = int(np.count_nonzero(signs > np.roll(signs, -1)))
-    most = math.gcd(len(levels), peaks)
-    for repeats in range(most, 3, -1):
-        if most % repeats == 0 and np.abs(levels - np.roll(levels, len(levels) // repeats)).max() < 1e-12:
-            return repeats, peaks // repeats
-    return 1, peaks

@@ -98,6 +98,7 @@ class DesignWidget(ExperimentWidget):
                     "Zoom to the carrier", "Show the start of the longest pulse", lambda: setattr(self, "window", None)
                 ),
             ),
+            self._form.notes,
         )
 
     def compute(self, settings: Settings) -> Stimulus:

@@ -11,6 +11,7 @@ from ..files.export import stimulus_bytes
 from ..models.model import SECONDS
 from . import design_steps as steps
 from .core.base import ExperimentWidget
+from .core.frame import note_html
 from .core.settings import NO_PERIOD
 
 _FORMATS = [
@@ -23,7 +24,7 @@ _FORMATS = [
 
 
 class StimulusForm:
-    """Its `owner` places `fields` and `button`, and shows any refusal."""
+    """Its `owner` places `fields`, `button` and `notes`, and shows any refusal."""
 
     def __init__(self, owner: ExperimentWidget) -> None:
         self._owner = owner
@@ -43,15 +44,18 @@ class StimulusForm:
         self.fields = self._format, self._rate, self._count, self._unit, self._volts
         hint = "Samples or pulse times, for an instrument"
         self.button = owner.controls.button("Download the stimulus", hint, self._download)
+        self.notes = widgets.HTML()  # beside the button, since the widget's own messages may be out of view
 
     def follow(self, time_unit: str | None) -> None:
-        """A model's own time unit leaves none to choose."""
+        """For a new design. A model's own time unit leaves none to choose."""
+        self.notes.value = ""
         self._unit.value, self._unit.disabled = time_unit or self._unit.value, bool(time_unit)
 
     def _offer_volts(self, kind: str) -> None:
         self._volts.layout.display = None if kind == "arb" else "none"
 
     def _download(self) -> None:
+        self.notes.value = ""
         settings, kind, unit = self._owner._snapshot(), self._format.value, self._unit.value
         if settings.lacks_period:
             raise AmhfError(f"A file would run at the wrong frequency. {NO_PERIOD}")
@@ -67,7 +71,7 @@ class StimulusForm:
 
         def hand_over(written: tuple[bytes, list[str]]) -> None:
             self._owner.download("pulse_times.csv" if kind == "pulses" else f"stimulus.{kind}", written[0])
-            self._owner.remark(*written[1])
+            self.notes.value = "".join(map(note_html, written[1]))
 
         self._owner.attempt_in_background(write, hand_over)
 

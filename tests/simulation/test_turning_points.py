@@ -93,3 +93,12 @@ def test_the_map_locks_the_same_cells():
         grid = amhf.tongue_map(model, stimulus, [19.5], np.array([0.1713, 0.1715, 0.1725, 0.1726]) - stimulus.frequency)
     assert list(grid.ratio[0, :3] == 1) == [False, True, True]
     assert "cannot go higher" in grid.reasons[0, 3]
+
+
+@pytest.mark.filterwarnings("ignore:The amplitude is too small")
+def test_a_very_narrow_band_beside_the_peak():
+    model, stimulus = near_the_peak(0.8749, 0.0195)
+    band, plain = (
+        amhf.simulated_locking_interval(model, stimulus, vary, method="averaged") for vary in ("I", "time scale")
+    )
+    assert (band.low, band.high) == pytest.approx((plain.low, plain.high), abs=0.05 * plain.width)
