@@ -144,7 +144,8 @@ def _walk(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], lis
     folds = np.abs(walkers.multipliers[widest] - 1).min(axis=1) < 0.3
     doubt = (
         "The forcing is so strong that the 1:1 state is lost, by period doubling, silencing or a like instability, "
-        "over part of its range. The band covers the widest stable part; lower the amplitude to regain the rest."
+        "over part of its range. The band covers the widest stable part, and even there an oscillator may settle on "
+        "another rhythm. Lower the amplitude to regain the rest."
     )
     return [float(values[index]) for index in widest], [] if folds.all() and len(ends) == 1 else [doubt]
 

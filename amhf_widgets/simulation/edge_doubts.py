@@ -13,25 +13,23 @@ from ..waveforms.stimulus import Stimulus
 def reshaping_doubts(detuning: Detuning, stimulus: Stimulus, band: Band, expected: Band | None) -> list[str]:
     """A sentence if the parameter has moved the band well away from that of the theory, where the theory holds.
 
-    The theory gives every oscillator the same response. So does the first look, from which the band was `expected`.
+    The theory gives every oscillator the model's own response. So does the first look, from which the band was
+    `expected`, if the stimulus is in tune with the model.
     """
-    if not band.width or (expected and _gap(band, expected) < LARGEST_ERROR / 2):
+    in_tune = detuning.gives(detuning.centre, stimulus.frequency)
+    if not band.width or (in_tune and expected and band._gap(expected) < LARGEST_ERROR / 2):
         return []
     try:
         theory = locking_interval(detuning.reduction(detuning.centre).effective_prc, stimulus)
     except ModelError:  # there is no effective PRC, and so no theory to differ from
         return []
-    if theory.warnings or not theory.width or (gap := _gap(band, theory)) <= 2 * LARGEST_ERROR:
+    if theory.warnings or not theory.width or (gap := band._gap(theory)) <= 2 * LARGEST_ERROR:
         return []
     return [
         f"{detuning.name} changes the oscillator's response as well as its frequency, so an edge lies {gap:.0%} of the "
         f"band's width from the theory's. This band holds for oscillators that differ in {detuning.name}. For those "
         f"that the theory describes, {detuning.remedy}."
     ]
-
-
-def _gap(band: Band, other: Band) -> float:
-    return max(abs(band.low - other.low), abs(band.high - other.high)) / (min(band.width, other.width) or band.width)
 
 
 def averaging_doubts(detuning: Detuning, stimulus: Stimulus, width: float) -> list[str]:

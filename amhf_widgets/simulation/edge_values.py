@@ -49,7 +49,7 @@ def find_edges(detuning: Detuning, stimulus: Stimulus, averaged: bool) -> tuple[
     if stimulus.power == 0:
         return [Edge(detuning.value(stimulus.frequency))] * 2, None
     start, edges, expected = detuning.nearest(stimulus.frequency), None, None
-    if detuning.gives(start, stimulus.frequency):
+    if start not in detuning.turns:  # so if the cycle ends short of the stimulus's frequency, this refuses
         period_map = PeriodMap(detuning, stimulus, averaged)
         expected = Band(*(stimulus.frequency + period_map.look.reach))
         edges = _along_parameter(period_map)
@@ -128,7 +128,12 @@ def _by_time_scale(detuning: Detuning, band: Callable[[float], Band], value: flo
         if not (gap := excess(value)):
             return Edge(value, band(value).warnings)
         # Aiming ever further beyond the edge brackets it, even if it recedes as it is approached.
-        onward = detuning.nearest(detuning.frequency(value) + gap * 1.3**attempt)
+        onward = detuning.nearest(target := detuning.frequency(value) + gap * 1.3**attempt)
+        if onward not in detuning.turns and not detuning.gives(onward, target):
+            raise AmhfError(
+                f"The band reaches past where the free model oscillates. {detuning.limit(onward)} "
+                f"Lower the amplitude, or {detuning.remedy}."
+            )
         if excess(onward) * gap < 0:
             value = brentq(excess, value, onward, xtol=ACCURACY * abs(onward - value) / 4)
             return Edge(value, band(value).warnings)

@@ -1,5 +1,6 @@
 """The averaged phase equation: which natural frequencies a stimulus locks, and at what phase."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +10,19 @@ from scipy.optimize import brentq
 
 from .. import _checks as check
 from .._checks import Array
-from .._progress import warn
+from .._progress import task, warn
+from ..errors import AmhfError
+from ..models.model import TIME_SCALE, Model
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
 from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
 from .correlation import Correlation
-from .validity import cautions
+from .detuning import Detuning
+from .reduction import Reduction
+from .validity import LARGEST_ERROR, EffectivePRC, cautions
 
+_IN_TUNE = 5e-3
 CURVE_HINT = "Pass reduce(model).effective_prc, or PeriodicCurve.from_samples(values)."
 
 
@@ -39,6 +45,11 @@ class Band:
         """ΔΩ."""
         return self.high - self.low
 
+    def _gap(self, other: "Band") -> float:
+        """How far an edge lies from the other band's, as a share of the lesser width."""
+        least = min(self.width, other.width) or self.width
+        return max(abs(self.low - other.low), abs(self.high - other.high)) / least
+
 
 @dataclass(frozen=True, eq=False)
 class LockedPhases:
@@ -51,9 +62,8 @@ class LockedPhases:
 def locking_interval(z: PeriodicCurve, stimulus: Stimulus) -> Band:
     """The natural frequencies that `stimulus` locks, by the averaged phase equation."""
     correlation = _correlation(z, stimulus)
-    (_, least), (_, most) = correlation.extremes
-    pull, doubts = frequency_scale(stimulus), warn(cautions(z, stimulus, correlation))
-    return Band(stimulus.frequency - pull * most, stimulus.frequency - pull * least, doubts)
+    # The curve's own warnings were issued when it was made, so here they are only carried.
+    return _band(stimulus, correlation, (*getattr(z, "warnings", ()), *warn(_doubts(z, stimulus, correlation))))
 
 
 def interaction(z: PeriodicCurve, stimulus: Stimulus, phase: ArrayLike) -> Any:
@@ -67,7 +77,7 @@ def locked_phases(z: PeriodicCurve, stimulus: Stimulus, mismatch: float = 0.0) -
     `mismatch` is the oscillator's natural frequency less the stimulus frequency.
     """
     correlation, mismatch = _correlation(z, stimulus), check.number("mismatch", mismatch)
-    warn(cautions(z, stimulus, correlation))
+    warn(_doubts(z, stimulus, correlation))
 
     def drift(lead: Any) -> Any:
         return mismatch + frequency_scale(stimulus) * correlation(lead)
@@ -84,6 +94,44 @@ def locked_phases(z: PeriodicCurve, stimulus: Stimulus, mismatch: float = 0.0) -
 def frequency_scale(stimulus: Stimulus) -> float:
     """ΩA²⟨Φ²⟩/2, which turns c into a shift of frequency and G into ΔΩ."""
     return stimulus.frequency * stimulus.strength**2 * stimulus.carrier.efficacy / 2
+
+
+def _band(stimulus: Stimulus, correlation: Correlation, doubts: tuple[str, ...] = ()) -> Band:
+    (_, least), (_, most) = correlation.extremes
+    pull = frequency_scale(stimulus)
+    return Band(stimulus.frequency - pull * most, stimulus.frequency - pull * least, doubts)
+
+
+def _doubts(z: PeriodicCurve, stimulus: Stimulus, correlation: Correlation) -> list[str]:
+    """The `cautions`; or else a sentence if the oscillators near the stimulus's frequency have another PRC than z."""
+    found = cautions(z, stimulus, correlation)
+    if found or not isinstance(z, EffectivePRC) or (band := _band(stimulus, correlation)).width == 0:
+        return found
+    model = z._limits.model
+    if model.detuning == TIME_SCALE or abs(stimulus.frequency * z._limits.period / TAU - 1) < _IN_TUNE:
+        return []
+    if (tuned := _tuned(model, stimulus.frequency)) is None:
+        return []
+    if (gap := band._gap(_band(stimulus, Correlation(tuned.effective_prc, stimulus.envelope)))) <= 2 * LARGEST_ERROR:
+        return []
+    setting = f"{model.detuning} = {tuned.model.parameters[model.detuning]:.6g}"
+    return [
+        f"The oscillator nearest the stimulus's frequency has {setting}, and its PRC moves an edge by {gap:.0%} of the "
+        f"band's width. Reduce the model at {setting}, and use that PRC; or, if the oscillators differ only in speed, "
+        f"detune by {TIME_SCALE!r}."
+    ]
+
+
+@functools.lru_cache(maxsize=8)
+def _tuned(model: Model, frequency: float) -> Reduction | None:
+    """The oscillator nearest this frequency. None if the model's detuning gives none that has an effective PRC."""
+    try:
+        with task("Detuning"):
+            detuning = Detuning(model, None)
+            reduction = detuning.reduction(detuning.nearest(frequency))
+            return reduction if reduction.effective_prc else None
+    except AmhfError:
+        return None
 
 
 def _root(function: Any, start: float, end: float) -> float:

@@ -94,7 +94,7 @@ class Reduction:
                 f"Nothing locks: the equations are linear in the stimulated variable {name}, or the terms that "
                 f"are not leave the phase alone, so the effective PRC is zero. {advice}"
             )
-        return EffectivePRC(pieces.through(self._response.effective, self._knots), self._limits)
+        return EffectivePRC(pieces.through(self._response.effective, self._knots), self._limits, self.warnings)
 
     def __repr__(self) -> str:
         return f"<Reduction of {self.model.name or 'a model'}: period {self.period:.10g}>"

@@ -79,9 +79,9 @@ class Limits:
 class EffectivePRC(PeriodicCurve):
     """An effective PRC that remembers its oscillator, so that results can warn of its limits."""
 
-    def __init__(self, polynomial: PPoly, limits: Limits) -> None:
+    def __init__(self, polynomial: PPoly, limits: Limits, warnings: tuple[str, ...]) -> None:
         super().__init__(polynomial)
-        self._limits = limits
+        self._limits, self.warnings = limits, warnings
 
 
 def modulation_depth(z: PeriodicCurve, stimulus: Stimulus) -> float:

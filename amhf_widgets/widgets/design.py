@@ -51,6 +51,7 @@ class DesignWidget(ExperimentWidget):
 
     def verify(self) -> Verification:
         """What the Verify button does: simulate the original equation, and correct the design if need be."""
+        self._snapshot().require_model()
         if self.stage == "designed":
             self.stage = "verified"
         self.result  # noqa: B018 (waits for the simulation)

@@ -60,6 +60,7 @@ def _summary(results):
         "have a warning from the simulated edges": sum(bool(each.simulated) for each in outcomes),
         "are refused by the simulated edges": sum(bool(each.refusal) for each in outcomes),
         "were checked by plain runs": sum(each.ran for each in outcomes),
+        "have runs that miss the locked state, as a warning foretold": sum(bool(each.foretold) for each in outcomes),
         "ran out of time": sum("routes" in unfinished for _, _, unfinished in results),
         "have a fault": sum(bool(each.faults) for each in outcomes),
     }.items():

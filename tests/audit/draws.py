@@ -60,10 +60,11 @@ def draw(number):
         # Mostly the amplitude follows. Left alone under a much slower carrier, it only blows the model up.
         gain *= ratio / scaling.carrier_ratio if rng.random() < 0.8 or 3 * ratio < scaling.carrier_ratio else 1
     carrier, method = _carrier(rng), "direct" if rng.random() < 0.85 else "averaged"
-    stimulus = amhf.Stimulus(envelope, gain * scaling.amplitude, reduction.frequency, ratio, carrier)
+    tuning = 1 if rng.random() < 0.8 else 1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3, -1)  # as a design may choose
+    stimulus = amhf.Stimulus(envelope, gain * scaling.amplitude, tuning * reduction.frequency, ratio, carrier)
     label = (
         f"{name} {changed}, on {stimulated}, by {detuning}; {shape} at {power}, amplitude {stimulus.amplitude:.4g}, "
-        f"ratio {ratio}, {carrier.name}, {method}"
+        f"ratio {ratio}, {carrier.name}, {tuning:.4f} of the natural frequency, {method}"
     )
     return Draw(label, model, stimulus, method)
 

@@ -17,16 +17,20 @@ _WIDE = 0.05
 _BUDGET = 2e5
 
 
+def admits_other_rhythms(band):
+    return any("another rhythm" in text for text in band.warnings)
+
+
 def contradictions(model, stimulus, band):
-    """A sentence for each place where the runs contradict the band. A band that warns may lock outside too."""
+    """A sentence for each place where the runs contradict the band."""
     places = {"inside the lower edge": INSET, "inside the upper edge": 1 - INSET}
-    if not band.warnings:
+    if not admits_other_rhythms(band):  # such a band is only the widest of its locked stretches
         places |= {"outside the lower edge": -INSET, "outside the upper edge": 1 + INSET}
     values = {}
     for place, share in places.items():
         with contextlib.suppress(amhf.AmhfError):  # no oscillator has a frequency so far outside
             values[place] = float(amhf.parameter_for_frequency(model, band.low + share * band.width, band.vary))
-    for effort in range(3):
+    for effort in range(2 if admits_other_rhythms(band) else 3):
         locked = _locked(model, stimulus, band, values, effort)
         values = {place: value for place, value in values.items() if locked[place] != place.startswith("inside")}
         if not values:

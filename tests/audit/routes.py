@@ -21,6 +21,8 @@ class Outcome:
     """Between the theory and the simulated edges."""
     ran: bool = False
     faults: list = field(default_factory=list)
+    foretold: list = field(default_factory=list)
+    """Where runs settle on another rhythm, as the band's warning says that they may."""
 
 
 def gap(band, other):
@@ -60,5 +62,6 @@ def compare(draw, outcome):
         if direct and differs(band, direct):
             outcome.faults.append(f"the averaged edges are wrong in silence: {band}, {direct}")
     if band and band.width:
-        outcome.faults += plain_runs.contradictions(model, stimulus, band)
+        found = plain_runs.contradictions(model, stimulus, band)
+        (outcome.foretold if plain_runs.admits_other_rhythms(band) else outcome.faults).extend(found)
         outcome.ran = True

@@ -202,3 +202,19 @@ def test_averaged_edges_say_when_they_miss_the_nudges(neuron, paper_stimulus):
     with pytest.warns(amhf.AmhfWarning, match="too small for the averaged equation"):
         averaged = amhf.simulated_locking_interval(neuron.model, stimulus, method="averaged")
     assert amhf.simulated_locking_interval(neuron.model, stimulus).width < 0.8 * averaged.width
+
+
+SELKOV = amhf.Model({"x": "-x + a*y + x^2*y", "y": "0.6 - a*y - x^2*y"}, {"a": 0.08}, {"x": 1, "y": 1})
+
+
+def test_a_parameter_that_tunes_the_model_to_another_response_is_named():
+    three = Envelope.from_pulses([(k * TAU / 3, TAU / 15) for k in range(3)])
+    with pytest.warns(amhf.AmhfWarning, match="a changes the oscillator's response.*vary='time scale'"):
+        amhf.simulated_locking_interval(SELKOV, Stimulus(three, 33.2, 0.96 * amhf.reduce(SELKOV).frequency), "a")
+
+
+def test_a_frequency_beyond_the_end_of_the_cycle_is_refused_for_that():
+    stimulus = Stimulus(Envelope.from_pulses([(0, 1)]), 30, 1.08 * amhf.reduce(SELKOV).frequency)
+    with pytest.raises(amhf.AmhfError, match=r"the cycle ends.*vary='time scale'"):
+        amhf.simulated_locking_interval(SELKOV, stimulus, "a")
+    assert amhf.simulated_locking_interval(SELKOV, stimulus, "time scale").width > 0

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from handling import text
 from truth import TAU, brute_gain
 
 import amhf_widgets as amhf
@@ -81,3 +82,28 @@ def test_many_pulses_on_a_sharp_curve_keep_their_gain():
     for _ in range(4):
         envelope = Envelope.from_pulses(np.column_stack([rng.uniform(0, TAU, 100), rng.uniform(0, 0.01, 100)]))
         assert amhf.envelope_gain(z, envelope) == pytest.approx(brute_gain(z, envelope, 2**21), rel=1e-3)
+
+
+def test_a_stimulus_out_of_tune_is_doubted_if_the_prc_changes_on_the_way(neuron, paper_stimulus):
+    stimulus = replace(paper_stimulus, frequency=1.06 * neuron.frequency)
+    with pytest.warns(AmhfWarning, match="Reduce the model at I = ") as caught:
+        amhf.locking_interval(neuron.effective_prc, stimulus)
+    tuned = amhf.reduce(models.fitzhugh_nagumo(I=float(re.search(r"I = ([\d.]+),", str(caught[0].message))[1])))
+    for reduction in (tuned, amhf.reduce(neuron.model.replace(detuning="time scale"))):
+        theory = amhf.locking_interval(reduction.effective_prc, stimulus)
+        band = amhf.simulated_locking_interval(reduction.model, stimulus)
+        assert (band.low, band.high) == pytest.approx((theory.low, theory.high), abs=0.05 * theory.width)
+
+
+def test_a_band_and_every_widget_carry_the_doubts_of_their_curve():
+    phases = np.arange(40) * TAU / 40
+    with pytest.warns(AmhfWarning) as caught:
+        z = amhf.MeasuredCurve(phases, np.where(np.arange(40) == 7, -999, np.sin(phases)), period=TAU)
+    band = amhf.locking_interval(z, Stimulus(Envelope.from_pulses([(0, 1)]), 1, 1))
+    assert band.warnings == tuple(str(each.message) for each in caught)
+    for widget in (amhf.EnvelopeWidget(curve=z), amhf.DesignWidget(curve=z)):
+        assert widget.result
+        assert band.warnings[0][:30] in text(widget)
+    with pytest.raises(amhf.AmhfError, match="needs a model"):
+        widget.verify()
+    assert widget.result.power > 0

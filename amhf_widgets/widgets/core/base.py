@@ -263,6 +263,7 @@ class ExperimentWidget(widgets.VBox):
         self._summary.value = self.draw(result, settings) or ""
         self._legend.value = legend_html(series for panel in self.panels for series in panel.drawn())
         assumed = [NO_PERIOD] if settings.lacks_period and "amplitude" in self.depends_on else []
+        assumed += getattr(settings.curve, "warnings", ()) if "curve" in self.depends_on else ()
         self._notes = "".join(map(frame.note_html, dict.fromkeys([*assumed, *self.notes(result, settings)])))
 
     def _show_state(self) -> None:
