@@ -191,7 +191,9 @@ def test_the_papers_stimulus_fits_a_digidata_and_a_keysight_generator(tmp_path):
     assert np.mean((10 * high * samples / 32767) ** 2) == pytest.approx(PAPER.power, rel=1e-3)
 
 
-@pytest.mark.parametrize(("amplitude", "unit", "volts"), [(2.5, "", 2.5), (250, "mV", 0.25), (800, "µV", 0.0008)])
+@pytest.mark.parametrize(
+    ("amplitude", "unit", "volts"), [(2.5, "", 2.5), (2, "V", 2), (250, "mV", 0.25), (800, "µV", 0.0008)]
+)
 def test_an_amplitude_in_volts_sets_the_generators_level(amplitude, unit, volts):
     assert read_arb(stimulus_bytes(Stimulus(HALF, amplitude, 1.0, 10), "arb", unit=unit))[1] == volts
 
@@ -202,6 +204,17 @@ def test_an_amplitude_that_a_generator_cannot_give_is_warned_of(amplitude):
     with pytest.warns(AmhfWarning, match="the file peaks at") as caught:
         content = stimulus_bytes(stimulus, "arb")
     assert stimulus_bytes(stimulus, "arb", **offered(str(caught[0].message))) == content
+
+
+@pytest.mark.parametrize("amplitude", [2.5, 250])
+@pytest.mark.parametrize("unit", ["mv", "millivolt", "pA", "MV"])
+def test_a_unit_that_is_no_known_voltage_is_warned_of(unit, amplitude):
+    stimulus = Stimulus(HALF, amplitude, 1.0, 10)
+    with pytest.warns(AmhfWarning, match=f"'{unit}' is not a known voltage.*file peaks at.*'mV'") as caught:
+        content = stimulus_bytes(stimulus, "arb", unit=unit)
+    assert len(caught) == 1
+    assert stimulus_bytes(stimulus, "arb", unit=unit, **offered(str(caught[0].message))) == content
+    assert read_arb(stimulus_bytes(stimulus, "arb", unit="mV"))[1] == amplitude / 1000
 
 
 def offered(message):
@@ -261,7 +274,8 @@ def test_defaults_and_advice_give_a_file_that_fits_its_instrument(seed):
     ],
 )
 def test_a_file_that_will_not_fit_is_warned_of(format, ratio, period, options, cause):
-    with pytest.warns(AmhfWarning, match=cause):
+    hertz = re.escape(f"{1e3 * ratio / period:.6g} Hz")
+    with pytest.warns(AmhfWarning, match=f"{cause}.*carrier runs at {hertz}.*time_unit"):
         stimulus_bytes(Stimulus(ON, 2.0, TAU / period, ratio), format, **options)
     content = exported(ratio, period, Carrier.cosine(), format, options)[1]
     assert 32 <= content.count(b"\n") - (10 if format == "atf" else 9) <= (1_032_258 if format == "atf" else 10**6)
@@ -329,6 +343,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         ("s.csv", {"periods": 10_000}, "MB, and the limit"),
         ("s.csv", {"periods": 0}, "periods"),
         ("s.csv", {"time_unit": "weeks"}, "time_unit"),
+        ("s.csv", {"time_unit": ""}, r"no unit of time.*time_unit='ms'.*model\.replace"),
         ("s.csv", {"time_unit": -1}, "time_unit"),
         ("s.csv", {"time_unit": 1e-320}, "time_unit"),
         ("s.csv", {"unit": "a\nb"}, "unit"),

@@ -30,6 +30,8 @@ _ROUND_RATES = [float(f"{digits}e{power}") for power in range(-12, 22) for digit
 class Fault(NamedTuple):
     cause: str
     refused: bool = False
+    unplayable: bool = False
+    """Whether the file does not fit its instrument, as happens when the unit of time is wrong."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class _Setting:
 
     def faults(self) -> Iterator[Fault]:
         """The slowest check comes last, so that a search seldom reaches it."""
-        format, rate, carrier = self.format, self.rate, f"the {self.hertz:.6g} Hz carrier"
+        format, rate = self.format, self.rate
         if not LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= _MOST_PER_CYCLE:
             yield self._shapeless()
             return
@@ -80,11 +82,10 @@ class _Setting:
             yield Fault(f"A file of {count:,} samples would take about {size / 1e6:,.0f} MB, and {limit}.", True)
         if not format.slowest <= rate <= format.fastest:
             span = f"{format.slowest:g} to {format.fastest:,.0f} Hz"
-            yield Fault(
-                f"The file has a rate of {rate:,.12g} Hz for {carrier}, and {format.instrument} runs at {span}."
-            )
+            cause = f"The file has a rate of {rate:,.12g} Hz, and {format.instrument} runs at {span}."
+            yield Fault(cause, unplayable=True)
         if not format.fewest <= self.count <= format.most:
-            yield Fault(f"The file has {count:,} samples, and {format.capacity}.")
+            yield Fault(f"The file has {count:,} samples, and {format.capacity}.", unplayable=True)
         if self.detuning > _LOOP_DETUNING:
             yield Fault(f"The file ends on a whole sample, so played in a loop it runs {self.detuning:.2%} slow.")
         if (loss := self.loss) > _LARGEST_LOSS:
@@ -141,7 +142,11 @@ def plan(
         if fault.refused:
             raise AmhfError(f"{fault.cause} {advice}, or check time_unit.")
     sampling = Sampling(stimulus, setting.rate, setting.per_cycle, setting.periods, format.padding(setting.count))
-    return sampling, [f"{fault.cause} {advice}." for fault in faults]
+    timing = (
+        f" The carrier runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last {time_unit:g} s. "
+        "If that is wrong, correct time_unit first."
+    )
+    return sampling, [f"{fault.cause} {advice}.{timing * fault.unplayable}" for fault in faults]
 
 
 def _default(setting: _Setting, lengthen: bool) -> _Setting:

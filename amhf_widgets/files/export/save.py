@@ -45,14 +45,14 @@ def save_stimulus(
         instrument needs that.
     time_unit
         How long one unit of the model's time is: ``"us"``, ``"ms"``, ``"s"``, ``"min"``, ``"h"``, ``"day"``
-        or a number of seconds. A stimulus carries no unit, so pass ``model.time_unit`` if it is not ms.
+        or a number of seconds. A stimulus carries no unit, so pass the model's if it is not ms.
     periods
         How many periods to write. By default, the fewest that loop at the right frequency, usually one.
     unit
         A label for the values, such as ``"pA"``. It does not rescale them.
     volts
         The peak voltage that stands for the amplitude in an ``.arb`` file. By default the amplitude is taken
-        to be in volts, or in `unit` if that is ``"mV"`` or ``"uV"``.
+        to be in volts, or in `unit` if that is ``"mV"`` or ``"uV"``. Any other unit but ``"V"`` gets a warning.
     """
     suffix = _path(path).suffix.lower()
     if suffix[1:] not in SAMPLED:
@@ -99,6 +99,11 @@ def stimulus_bytes(
     rate = None if sample_rate is None else check.positive("sample_rate", sample_rate)
     periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
     if isinstance(time_unit, str):
+        if not time_unit:
+            raise AmhfError(
+                "time_unit is empty, as it is for a model that has no unit of time. Choose how long one unit lasts, "
+                "such as time_unit='ms' or a number of seconds, or give the model one: model.replace(time_unit='ms')."
+            )
         seconds = SECONDS[check.choice("time_unit, unless it is a number of seconds,", time_unit, SECONDS)]
     else:
         seconds = check.positive("time_unit", time_unit)

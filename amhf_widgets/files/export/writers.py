@@ -19,7 +19,7 @@ _DIGITS = 7
 _FULL_SCALE = 32767
 VOLTS = (0.0005, 5.0)
 """The least and the largest peak that a Keysight generator gives into 50 Ω."""
-_VOLTS_IN = {"mV": 1e-3, "uV": 1e-6}
+_VOLTS_IN = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
 
 
 def csv_file(sampling: Sampling, unit: str) -> bytes:
@@ -68,16 +68,7 @@ def arb_file(sampling: Sampling, unit: str, volts: float | None = None) -> bytes
     """Keysight's Trueform text format, whose full scale is the amplitude. With the filter off, samples are held."""
     amplitude = sampling.stimulus.amplitude
     if volts is None:
-        volts = asked = amplitude * _VOLTS_IN.get(_spelt(unit), 1) or VOLTS[0]
-        if not VOLTS[0] <= asked <= VOLTS[1]:
-            volts = min(max(asked, VOLTS[0]), 1.0)
-            warn(
-                [
-                    f"The amplitude would be {asked:.6g} V, and a Keysight generator gives peaks of {VOLTS[0]:g} to "
-                    f"{VOLTS[1]:g} V, so the file peaks at {volts:g} V. Pass the voltage at which your stimulator "
-                    f"delivers the amplitude, as in volts={volts:g}."
-                ]
-            )
+        volts = _assumed_volts(amplitude, unit)
     level, rate = (np.format_float_positional(x, 12, fractional=False, trim="-") for x in (volts, sampling.rate))
     header = {
         "File Format": "1.10",
@@ -116,6 +107,26 @@ def pulse_table(stimulus: Stimulus, seconds: float, periods: int, unit: str) -> 
     table = np.column_stack([starts * cycle, ends * cycle, (ends - starts) * cycle, ends - starts, peaks])
     header = ["start (s)", "end (s)", "duration (s)", "carrier cycles", _titled("amplitude", unit)]
     return csv_bytes(header, table.tolist())
+
+
+def _assumed_volts(amplitude: float, unit: str) -> float:
+    """The peak when the user gives none, with a warning unless it is the amplitude in its own unit."""
+    volts = asked = amplitude * _VOLTS_IN.get(_spelt(unit), 1) or VOLTS[0]
+    cause, advice = "", "Pass"
+    if not VOLTS[0] <= asked <= VOLTS[1]:
+        volts = min(max(asked, VOLTS[0]), 1.0)
+        cause = (
+            f"The amplitude would be {asked:.6g} V, and a Keysight generator gives peaks of {VOLTS[0]:g} to "
+            f"{VOLTS[1]:g} V, so the file peaks at {volts:g} V. "
+        )
+    if unit and _spelt(unit) not in _VOLTS_IN:
+        cause = f"The unit {unit!r} is not a known voltage, so the amplitude is taken to be in volts. " + (
+            cause or f"The file peaks at {volts:g} V. "
+        )
+        advice = "If the values are voltages, write their unit as 'V', 'mV' or 'uV'. Otherwise pass"
+    if cause:
+        warn([f"{cause}{advice} the voltage at which your stimulator delivers the amplitude, as in volts={volts:g}."])
+    return volts
 
 
 def _spelt(unit: str) -> str:
