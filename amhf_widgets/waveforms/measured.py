@@ -1,5 +1,6 @@
 """A periodic curve fitted to measured samples."""
 
+import functools
 import math
 from typing import Any
 
@@ -37,7 +38,8 @@ class MeasuredCurve(PeriodicCurve):
     """A smooth periodic fit to samples, which may be uneven, unsorted, repeated or noisy.
 
     Get one from `load_curve` or `measure_effective_prc`, or from your own arrays. The five arguments are
-    also attributes, and passing them back gives the identical curve.
+    also attributes, and passing them back gives the identical curve. Two curves are equal if those five and
+    their warnings are.
 
     Parameters
     ----------
@@ -109,6 +111,17 @@ class MeasuredCurve(PeriodicCurve):
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the curve."""
         return self._warnings
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, MeasuredCurve) and (self._identity, self.warnings) == (other._identity, other.warnings)
+
+    def __hash__(self) -> int:
+        return hash(self._identity)  # without the warnings, to which the source of the samples may still add
+
+    @functools.cached_property
+    def _identity(self) -> tuple[object, ...]:
+        """Adding zero makes -0.0 and 0.0 the same bytes."""
+        return (self.phases + 0.0).tobytes(), (self.values + 0.0).tobytes(), self.name, self.period, self.smoothing
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""

@@ -222,3 +222,103 @@ def test_a_widgets_own_table_is_read_back(kind, neuron, tmp_path):
     with pytest.raises(AmhfError, match=r"lines 2 \('.*'\), \d+ \('.*Effective PRC'\)"):
         amhf.load_curve(path)
     assert amhf.load_curve(path, block=1)(TAU * GRID) == pytest.approx(neuron.effective_prc(TAU * GRID), abs=1e-3)
+
+
+ROUGH = np.round(100 * GRID) / 100
+"""Percent as a spreadsheet rounds it, which is unevenly spaced."""
+
+
+def written(*forms, header="phase,z", separator=",", mark=".", phases=ROUGH):
+    """Each form is filled with the row n, the phase as a fraction x and in degrees d, and the value z."""
+    rows = [[form.format(n=n, x=x, d=360 * x, z=truth(x)) for form in forms] for n, x in enumerate(phases)]
+    lines = [header.split(",")] * bool(header) + rows
+    return "".join(separator.join(cells).replace(".", mark) + "\n" for cells in lines)
+
+
+@pytest.mark.parametrize(("separator", "mark"), [",.", ";,", "\t,", "\t.", " ."])
+@pytest.mark.parametrize("header", ["phase,z", ""])
+@pytest.mark.parametrize("phase", ["{x:.0%}", "{x:.2%}", "{d:.1f}°", "{x:.2f}"])
+@pytest.mark.parametrize("value", ["{z:.4f}", "{z:.4f} ± 0.02", "{z:.4f}+/-0.02", "{z:.4e} +- 2e-2"])
+def test_signs_and_errors_in_cells_are_read(separator, mark, header, phase, value):
+    text = written(phase, value, header=header, separator=separator, mark=mark)
+    assert_all_true([read(text)], ROUGH, truth(ROUGH))
+
+
+@pytest.mark.parametrize(("form", "message"), [("{z:.2%}", "5% is read as 0.05"), ("{z:.4f}°", "degree signs")])
+def test_a_sign_on_the_values_is_warned_of(form, message):
+    with pytest.warns(AmhfWarning, match=message):
+        assert_all_true([read(written("{x:.0%}", form))], ROUGH, truth(ROUGH))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (written("{x:.0%}", "{z:.4f}").replace("\n50%", "\n0.5"), "mixes units.*'0.5' on line 32"),
+        (written("{x}", "{z:.4f} ± 5%"), "error alone"),
+        (written("{d:.0f} ms", "{z:.4f}"), "Line 2 has '0 ms'.*plain numbers"),
+        (written("{n}π/30", "{z:.4f}"), "plain numbers"),
+        (written("{x}", "{z:.4f}mV"), "plain numbers"),
+        (written("{n}", "{d:.0f} ms", "{z:.4f}", header="trial,phase,z"), "plain numbers"),
+        (written("1", "{x}", "{z:.4f}mV", header="trial,phase,z"), "plain numbers"),
+        (written("{x}", "{n}", header="phase,trial"), "no column of values"),
+    ],
+    ids=range(8),
+)
+def test_cells_that_cannot_be_read_lead_to_no_curve(text, message):
+    with pytest.raises(AmhfError, match=message):
+        read(text)
+    assert followed(text) == []
+
+
+@pytest.mark.parametrize("header", ["phase,z", ""])
+@pytest.mark.parametrize("phase", ["{x:.0%}", "{d:.0f} ms", "{x:.2f}"])
+def test_even_spacing_drops_no_phases_silently(phase, header):
+    with pytest.warns(AmhfWarning, match="is ignored. If it holds the phases"):
+        read(written(phase, "{z:.4f}", header=header, phases=GRID), phase_unit="even", column=1)
+
+
+def test_even_spacing_drops_no_trial_numbers_silently():
+    with pytest.warns(AmhfWarning, match="'trial' is ignored"):
+        read(table(np.repeat([1, 2], 60), np.tile(Z, 2), header="trial,z"), phase_unit="even")
+
+
+@pytest.mark.parametrize(
+    ("forms", "header", "options"),
+    [
+        (("{x}", "{z:.4f}", "{n}%"), "phase,z,cv", {}),
+        (("37°", "{x}", "{z:.4f}"), "bath,x,y", {}),
+        (("{x}", "{n}.5", "{z:.4f}"), "phase,25°,37°", {"column": "37°"}),
+        (("{x}", "{z:.4f}"), "phase,50%", {}),
+        (("{n}", "{x}", "{z:.4f}"), "trial,phase,z", {}),
+        (("{n}0", "{x}", "{z:.4f}"), "Sweep no.,x,y", {}),
+        (("3", "{x}", "{z:.4f}"), "cell,phase,y", {}),
+        (("{n}", "{x}", "{z:.4f}"), "", {"phase_column": 1}),
+    ],
+)
+def test_labels_and_notes_are_not_taken_for_values(forms, header, options):
+    assert_all_true([read(written(*forms, header=header), **options)], ROUGH, truth(ROUGH))
+
+
+def test_trial_numbers_are_never_offered_as_values():
+    text = table(np.repeat([1, 2], 60), np.tile(GRID, 2), np.tile(Z, 2), np.tile(-Z, 2), header="trial,phase,z,y")
+    for options in ({}, {"column": "nothing"}):
+        with pytest.raises(AmhfError, match=r"Pass column='z' or column='y'\.$"):
+            read(text, **options)
+    assert_all_true(followed(text, {"column": "z", "block": 1}))
+
+
+@pytest.mark.parametrize(
+    ("title", "cycle"),
+    [
+        *[(title, 2) for title in ("phase (π rad)", "phase/π", "phase/pi", "θ [×π]", "phase (units of pi)")],
+        *[(title, 1) for title in ("phase/2π", "phase (rad/2pi)", "phase (2π rad)", "phase/(2*pi)")],
+        *[(title, TAU) for title in ("phase (0-2π)", "phase mod 2π (rad)", "phase (-π to π)", "spike phase")],
+    ],
+)
+def test_a_title_may_count_in_pi(title, cycle):
+    assert_all_true([read(table(cycle * GRID, Z, header=f"{title},z"))])
+
+
+@pytest.mark.parametrize("title", ["phase", "phase (rad)", "phase (0 to 2π)"])
+def test_multiples_of_pi_are_offered(title):
+    assert_all_true(followed(table(2 * GRID, Z, header=f"{title},z"), {"phase_unit": "pi"}))

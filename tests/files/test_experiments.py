@@ -48,6 +48,20 @@ def test_curves_come_back_identical(neuron, tmp_path):
         np.testing.assert_array_equal(loaded.curve(grid), curve(grid))
 
 
+@pytest.mark.filterwarnings("ignore::amhf_widgets.AmhfWarning")
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_measured_curve_comes_back_equal_with_its_warnings(noise, tmp_path):
+    degrees = np.arange(0, 300, 3)
+    values = np.sin(np.radians(degrees)) + np.random.default_rng(0).normal(0, noise, 100)
+    values[7] = np.nan
+    np.savetxt(tmp_path / "cell.csv", np.column_stack([degrees, values]), header="phase(deg) z")
+    experiment = amhf.Experiment(curve=(curve := amhf.load_curve(tmp_path / "cell.csv")))
+    assert amhf.Experiment.load(experiment.save(tmp_path / "saved.json")).values() == experiment.values()
+    quieter = amhf.MeasuredCurve(curve.phases, curve.values, name=curve.name, smoothing=curve.smoothing)
+    assert len(curve.warnings) > len(quieter.warnings) > 0
+    assert quieter != curve
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -147,3 +147,13 @@ def test_exact_samples_that_contradict_each_other_are_warned_of():
 def test_bad_arguments_are_refused_by_name(changes, message):
     with pytest.raises(AmhfError, match=message):
         MeasuredCurve(**{"phases": even(10), "values": np.sin(even(10))} | changes)
+
+
+def test_curves_are_equal_by_content():
+    given = {"phases": even(60), "values": truth(even(60)), "name": "a", "period": 25, "smoothing": 0}
+    curve = MeasuredCurve(**given)
+    assert {curve: "found"}[MeasuredCurve(**given)] == "found"
+    changes = {"phases": even(60) + 1e-9, "values": 2 * curve.values, "name": "b", "period": None, "smoothing": 0.1}
+    for name, value in changes.items():
+        assert MeasuredCurve(**given | {name: value}) != curve
+    assert curve != "a"

@@ -1,19 +1,20 @@
-"""Finding the table among the rows, and the phase and value columns in it."""
+"""Finding the table among the rows, and the titles of its columns."""
 
 import collections
 import re
+import reprlib
 from dataclasses import dataclass
 from itertools import zip_longest
 
 import numpy as np
 
-from ... import _checks as check
+from ..._checks import Array
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
-from .numbers import Row, is_missing, is_number, parse, roughly
+from .numbers import Row, is_missing, is_number, parse, roughly, unit_of
 from .phases import names_phase
 
-_INDEX_TITLE = re.compile(r"|#|index|idx|row|no\.?|nr\.?|id|sample|unnamed: 0", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"\W{0,3}(?:\d|π|pi\b)|(?:ZT|CT) ?\d")
 _NO_VALUE = re.compile(r"nan|n/?a|#.+", re.IGNORECASE)
 _SPOILT = re.compile(r"\d|^#|^[-+]?(inf|infinity|∞)$", re.IGNORECASE)
 
@@ -36,17 +37,28 @@ class Table:
         counted = "" if len(unique) == len(choices) else " (columns count from 0)"
         return " or ".join(choices) + (" or a later one" if len(columns) > 8 else "") + counted
 
-    def find(self, argument: str, column: str | int) -> int:
-        """The column that a user names or numbers."""
-        if isinstance(column, str):
-            matches = [c for c in self.numeric if self.titles[c] == column]
-            matches = matches or [c for c in self.numeric if self.titles[c].lower() == column.strip().lower()]
-        else:
-            matches = [c for c in self.numeric if c == check.whole(argument, column)]
-        if len(matches) != 1:
-            fit = [c for c in self.numeric if argument != "column" or not names_phase(self.titles[c])] or self.numeric
-            raise AmhfError(f"{column!r} does not pick one column of numbers. Pass {self.offer(argument, fit)}.")
-        return matches[0]
+    def numbers(self, column: int) -> Array:
+        """Those that the column holds, well enough to judge their order."""
+        found = np.array([roughly(row.at(column)) for row in self.rows])
+        return found[np.isfinite(found)]
+
+    def unread(self) -> dict[int, Row]:
+        """The columns whose cells vary and only look like numbers, such as '3 ms' or 'π/4', each with such a row."""
+        found = {}
+        for column in range(len(self.titles)):
+            if column not in self.numeric:
+                rows = {cell: row for row in self.rows if _NUMBER_LIKE.match(cell := str(row.at(column)))}
+                if len(rows) >= LEAST_PHASES and (odd := [row for cell, row in rows.items() if not is_number(cell)]):
+                    found[column] = odd[0]
+        return found
+
+    def require_read(self) -> None:
+        """For a table that lacks a column: one that could not be read is the likely cause."""
+        for column, row in self.unread().items():
+            raise AmhfError(
+                f"Line {row.line} has {reprlib.repr(row.at(column))}, and cells like it are not read as numbers. "
+                "Write that column as plain numbers, with any unit in its title."
+            )
 
 
 def find_table(rows: list[Row]) -> Table:
@@ -69,7 +81,7 @@ def find_table(rows: list[Row]) -> Table:
     for index in range(first, data[min(LEAST_PHASES, len(data)) - 1]):
         if _is_header(rows[index], numeric) and not any(_is_header(row, numeric) for row in rows[:first]):
             first = next(i for i in data if i > index)
-    if _is_numbered_header(rows[first], numeric) and len(data) > 1:
+    if len(data) > 1 and _has_number_titles(rows[first], rows[data[-1]], numeric):
         first = next(i for i in data if i > first)
     # A damaged first or last sample must not pass for a title or a footer.
     last = data[-1]
@@ -78,66 +90,6 @@ def find_table(rows: list[Row]) -> Table:
     while first and _is_damaged(rows[first - 1], rows[first], numeric):
         first -= 1
     return Table(rows[first : last + 1], _titles(rows[:first], rows[first:], numeric), numeric)
-
-
-def choose_columns(
-    table: Table, phase_column: str | int | None, column: str | int | None, has_phase: bool
-) -> tuple[int | None, int]:
-    """The columns of phase and of value."""
-    phase = None if phase_column is None else table.find("phase_column", phase_column)
-    value = None if column is None else table.find("column", column)
-    if phase is not None and (phase == value or not has_phase):
-        raise AmhfError("phase_column must differ from column, and does not go with phase_unit='even'.")
-    free = [c for c in table.numeric if c not in (phase, value)]
-    if len(table.numeric) > 1 + has_phase:
-        free = [c for c in free if not _is_index(table, c)] or free
-    if has_phase and phase is None:
-        if len(table.numeric) == 1:
-            raise AmhfError(
-                "It has only one column of numbers. If they are all values, evenly spaced over one cycle, pass "
-                "phase_unit='even'. Several such curves need an empty line between them, and block= then picks one. "
-                "Otherwise put the phases in a column beside the values."
-            )
-        phase = _phase_column(table, free, value is None and len(free) > 2)
-        free.remove(phase)
-    if value is None:
-        if not free:
-            raise AmhfError("It has no column of values beside the phases. Add one, or check phase_column=.")
-        if len(free) > 1:
-            raise AmhfError(f"It has {len(free)} columns of values. Pass {table.offer('column', free)}.")
-        value = free[0]
-    return phase, value
-
-
-def _phase_column(table: Table, free: list[int], must_ask: bool) -> int:
-    """`must_ask` says that the column of values is in doubt, whatever the answer."""
-    named = [c for c in free if names_phase(table.titles[c])]
-    first = (named or free)[0]
-    # With no name to go by, phase comes first. Either guess is doubtful if only another column is in order.
-    # The first of several ordered columns may just number the rows.
-    ordered = [c for c in free if _is_ordered(table, c)]
-    doubtful = bool(ordered) and (first not in ordered or (must_ask and not named and len(ordered) > 1))
-    if len(named) < 2 and (named == free[:1] or not doubtful):
-        return first
-    offered = table.offer("phase_column", named if len(named) > 1 else sorted({first, *ordered}))
-    raise AmhfError(f"It is unclear which column holds the phase. Pass {offered}.")
-
-
-def _numbers(table: Table, column: int) -> np.ndarray:
-    found = np.array([roughly(row.at(column)) for row in table.rows])
-    return found[np.isfinite(found)]
-
-
-def _is_ordered(table: Table, column: int) -> bool:
-    steps = np.diff(_numbers(table, column))
-    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) > 0.9 * len(steps))
-
-
-def _is_index(table: Table, column: int) -> bool:
-    """Row numbers, as pandas and R write them. With no header at all they could be degrees."""
-    if not any(table.titles) or not _INDEX_TITLE.fullmatch(table.titles[column]):
-        return False
-    return bool(np.all(np.diff(_numbers(table, column)) == 1))
 
 
 def _upright(rows: list[Row]) -> list[Row]:
@@ -154,7 +106,9 @@ def _is_damaged(row: Row, sample: Row, numeric: list[int]) -> bool:
     cells = [row.at(column) for column in numeric]
     if len(cells) == 1 and _NO_VALUE.fullmatch(str(cells[0])):
         return True
-    if len(row.cells) != len(sample.cells) or not any(map(is_number, cells)) or _is_numbered_header(row, numeric):
+    if len(row.cells) != len(sample.cells) or not any(map(is_number, cells)):
+        return False
+    if row.line < sample.line and _has_number_titles(row, sample, numeric):
         return False
     return is_number(cells[0]) or is_missing(cells[0]) or bool(_SPOILT.search(str(cells[0])))
 
@@ -164,8 +118,12 @@ def _is_header(row: Row, numeric: list[int]) -> bool:
     return not any(is_number(cell) or is_missing(cell) for cell in cells) and any(names_phase(str(c)) for c in cells)
 
 
-def _is_numbered_header(row: Row, numeric: list[int]) -> bool:
-    """pandas titles unnamed columns 0, 1, …, after an empty title for its index."""
+def _has_number_titles(row: Row, sample: Row, numeric: list[int]) -> bool:
+    """Titles may name conditions, as '25°' does. pandas writes 0, 1, …, after an empty title for its index."""
+    units = {c: unit_of(row.at(c)) for c in numeric if is_number(row.at(c))}
+    if units and all(units.values()):
+        unlike = all(is_number(sample.at(c)) and unit_of(sample.at(c)) != unit for c, unit in units.items())
+        return unlike or any(names_phase(str(row.at(c))) for c in numeric)
     titles = [cell for cell in row.cells if cell != ""]
     return len(numeric) > 1 and row.line == 1 and titles == [str(n) for n in range(len(titles))]
 

@@ -8,7 +8,7 @@ from ...waveforms.measured import LEAST_PHASES
 from .numbers import Row, is_number
 from .phases import names_phase
 
-_CUT = re.compile(r"[-+−]?\d+,(?:\d+(?:[eE][-+]?\d+)?|\d{3}\.\d*)")
+_CUT = re.compile(r"[-+−]?\d+,(?:\d+(?:[eE][-+]?\d+)?|\d{3}\.\d*)(?:\s*[%°])?")
 _PADDED = re.compile(r"0\d+(?:[eE][-+]?\d+)?")
 _MINUS_ZERO = ("-0", "−0")
 _MOST_CUTS = 10

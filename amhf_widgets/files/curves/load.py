@@ -11,15 +11,20 @@ from ... import _checks as check
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES, MeasuredCurve
 from .blocks import choose_block, read_samples
-from .columns import choose_columns, find_table
+from .columns import find_table
 from .commas import rejoined
-from .numbers import MARKS, Row
+from .numbers import MARKS, Row, column_unit
 from .phases import UNITS, to_radians
+from .roles import choose_columns, ignored_columns
 from .stacked import unstacked
 from .text import text_rows
 from .workbook import workbook_rows
 
 LARGEST_FILE = 10_000_000
+_SIGNED_VALUES = {
+    "percent": "The values have percent signs, so 5% is read as 0.05. To have it read as 5, remove the signs.",
+    "degrees": "The values have degree signs, and are used as they stand. Convert them if you need another unit.",
+}
 
 
 def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
@@ -32,8 +37,8 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     column, phase_column
         The columns of values and of phases: a title, or a position counted from 0.
     phase_unit
-        ``"fraction"``, ``"radians"``, ``"degrees"``, ``"percent"`` or ``"time"``; or ``"even"`` for values
-        evenly spaced over one cycle, with no column of phases.
+        ``"fraction"``, ``"radians"``, ``"degrees"``, ``"percent"``, ``"pi"`` (multiples of π) or ``"time"``;
+        or ``"even"`` for values evenly spaced over one cycle, with no column of phases.
     period
         The oscillator's period. If the phases are times, it is in their unit.
     block
@@ -92,6 +97,7 @@ def read_curve(
         phase, value = choose_columns(table, phase_column, column, has_phase=phase_unit != "even")
         # Semicolons and numbers kept as text in a workbook are the habits of places that write 1.234 for 1234.
         samples = read_samples(table, phase, value, decimal, dot_is_usual=separator not in (";", None))
+        signed = "" if phase is None else column_unit(samples.rows, phase)
         others = [c for c in range(len(table.titles)) if c not in (phase, value)]
         skipped = [samples.rows[index].line for index in np.flatnonzero(np.isnan(samples.phases))]
         samples, doubts = choose_block(samples.take(np.flatnonzero(np.isfinite(samples.phases))), others, block)
@@ -100,8 +106,13 @@ def read_curve(
         if known.sum() < LEAST_PHASES:
             raise AmhfError(f"It has {known.sum()} samples, and a curve needs at least {LEAST_PHASES}.")
         title = "" if phase is None else table.titles[phase]
-        phases, period = to_radians(samples.phases, samples.values, title, phase_unit, period)
-        curve = MeasuredCurve(phases[known], samples.values[known], name=name.stem, period=period, smoothing=smoothing)
+        phases, period = to_radians(samples.phases, samples.values, title, phase_unit or signed or None, period)
+        if value_unit := column_unit(samples.rows, value):
+            doubts.append(_SIGNED_VALUES[value_unit])
+        if phase is None:
+            doubts += ignored_columns(table, value)
+        values = samples.values[known] / (100 if value_unit == "percent" else 1)
+        curve = MeasuredCurve(phases[known], values, name=name.stem, period=period, smoothing=smoothing)
     except AmhfError as error:
         raise AmhfError(f"Cannot read a curve from '{name.name}'. {question or error}") from error.__cause__
     if skipped:

@@ -1,4 +1,4 @@
-"""Numbers as they are written in tables, with either decimal mark."""
+"""Numbers as they are written in tables, with either decimal mark, and perhaps a sign of their unit or an error."""
 
 import math
 import re
@@ -23,6 +23,15 @@ _PATTERNS = {
     )
     for mark, other in (MARKS, MARKS[::-1])
 }
+PLUS_MINUS = r"(?:±|\+/?[-−])"
+_SIGNS = {"%": "percent", "％": "percent", "°": "degrees", "º": "degrees", "˚": "degrees"}
+_SIGN = f"[{''.join(_SIGNS)}]"
+_ADORNED = re.compile(
+    rf"(?P<number>.*?[\d.,])\s*(?P<sign>{_SIGN})?"
+    rf"(?:\s*{PLUS_MINUS}\s*(?:[\d.,]+(?:[eE][-+−]?\d+)?|(?i:nan|n/?a))\s*(?P<shared>{_SIGN})?)?"
+)
+_ADORNMENT = re.compile(rf"{_SIGN}|{PLUS_MINUS}")
+_LONGEST = 100
 
 
 class Row(NamedTuple):
@@ -35,12 +44,43 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
+def _bare(cell: str) -> tuple[str, str]:
+    """The number in a cell such as '3%' or '0.41 ± 0.02', and the unit that a sign gives it."""
+    if len(cell) > _LONGEST or not _ADORNMENT.search(cell) or not (found := _ADORNED.fullmatch(cell)):
+        return cell, ""
+    # In '5 ± 2°' both are degrees, but the error in '5 ± 2%' may be relative, which `column_unit` refuses.
+    return found["number"], _SIGNS.get(found["sign"] or found["shared"], "")
+
+
+def unit_of(cell: Cell) -> str:
+    """'percent' or 'degrees' for a number that has such a sign, and otherwise ''."""
+    return unit if isinstance(cell, str) and (unit := _bare(cell)[1]) and is_number(cell) else ""
+
+
+def column_unit(rows: list[Row], column: int) -> str:
+    """The unit that the signs in a column give to all its numbers. A zero needs no sign."""
+    firsts: dict[str, str] = {}
+    for row in rows:
+        cell = row.at(column)
+        if (unit := unit_of(cell)) not in firsts and is_number(cell) and (unit or roughly(cell) != 0):
+            firsts[unit] = f"{cell!r} on line {row.line}"
+        if unit == "percent" and re.search(rf"[\d.,]\s*{PLUS_MINUS}", str(cell)):
+            raise AmhfError(
+                f"Line {row.line} has {cell!r}, where the percent sign may belong to the error alone. "
+                "Write the column without its errors."
+            )
+    if len(firsts) > 1:
+        raise AmhfError(f"One column mixes units: {' and '.join(firsts.values())}. Write all its numbers in one way.")
+    return next(iter(firsts), "")
+
+
 def parse(cell: Cell, mark: str) -> float | None:
     """The number in a cell, if it is one with this decimal mark. The other mark may group thousands."""
     if not isinstance(cell, str):
         return cell
+    cell = _bare(cell)[0]
     text = cell if cell.isascii() and "'" not in cell and "d" not in cell.lower() else cell.translate(_PLAIN).strip()
-    if len(text) > 100 or not _PATTERNS[mark].fullmatch(text):
+    if len(text) > _LONGEST or not _PATTERNS[mark].fullmatch(text):
         return None
     return float(text.replace(" ", "").replace("," if mark == "." else ".", "").replace(",", "."))
 

@@ -8,7 +8,7 @@ from ..._checks import Array
 from ...errors import AmhfError
 from ...waveforms.pieces import TAU
 
-_CYCLES = {"fraction": 1.0, "radians": TAU, "degrees": 360.0, "percent": 100.0}
+_CYCLES = {"fraction": 1.0, "radians": TAU, "degrees": 360.0, "percent": 100.0, "pi": 2.0}
 UNITS = (*_CYCLES, "time", "even")
 _LONGEST_SPAN = 1.25
 """In cycles. A measured phase can pass the mean period, but much more points to a wrong unit."""
@@ -33,16 +33,22 @@ _UNIT_TITLES = {
         re.IGNORECASE,
     ),
 }
+_PI = re.compile(r"(2\s*[*·×]?\s*)?(?:π|(?<![a-z])pi(?![a-qs-z]))", re.IGNORECASE)
 _PHASE_TITLE = _words("phases?|fase|faze|faza|theta|phi|angle|time|^t|[θϑφϕ]")
 _VALUE_TITLE = re.compile(
-    _words("shift|response|advance|delay|change|reset|resetting|delta|prc|^z|zeff|sd|sem|error").pattern + "|[Δ∆]",
-    re.IGNORECASE,
+    _words("shift|response|advance|delay|change|reset|resetting|delta|prc|^z|zeff").pattern + "|[Δ∆]", re.IGNORECASE
 )
+_ERROR_TITLE = _words("sd|sem|error")
 
 
 def names_phase(title: str) -> bool:
     """Whether a column's title says that it holds the phase, and not a shift of phase."""
-    return bool(_PHASE_TITLE.search(title)) and not _VALUE_TITLE.search(title)
+    return bool(_PHASE_TITLE.search(title)) and not (_VALUE_TITLE.search(title) or _ERROR_TITLE.search(title))
+
+
+def names_value(title: str) -> bool:
+    """Whether a column's title says that it holds the response, and not its error."""
+    return bool(_VALUE_TITLE.search(title)) and not _ERROR_TITLE.search(title)
 
 
 def to_radians(
@@ -53,7 +59,7 @@ def to_radians(
         raise AmhfError(f"Its phases, from {phases.min():g} to {phases.max():g}, trace no cycle. Check phase_column=.")
     if title.startswith("%") and not _could_be(distinct, 100):
         title = title[1:]  # it was the mark of a comment after all
-    unit = unit or next((name for name, pattern in _UNIT_TITLES.items() if pattern.search(title)), None)
+    unit = unit or _titled_unit(title, distinct)
     extent = f"Its phases run from {distinct[0]:.6g} to {distinct[-1]:.6g}"
     if unit == "even":
         return TAU * phases / (len(distinct) - _closes(phases, values)), period
@@ -76,6 +82,14 @@ def to_radians(
         taken = f"of a period of {cycle:g}" if unit == "time" else f"if their unit is {unit}"
         raise AmhfError(f"{extent}, which is {span:.3g} cycles {taken}. Give just one cycle. {_unit_advice(distinct)}")
     return TAU * _unrounded(phases, values, cycle), period
+
+
+def _titled_unit(title: str, distinct: Array) -> str | None:
+    """A title with π counts in π or in 2π, unless it gives a range, as '0 to 2π' does, or the phases are too large."""
+    doubles = _PI.findall(title)
+    if len(doubles) == 1 and not re.search(r"\d", _PI.sub("", title)) and np.ptp(distinct) <= 2 * _LONGEST_SPAN:
+        return "fraction" if doubles[0] else "pi"
+    return next((name for name, pattern in _UNIT_TITLES.items() if pattern.search(title)), None)
 
 
 def _evident_cycle(distinct: Array, period: float | None, extent: str) -> float:
@@ -102,7 +116,10 @@ def _could_be(distinct: Array, cycle: float) -> bool:
 def _unit_advice(distinct: Array) -> str:
     """Only a unit in which the phases make about one cycle is offered."""
     units = [name for name, cycle in _CYCLES.items() if _could_be(distinct, cycle)]
-    return "".join(f"If that is their unit, pass phase_unit={name!r}. " for name in units) + (
+    offers = [f"If that is their unit, pass phase_unit={name!r}. " for name in units if name != "pi"]
+    if units == ["pi"]:  # where fractions fit too, multiples of π would leave too wide a gap
+        offers = ["If they count cycles, keep just one. If they are multiples of π, pass phase_unit='pi'. "]
+    return "".join(offers) + (
         "If they are times, pass phase_unit='time', with period= in the same unit. "
         "If that column is not the phase, pass phase_column=."
     )

@@ -25,6 +25,7 @@ def unstacked(table: Table, even: bool) -> Table:
     if not count:
         steps = np.diff(numbers)
         if np.all(steps > 0) or np.all(steps < 0):
+            table.require_read()
             raise AmhfError("Its only column of numbers runs one way, as phases do. Put the values beside them.")
         return table
     if len(rows) not in (2 * count, 3 * count):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from ...errors import AmhfError
-from .numbers import Cell, Row, is_number
+from .numbers import PLUS_MINUS, Cell, Row, is_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ", ":")
 _BYTE_ORDER_MARKS = {
@@ -104,7 +104,7 @@ def _split(line: str, separator: str) -> list[Cell]:
     elif "#" in line:
         line = re.sub(r"(?<=\d)\s+#\s.*", "", line)
     if separator == " ":
-        line = re.sub(r"\s+", " ", line.strip())
+        line = re.sub(rf" ?({PLUS_MINUS}) ?", r"\1", re.sub(r"\s+", " ", line.strip()))
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     try:

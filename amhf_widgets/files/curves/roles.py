@@ -1,0 +1,152 @@
+"""Telling which column holds the phases and which the values, and which only number or label the rows."""
+
+import re
+import reprlib
+
+import numpy as np
+
+from ... import _checks as check
+from ...errors import AmhfError
+from ...waveforms.measured import LEAST_PHASES
+from .columns import Table
+from .numbers import unit_of
+from .phases import names_phase, names_value
+
+_INDEX_TITLE = re.compile(r"|#|index|idx|row|no\.?|nr\.?|id|sample|unnamed: 0", re.IGNORECASE)
+_SERIAL = r"(?:#|no\.?|nr\.?|num|number|id|index|idx)"
+_LABEL_TITLE = re.compile(
+    rf"(?:trial|sweep|run|rep|repeat|repetition|replicate|episode|session|block|group|condition)[\s_.]*{_SERIAL}?"
+    rf"|(?:cell|neuron|subject|animal|sample|row)[\s_.]*{_SERIAL}|id|index|idx",
+    re.IGNORECASE,
+)
+
+
+def choose_columns(
+    table: Table, phase_column: str | int | None, column: str | int | None, has_phase: bool
+) -> tuple[int | None, int]:
+    """The columns of phase and of value."""
+    phase = None if phase_column is None else _find(table, "phase_column", phase_column)
+    value = None if column is None else _find(table, "column", column)
+    if phase is not None and (phase == value or not has_phase):
+        raise AmhfError("phase_column must differ from column, and does not go with phase_unit='even'.")
+    free = [c for c in table.numeric if c not in (phase, value)]
+    if len(table.numeric) > 1 + has_phase:
+        free = [c for c in free if not _is_index(table, c)] or free
+    if has_phase and phase is None:
+        if len(table.numeric) == 1:
+            table.require_read()
+            raise AmhfError(
+                "It has only one column of numbers. If they are all values, evenly spaced over one cycle, pass "
+                "phase_unit='even'. Several such curves need an empty line between them, and block= then picks one. "
+                "Otherwise put the phases in a column beside the values."
+            )
+        unlabelled = [c for c in free if not _is_label(table, c)]
+        if len(unlabelled) > (value is None):
+            free = unlabelled
+        elif unlabelled != free:
+            table.require_read()
+        phase = _phase_column(table, free, value is None and len(free) > 2)
+        free.remove(phase)
+    if value is None:
+        if not has_phase:
+            free = [c for c in free if not _looks_like_phases(table, c)] or free
+        if not (free := _curves(table, free)):
+            table.require_read()
+            raise AmhfError("It has no column of values beside the phases. Add one, or check phase_column=.")
+        if len(free) > 1:
+            raise AmhfError(f"It has {len(free)} columns of values. Pass {table.offer('column', free)}.")
+        value = free[0]
+    return phase, value
+
+
+def ignored_columns(table: Table, value: int) -> list[str]:
+    """For values taken as evenly spaced: a doubt for each column beside them that may say otherwise."""
+    advice = dict.fromkeys(table.unread(), "If it holds the phases, write it as plain numbers and leave out phase_unit")
+    for column in table.numeric:
+        if column == value or _is_index(table, column):
+            continue
+        if _is_label(table, column):
+            if len(np.unique(np.diff(table.numbers(column)))) > 1:
+                advice[column] = "If it tells curves apart, put an empty line between them and pass block="
+        elif names_phase(table.titles[column]) or _is_ordered(table, column):
+            advice[column] = "If it holds the phases, leave out phase_unit"
+    return [
+        f"The values are taken as one evenly spaced cycle, and column {reprlib.repr(table.titles[column] or column)} "
+        f"is ignored. {remedy}."
+        for column, remedy in advice.items()
+    ]
+
+
+def _find(table: Table, argument: str, column: str | int) -> int:
+    """The column that a user names or numbers."""
+    if isinstance(column, str):
+        matches = [c for c in table.numeric if table.titles[c] == column]
+        matches = matches or [c for c in table.numeric if table.titles[c].lower() == column.strip().lower()]
+    else:
+        matches = [c for c in table.numeric if c == check.whole(argument, column)]
+    if len(matches) != 1:
+        if any(column in (c, table.titles[c]) for c in table.unread()):
+            table.require_read()
+        fit = [c for c in table.numeric if not _is_label(table, c) and not _is_index(table, c)]
+        if argument == "column":
+            fit = _curves(table, [c for c in fit if not names_phase(table.titles[c])])
+        offered = table.offer(argument, fit or table.numeric)
+        raise AmhfError(f"{column!r} does not pick one column of numbers. Pass {offered}.")
+    return matches[0]
+
+
+def _phase_column(table: Table, free: list[int], must_ask: bool) -> int:
+    """`must_ask` says that the column of values is in doubt, whatever the answer."""
+    named = [c for c in free if names_phase(table.titles[c])]
+    # A note such as '37°' on every row is no phase, though it may stand first.
+    free = [c for c in free if not _has_signs(table, c) or len(set(table.numbers(c))) >= LEAST_PHASES] or free
+    first = (named or free)[0]
+    # With no name to go by, phase comes first. Either guess is doubtful if only another column is in order.
+    # The first of several ordered columns may just number the rows.
+    ordered = [c for c in free if _is_ordered(table, c)]
+    doubtful = bool(ordered) and (first not in ordered or (must_ask and not named and len(ordered) > 1))
+    if len(named) < 2 and (named == free[:1] or not doubtful):
+        return first
+    offered = table.offer("phase_column", named if len(named) > 1 else sorted({first, *ordered}))
+    raise AmhfError(f"It is unclear which column holds the phase. Pass {offered}.")
+
+
+def _curves(table: Table, columns: list[int]) -> list[int]:
+    """Those of the columns that could hold the values."""
+    columns = [c for c in columns if not _is_label(table, c)]
+    named = [c for c in columns if names_value(table.titles[c])]
+    # Beside a column that is titled as the response, cells such as '5%' are notes on it.
+    notes = [c for c in columns if _has_signs(table, c)] if any(not _has_signs(table, c) for c in named) else []
+    return [c for c in columns if c in named or not (c in notes or _is_tally(table, c))] or columns
+
+
+def _has_signs(table: Table, column: int) -> bool:
+    return any(unit_of(row.at(column)) for row in table.rows[:100])
+
+
+def _looks_like_phases(table: Table, column: int) -> bool:
+    return (names_phase(table.titles[column]) or _has_signs(table, column)) and _is_ordered(table, column)
+
+
+def _is_ordered(table: Table, column: int) -> bool:
+    steps = np.diff(table.numbers(column))
+    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) > 0.9 * len(steps))
+
+
+def _is_index(table: Table, column: int) -> bool:
+    """Row numbers, as pandas and R write them. With no header at all they could be degrees."""
+    if not any(table.titles) or not _INDEX_TITLE.fullmatch(table.titles[column]):
+        return False
+    return bool(np.all(np.diff(table.numbers(column)) == 1))
+
+
+def _is_label(table: Table, column: int) -> bool:
+    """Whole numbers under a title such as 'trial'."""
+    return bool(_LABEL_TITLE.fullmatch(table.titles[column])) and not np.any(table.numbers(column) % 1)
+
+
+def _is_tally(table: Table, column: int) -> bool:
+    """Under any title: one setting on every row, or whole numbers that only ever count up by one."""
+    numbers = table.numbers(column)
+    steps = np.diff(numbers)
+    return bool(numbers.any() and (not steps.any() or (not np.any(numbers % 1) and np.isin(steps, (0, 1)).all())))
