@@ -322,3 +322,10 @@ def test_a_title_may_count_in_pi(title, cycle):
 @pytest.mark.parametrize("title", ["phase", "phase (rad)", "phase (0 to 2π)"])
 def test_multiples_of_pi_are_offered(title):
     assert_all_true(followed(table(2 * GRID, Z, header=f"{title},z"), {"phase_unit": "pi"}))
+
+
+def test_another_column_does_not_stand_in_for_values_that_carry_a_unit():
+    rows = [f"{phase:.5f},{z:.4f} mV,{3 + k % 7}" for k, (phase, z) in enumerate(zip(GRID, Z, strict=True))]
+    with pytest.raises(AmhfError, match="mV"):
+        read("\n".join(["phase,z,n", *rows]))
+    assert_all_true([read("\n".join(["phase,z,n", *rows]).replace(" mV", ""), column="z")])

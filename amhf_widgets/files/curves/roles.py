@@ -56,6 +56,8 @@ def choose_columns(
         if len(free) > 1:
             raise AmhfError(f"It has {len(free)} columns of values. Pass {table.offer('column', free)}.")
         value = free[0]
+        if not names_value(table.titles[value]) and any(names_value(table.titles[c]) for c in table.unread()):
+            table.require_read()
     return phase, value
 
 
