@@ -14,7 +14,7 @@ from .scales import Scales
 # Shares of the tolerance: for one adaptive step, and for all of a period's resolved or averaged cycles. Errors can
 # add up over variables, and fall where the PRC is several times its usual size. With these shares every gallery
 # model still keeps its error per period within the tolerance, which the tests check.
-_STEP_SHARE = 0.2
+_STEP_SHARE = 0.15
 _CYCLES_SHARE = 0.4
 _STRIDES_SHARE = 0.25
 _ROUGH_SHARE = 1e-3
@@ -30,12 +30,13 @@ def problem_for(
 ) -> tuple[Problem, list[str]]:
     """The stimulus and the allowed errors, as the integrators take them; and why these may not be kept."""
     carrier, cycles = stimulus.carrier, max(1, int(np.count_nonzero(stimulus._levels)))
+    smooth = scales.is_smooth_under(model, stimulus)
     shares = _STEP_SHARE, _CYCLES_SHARE / cycles, _STRIDES_SHARE / cycles
     # Below this, rounding would pass for error.
     floor = _ROUNDING * np.maximum(np.abs(states.T, order="C").max(axis=1), scales.ranges)
-    allowed = np.maximum(tolerance * scales.sensitive * (1 if scales.smooth else _ROUGH_SHARE), floor / min(shares[:2]))
+    allowed = np.maximum(tolerance * scales.sensitive * (1 if smooth else _ROUGH_SHARE), floor / min(shares[:2]))
     rule, settled = np.empty((0, 3)), True
-    if averaged or (strides and scales.smooth and cycles >= SHORTEST_STRIDE):
+    if averaged or (strides and smooth and cycles >= SHORTEST_STRIDE):
         rule, settled = fewest_nodes(model, stimulus, scales, _STRIDES_SHARE * tolerance, checked=not averaged)
     problem = Problem(
         cycle_time=stimulus.period / stimulus.carrier_ratio,
@@ -45,7 +46,7 @@ def problem_for(
         corners=carrier._corners,
         rule=rule,
         averaged=averaged,
-        smooth=scales.smooth,
+        smooth=smooth,
         step_weights=1 / (shares[0] * allowed),
         cycle_weights=1 / (shares[1] * allowed),
         stride_weights=1 / (shares[2] * allowed),

@@ -27,6 +27,18 @@ class Scales:
     smooth: bool
     """False if f has a kink, a step or a very steep switch, where estimates of the error are far too low."""
 
+    def is_smooth_under(self, model: Model, stimulus: Stimulus) -> bool:
+        """Whether f is `smooth`, and stays so where the ripple takes the stimulated variable beyond its own range."""
+        ends = self.typical[[self.typical[:, model._index].argmin(), self.typical[:, model._index].argmax()]]
+        lines = np.repeat(ends[None], 65, axis=0)
+        reach = stimulus.strength * np.abs(stimulus.carrier._distribution[1]).max()
+        lines[..., model._index] += np.linspace(-reach, reach, 65)[:, None]
+        with np.errstate(all="ignore"):
+            rates = model._evaluate("field", lines)
+            # A switch that falls between two of these points still leaves a step.
+            steps, slopes = (np.abs(np.diff(rates, order, axis=0)).max(axis=(0, 1)) for order in (3, 1))
+            return self.smooth and not np.any(steps > 0.02 * slopes + 1e-10 * np.abs(rates).max(axis=(0, 1)))
+
     @staticmethod
     @functools.lru_cache(maxsize=32)
     def of_cycle(reduction: Reduction) -> "Scales":

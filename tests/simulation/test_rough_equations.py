@@ -49,3 +49,16 @@ def test_an_average_that_cannot_be_had_to_the_tolerance_says_so():
     with pytest.warns(amhf.AmhfWarning, match="too abruptly.*method='direct'"):
         amhf.simulate(reduction.model, stimulus, 1, method="averaged")
     assert not amhf.simulate(reduction.model, stimulus, 1, method="direct").warnings
+
+
+def test_a_switch_that_only_the_ripple_reaches():
+    def rates(x):
+        return truth.fitzhugh_nagumo(x) + np.array([0.02 * (np.tanh(2000 * (x[0] + 2.05)) - 1), 0])
+
+    equations = {"v": "v - v^3/3 - w + 0.5 + 0.02*(tanh(2000*(v + 2.05)) - 1)", "w": "0.08*(v + 0.7 - 0.8*w)"}
+    reduction = amhf.reduce(amhf.Model(equations, initial={"v": 1}))
+    stimulus, start = Stimulus(Envelope.from_pulses([(0, TAU)]), 2, reduction.frequency, 60), reduction.cycle(0)
+    expected = truth.forced(rates, start, stimulus, stimulus.period, tolerance=1e-13)
+    for tolerance in np.logspace(-4, -8, 9):
+        run = amhf.simulate(reduction.model, stimulus, 1, initial=start, tolerance=tolerance)
+        assert np.max(np.abs(run.final_state - expected) / [3.8, 1.6]) < tolerance
