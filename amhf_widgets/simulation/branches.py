@@ -11,6 +11,7 @@ _PHASES = 32
 _FAR = 0.1
 """A share of the cycle's size by which neighbours on one branch differ at most."""
 _CLOSE = 8e-4
+_FOLD = 0.05
 _WALKERS = 12
 
 
@@ -112,6 +113,9 @@ def _is_plain(period_map: PeriodMap, points: FixedPoints) -> bool:
     outside = np.abs(points.multipliers) > 1
     along_phase = (points.multipliers.imag == 0) & (points.multipliers.real > 0)
     if outside.sum(axis=1).max() > 1 or not along_phase[outside].all():
+        return False
+    # An edge is a fold, where a multiplier is 1. Any other extreme is an artefact of the planes that hold the leads.
+    if np.abs(points.multipliers[[points.values.argmin(), points.values.argmax()]] - 1).min(axis=1).max() > _FOLD:
         return False
     return bool(np.abs(points.offsets).max() < _FAR or period_map.goes_round(points).all())
 

@@ -22,7 +22,7 @@ _LARGEST_REMAINDER = 0.1
 _LARGEST_MISMATCH = 0.1
 LARGEST_ERROR = 0.1
 """Of an edge, as a share of the band's width."""
-_LEADS = np.arange(7) * TAU / 7
+_LEADS = np.arange(63) * TAU / 63
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,9 +145,12 @@ def _too_large(reason: str) -> str:
 @np.errstate(all="ignore")
 def _neglected(z: PeriodicCurve, limits: Limits, stimulus: Stimulus, correlation: Correlation) -> list[str]:
     """A sentence if the terms of the next order move an edge by a good part of the band's width."""
-    leads = np.append(np.add.outer([0, -0.15, 0.15], [lead for lead, _ in correlation.extremes]), _LEADS)
+    leads = np.append([lead for lead, _ in correlation.extremes], _LEADS)
     shifts, terms = stimulus.strength**2 * stimulus.carrier.efficacy / 2 * correlation(leads), limits.neglected
     weak = terms.switching(stimulus, leads)
+    # The other terms cost more and vary more slowly, so they are taken only at the edges and at a few other leads.
+    kept = [0, 1, (shifts + weak).argmin(), (shifts + weak).argmax(), *range(2, len(leads), 9)]
+    leads, shifts, weak = leads[kept], shifts[kept], weak[kept]
     # The last term: a shift is a share of the oscillator's own frequency, and the theory takes it of the stimulus's.
     strong = terms.wide_ripple(stimulus, leads) + terms.strong_push(stimulus, leads) - shifts**2
 

@@ -72,7 +72,12 @@ def _locked(model, stimulus, band, values, effort):
             keep_states=True,
         )
         states = run.states[-min(20, periods - settling) :].reshape(-1, *starts.shape)
-        drifts = upward * wrapped(np.diff(cycles.phases(which, states), axis=0)).mean(axis=0)
+        near = states
+        if effort == 2:  # far off the cycle, phases are only good once the states have been left to return to it
+            varied = {band.vary: np.tile(np.repeat([*values.values()], count), len(states))}
+            options = {"initial": states.reshape(-1, states.shape[-1]), "parameters": varied, "tolerance": 1e-9}
+            near = amhf.simulate(model, stimulus, 0, free_periods=5, **options).final_state.reshape(states.shape)
+        drifts = upward * wrapped(np.diff(cycles.phases(which, near), axis=0)).mean(axis=0)
         for row, (reduction, value) in enumerate(zip(reductions, values.values(), strict=True)):
             if waits or np.isnan(drifts[row]).any():  # too far off the cycle for its phases to serve
                 locked[row] |= _rests_in_step(reduction, stimulus, band, value, states[:, row])

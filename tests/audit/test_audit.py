@@ -9,6 +9,13 @@ from amhf_widgets._progress import listening
 
 from . import draws, plain_runs, routes, tolerance
 
+HARD = {
+    "errors of steps add up": 1387,
+    "only the ripple reaches a switch": 1543,
+    "the nudges peak between the theory's edges": 1979,
+    "the scan has an extreme that is no fold": 2073,
+}
+
 
 @pytest.fixture(autouse=True)
 def _quiet():
@@ -16,7 +23,7 @@ def _quiet():
         yield
 
 
-@pytest.mark.parametrize("number", range(1020, 1020 + 2 * len(draws.NAMES)))
+@pytest.mark.parametrize("number", [*range(1020, 1020 + 2 * len(draws.NAMES)), *HARD.values()])
 def test_three_routes_agree_or_say_why_not(number):
     draw = draws.draw(number)
     routes.compare(draw, outcome := routes.Outcome(draw.label))
