@@ -10,7 +10,6 @@ from amhf_widgets._progress import listening
 from . import draws, plain_runs, routes, tolerance
 
 HARD = {
-    "errors of steps add up": 1387,
     "only the ripple reaches a switch": 1543,
     "the nudges peak between the theory's edges": 1979,
     "the scan has an extreme that is no fold": 2073,
@@ -49,3 +48,7 @@ def test_plain_runs_catch_a_band_that_is_a_little_off(neuron, paper_stimulus, am
         "runs slip inside the upper edge",
         "runs lock outside the lower edge",
     ]
+
+
+def test_errors_of_steps_add_up_to_less_than_the_tolerance():
+    assert tolerance.share_of_tolerance(1387, draws.draw(1387))[0] < 1

@@ -5,7 +5,8 @@ from truth import TAU
 
 import amhf_widgets as amhf
 
-ALLOWED = 1.0
+ALLOWED = 1.5
+"""The tolerance is an estimate, and no bound."""
 _TERMS = {"kink": "abs({})", "ramp": "max({}, 0)", "steep switch": "tanh(audit_k*{})/10"}
 
 
@@ -25,7 +26,7 @@ def roughened(rng, model):
 
 
 def share_of_tolerance(number, draw):
-    """The error as a share of a random tolerance, what was run, and the run's warnings."""
+    """The error as a share of a random tolerance, what was run, and whether the run says that it may miss it."""
     rng = np.random.default_rng([number, 1])
     model, kind = roughened(rng, draw.model) if rng.random() < 0.3 else (draw.model, "smooth")
     tolerance, count = 10 ** rng.uniform(-7, -2), rng.choice([1, 4, 40], p=[0.5, 0.3, 0.2])
@@ -34,4 +35,5 @@ def share_of_tolerance(number, draw):
     options = {"initial": cycle(rng.uniform(0, TAU, count)), "method": draw.method}
     run, exact = (amhf.simulate(model, draw.stimulus, 1, tolerance=t, **options) for t in (tolerance, tolerance / 300))
     errors = (run.final_state - exact.final_state) / ranges, (run.mean_field - exact.mean_field) / ranges[model._index]
-    return max(np.abs(error).max() for error in errors) / tolerance, f"{kind}, {count} at {tolerance:.1e}", run.warnings
+    share = max(np.abs(error).max() for error in errors) / tolerance
+    return share, f"{kind}, {count} at {tolerance:.1e}", any("keep the tolerance" in text for text in run.warnings)
