@@ -149,7 +149,7 @@ def _neglected(z: PeriodicCurve, limits: Limits, stimulus: Stimulus, correlation
     shifts, terms = stimulus.strength**2 * stimulus.carrier.efficacy / 2 * correlation(leads), limits.neglected
     weak = terms.switching(stimulus, leads)
     # The other terms cost more and vary more slowly, so they are taken only at the edges and at a few other leads.
-    kept = [0, 1, (shifts + weak).argmin(), (shifts + weak).argmax(), *range(2, len(leads), 9)]
+    kept = np.array([0, 1, (shifts + weak).argmin(), (shifts + weak).argmax(), *range(2, len(leads), 9)])
     leads, shifts, weak = leads[kept], shifts[kept], weak[kept]
     # The last term: a shift is a share of the oscillator's own frequency, and the theory takes it of the stimulus's.
     strong = terms.wide_ripple(stimulus, leads) + terms.strong_push(stimulus, leads) - shifts**2
