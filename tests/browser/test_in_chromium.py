@@ -163,7 +163,7 @@ def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
             "PNG": b"\x89PNG",
             "SVG": b"<?xml",
             "PDF": b"%PDF",
-            "CSV": b'\xef\xbb\xbf"panel"',
+            "CSV": b'"panel"',
             "Python": b"import amhf",
         }
         for label, start in starts.items():
