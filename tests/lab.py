@@ -12,9 +12,9 @@ import time
 from pathlib import Path
 
 import nbformat
+from hands import PATIENCE, Widget
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE = 180_000
 _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -66,7 +66,7 @@ def jupyterlab(folder, env=None):
     folder, port, token = Path(folder), free_port(), secrets.token_hex(16)
     settings = folder / ".jupyter/SETTINGS/@jupyterlab"
     for plugin, values in {
-        "notebook-extension/tracker": {"windowingMode": "none", "kernelShutdown": True},
+        "notebook-extension/tracker": {"kernelShutdown": True},
         "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     }.items():
         (settings / plugin).parent.mkdir(parents=True, exist_ok=True)
@@ -159,62 +159,3 @@ class Notebook:
         box = self.page.locator(".amhf", has=self.page.locator(".amhf-title", has_text=title)).last
         box.locator(".amhf-title").wait_for()
         return Widget(self, box)
-
-
-class Widget:
-    def __init__(self, notebook, box):
-        self.notebook, self.page, self.box = notebook, notebook.page, box
-
-    def marks(self):
-        """The geometry of everything drawn."""
-        return self.box.evaluate(
-            """box => [...box.querySelectorAll('path.line, g.object_grp')]
-                .map(mark => mark.getAttribute('d') ?? mark.getAttribute('transform')).join()"""
-        )
-
-    @contextlib.contextmanager
-    def redrawn(self):
-        """Fail unless the enclosed action changes the drawn marks."""
-        before = self.marks()
-        assert before
-        yield
-        deadline = time.monotonic() + PATIENCE / 1000
-        while self.marks() == before:
-            assert time.monotonic() < deadline, "The marks did not change."
-            self.page.wait_for_timeout(50)
-        self.notebook.settle()
-
-    def control(self, label):
-        return self.box.locator(".widget-inline-hbox", has=self.page.get_by_text(label, exact=True)).first
-
-    def panel(self, title):
-        return self.box.locator(".amhf-panel", has_text=title).first
-
-    def press(self, label):
-        self.box.get_by_role("button", name=label, exact=True).click()
-
-    def type(self, label, text):
-        field = self.control(label).locator("input")
-        field.fill(text)
-        field.press("Enter")
-
-    def drag(self, target, right, down=0, start=0.5):
-        """With the real mouse, from a point `start` of the way across the target."""
-        target.scroll_into_view_if_needed()
-        area = target.bounding_box()
-        x, y = area["x"] + area["width"] * start, area["y"] + area["height"] / 2
-        self.page.mouse.move(x, y)
-        self.page.mouse.down()
-        self.page.mouse.move(x + right, y + down, steps=8)
-        self.page.mouse.up()
-
-    def slide(self, label, right):
-        self.drag(self.control(label).locator(".noUi-handle").first, right)
-
-    def upload(self, path):
-        with self.page.expect_file_chooser() as chooser:
-            self.box.get_by_role("button", name="Open a file").click()
-        chooser.value.set_files(path)
-
-    def text(self):
-        return self.box.inner_text()

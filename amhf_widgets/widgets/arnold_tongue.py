@@ -7,6 +7,9 @@ import numpy as np
 
 from .. import _checks as check
 from ..errors import AmhfError
+from ..figures import theme
+from ..figures.axes import Axis
+from ..figures.series import Line, Map, Points, Rule, Series
 from ..simulation.tongue import Tongue, tongues
 from ..simulation.tongue_map import TongueMap, tongue_map
 from ..theory.scaling import rounded
@@ -14,10 +17,7 @@ from .core.base import ExperimentWidget
 from .core.frame import detuned_by, figures, table_html
 from .core.settings import STIMULI, Settings, shared
 from .core.traits import Setting
-from .plots import theme
-from .plots.axes import Axis
 from .plots.panel import Panel
-from .plots.series import Line, Map, Points, Rule, Series
 
 _SHARES = np.arange(1, 11) / 8
 """The simulated amplitudes, as shares of the experiment's."""

@@ -8,6 +8,9 @@ import numpy as np
 
 from .. import _checks as check
 from ..errors import AmhfError
+from ..figures import theme
+from ..figures.axes import Axis, phase_axis, row_axis
+from ..figures.series import Line, Series, bar
 from ..theory.design import CarrierChoice, compare_carriers
 from ..waveforms.carrier import Carrier
 from ..waveforms.pieces import TAU
@@ -16,10 +19,7 @@ from .core.base import ExperimentWidget
 from .core.frame import figures
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting
-from .plots import theme
-from .plots.axes import Axis, phase_axis, row_axis
 from .plots.panel import Panel
-from .plots.series import Line, Series, bar
 
 _BUDGET = (*OSCILLATOR, "power", "amplitude", "carrier_ratio")
 _NAMES = (*Carrier._STANDARD, "optimal", "drawn")

@@ -8,6 +8,9 @@ import ipywidgets as widgets
 import numpy as np
 
 from .. import _checks as check
+from ..figures import theme
+from ..figures.axes import Axis, row_axis
+from ..figures.series import Area, Line, Rule, Series, bar, boxes, outline
 from ..simulation.verification import Verification
 from ..theory.locking import Band
 from ..theory.scaling import rounded
@@ -20,10 +23,7 @@ from .core.frame import figures
 from .core.settings import Settings
 from .core.traits import Setting, interval
 from .core.units import Units
-from .plots import theme
-from .plots.axes import Axis, row_axis
 from .plots.panel import Panel
-from .plots.series import Area, Line, Rule, Series, bar, boxes, outline
 from .stimulus_form import StimulusForm
 
 _ZOOMED_CYCLES = 150

@@ -9,6 +9,9 @@ import numpy as np
 
 from .. import _checks as check
 from .._checks import Array
+from ..figures import theme
+from ..figures.axes import Axis
+from ..figures.series import Area, Line, Points, Rule, boxes, plane, plot_phases
 from ..simulation.ensemble import Ensemble, ensembles
 from ..theory.locking import Band, locking_interval
 from .core import frame
@@ -17,10 +20,7 @@ from .core.frame import figures
 from .core.settings import STIMULI, Settings, shared
 from .core.slider import Slider
 from .core.traits import Setting, interval
-from .plots import theme
-from .plots.axes import Axis
 from .plots.panel import Panel
-from .plots.series import Area, Line, Points, Rule, boxes, plane, plot_phases
 
 _DEPENDS_ON = (*STIMULI, "method", "oscillators", "spread", "coupling", "seed", "free_periods", "periods")
 _COLORS = theme.OPTIMAL, theme.RIVAL

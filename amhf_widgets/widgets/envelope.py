@@ -9,6 +9,9 @@ import ipywidgets as widgets
 import numpy as np
 
 from ..errors import AmhfError
+from ..figures import theme
+from ..figures.axes import Axis, phase_axis
+from ..figures.series import Area, Line, Points, Rule, outline, plot_phases
 from ..theory.correlation import Correlation
 from ..theory.optimal import Solution
 from ..waveforms import pulses
@@ -19,10 +22,7 @@ from .core.base import ExperimentWidget
 from .core.frame import figures
 from .core.settings import ENVELOPES, Settings
 from .core.slider import Slider
-from .plots import theme
-from .plots.axes import Axis, phase_axis
 from .plots.panel import Panel
-from .plots.series import Area, Line, Points, Rule, outline, plot_phases
 
 _LEVEL = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
 _MOST_PULSES = 12

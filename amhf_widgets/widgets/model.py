@@ -9,6 +9,9 @@ import ipywidgets as widgets
 
 from .._progress import collecting_warnings
 from ..errors import AmhfError, ModelError
+from ..figures import theme
+from ..figures.axes import Axis, phase_axis
+from ..figures.series import Line, plot_phases
 from ..models.gallery import GALLERY
 from ..models.model import SECONDS, Model
 from ..models.text import from_text, to_text
@@ -22,10 +25,7 @@ from .core.frame import figures
 from .core.parameters import ParameterSliders
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
 from .phase_response import effective_series, oscillator, oscillator_notes
-from .plots import theme
-from .plots.axes import Axis, phase_axis
 from .plots.panel import Panel
-from .plots.series import Line, plot_phases
 
 _OWN = "(your own)"
 

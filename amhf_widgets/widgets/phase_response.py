@@ -9,6 +9,9 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Array
 from ..errors import ModelError
+from ..figures import theme
+from ..figures.axes import Axis, phase_axis
+from ..figures.series import Line, Points, Rule, Series, plane, plot_phases
 from ..simulation.bursts import measure_effective_prc
 from ..theory.reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
@@ -19,10 +22,7 @@ from .core.frame import figures
 from .core.parameters import ParameterSliders
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
-from .plots import theme
-from .plots.axes import Axis, phase_axis
 from .plots.panel import Panel
-from .plots.series import Line, Points, Rule, Series, plane, plot_phases
 
 
 @shared(*OSCILLATOR)

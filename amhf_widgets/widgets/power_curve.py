@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from ..figures import theme
+from ..figures.axes import Axis, phase_axis
+from ..figures.series import Area, Line, Points, outline
 from ..theory.locking import frequency_scale, locking_interval
 from ..theory.optimal import PowerCurve, Solution, pontryagin_candidates, power_curve
 from ..waveforms.stimulus import Stimulus
@@ -14,10 +17,7 @@ from .core.base import ExperimentWidget
 from .core.frame import figures
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
-from .plots import theme
-from .plots.axes import Axis, phase_axis
 from .plots.panel import Panel
-from .plots.series import Area, Line, Points, outline
 
 _DEPENDS_ON = (*OSCILLATOR, "power", "amplitude", "carrier_ratio", "carrier", "rank")
 _MOST_RIVALS = 8

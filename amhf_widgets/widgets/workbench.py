@@ -9,7 +9,8 @@ import ipywidgets as widgets
 from .arnold_tongue import ArnoldTongueWidget
 from .carrier import CarrierWidget
 from .core.base import ExperimentWidget, experiment_for
-from .core.lifetime import close_with_parts
+from .core.display import Displayed
+from .core.lifetime import Watching
 from .design import DesignWidget
 from .ensemble import EnsembleWidget
 from .envelope import EnvelopeWidget
@@ -30,7 +31,7 @@ _TABS: dict[str, type[ExperimentWidget]] = {
 }
 
 
-class Workbench(widgets.Tab):
+class Workbench(Displayed, Watching, widgets.Tab):
     """All the widgets on one experiment. Only the tab in view computes; `result` and the exports are its own."""
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
@@ -67,16 +68,12 @@ class Workbench(widgets.Tab):
         """Python that reproduces the figure in view."""
         return self.current.code()
 
-    def close(self) -> None:
-        """Close every tab."""
-        close_with_parts(self, super().close)
-
     def _wake(self, _: Any = None) -> None:
         for child in self.children:
             child._refresher.set_visible(child is self.current)
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        return super()._repr_mimebundle_(**options) | self.current._still()
+    def _in_view(self) -> ExperimentWidget:
+        return self.current
 
     def __repr__(self) -> str:
         return f"Workbench({self.experiment!r})"

@@ -10,8 +10,8 @@ from handling import WIDGETS, control, small, text
 from matplotlib.image import imread
 
 import amhf_widgets as amhf
-from amhf_widgets.widgets.plots.axes import Axis
-from amhf_widgets.widgets.plots.series import thinned
+from amhf_widgets.figures.axes import Axis
+from amhf_widgets.figures.series import Line, thinned
 
 HOSTILE = '=1+1 <script>"$x^$'
 
@@ -97,7 +97,7 @@ def test_text_from_a_file_stays_text(tmp_path):
         widget = kind(small(model=model))
         widget.savefig(tmp_path / "figure.svg")
         assert "<script" not in text(widget)
-    widget.panels[0].title = HOSTILE
+    widget.panels[0].show(HOSTILE, "x", "y", Line(0, 0, label="line"))
     with widget.save_data(tmp_path / "data.csv").open(encoding="utf-8-sig") as file:
         assert next(csv.DictReader(file))["panel"] == f"'{HOSTILE}"
 

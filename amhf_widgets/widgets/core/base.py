@@ -1,6 +1,5 @@
 """The base of every widget: it keeps a figure up to date with its settings."""
 
-import base64
 import html
 import os
 from collections.abc import Callable, Iterable
@@ -12,21 +11,23 @@ import ipywidgets as widgets
 from ... import _checks as check
 from ..._atomic import write_atomically
 from ...errors import AmhfError
+from ...figures import static
+from ...figures.plot import Plot
 from ...files import experiments
 from ..experiment import Experiment
-from ..plots import static
 from ..plots.legend import legend_html
 from ..plots.panel import Panel
+from ..plots.table import table
 from . import frame, script, uploads
 from .browser import Browser, failure_notice
 from .controls import Controls
+from .display import Displayed
 from .jobs import Errand
-from .lifetime import close_with_parts
+from .lifetime import Watching
 from .refresh import Refresher
 from .settings import NO_PERIOD, Settings
 
 _PICTURES = ("png", "svg", "pdf")
-_LIVE_WAIT_SECONDS = 1.5
 
 
 def experiment_for(widget: widgets.Widget, experiment: Experiment | None, options: dict[str, Any]) -> Experiment:
@@ -37,7 +38,7 @@ def experiment_for(widget: widgets.Widget, experiment: Experiment | None, option
     return experiment
 
 
-class ExperimentWidget(widgets.VBox):
+class ExperimentWidget(Displayed, Watching, widgets.VBox):
     """A figure that follows an `Experiment`.
 
     A subclass names the settings that it reads in `depends_on` and fills in `build`, `compute` and `draw`.
@@ -60,7 +61,6 @@ class ExperimentWidget(widgets.VBox):
     """Traits of the widget whose change calls only for a new `draw`."""
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
-        self._watches: list[tuple[Any, Callable[[Any], None], Any]] = []
         for name in (*self.depends_on, *self.redraws_on):
             if not self.has_trait(name):
                 check.choice("Each name in depends_on", name, Experiment.class_traits(setting=True))
@@ -141,18 +141,9 @@ class ExperimentWidget(widgets.VBox):
             return
         self._refresher.close()
         self._errand.cancel()
-        for holder, callback, names in self._watches:
-            holder.unobserve(callback, names)
-        self._watches.clear()
-        close_with_parts(self, super().close)
+        super().close()
 
     # For subclasses to call.
-
-    def watch(self, holder: Any, names: str | Iterable[str], callback: Callable[[], Any]) -> None:
-        """Call `callback` whenever these traits of `holder` change, until the widget closes."""
-        entry = holder, lambda _: callback(), [names] if isinstance(names, str) else list(names)
-        holder.observe(*entry[1:])
-        self._watches.append(entry)
 
     def attempt(self, action: Callable[[], Any]) -> bool:
         """Run a user's action. An error from a callback would reach nobody, so it is shown in the widget."""
@@ -253,7 +244,10 @@ class ExperimentWidget(widgets.VBox):
         if kind == "py":
             return self.code().encode()
         self.result  # noqa: B018 (waits for the figure)
-        return static.table(self.panels) if kind == "csv" else static.picture(self.panels, kind, dpi)
+        return table(self._plots()) if kind == "csv" else static.picture(self._plots(), kind, dpi)
+
+    def _plots(self) -> list[Plot]:
+        return [panel.plot for panel in self.panels if panel.plot]
 
     def _snapshot(self) -> Settings:
         own = {name: getattr(self, name) for name in self._own_settings}
@@ -282,14 +276,8 @@ class ExperimentWidget(widgets.VBox):
         kept = [name for name in self._dom_classes if name not in flags]
         self._dom_classes = (*kept, *(name for name, present in flags.items() if present))
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        return super()._repr_mimebundle_(**options) | self._still()
-
-    def _still(self) -> dict[str, str]:
-        """A picture for readers who have no kernel. Live front ends show only the widget."""
-        if self.panels and self._refresher.settle(None if frame.is_unattended() else _LIVE_WAIT_SECONDS):
-            return {"image/png": base64.b64encode(static.picture(self.panels, "png", 110)).decode()}
-        return {}
+    def _in_view(self) -> "ExperimentWidget":
+        return self
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.experiment!r})"

@@ -4,15 +4,16 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import anywidget
 import ipywidgets as widgets
 import traitlets
 
-from ..plots import theme
 from . import frame
 
+_CSS = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
 LARGEST_UPLOAD = 10_000_000
 """Bytes. The server drops the connection at a message of 10 MiB, and this leaves room for the message's own fields."""
 
@@ -43,7 +44,7 @@ class Browser(anywidget.AnyWidget):
     owner = traitlets.Unicode().tag(sync=True)
     uploads = traitlets.List(traitlets.Unicode()).tag(sync=True)
 
-    _css = theme.CSS
+    _css = _CSS
     _esm = """
     export default {
       async initialize({ model }) {
@@ -114,5 +115,5 @@ def failure_notice() -> list[widgets.HTML]:
         "notebook with savefig, save_data, experiment.save or amhf.save_stimulus, and open no file over "
         f"{LARGEST_UPLOAD / 1e6:g}\N{NO-BREAK SPACE}MB."
     )
-    style = f"<style>{theme.CSS}{_FAILURE_STYLE}</style>"  # or a figure that is out of date would not be dimmed
+    style = f"<style>{_CSS}{_FAILURE_STYLE}</style>"  # or a figure that is out of date would not be dimmed
     return [widgets.HTML(style + escape(text)).add_class("amhf-failure")]

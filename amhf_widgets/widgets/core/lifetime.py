@@ -18,13 +18,24 @@ def dispose(root: widgets.Widget, keep: Iterable[widgets.Widget] = ()) -> None:
             widget.unobserve_all()
 
 
-def close_with_parts(widget: widgets.Widget, close: Callable[[], None]) -> None:
-    """For a `close` method: call the inherited `close`, then dispose of all that the widget held."""
-    if getattr(widget, "comm", None) is not None:
-        held = _parts(widget)
-        close()
-        for part in held:
-            dispose(part)
+class Watching(widgets.Widget):
+    """A widget that follows other objects' traits until it is closed, and then closes all that it holds."""
+
+    def watch(self, holder: Any, names: str | Iterable[str], callback: Callable[[], Any]) -> None:
+        """Call `callback` whenever these traits of `holder` change, until the widget closes."""
+        entry = holder, lambda _: callback(), [names] if isinstance(names, str) else list(names)
+        holder.observe(*entry[1:])
+        self.__dict__.setdefault("_watches", []).append(entry)
+
+    def close(self) -> None:
+        """Stop watching, and close every part."""
+        if getattr(self, "comm", None) is not None:
+            for holder, callback, names in self.__dict__.pop("_watches", ()):
+                holder.unobserve(callback, names)
+            held = _parts(self)
+            super().close()
+            for part in held:
+                dispose(part)
 
 
 def _parts(widget: widgets.Widget) -> list[widgets.Widget]:

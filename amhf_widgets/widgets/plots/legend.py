@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable
 
-from .series import Area, Line, Map, Points, Series
+from ...figures.series import Area, Line, Map, Points, Series, legend_entries
 
 _SHAPES = {
     "circle": '<circle cx="13" cy="7" r="4"',
@@ -15,20 +15,11 @@ _SHAPES = {
 }
 
 
-def entries(series: Iterable[Series]) -> list[Series]:
-    """The first series to bear each label."""
-    found: dict[str, Series] = {}
-    for item in series:
-        if item.label:
-            found.setdefault(item.label, item)
-    return list(found.values())
-
-
 def legend_html(series: Iterable[Series]) -> str:
     """A swatch and a label for each entry."""
     return "".join(
         f'<span><svg width="26" height="14" aria-hidden="true">{_swatch(item)}</svg>{html.escape(item.label)}</span>'
-        for item in entries(series)
+        for item in legend_entries(series)
     )
 
 

@@ -9,10 +9,11 @@ import ipywidgets as widgets
 import numpy as np
 from bqplot.interacts import BrushIntervalSelector, HandDraw
 
+from ...figures import theme
+from ...figures.axes import Axis, FittedAxis
+from ...figures.plot import Plot
+from ...figures.series import Area, Line, Map, Points, Rule, Series, thinned
 from ..core.lifetime import dispose
-from . import theme
-from .axes import Axis, FittedAxis
-from .series import Area, Line, Map, Points, Rule, Series, thinned
 
 _MOST_MARKERS = 600
 """A browser takes a tenth of a second for each thousand."""
@@ -77,6 +78,7 @@ class Panel(widgets.VBox):
             for s in series
         ]
         x, y = (Axis(axis) if isinstance(axis, str) else axis for axis in (x, y))
+        self._plot = Plot(title, x, y, series, self.share, self.height)
         self.axes = (
             x.fitted([pair[0] for pair in data], 9 if self.share > 0.6 else 6),
             y.fitted([pair[1] for pair in data], max(3, self.height // 33)),
@@ -101,6 +103,11 @@ class Panel(widgets.VBox):
             super().close()
             dispose(self._heading)
             dispose(self.figure)
+
+    @property
+    def plot(self) -> Plot | None:
+        """What it shows."""
+        return self._plot if self.axes else None
 
     def drawn(self) -> list[Series]:
         """The series, with rules turned into lines across the present limits."""

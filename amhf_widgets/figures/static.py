@@ -1,10 +1,8 @@
-"""The same panels for print and for tables, with no browser."""
+"""Plots as pictures, drawn by Matplotlib with no browser."""
 
 import functools
 import importlib.util
 import io
-import itertools
-import re
 import sys
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
@@ -13,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...files.tables import csv_bytes
-from .legend import entries
-from .panel import Panel
-from .series import Area, Line, Map, Points, Series, thinned
+from . import theme
+from .plot import Plot, columns
+from .series import Area, Line, Map, Points, Series, Text, legend_entries, thinned
 
 _WIDTH_INCHES = 7.0
 _PIXELS_PER_INCH = 115
@@ -26,34 +23,29 @@ _TITLE_POINTS = 8.5
 _EDGE_POINTS = 0.6
 
 
-def picture(panels: Sequence[Panel], kind: str, dpi: int) -> bytes:
-    """The panels as one PNG, SVG or PDF, as wide as a journal's page.
+def picture(plots: Sequence[Plot], kind: str, dpi: int) -> bytes:
+    """The plots as one PNG, SVG or PDF, as wide as a journal's page.
 
     A cell may be plotting on another thread, so the style is set on each artist, and never in Matplotlib's settings.
     """
     from matplotlib.figure import Figure
-    from matplotlib.text import Text
+    from matplotlib.text import Text as Words
 
-    rows = _rows([panel for panel in panels if panel.axes])
-    heights = [max(panel.height for panel in row) / _PIXELS_PER_INCH for row in rows]
-    figure = Figure(figsize=(_WIDTH_INCHES, sum(heights) + 0.5), layout="constrained", facecolor="white")
-    grid = figure.add_gridspec(len(rows), 6, height_ratios=heights)
+    figure = Figure(layout="constrained", facecolor="white")
     artists: dict[Series, Any] = {}
-    for index, row in enumerate(rows):
-        for place, panel in enumerate(row):
-            axes = figure.add_subplot(grid[index, 6 * place // len(row) : 6 * (place + 1) // len(row)])
-            _frame(axes, panel)
-            artists |= {series: _draw(axes, series, order) for order, series in enumerate(_printed(panel))}
-    if shown := entries(series for series, artist in artists.items() if artist):
-        columns = max(1, min(len(shown), 125 // (max(len(series.label) for series in shown) + 8)))
-        handles, labels = [artists[series] for series in shown], [_plain(series.label) for series in shown]
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=_POINTS)
+    for plot, axes in _places(figure, plots):
+        _frame(axes, plot)
+        artists |= {series: _draw(axes, series, order) for order, series in enumerate(plot.drawn()) if series.printed}
+    if shown := legend_entries(series for series, artist in artists.items() if artist):
+        across = max(1, min(len(shown), 125 // (max(len(series.label) for series in shown) + 8)))
+        handles, labels = [artists[series] for series in shown], [series.label for series in shown]
+        figure.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False, fontsize=_POINTS)
     for axes in figure.axes:  # those of colour bars too
         axes.tick_params(labelsize=_POINTS)
         axes.spines[:].set_linewidth(_EDGE_POINTS)
         for axis in (axes.xaxis, axes.yaxis):
             axis.label.set_fontsize(_POINTS)
-    for text in figure.findobj(Text):
+    for text in figure.findobj(Words):
         text.set(parse_math=False, usetex=False)  # a name from a user's file may hold a dollar sign
     if kind == "pdf":
         _pdf_backend().FigureCanvasPdf(figure)
@@ -81,62 +73,42 @@ def _pdf_backend() -> Any:
     return backend
 
 
-def table(panels: Sequence[Panel]) -> bytes:
-    """Every point behind the panels as CSV, one a row, with none thinned out."""
-    return csv_bytes(["panel", "series", "x label", "x", "y label", "y", "value"], _records(panels))
-
-
-def _records(panels: Sequence[Panel]) -> Iterator[list[str | float]]:
-    for panel in panels:
-        for series in _printed(panel):
-            assert panel.axes is not None
-            x, y = series.arrays()
-            values: Any = itertools.repeat("")
-            if isinstance(series, Map):
-                x, y, values = (part.ravel() for part in (*np.meshgrid(x, y), series.values))
-            for a, b, value in zip(x.tolist(), y.tolist(), values, strict=False):
-                if series.label and a == a and b == b:
-                    yield [
-                        _plain(panel.title),
-                        _plain(series.label),
-                        panel.axes[0].label,
-                        a,
-                        panel.axes[1].label,
-                        b,
-                        value,
-                    ]
-
-
-def _printed(panel: Panel) -> list[Series]:
-    """Handles for the mouse, whose labels say to drag them, have no place on paper."""
-    return [series for series in panel.drawn() if not series.label.startswith("drag ")]
-
-
-def _plain(text: str) -> str:
-    """Without a closing hint for the mouse."""
-    return re.sub(r" \((drag|draw) [^)]*\)", "", text)
-
-
-def _rows(panels: Sequence[Panel]) -> list[list[Panel]]:
-    rows: list[list[Panel]] = []
-    for panel in panels:
-        if not rows or len(rows[-1]) == 3 or sum(other.share for other in rows[-1]) + panel.share > 1.01:
+def _rows(plots: Sequence[Plot]) -> list[list[list[Plot]]]:
+    """Rows of columns of plots."""
+    rows: list[list[list[Plot]]] = []
+    for column in columns(plots):
+        if not rows or len(rows[-1]) == 3 or sum(other[0].share for other in (*rows[-1], column)) > 1.01:
             rows.append([])
-        rows[-1].append(panel)
+        rows[-1].append(column)
     return rows
 
 
-def _frame(axes: Any, panel: Panel) -> None:
+def _places(figure: Any, plots: Sequence[Plot]) -> Iterator[tuple[Plot, Any]]:
+    """Size the figure, and give each plot its axes."""
+    rows = _rows(plots)
+    heights = [max(sum(plot.height for plot in column) for column in row) / _PIXELS_PER_INCH for row in rows]
+    figure.set_size_inches(_WIDTH_INCHES, sum(heights) + 0.5)
+    grid = figure.add_gridspec(len(rows), 6, height_ratios=heights)
+    for index, row in enumerate(rows):
+        for place, column in enumerate(row):
+            cell = grid[index, 6 * place // len(row) : 6 * (place + 1) // len(row)]
+            cells = cell.subgridspec(len(column), 1) if len(column) > 1 else [cell]
+            yield from ((plot, figure.add_subplot(cells[k])) for k, plot in enumerate(column))
+
+
+def _frame(axes: Any, plot: Plot) -> None:
     from matplotlib.ticker import FixedFormatter
 
-    assert panel.axes is not None
-    x, y = panel.axes
+    x, y = plot.axes
     for axis, fitted in ((axes.xaxis, x), (axes.yaxis, y)):
         axis.set_ticks(fitted.ticks)  # given the labels too, it would swap the global filters of warnings
         axis.set_major_formatter(FixedFormatter(fitted.texts))
     axes.set(xlabel=x.label, ylabel=y.label, xlim=x.limits, ylim=y.limits)
-    axes.set_title(_plain(panel.title), loc="left", fontsize=_TITLE_POINTS)
+    axes.set_title(plot.title, loc="left", fontsize=_TITLE_POINTS)
     axes.spines[["top", "right"]].set_visible(False)
+    if plot.bare:
+        axes.set_aspect("equal")
+        axes.set_axis_off()
 
 
 def _draw(axes: Any, series: Series, order: int) -> Any:
@@ -153,6 +125,15 @@ def _draw(axes: Any, series: Series, order: int) -> Any:
         numbers = FuncFormatter(lambda at, _: f"{at if abs(at) > 1e-9 * (high - low) else 0:.12g}".replace("-", "−"))
         axes.figure.colorbar(mesh, label=series.label.partition(",")[0], pad=0.02, format=numbers)
         return None
+    if isinstance(series, Text):
+        across, up = (round(2 * share) for share in series.anchor)
+        place = {"ha": ("left", "center", "right")[across], "va": ("bottom", "center", "top")[up]}
+        ink = {"color": "0.15"} if series.color == theme.GUIDE else {}
+        for at in zip(x, y, strict=True):
+            axes.annotate(series.text, at, fontsize=_POINTS, **place, **common | ink).set_in_layout(False)
+        return None
+    if isinstance(series, Points) and len(series.colors) == len(x) > 0:
+        return axes.scatter(x, y, 0.38 * series.size, series.colors, linewidths=0, zorder=common["zorder"])
     if isinstance(series, Points):
         face, size = "none" if series.hollow else series.color, 0.62 * series.size**0.5
         marker = {"marker": _MARKERS[series.marker], "markersize": size, "markerfacecolor": face}

@@ -1,15 +1,15 @@
-"""What a panel can show."""
+"""What a plot can show."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Array
-from ...models.model import Model
-from ...waveforms.envelope import Envelope
-from ...waveforms.pieces import TAU, subdivide
+from .._checks import Array
+from ..models.model import Model
+from ..waveforms.envelope import Envelope
+from ..waveforms.pieces import TAU, subdivide
 from . import theme
 
 _MOST_POINTS = 4000
@@ -18,12 +18,26 @@ _MANY_PULSES = 400
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Points (x, y) in a colour. A `label` puts them in the legend and names them in exported data."""
+    """Points (x, y) in a colour. A `label` puts them in the legend and names them in exported data.
+
+    Attributes
+    ----------
+    hint
+        What the mouse can do with it. The legend on a screen adds this to the label.
+    printed
+        False for a handle for the mouse, which has no place in a picture or a table.
+    in_legend
+        False if a `Text` beside it gives its name.
+    """
 
     x: ArrayLike
     y: ArrayLike
     color: str = theme.OPTIMAL
     label: str = ""
+    _: KW_ONLY
+    hint: str = ""
+    printed: bool = True
+    in_legend: bool = True
 
     def arrays(self) -> tuple[Array, Array]:
         """x and y as floats of one length. Dragging integer data would not report the new value."""
@@ -56,6 +70,20 @@ class Points(Series):
     hollow: bool = False
     on_click: Callable[[int], None] | None = None
     on_drag: Callable[[int, float, float], None] | None = None
+    _: KW_ONLY
+    colors: Sequence[str] = ()
+    """One for each point, in place of `color`."""
+    names: Sequence[str] = ()
+    """One for each point, to read out when the pointer is on it."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Text(Series):
+    """Words at one place. With the guide's colour they are as dark as other text."""
+
+    text: str
+    anchor: tuple[float, float] = (0.5, 0.5)
+    """The point of the words that lies at (x, y), from (0, 0) at their bottom left to (1, 1) at their top right."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +99,7 @@ class Rule(Series):
         strokes = [((x, x, np.nan), (*y_limits, np.nan)) for x in np.atleast_1d(self.x)]
         strokes += [((*x_limits, np.nan), (y, y, np.nan)) for y in np.atleast_1d(self.y)]
         x, y = np.reshape(strokes, (-1, 2, 3)).transpose(1, 0, 2).reshape(2, -1)
-        return Line(x, y, self.color, self.label, dashed=self.dashed, width=1.25)
+        return Line(x, y, self.color, self.label, self.dashed, 1.25, hint=self.hint, in_legend=self.in_legend)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +112,40 @@ class Map(Series):
 
     def arrays(self) -> tuple[Array, Array]:
         return np.asarray(self.x, dtype=float), np.asarray(self.y, dtype=float)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Moving(Series):
+    """A series that changes from frame to frame: `look`, with one row of `x` and of `y` for each frame.
+
+    A single row serves every frame.
+    """
+
+    look: Series
+    shown: ArrayLike = True
+    """Whether it is there, in each frame."""
+
+    def arrays(self) -> tuple[Array, Array]:
+        return np.atleast_2d(np.asarray(self.x, dtype=float)), np.atleast_2d(np.asarray(self.y, dtype=float))
+
+    def at(self, frame: int) -> Series:
+        """As it is in one frame."""
+        x, y, shown = (rows[min(frame, len(rows) - 1)] for rows in (*self.arrays(), np.atleast_1d(self.shown)))
+        return replace(self.look, x=x, y=y) if shown else replace(self.look, x=(), y=())
+
+
+def moving(look: Series, shown: ArrayLike = True) -> Moving:
+    """Set in motion a series whose x or y has a row for each frame."""
+    return Moving(look.x, look.y, look=look, shown=shown)
+
+
+def legend_entries(series: Iterable[Series]) -> list[Series]:
+    """The first series to bear each label."""
+    found: dict[str, Series] = {}
+    for item in series:
+        if item.label and item.in_legend:
+            found.setdefault(item.label, item)
+    return list(found.values())
 
 
 def thinned(x: Array, y: Array) -> tuple[Array, Array]:

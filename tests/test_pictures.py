@@ -6,9 +6,9 @@ import matplotlib
 import numpy as np
 import pytest
 
+from amhf_widgets.figures import static
+from amhf_widgets.figures.series import Map
 from amhf_widgets.widgets import Line, Panel
-from amhf_widgets.widgets.plots import static
-from amhf_widgets.widgets.plots.series import Map
 
 BAD_MATH = r"$\nonsense{$ 5% & a_b"
 
@@ -18,7 +18,7 @@ def panels():
     panel, x = Panel(), np.arange(3.0)
     shades = Map(x, x, label=f"map {BAD_MATH}", values=1 + 1e-6 * np.eye(3), limits=(1 - 1e-6, 1 + 1e-6))
     panel.show(BAD_MATH, BAD_MATH, f"ψ {BAD_MATH}", shades, Line(x, x, label=BAD_MATH))
-    return [panel]
+    return [panel.plot]
 
 
 @pytest.mark.parametrize("kind", ["png", "svg", "pdf"])

@@ -1,0 +1,1 @@
+"""Plain descriptions of plots, and their Matplotlib form. Nothing here needs bqplot or a browser."""

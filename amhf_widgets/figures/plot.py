@@ -1,0 +1,68 @@
+"""One titled plot, from which the live panel, the printed picture and the table of data are all made."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .axes import Axis, FittedAxis
+from .series import Moving, Rule, Series, Text
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """Series on a pair of axes. Later series are drawn on top.
+
+    Attributes
+    ----------
+    share
+        The part of a row that it takes.
+    height
+        In pixels on a screen.
+    under
+        Whether it stands under the plot before it, in the same column.
+    bare
+        Whether it is a square drawing with no axes.
+    frame
+        The frame at which its `Moving` series stand still.
+    """
+
+    title: str
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+    share: float = 1 / 2
+    height: int = 220
+    under: bool = False
+    bare: bool = False
+    frame: int = -1
+
+    @functools.cached_property
+    def axes(self) -> tuple[FittedAxis, FittedAxis]:
+        """With their limits and ticks worked out."""
+        data = [
+            (np.asarray(s.x, dtype=float), np.asarray(s.y, dtype=float)) if isinstance(s, Rule) else s.arrays()
+            for s in self.series
+            if not isinstance(s, Text)
+        ]
+        return (
+            self.x.fitted([x for x, _ in data], 9 if self.share > 0.6 else 6),
+            self.y.fitted([y for _, y in data], max(3, self.height // 33)),
+        )
+
+    def drawn(self) -> list[Series]:
+        """The series as they are seen: rules cross the whole plot, and moving ones stand at `frame`."""
+        x, y = self.axes
+        still = (s.at(self.frame) if isinstance(s, Moving) else s for s in self.series)
+        return [s.across(x.limits, y.limits) if isinstance(s, Rule) else s for s in still]
+
+
+def columns(plots: Sequence[Plot]) -> list[list[Plot]]:
+    """The plots in order, with each that stands `under` another gathered with it."""
+    found: list[list[Plot]] = []
+    for plot in plots:
+        if not (found and plot.under):
+            found.append([])
+        found[-1].append(plot)
+    return found

@@ -1,0 +1,18 @@
+"""One visual language. The colours are Okabe and Ito's, and each keeps its meaning in every widget."""
+
+OPTIMAL = "#0a7fc2"
+"""The optimal or designed stimulus, and all that follows from it. Lightened a little for dark themes."""
+OPTIMAL_ALTERNATE = "#56b4e9"
+"""The same, where two kinds of it must be told apart."""
+RIVAL = "#d55e00"
+"""Any stimulus that competes with the optimal one."""
+RESPONSE = "#009e73"
+"""Phase response: z, z_eff and the switching function."""
+STATE = "#cc79a7"
+"""The free oscillator's own variables."""
+CHOSEN = "#e69f00"
+"""What the user points at or asks for: cursors, selections and target bands."""
+GUIDE = "#8a8a8a"
+"""Thresholds, references and all that is not locked."""
+DIVERGING = ("#8c510a", "#bf812d", "#dfc27d", "#f5f5f5", "#80cdc1", "#35978f", "#01665e")
+"""For a map of values on both sides of a neutral one: ColorBrewer's brown to blue-green."""
