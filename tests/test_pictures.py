@@ -1,24 +1,54 @@
 """Pictures are drawn while cells run on another thread, so they must leave all global settings alone."""
 
+import re
 import warnings
+from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pytest
 
 from amhf_widgets.figures import static
-from amhf_widgets.figures.series import Map
-from amhf_widgets.widgets import Line, Panel
+from amhf_widgets.figures.axes import Axis
+from amhf_widgets.figures.plot import Plot
+from amhf_widgets.figures.series import Line, Map, Text
 
 BAD_MATH = r"$\nonsense{$ 5% & a_b"
 
 
 @pytest.fixture(scope="module")
 def panels():
-    panel, x = Panel(), np.arange(3.0)
+    x = np.arange(3.0)
     shades = Map(x, x, label=f"map {BAD_MATH}", values=1 + 1e-6 * np.eye(3), limits=(1 - 1e-6, 1 + 1e-6))
-    panel.show(BAD_MATH, BAD_MATH, f"ψ {BAD_MATH}", shades, Line(x, x, label=BAD_MATH))
-    return [panel.plot]
+    return [Plot(BAD_MATH, Axis(BAD_MATH), Axis(f"ψ z_eff {BAD_MATH}"), [shades, Line(x, x, label=BAD_MATH)])]
+
+
+def printed(words):
+    """Each run of letters and its size, in a picture with these words as title, axis labels, legend and text."""
+    plot = Plot(words, Axis(words, names={0: ""}), Axis(words, names={0: ""}), [Line([0, 1], [0, 1], label=words)])
+    plot.series.append(Text(0.5, 0.5, text=words))
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        root = ElementTree.fromstring(static.picture([plot], "svg", 50))
+    return [
+        [(part.text.replace("\xa0", " "), float(re.search(r"([\d.]+)px", part.get("style"))[1])) for part in parts]
+        for text in root.findall(".//{*}text")
+        if (parts := list(text) or [text])
+    ]
+
+
+@pytest.mark.parametrize("rest", ["", "(s) − 1", f" {BAD_MATH}", r" \$ $x$ \\", " $"])
+def test_z_eff_has_a_real_subscript_and_the_rest_is_literal(rest):
+    texts = printed(f"z_eff{rest}")
+    assert len(texts) == 5
+    for parts in texts:
+        full = max(size for _, size in parts)
+        assert "".join(letters for letters, size in parts if size < full) == "eff"
+        assert "".join(letters for letters, size in parts if size == full) == f"z{rest}"
+
+
+@pytest.mark.parametrize("name", ["z_eff.csv", "my_z_eff", "z_effective", "$z_1$"])
+def test_other_names_have_no_subscript(name):
+    assert [letters for parts in printed(name) for letters, _ in parts] == [name] * 5
 
 
 @pytest.mark.parametrize("kind", ["png", "svg", "pdf"])
@@ -38,7 +68,8 @@ def test_a_picture_changes_no_global_setting(panels, kind, monkeypatch):
 
 def test_text_stays_text_whatever_the_users_settings(panels):
     plain = static.picture(panels, "png", 50)
-    with matplotlib.rc_context({"text.usetex": True, "axes.formatter.use_mathtext": True, "axes.labelsize": 30}):
+    settings = {"text.usetex": True, "axes.formatter.use_mathtext": True, "axes.labelsize": 30}
+    with matplotlib.rc_context(settings | {"mathtext.fontset": "cm", "text.parse_math": False}):
         assert static.picture(panels, "png", 50) == plain
 
 

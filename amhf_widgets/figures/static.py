@@ -3,6 +3,7 @@
 import functools
 import importlib.util
 import io
+import re
 import sys
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,10 @@ _MARKERS = {"circle": "o", "square": "s", "diamond": "d", "cross": "P", "triangl
 _POINTS = 8
 _TITLE_POINTS = 8.5
 _EDGE_POINTS = 0.6
+_Z_EFF = re.compile(r"(?<!\w)z_eff(?!\.?\w)")
+"""The symbol on its own, and not as part of a longer name such as a file's."""
+MARKED_UP = {"parse_math": True, "usetex": False, "math_fontfamily": "dejavusans"}
+"""The properties of a text that holds `marked_up` words, whatever the user's settings."""
 
 
 def picture(plots: Sequence[Plot], kind: str, dpi: int) -> bytes:
@@ -45,13 +50,20 @@ def picture(plots: Sequence[Plot], kind: str, dpi: int) -> bytes:
         axes.spines[:].set_linewidth(_EDGE_POINTS)
         for axis in (axes.xaxis, axes.yaxis):
             axis.label.set_fontsize(_POINTS)
-    for text in figure.findobj(Words):
+    for text in set(figure.findobj(Words)):
         text.set(parse_math=False, usetex=False)  # a name from a user's file may hold a dollar sign
+        if _Z_EFF.search(text.get_text()):
+            text.set(text=marked_up(text.get_text()), **MARKED_UP)
     if kind == "pdf":
         _pdf_backend().FigureCanvasPdf(figure)
     out = io.BytesIO()
     figure.savefig(out, format=kind, dpi=dpi)
     return out.getvalue()
+
+
+def marked_up(words: str) -> str:
+    """In Matplotlib's notation: z_eff has a subscript, and all else is literal."""
+    return _Z_EFF.sub(lambda _: r"z$_\mathregular{eff}$", words.replace("$", r"\$"))
 
 
 @functools.cache
