@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .widgets.ensemble import EnsembleWidget
     from .widgets.envelope import EnvelopeWidget
     from .widgets.experiment import Experiment
+    from .widgets.locking import LockingWidget
     from .widgets.model import ModelWidget
     from .widgets.phase_response import PhaseResponseWidget
     from .widgets.power_curve import PowerCurveWidget
@@ -48,6 +49,7 @@ _LAZY = {
     "EnsembleWidget": "widgets.ensemble",
     "EnvelopeWidget": "widgets.envelope",
     "Experiment": "widgets.experiment",
+    "LockingWidget": "widgets.locking",
     "ModelWidget": "widgets.model",
     "PhaseResponseWidget": "widgets.phase_response",
     "PowerCurveWidget": "widgets.power_curve",
@@ -65,6 +67,7 @@ __all__ = [
     "Envelope",
     "EnvelopeWidget",
     "Experiment",
+    "LockingWidget",
     "MeasuredCurve",
     "Model",
     "ModelError",

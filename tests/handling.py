@@ -7,6 +7,7 @@ import ipywidgets
 import amhf_widgets as amhf
 
 FIGURES = [
+    amhf.LockingWidget,
     amhf.PhaseResponseWidget,
     amhf.PowerCurveWidget,
     amhf.EnvelopeWidget,

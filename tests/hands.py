@@ -1,6 +1,7 @@
 """Using one widget in a real page, with the mouse and the keyboard."""
 
 import contextlib
+import json
 import time
 
 PATIENCE = 180_000
@@ -37,6 +38,40 @@ class Widget:
 
     def press(self, label):
         self.box.get_by_role("button", name=label, exact=True).click()
+
+    def more(self):
+        self.press("More settings")
+
+    def tab(self, name):
+        self.box.get_by_role("tab", name=name).click()
+        self.notebook.settle()
+
+    def download(self, label, folder):
+        """By a button of that name, or else from the menu."""
+        with self.page.expect_download() as event:
+            if label.startswith("Download"):
+                self.press(label)
+            else:
+                self.press("Download")
+                self.box.get_by_role("menuitem", name=label).click()
+        event.value.save_as(path := folder / event.value.suggested_filename)
+        return path
+
+    def point(self, title, x, y):
+        """Where a pair of values is on the screen, by bqplot's own plotting area and scales."""
+        area = self.panel(title).locator(".plotarea_events")
+        area.scroll_into_view_if_needed()
+        box, facts = (
+            area.bounding_box(),
+            json.loads(self.panel(title).locator(".amhf-area").get_attribute("data-facts")),
+        )
+        (left, right), (bottom, top) = facts["x"]["limits"], facts["y"]["limits"]
+        return box["x"] + box["width"] * (x - left) / (right - left), box["y"] + box["height"] * (top - y) / (
+            top - bottom
+        )
+
+    def ticks(self, title, axis=0):
+        return self.panel(title).locator("g.axis").nth(axis).locator(".tick text").all_text_contents()
 
     def type(self, label, text):
         field = self.control(label).locator("input")

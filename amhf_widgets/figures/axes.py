@@ -16,6 +16,14 @@ class Axis:
     label: str
     limits: tuple[float, float] | None = None
     names: Mapping[float, str] = field(default_factory=dict)
+    rows: bool = False
+    """Whether the named ticks are all that it means, with no values between them."""
+    shared: bool = False
+    """Whether a plot below has the same label, so that a screen can spare this one."""
+
+    def within(self, limits: tuple[float, float] | None) -> "Axis":
+        """Zoomed to these limits, where it is marked with numbers."""
+        return self if limits is None else Axis(self.label, limits, shared=self.shared)
 
     def fitted(self, data: Sequence[Array], most_ticks: int) -> "FittedAxis":
         low, high = self.limits or _limits(data, most_ticks)
@@ -48,7 +56,7 @@ def phase_axis(label: str = "phase (rad)") -> Axis:
 
 def row_axis(names: Sequence[str], label: str = "") -> Axis:
     """Named rows at the heights 0, −1, −2 and so on."""
-    return Axis(label, (0.5 - len(names), 0.5), {-float(row) + 0: name for row, name in enumerate(names)})
+    return Axis(label, (0.5 - len(names), 0.5), {-float(row) + 0: name for row, name in enumerate(names)}, rows=True)
 
 
 def _step(span: float, most_ticks: int) -> float:

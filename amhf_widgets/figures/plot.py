@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -46,10 +47,10 @@ class Plot:
             for s in self.series
             if not isinstance(s, Text)
         ]
-        return (
-            self.x.fitted([x for x, _ in data], 9 if self.share > 0.6 else 6),
-            self.y.fitted([y for _, y in data], max(3, self.height // 33)),
-        )
+        across = self.x.fitted([x for x, _ in data], 9 if self.share > 0.6 else 6)
+        low, high = across.limits
+        seen = [y[(x >= low) & (x <= high)] if x.shape == y.shape else y for x, y in data]
+        return across, self.y.fitted(seen, max(3, self.height // 36))
 
     def drawn(self) -> list[Series]:
         """The series as they are seen: rules cross the whole plot, and moving ones stand at `frame`."""
@@ -58,9 +59,17 @@ class Plot:
         return [s.across(x.limits, y.limits) if isinstance(s, Rule) else s for s in still]
 
 
-def columns(plots: Sequence[Plot]) -> list[list[Plot]]:
-    """The plots in order, with each that stands `under` another gathered with it."""
-    found: list[list[Plot]] = []
+class _Placed(Protocol):
+    @property
+    def under(self) -> bool: ...
+
+
+Placed = TypeVar("Placed", bound=_Placed)
+
+
+def columns(plots: Sequence[Placed]) -> list[list[Placed]]:
+    """The plots or panels in order, with each that stands `under` another gathered with it."""
+    found: list[list[Placed]] = []
     for plot in plots:
         if not (found and plot.under):
             found.append([])

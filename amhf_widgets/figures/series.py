@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -137,6 +138,12 @@ class Moving(Series):
 def moving(look: Series, shown: ArrayLike = True) -> Moving:
     """Set in motion a series whose x or y has a row for each frame."""
     return Moving(look.x, look.y, look=look, shown=shown)
+
+
+def named(line: Line, index: Any, anchor: tuple[float, float]) -> list[Series]:
+    """A line with its label written at one of its points, and not in the legend."""
+    x, y = line.arrays()
+    return [replace(line, in_legend=False), Text(x[index], y[index], line.color, text=line.label, anchor=anchor)]
 
 
 def legend_entries(series: Iterable[Series]) -> list[Series]:

@@ -14,5 +14,7 @@ CHOSEN = "#e69f00"
 """What the user points at or asks for: cursors, selections and target bands."""
 GUIDE = "#8a8a8a"
 """Thresholds, references and all that is not locked."""
+SLOW_TO_FAST = ("#7a4fc2", "#3f7fc1", "#17a398", "#6cbf47", "#cdb811")
+"""For oscillators in order of natural frequency. None is too dark or too pale for either theme."""
 DIVERGING = ("#8c510a", "#bf812d", "#dfc27d", "#f5f5f5", "#80cdc1", "#35978f", "#01665e")
 """For a map of values on both sides of a neutral one: ColorBrewer's brown to blue-green."""

@@ -4,9 +4,9 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._checks import Array
 from .._memory import require_memory
@@ -16,6 +16,7 @@ from ..theory.detuning import parameter_for_frequency
 from ..theory.reduction import reduce
 from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
+from .phases import phases_near_cycle
 from .population import Population
 from .runs import Method, Run, simulate
 from .scales import Scales
@@ -25,7 +26,7 @@ _TOLERANCE = 1e-3
 """Ample for statistics of the mean field, which do not follow any one oscillator's phase."""
 _WANDER = 0.2
 _CREEP = 0.03
-"""In radians: more than two steps of the table from which leads are read."""
+"""In radians. A lead that moves less is taken to stand still."""
 _DETAIL_SAMPLES = 3000
 _SAMPLES_PER_CYCLE = 12
 
@@ -84,12 +85,10 @@ class Ensemble:
     @functools.cached_property
     def _leads(self) -> tuple[np.ndarray, Array]:
         """Stimulated periods, close enough to miss no slip, and each oscillator's unwrapped phase at them."""
-        reduction, phases = reduce(self.model), np.linspace(0, TAU, 512, endpoint=False)
         drift = 2 * np.abs(self.mismatches).max() * self.stimulus.period
         stride = max(1, int(min(self.settled_periods / 8, 1 / (drift + 1e-9))))
-        periods, scale = np.arange(len(self.states) - 1, self.free_periods - 1, -stride)[::-1], reduction._lap.scale
-        nearest = KDTree(reduction.cycle(phases) / scale).query(self.states[periods] / scale)[1]
-        return periods, np.unwrap(phases[nearest], axis=0)
+        periods = np.arange(len(self.states) - 1, self.free_periods - 1, -stride)[::-1]
+        return periods, np.unwrap(phases_near_cycle(reduce(self.model), self.states[periods]), axis=0)
 
     @property
     def deviation(self) -> float:
@@ -121,6 +120,40 @@ class Ensemble:
         return times, np.concatenate(parts), True
 
 
+@dataclass(frozen=True, eq=False)
+class Oscillators:
+    """A population before it is run: its `mismatches`, the `values` of `model.detuning` that give them, and states."""
+
+    mismatches: Array
+    values: Array
+    initial: Array
+
+    @staticmethod
+    def spread_evenly(
+        model: Model, frequency: float, count: int, spread: tuple[float, float], seed: int
+    ) -> "Oscillators":
+        """With mismatches from `frequency` over the whole `spread`, at random phases."""
+        mismatches, phases = np.linspace(*spread, count), np.random.default_rng(seed).uniform(0, TAU, count)
+        return Oscillators(
+            mismatches, parameter_for_frequency(model, frequency + mismatches), reduce(model).cycle(phases)
+        )
+
+    def only(self, index: int) -> "Oscillators":
+        """One of them."""
+        return Oscillators(self.mismatches[[index]], self.values[[index]], self.initial[[index]])
+
+    def run(
+        self, model: Model, stimulus: Stimulus, coupling: float, free: int, periods: int, **options: Any
+    ) -> Ensemble:
+        """First free and then stimulated. `options` go to `simulate`."""
+        usual: dict[str, Any] = {"initial": self.initial, "tolerance": _TOLERANCE, "keep_states": True}
+        varied = {model.detuning: self.values}
+        run = simulate(
+            model, stimulus, periods, parameters=varied, coupling=coupling, free_periods=free, **usual | options
+        )
+        return Ensemble(model, stimulus, coupling, free, self.mismatches, self.values, run)
+
+
 def ensembles(
     model: Model,
     cases: Sequence[tuple[Stimulus, float]],
@@ -135,24 +168,5 @@ def ensembles(
     """One run for each (stimulus, coupling), all of the same oscillators from the same random phases."""
     size = 8.0 * len(cases) * (free_periods + periods + 40) * (oscillators * len(model.variables) + 200)
     require_memory(size, f"An ensemble of {oscillators:,} oscillators", "Use fewer oscillators or periods.")
-    mismatches = np.linspace(*spread, oscillators)
-    values = parameter_for_frequency(model, cases[0][0].frequency + mismatches)
-    initial = reduce(model).cycle(np.random.default_rng(seed).uniform(0, TAU, oscillators))
-
-    def run(case: tuple[Stimulus, float]) -> Ensemble:
-        stimulus, coupling = case
-        result = simulate(
-            model,
-            stimulus,
-            periods,
-            initial=initial,
-            parameters={model.detuning: values},
-            coupling=coupling,
-            free_periods=free_periods,
-            method=method,
-            tolerance=_TOLERANCE,
-            keep_states=True,
-        )
-        return Ensemble(model, stimulus, coupling, free_periods, mismatches, values, result)
-
-    return parallel_map("Simulating", run, cases)
+    group = Oscillators.spread_evenly(model, cases[0][0].frequency, oscillators, spread, seed)
+    return parallel_map("Simulating", lambda case: group.run(model, *case, free_periods, periods, method=method), cases)

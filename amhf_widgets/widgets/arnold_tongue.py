@@ -1,6 +1,7 @@
 """Figure 4: Arnold tongues, by theory and by simulation."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from .. import _checks as check
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis
-from ..figures.series import Line, Map, Points, Rule, Series
+from ..figures.series import Area, Line, Map, Points, Rule, Series, Text
 from ..simulation.tongue import Tongue, tongues
 from ..simulation.tongue_map import TongueMap, tongue_map
 from ..theory.scaling import rounded
+from .core import layout
 from .core.base import ExperimentWidget
 from .core.frame import detuned_by, figures, table_html
 from .core.settings import STIMULI, Settings, shared
@@ -59,17 +61,18 @@ class ArnoldTongueWidget(ExperimentWidget):
     """
 
     title = "Arnold tongues"
+    about = "Oscillators inside a tongue lock. Raise the amplitude until the simulated edges leave the theory's."
     depends_on = (*STIMULI, "method", "mapped")
 
     mapped = Setting("none", check.choice, _MAPPED)
 
     def build(self) -> Iterable[Any]:
-        make, self._panel, self._map = self.controls, Panel(1, 380), Panel(1, 340)
+        make, self._panel, self._map = self.controls, Panel(height=315, hint="drag to zoom"), Panel(height=315)
         self._map.hide()
         slow = {"continuous_update": False}
         mapped = make.choice("mapped", "full map", "Simulate the frequency ratio over the whole plane", _MAPPED)
-        controls = make.power(**slow), make.amplitude(**slow), make.carrier_ratio(), make.method()
-        return *controls, make.detuning(), mapped, self._panel, self._map
+        more = layout.More(mapped, make.method(), make.detuning())
+        return make.power(**slow), make.amplitude(**slow), make.carrier_ratio(), more, self._panel, self._map
 
     def compute(self, settings: Settings) -> list[Tongue]:
         result = _tongues(settings)
@@ -85,7 +88,10 @@ class ArnoldTongueWidget(ExperimentWidget):
         for tongue, name, color, marker in looks:
             low, high = tongue.theory(heights).T
             sides = np.concatenate([low[::-1], high]), np.concatenate([heights[::-1], heights])
-            series.append(Line(*sides, color, f"{name}: theory", dashed=color == theme.RIVAL))
+            series += [
+                Area(*sides, color, f"locked by {name}", 0.1 if color == theme.RIVAL else 0.18, in_legend=False),
+                Line(*sides, color, f"{name}: theory", dashed=color == theme.RIVAL),
+            ]
             rows.append(_row(f"{name}: theory", tongue.theory(np.array([settings.amplitude]))[0]))
             if simulated:
                 label = f"{name}: {settings.method} simulation"
@@ -93,6 +99,7 @@ class ArnoldTongueWidget(ExperimentWidget):
                     Points(tongue.simulated.ravel(), np.repeat(tongue.amplitudes, 2), color, label, marker, 50)
                 )
                 rows.append(_row(label, tongue.simulated[_OWN]))
+        series += _regions(result, settings.names, 0.86 * top)
         title = (
             f"Theory and {settings.method} simulation" if simulated else "Theory alone: a measured curve has no model"
         )
@@ -103,9 +110,9 @@ class ArnoldTongueWidget(ExperimentWidget):
             mismatch,
             next(s for s in series if s.label == f"{settings.names[settings.mapped == 'rival']}: theory"),
         )
-        return table_html([f"at I₀ = {figures(settings.amplitude)}", "Ω⁽⁻⁾ − Ω", "Ω⁽⁺⁾ − Ω", "ΔΩ"], rows) + (
-            detuned_by(settings.model) if simulated else ""
-        )
+        return table_html(
+            [f"at I₀ = {figures(settings.amplitude)}", "lower edge − Ω", "upper edge − Ω", "width ΔΩ"], rows
+        ) + (detuned_by(settings.model) if simulated else "")
 
     def _draw_map(self, settings: Settings, mismatch: str, theory: Series) -> None:
         if (grid := _map(settings)) is None:
@@ -137,6 +144,23 @@ class ArnoldTongueWidget(ExperimentWidget):
                     places.setdefault(text, []).append(f"{name} at I₀ = {_listed(tongue, others)}")
         for text, where in places.items():
             yield f"Simulation, {'; '.join(where)}: {text}"
+
+
+def _regions(result: list[Tongue], names: tuple[str, str], height: float) -> Iterator[Text]:
+    """Words in each stretch between the edges that has room for them, and in the corner where nothing locks."""
+    bands = np.array([tongue.theory(np.array([height]))[0] for tongue in result])
+    words = {
+        (True, True): ("both lock", theme.GUIDE),
+        (True, False): (f"{names[0]} only", theme.OPTIMAL),
+        (False, True): (f"{names[1]} only", theme.RIVAL),
+    }
+    for low, high in itertools.pairwise(np.sort(bands.ravel())):
+        inside = tuple(bool(band[0] <= low and high <= band[1]) for band in bands)
+        if inside in words and high - low > 0.15 * np.ptp(bands):
+            text, color = words[inside]
+            yield Text((low + high) / 2, height, color, text=text)
+    if np.ptp(bands):
+        yield Text(bands.flat[np.abs(bands).argmax()], 0.3 * height, theme.GUIDE, text="neither locks")
 
 
 def _listed(tongue: Tongue, rows: list[int]) -> str:

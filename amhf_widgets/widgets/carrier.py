@@ -1,6 +1,7 @@
 """Carriers compared at equal power and peak."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -10,11 +11,11 @@ from .. import _checks as check
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis, row_axis
-from ..figures.series import Line, Series, bar
+from ..figures.series import Line, Series, Text, bar
 from ..theory.design import CarrierChoice, compare_carriers
 from ..waveforms.carrier import Carrier
 from ..waveforms.pieces import TAU
-from .core import frame
+from .core import frame, layout
 from .core.base import ExperimentWidget
 from .core.frame import figures
 from .core.settings import OSCILLATOR, Settings, shared
@@ -48,25 +49,29 @@ class CarrierWidget(ExperimentWidget):
     """
 
     title = "Carriers at equal power and peak"
+    about = "The carrier's shape changes the band too. Draw one in the last small panel, and try to beat the best."
     depends_on = (*_BUDGET, "drawing")
 
     picked = Setting("optimal", check.choice, _NAMES)
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        self._shapes = [Panel(1 / 3, 170) for _ in _NAMES[:-1]] + [Panel(1 / 3, 170, on_sketch=self._sketched)]
-        self._bands = Panel(1, 200)
+        self._shapes = [Panel(1 / 3, 104 if row < 3 else 121) for row in range(len(_NAMES) - 1)]
+        self._shapes.append(Panel(1 / 3, 121, on_sketch=self._sketched, hint="draw here"))
+        self._bands, self._table = Panel(1, 136), frame.summary()
         use = make.button("Use it in the other figures", "Make it the experiment's carrier", self._use)
         picker = make.choice("picked", "carrier", "The carrier that the button takes", _NAMES)
         self.watch(self.experiment, "carrier", self._refresher.redraw)
-        return make.power(), make.amplitude(), *self._shapes, self._bands, frame.grid(picker, frame.row(use))
+        pages = layout.Tabs({"Shapes and bands": [*self._shapes, self._bands], "Numbers": [self._table]})
+        return make.power(), make.amplitude(), layout.More(picker, layout.row(use)), pages
 
     def compute(self, settings: Settings) -> dict[str, CarrierChoice]:
         drawn = _compare(settings, [Carrier.from_samples(settings.drawing or _SAWTOOTH)])
         return dict(zip(_NAMES, _ready_made(settings) + drawn, strict=True))
 
     def draw(self, result: dict[str, CarrierChoice], settings: Settings) -> str:
-        bars, rows, cosine = [], [], result["cosine"].band.width
+        bars: list[Series] = []
+        rows, cosine = [], result["cosine"].band.width
         for row, (name, color, panel) in enumerate(zip(_NAMES, _COLORS, self._shapes, strict=True)):
             stimulus, band = result[name].stimulus, result[name].band
             carrier, kind = stimulus.carrier, "optimal" if name == "optimal" else "any other"
@@ -81,15 +86,19 @@ class CarrierWidget(ExperimentWidget):
                 series.insert(
                     0, Line(np.arange(len(sketch)) * TAU / len(sketch), sketch, theme.CHOSEN, "your sketch", width=3)
                 )
-            title = f"{name}: ⟨Φ²⟩ = {carrier.efficacy:.3f}" + " (draw here)" * (name == "drawn")
-            panel.show(title, phase_axis("carrier phase (rad)"), _LEVEL, *series)
+            title = f"{name}: ⟨Φ²⟩ = {carrier.efficacy:.3f}"
+            panel.show(title, replace(phase_axis("carrier phase (rad)"), shared=row < 3), _LEVEL, *series)
             bars.append(bar(band.low - settings.frequency, band.high - settings.frequency, -row, color, f"φ, {kind}"))
             numbers = carrier.power, carrier.efficacy, stimulus.envelope.power, stimulus.power, band.width
             rows.append([name, *map(figures, numbers), f"{band.width / cosine:.3f}×" if cosine else "none"])
+            bars.append(Text(band.high - settings.frequency, -row, color, text=rows[-1][-1], anchor=(0, 0.5)))
         mismatch = settings.timed("natural frequency − Ω", "rad/{}")
-        self._bands.show("The band that each locks, by theory", mismatch, row_axis(_NAMES), *bars)
+        self._bands.show(
+            "The band that each locks by theory, and its width against the cosine's", mismatch, row_axis(_NAMES), *bars
+        )
         header = ["carrier", "⟨φ²⟩", "⟨Φ²⟩", "⟨ψ²⟩", "total power", "ΔΩ", "against the cosine"]
-        return frame.table_html(header, rows) + (
+        self._table.value = frame.table_html(header, rows)
+        return (
             "<span class='amhf-quiet'>A sketch is balanced, scaled to a peak of 1 and started at a zero of Φ. "
             f"The other figures use the {escape(self.experiment.carrier.name)} carrier.</span>"
         )

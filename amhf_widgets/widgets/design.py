@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import ipywidgets as widgets
 import numpy as np
 
 from .. import _checks as check
@@ -17,7 +16,7 @@ from ..theory.scaling import rounded
 from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
 from . import design_steps as steps
-from .core import frame
+from .core import frame, layout, lean
 from .core.base import ExperimentWidget
 from .core.frame import figures
 from .core.settings import Settings
@@ -43,6 +42,7 @@ class DesignWidget(ExperimentWidget):
     """
 
     title = "Design a stimulus"
+    about = "The mildest stimulus that locks a band. Drag across (a) to ask for another, then press Verify."
     depends_on = (*steps.REQUEST, "stage")
     redraws_on = ("window",)
 
@@ -60,46 +60,58 @@ class DesignWidget(ExperimentWidget):
     def build(self) -> Iterable[Any]:
         make = self.controls
         self._edges = [
-            widgets.FloatText(description=name, tooltip=f"The {word} natural frequency to lock; or drag across (a)")
+            lean.FloatText(description=name, tooltip=f"The {word} natural frequency to lock; or drag across (a)")
             for name, word in (("from", "lowest"), ("to", "highest"))
         ]
         for side, box in enumerate(self._edges):
             make.on_edit(box, lambda value, side=side: self._set_edge(side, value))  # type: ignore[misc]
-        self._cap = widgets.FloatText(description="amplitude cap", tooltip="The largest force allowed")
+        self._cap = lean.FloatText(description="amplitude cap", tooltip="The largest force allowed")
         make.on_edit(self._cap, lambda cap: setattr(self.experiment, "cap", cap), self._show_cap)
         self.watch(self.experiment, ("cap", "amplitude"), self._show_cap)
         self._show_cap()
         self.watch(self.experiment, steps.REQUEST, self._start_over)
-        self._bands, self._waiting = Panel(1, 150, on_brush=self._brushed), Panel(1, 190, on_brush=self._brushed)
-        self._period, self._cycles = (Panel(height=190, on_brush=self._zoom) for _ in range(2))
+        self._bands, self._waiting = (
+            Panel(height=200, on_brush=self._brushed, hint="drag to change") for _ in range(2)
+        )
+        self._period, self._cycles = (Panel(height=215, on_brush=self._zoom, hint="drag to zoom") for _ in range(2))
+        self._table = frame.summary()
         self._verify = make.button(
-            "Verify", "Simulate the original equation", lambda: setattr(self, "stage", "verified")
+            "Verify", "Check the design by simulating the original equation", lambda: setattr(self, "stage", "verified")
         )
         self._verify.button_style = "primary"
         hint = "Take the design that covers the band in simulation"
         self._correct = make.button("Use the corrected design", hint, lambda: setattr(self, "stage", "corrected"))
         self._correct.layout.display = "none"
-        self._verdict = widgets.HTML(layout={"flex": "1 1 300px"})
+        self._verdict = lean.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
         self._form = StimulusForm(self)
+        carrier = make.button(
+            "Zoom to the carrier", "Show the start of the longest pulse", lambda: setattr(self, "window", None)
+        )
+        waveform = (
+            self._period,
+            self._cycles,
+            *self._form.fields,
+            layout.row(self._form.button, carrier),
+            self._form.notes,
+        )
+        held = "Keep the stimulus at the oscillator's own frequency; otherwise the best frequency is chosen too"
         return (
             *self._edges,
             self._cap,
             make.slider(
-                "margin", "safety margin", "Widens the band by this share", 0.0, 0.5, 0.01, readout_format=".2f"
+                "margin",
+                "safety margin",
+                "Design for a band that is wider by this share",
+                0.0,
+                0.5,
+                0.01,
+                readout_format=".2f",
             ),
-            make.carrier_ratio(),
-            make.detuning(),
-            make.toggle("hold_frequency", "hold the stimulus at Ω", "Otherwise its frequency is chosen too"),
-            frame.row(self._verify, self._correct, self._verdict),
-            *(self._bands, self._waiting, self._period, self._cycles),
-            *self._form.fields,
-            frame.row(
-                self._form.button,
-                make.button(
-                    "Zoom to the carrier", "Show the start of the longest pulse", lambda: setattr(self, "window", None)
-                ),
+            layout.More(
+                make.carrier_ratio(), make.detuning(), make.toggle("hold_frequency", "hold the stimulus at Ω", held)
             ),
-            self._form.notes,
+            layout.row(self._verify, self._correct, self._verdict),
+            layout.Tabs({"Band": [self._bands, self._waiting, self._table], "Waveform and file": waveform}),
         )
 
     def compute(self, settings: Settings) -> Stimulus:
@@ -130,9 +142,10 @@ class DesignWidget(ExperimentWidget):
         ]
         powers, pulses = steps.rivals(settings), len(result.envelope.pulses)
         savings = (_saving(result, power) for power in (powers.pulse, powers.sinusoidal))
-        return frame.table_html(["band", "from", "to", "width"], rows) + (
+        self._table.value = frame.table_html(["band", "from", "to", "width"], rows)
+        return (
             "Power <b>{power}</b>: {pulses} every {period} ({rate}), on for {share:.1%} of the time, with a "
-            "{carrier} carrier at {fast} and a peak of {peak}.<br>"
+            "{carrier} carrier at {fast} and a peak of {peak}. "
             "With the cosine carrier, a single pulse {}. Sinusoidal modulation {}."
         ).format(
             *savings,
@@ -162,7 +175,7 @@ class DesignWidget(ExperimentWidget):
         limits = (settings.frequency - reach) * scale, (settings.frequency + reach) * scale
         axis = Axis(units.frequency_label("natural frequency"), limits if reach else None)
         kinds = [
-            (wanted, theme.CHOSEN, "asked for (drag to change)"),
+            (wanted, theme.CHOSEN, "asked for"),
             (outlook.band, theme.OPTIMAL_ALTERNATE, "promised by theory"),
             (true, theme.OPTIMAL, "direct simulation"),
         ]
@@ -178,7 +191,7 @@ class DesignWidget(ExperimentWidget):
         known = np.append(times[np.isfinite(times)], 0)
         top = Axis("").fitted([np.minimum(known, 8 * np.median(known))], 5).limits[1]
         self._waiting.show(
-            "(b) Time for half of the oscillators to lock, by theory",
+            "(b) Time for half to lock, by theory",
             axis,
             Axis(units.time_label("time"), (0.0, top)),
             Area(*boxes([wanted.low * scale, wanted.high * scale], 0, top), theme.CHOSEN, opacity=0.15),
@@ -196,7 +209,7 @@ class DesignWidget(ExperimentWidget):
         force = Axis("force", Axis("").fitted([shape[1]], 5).limits)
         filled = Area(*shape, theme.OPTIMAL, "the stimulus", 0.8)
         zoom = Rule(x=(start * period, end * period), color=theme.CHOSEN, dashed=False)
-        self._period.show("(c) One period (drag to zoom)", Axis(time, (0.0, period)), force, filled, zoom)
+        self._period.show("(c) One period", Axis(time, (0.0, period)), force, filled, zoom)
         detail: Series = filled
         if (end - start) * ratio <= _ZOOMED_CYCLES:
             shares = np.linspace(start, end, max(1000, math.ceil(24 * (end - start) * ratio)))

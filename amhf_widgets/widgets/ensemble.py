@@ -2,30 +2,34 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-import ipywidgets as widgets
 import numpy as np
+import traitlets
 
 from .. import _checks as check
 from .._checks import Array
 from ..figures import theme
-from ..figures.axes import Axis
-from ..figures.series import Area, Line, Points, Rule, boxes, plane, plot_phases
+from ..figures.axes import Axis, row_axis
+from ..figures.population import bursts, by_frequency, peak_times
+from ..figures.series import Area, Line, Points, Rule, boxes, moving, plane, plot_phases
 from ..simulation.ensemble import Ensemble, ensembles
+from ..simulation.phases import phases_near_cycle
 from ..theory.locking import Band, locking_interval
-from .core import frame
+from .core import frame, layout, lean
 from .core.base import ExperimentWidget
 from .core.frame import figures
 from .core.settings import STIMULI, Settings, shared
 from .core.slider import Slider
 from .core.traits import Setting, interval
 from .plots.panel import Panel
+from .plots.player import Player
 
 _DEPENDS_ON = (*STIMULI, "method", "oscillators", "spread", "coupling", "seed", "free_periods", "periods")
 _COLORS = theme.OPTIMAL, theme.RIVAL
 _USUAL_WINDOW = 4.0
-_MOST_DOTS = 400
+_MOST_DOTS, _MOST_FRAMES, _FILM_SECONDS = 400, 700, 22
 
 
 @shared(*_DEPENDS_ON)
@@ -42,6 +46,15 @@ def _runs(settings: Settings) -> list[Ensemble]:
 @shared(*STIMULI)
 def _bands(settings: Settings) -> list[Band]:
     return [locking_interval(settings.z, stimulus) for stimulus in settings.stimuli]
+
+
+@shared(*_DEPENDS_ON)
+def _film(settings: Settings) -> tuple[np.ndarray, slice, list[Array]]:
+    """The periods and the oscillators that the player shows, and their leads in the two coupled runs."""
+    total = settings.free_periods + settings.periods
+    periods = np.unique(np.linspace(0, total, min(total, _MOST_FRAMES) + 1).round().astype(int))
+    dots = slice(None, None, math.ceil(settings.oscillators / _MOST_DOTS))
+    return periods, dots, [phases_near_cycle(settings.reduction, r.states[periods, dots]) for r in _runs(settings)[2:]]
 
 
 def _window(settings: Any, window: tuple[float, float] | None) -> tuple[float, float]:
@@ -68,10 +81,11 @@ class EnsembleWidget(ExperimentWidget):
     window
         The (start, end) of the zoomed panels, in periods. None shows the last four.
     moment
-        The period at which the population is shown on its cycle. None shows the last.
+        The period at which the player is paused. With None it plays, and pictures show the end.
     """
 
     title = "An ensemble under stimulation"
+    about = "The mean field grows as the population locks. Open Watch them to see one cluster form, or two."
     depends_on = (*_DEPENDS_ON, "window")
 
     window = Setting(None, interval)
@@ -80,56 +94,53 @@ class EnsembleWidget(ExperimentWidget):
     def build(self) -> Iterable[Any]:
         make = self.controls
         slow: dict[str, Any] = {"continuous_update": False}
-        self._long = [Panel(height=170, on_brush=self._zoom) for _ in range(4)]
-        self._zoomed = [Panel(height=190, on_brush=self._zoom) for _ in range(2)]
-        self._locked, self._clusters = [Panel(height=160) for _ in range(2)], [Panel(height=230) for _ in range(2)]
-        self._shown: tuple[list[Ensemble], Settings] | None = None
+        self._long = [Panel(height=118, on_brush=self._zoom, hint="drag to zoom" * (k == 2)) for k in range(4)]
+        self._zoomed = [Panel(height=135, on_brush=self._zoom) for _ in range(2)]
+        self._locked, self._table = [Panel(height=250) for _ in range(2)], frame.summary()
+        self._states, self._rasters = [Panel(height=165) for _ in range(2)], [Panel(height=205) for _ in range(2)]
+        self._player = Player(*self._states, *self._rasters)
+        traitlets.link((self, "moment"), (self._player, "moment"))
         self._centre = Slider(description="zoom at", tooltip="The middle of the zoom, in periods")
-        self._length = widgets.FloatLogSlider(description="zoom width", tooltip="In periods", base=2, step=0.25, **slow)
+        hint = "The length of the zoom, in periods"
+        self._length = lean.FloatLogSlider(description="zoom width", tooltip=hint, base=2, step=0.25, **slow)
         self._centre.readout_format, self._length.readout_format = ".6g", ".3g"
         make.on_edit(self._centre, lambda centre: self._zoom_about(centre=centre))
         make.on_edit(self._length, lambda length: self._zoom_about(length=length))
-        self._play = widgets.Play(step=2, interval=90, show_repeat=False, tooltip="Watch the population gather")
-        self._period = Slider(
-            step=1, readout_format="d", description="period", tooltip="The moment shown in panels (i) and (j)"
-        )
-        for control in (self._play, self._period):
-            make.on_edit(control, lambda period: setattr(self, "moment", period))
-        self.watch(self, "moment", self._draw_clusters)
-        self.watch(self, ("window", "moment"), self._show_sliders)
+        self.watch(self, "window", self._show_sliders)
         self.watch(self.experiment, ("free_periods", "periods", "carrier_ratio"), self._show_sliders)
         self._show_sliders()
-        return (
-            make.power(**slow),
-            make.amplitude(**slow),
-            make.scaled_slider("coupling", "coupling g", "The strength of the pull toward the mean field", **slow),
+        zooms = layout.row(
+            make.button("Zoom to the carrier", "Show a few single carrier cycles", self._zoom_to_carrier),
+            make.button("Reset the zoom", "Show the last four periods", lambda: setattr(self, "window", None)),
+            name="amhf-corner",
+        )
+        more = layout.More(
             make.number("oscillators", "oscillators", "The size of the population"),
-            make.number("seed", "seed", "Seeds the random initial phases"),
+            make.number("seed", "seed", "Another whole number gives other random initial phases"),
             make.method(),
             make.detuning(),
-            *self._long,
-            *self._zoomed,
-            frame.grid(
-                self._centre,
-                self._length,
-                frame.row(
-                    make.button("Zoom to the carrier", "Show a few single carrier cycles", self._zoom_to_carrier),
-                    make.button("Reset the zoom", "Show the last four periods", lambda: setattr(self, "window", None)),
-                ),
-            ),
-            *self._locked,
-            *self._clusters,
-            frame.grid(self._period, frame.row(self._play)),
+            self._centre,
+            self._length,
         )
+        pages = {
+            "Mean field": [*self._long, *self._zoomed, zooms],
+            "Who locked": [*self._locked, self._table],
+            "Watch them": [*self._states, *self._rasters, self._player],
+        }
+        coupling = make.scaled_slider(
+            "coupling", "coupling g", "The strength of the pull toward the mean field", **slow
+        )
+        return make.power(**slow), make.amplitude(**slow), coupling, more, layout.Tabs(pages)
 
     def compute(self, settings: Settings) -> list[Ensemble]:
         runs = _runs(settings)
         _details(settings)
         _bands(settings)
+        _film(settings)
         return runs
 
-    def draw(self, result: list[Ensemble], settings: Settings) -> str:
-        self._shown, names = (result, settings), settings.names
+    def draw(self, result: list[Ensemble], settings: Settings) -> None:
+        names = settings.names
         window, total = _window(settings, settings.window), settings.free_periods + settings.periods
         field, time = f"mean {settings.label(settings.model.stimulated)}", "time (periods)"
         limits = Axis(field).fitted([run.run.mean_field for run in result], 4).limits
@@ -138,11 +149,11 @@ class EnsembleWidget(ExperimentWidget):
             onset = round((len(periods) - 1) * settings.free_periods / total)
             panel.show(
                 f"({'abcd'[k]}) {names[k % 2]}, g = {figures(run.coupling)}, {settings.method}",
-                Axis(time, (0.0, total)),
+                Axis(time, (0.0, total), shared=True),
                 Axis(field, limits),
                 Line(periods[: onset + 1], values[: onset + 1], theme.STATE, "free", width=0.8),
                 Line(periods[onset:], values[onset:], _COLORS[k % 2], names[k % 2], width=0.8),
-                Rule(x=window if k >= 2 else (), color=theme.CHOSEN, label="zoom (drag across a panel)", dashed=False),
+                Rule(x=window if k >= 2 else (), color=theme.CHOSEN, label="zoom", dashed=False),
             )
         details = _details(settings)
         limits = Axis(field).fitted([values for _, values, _ in details], 4).limits
@@ -157,7 +168,7 @@ class EnsembleWidget(ExperimentWidget):
                 Line(periods[stimulated], values[stimulated], _COLORS[k], names[k], width=1.5),
             )
             self._draw_locked(k, result[k::2], settings)
-        self._draw_clusters()
+        self._draw_film(result, settings)
         rows = [
             [
                 f"{names[k % 2]}, g = {figures(run.coupling)}",
@@ -171,7 +182,7 @@ class EnsembleWidget(ExperimentWidget):
             "locked",
             "SD of mean field",
         ]
-        return frame.table_html(header, rows) + frame.detuned_by(settings.model)
+        self._table.value = frame.table_html(header, rows) + frame.detuned_by(settings.model)
 
     def notes(self, result: list[Ensemble], settings: Settings) -> Iterable[str]:
         for run, band in zip(result[:2], _bands(settings), strict=True):
@@ -181,7 +192,7 @@ class EnsembleWidget(ExperimentWidget):
         mismatches = runs[0].mismatches
         half = np.ptp(mismatches) / max(1, len(mismatches) - 1) / 2 or 1e-4 * settings.frequency
         borders, areas = np.append(mismatches - half, mismatches[-1] + half), []
-        for height, run in zip((1, 0), runs, strict=True):
+        for height, run in zip((0, -1), runs, strict=True):
             kinds = (
                 (run.slipped & ~run.locked, theme.GUIDE, "slipping", 0.6),
                 (~run.slipped & ~run.locked, theme.GUIDE, "not yet settled", 0.2),
@@ -194,40 +205,41 @@ class EnsembleWidget(ExperimentWidget):
         self._locked[k].show(
             f"({'gh'[k]}) Which oscillators locked",
             Axis(settings.timed("natural frequency − Ω", "rad/{}"), (borders[0], borders[-1])),
-            Axis("g", (-0.5, 1.5), {1: "0", 0: figures(settings.coupling, 2)}),
+            row_axis(["0", figures(settings.coupling, 2)], "coupling g"),
             *areas,
             Rule(x=np.array([band.low, band.high]) - settings.frequency, label="edges by theory"),
         )
 
-    def _draw_clusters(self) -> None:
-        if self._shown is None:
-            return
-        (runs, settings), reduction = self._shown, self._shown[1].reduction
+    def _draw_film(self, runs: list[Ensemble], settings: Settings) -> None:
+        (periods, dots, leads), reduction = _film(settings), settings.reduction
         across, up = plane(settings.model)
-        cycle, last = reduction.cycle(plot_phases(reduction._knots)), len(runs[0].states) - 1
-        period = last if self.moment is None else min(self.moment, last)
+        cycle, mismatches = reduction.cycle(plot_phases(reduction._knots)), runs[0].mismatches[dots]
         x, y = [
             Axis(settings.label(settings.model.variables[i]), Axis("").fitted([cycle[:, i]], 6).limits)
             for i in (across, up)
         ]
+        rows = Axis(settings.timed("frequency − Ω", "rad/{}"), limits := Axis("").fitted([mismatches], 6).limits)
+        colors, on = by_frequency(len(mismatches)), np.add.outer(periods, [0, 1]) >= settings.free_periods
+        look = Points((), (), label="oscillators, from slow to fast", size=16, colors=colors)
         for k, run in enumerate(runs[2:]):
-            states, free = (
-                run.states[period, :: math.ceil(settings.oscillators / _MOST_DOTS)],
-                period <= run.free_periods,
-            )
-            self._clusters[k].show(
-                f"({'ij'[k]}) States in ({'cd'[k]}) at period {period}",
+            states, peaks = run.states[periods, dots], peak_times(leads[k])
+            self._states[k].show(
+                f"({'ij'[k]}) States in ({'cd'[k]})",
                 x,
                 y,
                 Line(cycle[:, across], cycle[:, up], theme.GUIDE, width=1),
-                Points(
-                    states[:, across],
-                    states[:, up],
-                    theme.STATE if free else _COLORS[k],
-                    "free" if free else settings.names[k],
-                    size=22,
-                ),
+                moving(replace(look, x=states[..., across], y=states[..., up])),
             )
+            shade = Area((), (), _COLORS[k], f"bursts: {settings.names[k]}", 0.2)
+            self._rasters[k].show(
+                f"({'kl'[k]}) Raster of ({'cd'[k]}): when each peaks",
+                Axis("time (periods of the stimulus)", (0.0, 2.0)),
+                rows,
+                *bursts(run.stimulus.envelope, on, limits, shade),
+                *(moving(replace(look, x=period + peaks, y=mismatches, size=9)) for period in (0, 1)),
+            )
+        start = max(0, settings.free_periods - settings.periods // 8)
+        self._player.load(periods, on[:, 0], max(len(periods) / _FILM_SECONDS, 2), runs, start)
 
     def _zoom(self, start: float, end: float) -> None:
         self.window = _window(self.experiment, (start, end))
@@ -251,6 +263,3 @@ class EnsembleWidget(ExperimentWidget):
             self._centre.show((start + end) / 2, 0.0, total, 10.0 ** math.floor(math.log10((end - start) / 4)))
             self._length.min, self._length.max = -(experiment.carrier_ratio - 1).bit_length(), (total - 1).bit_length()
             self._length.value = end - start
-            self._play.max = total
-            self._play.value = total if self.moment is None else min(self.moment, total)
-            self._period.show(self._play.value, 0, total)

@@ -5,26 +5,27 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import ipywidgets as widgets
 import numpy as np
 
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
-from ..figures.series import Area, Line, Points, Rule, outline, plot_phases
+from ..figures.series import Area, Line, Points, Rule, Series, Text, named, outline, plot_phases
 from ..theory.correlation import Correlation
 from ..theory.optimal import Solution
 from ..waveforms import pulses
 from ..waveforms.envelope import Envelope
 from ..waveforms.pieces import TAU
-from .core import frame
+from .core import layout, lean
 from .core.base import ExperimentWidget
 from .core.frame import figures
 from .core.settings import ENVELOPES, Settings
 from .core.slider import Slider
+from .core.traits import Setting, flag
 from .plots.panel import Panel
 
 _LEVEL = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
+_HANDLE: dict[str, Any] = {"printed": False, "in_legend": False}
 _MOST_PULSES = 12
 
 
@@ -45,20 +46,29 @@ class EnvelopeWidget(ExperimentWidget):
     """The optimal envelope over its switching function, beside a rival of equal power.
 
     `result` is a `Contest`: the optimal solution, with `rival`, `rival_gain` and `share`.
+
+    Attributes
+    ----------
+    show_optimum
+        False keeps the optimal envelope out of sight until the user asks for it, so that they can look for it first.
     """
 
     title = "The optimal envelope and a rival"
+    about = "The best pulses lie where power earns most (c). Drag the rival's handles in (b), and try to match them."
     depends_on = (*ENVELOPES, "carrier")
+    redraws_on = ("show_optimum",)
+
+    show_optimum = Setting(True, flag)
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        self._optimal, self._rival = Panel(height=170), Panel(height=170)
-        self._switching, self._interaction = Panel(), Panel()
-        hint = "The paper does not give the spacing of its two pulses; half a period is assumed"
+        self._optimal, self._rival = Panel(height=140), Panel(height=140, hint="drag ● to move, ◆ to resize")
+        self._switching, self._interaction = Panel(height=235), Panel(height=235)
+        hint = "How far apart the two equal pulses are, as a share of the period; the paper does not say"
         spacing = make.slider("spacing", "spacing", hint, 0.0, 1.0, 0.005, readout_format=".3f")
         make.on_edit(spacing, lambda _: setattr(self.experiment, "rival", None))
         # The same edits as dragging, for the keyboard.
-        self._pulse = widgets.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
+        self._pulse = lean.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
         self._middle, self._width = (
             Slider(
                 0.0,
@@ -75,18 +85,18 @@ class EnvelopeWidget(ExperimentWidget):
         make.on_edit(self._width, lambda width: self._edit(pulses.resized, self._pulse.value, width, 0.5))
         self.watch(self.experiment, ("rival", "power", "spacing"), self._show_pulse)
         self._show_pulse()
-        buttons = frame.row(
+        buttons = layout.row(
             make.button("Add a pulse", "Add a pulse to the rival, in its widest gap", self._add),
             make.button("Remove this pulse", "Remove the pulse chosen in the list", self._remove),
         )
-        return (
-            make.power(),
-            spacing,
-            make.toggle("invert_optimal", "invert the optimal envelope", "Swap on and off: the band is as wide"),
-            make.toggle("invert_rival", "invert the rival", "Swap on and off: the band is as wide"),
-            *(self._optimal, self._rival, self._switching, self._interaction),
-            frame.grid(self._pulse, self._middle, self._width, buttons),
-        )
+        hint = "Swap on and off: the band is as wide"
+        inverted = make.toggle("invert_optimal", "invert the optimal envelope", hint)
+        more = [self._pulse, self._middle, self._width, inverted, make.toggle("invert_rival", "invert the rival", hint)]
+        reveal = make.toggle("show_optimum", "show the optimum", "Show the best envelope, or hide it and look for it")
+        # It stands in the open where the widget is made as a puzzle.
+        first, more = (spacing, [*more, reveal]) if self.show_optimum else (reveal, [*more, spacing])
+        panels = self._optimal, self._rival, self._switching, self._interaction
+        return layout.grid(make.power(), first, buttons), layout.More(*more), *panels
 
     def compute(self, settings: Settings) -> Contest:
         (optimal, rival), best = settings.envelopes, settings.optimum
@@ -95,7 +105,13 @@ class EnvelopeWidget(ExperimentWidget):
     def draw(self, result: Contest, settings: Settings) -> str:
         z, (first, second) = settings.z, settings.names
         best, rival = outline(result.envelope), outline(result.rival)
-        self._optimal.show("(a) Optimal envelope", phase_axis(), _LEVEL, Area(*best), Line(*best, theme.OPTIMAL, first))
+        if self.show_optimum:
+            line = Line(*best, theme.OPTIMAL, first, in_legend=False)
+            self._optimal.show("(a) Optimal envelope", phase_axis(), _LEVEL, Area(*best), line)
+            self._draw_switching(result, settings)
+        else:
+            self._optimal.hide()
+            self._switching.hide()
         starts, widths = np.array(settings.rival_pulses).T
         edges = np.concatenate([starts, starts + widths]) % TAU
         self._rival.show(
@@ -103,27 +119,20 @@ class EnvelopeWidget(ExperimentWidget):
             phase_axis(),
             _LEVEL,
             Area(*rival, theme.RIVAL),
-            Line(*rival, theme.RIVAL, second),
-            Points(edges, 0.35, theme.CHOSEN, "drag to resize", "diamond", 110, on_drag=self._drag_edge),
-            Points((starts + widths / 2) % TAU, 0.75, theme.CHOSEN, "drag to move", size=110, on_drag=self._drag),
+            Line(*rival, theme.RIVAL, second, in_legend=False),
+            Points(edges, 0.35, theme.CHOSEN, "drag to resize", "diamond", 110, on_drag=self._drag_edge, **_HANDLE),
+            Points(
+                (starts + widths / 2) % TAU, 0.75, theme.CHOSEN, "drag to move", size=110, on_drag=self._drag, **_HANDLE
+            ),
         )
-        phases = np.union1d(plot_phases(z._pieces.x), plot_phases(z._pieces.x - result.shift))
-        switching = z(phases + result.shift) - z(phases)
-        low, high = min(switching.min(), result.threshold), max(switching.max(), result.threshold)
-        self._switching.show(
-            "(c) Switching function",
-            phase_axis(),
-            "z_eff(s+χ⁺) − z_eff(s)",
-            Area(best[0], low + best[1] * (high - low), opacity=0.15),
-            Rule(y=result.threshold, label="threshold C"),
-            Line(phases, switching, theme.RESPONSE, "switching function"),
-        )
-        curves = []
-        for envelope, color, name in ((result.rival, theme.RIVAL, second), (result.envelope, theme.OPTIMAL, first)):
+        curves: list[Series] = []
+        players = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)
+        for envelope, color, name, side in players[: 1 + self.show_optimum]:
             leads, values = (np.append(part, part[0]) for part in Correlation(z, envelope).samples)
             leads[-1] = TAU
-            curves.append(Line(leads, values * settings.carrier.efficacy / 2, color, name))
-        self._interaction.show("(d) H: its range sets the band", phase_axis("lead χ (rad)"), "H(χ)", *curves)
+            values *= settings.carrier.efficacy / 2
+            curves += named(Line(leads, values, color, name), values.argmax(), (side, 0.4))
+        self._interaction.show("(d) The pull H: its range sets the band", phase_axis("lead χ (rad)"), "H(χ)", *curves)
         assumed = "" if settings.rival else " The spacing of the two pulses is an assumption: the paper gives none."
         if result.gain == 0:
             return "Nothing locks: the envelope is never switched, or the effective PRC is flat."
@@ -131,6 +140,21 @@ class EnvelopeWidget(ExperimentWidget):
             f"The rival locks <b>{result.share:.1%}</b> of the optimal band: gain {figures(result.rival_gain)} at "
             f"power {figures(result.rival.power, 3)}, against {figures(result.gain)} at "
             f"{figures(result.envelope.power, 3)}.<span class='amhf-quiet'>{assumed}</span>"
+        )
+
+    def _draw_switching(self, result: Contest, settings: Settings) -> None:
+        z, (edges, levels) = settings.z, outline(result.envelope)
+        phases = np.union1d(plot_phases(z._pieces.x), plot_phases(z._pieces.x - result.shift))
+        switching = z(phases + result.shift) - z(phases)
+        low, high = min(switching.min(), result.threshold), max(switching.max(), result.threshold)
+        self._switching.show(
+            "(c) Switching function: what power earns",
+            phase_axis(),
+            "z_eff(s+χ⁺) − z_eff(s)",
+            Area(edges, low + levels * (high - low), opacity=0.15),
+            Rule(y=result.threshold, label="threshold C", in_legend=False),
+            Line(phases, switching, theme.RESPONSE, "switching function", in_legend=False),
+            Text(TAU, result.threshold, theme.GUIDE, text="threshold C", anchor=(1, 0)),
         )
 
     @property

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
-import ipywidgets as widgets
-
 from .._progress import collecting_warnings
 from ..errors import AmhfError, ModelError
 from ..figures import theme
@@ -18,7 +16,7 @@ from ..models.text import from_text, to_text
 from ..theory.optimal import optimal_envelope
 from ..theory.reduction import Reduction, reduce
 from ..waveforms.curve import PeriodicCurve
-from .core import frame, uploads
+from .core import layout, lean, uploads
 from .core.base import ExperimentWidget
 from .core.controls import offer
 from .core.frame import figures
@@ -28,6 +26,7 @@ from .phase_response import effective_series, oscillator, oscillator_notes
 from .plots.panel import Panel
 
 _OWN = "(your own)"
+_NO_EQUATIONS = "# A measured curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
 
 
 class ModelWidget(ExperimentWidget):
@@ -37,38 +36,39 @@ class ModelWidget(ExperimentWidget):
     """
 
     title = "The oscillator"
+    about = "Every other tab follows this one. Pick another from the gallery, type equations, or open a file."
     depends_on = OSCILLATOR
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        self._gallery = widgets.Dropdown(description="gallery", tooltip="A ready-made oscillator")
-        self._stimulated = widgets.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
+        self._gallery = lean.Dropdown(description="gallery", tooltip="A ready-made oscillator")
+        self._stimulated = lean.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
         units = [("none", ""), *((unit, unit) for unit in SECONDS)]
-        self._unit = widgets.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
-        self._preset = widgets.Dropdown(description="preset", tooltip="A named set of values from the file")
-        self._editor = widgets.Textarea(
-            rows=13,
+        self._unit = lean.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
+        self._preset = lean.Dropdown(description="preset", tooltip="A named set of values from the file")
+        self._editor = lean.Textarea(
+            rows=18,
             placeholder="dx/dt = y\ndy/dt = mu*(1 - x^2)*y - x\nmu = 1\nx(0) = 2",
-            tooltip="One statement a line: dx/dt = …, a = 1, x(0) = 2, f(x) = …",
-            layout={"width": "auto"},
-        ).add_class("amhf-code")
-        self._upload = widgets.FileUpload(
+            tooltip="The equations, one statement a line: dx/dt = …, a = 1, x(0) = 2, f(x) = …",
+            _dom_classes=["amhf-code"],
+        )
+        self._upload = lean.FileUpload(
             accept=uploads.ACCEPTED,
             description="Open a file",
             tooltip="An XPPAUT .ode model, a table of an effective PRC, or a saved experiment",
-            layout={"width": "auto"},
         )
-        self._options = widgets.Text(
+        self._options = lean.Text(
             description="table options",
             placeholder="column=1, phase_unit=degrees",
             tooltip="What a message about the table asks for; press Enter to read it again",
             continuous_update=False,
-            layout={"display": "none", "flex": "1 1 300px"},
+            layout={"display": "none", "width": "auto"},
         )
         self._undo = make.button("Undo", "Back to the last oscillator and text", self._go_back)
         self._file: tuple[bytes, str] = b"", ""
         self._earlier: list[tuple[str, dict[str, Any]]] = []
         self._clean = ""  # the editor's text, as long as the user has not changed it
+        self._source = _source(self.experiment.values())  # of the oscillator that the editor's text belongs to
         make.on_edit(self._gallery, self._pick)
         make.on_edit(self._stimulated, lambda name: self._change(lambda model: model.replace(stimulated=name)))
         detuning = make.detuning(lambda name: self._change(lambda model: model.replace(detuning=name)))
@@ -80,14 +80,16 @@ class ModelWidget(ExperimentWidget):
         self.watch(self.experiment, self._latest, self._remember)
         self.watch(self.experiment, OSCILLATOR, self._follow)
         self._follow()
-        self._trace, self._effective = Panel(), Panel()
-        use = make.button("Use these equations", "Read the text above", self._use_text)
+        self._trace, self._effective = Panel(1, 160), Panel(1, 160, under=True)
+        use = make.button(
+            "Use these equations", "Read the text above, and make it the oscillator if it oscillates", self._use_text
+        )
         use.button_style = "primary"
+        text = lean.VBox([self._editor, layout.row(use, self._upload, self._undo), self._options])
         return (
-            *(self._gallery, self._stimulated, detuning, self._unit, self._preset),
-            widgets.VBox([self._editor]),
-            frame.row(use, self._upload, self._undo, self._options),
-            *(self._trace, self._effective),
+            *(self._gallery, self._stimulated, self._preset),
+            layout.More(detuning, self._unit),
+            layout.row(text, layout.column(self._trace, self._effective), name="amhf-halves"),
             ParameterSliders(self),
         )
 
@@ -106,10 +108,16 @@ class ModelWidget(ExperimentWidget):
                 f"The measured curve <b>{name}</b> stands in for a model: the theory works, but nothing is simulated."
             )
         model, phases = result.model, plot_phases(result._knots)
-        trace = Line(phases / result.frequency, result.cycle(phases)[:, model._index], theme.STATE, "limit cycle")
+        trace = Line(
+            phases / result.frequency,
+            result.cycle(phases)[:, model._index],
+            theme.STATE,
+            "limit cycle",
+            in_legend=False,
+        )
         time = Axis(settings.timed("time"), (0.0, result.period))
         self._trace.show("One period", time, settings.label(model.stimulated), trace)
-        source = f"<br><span class='amhf-quiet'>Source: {escape(model.source)}</span>" if model.source else ""
+        source = f" <span class='amhf-quiet'>Source: {escape(model.source)}</span>" if model.source else ""
         period = f"{figures(result.period, 7)} {settings.time_unit}".strip()
         return f"<b>{escape(model.name or 'Your model')}</b> oscillates with period {period}.{source}"
 
@@ -155,8 +163,12 @@ class ModelWidget(ExperimentWidget):
             return settings, doubts
 
         def take(outcome: tuple[dict[str, Any], list[str]]) -> None:
-            if typed is not None or ("model" in outcome[0] and not keep_text and self._editor.value == shown):
+            if typed is not None:
                 self._clean = shown
+            if typed is not None or keep_text or self._editor.value != shown:
+                self._source = _source({"model": self.experiment.model, "curve": None} | outcome[0])
+            else:
+                self._source = None  # so that picking the same oscillator again also brings back its text
             self.experiment.update(**outcome[0])
             self.remark(*outcome[1])
 
@@ -184,13 +196,23 @@ class ModelWidget(ExperimentWidget):
             self._unit.value, self._undo.disabled = model.time_unit, not self._earlier
             self._stimulated.disabled = self._unit.disabled = not has_model
             self._preset.layout.display = None if model.presets and has_model else "none"
-            if self._editor.value == self._clean:
-                self._editor.value = self._clean = _text_for(model, self._clean)
+            before, self._source = self._source, _source(self.experiment.values())
+            if before != self._source or self._editor.value == self._clean:
+                if self._editor.value not in (self._clean, *(text for text, _ in self._earlier[-1:])):
+                    self._earlier.append((self._editor.value, self.experiment.values()))
+                    self._undo.disabled = False
+                kept = self._clean if before == self._source else ""
+                self._editor.value = self._clean = _text_for(model, kept) if has_model else _NO_EQUATIONS
+
+
+def _source(values: dict[str, Any]) -> Any:
+    """What stays the same while an oscillator is only adjusted."""
+    model = values["model"]
+    return values["curve"], model.name, model.equations, model.definitions, model.initial
 
 
 def _kind(values: dict[str, Any]) -> tuple[Any, ...]:
-    model = values["model"]
-    return values["curve"], model.name, model.equations, model.definitions, model.initial, model.stimulated
+    return _source(values), values["model"].stimulated
 
 
 def _text_for(model: Model, present: str) -> str:

@@ -17,6 +17,7 @@ from ..theory.reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve
 from ..waveforms.pieces import TAU
+from .core import layout
 from .core.base import ExperimentWidget
 from .core.frame import figures
 from .core.parameters import ParameterSliders
@@ -50,7 +51,7 @@ def oscillator_notes(settings: Settings) -> Iterable[str]:
 def effective_series(z: PeriodicCurve, measured: PeriodicCurve | None) -> list[Series]:
     """An effective PRC, over the samples of a measured one if there are any."""
     phases = plot_phases(z._pieces.x)
-    line = Line(phases, z(phases), theme.RESPONSE, "phase response")
+    line = Line(phases, z(phases), theme.RESPONSE, "phase response", in_legend=False)
     if not isinstance(measured, MeasuredCurve):
         return [line]
     size = 40 if len(measured.values) < 100 else 14
@@ -71,6 +72,7 @@ class PhaseResponseWidget(ExperimentWidget):
     """
 
     title = "Phase response"
+    about = "How far a kick (a) or a burst of the carrier (b) moves the phase. Drag the dot to a peak of z_eff."
     depends_on = (*OSCILLATOR, "measure")
     redraws_on = ("phase",)
 
@@ -78,13 +80,28 @@ class PhaseResponseWidget(ExperimentWidget):
     measure = Setting(False, flag)
 
     def build(self) -> Iterable[Any]:
-        self._prc, self._effective, self._plane, self._trace = (Panel() for _ in range(4))
+        self._prc, self._effective, self._plane, self._trace = (
+            Panel(height=182, hint="drag the dot" * (k == 0)) for k in range(4)
+        )
         cursor = self.controls.slider(
-            "phase", "phase", "The cursor; or drag a dot in any panel", 0.0, TAU, 0.01, readout_format=".2f"
+            "phase",
+            "phase",
+            "The point of the cycle that is marked in every panel; or drag the dot",
+            0.0,
+            TAU,
+            0.01,
+            readout_format=".2f",
         )
         hint = "Check the effective PRC as a laboratory would, with short bursts of the carrier"
         measure = self.controls.toggle("measure", "measure by bursts", hint)
-        return ParameterSliders(self), cursor, measure, self._prc, self._effective, self._plane, self._trace
+        return (
+            ParameterSliders(self),
+            layout.More(cursor, measure),
+            self._prc,
+            self._effective,
+            self._plane,
+            self._trace,
+        )
 
     def compute(self, settings: Settings) -> Reduction | PeriodicCurve:
         if settings.measure and settings.curve is None:
@@ -101,15 +118,17 @@ class PhaseResponseWidget(ExperimentWidget):
         states, prc = result.cycle(phases), result.prc(phases)[:, index]
         here, response = result.cycle(self.phase), result.prc(self.phase)[index]
         self._prc.show(
-            f"(a) PRC of {name}",
+            f"(a) PRC: the response to a kick on {name}",
             phase_axis(),
             "z₁",
-            Line(phases, prc, theme.RESPONSE, "phase response"),
+            Line(phases, prc, theme.RESPONSE, "phase response", in_legend=False),
             *self._cursor(response),
         )
         try:
             effective = ", " + self._draw_effective(
-                result.effective_prc, "(b) Effective PRC", _bursts(settings) if settings.measure else None
+                result.effective_prc,
+                "(b) Effective PRC: the response to a burst",
+                _bursts(settings) if settings.measure else None,
             )
         except ModelError:  # `notes` says why
             self._effective.hide()
@@ -119,14 +138,14 @@ class PhaseResponseWidget(ExperimentWidget):
             "(c) The cycle",
             settings.label(model.variables[across]),
             settings.label(model.variables[up]),
-            Line(states[:, across], states[:, up], theme.STATE, "limit cycle"),
+            Line(states[:, across], states[:, up], theme.STATE, "limit cycle", in_legend=False),
             self._dot(here[across], here[up], lambda _, x, y: self._snap(phases, states[:, [across, up]], x, y)),
         )
         self._trace.show(
             "(d) One period",
             Axis(settings.timed("time"), (0.0, result.period)),
             settings.label(name),
-            Line(phases / result.frequency, states[:, index], theme.STATE, "limit cycle"),
+            Line(phases / result.frequency, states[:, index], theme.STATE, "limit cycle", in_legend=False),
             *self._cursor(here[index], 1 / result.frequency),
         )
         second = abs(result.floquet_multipliers[1])
@@ -153,7 +172,7 @@ class PhaseResponseWidget(ExperimentWidget):
 
     @staticmethod
     def _dot(x: float, y: float, drag: Any) -> Points:
-        return Points(x, y, theme.CHOSEN, "cursor (drag it)", size=130, on_drag=drag)
+        return Points(x, y, theme.CHOSEN, "cursor", size=130, on_drag=drag, in_legend=False)
 
     def _snap(self, phases: Array, path: Array, x: float, y: float) -> None:
         self.phase = float(phases[np.argmin(np.hypot(*((path - (x, y)) / (np.ptp(path, axis=0) + 1e-300)).T))])

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks as check
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
-from ..figures.series import Area, Line, Points, outline
+from ..figures.series import Area, Line, Points, Text, outline
 from ..theory.locking import frequency_scale, locking_interval
 from ..theory.optimal import PowerCurve, Solution, pontryagin_candidates, power_curve
 from ..waveforms.stimulus import Stimulus
@@ -67,14 +67,15 @@ class PowerCurveWidget(ExperimentWidget):
     """
 
     title = "Locking interval against power"
+    about = "How wide a band each power can lock. Click a point to see its envelope, or a cross to see one that loses."
     depends_on = (*_DEPENDS_ON, "inverted_half")
 
     inverted_half = Setting(False, flag)
     rank = Setting(0, check.whole)
 
     def build(self) -> Iterable[Any]:
-        self._width = Panel(1, 270)
-        self._threshold, self._shift, self._envelope = (Panel(1 / 3, 190) for _ in range(3))
+        self._width = Panel(1, 215, hint="click a point to see its envelope")
+        self._threshold, self._shift, self._envelope = (Panel(1 / 3, 165) for _ in range(3))
         self._static: tuple[Any, list[list[Points]]] = (None, [])
         self.watch(self.experiment, "power", lambda: setattr(self, "rank", 0))
         half = self.controls.toggle("inverted_half", "show the inverted half", "Powers above 1/2 mirror those below")
@@ -102,21 +103,32 @@ class PowerCurveWidget(ExperimentWidget):
         ]
         power, peak = Axis("power ⟨ψ²⟩", (0.0, 1.0 if whole else 0.5)), result.peak
         peaks = [peak.envelope.power, 1 - peak.envelope.power][: 1 + whole]
-        arrow = Points(peaks, 1.07 * scale * peak.gain, theme.GUIDE, "maximum", marker="triangle-down", size=80)
+        arrow = Points(peaks, 1.07 * scale * peak.gain, theme.GUIDE, "maximum", "triangle-down", 80, in_legend=False)
+        peak_name = Text(peaks, 1.07 * scale * peak.gain, theme.GUIDE, text="maximum", anchor=(1.1, 0.5))
         widths, thresholds, shifts = self._static[1]
-        self._width.show("(a) Locking interval", power, settings.timed("ΔΩ", "rad/{}"), *widths, arrow, cursors[0])
+        self._width.show(
+            "(a) Locking interval: the width of the band",
+            power,
+            settings.timed("ΔΩ", "rad/{}"),
+            *widths,
+            arrow,
+            peak_name,
+            cursors[0],
+        )
         self._threshold.show("(b) Threshold", power, "C", *thresholds, cursors[1])
         self._shift.show("(c) Shift", power, "χ⁺ (rad)", *shifts, cursors[2])
         color, shape = theme.RIVAL if rank else theme.OPTIMAL, outline(chosen.envelope)
         level = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
         title = "(d) The chosen envelope"
-        self._envelope.show(title, phase_axis(), level, Area(*shape, color), Line(*shape, color, "its envelope"))
+        self._envelope.show(
+            title, phase_axis(), level, Area(*shape, color), Line(*shape, color, "its envelope", in_legend=False)
+        )
         share = f", {chosen.gain / settings.optimum.gain:.1%} of the optimum" if rank else ""
         return (
             f"At power {figures(settings.power)}: ΔΩ = <b>{figures(scale * chosen.gain)}</b> "
             f"(gain G = {figures(chosen.gain, 6)}{share}), C = {figures(chosen.threshold)}, "
             f"χ⁺ = {figures(chosen.shift)}. The maximum is G = {figures(peak.gain, 6)}, at power "
-            f"{figures(peak.envelope.power, 3)}. <span class='amhf-quiet'>Click a point to choose it.</span>"
+            f"{figures(peak.envelope.power, 3)}."
         )
 
     def notes(self, result: PowerCurve, settings: Settings) -> Iterable[str]:

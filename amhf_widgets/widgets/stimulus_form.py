@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import ipywidgets as widgets
-
 from .. import _checks as check
 from .._progress import collecting_warnings
 from ..errors import AmhfError
 from ..files.export import stimulus_bytes
 from ..models.model import SECONDS
 from . import design_steps as steps
+from .core import lean
 from .core.base import ExperimentWidget
 from .core.frame import note_html
 from .core.settings import NO_PERIOD
@@ -28,23 +27,27 @@ class StimulusForm:
 
     def __init__(self, owner: ExperimentWidget) -> None:
         self._owner = owner
-        self._format = widgets.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
-        self._rate = widgets.Text(
-            description="rate (Hz)", placeholder="automatic", tooltip="sample_rate, in samples a second"
+        self._format = lean.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
+        self._rate = lean.Text(
+            description="rate (Hz)",
+            placeholder="automatic",
+            tooltip="How many samples the instrument plays in a second",
         )
-        self._count = widgets.Text(description="periods", placeholder="automatic", tooltip="How many to write")
-        self._unit = widgets.Dropdown(
+        self._count = lean.Text(
+            description="periods", placeholder="automatic", tooltip="How many periods of the stimulus the file holds"
+        )
+        self._unit = lean.Dropdown(
             description="time unit", tooltip="One unit of the model's time", options=list(SECONDS), value="ms"
         )
         hint = "The generator's peak voltage, at which your stimulator delivers the amplitude"
-        self._volts = widgets.Text(
+        self._volts = lean.Text(
             description="volts", placeholder="the amplitude", tooltip=hint, layout={"display": "none"}
         )
         owner.controls.on_edit(self._format, self._offer_volts)
         self.fields = self._format, self._rate, self._count, self._unit, self._volts
         hint = "Samples or pulse times, for an instrument"
         self.button = owner.controls.button("Download the stimulus", hint, self._download)
-        self.notes = widgets.HTML()  # beside the button, since the widget's own messages may be out of view
+        self.notes = lean.HTML()  # beside the button, since the widget's own messages may be out of view
 
     def follow(self, time_unit: str | None) -> None:
         """For a new design. A model's own time unit leaves none to choose."""

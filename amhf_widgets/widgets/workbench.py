@@ -15,6 +15,7 @@ from .design import DesignWidget
 from .ensemble import EnsembleWidget
 from .envelope import EnvelopeWidget
 from .experiment import Experiment
+from .locking import LockingWidget
 from .model import ModelWidget
 from .phase_response import PhaseResponseWidget
 from .power_curve import PowerCurveWidget
@@ -28,6 +29,7 @@ _TABS: dict[str, type[ExperimentWidget]] = {
     "Ensemble": EnsembleWidget,
     "Carrier": CarrierWidget,
     "Design": DesignWidget,
+    "Locking": LockingWidget,  # shown first by the style sheet
 }
 
 
@@ -42,9 +44,6 @@ class Workbench(Displayed, Watching, widgets.Tab):
         self.observe(self._wake, "selected_index")
         self.selected_index = selected
         self._wake()
-        for child in self.children:
-            for panel in child.panels if child is not self.current else ():
-                panel.hide()
 
     @property
     def current(self) -> ExperimentWidget:
@@ -70,7 +69,7 @@ class Workbench(Displayed, Watching, widgets.Tab):
 
     def _wake(self, _: Any = None) -> None:
         for child in self.children:
-            child._refresher.set_visible(child is self.current)
+            child._set_visible(child is self.current)
 
     def _in_view(self) -> ExperimentWidget:
         return self.current

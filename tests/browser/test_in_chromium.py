@@ -1,5 +1,4 @@
 import json
-import re
 import secrets
 import sys
 
@@ -18,14 +17,6 @@ def dots(panel, mark):
     return panel.locator("g:has(> g.object_grp)").nth(mark).locator("g.object_grp path")
 
 
-def download(widget, label, folder):
-    with widget.page.expect_download() as event:
-        widget.press(label)
-    path = folder / event.value.suggested_filename
-    event.value.save_as(path)
-    return path
-
-
 def test_run_all_and_move_a_control_in_each_figure(lab):
     with lab.open("paper.ipynb") as notebook:
         notebook.run_all()
@@ -39,6 +30,7 @@ def test_run_all_and_move_a_control_in_each_figure(lab):
             with widget.redrawn():
                 widget.slide(label, 15)
         ensemble = notebook.widget("An ensemble")
+        ensemble.more()
         with ensemble.redrawn():
             ensemble.type("seed", "3")
         expect(notebook.page.locator(".amhf-error, .amhf-stale")).to_have_count(0)
@@ -104,6 +96,7 @@ def test_cancel_zoom_and_play(lab):
     with lab.run(f"w = amhf.EnsembleWidget({SMALL}); w") as notebook:
         widget = notebook.widget("An ensemble")
         before = widget.marks()
+        widget.more()
         widget.type("oscillators", "1e5")
         expect(widget.box.locator(".amhf-panels").first).to_have_css("opacity", "0.35")
         widget.press("Cancel")
@@ -117,9 +110,9 @@ def test_cancel_zoom_and_play(lab):
         with widget.redrawn():
             widget.press("Zoom to the carrier")
         expect(widget.panel("(e)")).not_to_contain_text("ripple left out")
-        widget.box.locator(".widget-play button").first.click()
-        expect(widget.panel("(i)")).not_to_contain_text("at period 40")
-        expect(widget.panel("(i)")).to_contain_text("at period 40")
+        widget.tab("Watch them")
+        expect(widget.box).to_contain_text("period 40, stimulus on")
+        expect(widget.box.locator("canvas.amhf-film")).to_have_count(4)
         assert notebook.errors == []
 
 
@@ -133,7 +126,7 @@ def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
         with model.redrawn():
             model.press("Use these equations")
         expect(model.box).to_contain_text("period 6.663287")
-        saved = download(model, "Experiment", tmp_path)
+        saved = model.download("Experiment", tmp_path)
         with model.redrawn():
             model.control("gallery").locator("select").select_option("Hodgkin–Huxley")
         model.upload(saved)
@@ -144,7 +137,7 @@ def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
         expect(carrier.box).to_contain_text("against the cosine")
         notebook.settle()
         with carrier.redrawn():
-            carrier.drag(carrier.panel("draw here").locator(".bqplot"), 90, -25, start=0.4)
+            carrier.drag(carrier.panel("drawn").locator(".bqplot"), 90, -25, start=0.4)
         assert notebook.python("print(w.experiment.drawing is None)") == "False"
 
         page.get_by_role("tab", name="Design").click()
@@ -155,8 +148,9 @@ def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
             design.drag(design.panel("(a)").locator(".bqplot"), 200, start=0.45)
         design.press("Verify")
         expect(design.box).to_contain_text("✓ Verified")
+        design.tab("Waveform and file")
         design.control("file").locator("select").select_option("WAV")
-        _, samples = wavfile.read(download(design, "Download the stimulus", tmp_path))
+        _, samples = wavfile.read(design.download("Download the stimulus", tmp_path))
         assert samples.any()
         assert samples.sum(dtype=int) == 0
         starts = {
@@ -167,8 +161,8 @@ def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
             "Python": b"import amhf",
         }
         for label, start in starts.items():
-            assert download(design, label, tmp_path).read_bytes().startswith(start)
-        assert amhf.Experiment.load(download(design, "Experiment", tmp_path)).band is not None
+            assert design.download(label, tmp_path).read_bytes().startswith(start)
+        assert amhf.Experiment.load(design.download("Experiment", tmp_path)).band is not None
         assert notebook.errors == []
 
 
@@ -221,15 +215,14 @@ def test_downloads_work_with_another_anywidget_and_in_a_slow_page_after_reloadin
     older = "import anywidget; anywidget.AnyWidget._model_module_version.default_value = '~0.9.*'"
     with lab.run(older, "amhf.EnvelopeWidget()") as notebook:
         widget = notebook.widget("a rival")
-        assert download(widget, "Python", tmp_path).read_text().startswith("import amhf")
+        assert widget.download("Python", tmp_path).read_text().startswith("import amhf")
         notebook.command("docmanager:save")
         # anywidget gives a script two seconds to load. Here they have always passed.
         notebook.page.add_init_script("AbortSignal.timeout = (real => () => real(0))(AbortSignal.timeout)")
         notebook.page.reload()
         expect(widget.box).to_contain_text("71.5%")
         expect(widget.box.locator(".amhf-failure")).to_be_hidden()
-        expect(widget.box.locator("> :first-child")).to_have_attribute("style", re.compile("display: none"))
-        assert download(widget, "Python", tmp_path).read_text().startswith("import amhf")
+        assert widget.download("Python", tmp_path).read_text().startswith("import amhf")
 
 
 OVERFLOW = """() => [...document.querySelectorAll('.amhf .bqplot')].flatMap(figure => {
@@ -242,16 +235,26 @@ OVERFLOW = """() => [...document.querySelectorAll('.amhf .bqplot')].flatMap(figu
         && a.top >= frame.top - 1 && a.bottom <= frame.bottom + 1;
     return texts.filter(([, a], i) => !inside(a) || texts.some(([, b], j) => i != j && touch(a, b)))
         .map(([name]) => name);
-}).concat([...document.querySelectorAll('.amhf, .amhf .widget-label')]
+}).concat([...document.querySelectorAll('.amhf, .amhf .widget-label, .amhf .widget-readout')]
     .filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.innerText.slice(0, 30)))"""
 
 
 @pytest.mark.parametrize(("width", "model"), [(700, "hodgkin_huxley"), (1400, "fitzhugh_nagumo")])
 def test_no_text_is_clipped_or_overlaps(lab, width, model):
-    names = ["Model", "PhaseResponse", "PowerCurve", "Envelope", "ArnoldTongue", "Ensemble", "Carrier", "Design"]
+    names = [
+        "Locking",
+        "Model",
+        "PhaseResponse",
+        "PowerCurve",
+        "Envelope",
+        "ArnoldTongue",
+        "Ensemble",
+        "Carrier",
+        "Design",
+    ]
     cells = [f"amhf.{name}Widget(e)" for name in names]
     with lab.run(f"e = {SMALL}; e.model = amhf.models.{model}()", *cells, width=width, height=9000) as notebook:
-        expect(notebook.page.locator(".amhf .bqplot .axislabel").last).to_have_text("force")
+        expect(notebook.page.locator(".amhf .bqplot .axislabel").last).to_contain_text("time")
         notebook.page.wait_for_timeout(1000)
         assert notebook.page.evaluate(OVERFLOW) == []
         assert notebook.errors == []
@@ -270,7 +273,7 @@ def test_the_workbench_runs_under_voila(lab, tmp_path):
         notebook.settle()
         with widget.redrawn():
             widget.slide("power ⟨ψ²⟩", 20)
-        assert download(widget, "PDF", tmp_path).read_bytes().startswith(b"%PDF")
+        assert widget.download("PDF", tmp_path).read_bytes().startswith(b"%PDF")
         page.get_by_role("tab", name="Model").click()
         model = notebook.widget("The oscillator")
         refuse_too_much_then_open_a_model(model, tmp_path)

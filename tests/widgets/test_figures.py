@@ -103,7 +103,41 @@ def test_the_papers_ensemble():
         assert not run.slipped[depth > 0].any()
         assert run.locked[depth > 0].mean() > 0.85
     widget.moment = 0
-    np.testing.assert_array_equal(widget.panels[-1].figure.marks[1].x, runs[3].states[0, :, 0])
+    states = next(plot for plot in widget._plots() if plot.title == "(j) States in (d), at period 0")
+    np.testing.assert_array_equal(states.drawn()[1].x, runs[3].states[0, :, 0])
+
+
+def test_the_raster_marks_the_true_peaks_in_order_of_frequency():
+    widget = amhf.EnsembleWidget(small(coupling=0), moment=7)
+    run = widget.result[2]
+    dots = next(plot for plot in widget._plots() if plot.title.startswith("(k)")).drawn()[-2]
+    np.testing.assert_array_equal(dots.y, np.linspace(-0.002, 0.001, 16))
+    for time, state, value in zip(dots.x, run.states[7], run.values, strict=True):
+        own = amhf.simulate(run.model, run.stimulus, 1, initial=state, parameters={"I": value}, samples_per_period=500)
+        assert abs((own.mean_field.argmax() / 500 - time + 0.5) % 1 - 0.5) < 0.035
+
+
+def test_the_optimum_can_be_hidden_from_screen_and_print(tmp_path):
+    widget = amhf.EnvelopeWidget(show_optimum=False)
+    assert "optimal" not in widget.save_data(tmp_path / "data.csv").read_text(encoding="utf-8")
+    assert [panel.title[:3] for panel in widget.panels if panel.series] == ["(b)", "(d)"]
+    assert "71.5%" in text(widget)
+    control(widget, "show the optimum").value = True
+    assert all(panel.series for panel in widget.panels)
+    assert series(widget, "optimal") is not None
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_the_words_on_the_tongues_are_true_where_they_stand(inverted):
+    widget = amhf.ArnoldTongueWidget(
+        curve=amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc, invert_rival=inverted
+    )
+    tongues, words = widget.result, [item for item in widget.panels[0].series if hasattr(item, "text")]
+    assert len(words) >= 3
+    for word in words:
+        inside = [low < word.x < high for tongue in tongues for low, high in tongue.theory(np.array([word.y]))]
+        both = word.text == "both lock"
+        assert inside == [both or word.text.startswith(name) for name in ("optimal", "two pulses")], word.text
 
 
 def test_the_zoom_reaches_single_carrier_cycles():

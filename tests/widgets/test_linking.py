@@ -13,7 +13,7 @@ from ipywidgets.widgets.widget import _instances
 import amhf_widgets as amhf
 from amhf_widgets._progress import checkpoint, task
 from amhf_widgets.widgets import ExperimentWidget, Line, Panel
-from amhf_widgets.widgets.core import settings
+from amhf_widgets.widgets.core import lean, settings
 
 
 class Probe(ExperimentWidget):
@@ -96,6 +96,44 @@ def test_an_error_shows_and_the_last_good_figure_stays():
     assert "amhf-error" not in text(widget)
 
 
+def test_an_old_error_goes_while_the_next_result_is_computed():
+    async def scenario():
+        probe = Probe(power=0)
+        probe.gate.set()
+        await until(lambda: "amhf-error" in text(probe))
+        probe.gate.clear()
+        probe.experiment.power = 0.5
+        await until(lambda: 0.5 in probe.started)
+        assert "amhf-error" not in text(probe)
+        probe.close()
+
+    asyncio.run(scenario())
+
+
+def test_the_reset_button_restores_the_widgets_own_settings_too():
+    widget = amhf.PhaseResponseWidget(model=amhf.models.van_der_pol(), phase=1.0)
+    widget.phase = 2.0
+    control(widget, "Reset").click()
+    assert (widget.phase, widget.result.model) == (1.0, amhf.models.van_der_pol())
+
+
+def test_the_workbench_keeps_the_indices_of_its_tabs_and_explains_each():
+    bench = amhf.Workbench()
+    assert " ".join(bench.titles) == "Model Response Power Envelope Tongues Ensemble Carrier Design Locking"
+    assert isinstance(bench.current, amhf.ModelWidget)
+    assert all(tab.about.count(".") >= 2 for tab in bench.children)
+
+
+def test_a_control_opens_its_layout_only_when_that_is_used():
+    before = len(_instances)
+    button = lean.Button()
+    assert len(_instances) == before + 1
+    assert "layout" not in button.get_state()
+    button.layout.width, button.style = "5px", {"font_weight": "bold"}
+    assert button.get_state()["layout"] == f"IPY_MODEL_{button.layout.model_id}"
+    assert button.get_state()["style"] == f"IPY_MODEL_{button.style.model_id}"
+
+
 def test_a_refused_entry_is_explained_and_put_back():
     widget = amhf.ArnoldTongueWidget()
     control(widget, "ratio ω/Ω").value = 0
@@ -155,9 +193,9 @@ def test_a_hundred_widgets_leave_nothing_behind():
         gc.collect()
         widgets, threads, made = set(_instances), set(threading.enumerate()), []
         for index in range(100):
-            widget = [*WIDGETS, amhf.Workbench][index % 9](experiment)
+            widget = [*WIDGETS, amhf.Workbench][index % 10](experiment)
             await asyncio.sleep(0)
-            if index < 9:
+            if index < 10:
                 assert widget.result is not None
                 experiment.model = amhf.models.van_der_pol() if index % 2 else amhf.models.fitzhugh_nagumo()
             made.append(weakref.ref(widget))
@@ -173,7 +211,7 @@ def test_a_hundred_widgets_leave_nothing_behind():
 
 
 @pytest.mark.parametrize("kind", WIDGETS)
-def test_every_control_has_a_tooltip_and_reset_restores_the_paper(kind):
+def test_every_control_has_a_tooltip_and_reset_goes_back(kind):
     widget = kind(small(model=amhf.models.van_der_pol(), power=0.4), layout={"width": "600px"})
     inputs = (ipywidgets.ValueWidget, ipywidgets.Button)
     controls = [
@@ -181,7 +219,11 @@ def test_every_control_has_a_tooltip_and_reset_restores_the_paper(kind):
     ]
     assert controls
     assert all(part.tooltip for part in controls)
-    control(widget, "Reset to the paper").click()
+    made = widget.experiment.values()
+    widget.experiment.update(model=amhf.models.stuart_landau(), power=0.1)
+    control(widget, "Reset").click()
+    assert widget.experiment.values() == made
+    widget.reset()
     assert widget.experiment.values() == amhf.Experiment().values()
 
 

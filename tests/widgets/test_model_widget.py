@@ -62,6 +62,29 @@ def test_the_gallery_replaces_the_text_and_undo_brings_it_back(widget):
     assert (editor(widget).value, widget.experiment.values()) == ("half typed", amhf.Experiment().values())
 
 
+def test_the_editor_follows_a_change_of_source_and_undo_keeps_what_was_typed(widget):
+    for name in ("Morris–Lecar, class I", "Morris–Lecar, class II"):
+        control(widget, "gallery").value = name
+        assert editor(widget).value.startswith(f"# {name}\n")
+    editor(widget).value = "half typed"
+    widget.experiment.model = amhf.models.van_der_pol()
+    assert editor(widget).value == amhf.models.to_text(amhf.models.van_der_pol())
+    widget.experiment.curve = amhf.PeriodicCurve.from_samples([0, 1, 0, -1])
+    assert "has no equations" in editor(widget).value
+    for expected in ("van der Pol", "half typed"):
+        control(widget, "Undo").click()
+        assert expected in editor(widget).value
+
+
+def test_opening_the_same_file_again_loses_no_text(widget):
+    for typed in ("first", "second"):
+        editor(widget).value = typed
+        upload(widget, "cell.ode", b"x'=y\ny'=mu*(1-x^2)*y-x\npar mu=3\ninit x=2\n")
+        assert "mu = 3" in editor(widget).value
+    control(widget, "Undo").click()
+    assert editor(widget).value == "second"
+
+
 def test_a_variable_that_locks_nothing_is_explained(widget):
     control(widget, "stimulate").value = "w"
     assert widget.result.model.stimulated == "w"
@@ -137,7 +160,7 @@ def test_a_reset_anywhere_can_be_undone(widget, undo):
     use(widget, TYPED)
     control(widget, "mu").value = 1.5
     before = widget.experiment.values()
-    control(other, "Reset to the paper").click()
+    control(other, "Reset").click()
     assert "FitzHugh" in editor(widget).value
     control(widget if undo == "Undo" else other, undo).click()
     assert widget.experiment.values() == before

@@ -15,10 +15,11 @@ from ...figures import static
 from ...figures.plot import Plot
 from ...files import experiments
 from ..experiment import Experiment
-from ..plots.legend import legend_html
+from ..plots import markup
 from ..plots.panel import Panel
+from ..plots.player import Player
 from ..plots.table import table
-from . import frame, script, uploads
+from . import frame, layout, lean, script, uploads
 from .browser import Browser, failure_notice
 from .controls import Controls
 from .display import Displayed
@@ -28,6 +29,14 @@ from .refresh import Refresher
 from .settings import NO_PERIOD, Settings
 
 _PICTURES = ("png", "svg", "pdf")
+_DOWNLOADS = {
+    "png": ("PNG", "The figure, for slides"),
+    "svg": ("SVG", "The figure, to edit"),
+    "pdf": ("PDF", "The figure, for print"),
+    "csv": ("CSV", "The plotted data"),
+    "py": ("Python", "Code that reproduces this view"),
+    "json": ("Experiment", "Every setting, to open in the model widget"),
+}
 
 
 def experiment_for(widget: widgets.Widget, experiment: Experiment | None, options: dict[str, Any]) -> Experiment:
@@ -55,6 +64,8 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
     _dom_classes: tuple[str, ...]
 
     title: ClassVar[str] = ""
+    about: ClassVar[str] = ""
+    """What it shows and what to try, for the workbench, where no notebook explains it."""
     depends_on: ClassVar[tuple[str, ...]] = ()
     """Settings of the experiment, or traits of the widget, whose change calls for a new `compute`."""
     redraws_on: ClassVar[tuple[str, ...]] = ()
@@ -72,7 +83,7 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         self._refresher = Refresher(self._snapshot, self.compute, self._present, self._show_state)
         self._errand = Errand(self.attempt, self._show_state)
         self._refusal = self._remarks = self._notes = ""
-        self.controls = Controls(self)
+        self.controls, self._visible, self._as_made = Controls(self), True, self._state()
         self._assemble(list(self.build()))
         for name in self.depends_on:
             self.watch(self if self.has_trait(name) else self.experiment, name, self.refresh)
@@ -124,11 +135,8 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
 
     def reset(self) -> None:
         """Back to the paper, for this widget and all that share its experiment."""
-        with self.hold_trait_notifications():
-            for name in self._own_settings:
-                setattr(self, name, self.trait_defaults(name))
         self.experiment.reset()
-        self.refresh()
+        self._restore({}, {name: self.trait_defaults(name) for name in self._own_settings})
 
     def refresh(self) -> None:
         """Bring the figure up to date, in the background."""
@@ -175,50 +183,87 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
     # The frame.
 
     def _assemble(self, built: list[Any]) -> None:
-        button = self.controls.button
-        self.panels = [item for item in built if isinstance(item, Panel)]
-        self._browser = Browser(self, built, lambda name, size: self.attempt(lambda: uploads.refuse(name, size)))
-        self._messages, self._summary = widgets.HTML(), widgets.HTML()
-        self._summary.add_class("amhf-summary")
-        self._legend = widgets.HTML().add_class("amhf-legend")
-        self._progress = widgets.FloatProgress(max=1.0, tooltip="Progress", layout={"width": "130px"})
-        busy = frame.row(self._progress, button("Cancel", "Stop computing", self._cancel))
-        self._resume = button("Compute", "Bring the figure up to date", self.refresh)
-        heading = widgets.HTML(html.escape(self.title), layout={"flex": "1"}).add_class("amhf-title")
+        button, parts = self.controls.button, list(layout.nested(built))
+        self.panels = [part for part in parts if isinstance(part, Panel)]
+        self._players = [part for part in parts if isinstance(part, Player)]
+        self._tabs = [part for part in parts if isinstance(part, layout.Tabs)]
+        self._browser = Browser(self, parts, _DOWNLOADS, self._heard)
+        self._messages, self._summary = lean.HTML(_dom_classes=["amhf-messages"]), frame.summary()
+        self._progress = lean.FloatProgress(max=1.0, tooltip="How much is computed")
+        self._resume = button("Compute", "Bring the figure up to date", self.refresh).add_class("amhf-resume")
         self._unreset = button("Undo the reset", "Bring back the model and settings from before", self._undo_reset)
-        self._unreset.layout.display = "none"
-        exports = [
-            button(kind.upper(), f"Download the figure as {kind.upper()}", self._downloader(kind)) for kind in _PICTURES
+        about = f' <span class="amhf-about">{markup.rich(self.about)}</span>' if self.about else ""
+        bar = [
+            lean.HTML(f"<b>{html.escape(self.title)}</b>{about}", _dom_classes=["amhf-title"]),
+            layout.row(self._progress, button("Cancel", "Stop computing", self._cancel), name="amhf-busy"),
+            self._resume,
+            self._unreset.add_class("amhf-unreset"),
         ]
-        exports += [
-            button("CSV", "Download the plotted data", self._downloader("csv")),
-            button("Python", "Download Python that reproduces this view", self._downloader("py")),
-            button("Experiment", "Download every setting, to open again in the model tab", self._download_experiment),
-        ]
-        label = widgets.HTML("Download", layout={"margin": "auto 2px auto auto"}).add_class("amhf-quiet")
-        self.children = [
-            self._browser,
-            *failure_notice(),
-            frame.row(heading, self._resume, busy.add_class("amhf-busy")),
-            *frame.body(built, self._messages, self._legend, self._summary),
-            frame.row(
-                button("Reset to the paper", "Restore the paper's model and settings", self._reset_by_hand),
-                self._unreset,
-                label,
-                *exports,
-            ),
-        ]
-        self.add_class("amhf")
+        if any(isinstance(part, layout.More) for part in parts):
+            self._more = button("More settings", "Show or hide the settings that are seldom needed", self._toggle_more)
+            bar.append(self._more)
+        bar.append(button("Reset", "Go back to the model and settings that this widget was made with", self._go_back))
+        body = layout.body(built, self._messages, self._summary)
+        self._legends = [part for part in layout.nested(body) if isinstance(part, layout.Legend)]
+        self.children = [layout.row(*bar, self._browser, name="amhf-bar"), *failure_notice(), *body]
+        self._flag(amhf=True)
+        for tabs in self._tabs:
+            self.watch(tabs, "selected_index", self._show_pages)
+        self._show_pages()
 
-    def _reset_by_hand(self) -> None:
-        before = self.experiment.values()
-        self.reset()
-        if before != self.experiment.values():
-            self._before_reset, self._unreset.layout.display = before, None
+    def _flag(self, **flags: bool) -> None:
+        """Set classes for the style sheet, in one message."""
+        named = {name.replace("_", "-"): present for name, present in flags.items()}
+        kept = [name for name in self._dom_classes if named.get(name, True)]
+        self._dom_classes = tuple(dict.fromkeys([*kept, *(name for name, present in named.items() if present)]))
+
+    def _toggle_more(self) -> None:
+        opening = "amhf-open" not in self._dom_classes
+        self._more.description = "Fewer settings" if opening else "More settings"
+        self._flag(amhf_open=opening)
+
+    def _set_visible(self, visible: bool) -> None:
+        """A widget in a hidden tab does no work and keeps no figure."""
+        self._visible = visible
+        self._refresher.set_visible(visible)
+        self._show_pages()
+
+    def _show_pages(self) -> None:
+        hidden = {part for tabs in self._tabs for part in tabs.hidden()}
+        for part in (*self.panels, *self._players):
+            part.set_visible(self._visible and part not in hidden)
+
+    def _heard(self, event: dict[str, Any]) -> None:
+        if "panel" in event:
+            self.attempt(lambda: next(p for p in self.panels if p.model_id == event["panel"]).handle(event))
+        elif "download" in event:
+            self.attempt(lambda: self._download(event["download"]))
+        else:
+            self.attempt(lambda: uploads.refuse(event["name"], event["size"]))
+
+    def _state(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The experiment's settings, and the widget's own."""
+        return self.experiment.values(), {name: getattr(self, name) for name in self._own_settings}
+
+    def _restore(self, shared: dict[str, Any], own: dict[str, Any]) -> None:
+        self.experiment.update(**shared)  # first, since a change in it may set some of the widget's own traits
+        with self.hold_trait_notifications():
+            for name, value in own.items():
+                setattr(self, name, value)
+        for panel in self.panels:
+            panel.zoom()
+        self.refresh()
+
+    def _go_back(self) -> None:
+        before = self._state()
+        self._restore(*self._as_made)
+        if before[0] != self.experiment.values():
+            self._before_reset = before
+            self._flag(amhf_was_reset=True)
 
     def _undo_reset(self) -> None:
-        self._unreset.layout.display = "none"
-        self.experiment.update(**self._before_reset)
+        self._flag(amhf_was_reset=False)
+        self._restore(*self._before_reset)
 
     def _cancel(self) -> None:
         self._errand.finish()
@@ -229,16 +274,13 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         named = (name for name in (*self.depends_on, *self.redraws_on) if self.has_trait(name))
         return list(dict.fromkeys([*named, *self.traits(setting=True)]))
 
-    def _downloader(self, kind: str) -> Callable[[], None]:
-        def download() -> None:
-            if kind != "py" and not self._refresher.is_current:
-                raise AmhfError("The figure is out of date. Download it once it has been computed.")
+    def _download(self, kind: str) -> None:
+        if kind == "json":
+            self.download("experiment.json", experiments.encode(self.experiment.values()))
+        elif kind == "py" or self._refresher.is_current:
             self.download(f"{type(self).__name__.removesuffix('Widget')}.{kind}", self._export(kind))
-
-        return download
-
-    def _download_experiment(self) -> None:
-        self.download("experiment.json", experiments.encode(self.experiment.values()))
+        else:
+            raise AmhfError("The figure is out of date. Download it once it has been computed.")
 
     def _export(self, kind: str, dpi: int = 300) -> bytes:
         if kind == "py":
@@ -247,15 +289,17 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         return table(self._plots()) if kind == "csv" else static.picture(self._plots(), kind, dpi)
 
     def _plots(self) -> list[Plot]:
-        return [panel.plot for panel in self.panels if panel.plot]
+        stills = {panel: plot for player in self._players for panel, plot in player.stills().items()}
+        return [stills.get(panel, panel.plot) for panel in self.panels if panel.plot]
 
     def _snapshot(self) -> Settings:
-        own = {name: getattr(self, name) for name in self._own_settings}
-        return Settings(self.experiment.values() | own, self.experiment._memo)
+        shared, own = self._state()
+        return Settings(shared | own, self.experiment._memo)
 
     def _present(self, result: Any, settings: Settings) -> None:
         self._summary.value = self.draw(result, settings) or ""
-        self._legend.value = legend_html(series for panel in self.panels for series in panel.drawn())
+        for legend in self._legends:
+            legend.refresh()
         assumed = [NO_PERIOD] if settings.lacks_period and "amplitude" in self.depends_on else []
         assumed += getattr(settings.curve, "warnings", ()) if "curve" in self.depends_on else ()
         self._notes = "".join(map(frame.note_html, dict.fromkeys([*assumed, *self.notes(result, settings)])))
@@ -264,17 +308,14 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         if self.comm is None:
             return
         state = self._refresher
-        errors = [self._refusal, frame.plain_words(state.error) if state.error else ""]
-        messages = [frame.note_html(text, error=True) for text in dict.fromkeys(errors) if text]
+        running = state.is_busy or self._errand.is_busy
+        failure = frame.plain_words(state.error) if state.error and not (running or state.stopped) else ""
+        messages = [frame.note_html(text, error=True) for text in dict.fromkeys([self._refusal, failure]) if text]
         if state.stopped:
             messages.append(frame.note_html("Cancelled, so the figure is out of date."))
         self._messages.value = "".join(messages) + self._remarks + ("" if state.error or state.stopped else self._notes)
-        self._resume.layout.display = None if state.stopped else "none"
         self._progress.value = self._errand.progress or state.progress
-        # One message for both, since this is sent twice for every move of a slider.
-        flags = {"amhf-running": state.is_busy or self._errand.is_busy, "amhf-stale": not state.is_current}
-        kept = [name for name in self._dom_classes if name not in flags]
-        self._dom_classes = (*kept, *(name for name, present in flags.items() if present))
+        self._flag(amhf_running=running, amhf_stale=not state.is_current, amhf_stopped=state.stopped)
 
     def _in_view(self) -> "ExperimentWidget":
         return self

@@ -1,8 +1,8 @@
-"""The little that runs in the page: the style sheet, downloads, and the guard on what is sent to the kernel."""
+"""What runs in the page: the style sheet, the download menu, the pointer over panels, and the guard on uploads."""
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -11,93 +11,73 @@ import anywidget
 import ipywidgets as widgets
 import traitlets
 
-from . import frame
+from . import frame, lean
 
-_CSS = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
 LARGEST_UPLOAD = 10_000_000
 """Bytes. The server drops the connection at a message of 10 MiB, and this leaves room for the message's own fields."""
 
-# anywidget asks the page for its own minor release, which a hub's server often lacks. These all run our script alike.
+# anywidget asks the page for its own minor release, which a hub's server often lacks. These all run our scripts alike.
 _RELEASES = re.sub(r"^~0\.(9|10|11)\..*", ">=0.9 <0.12", anywidget.AnyWidget._model_module_version.default_value)
 
 # The page decides, by whether it has put its sign of a failed widget in the place of `Browser`. So there is no
 # waiting for an answer that may only be slow, and each page that shows the widget is told the truth about itself.
 _FAILURE_STYLE = """
-.amhf > .amhf-failure, .amhf > :first-child:has(> .jupyter-widgets-error-widget) { display: none; }
-.amhf > :first-child:has(> .jupyter-widgets-error-widget) + .amhf-failure { display: block; }
+.amhf > .amhf-failure, :is(.amhf-bar, .amhf-player) > :has(> .jupyter-widgets-error-widget) { display: none; }
+.amhf > .amhf-bar:has(.jupyter-widgets-error-widget) + .amhf-failure { display: block; }
 .amhf > .amhf-failure { border-left: 3px solid var(--jp-error-color1); padding: 3px 10px; }
 """
 
 
-class Browser(anywidget.AnyWidget):
-    """An unseen widget that brings the style sheet, hands files to the browser, and holds back what is too large.
+def source(*patterns: str) -> str:
+    """The text of the scripts or style sheets that these patterns find in the widgets' folder."""
+    paths = (path for pattern in patterns for path in sorted(Path(__file__).parents[1].glob(pattern)))
+    return "\n".join(path.read_text(encoding="utf-8") for path in paths)
 
-    The bytes travel with the widget's messages, so a download works on Binder and under Voilà as well. Uploads are
-    ipywidgets' own, so that they still work in a page that cannot run this.
 
-    `on_refusal` is called with the name and size of a file that was not sent. Pasted text has no name.
+_CSS = source("core/*.css")
+
+
+class Script(lean.Lean, anywidget.AnyWidget):
+    """A script in the page that works for another widget, its `owner`.
+
+    anywidget drops every message to a widget whose script took over two seconds to load, as in a busy page. So all
+    that the kernel sends later goes to the owner.
     """
 
     _model_module_version = traitlets.Unicode(_RELEASES).tag(sync=True)
     _view_module_version = traitlets.Unicode(_RELEASES).tag(sync=True)
-    limit = traitlets.Int(LARGEST_UPLOAD).tag(sync=True)
     owner = traitlets.Unicode().tag(sync=True)
-    uploads = traitlets.List(traitlets.Unicode()).tag(sync=True)
 
-    _css = _CSS
-    _esm = """
-    export default {
-      async initialize({ model }) {
-        const owner = await model.widget_manager.get_model(model.get("owner"));
-        owner.on("msg:custom", ({ download }, buffers) => {
-          if (!download) return;
-          const link = document.createElement("a");
-          link.href = URL.createObjectURL(new Blob(buffers));
-          link.download = download;
-          link.click();
-          setTimeout(() => URL.revokeObjectURL(link.href), 60000);
-        });
-      },
-      render({ model, el }) {
-        el.style.display = "none";
-        const hold = (event, name, size) => {
-          if (size <= model.get("limit")) return;
-          event.preventDefault();
-          event.stopImmediatePropagation();
-          model.send({ name, size });
-        };
-        const chosen = (event) => {
-          const files = [...event.target.files];
-          hold(event, files.map((file) => file.name).join(", "), files.reduce((sum, file) => sum + file.size, 0));
-        };
-        const inside = (event, selector) => event.target.closest?.(selector) && el.parentNode?.contains(event.target);
-        const clicked = async (event) => {
-          if (!inside(event, ".widget-upload")) return;
-          // An upload's input is not in the document, so only its view can lead to it.
-          for (const id of model.get("uploads")) {
-            const { views } = await model.widget_manager.get_model(id);
-            for (const view of Object.values(views)) (await view).fileInput.addEventListener("change", chosen, true);
-          }
-        };
-        const pasted = (event) => {
-          if (!inside(event, "input, textarea")) return;
-          const text = event.target.value + event.clipboardData.getData("text");
-          hold(event, "", new Blob([JSON.stringify(text)]).size);
-        };
-        const listening = new AbortController();
-        document.addEventListener("click", clicked, { capture: true, signal: listening.signal });
-        document.addEventListener("paste", pasted, { capture: true, signal: listening.signal });
-        return () => listening.abort();
-      },
-    };
+
+class Browser(Script):
+    """The download menu, which also brings the style sheet, follows the pointer, and holds back what is too large.
+
+    The bytes travel with the widget's messages, so a download works on Binder and under Voilà as well. Uploads are
+    ipywidgets' own, so that they still work in a page that cannot run this.
+
+    `on_event` is called with what the page reports: a `download` that was chosen from `menu`, what the pointer did in
+    a `panel`, or the `name` and `size` of a file that was not sent. Pasted text has no name.
     """
 
-    def __init__(self, owner: widgets.Widget, parts: Iterable[Any], on_refusal: Callable[[str, int], Any]) -> None:
-        uploads = [part.model_id for part in frame.nested(parts) if isinstance(part, widgets.FileUpload)]
-        super().__init__(owner=owner.model_id, uploads=uploads)
-        # anywidget drops every message to a widget whose script took over two seconds to load, as in a busy page.
+    limit = traitlets.Int(LARGEST_UPLOAD).tag(sync=True)
+    uploads = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    downloads: Any = traitlets.List().tag(sync=True)
+
+    _css = _CSS
+    _esm = source("plots/pointer.js", "core/browser.js")
+
+    def __init__(
+        self,
+        owner: widgets.Widget,
+        parts: Iterable[Any],
+        menu: Mapping[str, tuple[str, str]],
+        on_event: Callable[[dict[str, Any]], Any],
+    ) -> None:
+        uploads = [part.model_id for part in parts if isinstance(part, widgets.FileUpload)]
+        downloads = [(kind, *words) for kind, words in menu.items()]
+        super().__init__(owner=owner.model_id, uploads=uploads, downloads=downloads)
         self._send_to_page = owner.send
-        self.on_msg(lambda _, content, __: on_refusal(content["name"], content["size"]))
+        self.on_msg(lambda _, content, __: on_event(content))
 
     def download(self, name: str, content: bytes) -> None:
         """Save `content` in the user's download folder."""
@@ -105,15 +85,15 @@ class Browser(anywidget.AnyWidget):
 
 
 def failure_notice() -> list[widgets.HTML]:
-    """To stand right after a `Browser`, and be seen only if the page cannot run it. Scripts and exports get none."""
+    """To stand right after the row that holds a `Browser`, and be seen only if the page cannot run that."""
     if frame.is_unattended() and "VOILA_BASE_URL" not in os.environ:
         return []
     text = (
-        f"The download buttons do nothing here, because this page lacks anywidget {anywidget.__version__}, which the "
-        f"kernel has. Run “pip install anywidget=={anywidget.__version__}” in the environment that Jupyter itself runs "
-        "from (on a hub, ask its administrator), restart Jupyter and reload the page. Until then, write files from a "
-        "notebook with savefig, save_data, experiment.save or amhf.save_stimulus, and open no file over "
+        f"Downloads, zooming and playing are missing here, because this page lacks anywidget {anywidget.__version__}, "
+        f"which the kernel has. Run “pip install anywidget=={anywidget.__version__}” in the environment that Jupyter "
+        "itself runs from (on a hub, ask its administrator), restart Jupyter and reload the page. Until then, write "
+        "files from a notebook with savefig, save_data, experiment.save or amhf.save_stimulus, and open no file over "
         f"{LARGEST_UPLOAD / 1e6:g}\N{NO-BREAK SPACE}MB."
     )
     style = f"<style>{_CSS}{_FAILURE_STYLE}</style>"  # or a figure that is out of date would not be dimmed
-    return [widgets.HTML(style + escape(text)).add_class("amhf-failure")]
+    return [lean.HTML(style + escape(text), _dom_classes=["amhf-failure"])]

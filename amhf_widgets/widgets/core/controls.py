@@ -5,10 +5,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-import ipywidgets as widgets
-
 from ...models.model import TIME_SCALE
 from ...theory.scaling import rounded
+from . import lean
 from .slider import Slider
 
 if TYPE_CHECKING:
@@ -41,19 +40,23 @@ class Controls:
     def number(self, name: str, label: str, tooltip: str) -> Any:
         """A box for a number, which takes effect on Enter."""
         # Also for whole numbers: IntText drops what is not a digit, and so would read 2e3 as 23.
-        return self.bind(widgets.FloatText(description=label, tooltip=tooltip, step=1), name)
+        return self.bind(lean.FloatText(description=label, tooltip=tooltip, step=1), name)
 
     def toggle(self, name: str, label: str, tooltip: str) -> Any:
         """A check box."""
-        return self.bind(widgets.Checkbox(description=label, tooltip=tooltip, indent=False), name)
+        return self.bind(lean.Checkbox(description=label, tooltip=tooltip, indent=False), name)
 
     def choice(self, name: str, label: str, tooltip: str, options: Sequence[Any]) -> Any:
         """A drop-down list of values, or of (text, value) pairs."""
-        return self.bind(widgets.Dropdown(description=label, tooltip=tooltip, options=options), name)
+        return self.bind(lean.Dropdown(description=label, tooltip=tooltip, options=options), name)
+
+    def radio(self, name: str, label: str, tooltip: str, options: Sequence[Any]) -> Any:
+        """Like `choice`, for a few options that are all in view."""
+        return self.bind(lean.RadioButtons(description=label, tooltip=tooltip, options=options), name)
 
     def button(self, label: str, tooltip: str, action: Callable[[], Any]) -> Any:
         """A button. If `action` refuses, the widget shows why."""
-        button = widgets.Button(description=label, tooltip=tooltip, layout={"width": "auto"})
+        button = lean.Button(description=label, tooltip=tooltip)
         button.on_click(lambda _: self._owner.attempt(action))
         return button
 
@@ -70,10 +73,14 @@ class Controls:
         )
 
     def amplitude(self, **options: Any) -> Any:
-        return self.scaled_slider("amplitude", "amplitude I₀", "The peak of the stimulus", **options)
+        return self.scaled_slider(
+            "amplitude", "amplitude I₀", "How strong the stimulus is: the peak of its force", **options
+        )
 
     def carrier_ratio(self) -> Any:
-        return self.number("carrier_ratio", "ratio ω/Ω", "Carrier cycles in one period of the envelope")
+        return self.number(
+            "carrier_ratio", "ratio ω/Ω", "How many cycles of the fast carrier fit in one period of the envelope"
+        )
 
     def method(self) -> Any:
         options = [("direct", "direct"), ("averaged", "averaged")]
@@ -84,7 +91,7 @@ class Controls:
     def detuning(self, apply: Callable[[str], Any] | None = None) -> Any:
         """A list of the parameters that can serve as the model's `detuning`. `apply` takes over making the change."""
         experiment, hint = self._owner.experiment, "The parameter by which simulations change the natural frequency"
-        dropdown = widgets.Dropdown(description="detune by", tooltip=hint)
+        dropdown = lean.Dropdown(description="detune by", tooltip=hint)
 
         def change(name: str) -> None:
             experiment.model = experiment.model.replace(detuning=name)

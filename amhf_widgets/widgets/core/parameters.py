@@ -7,6 +7,7 @@ import ipywidgets as widgets
 
 from ...models.model import Model
 from ...theory.scaling import rounded
+from . import lean
 from .lifetime import dispose
 from .slider import Slider
 
@@ -16,18 +17,17 @@ if TYPE_CHECKING:
 _MOST_SLIDERS = 24
 
 
-class ParameterSliders(widgets.Box):
+class ParameterSliders(lean.Lean, widgets.Box):
     """Follows the model: new equations bring new sliders. With very many parameters, a list picks the last."""
 
     children: Any
 
     def __init__(self, owner: "ExperimentWidget") -> None:
-        super().__init__()
+        super().__init__(_dom_classes=["amhf-controls", "amhf-parameters"])
         self._owner = owner
         self._sliders: dict[str, Any] = {}
         self._shape: Any = None
         self._picked = ""
-        self.add_class("amhf-controls")
         owner.watch(owner.experiment, ("model", "curve"), self._follow)
         self._follow()
 
@@ -40,9 +40,7 @@ class ParameterSliders(widgets.Box):
             if len(names) > _MOST_SLIDERS:
                 names, rest = names[: _MOST_SLIDERS - 2], names[_MOST_SLIDERS - 2 :]
                 names.append(self._picked if self._picked in rest else rest[0])
-                extra = [
-                    widgets.Dropdown(options=rest, value=names[-1], description="more", tooltip="Pick a parameter")
-                ]
+                extra = [lean.Dropdown(options=rest, value=names[-1], description="more", tooltip="Pick a parameter")]
                 self._owner.controls.on_edit(extra[0], self._pick)
             self._sliders = {name: self._slider(model, name) for name in names}
             sliders = list(self._sliders.values())
@@ -67,7 +65,7 @@ class ParameterSliders(widgets.Box):
             high,
             step=10.0 ** math.floor(math.log10(high - low) - 1.7),
             description=name,
-            tooltip=f"The parameter {name}{unit}",
+            tooltip=f"The parameter {name} in the model's equations{unit}",
         )
 
         def apply(new: float) -> None:

@@ -7,11 +7,12 @@ from typing import Any
 import ipywidgets as widgets
 
 from .jobs import running_loop
+from .lean import Lean
 
 _ECHO_SECONDS = 1.0
 
 
-class Slider(widgets.FloatSlider):
+class Slider(Lean, widgets.FloatSlider):
     """A `FloatSlider` whose value changes in the browser only by the user's hand.
 
     The stock one snaps each value that it is sent to its grid and sends that back, as if it were a drag.

@@ -39,6 +39,14 @@ def interval(name: str, value: Any) -> tuple[float, float]:
     return float(pair[0]), float(pair[1])
 
 
+def rising_counts(name: str, value: Any) -> tuple[int, ...]:
+    """Whole numbers from 0 up, each greater than the last."""
+    numbers = check.array(name, value)
+    if numbers.ndim != 1 or np.any(np.diff(numbers) <= 0):
+        raise AmhfError(f"{name} must be a list of whole numbers in rising order, such as [60, 400].")
+    return tuple(check.whole(f"Each of {name}", number) for number in numbers.tolist())
+
+
 def shape(name: str, value: Any) -> tuple[float, ...]:
     """Evenly spaced samples of a curve that is not flat."""
     samples = check.samples(name, value, 2)

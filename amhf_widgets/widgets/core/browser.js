@@ -1,0 +1,105 @@
+// The download menu, the guard on uploads, and names for controls that ipywidgets leaves without one.
+// plots/pointer.js stands before this in the same module.
+
+function downloadMenu(model) {
+  const items = model.get("downloads").map(([kind, name, hint]) => {
+    const item = element("button", "", element("b", "", name), element("span", "", hint));
+    item.setAttribute("role", "menuitem");
+    item.setAttribute("aria-label", name);
+    item.title = hint;
+    item.onclick = () => (menu.hidePopover(), model.send({ download: kind }));
+    return item;
+  });
+  const menu = Object.assign(element("div", "amhf-menu", ...items), { popover: "auto" });
+  const button = element("button", "jupyter-button amhf-download", "Download");
+  Object.assign(button, { title: "Save the figure, its data, its code or the whole experiment", popoverTargetElement: menu });
+  button.setAttribute("aria-haspopup", "menu");
+  menu.setAttribute("role", "menu");
+  menu.setAttribute("aria-label", "Download");
+  menu.addEventListener("beforetoggle", () => {
+    const { right, top, bottom } = button.getBoundingClientRect();
+    const below = bottom + 200 < innerHeight;
+    menu.style.inset = `${below ? `${bottom + 2}px` : "auto"} ${innerWidth - right}px ${below ? "auto" : `${innerHeight - top + 2}px`} auto`;
+  });
+  menu.addEventListener("toggle", ({ newState }) => newState == "open" && items[0].focus());
+  menu.dataset.lmSuppressShortcuts = true; // or the arrows would move among the notebook's cells
+  menu.onkeydown = (event) => {
+    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (!step) return;
+    event.preventDefault();
+    items.at((items.indexOf(document.activeElement) + step) % items.length).focus();
+  };
+  return [button, menu];
+}
+
+function guardUploads(model, inside, signal) {
+  const hold = (event, name, size) => {
+    if (size <= model.get("limit")) return;
+    event.preventDefault();
+    event.stopImmediatePropagation();
+    model.send({ name, size });
+  };
+  const chosen = (event) => {
+    const files = [...event.target.files];
+    hold(event, files.map((file) => file.name).join(", "), files.reduce((sum, file) => sum + file.size, 0));
+  };
+  const clicked = async (event) => {
+    if (!inside(event, ".widget-upload")) return;
+    // An upload's input is not in the document, so only its view can lead to it.
+    for (const id of model.get("uploads")) {
+      const { views } = await model.widget_manager.get_model(id);
+      for (const view of Object.values(views)) (await view).fileInput.addEventListener("change", chosen, true);
+    }
+  };
+  const pasted = (event) => {
+    if (!inside(event, "input, textarea")) return;
+    const text = event.target.value + event.clipboardData.getData("text");
+    hold(event, "", new Blob([JSON.stringify(text)]).size);
+  };
+  document.addEventListener("click", clicked, { capture: true, signal });
+  document.addEventListener("paste", pasted, { capture: true, signal });
+}
+
+/** Give each control its label as its name, and its tooltip all over. Drop the count from an upload button. */
+function nameControls(box) {
+  for (const control of box.querySelectorAll(":is(.noUi-handle, textarea, .progress-bar):not([aria-label])")) {
+    const whole = control.closest(".jupyter-widgets");
+    const title = whole.title || whole.querySelector("[title]:not([title=''])")?.title;
+    if (!title) continue; // not drawn yet
+    control.setAttribute("aria-label", whole.querySelector(".widget-label").textContent.trim() || title);
+    whole.title = title;
+  }
+  for (const { lastChild: text } of box.querySelectorAll(".widget-upload"))
+    if (/ \(\d+\)$/.test(text?.data)) text.data = text.data.replace(/ \(\d+\)$/, "");
+}
+
+export default {
+  async initialize({ model }) {
+    const owner = await model.widget_manager.get_model(model.get("owner"));
+    owner.on("msg:custom", ({ download }, buffers) => {
+      if (!download) return;
+      const link = document.createElement("a");
+      link.href = URL.createObjectURL(new Blob(buffers));
+      link.download = download;
+      link.click();
+      setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+    });
+  },
+  render({ model, el }) {
+    const listening = new AbortController();
+    const inside = (event, selector) => event.target.closest?.(selector) && el.closest(".amhf")?.contains(event.target);
+    el.append(...downloadMenu(model));
+    guardUploads(model, inside, listening.signal);
+    followPointer(model, inside, listening.signal);
+    // The element has no parent yet. It first has a size when it has been put in the page.
+    const changes = new MutationObserver(() => el.isConnected && nameControls(el.closest(".amhf")));
+    const placed = new ResizeObserver(() => {
+      const box = el.closest(".amhf");
+      if (!box) return;
+      nameControls(box);
+      changes.observe(box, { childList: true, subtree: true });
+    });
+    placed.observe(el);
+    return () => (listening.abort(), changes.disconnect(), placed.disconnect());
+  },
+};

@@ -1,0 +1,104 @@
+"""Arranging what a widget's `build` returns: rows of controls, rows of panels, tabs and further settings."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import ipywidgets as widgets
+
+from ...figures.plot import columns
+from ..plots import markup
+from ..plots.panel import Panel
+from ..plots.player import Player
+from . import lean
+
+
+class Legend(lean.Lean, widgets.HTML):
+    """The legend of some panels."""
+
+    def __init__(self, panels: Iterable[Panel]) -> None:
+        super().__init__(_dom_classes=["amhf-legend"])
+        self._panels = list(panels)
+
+    def refresh(self) -> None:
+        plots = (panel.plot for panel in self._panels if panel.plot)
+        self.value = markup.legend(series for plot in plots for series in plot.drawn())
+
+
+class Tabs(lean.Lean, widgets.Tab):
+    """Pages of panels and controls, of which one is in view. A picture of the widget has the panels of them all."""
+
+    def __init__(self, pages: Mapping[str, Iterable[Any]]) -> None:
+        super().__init__([column(*items) for items in pages.values()], titles=tuple(pages), _dom_classes=["amhf-tabs"])
+
+    def hidden(self) -> Iterator[Any]:
+        """All that the other pages hold."""
+        return nested(page for index, page in enumerate(self.children) if index != self.selected_index)
+
+
+class More(lean.Lean, widgets.Box):
+    """Controls that stay out of sight until the user asks for more settings."""
+
+    def __init__(self, *controls: Any) -> None:
+        super().__init__(controls, _dom_classes=["amhf-controls", "amhf-more"])
+
+
+def row(*children: Any, name: str = "") -> Any:
+    """Children side by side, wrapping in a narrow window. `name` is a further class for the style sheet."""
+    return lean.Box(children, _dom_classes=["amhf-row", *name.split()])
+
+
+def column(*items: Any) -> Any:
+    """Controls and panels, one run under another."""
+    return lean.VBox(arranged(items), _dom_classes=["amhf-column"])
+
+
+def grid(*controls: Any) -> Any:
+    """Controls in as many equal columns as fit."""
+    return lean.Box(controls, _dom_classes=["amhf-controls"])
+
+
+def nested(items: Iterable[Any]) -> Iterator[Any]:
+    """The items, and all that the boxes among them hold."""
+    for item in items:
+        yield item
+        yield from nested(getattr(item, "children", ()))
+
+
+def arranged(items: Iterable[Any]) -> list[Any]:
+    """Each run of single controls in a `grid` and each run of panels in a row, with a legend before the first."""
+    items, parts = list(items), []
+    panels = [item for item in items if isinstance(item, Panel)]
+    for kind, group in itertools.groupby(items, key=_kind):
+        run = list(group)
+        if kind == "panel":
+            parts += [Legend(panels)] if run[0] is panels[0] else []
+            parts.append(row(*map(_stacked, columns(run)), name="amhf-panels"))
+        else:
+            parts += run if kind == "whole" else [grid(*run)]
+    return parts
+
+
+def body(built: Iterable[Any], messages: Any, summary: Any) -> list[Any]:
+    """The `arranged` parts, with the messages before the figure and the summary after it."""
+    parts = arranged(built)
+    figure = [
+        k for k, part in enumerate(parts) if any(isinstance(item, Panel | Legend | Player) for item in nested([part]))
+    ]
+    if not figure:
+        return [*parts, messages, summary]
+    start, end = figure[0], figure[-1] + 1
+    return [*parts[:start], messages, *parts[start:end], summary, *parts[end:]]
+
+
+def _kind(item: Any) -> str:
+    return (
+        "panel" if isinstance(item, Panel) else "whole" if isinstance(item, widgets.Box | widgets.HTML) else "control"
+    )
+
+
+def _stacked(panels: list[Panel]) -> Any:
+    if len(panels) == 1:
+        return panels[0]
+    flex, panels[0].layout.flex = panels[0].layout.flex, "none"
+    return lean.VBox(panels, layout={"flex": flex}, _dom_classes=["amhf-stack"])

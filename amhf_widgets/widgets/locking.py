@@ -1,0 +1,188 @@
+"""Locking, in motion: oscillators of many frequencies gather, or slip past, as the stimulus is switched."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import traitlets
+
+from .. import _checks as check
+from .._checks import Array
+from ..figures import theme
+from ..figures.axes import Axis
+from ..figures.population import bursts, by_frequency, on_clock, peak_times, pulse_ring, ring
+from ..figures.series import Area, Line, Points, Series, Text, boxes, moving
+from ..simulation.entrainment import Entrainment
+from ..waveforms.pieces import TAU
+from . import locking_steps as steps
+from .core.base import ExperimentWidget
+from .core.settings import Settings
+from .core.traits import Setting, flag, rising_counts
+from .plots.panel import Panel
+from .plots.player import Player
+
+_INNER, _OUTER, _RIM = 0.42, 0.9, 0.96
+"""Radii on the clock face: of the slowest oscillator, of the fastest, and of the rim."""
+_FRAMES_PER_SECOND = 30
+
+
+class LockingWidget(ExperimentWidget):
+    """Uncoupled oscillators on a clock face of one period, with one of them followed closely.
+
+    `result` is an `Entrainment`, with each oscillator's `mismatches`, `leads` and `locked`.
+
+    Attributes
+    ----------
+    stimulated
+        Whether the run ends with the stimulus on.
+    envelope
+        ``"optimal"`` or ``"rival"``.
+    chosen
+        The index of the oscillator that is followed, from 0 for the slowest. None picks one near the band's edge.
+    switch_times
+        The periods after which the stimulus is switched, first on, then off, and so on. The switch on the screen adds
+        the present moment. With none, the stimulus comes on after a short free run.
+    moment
+        The period at which the player is paused. With None it plays, and pictures show the end.
+    """
+
+    title = "Locking"
+    about = "Each dot is an oscillator. Switch the stimulus off and on: those in the band gather, and the rest slip by."
+    depends_on = (*steps.RUN, "chosen")
+
+    stimulated = Setting(True, flag)
+    envelope = Setting("optimal", check.choice, ("optimal", "rival"))
+    chosen = Setting(None, check.whole)
+    switch_times = Setting((), rising_counts)
+    moment = Setting(None, check.whole)
+
+    def build(self) -> Iterable[Any]:
+        make = self.controls
+        self._clock = Panel(0.42, 380, bare=True, hint="click a dot")
+        self._trace, self._lead = Panel(0.58, 179), Panel(0.58, 179, under=True)
+        self._player = Player(self._clock, self._trace, self._lead)
+        traitlets.link((self, "moment"), (self._player, "moment"))
+        self._played: tuple[int, ...] | None = None
+        switch = make.toggle("stimulated", "stimulus", "Switch the stimulus on or off at this moment of the run")
+        make.on_edit(switch, self._switch)
+        hint = "The envelope that locks the widest band, or its rival of the same power"
+        envelope = make.radio("envelope", "envelope", hint, ("optimal", "rival"))
+        panels = self._clock, self._trace, self._lead
+        return switch, make.amplitude(continuous_update=False), envelope, *panels, self._player
+
+    def compute(self, settings: Settings) -> Entrainment:
+        result = steps.population(settings)
+        steps.followed(settings)
+        steps.band(settings)
+        return result
+
+    def draw(self, result: Entrainment, settings: Settings) -> str:
+        one, frames, times = steps.followed(settings), steps.frames(settings), steps.switch_times(settings)
+        color = theme.RIVAL if settings.envelope == "rival" else theme.OPTIMAL
+        self._draw_clock(result, one, frames, color, settings)
+        self._draw_trace(one, frames, color, settings)
+        self._draw_lead(one, frames, color, times)
+        start = 0 if self._played is None else times[-1] if times else frames[-1]
+        self._player.load(frames, result.stimulated[frames], _FRAMES_PER_SECOND, result, start)
+        self._played = times
+        inside, count = steps.in_band(settings).sum(), len(result.mismatches)
+        if not settings.stimulated:
+            return "With the stimulus off, <b>none locks</b>: each oscillator drifts round at its own pace."
+        return (
+            f"<b>{result.locked.sum()} of {count}</b> have locked by the end. The theory puts {inside} inside "
+            "the band; some of those take longer to settle."
+        )
+
+    def notes(self, result: Entrainment, settings: Settings) -> Iterable[str]:
+        return (*result.warnings, *steps.band(settings).warnings)
+
+    def _draw_clock(self, result: Entrainment, one: Entrainment, frames: Any, color: str, settings: Settings) -> None:
+        (low, high), band, index = settings.spread, steps.band(settings), steps.chosen(settings)
+
+        def radius(mismatch: Any) -> Array:
+            return np.interp(mismatch, (low, high), (_INNER, _OUTER))
+
+        leads, on, whole = result.leads[frames], result.stimulated[frames], np.linspace(0, 1, 121)
+        leads[:, index] = one.leads[frames, 0]  # its own run is the finer one
+        x, y = on_clock(peak_times(leads), radius(result.mismatches))
+        envelope, edges = result.stimulus.envelope, radius(np.array([band.low, band.high]) - settings.frequency)
+        names = [
+            f"{_pace(mismatch, settings)}, {'inside' if inside else 'outside'} the band"
+            for mismatch, inside in zip(result.mismatches, steps.in_band(settings), strict=True)
+        ]
+        label = "oscillators, slow (inner) to fast (outer)"
+        dots = Points(x, y, label=label, size=34, on_click=self._choose, colors=by_frequency(len(names)), names=names)
+        quarters = zip(np.arange(4) / 4, ("0", "¼", "½", "¾"), strict=True)
+        face = Axis("", (-1.13, 1.13))
+        self._clock.show(
+            "When each oscillator peaks",
+            face,
+            face,
+            Area(*ring(edges[0], edges[1], whole), theme.GUIDE, "frequencies that lock", 0.16),
+            Line(*on_clock(whole, _RIM), theme.GUIDE, width=1),
+            Area(*pulse_ring(envelope, _RIM, 1.02), color, opacity=0.25),
+            *(Text(*on_clock(share, 1.08), theme.GUIDE, text=text) for share, text in quarters),
+            moving(Area(*pulse_ring(envelope, _INNER - 0.06, _RIM), color, opacity=0.14), on),
+            moving(Area(*pulse_ring(envelope, _RIM, 1.02), color, "bursts", 0.9), on),
+            moving(dots),
+            moving(Points(x[:, [index]], y[:, [index]], theme.CHOSEN, size=210, hollow=True, names=[names[index]])),
+            moving(Text(0, 0, theme.GUIDE, text="stimulus on"), on),
+            moving(Text(0, 0, theme.GUIDE, text="stimulus off"), ~on),
+        )
+
+    def _draw_trace(self, one: Entrainment, frames: Any, color: str, settings: Settings) -> None:
+        stimulus, name = one.stimulus, settings.label(settings.model.stimulated)
+        shown = np.add.outer(frames, np.arange(steps.PERIODS_SHOWN))
+        within = np.linspace(0, 1, one.mean_field.shape[1])
+        times, values = np.add.outer(shown[0], within).ravel(), one.mean_field[shown].reshape(len(frames), -1)
+        ripple = stimulus.strength * (one.stimulated[shown, None] * stimulus.envelope(TAU * within)).reshape(
+            values.shape
+        )
+        swing = stimulus.carrier.antiderivative(np.linspace(0, TAU, 257))
+        blur = np.hstack([values + swing.max() * ripple, (values + swing.min() * ripple)[:, ::-1]])
+        level = Axis(name, Axis("").fitted([blur], 4).limits)
+        self._trace.show(
+            f"The ringed one, {_pace(one.mismatches[0], settings)}",
+            Axis("time (periods of the stimulus)", (0.0, steps.PERIODS_SHOWN)),
+            level,
+            *bursts(
+                stimulus.envelope, one.stimulated[shown], level.limits or (0, 1), Area((), (), color, opacity=0.16)
+            ),
+            moving(Area(np.append(times, times[::-1]), blur, theme.CHOSEN, opacity=0.45)),
+            moving(Line(times, values, theme.CHOSEN, "the ringed one", in_legend=False)),
+        )
+
+    def _draw_lead(self, one: Entrainment, frames: Any, color: str, times: tuple[int, ...]) -> None:
+        leads, end = (one.leads[:, 0] - one.leads[0, 0]) / TAU, len(one.stimulated)
+        middle, half = (leads.max() + leads.min()) / 2, max(0.6 * np.ptp(leads), 0.5)
+        limits = middle - half, middle + half
+        spans = [*times, end][: len(times) + len(times) % 2]
+        free = np.array([0, end * one.mismatches[0] / one.stimulus.frequency])
+        verdict = "locked" if one.locked[0] else "not locked"
+        series: list[Series] = [
+            Area(*boxes(spans, *limits), color, "stimulus on", 0.1, in_legend=False),
+            *(Text(start, limits[1], color, text="stimulus on", anchor=(0, 1)) for start in spans[::2]),
+            Line([0, end], free, theme.GUIDE, "if never stimulated", dashed=True, width=1.25),
+            Line(np.arange(end + 1), leads, theme.CHOSEN, "the ringed one", in_legend=False),
+            Text(end, leads[-1], theme.CHOSEN, text=verdict, anchor=(1, -0.2 if leads[-1] < middle else 1.2)),
+            moving(Points(frames[:, None], leads[frames, None], theme.CHOSEN, size=90, printed=False)),
+        ]
+        title = "Its lead over the stimulus: sloping is slipping, level is locked"
+        self._lead.show(title, Axis("time (periods)", (0.0, end)), Axis("lead (cycles)", limits), *series)
+
+    def _choose(self, index: int) -> None:
+        self.chosen = index
+
+    def _switch(self, on: bool) -> None:
+        """Carry on from the moment on the screen, so that the same oscillators are seen to gather or to scatter."""
+        now = self._player.seen
+        times = [time for time in self._played or () if time < now]
+        self.switch_times, self.moment = (*times, *[now] * (len(times) % 2 != on)), None
+
+
+def _pace(mismatch: float, settings: Settings) -> str:
+    share = mismatch / settings.frequency
+    if abs(share) < 1e-9:
+        return "as fast as the stimulus"
+    percent = np.format_float_positional(100 * abs(share), precision=2, fractional=False, trim="-")
+    return f"by nature {percent}% {'faster' if share > 0 else 'slower'} than the stimulus"

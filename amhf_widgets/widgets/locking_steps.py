@@ -1,0 +1,90 @@
+"""What `LockingWidget` computes, step by step, so that choosing another oscillator does not rerun the rest."""
+
+import numpy as np
+
+from .._memory import require_memory
+from ..simulation.ensemble import Oscillators
+from ..simulation.entrainment import Entrainment, entrainment
+from ..theory.locking import Band, locking_interval
+from ..waveforms.stimulus import Stimulus
+from .core.settings import OSCILLATOR, STIMULI, Settings, shared
+
+_GROUP = (*OSCILLATOR, "oscillators", "spread", "seed")
+RUN = (*STIMULI, "oscillators", "spread", "seed", "method", "envelope", "stimulated", "switch_times")
+PERIODS_SHOWN = 2
+_FREE_FRAMES, _LATER_FRAMES = 60, 300
+_DRIFT_PER_FRAME = 0.12
+"""Radians that the fastest oscillator gains on the slowest, as the paper's do in one period."""
+_MOST_PERIODS_PER_FRAME = 10
+_MOST_OSCILLATORS = 1000
+_TRACE_SAMPLES = 125
+
+
+def _periods_per_frame(settings: Settings) -> int:
+    """Oscillators that are closer in frequency than the paper's need more periods to show the same."""
+    drift = (settings.spread[1] - settings.spread[0]) * 2 * np.pi / settings.frequency
+    return int(np.clip(round(_DRIFT_PER_FRAME / drift), 1, _MOST_PERIODS_PER_FRAME)) if drift else 1
+
+
+def switch_times(settings: Settings) -> tuple[int, ...]:
+    """Those that were set, less the last or with a first if the run would not end as `stimulated` says."""
+    times = settings.switch_times
+    if len(times) % 2 == settings.stimulated:
+        return times
+    return times[:-1] if times else (_FREE_FRAMES * _periods_per_frame(settings),)
+
+
+def frames(settings: Settings) -> np.ndarray:
+    """The period that each frame shows."""
+    step, times = _periods_per_frame(settings), switch_times(settings)
+    end = (times[-1] if times else _FREE_FRAMES * step) + _LATER_FRAMES * step
+    size = 80.0 * end * (min(settings.oscillators, _MOST_OSCILLATORS) + _TRACE_SAMPLES) * len(settings.model.variables)
+    require_memory(size, f"A run of {end:,} periods", "Use earlier switch_times.")
+    return np.arange(0, end + 1, step)
+
+
+def _stimulus(settings: Settings) -> Stimulus:
+    return settings.stimuli[settings.envelope == "rival"]
+
+
+@shared(*_GROUP)
+def _oscillators(settings: Settings) -> Oscillators:
+    count = min(settings.oscillators, _MOST_OSCILLATORS)
+    return Oscillators.spread_evenly(
+        settings.require_model(), settings.frequency, count, settings.spread, settings.seed
+    )
+
+
+def _run(settings: Settings, oscillators: Oscillators, samples: int) -> Entrainment:
+    times, periods = switch_times(settings), int(frames(settings)[-1]) + PERIODS_SHOWN
+    return entrainment(settings.model, _stimulus(settings), oscillators, times, periods, settings.method, samples)
+
+
+@shared(*RUN)
+def population(settings: Settings) -> Entrainment:
+    """All the oscillators."""
+    return _run(settings, _oscillators(settings), 1)
+
+
+def chosen(settings: Settings) -> int:
+    """By default a quarter of the way in from the end that is farther from Ω, where a narrower band would miss it."""
+    last, (low, high) = len(_oscillators(settings).mismatches) - 1, settings.spread
+    return round(last * (0.25 if low + high < 0 else 0.75)) if settings.chosen is None else min(settings.chosen, last)
+
+
+@shared(*RUN, "chosen")
+def followed(settings: Settings) -> Entrainment:
+    """The chosen oscillator alone, so that the mean field is its own trace."""
+    return _run(settings, _oscillators(settings).only(chosen(settings)), _TRACE_SAMPLES)
+
+
+@shared(*STIMULI, "envelope")
+def band(settings: Settings) -> Band:
+    """By the theory."""
+    return locking_interval(settings.z, _stimulus(settings))
+
+
+def in_band(settings: Settings) -> np.ndarray:
+    """Whether each oscillator lies inside the `band`."""
+    natural = settings.frequency + _oscillators(settings).mismatches
+    return (natural > band(settings).low) & (natural < band(settings).high)

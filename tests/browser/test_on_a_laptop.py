@@ -1,0 +1,163 @@
+"""The look and the handling of the widgets, on a 1366 × 768 screen."""
+
+import re
+
+import numpy as np
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+expect.set_options(timeout=60_000)
+LAPTOP = {"width": 1366, "height": 768}
+SMALL = "amhf.Experiment(oscillators=24, free_periods=10, periods=30)"
+UNEXPLAINED = """box => [...box.querySelectorAll('button, input, select, textarea, .noUi-handle')]
+    .filter(control => control.checkVisibility() && !control.closest('[title]:not([title=""])')
+        && !control.closest('.jupyter-widgets').querySelector('[title]:not([title=""])'))
+    .map(control => control.outerHTML)"""
+FILM = "box => [...box.querySelectorAll('canvas.amhf-film')].map(canvas => canvas.toDataURL())"
+
+
+def faults(page):
+    found = Axe().run(page, context=".amhf-workbench").response["violations"]
+    return [(v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")]
+
+
+def numbers(texts):
+    return [float(text.replace("−", "-")) for text in texts]
+
+
+def period(widget):
+    return int(re.search(r"period (\d+), stimulus", widget.text())[1])
+
+
+def test_every_view_fits_explains_itself_and_passes_axe(lab):
+    with lab.run(f"amhf.Workbench({SMALL})", **LAPTOP) as notebook:
+        page, bench = notebook.page, notebook.page.locator(".amhf-workbench")
+        notebook.command("application:toggle-left-area")  # the file browser is open by default
+        tabs = bench.locator("> .lm-TabBar").get_by_role("tab").all()
+        assert min(tabs, key=lambda tab: tab.bounding_box()["x"]).inner_text() == "Locking"
+        for count, tab in enumerate(tabs):
+            if count == 5:
+                notebook.theme("Dark")
+            tab.click()
+            box = bench.locator(".amhf:visible")
+            expect(box.locator(".amhf-about")).to_be_visible()
+            for more in box.get_by_role("button", name="More settings").all():
+                more.click()
+            for view in box.get_by_role("tab").all() or [None]:
+                view and view.click()
+                expect(box.locator(":is(.bqplot .tick, table):visible").first).to_be_attached()
+                notebook.settle()
+                assert bench.bounding_box()["height"] <= 640, tab.inner_text()
+                assert not re.search(r"z_eff|\(0\)", box.inner_text())
+                assert box.evaluate(UNEXPLAINED) == []
+                assert faults(page) == []
+        assert notebook.errors == []
+
+
+def test_hover_reads_true_values_and_a_drag_zooms(lab, neuron):
+    with lab.run("amhf.PhaseResponseWidget()", "amhf.ArnoldTongueWidget()", **LAPTOP) as notebook:
+        mouse, widget = notebook.page.mouse, notebook.widget("Phase response")
+        for phase in (1.2, 5.3):
+            mouse.move(*widget.point("(b)", phase, neuron.effective_prc(phase)))
+            expect(widget.box.locator(".amhf-readout")).to_contain_text(f"= {phase}")
+            x, y = numbers(re.findall(r"= (\S+)", widget.box.locator(".amhf-readout").inner_text()))
+            assert y == pytest.approx(neuron.effective_prc(x), abs=0.4)
+        for widget, title, start, end in [
+            (notebook.widget("Phase response"), "(d)", (5, 0), (15, 0)),
+            (notebook.widget("Arnold"), "Theory", (-0.0004, 9), (0.0003, 1)),
+        ]:
+            mouse.move(*widget.point(title, *start))
+            whole = widget.ticks(title)
+            with widget.redrawn():
+                mouse.down()
+                mouse.move(*widget.point(title, *end), steps=4)
+                mouse.up()
+            slack = 0.02 * (end[0] - start[0])
+            assert all(start[0] - slack < tick < end[0] + slack for tick in numbers(widget.ticks(title)))
+            with widget.redrawn():
+                widget.press("Reset zoom")
+            assert widget.ticks(title) == whole
+        mouse.move(*widget.point("Theory", -0.001649, 19.5))
+        expect(widget.box.locator(".amhf-readout")).to_contain_text("optimal: direct simulation")
+        expect(widget.box.locator(".amhf-readout")).to_contain_text("−0.00165")
+        assert notebook.errors == []
+
+
+RANGES = """
+import asyncio, numpy as np
+from amhf_widgets.widgets import Axis, ExperimentWidget, Panel, phase_axis, Line
+class Ruler(ExperimentWidget):
+    title = "Ruler"
+    def build(self): return [Panel()]
+    def compute(self, settings): return 0
+    def draw(self, result, settings): self.go(phase_axis())
+    def go(self, axis): self.panels[0].show("ruler", axis, axis, Line([0, 1], [0, 1]))
+w = Ruler()
+w"""
+TICKS = "box => [...box.querySelectorAll('.tick')].map(tick => [tick.__data__, tick.textContent])"
+
+
+def test_ticks_say_where_they_are_after_any_change_of_range(lab):
+    rng = np.random.default_rng(0)
+    with lab.run(RANGES, **LAPTOP) as notebook:
+        widget = notebook.widget("Ruler")
+        for _ in range(12):
+            lows, widths = rng.choice([0.158, 599.9, -3e-7, 2e5], 3), 10.0 ** rng.integers(-5, 2, 3)
+            steps = [f"w.go(Axis('x', ({low}, {low + width})))" for low, width in zip(lows, widths, strict=True)]
+            pause = f"\nawait asyncio.sleep({rng.choice([0, 0.005, 0.02])})\n"
+            notebook.python(pause.join(steps))
+            notebook.settle()
+            places, texts = zip(*widget.box.evaluate(TICKS), strict=True)
+            assert numbers(texts) == pytest.approx(places, rel=1e-12, abs=0)
+            notebook.python(steps[0] + pause + "w.go(phase_axis())")
+            expect(widget.box.locator(".tick text")).to_have_text(["0", "π/2", "π", "3π/2", "2π"] * 2)
+
+
+def test_the_player_plays_pauses_scrubs_and_follows_the_switch(lab):
+    with lab.run("w = amhf.LockingWidget(); w", "print('\\n' * 80)", **LAPTOP) as notebook:
+        page, widget = notebook.page, notebook.widget("Locking")
+        caption, scrubber = widget.box.locator(".amhf-caption"), widget.box.get_by_role("slider", name="Moment")
+        scrubber.fill("100")
+        expect(caption).to_have_text("period 100, stimulus on")
+        assert notebook.python("print(w.moment)") == "100"
+        still = widget.box.evaluate(FILM)
+        widget.press("Play")
+        expect(caption).not_to_contain_text("period 100,")
+        assert [a != b for a, b in zip(still, widget.box.evaluate(FILM), strict=True)] == [True] * 3
+
+        page.locator(".jp-Cell").last.evaluate("cell => cell.scrollIntoView({block: 'end'})")
+        notebook.settle()
+        stopped = caption.text_content()
+        notebook.settle()
+        assert caption.text_content() == stopped != "period 360, stimulus on"
+        widget.box.scroll_into_view_if_needed()
+        expect(caption).not_to_have_text(stopped)
+
+        notebook.python("w.moment = 250")
+        expect(caption).to_have_text("period 250, stimulus on")
+        x, y = map(float, notebook.python("print(*(v[120] for v in w._plots()[0].drawn()[-4].arrays()))").split())
+        page.mouse.click(*widget.point("When each", x, y))
+        expect(widget.box).not_to_contain_text("0.78% slower")
+        assert abs(int(notebook.python("print(w.chosen)")) - 120) <= 3
+        widget.box.get_by_label("stimulus", exact=True).uncheck()
+        expect(caption).to_contain_text("stimulus off")
+        assert notebook.python("print(w.switch_times)") == "(60, 250)"
+        assert period(widget) >= 250
+        assert notebook.errors == []
+
+
+def test_with_reduced_motion_nothing_plays_until_asked(lab):
+    with lab.run("amhf.EnvelopeWidget()", **LAPTOP) as notebook:
+        notebook.page.emulate_media(reduced_motion="reduce")
+        notebook.page.locator(".jp-Cell .cm-content").nth(1).fill(f"amhf.LockingWidget({SMALL})")
+        notebook.run_all()
+        widget = notebook.widget("Locking")
+        expect(widget.box.locator("canvas.amhf-film")).to_have_count(3)
+        widget.box.scroll_into_view_if_needed()
+        notebook.settle()
+        assert period(widget) == 360
+        widget.press("Replay")
+        expect(widget.box).to_contain_text(re.compile(r"period [1-9]\d, "))
+        widget.press("Pause")
+        assert notebook.errors == []

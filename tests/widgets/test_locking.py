@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from handling import control, text
+from scipy.integrate import solve_ivp
+from truth import TAU
+
+import amhf_widgets as amhf
+from amhf_widgets.figures.population import peak_times, pulse_ring
+from amhf_widgets.simulation.phases import phases_near_cycle
+
+
+def drawn(widget, panel, label):
+    assert widget.result is not None
+    return next(item for item in widget._plots()[panel].drawn() if item.label.startswith(label))
+
+
+@pytest.mark.parametrize("envelope", ["optimal", "rival"])
+def test_those_inside_the_true_band_gather_and_the_rest_slip(neuron, envelope):
+    run = amhf.LockingWidget(envelope=envelope).result
+    band = amhf.simulated_locking_interval(neuron.model, run.stimulus)
+    natural = run.mismatches + neuron.frequency
+    depth = np.minimum(natural - band.low, band.high - natural) / band.width
+    assert depth[run.locked].min() > -0.03
+    assert run.locked[depth > 0].mean() > 0.85
+    assert np.abs(run.leads[-1] - run.leads[60])[depth < -0.12].min() > TAU / 2
+    for mismatch, lead in zip(
+        run.mismatches[run.locked & (depth > 0.1)], run.leads[-1, run.locked & (depth > 0.1)], strict=True
+    ):
+        stable = amhf.locked_phases(neuron.effective_prc, run.stimulus, 0.9 * mismatch).stable
+        assert np.abs(np.angle(np.exp(1j * (stable - lead)))).min() < 1
+
+
+def test_with_the_stimulus_off_each_drifts_at_its_own_pace(neuron):
+    widget = amhf.LockingWidget(stimulated=False, oscillators=20)
+    run = widget.result
+    assert not run.stimulated.any()
+    assert not run.locked.any()
+    assert "none locks" in text(widget)
+    expected = np.arange(len(run.leads))[:, None] * run.mismatches * neuron.period
+    np.testing.assert_allclose(run.leads - run.leads[0], expected, atol=0.25)
+
+
+def test_the_default_oscillator_tells_the_two_envelopes_apart():
+    widget = amhf.LockingWidget()
+    for envelope, verdict in (("optimal", ">locked<"), ("rival", ">not locked<")):
+        widget.envelope = envelope
+        assert widget.result is not None
+        assert verdict in text(widget)
+
+
+def test_the_switch_carries_on_from_the_moment_on_the_screen():
+    widget = amhf.LockingWidget(oscillators=12, moment=100)
+    for now, on, times in ((200, False, (60, 200)), (350, True, (60, 200, 350)), (30, False, ()), (0, True, (0,))):
+        before, widget._player.seen = widget.result, now
+        control(widget, "stimulus").value = on
+        assert (widget.switch_times, widget.moment) == (times, None)
+        np.testing.assert_allclose(widget.result.leads[: now + 1], before.leads[: now + 1], atol=1e-6)
+        assert (widget.result.stimulated[now:] == on).all()
+
+
+@pytest.mark.parametrize("ratio", [1000, 997])
+def test_the_trace_is_the_chosen_neurons_own(neuron, ratio):
+    widget = amhf.LockingWidget(oscillators=5, chosen=3, switch_times=[1], moment=0, carrier_ratio=ratio)
+    stimulus, trace = widget.result.stimulus, drawn(widget, 1, "the ringed")
+    current = amhf.parameter_for_frequency(neuron.model, neuron.frequency + widget.result.mismatches[3])
+    start = neuron.cycle(np.random.default_rng(0).uniform(0, TAU, 5))[3]
+
+    def averaged(time, state):
+        v, w = state
+        ripple = stimulus.strength * stimulus.envelope(neuron.frequency * time) * (time > neuron.period)
+        return v - v**3 / 3 - v * ripple**2 / 2 - w + current, 0.08 * (v + 0.7 - 0.8 * w)
+
+    times, period = np.asarray(trace.x) * neuron.period, neuron.period
+    truth = solve_ivp(averaged, (0, 2 * period), start, rtol=1e-8, max_step=0.05, dense_output=True).sol(times)[0]
+    np.testing.assert_allclose(trace.y, truth, atol=0.02)
+
+
+def test_a_dot_stands_where_its_trace_peaks_and_a_click_chooses_it():
+    widget = amhf.LockingWidget(oscillators=9)
+    dots = drawn(widget, 0, "oscillators")
+    assert np.all(np.diff(np.hypot(dots.x, dots.y)) > 0)
+    for index in (0, 4, 8):
+        dots.on_click(index)
+        trace, dots = drawn(widget, 1, "the ringed"), drawn(widget, 0, "oscillators")
+        peak, place = trace.x[trace.y.argmax()], np.arctan2(dots.x[index], dots.y[index]) / TAU
+        assert abs((peak - place + 0.5) % 1 - 0.5) < 0.035
+
+
+def test_the_pulses_on_the_clock_cover_the_envelopes_phases():
+    x, y = pulse_ring(amhf.Envelope.from_pulses([(1.0, 0.5)]), 1, 2)
+    raised = np.arctan2(x, y)[np.hypot(x, y) > 1.5]
+    assert (raised.min(), raised.max()) == pytest.approx((1.0, 1.5))
+    assert peak_times(np.array([0.25 * TAU])) == 0.75  # one that is ahead peaks early
+
+
+def test_phases_near_the_cycle_are_those_of_the_radial_isochrons():
+    rng, reduction = np.random.default_rng(0), amhf.reduce(amhf.models.stuart_landau())
+    phases = rng.uniform(0, TAU, (30, 7))
+    states = reduction.cycle(phases) * rng.uniform(0.97, 1.03, (30, 7, 1))
+    assert np.abs(np.angle(np.exp(1j * (phases_near_cycle(reduction, states) - phases)))).max() < 5e-4
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"oscillators": 1}, {"spread": (0, 0)}, {"amplitude": 0}, {"chosen": 99, "moment": 10**6}, {"method": "averaged"}],
+)
+def test_odd_settings_still_draw(settings, tmp_path):
+    widget = amhf.LockingWidget(**{"oscillators": 6} | settings)
+    assert widget.savefig(tmp_path / "figure.png", dpi=30).stat().st_size > 1000
+    assert np.isfinite(widget.result.leads).all()
+
+
+@pytest.mark.parametrize("times", [[5, 5], [-1], [1.5], 3, "x"])
+def test_bad_switch_times_are_refused(times):
+    with pytest.raises(amhf.AmhfError, match="switch_times"):
+        amhf.LockingWidget(switch_times=times)

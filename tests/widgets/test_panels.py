@@ -1,0 +1,52 @@
+import bqplot
+import numpy as np
+import pytest
+from handling import descendants, small
+from ipywidgets.widgets.widget import _instances
+
+import amhf_widgets as amhf
+from amhf_widgets.widgets import Axis, Line, Panel
+
+
+def test_a_zoom_brings_out_the_detail_and_lasts_while_the_axis_does():
+    panel, x = Panel(), np.linspace(0, 100, 200_001)
+    panel.show("wave", "x", "y", Line(x, x + np.sin(40 * x)))
+    panel.handle({"x": [50, 51], "y": None})
+    np.testing.assert_array_equal(panel.figure.marks[0].x[1:], x[100_000:102_001])
+    assert 48 < panel.figure.scale_y.min < panel.figure.scale_y.max < 53
+    panel.show("wave", "x", "y", Line(x, x))
+    assert panel.plot.axes[0].limits == (50, 51)
+    panel.handle({})
+    assert panel.plot.axes[0].limits[0] == 0
+    panel.handle({"x": [50, 51], "y": [1, 2]})
+    panel.show("wave", Axis("x", (0, 7)), "y", Line(x, x))
+    assert panel.plot.axes[0].limits == (0, 7)
+
+
+def test_zooming_in_for_ever_stops_before_the_ticks_lose_their_digits():
+    panel = Panel()
+    panel.show("line", "x", "y", Line([0, 1], [0, 1]))
+    for power in range(20):
+        panel.handle({"x": [0.5, 0.5 + 10.0**-power], "y": [0.5, 0.5 + 10.0**-power]})
+        assert all(len(set(axis.texts)) == len(axis.ticks) > 0 for axis in panel.plot.axes)
+
+
+@pytest.mark.parametrize("kind", [amhf.EnsembleWidget, amhf.DesignWidget])
+def test_panels_in_hidden_tabs_have_no_figure_but_are_printed(kind, tmp_path):
+    widget = kind(small())
+    titles = [panel.title for panel in widget.panels] if widget.result else []
+    assert [plot.title[:3] for plot in widget._plots()] == [title[:3] for title in titles]
+    counts = [len(_instances)]
+    for index in (1, 0):
+        widget._tabs[0].selected_index = index
+        figures = [part for part in descendants(widget) if isinstance(part, bqplot.Figure)]
+        assert figures == [part for part in descendants(widget._tabs[0].children[index]) if part in figures] != []
+        counts.append(len(_instances))
+    assert counts[0] == counts[2]
+
+
+def test_the_papers_widgets_open_few_models():
+    before = len(_instances)
+    for name in ("Locking", "PhaseResponse", "PowerCurve", "Envelope", "ArnoldTongue", "Ensemble"):
+        assert getattr(amhf, f"{name}Widget")(small()).result is not None
+    assert len(_instances) - before < 520
