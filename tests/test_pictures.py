@@ -5,6 +5,7 @@ import warnings
 from xml.etree import ElementTree
 
 import matplotlib
+import matplotlib.style
 import numpy as np
 import pytest
 
@@ -70,6 +71,12 @@ def test_text_stays_text_whatever_the_users_settings(panels):
     plain = static.picture(panels, "png", 50)
     settings = {"text.usetex": True, "axes.formatter.use_mathtext": True, "axes.labelsize": 30}
     with matplotlib.rc_context(settings | {"mathtext.fontset": "cm", "text.parse_math": False}):
+        assert static.picture(panels, "png", 50) == plain
+
+
+def test_a_picture_is_black_on_white_in_a_dark_style(panels):
+    plain = static.picture(panels, "png", 50)
+    with matplotlib.style.context(["dark_background", {"savefig.transparent": True}]):
         assert static.picture(panels, "png", 50) == plain
 
 

@@ -28,8 +28,8 @@ MARKED_UP = {"parse_math": True, "usetex": False, "math_fontfamily": "dejavusans
 """The properties of a text that holds `marked_up` words, whatever the user's settings."""
 
 
-def picture(plots: Sequence[Plot], kind: str, dpi: int) -> bytes:
-    """The plots as one PNG, SVG or PDF, as wide as a journal's page.
+def picture(plots: Sequence[Plot], kind: str, dpi: int, inches: float = _WIDTH_INCHES) -> bytes:
+    """The plots as one PNG, SVG or PDF on white, by default as wide as a journal's page.
 
     A cell may be plotting on another thread, so the style is set on each artist, and never in Matplotlib's settings.
     """
@@ -38,18 +38,20 @@ def picture(plots: Sequence[Plot], kind: str, dpi: int) -> bytes:
 
     figure = Figure(layout="constrained", facecolor="white")
     artists: dict[Series, Any] = {}
-    for plot, axes in _places(figure, plots):
+    for plot, axes in _places(figure, plots, inches):
         _frame(axes, plot)
-        artists |= {series: _draw(axes, series, order) for order, series in enumerate(plot.drawn()) if series.printed}
+        artists |= {series: draw(axes, series, order) for order, series in enumerate(plot.drawn()) if series.printed}
     if shown := legend_entries(series for series, artist in artists.items() if artist):
         across = max(1, min(len(shown), 125 // (max(len(series.label) for series in shown) + 8)))
         handles, labels = [artists[series] for series in shown], [series.label for series in shown]
-        figure.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False, fontsize=_POINTS)
+        style = {"frameon": False, "fontsize": _POINTS, "labelcolor": "black"}
+        figure.legend(handles, labels, loc="outside lower center", ncols=across, **style)
     for axes in figure.axes:  # those of colour bars too
-        axes.tick_params(labelsize=_POINTS)
-        axes.spines[:].set_linewidth(_EDGE_POINTS)
+        axes.set_facecolor("white")
+        axes.tick_params(labelsize=_POINTS, colors="black")
+        axes.spines[:].set(linewidth=_EDGE_POINTS, edgecolor="black")
         for axis in (axes.xaxis, axes.yaxis):
-            axis.label.set_fontsize(_POINTS)
+            axis.label.set(fontsize=_POINTS, color="black")
     for text in set(figure.findobj(Words)):
         text.set(parse_math=False, usetex=False)  # a name from a user's file may hold a dollar sign
         if _Z_EFF.search(text.get_text()):
@@ -57,7 +59,7 @@ def picture(plots: Sequence[Plot], kind: str, dpi: int) -> bytes:
     if kind == "pdf":
         _pdf_backend().FigureCanvasPdf(figure)
     out = io.BytesIO()
-    figure.savefig(out, format=kind, dpi=dpi)
+    figure.savefig(out, format=kind, dpi=dpi, facecolor="white", transparent=False)
     return out.getvalue()
 
 
@@ -95,11 +97,11 @@ def _rows(plots: Sequence[Plot]) -> list[list[list[Plot]]]:
     return rows
 
 
-def _places(figure: Any, plots: Sequence[Plot]) -> Iterator[tuple[Plot, Any]]:
+def _places(figure: Any, plots: Sequence[Plot], inches: float) -> Iterator[tuple[Plot, Any]]:
     """Size the figure, and give each plot its axes."""
     rows = _rows(plots)
     heights = [max(sum(plot.height for plot in column) for column in row) / _PIXELS_PER_INCH for row in rows]
-    figure.set_size_inches(_WIDTH_INCHES, sum(heights) + 0.5)
+    figure.set_size_inches(inches, sum(heights) + 0.5)
     grid = figure.add_gridspec(len(rows), 6, height_ratios=heights)
     for index, row in enumerate(rows):
         for place, column in enumerate(row):
@@ -116,15 +118,18 @@ def _frame(axes: Any, plot: Plot) -> None:
         axis.set_ticks(fitted.ticks)  # given the labels too, it would swap the global filters of warnings
         axis.set_major_formatter(FixedFormatter(fitted.texts))
     axes.set(xlabel=x.label, ylabel=y.label, xlim=x.limits, ylim=y.limits)
-    axes.set_title(plot.title, loc="left", fontsize=_TITLE_POINTS)
+    axes.set_title(plot.title, loc="left", fontsize=_TITLE_POINTS, color="black")
     axes.spines[["top", "right"]].set_visible(False)
     if plot.bare:
         axes.set_aspect("equal")
         axes.set_axis_off()
 
 
-def _draw(axes: Any, series: Series, order: int) -> Any:
-    """Returns the artist that stands for the series in the legend. A map has a colour bar instead."""
+def draw(axes: Any, series: Series, order: int, thin: bool = True) -> Any:
+    """Returns the artist that stands for the series in the legend. A map has a colour bar instead.
+
+    Without `thin` a long line keeps all of its points, for Axes that may be zoomed.
+    """
     x, y = series.arrays()
     common = {"color": series.color, "zorder": 2 + order / 100}
     if isinstance(series, Map):
@@ -154,4 +159,4 @@ def _draw(axes: Any, series: Series, order: int) -> Any:
         return axes.fill(x if len(x) else [np.nan], y if len(y) else [np.nan], alpha=series.opacity, lw=0, **common)[0]
     assert isinstance(series, Line)
     style = {"linewidth": 0.62 * series.width, "linestyle": "--" if series.dashed else "-"}
-    return axes.plot(*thinned(x, y), **style, **common)[0]
+    return axes.plot(*(thinned(x, y) if thin else (x, y)), **style, **common)[0]

@@ -166,6 +166,11 @@ class Model:
         values = "".join(f", {name}={value:g}" for name, value in self.parameters.items())
         return f"<Model {self.name or 'of ' + ', '.join(self.variables)}{values}>"
 
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
+
     # The rest serves the engine.
 
     @property

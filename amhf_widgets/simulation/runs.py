@@ -3,8 +3,8 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,17 @@ Method = Literal["direct", "averaged"]
 METHODS = ("direct", "averaged")
 _SMALL_RUN = 32
 _USUAL_SAMPLES = 100
+
+
+@dataclass(frozen=True)
+class _Record:
+    """What a picture needs to know of a run's mean field: its name, its samples in a period, and when forcing began."""
+
+    variable: str = "mean field"
+    unit: str = ""
+    time_unit: str = ""
+    samples: int = _USUAL_SAMPLES
+    onset: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +66,18 @@ class Run:
     states: Array | None
     method: str
     warnings: tuple[str, ...] = ()
+    _record: _Record = field(default=_Record(), repr=False)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the mean field against time on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
 
 
 def simulate(
@@ -148,6 +171,7 @@ def simulate(
             kept = kept.reshape(total + 1, *shape)
     doubts = slow_carrier(_fastest_rate(model, scales, varied), stimulus) if averaged else []
     time = np.arange(len(mean_field)) / (total * samples) * (total * stimulus.period)
+    name = model.stimulated
     return Run(
         time,
         mean_field,
@@ -155,6 +179,7 @@ def simulate(
         kept,
         method,
         warn([*stimulus.warnings, *population.doubts, *doubts]),
+        _Record(name, model.units.get(name, ""), model.time_unit, samples, float(time[free * samples])),
     )
 
 

@@ -65,6 +65,17 @@ class TongueMap:
     method: str
     warnings: tuple[str, ...] = ()
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the ratio, and mark the cells that lock, on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
+
 
 def tongue_map(
     model: Model,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from .._progress import Listener, task, warn
 from ..errors import AmhfError
@@ -52,6 +53,11 @@ class Verification:
     def covers(self) -> bool:
         """Whether the stimulus that was given locks the whole band in direct simulation."""
         return _slack(self.simulated, self.low, self.high) >= 0
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
 
 
 def verify_stimulus(

@@ -45,6 +45,11 @@ class Band:
         """ΔΩ."""
         return self.high - self.low
 
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
+
     def _gap(self, other: "Band") -> float:
         """How far an edge lies from the other band's, as a share of the lesser width."""
         least = min(self.width, other.width) or self.width
@@ -53,17 +58,22 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class LockedPhases:
-    """The leads χ, in [0, 2π), at which an oscillator keeps step with the envelope."""
+    """The leads χ, in [0, 2π), at which an oscillator keeps step with the envelope, and any doubts."""
 
     stable: Array
     unstable: Array
+    warnings: tuple[str, ...] = ()
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
 
 
 def locking_interval(z: PeriodicCurve, stimulus: Stimulus) -> Band:
     """The natural frequencies that `stimulus` locks, by the averaged phase equation."""
     correlation = _correlation(z, stimulus)
-    # The curve's own warnings were issued when it was made, so here they are only carried.
-    return _band(stimulus, correlation, (*getattr(z, "warnings", ()), *warn(_doubts(z, stimulus, correlation))))
+    return _band(stimulus, correlation, _warnings(z, stimulus, correlation))
 
 
 def interaction(z: PeriodicCurve, stimulus: Stimulus, phase: ArrayLike) -> Any:
@@ -77,7 +87,7 @@ def locked_phases(z: PeriodicCurve, stimulus: Stimulus, mismatch: float = 0.0) -
     `mismatch` is the oscillator's natural frequency less the stimulus frequency.
     """
     correlation, mismatch = _correlation(z, stimulus), check.number("mismatch", mismatch)
-    warn(_doubts(z, stimulus, correlation))
+    doubts = _warnings(z, stimulus, correlation)
 
     def drift(lead: Any) -> Any:
         return mismatch + frequency_scale(stimulus) * correlation(lead)
@@ -88,7 +98,7 @@ def locked_phases(z: PeriodicCurve, stimulus: Stimulus, mismatch: float = 0.0) -
     ends = np.append(leads[1:], leads[:1] + TAU)
     changes = np.flatnonzero(signs != np.roll(signs, -1))
     roots = np.array([_root(drift, leads[i], ends[i]) for i in changes]) % TAU % TAU
-    return LockedPhases(np.sort(roots[signs[changes] > 0]), np.sort(roots[signs[changes] < 0]))
+    return LockedPhases(np.sort(roots[signs[changes] > 0]), np.sort(roots[signs[changes] < 0]), doubts)
 
 
 def frequency_scale(stimulus: Stimulus) -> float:
@@ -100,6 +110,11 @@ def _band(stimulus: Stimulus, correlation: Correlation, doubts: tuple[str, ...] 
     (_, least), (_, most) = correlation.extremes
     pull = frequency_scale(stimulus)
     return Band(stimulus.frequency - pull * most, stimulus.frequency - pull * least, doubts)
+
+
+def _warnings(z: PeriodicCurve, stimulus: Stimulus, correlation: Correlation) -> tuple[str, ...]:
+    # The curve's own warnings were issued when it was made, so here they are only carried.
+    return *getattr(z, "warnings", ()), *warn(_doubts(z, stimulus, correlation))
 
 
 def _doubts(z: PeriodicCurve, stimulus: Stimulus, correlation: Correlation) -> list[str]:

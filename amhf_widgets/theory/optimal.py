@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +47,17 @@ class Solution:
         pulses = [(start + self.shift, width) for start, width in self.envelope.inverted().pulses]
         return Solution(Envelope.from_pulses(pulses), self.gain, -self.shift % TAU, -self.threshold)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the envelope on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
+
 
 @dataclass(frozen=True)
 class PowerCurve:
@@ -62,6 +74,17 @@ class PowerCurve:
     powers: tuple[float, ...]
     candidates: tuple[tuple[Solution, ...], ...]
     peak: Solution
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the gain against power on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
 
 
 def optimal_envelope(z: PeriodicCurve, power: float) -> Solution:

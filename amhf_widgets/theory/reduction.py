@@ -96,6 +96,17 @@ class Reduction:
             )
         return EffectivePRC(pieces.through(self._response.effective, self._knots), self._limits, self.warnings)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the PRC of the stimulated variable on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
+
     def __repr__(self) -> str:
         return f"<Reduction of {self.model.name or 'a model'}: period {self.period:.10g}>"
 

@@ -130,6 +130,17 @@ class Carrier:
         """⟨Φ²⟩, to which the width of the locking interval is proportional."""
         return pieces.mean_square(self._integral)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw one cycle of φ on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Carrier) and self._identity == other._identity
 

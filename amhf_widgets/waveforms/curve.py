@@ -56,6 +56,17 @@ class PeriodicCurve:
         """The least and the greatest value."""
         return pieces.extremes(self._pieces)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the curve, with any samples behind it, on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
+
     def __repr__(self) -> str:
         return f"<PeriodicCurve from {self.bounds[0]:.6g} to {self.bounds[1]:.6g}>"
 

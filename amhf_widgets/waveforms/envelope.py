@@ -97,6 +97,17 @@ class Envelope:
         square[-1] += 1
         return Envelope(pieces.periodic(square, self._square.x))
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw one period of ψ on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Envelope) and self._identity == other._identity
 

@@ -96,3 +96,14 @@ class Stimulus:
     def power(self) -> float:
         """The mean square of the force, I₀²⟨ψ²⟩⟨φ²⟩."""
         return self.amplitude**2 * self.envelope.power * self.carrier.power
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw one period of the force on `ax`, or on a new Matplotlib figure. Returns the Axes."""
+        from ..figures.pyplot import draw
+
+        return draw(self, ax)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from ..figures.display import bundle
+
+        return bundle(self)

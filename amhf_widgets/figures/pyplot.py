@@ -1,0 +1,71 @@
+"""A result on a user's own Axes, which keep their style, their ticks and whatever else they hold."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import AmhfError
+from . import static, theme
+from .axes import Axis
+from .results import plot_of
+from .series import Rule, Series
+
+_COLORS = (theme.OPTIMAL, theme.RIVAL, theme.RESPONSE, theme.STATE, theme.CHOSEN, theme.OPTIMAL_ALTERNATE)
+_OURS = "amhf"
+"""The `label` of an axis title that a result wrote, and that the next result may add to."""
+
+
+def draw(result: Any, ax: Any) -> Any:
+    """Draw on `ax`, or on a new pyplot figure if it is None. Returns the Axes."""
+    from matplotlib.axes import Axes
+
+    if ax is not None and not isinstance(ax, Axes):
+        raise AmhfError(
+            f"ax must be one Matplotlib Axes, not {type(ax).__name__}. Leave it out for a new figure, or make one "
+            "with figure, ax = plt.subplots(). From a grid of Axes, pass one, such as axes[0]."
+        )
+    name, plot = plot_of(result)
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(5.5, 3.2), layout="constrained")[1]
+    *others, main = plot.series
+    color = _least_used(ax, main.color)
+    for order, series in enumerate([*others, replace(main, label=name)]):
+        _add(ax, replace(series, color=color) if series.color == main.color else series, order)
+    _label(ax.xaxis, plot.x)
+    _label(ax.yaxis, plot.y)
+    if len(ax.get_legend_handles_labels()[1]) > 1:
+        for text in ax.legend(loc="best", fontsize="small").get_texts():
+            if "z_eff" in text.get_text() or r"\$" in text.get_text():
+                text.set(**static.MARKED_UP)
+    return ax
+
+
+def _least_used(ax: Any, wanted: str) -> str:
+    """The result's own colour, unless an earlier line has it."""
+    used = [str(line.get_color()) for line in ax.lines]
+    return min((wanted, *_COLORS), key=used.count)
+
+
+def _add(ax: Any, series: Series, order: int) -> None:
+    if isinstance(series, Rule):
+        style = {"color": series.color, "linestyle": "--", "linewidth": 0.8, "label": series.label}
+        for line, places in ((ax.axvline, series.x), (ax.axhline, series.y)):
+            for place in np.atleast_1d(places):
+                line(place, **style)
+    elif artist := static.draw(ax, series, order, thin=False):
+        artist.set_label(static.marked_up(series.label))
+
+
+def _label(axis: Any, wanted: Axis) -> None:
+    """A title that the user gave is kept, and those of different results are listed together."""
+    title, words = axis.label, static.marked_up(wanted.label)
+    if not title.get_text():
+        title.set(text=words, label=_OURS + words, **static.MARKED_UP)
+    elif title.get_label() == _OURS + title.get_text() and words not in title.get_text().split("; "):
+        words = f"{title.get_text()}; {words}"
+        title.set(text=words, label=_OURS + words)
+    if wanted.names and "; " not in title.get_text():
+        axis.set_ticks(list(wanted.names), list(wanted.names.values()))

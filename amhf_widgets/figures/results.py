@@ -1,0 +1,194 @@
+"""The plot of each kind of result. In each, the last series stands for the result itself."""
+
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from .._checks import Array
+from ..simulation.runs import Run
+from ..simulation.tongue_map import TongueMap
+from ..theory.optimal import PowerCurve, Solution
+from ..theory.reduction import Reduction
+from ..theory.validity import EffectivePRC
+from ..waveforms import pieces
+from ..waveforms.carrier import Carrier
+from ..waveforms.curve import PeriodicCurve
+from ..waveforms.envelope import Envelope
+from ..waveforms.measured import MeasuredCurve
+from ..waveforms.pieces import TAU
+from ..waveforms.stimulus import Stimulus
+from . import theme
+from .axes import Axis, phase_axis
+from .plot import Plot
+from .series import Area, Line, Map, Points, Rule, Series
+
+_POINTS = 720
+_SLICES = 990
+MOST_CYCLES = 60
+"""Of the carrier in a period. More would merge into a block, with stripes that are not in the signal."""
+FEWEST_SAMPLES = 8
+"""Of a run in a period. A line through fewer would pass for the shape of the oscillation."""
+_LONGEST_NAME = 30
+
+
+@functools.singledispatch
+def plot_of(result: Any) -> tuple[str, Plot]:
+    """A name for the result in a legend, and its plot."""
+    raise TypeError(f"A {type(result).__name__} has no plot.")
+
+
+@plot_of.register
+def _prc(reduction: Reduction) -> tuple[str, Plot]:
+    model, phases = reduction.model, _phases(reduction._knots)
+    line = Line(phases, reduction.prc(phases)[:, model._index], theme.RESPONSE)
+    title = f"PRC of {_short(model.stimulated)}"
+    return _named(title, model.name), Plot(title, phase_axis(), Axis("z"), [Rule(y=0), line])
+
+
+def cycle_plot(reduction: Reduction) -> Plot:
+    """The stimulated variable over one period."""
+    model, phases = reduction.model, _phases(reduction._knots)
+    line = Line(phases, reduction.cycle(phases)[:, model._index], theme.STATE)
+    return Plot("Limit cycle", phase_axis(), _axis(model.stimulated, model.units.get(model.stimulated, "")), [line])
+
+
+@plot_of.register
+def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
+    phases = _phases(z._pieces.x)
+    line = Line(*_fewer(phases, z(phases), _SLICES), theme.RESPONSE)
+    if isinstance(z, MeasuredCurve):
+        samples = Points(z.phases, z.values, theme.GUIDE, "samples", size=24 if len(z.values) < 500 else 4)
+        return _named("fit", z.name), Plot("Samples and their fit", phase_axis(), Axis("z_eff"), [samples, line])
+    if isinstance(z, EffectivePRC):
+        plot = Plot("Effective PRC", phase_axis(), Axis("z_eff"), [Rule(y=0), line])
+        return _named("effective PRC", z._limits.model.name), plot
+    return "curve", Plot("One period", phase_axis(), Axis("value"), [line])
+
+
+@plot_of.register
+def _envelope(envelope: Envelope) -> tuple[str, Plot]:
+    x, y = _levels(envelope)
+    area = Area(np.concatenate([[0], x, [TAU]]), np.concatenate([[0], y, [0]]))
+    plot = Plot("One period", phase_axis(), Axis("ψ", (0, 1.05)), [area, Line(x, y)])
+    return f"envelope of power {envelope.power:.3g}", plot
+
+
+@plot_of.register
+def _solution(solution: Solution) -> tuple[str, Plot]:
+    name, plot = plot_of(solution.envelope)
+    return f"{name}, gain {solution.gain:.3g}", plot
+
+
+@plot_of.register
+def _carrier(carrier: Carrier) -> tuple[str, Plot]:
+    line = Line(*_traced(carrier._pieces, _POINTS))
+    return _named("carrier", carrier.name), Plot("Carrier", phase_axis(), Axis("φ"), [Rule(y=0), line])
+
+
+@plot_of.register
+def _stimulus(stimulus: Stimulus) -> tuple[str, Plot]:
+    ratio, time = stimulus.carrier_ratio, Axis("time", (0, stimulus.period))
+    phases, shape = _traced(stimulus.carrier._pieces, max(32, _POINTS // ratio))
+    series: list[Series]
+    if ratio <= MOST_CYCLES:
+        x = (phases + TAU * np.arange(ratio)[:, None]) / stimulus.carrier_frequency
+        series = [Line(x.ravel(), stimulus.amplitude * np.outer(stimulus._levels, shape).ravel(), width=1.5)]
+    else:
+        (x, levels), (low, high) = _levels(stimulus.envelope), pieces.extremes(stimulus.carrier._pieces)
+        x = np.concatenate([x, x[::-1]]) / stimulus.frequency
+        y = stimulus.amplitude * np.concatenate([high * levels, low * levels[::-1]])
+        series = [Area(x, y, opacity=0.5), Line(np.append(x, x[0]), np.append(y, y[0]), width=1.5)]
+    return f"stimulus of amplitude {stimulus.amplitude:.4g}", Plot("One period", time, Axis("force"), series)
+
+
+@plot_of.register
+def _run(run: Run) -> tuple[str, Plot]:
+    return f"{run.method} run", run_plot(run, "Whole run", 0)
+
+
+def run_plot(run: Run, title: str, first: int) -> Plot:
+    """The mean field from the sample `first` on."""
+    time, values, record = run.time[first:], run.mean_field[first:], run._record
+    sparse = record.samples < FEWEST_SAMPLES
+    trace = Points(time, values, theme.STATE, size=12) if sparse else Line(time, values, theme.STATE, width=1.5)
+    onset = [Rule(x=record.onset, label="stimulus starts")] * bool(time[0] < record.onset < time[-1])
+    name = f"mean {record.variable}" if run.final_state[..., 0].size > 1 else record.variable
+    return Plot(title, _axis("time", record.time_unit), _axis(name, record.unit), [*onset, trace])
+
+
+@plot_of.register
+def _power_curve(curve: PowerCurve) -> tuple[str, Plot]:
+    pairs = list(zip(curve.powers, curve.candidates, strict=True))
+    x, y = np.reshape([(power, other.gain) for power, found in pairs for other in found[1:]], (-1, 2)).T
+    series = [Points(x, y, theme.GUIDE, "other solutions", size=16)] if len(x) else []
+    series += [
+        Points(curve.peak.envelope.power, curve.peak.gain, theme.CHOSEN, "peak", size=130, hollow=True),
+        Points(curve.powers, [found[0].gain for _, found in pairs], label="optimum", size=24),
+    ]
+    return "optimum", Plot("Gain against power", Axis("power ⟨ψ²⟩"), Axis("gain G"), series)
+
+
+@plot_of.register
+def _tongue_map(tongue: TongueMap) -> tuple[str, Plot]:
+    (x, columns), (y, rows) = (np.unique(a, return_index=True) for a in (tongue.mismatches, tongue.amplitudes))
+    ratio, across, up = tongue.ratio[np.ix_(rows, columns)], _cell_edges(x), _cell_edges(y)
+    reach = float(np.abs(np.nan_to_num(ratio - 1)).max()) or 1e-3
+    series: list[Series] = [Map(across, up, label="frequency ratio", values=ratio, limits=(1 - reach, 1 + reach))]
+    # A locked cell, a nearly locked one and a blank one have much the same shade.
+    places, size = np.meshgrid(x, y), int(np.clip(20_000 / max(ratio.shape) ** 2, 2, 36))
+    if (blank := np.isnan(ratio)).any():
+        series.append(Points(places[0][blank], places[1][blank], theme.GUIDE, "no answer", "cross", size))
+    series.append(Points(places[0][ratio == 1], places[1][ratio == 1], label="locked", size=size))
+    axes = Axis("mismatch", (across[0], across[-1])), Axis("amplitude", (up[0], up[-1]))
+    return "locked", Plot("Arnold tongue", *axes, series)
+
+
+def _cell_edges(centres: Array) -> Array:
+    if len(centres) == 1:
+        return centres + np.array([-0.05, 0.05]) * (abs(centres[0]) or 1)
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _phases(knots: Array) -> Array:
+    """An even grid, with points in every piece of the curve so that no sharp peak is missed."""
+    return np.union1d(np.linspace(0, TAU, _POINTS + 1), pieces.subdivide(knots, 3) % TAU)
+
+
+def _traced(polynomial: PPoly, points: int) -> tuple[Array, Array]:
+    """Each piece from end to end, so that jumps are upright and no narrow pulse is missed."""
+    count = 2 if len(polynomial.c) == 1 else 2 + points // (len(polynomial.x) - 1)
+    x = pieces.inside(polynomial.x, np.linspace(0, 1, count))
+    y = np.polynomial.polynomial.polyval(x - x[:, :1], polynomial.c[::-1, :, None], tensor=False)
+    return x.ravel(), y.ravel()
+
+
+def _levels(envelope: Envelope) -> tuple[Array, Array]:
+    phases, squares = _traced(envelope._square, _POINTS)
+    return _fewer(phases, np.sqrt(np.clip(squares, 0, 1)), _SLICES // 2)  # a stimulus draws it twice
+
+
+def _fewer(phases: Array, values: Array, slices: int) -> tuple[Array, Array]:
+    """The first, last, least and greatest point in each slice of the period. Unlike `thinned` it suits uneven steps."""
+    if len(phases) <= 4 * slices:
+        return phases, values
+    cuts = np.unique([*np.searchsorted(phases, np.arange(slices) * TAU / slices), 0, len(phases)])
+    picks = [(a, a + values[a:b].argmin(), a + values[a:b].argmax(), b - 1) for a, b in itertools.pairwise(cuts)]
+    return phases[np.unique(picks)], values[np.unique(picks)]
+
+
+def _axis(name: str, unit: str) -> Axis:
+    return Axis(_short(f"{name} ({unit})" if unit else name))
+
+
+def _named(kind: str, name: str) -> str:
+    return f"{kind}, {_short(name)}" if name else kind
+
+
+def _short(words: str) -> str:
+    """On one line, and short enough to leave room for the plot."""
+    words = "".join(letter if letter.isprintable() else " " for letter in words)
+    return words if len(words) <= _LONGEST_NAME else words[: _LONGEST_NAME - 1] + "…"

@@ -1,0 +1,199 @@
+"""What each kind of result says of itself in a notebook: a heading, some plots or a table, and a few sentences."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..simulation.edges import SimulatedBand
+from ..simulation.runs import Run
+from ..simulation.tongue_map import TongueMap
+from ..simulation.verification import Verification
+from ..theory.locking import Band, LockedPhases
+from ..theory.optimal import PowerCurve, Solution
+from ..theory.reduction import Reduction
+from ..theory.validity import EffectivePRC
+from ..waveforms.carrier import Carrier
+from ..waveforms.curve import PeriodicCurve
+from ..waveforms.envelope import Envelope
+from ..waveforms.measured import MeasuredCurve
+from ..waveforms.stimulus import Stimulus
+from .plot import Plot
+from .results import FEWEST_SAMPLES, MOST_CYCLES, cycle_plot, plot_of, run_plot
+
+_MOST_PHASES = 8
+_LONG_RUN = 30
+_LAST_PERIODS = 3
+_IN_FREQUENCY = "Frequencies are angular, in radians per unit of time."
+
+
+@dataclass(frozen=True)
+class Summary:
+    """All of it is plain text. The first row of `table` names the columns, and the first column names the rows."""
+
+    heading: str
+    caption: str
+    plots: Sequence[Plot] = ()
+    table: Sequence[Sequence[str]] = ()
+
+
+@functools.singledispatch
+def summary_of(result: Any) -> Summary:
+    """Without the result's warnings, which `doubts_of` gives."""
+    raise TypeError(f"A {type(result).__name__} has no summary.")
+
+
+def doubts_of(result: Any) -> list[str]:
+    """The result's warnings. A verification shows the theory's band, so it has the doubts about that too."""
+    promised = result.promised.warnings if isinstance(result, Verification) else ()
+    return list(dict.fromkeys([*getattr(result, "warnings", ()), *promised]))
+
+
+@summary_of.register
+def _reduction(reduction: Reduction) -> Summary:
+    model, plots = reduction.model, [cycle_plot(reduction), plot_of(reduction)[1]]
+    period = f"{reduction.period:.7g} {model.time_unit}".strip()
+    caption = f"The period is {period}, and the angular frequency is {reduction.frequency:.7g}."
+    try:
+        plots.append(plot_of(reduction.effective_prc)[1])
+    except ModelError as error:
+        caption += f" There is no effective PRC. {error}"
+    return Summary(f"Reduction of {model.name or 'a model'}", caption, plots)
+
+
+@summary_of.register
+def _curve(z: PeriodicCurve) -> Summary:
+    heading, caption = "Periodic curve", f"It runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}."
+    if isinstance(z, EffectivePRC):
+        heading = f"Effective PRC of {z._limits.model.name or 'a model'}"
+    elif isinstance(z, MeasuredCurve):
+        heading = f"Measured curve: {z.name}" if z.name else "Measured curve"
+        caption += f" It is fitted to {len(z.values):,} samples, with smoothing {z.smoothing:g}."
+    return Summary(heading, caption, [plot_of(z)[1]])
+
+
+@summary_of.register
+def _envelope(envelope: Envelope) -> Summary:
+    return Summary("Envelope", _shape(envelope), [plot_of(envelope)[1]])
+
+
+@summary_of.register
+def _solution(solution: Solution) -> Summary:
+    caption = (
+        f"{_shape(solution.envelope)} The gain is {solution.gain:.6g}, the shift {solution.shift:.4g} rad, and the "
+        f"threshold {solution.threshold:.4g}."
+    )
+    return Summary("Solution of the maximum principle", caption, [plot_of(solution)[1]])
+
+
+@summary_of.register
+def _carrier(carrier: Carrier) -> Summary:
+    caption = f"The power is {carrier.power:.4g}, and the efficacy is {carrier.efficacy:.4g}."
+    return Summary(f"Carrier: {carrier.name}", caption, [plot_of(carrier)[1]])
+
+
+@summary_of.register
+def _stimulus(stimulus: Stimulus) -> Summary:
+    caption = (
+        f"The amplitude is {stimulus.amplitude:.6g}, the angular frequency {stimulus.frequency:.6g}, and the power "
+        f"{stimulus.power:.4g}. A period has {_count(stimulus.carrier_ratio, 'cycle')} of the "
+        f"{stimulus.carrier.name} carrier."
+    )
+    if stimulus.power == 0:
+        caption += " The force is zero throughout."
+    elif stimulus.carrier_ratio > MOST_CYCLES:
+        caption += " They are too many to draw, so the shading shows their range."
+    return Summary("Stimulus", caption, [plot_of(stimulus)[1], plot_of(stimulus.carrier)[1]])
+
+
+@summary_of.register
+def _run(run: Run) -> Summary:
+    samples, plots = run._record.samples, [plot_of(run)[1]]
+    periods, count = (len(run.time) - 1) // samples, run.final_state[..., 0].size
+    caption = f"It follows {_count(count, 'oscillator')} for {_count(periods, 'period')}, by the {run.method} method."
+    if run._record.onset >= run.time[-1]:
+        caption += " The stimulus is never on."
+    elif run._record.onset:
+        caption += f" The stimulus starts at the time {run._record.onset:.6g}."
+    if samples < FEWEST_SAMPLES:
+        caption += f" With {_count(samples, 'sample')} a period, the shape of the oscillation does not show."
+    elif periods > _LONG_RUN:
+        plots.append(run_plot(run, f"Last {_LAST_PERIODS} periods", -1 - _LAST_PERIODS * samples))
+    return Summary("Run", caption, plots)
+
+
+@summary_of.register
+def _power_curve(curve: PowerCurve) -> Summary:
+    caption = f"The gain peaks at {curve.peak.gain:.6g}, at the power {curve.peak.envelope.power:.4g}."
+    return Summary("Power curve", caption, [plot_of(curve)[1]])
+
+
+@summary_of.register
+def _tongue_map(tongue: TongueMap) -> Summary:
+    locked = np.count_nonzero(tongue.ratio == 1)
+    caption = (
+        f"By the {tongue.method} method, the oscillator locks in {locked:,} of {_count(tongue.ratio.size, 'cell')}."
+    )
+    return Summary("Tongue map", caption, [plot_of(tongue)[1]])
+
+
+@summary_of.register
+def _band(band: Band) -> Summary:
+    return Summary("Locking interval", _IN_FREQUENCY, table=_bands({"natural frequency": band}))
+
+
+@summary_of.register
+def _simulated_band(band: SimulatedBand) -> Summary:
+    digits = _digits([band.values])
+    table = [*_bands({"natural frequency": band}), [band.vary, *(f"{v:.{digits}g}" for v in band.values), ""]]
+    return Summary(f"Locking interval, by {band.method} simulation", _IN_FREQUENCY, table=table)
+
+
+@summary_of.register
+def _verification(check: Verification) -> Summary:
+    bands = {"wanted": Band(check.low, check.high), "theory": check.promised, "simulated": check.simulated}
+    sentences = [check.reason or "", _IN_FREQUENCY]
+    if check.corrected and check.corrected_band:
+        bands["corrected, simulated"] = check.corrected_band
+        sentences[0] = (
+            f"The corrected stimulus covers it, with the amplitude {check.corrected.amplitude:.6g} and the power "
+            f"{check.corrected.power:.4g}."
+        )
+    heading = f"Verification: the stimulus {'covers' if check.covers else 'does not cover'} the band"
+    return Summary(heading, " ".join(sentences).strip(), table=_bands(bands))
+
+
+@summary_of.register
+def _locked_phases(phases: LockedPhases) -> Summary:
+    if not len(phases.stable) + len(phases.unstable):
+        return Summary("Locked phases", "There are none: the stimulus does not lock this oscillator.")
+    table = [["", "lead over the envelope (rad)"]]
+    for kind, leads in (("stable", phases.stable), ("unstable", phases.unstable)):
+        more = [f"and {len(leads) - _MOST_PHASES:,} more"] * (len(leads) > _MOST_PHASES)
+        table.append([kind, ", ".join([*(f"{lead:.4f}" for lead in leads[:_MOST_PHASES]), *more])])
+    return Summary("Locked phases", "", table=table)
+
+
+def _bands(bands: dict[str, Band]) -> list[list[str]]:
+    digits = _digits([(band.low, band.high) for band in bands.values()])
+    rows = [[name, f"{b.low:.{digits}g}", f"{b.high:.{digits}g}", f"{b.width:.4g}"] for name, b in bands.items()]
+    return [["", "low", "high", "width"], *rows]
+
+
+def _digits(pairs: Sequence[tuple[float, float]]) -> int:
+    """Enough to show the gap within each pair to four figures."""
+    ratios = [max(abs(a), abs(b)) / abs(b - a) for a, b in pairs if 0 < abs(b - a) < math.inf]
+    return int(np.clip(5 + math.log10(max(ratios, default=1)), 6, 16))
+
+
+def _shape(envelope: Envelope) -> str:
+    kind = f"has {_count(len(envelope.pulses), 'pulse')}" if envelope.is_on_off else "is graded"
+    return f"It {kind}, and its power is {envelope.power:.4g}."
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
