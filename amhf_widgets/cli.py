@@ -1,6 +1,7 @@
 """The `amhf` command."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,10 @@ from ._notebooks import copy_notebooks, shipped
 from .errors import AmhfError
 
 _PASSED_ON = "Other options go to {}; write them as --port=8899."
+_APP_OPTIONS = (
+    "--token",  # or Voilà is open to anyone who can reach its port
+    "--template=amhf",  # which asks no other host for anything
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -67,9 +72,12 @@ def _lab(options: argparse.Namespace, rest: list[str]) -> None:
 def _app(_: argparse.Namespace, rest: list[str]) -> None:
     from voila.app import main as launch
 
-    # Voilà is open to anyone who can reach its port unless it is asked for a token.
-    token = [] if any(option.startswith("--token") for option in rest) else ["--token"]
-    launch([str(shipped() / "workbench.ipynb"), *token, *rest])
+    given = {option.partition("=")[0] for option in rest}
+    defaults = [option for option in _APP_OPTIONS if option.partition("=")[0] not in given]
+    # Voilà looks for templates only along Jupyter's path.
+    folders = str(Path(__file__).parent / "app"), os.environ.get("JUPYTER_PATH")
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, folders))
+    launch([str(shipped() / "workbench.ipynb"), *defaults, *rest])
 
 
 def _assignments(options: argparse.Namespace, _: list[str]) -> None:
