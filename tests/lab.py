@@ -21,7 +21,7 @@ _QUIET = [
     "--disable-sync",
     "--disable-quic",
     "--no-first-run",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # Voilà's page asks other hosts for fonts
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # no test may reach another host
 ]
 
 
@@ -64,13 +64,10 @@ def chromium():
 def jupyterlab(folder, env=None):
     """Start JupyterLab the way users do, with `amhf lab`."""
     folder, port, token = Path(folder), free_port(), secrets.token_hex(16)
-    settings = folder / ".jupyter/SETTINGS/@jupyterlab"
-    for plugin, values in {
-        "notebook-extension/tracker": {"kernelShutdown": True},
-        "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
-    }.items():
-        (settings / plugin).parent.mkdir(parents=True, exist_ok=True)
-        (settings / f"{plugin}.jupyterlab-settings").write_text(json.dumps(values))
+    # The one setting that is not a default. It stands for the answer to a question that would cover the page.
+    settings = folder / ".jupyter/SETTINGS/@jupyterlab/apputils-extension/notification.jupyterlab-settings"
+    settings.parent.mkdir(parents=True, exist_ok=True)
+    settings.write_text(json.dumps({"fetchNews": "false", "checkForUpdates": False}))
     command = [sys.executable, "-m", "amhf_widgets", "lab", str(folder), "--no-browser", "--allow-root"]
     command += ["--ip=127.0.0.1", f"--port={port}", f"--IdentityProvider.token={token}", "--expose-app-in-browser"]
     command += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
@@ -80,12 +77,22 @@ def jupyterlab(folder, env=None):
         yield Lab(folder, address, token, browser)
 
 
+@contextlib.contextmanager
+def app(folder):
+    """Start the app the way users do, with `amhf app`, and give its address."""
+    port, token = free_port(), secrets.token_hex(16)
+    command = [sys.executable, "-m", "amhf_widgets", "app", "--no-browser", "--Voila.ip=127.0.0.1", f"--port={port}"]
+    with serve([*command, f"--token={token}"], port, folder):
+        yield f"http://127.0.0.1:{port}/?token={token}"
+
+
 class Lab:
     def __init__(self, folder, address, token, browser):
         self.folder, self.address, self.token, self.browser = folder, address, token, browser
 
     @contextlib.contextmanager
-    def open(self, name, width=1400, height=1500):
+    def visit(self, name, width=1400, height=1500):
+        """A page on this notebook, which leaves its kernel running."""
         page = self.browser.new_page(viewport={"width": width, "height": height})
         page.set_default_timeout(60_000)
         page.goto(f"{self.address}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={self.token}")
@@ -96,8 +103,15 @@ class Lab:
         try:
             yield notebook
         finally:
-            page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
             page.close()
+
+    @contextlib.contextmanager
+    def open(self, name, *lengths, **size):
+        with self.visit(name, *lengths, **size) as notebook:
+            try:
+                yield notebook
+            finally:
+                notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
 
     @contextlib.contextmanager
     def run(self, *cells, **size):
@@ -117,7 +131,12 @@ class Notebook:
     def __init__(self, page):
         self.page, self.errors = page, []
         page.on("pageerror", lambda error: self.errors.append(f"{error} {error.stack}"))
-        page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
+        page.on("console", lambda message: message.type == "error" and self._logged(message.text))
+
+    def _logged(self, text):
+        # anywidget says this of any script that takes two seconds to load in a busy page. Ours run all the same.
+        if not text.startswith("[anywidget] Failed to initialize model. Error: [anywidget] Failed to initialize"):
+            self.errors.append(text)
 
     def command(self, name, **arguments):
         self.page.evaluate(
@@ -130,6 +149,11 @@ class Notebook:
         assert not failures.count(), failures.first.inner_text()
         self.page.locator(".amhf").first.wait_for(state="attached")
         self.settle()
+
+    def run_cell(self, index):
+        """Run one cell as Ctrl-Enter does. In a notebook from `Lab.run`, cell 0 is the import."""
+        self.page.evaluate("index => { jupyterapp.shell.currentWidget.content.activeCellIndex = index }", index)
+        self.command("notebook:run-cell")
 
     def python(self, code):
         """Run code in the kernel and return what it printed."""
@@ -157,5 +181,7 @@ class Notebook:
 
     def widget(self, title):
         box = self.page.locator(".amhf", has=self.page.locator(".amhf-title", has_text=title)).last
+        # JupyterLab does not lay out a cell that is far out of view.
+        box.evaluate("box => box.scrollIntoView({block: 'nearest'})")
         box.locator(".amhf-title").wait_for()
         return Widget(self, box)

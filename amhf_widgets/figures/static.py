@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._progress import checkpoint
 from . import theme
 from .plot import Plot, columns
 from .series import Area, Line, Map, Points, Series, Text, legend_entries, thinned
@@ -113,10 +114,15 @@ def _places(figure: Any, plots: Sequence[Plot], inches: float) -> Iterator[tuple
 def _frame(axes: Any, plot: Plot) -> None:
     from matplotlib.ticker import FixedFormatter
 
+    class Labels(FixedFormatter):
+        def __call__(self, *tick: Any) -> str:
+            checkpoint()  # Matplotlib asks for labels all through its work, which lets a caller cancel it
+            return super().__call__(*tick)
+
     x, y = plot.axes
     for axis, fitted in ((axes.xaxis, x), (axes.yaxis, y)):
         axis.set_ticks(fitted.ticks)  # given the labels too, it would swap the global filters of warnings
-        axis.set_major_formatter(FixedFormatter(fitted.texts))
+        axis.set_major_formatter(Labels(fitted.texts))
     axes.set(xlabel=x.label, ylabel=y.label, xlim=x.limits, ylim=y.limits)
     axes.set_title(plot.title, loc="left", fontsize=_TITLE_POINTS, color="black")
     axes.spines[["top", "right"]].set_visible(False)

@@ -9,6 +9,9 @@ from ...errors import AmhfError
 from .jobs import Job, running_loop
 from .settings import Settings
 
+listeners: list[Callable[[], None]] = []
+"""Called whenever any widget is in use: see `Refresher.touch`."""
+
 
 class Refresher:
     """Counts requests, and knows whether what is drawn answers the last one."""
@@ -24,6 +27,7 @@ class Refresher:
         self.error: Exception | None = None
         self.stopped, self.progress, self._visible, self._closed = False, 0.0, True, False
         self._requested, self._answered = 0, 0
+        self.changed_at = 0.0
         self._drawn: tuple[Any, Settings] | None = None
         self._job: tuple[Job, int, Settings] | None = None
         self._loop = running_loop()
@@ -59,8 +63,15 @@ class Refresher:
         """Draw the same result again."""
         with self._lock:
             if self._drawn and not self._closed:
+                self.touch()
                 self._draw(*self._drawn)
                 self._on_change()
+
+    def touch(self) -> None:
+        """The widget is in use, and what it shows may be about to change."""
+        self.changed_at = time.monotonic()
+        for listener in listeners:
+            listener()
 
     def cancel(self) -> None:
         """Stop until the next request."""
@@ -106,6 +117,7 @@ class Refresher:
         return self.is_current
 
     def _schedule(self) -> None:
+        self.touch()
         self._on_change()
         # Starting on the next turn of the loop joins the changes of one callback or cell into one job.
         if (loop := running_loop() or self._loop) is not None and not loop.is_closed():

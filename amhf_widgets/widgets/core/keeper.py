@@ -1,0 +1,37 @@
+"""The kernel's one agent in each page, which needs no output and so runs even when every output has failed."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import ipywidgets as widgets
+import traitlets
+
+from .browser import Script, source
+
+
+class Keeper(Script):
+    """Runs `keeper.js`.
+
+    `on_restored` is called when a page has built its models, with the time of the states that it built them from.
+    `on_views` is called with a model's id and the number of its views, by each page that answers `count_views`.
+    """
+
+    _esm = source("core/keeper.js")
+    # When its state was read, or 0 for the page that saw it open and so has missed nothing.
+    clock = traitlets.Float().tag(sync=True, to_json=lambda _, keeper: time.monotonic() if keeper.comm else 0)
+
+    def __init__(self, on_restored: Callable[[float], Any], on_views: Callable[[str, int], Any]) -> None:
+        super().__init__()
+
+        def heard(_: Any, content: dict[str, Any], __: Any) -> None:
+            if "since" in content:
+                on_restored(content["since"])
+            else:
+                on_views(content["id"], content["views"])
+
+        self.on_msg(heard)
+
+    def count_views(self, asked: Iterable[widgets.Widget]) -> None:
+        """Ask every page that is still open how many views it has of these."""
+        self.send({"amhf_views": [widget.model_id for widget in asked]})

@@ -1,0 +1,45 @@
+"""Hearing of each widget that the kernel puts in an output, whoever made it."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+from ipywidgets.widgets.widget import _instances
+
+VIEW = "application/vnd.jupyter.widget-view+json"
+
+
+def open_widgets() -> list[widgets.Widget]:
+    """Every widget in this process that has not been closed."""
+    return list(_instances.values())
+
+
+def widget_in(data: Any) -> widgets.Widget | None:
+    """The open widget that an output's data shows, if any."""
+    view = data.get(VIEW) if isinstance(data, dict) else None
+    return _instances.get(view.get("model_id")) if isinstance(view, dict) else None
+
+
+def listen(shell: Any, callback: Callable[[widgets.Widget, bool], None]) -> None:
+    """Call `callback` just after a widget is output, with the widget and whether that added an output to the cell.
+
+    IPython has no such event. `_ipython_display_` would not do: it misses a widget inside a user's box, and it breaks
+    display handles and `Output.append_display_data`. So the two ways out are wrapped, and send what they always did.
+    """
+    publish, finish = shell.display_pub.publish, shell.displayhook.finish_displayhook
+
+    @functools.wraps(publish)
+    def published(data: Any, *arguments: Any, **options: Any) -> None:
+        publish(data, *arguments, **options)
+        if (widget := widget_in(data)) is not None:
+            callback(widget, not options.get("update"))
+
+    @functools.wraps(finish)
+    def finished() -> None:
+        message = shell.displayhook.msg
+        finish()
+        if message and (widget := widget_in(message["content"]["data"])) is not None:
+            callback(widget, True)
+
+    shell.display_pub.publish, shell.displayhook.finish_displayhook = published, finished

@@ -1,0 +1,157 @@
+"""Closing the widgets that are neither in an output nor within the user's reach, as after running a cell again."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import ipywidgets as widgets
+
+from . import reach
+from .frame import is_unattended
+from .lifetime import Watch, dispose, holders, within
+from .outputs import open_widgets
+
+_DELAY_SECONDS = 0.3
+_SLICE_SECONDS = 0.005
+# Closing a model takes a message, and the server drops messages beyond a thousand a second.
+_MODELS_A_SECOND = 500
+_ANSWER_SECONDS = 3.0
+_LOADING_SECONDS = 120.0
+
+
+class Sweeper:
+    """Looks for such widgets once the kernel is idle, in slices too short to notice.
+
+    `ask_pages` has every open page call `note_views` for the widgets that it is given.
+    """
+
+    def __init__(self, shell: Any, loop: asyncio.AbstractEventLoop, ask_pages: Callable[[Any], None]) -> None:
+        self._shell, self._loop, self._ask_pages = shell, loop, ask_pages
+        # For each widget of ours, how many views each page has of it.
+        self._views: dict[widgets.Widget, Counter[str]] = {}
+        # Those that were output outside any known cell, and count as shown until a page has removed them.
+        self._unplaced: set[widgets.Widget] = set()
+        # For each cell, the request that last ran it and the widgets, anyone's, that it output.
+        self._cells: dict[str, tuple[str, list[widgets.Widget]]] = {}
+        # Those that another page once showed. If it was reloaded or closed, it never took its views back.
+        self._doubted: set[widgets.Widget] = set()
+        self._loaded = widgets.Widget._control_comm
+        self._timer: asyncio.TimerHandle | None = None
+        self._cell_is_running = self._request("header", "msg_type") == "execute_request"
+        shell.events.register("pre_run_cell", self._before_cell)
+        shell.events.register("post_run_cell", self._after_cell)
+
+    def adopt(self, widget: widgets.Widget) -> None:
+        """Close this widget when its time comes."""
+        self._views[widget] = Counter()
+        widget.observe(Watch(self._viewed), "_view_count")
+
+    def note_output(self, widget: widgets.Widget) -> None:
+        """The present request has output this widget."""
+        if cell := self._request("metadata", "cellId"):
+            self._cells.setdefault(cell, (self._request("header", "msg_id"), []))[1].append(widget)
+        else:
+            self._unplaced.update(part for part in within(widget) if part in self._views)
+
+    def note_views(self, model_id: str, count: int) -> None:
+        """The page that made the present request has this many views of a widget."""
+        for widget, views in list(self._views.items()):
+            if widget._model_id == model_id:
+                views[self._request("header", "session")] = count
+
+    def note_loaded(self) -> None:
+        """The page that last asked for the widgets has them all."""
+        self._loaded = widgets.Widget._control_comm
+
+    def _request(self, part: str, name: str) -> Any:
+        return (self._shell.kernel.get_parent().get(part) or {}).get(name)
+
+    def _viewed(self, change: Any) -> None:
+        if (views := self._views.get(change.owner)) is not None:
+            views[self._request("header", "session")] += (change.new or 0) - (change.old or 0)
+            if not +views:
+                self._unplaced.discard(change.owner)
+                self._loop.call_soon_threadsafe(self._schedule)
+
+    def _before_cell(self, _: Any) -> None:
+        self._cell_is_running = True
+        self._schedule()
+        page = self._request("header", "session")
+        for cell in (self._request("metadata", "cellId"), *(self._request("metadata", "deletedCells") or ())):
+            # A magic may run a cell within the cell.
+            if cell in self._cells and self._cells[cell][0] != self._request("header", "msg_id"):
+                for part in (part for output in self._cells.pop(cell)[1] for part in within(output)):
+                    if set(+self._views.get(part, Counter())) - {page}:
+                        self._doubted.add(part)
+
+    def _after_cell(self, _: Any) -> None:
+        self._cell_is_running = False
+        if not is_unattended():
+            self._loop.call_soon_threadsafe(self._schedule)
+
+    def _schedule(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        if not self._cell_is_running:
+            self._timer = self._loop.call_later(_DELAY_SECONDS, self._advance, self._sweep())
+
+    def _advance(self, steps: Iterator[float]) -> None:
+        deadline = time.monotonic() + _SLICE_SECONDS
+        for pause in steps:
+            if pause or time.monotonic() > deadline:
+                self._timer = self._loop.call_later(pause, self._advance, steps)
+                return
+
+    def _hear_pages(self) -> Iterator[float]:
+        # A page that is loading beside a busy kernel asks for models one by one, and waits for ever if one is closed.
+        deadline = time.monotonic() + _LOADING_SECONDS
+        while self._loaded is not widgets.Widget._control_comm and time.monotonic() < deadline:
+            yield _DELAY_SECONDS
+        self.note_loaded()
+        if asked := [widget for widget in self._doubted if widget.comm is not None]:
+            for widget in asked:
+                self._views[widget].clear()
+            self._ask_pages(asked)
+            yield _ANSWER_SECONDS
+        self._doubted.clear()
+
+    def _sweep(self) -> Iterator[float]:
+        """Yields wherever it can be paused, with the seconds for which it should be."""
+        yield from self._hear_pages()
+        for widget in [widget for widget in self._views if widget.comm is None]:
+            del self._views[widget]
+            self._unplaced.discard(widget)
+        shown = [output for _, outputs in self._cells.values() for output in outputs]
+        shown += [widget for widget, views in self._views.items() if +views or widget in self._unplaced]
+        parts = {widget: set(within(widget)) for widget in self._views}
+        inner = {part for widget in parts for part in parts[widget] if part is not widget}
+        doomed = set(parts) - inner - set(shown)
+        kept = set()
+        roots = [*shown, *reach.named(self._shell), *asyncio.all_tasks(self._loop)]
+        for found in reach.reached(self._shell, roots):
+            if not doomed:
+                return
+            if found is None:
+                yield 0
+                continue
+            kept.add(found)
+            if not isinstance(found, widgets.Layout):  # a name for any part keeps its widget, but layouts are shared
+                doomed = {widget for widget in doomed if found not in parts[widget]}
+        for widget in doomed:
+            if not any(+self._views.get(part, Counter()) or part in self._unplaced for part in parts[widget]):
+                before = len(open_widgets())
+                _close(widget, kept)
+                yield (before - len(open_widgets())) / _MODELS_A_SECOND
+
+
+def _close(widget: widgets.Widget, kept: set[widgets.Widget]) -> None:
+    """Close it with the boxes around it, which are as much out of reach, but not what else they hold."""
+    for box in holders(widget):
+        _close(box, kept)
+    if widget.comm is not None:
+        layout = widget._trait_values.pop("layout", None)
+        widget.close()
+        if layout is not None:
+            dispose(layout, keep=kept)

@@ -1,0 +1,206 @@
+"""Widgets through saving, reopening, restarting and running again, on a laptop's screen."""
+
+import time
+
+import nbformat
+from lab import PATIENCE, Notebook, app
+from playwright.sync_api import expect
+
+expect.set_options(timeout=60_000)
+LAPTOP = {"width": 1366, "height": 768}
+PRELUDE = """
+import threading, ipywidgets as W
+from amhf_widgets.widgets import ExperimentWidget, Line, Panel
+e, gate = amhf.Experiment(), threading.Event()
+
+class Small(ExperimentWidget):
+    title, depends_on = "Small", ("power",)
+    def __init__(self, name):
+        self.name = name
+        super().__init__(e)
+    def build(self):
+        return [Panel()]
+    def compute(self, settings):
+        if self.name == "slow":
+            gate.wait()
+    def draw(self, result, settings):
+        self.panels[0].show(f"{self.name} at {settings.power}", "x", "y", Line([0, 1], [0, settings.power]))
+
+def everything():
+    return list(W.widgets.widget._instances.values())
+
+def alive():
+    W.Widget.get_manager_state()  # which a page needs for reopening, and which fails if a box has a closed child
+    return " ".join(sorted(widget.name for widget in everything() if isinstance(widget, Small)))
+"""
+# What each output that takes up room shows.
+SEEN = """() => [...document.querySelectorAll('.jp-NotebookPanel .jp-OutputArea-child')]
+    .filter(output => getComputedStyle(output).display != 'none')
+    .map(output => output.querySelector('.jupyter-widgets-disconnected') ? 'dead'
+        : output.querySelector('.amhf') ? 'live'
+        : output.querySelector('img')?.naturalWidth ? 'picture'
+        : output.querySelector('.amhf-picture') ? '' : output.lastChild.textContent)
+    .filter(Boolean)"""
+
+
+def eventually(notebook, read, expected):
+    deadline = time.monotonic() + PATIENCE / 3000
+    while (found := read()) != expected and time.monotonic() < deadline:
+        notebook.page.wait_for_timeout(200)
+    assert found == expected
+
+
+def shows(notebook, *expected):
+    eventually(notebook, lambda: notebook.page.evaluate(SEEN), list(expected))
+
+
+def prints(notebook, expression, expected):
+    # In a way that is no cell, since each cell puts off the closing of old widgets.
+    ask = """async value => (await jupyterapp.shell.currentWidget.sessionContext.session.kernel.requestExecute(
+        {code: '', silent: true, user_expressions: {value}}).done).content.user_expressions.value"""
+    eventually(notebook, lambda: notebook.page.evaluate(ask, expression).get("data"), {"text/plain": repr(expected)})
+
+
+def pictures(notebook, words):
+    return notebook.page.locator(f".amhf-picture img[alt*='{words}']")
+
+
+def name_of(notebook):
+    return notebook.page.evaluate("jupyterapp.shell.currentWidget.context.path")
+
+
+def test_pictures_stand_in_after_a_restart_and_with_no_kernel(lab):
+    box = "W.VBox([W.IntSlider(), Small('left'), W.Tab([Small('right')])])"
+    with lab.run(PRELUDE, "amhf.EnvelopeWidget(e)", box, "gate.set(); gate.clear()", **LAPTOP) as notebook:
+        notebook.page.evaluate("jupyterapp.shell.currentWidget.model.cells.get(4).sharedModel.source = `Small('slow')`")
+        notebook.run_cell(4)  # which ends, though the figure cannot come
+        expect(pictures(notebook, "0.21: y against x")).to_have_count(2)
+        notebook.python("gate.set(); e.power = 0.3")
+        expect(pictures(notebook, "0.3: y against x")).to_have_count(3)
+        expect(pictures(notebook, "a rival")).to_have_count(1)
+        shows(notebook, "live", "live", "live")
+        notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+        shows(notebook, *["picture"] * 4)
+        notebook.command("docmanager:save")
+        name = name_of(notebook)
+        assert notebook.errors == []
+    with lab.open(name, **LAPTOP) as notebook:
+        eventually(notebook, lambda: notebook.page.get_by_text("model not found").count(), 3)
+        shows(notebook, *["picture"] * 4)
+
+    # Someone else's notebook is not trusted, so its styles are dropped.
+    saved = nbformat.read(lab.folder / name, 4)
+    saved.metadata.title = "Theirs"
+    nbformat.write(saved, lab.folder / "theirs.ipynb")
+    with lab.open("theirs.ipynb", **LAPTOP) as notebook:
+        eventually(notebook, lambda: notebook.page.evaluate(SEEN).count("picture"), 4)
+        expect(pictures(notebook, "a rival")).to_be_visible()
+
+
+def test_a_widget_with_no_picture_is_not_hidden_when_it_dies(lab):
+    with lab.run(PRELUDE, "Small('quick')", "", **LAPTOP) as notebook:
+        notebook.page.evaluate("jupyterapp.shell.currentWidget.model.cells.get(3).sharedModel.source = `Small('slow')`")
+        notebook.run_cell(3)
+        expect(pictures(notebook, "quick")).to_have_count(1)
+        shows(notebook, "live", "live")
+        notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+        shows(notebook, "picture", "dead")
+
+
+# JupyterLab's outputs look for their models every 100 ms. This makes each oversleep until its time is up and the
+# models are built, as they do by chance in a busy page.
+OVERSLEEP = """window.setTimeout = (real => (wake, delay, ...rest) => {
+    if (delay != 100 || !new Error().stack.includes('get_model')) return real(wake, delay, ...rest);
+    const due = Date.now() + 2000;
+    const poll = async () => {
+        const output = jupyterapp.shell.currentWidget.content.widgets[2].outputArea.widgets[0].widgets[1];
+        Date.now() > due && (await output._manager.promise).restoredStatus ? wake() : real(poll, 20);
+    };
+    return real(poll, 100);
+})(setTimeout)"""
+
+
+def test_reopening_beside_the_kernel_restores_every_widget_in_a_slow_page(lab):
+    with lab.run(PRELUDE, "amhf.EnvelopeWidget(e)", "W.VBox([Small('boxed')])", **LAPTOP) as notebook:
+        page = notebook.page
+        expect(pictures(notebook, "boxed at 0.21")).to_have_count(1)
+        notebook.command("docmanager:save")
+        # The kernel moves on just after it has sent its states, and the page is not yet there to hear of it.
+        notebook.python(
+            "send = W.Widget._handle_control_comm_msg\n"
+            "W.Widget._handle_control_comm_msg = lambda message: (send(message), setattr(e, 'power', 0.3))"
+        )
+        page.add_init_script(OVERSLEEP)
+        throttle = page.context.new_cdp_session(page)
+        page.reload()
+        page.wait_for_function("window.jupyterapp?.shell.currentWidget")
+        throttle.send("Emulation.setCPUThrottlingRate", {"rate": 4})
+        shows(notebook, "live", "live")
+        throttle.send("Emulation.setCPUThrottlingRate", {"rate": 1})
+        assert any("model not found" in error for error in notebook.errors)
+        expect(page.locator(".amhf").last).to_contain_text("boxed at 0.3")
+        notebook.settle()
+        notebook.python("e.power = 0.4")
+        expect(pictures(notebook, "boxed at 0.4")).to_have_count(1)
+        shows(notebook, "live", "live")
+        notebook.run_cell(3)  # the page from before the reload no longer counts as showing the old one
+        prints(notebook, "alive()", "boxed")
+
+
+def test_running_again_closes_only_what_is_out_of_sight_and_reach(lab):
+    cells = (
+        "Small('last')",
+        "w = Small('named'); w",
+        "display(Small('one'), Small('two')); Small('unseen').result",
+        "W.VBox([W.Tab([Small('boxed')])])",
+        "kept = globals().get('kept', []); kept.append(Small('kept')); kept[-1]",
+        "twice = Small('twice'); twice",
+        "twice",
+    )
+    with lab.run(PRELUDE, *cells, **LAPTOP) as notebook:
+        prints(notebook, "alive()", "boxed kept last named one twice two")
+        models = int(notebook.python("print(len(everything()))"))
+        for index in (2, 3, 4, 5) * 2:
+            notebook.run_cell(index)
+        prints(notebook, "len(everything())", models)
+
+        # The first 'twice' is still in the last cell, and the first 'last' is pasted into a new one.
+        notebook.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 2")
+        notebook.command("notebook:duplicate-below")
+        shows(notebook, *["live"] * 9)
+        for index in (2, 7, 8, 4):
+            notebook.run_cell(index)
+        prints(notebook, "alive()", "boxed kept kept last last named one twice twice two")
+        notebook.python("e.power = 0.3; print(kept[0].result)")
+        expect(notebook.page.locator(".amhf", has_text="at 0.3")).to_have_count(9)
+        prints(notebook, "kept[0].panels[0].title", "kept at 0.3")
+        assert notebook.errors == []
+
+
+def test_a_widget_stays_while_another_page_shows_it(lab):
+    with lab.run(PRELUDE, "Small('shared')", "Small('mine')", **LAPTOP) as notebook:
+        notebook.command("docmanager:save")
+        with lab.visit(name_of(notebook), **LAPTOP) as other:
+            shows(other, "live", "live")
+            other.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 3")
+            other.command("notebook:clear-cell-output")
+            notebook.run_cell(2)
+            notebook.run_cell(3)
+            prints(notebook, "alive()", "mine shared shared")
+            shows(other, "live")
+
+
+def test_the_app_asks_no_other_host_for_anything(lab, tmp_path):
+    with app(tmp_path) as address, lab.browser.new_page(viewport=LAPTOP) as page:
+        asked, home = [], address.partition("?")[0]
+        page.on("request", lambda request: asked.append(request.url))
+        page.on("websocket", lambda socket: asked.append(socket.url.replace("ws:", "http:")))
+        page.goto(f"{home}voila/missing")  # an error page
+        page.goto(address, timeout=PATIENCE)
+        page.get_by_role("tab", name="Model").click(timeout=PATIENCE)
+        expect(Notebook(page).widget("The oscillator").box.locator(".fa-upload")).to_be_visible()
+        page.wait_for_function("[...document.fonts].some(f => f.family.includes('Awesome') && f.status == 'loaded')")
+        assert [url for url in asked if not url.removeprefix("blob:").startswith((home, "data:"))] == []
+        assert page.title() == "AMHF workbench"
+        assert page.locator(".amhf-workbench").bounding_box()["y"] < 70
+        expect(page.locator(".amhf-picture")).to_have_count(0)
