@@ -11,8 +11,7 @@ expect.set_options(timeout=60_000)
 LAPTOP = {"width": 1366, "height": 768}
 SMALL = "amhf.Experiment(oscillators=24, free_periods=10, periods=30)"
 UNEXPLAINED = """box => [...box.querySelectorAll('button, input, select, textarea, .noUi-handle')]
-    .filter(control => control.checkVisibility() && !control.closest('[title]:not([title=""])')
-        && !control.closest('.jupyter-widgets').querySelector('[title]:not([title=""])'))
+    .filter(control => control.checkVisibility() && !control.closest('[title]:not([title=""])'))
     .map(control => control.outerHTML)"""
 FILM = "box => [...box.querySelectorAll('canvas.amhf-film')].map(canvas => canvas.toDataURL())"
 

@@ -26,8 +26,8 @@ def test_those_inside_the_true_band_gather_and_the_rest_slip(neuron, envelope):
     for mismatch, lead in zip(
         run.mismatches[run.locked & (depth > 0.1)], run.leads[-1, run.locked & (depth > 0.1)], strict=True
     ):
-        stable = amhf.locked_phases(neuron.effective_prc, run.stimulus, 0.9 * mismatch).stable
-        assert np.abs(np.angle(np.exp(1j * (stable - lead)))).min() < 1
+        stable = amhf.locked_phases(neuron.effective_prc, run.stimulus, mismatch).stable
+        assert np.abs(np.angle(np.exp(1j * (stable - lead)))).min() < 0.25
 
 
 def test_with_the_stimulus_off_each_drifts_at_its_own_pace(neuron):

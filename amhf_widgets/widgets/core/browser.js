@@ -1,6 +1,8 @@
 // The download menu, the guard on uploads, and names for controls that ipywidgets leaves without one.
 // plots/pointer.js stands before this in the same module.
 
+const UNNAMED = ":is(.widget-dropdown, .widget-checkbox, .widget-radio):not([title]), :is(.noUi-handle, textarea):not([aria-label])";
+
 function downloadMenu(model) {
   const items = model.get("downloads").map(([kind, name, hint]) => {
     const item = element("button", "", element("b", "", name), element("span", "", hint));
@@ -60,15 +62,19 @@ function guardUploads(model, inside, signal) {
   document.addEventListener("paste", pasted, { capture: true, signal });
 }
 
-/** Give each control its label as its name, and its tooltip all over. Drop the count from an upload button. */
-function nameControls(box) {
-  for (const control of box.querySelectorAll(":is(.noUi-handle, textarea, .progress-bar):not([aria-label])")) {
-    const whole = control.closest(".jupyter-widgets");
-    const title = whole.title || whole.querySelector("[title]:not([title=''])")?.title;
-    if (!title) continue; // not drawn yet
-    control.setAttribute("aria-label", whole.querySelector(".widget-label").textContent.trim() || title);
-    whole.title = title;
+/** ipywidgets shows no tooltip on a list or a check box, and gives a slider's handle no name. */
+async function nameControls(widget) {
+  widget.get("children")?.forEach(nameControls);
+  const tooltip = widget.get("tooltip");
+  for (const view of tooltip ? Object.values(widget.views) : []) {
+    const { el } = await view;
+    for (const part of [el, ...el.querySelectorAll("[title]")]) part.title = tooltip;
+    for (const part of el.querySelectorAll(".noUi-handle, textarea")) part.ariaLabel = widget.get("description") || tooltip;
   }
+}
+
+/** An upload is read at once, so its button's count of files would always say (0). */
+function dropCounts(box) {
   for (const { lastChild: text } of box.querySelectorAll(".widget-upload"))
     if (/ \(\d+\)$/.test(text?.data)) text.data = text.data.replace(/ \(\d+\)$/, "");
 }
@@ -91,13 +97,16 @@ export default {
     el.append(...downloadMenu(model));
     guardUploads(model, inside, listening.signal);
     followPointer(model, inside, listening.signal);
+    const mend = () => {
+      if (!el.isConnected) return;
+      dropCounts(el.closest(".amhf"));
+      if (el.closest(".amhf").querySelector(UNNAMED)) model.widget_manager.get_model(model.get("owner")).then(nameControls);
+    };
     // The element has no parent yet. It first has a size when it has been put in the page.
-    const changes = new MutationObserver(() => el.isConnected && nameControls(el.closest(".amhf")));
+    const changes = new MutationObserver(mend);
     const placed = new ResizeObserver(() => {
-      const box = el.closest(".amhf");
-      if (!box) return;
-      nameControls(box);
-      changes.observe(box, { childList: true, subtree: true });
+      if (el.isConnected) changes.observe(el.closest(".amhf"), { childList: true, subtree: true });
+      mend();
     });
     placed.observe(el);
     return () => (listening.abort(), changes.disconnect(), placed.disconnect());
