@@ -94,8 +94,8 @@ class EnsembleWidget(ExperimentWidget):
     def build(self) -> Iterable[Any]:
         make = self.controls
         slow: dict[str, Any] = {"continuous_update": False}
-        self._long = [Panel(height=118, on_brush=self._zoom, hint="drag to zoom" * (k == 2)) for k in range(4)]
-        self._zoomed = [Panel(height=135, on_brush=self._zoom) for _ in range(2)]
+        self._long = [Panel(height=114, on_brush=self._zoom, hint="drag to zoom" * (k == 2)) for k in range(4)]
+        self._zoomed = [Panel(height=128, on_brush=self._zoom) for _ in range(2)]
         self._locked, self._table = [Panel(height=250) for _ in range(2)], frame.summary()
         self._states, self._rasters = [Panel(height=165) for _ in range(2)], [Panel(height=205) for _ in range(2)]
         self._player = Player(*self._states, *self._rasters)
@@ -232,8 +232,8 @@ class EnsembleWidget(ExperimentWidget):
             )
             shade = Area((), (), _COLORS[k], f"bursts: {settings.names[k]}", 0.2)
             self._rasters[k].show(
-                f"({'kl'[k]}) Raster of ({'cd'[k]}): when each peaks",
-                Axis("time (periods of the stimulus)", (0.0, 2.0)),
+                f"({'kl'[k]}) Raster of ({'cd'[k]})",
+                Axis("time of each peak (periods)", (0.0, 2.0)),
                 rows,
                 *bursts(run.stimulus.envelope, on, limits, shade),
                 *(moving(replace(look, x=period + peaks, y=mismatches, size=9)) for period in (0, 1)),

@@ -15,6 +15,7 @@ from ..figures.series import Area, Line, Points, Series, Text, boxes, moving
 from ..simulation.entrainment import Entrainment
 from ..waveforms.pieces import TAU
 from . import locking_steps as steps
+from .core import layout
 from .core.base import ExperimentWidget
 from .core.settings import Settings
 from .core.traits import Setting, flag, rising_counts
@@ -67,8 +68,9 @@ class LockingWidget(ExperimentWidget):
         make.on_edit(switch, self._switch)
         hint = "The envelope that locks the widest band, or its rival of the same power"
         envelope = make.radio("envelope", "envelope", hint, ("optimal", "rival"))
-        panels = self._clock, self._trace, self._lead
-        return switch, make.amplitude(continuous_update=False), envelope, *panels, self._player
+        count = make.number("oscillators", "oscillators", "How many to follow, up to 1,000; fewer are quicker")
+        more, panels = layout.More(count, make.method(), make.detuning()), (self._clock, self._trace, self._lead)
+        return switch, make.amplitude(continuous_update=False), envelope, more, *panels, self._player
 
     def compute(self, settings: Settings) -> Entrainment:
         result = steps.population(settings)
@@ -78,19 +80,20 @@ class LockingWidget(ExperimentWidget):
 
     def draw(self, result: Entrainment, settings: Settings) -> str:
         one, frames, times = steps.followed(settings), steps.frames(settings), steps.switch_times(settings)
+        inside = steps.in_band(settings)
         color = theme.RIVAL if settings.envelope == "rival" else theme.OPTIMAL
         self._draw_clock(result, one, frames, color, settings)
         self._draw_trace(one, frames, color, settings)
-        self._draw_lead(one, frames, color, times)
+        self._draw_lead(one, frames, color, times, settings.stimulated and inside[steps.chosen(settings)])
         start = 0 if self._played is None else times[-1] if times else frames[-1]
         self._player.load(frames, result.stimulated[frames], _FRAMES_PER_SECOND, result, start)
         self._played = times
-        inside, count = steps.in_band(settings).sum(), len(result.mismatches)
         if not settings.stimulated:
             return "With the stimulus off, <b>none locks</b>: each oscillator drifts round at its own pace."
+        slow = "; some of those take longer to settle" if result.locked.sum() < 0.97 * inside.sum() else ""
         return (
-            f"<b>{result.locked.sum()} of {count}</b> have locked by the end. The theory puts {inside} inside "
-            "the band; some of those take longer to settle."
+            f"<b>{result.locked.sum()} of {len(inside)}</b> have locked by the end. "
+            f"The theory puts {inside.sum()} inside the band{slow}."
         )
 
     def notes(self, result: Entrainment, settings: Settings) -> Iterable[str]:
@@ -142,7 +145,7 @@ class LockingWidget(ExperimentWidget):
         blur = np.hstack([values + swing.max() * ripple, (values + swing.min() * ripple)[:, ::-1]])
         level = Axis(name, Axis("").fitted([blur], 4).limits)
         self._trace.show(
-            f"The ringed one, {_pace(one.mismatches[0], settings)}",
+            f"Ringed: {_pace(one.mismatches[0], settings)}",
             Axis("time (periods of the stimulus)", (0.0, steps.PERIODS_SHOWN)),
             level,
             *bursts(
@@ -152,22 +155,23 @@ class LockingWidget(ExperimentWidget):
             moving(Line(times, values, theme.CHOSEN, "the ringed one", in_legend=False)),
         )
 
-    def _draw_lead(self, one: Entrainment, frames: Any, color: str, times: tuple[int, ...]) -> None:
+    def _draw_lead(self, one: Entrainment, frames: Any, color: str, times: tuple[int, ...], in_band: bool) -> None:
         leads, end = (one.leads[:, 0] - one.leads[0, 0]) / TAU, len(one.stimulated)
         middle, half = (leads.max() + leads.min()) / 2, max(0.6 * np.ptp(leads), 0.5)
         limits = middle - half, middle + half
         spans = [*times, end][: len(times) + len(times) % 2]
         free = np.array([0, end * one.mismatches[0] / one.stimulus.frequency])
-        verdict = "locked" if one.locked[0] else "not locked"
+        verdict = "locked" if one.locked[0] else "not yet settled" if in_band else "slipping"
+        corner = int(leads[-1] < middle)  # the one that the curve has left
         series: list[Series] = [
             Area(*boxes(spans, *limits), color, "stimulus on", 0.1, in_legend=False),
-            *(Text(start, limits[1], color, text="stimulus on", anchor=(0, 1)) for start in spans[::2]),
+            *(Text(start, limits[corner], color, text="stimulus on", anchor=(0, corner)) for start in spans[::2]),
             Line([0, end], free, theme.GUIDE, "if never stimulated", dashed=True, width=1.25),
             Line(np.arange(end + 1), leads, theme.CHOSEN, "the ringed one", in_legend=False),
-            Text(end, leads[-1], theme.CHOSEN, text=verdict, anchor=(1, -0.2 if leads[-1] < middle else 1.2)),
+            Text(end, leads[-1], theme.CHOSEN, text=verdict, anchor=(1, -0.2 if corner else 1.2)),
             moving(Points(frames[:, None], leads[frames, None], theme.CHOSEN, size=90, printed=False)),
         ]
-        title = "Its lead over the stimulus: sloping is slipping, level is locked"
+        title = "Its lead over the stimulus: a slope is a slip"
         self._lead.show(title, Axis("time (periods)", (0.0, end)), Axis("lead (cycles)", limits), *series)
 
     def _choose(self, index: int) -> None:
@@ -183,6 +187,6 @@ class LockingWidget(ExperimentWidget):
 def _pace(mismatch: float, settings: Settings) -> str:
     share = mismatch / settings.frequency
     if abs(share) < 1e-9:
-        return "as fast as the stimulus"
+        return "exactly in tune"
     percent = np.format_float_positional(100 * abs(share), precision=2, fractional=False, trim="-")
-    return f"by nature {percent}% {'faster' if share > 0 else 'slower'} than the stimulus"
+    return f"{percent}% too {'fast' if share > 0 else 'slow'}"

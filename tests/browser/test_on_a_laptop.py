@@ -137,7 +137,7 @@ def test_the_player_plays_pauses_scrubs_and_follows_the_switch(lab):
         expect(caption).to_have_text("period 250, stimulus on")
         x, y = map(float, notebook.python("print(*(v[120] for v in w._plots()[0].drawn()[-4].arrays()))").split())
         page.mouse.click(*widget.point("When each", x, y))
-        expect(widget.box).not_to_contain_text("0.78% slower")
+        expect(widget.box).not_to_contain_text("0.78% too slow")
         assert abs(int(notebook.python("print(w.chosen)")) - 120) <= 3
         widget.box.get_by_label("stimulus", exact=True).uncheck()
         expect(caption).to_contain_text("stimulus off")
