@@ -27,10 +27,11 @@ def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
             )
         if not period_map.goes_round(points[np.arange(1)]).all():
             raise _lost()
-        return [float(points.values.mean())] * 2, []  # a fast, unmodulated carrier only shifts the frequency
+        return [float(points.values.mean())] * 2, period_map.doubts  # an unmodulated carrier only shifts the frequency
     if smooth and _is_plain(period_map, points):
-        return [float(points.values.min()), float(points.values.max())], []
-    return _walk(period_map, points)
+        return [float(points.values.min()), float(points.values.max())], period_map.doubts
+    values, doubts = _walk(period_map, points)
+    return values, doubts + period_map.doubts
 
 
 def _lost() -> AmhfError:

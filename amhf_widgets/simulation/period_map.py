@@ -74,10 +74,13 @@ class PeriodMap:
         The best guess of ΔΩ so far, which sets the accuracy.
     look
         The first guess of the locked states.
+    doubts
+        Why the latest runs, which have the accuracy that counts, may not have kept it.
     """
 
     def __init__(self, detuning: Detuning, stimulus: Stimulus, averaged: bool) -> None:
         self.detuning, self.stimulus, self._averaged = detuning, stimulus, averaged
+        self.doubts: list[str] = []
         self.centre = detuning.value(stimulus.frequency)
         self.reduction, self.slope = detuning.reduction(self.centre), detuning.slope(self.centre)
         self._scales, self._schedule, self._delay = Scales.of_cycle(self.reduction), Schedule.of(stimulus), 0.0
@@ -206,9 +209,11 @@ class PeriodMap:
         travel = self.reduction._limits.top_speed * self.stimulus.period
         tolerance = float(np.clip(ACCURACY * self.width / self.stimulus.frequency * travel, _FINEST_TOLERANCE, 4e-5))
         model, varied = self.detuning.model, {self.detuning.name: values}
-        return Population(
+        population = Population(
             model, self.stimulus, states, varied, self._scales, tolerance=tolerance, averaged=self._averaged
         )
+        self.doubts = population.doubts
+        return population
 
 
 def _swings(paths: Array) -> np.ndarray:

@@ -62,3 +62,13 @@ def test_a_switch_that_only_the_ripple_reaches():
     for tolerance in np.logspace(-4, -8, 9):
         run = amhf.simulate(reduction.model, stimulus, 1, initial=start, tolerance=tolerance)
         assert np.max(np.abs(run.final_state - expected) / [3.8, 1.6]) < tolerance
+
+
+def test_averaged_edges_say_so_too():
+    """u hardly moves, so the error of the mean over its ripple does not cancel along the cycle."""
+    equations = {"u": "0.001*v - u", "v": "v - v^3/3 - w + 0.5 + 0.1*max(0, u - 0.25)", "w": "0.08*(v + 0.7 - 0.8*w)"}
+    reduction = amhf.reduce(amhf.Model(equations, initial={"v": 1}))
+    stimulus = Stimulus(Envelope.from_pulses([(0, 3)]), 10, reduction.frequency, 200)
+    with pytest.warns(amhf.AmhfWarning, match="too abruptly.*method='direct'"):
+        assert len(amhf.simulated_locking_interval(reduction.model, stimulus, method="averaged").warnings) == 1
+    assert not amhf.simulated_locking_interval(reduction.model, stimulus).warnings
