@@ -103,7 +103,7 @@ def locked_phases(z: PeriodicCurve, stimulus: Stimulus, mismatch: float = 0.0) -
 
 def frequency_scale(stimulus: Stimulus) -> float:
     """ΩA²⟨Φ²⟩/2, which turns c into a shift of frequency and G into ΔΩ."""
-    return stimulus.frequency * stimulus.strength**2 * stimulus.carrier.efficacy / 2
+    return stimulus.frequency * stimulus._push
 
 
 def _band(stimulus: Stimulus, correlation: Correlation, doubts: tuple[str, ...] = ()) -> Band:
@@ -118,7 +118,7 @@ def _warnings(z: PeriodicCurve, stimulus: Stimulus, correlation: Correlation) ->
 
 
 def _doubts(z: PeriodicCurve, stimulus: Stimulus, correlation: Correlation) -> list[str]:
-    """The `cautions`; or else a sentence if the oscillators near the stimulus's frequency have another PRC than z."""
+    """The `cautions`; or else a sentence if the oscillators at the stimulus's frequency may have another PRC."""
     found = cautions(z, stimulus, correlation)
     if found or not isinstance(z, EffectivePRC) or (band := _band(stimulus, correlation)).width == 0:
         return found
@@ -126,7 +126,12 @@ def _doubts(z: PeriodicCurve, stimulus: Stimulus, correlation: Correlation) -> l
     if model.detuning == TIME_SCALE or abs(stimulus.frequency * z._limits.period / TAU - 1) < _IN_TUNE:
         return []
     if (tuned := _tuned(model, stimulus.frequency)) is None:
-        return []
+        return [
+            f"The stimulus frequency ({stimulus.frequency:.4g}) is not that of the oscillator "
+            f"({TAU / z._limits.period:.4g}), and changing {model.detuning} led to no oscillator on which to check "
+            "that the PRC holds there. Reduce the model at parameters that give the stimulus's frequency, and use that "
+            f"PRC; or, if the oscillators differ only in speed, detune by {TIME_SCALE!r}."
+        ]
     if (gap := band._gap(_band(stimulus, Correlation(tuned.effective_prc, stimulus.envelope)))) <= 2 * LARGEST_ERROR:
         return []
     setting = f"{model.detuning} = {tuned.model.parameters[model.detuning]:.6g}"

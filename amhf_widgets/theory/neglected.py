@@ -57,7 +57,7 @@ class NeglectedTerms:
         With the state written ξ(θ) + y and z·y = 0, the phase obeys θ′ = 1 + z·g + z·g′y − (z·g)(z·Jy) + z·f″yy/2.
         """
         response, shares = self.response, self._shares
-        forces = stimulus.strength**2 * stimulus.carrier.efficacy / 2 * self._means(stimulus, leads, 2)
+        forces = stimulus._push * self._means(stimulus, leads, 2)
         speeds = forces * response.effective[:, 2]
         gained = (speeds - (speeds @ shares)[:, None]) * (TAU * shares)
         rises = (response.effective[:, -1] - response.effective[:, 0]) / TAU

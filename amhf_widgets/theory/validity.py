@@ -55,7 +55,7 @@ class Limits:
         # The push adds up until the cycle's attraction undoes it: at once, or over many periods.
         memory = self.period / -math.log(max(self.second_multiplier, 1e-100))
         held = min(memory, stimulus.envelope.power * self.period / (1 - self.second_multiplier))
-        return float(stimulus.strength**2 * stimulus.carrier.efficacy / 2 * force * held)
+        return float(stimulus._push * force * held)
 
     def nudges(self, stimulus: Stimulus) -> Array:
         """The relative shift of frequency that the envelope's edges cause by themselves, at evenly spaced leads."""
@@ -86,7 +86,7 @@ class EffectivePRC(PeriodicCurve):
 
 def modulation_depth(z: PeriodicCurve, stimulus: Stimulus) -> float:
     """The largest relative change in the speed of the phase: A²⟨Φ²⟩·max|z_eff|/2."""
-    return stimulus.strength**2 * stimulus.carrier.efficacy / 2 * max(map(abs, z.bounds))
+    return stimulus._push * max(map(abs, z.bounds))
 
 
 def fastest_rate(model: Model, states: Array) -> float:
@@ -146,7 +146,7 @@ def _too_large(reason: str) -> str:
 def _neglected(z: PeriodicCurve, limits: Limits, stimulus: Stimulus, correlation: Correlation) -> list[str]:
     """A sentence if the terms of the next order move an edge by a good part of the band's width."""
     leads = np.append([lead for lead, _ in correlation.extremes], _LEADS)
-    shifts, terms = stimulus.strength**2 * stimulus.carrier.efficacy / 2 * correlation(leads), limits.neglected
+    shifts, terms = stimulus._push * correlation(leads), limits.neglected
     weak = terms.switching(stimulus, leads)
     # The other terms cost more and vary more slowly, so they are taken only at the edges and at a few other leads.
     kept = np.array([0, 1, (shifts + weak).argmin(), (shifts + weak).argmax(), *range(2, len(leads), 9)])

@@ -107,3 +107,10 @@ class Stimulus:
         from ..figures.display import bundle
 
         return bundle(self)
+
+    # The rest serves the engine.
+
+    @property
+    def _push(self) -> float:
+        """A²⟨Φ²⟩/2. The averaged force is this times ψ²·∂²f/∂x²."""
+        return self.strength**2 * self.carrier.efficacy / 2

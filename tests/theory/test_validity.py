@@ -95,6 +95,19 @@ def test_a_stimulus_out_of_tune_is_doubted_if_the_prc_changes_on_the_way(neuron,
         assert (band.low, band.high) == pytest.approx((theory.low, theory.high), abs=0.05 * theory.width)
 
 
+def test_a_prc_that_cannot_be_checked_out_of_tune_is_doubted_and_the_advice_mends_it():
+    peak = amhf.reduce(models.fitzhugh_nagumo(I=0.875))  # by symmetry, the frequency is highest here
+    stimulus = Stimulus(amhf.optimal_envelope(peak.effective_prc, 0.5).envelope, 10, 0.905 * peak.frequency)
+    assert not amhf.locking_interval(peak.effective_prc, replace(stimulus, frequency=peak.frequency)).warnings
+    with pytest.warns(AmhfWarning, match="changing I led to no oscillator"):
+        doubted = amhf.locking_interval(peak.effective_prc, stimulus)
+    tuned = models.fitzhugh_nagumo(I=amhf.parameter_for_frequency(models.fitzhugh_nagumo(), stimulus.frequency))
+    assert doubted._gap(amhf.simulated_locking_interval(tuned, stimulus)) > 0.2
+    for model in (tuned, peak.model.replace(detuning="time scale")):
+        theory = amhf.locking_interval(amhf.reduce(model).effective_prc, stimulus)
+        assert theory._gap(amhf.simulated_locking_interval(model, stimulus)) < 0.05
+
+
 def test_a_band_and_every_widget_carry_the_doubts_of_their_curve():
     phases = np.arange(40) * TAU / 40
     with pytest.warns(AmhfWarning) as caught:
