@@ -1,4 +1,4 @@
-"""`make screenshots`: every widget, light and dark, narrow and wide, in screenshots/; and the manual's pictures."""
+"""`make screenshots`: every view, light and dark, narrow and wide, in screenshots/; and the manual's pictures."""
 
 import tempfile
 from pathlib import Path
@@ -8,29 +8,43 @@ from PIL import Image
 
 ROOT = Path(__file__).parents[1]
 WIDGETS = {
+    "locking": "amhf.LockingWidget(moment=330)",
     "model": "amhf.ModelWidget()",
     "phase_response": "amhf.PhaseResponseWidget(measure=True)",
     "power_curve": "amhf.PowerCurveWidget()",
     "envelope": "amhf.EnvelopeWidget()",
-    "arnold_tongue": "amhf.ArnoldTongueWidget(mapped='optimal')",
-    "ensemble": "amhf.EnsembleWidget()",
+    "arnold_tongue": "amhf.ArnoldTongueWidget()",
+    "tongue_map": "amhf.ArnoldTongueWidget(mapped='optimal')",
+    "ensemble": "amhf.EnsembleWidget(moment=600)",
     "carrier": "amhf.CarrierWidget()",
     "design": "amhf.DesignWidget(model=amhf.models.hodgkin_huxley(), stage='verified')",
     "workbench": "amhf.Workbench(selected_index=3)",
 }
 
+
+def shoot(notebook, output, name):
+    """One picture for each of the widget's tabs, ending on the first."""
+    output.evaluate("output => output.scrollIntoView({block: 'center'})")
+    tabs = output.locator(".amhf-tabs").get_by_role("tab").all()
+    for index in reversed(range(len(tabs) or 1)):
+        if tabs:
+            tabs[index].click()
+        notebook.page.mouse.move(0, 0)
+        notebook.settle()
+        notebook.page.wait_for_timeout(700)  # bqplot lays itself out a moment after it comes into view
+        output.screenshot(path=ROOT / "screenshots" / f"{name}{f'-{index}' * (index > 0)}.png")
+
+
 with tempfile.TemporaryDirectory() as folder, jupyterlab(folder) as lab:
-    for width in (700, 1400):
-        with lab.run(*WIDGETS.values(), width=width, height=2400) as notebook:
+    for width, height in ((700, 1500), (1366, 768)):
+        with lab.run(*WIDGETS.values(), width=width, height=height) as notebook:
             for theme in ("Dark", "Light"):
                 notebook.theme(theme)
                 outputs = notebook.page.locator(".jp-OutputArea-output > .jupyter-widgets").all()
                 for name, output in zip(WIDGETS, outputs, strict=True):
-                    output.scroll_into_view_if_needed()
-                    notebook.settle()
-                    output.screenshot(path=ROOT / "screenshots" / f"{name}-{width}-{theme.lower()}.png")
+                    shoot(notebook, output, f"{name}-{width}-{theme.lower()}")
             assert notebook.errors == [], notebook.errors
 (ROOT / "docs/images").mkdir(exist_ok=True)
-for name in WIDGETS.keys() - {"envelope"}:
-    picture = Image.open(ROOT / "screenshots" / f"{name}-1400-light.png").convert("RGB")
-    picture.quantize(128, Image.Quantize.FASTOCTREE).save(ROOT / "docs/images" / f"{name}.png", optimize=True)
+for name in WIDGETS.keys() - {"tongue_map"}:
+    picture = Image.open(ROOT / "screenshots" / f"{name}-1366-light.png").convert("RGB")
+    picture.quantize(256, Image.Quantize.FASTOCTREE).save(ROOT / "docs/images" / f"{name}.png", optimize=True)

@@ -5,6 +5,7 @@ import importlib.util
 import io
 import re
 import sys
+import textwrap
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
@@ -21,6 +22,7 @@ _WIDTH_INCHES = 7.0
 _PIXELS_PER_INCH = 115
 _MARKERS = {"circle": "o", "square": "s", "diamond": "d", "cross": "P", "triangle-up": "^", "triangle-down": "v"}
 _POINTS = 8
+_LETTERS_PER_INCH = 19
 _TITLE_POINTS = 8.5
 _EDGE_POINTS = 0.6
 _Z_EFF = re.compile(r"(?<!\w)z_eff(?!\.?\w)")
@@ -124,7 +126,10 @@ def _frame(axes: Any, plot: Plot) -> None:
         axis.set_ticks(fitted.ticks)  # given the labels too, it would swap the global filters of warnings
         axis.set_major_formatter(Labels(fitted.texts))
     axes.set(xlabel=x.label, ylabel=y.label, xlim=x.limits, ylim=y.limits)
-    axes.set_title(plot.title, loc="left", fontsize=_TITLE_POINTS, color="black")
+    letters = int(
+        axes.get_subplotspec().get_position(axes.figure).width * axes.figure.get_figwidth() * _LETTERS_PER_INCH
+    )
+    axes.set_title(textwrap.fill(plot.title, letters), loc="left", fontsize=_TITLE_POINTS, color="black")
     axes.spines[["top", "right"]].set_visible(False)
     if plot.bare:
         axes.set_aspect("equal")

@@ -89,7 +89,7 @@ class ArnoldTongueWidget(ExperimentWidget):
             low, high = tongue.theory(heights).T
             sides = np.concatenate([low[::-1], high]), np.concatenate([heights[::-1], heights])
             series += [
-                Area(*sides, color, f"locked by {name}", 0.1 if color == theme.RIVAL else 0.18, in_legend=False),
+                Area(*sides, color, f"locked by {name}", 0.16 if color == theme.RIVAL else 0.22, in_legend=False),
                 Line(*sides, color, f"{name}: theory", dashed=color == theme.RIVAL),
             ]
             rows.append(_row(f"{name}: theory", tongue.theory(np.array([settings.amplitude]))[0]))

@@ -47,7 +47,7 @@ class LockingWidget(ExperimentWidget):
         The period at which the player is paused. With None it plays, and pictures show the end.
     """
 
-    title = "Locking"
+    title = "Slipping and locking"
     about = "Each dot is an oscillator. Switch the stimulus off and on: those in the band gather, and the rest slip by."
     depends_on = (*steps.RUN, "chosen")
 
@@ -121,11 +121,11 @@ class LockingWidget(ExperimentWidget):
             "When each oscillator peaks",
             face,
             face,
-            Area(*ring(edges[0], edges[1], whole), theme.GUIDE, "frequencies that lock", 0.16),
+            Area(*ring(edges[0], edges[1], whole), theme.GUIDE, "frequencies that lock", 0.22),
             Line(*on_clock(whole, _RIM), theme.GUIDE, width=1),
             Area(*pulse_ring(envelope, _RIM, 1.02), color, opacity=0.25),
             *(Text(*on_clock(share, 1.08), theme.GUIDE, text=text) for share, text in quarters),
-            moving(Area(*pulse_ring(envelope, _INNER - 0.06, _RIM), color, opacity=0.14), on),
+            moving(Area(*pulse_ring(envelope, _INNER - 0.06, _RIM), color, opacity=0.18), on),
             moving(Area(*pulse_ring(envelope, _RIM, 1.02), color, "bursts", 0.9), on),
             moving(dots),
             moving(Points(x[:, [index]], y[:, [index]], theme.CHOSEN, size=210, hollow=True, names=[names[index]])),
@@ -149,7 +149,7 @@ class LockingWidget(ExperimentWidget):
             Axis("time (periods of the stimulus)", (0.0, steps.PERIODS_SHOWN)),
             level,
             *bursts(
-                stimulus.envelope, one.stimulated[shown], level.limits or (0, 1), Area((), (), color, opacity=0.16)
+                stimulus.envelope, one.stimulated[shown], level.limits or (0, 1), Area((), (), color, opacity=0.22)
             ),
             moving(Area(np.append(times, times[::-1]), blur, theme.CHOSEN, opacity=0.45)),
             moving(Line(times, values, theme.CHOSEN, "the ringed one", in_legend=False)),
@@ -164,7 +164,7 @@ class LockingWidget(ExperimentWidget):
         verdict = "locked" if one.locked[0] else "not yet settled" if in_band else "slipping"
         corner = int(leads[-1] < middle)  # the one that the curve has left
         series: list[Series] = [
-            Area(*boxes(spans, *limits), color, "stimulus on", 0.1, in_legend=False),
+            Area(*boxes(spans, *limits), color, "stimulus on", 0.13, in_legend=False),
             *(Text(start, limits[corner], color, text="stimulus on", anchor=(0, corner)) for start in spans[::2]),
             Line([0, end], free, theme.GUIDE, "if never stimulated", dashed=True, width=1.25),
             Line(np.arange(end + 1), leads, theme.CHOSEN, "the ringed one", in_legend=False),

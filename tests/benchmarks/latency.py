@@ -19,6 +19,14 @@ _WATCH = """box => {
         if (changes.some(moved)) painted();
     }).observe(box, {subtree: true, childList: true, attributeFilter: ['d'], attributeOldValue: true});
 }"""
+_COUNT_FRAMES = """async box => {
+    const pen = box.querySelector('canvas.amhf-film').getContext('2d'), reset = pen.reset.bind(pen);
+    const start = performance.now();
+    let frames = 0;
+    pen.reset = () => { frames++; reset(); };
+    await new Promise(done => setTimeout(done, 5000));
+    return frames * 1000 / (performance.now() - start);
+}"""
 _STOPWATCH = """
 import time
 from amhf_widgets.widgets.core.jobs import Job
@@ -44,10 +52,14 @@ def run() -> None:
                 rows.append([name, duration(_median(notebook.widget(title), act, 25)), goal])
         with lab.run(_STOPWATCH, "amhf.EnsembleWidget(oscillators=3000)", height=1000) as notebook:
             stops = []
+            notebook.widget("An ensemble").more()
             shown = _median(notebook.widget("An ensemble"), lambda widget, count: _cancel(widget, count, stops), 5)
             rows.append(["Cancel, until the widget says so", duration(shown), "300 ms"])
             rows.append(["Cancel, until the work has stopped", duration(statistics.median(stops)), "300 ms"])
-    note = "Medians of 25 (5 for Cancel). The browser renders in software and shares the cores with the kernel."
+        for title, cell in (("Slipping", "amhf.LockingWidget()"), ("An ensemble", "amhf.EnsembleWidget()")):
+            with lab.run(cell, width=1366, height=768) as notebook:
+                rows.append([f"frames a second, {cell[5:-2]}", f"{_frame_rate(notebook.widget(title)):.0f}", "50"])
+    note = "Frames are counted over 5 s. Medians of 25 (5 for Cancel). The browser renders in software and shares the cores with the kernel."
     table("Response in the browser", ["action", "measured", "goal"], rows, note)
 
 
@@ -60,6 +72,15 @@ def _median(widget, act, count):
         page.wait_for_timeout(400)
         times.append(page.evaluate("timing.painted - timing.asked") / 1000)
     return statistics.median(times)
+
+
+def _frame_rate(widget):
+    if widget.box.get_by_role("tab").count():
+        widget.tab("Watch them")
+    widget.box.get_by_role("slider", name="Moment").fill("0")
+    widget.page.wait_for_timeout(5000)  # until the kernel has drawn the notebook's picture
+    widget.press("Play")
+    return widget.box.evaluate(_COUNT_FRAMES)
 
 
 def _keys(label):

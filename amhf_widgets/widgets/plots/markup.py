@@ -44,6 +44,7 @@ def heading(plot: Plot, facts: dict[str, object], hint: str, zoomed: bool) -> st
         name: {"label": axis.label, "limits": fitted.limits, "rows": list(axis.names.items()) if axis.rows else None}
         for name, axis, fitted in (("x", plot.x, x), ("y", plot.y, y))
     }
+    facts["map"] = next((series.label.partition(",")[0] for series in plot.series if isinstance(series, Map)), "")
     words = [_placed(text, x.limits, y.limits) for text in plot.series if isinstance(text, Text)]
     if has_subscript(x.label):
         words.append(f'<span class="amhf-x-label">{rich(x.label)}</span>')

@@ -81,7 +81,7 @@ async function render({ model, el }) {
   const calm = matchMedia("(prefers-reduced-motion: reduce)");
   const tell = (values) => (owner.set(values), owner.save_changes());
   let [film, scenes, last, take] = [null, {}, 0, null];
-  let [time, playing, inView, stamp, request] = [0, false, false, null, 0];
+  let [time, playing, inView, handled, stamp, request] = [0, false, false, false, null, 0];
 
   const period = () => film.periods[Math.round(time)];
   const frameAt = (moment) => film.periods.findLastIndex((each) => each <= moment);
@@ -143,12 +143,23 @@ async function render({ model, el }) {
 
   const listening = new AbortController();
   for (const kind of ["pointerdown", "keydown"]) {
-    const touched = ({ target }) => film && el.closest(".amhf")?.contains(target) && tell({ seen: period() });
+    const touched = ({ target }) => {
+      if (!film || !el.closest(".amhf")?.contains(target)) return;
+      handled = true;
+      tell({ seen: period() });
+    };
     document.addEventListener(kind, touched, { capture: true, signal: listening.signal });
   }
   // A still frame is painted again when its panel is redrawn, zoomed or resized, or the theme changes.
   const changes = new MutationObserver(wake);
-  const view = new IntersectionObserver((entries) => ((inView = entries.at(-1).intersectionRatio >= 0.3), wake()), { threshold: [0, 0.3] });
+  const crossed = (entries) => {
+    const before = inView;
+    inView = entries.at(-1).intersectionRatio >= 0.3;
+    // A reader who has not touched it may have missed it, so it starts afresh for them.
+    if (film && inView && !before && playing && time >= last && !handled) time = frameAt(film.start);
+    wake();
+  };
+  const view = new IntersectionObserver(crossed, { threshold: [0, 0.3] });
   const size = new ResizeObserver(() => {
     const page = el.closest(".amhf-player")?.parentElement;
     if (!page) return;

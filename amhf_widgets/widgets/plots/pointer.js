@@ -61,7 +61,7 @@ function nearest(area, series, [px, py]) {
     const [column, row] = [cell(map.x, value[0]), cell(map.y, value[1])];
     const centre = [map.x[column], map.y[row]];
     const shade = map.values[row][column];
-    return { item: { label: Number.isFinite(shade) ? `value ${+shade.toPrecision(7)}` : "no value" }, place: area.pixel(...centre), value: centre };
+    return { item: { label: `${area.map} = ${Number.isFinite(shade) ? +shade.toPrecision(6) : "unknown"}` }, place: area.pixel(...centre), value: centre };
   }
   return best.item ? best : { item: series.findLast((item) => item.kind == "Area" && item.label && encloses(item, value)), value };
 }
