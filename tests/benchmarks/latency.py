@@ -59,7 +59,7 @@ def run() -> None:
         for title, cell in (("Slipping", "amhf.LockingWidget()"), ("An ensemble", "amhf.EnsembleWidget()")):
             with lab.run(cell, width=1366, height=768) as notebook:
                 rows.append([f"frames a second, {cell[5:-2]}", f"{_frame_rate(notebook.widget(title)):.0f}", "50"])
-    note = "Frames are counted over 5 s. Medians of 25 (5 for Cancel). The browser renders in software and shares the cores with the kernel."
+    note = "Frames are counted over 5 s; the rest are medians of 25 (5 for Cancel). The browser renders in software."
     table("Response in the browser", ["action", "measured", "goal"], rows, note)
 
 
