@@ -114,14 +114,14 @@ class Lab:
                 notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
 
     @contextlib.contextmanager
-    def run(self, *cells, **size):
+    def run(self, *cells, settle=True, **size):
         """A new notebook of these cells, executed."""
         name = f"{secrets.token_hex(4)}.ipynb"
         code = [nbformat.v4.new_code_cell(cell) for cell in ("import amhf_widgets as amhf", *cells)]
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
         nbformat.write(nbformat.v4.new_notebook(cells=code, metadata=kernel), self.folder / name)
         with self.open(name, **size) as notebook:
-            notebook.run_all()
+            notebook.run_all(settle)
             yield notebook
 
 
@@ -143,12 +143,13 @@ class Notebook:
             "async ([name, args]) => { await jupyterapp.commands.execute(name, args) }", [name, arguments]
         )
 
-    def run_all(self):
+    def run_all(self, settle=True):
         self.command("notebook:run-all-cells")
         failures = self.page.locator(".jp-RenderedText[data-mime-type='application/vnd.jupyter.error']")
         assert not failures.count(), failures.first.inner_text()
         self.page.locator(".amhf").first.wait_for(state="attached")
-        self.settle()
+        if settle:
+            self.settle()
 
     def run_cell(self, index):
         """Run one cell as Ctrl-Enter does. In a notebook from `Lab.run`, cell 0 is the import."""

@@ -71,9 +71,7 @@ def name_of(notebook):
 
 def test_pictures_stand_in_after_a_restart_and_with_no_kernel(lab):
     box = "W.VBox([W.IntSlider(), Small('left'), W.Tab([Small('right')])])"
-    with lab.run(PRELUDE, "amhf.EnvelopeWidget(e)", box, "gate.set(); gate.clear()", **LAPTOP) as notebook:
-        notebook.page.evaluate("jupyterapp.shell.currentWidget.model.cells.get(4).sharedModel.source = `Small('slow')`")
-        notebook.run_cell(4)  # which ends, though the figure cannot come
+    with lab.run(PRELUDE, "amhf.EnvelopeWidget(e)", box, "Small('slow')", settle=False, **LAPTOP) as notebook:
         expect(pictures(notebook, "0.21: y against x")).to_have_count(2)
         notebook.python("gate.set(); e.power = 0.3")
         expect(pictures(notebook, "0.3: y against x")).to_have_count(3)
@@ -97,24 +95,23 @@ def test_pictures_stand_in_after_a_restart_and_with_no_kernel(lab):
         expect(pictures(notebook, "a rival")).to_be_visible()
 
 
-def test_a_widget_with_no_picture_is_not_hidden_when_it_dies(lab):
-    with lab.run(PRELUDE, "Small('quick')", "", **LAPTOP) as notebook:
-        notebook.page.evaluate("jupyterapp.shell.currentWidget.model.cells.get(3).sharedModel.source = `Small('slow')`")
-        notebook.run_cell(3)
+def test_a_widget_with_no_picture_is_not_hidden_when_its_kernel_is_shut_down(lab):
+    with lab.run(PRELUDE, "Small('quick')", "Small('slow')", settle=False, **LAPTOP) as notebook:
         expect(pictures(notebook, "quick")).to_have_count(1)
         shows(notebook, "live", "live")
-        notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+        notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
         shows(notebook, "picture", "dead")
 
 
-# JupyterLab's outputs look for their models every 100 ms. This makes each oversleep until its time is up and the
-# models are built, as they do by chance in a busy page.
+# JupyterLab's outputs look for their models every 100 ms. This makes each oversleep until the models are built and
+# its time is up, as they do by chance in a busy page.
 OVERSLEEP = """window.setTimeout = (real => (wake, delay, ...rest) => {
     if (delay != 100 || !new Error().stack.includes('get_model')) return real(wake, delay, ...rest);
-    const due = Date.now() + 2000;
     const poll = async () => {
         const output = jupyterapp.shell.currentWidget.content.widgets[2].outputArea.widgets[0].widgets[1];
-        Date.now() > due && (await output._manager.promise).restoredStatus ? wake() : real(poll, 20);
+        if (!(await output._manager.promise).restoredStatus) return real(poll, 20);
+        Date.now = (now => () => now() + 2000)(Date.now);
+        wake();
     };
     return real(poll, 100);
 })(setTimeout)"""
@@ -137,7 +134,7 @@ def test_reopening_beside_the_kernel_restores_every_widget_in_a_slow_page(lab):
         throttle.send("Emulation.setCPUThrottlingRate", {"rate": 4})
         shows(notebook, "live", "live")
         throttle.send("Emulation.setCPUThrottlingRate", {"rate": 1})
-        assert any("model not found" in error for error in notebook.errors)
+        assert {error.partition("\n")[0] for error in notebook.errors} == {"Error: widget model not found"}
         expect(page.locator(".amhf").last).to_contain_text("boxed at 0.3")
         notebook.settle()
         notebook.python("e.power = 0.4")
@@ -145,6 +142,31 @@ def test_reopening_beside_the_kernel_restores_every_widget_in_a_slow_page(lab):
         shows(notebook, "live", "live")
         notebook.run_cell(3)  # the page from before the reload no longer counts as showing the old one
         prints(notebook, "alive()", "boxed")
+
+
+def test_reopening_while_a_cell_runs_restores_widgets_that_then_change_their_parts(lab):
+    # The page gives up on getting all states at once after four seconds, and then asks for a list of the models.
+    busy = "import os, time\nwhile not os.path.exists('asked'): time.sleep(0.1)\nw.mode = 1; w.refresh()"
+    changing = """
+class Changing(Small):
+    mode = 0
+    def draw(self, result, settings):
+        self.panels[0].show(f"mode {self.mode}", "x", "y", *[Line([0, 1], [0, 1])] * (3 - 2 * self.mode))
+w = Changing('changing'); w"""
+    with lab.run(PRELUDE, changing, **LAPTOP) as notebook:
+        page = notebook.page
+        notebook.command("docmanager:save")
+        kernel = "jupyterapp.shell.currentWidget.sessionContext.session.kernel"
+        page.evaluate(f"code => {{ {kernel}.requestExecute({{code}}) }}", busy)
+
+        def sent(frame):
+            if "comm_info_request" in str(frame) and "jupyter.widget" in str(frame):
+                (lab.folder / "asked").touch()
+
+        page.on("websocket", lambda socket: socket.on("framesent", sent))
+        page.reload()
+        expect(page.locator(".amhf")).to_contain_text("mode 1", timeout=PATIENCE)
+        shows(notebook, "live")
 
 
 def test_running_again_closes_only_what_is_out_of_sight_and_reach(lab):
@@ -164,7 +186,7 @@ def test_running_again_closes_only_what_is_out_of_sight_and_reach(lab):
             notebook.run_cell(index)
         prints(notebook, "len(everything())", models)
 
-        # The first 'twice' is still in the last cell, and the first 'last' is pasted into a new one.
+        # The first 'twice' is still in the last cell, and a 'last' is pasted into a new one.
         notebook.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 2")
         notebook.command("notebook:duplicate-below")
         shows(notebook, *["live"] * 9)
@@ -177,7 +199,8 @@ def test_running_again_closes_only_what_is_out_of_sight_and_reach(lab):
         assert notebook.errors == []
 
 
-def test_a_widget_stays_while_another_page_shows_it(lab):
+def test_a_widget_stays_while_another_page_or_an_output_widget_shows_it(lab):
+    interact = "n = W.IntSlider(); display(n, W.interactive_output(lambda n: display(Small(f'n{n}')), {'n': n}))"
     with lab.run(PRELUDE, "Small('shared')", "Small('mine')", **LAPTOP) as notebook:
         notebook.command("docmanager:save")
         with lab.visit(name_of(notebook), **LAPTOP) as other:
@@ -188,6 +211,14 @@ def test_a_widget_stays_while_another_page_shows_it(lab):
             notebook.run_cell(3)
             prints(notebook, "alive()", "mine shared shared")
             shows(other, "live")
+        notebook.page.evaluate(
+            "code => jupyterapp.shell.currentWidget.model.cells.get(3).sharedModel.source = code", interact
+        )
+        notebook.run_cell(3)
+        for number in (1, 2):
+            notebook.page.locator(".noUi-handle").press("ArrowRight")
+            expect(notebook.page.get_by_text(f"n{number} at 0.21", exact=True)).to_be_visible()
+        prints(notebook, "'n1' in alive(), 'n2' in alive()", (False, True))
 
 
 def test_the_app_asks_no_other_host_for_anything(lab, tmp_path):

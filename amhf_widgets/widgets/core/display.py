@@ -12,6 +12,7 @@ from .frame import is_unattended
 from .jobs import running_loop
 from .keeper import Keeper
 from .lifetime import within
+from .loading import loading
 from .pictures import Painter, png, publish_once
 from .sweeper import Sweeper
 
@@ -45,6 +46,7 @@ class _Notebook:
         self._keeper: Keeper | None = None
         self._painter, self._sweeper = Painter(loop), Sweeper(shell, loop, self._ask_pages)
         refresh.listeners.append(self._painter.stir)
+        shell.events.register("pre_run_cell", lambda _: self._painter.stir())
         outputs.listen(shell, self._output)
 
     @classmethod
@@ -66,10 +68,10 @@ class _Notebook:
 
     def _restored(self, since: float) -> None:
         """A page drops the messages for a model that it is still building, so send again whatever changed then."""
-        self._sweeper.note_loaded()
+        loading.finish()
         figures = {widget._in_view() for widget in outputs.open_widgets() if isinstance(widget, Displayed)}
         for figure in figures:
-            for part in within(figure) if figure._refresher.changed_at > since else ():
+            for part in within(figure) if figure._refresher.changed_at > since > 0 else ():
                 part.send_state([key for key in part.keys if key != "_view_count"])
 
     def _output(self, widget: widgets.Widget, is_new: bool) -> None:

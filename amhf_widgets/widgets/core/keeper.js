@@ -1,28 +1,41 @@
-// Mends what JupyterLab loses when it reopens a notebook beside its kernel. See keeper.py.
+// Mends what JupyterLab loses when it reopens a notebook, or when the kernel goes. See keeper.py.
 const VIEW = "application/vnd.jupyter.widget-view+json";
 
 function outputsOf(manager) {
-  const lists = [...(manager.context?.model?.cells ?? [])].map((cell) => cell.outputs).filter(Boolean);
-  return lists.flatMap((list) => Array.from({ length: list.length }, (_, index) => list.get(index)));
+  const cells = manager.context?.isDisposed === false ? [...manager.context.model.cells] : [];
+  return cells.flatMap(({ outputs: list }) =>
+    Array.from({ length: list?.length ?? 0 }, (_, index) => ({ list, index, output: list.get(index) })),
+  );
 }
 
 async function viewsOf(manager, id) {
-  return Object.keys((await manager.get_model(id)).views ?? {}).length;
+  return Promise.all(Object.values((await manager.get_model(id)).views ?? {}));
 }
 
 // An output polls for its model for two seconds by the clock, and does not look a last time. If that time runs out
 // while the page is busy building the models, it says "model not found" for good, though the model is there.
 async function renderAgain(manager) {
-  if (!document.querySelector(".jp-OutputArea-output.jupyter-widgets")) return;
-  for (const output of outputsOf(manager)) {
+  const isIn = (list, node) => node && (node.model === list || isIn(list, node.parent));
+  for (const { list, index, output } of outputsOf(manager)) {
     const id = output.data[VIEW]?.model_id;
-    if (id && manager.has_model(id) && !(await viewsOf(manager, id))) output.setData({});
+    if (!manager.has_model(id)) continue;
+    const views = await viewsOf(manager, id);
+    // Not by setData, which would render it twice and mark the notebook as changed.
+    if (!views.some((view) => isIn(list, view.luminoWidget))) list.stateChanged.emit(index);
+  }
+}
+
+// JupyterLab marks widgets as dead on Restart, but not when their kernel crashes or is shut down.
+async function giveWayToPictures(manager) {
+  for (const { list, index, output } of outputsOf(manager)) {
+    const id = output.data[VIEW]?.model_id;
+    if (manager.has_model(id) && list.get(index + 1)?.metadata.amhf) (await manager.get_model(id)).comm_live = false;
   }
 }
 
 // A notebook's file holds no display ids, so JupyterLab passes over updates to the outputs that it read from one.
 function updatePicture(manager, { data, metadata }) {
-  for (const output of outputsOf(manager)) {
+  for (const { output } of outputsOf(manager)) {
     if (output.metadata.amhf === metadata.amhf && output.data["text/html"] !== data["text/html"]) {
       output.setData({ data, metadata });
     }
@@ -35,19 +48,8 @@ export default {
     if (!manager.restored || !manager.kernel) return;
     const kernel = manager.kernel;
 
-    const stop = () => {
-      manager.restored.disconnect(restored);
-      kernel.iopubMessage.disconnect(heard);
-    };
-    const tell = (content) => {
-      try {
-        model.send(content);
-      } catch {
-        stop(); // the kernel has been restarted
-      }
-    };
     const restored = () => {
-      if (model.get("clock")) tell({ since: model.get("clock") });
+      model.send({ since: model.get("clock") });
       setTimeout(() => renderAgain(manager), 300); // by when each output's poll has woken
     };
     // Straight from the kernel, since anywidget drops messages to a script that took over two seconds to load.
@@ -55,11 +57,22 @@ export default {
       if (header.msg_type === "update_display_data" && content.metadata?.amhf) updatePicture(manager, content);
       const asked = header.msg_type === "comm_msg" && content.data.content?.amhf_views;
       for (const id of asked || []) {
-        if (manager.has_model(id)) tell({ id, views: await viewsOf(manager, id) });
+        if (manager.has_model(id)) model.send({ id, views: (await viewsOf(manager, id)).length });
       }
     };
-    manager.restored.connect(restored);
-    kernel.iopubMessage.connect(heard);
+    const changed = () => {
+      if (!kernel.isDisposed && !["restarting", "autorestarting", "dead"].includes(kernel.status)) return;
+      stop();
+      giveWayToPictures(manager);
+    };
+    const slots = [
+      [manager.restored, restored],
+      [kernel.iopubMessage, heard],
+      [kernel.statusChanged, changed],
+      [kernel.disposed, changed],
+    ];
+    const stop = () => slots.forEach(([signal, slot]) => signal.disconnect(slot));
+    slots.forEach(([signal, slot]) => signal.connect(slot));
     if (manager.restoredStatus) restored();
     return stop;
   },

@@ -21,8 +21,8 @@ _STILL_SECONDS = 1.0
 # It travels in the output, since a page with no kernel has no other style of ours. {between} steps over the pictures
 # of earlier widgets in the same box. A dead widget is hidden only by a picture that is there to take its place.
 _STYLE = """<style>
-.jp-OutputArea-child:has({live}){between} + .jp-OutputArea-child:has(.{name}),
-.jp-OutputArea-child:not(:has({live})):has({between} + * .{name} img) {{ display: none; }}
+.jp-OutputArea-child:has({live}){between} + .jp-OutputArea-child:has(> * > .{name}),
+.jp-OutputArea-child:not(:has({live})):has({between} + * > * > .{name} img) {{ display: none; }}
 .jp-LabShell .{name} p, .jp-NotebookPanel .{name} p {{ display: block !important; color: var(--jp-ui-font-color2); }}
 </style>"""
 _LIVE = "> .jp-OutputArea-output > .lm-Widget:not(.jupyter-widgets-disconnected)"
@@ -83,7 +83,7 @@ class Painter:
             self.stir()
 
     def stir(self) -> None:
-        """A widget is in use. Matplotlib holds the GIL and would slow it, so stop until all is still."""
+        """A widget or a cell is at work. Matplotlib holds the GIL and would slow it, so stop until all is still."""
         if (job := self._job) is not None:
             job.cancel()
         if self._pictures and not self._loop.is_closed():

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import AmhfError
 from .jobs import Job, running_loop
+from .loading import latest_page, loading
 from .settings import Settings
 
 listeners: list[Callable[[], None]] = []
@@ -27,7 +28,7 @@ class Refresher:
         self.error: Exception | None = None
         self.stopped, self.progress, self._visible, self._closed = False, 0.0, True, False
         self._requested, self._answered = 0, 0
-        self.changed_at = 0.0
+        self.changed_at, self._asked_from = 0.0, latest_page()
         self._drawn: tuple[Any, Settings] | None = None
         self._job: tuple[Job, int, Settings] | None = None
         self._loop = running_loop()
@@ -55,6 +56,7 @@ class Refresher:
         """The settings have changed."""
         with self._lock:
             self._requested, self.stopped = self._requested + 1, False
+            self._asked_from = latest_page()
             if self._job:
                 self._job[0].supersede()
             self._schedule()
@@ -130,7 +132,7 @@ class Refresher:
 
     def _launch(self) -> None:
         settings, self.progress = self._snapshot(), 0.0
-        job = Job(lambda: self._compute(settings), running_loop() or self._loop, self._progressed, self._ended)
+        job = Job(lambda: self._compute(settings), running_loop() or self._loop, self._progressed, self._arrived)
         self._job = job, self._requested, settings
 
     def _progressed(self, job: Job, fraction: float) -> None:
@@ -138,6 +140,13 @@ class Refresher:
             if self._job and self._job[0] is job and not self._closed:
                 self.progress = fraction
                 self._on_change()
+
+    def _arrived(self, job: Job) -> None:
+        # Drawing opens and closes models. A request since the page came shows that someone is waiting, though.
+        if self._asked_from is not latest_page() and loading.is_under_way() and (loop := running_loop()):
+            loop.call_later(0.2, self._arrived, job)
+        else:
+            self._ended(job)
 
     def _ended(self, job: Job) -> None:
         with self._lock:

@@ -11,6 +11,7 @@ import ipywidgets as widgets
 from . import reach
 from .frame import is_unattended
 from .lifetime import Watch, dispose, holders, within
+from .loading import loading
 from .outputs import open_widgets
 
 _DELAY_SECONDS = 0.3
@@ -18,7 +19,6 @@ _SLICE_SECONDS = 0.005
 # Closing a model takes a message, and the server drops messages beyond a thousand a second.
 _MODELS_A_SECOND = 500
 _ANSWER_SECONDS = 3.0
-_LOADING_SECONDS = 120.0
 
 
 class Sweeper:
@@ -37,7 +37,6 @@ class Sweeper:
         self._cells: dict[str, tuple[str, list[widgets.Widget]]] = {}
         # Those that another page once showed. If it was reloaded or closed, it never took its views back.
         self._doubted: set[widgets.Widget] = set()
-        self._loaded = widgets.Widget._control_comm
         self._timer: asyncio.TimerHandle | None = None
         self._cell_is_running = self._request("header", "msg_type") == "execute_request"
         shell.events.register("pre_run_cell", self._before_cell)
@@ -60,10 +59,6 @@ class Sweeper:
         for widget, views in list(self._views.items()):
             if widget._model_id == model_id:
                 views[self._request("header", "session")] = count
-
-    def note_loaded(self) -> None:
-        """The page that last asked for the widgets has them all."""
-        self._loaded = widgets.Widget._control_comm
 
     def _request(self, part: str, name: str) -> Any:
         return (self._shell.kernel.get_parent().get(part) or {}).get(name)
@@ -105,11 +100,8 @@ class Sweeper:
                 return
 
     def _hear_pages(self) -> Iterator[float]:
-        # A page that is loading beside a busy kernel asks for models one by one, and waits for ever if one is closed.
-        deadline = time.monotonic() + _LOADING_SECONDS
-        while self._loaded is not widgets.Widget._control_comm and time.monotonic() < deadline:
+        while loading.is_under_way():
             yield _DELAY_SECONDS
-        self.note_loaded()
         if asked := [widget for widget in self._doubted if widget.comm is not None]:
             for widget in asked:
                 self._views[widget].clear()
@@ -140,6 +132,8 @@ class Sweeper:
             if not isinstance(found, widgets.Layout):  # a name for any part keeps its widget, but layouts are shared
                 doomed = {widget for widget in doomed if found not in parts[widget]}
         for widget in doomed:
+            while loading.is_under_way():
+                yield _DELAY_SECONDS
             if not any(+self._views.get(part, Counter()) or part in self._unplaced for part in parts[widget]):
                 before = len(open_widgets())
                 _close(widget, kept)
