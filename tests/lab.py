@@ -130,7 +130,7 @@ class Notebook:
 
     def __init__(self, page):
         self.page, self.errors = page, []
-        page.on("pageerror", lambda error: self.errors.append(f"{error} {error.stack}"))
+        page.on("pageerror", lambda error: self._logged(f"{error} {error.stack}"))
         page.on("console", lambda message: message.type == "error" and self._logged(message.text))
 
     def _logged(self, text):
