@@ -8,9 +8,9 @@ from nbclient import NotebookClient
 FOLDER = Path(__file__).parents[1] / "notebooks"
 EXPECTED = {
     "paper": (6, ["39.47441", "0.138", "0.448", "| 0.51504 | 0.51504 |", "| 1.03007 | 1.03007 |"]),
-    "your_oscillator": (6, ["damped spiral", "period 11.612", "of the best possible band"]),
+    "your_oscillator": (9, ["damped spiral", "11.612", "of the best possible band"]),
     "design_a_stimulus": (2, ["covers the band", "40 of 40", "stimulus.arb"]),
-    "build_your_own": (1, ["LockedPhases"]),
+    "build_your_own": (3, ["LockedPhases"]),
     "workbench": (1, []),
 }
 

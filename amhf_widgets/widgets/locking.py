@@ -145,7 +145,7 @@ class LockingWidget(ExperimentWidget):
         blur = np.hstack([values + swing.max() * ripple, (values + swing.min() * ripple)[:, ::-1]])
         level = Axis(name, Axis("").fitted([blur], 4).limits)
         self._trace.show(
-            f"Ringed: {_pace(one.mismatches[0], settings)}",
+            f"The ringed one is {_pace(one.mismatches[0], settings)}",
             Axis("time (periods of the stimulus)", (0.0, steps.PERIODS_SHOWN)),
             level,
             *bursts(

@@ -69,7 +69,7 @@ class Workbench(Displayed, Watching, widgets.Tab):
 
     def _wake(self, _: Any = None) -> None:
         for child in self.children:
-            child._set_visible(child is self.current)
+            child._set_in_sight(child is self.current)
 
     def _in_view(self) -> ExperimentWidget:
         return self.current

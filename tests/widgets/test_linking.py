@@ -2,6 +2,7 @@ import asyncio
 import gc
 import threading
 import weakref
+from inspect import isfunction
 
 import ipywidgets
 import numpy as np
@@ -51,7 +52,7 @@ def has_class(widget, name):
 def test_work_runs_in_the_background_and_the_newest_request_wins():
     async def scenario():
         probe = Probe()
-        await until(lambda: probe._progress.value == 0.5)
+        await until(lambda: probe._toolbar.progress.value == 0.5)
         assert has_class(probe, "amhf-running")
         assert has_class(probe, "amhf-stale")
         for power in np.linspace(0.3, 0.9, 200):
@@ -115,6 +116,15 @@ def test_the_reset_button_restores_the_widgets_own_settings_too():
     widget.phase = 2.0
     control(widget, "Reset").click()
     assert (widget.phase, widget.result.model) == (1.0, amhf.models.van_der_pol())
+
+
+@pytest.mark.parametrize("kind", WIDGETS)
+def test_no_widget_overrides_a_private_method_of_the_base_by_accident(kind):
+    assert [
+        name
+        for name in vars(kind)
+        if name.startswith("_") and name[1] != "_" and isfunction(vars(ExperimentWidget).get(name))
+    ] == []
 
 
 def test_the_workbench_keeps_the_indices_of_its_tabs_and_explains_each():
@@ -220,7 +230,8 @@ def test_every_control_has_a_tooltip_and_reset_goes_back(kind):
     assert controls
     assert all(part.tooltip for part in controls)
     made = widget.experiment.values()
-    widget.experiment.update(model=amhf.models.stuart_landau(), power=0.1)
+    for model in (amhf.models.stuart_landau(), amhf.models.fitzhugh_nagumo()):
+        widget.experiment.update(model=model, power=0.1)
     control(widget, "Reset").click()
     assert widget.experiment.values() == made
     widget.reset()

@@ -38,9 +38,11 @@ def test_panels_in_hidden_tabs_have_no_figure_but_are_printed(kind, tmp_path):
     assert [plot.title[:3] for plot in widget._plots()] == [title[:3] for title in titles]
     counts = [len(_instances)]
     for index in (1, 0):
-        widget._tabs[0].selected_index = index
+        widget._contents.tabs[0].selected_index = index
         figures = [part for part in descendants(widget) if isinstance(part, bqplot.Figure)]
-        assert figures == [part for part in descendants(widget._tabs[0].children[index]) if part in figures] != []
+        assert (
+            figures == [part for part in descendants(widget._contents.tabs[0].children[index]) if part in figures] != []
+        )
         counts.append(len(_instances))
     assert counts[0] == counts[2]
 

@@ -1,6 +1,5 @@
 """The base of every widget: it keeps a figure up to date with its settings."""
 
-import html
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -15,9 +14,6 @@ from ...figures import static
 from ...figures.plot import Plot
 from ...files import experiments
 from ..experiment import Experiment
-from ..plots import markup
-from ..plots.panel import Panel
-from ..plots.player import Player
 from ..plots.table import table
 from . import frame, layout, lean, script, uploads
 from .browser import Browser, failure_notice
@@ -27,6 +23,7 @@ from .jobs import Errand
 from .lifetime import Watching
 from .refresh import Refresher
 from .settings import NO_PERIOD, Settings
+from .toolbar import Toolbar
 
 _PICTURES = ("png", "svg", "pdf")
 _DOWNLOADS = {
@@ -83,7 +80,7 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         self._refresher = Refresher(self._snapshot, self.compute, self._present, self._show_state)
         self._errand = Errand(self.attempt, self._show_state)
         self._refusal = self._remarks = self._notes = ""
-        self.controls, self._visible, self._as_made = Controls(self), True, self._state()
+        self.controls = Controls(self)
         self._assemble(list(self.build()))
         for name in self.depends_on:
             self.watch(self if self.has_trait(name) else self.experiment, name, self.refresh)
@@ -136,7 +133,7 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
     def reset(self) -> None:
         """Back to the paper, for this widget and all that share its experiment."""
         self.experiment.reset()
-        self._restore({}, {name: self.trait_defaults(name) for name in self._own_settings})
+        self._restore_settings({}, {name: self.trait_defaults(name) for name in self._own_settings})
 
     def refresh(self) -> None:
         """Bring the figure up to date, in the background."""
@@ -183,69 +180,37 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
     # The frame.
 
     def _assemble(self, built: list[Any]) -> None:
-        button, parts = self.controls.button, list(layout.nested(built))
-        self.panels = [part for part in parts if isinstance(part, Panel)]
-        self._players = [part for part in parts if isinstance(part, Player)]
-        self._tabs = [part for part in parts if isinstance(part, layout.Tabs)]
-        self._browser = Browser(self, parts, _DOWNLOADS, self._heard)
         self._messages, self._summary = lean.HTML(_dom_classes=["amhf-messages"]), frame.summary()
-        self._progress = lean.FloatProgress(max=1.0, tooltip="How much is computed")
-        self._resume = button("Compute", "Bring the figure up to date", self.refresh).add_class("amhf-resume")
-        self._unreset = button("Undo the reset", "Bring back the model and settings from before", self._undo_reset)
-        about = f' <span class="amhf-about">{markup.rich(self.about)}</span>' if self.about else ""
-        bar = [
-            lean.HTML(f"<b>{html.escape(self.title)}</b>{about}", _dom_classes=["amhf-title"]),
-            layout.row(self._progress, button("Cancel", "Stop computing", self._cancel), name="amhf-busy"),
-            self._resume,
-            self._unreset.add_class("amhf-unreset"),
-        ]
-        if any(isinstance(part, layout.More) for part in parts):
-            self._more = button("More settings", "Show or hide the settings that are seldom needed", self._toggle_more)
-            bar.append(self._more)
-        bar.append(button("Reset", "Go back to the model and settings that this widget was made with", self._go_back))
         body = layout.body(built, self._messages, self._summary)
-        self._legends = [part for part in layout.nested(body) if isinstance(part, layout.Legend)]
-        self.children = [layout.row(*bar, self._browser, name="amhf-bar"), *failure_notice(), *body]
-        self._flag(amhf=True)
-        for tabs in self._tabs:
-            self.watch(tabs, "selected_index", self._show_pages)
-        self._show_pages()
+        parts = list(layout.nested(body))
+        self._contents = layout.Contents(parts)
+        if self.has_trait("moment"):  # the player needs no redrawing, but the notebook's picture does
+            self.watch(self, "moment", self._refresher.touch)
+        self.panels = self._contents.panels
+        self._browser = Browser(self, parts, _DOWNLOADS, self._heard_from_page)
+        self._toolbar = Toolbar(self, any(isinstance(part, layout.More) for part in parts), self._cancel, self._browser)
+        self.children = [self._toolbar.row, *failure_notice(), *body]
+        self.add_class("amhf")
 
-    def _flag(self, **flags: bool) -> None:
-        """Set classes for the style sheet, in one message."""
-        named = {name.replace("_", "-"): present for name, present in flags.items()}
-        kept = [name for name in self._dom_classes if named.get(name, True)]
-        self._dom_classes = tuple(dict.fromkeys([*kept, *(name for name, present in named.items() if present)]))
-
-    def _toggle_more(self) -> None:
-        opening = "amhf-open" not in self._dom_classes
-        self._more.description = "Fewer settings" if opening else "More settings"
-        self._flag(amhf_open=opening)
-
-    def _set_visible(self, visible: bool) -> None:
+    def _set_in_sight(self, visible: bool) -> None:
         """A widget in a hidden tab does no work and keeps no figure."""
-        self._visible = visible
         self._refresher.set_visible(visible)
-        self._show_pages()
+        self._contents.set_visible(visible)
 
-    def _show_pages(self) -> None:
-        hidden = {part for tabs in self._tabs for part in tabs.hidden()}
-        for part in (*self.panels, *self._players):
-            part.set_visible(self._visible and part not in hidden)
-
-    def _heard(self, event: dict[str, Any]) -> None:
+    def _heard_from_page(self, event: dict[str, Any]) -> None:
         if "panel" in event:
             self.attempt(lambda: next(p for p in self.panels if p.model_id == event["panel"]).handle(event))
+            self._refresher.touch()
         elif "download" in event:
-            self.attempt(lambda: self._download(event["download"]))
+            self.attempt(lambda: self._download_as(event["download"]))
         else:
             self.attempt(lambda: uploads.refuse(event["name"], event["size"]))
 
-    def _state(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _settings_now(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The experiment's settings, and the widget's own."""
         return self.experiment.values(), {name: getattr(self, name) for name in self._own_settings}
 
-    def _restore(self, shared: dict[str, Any], own: dict[str, Any]) -> None:
+    def _restore_settings(self, shared: dict[str, Any], own: dict[str, Any]) -> None:
         self.experiment.update(**shared)  # first, since a change in it may set some of the widget's own traits
         with self.hold_trait_notifications():
             for name, value in own.items():
@@ -253,17 +218,6 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         for panel in self.panels:
             panel.zoom()
         self.refresh()
-
-    def _go_back(self) -> None:
-        before = self._state()
-        self._restore(*self._as_made)
-        if before[0] != self.experiment.values():
-            self._before_reset = before
-            self._flag(amhf_was_reset=True)
-
-    def _undo_reset(self) -> None:
-        self._flag(amhf_was_reset=False)
-        self._restore(*self._before_reset)
 
     def _cancel(self) -> None:
         self._errand.finish()
@@ -274,7 +228,7 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         named = (name for name in (*self.depends_on, *self.redraws_on) if self.has_trait(name))
         return list(dict.fromkeys([*named, *self.traits(setting=True)]))
 
-    def _download(self, kind: str) -> None:
+    def _download_as(self, kind: str) -> None:
         if kind == "json":
             self.download("experiment.json", experiments.encode(self.experiment.values()))
         elif kind == "py" or self._refresher.is_current:
@@ -289,17 +243,15 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         return table(self._plots()) if kind == "csv" else static.picture(self._plots(), kind, dpi)
 
     def _plots(self) -> list[Plot]:
-        stills = {panel: plot for player in self._players for panel, plot in player.stills().items()}
-        return [stills.get(panel, panel.plot) for panel in self.panels if panel.plot]
+        return self._contents.plots()
 
     def _snapshot(self) -> Settings:
-        shared, own = self._state()
+        shared, own = self._settings_now()
         return Settings(shared | own, self.experiment._memo)
 
     def _present(self, result: Any, settings: Settings) -> None:
         self._summary.value = self.draw(result, settings) or ""
-        for legend in self._legends:
-            legend.refresh()
+        self._contents.refresh_legends()
         assumed = [NO_PERIOD] if settings.lacks_period and "amplitude" in self.depends_on else []
         assumed += getattr(settings.curve, "warnings", ()) if "curve" in self.depends_on else ()
         self._notes = "".join(map(frame.note_html, dict.fromkeys([*assumed, *self.notes(result, settings)])))
@@ -314,8 +266,8 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         if state.stopped:
             messages.append(frame.note_html("Cancelled, so the figure is out of date."))
         self._messages.value = "".join(messages) + self._remarks + ("" if state.error or state.stopped else self._notes)
-        self._progress.value = self._errand.progress or state.progress
-        self._flag(amhf_running=running, amhf_stale=not state.is_current, amhf_stopped=state.stopped)
+        self._toolbar.progress.value = self._errand.progress or state.progress
+        self._toolbar.flag(running=running, stale=not state.is_current, stopped=state.stopped)
 
     def _in_view(self) -> "ExperimentWidget":
         return self

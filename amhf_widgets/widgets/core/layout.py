@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from ...figures.plot import columns
+from ...figures.plot import Plot, columns
 from ..plots import markup
 from ..plots.panel import Panel
 from ..plots.player import Player
@@ -41,6 +41,34 @@ class More(lean.Lean, widgets.Box):
 
     def __init__(self, *controls: Any) -> None:
         super().__init__(controls, _dom_classes=["amhf-controls", "amhf-more"])
+
+
+class Contents:
+    """The panels, players and legends among a widget's parts. Those in a hidden tab send the page nothing."""
+
+    def __init__(self, parts: list[Any]) -> None:
+        self.panels = [part for part in parts if isinstance(part, Panel)]
+        self.tabs = [part for part in parts if isinstance(part, Tabs)]
+        self._players = [part for part in parts if isinstance(part, Player)]
+        self._legends = [part for part in parts if isinstance(part, Legend)]
+        for tabs in self.tabs:
+            tabs.observe(lambda _: self.set_visible(self._visible), "selected_index")
+        self.set_visible(True)
+
+    def set_visible(self, visible: bool) -> None:
+        """Whether the widget as a whole is in sight."""
+        self._visible, hidden = visible, {part for tabs in self.tabs for part in tabs.hidden()}
+        for part in (*self.panels, *self._players):
+            part.set_visible(visible and part not in hidden)
+
+    def refresh_legends(self) -> None:
+        for legend in self._legends:
+            legend.refresh()
+
+    def plots(self) -> list[Plot]:
+        """What every panel shows, in whichever tab, with moving series where their player stands."""
+        stills = {panel: plot for player in self._players for panel, plot in player.stills().items()}
+        return [stills.get(panel, panel.plot) for panel in self.panels if panel.plot]
 
 
 def row(*children: Any, name: str = "") -> Any:
