@@ -155,7 +155,8 @@ def draw(axes: Any, series: Series, order: int, thin: bool = True) -> Any:
         return None
     if isinstance(series, Text):
         across, up = (round(2 * share) for share in series.anchor)
-        place = {"ha": ("left", "center", "right")[across], "va": ("bottom", "center", "top")[up]}
+        place: dict[str, Any] = {"ha": ("left", "center", "right")[across], "va": ("bottom", "center", "top")[up]}
+        place |= {"xytext": (4 - 4 * across, 2 - 2 * up), "textcoords": "offset points"}
         ink = {"color": "0.15"} if series.color == theme.GUIDE else {}
         for at in zip(x, y, strict=True):
             axes.annotate(series.text, at, fontsize=_POINTS, **place, **common | ink).set_in_layout(False)

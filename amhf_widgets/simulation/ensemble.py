@@ -26,7 +26,9 @@ _TOLERANCE = 1e-3
 """Ample for statistics of the mean field, which do not follow any one oscillator's phase."""
 _WANDER = 0.2
 _CREEP = 0.03
-"""In radians. A lead that moves less is taken to stand still."""
+"""In radians. A lead that moves less does not creep."""
+_REST = 0.004
+"""In radians, over the last quarter of the settled periods."""
 _DETAIL_SAMPLES = 3000
 _SAMPLES_PER_CYCLE = 12
 
@@ -68,14 +70,24 @@ class Ensemble:
     def locked(self) -> np.ndarray:
         """Whether each oscillator's lead over the envelope stayed within 0.2 rad over `settled_periods`.
 
-        One that creeps on as fast as it did before does not count. Near an edge, settling and slipping can both
-        outlast a run; `simulated_locking_interval` is exact.
+        One that creeps on as fast as it did before does not count. One just outside the band can linger for a whole
+        run, so with no coupling it must also have come to rest, or lie in frequency between two that have. Near an
+        edge, settling can outlast a run; `simulated_locking_interval` is exact.
         """
         periods, leads = self._leads
         first, middle = np.searchsorted(periods, periods[-1] - self.settled_periods * np.array([2, 1]))
         wander, earlier, later = np.ptp(leads[middle:], axis=0), leads[middle] - leads[first], leads[-1] - leads[middle]
         creeping = (np.abs(later) > np.maximum(0.8 * wander, _CREEP)) & (np.abs(later) > 0.7 * np.abs(earlier))
-        return (wander < _WANDER) & ~creeping & (self.stimulus.power > 0)
+        steady = (wander < _WANDER) & ~creeping & (self.stimulus.power > 0)
+        if self.coupling:  # the mean field keeps even a locked one moving
+            return steady
+        recent = min(np.searchsorted(periods, periods[-1] - self.settled_periods / 4), len(periods) - 2)
+        resting = self.mismatches[steady & (np.abs(leads[-1] - leads[recent]) < _REST)]
+        return (
+            steady
+            & (self.mismatches >= resting.min(initial=np.inf))
+            & (self.mismatches <= resting.max(initial=-np.inf))
+        )
 
     @property
     def slipped(self) -> np.ndarray:

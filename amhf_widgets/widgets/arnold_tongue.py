@@ -99,7 +99,7 @@ class ArnoldTongueWidget(ExperimentWidget):
                     Points(tongue.simulated.ravel(), np.repeat(tongue.amplitudes, 2), color, label, marker, 50)
                 )
                 rows.append(_row(label, tongue.simulated[_OWN]))
-        series += _regions(result, settings.names, 0.86 * top)
+        series += _regions(result, settings.names, 0.913 * top)
         title = (
             f"Theory and {settings.method} simulation" if simulated else "Theory alone: a measured curve has no model"
         )

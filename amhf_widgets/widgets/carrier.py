@@ -100,7 +100,7 @@ class CarrierWidget(ExperimentWidget):
         self._table.value = frame.table_html(header, rows)
         return (
             "<span class='amhf-quiet'>A sketch is balanced, scaled to a peak of 1 and started at a zero of Φ. "
-            f"The other figures use the {escape(self.experiment.carrier.name)} carrier.</span>"
+            f"Figures 2 to 5 use the {escape(self.experiment.carrier.name)} carrier.</span>"
         )
 
     def notes(self, result: dict[str, CarrierChoice], settings: Settings) -> Iterable[str]:

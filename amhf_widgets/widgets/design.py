@@ -73,7 +73,9 @@ class DesignWidget(ExperimentWidget):
         self._bands, self._waiting = (
             Panel(height=200, on_brush=self._brushed, hint="drag to change") for _ in range(2)
         )
-        self._period, self._cycles = (Panel(height=215, on_brush=self._zoom, hint="drag to zoom") for _ in range(2))
+        self._period, self._cycles = (
+            Panel(height=215, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom") for _ in range(2)
+        )
         self._table = frame.summary()
         self._verify = make.button(
             "Verify", "Check the design by simulating the original equation", lambda: setattr(self, "stage", "verified")
@@ -84,9 +86,7 @@ class DesignWidget(ExperimentWidget):
         self._correct.layout.display = "none"
         self._verdict = lean.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
         self._form = StimulusForm(self)
-        carrier = make.button(
-            "Zoom to the carrier", "Show the start of the longest pulse", lambda: setattr(self, "window", None)
-        )
+        carrier = make.button("Zoom to the carrier", "Show the start of the longest pulse", self._unzoom)
         waveform = (
             self._period,
             self._cycles,
@@ -246,6 +246,9 @@ class DesignWidget(ExperimentWidget):
     def _brushed(self, low: float, high: float) -> None:
         scale = Units.of(self._snapshot().time_unit).per_frequency
         self.attempt(lambda: setattr(self.experiment, "band", (low / scale, high / scale)))
+
+    def _unzoom(self) -> None:
+        self.window = None
 
     def _zoom(self, start: float, end: float) -> None:
         self.window = start / self._shown_period, end / self._shown_period

@@ -94,8 +94,11 @@ class EnsembleWidget(ExperimentWidget):
     def build(self) -> Iterable[Any]:
         make = self.controls
         slow: dict[str, Any] = {"continuous_update": False}
-        self._long = [Panel(height=114, on_brush=self._zoom, hint="drag to zoom" * (k == 2)) for k in range(4)]
-        self._zoomed = [Panel(height=128, on_brush=self._zoom) for _ in range(2)]
+        self._long = [
+            Panel(height=114, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom" * (k == 2))
+            for k in range(4)
+        ]
+        self._zoomed = [Panel(height=128, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
         self._locked, self._table = [Panel(height=250) for _ in range(2)], frame.summary()
         self._states, self._rasters = [Panel(height=165) for _ in range(2)], [Panel(height=205) for _ in range(2)]
         self._player = Player(*self._states, *self._rasters)
@@ -111,7 +114,7 @@ class EnsembleWidget(ExperimentWidget):
         self._show_sliders()
         zooms = layout.row(
             make.button("Zoom to the carrier", "Show a few single carrier cycles", self._zoom_to_carrier),
-            make.button("Reset the zoom", "Show the last four periods", lambda: setattr(self, "window", None)),
+            make.button("Reset the zoom", "Show the last four periods", self._unzoom),
             name="amhf-corner",
         )
         more = layout.More(
@@ -240,6 +243,9 @@ class EnsembleWidget(ExperimentWidget):
             )
         start = max(0, settings.free_periods - settings.periods // 8)
         self._player.load(periods, on[:, 0], max(len(periods) / _FILM_SECONDS, 2), runs, start)
+
+    def _unzoom(self) -> None:
+        self.window = None
 
     def _zoom(self, start: float, end: float) -> None:
         self.window = _window(self.experiment, (start, end))

@@ -62,11 +62,12 @@ class EnvelopeWidget(ExperimentWidget):
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        self._optimal, self._rival = Panel(height=140), Panel(height=140, hint="drag ● to move, ◆ to resize")
-        self._switching, self._interaction = Panel(height=235), Panel(height=235)
-        hint = "How far apart the two equal pulses are, as a share of the period; the paper does not say"
+        upper, lower = (140, 235) if self.show_optimum else (190, 190)  # as a puzzle, (b) and (d) share a row
+        self._optimal, self._rival = Panel(height=upper), Panel(height=upper, hint="drag ● to move, ◆ to resize")
+        self._switching, self._interaction = Panel(height=lower), Panel(height=lower)
+        hint = "How far apart the two equal pulses are, as a share of the period, until you edit them by hand"
         spacing = make.slider("spacing", "spacing", hint, 0.0, 1.0, 0.005, readout_format=".3f")
-        make.on_edit(spacing, lambda _: setattr(self.experiment, "rival", None))
+        self._spacing = spacing
         # The same edits as dragging, for the keyboard.
         self._pulse = lean.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
         self._middle, self._width = (
@@ -133,7 +134,8 @@ class EnvelopeWidget(ExperimentWidget):
             values *= settings.carrier.efficacy / 2
             curves += named(Line(leads, values, color, name), values.argmax(), (side, 0.4))
         self._interaction.show("(d) The pull H: its range sets the band", phase_axis("lead χ (rad)"), "H(χ)", *curves)
-        assumed = "" if settings.rival else " The spacing of the two pulses is an assumption: the paper gives none."
+        untouched = self.show_optimum and not settings.rival
+        assumed = " The spacing of the two pulses is an assumption: the paper gives none." * untouched
         if result.gain == 0:
             return "Nothing locks: the envelope is never switched, or the effective PRC is flat."
         return (
@@ -191,6 +193,7 @@ class EnvelopeWidget(ExperimentWidget):
 
     def _show_pulse(self) -> None:
         with self.controls.quietly():
+            self._spacing.disabled = self.experiment.rival is not None
             present = self._pulses
             index = min(self._pulse.value or 0, len(present) - 1)
             if len(self._pulse.options) != len(present):

@@ -25,6 +25,8 @@ from .plots.player import Player
 _INNER, _OUTER, _RIM = 0.42, 0.9, 0.96
 """Radii on the clock face: of the slowest oscillator, of the fastest, and of the rim."""
 _FRAMES_PER_SECOND = 30
+_SLIP = 0.3
+"""Radians over the last quarter of the run. One that moves less may be at the very edge of the true band."""
 
 
 class LockingWidget(ExperimentWidget):
@@ -59,8 +61,8 @@ class LockingWidget(ExperimentWidget):
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        self._clock = Panel(0.42, 380, bare=True, hint="click a dot")
-        self._trace, self._lead = Panel(0.58, 179), Panel(0.58, 179, under=True)
+        self._clock = Panel(0.42, 360, bare=True, hint="click a dot")
+        self._trace, self._lead = Panel(0.58, 169), Panel(0.58, 169, under=True)
         self._player = Player(self._clock, self._trace, self._lead)
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._played: tuple[int, ...] | None = None
@@ -84,7 +86,7 @@ class LockingWidget(ExperimentWidget):
         color = theme.RIVAL if settings.envelope == "rival" else theme.OPTIMAL
         self._draw_clock(result, one, frames, color, settings)
         self._draw_trace(one, frames, color, settings)
-        self._draw_lead(one, frames, color, times, settings.stimulated and inside[steps.chosen(settings)])
+        self._draw_lead(one, frames, color, times, _verdict(result, one, settings))
         start = 0 if self._played is None else times[-1] if times else frames[-1]
         self._player.load(frames, result.stimulated[frames], _FRAMES_PER_SECOND, result, start)
         self._played = times
@@ -97,7 +99,9 @@ class LockingWidget(ExperimentWidget):
         )
 
     def notes(self, result: Entrainment, settings: Settings) -> Iterable[str]:
-        return (*result.warnings, *steps.band(settings).warnings)
+        yield from (*result.warnings, *steps.band(settings).warnings)
+        if settings.oscillators > (count := len(result.mismatches)):
+            yield f"This figure follows {count:,} oscillators at most, over the same spread of frequencies."
 
     def _draw_clock(self, result: Entrainment, one: Entrainment, frames: Any, color: str, settings: Settings) -> None:
         (low, high), band, index = settings.spread, steps.band(settings), steps.chosen(settings)
@@ -116,12 +120,13 @@ class LockingWidget(ExperimentWidget):
         label = "oscillators, slow (inner) to fast (outer)"
         dots = Points(x, y, label=label, size=34, on_click=self._choose, colors=by_frequency(len(names)), names=names)
         quarters = zip(np.arange(4) / 4, ("0", "¼", "½", "¾"), strict=True)
-        face = Axis("", (-1.13, 1.13))
+        face = -1.13, 1.13
         self._clock.show(
             "When each oscillator peaks",
-            face,
-            face,
+            Axis("across the clock face", face),
+            Axis("up the clock face", face),
             Area(*ring(edges[0], edges[1], whole), theme.GUIDE, "frequencies that lock", 0.22),
+            *(Line(*on_clock(whole, edge), theme.GUIDE, width=0.6) for edge in edges),
             Line(*on_clock(whole, _RIM), theme.GUIDE, width=1),
             Area(*pulse_ring(envelope, _RIM, 1.02), color, opacity=0.25),
             *(Text(*on_clock(share, 1.08), theme.GUIDE, text=text) for share, text in quarters),
@@ -130,7 +135,12 @@ class LockingWidget(ExperimentWidget):
             moving(dots),
             moving(Points(x[:, [index]], y[:, [index]], theme.CHOSEN, size=210, hollow=True, names=[names[index]])),
             moving(Text(0, 0, theme.GUIDE, text="stimulus on"), on),
-            moving(Text(0, 0, theme.GUIDE, text="stimulus off"), ~on),
+            moving(
+                Text(
+                    0, 0, theme.GUIDE, text="stimulus off" if settings.switch_times or not on[-1] else "starting soon"
+                ),
+                ~on,
+            ),
         )
 
     def _draw_trace(self, one: Entrainment, frames: Any, color: str, settings: Settings) -> None:
@@ -155,20 +165,19 @@ class LockingWidget(ExperimentWidget):
             moving(Line(times, values, theme.CHOSEN, "the ringed one", in_legend=False)),
         )
 
-    def _draw_lead(self, one: Entrainment, frames: Any, color: str, times: tuple[int, ...], in_band: bool) -> None:
-        leads, end = (one.leads[:, 0] - one.leads[0, 0]) / TAU, len(one.stimulated)
+    def _draw_lead(self, one: Entrainment, frames: Any, color: str, times: tuple[int, ...], verdict: str) -> None:
+        leads, end = one.leads[:, 0] / TAU - round(one.leads[0, 0] / TAU), len(one.stimulated)
         middle, half = (leads.max() + leads.min()) / 2, max(0.6 * np.ptp(leads), 0.5)
         limits = middle - half, middle + half
         spans = [*times, end][: len(times) + len(times) % 2]
-        free = np.array([0, end * one.mismatches[0] / one.stimulus.frequency])
-        verdict = "locked" if one.locked[0] else "not yet settled" if in_band else "slipping"
-        corner = int(leads[-1] < middle)  # the one that the curve has left
+        free = leads[0] + np.array([0, end * one.mismatches[0] / one.stimulus.frequency])
+        side = int(leads[-1] < middle)  # the words stand on the side that the curve has left
         series: list[Series] = [
             Area(*boxes(spans, *limits), color, "stimulus on", 0.13, in_legend=False),
-            *(Text(start, limits[corner], color, text="stimulus on", anchor=(0, corner)) for start in spans[::2]),
+            *(Text(start, limits[side], color, text="stimulus on", anchor=(0, side)) for start in spans[-2:-1]),
             Line([0, end], free, theme.GUIDE, "if never stimulated", dashed=True, width=1.25),
             Line(np.arange(end + 1), leads, theme.CHOSEN, "the ringed one", in_legend=False),
-            Text(end, leads[-1], theme.CHOSEN, text=verdict, anchor=(1, -0.2 if corner else 1.2)),
+            Text(end, middle + (side - 0.5) * 0.4 * half, theme.CHOSEN, text=verdict, anchor=(1, 0.5)),
             moving(Points(frames[:, None], leads[frames, None], theme.CHOSEN, size=90, printed=False)),
         ]
         title = "Its lead over the stimulus: a slope is a slip"
@@ -182,6 +191,14 @@ class LockingWidget(ExperimentWidget):
         now = self._player.seen
         times = [time for time in self._played or () if time < now]
         self.switch_times, self.moment = (*times, *[now] * (len(times) % 2 != on)), None
+
+
+def _verdict(result: Entrainment, one: Entrainment, settings: Settings) -> str:
+    index, late = steps.chosen(settings), one.leads[-len(one.leads) // 4 :]
+    if result.locked[index]:
+        return "locked"
+    may_lock = settings.stimulated and (steps.in_band(settings)[index] or np.ptp(late) < _SLIP)
+    return "not settled" if may_lock else "slipping" if one.mismatches[0] else "in tune"
 
 
 def _pace(mismatch: float, settings: Settings) -> str:

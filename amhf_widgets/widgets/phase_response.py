@@ -151,7 +151,8 @@ class PhaseResponseWidget(ExperimentWidget):
         second = abs(result.floquet_multipliers[1])
         return (
             f"Period T = <b>{figures(result.period, 9)}</b>{escape(f' {settings.time_unit}'.rstrip())}, "
-            f"Ω = {figures(result.frequency, 6)}; the second Floquet multiplier has modulus {figures(second, 3)}."
+            f"Ω = {figures(result.frequency, 6)}; each period shrinks a step "
+            f"off the cycle to {figures(second, 3)} of itself."
             f"<br>At the cursor: {escape(name)} = {figures(here[index])}, z₁ = {figures(response)}{effective}."
         )
 

@@ -104,7 +104,7 @@ class PowerCurveWidget(ExperimentWidget):
         power, peak = Axis("power ⟨ψ²⟩", (0.0, 1.0 if whole else 0.5)), result.peak
         peaks = [peak.envelope.power, 1 - peak.envelope.power][: 1 + whole]
         arrow = Points(peaks, 1.07 * scale * peak.gain, theme.GUIDE, "maximum", "triangle-down", 80, in_legend=False)
-        peak_name = Text(peaks, 1.07 * scale * peak.gain, theme.GUIDE, text="maximum", anchor=(1.1, 0.5))
+        peak_name = Text(peaks[0], 1.07 * scale * peak.gain, theme.GUIDE, text="maximum", anchor=(1.1, 0.5))
         widths, thresholds, shifts = self._static[1]
         self._width.show(
             "(a) Locking interval: the width of the band",

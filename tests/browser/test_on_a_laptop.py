@@ -117,9 +117,10 @@ def test_the_player_plays_pauses_scrubs_and_follows_the_switch(lab):
     with lab.run("w = amhf.LockingWidget(); w", "print('\\n' * 80)", **LAPTOP) as notebook:
         page, widget = notebook.page, notebook.widget("Locking")
         caption, scrubber = widget.box.locator(".amhf-caption"), widget.box.get_by_role("slider", name="Moment")
-        scrubber.fill("100")
+        scrubber.fill("99")
+        scrubber.press("ArrowRight")
         expect(caption).to_have_text("period 100, stimulus on")
-        assert notebook.python("print(w.moment)") == "100"
+        assert any(notebook.python("print(w.moment)") == "100" or notebook.settle() for _ in range(50))
         still = widget.box.evaluate(FILM)
         widget.press("Play")
         expect(caption).not_to_contain_text("period 100,")

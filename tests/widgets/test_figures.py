@@ -54,6 +54,17 @@ def test_the_rival_keeps_its_power_through_every_edit():
     assert max(shares) < 1
 
 
+def test_no_spacing_lets_equal_pulses_pass_the_notebooks_92_percent():
+    widget = amhf.EnvelopeWidget()
+    shares = []
+    for spacing in np.arange(0.11, 0.5, 0.01):
+        widget.experiment.spacing = spacing
+        shares.append(widget.result.share)
+    assert max(shares) == pytest.approx(0.923, abs=0.004) == shares[31]
+    control(widget, "Add a pulse").click()
+    assert control(widget, "spacing").disabled
+
+
 def test_the_last_pulse_stays():
     widget = amhf.EnvelopeWidget(rival=[(1, 1)])
     control(widget, "Remove this pulse").click()
@@ -99,7 +110,7 @@ def test_the_papers_ensemble():
         band = amhf.simulated_locking_interval(run.model, run.stimulus)
         natural = run.mismatches + run.stimulus.frequency
         depth = np.minimum(natural - band.low, band.high - natural) / band.width
-        assert depth[run.locked].min() > -0.03
+        assert depth[run.locked].min() > 0
         assert not run.slipped[depth > 0].any()
         assert run.locked[depth > 0].mean() > 0.85
     widget.moment = 0
@@ -149,6 +160,8 @@ def test_the_zoom_reaches_single_carrier_cycles():
     slow = np.interp(times, run.run.time / run.stimulus.period, run.run.mean_field)
     ripple = run.stimulus.strength * run.stimulus.envelope(TAU * times) * np.sin(TAU * 1000 * times)
     np.testing.assert_allclose(values - slow, ripple, atol=0.01)
+    widget.panels[0].handle({})
+    assert widget.window is None
 
 
 def test_a_drawn_carrier_is_scored_and_can_be_used():

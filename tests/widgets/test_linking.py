@@ -116,6 +116,9 @@ def test_the_reset_button_restores_the_widgets_own_settings_too():
     widget.phase = 2.0
     control(widget, "Reset").click()
     assert (widget.phase, widget.result.model) == (1.0, amhf.models.van_der_pol())
+    assert has_class(widget, "amhf-undoable")
+    widget.phase = 3.0
+    assert not has_class(widget, "amhf-undoable")
 
 
 @pytest.mark.parametrize("kind", WIDGETS)

@@ -20,7 +20,7 @@ def test_those_inside_the_true_band_gather_and_the_rest_slip(neuron, envelope):
     band = amhf.simulated_locking_interval(neuron.model, run.stimulus)
     natural = run.mismatches + neuron.frequency
     depth = np.minimum(natural - band.low, band.high - natural) / band.width
-    assert depth[run.locked].min() > -0.03
+    assert depth[run.locked].min() > 0
     assert run.locked[depth > 0].mean() > 0.85
     assert np.abs(run.leads[-1] - run.leads[60])[depth < -0.12].min() > TAU / 2
     settled = run.locked & (depth > 0.1)
@@ -47,6 +47,14 @@ def test_the_default_oscillator_tells_the_two_envelopes_apart():
         widget.envelope = envelope
         assert widget.result is not None
         assert verdict in text(widget)
+
+
+def test_one_that_lingers_just_outside_the_band_is_not_called_locked():
+    widget = amhf.LockingWidget(envelope="rival", chosen=247)
+    assert np.ptp(widget.result.leads[-100:, 247]) < 0.2
+    assert ">not settled<" in text(widget)
+    plotted = drawn(widget, 2, "the ringed").y - widget.result.leads[:, 247] / TAU
+    np.testing.assert_allclose(plotted, round(plotted[0]), atol=0.01)
 
 
 def test_the_switch_carries_on_from_the_moment_on_the_screen():

@@ -184,8 +184,6 @@ class ExperimentWidget(Displayed, Watching, widgets.VBox):
         body = layout.body(built, self._messages, self._summary)
         parts = list(layout.nested(body))
         self._contents = layout.Contents(parts)
-        if self.has_trait("moment"):  # the player needs no redrawing, but the notebook's picture does
-            self.watch(self, "moment", self._refresher.touch)
         self.panels = self._contents.panels
         self._browser = Browser(self, parts, _DOWNLOADS, self._heard_from_page)
         self._toolbar = Toolbar(self, any(isinstance(part, layout.More) for part in parts), self._cancel, self._browser)

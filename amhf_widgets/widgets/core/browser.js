@@ -3,6 +3,8 @@
 
 const UNNAMED = ":is(.widget-dropdown, .widget-checkbox, .widget-radio):not([title]), :is(.noUi-handle, textarea):not([aria-label])";
 
+const ARROWED = ":is(.amhf, .amhf-workbench) :is([type=range], [type=radio], [role=tab], [role=menuitem], select)";
+
 function downloadMenu(model) {
   const items = model.get("downloads").map(([kind, name, hint]) => {
     const item = element("button", "", element("b", "", name), element("span", "", hint));
@@ -24,7 +26,6 @@ function downloadMenu(model) {
     menu.style.inset = `${below ? `${bottom + 2}px` : "auto"} ${innerWidth - right}px ${below ? "auto" : `${innerHeight - top + 2}px`} auto`;
   });
   menu.addEventListener("toggle", ({ newState }) => newState == "open" && items[0].focus());
-  menu.dataset.lmSuppressShortcuts = true; // or the arrows would move among the notebook's cells
   menu.onkeydown = (event) => {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (!step) return;
@@ -79,6 +80,11 @@ function dropCounts(box) {
     if (/ \(\d+\)$/.test(text?.data)) text.data = text.data.replace(/ \(\d+\)$/, "");
 }
 
+/** JupyterLab takes the arrows to move among cells. It is kept from them alone, so that Ctrl-S still saves. */
+function keepArrows({ target, key }) {
+  if (target.matches?.(ARROWED)) target.toggleAttribute("data-lm-suppress-shortcuts", key.startsWith("Arrow"));
+}
+
 export default {
   async initialize({ model }) {
     const owner = await model.widget_manager.get_model(model.get("owner"));
@@ -96,6 +102,7 @@ export default {
     const inside = (event, selector) => event.target.closest?.(selector) && el.closest(".amhf")?.contains(event.target);
     el.append(...downloadMenu(model));
     guardUploads(model, inside, listening.signal);
+    addEventListener("keydown", (event) => keepArrows(event), { capture: true, signal: listening.signal });
     followPointer(model, inside, listening.signal);
     const mend = () => {
       if (!el.isConnected) return;

@@ -79,7 +79,9 @@ class Controls:
 
     def carrier_ratio(self) -> Any:
         return self.number(
-            "carrier_ratio", "ratio ω/Ω", "How many cycles of the fast carrier fit in one period of the envelope"
+            "carrier_ratio",
+            "ratio ω/Ω",
+            "How many cycles of the fast carrier fit in one period of the envelope (carrier_ratio)",
         )
 
     def method(self) -> Any:

@@ -31,6 +31,9 @@ class Toolbar:
             parts.append(self._more)
         reset = button("Reset", "Go back to the model and settings that this widget was made with", self._reset)
         self.row = layout.row(*parts, reset, menu, name="amhf-bar")
+        # Undoing would discard whatever has been changed since, so the offer ends with the next change.
+        for holder, settings in zip((owner.experiment, owner), self._as_made, strict=True):
+            owner.watch(holder, settings, lambda: self.flag(undoable=False))
 
     def flag(self, **flags: bool) -> None:
         """Give or take the classes amhf-running and so on, in one message."""
@@ -51,5 +54,4 @@ class Toolbar:
             self.flag(undoable=True)
 
     def _undo(self) -> None:
-        self.flag(undoable=False)
         self._owner._restore_settings(*self._before_reset)

@@ -34,6 +34,8 @@ class Panel(lean.Lean, widgets.VBox):
         Called with (low, high) when the user drags across the panel, in place of the zoom.
     on_sketch
         Called with the new y of the panel's first series, a `Line`, when the user draws over it.
+    on_reset
+        Called on a double click, to undo what `on_brush` did.
     hint
         What the mouse does here, shown beside the title.
     under
@@ -51,6 +53,7 @@ class Panel(lean.Lean, widgets.VBox):
         on_brush: Callable[[float, float], Any] | None = None,
         on_sketch: Callable[[np.ndarray], Any] | None = None,
         *,
+        on_reset: Callable[[], Any] = lambda: None,
         hint: str = "",
         under: bool = False,
         bare: bool = False,
@@ -63,6 +66,7 @@ class Panel(lean.Lean, widgets.VBox):
         self._zoom: tuple[Span, Span | None] | None = None
         self._chart: Chart | None = None
         self._on_brush, self._on_sketch, self._hint, self._visible = on_brush, on_sketch, hint, True
+        self._on_reset = on_reset
         self._heading = lean.HTML(_dom_classes=["amhf-heading"])
         flex = "none" if under else f"1 1 {share * 100 - 2:.0f}%"
         layout = {"flex": flex, "height": f"{height + markup.HEADING_HEIGHT}px", "min_width": f"{height}px" * bare}
@@ -114,6 +118,8 @@ class Panel(lean.Lean, widgets.VBox):
             self.zoom(*(span and (span[0], span[1]) for span in (event.get("x"), event.get("y"))))
         elif "x" in event:
             self._on_brush(*event["x"])
+        else:
+            self._on_reset()
 
     def close(self) -> None:
         """Close the panel with its figure."""

@@ -76,7 +76,7 @@ async function render({ model, el }) {
   el.innerHTML = `<button class="jupyter-button"><svg viewBox="0 0 16 16" aria-hidden="true"><path/></svg></button>
     <input type="range" min="0" step="1" aria-label="Moment of the run" title="Drag to go to any moment of the run">
     <span class="amhf-caption"></span>`;
-  el.dataset.lmSuppressShortcuts = true; // or the arrows would move among the notebook's cells
+  el.style.visibility = "hidden"; // until there is a film
   const [button, scrubber, caption] = el.children;
   const calm = matchMedia("(prefers-reduced-motion: reduce)");
   const tell = (values) => (owner.set(values), owner.save_changes());
@@ -105,7 +105,8 @@ async function render({ model, el }) {
   }
 
   function tick(now) {
-    const moving = film && playing && inView && time < last;
+    const refused = el.closest(".amhf-stale:not(.amhf-running)"); // the film is not of the present settings
+    const moving = film && playing && inView && !refused && time < last;
     if (moving) time = Math.min(last, time + (Math.min(now - (stamp ?? now), 100) / 1000) * film.pace);
     [stamp, request] = moving ? [now, requestAnimationFrame(tick)] : [null, 0];
     draw();
@@ -126,6 +127,7 @@ async function render({ model, el }) {
     film = owner.get("film").layers ? owner.get("film") : null;
     if (!film) return;
     scenes = Object.fromEntries(Object.entries(film.layers).map(([panel, layers]) => [panel, scene(layers)]));
+    el.style.visibility = "";
     scrubber.max = last = film.periods.length - 1;
     time = Math.min(take == null ? last : time, film.take == take ? last : frameAt(film.start));
     take = film.take;
@@ -164,7 +166,7 @@ async function render({ model, el }) {
     const page = el.closest(".amhf-player")?.parentElement;
     if (!page) return;
     view.observe(page);
-    changes.observe(page, { childList: true, subtree: true });
+    changes.observe(el.closest(".amhf"), { attributeFilter: ["class"], childList: true, subtree: true });
     changes.observe(document.body, { attributeFilter: ["data-jp-theme-name"] });
     wake();
   });

@@ -83,6 +83,12 @@ function element(tag, className, ...children) {
 
 const lowered = (text) => text.split("z_eff").flatMap((part, k) => (k ? ["z", element("sub", "", "eff"), part] : [part]));
 
+/** A drag that starts here has just missed a handle, and was not meant to zoom. */
+function nearHandle(area, event) {
+  const [x, y] = area.at(event);
+  return area.handles.some((handle) => Math.hypot(area.pixel(...handle)[0] - x, area.pixel(...handle)[1] - y) < REACH);
+}
+
 function followPointer(model, inside, signal) {
   const [readout, ring, selection] = ["amhf-readout", "amhf-ring", "amhf-selection"].map((name) => element("div", name));
   const on = (kind, listener) => document.addEventListener(kind, listener, { capture: true, signal });
@@ -127,7 +133,7 @@ function followPointer(model, inside, signal) {
     if (!area || event.button || !area.holds(event) || event.target.closest(".object_grp")) return;
     const { item, index } = nearest(area, area.node.amhfMoving?.() ?? [], area.at(event));
     if (item?.clickable) model.send({ panel: area.panel, series: item.index, point: index });
-    else if (area.drag) drag = { area, start: area.at(event) };
+    else if (area.drag && !nearHandle(area, event)) drag = { area, start: area.at(event) };
   });
   on("pointermove", (event) => {
     read((latest = event));
