@@ -100,7 +100,7 @@ class EnsembleWidget(ExperimentWidget):
         ]
         self._zoomed = [Panel(height=128, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
         self._locked, self._table = [Panel(height=250) for _ in range(2)], frame.summary()
-        self._states, self._rasters = [Panel(height=165) for _ in range(2)], [Panel(height=205) for _ in range(2)]
+        self._states, self._rasters = [Panel(height=150) for _ in range(2)], [Panel(height=195) for _ in range(2)]
         self._player = Player(*self._states, *self._rasters)
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._centre = Slider(description="zoom at", tooltip="The middle of the zoom, in periods")

@@ -62,7 +62,7 @@ class EnvelopeWidget(ExperimentWidget):
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        upper, lower = (140, 235) if self.show_optimum else (190, 190)  # as a puzzle, (b) and (d) share a row
+        upper, lower = (140, 235) if self.show_optimum else (215, 215)  # as a puzzle, (b) and (d) share a row
         self._optimal, self._rival = Panel(height=upper), Panel(height=upper, hint="drag ● to move, ◆ to resize")
         self._switching, self._interaction = Panel(height=lower), Panel(height=lower)
         hint = "How far apart the two equal pulses are, as a share of the period, until you edit them by hand"
