@@ -8,8 +8,10 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 lab: .venv/.ready
 	$(BIN)/amhf lab notebooks $(AS_ROOT) $(ARGS)
 
-test: lint chromium
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+# Browser tests and installs often wait, so a third worker fills two cores better.
+test: .venv/.ready-test
+	$(MAKE) --jobs 2 lint chromium
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.ready-test
 	$(BIN)/ruff check .
@@ -41,5 +43,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.ready-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test]'
 	touch $@ .venv/.ready

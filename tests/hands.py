@@ -5,6 +5,18 @@ import json
 import time
 
 PATIENCE = 180_000
+OVERFLOW = """() => [...document.querySelectorAll('.amhf .bqplot')].flatMap(figure => {
+    const frame = figure.getBoundingClientRect();
+    const texts = [...figure.querySelectorAll('.axis text')].filter(text => text.textContent)
+        .map(text => [text.textContent, text.getBoundingClientRect()]);
+    const touch = (a, b) => a.left < b.right - 1 && b.left < a.right - 1
+        && a.top < b.bottom - 2 && b.top < a.bottom - 2;
+    const inside = a => a.left >= frame.left - 1 && a.right <= frame.right + 1
+        && a.top >= frame.top - 1 && a.bottom <= frame.bottom + 1;
+    return texts.filter(([, a], i) => !inside(a) || texts.some(([, b], j) => i != j && touch(a, b)))
+        .map(([name]) => name);
+}).concat([...document.querySelectorAll('.amhf, .amhf .widget-label, .amhf .widget-readout')]
+    .filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.innerText.slice(0, 30)))"""
 
 
 class Widget:

@@ -25,6 +25,13 @@ _QUIET = [
 ]
 
 
+_REPLACE_CELLS = """sources => {
+    const notebook = jupyterapp.shell.currentWidget.model.sharedModel;
+    notebook.deleteCellRange(1, notebook.cells.length);
+    notebook.insertCells(1, sources.map(source => ({cell_type: 'code', source})));
+}"""
+
+
 def free_port():
     """Below the range that the system hands out, or another test's kernel might take it before the server starts."""
     while True:
@@ -115,14 +122,18 @@ class Lab:
             finally:
                 notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
 
-    @contextlib.contextmanager
-    def run(self, *cells, settle=True, **size):
-        """A new notebook of these cells, executed."""
+    def write(self, *cells):
+        """The name of a new notebook of these cells."""
         name = f"{secrets.token_hex(4)}.ipynb"
         code = [nbformat.v4.new_code_cell(cell) for cell in ("import amhf_widgets as amhf", *cells)]
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
         nbformat.write(nbformat.v4.new_notebook(cells=code, metadata=kernel), self.folder / name)
-        with self.open(name, **size) as notebook:
+        return name
+
+    @contextlib.contextmanager
+    def run(self, *cells, settle=True, **size):
+        """A new notebook of these cells, executed."""
+        with self.open(self.write(*cells), **size) as notebook:
             notebook.run_all(settle)
             yield notebook
 
@@ -152,6 +163,18 @@ class Notebook:
         self.page.locator(".amhf").first.wait_for(state="attached")
         if settle:
             self.settle()
+
+    @contextlib.contextmanager
+    def holding(self, *cells, width=1400, height=1500):
+        """As `Lab.run`, but in this page and kernel, which spares the wait for new ones."""
+        self.page.set_viewport_size({"width": width, "height": height})
+        self.errors.clear()
+        self.page.evaluate(_REPLACE_CELLS, cells)
+        try:
+            self.run_all()
+            yield self
+        finally:
+            self.page.evaluate(_REPLACE_CELLS, [])
 
     def run_cell(self, index):
         """Run one cell as Ctrl-Enter does. In a notebook from `Lab.run`, cell 0 is the import."""

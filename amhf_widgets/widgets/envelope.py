@@ -64,7 +64,7 @@ class EnvelopeWidget(ExperimentWidget):
         make = self.controls
         upper, lower = (140, 235) if self.show_optimum else (215, 215)  # as a puzzle, (b) and (d) share a row
         self._optimal, self._rival = Panel(height=upper), Panel(height=upper, hint="drag ● to move, ◆ to resize")
-        self._switching, self._interaction = Panel(height=lower), Panel(height=lower)
+        self._switching, self._interaction = Panel(height=lower, hint="what power earns"), Panel(height=lower)
         hint = "How far apart the two equal pulses are, as a share of the period, until you edit them by hand"
         spacing = make.slider("spacing", "spacing", hint, 0.0, 1.0, 0.005, readout_format=".3f")
         self._spacing = spacing
@@ -133,7 +133,7 @@ class EnvelopeWidget(ExperimentWidget):
             leads[-1] = TAU
             values *= settings.carrier.efficacy / 2
             curves += named(Line(leads, values, color, name), values.argmax(), (side, 0.4))
-        self._interaction.show("(d) The pull H: its range sets the band", phase_axis("lead χ (rad)"), "H(χ)", *curves)
+        self._interaction.show("(d) H: its range sets the band", phase_axis("lead χ (rad)"), "H(χ)", *curves)
         untouched = self.show_optimum and not settings.rival
         assumed = " The spacing of the two pulses is an assumption: the paper gives none." * untouched
         if result.gain == 0:
@@ -150,7 +150,7 @@ class EnvelopeWidget(ExperimentWidget):
         switching = z(phases + result.shift) - z(phases)
         low, high = min(switching.min(), result.threshold), max(switching.max(), result.threshold)
         self._switching.show(
-            "(c) Switching function: what power earns",
+            "(c) Switching function",
             phase_axis(),
             "z_eff(s+χ⁺) − z_eff(s)",
             Area(edges, low + levels * (high - low), opacity=0.15),

@@ -80,9 +80,8 @@ class PhaseResponseWidget(ExperimentWidget):
     measure = Setting(False, flag)
 
     def build(self) -> Iterable[Any]:
-        self._prc, self._effective, self._plane, self._trace = (
-            Panel(height=182, hint="drag the dot" * (k == 0)) for k in range(4)
-        )
+        hints = "the response to a kick", "the response to a burst", "drag the dot", ""
+        self._prc, self._effective, self._plane, self._trace = (Panel(height=182, hint=hint) for hint in hints)
         cursor = self.controls.slider(
             "phase",
             "phase",
@@ -118,7 +117,7 @@ class PhaseResponseWidget(ExperimentWidget):
         states, prc = result.cycle(phases), result.prc(phases)[:, index]
         here, response = result.cycle(self.phase), result.prc(self.phase)[index]
         self._prc.show(
-            f"(a) PRC: the response to a kick on {name}",
+            f"(a) PRC of {name}",
             phase_axis(),
             "z₁",
             Line(phases, prc, theme.RESPONSE, "phase response", in_legend=False),
@@ -127,7 +126,7 @@ class PhaseResponseWidget(ExperimentWidget):
         try:
             effective = ", " + self._draw_effective(
                 result.effective_prc,
-                "(b) Effective PRC: the response to a burst",
+                "(b) Effective PRC",
                 _bursts(settings) if settings.measure else None,
             )
         except ModelError:  # `notes` says why

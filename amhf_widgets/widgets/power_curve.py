@@ -74,7 +74,7 @@ class PowerCurveWidget(ExperimentWidget):
     rank = Setting(0, check.whole)
 
     def build(self) -> Iterable[Any]:
-        self._width = Panel(1, 215, hint="click a point to see its envelope")
+        self._width = Panel(1, 215, hint="the width of the band; click a point to see its envelope")
         self._threshold, self._shift, self._envelope = (Panel(1 / 3, 165) for _ in range(3))
         self._static: tuple[Any, list[list[Points]]] = (None, [])
         self.watch(self.experiment, "power", lambda: setattr(self, "rank", 0))
@@ -107,7 +107,7 @@ class PowerCurveWidget(ExperimentWidget):
         peak_name = Text(peaks[0], 1.07 * scale * peak.gain, theme.GUIDE, text="maximum", anchor=(1.1, 0.5))
         widths, thresholds, shifts = self._static[1]
         self._width.show(
-            "(a) Locking interval: the width of the band",
+            "(a) Locking interval",
             power,
             settings.timed("ΔΩ", "rad/{}"),
             *widths,

@@ -1,9 +1,8 @@
 import json
-import secrets
-import sys
 
 import pytest
-from lab import PATIENCE, Notebook, free_port, serve
+from hands import OVERFLOW
+from lab import PATIENCE, Notebook, app
 from playwright.sync_api import expect
 from scipy.io import wavfile
 
@@ -37,13 +36,13 @@ def test_run_all_and_move_a_control_in_each_figure(lab):
         assert notebook.errors == []
 
 
-def test_dragging_and_clicking_in_the_figures(lab):
+def test_dragging_and_clicking_in_the_figures(run):
     cells = (
         "e = amhf.Experiment(power=0.2137); a = amhf.PhaseResponseWidget(e); a",
         "amhf.PowerCurveWidget(e)",
         "b = amhf.EnvelopeWidget(e); b",
     )
-    with lab.run(*cells) as notebook:
+    with run(*cells) as notebook:
         assert notebook.python("print(e)") == "Experiment(power=0.2137)"
         response, curve, envelope = map(notebook.widget, ("Phase response", "against power", "a rival"))
         with response.redrawn():
@@ -73,8 +72,8 @@ def test_dragging_and_clicking_in_the_figures(lab):
         assert notebook.errors == []
 
 
-def test_two_hundred_rapid_changes_end_on_the_last(lab):
-    with lab.run("w = amhf.EnvelopeWidget(power=0.9); w") as notebook:
+def test_two_hundred_rapid_changes_end_on_the_last(run):
+    with run("w = amhf.EnvelopeWidget(power=0.9); w") as notebook:
         widget = notebook.widget("a rival")
         handle = widget.control("power ⟨ψ²⟩").locator(".noUi-handle")
         handle.focus()
@@ -92,8 +91,8 @@ def test_two_hundred_rapid_changes_end_on_the_last(lab):
         assert notebook.errors == []
 
 
-def test_cancel_zoom_and_play(lab):
-    with lab.run(f"w = amhf.EnsembleWidget({SMALL}); w") as notebook:
+def test_cancel_zoom_and_play(run):
+    with run(f"w = amhf.EnsembleWidget({SMALL}); w") as notebook:
         widget = notebook.widget("An ensemble")
         before = widget.marks()
         widget.more()
@@ -116,8 +115,8 @@ def test_cancel_zoom_and_play(lab):
         assert notebook.errors == []
 
 
-def test_from_typed_equations_to_a_verified_file(lab, tmp_path):
-    with lab.run(f"w = amhf.Workbench({SMALL}); w") as notebook:
+def test_from_typed_equations_to_a_verified_file(run, tmp_path):
+    with run(f"w = amhf.Workbench({SMALL}); w") as notebook:
         page, model = notebook.page, notebook.widget("The oscillator")
         model.box.locator("textarea").fill("x' = y\ny' = mu*(1 - x^2)*y - x <b>\nmu = 1")
         model.press("Use these equations")
@@ -191,8 +190,8 @@ PASTE = """(field, size) => {
 }"""
 
 
-def test_what_would_break_the_connection_is_not_sent(lab, tmp_path):
-    with lab.run("amhf.ModelWidget()") as notebook:
+def test_what_would_break_the_connection_is_not_sent(run, tmp_path):
+    with run("amhf.ModelWidget()") as notebook:
         widget = notebook.widget("The oscillator")
         refuse_too_much_then_open_a_model(widget, tmp_path)
         assert [widget.box.locator("textarea").evaluate(PASTE, size) for size in (1000, 11_000_000)] == [True, False]
@@ -225,22 +224,7 @@ def test_downloads_work_with_another_anywidget_and_in_a_slow_page_after_reloadin
         assert widget.download("Python", tmp_path).read_text().startswith("import amhf")
 
 
-OVERFLOW = """() => [...document.querySelectorAll('.amhf .bqplot')].flatMap(figure => {
-    const frame = figure.getBoundingClientRect();
-    const texts = [...figure.querySelectorAll('.axis text')].filter(text => text.textContent)
-        .map(text => [text.textContent, text.getBoundingClientRect()]);
-    const touch = (a, b) => a.left < b.right - 1 && b.left < a.right - 1
-        && a.top < b.bottom - 2 && b.top < a.bottom - 2;
-    const inside = a => a.left >= frame.left - 1 && a.right <= frame.right + 1
-        && a.top >= frame.top - 1 && a.bottom <= frame.bottom + 1;
-    return texts.filter(([, a], i) => !inside(a) || texts.some(([, b], j) => i != j && touch(a, b)))
-        .map(([name]) => name);
-}).concat([...document.querySelectorAll('.amhf, .amhf .widget-label, .amhf .widget-readout')]
-    .filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.innerText.slice(0, 30)))"""
-
-
-@pytest.mark.parametrize(("width", "model"), [(700, "hodgkin_huxley"), (1400, "fitzhugh_nagumo")])
-def test_no_text_is_clipped_or_overlaps(lab, width, model):
+def test_no_text_is_clipped_or_overlaps_in_a_narrow_window(run):
     names = [
         "Locking",
         "Model",
@@ -253,21 +237,22 @@ def test_no_text_is_clipped_or_overlaps(lab, width, model):
         "Design",
     ]
     cells = [f"amhf.{name}Widget(e)" for name in names]
-    with lab.run(f"e = {SMALL}; e.model = amhf.models.{model}()", *cells, width=width, height=9000) as notebook:
+    with run(f"e = {SMALL}; e.model = amhf.models.hodgkin_huxley()", *cells, width=700, height=9000) as notebook:
         expect(notebook.page.locator(".amhf .bqplot .axislabel").last).to_contain_text("time")
         notebook.page.wait_for_timeout(1000)
         assert notebook.page.evaluate(OVERFLOW) == []
         assert notebook.errors == []
 
 
-def test_the_workbench_runs_under_voila(lab, tmp_path):
-    port, token = free_port(), secrets.token_hex(16)
-    command = [sys.executable, "-m", "amhf_widgets", "app", "--no-browser", "--Voila.ip=127.0.0.1", f"--port={port}"]
-    with serve([*command, f"--token={token}"], port, tmp_path):
-        page = lab.browser.new_page(viewport={"width": 1200, "height": 1000})
-        notebook = Notebook(page)
-        page.goto(f"http://127.0.0.1:{port}/?token={token}", timeout=PATIENCE)
-        page.get_by_role("tab", name="Envelope").click(timeout=PATIENCE)
+def test_the_workbench_runs_under_voila_and_asks_no_other_host(lab, tmp_path):
+    with app(tmp_path) as address, lab.browser.new_page(viewport={"width": 1366, "height": 768}) as page:
+        notebook, asked, home = Notebook(page), [], address.partition("?")[0]
+        page.on("request", lambda request: asked.append(request.url))
+        page.on("websocket", lambda socket: asked.append(socket.url.replace("ws:", "http:")))
+        page.goto(f"{home}voila/missing")  # an error page
+        page.goto(address, timeout=PATIENCE)
+        expect(page.locator(".amhf:visible canvas.amhf-film")).to_have_count(3, timeout=PATIENCE)
+        page.get_by_role("tab", name="Envelope").click()
         widget = notebook.widget("a rival")
         expect(widget.box).to_contain_text("71.5%")
         notebook.settle()
@@ -278,4 +263,8 @@ def test_the_workbench_runs_under_voila(lab, tmp_path):
         model = notebook.widget("The oscillator")
         refuse_too_much_then_open_a_model(model, tmp_path)
         expect(model.box.locator(".amhf-failure")).to_have_css("display", "none")
-        page.close()
+        page.wait_for_function("[...document.fonts].some(f => f.family.includes('Awesome') && f.status == 'loaded')")
+        assert [url for url in asked if not url.removeprefix("blob:").startswith((home, "data:"))] == []
+        assert page.title() == "AMHF workbench"
+        assert page.locator(".amhf-workbench").bounding_box()["y"] < 70
+        expect(page.locator(".amhf-picture")).to_have_count(0)

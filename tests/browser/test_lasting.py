@@ -3,7 +3,7 @@
 import time
 
 import nbformat
-from lab import PATIENCE, Notebook, app
+from lab import PATIENCE
 from playwright.sync_api import expect
 
 expect.set_options(timeout=60_000)
@@ -219,19 +219,3 @@ def test_a_widget_stays_while_another_page_or_an_output_widget_shows_it(lab):
             notebook.page.locator(".noUi-handle").press("ArrowRight")
             expect(notebook.page.get_by_text(f"n{number} at 0.21", exact=True)).to_be_visible()
         prints(notebook, "'n1' in alive(), 'n2' in alive()", (False, True))
-
-
-def test_the_app_asks_no_other_host_for_anything(lab, tmp_path):
-    with app(tmp_path) as address, lab.browser.new_page(viewport=LAPTOP) as page:
-        asked, home = [], address.partition("?")[0]
-        page.on("request", lambda request: asked.append(request.url))
-        page.on("websocket", lambda socket: asked.append(socket.url.replace("ws:", "http:")))
-        page.goto(f"{home}voila/missing")  # an error page
-        page.goto(address, timeout=PATIENCE)
-        page.get_by_role("tab", name="Model").click(timeout=PATIENCE)
-        expect(Notebook(page).widget("The oscillator").box.locator(".fa-upload")).to_be_visible()
-        page.wait_for_function("[...document.fonts].some(f => f.family.includes('Awesome') && f.status == 'loaded')")
-        assert [url for url in asked if not url.removeprefix("blob:").startswith((home, "data:"))] == []
-        assert page.title() == "AMHF workbench"
-        assert page.locator(".amhf-workbench").bounding_box()["y"] < 70
-        expect(page.locator(".amhf-picture")).to_have_count(0)

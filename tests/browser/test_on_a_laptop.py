@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from hands import OVERFLOW
 from playwright.sync_api import expect
 
 expect.set_options(timeout=60_000)
@@ -29,8 +30,8 @@ def period(widget):
     return int(re.search(r"period (\d+), stimulus", widget.text())[1])
 
 
-def test_every_view_fits_explains_itself_and_passes_axe(lab):
-    with lab.run(f"amhf.Workbench({SMALL})", **LAPTOP) as notebook:
+def test_every_view_fits_explains_itself_and_passes_axe(run):
+    with run(f"amhf.Workbench({SMALL})", **LAPTOP) as notebook:
         page, bench = notebook.page, notebook.page.locator(".amhf-workbench")
         notebook.command("application:toggle-left-area")  # the file browser is open by default
         tabs = bench.locator("> .lm-TabBar").get_by_role("tab").all()
@@ -51,11 +52,13 @@ def test_every_view_fits_explains_itself_and_passes_axe(lab):
                 assert not re.search(r"z_eff|\(0\)", box.inner_text())
                 assert box.evaluate(UNEXPLAINED) == []
                 assert faults(page) == []
+                page.wait_for_function(f"() => !({OVERFLOW})().length")  # bqplot lays itself out a moment late
         assert notebook.errors == []
+        notebook.command("application:toggle-left-area")
 
 
-def test_hover_reads_true_values_and_a_drag_zooms(lab, neuron):
-    with lab.run("amhf.PhaseResponseWidget()", "amhf.ArnoldTongueWidget()", **LAPTOP) as notebook:
+def test_hover_reads_true_values_and_a_drag_zooms(run, neuron):
+    with run("amhf.PhaseResponseWidget()", "amhf.ArnoldTongueWidget()", **LAPTOP) as notebook:
         mouse, widget = notebook.page.mouse, notebook.widget("Phase response")
         for phase in (1.2, 5.3):
             mouse.move(*widget.point("(b)", phase, neuron.effective_prc(phase)))
@@ -97,9 +100,9 @@ w"""
 TICKS = "box => [...box.querySelectorAll('.tick')].map(tick => [tick.__data__, tick.textContent])"
 
 
-def test_ticks_say_where_they_are_after_any_change_of_range(lab):
+def test_ticks_say_where_they_are_after_any_change_of_range(run):
     rng = np.random.default_rng(0)
-    with lab.run(RANGES, **LAPTOP) as notebook:
+    with run(RANGES, **LAPTOP) as notebook:
         widget = notebook.widget("Ruler")
         for _ in range(12):
             lows, widths = rng.choice([0.158, 599.9, -3e-7, 2e5], 3), 10.0 ** rng.integers(-5, 2, 3)
@@ -113,8 +116,8 @@ def test_ticks_say_where_they_are_after_any_change_of_range(lab):
             expect(widget.box.locator(".tick text")).to_have_text(["0", "π/2", "π", "3π/2", "2π"] * 2)
 
 
-def test_the_player_plays_pauses_scrubs_and_follows_the_switch(lab):
-    with lab.run("w = amhf.LockingWidget(); w", "print('\\n' * 80)", **LAPTOP) as notebook:
+def test_the_player_plays_pauses_scrubs_and_follows_the_switch(run):
+    with run("w = amhf.LockingWidget(); w", "print('\\n' * 80)", **LAPTOP) as notebook:
         page, widget = notebook.page, notebook.widget("Locking")
         caption, scrubber = widget.box.locator(".amhf-caption"), widget.box.get_by_role("slider", name="Moment")
         scrubber.fill("99")
@@ -147,10 +150,9 @@ def test_the_player_plays_pauses_scrubs_and_follows_the_switch(lab):
         assert notebook.errors == []
 
 
-def test_with_reduced_motion_nothing_plays_until_asked(lab):
-    with lab.run("amhf.EnvelopeWidget()", **LAPTOP) as notebook:
+def test_with_reduced_motion_nothing_plays_until_asked(run):
+    with run(f"amhf.LockingWidget({SMALL})", **LAPTOP) as notebook:
         notebook.page.emulate_media(reduced_motion="reduce")
-        notebook.page.locator(".jp-Cell .cm-content").nth(1).fill(f"amhf.LockingWidget({SMALL})")
         notebook.run_all()
         widget = notebook.widget("Locking")
         expect(widget.box.locator("canvas.amhf-film")).to_have_count(3)
@@ -160,4 +162,5 @@ def test_with_reduced_motion_nothing_plays_until_asked(lab):
         widget.press("Replay")
         expect(widget.box).to_contain_text(re.compile(r"period [1-9]\d, "))
         widget.press("Pause")
+        notebook.page.emulate_media(reduced_motion="no-preference")
         assert notebook.errors == []

@@ -42,7 +42,7 @@ class Chart:
 
     def show(self, plot: Plot, zoomed: bool) -> None:
         self.figure.fig_margin = edge = markup.margins(plot)
-        offsets = edge["bottom"] - 6, edge["left"] - 16
+        offsets = edge["bottom"] - 5, edge["left"] - 16
         for axis, asked, fitted, offset in zip(self.figure.axes, (plot.x, plot.y), plot.axes, offsets, strict=False):
             _label(axis, asked, fitted, offset)
         for scale, fitted in zip(self._scales.values(), plot.axes, strict=True):

@@ -37,7 +37,7 @@ class Panel(lean.Lean, widgets.VBox):
     on_reset
         Called on a double click, to undo what `on_brush` did.
     hint
-        What the mouse does here, shown beside the title.
+        A few quiet words, such as what the mouse does here, shown beside the title.
     under
         Whether it stands under the panel before it, in the same column.
     bare
