@@ -4,6 +4,11 @@ from truth import TAU
 import amhf_widgets as amhf
 
 
+def pytest_collection_modifyitems(items):
+    """The longest file goes first, so that no worker is left alone with it at the end."""
+    items.sort(key=lambda item: item.path.name != "test_installs.py")
+
+
 @pytest.fixture(scope="session")
 def neuron():
     return amhf.reduce(amhf.models.fitzhugh_nagumo())

@@ -65,7 +65,8 @@ def heading(plot: Plot, facts: dict[str, object], hint: str, zoomed: bool) -> st
     return (
         f'<span class="amhf-name" title="{escape(plot.title)}">{rich(plot.title)}</span>{aside}'
         f'<div class="amhf-area" data-facts="{escape(json.dumps(facts))}" '
-        f'style="position:absolute;top:{HEADING_HEIGHT + edge["top"]}px;height:{height}px;{across}">{"".join(words)}</div>'
+        f'style="position:absolute;top:{HEADING_HEIGHT + edge["top"]}px;height:{height}px;{across}">'
+        f"{''.join(words)}</div>"
     )
 
 
