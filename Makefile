@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Jupyter refuses to start as root, the only user in many containers, unless it is told to.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
+# Tests start many processes, and each would otherwise compile every module that it imports afresh.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: lab test lint bench audit screenshots chromium
 

@@ -37,7 +37,10 @@ class Kernel:
         content = {"code": code, "silent": False, "allow_stdin": True} | content
         request = self.client.session.msg("execute_request", content, metadata=metadata)
         self.client.shell_channel.send(request)
-        reply = self.client.get_shell_msg(timeout=180)["content"]
+        # A kernel that is slow to start is asked more than once whether it is ready, and answers each time.
+        while (message := self.client.get_shell_msg(timeout=180))["parent_header"]["msg_id"] != request["msg_id"]:
+            pass
+        reply = message["content"]
         assert reply["status"] == "ok", reply
         return reply
 
