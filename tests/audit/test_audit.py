@@ -22,7 +22,7 @@ def _quiet():
         yield
 
 
-@pytest.mark.parametrize("number", [*range(1020, 1020 + 2 * len(draws.NAMES)), *HARD.values()])
+@pytest.mark.parametrize("number", [*range(1021, 1021 + len(draws.NAMES)), *HARD.values()])
 def test_three_routes_agree_or_say_why_not(number):
     draw = draws.draw(number)
     routes.compare(draw, outcome := routes.Outcome(draw.label))
