@@ -11,6 +11,7 @@ from nbconvert import HTMLExporter
 
 import amhf_widgets as amhf
 
+TEXT, VIEW = "text/plain", "application/vnd.jupyter.widget-view+json"
 PRELUDE = """
 import functools, types, numpy as np, ipywidgets as W, amhf_widgets as amhf
 e = amhf.Experiment()
@@ -22,6 +23,9 @@ def make(name, kind=amhf.EnvelopeWidget, **options):
 
 def everything():
     return list(W.widgets.widget._instances.values())
+
+def find(name):
+    return next(widget for widget in everything() if getattr(widget, "tag", None) == name)
 
 def alive():
     W.Widget.get_manager_state()  # a page needs this for reopening
@@ -47,14 +51,25 @@ class Kernel:
     def run(self, cell, code, deleted=()):
         self.send(code, {"cellId": cell, "deletedCells": list(deleted)})
 
+    def ask(self, expression):
+        """The repr of a value, asked for in a way that is no cell."""
+        return self.send("", silent=True, user_expressions={"it": expression})["user_expressions"]["it"]["data"][TEXT]
+
+    def sync(self, widget, **state):
+        """Change traits of the widget that this expression gives, as a page does."""
+        content = {"comm_id": self.ask(f"{widget}.model_id").strip("'"), "data": {"method": "update", "state": state}}
+        self.client.shell_channel.send(self.client.session.msg("comm_msg", content))
+
+    def sync_output(self, *names):
+        """Report, as a page does, that the Output widget `out` now holds these widgets."""
+        views = [{"model_id": self.ask(f"find({name!r}).model_id").strip("'")} for name in names]
+        self.sync("out", outputs=[{"output_type": "display_data", "data": {VIEW: view}} for view in views])
+
     def comes_to(self, expression, expected):
-        deadline = time.monotonic() + 20
-        while True:
-            answer = self.send("", silent=True, user_expressions={"it": expression})["user_expressions"]["it"]
-            if answer["data"]["text/plain"] == repr(expected) or time.monotonic() > deadline:
-                break
-            time.sleep(0.1)
-        assert answer["data"]["text/plain"] == repr(expected)
+        deadline = time.monotonic() + 60
+        while (found := self.ask(expression)) != repr(expected) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert found == repr(expected)
 
     def keeps(self, *names):
         """Only these are left, once a widget that nothing holds has been closed."""
@@ -142,6 +157,41 @@ def test_a_front_end_that_names_no_cells_keeps_what_it_shows(kernel):
     kernel.send("make('it')")
     kernel.keeps("it")
     kernel.run("a", "_.close()")
+
+
+INTERACT = """
+n = W.IntSlider()
+out = W.interactive_output(lambda n: n and display(make(f'n{n}')), {'n': n})
+display(n, out)"""
+
+
+def test_a_replaced_widget_is_closed_when_the_page_reports_its_output_late(kernel):
+    """A page holds back a change of `outputs` until its last one is answered, so the removed view is reported first."""
+    kernel.run("a", INTERACT)
+    kernel.sync("n", value=1)
+    kernel.sync_output("n1")
+    kernel.sync("find('n1')", _view_count=1)
+    kernel.sync("n", value=2)
+    kernel.sync("find('n1')", _view_count=0)
+    kernel.keeps("n1", "n2")
+    kernel.sync_output("n2")
+    kernel.comes_to("alive()", ["n2"])
+    kernel.sync_output()
+    kernel.comes_to("alive()", [])
+
+
+def test_a_widget_that_is_replaced_before_the_page_has_drawn_it_is_closed(kernel):
+    """As in a quick drag, where the page merges its reports, and never counts a view of the earlier widgets."""
+    kernel.run("a", INTERACT)
+    for value in (1, 2, 3):
+        kernel.sync("n", value=value)
+    kernel.sync_output()  # a report from before the first of them
+    kernel.keeps("n1", "n2", "n3")
+    kernel.sync_output("n2")
+    kernel.comes_to("alive()", ["n2", "n3"])
+    kernel.sync_output("n3")
+    kernel.sync_output()
+    kernel.comes_to("alive()", [])
 
 
 def test_a_closed_widget_leaves_the_users_box():

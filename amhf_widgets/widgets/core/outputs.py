@@ -1,7 +1,7 @@
 """Hearing of each widget that the kernel puts in an output, whoever made it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import ipywidgets as widgets
@@ -19,6 +19,27 @@ def widget_in(data: Any) -> widgets.Widget | None:
     """The open widget that an output's data shows, if any."""
     view = data.get(VIEW) if isinstance(data, dict) else None
     return _instances.get(view.get("model_id")) if isinstance(view, dict) else None
+
+
+class Capture:
+    """The widgets that the kernel has `sent` to one `Output` widget, in order, and that may still be in it.
+
+    The page reports an `Output`'s contents late, and merges its reports. So a widget that is missing from a report has
+    been removed only if it, or one that was sent after it, has been reported. Otherwise it may be on its way.
+    """
+
+    def __init__(self) -> None:
+        self.sent: list[widgets.Widget] = []
+        self._arrived: list[widgets.Widget] = []
+
+    def removed(self, outputs: Iterable[dict[str, Any]]) -> list[widgets.Widget]:
+        """Take in a report of the contents, and return the widgets that it shows to have been removed."""
+        present = {widget_in(output.get("data")) for output in outputs}
+        count = max((self.sent.index(widget) + 1 for widget in present if widget in self.sent), default=0)
+        arrived = self._arrived + self.sent[:count]
+        del self.sent[:count]
+        self._arrived = [widget for widget in arrived if widget in present]
+        return [widget for widget in arrived if widget not in present and widget not in self.sent]
 
 
 def listen(shell: Any, callback: Callable[[widgets.Widget, bool], None]) -> None:

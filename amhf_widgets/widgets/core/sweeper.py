@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+import weakref
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,7 +13,7 @@ from . import reach
 from .frame import is_unattended
 from .lifetime import Watch, dispose, holders, within
 from .loading import loading
-from .outputs import open_widgets
+from .outputs import Capture, open_widgets
 
 _DELAY_SECONDS = 0.3
 _SLICE_SECONDS = 0.005
@@ -37,6 +38,7 @@ class Sweeper:
         self._cells: dict[str, tuple[str, list[widgets.Widget]]] = {}
         # Those that another page once showed. If it was reloaded or closed, it never took its views back.
         self._doubted: set[widgets.Widget] = set()
+        self._captures = weakref.WeakKeyDictionary[widgets.Output, Capture]()
         self._timer: asyncio.TimerHandle | None = None
         self._cell_is_running = self._request("header", "msg_type") == "execute_request"
         shell.events.register("pre_run_cell", self._before_cell)
@@ -49,8 +51,15 @@ class Sweeper:
 
     def note_output(self, widget: widgets.Widget) -> None:
         """The present request has output this widget."""
+        request = self._request("header", "msg_id")
+        for output in open_widgets():
+            if isinstance(output, widgets.Output) and output.msg_id == request:
+                if output not in self._captures:
+                    self._captures[output] = Capture()
+                    output.observe(Watch(self._output_changed), "outputs")
+                self._captures[output].sent.append(widget)
         if cell := self._request("metadata", "cellId"):
-            self._cells.setdefault(cell, (self._request("header", "msg_id"), []))[1].append(widget)
+            self._cells.setdefault(cell, (request, []))[1].append(widget)
         else:
             self._unplaced.update(part for part in within(widget) if part in self._views)
 
@@ -69,6 +78,12 @@ class Sweeper:
             if not +views:
                 self._unplaced.discard(change.owner)
                 self._loop.call_soon_threadsafe(self._schedule)
+
+    def _output_changed(self, change: Any) -> None:
+        """A page reports an `Output`'s contents and its widgets' views in either order, so both start a search."""
+        if removed := self._captures[change.owner].removed(change.new):
+            self._unplaced.difference_update(part for widget in removed for part in within(widget))
+            self._loop.call_soon_threadsafe(self._schedule)
 
     def _before_cell(self, _: Any) -> None:
         self._cell_is_running = True
