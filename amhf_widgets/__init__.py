@@ -7,22 +7,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import models
+from .design.cheapest import cheapest_stimulus
+from .design.pontryagin import PowerCurve, Solution, optimal_envelope, pontryagin_candidates, power_curve
+from .design.widest import optimal_stimulus
 from .errors import AmhfError, AmhfWarning, ModelError, NoLimitCycleError
 from .files.curves import load_curve
 from .files.export import save_pulse_times, save_stimulus
 from .files.ode import load_model
+from .locking.phase_equation import Band, LockedPhases, envelope_gain, interaction, locked_phases, locking_interval
+from .locking.timing import locking_time
 from .models.model import Model
+from .reduction.detuning import parameter_for_frequency
+from .reduction.phase_reduction import Reduction, reduce
 from .simulation.bursts import measure_effective_prc
-from .simulation.edges import simulated_locking_interval
-from .simulation.runs import simulate
-from .simulation.sweeps import sweep
-from .simulation.tongue_map import tongue_map
-from .simulation.verification import verify_stimulus
-from .theory.design import cheapest_stimulus, locking_time, optimal_stimulus
-from .theory.detuning import parameter_for_frequency
-from .theory.locking import envelope_gain, interaction, locked_phases, locking_interval
-from .theory.optimal import optimal_envelope, pontryagin_candidates, power_curve
-from .theory.reduction import reduce
+from .simulation.edges.band import SimulatedBand, simulated_locking_interval
+from .simulation.runs import Run, simulate
+from .simulation.tongue_map import TongueMap, tongue_map
+from .simulation.verification import Verification, verify_stimulus
+from .sweeps.grid import sweep
 from .waveforms.carrier import Carrier
 from .waveforms.curve import PeriodicCurve
 from .waveforms.envelope import Envelope
@@ -42,6 +44,8 @@ if TYPE_CHECKING:
     from .widgets.power_curve import PowerCurveWidget
     from .widgets.workbench import Workbench
 
+__version__ = "0.1.0"
+
 _LAZY = {
     "ArnoldTongueWidget": "widgets.arnold_tongue",
     "CarrierWidget": "widgets.carrier",
@@ -60,6 +64,7 @@ __all__ = [
     "AmhfError",
     "AmhfWarning",
     "ArnoldTongueWidget",
+    "Band",
     "Carrier",
     "CarrierWidget",
     "DesignWidget",
@@ -67,6 +72,7 @@ __all__ = [
     "Envelope",
     "EnvelopeWidget",
     "Experiment",
+    "LockedPhases",
     "LockingWidget",
     "MeasuredCurve",
     "Model",
@@ -75,8 +81,15 @@ __all__ = [
     "NoLimitCycleError",
     "PeriodicCurve",
     "PhaseResponseWidget",
+    "PowerCurve",
     "PowerCurveWidget",
+    "Reduction",
+    "Run",
+    "SimulatedBand",
+    "Solution",
     "Stimulus",
+    "TongueMap",
+    "Verification",
     "Workbench",
     "cheapest_stimulus",
     "envelope_gain",
@@ -111,4 +124,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted([*__all__, "__version__"])

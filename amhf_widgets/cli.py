@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ._binder import binder_link, lacks
-from ._notebooks import copy_notebooks, shipped
+from ._support.binder import binder_link, lacks
+from ._support.notebooks import copy_notebooks, shipped
 from .errors import AmhfError
 
 _PASSED_ON = "Other options go to {}; write them as --port=8899."

@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from amhf_widgets._notebooks import copy_notebooks
+from amhf_widgets._support.notebooks import copy_notebooks
 from amhf_widgets.cli import main
 
 

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Binder's script
 
 MAIN_JOB = """
 import pathlib, sys, amhf_widgets as amhf
-from amhf_widgets._notebooks import copy_notebooks
+from amhf_widgets._support.notebooks import copy_notebooks
 assert pathlib.Path(amhf.__file__).is_relative_to(sys.prefix), amhf.__file__
 copy_notebooks(pathlib.Path("mine"))
 """

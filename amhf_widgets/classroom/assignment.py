@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-from .. import _checks as check
+from .._support import checks as check
 from ..models.model import Model
 from . import identity, notes
 from .marking import Mistake, Unanswered, require_answer

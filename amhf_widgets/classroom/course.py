@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from .._atomic import write_atomically
-from .._notebooks import shipped
+from .._support.atomic import write_atomically
+from .._support.notebooks import shipped
 from ..errors import AmhfError
 
 NEXT_STEPS = """\

@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from .. import _checks as check
+from .._support import checks as check
 from ..errors import AmhfError
 
 GUEST = "guest"

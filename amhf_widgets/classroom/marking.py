@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
-from .._checks import Array
+from .._support import checks as check
+from .._support.checks import Array
+from .._support.polynomials import TAU
 from ..errors import AmhfError
-from ..waveforms.pieces import TAU
 
 _NEAR = 0.03
 _TWO_PI = "A factor of 2π is astray. Phases are in radians, and frequencies in radians per unit of time."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._checks import Array
+from .._support.checks import Array
 
 
 @dataclass(frozen=True)

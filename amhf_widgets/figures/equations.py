@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from .._expressions.parser import NAME, parse
 from ..models.model import Model
-from ..models.parser import NAME, parse
 from . import latex
 from .escaping import escaped
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._support.checks import Array
+from .._support.polynomials import TAU
 from ..waveforms.envelope import Envelope
-from ..waveforms.pieces import TAU
 from . import theme
 from .series import Area, Series, moving, outline
 

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PPoly
 
-from .._checks import Array
+from .._support import polynomials
+from .._support.checks import Array
+from .._support.polynomials import TAU
+from ..design.pontryagin import PowerCurve, Solution
+from ..locking.validity import EffectivePRC
+from ..reduction.phase_reduction import Reduction
 from ..simulation.runs import Run
 from ..simulation.tongue_map import TongueMap
-from ..theory.optimal import PowerCurve, Solution
-from ..theory.reduction import Reduction
-from ..theory.validity import EffectivePRC
-from ..waveforms import pieces
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
 from ..waveforms.measured import MeasuredCurve
-from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
 from . import theme
 from .axes import Axis, phase_axis
@@ -97,7 +97,7 @@ def _stimulus(stimulus: Stimulus) -> tuple[str, Plot]:
         x = (phases + TAU * np.arange(ratio)[:, None]) / stimulus.carrier_frequency
         series = [Line(x.ravel(), stimulus.amplitude * np.outer(stimulus._levels, shape).ravel(), width=1.5)]
     else:
-        (x, levels), (low, high) = _levels(stimulus.envelope), pieces.extremes(stimulus.carrier._pieces)
+        (x, levels), (low, high) = _levels(stimulus.envelope), polynomials.extremes(stimulus.carrier._pieces)
         x = np.concatenate([x, x[::-1]]) / stimulus.frequency
         y = stimulus.amplitude * np.concatenate([high * levels, low * levels[::-1]])
         series = [Area(x, y, opacity=0.5), Line(np.append(x, x[0]), np.append(y, y[0]), width=1.5)]
@@ -155,13 +155,13 @@ def _cell_edges(centres: Array) -> Array:
 
 def _phases(knots: Array) -> Array:
     """An even grid, with points in every piece of the curve so that no sharp peak is missed."""
-    return np.union1d(np.linspace(0, TAU, _POINTS + 1), pieces.subdivide(knots, 3) % TAU)
+    return np.union1d(np.linspace(0, TAU, _POINTS + 1), polynomials.subdivide(knots, 3) % TAU)
 
 
 def _traced(polynomial: PPoly, points: int) -> tuple[Array, Array]:
     """Each piece from end to end, so that jumps are upright and no narrow pulse is missed."""
     count = 2 if len(polynomial.c) == 1 else 2 + points // (len(polynomial.x) - 1)
-    x = pieces.inside(polynomial.x, np.linspace(0, 1, count))
+    x = polynomials.inside(polynomial.x, np.linspace(0, 1, count))
     y = np.polynomial.polynomial.polyval(x - x[:, :1], polynomial.c[::-1, :, None], tensor=False)
     return x.ravel(), y.ravel()
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._support.checks import Array
+from .._support.polynomials import TAU, subdivide
 from ..models.model import Model
 from ..waveforms.envelope import Envelope
-from ..waveforms.pieces import TAU, subdivide
 from . import theme
 
 _MOST_POINTS = 4000

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import checkpoint
+from .._support.progress import checkpoint
 from . import theme
 from .plot import Plot, columns
 from .series import Area, Line, Map, Points, Series, Text, legend_entries, thinned

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ..design.pontryagin import PowerCurve, Solution
 from ..errors import ModelError
-from ..simulation.edges import SimulatedBand
+from ..locking.phase_equation import Band, LockedPhases
+from ..locking.validity import EffectivePRC
+from ..reduction.phase_reduction import Reduction
+from ..simulation.edges.band import SimulatedBand
 from ..simulation.runs import Run
 from ..simulation.tongue_map import TongueMap
 from ..simulation.verification import Verification
-from ..theory.locking import Band, LockedPhases
-from ..theory.optimal import PowerCurve, Solution
-from ..theory.reduction import Reduction
-from ..theory.validity import EffectivePRC
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope

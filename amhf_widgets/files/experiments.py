@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PPoly
 
-from .. import _checks as check
+from .._support import checks as check
+from .._support import polynomials
 from ..errors import AmhfError
 from ..models.model import Model
-from ..waveforms import pieces
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve
@@ -148,4 +148,4 @@ def _polynomial(name: str, stored: dict[str, Any]) -> PPoly:
     knots, rows = check.samples(f"{name} knots", stored["knots"], 2), check.array(name, stored["coefficients"])
     if rows.ndim != 2 or len(rows) != len(knots) - 1 or not 0 < rows.shape[1] <= 20:
         raise AmhfError(f"{name} must have one row of coefficients for each piece between its knots.")
-    return pieces.periodic(rows.T, knots)
+    return polynomials.periodic(rows.T, knots)

@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
-from .._checks import Array
+from .._compiler.compiled import CompiledModel
+from .._expressions.equations import Equations
+from .._support import checks as check
+from .._support.checks import Array
+from .._support.display import Displayed
 from ..errors import AmhfError, ModelError
-from ..kernels.compiled import CompiledModel
-from .equations import Equations
 
 V = TypeVar("V")
 
@@ -47,7 +48,7 @@ class _Frozen(Mapping[str, V]):
 
 
 @dataclass(frozen=True, repr=False)
-class Model:
+class Model(Displayed):
     """An autonomous system x′ = f(x), written as text. Models are immutable.
 
     Parameters
@@ -165,11 +166,6 @@ class Model:
     def __repr__(self) -> str:
         values = "".join(f", {name}={value:g}" for name, value in self.parameters.items())
         return f"<Model {self.name or 'of ' + ', '.join(self.variables)}{values}>"
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
 
     # The rest serves the engine.
 

@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Iterator
 
-from .. import _checks as check
+from .._expressions.limits import MAX_FILE_SIZE
+from .._expressions.mistakes import EquationError, error_at
+from .._expressions.parser import NAME, NUMBER
+from .._support import checks as check
 from ..errors import ModelError
-from .limits import MAX_FILE_SIZE
-from .mistakes import EquationError, error_at
 from .model import Model
-from .parser import NAME, NUMBER
 
 _HEADS = {
     "rate": re.compile(rf"(?:d ?({NAME}) ?/ ?dt|({NAME}) ?['′’])"),

@@ -1,1 +1,1 @@
-"""Forced runs, ensembles, simulated locking edges and sweeps."""
+"""The forced equation itself (Eq. 1): runs, ensembles, the true edges of a band, tongues and verification."""

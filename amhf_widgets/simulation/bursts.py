@@ -5,18 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import _checks as check
-from .._checks import Array
-from .._progress import task
+from .._integrators import radau
+from .._integrators.orbit import integrate
+from .._support import checks as check
+from .._support.checks import Array
+from .._support.polynomials import TAU
+from .._support.progress import task
 from ..errors import AmhfError
-from ..kernels import radau
 from ..models.model import Model
-from ..theory.orbit import integrate
-from ..theory.reduction import Reduction, reduce
+from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import LEAST_PHASES, MeasuredCurve
-from ..waveforms.pieces import TAU
 
 _MOST_PHASES = 10_000
 _CYCLES = 4

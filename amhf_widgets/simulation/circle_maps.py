@@ -6,9 +6,9 @@ import numpy as np
 from scipy.interpolate import PPoly
 from scipy.spatial import KDTree
 
-from .._checks import Array
-from ..theory.reduction import Reduction
-from ..waveforms.pieces import TAU
+from .._support.checks import Array
+from .._support.polynomials import TAU
+from ..reduction.phase_reduction import Reduction
 
 _TABLE = 512
 _STENCIL = 4

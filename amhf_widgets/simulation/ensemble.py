@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .._memory import require_memory
-from .._progress import checkpoint, parallel_map
+from .._integrators.pieces import Schedule
+from .._integrators.runge_kutta import Population
+from .._support.checks import Array
+from .._support.memory import require_memory
+from .._support.polynomials import TAU
+from .._support.progress import checkpoint, parallel_map
 from ..models.model import Model
-from ..theory.detuning import parameter_for_frequency
-from ..theory.reduction import reduce
-from ..waveforms.pieces import TAU
+from ..reduction.asymptotic_phase import phases_near_cycle
+from ..reduction.detuning import parameter_for_frequency
+from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
-from .phases import phases_near_cycle
-from .population import Population
 from .runs import Method, Run, simulate
 from .scales import Scales
-from .schedule import Schedule
 
 _TOLERANCE = 1e-3
 """Ample for statistics of the mean field, which do not follow any one oscillator's phase."""

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array
+from .._integrators.pieces import Schedule
+from .._support.checks import Array
 from ..models.model import Model
-from ..theory.reduction import reduce
+from ..reduction.asymptotic_phase import phases_near_cycle
+from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
 from .ensemble import Ensemble, Oscillators
-from .phases import phases_near_cycle
 from .runs import Method
-from .schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,24 +4,25 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
-from .._checks import Array
-from .._memory import require_memory
-from .._progress import task, warn
+from .._integrators.pieces import Schedule
+from .._integrators.runge_kutta import PERIODS_PER_AUDIT, Population
+from .._integrators.schemes import ROWS
+from .._support import checks as check
+from .._support.checks import Array
+from .._support.display import Plotted
+from .._support.memory import require_memory
+from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError, NoLimitCycleError
-from ..kernels.schemes import ROWS
+from ..locking.validity import fastest_rate, slow_carrier
 from ..models.model import TIME_SCALE, Model
-from ..theory.reduction import Reduction, reduce
-from ..theory.validity import fastest_rate, slow_carrier
+from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.stimulus import Stimulus
-from .population import PERIODS_PER_AUDIT, Population
 from .scales import Scales
-from .schedule import Schedule
 
 Method = Literal["direct", "averaged"]
 METHODS = ("direct", "averaged")
@@ -41,7 +42,7 @@ class _Record:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Plotted):
     """The record of a simulation.
 
     Attributes
@@ -67,17 +68,6 @@ class Run:
     method: str
     warnings: tuple[str, ...] = ()
     _record: _Record = field(default=_Record(), repr=False)
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the mean field against time on `ax`, or on a new Matplotlib figure. Returns the Axes."""
-        from ..figures.pyplot import draw
-
-        return draw(self, ax)
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
 
 
 def simulate(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array
+from .._integrators.orbit import integrate
+from .._support.checks import Array
 from ..models.model import Model
-from ..theory.orbit import integrate
-from ..theory.reduction import Reduction
+from ..reduction.phase_reduction import Reduction
 from ..waveforms.stimulus import Stimulus
 
 _STEEPEST = 20

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import Array
-from .._progress import parallel_map
+from .._support.checks import Array
+from .._support.progress import parallel_map
 from ..errors import AmhfError
+from ..locking.phase_equation import Band, locking_interval
 from ..models.model import Model
-from ..theory.locking import Band, locking_interval
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.stimulus import Stimulus
-from .edges import simulated_locking_interval
+from .edges.band import simulated_locking_interval
 from .runs import Method
 
 

@@ -13,19 +13,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
-from .._checks import Array
-from .._memory import require_memory
-from .._progress import checkpoint, listening, task, warn
+from .._support import checks as check
+from .._support.checks import Array
+from .._support.display import Plotted
+from .._support.memory import require_memory
+from .._support.polynomials import TAU
+from .._support.progress import checkpoint, listening, task, warn
 from ..errors import AmhfError
 from ..models.model import Model
-from ..theory.detuning import Detuning
-from ..theory.reduction import Reduction
-from ..waveforms.pieces import TAU
+from ..reduction.detuning import Detuning
+from ..reduction.phase_reduction import Reduction
+from ..sweeps.grid import sweep
 from ..waveforms.stimulus import Stimulus
 from .circle_maps import Cycles, interpolated, rotation, wrapped
 from .runs import METHODS, Method, simulate
-from .sweeps import sweep
 
 _ROUNDS = ((32, 1), (96, 1), (256, 2))
 """The number of starting phases, and a factor on the periods allowed for settling."""
@@ -43,7 +44,7 @@ _TOO_SLOW = (
 
 
 @dataclass(frozen=True, eq=False)
-class TongueMap:
+class TongueMap(Plotted):
     """The oscillator's mean frequency over that of the stimulus, in the long run.
 
     Attributes
@@ -64,17 +65,6 @@ class TongueMap:
     reasons: np.ndarray
     method: str
     warnings: tuple[str, ...] = ()
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the ratio, and mark the cells that lock, on `ax`, or on a new Matplotlib figure. Returns the Axes."""
-        from ..figures.pyplot import draw
-
-        return draw(self, ax)
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
 
 
 def tongue_map(

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from .._progress import Listener, task, warn
+from .._support.display import Displayed
+from .._support.progress import Listener, task, warn
+from ..design.amplitude_cap import Supply, magnitude
+from ..design.cheapest import cheapest_stimulus
+from ..design.goals import checked_band
 from ..errors import AmhfError
+from ..locking.phase_equation import Band, locking_interval
 from ..models.model import Model
-from ..theory.design.cheapest import cheapest_stimulus
-from ..theory.design.goals import checked_band
-from ..theory.design.supply import Supply, magnitude
-from ..theory.detuning import Detuning
-from ..theory.locking import Band, locking_interval
-from ..theory.reduction import reduce
+from ..reduction.detuning import Detuning
+from ..reduction.phase_reduction import reduce
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.stimulus import Stimulus
-from .edges import SimulatedBand, simulated_locking_interval
+from .edges.band import SimulatedBand, simulated_locking_interval
 
 _ATTEMPTS = 8
 _FIRST_MARGIN = 1e-3
@@ -25,7 +25,7 @@ _TIGHT = 0.01
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Displayed):
     """What a stimulus promises for the band from `low` to `high`, and what it does.
 
     Attributes
@@ -53,11 +53,6 @@ class Verification:
     def covers(self) -> bool:
         """Whether the stimulus that was given locks the whole band in direct simulation."""
         return _slack(self.simulated, self.low, self.high) >= 0
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
 
 
 def verify_stimulus(

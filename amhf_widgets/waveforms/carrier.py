@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 from scipy.optimize import brentq
 
-from .. import _checks as check
-from .._checks import Array
+from .._support import checks as check
+from .._support import polynomials
+from .._support.checks import Array
+from .._support.display import Plotted
+from .._support.polynomials import TAU
 from ..errors import AmhfError
-from . import pieces
-from .pieces import TAU
 
 _ROUNDING = 1e-11
 
@@ -25,7 +26,7 @@ def clipped_moments(angle: Any) -> tuple[Any, Any]:
     return flanks / quarter, (math.pi / 2) ** 2 * (cosine**3 / 3 + flanks * sine**2) / quarter**3
 
 
-class Carrier:
+class Carrier(Plotted):
     """A carrier φ: a function of phase with period 2π, zero mean and a largest magnitude of 1.
 
     Every carrier starts at a zero of Φ, its antiderivative of zero mean, so that an envelope can switch
@@ -37,11 +38,11 @@ class Carrier:
 
     def __init__(self, polynomial: PPoly, name: str) -> None:
         """Take a shape that already obeys the rules above; `_from_shape` makes any shape obey them."""
-        self._pieces = pieces.checked("polynomial", polynomial, "Use Carrier.from_samples for a list of values.")
+        self._pieces = polynomials.checked("polynomial", polynomial, "Use Carrier.from_samples for a list of values.")
         self._name = check.instance("name", name, str)
-        self._integral = pieces.periodic(self._pieces.antiderivative().c, self._pieces.x)
-        phases, weights = pieces.quadrature(self._pieces.x, len(self._pieces.c))
-        faults = self._pieces.x[0], pieces.ends(self._integral)[-1], weights @ self._integral(phases)
+        self._integral = polynomials.periodic(self._pieces.antiderivative().c, self._pieces.x)
+        phases, weights = polynomials.quadrature(self._pieces.x, len(self._pieces.c))
+        faults = self._pieces.x[0], polynomials.ends(self._integral)[-1], weights @ self._integral(phases)
         if np.abs(faults).max() > 1e-8 or not 0 < np.abs(self._pieces(phases)).max() < 1 + 1e-8:
             raise AmhfError("A carrier must have zero mean, stay within ±1, and start at a zero of Φ.")
 
@@ -51,18 +52,18 @@ class Carrier:
         """φ = cos s: the paper's carrier, and the best for its power."""
         knots = np.linspace(0, TAU, 17)
         taylor = [np.cos(knots[:-1] + n * math.pi / 2) / math.factorial(n) for n in reversed(range(14))]
-        return Carrier(pieces.periodic(np.array(taylor), knots), "cosine")
+        return Carrier(polynomials.periodic(np.array(taylor), knots), "cosine")
 
     @staticmethod
     def square() -> "Carrier":
         """φ = sign(cos s): the best for its peak."""
-        return Carrier(pieces.periodic(np.array([[1.0, -1, 1]]), TAU * np.array([0, 0.25, 0.75, 1])), "square")
+        return Carrier(polynomials.periodic(np.array([[1.0, -1, 1]]), TAU * np.array([0, 0.25, 0.75, 1])), "square")
 
     @staticmethod
     def triangle() -> "Carrier":
         """Straight lines from 1 down to −1 and back."""
         lines = np.array([[-2 / math.pi, 2 / math.pi], [1, -1]])
-        return Carrier(pieces.periodic(lines, np.array([0, math.pi, TAU])), "triangle")
+        return Carrier(polynomials.periodic(lines, np.array([0, math.pi, TAU])), "triangle")
 
     @staticmethod
     def biphasic(width: float = 0.25, gap: float | None = None) -> "Carrier":
@@ -93,7 +94,7 @@ class Carrier:
         taylor = [rate**n * np.sin(arc[:-1] + n * math.pi / 2) / math.factorial(n) for n in reversed(range(14))]
         rise, top = np.array(taylor) / math.sin(angle), np.eye(14)[:, -1:]
         knots = np.concatenate([[0], math.pi / 2 + arc / rate, 3 * math.pi / 2 + arc / rate, [TAU]])
-        return Carrier(pieces.periodic(np.hstack([top, -rise, -top, rise, top]), knots), "clipped")
+        return Carrier(polynomials.periodic(np.hstack([top, -rise, -top, rise, top]), knots), "clipped")
 
     @staticmethod
     def from_samples(values: ArrayLike) -> "Carrier":
@@ -109,11 +110,11 @@ class Carrier:
         return Carrier._from_shape(np.array([slopes, levels]), np.linspace(0, TAU, len(levels) + 1), "sampled")
 
     def __call__(self, phase: ArrayLike) -> Any:
-        return np.clip(pieces.evaluate(self._pieces, phase), -1, 1)
+        return np.clip(polynomials.evaluate(self._pieces, phase), -1, 1)
 
     def antiderivative(self, phase: ArrayLike) -> Any:
         """Φ, the antiderivative of zero mean."""
-        return pieces.evaluate(self._integral, phase)
+        return polynomials.evaluate(self._integral, phase)
 
     @property
     def name(self) -> str:
@@ -123,23 +124,12 @@ class Carrier:
     @functools.cached_property
     def power(self) -> float:
         """⟨φ²⟩."""
-        return pieces.mean_square(self._pieces)
+        return polynomials.mean_square(self._pieces)
 
     @functools.cached_property
     def efficacy(self) -> float:
         """⟨Φ²⟩, to which the width of the locking interval is proportional."""
-        return pieces.mean_square(self._integral)
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw one cycle of φ on `ax`, or on a new Matplotlib figure. Returns the Axes."""
-        from ..figures.pyplot import draw
-
-        return draw(self, ax)
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
+        return polynomials.mean_square(self._integral)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Carrier) and self._identity == other._identity
@@ -164,7 +154,7 @@ class Carrier:
 
     @functools.cached_property
     def _distribution(self) -> tuple[Array, Array]:
-        phases, weights = pieces.quadrature(self._integral.x, 6)
+        phases, weights = polynomials.quadrature(self._integral.x, 6)
         return weights, self._integral(phases)
 
     @functools.cached_property
@@ -175,9 +165,9 @@ class Carrier:
     def _from_shape(coefficients: Array, knots: Array, name: str) -> "Carrier":
         """Balance, scale and shift any piecewise polynomial on [0, 2π] into a carrier."""
         kept = np.diff(knots) > _ROUNDING
-        shape = pieces.periodic(coefficients[:, kept].astype(float), np.append(knots[:-1][kept], TAU))
+        shape = polynomials.periodic(coefficients[:, kept].astype(float), np.append(knots[:-1][kept], TAU))
         shape.c[-1] -= shape.integrate(0, TAU) / TAU
-        shape.c[:] /= np.abs(pieces.extremes(shape)).max()
+        shape.c[:] /= np.abs(polynomials.extremes(shape)).max()
         integral = PPoly(shape.antiderivative().c, shape.x)
         level = float(integral.integrate(0, TAU)) / TAU
         if abs(level) < _ROUNDING:
@@ -195,12 +185,12 @@ class Carrier:
             sum(middle[n + k] * (-half) ** k / math.factorial(k) for k in range(degree - n)) / math.factorial(n)
             for n in reversed(range(degree))
         ]
-        return Carrier(pieces.periodic(np.array(taylor), moved), name)
+        return Carrier(polynomials.periodic(np.array(taylor), moved), name)
 
     @functools.cached_property
     def _corners(self) -> Array:
         """0, 2π and the phases between where φ or its slope jumps. Integration steps end there."""
         smooth = np.ones(len(self._pieces.x) - 2, dtype=bool)
         for curve in (self._pieces, self._pieces.derivative()):
-            smooth &= np.abs(pieces.ends(curve)[:-1] - curve.c[-1, 1:]) < 1e-8
+            smooth &= np.abs(polynomials.ends(curve)[:-1] - curve.c[-1, 1:]) < 1e-8
         return np.concatenate([[0], self._pieces.x[1:-1][~smooth], [TAU]])

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
 
-from .. import _checks as check
-from .._checks import Array
-from . import pieces
-from .pieces import TAU
+from .._support import checks as check
+from .._support import polynomials
+from .._support.checks import Array
+from .._support.display import Plotted
+from .._support.polynomials import TAU
 
 _SCAN_POINTS = 256
 
 
-class PeriodicCurve:
+class PeriodicCurve(Plotted):
     """A continuous function of phase with period 2π. Call it with radians: ``z(phase)``.
 
     Get one from `from_samples`, `load_curve` or `Reduction.effective_prc`.
@@ -23,7 +24,7 @@ class PeriodicCurve:
 
     def __init__(self, polynomial: PPoly) -> None:
         hint = "Use PeriodicCurve.from_samples for a list of values."
-        self._pieces = pieces.checked("polynomial", polynomial, hint)
+        self._pieces = polynomials.checked("polynomial", polynomial, hint)
 
     @staticmethod
     def from_samples(values: ArrayLike) -> "PeriodicCurve":
@@ -37,14 +38,14 @@ class PeriodicCurve:
         level = (given == np.roll(given, 1)) & (given == np.roll(given, -1))
         slopes[level | np.roll(level, 1) | np.roll(level, -1)] = 0
         spline = CubicHermiteSpline(knots, closed, np.append(slopes, slopes[0]))
-        return PeriodicCurve(pieces.periodic(spline.c, knots))
+        return PeriodicCurve(polynomials.periodic(spline.c, knots))
 
     def __call__(self, phase: ArrayLike) -> Any:
-        return pieces.evaluate(self._pieces, phase)
+        return polynomials.evaluate(self._pieces, phase)
 
     def derivative(self, phase: ArrayLike) -> Any:
         """The slope per radian."""
-        return pieces.evaluate(self._pieces, phase, 1)
+        return polynomials.evaluate(self._pieces, phase, 1)
 
     @functools.cached_property
     def mean(self) -> float:
@@ -54,18 +55,7 @@ class PeriodicCurve:
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest value."""
-        return pieces.extremes(self._pieces)
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the curve, with any samples behind it, on `ax`, or on a new Matplotlib figure. Returns the Axes."""
-        from ..figures.pyplot import draw
-
-        return draw(self, ax)
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
+        return polynomials.extremes(self._pieces)
 
     def __repr__(self) -> str:
         return f"<PeriodicCurve from {self.bounds[0]:.6g} to {self.bounds[1]:.6g}>"
@@ -77,11 +67,11 @@ class PeriodicCurve:
         """An antiderivative of the curve less its mean, which is periodic too."""
         centred = self._pieces.c.copy()
         centred[-1] -= self.mean
-        return pieces.periodic(PPoly(centred, self._pieces.x).antiderivative().c, self._pieces.x)
+        return polynomials.periodic(PPoly(centred, self._pieces.x).antiderivative().c, self._pieces.x)
 
     @functools.cached_property
     def _scan(self) -> Array:
         """Sorted phases in [0, 2π), close enough that the curve turns at most once between two."""
         knots = self._pieces.x
         parts = np.ceil(np.diff(knots) * _SCAN_POINTS / TAU)
-        return np.unique(pieces.subdivide(knots, parts)[:-1] % TAU % TAU)
+        return np.unique(polynomials.subdivide(knots, parts)[:-1] % TAU % TAU)

@@ -8,17 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from .. import _checks as check
-from .._checks import Array
+from .._support import checks as check
+from .._support import polynomials
+from .._support.checks import Array
+from .._support.display import Plotted
+from .._support.polynomials import TAU
 from ..errors import AmhfError
-from . import pieces
-from .pieces import TAU
 
 _ROUNDING = 1e-13
 _SMOOTH_STEPS = 2048
 
 
-class Envelope:
+class Envelope(Plotted):
     """An envelope ψ: a function of phase with period 2π and values in [0, 1].
 
     Make one with `from_pulses`, `from_samples` or `sinusoidal`.
@@ -56,17 +57,17 @@ class Envelope:
         slopes = (np.roll(levels, -1) - levels) * len(levels) / TAU
         square = np.array([slopes**2, 2 * slopes * levels, levels**2])
         knots = np.linspace(0, TAU, len(levels) + 1)
-        return Envelope(pieces.periodic(square, knots)) if slopes.any() else Envelope._from_steps(knots, square[2])
+        return Envelope(polynomials.periodic(square, knots)) if slopes.any() else Envelope._from_steps(knots, square[2])
 
     @staticmethod
     def sinusoidal(peak: float = 1.0) -> "Envelope":
         """Full-depth sinusoidal modulation, ψ = peak·(1 − cos s)/2, whose power is 3·peak²/8."""
         peak, knots = check.number("peak", peak, 0, 1), np.linspace(0, TAU, 33)
-        phases = pieces.inside(knots, pieces.lobatto(9)[0])
-        return Envelope(pieces.through((peak * np.sin(phases / 2) ** 2) ** 2, knots))
+        phases = polynomials.inside(knots, polynomials.lobatto(9)[0])
+        return Envelope(polynomials.through((peak * np.sin(phases / 2) ** 2) ** 2, knots))
 
     def __call__(self, phase: ArrayLike) -> Any:
-        return np.sqrt(np.clip(pieces.evaluate(self._square, phase), 0, 1))
+        return np.sqrt(np.clip(polynomials.evaluate(self._square, phase), 0, 1))
 
     @functools.cached_property
     def power(self) -> float:
@@ -95,18 +96,7 @@ class Envelope:
         """√(1 − ψ²): it locks a band of the same width, with the power 1 − ⟨ψ²⟩."""
         square = 0.0 - self._square.c
         square[-1] += 1
-        return Envelope(pieces.periodic(square, self._square.x))
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw one period of ψ on `ax`, or on a new Matplotlib figure. Returns the Axes."""
-        from ..figures.pyplot import draw
-
-        return draw(self, ax)
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
+        return Envelope(polynomials.periodic(square, self._square.x))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Envelope) and self._identity == other._identity
@@ -129,14 +119,14 @@ class Envelope:
     def _from_steps(edges: Array, squares: Array) -> "Envelope":
         """ψ² = squares[i] from edges[i] to edges[i + 1]."""
         changes = np.flatnonzero(np.diff(squares, prepend=-1))
-        return Envelope(pieces.periodic(squares[None, changes], np.append(edges[changes], TAU)))
+        return Envelope(polynomials.periodic(squares[None, changes], np.append(edges[changes], TAU)))
 
     @staticmethod
     def _from_edges(edges: Array) -> "Envelope":
         """On from edges[0] to edges[1], edges[2] to edges[3], and so on; they rise within [0, 2π]."""
         knots = np.concatenate([[0], edges, [TAU]])
         kept = np.flatnonzero(knots[1:] > knots[:-1])
-        return Envelope(pieces.periodic((kept[None] % 2).astype(float), np.append(knots[kept], TAU)))
+        return Envelope(polynomials.periodic((kept[None] % 2).astype(float), np.append(knots[kept], TAU)))
 
     def _cell_means(self, edges: Array) -> Array:
         """The mean of ψ² between neighbouring edges."""
@@ -148,7 +138,7 @@ class Envelope:
         """Where ψ² jumps, and by how much. A smooth envelope stands as a fine staircase."""
         edges, squares = self._square.x, self._square.c[0]
         if len(self._square.c) > 1:
-            edges = pieces.subdivide(edges, np.ceil(np.diff(edges) * _SMOOTH_STEPS / TAU - 1e-9))
+            edges = polynomials.subdivide(edges, np.ceil(np.diff(edges) * _SMOOTH_STEPS / TAU - 1e-9))
             squares = self._cell_means(edges)
         rises = squares - np.concatenate([squares[-1:], squares[:-1]])
         return edges[:-1][rises != 0], rises[rises != 0]

@@ -9,13 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PPoly
 
-from .. import _checks as check
-from .._checks import Array
-from .._progress import checkpoint, warn
+from .._support import checks as check
+from .._support import polynomials
+from .._support.checks import Array
+from .._support.polynomials import TAU
+from .._support.progress import checkpoint, warn
 from ..errors import AmhfError
-from . import pieces
 from .curve import PeriodicCurve
-from .pieces import TAU
 
 LEAST_PHASES = 5
 MOST_SAMPLES = 200_000
@@ -220,7 +220,7 @@ def _fit(phases: Array, values: Array, width: float | None) -> tuple[float, PPol
         if width:
             return width, PeriodicCurve.from_samples(centre + size * spline.on_grid(width))._pieces
     closed = CubicSpline(np.append(knots, knots[0] + TAU), np.append(means, means[0]), bc_type="periodic")
-    return 0.0, pieces.periodic(closed.c, closed.x)
+    return 0.0, polynomials.periodic(closed.c, closed.x)
 
 
 def _roughness(knots: Array, values: Array) -> Array:

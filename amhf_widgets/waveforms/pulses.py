@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from .._support.polynomials import TAU
 from .envelope import Envelope
-from .pieces import TAU
 
 Pulses = tuple[tuple[float, float], ...]
 """(start, width) pairs in radians. They may overlap."""

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
-from .._checks import Array
-from .._progress import warn
+from .._support import checks as check
+from .._support.checks import Array
+from .._support.display import Plotted
+from .._support.polynomials import TAU
+from .._support.progress import warn
 from . import whole_cycles
 from .carrier import Carrier
 from .envelope import Envelope
-from .pieces import TAU
 from .whole_cycles import MAX_CARRIER_RATIO
 
 
 @dataclass(frozen=True)
-class Stimulus:
+class Stimulus(Plotted):
     """The force I₀ ψ(Ωt) φ(ωt). Call it with a time.
 
     Switching the envelope where Φ is not zero would kick the oscillator harder than the whole effect under
@@ -96,17 +97,6 @@ class Stimulus:
     def power(self) -> float:
         """The mean square of the force, I₀²⟨ψ²⟩⟨φ²⟩."""
         return self.amplitude**2 * self.envelope.power * self.carrier.power
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw one period of the force on `ax`, or on a new Matplotlib figure. Returns the Axes."""
-        from ..figures.pyplot import draw
-
-        return draw(self, ax)
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
 
     # The rest serves the engine.
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._support.checks import Array
+from .._support.polynomials import TAU
 from .envelope import Envelope
-from .pieces import TAU
 
 MAX_CARRIER_RATIO = 10_000_000
 _MATERIAL = 0.15

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
+from .._support import checks as check
+from ..design.scaling import rounded
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis
 from ..figures.series import Area, Line, Map, Points, Rule, Series, Text
 from ..simulation.tongue import Tongue, tongues
 from ..simulation.tongue_map import TongueMap, tongue_map
-from ..theory.scaling import rounded
 from .core import layout
 from .core.base import ExperimentWidget
 from .core.frame import detuned_by, figures, table_html

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
+from .._support import checks as check
+from .._support.polynomials import TAU
+from ..design.widest import CarrierChoice, compare_carriers
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis, row_axis
 from ..figures.series import Line, Series, Text, bar
-from ..theory.design import CarrierChoice, compare_carriers
 from ..waveforms.carrier import Carrier
-from ..waveforms.pieces import TAU
 from .core import frame, layout
 from .core.base import ExperimentWidget
 from .core.frame import figures

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
+from .._support import checks as check
+from .._support.polynomials import TAU
+from ..design.scaling import rounded
 from ..figures import theme
 from ..figures.axes import Axis, row_axis
 from ..figures.series import Area, Line, Rule, Series, bar, boxes, outline
+from ..locking.phase_equation import Band
 from ..simulation.verification import Verification
-from ..theory.locking import Band
-from ..theory.scaling import rounded
-from ..waveforms.pieces import TAU
 from ..waveforms.stimulus import Stimulus
 from . import design_steps as steps
 from .core import frame, layout, lean

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._support.checks import Array
+from ..design.cheapest import cheapest_stimulus
+from ..design.rivals import RivalPowers, rival_powers
+from ..design.scaling import rounded
 from ..errors import AmhfError
+from ..locking.phase_equation import Band, locking_interval
+from ..locking.timing import locking_time
 from ..simulation.verification import Verification, verify_stimulus
-from ..theory.design import RivalPowers, cheapest_stimulus, locking_time, rival_powers
-from ..theory.locking import Band, locking_interval
-from ..theory.scaling import rounded
 from ..waveforms.stimulus import Stimulus
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.units import Units

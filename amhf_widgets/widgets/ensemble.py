@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import traitlets
 
-from .. import _checks as check
-from .._checks import Array
+from .._support import checks as check
+from .._support.checks import Array
 from ..figures import theme
 from ..figures.axes import Axis, row_axis
 from ..figures.population import bursts, by_frequency, peak_times
 from ..figures.series import Area, Line, Points, Rule, boxes, moving, plane, plot_phases
+from ..locking.phase_equation import Band, locking_interval
+from ..reduction.asymptotic_phase import phases_near_cycle
 from ..simulation.ensemble import Ensemble, ensembles
-from ..simulation.phases import phases_near_cycle
-from ..theory.locking import Band, locking_interval
 from .core import frame, layout, lean
 from .core.base import ExperimentWidget
 from .core.frame import figures

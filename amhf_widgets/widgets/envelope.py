@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from .._support.polynomials import TAU
+from ..design.pontryagin import Solution
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.series import Area, Line, Points, Rule, Series, Text, named, outline, plot_phases
-from ..theory.correlation import Correlation
-from ..theory.optimal import Solution
+from ..locking.correlation import Correlation
 from ..waveforms import pulses
 from ..waveforms.envelope import Envelope
-from ..waveforms.pieces import TAU
 from .core import layout, lean
 from .core.base import ExperimentWidget
 from .core.frame import figures

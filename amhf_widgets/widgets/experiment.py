@@ -8,14 +8,14 @@ from typing import Any, Self
 
 import traitlets
 
-from .. import _checks as check
-from .._atomic import write_atomically
+from .._support import checks as check
+from .._support.atomic import write_atomically
+from ..design.scaling import PAPER_POWER, PAPER_RATIO, Scaling, suitable_scaling
 from ..errors import AmhfError
 from ..files import experiments
 from ..models.gallery import fitzhugh_nagumo
 from ..models.model import Model
 from ..simulation.runs import METHODS
-from ..theory.scaling import PAPER_POWER, PAPER_RATIO, Scaling, suitable_scaling
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import traitlets
 
-from .. import _checks as check
-from .._checks import Array
+from .._support import checks as check
+from .._support.checks import Array
+from .._support.polynomials import TAU
 from ..figures import theme
 from ..figures.axes import Axis
 from ..figures.population import bursts, by_frequency, on_clock, peak_times, pulse_ring, ring
 from ..figures.series import Area, Line, Points, Series, Text, boxes, moving
 from ..simulation.entrainment import Entrainment
-from ..waveforms.pieces import TAU
 from . import locking_steps as steps
 from .core import layout
 from .core.base import ExperimentWidget

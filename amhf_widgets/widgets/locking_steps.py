@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._memory import require_memory
+from .._support.memory import require_memory
+from ..locking.phase_equation import Band, locking_interval
 from ..simulation.ensemble import Oscillators
 from ..simulation.entrainment import Entrainment, entrainment
-from ..theory.locking import Band, locking_interval
 from ..waveforms.stimulus import Stimulus
 from .core.settings import OSCILLATOR, STIMULI, Settings, shared
 

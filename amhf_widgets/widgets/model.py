@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
-from .._progress import collecting_warnings
+from .._support.progress import collecting_warnings
+from ..design.pontryagin import optimal_envelope
 from ..errors import AmhfError, ModelError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
@@ -13,8 +14,7 @@ from ..figures.series import Line, plot_phases
 from ..models.gallery import GALLERY
 from ..models.model import SECONDS, Model
 from ..models.text import from_text, to_text
-from ..theory.optimal import optimal_envelope
-from ..theory.reduction import Reduction, reduce
+from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.curve import PeriodicCurve
 from .core import layout, lean, uploads
 from .core.base import ExperimentWidget

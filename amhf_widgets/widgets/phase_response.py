@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .._checks import Array
+from .._support import checks as check
+from .._support.checks import Array
+from .._support.polynomials import TAU
 from ..errors import ModelError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.series import Line, Points, Rule, Series, plane, plot_phases
+from ..reduction.phase_reduction import Reduction
 from ..simulation.bursts import measure_effective_prc
-from ..theory.reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve
-from ..waveforms.pieces import TAU
 from .core import layout
 from .core.base import ExperimentWidget
 from .core.frame import figures

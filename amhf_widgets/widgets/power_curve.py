@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
+from .._support import checks as check
+from ..design.pontryagin import PowerCurve, Solution, pontryagin_candidates, power_curve
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.series import Area, Line, Points, Text, outline
-from ..theory.locking import frequency_scale, locking_interval
-from ..theory.optimal import PowerCurve, Solution, pontryagin_candidates, power_curve
+from ..locking.phase_equation import frequency_scale, locking_interval
 from ..waveforms.stimulus import Stimulus
 from .core.base import ExperimentWidget
 from .core.frame import figures

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .. import _checks as check
-from .._progress import collecting_warnings
+from .._support import checks as check
+from .._support.progress import collecting_warnings
 from ..errors import AmhfError
 from ..files.export import stimulus_bytes
 from ..models.model import SECONDS

@@ -11,7 +11,7 @@ import time
 import numpy as np
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import Cancelled, cores, listening
+from amhf_widgets._support.progress import Cancelled, cores, listening
 
 from . import draws, routes, tolerance
 

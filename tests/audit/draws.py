@@ -8,8 +8,8 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Envelope
+from amhf_widgets.design.scaling import suitable_scaling
 from amhf_widgets.models import GALLERY
-from amhf_widgets.theory.scaling import suitable_scaling
 from amhf_widgets.waveforms import pulses
 
 NAMES = list(GALLERY)

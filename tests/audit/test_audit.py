@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import listening
+from amhf_widgets._support.progress import listening
 
 from . import draws, plain_runs, routes, tolerance
 

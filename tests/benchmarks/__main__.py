@@ -5,8 +5,8 @@ import importlib
 import platform
 from importlib.metadata import version
 
-from amhf_widgets._progress import cores
-from amhf_widgets.kernels.cache import processor
+from amhf_widgets._compiler.cache import processor
+from amhf_widgets._support.progress import cores
 
 PARTS = ("paper", "latency", "ensembles", "prc", "edges", "growth")
 

@@ -9,7 +9,7 @@ import numpy as np
 import truth
 
 import amhf_widgets as amhf
-from amhf_widgets.theory.scaling import suitable_scaling
+from amhf_widgets.design.scaling import suitable_scaling
 
 
 def fitzhugh_nagumo_rates(v, w, I, exp=None):

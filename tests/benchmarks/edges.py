@@ -7,7 +7,7 @@ import numpy as np
 import truth
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import cores, listening, parallel_map
+from amhf_widgets._support.progress import cores, listening, parallel_map
 
 from .cases import fitzhugh_nagumo_rates, optimal_stimulus
 from .peers import dop853, newton

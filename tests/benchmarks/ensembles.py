@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import listening
+from amhf_widgets._support.progress import listening
 
 from . import cases
 from .peers import brian, dop853, taylor

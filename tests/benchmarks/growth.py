@@ -8,7 +8,7 @@ import tracemalloc
 import numpy as np
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import listening
+from amhf_widgets._support.progress import listening
 
 from . import cases
 from .report import duration, table, timed

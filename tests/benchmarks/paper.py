@@ -11,7 +11,7 @@ import numpy as np
 from lab import jupyterlab
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import listening
+from amhf_widgets._support.progress import listening
 
 from .report import duration, table, timed
 

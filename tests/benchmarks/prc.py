@@ -7,8 +7,8 @@ import numpy as np
 import truth
 
 import amhf_widgets as amhf
-from amhf_widgets.theory.cycle import find_cycle
-from amhf_widgets.theory.reduction import _reduce
+from amhf_widgets.reduction.phase_reduction import _reduce
+from amhf_widgets.reduction.search import find_cycle
 
 from .peers import dop853, xpp
 from .report import Trial, comparison, installed, loosest, measure, missing, timed, warmed

@@ -5,7 +5,7 @@ import nbformat
 import pytest
 
 from amhf_widgets import AmhfWarning
-from amhf_widgets._notebooks import shipped
+from amhf_widgets._support.notebooks import shipped
 
 
 @pytest.fixture(scope="session")

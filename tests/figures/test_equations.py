@@ -8,8 +8,8 @@ import pytest
 from nbconvert.filters import markdown2html_mistune
 
 import amhf_widgets as amhf
+from amhf_widgets._expressions.parser import parse
 from amhf_widgets.figures.latex import Notation, symbol
-from amhf_widgets.models.parser import parse
 
 HOSTILE = r"<img src=x> $a^2$ \(b\) *c* _d_ [e](f) `g` 5% & {h} www.example.org"
 FUNCTIONS = {"exp": math.exp, "tanh": math.tanh, "cosh": math.cosh}

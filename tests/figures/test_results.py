@@ -16,10 +16,10 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Envelope, Stimulus
-from amhf_widgets.simulation.edges import SimulatedBand
+from amhf_widgets.locking.phase_equation import Band
+from amhf_widgets.simulation.edges.band import SimulatedBand
 from amhf_widgets.simulation.tongue_map import TongueMap
 from amhf_widgets.simulation.verification import Verification
-from amhf_widgets.theory.locking import Band
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 HOSTILE = r"<script>x</script> $\nonsense{$ z_eff 5% & a_b" + "\n" + "long " * 100

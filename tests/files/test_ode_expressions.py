@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amhf_widgets import ModelError
+from amhf_widgets._expressions.autonomy import constant
 from amhf_widgets.files.ode import read_model
-from amhf_widgets.models.autonomy import constant
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 

@@ -6,8 +6,8 @@ from numpy import cosh, exp, tanh
 from scipy.integrate import solve_ivp
 
 import amhf_widgets as amhf
+from amhf_widgets.design.scaling import PAPER_POWER, suitable_scaling
 from amhf_widgets.models import GALLERY, morris_lecar, thalamic_neuron
-from amhf_widgets.theory.scaling import PAPER_POWER, suitable_scaling
 
 
 def squid(v, m, h, n):

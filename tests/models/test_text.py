@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amhf_widgets import Model, ModelError
+from amhf_widgets._expressions.limits import MAX_FILE_SIZE
 from amhf_widgets.models import GALLERY
-from amhf_widgets.models.limits import MAX_FILE_SIZE
 from amhf_widgets.models.text import from_text, to_text
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import Cancelled, listening
+from amhf_widgets._support.progress import Cancelled, listening
 from amhf_widgets.simulation import bursts
 from amhf_widgets.simulation.bursts import measure_effective_prc
 

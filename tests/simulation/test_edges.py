@@ -6,9 +6,9 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets import Envelope, Stimulus
-from amhf_widgets.simulation.period_map import PeriodMap
-from amhf_widgets.theory.detuning import Detuning
-from amhf_widgets.theory.scaling import suitable_scaling
+from amhf_widgets.design.scaling import suitable_scaling
+from amhf_widgets.reduction.detuning import Detuning
+from amhf_widgets.simulation.edges.period_map import PeriodMap
 
 
 @pytest.mark.parametrize(

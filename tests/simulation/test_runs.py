@@ -8,10 +8,9 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Envelope, Stimulus, models
-from amhf_widgets._progress import Cancelled, listening
-from amhf_widgets.kernels import layout
-from amhf_widgets.simulation import population
-from amhf_widgets.theory.scaling import suitable_scaling
+from amhf_widgets._integrators import layout, runge_kutta
+from amhf_widgets._support.progress import Cancelled, listening
+from amhf_widgets.design.scaling import suitable_scaling
 
 
 def spread_out(reduction, count):
@@ -132,7 +131,7 @@ def test_pausing_does_not_change_the_result(neuron, paper_stimulus, monkeypatch,
         return amhf.simulate(neuron.model, paper_stimulus, 2, **options).final_state
 
     whole = run()
-    monkeypatch.setattr(population, "_EVALUATIONS_PER_PAUSE", 50)
+    monkeypatch.setattr(runge_kutta, "_EVALUATIONS_PER_PAUSE", 50)
     np.testing.assert_allclose(run(), whole, atol=1e-11)
 
 
@@ -162,7 +161,7 @@ def test_a_huge_run_can_be_cancelled_within_a_carrier_cycle(neuron, paper_stimul
         if entered.is_set():
             raise Cancelled
 
-    monkeypatch.setattr(population.forced, "advance", endless_cycle)
+    monkeypatch.setattr(runge_kutta.forced, "advance", endless_cycle)
     with listening(listener), pytest.raises(Cancelled):
         amhf.simulate(neuron.model, paper_stimulus, initial=spread_out(neuron, 100_000))
     assert not ended.is_set()

@@ -7,10 +7,10 @@ import pytest
 from truth import TAU
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import Cancelled, listening
+from amhf_widgets._support.progress import Cancelled, listening
+from amhf_widgets.design.scaling import suitable_scaling
 from amhf_widgets.simulation.circle_maps import rotation
 from amhf_widgets.simulation.tongue_map import tongue_map
-from amhf_widgets.theory.scaling import suitable_scaling
 
 
 def suited(model):

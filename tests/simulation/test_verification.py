@@ -7,9 +7,9 @@ import pytest
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, Carrier, Envelope, Stimulus
-from amhf_widgets._progress import Cancelled, listening
+from amhf_widgets._support.progress import Cancelled, listening
+from amhf_widgets.design.cheapest import cheapest_stimulus
 from amhf_widgets.simulation.verification import verify_stimulus
-from amhf_widgets.theory.design import cheapest_stimulus
 
 MODEL = amhf.models.fitzhugh_nagumo()
 NATURAL = 2 * np.pi / 39.47441498

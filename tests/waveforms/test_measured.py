@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from amhf_widgets.design.pontryagin import optimal_envelope
 from amhf_widgets.errors import AmhfError, AmhfWarning
-from amhf_widgets.theory.optimal import optimal_envelope
 from amhf_widgets.waveforms.measured import MeasuredCurve
 
 TAU = 2 * np.pi

@@ -12,7 +12,7 @@ from handling import WIDGETS, control, descendants, small, text
 from ipywidgets.widgets.widget import _instances
 
 import amhf_widgets as amhf
-from amhf_widgets._progress import checkpoint, task
+from amhf_widgets._support.progress import checkpoint, task
 from amhf_widgets.widgets import ExperimentWidget, Line, Panel
 from amhf_widgets.widgets.core import lean, settings
 

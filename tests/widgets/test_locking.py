@@ -6,7 +6,7 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets.figures.population import peak_times, pulse_ring
-from amhf_widgets.simulation.phases import phases_near_cycle
+from amhf_widgets.reduction.asymptotic_phase import phases_near_cycle
 
 
 def drawn(widget, panel, label):

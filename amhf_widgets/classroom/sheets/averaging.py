@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.polynomials import TAU
 from ...models.gallery import van_der_pol
-from ...theory.reduction import reduce
+from ...reduction.phase_reduction import reduce
 from ...waveforms.carrier import Carrier
-from ...waveforms.pieces import TAU
 from ..identity import Lottery
 from ..marking import compare, compare_function
 from .base import Sheet

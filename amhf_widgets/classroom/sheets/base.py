@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from ...models.gallery import fitzhugh_nagumo
-from ...theory.reduction import reduce
+from ...reduction.phase_reduction import reduce
 from ...waveforms.envelope import Envelope
 from ...waveforms.stimulus import Stimulus
 from ..identity import Lottery

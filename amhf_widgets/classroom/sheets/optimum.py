@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
-from ...theory.locking import envelope_gain, frequency_scale, locking_interval
-from ...theory.optimal import optimal_envelope
+from ..._support.checks import Array
+from ..._support.polynomials import TAU
+from ...design.pontryagin import optimal_envelope
+from ...locking.phase_equation import envelope_gain, frequency_scale, locking_interval
 from ...waveforms.envelope import Envelope
-from ...waveforms.pieces import TAU
 from ..identity import Lottery
 from ..marking import Mistake, compare, compare_function
 from .base import Sheet

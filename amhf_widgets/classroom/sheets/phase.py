@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
+from ..._support.checks import Array
+from ..._support.polynomials import TAU
 from ...simulation.runs import simulate
 from ...waveforms.envelope import Envelope
-from ...waveforms.pieces import TAU
 from ..identity import Lottery
 from ..marking import Mistake, compare, compare_function, numbers
 from .base import Sheet

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from ...design.pontryagin import optimal_envelope
 from ...errors import AmhfError
-from ...simulation.edges import simulated_locking_interval
-from ...theory.locking import locking_interval
-from ...theory.optimal import optimal_envelope
+from ...locking.phase_equation import locking_interval
+from ...simulation.edges.band import simulated_locking_interval
 from ...waveforms.carrier import Carrier
 from ...waveforms.envelope import Envelope
 from ...waveforms.stimulus import Stimulus

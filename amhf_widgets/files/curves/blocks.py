@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _checks as check
-from ..._checks import Array
+from ..._support import checks as check
+from ..._support.checks import Array
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from . import numbers

@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ..._checks import Array
+from ..._support.checks import Array
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .numbers import Row, is_missing, is_number, parse, roughly, unit_of

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks as check
+from ..._support import checks as check
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES, MeasuredCurve
 from .blocks import choose_block, read_samples

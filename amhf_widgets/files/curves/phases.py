@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ..._checks import Array
+from ..._support.checks import Array
+from ..._support.polynomials import TAU
 from ...errors import AmhfError
-from ...waveforms.pieces import TAU
 
 _CYCLES = {"fraction": 1.0, "radians": TAU, "degrees": 360.0, "percent": 100.0, "pi": 2.0}
 UNITS = (*_CYCLES, "time", "even")

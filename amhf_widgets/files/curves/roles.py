@@ -5,7 +5,7 @@ import reprlib
 
 import numpy as np
 
-from ... import _checks as check
+from ..._support import checks as check
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .columns import Table

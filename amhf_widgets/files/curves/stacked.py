@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._checks import Array
+from ..._support.checks import Array
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .columns import Table

@@ -5,8 +5,8 @@ import warnings
 import zipfile
 from typing import Any
 
-from ... import _checks as check
-from ..._progress import checkpoint
+from ..._support import checks as check
+from ..._support.progress import checkpoint
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .numbers import Cell, Row, is_number

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from ... import _checks as check
-from ..._checks import Array
+from ..._support import checks as check
+from ..._support.checks import Array
+from ..._support.polynomials import TAU
 from ...waveforms.carrier import Carrier
-from ...waveforms.pieces import TAU
 
 LEAST_SAMPLES = 4
 _POWER_RANGE = (0.8, 1.1)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..._progress import checkpoint
+from ..._support.progress import checkpoint
 from ...errors import AmhfError
 from ...waveforms.stimulus import Stimulus
 from .cycles import LEAST_SAMPLES, efficacy_loss

@@ -4,10 +4,10 @@ import os
 import reprlib
 from pathlib import Path
 
-from ... import _checks as check
-from ..._atomic import write_atomically
-from ..._memory import require_memory
-from ..._progress import warn
+from ..._support import checks as check
+from ..._support.atomic import write_atomically
+from ..._support.memory import require_memory
+from ..._support.progress import warn
 from ...errors import AmhfError
 from ...models.model import SECONDS
 from ...waveforms.stimulus import Stimulus

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..._progress import task, warn
+from ..._support.progress import task, warn
 from ...errors import AmhfError
 from ...waveforms.stimulus import Stimulus
 from ..tables import csv_bytes

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable
 
-from ..._checks import suggestion
-from ..._progress import warn
+from ..._expressions.autonomy import constant
+from ..._expressions.equations import Equations
+from ..._expressions.mistakes import EquationError
+from ..._support.checks import suggestion
+from ..._support.progress import warn
 from ...errors import ModelError
-from ...models.autonomy import constant
-from ...models.equations import Equations
-from ...models.mistakes import EquationError
 from ...models.model import Model
 from .declarations import SIGNED, Declarations, Symbol, leading_number, plain_number
 from .statements import Passage, statements

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from ..._checks import suggestion
-from ...models.limits import MAX_NAMES, MAX_VARIABLES
-from ...models.parser import NAME, NUMBER
+from ..._expressions.limits import MAX_NAMES, MAX_VARIABLES
+from ..._expressions.parser import NAME, NUMBER
+from ..._support.checks import suggestion
 from .grammar import RESERVED
 from .statements import Passage
 

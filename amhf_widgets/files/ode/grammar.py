@@ -6,9 +6,9 @@ from typing import Any
 
 import lark
 
-from ...kernels.tree import Node
-from ...models.mistakes import Mistake
-from ...models.parser import NAME, NUMBER, checked, parse_with
+from ..._expressions.mistakes import Mistake
+from ..._expressions.parser import NAME, NUMBER, checked, parse_with
+from ..._expressions.tree import Node
 
 BUILT_IN: dict[str, int] = {
     **dict.fromkeys(["exp", "log", "ln", "log10", "sqrt", "erf", "erfc", "abs", "sign", "heav", "flr"], 1),

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ...models.limits import MAX_CHARACTERS
-from ...models.mistakes import Mistake
+from ..._expressions.limits import MAX_CHARACTERS
+from ..._expressions.mistakes import Mistake
 
 _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(2, 8)
 _LEVELS = {"|": 0, "&": 1, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}

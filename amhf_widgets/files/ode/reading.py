@@ -5,9 +5,9 @@ import os
 import re
 from pathlib import Path, PureWindowsPath
 
-from ... import _checks as check
+from ..._expressions.limits import MAX_FILE_SIZE
+from ..._support import checks as check
 from ...errors import AmhfError, ModelError
-from ...models.limits import MAX_FILE_SIZE
 from ...models.model import Model
 from .assembly import assemble
 

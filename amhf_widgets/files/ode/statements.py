@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from ..._expressions.limits import MAX_ARRAY, MAX_FILE_SIZE, MAX_STATEMENTS
+from ..._expressions.mistakes import error_at
 from ...errors import ModelError
-from ...models.limits import MAX_ARRAY, MAX_FILE_SIZE, MAX_STATEMENTS
-from ...models.mistakes import error_at
 
 _RANGE = re.compile(r"\[\s*([0-9]{1,9})\s*\.\.\s*([0-9]{1,9})\s*\]")
 _BRACKETS = re.compile(r"(?<!\bint)\[[^][]*\]", re.IGNORECASE)  # int[…]{…} is an integral

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping
 
-from ..._checks import suggestion
+from ..._expressions.autonomy import constant
+from ..._expressions.equations import Equations
+from ..._expressions.limits import MAX_ARRAY, MAX_SIZE
+from ..._expressions.mistakes import Mistake
+from ..._expressions.tree import FUNCTIONS, Node
+from ..._support.checks import suggestion
 from ...errors import ModelError
-from ...kernels.tree import FUNCTIONS, Node
-from ...models.autonomy import constant
-from ...models.equations import Equations
-from ...models.limits import MAX_ARRAY, MAX_SIZE
-from ...models.mistakes import Mistake
 from . import grammar
 from .declarations import INTEGRAL, VOLTERRA, Declarations, Symbol, plain_number
 from .phrases import Phrase, called, integer, joined, negated

@@ -1,6 +1,6 @@
 """Conductance-based neurons, with time in milliseconds."""
 
-from ... import _checks as check
+from ..._support import checks as check
 from ...errors import ModelError
 from ..model import Model
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import ipywidgets as widgets
 
-from ... import _checks as check
-from ..._atomic import write_atomically
+from ..._support import checks as check
+from ..._support.atomic import write_atomically
 from ...errors import AmhfError
 from ...figures import static
 from ...figures.plot import Plot

@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ...design.scaling import rounded
 from ...models.model import TIME_SCALE
-from ...theory.scaling import rounded
 from . import lean
 from .slider import Slider
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ..._progress import Cancelled, listening
+from ..._support.progress import Cancelled, listening
 
 # A job this young is left to finish, or a steady drag would cancel every one and draw nothing.
 _GRACE_SECONDS = 0.12

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import ipywidgets as widgets
 
+from ...design.scaling import rounded
 from ...models.model import Model
-from ...theory.scaling import rounded
 from . import lean
 from .lifetime import dispose
 from .slider import Slider

@@ -6,15 +6,15 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
-from ..._progress import checkpoint
+from ..._support.polynomials import TAU
+from ..._support.progress import checkpoint
+from ...design.pontryagin import Solution, optimal_envelope
 from ...errors import AmhfError
 from ...models.model import Model
-from ...theory.optimal import Solution, optimal_envelope
-from ...theory.reduction import Reduction, reduce
+from ...reduction.phase_reduction import Reduction, reduce
 from ...waveforms import pulses
 from ...waveforms.curve import PeriodicCurve
 from ...waveforms.envelope import Envelope
-from ...waveforms.pieces import TAU
 from ...waveforms.stimulus import Stimulus
 
 T = TypeVar("T")

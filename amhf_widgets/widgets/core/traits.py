@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import traitlets
 
-from ... import _checks as check
+from ..._support import checks as check
 from ...errors import AmhfError
 from ...waveforms.envelope import Envelope
 from ...waveforms.pulses import Pulses

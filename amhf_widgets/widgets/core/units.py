@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..._support.polynomials import TAU
 from ...models.model import SECONDS
-from ...waveforms.pieces import TAU
 
 
 @dataclass(frozen=True)

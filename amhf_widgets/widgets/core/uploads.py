@@ -5,11 +5,11 @@ import re
 from pathlib import PureWindowsPath
 from typing import Any, NoReturn
 
-from ... import _checks as check
+from ..._expressions.limits import MAX_FILE_SIZE
+from ..._support import checks as check
 from ...errors import AmhfError
 from ...files.curves import read_curve
 from ...files.ode import read_model
-from ...models.limits import MAX_FILE_SIZE
 from ...models.model import Model
 from ...models.text import from_text
 from ..experiment import Experiment

@@ -8,7 +8,7 @@ import ipywidgets as widgets
 import numpy as np
 import traitlets
 
-from ..._checks import Array
+from ..._support.checks import Array
 from ...figures.plot import Plot
 from ...figures.series import Moving
 from ..core import lean

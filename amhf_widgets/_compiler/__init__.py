@@ -1,0 +1,1 @@
+"""From trees to machine code, and the disk cache of that code."""

@@ -1,0 +1,131 @@
+"""A model's machine code: built on first use, then read from the disk cache without SymPy."""
+
+import hashlib
+import math
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._expressions.tree import Node
+from .._integrators.layout import Layout
+from .._support.checks import Array
+from ..errors import ModelError
+from . import cache
+from .jit import call, kernel
+
+if TYPE_CHECKING:
+    from .._expressions.symbolic import System
+
+_lock = threading.RLock()
+# Never emptied: an integrator on another thread may hold the address of any of these functions.
+_loaded: dict[tuple[Any, ...], tuple[int, Any]] = {}
+
+
+@kernel
+def _run(function: int, count: int, states: Array, parameters: Array, out: Array) -> float:
+    """ctypes would take longer to find the arrays' addresses than most calls take."""
+    return call(function, (count, states, parameters, out))
+
+
+class CompiledModel:
+    """The functions `field`, `jacobian`, `curvature` and `switches` of one set of equations, and its `passes`.
+
+    Parameter values are arguments of these functions, so changing one compiles nothing.
+    """
+
+    def __init__(self, rates: Sequence[Node], parameter_count: int, stimulated: int) -> None:
+        self._rates, self._parameter_count, self.stimulated = rates, parameter_count, stimulated
+        self._digest = hashlib.sha256(repr((rates, parameter_count)).encode()).hexdigest()
+        self._system: System | None = None
+        self._pointwise: dict[str, tuple[int, int]] = {}
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self._rates)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CompiledModel, (self._rates, self._parameter_count, self.stimulated)
+
+    def address(self, function: str, layout: Layout | None = None) -> int:
+        """Where the named function lies in memory. The passes over a population take a `layout`."""
+        key = self._digest, function, layout, self.stimulated if layout or function == "curvature" else None
+        if key not in _loaded:
+            with _lock:
+                if key not in _loaded:
+                    if (code := cache.read(repr(key))) is None:
+                        code = _compile(self._source(function, layout))
+                        cache.write(repr(key), code)
+                    _loaded[key] = _load(code)
+        return _loaded[key][0]
+
+    def evaluate(self, function: str, states: Array, parameters: Array) -> Array:
+        """A pointwise function at states of shape (..., variables)."""
+        states, parameters = np.ascontiguousarray(states, dtype=float), parameters.flatten()
+        if function not in self._pointwise:
+            address = self.address(function)
+            self._pointwise[function] = address, int(_run(address, 0, parameters, parameters, parameters))
+        address, width = self._pointwise[function]
+        out = np.empty((*states.shape[:-1], width))
+        flat = states.ravel() if states.flags.writeable else states.flatten()  # so that one signature serves
+        _run(address, math.prod(states.shape[:-1]), flat, parameters, out.ravel())
+        return out.reshape(*states.shape, states.shape[-1]) if function == "jacobian" else out
+
+    def constants(self, parameters: Array) -> Array:
+        """What `stage` takes in place of the parameters, for each row of values of them."""
+        return self.evaluate("constants", parameters, np.empty(0))
+
+    def _source(self, function: str, layout: Layout | None) -> str:
+        from .._expressions.symbolic import System
+        from .._integrators import passes
+        from . import codegen
+
+        try:
+            system = self._system = self._system or System(self._rates, self._parameter_count)
+            if layout:
+                return getattr(passes, function)(system, self.stimulated, layout)
+            if function == "constants":
+                return codegen.pointwise(system.parameters, [], [*system.hoisted[1]])
+            outputs = {
+                "field": lambda: system.field,
+                "jacobian": system.jacobian,
+                "curvature": lambda: system.curvature(self.stimulated),
+                "switches": system.switches,
+            }
+            return codegen.pointwise(system.variables, system.parameters, outputs[function]())
+        except RecursionError:
+            raise ModelError("The equations are nested too deeply to differentiate. Simplify them.") from None
+
+
+def _machine() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = cache.processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(name, features, 2, relocation, codemodel="jitdefault", jit=True)
+
+
+def _parse(source: str) -> Any:
+    import llvmlite.binding as llvm
+
+    module = llvm.parse_assembly(source, llvm.create_context())
+    module.triple = llvm.get_process_triple()
+    return module
+
+
+def _compile(source: str) -> bytes:
+    return bytes(_machine().emit_object(_parse(source)))
+
+
+def _load(code: bytes) -> tuple[int, Any]:
+    import llvmlite.binding as llvm
+
+    engine = llvm.create_mcjit_compiler(_parse(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine.get_function_address("run"), engine

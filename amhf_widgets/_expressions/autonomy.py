@@ -1,0 +1,74 @@
+"""Telling whether the parameters switch off a model's forcing and noise."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+
+from .tree import Node
+
+_FOLDS: dict[str, Callable[..., float]] = {
+    "+": lambda *terms: sum(terms),
+    "*": lambda *factors: math.prod(factors),
+    "^": math.pow,
+    "neg": operator.neg,
+    "inv": lambda a: 1 / a,
+    "<": operator.lt,
+    ">": operator.gt,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "&": lambda a, b: bool(a and b),
+    "|": lambda a, b: bool(a or b),
+    "abs": abs,
+    "sign": lambda a: (a > 0) - (a < 0),
+    "heav": lambda a: a >= 0,
+    "min": min,
+    "max": max,
+    "mod": operator.mod,
+    "ln": math.log,
+}
+
+
+def live_input(tree: Node, values: Sequence[float]) -> tuple[Node, list[int]] | None:
+    """The `time` or `noise` leaf that still acts, and the parameters that would silence it at zero."""
+    leaf = _fold(tree, values)
+    if not isinstance(leaf, Node):
+        return None
+    zeroed = ((index, [*values[:index], 0.0, *values[index + 1 :]]) for index in _parameters(tree))
+    return leaf, [index for index, trial in zeroed if not isinstance(_fold(tree, trial), Node)]
+
+
+def constant(tree: Node, values: Sequence[float] = ()) -> float | None:
+    """The finite value of a tree that only numbers and parameters move, or None."""
+    value = _fold(tree, values)
+    return value if isinstance(value, float) and math.isfinite(value) else None
+
+
+def _parameters(node: Node) -> list[int]:
+    if node.op == "parameter":
+        return [int(node.text)]
+    return sorted({index for arg in node.args for index in _parameters(arg)})
+
+
+def _fold(node: Node, values: Sequence[float]) -> float | Node | None:
+    """A number if the node is constant, a live leaf if it has one, or None if only the state moves it."""
+    if node.op in ("time", "noise"):
+        return node
+    if node.op == "variable":
+        return None
+    if node.op in ("number", "parameter"):
+        return float(node.text) if node.op == "number" else values[int(node.text)]
+    args = [_fold(arg, values) for arg in node.args]
+    if node.op in ("*", "&") and 0 in args:
+        return 0.0
+    if node.op == "if" and isinstance(args[0], float):
+        return args[1] if args[0] else args[2]
+    if live := [arg for arg in args if isinstance(arg, Node)]:
+        return live[0]
+    if None in args:
+        return None
+    try:
+        return float((_FOLDS.get(node.op) or getattr(math, node.op))(*args))
+    except (ArithmeticError, ValueError):
+        return None

@@ -1,0 +1,154 @@
+"""Equations and definitions, checked and written out as one tree a variable."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+from ..errors import ModelError
+from . import advice, limits
+from .autonomy import live_input
+from .mistakes import EquationError, Mistake, pointed
+from .parser import NAME, checked, parse
+from .tree import FUNCTIONS, Node
+
+_HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)?\s*(\)))?\s*")
+
+
+class Equations:
+    """Resolves every name in `rates`, refusing a mistake with its line, a caret and a suggestion.
+
+    `definitions` maps `name` or `name(a, b)` to an expression. `lines` gives the line of the user's
+    file or text on which each key of `rates` and `definitions` stood.
+    """
+
+    def __init__(
+        self,
+        rates: Mapping[str, str],
+        definitions: Mapping[str, str],
+        parameters: Sequence[str],
+        lines: Mapping[str, int],
+    ) -> None:
+        if not 1 <= len(rates) <= limits.MAX_VARIABLES:
+            raise ModelError(f"equations must have 1 to {limits.MAX_VARIABLES} variables, not {len(rates)}.")
+        if len(parameters) + len(definitions) > limits.MAX_NAMES:
+            raise ModelError(f"The limit is {limits.MAX_NAMES:,} parameters and definitions.")
+        self._texts, self._lines, self._variables = {**definitions, **rates}, lines, tuple(rates)
+        self._parameters = tuple(parameters)
+        self._values: dict[str, Node] = {}
+        self._quantities: dict[str, str] = {}
+        self._functions: dict[str, tuple[str, list[str]]] = {}
+        self._open: list[str] = []
+        self._work = 0
+        self._declare(definitions)
+        self.trees = tuple(self._expand(variable, {}) for variable in rates)
+        if sum(tree.size for tree in self.trees) > limits.MAX_SIZE:
+            raise ModelError(self._too_large())
+        for key in self._quantities.values():
+            self._expand(key, {})
+        for key, arguments in self._functions.values():
+            self._expand(key, dict.fromkeys(arguments, Node("number", text="1")))
+        self.mentions_input = any(re.search(r"\b(t|noise)\b", text) for text in self._texts.values())
+
+    def require_autonomous(self, values: Sequence[float]) -> None:
+        """Refuse time dependence or noise that these parameter values leave switched on."""
+        if not self.mentions_input:
+            return
+        for tree in self.trees:
+            if (found := live_input(tree, values)) is not None:
+                leaf, gates = found
+                cause = "depends on the time t (forcing)" if leaf.op == "time" else "has noise"
+                names = " or ".join(self._parameters[index] for index in gates)
+                remedy = f"Set {names} to 0, or remove the term." if names else "Remove the term."
+                message = f"The model {cause}, and only a free, deterministic oscillator can be reduced."
+                raise self._located(leaf.text, Mistake(f"{message} {remedy}", leaf.column))
+
+    def _declare(self, definitions: Mapping[str, str]) -> None:
+        for kind, names in (("variable", self._variables), ("parameter", self._parameters)):
+            for index, name in enumerate(names):
+                if not re.fullmatch(NAME, name):
+                    raise ModelError(f"{name!r} is no {kind} name. Use letters, digits and underscores.")
+                if name in self._values:
+                    raise ModelError(f"'{name}' is both a variable and a parameter. Rename one.")
+                self._values[name] = Node(kind, text=str(index))
+        for key in definitions:
+            if not (head := _HEAD.fullmatch(key)):
+                raise ModelError(f"{key!r} cannot be defined. Write a name, or a function such as f(x, y).")
+            name, arguments = head[1], re.findall(NAME, head[2] or "")
+            taken = self._functions if head[3] else {*self._values, *self._quantities}
+            if name in taken or len(set(arguments)) < len(arguments):
+                raise self._located(key, Mistake(f"'{key}' uses a name twice. Rename one."))
+            if head[3]:
+                self._functions[name] = key, arguments
+            else:
+                self._quantities[name] = key
+
+    def _expand(self, key: str, arguments: Mapping[str, Node]) -> Node:
+        self._open.append(key)
+        try:
+            return self._resolve(parse(self._texts[key]), arguments)
+        except Mistake as mistake:
+            raise self._located(key, mistake) from None
+        except RecursionError:
+            raise ModelError(f"The definitions are nested more than {limits.MAX_DEPTH} deep.") from None
+        finally:
+            self._open.pop()
+
+    def _resolve(self, node: Node, arguments: Mapping[str, Node]) -> Node:
+        self._work += 1
+        args = tuple(self._resolve(arg, arguments) for arg in node.args)
+        if node.op == "name":
+            result = arguments.get(node.text) or self._name(node, arguments)
+        else:
+            result = self._call(node, args) if node.op == "call" else Node(node.op, args, node.text)
+        if result.size > limits.MAX_SIZE or self._work > 4 * limits.MAX_SIZE:
+            raise Mistake(self._too_large())
+        return checked(result)
+
+    def _name(self, node: Node, arguments: Mapping[str, Node]) -> Node:
+        name = node.text
+        if name in self._quantities and name not in self._values:
+            self._values[name] = self._enter(self._quantities[name], {}, node)
+        if name in self._values:
+            return self._values[name]
+        if name in ("pi", "π"):
+            return Node("number", text=repr(math.pi))
+        if name == "t":
+            return Node("time", text=self._open[-1], column=node.column)
+        if name in FUNCTIONS or name in self._functions:
+            raise Mistake(f"'{name}' is a function. Write {name}(…).", node.column)
+        hint = advice.for_name(name, [*arguments, *self._values, *self._quantities, "pi"], self._variables)
+        raise Mistake(f"'{name}' is not defined.{hint}", node.column)
+
+    def _call(self, node: Node, args: tuple[Node, ...]) -> Node:
+        name = node.text
+        if name not in self._functions and name not in FUNCTIONS:
+            if name in self._values or name in self._quantities:
+                if re.match(r"\s*\(\s*t\s*[-−)]", self._texts[self._open[-1]][node.column + len(name) :]):
+                    remedy = f"Write {name} alone for its present value. A delay cannot be reduced."
+                    raise Mistake(f"'{name}' takes no time. {remedy}", node.column)
+                raise Mistake(f"'{name}' is not a function. Write {name}*(…) to multiply.", node.column)
+            raise Mistake(f"There is no function '{name}'.{advice.for_function(name, self._functions)}", node.column)
+        expected = len(self._functions[name][1]) if name in self._functions else FUNCTIONS[name]
+        if len(args) != expected:
+            plural = "" if expected == 1 else "s"
+            raise Mistake(f"'{name}' takes {expected} argument{plural}, not {len(args)}.", node.column)
+        if name in self._functions:
+            key, names = self._functions[name]
+            return self._enter(key, dict(zip(names, args, strict=True)), node)
+        return Node(name, text=self._open[-1], column=node.column) if name == "noise" else Node(name, args)
+
+    def _enter(self, key: str, arguments: Mapping[str, Node], use: Node) -> Node:
+        if key in self._open:
+            raise Mistake(f"'{use.text}' is defined in terms of itself.", use.column)
+        return self._expand(key, arguments)
+
+    def _located(self, key: str, mistake: Mistake) -> ModelError:
+        head = f"{key}' = " if key in self._variables else f"{key} = "
+        place = f"Line {self._lines[key]}" if key in self._lines else f"In the equation for {key}"
+        error = EquationError(pointed(place, str(mistake), head + self._texts[key], len(head) + mistake.column))
+        error.key, error.reason, error.column = key, str(mistake), mistake.column
+        return error
+
+    @staticmethod
+    def _too_large() -> str:
+        return f"Written out, the equations have more than {limits.MAX_SIZE:,} terms, which is the limit."

@@ -1,0 +1,144 @@
+"""A model's trees as SymPy expressions, and their exact derivatives."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from .._support.progress import checkpoint
+from .hyperbolic import HYPERBOLIC
+from .piecewise import Equal, Floor, Less, Power, Select, Switch, absolute
+from .singularities import regularised
+from .tree import Node
+
+_LARGEST_EXACT_POWER = 64
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if base.is_Rational and exponent.is_Rational:
+        # In floating point, since an exact 9^9^9 would never finish.
+        try:
+            return sp.Rational(repr(math.pow(base, exponent)))
+        except (OverflowError, ValueError):
+            return sp.nan
+    if not exponent.is_Rational or abs(exponent) > _LARGEST_EXACT_POWER:
+        return Power(base, exponent)
+    if not exponent.is_Integer and base.is_Pow and base.exp.is_even:
+        return absolute(base.base) ** (base.exp * exponent)  # sqrt(x^2) has a kink
+    if base.is_Mul and base.args[0].is_Rational and base.args[0] > 0:
+        return _power(base.args[0], exponent) * _power(base / base.args[0], exponent)
+    return base**exponent
+
+
+def _truth(value: Any) -> Any:
+    return 1 - Equal(value, 0)
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": sp.Add,
+    "*": sp.Mul,
+    "^": _power,
+    "neg": lambda a: -a,
+    "inv": lambda a: 1 / a,
+    "<": Less,
+    ">": lambda a, b: Less(b, a),
+    "<=": lambda a, b: 1 - Less(b, a),
+    ">=": lambda a, b: 1 - Less(a, b),
+    "==": Equal,
+    "!=": lambda a, b: 1 - Equal(a, b),
+    "&": lambda a, b: _truth(a) * _truth(b),
+    "|": lambda a, b: 1 - Equal(a, 0) * Equal(b, 0),
+    "if": Select,
+    "abs": absolute,
+    "sign": lambda a: Less(0, a) - Less(a, 0),
+    "heav": lambda a: 1 - Less(a, 0),
+    "min": lambda a, b: Select(Less(a, b), a, b),
+    "max": lambda a, b: Select(Less(a, b), b, a),
+    "floor": Floor,
+    "ceil": lambda a: -Floor(-a),
+    "mod": lambda a, b: a - b * Floor(a / b),
+    "ln": sp.log,
+    "log10": lambda a: sp.log(a) / sp.log(10),
+    "sqrt": lambda a: _power(a, sp.S.Half),
+    # A model is refused unless its parameters switch these off, so their value does not matter.
+    "time": lambda: sp.S.Zero,
+    "noise": lambda: sp.S.Zero,
+}
+
+
+class System:
+    """The vector field in SymPy. Its last parameter multiplies every rate."""
+
+    def __init__(self, rates: Sequence[Node], parameter_count: int) -> None:
+        self.variables = sp.symbols(f"x:{len(rates)}")
+        self.parameters = sp.symbols(f"p:{parameter_count}")
+        convert = functools.cache(lambda node: self._convert(node, [convert(arg) for arg in node.args]))
+        self._written = [convert(rate) for rate in rates]
+
+    def _convert(self, node: Node, args: list[Any]) -> Any:
+        if node.op == "number":
+            return sp.Rational(repr(float(node.text)))  # exact, so that 0.1*V + 4 cancels against V + 40
+        if node.op in ("variable", "parameter"):
+            return (self.variables if node.op == "variable" else self.parameters)[int(node.text)]
+        if node.op in _OPERATIONS:
+            return _OPERATIONS[node.op](*args)
+        # SymPy would fold exp(exp(exp(9))) in arbitrary precision whenever it asks for its sign.
+        if all(arg.is_Rational for arg in args):
+            try:
+                return sp.Rational(repr(getattr(math, node.op)(*args)))
+            except (OverflowError, ValueError):
+                return sp.nan
+        return (HYPERBOLIC.get(node.op) or getattr(sp, node.op))(*args)
+
+    @functools.cached_property
+    def unscaled(self) -> list[Any]:
+        """f without the last parameter."""
+        state = frozenset(self.variables)
+        return [regularised(rate, state) for rate in self._written]
+
+    @functools.cached_property
+    def field(self) -> list[Any]:
+        """f, one expression a variable."""
+        return [self.parameters[-1] * rate for rate in self.unscaled]
+
+    @functools.cached_property
+    def hoisted(self) -> tuple[list[Any], dict[Any, Any]]:
+        """`unscaled` with a symbol for each largest part that holds only parameters, and those parts' symbols.
+
+        A run works such a part, as a temperature's factor, out only once. The last parameter is one of them.
+        """
+        state, parts = frozenset(self.variables), {self.parameters[-1]: sp.Symbol("c0")}
+
+        @functools.cache
+        def visit(node: Any) -> Any:
+            if not node.free_symbols & state:
+                return node if node.is_Atom and node.is_number else parts.setdefault(node, sp.Symbol(f"c{len(parts)}"))
+            if node.is_Add or node.is_Mul:
+                moving, fixed = sp.sift(node.args, lambda arg: bool(arg.free_symbols & state), binary=True)
+                return node.func(visit(node.func(*fixed)), *map(visit, moving))
+            return node.func(*map(visit, node.args)) if node.args else node
+
+        return list(map(visit, self.unscaled)), parts
+
+    def jacobian(self) -> list[Any]:
+        """∂fᵢ/∂xⱼ, row by row."""
+        entries = []
+        for rate in self.field:
+            checkpoint()
+            used = rate.free_symbols
+            entries += [rate.diff(x) if x in used else sp.S.Zero for x in self.variables]
+        return entries
+
+    def curvature(self, index: int) -> list[Any]:
+        """∂²f/∂x², for the variable with this index."""
+        variable = self.variables[index]
+        return [rate.diff(variable).diff(variable) for rate in self.field]
+
+    def switches(self) -> list[Any]:
+        """The values that change where the equations, as written, have a step or a kink."""
+        found = set().union(*(rate.atoms(Switch) for rate in self._written))
+        for rate in self._written:
+            found |= {Less(angle.args[0], 0) for angle in rate.atoms(sp.atan2)}
+        return sorted((s for s in found if s.free_symbols & set(self.variables)), key=str)

@@ -1,0 +1,1 @@
+"""Radau collocation for a free oscillator, and Runge–Kutta schemes for a forced population."""

@@ -1,0 +1,169 @@
+"""A stretch of a free trajectory, and how small deviations travel along it."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.checks import Array
+from .._support.progress import checkpoint
+from ..models.model import Model
+from . import radau
+from .adjoint import collocate_adjoint
+
+_BATCH_WORK = 100_000_000
+_ORDERS = range(radau.STAGES + 1)
+_BINOMIALS = np.array([[math.comb(k, j) for k in _ORDERS] for j in _ORDERS], dtype=float)
+_EXCESS = np.array([[max(k - j, 0) for k in _ORDERS] for j in _ORDERS])
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """Consecutive steps of the integrator, each a polynomial in the fraction of the step."""
+
+    widths: Array
+    steps: Array
+    """(steps, powers from 0, variables)."""
+    end: Array
+    status: int
+    next_step: float
+
+    @functools.cached_property
+    def times(self) -> Array:
+        """The start of each step, and the end of the last."""
+        return np.concatenate([[0], np.cumsum(self.widths)])
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
+
+    @functools.cached_property
+    def states(self) -> Array:
+        """The state at each of `times`."""
+        return np.concatenate([self.steps[:, 0], [self.end]])
+
+    @functools.cached_property
+    def bounds(self) -> Array:
+        """(low, high) of each variable."""
+        return np.array([self.states.min(axis=0), self.states.max(axis=0)])
+
+    @property
+    def spans(self) -> Array:
+        """The range of each variable."""
+        return self.bounds[1] - self.bounds[0]
+
+    def inside(self, fractions: Array) -> Array:
+        """States at these fractions of every step: (steps, fractions, variables)."""
+        return np.vander(fractions, radau.STAGES + 1, increasing=True) @ self.steps
+
+    def at(self, index: np.ndarray, fraction: Array) -> Array:
+        """States at one fraction of each of the given steps."""
+        powers = np.vander(fraction, radau.STAGES + 1, increasing=True)
+        return (powers[:, None] @ self.steps[index])[:, 0]
+
+    def crossings(self, point: Array, normal: Array) -> tuple[np.ndarray, Array]:
+        """The steps, and fractions of them, where the orbit passes a plane in the direction of its normal."""
+        height = (self.states - point) @ normal
+        index = np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0))
+        polynomial = self.steps[index] @ normal
+        polynomial[:, 0] = height[index]
+        slope = polynomial[:, 1:] * np.arange(1, radau.STAGES + 1)
+        fraction = height[index] / (height[index] - height[index + 1])
+        for _ in range(3):
+            powers = fraction[:, None] ** np.arange(radau.STAGES + 1)
+            change = (polynomial * powers).sum(axis=1) / (slope * powers[:, :-1]).sum(axis=1)
+            fraction = np.fmin(np.fmax(fraction - change, 0), 1)
+        return index, fraction
+
+    def then(self, other: "Orbit", keep: int | None = None) -> "Orbit":
+        """The first `keep` steps of this orbit, followed by another."""
+        widths = np.concatenate([self.widths[:keep], other.widths])
+        steps = np.concatenate([self.steps[:keep], other.steps])
+        return Orbit(widths, steps, other.end, other.status, other.next_step)
+
+    def split(self, parts: np.ndarray) -> "Orbit":
+        """The same path, with each step cut into the given number of equal parts."""
+        index = np.repeat(np.arange(len(parts)), parts)
+        share = 1 / parts[index]
+        start = (np.arange(len(index)) - (np.cumsum(parts) - parts)[index]) * share
+        # (start + share·θ)ᵏ, by the binomial theorem.
+        starts, shares = (np.vander(part, radau.STAGES + 1, increasing=True) for part in (start, share))
+        steps = (_BINOMIALS * starts[:, _EXCESS] * shares[..., None]) @ self.steps[index]
+        return Orbit(self.widths[index] * share, steps, self.end, self.status, self.next_step)
+
+
+def integrate(
+    model: Model,
+    start: Array,
+    bounds: Array,
+    tolerance: float,
+    *,
+    duration: float = math.inf,
+    capacity: int,
+    step: float | None = None,
+) -> Orbit:
+    """Follow the model for `duration` or `capacity` steps. `bounds` scale the error, and are widened."""
+    if step is None:
+        rate = local_rate(model, start)
+        step = 0.05 / rate if 0 < rate < math.inf else 1e-3
+    functions = model._code.address("field"), model._code.address("jacobian")
+    chunk = max(4, min(20_000, 20_000_000 // len(start) ** 3))  # tens of milliseconds
+    parts = []
+    while True:
+        checkpoint()
+        widths, steps, start, status, step = radau.march(
+            *functions, model._vector, start, bounds, duration, tolerance, step, min(chunk, capacity)
+        )
+        parts.append((widths, steps))
+        capacity, duration = capacity - len(widths), duration - float(widths.sum())
+        if status != radau.FULL or capacity <= 0 or duration <= 0:
+            if len(parts) > 1:
+                widths, steps = (np.concatenate(part) for part in zip(*parts, strict=True))
+            return Orbit(widths, steps, start, status, step)
+
+
+def local_rate(model: Model, state: Array) -> float:
+    """Roughly the fastest rate at a state. The products JᵢⱼJⱼᵢ do not depend on the variables' units."""
+    jacobian = model._evaluate("jacobian", state)
+    return math.sqrt(np.abs(jacobian * jacobian.T).max())
+
+
+def scale_of(orbit: Orbit) -> Array:
+    """A positive size for each variable: its range, with a floor for one that hardly moves."""
+    scale = orbit.spans + 1e-6 * np.abs(orbit.bounds).max(axis=0)
+    return np.where(scale > 1e-200, scale, 1.0)
+
+
+def adjoint_steps(model: Model, orbit: Orbit, scale: Array) -> Array:
+    """Collocation for z′ = −Jᵀz, run backward over each step, in variables divided by `scale`.
+
+    Entry [i, s] takes z at the end of step i to z at the fraction 1 − NODES[s] of it. So [i, -1] is the
+    transpose of the matrix that carries a deviation forward over the step.
+    """
+    return np.concatenate(list(_adjoint_batches(model, orbit, scale)))
+
+
+def propagators(model: Model, orbit: Orbit, scale: Array) -> Array:
+    """The matrix that carries a deviation, divided by `scale`, over each step."""
+    return np.concatenate([batch[:, -1].transpose(0, 2, 1) for batch in _adjoint_batches(model, orbit, scale)])
+
+
+def _adjoint_batches(model: Model, orbit: Orbit, scale: Array) -> Iterator[Array]:
+    size, points = radau.STAGES * len(scale), orbit.inside(1 - radau.NODES)
+    batch, system = max(1, _BATCH_WORK // size**3), np.empty((size, size + len(scale)))
+    for first in range(0, len(points), batch):
+        checkpoint()
+        jacobians = model._evaluate("jacobian", points[first : first + batch])
+        steps = np.empty_like(jacobians)
+        collocate_adjoint(jacobians, orbit.widths[first : first + batch], scale, system, steps)
+        yield steps
+
+
+def product(matrices: Array) -> Array:
+    """The last matrix times … times the first."""
+    while len(matrices) > 1:
+        paired = len(matrices) // 2 * 2
+        matrices = np.concatenate([matrices[1:paired:2] @ matrices[:paired:2], matrices[paired:]])
+    return matrices[0]

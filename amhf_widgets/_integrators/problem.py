@@ -1,0 +1,130 @@
+"""What the integrators of a forced population share: its description, and the passes through it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compiler.jit import call, inlined
+from .._compiler.splines import Curve, Hints
+from .._support.checks import Array
+from .schemes import INPUTS, ROWS, STATE, TARGETS
+
+# Entries of the control vector, which lets a run resume exactly where it paused.
+PERIOD, SEGMENT, SAMPLE, POSITION, STEP, STEPS_PER_CYCLE, CREDIT, PATIENCE, STRIDING, WAIT, PENALTY, WORK = range(12)
+# Columns of a rule, whose rows are values of Φ.
+NODE, MEAN, KICK = range(3)
+
+
+class Rows(NamedTuple):
+    """A population in memory, and the addresses of the model's functions in `passes`."""
+
+    stage: int
+    measure: int
+    commit: int
+    work: Array
+    """Only those functions read its numbers, so it has this type in either precision."""
+    values: Array
+    table: NDArray[np.int64]
+    blocks: int
+    spare: int
+    share: float
+    """One over the number of oscillators."""
+    coupling: float
+    means: Array
+    """Of the stimulated variable in each row."""
+
+
+class Problem(NamedTuple):
+    """All else that stays fixed during a run."""
+
+    cycle_time: float
+    carrier_ratio: int
+    longest_step: float
+    antiderivative: Curve
+    corners: Array
+    rule: Array
+    """With the weights that give the mean of f over the carrier, and those that give the kick. It may be empty."""
+    averaged: bool
+    """Whether that mean is the equation to solve, or only a means to stride over cycles."""
+    smooth: bool
+    """Whether f is smooth enough for equal steps, whose error is checked only now and then."""
+    step_weights: Array
+    """For each variable, one over the error allowed in a step."""
+    cycle_weights: Array
+    """The same for a carrier cycle."""
+    stride_weights: Array
+    """The same for a cycle that is strode over."""
+    range_weights: Array
+    """One over each variable's range."""
+    mesh: Array
+    """Per coarse and halved mesh, rows of (step, Φ at its middle, Φ at its end)."""
+    slopes: Array
+    """The means of a step's seven slopes, and of the kicks at the same stages."""
+    hints: Hints
+
+
+class Period(NamedTuple):
+    """Segment i reaches to `ends[i]` with the ripple Aψ = `ripples[i]`."""
+
+    ends: Array
+    ripples: Array
+    due: Array
+    """With an infinite entry at the end."""
+    means: Array
+    """For each period to run, a row that gets ⟨y·u⟩ at each of `due`."""
+
+
+@inlined
+def stage(rows: Rows, kind: int, weight: float, offset: float, again: bool = False) -> float:
+    """One pass of a stage, with this offset on the stimulated variable. Returns the mean of the row it wrote."""
+    mean = rows.means[STATE]
+    for row in range(STATE + 1, ROWS):
+        if INPUTS[kind, row] != 0:
+            mean += INPUTS[kind, row] * rows.means[row]
+    own = TARGETS[kind], np.int64(again), rows.values, rows.table, weight, offset, rows.coupling, mean
+    rows.means[TARGETS[kind]] = result = call(rows.stage, _common(rows, kind) + own) * rows.share
+    return result
+
+
+@inlined
+def measure(rows: Rows, kind: int, weights: Array) -> float:
+    """The largest weighted magnitude in a sum of rows, with infinity for NaN."""
+    size = call(rows.measure, _common(rows, kind) + (weights,))  # noqa: RUF005
+    return size if size == size else np.inf
+
+
+@inlined
+def commit(rows: Rows, kind: int) -> None:
+    """Add a sum of rows to the state."""
+    rows.means[STATE] = call(rows.commit, _common(rows, kind)) * rows.share
+
+
+@inlined
+def _common(rows: Rows, kind: int) -> tuple[Any, ...]:
+    return rows.work, rows.work.strides[0], rows.blocks, rows.spare, np.int64(kind)
+
+
+@inlined
+def copy(out: Array, source: Array) -> None:
+    for i in range(len(out)):
+        out[i] = source[i]
+
+
+@inlined
+def clear(rows: Rows, row: int) -> None:
+    rows.work[row].fill(0.0)
+    rows.means[row] = 0
+
+
+@inlined
+def next_due(period: Period, control: Array) -> float:
+    """The position of the next sample."""
+    return period.due[int(control[SAMPLE])]
+
+
+@inlined
+def record(period: Period, control: Array, mean: float) -> None:
+    """Take that sample."""
+    period.means[int(control[PERIOD]), int(control[SAMPLE])] = mean
+    control[SAMPLE] += 1

@@ -1,0 +1,72 @@
+"""The memory of a population in one precision, as Python sees it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._compiler.compiled import CompiledModel
+from .._compiler.jit import kernel
+from .._support.checks import Array
+from . import layout, problem, rounding
+from .schemes import ROWS, SLOPE, STATE
+
+
+@kernel
+def _first_slope(rows: problem.Rows) -> None:
+    problem.stage(rows, 0, 1.0, 0.0)
+
+
+class Workspace:
+    """`count` oscillators of one model. A parameter is a number, or has a value for each of them."""
+
+    def __init__(
+        self, code: CompiledModel, parameters: Sequence[float | Array], count: int, coupling: float, single: bool
+    ) -> None:
+        self.layout = layout.Layout.of(count, code.size, single)
+        self._code, self._count, self._coupling = code, count, coupling
+        self._blocks = -(-count // self.layout.lanes)
+        self._parameters = np.empty((max(getattr(value, "size", 1) for value in parameters), len(parameters)))
+        for column, value in enumerate(parameters):
+            self._parameters[:, column] = value
+        self._values, self._table = self.layout.packed_constants(code.constants(self._parameters))
+
+    def rows(self, states: Array, depth: int = ROWS) -> problem.Rows:
+        """The first `depth` rows of what the integrators work on, starting from `states` (oscillators, variables)."""
+        means = np.zeros(ROWS)
+        means[STATE] = self._mean(states)
+        return problem.Rows(
+            stage=self._code.address("stage", self.layout),
+            measure=self._code.address("measure", self.layout),
+            commit=self._code.address("commit", self.layout),
+            work=self.layout.packed(states, depth),
+            values=self._values,
+            table=self._table,
+            blocks=self._blocks,
+            spare=-self._count % self.layout.lanes,
+            share=1 / self._count,
+            coupling=self._coupling,
+            means=means,
+        )
+
+    def unpacked(self, rows: Array) -> Array:
+        """The numbers in a row of the work array, or in each of several."""
+        return self.layout.unpacked(rows, self._count)
+
+    def rates(self, states: Array) -> Array:
+        """The coupled field with no stimulus, just as the integrators compute it."""
+        rows = self.rows(states, SLOPE + 1)
+        _first_slope(rows)
+        return self.unpacked(rows.work[SLOPE])
+
+    def rounds_well(self, states: Array, allowed: Array, duration: float) -> bool:
+        """Whether single precision, at these states, would keep within the `allowed` errors for this long."""
+        if not rounding.has_digits(states, allowed):
+            return False
+        index, field = self._code.stimulated, self._code.address("field")
+        pulls, rates = self._coupling * (self._mean(states) - states[:, index]), self.rates(states)
+        return rounding.rates_agree(
+            field, states, self._parameters, pulls, index, rates, allowed / duration, np.empty(len(allowed))
+        )
+
+    def _mean(self, states: Array) -> float:
+        return float(states[:, self._code.stimulated].sum()) / self._count

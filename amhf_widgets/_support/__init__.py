@@ -1,0 +1,1 @@
+"""Argument checks, progress and warnings, piecewise polynomials, atomic writes and the machine's limits."""

@@ -1,0 +1,88 @@
+"""Helpers for SciPy's piecewise polynomials, which hold every periodic function here."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+
+from ..errors import AmhfError
+from . import checks as check
+from .checks import Array
+
+TAU = 2 * math.pi
+
+
+def periodic(coefficients: Array, knots: Array) -> PPoly:
+    """A piecewise polynomial that repeats. Coefficients run from the highest power down."""
+    return PPoly.construct_fast(np.ascontiguousarray(coefficients), np.ascontiguousarray(knots), "periodic")
+
+
+def checked(name: str, pieces: Any, hint: str) -> PPoly:
+    """A repeating copy of a piecewise polynomial from outside, which must span one period."""
+    check.instance(name, pieces, PPoly, hint)
+    knots, coefficients = check.array(name, pieces.x), check.array(name, pieces.c)
+    if coefficients.ndim != 2 or np.any(np.diff(knots) < 0) or abs(knots[-1] - knots[0] - TAU) > 1e-9:
+        raise AmhfError(f"{name} must have one value at each phase, and knots that rise through 2π.")
+    return periodic(coefficients, knots)
+
+
+def ends(pieces: PPoly) -> Array:
+    """The value that each piece reaches at its right end."""
+    return np.polynomial.polynomial.polyval(np.diff(pieces.x), pieces.c[::-1], tensor=False)
+
+
+def evaluate(pieces: PPoly, phase: ArrayLike, derivative: int = 0) -> Any:
+    """Values at phases that a user gave; a single phase gives a single number."""
+    # The second `mod` turns the 2π that a tiny negative phase rounds to into 0.
+    offset = (check.array("phase", phase) - pieces.x[0]) % TAU % TAU
+    return pieces(pieces.x[0] + offset, derivative)[()]
+
+
+@functools.cache
+def lobatto(count: int) -> tuple[Array, Array]:
+    """Chebyshev nodes on [0, 1], ends included, and the matrix from values there to coefficients."""
+    nodes = (1 - np.cos(np.linspace(0, math.pi, count))) / 2
+    return nodes, np.linalg.inv(np.vander(nodes))
+
+
+def through(values: Array, knots: Array) -> PPoly:
+    """The periodic pieces that take `values`, shaped (pieces, nodes, ...), at the `lobatto` nodes."""
+    count = values.shape[1]
+    coefficients = np.tensordot(lobatto(count)[1], values - values[:, :1], axes=(1, 1))
+    coefficients[-1] = values[:, 0]
+    widths = np.vander(1 / np.diff(knots), count).T
+    return periodic(coefficients * widths.reshape(widths.shape + (1,) * (values.ndim - 2)), knots)
+
+
+def inside(knots: Array, fractions: Array) -> Array:
+    """The points at these fractions of each piece, shaped (pieces, fractions)."""
+    return knots[:-1, None] + np.diff(knots)[:, None] * fractions
+
+
+def subdivide(knots: Array, parts: ArrayLike) -> Array:
+    """The knots with each piece cut into the given number of equal parts."""
+    counts = np.broadcast_to(parts, len(knots) - 1).astype(int)
+    position = np.concatenate([[0], np.cumsum(counts)])
+    return np.interp(np.arange(position[-1] + 1), position, knots)
+
+
+def quadrature(knots: Array, count: int) -> tuple[Array, Array]:
+    """Gauss points, `count` a piece, and weights that give the mean over the period."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return inside(knots, (nodes + 1) / 2).ravel(), np.outer(np.diff(knots), weights).ravel() / (2 * TAU)
+
+
+def mean_square(pieces: PPoly) -> float:
+    """⟨p²⟩, exactly."""
+    points, weights = quadrature(pieces.x, len(pieces.c))
+    return float(weights @ pieces(points) ** 2)
+
+
+def extremes(pieces: PPoly) -> tuple[float, float]:
+    """The least and the greatest value, counting both sides of each jump."""
+    turns = pieces.derivative().roots(discontinuity=False, extrapolate=False)
+    values = np.concatenate([pieces(turns[np.isfinite(turns)]), pieces.c[-1], ends(pieces)])
+    return float(values.min()), float(values.max())

@@ -1,0 +1,164 @@
+"""Progress, cancellation and warnings, for Python callers and widgets alike.
+
+The engine reports through `task`. From Python that shows a progress bar once a call has run for a
+while. A widget installs a listener with `listening`, and cancels by raising from it.
+"""
+
+import contextlib
+import contextvars
+import inspect
+import math
+import os
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import AmhfWarning
+from .container import cpu_quota
+from .vocabulary import in_vocabulary
+
+T = TypeVar("T")
+R = TypeVar("R")
+Listener = Callable[[float | None], None]
+"""Takes the fraction done, or None when it is only offered the chance to cancel."""
+
+_BAR_DELAY = 2.0
+_listener: contextvars.ContextVar[Listener | None] = contextvars.ContextVar("listener", default=None)
+_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("collected", default=None)
+
+
+class Cancelled(BaseException):
+    """Raised by a listener to stop the work. Like Ctrl-C, it passes through `except Exception`."""
+
+
+@contextlib.contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Send the progress of the enclosed work to `listener`."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def checkpoint() -> None:
+    """Give whoever listens a chance to cancel."""
+    if (listener := _listener.get()) is not None:
+        listener(None)
+
+
+@contextlib.contextmanager
+def task(label: str) -> Iterator[Listener]:
+    """Yield a function that takes the fraction done. Tasks inside it can cancel but move no bar."""
+    with contextlib.ExitStack() as stack:
+        report = _listener.get() or stack.enter_context(_bar(label))
+        token = _collected.set(None)
+        stack.callback(_collected.reset, token)
+        with listening(lambda _: report(None)):
+            yield report
+
+
+@contextlib.contextmanager
+def _bar(label: str) -> Iterator[Listener]:
+    """A progress bar that is made only once the work has run for a while."""
+    began, bar = time.monotonic(), None
+
+    def report(fraction: float | None) -> None:
+        nonlocal bar
+        if fraction is not None and time.monotonic() - began > _BAR_DELAY:
+            if bar is None:
+                bar = _new_bar(label, fraction)
+            bar.update(min(fraction, 1.0) - bar.n)
+
+    try:
+        yield report
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _new_bar(label: str, done: float) -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # tqdm's monitor is a thread that would outlive the call
+
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
+    return Bar(total=1.0, initial=done, desc=label, leave=False, miniters=0, mininterval=0.3, bar_format=layout)
+
+
+def cores() -> int:
+    """How many processors this process may use. A container sees all of its host's, but has a quota."""
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(seen, cpu_quota()))
+
+
+def parallel_map(label: str, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """`function` over `items` on the local cores, as one task. The compiled loops release the GIL."""
+    done = [0.0] * len(items)
+    stop = threading.Event()
+
+    def run(index: int) -> R:
+        def listen(fraction: float | None) -> None:
+            if stop.is_set():
+                raise Cancelled
+            done[index] = fraction or done[index]
+
+        with listening(listen):
+            listen(None)
+            result = function(items[index])
+        done[index] = 1.0
+        return result
+
+    with task(label) as report, ThreadPoolExecutor(cores()) as pool:
+        try:
+            futures = [pool.submit(in_vocabulary(run), index) for index in range(len(items))]
+            for future in futures:
+                while wait([future], timeout=0.05).not_done:
+                    report(sum(done) / len(done))
+                future.result()
+            return [future.result() for future in futures]
+        finally:
+            stop.set()
+
+
+def interruptibly(function: Callable[[], R]) -> R:
+    """Call compiled code that cannot pause, and stay open to Ctrl-C and Cancel. They leave it to end by itself."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(function)
+    pool.shutdown(wait=False)
+    while wait([future], timeout=0.05).not_done:
+        checkpoint()
+    return future.result()
+
+
+@contextlib.contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather what the enclosed calls would warn of. Unlike `warnings.catch_warnings`, it is safe on a thread."""
+    found: list[str] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
+
+
+def warn(messages: Iterable[str]) -> tuple[str, ...]:
+    """Issue each message as an `AmhfWarning`, and return them for the result to carry.
+
+    Work inside a task or a widget stays quiet: its caller passes on the warnings that matter.
+    """
+    unique = tuple(dict.fromkeys(messages))
+    if (collected := _collected.get()) is not None:
+        collected += unique
+    elif unique and _listener.get() is None:
+        package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
+        while frame is not None and frame.f_code.co_filename.startswith(package):
+            frame, level = frame.f_back, level + 1
+        for message in unique:
+            warnings.warn(message, AmhfWarning, stacklevel=level)
+    return unique

@@ -1,0 +1,42 @@
+"""The words in which messages name arguments and quote frequencies.
+
+A Python caller reads `carrier_ratio` and angular frequencies. A widget computes inside `vocabulary`, so that the same
+messages name its controls and use its units.
+"""
+
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator, Mapping
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+FrequencyFormat = Callable[[float], str]
+
+_current: contextvars.ContextVar[tuple[Mapping[str, str], FrequencyFormat | None]] = contextvars.ContextVar("words")
+
+
+@contextlib.contextmanager
+def vocabulary(words: Mapping[str, str], frequency: FrequencyFormat | None = None) -> Iterator[None]:
+    """Have the enclosed work say `words[name]` for each `term`, and write frequencies with `frequency`."""
+    token = _current.set((words, frequency))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def in_vocabulary(function: Callable[[T], R]) -> Callable[[T], R]:
+    """The function, bound to the present vocabulary, which another thread would not inherit."""
+    return vocabulary(*_current.get(({}, None)))(function)
+
+
+def term(name: str) -> str:
+    """What the reader calls an argument, such as ``carrier_ratio``, or a setting, such as ``frequency=None``."""
+    return _current.get(({}, None))[0].get(name, name)
+
+
+def quoted_frequency(value: float, digits: int) -> str:
+    """An angular frequency as the reader would write it. By default it has this many significant digits."""
+    write = _current.get(({}, None))[1]
+    return write(value) if write else f"{value:.{digits}g}"

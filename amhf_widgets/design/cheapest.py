@@ -1,0 +1,116 @@
+"""The stimulus of least power that locks a given band."""
+
+import math
+from dataclasses import replace
+
+from ..errors import AmhfError
+from ..locking.phase_equation import locking_interval
+from ..waveforms.carrier import Carrier
+from ..waveforms.curve import PeriodicCurve
+from ..waveforms.envelope import Envelope
+from ..waveforms.stimulus import Stimulus
+from .amplitude_cap import Supply
+from .goals import Cover, Widest, checked_curve
+from .rivals import best_pulse
+from .search import Candidate, best_envelope
+
+
+def cheapest_stimulus(
+    z: PeriodicCurve,
+    low: float,
+    high: float,
+    amplitude: float,
+    carrier_ratio: int = 1000,
+    frequency: float | None = None,
+    carrier: Carrier | None = None,
+) -> Stimulus:
+    """The on/off stimulus of least total power whose `locking_interval` covers [low, high].
+
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    low, high
+        The natural frequencies to lock. If they are equal and the stimulus may sit on them, no force is
+        needed and the result has zero power.
+    amplitude
+        The cap on the force. The result may lie below it, where whole cycles at the cap would overshoot.
+    carrier_ratio
+        ω/Ω.
+    frequency
+        Fixes Ω, which may lie inside the band or on either side. By default it is chosen too: the locking
+        interval is lopsided, so the best Ω is not the band's middle.
+    carrier
+        Pins the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
+
+    Raises
+    ------
+    AmhfError
+        If the band is out of reach. The message gives a band that is not, and the amplitude needed.
+    """
+    z, goal = checked_curve(z), Cover.checked(Supply(amplitude, carrier), low, high, carrier_ratio, frequency)
+    if goal.is_met_unforced:
+        return Stimulus(Envelope.from_pulses([]), 0.0, goal.low, goal.ratio, carrier or Carrier.cosine())
+    best = _search(z, goal)
+    if goal.total_power(best.cost) is None:
+        # This search ignores the cap, so the amplitude that a refusal quotes is sure to be accepted.
+        best = _search(z, replace(goal, mildest=True))
+    chosen, drive = map(float, goal.setting(best.most, best.least))
+    if drive > goal.supply.most_drive:
+        raise _out_of_reach(z, goal, best)
+    amplitude, carrier = goal.supply.delivering(drive)
+    stimulus = Stimulus(best.envelope, amplitude, chosen, goal.ratio, carrier)
+    band = locking_interval(z, stimulus)
+    if band.low > goal.low or band.high < goal.high:
+        raise AmhfError(
+            "low and high cannot be met to within rounding: z varies too little beside its mean, or the band is "
+            "too narrow for its distance from the stimulus. Widen the band."
+        )
+    return stimulus
+
+
+def _search(z: PeriodicCurve, goal: Cover) -> Candidate:
+    return best_envelope(z, goal, goal.ratio, [best_pulse(z, goal).envelope])
+
+
+def _out_of_reach(z: PeriodicCurve, goal: Cover, mildest: Candidate) -> AmhfError:
+    asked = f"The band from {goal.low:.8g} to {goal.high:.8g} is out of reach"
+    if math.isfinite(mildest.cost):
+        return AmhfError(
+            f"{asked}: {_reach(goal, mildest)}. Raise amplitude to {_needed(goal, mildest)}, narrow the band, or "
+            f"lower carrier_ratio{'' if goal.frequency is None else '; frequency=None may help too'}."
+        )
+    widest = best_envelope(z, Widest(goal.supply, goal.supply.cap**2), goal.ratio)
+    reason = f"{asked} at any amplitude, because z, which runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}, "
+    if goal.frequency is None:
+        return AmhfError(f"{reason}varies too little beside its mean: {_reach(goal, widest)}. Narrow the band.")
+    free = replace(goal, frequency=None, mildest=True)
+    advice = "Pass frequency=None to have it chosen"
+    if not free.is_met_unforced:
+        rescue = _search(z, free)
+        if not math.isfinite(rescue.cost):
+            advice = "Narrow the band, and pass frequency=None to have it chosen"
+        elif rescue.cost > goal.supply.most_drive:
+            advice += f", and raise amplitude to {_needed(free, rescue)}"
+    return AmhfError(
+        f"{reason}cannot pull both edges to the frequency {goal.frequency:.8g}: {_reach(goal, widest)}. {advice}."
+    )
+
+
+def _needed(goal: Cover, mildest: Candidate) -> str:
+    """The least amplitude, rounded up."""
+    drive = float(goal.setting(mildest.most, mildest.least)[1])
+    amplitude = goal.supply.cap * math.sqrt(drive / goal.supply.most_drive) * (1 + 1e-9)
+    unit = 10.0 ** (math.floor(math.log10(amplitude)) - 3)
+    return f"{math.ceil(amplitude / unit) * unit:.6g}"
+
+
+def _reach(goal: Cover, candidate: Candidate) -> str:
+    """The band that this envelope locks at the cap, rounded inward so that it can be asked for."""
+    scale, middle = goal.supply.most_drive / (2 * goal.ratio**2), (goal.low + goal.high) / 2
+    centring = middle**2 + 2 * scale * (candidate.most + candidate.least)
+    frequency = goal.frequency or (middle + math.sqrt(max(centring, 0))) / 2
+    low, high = (frequency - scale * value / frequency for value in (candidate.most, candidate.least))
+    spare = 1e-3 * (high - low)
+    digits = 17 if spare <= 0 else min(17, max(4, 2 + math.ceil(math.log10(max(abs(low), abs(high)) / spare))))
+    return f"amplitude {goal.supply.cap:.6g} locks from {low + spare:.{digits}g} to {high - spare:.{digits}g}"

@@ -1,0 +1,166 @@
+"""What a design is after, as a cost of the three numbers that sum up an envelope.
+
+They are its power ⟨ψ²⟩ and the most and the least of c(χ). With K = drive/(2·carrier_ratio²), the
+stimulus locks the natural frequencies from Ω − K·most/Ω to Ω − K·least/Ω. Every method takes arrays.
+"""
+
+import abc
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._support import checks as check
+from ..errors import AmhfError
+from ..locking.phase_equation import CURVE_HINT
+from ..waveforms.curve import PeriodicCurve
+from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
+from .amplitude_cap import Supply, magnitude
+
+_SPARE = 1e-9
+"""The share by which a band is overshot, so that rounding never leaves an edge just outside."""
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Goal(abc.ABC):
+    """A positive cost to minimise, which a higher `most` or a lower `least` tends to reduce."""
+
+    @abc.abstractmethod
+    def cost(self, power: Any, most: Any, least: Any) -> Any:
+        """Infinite where the envelope cannot serve."""
+
+    @property
+    @abc.abstractmethod
+    def weights(self) -> tuple[float, float]:
+        """The range of t in which the best envelope maximises t·most − (1 − t)·least."""
+
+    def bound(self, power: Any, most: Any, least: Any, weight: Any) -> Any:
+        """The cost if only that weighted sum counted. No envelope with a smaller sum costs less."""
+        return self.cost(power, most, least)
+
+    def wants_most(self, most: Any, least: Any) -> Any:
+        """Whether `most` is the one that lags, so that t should rise."""
+        return np.zeros(np.shape(most), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Widest(Goal):
+    """The widest band for a total power of at most `budget`."""
+
+    supply: Supply
+    budget: float
+
+    @property
+    def weights(self) -> tuple[float, float]:
+        return 0.5, 0.5
+
+    @np.errstate(all="ignore")
+    def cost(self, power: Any, most: Any, least: Any) -> Any:
+        width = self.supply.drive(self.budget / power) * (most - least)
+        # Past 1/2 the inverse does the same for less. Of equal widths, the lowest power wins.
+        return np.where((width > 0) & (power < 0.5 + 1e-12), (1 + _SPARE * power) / width, np.inf)
+
+
+@dataclass(frozen=True)
+class Cover(Goal):
+    """The least power that locks [low, high]; or, with `mildest`, the least amplitude at any power."""
+
+    supply: Supply
+    low: float
+    high: float
+    ratio: int
+    frequency: float | None
+    mildest: bool = False
+
+    @staticmethod
+    def checked(supply: Supply, low: float, high: float, ratio: int, frequency: float | None) -> "Cover":
+        """The goal for a user's arguments."""
+        frequency = None if frequency is None else magnitude("frequency", frequency)
+        return Cover(supply, *checked_band(low, high), checked_ratio(ratio), frequency)
+
+    @property
+    def is_met_unforced(self) -> bool:
+        """Whether the band is one frequency, and the stimulus may sit on it."""
+        return self.low == self.high and self.frequency in (None, self.low)
+
+    @property
+    def weights(self) -> tuple[float, float]:
+        if self.frequency is None:
+            # Not quite 1/2: an envelope that allows a lower Ω has a larger A = I₀/(ratio·Ω).
+            return (self.low / (self.low + self.high),) * 2
+        above, below = self._targets
+        # Beyond this weight the weighted demand is negative, and no stimulus at all would meet it.
+        edge = below / (above + below) if above * below > 0 else math.nan
+        return edge if below > 0 else 0.0, edge if above < 0 else 1.0
+
+    @np.errstate(all="ignore")
+    def setting(self, most: Any, least: Any) -> tuple[Any, Any]:
+        """The frequency and the least drive that cover the band. The drive is infinite if none does."""
+        most, least = np.asarray(most), np.asarray(least)
+        if self.frequency is None:
+            spare = _SPARE * (self.high - self.low) + 8 * _EPSILON * self.high
+            reach = (self.high - self.low + 2 * spare) / (most - least)
+            frequency = self.low - spare + reach * most
+            # As Ω falls to 0, A grows without limit and the formula promises any band. That is no solution.
+            possible = (most > least) & (frequency > self.low / 2)
+            return frequency, np.where(possible, 2 * self.ratio**2 * frequency * reach, np.inf)
+        above, below = self._targets
+        scale = (1 + _SPARE) * np.maximum(above / most if above > 0 else 0, below / least if below < 0 else 0)
+        # A band on one side of Ω has a near edge too, which the drive for the far edge may overshoot.
+        unseen = _EPSILON * self.frequency**2 / 8
+        possible = (scale > 0) & (scale * most >= above - unseen) & (scale * least <= below + unseen)
+        return self.frequency, np.where(possible, 2 * self.ratio**2 * scale, np.inf)
+
+    def cost(self, power: Any, most: Any, least: Any) -> Any:
+        return self._price(power, self.setting(most, least)[1])
+
+    @np.errstate(all="ignore")
+    def bound(self, power: Any, most: Any, least: Any, weight: Any) -> Any:
+        if self.frequency is None:
+            return self.cost(power, most, least)
+        above, below = self._targets
+        demand, value = weight * above - (1 - weight) * below, weight * most - (1 - weight) * least
+        return self._price(power, np.where(value > 0, 2 * self.ratio**2 * demand / value, np.inf))
+
+    def wants_most(self, most: Any, least: Any) -> Any:
+        above, below = self._targets
+        return least * above < most * below
+
+    def total_power(self, cost: float) -> float | None:
+        """The power of the stimulus that has this cost, or None if it would break the cap."""
+        return cost * self.supply.cap**2 if cost < 2 else None
+
+    @property
+    def _targets(self) -> tuple[float, float]:
+        """What K·most must reach, and what K·least must not exceed."""
+        frequency = self.frequency or self.low
+        return frequency * (frequency - self.low), frequency * (frequency - self.high)
+
+    def _price(self, power: Any, drive: Any) -> Any:
+        if self.mildest:
+            return drive * (1 + _SPARE * power)
+        # Designs within the cap cost at most 1. The rest cost over 2, and so lead the search toward the cap.
+        excess = drive / self.supply.most_drive
+        return np.where(excess <= 1, power * self.supply.burn(drive) / self.supply.cap**2, 2 * excess)
+
+
+def checked_curve(z: PeriodicCurve) -> PeriodicCurve:
+    """An effective PRC that can lock something."""
+    least, most = check.instance("z", z, PeriodicCurve, CURVE_HINT).bounds
+    if most - least <= 1e-11 * max(abs(least), abs(most)):
+        raise AmhfError("z is the same at every phase, so no stimulus locks anything. Pass a curve that varies.")
+    return z
+
+
+def checked_ratio(ratio: int) -> int:
+    """A carrier ratio that leaves room for one cycle on and one off."""
+    return check.whole("carrier_ratio", ratio, 2, MAX_CARRIER_RATIO)
+
+
+def checked_band(low: float, high: float) -> tuple[float, float]:
+    """Two natural frequencies in order."""
+    low, high = magnitude("low", low), magnitude("high", high)
+    if low > high:
+        raise AmhfError(f"low ({low:.12g}) must not be above high ({high:.12g}).")
+    return low, high

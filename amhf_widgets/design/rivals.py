@@ -1,0 +1,70 @@
+"""What the usual waveforms would spend on the same band."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.polynomials import TAU
+from ..waveforms.carrier import Carrier
+from ..waveforms.curve import PeriodicCurve
+from ..waveforms.envelope import Envelope
+from ..waveforms.whole_cycles import in_whole_cycles
+from .amplitude_cap import Supply
+from .goals import Cover, checked_curve
+from .search import Candidate, judge
+
+_SMOOTH_RATIO = 4096
+"""More cycles than this change the gain of sinusoidal modulation by under one part in a million."""
+
+
+@dataclass(frozen=True)
+class RivalPowers:
+    """The least total power for one rectangular pulse and for sinusoidal modulation; None if it cannot be done."""
+
+    pulse: float | None
+    sinusoidal: float | None
+
+
+def rival_powers(
+    z: PeriodicCurve,
+    low: float,
+    high: float,
+    amplitude: float,
+    carrier_ratio: int = 1000,
+    frequency: float | None = None,
+) -> RivalPowers:
+    """The least power with which the usual envelopes, on a cosine carrier, lock [low, high].
+
+    The arguments are those of `cheapest_stimulus`. Each rival gets its best amplitude within the cap, the
+    pulse its best width, and each its own best frequency unless `frequency` fixes it.
+    """
+    z, goal = checked_curve(z), Cover.checked(Supply(amplitude, Carrier.cosine()), low, high, carrier_ratio, frequency)
+    if goal.is_met_unforced:
+        return RivalPowers(0.0, 0.0)
+    smooth = in_whole_cycles(Envelope.sinusoidal(), min(goal.ratio, _SMOOTH_RATIO))
+    return RivalPowers(goal.total_power(best_pulse(z, goal).cost), goal.total_power(judge(z, goal, smooth).cost))
+
+
+def best_pulse(z: PeriodicCurve, goal: Cover) -> Candidate:
+    """The single pulse, in whole cycles, of least cost."""
+    tried: dict[int, Candidate] = {}
+
+    def cost(count: int) -> float:
+        if count not in tried:
+            tried[count] = judge(z, goal, Envelope._from_edges(np.array([0, min(TAU, count * TAU / goal.ratio)])))
+        return tried[count].cost
+
+    def spread(*ranges: np.ndarray) -> list[int]:
+        return sorted({round(count) for counts in ranges for count in counts})
+
+    counts = spread(np.geomspace(1, goal.ratio, 12), np.linspace(1, goal.ratio, 49))
+    costs = [math.inf, *map(cost, counts), math.inf]
+    dips = [at for at in range(len(counts)) if costs[at] > costs[at + 1] <= costs[at + 2]]
+    # A dip that breaks the cap may hide a narrow range that does not, and the shortest pulse is the cheapest.
+    for at in sorted({*dips[:4], *sorted(dips, key=lambda at: costs[at + 1])[:2]}):
+        near = counts
+        while (last := near[min(at + 1, len(near) - 1)]) - (first := near[max(at - 1, 0)]) > 2:
+            near = spread(np.linspace(first, last, 7))
+            at = min(range(len(near)), key=[cost(count) for count in near].__getitem__)
+    return tried[min(tried, key=cost)]

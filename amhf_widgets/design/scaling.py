@@ -1,0 +1,70 @@
+"""Settings that put any oscillator where the paper's example stands, so that its figures make sense."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..locking.correlation import Correlation
+from ..locking.phase_equation import frequency_scale
+from ..locking.validity import EffectivePRC, least_carrier_ratio, modulation_depth
+from ..waveforms.curve import PeriodicCurve
+from ..waveforms.stimulus import Stimulus
+from ..waveforms.whole_cycles import MAX_CARRIER_RATIO, in_whole_cycles
+from .pontryagin import optimal_envelope
+
+PAPER_POWER = 0.21
+PAPER_RATIO = 1000
+# The paper's example in numbers that have no units: its depth of modulation and ΔΩ/Ω, …
+_DEPTH = 0.0787
+_RELATIVE_WIDTH = 0.01403
+# … and its ensemble's spread of frequencies and its coupling, as multiples of ΔΩ.
+_SPREAD = 1.345
+_COUPLING = 0.448
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """An amplitude, carrier ratio, coupling and (low, high) spread of mismatches that suit one oscillator."""
+
+    amplitude: float
+    carrier_ratio: int
+    coupling: float
+    spread: tuple[float, float]
+
+
+def rounded(value: float, digits: int) -> float:
+    """To a number of significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | None = None) -> Scaling:
+    """As strong as the paper's stimulus, or as much weaker as it takes for the theory to hold."""
+    limits = z._limits if isinstance(z, EffectivePRC) else None
+    ratio = PAPER_RATIO
+    if limits and (slowest := least_carrier_ratio(limits.fastest_rate, frequency)) > ratio:
+        ratio = min(10 ** math.ceil(math.log10(slowest)), MAX_CARRIER_RATIO)
+    ratio = carrier_ratio or ratio
+    envelope = in_whole_cycles(optimal_envelope(z, PAPER_POWER).envelope, ratio)
+    unit = Stimulus(envelope, 1.0, frequency, ratio)
+    correlation = Correlation(z, unit.envelope)
+    relative_width = frequency_scale(unit) * correlation.gain / frequency
+    amplitude = (max(modulation_depth(z, unit) / _DEPTH, relative_width / _RELATIVE_WIDTH) or 1) ** -0.5
+    for _ in range(40):
+        trial = Stimulus(unit.envelope, amplitude, frequency, ratio)
+        if not limits or max(limits.displacement(trial), limits.remainder(trial)) < 0.05:
+            break
+        amplitude *= 0.85
+    if limits and not carrier_ratio:
+        # The nudges at the envelope's edges shrink when carrier and amplitude are raised together.
+        share = np.ptp(limits.nudges(replace(unit, amplitude=amplitude))) / (relative_width * amplitude**2)
+        faster = next((factor for factor in (1, 2, 5) if share < 0.1 * factor), 10)
+        if faster > 1 and ratio * faster <= MAX_CARRIER_RATIO:
+            return suitable_scaling(z, frequency, ratio * faster)
+    amplitude = rounded(amplitude, 3)
+    pull = frequency_scale(unit) * amplitude**2
+    (_, least), (_, most) = correlation.extremes
+    middle, width = -pull * (least + most) / 2, pull * (most - least) or _RELATIVE_WIDTH * frequency
+    digits = 1 - math.floor(math.log10(width))
+    low, high = (round(middle + side * _SPREAD * width / 2, digits) for side in (-1, 1))
+    return Scaling(amplitude, ratio, rounded(_COUPLING * width, 2), (low, high))

@@ -1,0 +1,94 @@
+"""The stimulus that locks the widest band for a total power and an amplitude cap."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from .._support import checks as check
+from .._support.progress import task, warn
+from ..errors import AmhfError
+from ..locking.phase_equation import Band, locking_interval
+from ..waveforms.carrier import Carrier
+from ..waveforms.curve import PeriodicCurve
+from ..waveforms.envelope import Envelope
+from ..waveforms.stimulus import Stimulus
+from ..waveforms.whole_cycles import in_whole_cycles
+from .amplitude_cap import Supply, magnitude
+from .goals import Widest, checked_curve, checked_ratio
+from .pontryagin import optimal_envelope
+from .search import best_envelope
+
+
+@dataclass(frozen=True)
+class CarrierChoice:
+    """The best stimulus with one carrier, and the band that it locks."""
+
+    stimulus: Stimulus
+    band: Band
+
+
+def optimal_stimulus(
+    z: PeriodicCurve,
+    power: float,
+    amplitude: float,
+    frequency: float,
+    carrier_ratio: int = 1000,
+    carrier: Carrier | None = None,
+) -> Stimulus:
+    """The carrier and on/off envelope that together lock the widest band.
+
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    power
+        The most that the mean square of the force may be. Power that would not widen the band, because
+        the gain is past its peak, is left unspent: `Stimulus.power` says what is used.
+    amplitude
+        The cap on the force. The result may lie below it, where whole cycles at the cap would overspend.
+    frequency, carrier_ratio
+        Ω and ω/Ω.
+    carrier
+        Pins the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
+    """
+    z, supply = checked_curve(z), Supply(amplitude, carrier)
+    power = check.number("power", power, 0) and check.number("power", power, 1e-100, 1e100)
+    frequency, ratio = magnitude("frequency", frequency), checked_ratio(carrier_ratio)
+    if power == 0:
+        return Stimulus(Envelope.from_pulses([]), 0.0, frequency, ratio, carrier or Carrier.cosine())
+    envelope = _envelope(z, Widest(supply, power), ratio)
+    # The hair's breadth keeps rounding from taking the realised power over the limit.
+    amplitude, carrier = supply.spending(power / envelope.power * (1 - 1e-12))
+    stimulus = Stimulus(envelope, amplitude, frequency, ratio, carrier)
+    while stimulus.power > power:
+        stimulus = replace(stimulus, amplitude=stimulus.amplitude * (power / stimulus.power) ** 0.5 * (1 - 1e-15))
+    locking_interval(z, stimulus)  # issues the cautions
+    return stimulus
+
+
+def compare_carriers(
+    z: PeriodicCurve,
+    power: float,
+    amplitude: float,
+    frequency: float,
+    carrier_ratio: int = 1000,
+    carriers: Iterable[Carrier | None] = (None,),
+) -> tuple[CarrierChoice, ...]:
+    """`optimal_stimulus` and its band for each of `carriers`, in order. None stands for the optimal carrier."""
+    if not isinstance(carriers, Iterable):
+        raise AmhfError(f"carriers must be a list of carriers, not {type(carriers).__name__}.")
+    with task("Comparing carriers"):
+        stimuli = [optimal_stimulus(z, power, amplitude, frequency, carrier_ratio, item) for item in carriers]
+        choices = tuple(CarrierChoice(stimulus, locking_interval(z, stimulus)) for stimulus in stimuli)
+    warn(doubt for choice in choices for doubt in choice.band.warnings)
+    return choices
+
+
+def _envelope(z: PeriodicCurve, goal: Widest, ratio: int) -> Envelope:
+    """The search starts from the design that it must not lose to."""
+    cap, carrier = goal.supply.cap, goal.supply.carrier
+    if carrier is None:
+        seed = _envelope(z, Widest(Supply(cap, Carrier.cosine()), goal.budget), ratio)
+    else:
+        share = min(goal.budget / (cap**2 * carrier.power), 0.5)
+        seed = in_whole_cycles(optimal_envelope(z, share).envelope, ratio)
+    return best_envelope(z, goal, ratio, [seed]).envelope

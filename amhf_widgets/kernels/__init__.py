@@ -1,1 +1,0 @@
-"""Code generation, compiled loops and their disk cache."""

@@ -1,0 +1,1 @@
+"""The true edges of the locking interval, from the fixed points of the one-period map."""

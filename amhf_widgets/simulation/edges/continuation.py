@@ -1,0 +1,168 @@
+"""Following the locked states to their ends: by phase under mild forcing, and by the parameter under strong."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import AmhfError
+from .period_map import NARROWEST, FixedPoints, PeriodMap
+
+_PHASES = 32
+_FAR = 0.1
+"""A share of the cycle's size by which neighbours on one branch differ at most."""
+_CLOSE = 8e-4
+_FOLD = 0.05
+_WALKERS = 12
+
+
+def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
+    """The least and the greatest value of the parameter with a stable 1:1 state, and any doubts."""
+    stimulus = period_map.stimulus
+    points, smooth = _scan(period_map)
+    if points.found.all() and period_map.is_unresolved:
+        if np.ptp(stimulus._levels) > 0:
+            raise AmhfError(
+                f"The locking interval is too narrow to resolve by simulation: it is under {NARROWEST:g} of the "
+                "frequency. Raise the amplitude, or choose an envelope with a higher gain."
+            )
+        if not period_map.goes_round(points[np.arange(1)]).all():
+            raise _lost()
+        return [float(points.values.mean())] * 2, period_map.doubts  # an unmodulated carrier only shifts the frequency
+    if smooth and _is_plain(period_map, points):
+        return [float(points.values.min()), float(points.values.max())], period_map.doubts
+    values, doubts = _walk(period_map, points)
+    return values, doubts + period_map.doubts
+
+
+def _lost() -> AmhfError:
+    return AmhfError("The 1:1 locked state is lost: no stable one was found at this forcing. Lower the amplitude.")
+
+
+def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
+    """A fixed point at each lead, crowded at the extremes; and whether they join into one closed curve.
+
+    The plane that holds a lead can miss that curve where it bends sharply, as in a spike. While oscillators keep
+    their order the curve is there all the same, so such a hole does no harm unless an edge might lie in it.
+    """
+    span, slope = period_map.look.span, abs(period_map.slope)
+    points = period_map.solve(period_map.guesses(period_map.look.chosen_leads()))
+    if period_map.look.keeps_order and not _has_edges(period_map, points):
+        period_map.start_calmly(points.leads[~points.found])
+        points = period_map.solve(period_map.guesses(points.leads))
+    while points.found.mean() >= 0.75 and period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 2):
+        points = period_map.solve(replace(points, values=np.where(points.found, points.values, period_map.centre)))
+    for _ in range(8):
+        if points.found.mean() < 0.75:
+            break
+        period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 1)
+        if period_map.is_unresolved:
+            break
+        whole = period_map.look.keeps_order and _has_edges(period_map, points)
+        if not len(guesses := _between(points, span, period_map.accuracy, whole)):
+            return points[points.found], whole or bool(points.found.all())
+        points = points.joined(period_map.solve(guesses))
+        # A failure between two close fixed points only means a poor guess.
+        found = points.leads[points.found]
+        gaps = np.diff(found, append=found[0] + span)[np.searchsorted(found, points.leads) - 1]
+        points = points[points.found | (gaps > 0.6 * span / _PHASES)]
+    return points, False
+
+
+def _has_edges(period_map: PeriodMap, points: FixedPoints) -> bool:
+    """Whether no failure lies where the first look puts an edge, or beside the least or the greatest value."""
+    if not points.found.any() or period_map.look.is_extreme(points.leads[~points.found]).any():
+        return False
+    ends = np.array([np.nanargmin(points.values), np.nanargmax(points.values)])
+    return bool(points.found[(ends[:, None] + [-1, 1]) % len(points)].all())
+
+
+def _between(points: FixedPoints, span: float, accuracy: float, whole: bool) -> FixedPoints:
+    """Guesses in each gap that may hide an extreme; and, unless the curve is known to be `whole`, a break in it."""
+    ahead, values = np.roll(np.arange(len(points)), -1), points.values
+    gaps, rise = (points.leads[ahead] - points.leads) % span, values[ahead] - values
+    low, high, change = np.nanmin(values), np.nanmax(values), np.abs(rise)
+    fold = (rise * np.roll(rise, 1) <= 0) & (np.abs(2 * values - low - high) > 0.7 * (high - low))
+    # At a fold the values on the two sides can agree while the extreme between them is far off.
+    bend = np.fmax(change, np.fmax(change[ahead], np.roll(change, 1)) / 8)
+    # Inside a spike the state may leap along its own branch, which is harmless while the value hardly does.
+    leap = np.abs(points.offsets[ahead] - points.offsets).max(axis=1) > _FAR
+    jump = change > np.where(leap, 0.1, 0.25) * (high - low)
+    # Points solved in different runs differ by the integrator's error, and no cutting removes that step.
+    chosen = (fold | fold[ahead]) & (bend > np.where(gaps < _CLOSE * span, 10, 1) * accuracy)
+    if whole:
+        chosen |= jump & (gaps > _CLOSE * span)
+    else:
+        chosen |= jump | (points.found != points.found[ahead])
+    left = np.repeat(np.flatnonzero(chosen), 3)
+    right, share = ahead[left], np.tile([0.25, 0.5, 0.75], len(left) // 3)
+    first, last = points[np.where(points.found[left], left, right)], points[np.where(points.found[right], right, left)]
+    return FixedPoints(
+        (points.leads[left] + share * gaps[left]) % span,
+        first.offsets + share[:, None] * (last.offsets - first.offsets),
+        first.values + share * (last.values - first.values),
+        first.multipliers,
+    )
+
+
+def _is_plain(period_map: PeriodMap, points: FixedPoints) -> bool:
+    """Whether every value on this closed curve has a stable 1:1 state.
+
+    While the only instability is along the phase, stable and unstable stretches meet at folds, so each value
+    has one of either. That spares placing the phase's multiplier, which under weak forcing is nearer to 1 than
+    differences can tell.
+    """
+    outside = np.abs(points.multipliers) > 1
+    along_phase = (points.multipliers.imag == 0) & (points.multipliers.real > 0)
+    if outside.sum(axis=1).max() > 1 or not along_phase[outside].all():
+        return False
+    # An edge is a fold, where a multiplier is 1. Any other extreme is an artefact of the planes that hold the leads.
+    if np.abs(points.multipliers[[points.values.argmin(), points.values.argmax()]] - 1).min(axis=1).max() > _FOLD:
+        return False
+    return bool(np.abs(points.offsets).max() < _FAR or period_map.goes_round(points).all())
+
+
+def _walk(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], list[str]]:
+    """From stable states, step the parameter each way for as long as the state stays stable and 1:1."""
+    seeds = _seeds(period_map, scanned)
+    count, span = len(seeds), period_map.width / abs(period_map.slope)
+    walkers, steps = seeds[np.tile(np.arange(count), 2)], np.repeat([-1.0, 1.0], count) * span / 32
+    for _ in range(200):
+        if not len(active := np.flatnonzero(np.abs(steps) > period_map.accuracy / 2)):
+            break
+        before = walkers[active]
+        after = period_map.solve(replace(before, values=before.values + steps[active]), hold_value=True, iterations=6)
+        good = after.stable & (np.abs(after.offsets - before.offsets).max(axis=1) < 2 * _FAR)
+        good[good] = period_map.goes_round(after[good]) if good.any() else []
+        for name in ("offsets", "values", "multipliers"):
+            getattr(walkers, name)[active[good]] = getattr(after, name)[good]
+        steps[active] = np.clip(steps[active] * np.where(good, 1.3, 0.35), -span / 8, span / 8)
+    else:
+        raise AmhfError("The forcing is so strong that the 1:1 state has no edge in reach. Lower the amplitude.")
+    values = walkers.values
+    ends: list[list[int]] = []
+    for low in np.argsort(values[:count]):
+        if ends and values[low] <= values[ends[-1][1]] + 2 * period_map.accuracy:
+            ends[-1][1] = max(ends[-1][1], low + count, key=lambda index: values[index])
+        else:
+            ends.append([low, low + count])
+    widest = max(ends, key=lambda pair: values[pair[1]] - values[pair[0]])
+    folds = np.abs(walkers.multipliers[widest] - 1).min(axis=1) < 0.3
+    doubt = (
+        "The forcing is so strong that the 1:1 state is lost, by period doubling, silencing or a like instability, "
+        "over part of its range. The band covers the widest stable part, and even there an oscillator may settle on "
+        "another rhythm. Lower the amplitude to regain the rest."
+    )
+    return [float(values[index]) for index in widest], [] if folds.all() and len(ends) == 1 else [doubt]
+
+
+def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
+    """Stable 1:1 states over the whole range: those of the scan, and those that plain runs settle on."""
+    starts = period_map.guesses(np.linspace(0, period_map.look.span, 2 * _PHASES, endpoint=False))
+    seeds = scanned.joined(period_map.solve(period_map.settled(starts, 20), hold_value=True, iterations=6))
+    seeds = seeds[seeds.stable]
+    if not len(seeds) or not len(seeds := seeds[period_map.goes_round(seeds)]):
+        raise _lost()
+    # Spread evenly in the parameter, and over the phases, which tell branches apart.
+    marks = np.linspace(seeds.values.min(), seeds.values.max(), _WALKERS)
+    by_value = np.abs(seeds.values - marks[:, None]).argmin(axis=1)
+    return seeds[np.union1d(by_value, np.linspace(0, len(seeds) - 1, _WALKERS // 2).astype(int))]

@@ -1,1 +1,0 @@
-"""Limit cycles, phase response, locking and optimal waveforms."""

@@ -1,0 +1,62 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import amhf_widgets as amhf
+from amhf_widgets._integrators import layout
+from amhf_widgets._integrators.workspace import Workspace
+
+
+def in_lanes(expression, values, single=False):
+    code = amhf.Model({"x": expression})._code
+    return Workspace(code, [1.0], len(values), 0.0, single).rates(values[:, None])[:, 0]
+
+
+@pytest.mark.parametrize("name", ["exp", "sinh", "cosh", "tanh", "sin", "floor", "abs"])
+@pytest.mark.parametrize("lanes", [8, 16])
+def test_vector_functions_match_numpy(name, lanes, monkeypatch):
+    monkeypatch.setattr(layout, "lanes_for", lambda _: lanes)
+    rng = np.random.default_rng(0)
+    values = np.concatenate([rng.uniform(-700, 700, 500), rng.normal(size=500), rng.normal(size=99) * 1e-12, [0]])
+    np.testing.assert_allclose(in_lanes(f"{name}(x)", values), getattr(np, name)(values), rtol=2e-15)
+
+
+def test_exp_saturates_and_keeps_nan():
+    result = in_lanes("1/(1 + exp(x))", np.array([-1e9, 1e9, 1e300]))
+    np.testing.assert_allclose(result, [1, 0, 0], atol=1e-300)
+    assert np.isnan(in_lanes("1/(1 + exp(sqrt(x)))", np.array([-1.0])))
+
+
+@pytest.mark.parametrize("name", ["exp", "sinh", "cosh", "tanh", "sin", "floor", "abs"])
+def test_single_precision_functions_match_numpy(name):
+    rng = np.random.default_rng(0)
+    values = np.concatenate([rng.uniform(-86, 87, 500), rng.normal(size=500), rng.normal(size=99) * 1e-12, [0]])
+    values = values.astype(np.float32).astype(float)
+    np.testing.assert_allclose(in_lanes(f"{name}(x)", values, single=True), getattr(np, name)(values), rtol=4e-7)
+
+
+def test_single_precision_does_not_hide_that_exp_is_out_of_range():
+    assert in_lanes("1/(1 + exp(x))", np.array([-200.0, 200]), single=True).tolist() == [1, 0]
+    assert in_lanes("tanh(x)", np.array([-200.0, 200]), single=True).tolist() == [-1, 1]
+    for name in ("exp", "sinh", "cosh"):
+        assert not np.isfinite(in_lanes(f"ln(1 + {name}(x))", np.array([100.0]), single=True))
+
+
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize("count", [1, 7, 33, 64, 100, 300, 1001])
+def test_parts_of_shared_and_of_varied_parameters_are_worked_out_rightly(count, single):
+    rng = np.random.default_rng(count)
+    equations = {"x": "3^((T - 6)/10)*(y - x)/C + sqrt(C)*a", "y": "a*C - exp(T*x/9)"}
+    code, (x, y) = amhf.Model(equations, {"T": 1, "C": 1, "a": 1})._code, rng.normal(size=(2, count))
+    for varied in itertools.product([False, True], repeat=4):
+        T, C, a, scale = values = [rng.uniform(1, 2, count if own else None) for own in varied]
+        expected = scale * (3 ** ((T - 6) / 10) * (y - x) / C + np.sqrt(C) * a), scale * (a * C - np.exp(T * x / 9))
+        rates = Workspace(code, values, count, 0.5, single).rates(np.column_stack([x, y]))
+        rates[:, 0] -= 0.5 * (x.mean() - x)
+        np.testing.assert_allclose(rates.T, expected, rtol=0, atol=4e-6 if single else 1e-14)
+
+
+def test_an_undefined_shared_part_reaches_every_oscillator():
+    code = amhf.Model({"x": "sqrt(a) - x"}, {"a": 1})._code
+    assert np.isnan(Workspace(code, [-1.0, 1.0], 5000, 0.0, False).rates(np.zeros((5000, 1)))).all()
