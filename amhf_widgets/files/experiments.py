@@ -4,8 +4,7 @@ import json
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +21,32 @@ from ..waveforms.measured import MeasuredCurve
 
 FORMAT = "amhf-experiment"
 VERSION = 1
+
+# The schema of version 1. It is written out, so that a change to a class cannot change the format. To store
+# anything new, raise VERSION, and let `decode` fill in what an older file lacks.
+SETTINGS = (
+    "amplitude", "band", "cap", "carrier", "carrier_ratio", "coupling", "curve", "drawing", "free_periods",
+    "hold_frequency", "invert_optimal", "invert_rival", "margin", "method", "model", "oscillators", "periods",
+    "power", "rival", "seed", "spacing", "spread",
+)  # fmt: skip
+# `variables` keeps the order of the equations, which matters, although tools that tidy JSON sort keys.
+MODEL_KEYS = (
+    "variables", "equations", "parameters", "initial", "stimulated", "definitions", "name", "source", "time_unit",
+    "units", "ranges", "detuning", "presets", "ignore_case", "lines",
+)  # fmt: skip
+MEASURED_CURVE_KEYS = ("phases", "values", "name", "period", "smoothing", "warnings")
+_POLYNOMIAL_KEYS = ("knots", "coefficients")
+"""Any other curve has these, and a carrier has a `name` too."""
+_NAMED_CARRIERS = ("cosine", "square", "triangle", "biphasic")
+"""These are stored by their name alone."""
+
 _LARGEST_FILE = 50_000_000
-_MODEL_FIELDS = [item.name for item in fields(Model) if item.init]
-_MEASURED_FIELDS = ("phases", "values", "name", "period", "smoothing")
 _NUMBER_LIST = re.compile(r"\[\n[-+.,\deE\s]*\]")
 
 
 def encode(settings: Mapping[str, Any]) -> bytes:
     """The content of a file. Floats keep every digit, so loading gives the same numbers."""
-    document = {"format": FORMAT, "version": VERSION, "settings": settings}
+    document = {"format": FORMAT, "version": VERSION, "settings": {name: settings[name] for name in SETTINGS}}
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False, default=_plain)
     # A list of numbers reads better on one line. A string cannot match, since it holds no raw newline.
     text = _NUMBER_LIST.sub(lambda found: "[" + " ".join(found[0][1:-1].split()) + "]", text)
@@ -47,7 +63,7 @@ def read(path: str | os.PathLike[str]) -> bytes:
 
 
 def decode(content: bytes, filename: str) -> dict[str, Any]:
-    """The settings in a file, with the model, curve and carrier rebuilt. The caller checks the rest."""
+    """The settings in a file, with the model, curve and carrier rebuilt. The caller checks the other values."""
     if len(content) > _LARGEST_FILE:
         raise AmhfError(f"{filename} is larger than {_LARGEST_FILE:,} bytes, so it is no saved experiment.")
     try:
@@ -64,7 +80,7 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
             "Upgrade amhf-widgets to open it."
         )
     try:
-        settings = dict(_object("settings", document.get("settings"), ("model", "curve", "carrier"), exact=False))
+        settings = dict(_object("settings", document.get("settings"), SETTINGS, exact=False))
         return settings | {
             "model": _model(settings["model"]),
             "curve": None if settings["curve"] is None else _curve(settings["curve"]),
@@ -93,11 +109,10 @@ def _version(document: dict[str, Any], filename: str) -> int:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Model):
-        # The order of the variables matters, and tools that tidy JSON sort keys.
-        return {"variables": value.variables} | {name: getattr(value, name) for name in _MODEL_FIELDS}
+        return {name: getattr(value, name) for name in MODEL_KEYS}
     if isinstance(value, MeasuredCurve):
-        return {name: getattr(value, name) for name in (*_MEASURED_FIELDS, "warnings")}
-    if isinstance(value, Carrier) and value.name in Carrier._STANDARD and value == getattr(Carrier, value.name)():
+        return {name: getattr(value, name) for name in MEASURED_CURVE_KEYS}
+    if isinstance(value, Carrier) and value.name in _NAMED_CARRIERS and value == getattr(Carrier, value.name)():
         return value.name
     if isinstance(value, Carrier | PeriodicCurve):
         name = {"name": value.name} if isinstance(value, Carrier) else {}
@@ -112,7 +127,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _object(name: str, value: Any, keys: Any, exact: bool = True) -> dict[str, Any]:
+def _object(name: str, value: Any, keys: Collection[str], exact: bool = True) -> dict[str, Any]:
     if missing := [key for key in keys if key not in check.instance(name, value, dict)]:
         raise AmhfError(f"{name} lacks {', '.join(missing)}.")
     if exact and (unknown := value.keys() - keys):
@@ -121,26 +136,32 @@ def _object(name: str, value: Any, keys: Any, exact: bool = True) -> dict[str, A
 
 
 def _model(value: Any) -> Model:
-    stored = dict(_object("model", value, ["variables", *_MODEL_FIELDS]))
+    stored = dict(_object("model", value, MODEL_KEYS))
     order = [str(name) for name in check.instance("variables", stored.pop("variables"), list)]
     equations = _object("equations", stored["equations"], order)
+    # `Model` would take "false" for True, and null for the first variable.
+    check.instance("ignore_case", stored["ignore_case"], bool)
+    check.instance("stimulated", stored["stimulated"], str)
     stored["equations"] = {name: equations[name] for name in order}
     return Model(**stored)
 
 
 def _curve(value: Any) -> PeriodicCurve:
     if "knots" in check.instance("curve", value, dict):
-        return PeriodicCurve(_polynomial("curve", _object("curve", value, ("knots", "coefficients"))))
-    stored = _object("curve", value, (*_MEASURED_FIELDS, "warnings"))
-    curve = MeasuredCurve(**{name: stored[name] for name in _MEASURED_FIELDS})
-    notes = [str(text) for text in check.instance("warnings", stored["warnings"], list)]
+        return PeriodicCurve(_polynomial("curve", _object("curve", value, _POLYNOMIAL_KEYS)))
+    stored = dict(_object("curve", value, MEASURED_CURVE_KEYS))
+    notes = [
+        check.instance("Each of the warnings", text, str)
+        for text in check.instance("warnings", stored.pop("warnings"), list)
+    ]
+    curve = MeasuredCurve(**stored)
     return curve._with_warnings([text for text in notes if text not in curve.warnings])
 
 
 def _carrier(value: Any) -> Carrier:
     if isinstance(value, str):
-        return getattr(Carrier, check.choice("carrier", value, Carrier._STANDARD))()
-    stored = _object("carrier", value, ("name", "knots", "coefficients"))
+        return getattr(Carrier, check.choice("carrier", value, _NAMED_CARRIERS))()
+    stored = _object("carrier", value, ("name", *_POLYNOMIAL_KEYS))
     return Carrier(_polynomial("carrier", stored), stored["name"])
 
 

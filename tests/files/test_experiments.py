@@ -1,3 +1,5 @@
+import functools
+import inspect
 import json
 import os
 import re
@@ -8,8 +10,10 @@ import pytest
 from handling import small
 
 import amhf_widgets as amhf
+from amhf_widgets.files import experiments
 
 DATA = Path(__file__).parents[1] / "data"
+FILES = ["experiment_v1.json", "experiment_v1_measured.json"]
 
 
 def test_version_1_files_open_for_good():
@@ -24,6 +28,26 @@ def test_version_1_files_open_for_good():
     measured = amhf.Experiment.load(DATA / "experiment_v1_measured.json")
     assert (measured.curve.name, measured.curve.period, measured.carrier) == ("a sine", 25, amhf.Carrier.square())
     assert amhf.EnvelopeWidget(measured).result.gain == pytest.approx(2 / np.pi * np.sin(0.21 * np.pi), rel=1e-3)
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_version_1_is_still_written_as_it_was(file, tmp_path):
+    saved = amhf.Experiment.load(DATA / file).save(tmp_path / file)
+    assert json.loads(saved.read_bytes()) == json.loads((DATA / file).read_bytes())
+
+
+def test_the_schema_holds_every_setting_and_argument():
+    """A new one would be lost on saving. It needs a new version of the format, as docs/contributing.md says."""
+    assert set(experiments.SETTINGS) == set(amhf.Experiment().values())
+    assert set(experiments.MODEL_KEYS) == {"variables", *inspect.signature(amhf.Model).parameters}
+    assert set(experiments.MEASURED_CURVE_KEYS) == {"warnings", *inspect.signature(amhf.MeasuredCurve).parameters}
+
+
+@pytest.mark.parametrize("name", ["cosine", "square", "triangle", "biphasic"])
+def test_a_standard_carrier_is_stored_by_name(name, tmp_path):
+    path = amhf.Experiment(carrier=getattr(amhf.Carrier, name)()).save(tmp_path / "saved.json")
+    assert json.loads(path.read_bytes())["settings"]["carrier"] == name
+    assert amhf.Experiment.load(path).carrier == getattr(amhf.Carrier, name)()
 
 
 @pytest.mark.parametrize("name", amhf.models.GALLERY)
@@ -85,7 +109,7 @@ def test_a_damaged_or_newer_file_is_named(old, new, message, tmp_path):
         amhf.Experiment.load(tmp_path / "saved.json")
 
 
-@pytest.mark.parametrize("file", ["experiment_v1.json", "experiment_v1_measured.json"])
+@pytest.mark.parametrize("file", FILES)
 def test_whole_numbers_may_be_written_with_a_point(file, tmp_path):
     (path := tmp_path / file).write_text(json.dumps(json.loads((DATA / file).read_bytes(), parse_int=float)))
     assert '"version": 1.0' in path.read_text()
@@ -106,33 +130,58 @@ def test_a_bad_version_is_quoted_and_the_repair_works(version, tmp_path):
     assert amhf.Experiment.load(path).seed == 11
 
 
+def places(node, path=()):
+    for key, value in node.items():
+        yield *path, key
+        if isinstance(value, dict):
+            yield from places(value, (*path, key))
+
+
 @pytest.mark.filterwarnings("ignore::amhf_widgets.AmhfWarning")
-@pytest.mark.parametrize("file", ["experiment_v1.json", "experiment_v1_measured.json"])
-def test_any_wrong_entry_is_loaded_or_refused_cleanly(file, tmp_path):
-    content, refused = (DATA / file).read_bytes(), 0
-
-    def places(node, path=()):
-        for key, value in node.items():
-            yield *path, key
-            if isinstance(value, dict):
-                yield from places(value, (*path, key))
-
+@pytest.mark.parametrize("file", FILES)
+@pytest.mark.parametrize(
+    ("junk", "valid_at"),
+    [
+        (None, r"band|cap|curve|drawing|rival|period|smoothing|initial|definitions|units|ranges|presets|mild|lines"),
+        ("x", r"name|source|stimulated|(equations|definitions|units)/.+"),
+        (-1, r"coupling|(equations|definitions|parameters|initial|mild)/.+"),
+        ([], r"warnings"),
+        ([[1]], r"nowhere"),
+        ({"a": {}}, r"presets"),
+    ],
+    ids=str,
+)
+def test_a_wrong_entry_is_refused_wherever_it_stands(file, junk, valid_at, tmp_path):
+    content, path = (DATA / file).read_bytes(), tmp_path / "saved.json"
     for *parents, key in places(json.loads(content)):
-        for junk in (None, "x", -1, [], [[1]], {"a": {}}):
-            node = document = json.loads(content)
-            for parent in parents:
-                node = node[parent]
-            node[key] = junk
-            (tmp_path / "saved.json").write_text(json.dumps(document))
-            try:
-                amhf.Experiment.load(tmp_path / "saved.json")
-            except amhf.AmhfError:
-                refused += 1
-    assert refused > 200
-    for broken in (content[: len(content) // 2], b"", b"\xff\xfe\x00", b"[" * 100_000):
-        (tmp_path / "saved.json").write_bytes(broken)
-        with pytest.raises(amhf.AmhfError, match="damaged"):
-            amhf.Experiment.load(tmp_path / "saved.json")
+        if re.search(rf"/({valid_at})$", "/".join([*parents, key])):
+            continue
+        document = json.loads(content)
+        functools.reduce(dict.get, parents, document)[key] = junk
+        path.write_text(json.dumps(document))
+        with pytest.raises(amhf.AmhfError, match=r"^saved\.json is (damaged|not a saved experiment)") as refusal:
+            amhf.Experiment.load(path)
+        # A fault in these shows in the entry that depends on them, or in the one that holds them.
+        assert key in ("format", "variables", "parameters", "coefficients") or key in str(refusal.value)
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_every_key_of_the_schema_is_required(file, tmp_path):
+    content, path = (DATA / file).read_bytes(), tmp_path / "saved.json"
+    for *parents, key in places(json.loads(content)):
+        if parents and parents[-1] in ("settings", "model", "curve", "carrier"):
+            document = json.loads(content)
+            del functools.reduce(dict.get, parents, document)[key]
+            path.write_text(json.dumps(document))
+            with pytest.raises(amhf.AmhfError, match=rf"lacks {key}\."):
+                amhf.Experiment.load(path)
+
+
+@pytest.mark.parametrize("content", [b'{"format": "amhf-', b"", b"\xff\xfe\x00", b"[" * 100_000], ids=range(4))
+def test_what_is_not_json_is_refused(content, tmp_path):
+    (tmp_path / "saved.json").write_bytes(content)
+    with pytest.raises(amhf.AmhfError, match=r"damaged.* It is not (valid JSON|UTF-8)"):
+        amhf.Experiment.load(tmp_path / "saved.json")
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
