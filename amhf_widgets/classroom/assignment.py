@@ -2,12 +2,14 @@
 
 import contextlib
 import sys
-import warnings
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from .._support import checks as check
+from .._support.progress import collecting_warnings
 from ..models.model import Model
 from . import identity, notes
 from .marking import Mistake, Unanswered, require_answer
@@ -81,7 +83,7 @@ class Assignment:
         mark = getattr(self._sheet, check.choice("question", question, self._sheet.questions))
         require_answer(answer)
         # nbgrader gives no points to a cell that writes to stderr, even if that is a harmless warning.
-        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(sys.stdout):
+        with collecting_warnings(), np.errstate(all="ignore"), contextlib.redirect_stderr(sys.stdout):
             return mark(answer, thorough)
 
     def _summary(self) -> notes.Note:

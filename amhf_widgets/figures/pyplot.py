@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from .results import plot_of
 from .series import Rule, Series
 
 _COLORS = (theme.OPTIMAL, theme.RIVAL, theme.RESPONSE, theme.STATE, theme.CHOSEN, theme.OPTIMAL_ALTERNATE)
-_OURS = "amhf"
-"""The `label` of an axis title that a result wrote, and that the next result may add to."""
+_artists: WeakSet[Any] = WeakSet()
+"""The artists that results drew. Their labels are in the notation of `static.marked_up`, unlike the user's."""
+_titles: WeakKeyDictionary[Any, list[str]] = WeakKeyDictionary()
+"""The labels that results have listed in each axis title."""
 
 
 def draw(result: Any, ax: Any) -> Any:
@@ -36,9 +39,9 @@ def draw(result: Any, ax: Any) -> Any:
         _add(ax, replace(series, color=color) if series.color == main.color else series, order)
     _label(ax.xaxis, plot.x)
     _label(ax.yaxis, plot.y)
-    if len(ax.get_legend_handles_labels()[1]) > 1:
-        for text in ax.legend(loc="best", fontsize="small").get_texts():
-            if "z_eff" in text.get_text() or r"\$" in text.get_text():
+    if len(artists := ax.get_legend_handles_labels()[0]) > 1:
+        for artist, text in zip(artists, ax.legend(loc="best", fontsize="small").get_texts(), strict=False):
+            if artist in _artists:
                 text.set(**static.MARKED_UP)
     return ax
 
@@ -57,15 +60,16 @@ def _add(ax: Any, series: Series, order: int) -> None:
                 line(place, **style)
     elif artist := static.draw(ax, series, order, thin=False):
         artist.set_label(static.marked_up(series.label))
+        _artists.add(artist)
 
 
 def _label(axis: Any, wanted: Axis) -> None:
     """A title that the user gave is kept, and those of different results are listed together."""
     title, words = axis.label, static.marked_up(wanted.label)
-    if not title.get_text():
-        title.set(text=words, label=_OURS + words, **static.MARKED_UP)
-    elif title.get_label() == _OURS + title.get_text() and words not in title.get_text().split("; "):
-        words = f"{title.get_text()}; {words}"
-        title.set(text=words, label=_OURS + words)
-    if wanted.names and "; " not in title.get_text():
+    listed = _titles.get(title, []) if title.get_text() else []
+    is_ours = title.get_text() == "; ".join(listed)  # the user may have changed it since
+    if is_ours and words not in listed:
+        listed = _titles[title] = [*listed, words]
+        title.set(text="; ".join(listed), **static.MARKED_UP)
+    if wanted.names and not (is_ours and len(listed) > 1):
         axis.set_ticks(list(wanted.names), list(wanted.names.values()))

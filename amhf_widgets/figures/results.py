@@ -136,7 +136,7 @@ def _tongue_map(tongue: TongueMap) -> tuple[str, Plot]:
     (x, columns), (y, rows) = (np.unique(a, return_index=True) for a in (tongue.mismatches, tongue.amplitudes))
     ratio, across, up = tongue.ratio[np.ix_(rows, columns)], _cell_edges(x), _cell_edges(y)
     reach = float(np.abs(np.nan_to_num(ratio - 1)).max()) or 1e-3
-    series: list[Series] = [Map(across, up, label="frequency ratio", values=ratio, limits=(1 - reach, 1 + reach))]
+    series: list[Series] = [Map(across, up, quantity="frequency ratio", values=ratio, limits=(1 - reach, 1 + reach))]
     # A locked cell, a nearly locked one and a blank one have much the same shade.
     places, size = np.meshgrid(x, y), int(np.clip(20_000 / max(ratio.shape) ** 2, 2, 36))
     if (blank := np.isnan(ratio)).any():

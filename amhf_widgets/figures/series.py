@@ -110,6 +110,8 @@ class Map(Series):
     values: Array = field(default_factory=lambda: np.zeros((2, 2)))
     colors: Sequence[str] = theme.DIVERGING
     limits: tuple[float, float] = (0.0, 1.0)
+    quantity: str = ""
+    """What the values are, in a few words, for the colour bar and the pointer's readout."""
 
     def arrays(self) -> tuple[Array, Array]:
         return np.asarray(self.x, dtype=float), np.asarray(self.y, dtype=float)

@@ -151,7 +151,7 @@ def draw(axes: Any, series: Series, order: int, thin: bool = True) -> Any:
         mesh = axes.pcolormesh(x, y, series.values, cmap=shades, vmin=low, vmax=high, rasterized=True)
         # The default format writes TeX if the user's settings say so.
         numbers = FuncFormatter(lambda at, _: f"{at if abs(at) > 1e-9 * (high - low) else 0:.12g}".replace("-", "−"))
-        axes.figure.colorbar(mesh, label=series.label.partition(",")[0], pad=0.02, format=numbers)
+        axes.figure.colorbar(mesh, label=series.quantity, pad=0.02, format=numbers)
         return None
     if isinstance(series, Text):
         across, up = (round(2 * share) for share in series.anchor)

@@ -124,7 +124,14 @@ class ArnoldTongueWidget(ExperimentWidget):
             Axis(name, (1.5 * cells[0] - 0.5 * cells[1], 1.5 * cells[-1] - 0.5 * cells[-2]))
             for name, cells in ((mismatch, grid.mismatches), ("amplitude I₀", grid.amplitudes))
         )
-        shades = Map(grid.mismatches, grid.amplitudes, label=label, values=grid.ratio, limits=(1 - reach, 1 + reach))
+        shades = Map(
+            grid.mismatches,
+            grid.amplitudes,
+            label=label,
+            quantity="frequency ratio",
+            values=grid.ratio,
+            limits=(1 - reach, 1 + reach),
+        )
         self._map.show(f"Frequency ratio, {settings.method} simulation", x, y, shades, theory)
 
     def notes(self, result: list[Tongue], settings: Settings) -> Iterable[str]:

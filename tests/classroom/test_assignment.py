@@ -80,13 +80,16 @@ def test_grading_tries_inputs_that_the_check_does_not(solved, capsys):
 
 def test_a_noisy_function_that_works_in_place_passes_with_nothing_on_stderr(capsys):
     def twin(psi):
+        assert warnings.filters == filters  # other threads share them
         print("working", file=sys.stderr)
-        warnings.warn("harmless", RuntimeWarning, stacklevel=1)
+        np.log(0 * psi)
+        assert amhf.Stimulus(amhf.Envelope.from_pulses([(0, 0.1)]), 1, 1, 10).warnings
         psi[:] = np.sqrt(1 - psi**2)
         return psi
 
-    Assignment("optimum").grade("twin", twin)
-    assert capsys.readouterr().err == ""
+    me, filters = Assignment("optimum"), list(warnings.filters)
+    me.grade("twin", twin)
+    assert capsys.readouterr() == ("working\n" * 2, "")
 
 
 def test_a_students_text_stays_text(monkeypatch):

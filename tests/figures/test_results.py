@@ -139,6 +139,7 @@ def test_a_power_curve_and_a_map_in_any_order(neuron):
     gains = [amhf.optimal_envelope(z, power).gain for power in powers]
     assert drawn(amhf.power_curve(z, powers)) == pytest.approx(np.array([powers, gains]))
     ax = tongue([[1.2, 0.8, 1], [1.1, 0.9, np.nan]]).plot(axes())
+    assert ax.figure.axes[1].get_ylabel() == "frequency ratio"
     assert ax.collections[0].get_array().tolist() == [[0.9, None, 1.1], [0.8, 1, 1.2]]
     assert [line.get_xydata().tolist() for line in ax.lines] == [[[0, 1]], [[0, 2]]]
 
@@ -156,6 +157,22 @@ def test_results_on_one_axes_are_told_apart_and_the_users_labels_stay():
     ax.set_ylim(100, 200)
     assert 140 in ax.get_yticks()
     assert PULSE.plot(Carrier.cosine().plot(axes())).get_ylabel() == "φ; ψ"
+
+
+def test_a_label_that_the_user_changed_is_not_added_to():
+    ax = Carrier.cosine().plot(axes())
+    ax.set_ylabel("mine")
+    assert PULSE.plot(ax).get_ylabel() == "mine"
+    ax.clear()
+    assert PULSE.plot(PULSE.plot(ax)).get_ylabel() == "ψ"
+
+
+def test_our_legend_entries_are_marked_up_whatever_the_settings_and_the_users_are_left_alone():
+    with matplotlib.rc_context({"text.parse_math": False}):
+        ax = axes()
+        ax.plot([0, 1], label="my z_eff")
+        Carrier(Carrier.square()._pieces, "z_eff").plot(ax)
+    assert [text.get_parse_math() for text in ax.get_legend().get_texts()] == [False, True]
 
 
 def test_with_no_axes_there_is_one_new_figure_and_with_bad_ones_none(neuron):

@@ -8,6 +8,7 @@ import matplotlib
 import matplotlib.style
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from amhf_widgets.figures import static
 from amhf_widgets.figures.axes import Axis
@@ -20,7 +21,7 @@ BAD_MATH = r"$\nonsense{$ 5% & a_b"
 @pytest.fixture(scope="module")
 def panels():
     x = np.arange(3.0)
-    shades = Map(x, x, label=f"map {BAD_MATH}", values=1 + 1e-6 * np.eye(3), limits=(1 - 1e-6, 1 + 1e-6))
+    shades = Map(x, x, quantity=f"map {BAD_MATH}", values=1 + 1e-6 * np.eye(3), limits=(1 - 1e-6, 1 + 1e-6))
     return [Plot(BAD_MATH, Axis(BAD_MATH), Axis(f"ψ z_eff {BAD_MATH}"), [shades, Line(x, x, label=BAD_MATH)])]
 
 
@@ -52,6 +53,12 @@ def test_other_names_have_no_subscript(name):
     assert [letters for parts in printed(name) for letters, _ in parts] == [name] * 5
 
 
+def test_a_colour_bar_is_titled_with_the_whole_quantity():
+    axes = Figure().subplots()
+    static.draw(axes, Map([0, 1], [0, 1], label="for the legend", quantity="ratio, simulated"), 0)
+    assert axes.figure.axes[1].get_ylabel() == "ratio, simulated"
+
+
 @pytest.mark.parametrize("kind", ["png", "svg", "pdf"])
 def test_a_picture_changes_no_global_setting(panels, kind, monkeypatch):
     static.picture(panels, kind, 50)  # Matplotlib sets itself up on import
@@ -81,8 +88,6 @@ def test_a_picture_is_black_on_white_in_a_dark_style(panels):
 
 
 def test_our_pdf_has_truetype_fonts_and_the_users_own_keeps_its_kind(panels, tmp_path):
-    from matplotlib.figure import Figure
-
     ours = static.picture(panels, "pdf", 50)
     assert b"/CIDFontType2" in ours
     assert b"/Type3" not in ours

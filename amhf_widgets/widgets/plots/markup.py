@@ -47,7 +47,7 @@ def heading(plot: Plot, facts: dict[str, object], hint: str, zoomed: bool) -> st
     }
     draggable = (series.arrays() for series in plot.series if isinstance(series, Points) and series.on_drag)
     facts["handles"] = [at for xs, ys in draggable for at in zip(xs, ys, strict=True) if math.isfinite(sum(at))]
-    facts["map"] = next((series.label.partition(",")[0] for series in plot.series if isinstance(series, Map)), "")
+    facts["map"] = next((series.quantity for series in plot.series if isinstance(series, Map)), "")
     words = [_placed(text, x.limits, y.limits) for text in plot.series if isinstance(text, Text)]
     if has_subscript(x.label):
         words.append(f'<span class="amhf-x-label">{rich(x.label)}</span>')
