@@ -3,13 +3,12 @@
 import hashlib
 import math
 import threading
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .._expressions.tree import Node
-from .._integrators.layout import Layout
 from .._support.checks import Array
 from ..errors import ModelError
 from . import cache
@@ -17,6 +16,8 @@ from .jit import call, kernel
 
 if TYPE_CHECKING:
     from .._expressions.symbolic import System
+
+Pointwise = Literal["field", "jacobian", "curvature", "branches", "constants"]
 
 _lock = threading.RLock()
 # Never emptied: an integrator on another thread may hold the address of any of these functions.
@@ -30,39 +31,37 @@ def _run(function: int, count: int, states: Array, parameters: Array, out: Array
 
 
 class CompiledModel:
-    """The functions `field`, `jacobian`, `curvature` and `switches` of one set of equations, and its `passes`.
-
-    Parameter values are arguments of these functions, so changing one compiles nothing.
-    """
+    """The machine code of one set of equations. Parameter values are arguments, so changing one compiles nothing."""
 
     def __init__(self, rates: Sequence[Node], parameter_count: int, stimulated: int) -> None:
         self._rates, self._parameter_count, self.stimulated = rates, parameter_count, stimulated
+        self.size, self.terms = len(rates), sum(rate.size for rate in rates)
         self._digest = hashlib.sha256(repr((rates, parameter_count)).encode()).hexdigest()
         self._system: System | None = None
-        self._pointwise: dict[str, tuple[int, int]] = {}
-
-    @property
-    def size(self) -> int:
-        """The number of variables."""
-        return len(self._rates)
+        self._pointwise: dict[Pointwise, tuple[int, int]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledModel, (self._rates, self._parameter_count, self.stimulated)
 
-    def address(self, function: str, layout: Layout | None = None) -> int:
-        """Where the named function lies in memory. The passes over a population take a `layout`."""
-        key = self._digest, function, layout, self.stimulated if layout or function == "curvature" else None
+    def build(self, name: Hashable, generate: Callable[["System"], str]) -> int:
+        """The address of a function. Unless it is cached under `name`, `generate` writes its LLVM source."""
+        key = self._digest, name
         if key not in _loaded:
             with _lock:
                 if key not in _loaded:
                     if (code := cache.read(repr(key))) is None:
-                        code = _compile(self._source(function, layout))
+                        code = _compile(self._source(generate))
                         cache.write(repr(key), code)
                     _loaded[key] = _load(code)
         return _loaded[key][0]
 
-    def evaluate(self, function: str, states: Array, parameters: Array) -> Array:
-        """A pointwise function at states of shape (..., variables)."""
+    def address(self, function: Pointwise) -> int:
+        """Where a function of single states lies in memory."""
+        name = function, self.stimulated if function == "curvature" else None
+        return self.build(name, lambda system: _pointwise_source(system, function, self.stimulated))
+
+    def evaluate(self, function: Pointwise, states: Array, parameters: Array) -> Array:
+        """The function at states of shape (..., variables), with its outputs along the last axis."""
         states, parameters = np.ascontiguousarray(states, dtype=float), parameters.flatten()
         if function not in self._pointwise:
             address = self.address(function)
@@ -71,32 +70,34 @@ class CompiledModel:
         out = np.empty((*states.shape[:-1], width))
         flat = states.ravel() if states.flags.writeable else states.flatten()  # so that one signature serves
         _run(address, math.prod(states.shape[:-1]), flat, parameters, out.ravel())
-        return out.reshape(*states.shape, states.shape[-1]) if function == "jacobian" else out
+        return out
 
     def constants(self, parameters: Array) -> Array:
-        """What `stage` takes in place of the parameters, for each row of values of them."""
+        """The parts of the equations that depend only on parameters, for each row of parameter values."""
         return self.evaluate("constants", parameters, np.empty(0))
 
-    def _source(self, function: str, layout: Layout | None) -> str:
+    def _source(self, generate: Callable[["System"], str]) -> str:
         from .._expressions.symbolic import System
-        from .._integrators import passes
-        from . import codegen
 
         try:
-            system = self._system = self._system or System(self._rates, self._parameter_count)
-            if layout:
-                return getattr(passes, function)(system, self.stimulated, layout)
-            if function == "constants":
-                return codegen.pointwise(system.parameters, [], [*system.hoisted[1]])
-            outputs = {
-                "field": lambda: system.field,
-                "jacobian": system.jacobian,
-                "curvature": lambda: system.curvature(self.stimulated),
-                "switches": system.switches,
-            }
-            return codegen.pointwise(system.variables, system.parameters, outputs[function]())
+            self._system = self._system or System(self._rates, self._parameter_count)
+            return generate(self._system)
         except RecursionError:
             raise ModelError("The equations are nested too deeply to differentiate. Simplify them.") from None
+
+
+def _pointwise_source(system: "System", function: Pointwise, stimulated: int) -> str:
+    from . import codegen
+
+    if function == "constants":
+        return codegen.pointwise(system.parameters, [], [*system.hoisted[1]])
+    outputs = {
+        "field": lambda: system.field,
+        "jacobian": system.jacobian,
+        "curvature": lambda: system.curvature(stimulated),
+        "branches": system.switches,
+    }
+    return codegen.pointwise(system.variables, system.parameters, outputs[function]())
 
 
 def _machine() -> Any:

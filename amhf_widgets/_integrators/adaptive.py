@@ -111,7 +111,7 @@ def adaptive(rows: Rows, p: Problem, period: Period, control: Array, end: float,
         error = measure(rows, OF_PAIR, weights)
         control[WORK] += 6 * (len(p.rule) if averaged else 1)
         proposed = step * min(5.0, max(0.2, 0.9 * (error + 1e-10) ** -0.2))
-        if not p.smooth and step < _SHORTEST * p.carrier_ratio and error < np.inf:  # across a step in f
+        if not p.smooth and step < _SHORTEST * p.cycles and error < np.inf:  # across a step in f
             error, proposed = 0.0, 2 * step
         if error <= 1:
             mean, start, position = rows.means[STATE], position, stop if parts == 1 else position + step
@@ -122,5 +122,5 @@ def adaptive(rows: Rows, p: Problem, period: Period, control: Array, end: float,
             control[STEP] = max(proposed, control[STEP]) if parts == 1 and proposed > step else proposed
         else:
             control[STEP] = proposed
-            if proposed < _SHORTEST / 10 * p.carrier_ratio:
+            if proposed < _SHORTEST / 10 * p.cycles:
                 return False

@@ -82,7 +82,7 @@ def whole_cycles(
         control[WORK] += 4 * steps
         # The next check is due after enough time or enough movement; instability shows as movement.
         moved = measure(rows, OF_CHANGE, p.range_weights)
-        control[CREDIT] -= max(_CHECKS_PER_PERIOD / p.carrier_ratio, moved / _MOVEMENT_PER_CHECK)
+        control[CREDIT] -= max(_CHECKS_PER_PERIOD / p.cycles, moved / _MOVEMENT_PER_CHECK)
         if control[CREDIT] <= 0:
             copy(rows.work[COARSE], rows.work[CHANGE])
             clear(rows, CHANGE)

@@ -1,68 +1,125 @@
-"""Steps and kinks that a cycle crosses. The adjoint method would pass over them in silence."""
+"""The one place where steps and kinks in the equations are detected.
+
+A step is a jump in f, and a kink is a jump in its slope. Functions such as `heav` and `abs` declare theirs, through
+`Dynamics.branches`. Others, such as a very steep `tanh`, show only in the numbers. The adjoint method would pass over
+either kind in silence, and an explicit integrator underrates its error there.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from .._compiler.dynamics import Dynamics
 from .._support.checks import Array
-from ..errors import ModelError
-from ..models.model import Model
-from ..reduction.no_cycle import describe
-from .orbit import Orbit
+from .._support.polynomials import roughness
+from . import radau
+from .orbit import Orbit, local_rate
 
 _SAMPLES = np.linspace(0, 1, 9)
 _JUMP = 1e-5
-WIDTH_ADVICE = (
-    "The peaks of the effective PRC depend on the width w, so use the real one if it is known. If not, take a "
-    "hundredth of the range that u covers."
-)
+"""A change by less than this share of the range is no jump."""
+_STEEPEST = 20
+"""The gallery's models have a steepness of 3 to 7."""
 
 
-def find_kink(model: Model, orbit: Orbit, scale: Array) -> str | None:
-    """Refuse a step in f. Return where ∂f/∂(stimulated variable) jumps on the cycle, if it does."""
-    if not model._evaluate("switches", orbit.end).size:
-        return None
-    sides = _either_side(model, orbit)
-    if not sides.size:
-        return None
-    if (state := _jump(model._evaluate("field", sides), model._evaluate("field", orbit.states), scale)) >= 0:
-        raise step_error(model, sides[0, state])
-    near, typical = (model._evaluate("jacobian", states)[..., model._index] for states in (sides, orbit.states))
-    state = _jump(near, typical, scale)
-    return describe(model, sides[0, state]) if state >= 0 else None
+class Jumps(NamedTuple):
+    """A state where f jumps, and one where its slope in the stimulated variable does. Each is None if there is none."""
+
+    step: Array | None = None
+    kink: Array | None = None
 
 
-def step_error(model: Model, state: Array) -> ModelError:
-    """The refusal of a cycle on which f jumps."""
-    return ModelError(
-        f"The cycle crosses a step in the equations at {describe(model, state)}, where the PRC jumps and the "
-        f"effective PRC does not exist. Smooth the step: write (1 + tanh(u/w))/2 for heav(u). {WIDTH_ADVICE}"
-    )
+def has_branches(dynamics: Dynamics, state: Array) -> bool:
+    """Whether the equations declare a step or a kink anywhere. Any state will do."""
+    return bool(dynamics.branches(state).size)
 
 
-def isolate_switches(model: Model, orbit: Orbit) -> Orbit:
-    """The same path, with each switch inside a step so short that the Jacobian's jump does no harm."""
-    for _ in range(6 if model._evaluate("switches", orbit.end).size else 0):
-        switching = np.diff(model._evaluate("switches", orbit.inside(_SAMPLES)), axis=1).any(axis=(1, 2))
-        orbit = orbit.split(np.where(switching, 8, 1))
+def declared_jumps(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Jumps:
+    """The first declared step and kink that a closed orbit crosses."""
+    if not has_branches(dynamics, orbit.end) or not (sides := _either_side(dynamics, orbit)).size:
+        return Jumps()
+
+    def first(near: Array, typical: Array) -> Array | None:
+        size = np.abs(typical).max(axis=0) + 1e-6 * scale * np.abs(typical / scale).max()
+        crossings = np.flatnonzero((np.abs(near[1] - near[0]) > _JUMP * size).any(axis=1))
+        return sides[0, crossings[0]] if len(crossings) else None
+
+    return Jumps(*(first(function(dynamics, sides), function(dynamics, orbit.states)) for function in _WATCHED))
+
+
+def unresolved(dynamics: Dynamics, states: Array, scale: Array) -> Array:
+    """For f and for its slope, how far each integration step is from resolving it. Above 1 it is not resolved.
+
+    `states` has the shape (steps, nodes, variables), at Chebyshev nodes.
+    """
+    return np.array([roughness(function(dynamics, states) / scale, 0) / _JUMP for function in _WATCHED])
+
+
+def undeclared_jumps(states: Array, excess: Array) -> Jumps:
+    """Where the `excess` that `unresolved` gave is still large, after the steps have been cut as finely as they can."""
+    return Jumps(*(states[np.argmax(row), 2] if row.max() > 3 else None for row in excess))
+
+
+def isolate_jumps(dynamics: Dynamics, orbit: Orbit) -> Orbit:
+    """The same path, with each declared jump inside an integration step so short that it does no harm."""
+    for _ in range(6 if has_branches(dynamics, orbit.end) else 0):
+        crossing = np.diff(dynamics.branches(orbit.inside(_SAMPLES)), axis=1).any(axis=(1, 2))
+        orbit = orbit.split(np.where(crossing, 8, 1))
     return orbit
 
 
-def _jump(sides: Array, typical: Array, scale: Array) -> int:
-    """The first crossing at which the values differ, or −1."""
-    size = np.abs(typical).max(axis=0) + 1e-6 * scale * np.abs(typical / scale).max()
-    jumps = np.flatnonzero((np.abs(sides[1] - sides[0]) > _JUMP * size).any(axis=1))
-    return int(jumps[0]) if len(jumps) else -1
+def chatters(dynamics: Dynamics, orbit: Orbit) -> bool:
+    """Whether the state is sliding along a step in the equations, crossing it again and again."""
+    if len(orbit.widths) < 1024:
+        return False
+    sides = dynamics.branches(orbit.inside(radau.NODES)[-512:])
+    if np.any(np.diff(sides, axis=1).any(axis=1).mean(axis=0) > 0.4):
+        return True
+    # An undeclared step shows as integration steps far shorter than any time scale of the equations.
+    return bool(0 < local_rate(dynamics, orbit.end) * orbit.widths[-512:].sum() < 1e-2)
 
 
-def _either_side(model: Model, orbit: Orbit) -> Array:
-    """States just before and just after each switch: (2, crossings, variables)."""
+def is_smooth_along(dynamics: Dynamics, path: Array, ranges: Array) -> bool:
+    """Whether f declares no jump, and no entry of its Jacobian changes wholly within a short stretch of this path."""
+    if has_branches(dynamics, path[0]):
+        return False
+    jacobians = np.nan_to_num(dynamics.jacobian(path)) * ranges / ranges[:, None]
+    sizes = np.abs(jacobians).max(axis=0)
+    changes = (np.abs(np.diff(jacobians, axis=0)) / (sizes + 1e-6 * sizes.max() + 1e-300)).max(axis=(1, 2))
+    return bool(np.max(changes / (np.abs(np.diff(path, axis=0) / ranges).max(axis=1) + 1e-9), initial=0) < _STEEPEST)
+
+
+@np.errstate(all="ignore")
+def is_smooth_across(dynamics: Dynamics, path: Array, ripple: float) -> bool:
+    """Whether f stays smooth where a ripple of this size takes the stimulated variable beyond the ends of the path."""
+    index = dynamics.stimulated
+    lines = np.repeat(path[[path[:, index].argmin(), path[:, index].argmax()]][None], 65, axis=0)
+    lines[..., index] += np.linspace(-ripple, ripple, 65)[:, None]
+    rates = dynamics.field(lines)
+    # A jump that falls between two of these points still shows in the third differences.
+    steps, slopes = (np.abs(np.diff(rates, order, axis=0)).max(axis=(0, 1)) for order in (3, 1))
+    return not np.any(steps > 0.02 * slopes + 1e-10 * np.abs(rates).max(axis=(0, 1)))
+
+
+def _slopes(dynamics: Dynamics, states: Array) -> Array:
+    """The Jacobian's column for the stimulated variable, in batches to spare memory."""
+    batches = np.array_split(states, 1 + states.size * states.shape[-1] // 2_000_000)
+    return np.concatenate([dynamics.jacobian(batch)[..., dynamics.stimulated].copy() for batch in batches])
+
+
+_WATCHED = Dynamics.field, _slopes
+
+
+def _either_side(dynamics: Dynamics, orbit: Orbit) -> Array:
+    """States just before and just after each change of branch, by bisection: (2, crossings, variables)."""
     points = orbit.inside(_SAMPLES)
     points[:, -1] = np.roll(points[:, 0], -1, axis=0)
-    values = model._evaluate("switches", points)
-    step, part, switch = np.nonzero(np.diff(values, axis=1))
+    values = dynamics.branches(points)
+    step, part, which = np.nonzero(np.diff(values, axis=1))
     before, after = points[step, part], points[step, part + 1]
     for _ in range(30):
         middle = (before + after) / 2
-        same = model._evaluate("switches", middle)[np.arange(len(step)), switch] == values[step, part, switch]
+        same = dynamics.branches(middle)[np.arange(len(step)), which] == values[step, part, which]
         before, after = np.where(same[:, None], middle, before), np.where(same[:, None], after, middle)
-    # Stepping clear of the switch itself, where a guard may hold a value of its own.
+    # These stand clear of the jump itself, where a guard may hold a value of its own.
     return np.array([2 * before - after, 2 * after - before])

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compiler.dynamics import Dynamics
 from .._support.checks import Array
 from .._support.progress import checkpoint
-from ..models.model import Model
 from . import radau
 from .adjoint import collocate_adjoint
 
@@ -95,7 +95,7 @@ class Orbit:
 
 
 def integrate(
-    model: Model,
+    dynamics: Dynamics,
     start: Array,
     bounds: Array,
     tolerance: float,
@@ -106,15 +106,15 @@ def integrate(
 ) -> Orbit:
     """Follow the model for `duration` or `capacity` steps. `bounds` scale the error, and are widened."""
     if step is None:
-        rate = local_rate(model, start)
+        rate = local_rate(dynamics, start)
         step = 0.05 / rate if 0 < rate < math.inf else 1e-3
-    functions = model._code.address("field"), model._code.address("jacobian")
+    functions = dynamics.code.address("field"), dynamics.code.address("jacobian")
     chunk = max(4, min(20_000, 20_000_000 // len(start) ** 3))  # tens of milliseconds
     parts = []
     while True:
         checkpoint()
         widths, steps, start, status, step = radau.march(
-            *functions, model._vector, start, bounds, duration, tolerance, step, min(chunk, capacity)
+            *functions, dynamics.vector, start, bounds, duration, tolerance, step, min(chunk, capacity)
         )
         parts.append((widths, steps))
         capacity, duration = capacity - len(widths), duration - float(widths.sum())
@@ -124,9 +124,9 @@ def integrate(
             return Orbit(widths, steps, start, status, step)
 
 
-def local_rate(model: Model, state: Array) -> float:
+def local_rate(dynamics: Dynamics, state: Array) -> float:
     """Roughly the fastest rate at a state. The products JᵢⱼJⱼᵢ do not depend on the variables' units."""
-    jacobian = model._evaluate("jacobian", state)
+    jacobian = dynamics.jacobian(state)
     return math.sqrt(np.abs(jacobian * jacobian.T).max())
 
 
@@ -136,26 +136,26 @@ def scale_of(orbit: Orbit) -> Array:
     return np.where(scale > 1e-200, scale, 1.0)
 
 
-def adjoint_steps(model: Model, orbit: Orbit, scale: Array) -> Array:
+def adjoint_steps(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Array:
     """Collocation for z′ = −Jᵀz, run backward over each step, in variables divided by `scale`.
 
     Entry [i, s] takes z at the end of step i to z at the fraction 1 − NODES[s] of it. So [i, -1] is the
     transpose of the matrix that carries a deviation forward over the step.
     """
-    return np.concatenate(list(_adjoint_batches(model, orbit, scale)))
+    return np.concatenate(list(_adjoint_batches(dynamics, orbit, scale)))
 
 
-def propagators(model: Model, orbit: Orbit, scale: Array) -> Array:
+def propagators(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Array:
     """The matrix that carries a deviation, divided by `scale`, over each step."""
-    return np.concatenate([batch[:, -1].transpose(0, 2, 1) for batch in _adjoint_batches(model, orbit, scale)])
+    return np.concatenate([batch[:, -1].transpose(0, 2, 1) for batch in _adjoint_batches(dynamics, orbit, scale)])
 
 
-def _adjoint_batches(model: Model, orbit: Orbit, scale: Array) -> Iterator[Array]:
+def _adjoint_batches(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Iterator[Array]:
     size, points = radau.STAGES * len(scale), orbit.inside(1 - radau.NODES)
     batch, system = max(1, _BATCH_WORK // size**3), np.empty((size, size + len(scale)))
     for first in range(0, len(points), batch):
         checkpoint()
-        jacobians = model._evaluate("jacobian", points[first : first + batch])
+        jacobians = dynamics.jacobian(points[first : first + batch])
         steps = np.empty_like(jacobians)
         collocate_adjoint(jacobians, orbit.widths[first : first + batch], scale, system, steps)
         yield steps

@@ -1,37 +1,63 @@
-"""A period of a stimulus, as the integrators go through it."""
+"""One period of a force, as the integrators go through it."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._support import polynomials
 from .._support.checks import Array
-from ..waveforms.stimulus import Stimulus
+from .._support.polynomials import TAU
+from .ripple import Ripple
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
-    """One period, cut wherever the envelope changes. Positions are in carrier cycles."""
+class Pieces:
+    """A period of angular `frequency` Ω, cut into equal cycles over each of which the force has zero mean.
 
-    ends: Array
-    ripples: Array
-    due: Array
-    """Where the mean field is sampled."""
+    In cycle k the force by itself displaces the stimulated variable by strength·levels[k]·Φ, where Φ is the integral
+    of the `ripple`. The paper's stimulus has a cycle for each one of its carrier, and a force with no carrier has a
+    single cycle. A position within the period is counted in cycles.
+    """
 
-    @staticmethod
-    def of(stimulus: Stimulus, samples: int = 1, on: bool = True) -> "Schedule":
-        """A whole period, with evenly spaced samples."""
-        return Schedule.at(stimulus, np.arange(1, samples + 1) * stimulus.carrier_ratio / samples, on)
+    frequency: float
+    strength: float
+    levels: Array
+    ripple: Ripple
 
-    @staticmethod
-    def at(stimulus: Stimulus, due: Array, on: bool = True) -> "Schedule":
-        """From the start of a period to the last of the positions `due`."""
-        ripples = stimulus.strength * stimulus._levels * on
-        changes = (ripples[1:] != ripples[:-1]).nonzero()[0] + 1
-        ends = np.concatenate([changes[changes < due[-1]], due[-1:]])
-        return Schedule(ends, ripples[np.ceil(ends).astype(int) - 1], due)
+    @property
+    def period(self) -> float:
+        """The time 2π/Ω."""
+        return TAU / self.frequency
 
-    def sampled_ripple(self, stimulus: Stimulus) -> Array:
-        """AψΦ at each sample: what turns the shifted variable back into the original one."""
-        ripples = self.ripples[np.searchsorted(self.ends, self.due)]
-        return ripples * stimulus.carrier.antiderivative(polynomials.TAU * (self.due % 1))
+    @property
+    def cycles(self) -> int:
+        """The number of cycles in a period."""
+        return len(self.levels)
+
+    def evenly(self, count: int) -> Array:
+        """Evenly spaced positions, the last of them at the end of the period."""
+        return np.arange(1, count + 1) * self.cycles / count
+
+    def delayed(self, cycles: int) -> "Pieces":
+        """The same force, this many cycles later."""
+        return replace(self, levels=np.roll(self.levels, cycles))
+
+    def segments(self, until: float, on: bool) -> tuple[Array, Array]:
+        """The end of each stretch of equal cycles up to the position `until`, and the height of the ripple in it."""
+        if not on or not self.strength:
+            return np.array([until]), np.zeros(1)
+        ends = np.append(self._changes[self._changes < until], until)
+        return ends, self._heights(ends)
+
+    def displacement(self, positions: Array) -> Array:
+        """How far the force by itself has displaced the stimulated variable. Between cycles this is zero."""
+        return self._heights(positions) * polynomials.evaluate(self.ripple.integral, TAU * (positions % 1))
+
+    def _heights(self, positions: Array) -> Array:
+        return self.strength * self.levels[np.ceil(positions).astype(int) - 1]
+
+    @functools.cached_property
+    def _changes(self) -> Array:
+        heights = self.strength * self.levels
+        return (heights[1:] != heights[:-1]).nonzero()[0] + 1.0

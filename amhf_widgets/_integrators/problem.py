@@ -39,7 +39,7 @@ class Problem(NamedTuple):
     """All else that stays fixed during a run."""
 
     cycle_time: float
-    carrier_ratio: int
+    cycles: int
     longest_step: float
     antiderivative: Curve
     corners: Array

@@ -1,63 +1,69 @@
-"""Quadrature over the carrier: a few values of Φ that stand for the whole cycle."""
+"""One cycle of a force of zero mean, and the ripple Φ that it puts on the stimulated variable."""
 
 import functools
-import itertools
 
 import numpy as np
+from scipy.interpolate import PPoly
 from scipy.linalg import eigh_tridiagonal
 
 from .._support import polynomials
 from .._support.checks import Array
-from ..models.model import Model
-from ..simulation.scales import Scales
-from ..waveforms.carrier import Carrier
-from ..waveforms.stimulus import Stimulus
-from .problem import MEAN, NODE
-
-_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
-ROUGH_MEAN = (
-    "The equations change too abruptly within the carrier's ripple for their average over it to keep the tolerance. "
-    "Use method='direct'."
-)
+from .._support.polynomials import TAU
 
 
-@np.errstate(invalid="ignore", over="ignore")
-def fewest_nodes(
-    model: Model, stimulus: Stimulus, scales: Scales, tolerance: float, checked: bool
-) -> tuple[Array, bool]:
-    """The shortest rule whose mean of f stands for the mean over the carrier, and whether one was found.
+class Ripple:
+    """The `force` φ on [0, 2π], and its `integral` Φ from 0. For a carrier this is the Φ of Eq. (3)."""
 
-    A rule that will be `checked` as it is used is compared only with the next longer one, and not with the longest.
-    """
-    reach = stimulus.strength * stimulus._levels.max()
+    def __init__(self, force: PPoly) -> None:
+        self.force, self.integral = force, polynomials.periodic(force.antiderivative().c, force.x)
+        self._identity = force.x.tobytes(), force.c.tobytes()
 
-    def mean_field(count: int) -> Array:
-        rule = gauss_rule(stimulus.carrier, count)
-        shifted = np.repeat(scales.typical[None], count, axis=0)
-        shifted[..., model._index] += reach * rule[:, NODE, None]
-        rates = model._evaluate("field", shifted).reshape(count, -1)
-        return (rule[:, MEAN] @ rates).reshape(scales.typical.shape)
+    @functools.cached_property
+    def corners(self) -> Array:
+        """0, 2π and the phases between where φ or its slope jumps. Integration steps end there."""
+        smooth = np.ones(len(self.force.x) - 2, dtype=bool)
+        for curve in (self.force, self.force.derivative()):
+            smooth &= np.abs(polynomials.ends(curve)[:-1] - curve.c[-1, 1:]) < 1e-8
+        return np.concatenate([[0], self.force.x[1:-1][~smooth], [TAU]])
 
-    allowed = scales.sensitive * (tolerance / stimulus.period)
-    longest, mean = None if checked else mean_field(_COUNTS[-1]), mean_field(_COUNTS[0])
-    for count, longer in itertools.pairwise(_COUNTS):
-        following = mean_field(longer)
-        if not (np.abs(mean - (following if longest is None else longest)) > allowed).any():  # NaN does not count
-            return gauss_rule(stimulus.carrier, count), True
-        mean = following
-    return gauss_rule(stimulus.carrier, _COUNTS[-1]), False
+    @functools.cached_property
+    def mean_square(self) -> float:
+        """The mean of Φ², exactly."""
+        return polynomials.mean_square(self.integral)
+
+    @functools.cached_property
+    def peak(self) -> float:
+        """Roughly the largest magnitude of Φ."""
+        return float(np.abs(self._samples[1]).max())
+
+    def moment(self, power: int) -> float:
+        """The mean of a power of Φ."""
+        weights, values = self._samples
+        return float(weights @ values**power)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ripple) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @functools.cached_property
+    def _samples(self) -> tuple[Array, Array]:
+        phases, weights = polynomials.quadrature(self.integral.x, 6)
+        return weights, self.integral(phases)
 
 
 @functools.lru_cache(maxsize=64)
-def gauss_rule(carrier: Carrier, count: int) -> Array:
-    """Gauss quadrature for the distribution of Φ's values, by the Lanczos recurrence.
+def gauss_rule(ripple: Ripple, count: int) -> Array:
+    """A few values of Φ that stand for the whole cycle: Gauss quadrature for the distribution of its values.
 
     The rows are (Φ, its weight in the mean of f, its weight in the kick). The kick is ∫(s − ½)f ds over a cycle,
-    s from 0 to 1: the ripple that f itself puts on the state, at the moment when a cycle starts.
+    with s from 0 to 1. It is the ripple that f itself puts on the state, at the moment when a cycle starts. The
+    method is that of Golub and Welsch (Math. Comp. 23, 1969), with the Lanczos recurrence.
     """
-    phases, weights = polynomials.quadrature(carrier._integral.x, 70)
-    values, vector, previous = carrier._integral(phases), np.sqrt(weights), np.zeros(len(weights))
-    sawtooth = np.sqrt(weights) * (phases / polynomials.TAU - 0.5)
+    phases, weights = polynomials.quadrature(ripple.integral.x, 70)
+    values, vector, previous = ripple.integral(phases), np.sqrt(weights), np.zeros(len(weights))
+    sawtooth = np.sqrt(weights) * (phases / TAU - 0.5)
     diagonal, beside, moments = [], [0.0], []
     for _ in range(count):
         diagonal.append(vector @ (values * vector))

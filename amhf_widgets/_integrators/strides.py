@@ -89,8 +89,8 @@ def _holds(rows: Rows, p: Problem, control: Array, ripple: float, step: float) -
             if defect <= (1 if halved else _CLEAR_PASS):
                 control[CREDIT], control[PENALTY] = 2 if defect <= _WIDE_PASS else 1, control[PENALTY] // 2
                 return True
-    shortest = max(SHORTEST_STRIDE, p.carrier_ratio // 50)
-    control[WAIT] = control[PENALTY] = min(max(2 * control[PENALTY], shortest), _LONGEST_WAIT * p.carrier_ratio)
+    shortest = max(SHORTEST_STRIDE, p.cycles // 50)
+    control[WAIT] = control[PENALTY] = min(max(2 * control[PENALTY], shortest), _LONGEST_WAIT * p.cycles)
     return False
 
 

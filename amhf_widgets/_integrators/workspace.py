@@ -1,6 +1,7 @@
 """The memory of a population in one precision, as Python sees it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -35,9 +36,9 @@ class Workspace:
         means = np.zeros(ROWS)
         means[STATE] = self._mean(states)
         return problem.Rows(
-            stage=self._code.address("stage", self.layout),
-            measure=self._code.address("measure", self.layout),
-            commit=self._code.address("commit", self.layout),
+            stage=self._pass("stage"),
+            measure=self._pass("measure"),
+            commit=self._pass("commit"),
             work=self.layout.packed(states, depth),
             values=self._values,
             table=self._table,
@@ -67,6 +68,16 @@ class Workspace:
         return rounding.rates_agree(
             field, states, self._parameters, pulls, index, rates, allowed / duration, np.empty(len(allowed))
         )
+
+    def _pass(self, name: str) -> int:
+        """The address of one of the functions in `passes`."""
+
+        def generate(system: Any) -> str:
+            from . import passes  # only now, since it imports SymPy
+
+            return getattr(passes, name)(system, self._code.stimulated, self.layout)
+
+        return self._code.build((name, self.layout, self._code.stimulated), generate)
 
     def _mean(self, states: Array) -> float:
         return float(states[:, self._code.stimulated].sum()) / self._count

@@ -75,6 +75,17 @@ def quadrature(knots: Array, count: int) -> tuple[Array, Array]:
     return inside(knots, (nodes + 1) / 2).ravel(), np.outer(np.diff(knots), weights).ravel() / (2 * TAU)
 
 
+def roughness(values: Array, least: float) -> Array:
+    """The error of each piece's interpolant, as a share of their ranges. Those far below `least` are exempt.
+
+    `values` has the shape (pieces, nodes, curves), at the `lobatto` nodes. The measure is the last Chebyshev
+    coefficient, which exceeds the error of the interpolant some tenfold.
+    """
+    count, middles = values.shape[1], values[:, 2].T.copy()
+    sizes = np.ptp(middles, axis=1) + 1e-7 * max(least, np.abs(middles).max()) + 1e-300
+    return (np.abs(lobatto(count)[1][0] / 2 ** (2 * count - 3) @ values).T / sizes[:, None]).max(axis=0)
+
+
 def mean_square(pieces: PPoly) -> float:
     """⟨p²⟩, exactly."""
     points, weights = quadrature(pieces.x, len(pieces.c))

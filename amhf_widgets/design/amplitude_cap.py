@@ -1,8 +1,8 @@
-"""What an amplitude cap can supply, and at what power.
+"""The best amplitude and carrier under a cap on the amplitude.
 
-Amplitude and carrier act on the phase only through the *drive* I₀²⟨Φ²⟩, and cost the *burn* I₀²⟨φ²⟩ while
-the envelope is on. The most drive for a given burn comes from a cosine until that meets the cap, and from
-a clipped carrier after that.
+Amplitude and carrier act on the phase only through their *effect* I₀²⟨Φ²⟩, as in Eq. (2). While the envelope is on
+they cost the *on-power* I₀²⟨φ²⟩, as in Eq. (13). The greatest effect for a given on-power comes from a cosine until
+that meets the cap, and from a clipped carrier after that.
 """
 
 import math
@@ -16,7 +16,7 @@ from .._support import checks as check
 from ..waveforms.carrier import Carrier, clipped_moments
 
 _ANGLES = np.linspace(math.pi / 2, 1e-3, 1025)
-# Both tables start at 0: below the cosine's 1/2, lowering the amplitude scales drive and burn alike.
+# Both tables start at 0: below the cosine's 1/2, lowering the amplitude scales effect and on_power alike.
 _POWERS, _EFFICACIES = (
     np.concatenate([[0], values, [square]])
     for values, square in zip(clipped_moments(_ANGLES), (1, math.pi**2 / 12), strict=True)
@@ -29,49 +29,49 @@ def magnitude(name: str, value: Any) -> float:
 
 
 @dataclass(frozen=True)
-class Supply:
+class AmplitudeCap:
     """An amplitude cap, with a pinned carrier or with None for the best one."""
 
-    cap: float
+    amplitude: float
     carrier: Carrier | None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "cap", magnitude("amplitude", self.cap))
+        object.__setattr__(self, "amplitude", magnitude("amplitude", self.amplitude))
         if self.carrier is not None:
             check.instance("carrier", self.carrier, Carrier, "Pass Carrier.cosine(), say, or None to have it chosen.")
 
     @property
-    def most_drive(self) -> float:
-        """The drive at the cap."""
-        return self.cap**2 * (math.pi**2 / 12 if self.carrier is None else self.carrier.efficacy)
+    def greatest_effect(self) -> float:
+        """The effect at the cap."""
+        return self.amplitude**2 * (math.pi**2 / 12 if self.carrier is None else self.carrier.efficacy)
 
-    def drive(self, burn: Any) -> Any:
-        """The most drive for at most this burn."""
+    def effect(self, on_power: Any) -> Any:
+        """The most effect for at most this on_power."""
         if self.carrier is None:
-            return self.cap**2 * np.interp(burn / self.cap**2, _POWERS, _EFFICACIES)
-        return np.minimum(burn / self.carrier.power, self.cap**2) * self.carrier.efficacy
+            return self.amplitude**2 * np.interp(on_power / self.amplitude**2, _POWERS, _EFFICACIES)
+        return np.minimum(on_power / self.carrier.power, self.amplitude**2) * self.carrier.efficacy
 
-    def burn(self, drive: Any) -> Any:
-        """The least burn for a drive of at most `most_drive`."""
+    def on_power(self, effect: Any) -> Any:
+        """The least on_power for a effect of at most `greatest_effect`."""
         if self.carrier is None:
-            return self.cap**2 * np.interp(drive / self.cap**2, _EFFICACIES, _POWERS)
-        return drive * self.carrier.power / self.carrier.efficacy
+            return self.amplitude**2 * np.interp(effect / self.amplitude**2, _EFFICACIES, _POWERS)
+        return effect * self.carrier.power / self.carrier.efficacy
 
-    def spending(self, burn: float) -> tuple[float, Carrier]:
-        """The amplitude and carrier behind `drive(burn)`."""
-        share = burn / self.cap**2
+    def for_power(self, on_power: float) -> tuple[float, Carrier]:
+        """The amplitude and carrier behind `effect(on_power)`."""
+        share = on_power / self.amplitude**2
         if self.carrier is None and share > 0.5:
-            return self.cap, Carrier.clipped(min(share, 1))
+            return self.amplitude, Carrier.clipped(min(share, 1))
         carrier = self.carrier or Carrier.cosine()
-        return min(self.cap, math.sqrt(burn / carrier.power)), carrier
+        return min(self.amplitude, math.sqrt(on_power / carrier.power)), carrier
 
-    def delivering(self, drive: float) -> tuple[float, Carrier]:
-        """The amplitude and carrier behind `burn(drive)`."""
-        share = drive / self.cap**2
+    def for_effect(self, effect: float) -> tuple[float, Carrier]:
+        """The amplitude and carrier behind `on_power(effect)`."""
+        share = effect / self.amplitude**2
         if self.carrier is not None or share <= _EFFICACIES[1]:
             carrier = self.carrier or Carrier.cosine()
-            return min(self.cap, math.sqrt(drive / carrier.efficacy)), carrier
+            return min(self.amplitude, math.sqrt(effect / carrier.efficacy)), carrier
         if share >= _EFFICACIES[-2]:
-            return self.cap, Carrier.clipped(1)
+            return self.amplitude, Carrier.clipped(1)
         angle = brentq(lambda angle: clipped_moments(angle)[1] - share, _ANGLES[-1], _ANGLES[0], xtol=1e-15)
-        return self.cap, Carrier.clipped(max(0.5, clipped_moments(angle)[0]))
+        return self.amplitude, Carrier.clipped(max(0.5, clipped_moments(angle)[0]))

@@ -9,7 +9,7 @@ from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
 from ..waveforms.stimulus import Stimulus
-from .amplitude_cap import Supply
+from .amplitude_cap import AmplitudeCap
 from .goals import Cover, Widest, checked_curve
 from .rivals import best_pulse
 from .search import Candidate, best_envelope
@@ -48,17 +48,17 @@ def cheapest_stimulus(
     AmhfError
         If the band is out of reach. The message gives a band that is not, and the amplitude needed.
     """
-    z, goal = checked_curve(z), Cover.checked(Supply(amplitude, carrier), low, high, carrier_ratio, frequency)
+    z, goal = checked_curve(z), Cover.checked(AmplitudeCap(amplitude, carrier), low, high, carrier_ratio, frequency)
     if goal.is_met_unforced:
         return Stimulus(Envelope.from_pulses([]), 0.0, goal.low, goal.ratio, carrier or Carrier.cosine())
     best = _search(z, goal)
     if goal.total_power(best.cost) is None:
         # This search ignores the cap, so the amplitude that a refusal quotes is sure to be accepted.
         best = _search(z, replace(goal, mildest=True))
-    chosen, drive = map(float, goal.setting(best.most, best.least))
-    if drive > goal.supply.most_drive:
+    chosen, effect = map(float, goal.setting(best.most, best.least))
+    if effect > goal.cap.greatest_effect:
         raise _out_of_reach(z, goal, best)
-    amplitude, carrier = goal.supply.delivering(drive)
+    amplitude, carrier = goal.cap.for_effect(effect)
     stimulus = Stimulus(best.envelope, amplitude, chosen, goal.ratio, carrier)
     band = locking_interval(z, stimulus)
     if band.low > goal.low or band.high < goal.high:
@@ -80,7 +80,7 @@ def _out_of_reach(z: PeriodicCurve, goal: Cover, mildest: Candidate) -> AmhfErro
             f"{asked}: {_reach(goal, mildest)}. Raise amplitude to {_needed(goal, mildest)}, narrow the band, or "
             f"lower carrier_ratio{'' if goal.frequency is None else '; frequency=None may help too'}."
         )
-    widest = best_envelope(z, Widest(goal.supply, goal.supply.cap**2), goal.ratio)
+    widest = best_envelope(z, Widest(goal.cap, goal.cap.amplitude**2), goal.ratio)
     reason = f"{asked} at any amplitude, because z, which runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}, "
     if goal.frequency is None:
         return AmhfError(f"{reason}varies too little beside its mean: {_reach(goal, widest)}. Narrow the band.")
@@ -90,7 +90,7 @@ def _out_of_reach(z: PeriodicCurve, goal: Cover, mildest: Candidate) -> AmhfErro
         rescue = _search(z, free)
         if not math.isfinite(rescue.cost):
             advice = "Narrow the band, and pass frequency=None to have it chosen"
-        elif rescue.cost > goal.supply.most_drive:
+        elif rescue.cost > goal.cap.greatest_effect:
             advice += f", and raise amplitude to {_needed(free, rescue)}"
     return AmhfError(
         f"{reason}cannot pull both edges to the frequency {goal.frequency:.8g}: {_reach(goal, widest)}. {advice}."
@@ -99,18 +99,18 @@ def _out_of_reach(z: PeriodicCurve, goal: Cover, mildest: Candidate) -> AmhfErro
 
 def _needed(goal: Cover, mildest: Candidate) -> str:
     """The least amplitude, rounded up."""
-    drive = float(goal.setting(mildest.most, mildest.least)[1])
-    amplitude = goal.supply.cap * math.sqrt(drive / goal.supply.most_drive) * (1 + 1e-9)
+    effect = float(goal.setting(mildest.most, mildest.least)[1])
+    amplitude = goal.cap.amplitude * math.sqrt(effect / goal.cap.greatest_effect) * (1 + 1e-9)
     unit = 10.0 ** (math.floor(math.log10(amplitude)) - 3)
     return f"{math.ceil(amplitude / unit) * unit:.6g}"
 
 
 def _reach(goal: Cover, candidate: Candidate) -> str:
     """The band that this envelope locks at the cap, rounded inward so that it can be asked for."""
-    scale, middle = goal.supply.most_drive / (2 * goal.ratio**2), (goal.low + goal.high) / 2
+    scale, middle = goal.cap.greatest_effect / (2 * goal.ratio**2), (goal.low + goal.high) / 2
     centring = middle**2 + 2 * scale * (candidate.most + candidate.least)
     frequency = goal.frequency or (middle + math.sqrt(max(centring, 0))) / 2
     low, high = (frequency - scale * value / frequency for value in (candidate.most, candidate.least))
     spare = 1e-3 * (high - low)
     digits = 17 if spare <= 0 else min(17, max(4, 2 + math.ceil(math.log10(max(abs(low), abs(high)) / spare))))
-    return f"amplitude {goal.supply.cap:.6g} locks from {low + spare:.{digits}g} to {high - spare:.{digits}g}"
+    return f"amplitude {goal.cap.amplitude:.6g} locks from {low + spare:.{digits}g} to {high - spare:.{digits}g}"

@@ -1,6 +1,6 @@
 """What a design is after, as a cost of the three numbers that sum up an envelope.
 
-They are its power ⟨ψ²⟩ and the most and the least of c(χ). With K = drive/(2·carrier_ratio²), the
+They are its power ⟨ψ²⟩ and the most and the least of c(χ). With K = effect/(2·carrier_ratio²), the
 stimulus locks the natural frequencies from Ω − K·most/Ω to Ω − K·least/Ω. Every method takes arrays.
 """
 
@@ -16,7 +16,7 @@ from ..errors import AmhfError
 from ..locking.phase_equation import CURVE_HINT
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
-from .amplitude_cap import Supply, magnitude
+from .amplitude_cap import AmplitudeCap, magnitude
 
 _SPARE = 1e-9
 """The share by which a band is overshot, so that rounding never leaves an edge just outside."""
@@ -48,7 +48,7 @@ class Goal(abc.ABC):
 class Widest(Goal):
     """The widest band for a total power of at most `budget`."""
 
-    supply: Supply
+    cap: AmplitudeCap
     budget: float
 
     @property
@@ -57,7 +57,7 @@ class Widest(Goal):
 
     @np.errstate(all="ignore")
     def cost(self, power: Any, most: Any, least: Any) -> Any:
-        width = self.supply.drive(self.budget / power) * (most - least)
+        width = self.cap.effect(self.budget / power) * (most - least)
         # Past 1/2 the inverse does the same for less. Of equal widths, the lowest power wins.
         return np.where((width > 0) & (power < 0.5 + 1e-12), (1 + _SPARE * power) / width, np.inf)
 
@@ -66,7 +66,7 @@ class Widest(Goal):
 class Cover(Goal):
     """The least power that locks [low, high]; or, with `mildest`, the least amplitude at any power."""
 
-    supply: Supply
+    cap: AmplitudeCap
     low: float
     high: float
     ratio: int
@@ -74,10 +74,10 @@ class Cover(Goal):
     mildest: bool = False
 
     @staticmethod
-    def checked(supply: Supply, low: float, high: float, ratio: int, frequency: float | None) -> "Cover":
+    def checked(cap: AmplitudeCap, low: float, high: float, ratio: int, frequency: float | None) -> "Cover":
         """The goal for a user's arguments."""
         frequency = None if frequency is None else magnitude("frequency", frequency)
-        return Cover(supply, *checked_band(low, high), checked_ratio(ratio), frequency)
+        return Cover(cap, *checked_band(low, high), checked_ratio(ratio), frequency)
 
     @property
     def is_met_unforced(self) -> bool:
@@ -96,7 +96,7 @@ class Cover(Goal):
 
     @np.errstate(all="ignore")
     def setting(self, most: Any, least: Any) -> tuple[Any, Any]:
-        """The frequency and the least drive that cover the band. The drive is infinite if none does."""
+        """The frequency and the least effect that cover the band. The effect is infinite if none does."""
         most, least = np.asarray(most), np.asarray(least)
         if self.frequency is None:
             spare = _SPARE * (self.high - self.low) + 8 * _EPSILON * self.high
@@ -107,7 +107,7 @@ class Cover(Goal):
             return frequency, np.where(possible, 2 * self.ratio**2 * frequency * reach, np.inf)
         above, below = self._targets
         scale = (1 + _SPARE) * np.maximum(above / most if above > 0 else 0, below / least if below < 0 else 0)
-        # A band on one side of Ω has a near edge too, which the drive for the far edge may overshoot.
+        # A band on one side of Ω has a near edge too, which the effect for the far edge may overshoot.
         unseen = _EPSILON * self.frequency**2 / 8
         possible = (scale > 0) & (scale * most >= above - unseen) & (scale * least <= below + unseen)
         return self.frequency, np.where(possible, 2 * self.ratio**2 * scale, np.inf)
@@ -129,7 +129,7 @@ class Cover(Goal):
 
     def total_power(self, cost: float) -> float | None:
         """The power of the stimulus that has this cost, or None if it would break the cap."""
-        return cost * self.supply.cap**2 if cost < 2 else None
+        return cost * self.cap.amplitude**2 if cost < 2 else None
 
     @property
     def _targets(self) -> tuple[float, float]:
@@ -137,12 +137,12 @@ class Cover(Goal):
         frequency = self.frequency or self.low
         return frequency * (frequency - self.low), frequency * (frequency - self.high)
 
-    def _price(self, power: Any, drive: Any) -> Any:
+    def _price(self, power: Any, effect: Any) -> Any:
         if self.mildest:
-            return drive * (1 + _SPARE * power)
+            return effect * (1 + _SPARE * power)
         # Designs within the cap cost at most 1. The rest cost over 2, and so lead the search toward the cap.
-        excess = drive / self.supply.most_drive
-        return np.where(excess <= 1, power * self.supply.burn(drive) / self.supply.cap**2, 2 * excess)
+        excess = effect / self.cap.greatest_effect
+        return np.where(excess <= 1, power * self.cap.on_power(effect) / self.cap.amplitude**2, 2 * excess)
 
 
 def checked_curve(z: PeriodicCurve) -> PeriodicCurve:

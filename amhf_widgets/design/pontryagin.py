@@ -88,7 +88,7 @@ def pontryagin_candidates(z: PeriodicCurve, power: float) -> list[Solution]:
             continue
         solution = _solution(item)
         # H must have its global extremes, and no mere local ones, at the shift and at 0.
-        if Correlation(z, solution.envelope).gain <= item.value * (1 + 1e-7):
+        if Correlation(z, solution.envelope.profile).gain <= item.value * (1 + 1e-7):
             found.append(solution)
     return found
 
@@ -106,8 +106,7 @@ def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None) -> PowerCurve
 @functools.lru_cache(maxsize=16)
 def widest_envelope(z: PeriodicCurve) -> Solution:
     """The optimum of greatest gain at any power, taking the power that is at most 1/2."""
-    search = shift_search(z)
-    near = np.argmax(search._table.max(axis=0)) / (search._table.shape[1] - 1)
+    near = shift_search(z).best_power()
     near = min(near, 1 - near)
     # The threshold is the slope of the gain against power.
     slope = functools.cache(lambda power: optimal_envelope(z, power).threshold)

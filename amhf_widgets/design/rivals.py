@@ -8,9 +8,9 @@ import numpy as np
 from .._support.polynomials import TAU
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.envelope import Envelope
+from ..waveforms.envelope import Envelope, switched_at
 from ..waveforms.whole_cycles import in_whole_cycles
-from .amplitude_cap import Supply
+from .amplitude_cap import AmplitudeCap
 from .goals import Cover, checked_curve
 from .search import Candidate, judge
 
@@ -39,7 +39,10 @@ def rival_powers(
     The arguments are those of `cheapest_stimulus`. Each rival gets its best amplitude within the cap, the
     pulse its best width, and each its own best frequency unless `frequency` fixes it.
     """
-    z, goal = checked_curve(z), Cover.checked(Supply(amplitude, Carrier.cosine()), low, high, carrier_ratio, frequency)
+    z, goal = (
+        checked_curve(z),
+        Cover.checked(AmplitudeCap(amplitude, Carrier.cosine()), low, high, carrier_ratio, frequency),
+    )
     if goal.is_met_unforced:
         return RivalPowers(0.0, 0.0)
     smooth = in_whole_cycles(Envelope.sinusoidal(), min(goal.ratio, _SMOOTH_RATIO))
@@ -52,7 +55,7 @@ def best_pulse(z: PeriodicCurve, goal: Cover) -> Candidate:
 
     def cost(count: int) -> float:
         if count not in tried:
-            tried[count] = judge(z, goal, Envelope._from_edges(np.array([0, min(TAU, count * TAU / goal.ratio)])))
+            tried[count] = judge(z, goal, switched_at(np.array([0, min(TAU, count * TAU / goal.ratio)])))
         return tried[count].cost
 
     def spread(*ranges: np.ndarray) -> list[int]:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..locking import averaging
 from ..locking.correlation import Correlation
 from ..locking.phase_equation import frequency_scale
-from ..locking.validity import EffectivePRC, least_carrier_ratio, modulation_depth
+from ..locking.validity import modulation_depth
+from ..reduction.effective_prc import EffectivePRC
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.stimulus import Stimulus
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO, in_whole_cycles
@@ -40,24 +42,26 @@ def rounded(value: float, digits: int) -> float:
 
 def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | None = None) -> Scaling:
     """As strong as the paper's stimulus, or as much weaker as it takes for the theory to hold."""
-    limits = z._limits if isinstance(z, EffectivePRC) else None
+    cycle = z.limit_cycle if isinstance(z, EffectivePRC) else None
     ratio = PAPER_RATIO
-    if limits and (slowest := least_carrier_ratio(limits.fastest_rate, frequency)) > ratio:
+    if cycle and (slowest := averaging.least_carrier_ratio(cycle.fastest_rate, frequency)) > ratio:
         ratio = min(10 ** math.ceil(math.log10(slowest)), MAX_CARRIER_RATIO)
     ratio = carrier_ratio or ratio
     envelope = in_whole_cycles(optimal_envelope(z, PAPER_POWER).envelope, ratio)
     unit = Stimulus(envelope, 1.0, frequency, ratio)
-    correlation = Correlation(z, unit.envelope)
+    correlation = Correlation(z, unit.pull.profile)
     relative_width = frequency_scale(unit) * correlation.gain / frequency
     amplitude = (max(modulation_depth(z, unit) / _DEPTH, relative_width / _RELATIVE_WIDTH) or 1) ** -0.5
     for _ in range(40):
         trial = Stimulus(unit.envelope, amplitude, frequency, ratio)
-        if not limits or max(limits.displacement(trial), limits.remainder(trial)) < 0.05:
+        if not cycle or max(averaging.displacement(cycle, trial), averaging.remainder(cycle, trial)) < 0.05:
             break
         amplitude *= 0.85
-    if limits and not carrier_ratio:
-        # The nudges at the envelope's edges shrink when carrier and amplitude are raised together.
-        share = np.ptp(limits.nudges(replace(unit, amplitude=amplitude))) / (relative_width * amplitude**2)
+    if cycle and not carrier_ratio:
+        # The kicks at the envelope's edges shrink when carrier and amplitude are raised together.
+        share = np.ptp(averaging.edge_shifts(cycle, replace(unit, amplitude=amplitude))) / (
+            relative_width * amplitude**2
+        )
         faster = next((factor for factor in (1, 2, 5) if share < 0.1 * factor), 10)
         if faster > 1 and ratio * faster <= MAX_CARRIER_RATIO:
             return suitable_scaling(z, frequency, ratio * faster)

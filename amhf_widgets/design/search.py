@@ -16,7 +16,7 @@ from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from ..locking.correlation import Correlation
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.envelope import Envelope
+from ..waveforms.envelope import Envelope, staircase
 from .goals import Goal
 from .pontryagin import optimal_envelope
 from .ranking import MARGIN, select
@@ -43,7 +43,7 @@ class Candidate:
 
 def judge(z: PeriodicCurve, goal: Goal, envelope: Envelope) -> Candidate:
     """Price an envelope exactly."""
-    (trough, least), (peak, most) = Correlation(z, envelope).extremes
+    (trough, least), (peak, most) = Correlation(z, envelope.profile).extremes
     cost = float(goal.cost(np.float64(envelope.power), most, least))
     return Candidate(envelope, (trough, peak), least, most, cost)
 
@@ -81,15 +81,15 @@ def _survey(z: PeriodicCurve, goal: Goal, ratio: int) -> list[tuple[float, float
     chosen = sorted(np.flatnonzero(dips), key=lambda shift: lowest[shift])[:_BASINS]
     rows = dict.fromkeys([selection.row, *(int(np.argmin(bounds[:, shift]) * size + shift) for shift in chosen)])
     # Short pulses on sharp peaks fall between the grid's shifts; theirs is the one from trough to peak.
-    values = z._pieces(z._scan)
-    middles = z._scan[[np.argmin(values), np.argmax(values)]] - math.pi / ratio
+    values = z.spline.polynomial(z.spline.grid)
+    middles = z.spline.grid[[np.argmin(values), np.argmax(values)]] - math.pi / ratio
     return [(grid[troughs[row]], grid[troughs[row]] + grid[shifts[row]]) for row in rows] + [(middles[0], middles[1])]
 
 
 def _refine(z: PeriodicCurve, goal: Goal, ratio: int, best: Candidate) -> Candidate:
     """Alternate between the best cycles for the leads and the true leads of those cycles."""
     if ratio > _SURVEY:
-        best = _stride(z, goal, ratio, best)
+        best = _descend(z, goal, ratio, best)
     for turn in range(_ROUNDS):
         trial = _near(z, goal, ratio, best.leads, TAU / min(_SURVEY, 2 * ratio) / 2 ** (turn + 1))
         settled = not trial.cost < best.cost * (1 - 1e-5)
@@ -99,7 +99,7 @@ def _refine(z: PeriodicCurve, goal: Goal, ratio: int, best: Candidate) -> Candid
     return best
 
 
-def _stride(z: PeriodicCurve, goal: Goal, ratio: int, best: Candidate) -> Candidate:
+def _descend(z: PeriodicCurve, goal: Goal, ratio: int, best: Candidate) -> Candidate:
     """Walk the shift downhill in long steps. The survey blurs sharp peaks, and can then land far up a gentle slope."""
     step, reversals = 2 * TAU / _SURVEY, 0
     trough, peak = best.leads
@@ -142,15 +142,15 @@ def _near(
     cycles = np.arange(min(cells, ratio) + 1) * ratio // min(cells, ratio)
     if ratio > cells:
         # Cycles are taken in groups, which are small wherever z changes fast.
-        knots = (z._scan[:: len(z._scan) // cells + 1, None] - np.array(leads)) % TAU
+        knots = (z.spline.grid[:: len(z.spline.grid) // cells + 1, None] - np.array(leads)) % TAU
         cycles = np.union1d(cycles, np.rint(knots * ratio / TAU).astype(int))
     edges: Array = cycles.astype(float) * (TAU / ratio)
     troughs = leads[0] + moves[:, 0] * TAU / ratio
     peaks = troughs + (leads[1] - leads[0]) + moves[:, 1] * step
     selection = select(goal, np.diff(cycles) / ratio, _means(z, edges, peaks), _means(z, edges, troughs))
-    return judge(z, goal, Envelope._from_steps(edges, selection.on.astype(float)))
+    return judge(z, goal, staircase(edges, selection.on.astype(float)))
 
 
 def _means(z: PeriodicCurve, edges: Array, leads: Array) -> Array:
     """The mean of z(lead + s) between neighbouring edges, one row a lead."""
-    return z.mean + np.diff(z._integral(leads[:, None] + edges)) / np.diff(edges)
+    return z.mean + np.diff(z.spline.integral(leads[:, None] + edges)) / np.diff(edges)

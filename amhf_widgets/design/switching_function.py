@@ -16,7 +16,7 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.envelope import Envelope
+from ..waveforms.envelope import Envelope, switched_at
 from .level_sets import best_set
 
 _GRID = 720
@@ -41,15 +41,15 @@ class ShiftSearch:
 
     def __init__(self, z: PeriodicCurve, a: float = 1.0, b: float = 1.0) -> None:
         self._z, self._a, self._b = z, a, b
-        self._curve = z._pieces.x, z._pieces.c
-        values = z._pieces(z._scan)
-        self._peak_to_trough = float(z._scan[np.argmax(a * values)] - z._scan[np.argmin(b * values)]) % TAU
+        self._curve = z.spline.polynomial.x, z.spline.polynomial.c
+        values = z.spline.polynomial(z.spline.grid)
+        self._peak_to_trough = float(z.spline.grid[np.argmax(a * values)] - z.spline.grid[np.argmin(b * values)]) % TAU
         self.span = (abs(a) + abs(b)) * float(np.ptp(values))
 
     @functools.cached_property
     def _cells(self) -> Array:
         """Means over the grid's cells, so that a feature narrower than one still counts with its true area."""
-        return np.diff(self._z._integral(np.arange(_GRID + 1) * _STEP)) / _STEP
+        return np.diff(self._z.spline.integral(np.arange(_GRID + 1) * _STEP)) / _STEP
 
     @functools.cached_property
     def _spectrum(self) -> np.ndarray:
@@ -80,6 +80,10 @@ class ShiftSearch:
         enough = max(item.value for item in found) - _TIE * self.span * min(power, 1 - power)
         return min((item for item in found if item.value >= enough), key=lambda item: item.shift)
 
+    def best_power(self) -> float:
+        """The power on the grid that allows the greatest value."""
+        return float(np.argmax(self._table.max(axis=0)) / _GRID)
+
     def stationary(self, power: float, known: float) -> list[Stationary]:
         """The local maxima and minima that the grid shows and that may be solutions, but for that at `known`."""
         values, found = self._grid_values(power), []
@@ -103,18 +107,23 @@ class ShiftSearch:
     @functools.cached_property
     def _fine_grid(self) -> int:
         """The size of a grid that resolves a curve too rough for the usual one; 0 if it is not."""
-        values = self._z._pieces(self._z._scan)
+        values = self._z.spline.polynomial(self._z.spline.grid)
         slopes = np.diff(values)
         turns = int(np.count_nonzero(slopes[1:] * slopes[:-1] < 0))
         hidden = (
-            values - self._z.mean - np.interp(self._z._scan, (np.arange(_GRID) + 0.5) * _STEP, self._cells, period=TAU)
+            values
+            - self._z.mean
+            - np.interp(self._z.spline.grid, (np.arange(_GRID) + 0.5) * _STEP, self._cells, period=TAU)
         )
         return min(8 * turns, _FINEST_GRID) if 8 * turns > _GRID and hidden.var() > 1e-5 * values.var() else 0
 
     def _fine_starts(self, power: float) -> list[float]:
         """The best shifts on the fine grid, where a table for every power would not fit."""
         size = self._fine_grid
-        samples, on = self._z._pieces(np.arange(size) * TAU / size), min(size - 1, max(1, round(power * size)))
+        samples, on = (
+            self._z.spline.polynomial(np.arange(size) * TAU / size),
+            min(size - 1, max(1, round(power * size))),
+        )
         ahead = np.lib.stride_tricks.sliding_window_view(np.tile(self._a * samples, 2), size)[:size]
         values = np.empty(size)
         for first in range(0, size, 64):
@@ -152,10 +161,10 @@ class ShiftSearch:
         return (first + (last - first) % _GRID // 2) % _GRID if len(first) else np.array([_GRID // 2])
 
     def _scratch(self) -> tuple[np.ndarray, Array]:
-        return np.zeros(2, dtype=np.int64), np.empty((5, 4 * len(self._z._scan) + 8))
+        return np.zeros(2, dtype=np.int64), np.empty((5, 4 * len(self._z.spline.grid) + 8))
 
     def _solve(self, shift: float, power: float, scratch: tuple[np.ndarray, Array]) -> tuple:
-        return best_set(self._curve, self._z._scan, np.array([self._a, self._b, shift]), power, *scratch)
+        return best_set(self._curve, self._z.spline.grid, np.array([self._a, self._b, shift]), power, *scratch)
 
     def _settle(self, start: float, power: float, sign: int) -> Stationary:
         """Walk uphill (or downhill) until the slope turns, then find its zero."""
@@ -179,7 +188,7 @@ class ShiftSearch:
     def _result(self, shift: float, power: float, scratch: tuple[np.ndarray, Array]) -> Stationary:
         count, threshold, _ = self._solve(shift, power, scratch)
         edges = scratch[1][3:, :count]
-        areas = self._z._integral(np.array([edges + shift, edges]))
+        areas = self._z.spline.integral(np.array([edges + shift, edges]))
         ahead, here = (areas[:, 1] - areas[:, 0]).sum(axis=1) / TAU + self._z.mean * power
         value = float(self._a * ahead - self._b * here)
-        return Stationary(shift, threshold, value, Envelope._from_edges(edges.T.ravel()))
+        return Stationary(shift, threshold, value, switched_at(edges.T.ravel()))

@@ -12,7 +12,7 @@ from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
 from ..waveforms.stimulus import Stimulus
 from ..waveforms.whole_cycles import in_whole_cycles
-from .amplitude_cap import Supply, magnitude
+from .amplitude_cap import AmplitudeCap, magnitude
 from .goals import Widest, checked_curve, checked_ratio
 from .pontryagin import optimal_envelope
 from .search import best_envelope
@@ -50,14 +50,14 @@ def optimal_stimulus(
     carrier
         Pins the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
     """
-    z, supply = checked_curve(z), Supply(amplitude, carrier)
+    z, cap = checked_curve(z), AmplitudeCap(amplitude, carrier)
     power = check.number("power", power, 0) and check.number("power", power, 1e-100, 1e100)
     frequency, ratio = magnitude("frequency", frequency), checked_ratio(carrier_ratio)
     if power == 0:
         return Stimulus(Envelope.from_pulses([]), 0.0, frequency, ratio, carrier or Carrier.cosine())
-    envelope = _envelope(z, Widest(supply, power), ratio)
+    envelope = _envelope(z, Widest(cap, power), ratio)
     # The hair's breadth keeps rounding from taking the realised power over the limit.
-    amplitude, carrier = supply.spending(power / envelope.power * (1 - 1e-12))
+    amplitude, carrier = cap.for_power(power / envelope.power * (1 - 1e-12))
     stimulus = Stimulus(envelope, amplitude, frequency, ratio, carrier)
     while stimulus.power > power:
         stimulus = replace(stimulus, amplitude=stimulus.amplitude * (power / stimulus.power) ** 0.5 * (1 - 1e-15))
@@ -85,10 +85,10 @@ def compare_carriers(
 
 def _envelope(z: PeriodicCurve, goal: Widest, ratio: int) -> Envelope:
     """The search starts from the design that it must not lose to."""
-    cap, carrier = goal.supply.cap, goal.supply.carrier
+    amplitude, carrier = goal.cap.amplitude, goal.cap.carrier
     if carrier is None:
-        seed = _envelope(z, Widest(Supply(cap, Carrier.cosine()), goal.budget), ratio)
+        seed = _envelope(z, Widest(AmplitudeCap(amplitude, Carrier.cosine()), goal.budget), ratio)
     else:
-        share = min(goal.budget / (cap**2 * carrier.power), 0.5)
+        share = min(goal.budget / (amplitude**2 * carrier.power), 0.5)
         seed = in_whole_cycles(optimal_envelope(z, share).envelope, ratio)
     return best_envelope(z, goal, ratio, [seed]).envelope

@@ -11,7 +11,7 @@ from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..design.pontryagin import PowerCurve, Solution
-from ..locking.validity import EffectivePRC
+from ..reduction.effective_prc import EffectivePRC
 from ..reduction.phase_reduction import Reduction
 from ..simulation.runs import Run
 from ..simulation.tongue_map import TongueMap
@@ -42,29 +42,29 @@ def plot_of(result: Any) -> tuple[str, Plot]:
 
 @plot_of.register
 def _prc(reduction: Reduction) -> tuple[str, Plot]:
-    model, phases = reduction.model, _phases(reduction._knots)
-    line = Line(phases, reduction.prc(phases)[:, model._index], theme.RESPONSE)
+    model, phases = reduction.model, _phases(reduction.limit_cycle.knots)
+    line = Line(phases, reduction.prc(phases)[:, model.dynamics.stimulated], theme.RESPONSE)
     title = f"PRC of {_short(model.stimulated)}"
     return _named(title, model.name), Plot(title, phase_axis(), Axis("z"), [Rule(y=0), line])
 
 
 def cycle_plot(reduction: Reduction) -> Plot:
     """The stimulated variable over one period."""
-    model, phases = reduction.model, _phases(reduction._knots)
-    line = Line(phases, reduction.cycle(phases)[:, model._index], theme.STATE)
+    model, phases = reduction.model, _phases(reduction.limit_cycle.knots)
+    line = Line(phases, reduction.cycle(phases)[:, model.dynamics.stimulated], theme.STATE)
     return Plot("Limit cycle", phase_axis(), _axis(model.stimulated, model.units.get(model.stimulated, "")), [line])
 
 
 @plot_of.register
 def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
-    phases = _phases(z._pieces.x)
+    phases = _phases(z.spline.polynomial.x)
     line = Line(*_fewer(phases, z(phases), _SLICES), theme.RESPONSE)
     if isinstance(z, MeasuredCurve):
         samples = Points(z.phases, z.values, theme.GUIDE, "samples", size=24 if len(z.values) < 500 else 4)
         return _named("fit", z.name), Plot("Samples and their fit", phase_axis(), Axis("z_eff"), [samples, line])
     if isinstance(z, EffectivePRC):
         plot = Plot("Effective PRC", phase_axis(), Axis("z_eff"), [Rule(y=0), line])
-        return _named("effective PRC", z._limits.model.name), plot
+        return _named("effective PRC", z.limit_cycle.model.name), plot
     return "curve", Plot("One period", phase_axis(), Axis("value"), [line])
 
 
@@ -84,20 +84,20 @@ def _solution(solution: Solution) -> tuple[str, Plot]:
 
 @plot_of.register
 def _carrier(carrier: Carrier) -> tuple[str, Plot]:
-    line = Line(*_traced(carrier._pieces, _POINTS))
+    line = Line(*_traced(carrier.ripple.force, _POINTS))
     return _named("carrier", carrier.name), Plot("Carrier", phase_axis(), Axis("φ"), [Rule(y=0), line])
 
 
 @plot_of.register
 def _stimulus(stimulus: Stimulus) -> tuple[str, Plot]:
     ratio, time = stimulus.carrier_ratio, Axis("time", (0, stimulus.period))
-    phases, shape = _traced(stimulus.carrier._pieces, max(32, _POINTS // ratio))
+    phases, shape = _traced(stimulus.carrier.ripple.force, max(32, _POINTS // ratio))
     series: list[Series]
     if ratio <= MOST_CYCLES:
         x = (phases + TAU * np.arange(ratio)[:, None]) / stimulus.carrier_frequency
-        series = [Line(x.ravel(), stimulus.amplitude * np.outer(stimulus._levels, shape).ravel(), width=1.5)]
+        series = [Line(x.ravel(), stimulus.amplitude * np.outer(stimulus.pieces.levels, shape).ravel(), width=1.5)]
     else:
-        (x, levels), (low, high) = _levels(stimulus.envelope), polynomials.extremes(stimulus.carrier._pieces)
+        (x, levels), (low, high) = _levels(stimulus.envelope), polynomials.extremes(stimulus.carrier.ripple.force)
         x = np.concatenate([x, x[::-1]]) / stimulus.frequency
         y = stimulus.amplitude * np.concatenate([high * levels, low * levels[::-1]])
         series = [Area(x, y, opacity=0.5), Line(np.append(x, x[0]), np.append(y, y[0]), width=1.5)]
@@ -111,7 +111,7 @@ def _run(run: Run) -> tuple[str, Plot]:
 
 def run_plot(run: Run, title: str, first: int) -> Plot:
     """The mean field from the sample `first` on."""
-    time, values, record = run.time[first:], run.mean_field[first:], run._record
+    time, values, record = run.time[first:], run.mean_field[first:], run.record
     sparse = record.samples < FEWEST_SAMPLES
     trace = Points(time, values, theme.STATE, size=12) if sparse else Line(time, values, theme.STATE, width=1.5)
     onset = [Rule(x=record.onset, label="stimulus starts")] * bool(time[0] < record.onset < time[-1])
@@ -167,7 +167,7 @@ def _traced(polynomial: PPoly, points: int) -> tuple[Array, Array]:
 
 
 def _levels(envelope: Envelope) -> tuple[Array, Array]:
-    phases, squares = _traced(envelope._square, _POINTS)
+    phases, squares = _traced(envelope.profile.polynomial, _POINTS)
     return _fewer(phases, np.sqrt(np.clip(squares, 0, 1)), _SLICES // 2)  # a stimulus draws it twice
 
 

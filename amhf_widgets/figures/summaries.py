@@ -11,7 +11,7 @@ import numpy as np
 from ..design.pontryagin import PowerCurve, Solution
 from ..errors import ModelError
 from ..locking.phase_equation import Band, LockedPhases
-from ..locking.validity import EffectivePRC
+from ..reduction.effective_prc import EffectivePRC
 from ..reduction.phase_reduction import Reduction
 from ..simulation.edges.band import SimulatedBand
 from ..simulation.runs import Run
@@ -69,7 +69,7 @@ def _reduction(reduction: Reduction) -> Summary:
 def _curve(z: PeriodicCurve) -> Summary:
     heading, caption = "Periodic curve", f"It runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}."
     if isinstance(z, EffectivePRC):
-        heading = f"Effective PRC of {z._limits.model.name or 'a model'}"
+        heading = f"Effective PRC of {z.limit_cycle.model.name or 'a model'}"
     elif isinstance(z, MeasuredCurve):
         heading = f"Measured curve: {z.name}" if z.name else "Measured curve"
         caption += f" It is fitted to {len(z.values):,} samples, with smoothing {z.smoothing:g}."
@@ -112,13 +112,13 @@ def _stimulus(stimulus: Stimulus) -> Summary:
 
 @summary_of.register
 def _run(run: Run) -> Summary:
-    samples, plots = run._record.samples, [plot_of(run)[1]]
+    samples, plots = run.record.samples, [plot_of(run)[1]]
     periods, count = (len(run.time) - 1) // samples, run.final_state[..., 0].size
     caption = f"It follows {_count(count, 'oscillator')} for {_count(periods, 'period')}, by the {run.method} method."
-    if run._record.onset >= run.time[-1]:
+    if run.record.onset >= run.time[-1]:
         caption += " The stimulus is never on."
-    elif run._record.onset:
-        caption += f" The stimulus starts at the time {run._record.onset:.6g}."
+    elif run.record.onset:
+        caption += f" The stimulus starts at the time {run.record.onset:.6g}."
     if samples < FEWEST_SAMPLES:
         caption += f" With {_count(samples, 'sample')} a period, the shape of the oscillation does not show."
     elif periods > _LONG_RUN:

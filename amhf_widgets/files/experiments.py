@@ -17,7 +17,7 @@ from ..errors import AmhfError
 from ..models.model import Model
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.measured import MeasuredCurve
+from ..waveforms.measured import MeasuredCurve, with_warnings
 
 FORMAT = "amhf-experiment"
 VERSION = 1
@@ -116,7 +116,8 @@ def _plain(value: Any) -> Any:
         return value.name
     if isinstance(value, Carrier | PeriodicCurve):
         name = {"name": value.name} if isinstance(value, Carrier) else {}
-        return name | {"knots": value._pieces.x, "coefficients": value._pieces.c.T}
+        polynomial = value.ripple.force if isinstance(value, Carrier) else value.spline.polynomial
+        return name | {"knots": polynomial.x, "coefficients": polynomial.c.T}
     return value.tolist() if isinstance(value, np.ndarray) else dict(value)
 
 
@@ -155,7 +156,7 @@ def _curve(value: Any) -> PeriodicCurve:
         for text in check.instance("warnings", stored.pop("warnings"), list)
     ]
     curve = MeasuredCurve(**stored)
-    return curve._with_warnings([text for text in notes if text not in curve.warnings])
+    return with_warnings(curve, [text for text in notes if text not in curve.warnings])
 
 
 def _carrier(value: Any) -> Carrier:

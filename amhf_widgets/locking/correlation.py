@@ -8,7 +8,7 @@ from .._compiler.splines import highest_shift, weighted_shifts
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.envelope import Envelope
+from ..waveforms.forcing import Profile
 
 _LEADS = np.linspace(0, TAU, 384, endpoint=False)
 _FEW_EDGES, _MANY_EDGES = 16, 900
@@ -21,9 +21,9 @@ class Correlation:
     For an envelope in steps it is exact: a sum of the antiderivative of z_eff over the steps' edges.
     """
 
-    def __init__(self, z: PeriodicCurve, envelope: Envelope) -> None:
-        self._z, self._offset, self._curve = z, z.mean * envelope.power, (z._integral.x, z._integral.c)
-        self._edges, rises = envelope._rises
+    def __init__(self, z: PeriodicCurve, profile: Profile) -> None:
+        self._z, self._offset, self._curve = z, z.mean * profile.mean, (z.spline.integral.x, z.spline.integral.c)
+        self._edges, rises = profile.jumps
         self._weights = rises / -TAU
         # A few edges each keep their own place in the curve; many, in order, share one.
         self._hints = np.zeros(len(rises) if 0 < len(rises) <= _FEW_EDGES else 1, dtype=np.int64)
@@ -64,7 +64,7 @@ class Correlation:
 @functools.lru_cache(maxsize=8)
 def _sharp_phases(z: PeriodicCurve) -> Array:
     """Where z changes by a good part of its range between two of the usual leads."""
-    scan = z._scan
-    values = z._pieces(scan)
+    scan = z.spline.grid
+    values = z.spline.polynomial(scan)
     slopes = np.abs(np.diff(values, append=values[0])) / np.diff(scan, append=scan[0] + TAU)
     return scan[slopes * _LEADS[1] > 0.1 * np.ptp(values)]

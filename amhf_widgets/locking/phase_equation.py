@@ -13,15 +13,17 @@ from .._support.checks import Array
 from .._support.display import Displayed
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
+from .._support.vocabulary import quoted_frequency
 from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model
 from ..reduction.detuning import Detuning
+from ..reduction.effective_prc import EffectivePRC
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
-from ..waveforms.stimulus import Stimulus
+from ..waveforms.forcing import Forcing, checked_forcing
 from .correlation import Correlation
-from .validity import LARGEST_ERROR, EffectivePRC, cautions
+from .validity import LARGEST_ERROR, validity_warnings
 
 _IN_TUNE = 5e-3
 CURVE_HINT = "Pass reduce(model).effective_prc, or PeriodicCurve.from_samples(values)."
@@ -30,7 +32,7 @@ CURVE_HINT = "Pass reduce(model).effective_prc, or PeriodicCurve.from_samples(va
 def envelope_gain(z: PeriodicCurve, envelope: Envelope) -> float:
     """G = max c − min c, with c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩. The locking interval is ΩA²⟨Φ²⟩G/2 wide."""
     check.instance("z", z, PeriodicCurve, CURVE_HINT)
-    return Correlation(z, check.instance("envelope", envelope, Envelope)).gain
+    return Correlation(z, check.instance("envelope", envelope, Envelope).profile).gain
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,6 @@ class Band(Displayed):
         """ΔΩ."""
         return self.high - self.low
 
-    def _gap(self, other: "Band") -> float:
-        """How far an edge lies from the other band's, as a share of the lesser width."""
-        least = min(self.width, other.width) or self.width
-        return max(abs(self.low - other.low), abs(self.high - other.high)) / least
-
 
 @dataclass(frozen=True, eq=False)
 class LockedPhases(Displayed):
@@ -61,18 +58,18 @@ class LockedPhases(Displayed):
     warnings: tuple[str, ...] = ()
 
 
-def locking_interval(z: PeriodicCurve, stimulus: Stimulus) -> Band:
+def locking_interval(z: PeriodicCurve, stimulus: Forcing) -> Band:
     """The natural frequencies that `stimulus` locks, by the averaged phase equation."""
     correlation = _correlation(z, stimulus)
     return _band(stimulus, correlation, _warnings(z, stimulus, correlation))
 
 
-def interaction(z: PeriodicCurve, stimulus: Stimulus, phase: ArrayLike) -> Any:
+def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike) -> Any:
     """The function H(χ) = c(χ)⟨Φ²⟩/2. The lead χ over the envelope obeys χ′ = mismatch + ΩA²H(χ)."""
-    return (_correlation(z, stimulus)(check.array("phase", phase)) * stimulus.carrier.efficacy / 2)[()]
+    return (_correlation(z, stimulus)(check.array("phase", phase)) * stimulus.pull.factor)[()]
 
 
-def locked_phases(z: PeriodicCurve, stimulus: Stimulus, mismatch: float = 0.0) -> LockedPhases:
+def locked_phases(z: PeriodicCurve, stimulus: Forcing, mismatch: float = 0.0) -> LockedPhases:
     """The fixed points of the phase equation; none outside the locking interval.
 
     `mismatch` is the oscillator's natural frequency less the stimulus frequency.
@@ -92,38 +89,44 @@ def locked_phases(z: PeriodicCurve, stimulus: Stimulus, mismatch: float = 0.0) -
     return LockedPhases(np.sort(roots[signs[changes] > 0]), np.sort(roots[signs[changes] < 0]), doubts)
 
 
-def frequency_scale(stimulus: Stimulus) -> float:
+def edge_gap(band: Band, other: Band) -> float:
+    """The greater distance between matching edges of two bands, as a share of the lesser width."""
+    return max(abs(band.low - other.low), abs(band.high - other.high)) / (min(band.width, other.width) or band.width)
+
+
+def frequency_scale(stimulus: Forcing) -> float:
     """ΩA²⟨Φ²⟩/2, which turns c into a shift of frequency and G into ΔΩ."""
-    return stimulus.frequency * stimulus._push
+    return stimulus.frequency * stimulus.pull.scale
 
 
-def _band(stimulus: Stimulus, correlation: Correlation, doubts: tuple[str, ...] = ()) -> Band:
+def _band(stimulus: Forcing, correlation: Correlation, doubts: tuple[str, ...] = ()) -> Band:
     (_, least), (_, most) = correlation.extremes
     pull = frequency_scale(stimulus)
     return Band(stimulus.frequency - pull * most, stimulus.frequency - pull * least, doubts)
 
 
-def _warnings(z: PeriodicCurve, stimulus: Stimulus, correlation: Correlation) -> tuple[str, ...]:
+def _warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> tuple[str, ...]:
     # The curve's own warnings were issued when it was made, so here they are only carried.
     return *getattr(z, "warnings", ()), *warn(_doubts(z, stimulus, correlation))
 
 
-def _doubts(z: PeriodicCurve, stimulus: Stimulus, correlation: Correlation) -> list[str]:
-    """The `cautions`; or else a sentence if the oscillators at the stimulus's frequency may have another PRC."""
-    found = cautions(z, stimulus, correlation)
+def _doubts(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
+    """The `validity_warnings`; or else a sentence if oscillators at the stimulus's frequency may have another PRC."""
+    found = validity_warnings(z, stimulus, correlation)
     if found or not isinstance(z, EffectivePRC) or (band := _band(stimulus, correlation)).width == 0:
         return found
-    model = z._limits.model
-    if model.detuning == TIME_SCALE or abs(stimulus.frequency * z._limits.period / TAU - 1) < _IN_TUNE:
+    model = z.limit_cycle.model
+    if model.detuning == TIME_SCALE or abs(stimulus.frequency * z.limit_cycle.period / TAU - 1) < _IN_TUNE:
         return []
     if (tuned := _tuned(model, stimulus.frequency)) is None:
         return [
-            f"The stimulus frequency ({stimulus.frequency:.4g}) is not that of the oscillator "
-            f"({TAU / z._limits.period:.4g}), and changing {model.detuning} led to no oscillator on which to check "
-            "that the PRC holds there. Reduce the model at parameters that give the stimulus's frequency, and use that "
-            f"PRC; or, if the oscillators differ only in speed, detune by {TIME_SCALE!r}."
+            f"The stimulus frequency ({quoted_frequency(stimulus.frequency, 4)}) is not that of the oscillator "
+            f"({quoted_frequency(TAU / z.limit_cycle.period, 4)}), and changing {model.detuning} led to no oscillator "
+            "on which to check that the PRC holds there. Reduce the model at parameters that give the stimulus's "
+            f"frequency, and use that PRC; or, if the oscillators differ only in speed, detune by {TIME_SCALE!r}."
         ]
-    if (gap := band._gap(_band(stimulus, Correlation(tuned.effective_prc, stimulus.envelope)))) <= 2 * LARGEST_ERROR:
+    tuned_band = _band(stimulus, _correlation(stimulus.acts_through(tuned), stimulus))
+    if (gap := edge_gap(band, tuned_band)) <= 2 * LARGEST_ERROR:
         return []
     setting = f"{model.detuning} = {tuned.model.parameters[model.detuning]:.6g}"
     return [
@@ -150,7 +153,6 @@ def _root(function: Any, start: float, end: float) -> float:
     return float(brentq(function, start, end, xtol=1e-14)) if function(start) * function(end) < 0 else end
 
 
-def _correlation(z: PeriodicCurve, stimulus: Stimulus) -> Correlation:
+def _correlation(z: PeriodicCurve, stimulus: Forcing) -> Correlation:
     check.instance("z", z, PeriodicCurve, CURVE_HINT)
-    check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
-    return Correlation(z, stimulus.envelope)
+    return Correlation(z, checked_forcing(stimulus).pull.profile)

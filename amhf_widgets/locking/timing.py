@@ -11,7 +11,7 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..errors import AmhfError
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.stimulus import Stimulus
+from ..waveforms.forcing import Forcing
 from .correlation import Correlation
 from .phase_equation import frequency_scale, locking_interval
 
@@ -23,7 +23,7 @@ _INSET = 1e-6
 """An edge is timed this far inside the band, so that peaks of c that are equal but for rounding count alike."""
 
 
-def locking_time(z: PeriodicCurve, stimulus: Stimulus, natural_frequency: ArrayLike, tolerance: float = 0.1) -> Any:
+def locking_time(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLike, tolerance: float = 0.1) -> Any:
     """The time by which half of the oscillators of a natural frequency have locked.
 
     The oscillators start evenly spread in phase. One counts as locked once its lead over the envelope is
@@ -48,7 +48,7 @@ def locking_time(z: PeriodicCurve, stimulus: Stimulus, natural_frequency: ArrayL
     band, times = locking_interval(z, stimulus), np.full(frequencies.shape, np.inf)
     if band.width <= 1e-12 * frequency_scale(stimulus) * max(map(abs, z.bounds)):
         return times[()]
-    correlation = Correlation(z, stimulus.envelope)
+    correlation = Correlation(z, stimulus.pull.profile)
     (trough, least), (peak, most) = correlation.extremes
     leads = np.unique(np.concatenate([_leads(correlation), correlation.samples[0], [trough, peak, TAU]]))
     # In units of the band's width, c runs from 0 to 1, and a frequency's place in the band from 0 to 1 too.
@@ -83,9 +83,9 @@ def _median_time(leads: Array, speeds: Array, tolerance: float) -> float:
     ends = np.where(
         rising, np.maximum(roots[following + 1] - tolerance, _STARTS), np.minimum(roots[following] + tolerance, _STARTS)
     )
-    laps, places = np.divmod([_STARTS, ends], TAU)
+    loops, places = np.divmod([_STARTS, ends], TAU)
     cells = np.searchsorted(leads, places, side="right") - 1
-    times = laps * clock[-1] + clock[cells]
+    times = loops * clock[-1] + clock[cells]
     times += _crossing(places - leads[cells], sizes[cells], np.interp(places, leads, sizes))
     return float(np.median(np.abs(times[1] - times[0])))
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compiler.compiled import CompiledModel
+from .._compiler.dynamics import Dynamics
 from .._expressions.equations import Equations
 from .._support import checks as check
 from .._support.checks import Array
@@ -97,8 +97,8 @@ class Model(Displayed):
     # Mappings compare without regard to order, but the order of the variables shapes every result.
     variables: tuple[str, ...] = field(init=False)
     _resolved: Equations = field(init=False, compare=False)
-    _code: CompiledModel = field(init=False, compare=False)
-    _vector: Array = field(init=False, compare=False)
+    dynamics: Dynamics = field(init=False, compare=False)
+    """For the engine: the compiled equations."""
 
     def __post_init__(self) -> None:
         for name in ("name", "source"):
@@ -119,25 +119,26 @@ class Model(Displayed):
         resolved = Equations(self.equations, self.definitions, list(self.parameters), self.lines)
         resolved.require_autonomous(list(self.parameters.values()))
         given = _table("initial", self.initial, check.number)
-        initial = {self._find("initial", name, self.variables): value for name, value in given.items()}
+        initial = {_find(self, "initial", name, self.variables): value for name, value in given.items()}
+        values = {**self.parameters, TIME_SCALE: 1.0}
         self._set(
             initial=_Frozen({name: initial.get(name, 0.0) for name in self.variables}),
-            stimulated=self._find("stimulated", self.stimulated or self.variables[0], self.variables),
-            detuning=self._parameter("detuning", self.detuning),
+            stimulated=_find(self, "stimulated", self.stimulated or self.variables[0], self.variables),
+            detuning=_find(self, "detuning", self.detuning, values),
             _resolved=resolved,
-            _vector=np.array([*self._values.values()]),
         )
-        self._set(_code=CompiledModel(resolved.trees, len(self.parameters) + 1, self._index))
+        code = CompiledModel(resolved.trees, len(self.parameters) + 1, self.variables.index(self.stimulated))
+        self._set(dynamics=Dynamics(code, values))
 
     def with_parameters(self, /, **values: float) -> "Model":
         """A copy with some parameters changed. Nothing is compiled again."""
         changed = dict(self.parameters)
         for name, value in values.items():
-            changed[self._find("with_parameters", name, self.parameters)] = _as_model_error(check.number, name, value)
+            changed[_find(self, "with_parameters", name, self.parameters)] = _as_model_error(check.number, name, value)
         self._resolved.require_autonomous(list(changed.values()))
         model = copy.copy(self)
-        model._set(parameters=_Frozen(changed))
-        model._set(_vector=np.array([*model._values.values()]))
+        dynamics = Dynamics(self.dynamics.code, self.dynamics.parameters | changed)
+        vars(model).update(parameters=_Frozen(changed), dynamics=dynamics)
         return model
 
     def replace(self, **changes: Any) -> "Model":
@@ -150,61 +151,50 @@ class Model(Displayed):
     def with_preset(self, name: str) -> "Model":
         """A copy with one of the `presets` applied."""
         parameters, initial = dict(self.parameters), dict(self.initial)
-        for key, value in self.presets[self._find("with_preset", name, self.presets)].items():
-            key = self._find(f"preset {name}", key, [*parameters, *initial])
+        for key, value in self.presets[_find(self, "with_preset", name, self.presets)].items():
+            key = _find(self, f"preset {name}", key, [*parameters, *initial])
             (parameters if key in parameters else initial)[key] = value
         return self.replace(parameters=parameters, initial=initial)
 
     def vector_field(self, state: ArrayLike) -> Array:
         """f at one state, or at an array of shape (..., variables)."""
-        return self._evaluate("field", self._states("state", state))
+        return self.dynamics.field(checked_states(self, "state", state))
 
     def jacobian(self, state: ArrayLike) -> Array:
         """∂fᵢ/∂xⱼ, of shape (..., variables, variables)."""
-        return self._evaluate("jacobian", self._states("state", state))
+        return self.dynamics.jacobian(checked_states(self, "state", state))
 
     def __repr__(self) -> str:
         values = "".join(f", {name}={value:g}" for name, value in self.parameters.items())
         return f"<Model {self.name or 'of ' + ', '.join(self.variables)}{values}>"
 
-    # The rest serves the engine.
-
-    @property
-    def _index(self) -> int:
-        """Of the stimulated variable."""
-        return self.variables.index(self.stimulated)
-
-    @property
-    def _values(self) -> dict[str, float]:
-        """The parameters as the compiled functions take them."""
-        return {**self.parameters, TIME_SCALE: 1.0}
-
-    def _evaluate(self, function: str, states: Array) -> Array:
-        return self._code.evaluate(function, states, self._vector)
-
-    def _states(self, argument: str, value: ArrayLike) -> Array:
-        states = check.array(argument, value)
-        if states.shape[-1:] != (len(self.variables),):
-            raise AmhfError(
-                f"{argument} must have one value for each of {', '.join(self.variables)} "
-                f"along its last axis, not shape {states.shape}."
-            )
-        return states
-
-    def _parameter(self, argument: str, name: str) -> str:
-        return self._find(argument, name, self._values)
-
-    def _find(self, argument: str, name: object, known: Iterable[str]) -> str:
-        known = list(known)
-        for candidate in known:
-            if name == candidate or (self.ignore_case and str(name).lower() == candidate.lower()):
-                return candidate
-        options = f" The choices are {', '.join(known)}." if known else ""
-        raise ModelError(f"{argument}: the model has no {name!r}.{check.suggestion(str(name), known)}{options}")
-
     def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(values)
+
+
+def checked_states(model: Model, argument: str, value: ArrayLike) -> Array:
+    """A user's `argument` as an array of the model's states."""
+    states = check.array(argument, value)
+    if states.shape[-1:] != (len(model.variables),):
+        raise AmhfError(
+            f"{argument} must have one value for each of {', '.join(model.variables)} "
+            f"along its last axis, not shape {states.shape}."
+        )
+    return states
+
+
+def checked_parameter(model: Model, argument: str, name: str) -> str:
+    """The parameter that a user's `argument` names, spelled as the model spells it. It may be the time scale."""
+    return _find(model, argument, name, model.dynamics.parameters)
+
+
+def _find(model: Model, argument: str, name: object, known: Iterable[str]) -> str:
+    known = list(known)
+    for candidate in known:
+        if name == candidate or (model.ignore_case and str(name).lower() == candidate.lower()):
+            return candidate
+    options = f" The choices are {', '.join(known)}." if known else ""
+    raise ModelError(f"{argument}: the model has no {name!r}.{check.suggestion(str(name), known)}{options}")
 
 
 def _as_model_error(convert: Callable[[str, Any], V], name: str, value: Any) -> V:

@@ -16,8 +16,10 @@ _STATES_PER_PAUSE = 20_000
 
 def phases_near_cycle(reduction: Reduction, states: Array) -> Array:
     """That of the nearest point of the cycle, plus the advance that the PRC gives for the step from there."""
-    knots = reduction._knots[:: 1 + len(reduction._knots) // _TABLE] % TAU  # they crowd where the cycle is fast
-    table, scale = np.union1d(np.linspace(0, TAU, _TABLE, endpoint=False), knots), reduction._lap.scale
+    knots = (
+        reduction.limit_cycle.knots[:: 1 + len(reduction.limit_cycle.knots) // _TABLE] % TAU
+    )  # they crowd where the cycle is fast
+    table, scale = np.union1d(np.linspace(0, TAU, _TABLE, endpoint=False), knots), reduction.limit_cycle.scale
     cycle, advance = reduction.cycle(table), reduction.frequency * reduction.prc(table)
     tree, flat = KDTree(cycle / scale), states.reshape(-1, len(scale))
     phases = np.empty(len(flat))

@@ -10,10 +10,10 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import task
 from ..errors import AmhfError
-from ..models.model import TIME_SCALE, Model
+from ..models.model import TIME_SCALE, Model, checked_parameter
 from .adjoint import NODES
-from .phase_reduction import Reduction, reduce, reduce_lap
-from .return_map import Lap
+from .phase_reduction import Reduction, reduce, reduce_loop
+from .return_map import PoincareReturn
 from .search import nearby_cycle
 
 _WEIGHTS = np.linalg.solve(np.vander(NODES, increasing=True).T, 1 / np.arange(1, len(NODES) + 1))
@@ -27,20 +27,20 @@ class Detuning:
 
     def __init__(self, model: Model, vary: str | None, reduction: Reduction | None = None) -> None:
         check.instance("model", model, Model)
-        self.name = model.detuning if vary is None else model._parameter("vary", vary)
-        self.model, self.centre = model, model._values[self.name]
+        self.name = model.detuning if vary is None else checked_parameter(model, "vary", vary)
+        self.model, self.centre = model, model.dynamics.parameters[self.name]
         self.turns: set[float] = set()
         """The values found so far at which the frequency has a peak or a trough."""
         self._chosen = vary is not None
         self._ends: dict[bool, float] = {}
         self._reductions: dict[float, Reduction] = {self.centre: reduction or reduce(model)}
-        self._laps = {self.centre: self._reductions[self.centre]._lap}
+        self._loops = {self.centre: self._reductions[self.centre].limit_cycle.loop}
 
     def reduction(self, value: float) -> Reduction:
         """The cycle at this value. A time scale changes only its speed, so for that it is the model's own."""
         value = self.centre if self.name == TIME_SCALE else value
         if value not in self._reductions:
-            self._reductions[value] = reduce_lap(self.model.with_parameters(**{self.name: value}), self._lap(value))
+            self._reductions[value] = reduce_loop(self.model.with_parameters(**{self.name: value}), self._loop(value))
         return self._reductions[value]
 
     def by_time_scale(self, value: float) -> "Detuning":
@@ -52,13 +52,13 @@ class Detuning:
         """The natural frequency at this value."""
         if self.name == TIME_SCALE:
             return value * self.reduction(value).frequency
-        return TAU / self._lap(value).period
+        return TAU / self._loop(value).period
 
-    def _lap(self, value: float) -> Lap:
-        if value not in self._laps:
-            nearest = self._laps[min(self._laps, key=lambda known: abs(known - value))]
-            self._laps[value] = nearby_cycle(self.model.with_parameters(**{self.name: value}), nearest)
-        return self._laps[value]
+    def _loop(self, value: float) -> PoincareReturn:
+        if value not in self._loops:
+            nearest = self._loops[min(self._loops, key=lambda known: abs(known - value))]
+            self._loops[value] = nearby_cycle(self.model.with_parameters(**{self.name: value}), nearest)
+        return self._loops[value]
 
     def slope(self, value: float) -> float:
         """dΩ/da = Ω⟨z·∂f/∂a⟩."""
@@ -69,16 +69,15 @@ class Detuning:
         reduction = self.reduction(value)
         if self.name == TIME_SCALE:
             return reduction.frequency, reduction.frequency
-        response, model, step = reduction._response, reduction.model, 1e-6 * (abs(value) or 1e-9)
+        response, model, step = reduction.limit_cycle.response, reduction.model, 1e-6 * (abs(value) or 1e-9)
         for _ in range(12):  # a parameter near zero shows no scale of its own, so its effect must set the step
             below, above = (
-                model.with_parameters(**{self.name: value + k * step})._evaluate("field", response.states)
-                for k in (-1, 1)
+                model.with_parameters(**{self.name: value + k * step}).dynamics.field(response.states) for k in (-1, 1)
             )
             if np.abs(terms := response.prc * (above - below)).max() > 1e-9:
                 break
             step *= 1e3
-        weights = reduction.frequency * np.diff(reduction._knots) / (2 * step * TAU)
+        weights = reduction.frequency * np.diff(reduction.limit_cycle.knots) / (2 * step * TAU)
         return float(weights @ terms.sum(axis=2) @ _WEIGHTS), float(weights @ np.abs(terms).sum(axis=2) @ _WEIGHTS)
 
     @property

@@ -2,25 +2,25 @@
 
 import numpy as np
 
+from .._compiler.dynamics import Dynamics
 from .._integrators.orbit import Orbit, product, propagators
 from .._support.checks import Array
 from .._support.progress import checkpoint
-from ..models.model import Model
 
 _MOST_STEPS = 4000
 _GROUP = 4
 
 
-def floquet_multipliers(model: Model, orbit: Orbit, scale: Array) -> np.ndarray:
+def floquet_multipliers(dynamics: Dynamics, orbit: Orbit, scale: Array) -> np.ndarray:
     """The eigenvalues of the monodromy matrix, largest modulus first; real if they all are.
 
     Multiplying the steps out would bury the small ones, so a frame is carried round by QR steps until it
     splits the matrix into blocks, and each block is multiplied out alone.
     """
-    rates = np.abs(np.linalg.eigvals(model._evaluate("jacobian", orbit.steps[:, 0]))).max(axis=1)
+    rates = np.abs(np.linalg.eigvals(dynamics.jacobian(orbit.steps[:, 0]))).max(axis=1)
     most = max(1, min(_MOST_STEPS, 4_000_000 // len(scale) ** 3) // len(rates))
     fine = orbit.split(np.clip(np.ceil(rates * orbit.widths), 1, most).astype(int))
-    steps = propagators(model, fine, scale)
+    steps = propagators(dynamics, fine, scale)
     groups = [product(steps[first : first + _GROUP]) for first in range(0, len(steps), _GROUP)]
     frame = np.linalg.qr(product(steps))[0]
     for _ in range(3):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._integrators import radau
 from .._integrators.orbit import Orbit, local_rate, propagators, scale_of
 from .._support.checks import Array
 from ..errors import NoLimitCycleError
@@ -47,19 +46,8 @@ def stuck(model: Model, state: Array) -> NoLimitCycleError:
 
 def stands_still(model: Model, state: Array, reach: Array) -> bool:
     """Whether the rates are lost in rounding, as they are at a degenerate equilibrium."""
-    noise = 1e-13 * local_rate(model, state) * (reach + np.abs(state))
-    return bool(np.isfinite(noise).all() and np.all(np.abs(model._evaluate("field", state)) <= noise))
-
-
-def chatters(model: Model, orbit: Orbit) -> bool:
-    """Whether the state is sliding along a step in the equations, crossing it again and again."""
-    if len(orbit.widths) < 1024:
-        return False
-    sides = model._evaluate("switches", orbit.inside(radau.NODES)[-512:])
-    if np.any(np.diff(sides, axis=1).any(axis=1).mean(axis=0) > 0.4):
-        return True
-    # A step that no function declares shows as steps far shorter than any time scale of the equations.
-    return bool(0 < local_rate(model, orbit.end) * orbit.widths[-512:].sum() < 1e-2)
+    noise = 1e-13 * local_rate(model.dynamics, state) * (reach + np.abs(state))
+    return bool(np.isfinite(noise).all() and np.all(np.abs(model.dynamics.field(state)) <= noise))
 
 
 def refuse_angles(model: Model, orbit: Orbit) -> None:
@@ -69,7 +57,7 @@ def refuse_angles(model: Model, orbit: Orbit) -> None:
     turning = (travel > 20 * np.pi) & (np.abs(recent[-1]) < 1e6) & (travel > 0.9 * np.ptp(recent, axis=0))
     if not turning.any():
         return
-    rates, turned = (model._evaluate("field", recent[-64:] + 2 * np.pi * turning * k) for k in (0, 1))
+    rates, turned = (model.dynamics.field(recent[-64:] + 2 * np.pi * turning * k) for k in (0, 1))
     if np.abs(turned - rates).max() <= 1e-9 * np.abs(rates).max():
         names = ", ".join([name for name, turns in zip(model.variables, turning, strict=True) if turns][:6])
         finding = f"{names} keep{'s' * int(turning.sum() == 1)} growing without bound, as an angle does"
@@ -105,7 +93,7 @@ def escape_from_rest(model: Model, orbit: Orbit, reach: Array) -> Array | None:
     rest = _equilibrium(model, orbit.end, scale)
     if rest is None:
         return None
-    jacobian = model._evaluate("jacobian", rest) * (scale / scale[:, None])
+    jacobian = model.dynamics.jacobian(rest) * (scale / scale[:, None])
     roots, modes = np.linalg.eig(jacobian)
     slowest = np.argmax(roots.real)
     rate, margin = roots[slowest], 1e-9 * abs(roots[slowest]) + 1e-14 * np.abs(roots).max()
@@ -113,16 +101,16 @@ def escape_from_rest(model: Model, orbit: Orbit, reach: Array) -> Array | None:
     distance = np.abs(offsets).max()
     still = distance < 1e-9 or np.abs(offsets * scale).max() <= 1e-13 * np.abs(rest).max()
     if rate.real > margin:
-        return _nudge(modes[:, slowest] * scale, rest, reach) if still else None
+        return _perturbation(modes[:, slowest] * scale, rest, reach) if still else None
     if rate.real >= -margin:
         if not still:
             return None
         if abs(rate.imag) > margin:  # only the nonlinear terms can tell a centre from a focus
-            return _nudge(modes[:, slowest] * scale, rest, reach) * 1e3
+            return _perturbation(modes[:, slowest] * scale, rest, reach) * 1e3
     elif not still:
         # Rest is certain once the nonlinear terms are too weak to undo the damping.
         linear = offsets @ jacobian.T
-        excess = model._evaluate("field", rest + offsets * scale) / scale - linear
+        excess = model.dynamics.field(rest + offsets * scale) / scale - linear
         inverse = np.linalg.pinv(modes).T
         weak = np.abs(excess @ inverse).max() < 0.1 * -rate.real * np.abs(offsets @ inverse).max()
         if not (weak or (distance < 1e-4 and np.abs(excess).max() < 1e-3 * np.abs(linear).max())):
@@ -136,7 +124,7 @@ def escape_from_rest(model: Model, orbit: Orbit, reach: Array) -> Array | None:
     )
 
 
-def _nudge(mode: Array, rest: Array, reach: Array) -> Array:
+def _perturbation(mode: Array, rest: Array, reach: Array) -> Array:
     direction, size = mode.real + mode.imag, np.maximum(np.abs(rest), reach)
     return direction * 1e-4 / np.max(np.abs(direction) / np.where(size > 1e-9 * size.max(), size, 1.0))
 
@@ -144,8 +132,8 @@ def _nudge(mode: Array, rest: Array, reach: Array) -> Array:
 def _equilibrium(model: Model, state: Array, scale: Array) -> Array | None:
     """A zero of the field near `state`, by Newton's method."""
     for _ in range(12):
-        rates = model._evaluate("field", state) / scale
-        jacobian = model._evaluate("jacobian", state) * (scale / scale[:, None])
+        rates = model.dynamics.field(state) / scale
+        jacobian = model.dynamics.jacobian(state) * (scale / scale[:, None])
         if not (np.isfinite(rates).all() and np.isfinite(jacobian).all()):
             return None
         change = np.linalg.lstsq(jacobian, rates, rcond=1e-15)[0]
@@ -166,7 +154,7 @@ def unsettled(model: Model, orbit: Orbit) -> NoLimitCycleError:
     count = min(len(orbit.widths), 20_000, max(200, 20_000_000 // len(orbit.end) ** 3))
     tail = Orbit(orbit.widths[-count:], orbit.steps[-count:], orbit.end, orbit.status, orbit.next_step)
     deviation, stretch = np.ones(len(orbit.end)), 0.0
-    for matrix in propagators(model, tail, scale_of(tail)):
+    for matrix in propagators(model.dynamics, tail, scale_of(tail)):
         deviation = matrix @ deviation
         size = np.linalg.norm(deviation)
         deviation, stretch = deviation / size, stretch + np.log(size)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PPoly
 
 from .._integrators import radau
-from .._integrators.discontinuities import WIDTH_ADVICE, find_kink, isolate_switches, step_error
+from .._integrators.discontinuities import declared_jumps, isolate_jumps
 from .._integrators.orbit import Orbit, integrate
 from .._support import checks as check
 from .._support import polynomials
@@ -18,14 +17,13 @@ from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
 from ..errors import ModelError
-from ..locking.neglected import NeglectedTerms
-from ..locking.validity import EffectivePRC, Limits
 from ..models.model import Model
 from ..waveforms.curve import PeriodicCurve
-from .adjoint import Response, phase_response
+from .adjoint import phase_response
+from .effective_prc import EffectivePRC, kink_error, step_error
 from .floquet import floquet_multipliers
-from .no_cycle import describe
-from .return_map import Lap
+from .limit_cycle import LimitCycle
+from .return_map import PoincareReturn
 from .search import find_cycle
 
 _PEAK_POWERS = np.vander(np.linspace(0, 1, 129), radau.STAGES + 1, increasing=True).T
@@ -56,10 +54,9 @@ class Reduction(Plotted):
     closure_error: float
     normalisation_error: float
     warnings: tuple[str, ...]
-    _lap: Lap
-    _response: Response
-    _knots: Array
-    _kink: str | None
+    limit_cycle: LimitCycle
+    """For the engine: the numbers behind the curves."""
+    _kink: Array | None
 
     @property
     def frequency(self) -> float:
@@ -69,62 +66,26 @@ class Reduction(Plotted):
     @functools.cached_property
     def floquet_multipliers(self) -> np.ndarray:
         """One for each variable, largest modulus first. The first is 1: a shift along the cycle."""
-        return check.frozen(floquet_multipliers(self.model, self._response.orbit, self._lap.scale))
+        cycle = self.limit_cycle
+        return check.frozen(floquet_multipliers(self.model.dynamics, cycle.response.orbit, cycle.scale))
 
     def cycle(self, phase: ArrayLike) -> Any:
         """The state ξ at each phase, of shape (..., variables)."""
-        return polynomials.evaluate(self._cycle, phase)
+        return polynomials.evaluate(self.limit_cycle.state_curve, phase)
 
     def prc(self, phase: ArrayLike) -> Any:
         """The PRC z, of shape (..., variables): the advance in time per unit kick, so that z·f = 1."""
-        return polynomials.evaluate(self._prc, phase)
+        return polynomials.evaluate(self.limit_cycle.prc_curve, phase)
 
     @functools.cached_property
     def effective_prc(self) -> PeriodicCurve:
         """z_eff = z·∂²f/∂x², with x the stimulated variable. It refuses if that is zero or undefined."""
-        name = self.model.stimulated
         if self._kink is not None:
-            raise ModelError(
-                f"The cycle crosses a kink in {name} at {self._kink}, so the second derivative that the "
-                "effective PRC needs does not exist. Smooth the kink: write sqrt(u^2 + w^2) for abs(u). " + WIDTH_ADVICE
-            )
-        if not self._acts_through(self.model._index):
-            others = [other for index, other in enumerate(self.model.variables) if self._acts_through(index)]
-            advice = f"Stimulate {' or '.join(others)} instead." if others else "No other variable would work."
-            raise ModelError(
-                f"Nothing locks: the equations are linear in the stimulated variable {name}, or the terms that "
-                f"are not leave the phase alone, so the effective PRC is zero. {advice}"
-            )
-        return EffectivePRC(polynomials.through(self._response.effective, self._knots), self._limits, self.warnings)
+            raise kink_error(self.model, self._kink)
+        return EffectivePRC(self.limit_cycle, self.warnings)
 
     def __repr__(self) -> str:
         return f"<Reduction of {self.model.name or 'a model'}: period {self.period:.10g}>"
-
-    @functools.cached_property
-    def _cycle(self) -> PPoly:
-        return polynomials.through(self._response.states, self._knots)
-
-    @functools.cached_property
-    def _prc(self) -> PPoly:
-        return polynomials.through(self._response.prc, self._knots)
-
-    @functools.cached_property
-    def _limits(self) -> Limits:
-        states, prc = self._response.states[:, 2], self._response.prc[:, 2]
-        weights = np.diff(self._knots) / TAU
-        neglected = NeglectedTerms(self.model, self._response, self._knots, self._lap.scale)
-        return Limits(self.model, self.period, states, prc, weights, self._lap.scale, self._lap.attraction, neglected)
-
-    def _acts_through(self, index: int) -> bool:
-        """Whether a ripple on this variable moves the phase."""
-        states, prc, scale = self._response.states[:, 2], self._response.prc[:, 2], self._lap.scale
-        if index == self.model._index:
-            terms = prc * self.model._evaluate("curvature", states) * scale[index] ** 2
-        else:
-            step = np.eye(len(scale))[index] * scale * 1e-3
-            below, above = (self.model._evaluate("jacobian", states + k * step)[..., index] for k in (-1, 1))
-            terms = np.nan_to_num(prc * (above - below)) * scale[index] / 2e-3
-        return bool(np.abs(terms.sum(axis=1)).max() > max(1e-7 * np.abs(terms).max(), 1e-11))
 
 
 def reduce(model: Model) -> Reduction:
@@ -146,24 +107,26 @@ def reduce(model: Model) -> Reduction:
 @functools.lru_cache(maxsize=32)
 def _reduce(model: Model) -> Reduction:
     with task("Reducing"):
-        return reduce_lap(model, find_cycle(model))
+        return reduce_loop(model, find_cycle(model))
 
 
-def reduce_lap(model: Model, lap: Lap) -> Reduction:
+def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
     """The reduction of a cycle that is already closed."""
+    dynamics = model.dynamics
     with np.errstate(all="ignore"):
-        kink = find_kink(model, lap.orbit, lap.scale)
-        response = phase_response(model, isolate_switches(model, lap.orbit), lap)
-        if response.step is not None:
-            raise step_error(model, response.step)
-        if kink is None and response.kink is not None:
-            kink = describe(model, response.kink)
+        step, kink = declared_jumps(dynamics, loop.orbit, loop.scale)
+        if step is not None:
+            raise step_error(model, step)
+        response = phase_response(dynamics, isolate_jumps(dynamics, loop.orbit), loop)
+        if response.jumps.step is not None:
+            raise step_error(model, response.jumps.step)
+        kink = response.jumps.kink if kink is None else kink
         if response.normalisation_error > _GOOD_NORMALISATION:
             # Stiff modes magnify the orbit's error in the Jacobian, so the orbit is computed more finely.
-            bounds, capacity = lap.orbit.bounds.copy(), 20 * len(lap.orbit.widths) + 1000
-            finer = integrate(model, lap.start, bounds, 1e-11, duration=lap.period, capacity=capacity)
+            bounds, capacity = loop.orbit.bounds.copy(), 20 * len(loop.orbit.widths) + 1000
+            finer = integrate(dynamics, loop.start, bounds, 1e-11, duration=loop.period, capacity=capacity)
             if finer.status == radau.FINISHED:
-                response = phase_response(model, isolate_switches(model, finer), lap)
+                response = phase_response(dynamics, isolate_jumps(dynamics, finer), loop)
         orbit = response.orbit
         knots = (orbit.times - _peak_time(model, orbit)) * (TAU / orbit.duration)
     if not response.normalisation_error < 100 * _DOUBTFUL_NORMALISATION:
@@ -177,14 +140,14 @@ def reduce_lap(model: Model, lap: Lap) -> Reduction:
             f"The PRC may be inaccurate: z·f departs from 1 by {response.normalisation_error:.1e}. "
             "The model is extremely stiff or close to a bifurcation; try milder parameters.",
         )
-    closure = float(np.abs(lap.miss).max())
-    return Reduction(model, lap.period, closure, response.normalisation_error, doubts, lap, response, knots, kink)
+    closure, cycle = float(np.abs(loop.miss).max()), LimitCycle(model, loop, response, knots)
+    return Reduction(model, loop.period, closure, response.normalisation_error, doubts, cycle, kink)
 
 
 def _peak_time(model: Model, orbit: Orbit) -> float:
     """When the stimulated variable is highest."""
-    index = model._index
-    rising = model._evaluate("field", orbit.steps[:, 0])[:, index] > 0
+    index = model.dynamics.stimulated
+    rising = model.dynamics.field(orbit.steps[:, 0])[:, index] > 0
     turning = np.flatnonzero(rising & ~np.append(rising[1:], rising[0]))
     if not len(turning):
         return 0.0
@@ -193,7 +156,7 @@ def _peak_time(model: Model, orbit: Orbit) -> float:
     step, fraction = turning[peak], _PEAK_POWERS[1, sample]
     for _ in range(2):
         state = fraction ** np.arange(radau.STAGES + 1) @ orbit.steps[step]
-        rates = model._evaluate("field", state)
-        change = rates[index] / (model._evaluate("jacobian", state)[index] @ rates) / orbit.widths[step]
+        rates = model.dynamics.field(state)
+        change = rates[index] / (model.dynamics.jacobian(state)[index] @ rates) / orbit.widths[step]
         fraction -= change if abs(change) < _PEAK_POWERS[1, 1] else 0
     return float(orbit.times[step] + fraction * orbit.widths[step])

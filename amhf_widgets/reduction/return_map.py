@@ -1,7 +1,7 @@
-"""Closing a nearly periodic orbit, by iterating its return map many laps at a time.
+"""Closing a nearly periodic orbit, by iterating its return map many loops at a time.
 
 Newton's method would as gladly converge to an unstable cycle, or to the equilibrium inside a weakly
-stable one. Summing the linearised map over 2ᵏ laps instead follows the true motion, and turns into
+stable one. Summing the linearised map over 2ᵏ loops instead follows the true motion, and turns into
 Newton's method as k grows near a stable cycle.
 """
 
@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._compiler.dynamics import Dynamics
 from .._integrators import radau
+from .._integrators.discontinuities import has_branches
 from .._integrators.orbit import Orbit, integrate, product, propagators, scale_of
 from .._support.checks import Array
-from ..models.model import Model
 
 _TOLERANCE = 1e-8
 NEUTRAL = 1e-7
@@ -30,12 +31,12 @@ class Outcome(enum.Enum):
     NEUTRAL = enum.auto()
     UNSTABLE = enum.auto()
     DRIFTED = enum.auto()
-    """The laps grew or shrank a great deal, and the search should go on from the last."""
+    """The loops grew or shrank a great deal, and the search should go on from the last."""
     LOST = enum.auto()
 
 
 @dataclass(frozen=True, eq=False)
-class Lap:
+class PoincareReturn:
     """One return to the plane through `start`, across the flow."""
 
     start: Array
@@ -49,7 +50,7 @@ class Lap:
     delay: Array
     """The change in period for each unit of scaled deviation at the end."""
     attraction: float = 1.0
-    """The modulus of the second Floquet multiplier, once the lap is closed."""
+    """The modulus of the second Floquet multiplier, once the loop is closed."""
     within: Array | None = None
     """If sums of variables are conserved, the projection onto the scaled deviations that keep them."""
 
@@ -58,11 +59,13 @@ class Lap:
         return matrices if self.within is None else self.within @ matrices @ self.within
 
 
-def run_lap(model: Model, start: Array, period: float, bounds: Array, reach: Array, capacity: int) -> Lap | None:
+def first_return(
+    dynamics: Dynamics, start: Array, period: float, bounds: Array, reach: Array, capacity: int
+) -> PoincareReturn | None:
     """The return nearest in time to `period`, or None. `reach` is how far each variable has ever moved."""
     # A step across a kink is only as accurate at its end as inside.
-    bounds, tolerance = bounds.copy(), _TOLERANCE * (0.003 if model._evaluate("switches", start).size else 1)
-    orbit = integrate(model, start, bounds, tolerance, duration=1.02 * period, capacity=capacity)
+    bounds, tolerance = bounds.copy(), _TOLERANCE * (0.003 if has_branches(dynamics, start) else 1)
+    orbit = integrate(dynamics, start, bounds, tolerance, duration=1.02 * period, capacity=capacity)
     if orbit.status != radau.FINISHED:
         return None
     # A variable that only decays to a constant must not count as a large part of the motion.
@@ -70,10 +73,10 @@ def run_lap(model: Model, start: Array, period: float, bounds: Array, reach: Arr
     scale = np.maximum(scale_of(orbit), 1e-3 * np.where(decaying, reach, 0))
     # The plane leans on the variables that swing, and not on a slow one that has far to creep.
     sizes = np.maximum(scale, 0.1 * np.maximum(reach, np.abs(start))) * (1 + 100 * np.abs(orbit.end - start) / scale)
-    normal = model._evaluate("field", start) / sizes**2
+    normal = dynamics.field(start) / sizes**2
     for extra in (0.0, 0.5 * period):
         if extra:
-            orbit = orbit.then(integrate(model, orbit.end, bounds, tolerance, duration=extra, capacity=capacity))
+            orbit = orbit.then(integrate(dynamics, orbit.end, bounds, tolerance, duration=extra, capacity=capacity))
         index, fraction = orbit.crossings(start, normal)
         times = orbit.times[index] + fraction * orbit.widths[index]
         distance = np.abs((orbit.at(index, fraction) - start) / scale).max(axis=1, initial=0)
@@ -82,84 +85,86 @@ def run_lap(model: Model, start: Array, period: float, bounds: Array, reach: Arr
     else:
         return None
     best = near[np.argmin(np.abs(times[near] / period - 1) + distance[near])]
-    # The ends of steps are the most accurate points, so the lap is made to end on one.
+    # The ends of steps are the most accurate points, so the loop is made to end on one.
     last = index[best] - (fraction[best] < 0.2)
     rest = float(orbit.widths[last : index[best]].sum() + fraction[best] * orbit.widths[index[best]])
-    tail = integrate(model, orbit.states[last], bounds, tolerance, duration=rest, capacity=1000, step=rest)
+    tail = integrate(dynamics, orbit.states[last], bounds, tolerance, duration=rest, capacity=1000, step=rest)
     orbit = orbit.then(tail, keep=last)
-    flow = model._evaluate("field", orbit.end)
+    flow = dynamics.field(orbit.end)
     delay = -normal * scale / (normal @ flow)
     across = np.eye(len(start)) + np.outer(flow / scale, delay)
     gap = (orbit.end - start) / scale
-    return Lap(start, orbit, orbit.duration + float(delay @ gap), across @ gap, scale, across, delay)
+    return PoincareReturn(start, orbit, orbit.duration + float(delay @ gap), across @ gap, scale, across, delay)
 
 
-def close(model: Model, lap: Lap, capacity: int, reach: Array) -> tuple[Outcome, Lap]:
-    """Follow the return map from `lap` until it stands still."""
-    first, doublings, failures, miss = lap, 3, 0, np.inf
-    for _ in range(min(60, 6 + _EFFORT // len(lap.orbit.widths))):
-        carry = product(propagators(model, lap.orbit, lap.scale))
-        slope = lap.across @ carry
+def close(dynamics: Dynamics, loop: PoincareReturn, capacity: int, reach: Array) -> tuple[Outcome, PoincareReturn]:
+    """Follow the return map from `loop` until it stands still."""
+    first, doublings, failures, miss = loop, 3, 0, np.inf
+    for _ in range(min(60, 6 + _EFFORT // len(loop.orbit.widths))):
+        carry = product(propagators(dynamics, loop.orbit, loop.scale))
+        slope = loop.across @ carry
         if not np.isfinite(slope).all():
             break
         roots = np.linalg.eigvals(slope)
         if np.abs(roots - 1).min() < 1e-6:
-            lap = replace(lap, within=_conserving(model, lap))
-            roots = np.linalg.eigvals(slope := lap.restricted(slope))
-        largest, miss, previous = float(np.abs(roots).max()), float(np.abs(lap.miss).max()), miss
+            loop = replace(loop, within=_conserving(dynamics, loop))
+            roots = np.linalg.eigvals(slope := loop.restricted(slope))
+        largest, miss, previous = float(np.abs(roots).max()), float(np.abs(loop.miss).max()), miss
         # With a very slow variable, rounding can hold the gap open a little however often it is closed.
         if largest < 1 - NEUTRAL and doublings >= _MOST_DOUBLINGS and 0.5 * previous < miss < _TOLERANCE:
-            return Outcome.STABLE, replace(lap, attraction=largest)
-        noise = _NOISE + 1e-14 * float(np.max(np.abs(lap.start) / lap.scale * (lap.orbit.spans > 0.1 * lap.scale)))
+            return Outcome.STABLE, replace(loop, attraction=largest)
+        noise = _NOISE + 1e-14 * float(np.max(np.abs(loop.start) / loop.scale * (loop.orbit.spans > 0.1 * loop.scale)))
         if abs(largest - 1) < NEUTRAL and miss < 100 * noise:
-            return Outcome.NEUTRAL, lap
+            return Outcome.NEUTRAL, loop
         if miss < max(_CLOSED * (1 - largest), noise if doublings >= _MOST_DOUBLINGS or largest > 1 else 0):
-            return (Outcome.STABLE if largest < 1 else Outcome.UNSTABLE), replace(lap, attraction=largest)
+            return (Outcome.STABLE if largest < 1 else Outcome.UNSTABLE), replace(loop, attraction=largest)
         if largest > 2 and miss > 0.02:
             break
         if miss < 1e-5 and largest < 1:
             doublings = max(doublings, _MOST_DOUBLINGS if largest < 0.99 else 0)
         # A variable that only creeps one way may be trusted to go on for much farther than it has come.
-        limit = np.where(np.abs(lap.miss) > 0.1, 3, 0.3) * np.maximum(
-            1, np.maximum(reach, np.abs(lap.start)) / lap.scale
+        limit = np.where(np.abs(loop.miss) > 0.1, 3, 0.3) * np.maximum(
+            1, np.maximum(reach, np.abs(loop.start)) / loop.scale
         )
-        move = _leap(slope, lap.miss, largest, doublings, limit)
-        period = lap.period * float(np.clip(1 + lap.delay @ carry @ move / lap.period, 0.7, 1.3))
+        move = _leap(slope, loop.miss, largest, doublings, limit)
+        period = loop.period * float(np.clip(1 + loop.delay @ carry @ move / loop.period, 0.7, 1.3))
         if largest < 0.5 and miss < 2 * _TOLERANCE:  # the gap is no larger than the error inside a step
-            return Outcome.STABLE, replace(lap, start=lap.start + move * lap.scale, period=period, attraction=largest)
-        after = run_lap(model, lap.start + move * lap.scale, period, lap.orbit.bounds, reach, capacity)
-        if after is None or not 0.3 < _size(after, lap) < 3:
+            return Outcome.STABLE, replace(
+                loop, start=loop.start + move * loop.scale, period=period, attraction=largest
+            )
+        after = first_return(dynamics, loop.start + move * loop.scale, period, loop.orbit.bounds, reach, capacity)
+        if after is None or not 0.3 < _size(after, loop) < 3:
             failures += after is None
             if doublings == 0 or failures > 4:
                 break
             doublings = min(doublings, int(-np.log2(abs(1 - largest) + 1e-12)) + 1)
             doublings = max(0, doublings - 2)
             continue
-        if largest < 0.5 and lap.within is None and miss < 1e-4 and np.abs(after.miss).max() < _CLOSED:
+        if largest < 0.5 and loop.within is None and miss < 1e-4 and np.abs(after.miss).max() < _CLOSED:
             return Outcome.STABLE, replace(after, attraction=largest)  # so small a move leaves the multipliers
-        lap, doublings = after, doublings + 4
-        if not 0.01 < _size(lap, first) < 100:
-            return Outcome.DRIFTED, lap
-    return Outcome.LOST, lap
+        loop, doublings = after, doublings + 4
+        if not 0.01 < _size(loop, first) < 100:
+            return Outcome.DRIFTED, loop
+    return Outcome.LOST, loop
 
 
-def _conserving(model: Model, lap: Lap) -> Array | None:
-    """`Lap.within`. Occupancies of a channel's states, for one, add up to a constant."""
-    states = lap.orbit.states[:: 1 + len(lap.orbit.states) // 24]
-    columns = np.hstack([*(model._evaluate("jacobian", states) * lap.scale), model._evaluate("field", states).T])
-    columns = np.nan_to_num(columns / lap.scale[:, None])
+def _conserving(dynamics: Dynamics, loop: PoincareReturn) -> Array | None:
+    """`PoincareReturn.within`. Occupancies of a channel's states, for one, add up to a constant."""
+    states = loop.orbit.states[:: 1 + len(loop.orbit.states) // 24]
+    columns = np.hstack([*(dynamics.jacobian(states) * loop.scale), dynamics.field(states).T])
+    columns = np.nan_to_num(columns / loop.scale[:, None])
     sizes = np.where(columns.any(axis=1), np.abs(columns).max(axis=1), 1)
     left, singular, _ = np.linalg.svd(columns / sizes[:, None], full_matrices=False)
     sums = np.linalg.qr(left[:, singular < 1e-12 * singular[0]] / sizes[:, None])[0]
     return np.eye(len(sums)) - sums @ sums.T if sums.size else None
 
 
-def _size(lap: Lap, reference: Lap) -> float:
-    return float(np.max(lap.orbit.spans / reference.scale))
+def _size(loop: PoincareReturn, reference: PoincareReturn) -> float:
+    return float(np.max(loop.orbit.spans / reference.scale))
 
 
 def _leap(slope: Array, miss: Array, largest: float, doublings: int, limit: Array) -> Array:
-    """Where the linearised map goes in up to 2^doublings laps, short of `limit` and of doubling a deviation."""
+    """Where the linearised map goes in up to 2^doublings loops, short of `limit` and of doubling a deviation."""
     move = miss
     for _ in range(min(doublings, _MOST_DOUBLINGS)):
         further = move + slope @ move
@@ -169,11 +174,11 @@ def _leap(slope: Array, miss: Array, largest: float, doublings: int, limit: Arra
     return move
 
 
-def shortest_period(model: Model, lap: Lap) -> float:
-    """The period of a closed lap, or a whole fraction of it if the lap goes round more than once."""
-    orbit = lap.orbit
-    index, fraction = orbit.crossings(lap.start, model._evaluate("field", lap.start) / lap.scale**2)
+def shortest_period(dynamics: Dynamics, loop: PoincareReturn) -> float:
+    """The period of a closed loop, or a whole fraction of it if the loop goes round more than once."""
+    orbit = loop.orbit
+    index, fraction = orbit.crossings(loop.start, dynamics.field(loop.start) / loop.scale**2)
     times = orbit.times[index] + fraction * orbit.widths[index]
-    returned = np.abs((orbit.at(index, fraction) - lap.start) / lap.scale).max(axis=1, initial=0) < 1e-6
-    laps = lap.period / times[returned]
-    return lap.period / max(np.round(laps[np.abs(laps - np.round(laps)) < 1e-4]), default=1)
+    returned = np.abs((orbit.at(index, fraction) - loop.start) / loop.scale).max(axis=1, initial=0) < 1e-6
+    loops = loop.period / times[returned]
+    return loop.period / max(np.round(loops[np.abs(loops - np.round(loops)) < 1e-4]), default=1)

@@ -5,12 +5,13 @@ import functools
 import numpy as np
 
 from .._integrators import radau
+from .._integrators.discontinuities import chatters
 from .._integrators.orbit import Orbit, integrate
 from .._support.checks import Array
 from ..errors import ModelError, NoLimitCycleError
 from ..models.model import Model
 from . import no_cycle
-from .return_map import Lap, Outcome, close, run_lap, shortest_period
+from .return_map import Outcome, PoincareReturn, close, first_return, shortest_period
 
 _SEARCH_TOLERANCE = 1e-5
 _FIRST_STEPS = 128
@@ -19,10 +20,10 @@ _UNBOUNDED = 1e30
 
 
 @functools.lru_cache(maxsize=256)
-def find_cycle(model: Model) -> Lap:
+def find_cycle(model: Model) -> PoincareReturn:
     """One minimal period of the attracting cycle reached from `model.initial`."""
     start = np.array([*model.initial.values()])
-    if not np.isfinite(model._evaluate("field", start)).all():
+    if not np.isfinite(model.dynamics.field(start)).all():
         raise ModelError(
             f"The rates are not finite at the initial state {no_cycle.describe(model, start)}. "
             "Check for division by zero or a root or logarithm of a negative number, or give other initial values."
@@ -31,24 +32,24 @@ def find_cycle(model: Model) -> Lap:
         return _search(model, start, np.array([start, start]), escapes=3)
 
 
-def nearby_cycle(model: Model, known: Lap) -> Lap:
+def nearby_cycle(model: Model, known: PoincareReturn) -> PoincareReturn:
     """The cycle of `model` that continues `known`, the cycle of a model with slightly other parameters."""
     with np.errstate(all="ignore"):
         capacity = 10 * len(known.orbit.widths) + 1000
-        if lap := run_lap(model, known.start, known.period, known.orbit.bounds, known.scale, capacity):
-            outcome, lap = close(model, lap, capacity, known.scale)
-            if outcome is Outcome.STABLE and shortest_period(model, lap) == lap.period:
-                return lap
+        if loop := first_return(model.dynamics, known.start, known.period, known.orbit.bounds, known.scale, capacity):
+            outcome, loop = close(model.dynamics, loop, capacity, known.scale)
+            if outcome is Outcome.STABLE and shortest_period(model.dynamics, loop) == loop.period:
+                return loop
         return _search(model, known.start, known.orbit.bounds.copy(), escapes=3)
 
 
-def _search(model: Model, state: Array, seen: Array, escapes: int) -> Lap:
+def _search(model: Model, state: Array, seen: Array, escapes: int) -> PoincareReturn:
     """Integrate ever longer stretches, until one nearly repeats and can be closed."""
     steps, drifts, bounds = _FIRST_STEPS, 0, seen.copy()
     most = min(_MOST_STEPS, max(2048, 100_000_000 // len(state) ** 3))
     ceiling = _UNBOUNDED * max(1.0, float(np.abs(state).max()))
     while True:
-        orbit = integrate(model, state, bounds, _SEARCH_TOLERANCE, duration=1e100, capacity=steps)
+        orbit = integrate(model.dynamics, state, bounds, _SEARCH_TOLERANCE, duration=1e100, capacity=steps)
         seen = np.array([np.minimum(seen[0], bounds[0]), np.maximum(seen[1], bounds[1])])
         reach, state = seen[1] - seen[0], orbit.end
         if not np.abs(state).max() < ceiling or (orbit.status == radau.STUCK and np.abs(state).max() > 1e12):
@@ -61,14 +62,14 @@ def _search(model: Model, state: Array, seen: Array, escapes: int) -> Lap:
         # A first stretch that recurs and swings widely is most likely the cycle, so that is tried first.
         swings = np.any(bounds[1] - bounds[0] > 0.1 * reach + 1e-3 * np.abs(state))
         hopeful = candidate is not None and swings and steps == _FIRST_STEPS and not drifts
-        nudge = None if hopeful else no_cycle.escape_from_rest(model, orbit, reach)
-        if nudge is not None and escapes:
+        escape = None if hopeful else no_cycle.escape_from_rest(model, orbit, reach)
+        if escape is not None and escapes:
             # The cycle may lie on either side of a saddle.
             try:
-                return _search(model, state + nudge, np.array([state + nudge] * 2), escapes - 1)
+                return _search(model, state + escape, np.array([state + escape] * 2), escapes - 1)
             except NoLimitCycleError:
-                return _search(model, state - nudge, np.array([state - nudge] * 2), escapes - 1)
-        halted = orbit.status == radau.STUCK or no_cycle.chatters(model, orbit)
+                return _search(model, state - escape, np.array([state - escape] * 2), escapes - 1)
+        halted = orbit.status == radau.STUCK or chatters(model.dynamics, orbit)
         if orbit.status == radau.FINISHED or (halted and no_cycle.stands_still(model, state, reach)):
             finding = f"it creeps to rest near {no_cycle.describe(model, state)}"
             raise no_cycle.refusal(model, finding, "Change a parameter, or try other initial values.")
@@ -76,27 +77,27 @@ def _search(model: Model, state: Array, seen: Array, escapes: int) -> Lap:
             raise no_cycle.stuck(model, state)
         no_cycle.refuse_angles(model, orbit)
         capacity = 8 * steps + 1000
-        if candidate is not None and (lap := run_lap(model, *candidate, bounds, reach, capacity)):
-            outcome, lap = close(model, lap, capacity, reach)
+        if candidate is not None and (loop := first_return(model.dynamics, *candidate, bounds, reach, capacity)):
+            outcome, loop = close(model.dynamics, loop, capacity, reach)
             if outcome is Outcome.STABLE:
-                no_cycle.refuse_standstill(model, lap.orbit, lap.scale)
-                return _minimal(model, lap, capacity)
+                no_cycle.refuse_standstill(model, loop.orbit, loop.scale)
+                return _minimal(model, loop, capacity)
             if outcome is Outcome.NEUTRAL:
                 raise no_cycle.neutral(model)
             if outcome is Outcome.DRIFTED and drifts < 40:
-                state, bounds, drifts = lap.start, lap.orbit.bounds.copy(), drifts + 1
+                state, bounds, drifts = loop.start, loop.orbit.bounds.copy(), drifts + 1
                 continue
             if outcome is Outcome.UNSTABLE:
-                state = state + 1e-5 * np.random.default_rng(steps).normal(size=len(state)) * lap.scale
+                state = state + 1e-5 * np.random.default_rng(steps).normal(size=len(state)) * loop.scale
         if steps >= most:
             raise no_cycle.unsettled(model, orbit)
         steps *= 2
 
 
 def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float] | None:
-    """A state to start a lap from and the likely period, if the orbit came close to its end point before."""
+    """A state to start a loop from and the likely period, if the orbit came close to its end point before."""
     scale = np.where(spans > 1e-100, spans, 1.0)
-    index, fraction = orbit.crossings(orbit.end, model._evaluate("field", orbit.end) / scale / scale)
+    index, fraction = orbit.crossings(orbit.end, model.dynamics.field(orbit.end) / scale / scale)
     earlier = index < len(orbit.widths) - 3
     index, fraction = index[earlier][::-1][:256], fraction[earlier][::-1][:256]
     distance = np.abs((orbit.at(index, fraction) - orbit.end) / scale).max(axis=1, initial=0)
@@ -111,10 +112,12 @@ def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float]
     return orbit.states[first + np.argmin(oddness + 0.3 * np.linspace(1, 0, len(oddness)))], period
 
 
-def _minimal(model: Model, lap: Lap, capacity: int) -> Lap:
-    period = shortest_period(model, lap)
-    if period < lap.period and (short := run_lap(model, lap.start, period, lap.orbit.bounds, lap.scale, capacity)):
-        outcome, short = close(model, short, capacity, lap.scale)
+def _minimal(model: Model, loop: PoincareReturn, capacity: int) -> PoincareReturn:
+    period = shortest_period(model.dynamics, loop)
+    if period < loop.period and (
+        short := first_return(model.dynamics, loop.start, period, loop.orbit.bounds, loop.scale, capacity)
+    ):
+        outcome, short = close(model.dynamics, short, capacity, loop.scale)
         if outcome is Outcome.STABLE:
             return short
-    return lap
+    return loop

@@ -16,7 +16,7 @@ from ..models.model import Model
 from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.measured import LEAST_PHASES, MeasuredCurve
+from ..waveforms.measured import LEAST_PHASES, MeasuredCurve, with_warnings
 
 _MOST_PHASES = 10_000
 _CYCLES = 4
@@ -52,8 +52,7 @@ def measure_effective_prc(model: Model, phases: int = 48) -> MeasuredCurve:
         name = f"Bursts on {model.name or 'the model'}"
         curve = MeasuredCurve(grid, values, name=name, period=reduction.period, smoothing=0)
     # The fit can only suspect that the samples are too sparse, whereas the model tells.
-    curve._warnings = ()
-    return curve._with_warnings([*reduction.warnings, *_unresolved(expected, count)])
+    return with_warnings(curve, [*reduction.warnings, *_unresolved(expected, count)], instead=True)
 
 
 def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float], None]) -> Array:
@@ -85,11 +84,11 @@ def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float],
 def _bursts(reduction: Reduction, grid: Array, gentleness: float) -> tuple[Array, Array]:
     """The state after each burst less the control's, for each unit of τA²⟨Φ²⟩/2, and the phase at its end."""
     model, carrier = reduction.model, Carrier.cosine()
-    length = gentleness * min(_LENGTH * reduction.period, 0.3 / reduction._limits.fastest_rate)
-    ripple = gentleness * _RIPPLE * reduction._lap.scale[model._index]
+    length = gentleness * min(_LENGTH * reduction.period, 0.3 / reduction.limit_cycle.fastest_rate)
+    ripple = gentleness * _RIPPLE * reduction.limit_cycle.scale[model.dynamics.stimulated]
     half = reduction.frequency * length / 2
-    # A burst's edges leave a nudge of first order in A. The mean over both signs of the carrier has none.
-    ripples = np.array([0, ripple, -ripple])[:, None, None] * np.eye(len(model.variables))[model._index]
+    # A burst's edges leave a kick of first order in A. The mean over both signs of the carrier has none.
+    ripples = np.array([0, ripple, -ripple])[:, None, None] * np.eye(len(model.variables))[model.dynamics.stimulated]
     steps = _CYCLES * _STEPS_PER_CYCLE
     shapes = carrier.antiderivative(np.linspace(0, _CYCLES * TAU, 2 * steps + 1))
     start, h = reduction.cycle(grid - half), length / steps
@@ -100,7 +99,7 @@ def _bursts(reduction: Reduction, grid: Array, gentleness: float) -> tuple[Array
         slope, total = np.zeros_like(moved), np.zeros_like(moved)
         for halves, weight in ((0, 1), (1, 2), (1, 2), (2, 1)):
             offset = moved + halves * h / 2 * slope + ripples * shapes[2 * step + halves]
-            slope = model._evaluate("field", start + offset)
+            slope = model.dynamics.field(start + offset)
             total += weight * slope
         moved += h / 6 * total
     control, plus, minus = moved
@@ -111,19 +110,19 @@ class _Clock:
     """Reads the lasting shift in time that follows a small displacement, from free runs alone."""
 
     def __init__(self, reduction: Reduction, size: float) -> None:
-        self._reduction, self._size, self._scale = reduction, size, reduction._lap.scale
+        self._reduction, self._size, self._scale = reduction, size, reduction.limit_cycle.scale
         # Runs are compared where the motion is slowest, since a shift in time is nearly a straight move there.
         phases = np.linspace(0, TAU, 64, endpoint=False)
-        flows = reduction.model._evaluate("field", reduction.cycle(phases)) / self._scale * reduction.period
+        flows = reduction.model.dynamics.field(reduction.cycle(phases)) / self._scale * reduction.period
         slowest = np.argmin(np.linalg.norm(flows, axis=1))
         self._finish = phases[slowest]
-        # A weakly stable cycle would take thousands of laps to settle. All the later ones repeat the same
-        # linear map, so the reading that a lap leaves unchanged is the one that they would arrive at.
+        # A weakly stable cycle would take thousands of loops to settle. All the later ones repeat the same
+        # linear map, so the reading that a loop leaves unchanged is the one that they would arrive at.
         identity = np.eye(len(self._scale))
-        lap = np.array([self._follow(self._finish, direction, reduction.period) for direction in identity])
+        loop = np.array([self._follow(self._finish, direction, reduction.period) for direction in identity])
         self._reading = np.full(len(identity), np.nan)
-        if np.isfinite(lap).all():
-            unchanged = np.linalg.svd(lap - identity)[2][-1]
+        if np.isfinite(loop).all():
+            unchanged = np.linalg.svd(loop - identity)[2][-1]
             self._reading = unchanged * reduction.period / (unchanged @ flows[slowest])
 
     def advance(self, phase: float, displacement: Array) -> float:
@@ -143,10 +142,12 @@ class _Clock:
         if not (length := np.abs(displacement).max()) > 0:
             return displacement
         reduction, kick = self._reduction, displacement * self._scale * (self._size / length)
-        start, lap = reduction.cycle(phase), reduction._lap.orbit
-        capacity = 20 * len(lap.widths) + 1000
+        start, loop = reduction.cycle(phase), reduction.limit_cycle.loop.orbit
+        capacity = 20 * len(loop.widths) + 1000
         ahead, behind = (
-            integrate(reduction.model, state, lap.bounds.copy(), _TOLERANCE, duration=duration, capacity=capacity)
+            integrate(
+                reduction.model.dynamics, state, loop.bounds.copy(), _TOLERANCE, duration=duration, capacity=capacity
+            )
             for state in (start + kick, start - kick)
         )
         if ahead.status != radau.FINISHED or behind.status != radau.FINISHED:
@@ -156,7 +157,7 @@ class _Clock:
 
 def _unresolved(expected: PeriodicCurve, count: int) -> list[str]:
     """A sentence if even perfect samples at this many phases would miss much of the curve."""
-    between, size = expected._scan, max(np.ptp(expected.bounds), *map(abs, expected.bounds))
+    between, size = expected.spline.grid, max(np.ptp(expected.bounds), *map(abs, expected.bounds))
 
     def resolves(phases: int) -> bool:
         sampled = PeriodicCurve.from_samples(expected(np.linspace(0, TAU, phases, endpoint=False)))

@@ -29,11 +29,16 @@ class Cycles:
     """
 
     def __init__(self, reductions: Sequence[Reduction]) -> None:
-        starts = [each._cycle.x[:-1] - each._cycle.x[0] + TAU * k for k, each in enumerate(reductions)]
+        starts = [
+            each.limit_cycle.state_curve.x[:-1] - each.limit_cycle.state_curve.x[0] + TAU * k
+            for k, each in enumerate(reductions)
+        ]
         knots = np.append(np.concatenate(starts), TAU * len(reductions))
-        self._cycle = PPoly(np.concatenate([each._cycle.c for each in reductions], axis=1), knots)
-        self._prc = PPoly(np.concatenate([each._prc.c * each.frequency for each in reductions], axis=1), knots)
-        self._scale = reductions[0]._lap.scale
+        self._cycle = PPoly(np.concatenate([each.limit_cycle.state_curve.c for each in reductions], axis=1), knots)
+        self._prc = PPoly(
+            np.concatenate([each.limit_cycle.prc_curve.c * each.frequency for each in reductions], axis=1), knots
+        )
+        self._scale = reductions[0].limit_cycle.scale
         self._marks = knots[:-1]
         owners = np.repeat(np.arange(len(starts)), [len(each) for each in starts])
         self._tree = KDTree(self._placed(owners, self._cycle(self._marks)))

@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._integrators.pieces import Schedule
-from .._integrators.runge_kutta import Population
+from .._integrators.base import Population
+from .._integrators.choice import Method, choose_integrator
 from .._support.checks import Array
 from .._support.memory import require_memory
 from .._support.polynomials import TAU
-from .._support.progress import checkpoint, parallel_map
+from .._support.progress import parallel_map
 from ..models.model import Model
 from ..reduction.asymptotic_phase import phases_near_cycle
 from ..reduction.detuning import parameter_for_frequency
 from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
-from .runs import Method, Run, simulate
-from .scales import Scales
+from .runs import Run, simulate
 
 _TOLERANCE = 1e-3
 """Ample for statistics of the mean field, which do not follow any one oscillator's phase."""
@@ -113,22 +112,18 @@ class Ensemble:
 
         A short stretch of a direct run is simulated again from the kept states, with the carrier sampled.
         """
-        ratio, periods = self.stimulus.carrier_ratio, self.run.time / self.stimulus.period
+        ratio, periods = self.stimulus.pieces.cycles, self.run.time / self.stimulus.period
         if self.run.method != "direct" or (end - start) * ratio * _SAMPLES_PER_CYCLE > _DETAIL_SAMPLES:
             first, last = np.searchsorted(periods, [start, end])
             shown = slice(max(first - 1, 0), last + 1)
             return periods[shown], self.run.mean_field[shown], False
         times = np.linspace(start, end, max(240, round((end - start) * ratio * _SAMPLES_PER_CYCLE)) + 1)[1:]
-        scales, varied = Scales.of_cycle(reduce(self.model)), {self.model.detuning: self.values}
-        parts = []
+        scales, parts = reduce(self.model).limit_cycle.error_scales, []
         for period in np.unique(np.ceil(times) - 1).astype(int):
-            due = (times[np.ceil(times) - 1 == period] - period) * ratio
-            schedule = Schedule.at(self.stimulus, due, on=period >= self.free_periods)
-            population = Population(
-                self.model, self.stimulus, self.states[period], varied, scales, tolerance=1e-4, coupling=self.coupling
-            )
-            means = population.run_period(schedule, lambda _: checkpoint())
-            parts.append(means + schedule.sampled_ripple(self.stimulus))
+            varied, due = {self.model.detuning: self.values}, (times[np.ceil(times) - 1 == period] - period) * ratio
+            population = Population(self.model.dynamics, self.states[period], varied, self.coupling)
+            integrator = choose_integrator(population, self.stimulus.pieces, scales, 1e-4, "direct")
+            parts.append(integrator.advance(on=period >= self.free_periods, samples=due)[0])
         return times, np.concatenate(parts), True
 
 

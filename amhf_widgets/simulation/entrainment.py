@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._integrators.pieces import Schedule
+from .._integrators.choice import Method
 from .._support.checks import Array
 from ..models.model import Model
 from ..reduction.asymptotic_phase import phases_near_cycle
 from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
 from .ensemble import Ensemble, Oscillators
-from .runs import Method
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +66,7 @@ def entrainment(
     field = np.concatenate([stretches[0].run.mean_field[:1], *(stretch.run.mean_field[1:] for stretch in stretches)])
     count = (len(field) - 1) // periods
     if method == "direct":
-        field[1:] -= np.outer(stimulated, Schedule.of(stimulus, count).sampled_ripple(stimulus)).ravel()
+        field[1:] -= np.outer(stimulated, stimulus.pieces.displacement(stimulus.pieces.evenly(count))).ravel()
     return Entrainment(
         stimulus,
         oscillators.mismatches,

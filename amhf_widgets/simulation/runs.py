@@ -4,34 +4,31 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._integrators.pieces import Schedule
-from .._integrators.runge_kutta import PERIODS_PER_AUDIT, Population
-from .._integrators.schemes import ROWS
+from .._integrators.base import Population
+from .._integrators.choice import METHODS, Method, choose_integrator
+from .._integrators.runge_kutta import numbers_held
+from .._integrators.scales import Scales
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.memory import require_memory
 from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError, NoLimitCycleError
-from ..locking.validity import fastest_rate, slow_carrier
-from ..models.model import TIME_SCALE, Model
+from ..locking.averaging import slow_carrier
+from ..models.model import TIME_SCALE, Model, checked_parameter, checked_states
 from ..reduction.phase_reduction import Reduction, reduce
-from ..waveforms.stimulus import Stimulus
-from .scales import Scales
+from ..waveforms.forcing import Forcing, checked_forcing
 
-Method = Literal["direct", "averaged"]
-METHODS = ("direct", "averaged")
 _SMALL_RUN = 32
 _USUAL_SAMPLES = 100
 
 
 @dataclass(frozen=True)
-class _Record:
+class Record:
     """What a picture needs to know of a run's mean field: its name, its samples in a period, and when forcing began."""
 
     variable: str = "mean field"
@@ -67,12 +64,12 @@ class Run(Plotted):
     states: Array | None
     method: str
     warnings: tuple[str, ...] = ()
-    _record: _Record = field(default=_Record(), repr=False)
+    record: Record = field(default=Record(), repr=False)
 
 
 def simulate(
     model: Model,
-    stimulus: Stimulus,
+    stimulus: Forcing,
     periods: int = 20,
     *,
     initial: ArrayLike | None = None,
@@ -111,20 +108,20 @@ def simulate(
         Whether to record every oscillator once a period.
     """
     check.instance("model", model, Model)
-    check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
+    pieces = checked_forcing(stimulus).pieces
     free = check.whole("free_periods", free_periods)
     total = free + check.whole("periods", periods, 0 if free else 1)
     coupling = check.number("coupling", coupling)
-    averaged = check.choice("method", method, METHODS) == "averaged"
-    samples = _samples(samples_per_period, stimulus.carrier_ratio)
-    given = None if initial is None else model._states("initial", initial)
+    check.choice("method", method, METHODS)
+    samples = _samples(samples_per_period, pieces.cycles)
+    given = None if initial is None else checked_states(model, "initial", initial)
     varied = _varied(model, parameters)
     shape = _shape(model, given, varied)
-    count, size = math.prod(shape[:-1]), len(model.variables)
+    dynamics, count, size = model.dynamics, math.prod(shape[:-1]), len(model.variables)
     usual = 1e-7 if count <= _SMALL_RUN else 2e-4
     tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 5e-2)
-    copies = total + 1 + 3 * min(total, PERIODS_PER_AUDIT) if keep_states else 0
-    numbers = count * (size * (ROWS + 9 + copies) + 4 * bool(varied) * len(model._values))
+    held = numbers_held(size, total) + size * (total + 1) if keep_states else numbers_held(size, 0)
+    numbers = count * (held + 4 * bool(varied) * len(model.dynamics.parameters))
     require_memory(
         8.0 * (numbers + (2 * total + 8) * samples),
         f"A run of {count:,} oscillators over {total:,} periods",
@@ -134,42 +131,32 @@ def simulate(
         reduction = reduce(model) if given is None else _reduction_if_any(model)
         start = reduce(model).cycle(0.0) if given is None else given
         states = np.full((count, size), start)
-        scales = Scales.of_cycle(reduction) if reduction else Scales.without_cycle(model, stimulus, states)
-        population = Population(
-            model,
-            stimulus,
-            states,
-            varied,
-            scales,
-            tolerance=tolerance,
-            coupling=coupling,
-            averaged=averaged,
-            shortcuts=True,
-        )
-        mean_field = np.empty(total * samples + 1)
-        mean_field[0] = states[:, model._index].mean()
-        rows = mean_field[1:].reshape(total, samples)
+        scales = reduction.limit_cycle.error_scales if reduction else Scales.without_cycle(dynamics, pieces, states)
+        population = Population(dynamics, states, varied, coupling)
+        integrator = choose_integrator(population, pieces, scales, tolerance, method, shortcuts=True)
         kept = np.empty((total + 1, count, size)) if keep_states else None
-        for on, part in ((False, slice(free)), (True, slice(free, None))):
-            if len(rows[part]):
-                schedule, record = Schedule.of(stimulus, samples, on), None if kept is None else kept[1:][part]
-                population.run(schedule, rows[part], record, lambda done: report(done / total))
-                if not averaged and stimulus.carrier_ratio % samples:
-                    rows[part] += schedule.sampled_ripple(stimulus)
+        due, rows = pieces.evenly(samples), [states[:, dynamics.stimulated].mean(keepdims=True)]
+        for on, first, last in ((False, 0, free), (True, free, total)):
+            part = None if kept is None else kept[1 + first : 1 + last]
+            rows.append(
+                integrator.advance(last - first, on=on, samples=due, kept=part, report=lambda n: report(n / total))
+            )
+        mean_field = np.concatenate(rows, axis=None)
+        rows.clear()
         if kept is not None:
             kept[0] = states
             kept = kept.reshape(total + 1, *shape)
-    doubts = slow_carrier(_fastest_rate(model, scales, varied), stimulus) if averaged else []
-    time = np.arange(len(mean_field)) / (total * samples) * (total * stimulus.period)
+    doubts = slow_carrier(_fastest_rate(model, scales, varied), pieces) if method == "averaged" else []
+    time = np.arange(len(mean_field)) / (total * samples) * (total * pieces.period)
     name = model.stimulated
     return Run(
         time,
         mean_field,
-        population.states.reshape(shape),
+        integrator.states.reshape(shape),
         kept,
         method,
-        warn([*stimulus.warnings, *population.doubts, *doubts]),
-        _Record(name, model.units.get(name, ""), model.time_unit, samples, float(time[free * samples])),
+        warn([*stimulus.warnings, *integrator.warnings, *doubts]),
+        Record(name, model.units.get(name, ""), model.time_unit, samples, float(time[free * samples])),
     )
 
 
@@ -196,8 +183,8 @@ def _varied(model: Model, parameters: Mapping[str, ArrayLike] | None) -> dict[st
         numbers = check.array(f"parameters[{name!r}]", values)
         if numbers.ndim > 1 or not numbers.size:
             raise AmhfError(f"parameters[{name!r}] must be a number or a flat list, not shape {numbers.shape}.")
-        varied[model._parameter("parameters", name)] = numbers
-    if model._resolved.mentions_input:
+        varied[checked_parameter(model, "parameters", name)] = numbers
+    if varied:
         for pick in (np.min, np.max):  # refuses forcing or noise that these values switch on
             model.with_parameters(**{key: pick(value) for key, value in varied.items() if key != TIME_SCALE})
     return varied
@@ -223,7 +210,7 @@ def _fastest_rate(model: Model, scales: Scales, varied: Mapping[str, Array]) -> 
     ends = {int(index) for values in varied.values() for index in (values.argmin(), values.argmax())} or {0}
     own = [{name: float(values.flat[index % values.size]) for name, values in varied.items()} for index in ends]
     return max(
-        abs(values.pop(TIME_SCALE, 1.0)) * fastest_rate(model.with_parameters(**values), scales.typical)
+        abs(values.pop(TIME_SCALE, 1.0)) * model.with_parameters(**values).dynamics.fastest_rate(scales.typical)
         for values in own
     )
 

@@ -1,10 +1,11 @@
 """Arnold tongues: the locking interval against amplitude, by theory and by simulation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from .._integrators.choice import Method
 from .._support.checks import Array
 from .._support.progress import parallel_map
 from ..errors import AmhfError
@@ -13,7 +14,6 @@ from ..models.model import Model
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.stimulus import Stimulus
 from .edges.band import simulated_locking_interval
-from .runs import Method
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +32,12 @@ class Tongue:
     band: Band
     amplitudes: Array
     simulated: Array
-    _doubts: tuple[tuple[str, ...], ...]
+    warnings_by_amplitude: tuple[tuple[str, ...], ...]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What went wrong or is doubtful, by amplitude."""
-        rows = zip(self.amplitudes, self._doubts, strict=True)
+        rows = zip(self.amplitudes, self.warnings_by_amplitude, strict=True)
         return tuple(f"At I₀ = {amplitude:.3g}: {text}" for amplitude, doubts in rows for text in doubts)
 
     def theory(self, amplitudes: Array) -> Array:
@@ -59,7 +59,7 @@ def tongues(
         except AmhfError as error:
             return Band(np.nan, np.nan, (str(error),))
 
-    trials = [replace(stimulus, amplitude=amplitude) for stimulus in stimuli for amplitude in amplitudes]
+    trials = [stimulus.with_amplitude(amplitude) for stimulus in stimuli for amplitude in amplitudes]
     bands = iter(parallel_map("Finding the edges", edges, trials))
     found = []
     for stimulus in stimuli:

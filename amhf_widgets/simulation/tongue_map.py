@@ -7,12 +7,13 @@ half the phases at an earlier period, must agree with it; where it does not, the
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._integrators.choice import METHODS, Method
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.display import Plotted
@@ -24,9 +25,9 @@ from ..models.model import Model
 from ..reduction.detuning import Detuning
 from ..reduction.phase_reduction import Reduction
 from ..sweeps.grid import sweep
-from ..waveforms.stimulus import Stimulus
+from ..waveforms.forcing import Forcing, checked_forcing
 from .circle_maps import Cycles, interpolated, rotation, wrapped
-from .runs import METHODS, Method, simulate
+from .runs import simulate
 
 _ROUNDS = ((32, 1), (96, 1), (256, 2))
 """The number of starting phases, and a factor on the periods allowed for settling."""
@@ -69,7 +70,7 @@ class TongueMap(Plotted):
 
 def tongue_map(
     model: Model,
-    stimulus: Stimulus,
+    stimulus: Forcing,
     amplitudes: ArrayLike,
     mismatches: ArrayLike,
     method: Method = "direct",
@@ -79,7 +80,7 @@ def tongue_map(
 
     Each amplitude is one point of a `sweep` on `executor`.
     """
-    check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
+    checked_forcing(stimulus)
     check.choice("method", method, METHODS)
     amplitudes, mismatches = check.samples("amplitudes", amplitudes, 1), check.samples("mismatches", mismatches, 1)
     check.number("Each amplitude", amplitudes.min(), 0)
@@ -116,7 +117,7 @@ def tongue_map(
 
 def _settling(reduction: Reduction) -> int:
     """The periods in which a deviation from the cycle shrinks thirtyfold."""
-    return math.ceil(math.log(1 / 30) / math.log(max(reduction._lap.attraction, 1e-9)))
+    return math.ceil(math.log(1 / 30) / math.log(max(reduction.limit_cycle.loop.attraction, 1e-9)))
 
 
 def _values(detuning: Detuning, frequencies: Array) -> tuple[Array, np.ndarray]:
@@ -144,7 +145,7 @@ class _Row:
     """The work at one amplitude. `drifts` are the mismatches in turns a period."""
 
     model: Model
-    stimulus: Stimulus
+    stimulus: Forcing
     method: Method
     values: Array
     drifts: Array
@@ -152,7 +153,7 @@ class _Row:
     settling: int
 
     def __call__(self, amplitude: float) -> dict[str, Any]:
-        stimulus, count = replace(self.stimulus, amplitude=amplitude), len(self.values)
+        stimulus, count = self.stimulus.with_amplitude(amplitude), len(self.values)
         ratio, reasons = np.full(count, np.nan), [_TOO_STRONG] * count
         doubts: list[str] = []
         pending = [(np.arange(count), 0)]
@@ -172,7 +173,7 @@ class _Row:
                 pending.append((unsure, level + 1))
         return {"ratio": ratio, "reasons": np.where(np.isnan(ratio), reasons, ""), "warnings": doubts}
 
-    def _ratios(self, stimulus: Stimulus, columns: np.ndarray, level: int) -> tuple[Array, tuple[str, ...]]:
+    def _ratios(self, stimulus: Forcing, columns: np.ndarray, level: int) -> tuple[Array, tuple[str, ...]]:
         """One of the `_ROUNDS`. NaN where the two maps differ."""
         count, settling = _ROUNDS[level][0], _ROUNDS[level][1] * self.settling
         span = float(np.clip(np.ptp(self.drifts) or np.abs(self.drifts).max() or 1e-3, 1e-7, 0.1))

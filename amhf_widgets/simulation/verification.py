@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .._support.display import Displayed
 from .._support.progress import Listener, task, warn
-from ..design.amplitude_cap import Supply, magnitude
+from ..design.amplitude_cap import AmplitudeCap, magnitude
 from ..design.cheapest import cheapest_stimulus
 from ..design.goals import checked_band
 from ..errors import AmhfError
@@ -80,12 +80,12 @@ def verify_stimulus(
         The parameter in which the oscillators differ; by default `model.detuning`.
     """
     low, high = checked_band(low, high)
-    limits = Supply(1.0 if amplitude is None else amplitude, carrier)
+    limits = AmplitudeCap(1.0 if amplitude is None else amplitude, carrier)
     frequency = None if frequency is None else magnitude("frequency", frequency)
     with task("Verifying") as report:
         z = reduce(model).effective_prc
         promised, simulated = locking_interval(z, stimulus), simulated_locking_interval(model, stimulus, vary)
-        cap = stimulus.amplitude if amplitude is None else limits.cap
+        cap = stimulus.amplitude if amplitude is None else limits.amplitude
         corrected, band, reason = None, None, None
         if _slack(simulated, low, high) < 0 and not (reason := _out_of_reach(model, vary, simulated, low, high)):
             search = _Correction(
@@ -146,8 +146,8 @@ class _Correction:
         anchor = self.frequency or self.low
         margin = share * (max(self.high, anchor) - min(self.low, anchor) or promised.width)
         # An edge that the parameter cuts off says nothing of the theory's error.
-        low = self.low - margin - (simulated.low - promised.low) * (not simulated._cut[0])
-        high = self.high + margin - (simulated.high - promised.high) * (not simulated._cut[1])
+        low = self.low - margin - (simulated.low - promised.low) * ("low" not in simulated.truncated)
+        high = self.high + margin - (simulated.high - promised.high) * ("high" not in simulated.truncated)
         if low >= high and self.frequency:
             low = high = min(low, max(high, self.frequency))
         elif low >= high:

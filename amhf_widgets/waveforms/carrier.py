@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 from scipy.optimize import brentq
 
+from .._integrators.ripple import Ripple
 from .._support import checks as check
 from .._support import polynomials
 from .._support.checks import Array
@@ -16,6 +17,8 @@ from .._support.display import Plotted
 from .._support.polynomials import TAU
 from ..errors import AmhfError
 
+STANDARD_CARRIERS = ("cosine", "square", "triangle", "biphasic")
+"""The methods of `Carrier` that need no argument."""
 _ROUNDING = 1e-11
 
 
@@ -34,16 +37,13 @@ class Carrier(Plotted):
     `biphasic`, `clipped` or `from_samples`.
     """
 
-    _STANDARD = ("cosine", "square", "triangle", "biphasic")
-
     def __init__(self, polynomial: PPoly, name: str) -> None:
         """Take a shape that already obeys the rules above; `_from_shape` makes any shape obey them."""
-        self._pieces = polynomials.checked("polynomial", polynomial, "Use Carrier.from_samples for a list of values.")
-        self._name = check.instance("name", name, str)
-        self._integral = polynomials.periodic(self._pieces.antiderivative().c, self._pieces.x)
-        phases, weights = polynomials.quadrature(self._pieces.x, len(self._pieces.c))
-        faults = self._pieces.x[0], polynomials.ends(self._integral)[-1], weights @ self._integral(phases)
-        if np.abs(faults).max() > 1e-8 or not 0 < np.abs(self._pieces(phases)).max() < 1 + 1e-8:
+        shape = polynomials.checked("polynomial", polynomial, "Use Carrier.from_samples for a list of values.")
+        self._name, self.ripple = check.instance("name", name, str), Ripple(shape)
+        phases, weights = polynomials.quadrature(shape.x, len(shape.c))
+        faults = shape.x[0], polynomials.ends(self.ripple.integral)[-1], weights @ self.ripple.integral(phases)
+        if np.abs(faults).max() > 1e-8 or not 0 < np.abs(shape(phases)).max() < 1 + 1e-8:
             raise AmhfError("A carrier must have zero mean, stay within ±1, and start at a zero of Φ.")
 
     @staticmethod
@@ -86,7 +86,7 @@ class Carrier(Plotted):
         """
         power = check.number("power", power, 0.5, 1)
         if not 0.5 + 1e-13 < power < 1 - 1e-10:
-            return Carrier((Carrier.cosine() if power < 0.75 else Carrier.square())._pieces, "clipped")
+            return Carrier((Carrier.cosine() if power < 0.75 else Carrier.square()).ripple.force, "clipped")
         angle = brentq(lambda angle: clipped_moments(angle)[0] - power, 1e-6, math.pi / 2, xtol=1e-15)
         # Φ is continuous where a top meets a flank, which fixes the flank's rate √λ.
         rate = (angle + 1 / math.tan(angle)) / (math.pi / 2)
@@ -110,11 +110,11 @@ class Carrier(Plotted):
         return Carrier._from_shape(np.array([slopes, levels]), np.linspace(0, TAU, len(levels) + 1), "sampled")
 
     def __call__(self, phase: ArrayLike) -> Any:
-        return np.clip(polynomials.evaluate(self._pieces, phase), -1, 1)
+        return np.clip(polynomials.evaluate(self.ripple.force, phase), -1, 1)
 
     def antiderivative(self, phase: ArrayLike) -> Any:
         """Φ, the antiderivative of zero mean."""
-        return polynomials.evaluate(self._integral, phase)
+        return polynomials.evaluate(self.ripple.integral, phase)
 
     @property
     def name(self) -> str:
@@ -124,42 +124,21 @@ class Carrier(Plotted):
     @functools.cached_property
     def power(self) -> float:
         """⟨φ²⟩."""
-        return polynomials.mean_square(self._pieces)
+        return polynomials.mean_square(self.ripple.force)
 
-    @functools.cached_property
+    @property
     def efficacy(self) -> float:
         """⟨Φ²⟩, to which the width of the locking interval is proportional."""
-        return polynomials.mean_square(self._integral)
+        return self.ripple.mean_square
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Carrier) and self._identity == other._identity
+        return isinstance(other, Carrier) and self.ripple == other.ripple
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(self.ripple)
 
     def __repr__(self) -> str:
         return f"<Carrier: {self.name}, power {self.power:.4g}, efficacy {self.efficacy:.4g}>"
-
-    # The rest serves the engine.
-
-    @functools.cached_property
-    def _curve(self) -> tuple[Array, Array]:
-        """Φ, as the compiled loops take it."""
-        return self._integral.x, self._integral.c
-
-    def _moment(self, power: int) -> float:
-        """The mean of a power of Φ."""
-        weights, values = self._distribution
-        return float(weights @ values**power)
-
-    @functools.cached_property
-    def _distribution(self) -> tuple[Array, Array]:
-        phases, weights = polynomials.quadrature(self._integral.x, 6)
-        return weights, self._integral(phases)
-
-    @functools.cached_property
-    def _identity(self) -> tuple[bytes, bytes]:
-        return self._pieces.x.tobytes(), self._pieces.c.tobytes()
 
     @staticmethod
     def _from_shape(coefficients: Array, knots: Array, name: str) -> "Carrier":
@@ -186,11 +165,3 @@ class Carrier(Plotted):
             for n in reversed(range(degree))
         ]
         return Carrier(polynomials.periodic(np.array(taylor), moved), name)
-
-    @functools.cached_property
-    def _corners(self) -> Array:
-        """0, 2π and the phases between where φ or its slope jumps. Integration steps end there."""
-        smooth = np.ones(len(self._pieces.x) - 2, dtype=bool)
-        for curve in (self._pieces, self._pieces.derivative()):
-            smooth &= np.abs(polynomials.ends(curve)[:-1] - curve.c[-1, 1:]) < 1e-8
-        return np.concatenate([[0], self._pieces.x[1:-1][~smooth], [TAU]])

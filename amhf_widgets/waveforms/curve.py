@@ -13,7 +13,7 @@ from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
 
-_SCAN_POINTS = 256
+_GRID_POINTS = 256
 
 
 class PeriodicCurve(Plotted):
@@ -24,7 +24,7 @@ class PeriodicCurve(Plotted):
 
     def __init__(self, polynomial: PPoly) -> None:
         hint = "Use PeriodicCurve.from_samples for a list of values."
-        self._pieces = polynomials.checked("polynomial", polynomial, hint)
+        self.spline = Spline(polynomials.checked("polynomial", polynomial, hint))
 
     @staticmethod
     def from_samples(values: ArrayLike) -> "PeriodicCurve":
@@ -41,37 +41,47 @@ class PeriodicCurve(Plotted):
         return PeriodicCurve(polynomials.periodic(spline.c, knots))
 
     def __call__(self, phase: ArrayLike) -> Any:
-        return polynomials.evaluate(self._pieces, phase)
+        return polynomials.evaluate(self.spline.polynomial, phase)
 
     def derivative(self, phase: ArrayLike) -> Any:
         """The slope per radian."""
-        return polynomials.evaluate(self._pieces, phase, 1)
+        return polynomials.evaluate(self.spline.polynomial, phase, 1)
 
-    @functools.cached_property
+    @property
     def mean(self) -> float:
         """The average over a period."""
-        return float(self._pieces.integrate(*self._pieces.x[[0, -1]])) / TAU
+        return self.spline.mean
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest value."""
-        return polynomials.extremes(self._pieces)
+        return polynomials.extremes(self.spline.polynomial)
 
     def __repr__(self) -> str:
         return f"<PeriodicCurve from {self.bounds[0]:.6g} to {self.bounds[1]:.6g}>"
 
-    # The rest serves the engine.
+
+class Spline:
+    """A `PeriodicCurve` as the engine uses it. Phases given to its polynomials are not checked."""
+
+    def __init__(self, polynomial: PPoly) -> None:
+        self.polynomial = polynomial
 
     @functools.cached_property
-    def _integral(self) -> PPoly:
+    def mean(self) -> float:
+        """The average over a period."""
+        return float(self.polynomial.integrate(*self.polynomial.x[[0, -1]])) / TAU
+
+    @functools.cached_property
+    def integral(self) -> PPoly:
         """An antiderivative of the curve less its mean, which is periodic too."""
-        centred = self._pieces.c.copy()
+        centred, knots = self.polynomial.c.copy(), self.polynomial.x
         centred[-1] -= self.mean
-        return polynomials.periodic(PPoly(centred, self._pieces.x).antiderivative().c, self._pieces.x)
+        return polynomials.periodic(PPoly(centred, knots).antiderivative().c, knots)
 
     @functools.cached_property
-    def _scan(self) -> Array:
+    def grid(self) -> Array:
         """Sorted phases in [0, 2π), close enough that the curve turns at most once between two."""
-        knots = self._pieces.x
-        parts = np.ceil(np.diff(knots) * _SCAN_POINTS / TAU)
+        knots = self.polynomial.x
+        parts = np.ceil(np.diff(knots) * _GRID_POINTS / TAU)
         return np.unique(polynomials.subdivide(knots, parts)[:-1] % TAU % TAU)

@@ -1,6 +1,5 @@
 """The slow part of a stimulus."""
 
-import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,9 +13,9 @@ from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
 from ..errors import AmhfError
+from .forcing import Profile
 
 _ROUNDING = 1e-13
-_SMOOTH_STEPS = 2048
 
 
 class Envelope(Plotted):
@@ -29,6 +28,7 @@ class Envelope(Plotted):
         # ψ² is what acts on the phase, and inverting it keeps it a polynomial.
         hint = "Use Envelope.from_pulses or Envelope.from_samples."
         self._square = check.instance("square", square, PPoly, hint)
+        self.profile = Profile(square, (0.0, 1.0))
 
     @staticmethod
     def from_pulses(pulses: Iterable[tuple[float, float]] | ArrayLike) -> "Envelope":
@@ -46,7 +46,7 @@ class Envelope(Plotted):
         middles = (edges[:-1] + edges[1:]) / 2
         begun, ended = np.sort(starts), np.sort(starts + widths)
         cover = sum(np.searchsorted(begun, s) - np.searchsorted(ended, s) for s in (middles, middles + TAU))
-        return Envelope._from_steps(edges, np.greater(cover, 0).astype(float))
+        return staircase(edges, np.greater(cover, 0).astype(float))
 
     @staticmethod
     def from_samples(values: ArrayLike) -> "Envelope":
@@ -57,7 +57,7 @@ class Envelope(Plotted):
         slopes = (np.roll(levels, -1) - levels) * len(levels) / TAU
         square = np.array([slopes**2, 2 * slopes * levels, levels**2])
         knots = np.linspace(0, TAU, len(levels) + 1)
-        return Envelope(polynomials.periodic(square, knots)) if slopes.any() else Envelope._from_steps(knots, square[2])
+        return Envelope(polynomials.periodic(square, knots)) if slopes.any() else staircase(knots, square[2])
 
     @staticmethod
     def sinusoidal(peak: float = 1.0) -> "Envelope":
@@ -69,13 +69,10 @@ class Envelope(Plotted):
     def __call__(self, phase: ArrayLike) -> Any:
         return np.sqrt(np.clip(polynomials.evaluate(self._square, phase), 0, 1))
 
-    @functools.cached_property
+    @property
     def power(self) -> float:
         """⟨ψ²⟩. For an on/off envelope it is the fraction of the period spent on."""
-        widths, area = self._square.x[1:] - self._square.x[:-1], np.zeros(1)
-        for order, coefficients in zip(range(len(self._square.c), 0, -1), self._square.c, strict=True):
-            area = (area + coefficients / order) * widths
-        return min(1.0, max(0.0, float(area.sum()) / TAU))
+        return self.profile.mean
 
     @property
     def is_on_off(self) -> bool:
@@ -109,36 +106,19 @@ class Envelope(Plotted):
         shape = f"{count} pulse{'' if count == 1 else 's'}" if self.is_on_off else "graded"
         return f"<Envelope: {shape}, power {self.power:.4g}>"
 
-    # The rest serves the engine.
-
     @property
     def _identity(self) -> tuple[bytes, bytes]:
         return self._square.x.tobytes(), self._square.c.tobytes()
 
-    @staticmethod
-    def _from_steps(edges: Array, squares: Array) -> "Envelope":
-        """ψ² = squares[i] from edges[i] to edges[i + 1]."""
-        changes = np.flatnonzero(np.diff(squares, prepend=-1))
-        return Envelope(polynomials.periodic(squares[None, changes], np.append(edges[changes], TAU)))
 
-    @staticmethod
-    def _from_edges(edges: Array) -> "Envelope":
-        """On from edges[0] to edges[1], edges[2] to edges[3], and so on; they rise within [0, 2π]."""
-        knots = np.concatenate([[0], edges, [TAU]])
-        kept = np.flatnonzero(knots[1:] > knots[:-1])
-        return Envelope(polynomials.periodic((kept[None] % 2).astype(float), np.append(knots[kept], TAU)))
+def staircase(edges: Array, squares: Array) -> Envelope:
+    """The envelope with ψ² = squares[i] from edges[i] to edges[i + 1]."""
+    changes = np.flatnonzero(np.diff(squares, prepend=-1))
+    return Envelope(polynomials.periodic(squares[None, changes], np.append(edges[changes], TAU)))
 
-    def _cell_means(self, edges: Array) -> Array:
-        """The mean of ψ² between neighbouring edges."""
-        energy = self._square.antiderivative()(edges, extrapolate=True)
-        return np.clip(np.diff(energy) / np.diff(edges), 0, 1)
 
-    @functools.cached_property
-    def _rises(self) -> tuple[Array, Array]:
-        """Where ψ² jumps, and by how much. A smooth envelope stands as a fine staircase."""
-        edges, squares = self._square.x, self._square.c[0]
-        if len(self._square.c) > 1:
-            edges = polynomials.subdivide(edges, np.ceil(np.diff(edges) * _SMOOTH_STEPS / TAU - 1e-9))
-            squares = self._cell_means(edges)
-        rises = squares - np.concatenate([squares[-1:], squares[:-1]])
-        return edges[:-1][rises != 0], rises[rises != 0]
+def switched_at(edges: Array) -> Envelope:
+    """The envelope that is on from edges[0] to edges[1], edges[2] to edges[3], and so on. They rise within [0, 2π]."""
+    knots = np.concatenate([[0], edges, [TAU]])
+    kept = np.flatnonzero(knots[1:] > knots[:-1])
+    return Envelope(polynomials.periodic((kept[None] % 2).astype(float), np.append(knots[kept], TAU)))

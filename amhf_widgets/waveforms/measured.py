@@ -162,12 +162,11 @@ class MeasuredCurve(PeriodicCurve):
             )
         return found
 
-    # The rest serves the engine.
 
-    def _with_warnings(self, messages: list[str]) -> "MeasuredCurve":
-        """Add what the source of the samples has to say, before the curve is handed out."""
-        self._warnings += warn(messages)
-        return self
+def with_warnings(curve: MeasuredCurve, messages: list[str], *, instead: bool = False) -> MeasuredCurve:
+    """Give a new curve the warnings of its samples' source, after its own or `instead` of them."""
+    vars(curve)["_warnings"] = (() if instead else curve.warnings) + warn(messages)
+    return curve
 
 
 def _require_usable(phases: Array, values: Array) -> None:
@@ -218,7 +217,7 @@ def _fit(phases: Array, values: Array, width: float | None) -> tuple[float, PPol
                 coarse = np.diff(knots).min() > TAU / 100 and spline.residual(width) > 0.5 * distinct[:, 1].std()
                 width = 0.0 if peaked or coarse else width
         if width:
-            return width, PeriodicCurve.from_samples(centre + size * spline.on_grid(width))._pieces
+            return width, PeriodicCurve.from_samples(centre + size * spline.on_grid(width)).spline.polynomial
     closed = CubicSpline(np.append(knots, knots[0] + TAU), np.append(means, means[0]), bc_type="periodic")
     return 0.0, polynomials.periodic(closed.c, closed.x)
 

@@ -1,11 +1,13 @@
 """A stimulus as it is delivered: in whole carrier cycles."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._integrators.pieces import Pieces
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.display import Plotted
@@ -13,12 +15,14 @@ from .._support.polynomials import TAU
 from .._support.progress import warn
 from . import whole_cycles
 from .carrier import Carrier
-from .envelope import Envelope
+from .curve import PeriodicCurve
+from .envelope import Envelope, staircase
+from .forcing import Forcing, Pull, Responses
 from .whole_cycles import MAX_CARRIER_RATIO
 
 
 @dataclass(frozen=True)
-class Stimulus(Plotted):
+class Stimulus(Forcing, Plotted):
     """The force I₀ ψ(Ωt) φ(ωt). Call it with a time.
 
     Switching the envelope where Φ is not zero would kick the oscillator harder than the whole effect under
@@ -58,7 +62,7 @@ class Stimulus(Plotted):
         ratio = check.whole("carrier_ratio", self.carrier_ratio, 1, MAX_CARRIER_RATIO)
         asked = self._rounded[0] if self._rounded and self._rounded[1] is self.envelope else self.envelope
         squares = whole_cycles.squares(asked, ratio)
-        delivered = Envelope._from_steps(np.linspace(0, TAU, ratio + 1), squares)
+        delivered = staircase(np.linspace(0, TAU, ratio + 1), squares)
         doubts = whole_cycles.rounding_doubts(asked, delivered, ratio)
         for name, value in {
             "amplitude": check.number("amplitude", self.amplitude, 0),
@@ -79,11 +83,6 @@ class Stimulus(Plotted):
         return self.amplitude * level * self.carrier(TAU * np.maximum(cycles - whole, 0))
 
     @property
-    def period(self) -> float:
-        """2π/Ω."""
-        return TAU / self.frequency
-
-    @property
     def carrier_frequency(self) -> float:
         """ω."""
         return self.frequency * self.carrier_ratio
@@ -98,9 +97,22 @@ class Stimulus(Plotted):
         """The mean square of the force, I₀²⟨ψ²⟩⟨φ²⟩."""
         return self.amplitude**2 * self.envelope.power * self.carrier.power
 
-    # The rest serves the engine.
+    # The rest is what the engine asks of a `Forcing`.
 
-    @property
-    def _push(self) -> float:
-        """A²⟨Φ²⟩/2. The averaged force is this times ψ²·∂²f/∂x²."""
-        return self.strength**2 * self.carrier.efficacy / 2
+    @functools.cached_property
+    def pieces(self) -> Pieces:
+        """A piece for each carrier cycle, in which the force displaces the stimulated variable by AψΦ."""
+        return Pieces(self.frequency, self.strength, self._levels, self.carrier.ripple)
+
+    @functools.cached_property
+    def pull(self) -> Pull:
+        """The term A²⟨Φ²⟩ψ²/2 that multiplies the effective PRC in Eq. (2)."""
+        return Pull(self.strength**2, self.carrier.efficacy / 2, self.envelope.profile)
+
+    def acts_through(self, reduction: Responses) -> PeriodicCurve:
+        """The effective PRC."""
+        return reduction.effective_prc
+
+    def with_amplitude(self, amplitude: float) -> Self:
+        """The same stimulus with another I₀."""
+        return replace(self, amplitude=amplitude)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._support.checks import Array
 from .._support.polynomials import TAU
-from .envelope import Envelope
+from .envelope import Envelope, staircase
 
 MAX_CARRIER_RATIO = 10_000_000
 _MATERIAL = 0.15
@@ -16,15 +16,15 @@ _TIE = 1e-6
 
 def in_whole_cycles(envelope: Envelope, ratio: int) -> Envelope:
     """The envelope as it is delivered with this many carrier cycles a period."""
-    return Envelope._from_steps(np.linspace(0, TAU, ratio + 1), squares(envelope, ratio))
+    return staircase(np.linspace(0, TAU, ratio + 1), squares(envelope, ratio))
 
 
 def squares(envelope: Envelope, ratio: int) -> Array:
     """ψ² for each carrier cycle."""
     edges = np.linspace(0, TAU, ratio + 1)
-    if len(envelope._square.c) == 1 and np.isin(envelope._square.x, edges).all():
-        return envelope._square((edges[:-1] + edges[1:]) / 2)  # already in whole cycles: keep it bit for bit
-    cover = envelope._cell_means(edges)
+    if len(envelope.profile.polynomial.c) == 1 and np.isin(envelope.profile.polynomial.x, edges).all():
+        return envelope.profile.polynomial((edges[:-1] + edges[1:]) / 2)  # already in whole cycles: keep it bit for bit
+    cover = envelope.profile.cell_means(edges)
     if not envelope.is_on_off:
         return cover
     # Rounding the lesser of on and off makes rounding and inverting commute.
@@ -57,7 +57,7 @@ def _distortion(asked: Envelope, delivered: Envelope, ratio: int) -> float:
     with a sharp edge. A mere delay, of up to half a cycle, does not count.
     """
     orders = np.arange(1, _HARMONICS + 1)
-    wanted, made = (np.fft.rfft(each._cell_means(_CELLS))[orders] / orders for each in (asked, delivered))
+    wanted, made = (np.fft.rfft(each.profile.cell_means(_CELLS))[orders] / orders for each in (asked, delivered))
     delays = np.exp(np.outer(np.linspace(-0.5j, 0.5j, 21) * TAU / ratio, orders))
     # The floor serves an envelope that is flat, or whose harmonics all lie higher than these.
     floor = len(_CELLS) * (min(asked.power, 1 - asked.power) / _HARMONICS + 1e-10)
@@ -72,7 +72,7 @@ def rounding_doubts(asked: Envelope, delivered: Envelope, ratio: int) -> list[st
     before, after = len(asked.pulses), len(delivered.pulses)
     if not after:
         change = "erases the envelope, so the stimulus is zero"
-    elif delivered._rises[0].size == 0:
+    elif delivered.profile.is_constant:
         change = "leaves the envelope constant"
     elif asked.is_on_off and after != before:
         change = f"leaves {after} of the envelope's {before} pulses"

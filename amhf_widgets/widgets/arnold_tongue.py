@@ -139,11 +139,19 @@ class ArnoldTongueWidget(ExperimentWidget):
         places: dict[str, list[str]] = {}
         for tongue, name in zip(result, settings.names, strict=True):
             yield from tongue.band.warnings
-            doubted = [row for row, doubts in enumerate(tongue._doubts) if set(doubts) - set(tongue.band.warnings)]
+            doubted = [
+                row
+                for row, doubts in enumerate(tongue.warnings_by_amplitude)
+                if set(doubts) - set(tongue.band.warnings)
+            ]
             if doubted:  # the table gives the chosen amplitude, so its doubts come first
                 row = _OWN if _OWN in doubted else doubted[0]
-                alike = [other for other in doubted if tongue._doubts[other] == tongue._doubts[row]]
-                for text in tongue._doubts[row]:
+                alike = [
+                    other
+                    for other in doubted
+                    if tongue.warnings_by_amplitude[other] == tongue.warnings_by_amplitude[row]
+                ]
+                for text in tongue.warnings_by_amplitude[row]:
                     if text not in tongue.band.warnings:
                         places.setdefault(text, []).append(f"{name} at I₀ = {_listed(tongue, alike)}")
                 if others := [other for other in doubted if other not in alike]:

@@ -14,7 +14,7 @@ from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis, row_axis
 from ..figures.series import Line, Series, Text, bar
-from ..waveforms.carrier import Carrier
+from ..waveforms.carrier import STANDARD_CARRIERS, Carrier
 from .core import frame, layout
 from .core.base import ExperimentWidget
 from .core.frame import figures
@@ -23,8 +23,8 @@ from .core.traits import Setting
 from .plots.panel import Panel
 
 _BUDGET = (*OSCILLATOR, "power", "amplitude", "carrier_ratio")
-_NAMES = (*Carrier._STANDARD, "optimal", "drawn")
-_COLORS = (*[theme.RIVAL] * len(Carrier._STANDARD), theme.OPTIMAL, theme.RIVAL)
+_NAMES = (*STANDARD_CARRIERS, "optimal", "drawn")
+_COLORS = (*[theme.RIVAL] * len(STANDARD_CARRIERS), theme.OPTIMAL, theme.RIVAL)
 _SAWTOOTH = tuple(np.interp(np.arange(48), [0, 42, 48], [1, -1, 1]))
 _LEVEL = Axis("φ and Φ", (-1.75, 1.75), {-1: "−1", 0: "0", 1: "1"})
 
@@ -38,7 +38,7 @@ def _compare(settings: Settings, carriers: list[Carrier | None]) -> tuple[Carrie
 
 @shared(*_BUDGET)
 def _ready_made(settings: Settings) -> tuple[CarrierChoice, ...]:
-    return _compare(settings, [*(getattr(Carrier, name)() for name in Carrier._STANDARD), None])
+    return _compare(settings, [*(getattr(Carrier, name)() for name in STANDARD_CARRIERS), None])
 
 
 class CarrierWidget(ExperimentWidget):
@@ -75,7 +75,7 @@ class CarrierWidget(ExperimentWidget):
         for row, (name, color, panel) in enumerate(zip(_NAMES, _COLORS, self._shapes, strict=True)):
             stimulus, band = result[name].stimulus, result[name].band
             carrier, kind = stimulus.carrier, "optimal" if name == "optimal" else "any other"
-            corners = np.clip(np.add.outer(carrier._corners, [-1e-9, 1e-9]), 0, TAU - 1e-9)
+            corners = np.clip(np.add.outer(carrier.ripple.corners, [-1e-9, 1e-9]), 0, TAU - 1e-9)
             phases = np.union1d(np.linspace(0, TAU - 1e-9, 121), corners)
             series: list[Series] = [
                 Line(phases, carrier.antiderivative(phases), theme.GUIDE, "Φ, the integral of φ", dashed=True),

@@ -216,7 +216,7 @@ class EnsembleWidget(ExperimentWidget):
     def _draw_film(self, runs: list[Ensemble], settings: Settings) -> None:
         (periods, dots, leads), reduction = _film(settings), settings.reduction
         across, up = plane(settings.model)
-        cycle, mismatches = reduction.cycle(plot_phases(reduction._knots)), runs[0].mismatches[dots]
+        cycle, mismatches = reduction.cycle(plot_phases(reduction.limit_cycle.knots)), runs[0].mismatches[dots]
         x, y = [
             Axis(settings.label(settings.model.variables[i]), Axis("").fitted([cycle[:, i]], 6).limits)
             for i in (across, up)

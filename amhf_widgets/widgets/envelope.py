@@ -101,7 +101,9 @@ class EnvelopeWidget(ExperimentWidget):
 
     def compute(self, settings: Settings) -> Contest:
         (optimal, rival), best = settings.envelopes, settings.optimum
-        return Contest(optimal, best.gain, best.shift, best.threshold, rival, Correlation(settings.z, rival).gain)
+        return Contest(
+            optimal, best.gain, best.shift, best.threshold, rival, Correlation(settings.z, rival.profile).gain
+        )
 
     def draw(self, result: Contest, settings: Settings) -> str:
         z, (first, second) = settings.z, settings.names
@@ -129,7 +131,7 @@ class EnvelopeWidget(ExperimentWidget):
         curves: list[Series] = []
         players = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)
         for envelope, color, name, side in players[: 1 + self.show_optimum]:
-            leads, values = (np.append(part, part[0]) for part in Correlation(z, envelope).samples)
+            leads, values = (np.append(part, part[0]) for part in Correlation(z, envelope.profile).samples)
             leads[-1] = TAU
             values *= settings.carrier.efficacy / 2
             curves += named(Line(leads, values, color, name), values.argmax(), (side, 0.4))
@@ -146,7 +148,7 @@ class EnvelopeWidget(ExperimentWidget):
 
     def _draw_switching(self, result: Contest, settings: Settings) -> None:
         z, (edges, levels) = settings.z, outline(result.envelope)
-        phases = np.union1d(plot_phases(z._pieces.x), plot_phases(z._pieces.x - result.shift))
+        phases = np.union1d(plot_phases(z.spline.polynomial.x), plot_phases(z.spline.polynomial.x - result.shift))
         switching = z(phases + result.shift) - z(phases)
         low, high = min(switching.min(), result.threshold), max(switching.max(), result.threshold)
         self._switching.show(

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import traitlets
 
+from .._integrators.choice import METHODS
 from .._support import checks as check
 from .._support.atomic import write_atomically
 from ..design.scaling import PAPER_POWER, PAPER_RATIO, Scaling, suitable_scaling
@@ -15,7 +16,6 @@ from ..errors import AmhfError
 from ..files import experiments
 from ..models.gallery import fitzhugh_nagumo
 from ..models.model import Model
-from ..simulation.runs import METHODS
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO

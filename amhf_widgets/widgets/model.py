@@ -107,10 +107,10 @@ class ModelWidget(ExperimentWidget):
             return (
                 f"The measured curve <b>{name}</b> stands in for a model: the theory works, but nothing is simulated."
             )
-        model, phases = result.model, plot_phases(result._knots)
+        model, phases = result.model, plot_phases(result.limit_cycle.knots)
         trace = Line(
             phases / result.frequency,
-            result.cycle(phases)[:, model._index],
+            result.cycle(phases)[:, model.dynamics.stimulated],
             theme.STATE,
             "limit cycle",
             in_legend=False,

@@ -50,7 +50,7 @@ def oscillator_notes(settings: Settings) -> Iterable[str]:
 
 def effective_series(z: PeriodicCurve, measured: PeriodicCurve | None) -> list[Series]:
     """An effective PRC, over the samples of a measured one if there are any."""
-    phases = plot_phases(z._pieces.x)
+    phases = plot_phases(z.spline.polynomial.x)
     line = Line(phases, z(phases), theme.RESPONSE, "phase response", in_legend=False)
     if not isinstance(measured, MeasuredCurve):
         return [line]
@@ -112,8 +112,8 @@ class PhaseResponseWidget(ExperimentWidget):
             for panel in (self._prc, self._plane, self._trace):
                 panel.hide()
             return f"At the cursor: {self._draw_effective(result, 'Effective PRC, fitted to the samples', result)}."
-        model, index = result.model, result.model._index
-        phases, name = plot_phases(result._knots), model.stimulated
+        model, index = result.model, result.model.dynamics.stimulated
+        phases, name = plot_phases(result.limit_cycle.knots), model.stimulated
         states, prc = result.cycle(phases), result.prc(phases)[:, index]
         here, response = result.cycle(self.phase), result.prc(self.phase)[index]
         self._prc.show(

@@ -50,7 +50,7 @@ def _locked(model, stimulus, band, values, effort):
     attraction = max(1e-3, *(abs(each.floquet_multipliers[1]) for each in reductions))
     settling = min(500, 2 + math.ceil(math.log(1e-4 / 10**effort) / math.log(attraction)))
     # Long enough for several slips, as far as the cost of a period allows.
-    cost = (10 + np.count_nonzero(stimulus._levels) / 10) * sum(tree.size for tree in model._resolved.trees)
+    cost = (10 + np.count_nonzero(stimulus.pieces.levels) / 10) * model.dynamics.code.terms
     periods = settling + round(np.clip(min(10 / width, _BUDGET / cost), 80 if width > _WIDE else 8, 2000))
     waits = width > (_WIDE if effort < 2 else _WIDE / 20)  # for the oscillators to come to rest
     if effort == 2:
@@ -103,7 +103,7 @@ def _rests_in_step(reduction, stimulus, band, value, states):
         trace = amhf.simulate(reduction.model, stimulus, 1, samples_per_period=stimulus.carrier_ratio, **options)
         if stimulus.carrier_ratio < 100:
             trace = amhf.simulate(reduction.model, stimulus, 1, samples_per_period=1000, **options)
-        level, own = np.ravel(trace.mean_field), free[:, reduction.model._index]
+        level, own = np.ravel(trace.mean_field), free[:, reduction.model.dynamics.stimulated]
         if np.ptp(level) > 0.5 * np.ptp(own) and (stimulus.carrier_ratio < 100 or _spikes(level) == _spikes(own)):
             return True
     return False

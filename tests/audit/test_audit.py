@@ -11,7 +11,7 @@ from . import draws, plain_runs, routes, tolerance
 
 HARD = {
     "only the ripple reaches a switch": 1543,
-    "the nudges peak between the theory's edges": 1979,
+    "the kicks peak between the theory's edges": 1979,
     "the scan has an extreme that is no fold": 2073,
 }
 

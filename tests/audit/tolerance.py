@@ -13,7 +13,7 @@ _TERMS = {"kink": "abs({})", "ramp": "max({}, 0)", "steep switch": "tanh(audit_k
 def roughened(rng, model):
     """The model with a kink or a steep switch somewhere on its cycle, and the name of that."""
     reduction, name, kind = amhf.reduce(model), model.stimulated, str(rng.choice(list(_TERMS)))
-    level = reduction.cycle(np.arange(200) * TAU / 200)[:, model._index]
+    level = reduction.cycle(np.arange(200) * TAU / 200)[:, model.dynamics.stimulated]
     term = _TERMS[kind].format(f"({name} - audit_at)/audit_size")
     added = {
         "audit_at": rng.choice(level),
@@ -34,6 +34,9 @@ def share_of_tolerance(number, draw):
     ranges = np.ptp(cycle(np.linspace(0, TAU, 5000)), axis=0)
     options = {"initial": cycle(rng.uniform(0, TAU, count)), "method": draw.method}
     run, exact = (amhf.simulate(model, draw.stimulus, 1, tolerance=t, **options) for t in (tolerance, tolerance / 300))
-    errors = (run.final_state - exact.final_state) / ranges, (run.mean_field - exact.mean_field) / ranges[model._index]
+    errors = (
+        (run.final_state - exact.final_state) / ranges,
+        (run.mean_field - exact.mean_field) / ranges[model.dynamics.stimulated],
+    )
     share = max(np.abs(error).max() for error in errors) / tolerance
     return share, f"{kind}, {count} at {tolerance:.1e}", any("keep the tolerance" in text for text in run.warnings)

@@ -59,7 +59,7 @@ def pictured(neuron, paper_stimulus):
         amhf.optimal_envelope(z, 0),
         amhf.power_curve(z, [0.3]),
         Envelope.sinusoidal(),
-        Carrier(Carrier.square()._pieces, HOSTILE),
+        Carrier(Carrier.square().ripple.force, HOSTILE),
         paper_stimulus,
         silence,
         Stimulus(Envelope.sinusoidal(), 1, 1, 10**6),

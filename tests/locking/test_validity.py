@@ -10,6 +10,7 @@ from truth import TAU, brute_gain
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfWarning, Carrier, Envelope, Stimulus, models
+from amhf_widgets.locking.phase_equation import edge_gap
 
 RAMP = Envelope.from_samples(np.r_[np.linspace(0.5, 1, 100), np.zeros(100)])
 
@@ -102,10 +103,10 @@ def test_a_prc_that_cannot_be_checked_out_of_tune_is_doubted_and_the_advice_mend
     with pytest.warns(AmhfWarning, match="changing I led to no oscillator"):
         doubted = amhf.locking_interval(peak.effective_prc, stimulus)
     tuned = models.fitzhugh_nagumo(I=amhf.parameter_for_frequency(models.fitzhugh_nagumo(), stimulus.frequency))
-    assert doubted._gap(amhf.simulated_locking_interval(tuned, stimulus)) > 0.2
+    assert edge_gap(doubted, amhf.simulated_locking_interval(tuned, stimulus)) > 0.2
     for model in (tuned, peak.model.replace(detuning="time scale")):
         theory = amhf.locking_interval(amhf.reduce(model).effective_prc, stimulus)
-        assert theory._gap(amhf.simulated_locking_interval(model, stimulus)) < 0.05
+        assert edge_gap(theory, amhf.simulated_locking_interval(model, stimulus)) < 0.05
 
 
 def test_a_band_and_every_widget_carry_the_doubts_of_their_curve():

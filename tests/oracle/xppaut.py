@@ -91,7 +91,7 @@ def worst_error(model, seconds=60):
 
     with listening(watch):
         reduction = reduce(model)
-        z, frequency, ranges = reduction.effective_prc, reduction.frequency, reduction._limits.scale
+        z, frequency, ranges = reduction.effective_prc, reduction.frequency, reduction.limit_cycle.scale
         scaling, envelope = suitable_scaling(z, frequency), optimal_envelope(z, 0.3).envelope
         for count, quicker in itertools.product((1, 40), (1, 5)):
             stimulus = Stimulus(envelope, quicker * scaling.amplitude, frequency, quicker * scaling.carrier_ratio)
@@ -100,7 +100,7 @@ def worst_error(model, seconds=60):
             for tolerance in np.logspace(-2, -8, 13):
                 run = simulate(model, stimulus, 2, initial=initial, tolerance=tolerance)
                 final = np.abs(run.final_state - exact.final_state) / ranges
-                mean = np.abs(run.mean_field - exact.mean_field) / ranges[model._index]
+                mean = np.abs(run.mean_field - exact.mean_field) / ranges[model.dynamics.stimulated]
                 shares.append(max(final.max(), mean.max()) / (2 * tolerance))
     return max(shares)
 

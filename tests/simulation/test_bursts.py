@@ -44,8 +44,16 @@ def test_a_stiff_cycle_has_right_samples_and_a_warning_about_the_curve_between()
 
 def test_a_wrong_adjoint_does_not_change_the_measurement(monkeypatch):
     true = amhf.reduce(amhf.models.stuart_landau())
-    response = dataclasses.replace(true._response, prc=3 * true._response.prc, effective=3 * true._response.effective)
-    monkeypatch.setattr(bursts, "reduce", lambda _: dataclasses.replace(true, _response=response))
+    response = dataclasses.replace(
+        true.limit_cycle.response,
+        prc=3 * true.limit_cycle.response.prc,
+        effective=3 * true.limit_cycle.response.effective,
+    )
+    monkeypatch.setattr(
+        bursts,
+        "reduce",
+        lambda _: dataclasses.replace(true, limit_cycle=dataclasses.replace(true.limit_cycle, response=response)),
+    )
     curve = measure_effective_prc(true.model, phases=24)
     assert curve.values == pytest.approx(2 * np.sin(2 * curve.phases), abs=1e-4)
 

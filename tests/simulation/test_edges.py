@@ -138,7 +138,7 @@ STEADY = Envelope.from_pulses([(0, TAU)])
 
 def first_order_width(reduction, amplitude, harmonic):
     """Of plain sine forcing at a multiple of the natural frequency: 2Ωa times that harmonic of the PRC."""
-    prc = reduction.prc(np.arange(4096) * TAU / 4096)[:, reduction.model._index]
+    prc = reduction.prc(np.arange(4096) * TAU / 4096)[:, reduction.model.dynamics.stimulated]
     return 2 * reduction.frequency * amplitude * abs(np.fft.rfft(prc)[harmonic]) / 4096
 
 
@@ -178,7 +178,7 @@ def test_an_even_train_of_many_pulses_is_not_aliased(neuron):
 
 def test_two_spikes_a_period_are_not_one_to_one(neuron, paper_stimulus):
     stimulus, scales = replace(paper_stimulus, amplitude=100), np.array([1.0, 1.8])
-    period_map = PeriodMap(Detuning(neuron.model, "time scale"), stimulus, averaged=True)
+    period_map = PeriodMap(Detuning(neuron.model, "time scale"), stimulus, "averaged")
     starts = period_map.settled(replace(period_map.guesses(np.zeros(2)), values=scales), 60)
     points = period_map.solve(starts, hold_value=True)
     assert points.stable.all()
@@ -197,7 +197,7 @@ def test_a_parameter_that_reshapes_the_response_is_named():
     assert (band.low, band.high) == pytest.approx((theory.low, theory.high), abs=0.1 * theory.width)
 
 
-def test_averaged_edges_say_when_they_miss_the_nudges(neuron, paper_stimulus):
+def test_averaged_edges_say_when_they_miss_the_kicks(neuron, paper_stimulus):
     stimulus = replace(paper_stimulus, amplitude=0.3)
     with pytest.warns(amhf.AmhfWarning, match="too small for the averaged equation"):
         averaged = amhf.simulated_locking_interval(neuron.model, stimulus, method="averaged")

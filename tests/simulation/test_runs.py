@@ -43,7 +43,7 @@ def test_hodgkin_huxley_matches_scipy():
 )
 def test_any_carrier_and_a_smooth_envelope_match_scipy(carrier, ratio):
     stimulus = Stimulus(Envelope.sinusoidal(), 0.4 * ratio, 0.9, ratio, carrier)
-    breaks = (np.arange(ratio)[:, None] * TAU + carrier._corners).ravel() / stimulus.carrier_frequency
+    breaks = (np.arange(ratio)[:, None] * TAU + carrier.ripple.corners).ravel() / stimulus.carrier_frequency
     expected = truth.forced(truth.van_der_pol, [2.0, 0], stimulus, stimulus.period, breaks=breaks)
     run = amhf.simulate(models.van_der_pol(), stimulus, 1, initial=[2, 0])
     np.testing.assert_allclose(run.final_state, expected, atol=1e-6)
@@ -92,7 +92,7 @@ def test_the_tolerance_holds_for_every_model(name, count, quicker):
     for tolerance in [5e-2, *np.logspace(-2, -8, 13 if count == 1 else 7)]:
         run = amhf.simulate(model, stimulus, 3, initial=states, tolerance=tolerance)
         assert np.max(np.abs(run.final_state - exact.final_state) / ranges) < 3 * tolerance
-        assert np.max(np.abs(run.mean_field - exact.mean_field)) / ranges[model._index] < 3 * tolerance
+        assert np.max(np.abs(run.mean_field - exact.mean_field)) / ranges[model.dynamics.stimulated] < 3 * tolerance
 
 
 def test_kept_states_and_the_mean_field_run_on_across_audits(neuron, paper_stimulus):

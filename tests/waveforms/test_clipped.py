@@ -64,7 +64,7 @@ def test_corners_are_where_the_tops_end(power):
     carrier = Carrier.clipped(power)
     flat = carrier(PHASES) ** 2 == 1
     ends = PHASES[np.flatnonzero(np.diff(flat))]
-    assert carrier._corners == pytest.approx([0, *ends, 2 * np.pi], abs=2 * np.pi / len(PHASES))
+    assert carrier.ripple.corners == pytest.approx([0, *ends, 2 * np.pi], abs=2 * np.pi / len(PHASES))
 
 
 @pytest.mark.parametrize("power", [0.49, 1.01, np.nan, "0.8"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._support import checks as check
 from ...errors import AmhfError
-from ...waveforms.measured import LEAST_PHASES, MeasuredCurve
+from ...waveforms.measured import LEAST_PHASES, MeasuredCurve, with_warnings
 from .blocks import choose_block, read_samples
 from .columns import find_table
 from .commas import rejoined
@@ -119,7 +119,7 @@ def read_curve(
         doubts.append(
             f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {min(skipped)}."
         )
-    return curve._with_warnings(doubts)
+    return with_warnings(curve, doubts)
 
 
 def _rows(

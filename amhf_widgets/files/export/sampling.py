@@ -42,7 +42,7 @@ class Sampling:
         for first in range(0, cycles, stride):
             numbers = np.arange(first, min(first + stride, cycles) + 1)
             edges = _first_samples(numbers, self.per_cycle).astype(np.int64)
-            levels, lengths = stimulus._levels[numbers[:-1] % stimulus.carrier_ratio], np.diff(edges)
+            levels, lengths = stimulus.pieces.levels[numbers[:-1] % stimulus.carrier_ratio], np.diff(edges)
             block = np.zeros(edges[-1] - edges[0], dtype=np.int32)
             for length in np.unique(lengths):
                 chosen = lengths == length

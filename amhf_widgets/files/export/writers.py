@@ -92,7 +92,7 @@ def arb_file(sampling: Sampling, unit: str, volts: float | None = None) -> bytes
 
 def pulse_table(stimulus: Stimulus, seconds: float, periods: int, unit: str) -> bytes:
     """A row for each stretch of carrier cycles that share one level above zero."""
-    levels, ratio = stimulus._levels, stimulus.carrier_ratio
+    levels, ratio = stimulus.pieces.levels, stimulus.carrier_ratio
     changes = np.flatnonzero(levels != np.roll(levels, 1))
     if (rows := np.count_nonzero(levels[changes])) * periods > _MOST_PULSES:
         advice = f"Use periods={_MOST_PULSES // rows}" if rows <= _MOST_PULSES else "Lower the carrier ratio"

@@ -6,13 +6,13 @@ is a stable fixed point of the map. The edges are where the last such point ends
 
 from dataclasses import dataclass, field
 
+from ..._integrators.choice import METHODS, Method
 from ..._support import checks as check
 from ..._support.progress import task, warn
 from ...locking.phase_equation import Band
 from ...models.model import TIME_SCALE, Model
 from ...reduction.detuning import Detuning
-from ...waveforms.stimulus import Stimulus
-from ..runs import METHODS, Method
+from ...waveforms.forcing import Forcing, checked_forcing
 from .cautions import averaging_doubts, reshaping_doubts
 from .parameter_values import find_edges
 
@@ -24,12 +24,12 @@ class SimulatedBand(Band):
     vary: str = ""
     values: tuple[float, float] = (0.0, 0.0)
     method: str = "direct"
-    _cut: tuple[bool, bool] = field(default=(False, False), repr=False)
-    """For each edge, whether it is only where the parameter runs out of frequencies."""
+    truncated: frozenset[str] = field(default=frozenset(), repr=False)
+    """Which of "low" and "high" is only where the parameter runs out of frequencies."""
 
 
 def simulated_locking_interval(
-    model: Model, stimulus: Stimulus, vary: str | None = None, *, method: Method = "direct"
+    model: Model, stimulus: Forcing, vary: str | None = None, *, method: Method = "direct"
 ) -> SimulatedBand:
     """The natural frequencies at which the forced equation has a stable 1:1 locked state.
 
@@ -38,16 +38,17 @@ def simulated_locking_interval(
     so does the band. If strong forcing destabilises some of the locked states, the band covers the stable part.
     Its `warnings` tell of both. If no 1:1 state is left, the call is refused.
     """
-    check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
-    averaged = check.choice("method", method, METHODS) == "averaged"
+    checked_forcing(stimulus)
+    check.choice("method", method, METHODS)
     with task("Finding the edges"):
         detuning = Detuning(model, vary)
-        edges, expected = find_edges(detuning, stimulus, averaged)
+        edges, expected = find_edges(detuning, stimulus, method)
         low, high = (detuning.frequency(edge.value) for edge in edges)
         doubts = [*stimulus.warnings, *edges[0].doubts, *edges[1].doubts]
         if not doubts and detuning.name != TIME_SCALE:
             doubts += reshaping_doubts(detuning, stimulus, Band(low, high), expected)
-        if averaged and stimulus.power:
+        if method == "averaged" and stimulus.power:
             doubts += averaging_doubts(detuning, stimulus, high - low)
-    values, cut = (edges[0].value, edges[1].value), (edges[0].cut, edges[1].cut)
+    values = edges[0].value, edges[1].value
+    cut = frozenset(name for name, edge in zip(("low", "high"), edges, strict=True) if edge.cut)
     return SimulatedBand(low, high, warn(doubts), detuning.name, values, method, cut)

@@ -4,26 +4,27 @@ import numpy as np
 
 from ..._support.polynomials import TAU
 from ...errors import ModelError
-from ...locking.phase_equation import Band, locking_interval
-from ...locking.validity import LARGEST_ERROR, slow_carrier
+from ...locking.averaging import edge_shifts, slow_carrier
+from ...locking.phase_equation import Band, edge_gap, locking_interval
+from ...locking.validity import LARGEST_ERROR
 from ...reduction.detuning import Detuning
-from ...waveforms.stimulus import Stimulus
+from ...waveforms.forcing import Forcing
 
 
-def reshaping_doubts(detuning: Detuning, stimulus: Stimulus, band: Band, expected: Band | None) -> list[str]:
+def reshaping_doubts(detuning: Detuning, stimulus: Forcing, band: Band, expected: Band | None) -> list[str]:
     """A sentence if the parameter has moved the band well away from that of the theory, where the theory holds.
 
-    The theory gives every oscillator the model's own response. So does the first look, from which the band was
+    The theory gives every oscillator the model's own response. So does the first guess, from which the band was
     `expected`, if the stimulus is in tune with the model.
     """
     in_tune = detuning.gives(detuning.centre, stimulus.frequency)
-    if not band.width or (in_tune and expected and band._gap(expected) < LARGEST_ERROR / 2):
+    if not band.width or (in_tune and expected and edge_gap(band, expected) < LARGEST_ERROR / 2):
         return []
     try:
-        theory = locking_interval(detuning.reduction(detuning.centre).effective_prc, stimulus)
+        theory = locking_interval(stimulus.acts_through(detuning.reduction(detuning.centre)), stimulus)
     except ModelError:  # there is no effective PRC, and so no theory to differ from
         return []
-    if theory.warnings or not theory.width or (gap := band._gap(theory)) <= 2 * LARGEST_ERROR:
+    if theory.warnings or not theory.width or (gap := edge_gap(band, theory)) <= 2 * LARGEST_ERROR:
         return []
     return [
         f"{detuning.name} changes the oscillator's response as well as its frequency, so an edge lies {gap:.0%} of the "
@@ -32,16 +33,16 @@ def reshaping_doubts(detuning: Detuning, stimulus: Stimulus, band: Band, expecte
     ]
 
 
-def averaging_doubts(detuning: Detuning, stimulus: Stimulus, width: float) -> list[str]:
+def averaging_doubts(detuning: Detuning, stimulus: Forcing, width: float) -> list[str]:
     """Why the averaged equation may lock another band than the original one."""
     centre = detuning.nearest(stimulus.frequency)
-    limits = detuning.reduction(centre)._limits
-    pace = detuning.frequency(centre) * limits.period / TAU  # not 1 if it is a time scale that tunes the model
-    if slow := slow_carrier(pace * limits.fastest_rate, stimulus):
+    cycle = detuning.reduction(centre).limit_cycle
+    pace = detuning.frequency(centre) * cycle.period / TAU  # not 1 if it is a time scale that tunes the model
+    if slow := slow_carrier(pace * cycle.fastest_rate, stimulus.pieces):
         return slow
-    if np.abs(limits.nudges(stimulus)).max() * stimulus.frequency <= 1.5 * LARGEST_ERROR * width or not width:
+    if np.abs(edge_shifts(cycle, stimulus)).max() * stimulus.frequency <= 1.5 * LARGEST_ERROR * width or not width:
         return []
     return [
-        "The amplitude is too small for the averaged equation at this carrier ratio: the nudges at the envelope's "
+        "The amplitude is too small for the averaged equation at this carrier ratio: the kicks at the envelope's "
         "edges, which it leaves out, rival the effect that it describes. Use method='direct'."
     ]

@@ -20,7 +20,7 @@ def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
     stimulus = period_map.stimulus
     points, smooth = _scan(period_map)
     if points.found.all() and period_map.is_unresolved:
-        if np.ptp(stimulus._levels) > 0:
+        if not stimulus.pull.profile.is_constant:
             raise AmhfError(
                 f"The locking interval is too narrow to resolve by simulation: it is under {NARROWEST:g} of the "
                 "frequency. Raise the amplitude, or choose an envelope with a higher gain."
@@ -44,9 +44,9 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
     The plane that holds a lead can miss that curve where it bends sharply, as in a spike. While oscillators keep
     their order the curve is there all the same, so such a hole does no harm unless an edge might lie in it.
     """
-    span, slope = period_map.look.span, abs(period_map.slope)
-    points = period_map.solve(period_map.guesses(period_map.look.chosen_leads()))
-    if period_map.look.keeps_order and not _has_edges(period_map, points):
+    span, slope = period_map.first_guess.span, abs(period_map.slope)
+    points = period_map.solve(period_map.guesses(period_map.first_guess.chosen_leads()))
+    if period_map.first_guess.keeps_order and not _has_edges(period_map, points):
         period_map.start_calmly(points.leads[~points.found])
         points = period_map.solve(period_map.guesses(points.leads))
     while points.found.mean() >= 0.75 and period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 2):
@@ -57,7 +57,7 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
         period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 1)
         if period_map.is_unresolved:
             break
-        whole = period_map.look.keeps_order and _has_edges(period_map, points)
+        whole = period_map.first_guess.keeps_order and _has_edges(period_map, points)
         if not len(guesses := _between(points, span, period_map.accuracy, whole)):
             return points[points.found], whole or bool(points.found.all())
         points = points.joined(period_map.solve(guesses))
@@ -69,8 +69,8 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
 
 
 def _has_edges(period_map: PeriodMap, points: FixedPoints) -> bool:
-    """Whether no failure lies where the first look puts an edge, or beside the least or the greatest value."""
-    if not points.found.any() or period_map.look.is_extreme(points.leads[~points.found]).any():
+    """Whether no failure lies where the first guess puts an edge, or beside the least or the greatest value."""
+    if not points.found.any() or period_map.first_guess.is_extreme(points.leads[~points.found]).any():
         return False
     ends = np.array([np.nanargmin(points.values), np.nanargmax(points.values)])
     return bool(points.found[(ends[:, None] + [-1, 1]) % len(points)].all())
@@ -157,7 +157,7 @@ def _walk(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], lis
 
 def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
     """Stable 1:1 states over the whole range: those of the scan, and those that plain runs settle on."""
-    starts = period_map.guesses(np.linspace(0, period_map.look.span, 2 * _PHASES, endpoint=False))
+    starts = period_map.guesses(np.linspace(0, period_map.first_guess.span, 2 * _PHASES, endpoint=False))
     seeds = scanned.joined(period_map.solve(period_map.settled(starts, 20), hold_value=True, iterations=6))
     seeds = seeds[seeds.stable]
     if not len(seeds) or not len(seeds := seeds[period_map.goes_round(seeds)]):

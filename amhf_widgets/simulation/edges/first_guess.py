@@ -7,20 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._integrators.pieces import Schedule
-from ..._integrators.runge_kutta import Population
+from ..._integrators.base import Integrator
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
-from ..._support.progress import checkpoint
 from ...reduction.phase_reduction import Reduction
-from ...waveforms.stimulus import Stimulus
+from ...waveforms.forcing import Forcing
 from ..circle_maps import Cycles, wrapped
 
 _LEADS, _MOST_LEADS = 96, 512
 
 
 @dataclass(frozen=True, eq=False)
-class FirstLook:
+class FirstGuess:
     """For an oscillator that starts at each of `leads`, the mismatch that would undo what one period does to it."""
 
     leads: Array
@@ -31,21 +29,21 @@ class FirstLook:
     """Whether those oscillators all stay near the cycle, and none overtakes another."""
 
     @staticmethod
-    def take(reduction: Reduction, stimulus: Stimulus, start: Callable[[Array], Population]) -> "FirstLook":
-        """`start` makes a population from states, whose natural frequency is that of the stimulus."""
-        repeats, peaks = _repeats(stimulus._levels)
+    def take(reduction: Reduction, stimulus: Forcing, start: Callable[[Array], Integrator]) -> "FirstGuess":
+        """`start` makes an integrator from states, for oscillators whose natural frequency is that of the stimulus."""
+        repeats, peaks = _repeats(stimulus.pieces.levels)
         span = TAU / repeats
         leads = np.linspace(0, span, min(_LEADS + 8 * peaks, _MOST_LEADS), endpoint=False)
-        population = start(reduction.cycle(leads))
+        integrator = start(reduction.cycle(leads))
         # A free period after the forced one brings each state back to the cycle, where its phase is plain.
         for on in (True, False):
-            population.run_period(Schedule.of(stimulus, on=on), lambda _: checkpoint())
-        phases = _cycles(reduction).phases(np.zeros(1, dtype=int), population.states) + reduction._knots[0]
+            integrator.advance(on=on)
+        phases = _cycles(reduction).phases(np.zeros(1, dtype=int), integrator.states) + reduction.limit_cycle.knots[0]
         shifts = wrapped(phases - leads)
         if not (known := np.isfinite(shifts)).any():  # all were thrown far off the cycle, so any mismatch may lock
-            return FirstLook(leads, np.cos(leads * repeats) * stimulus.frequency / 4, span, False)
+            return FirstGuess(leads, np.cos(leads * repeats) * stimulus.frequency / 4, span, False)
         mismatches = np.interp(leads, leads[known], -shifts[known], period=span) / stimulus.period
-        return FirstLook(leads, mismatches, span, bool(np.all(shifts - np.roll(shifts, 1) > -leads[1])))
+        return FirstGuess(leads, mismatches, span, bool(np.all(shifts - np.roll(shifts, 1) > -leads[1])))
 
     def __call__(self, leads: Array) -> Array:
         return np.interp(leads, self.leads, self.mismatches, period=self.span)

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from ..._integrators.choice import Method
 from ...errors import AmhfError, NoLimitCycleError
 from ...locking.phase_equation import Band
 from ...reduction.detuning import Detuning
-from ...waveforms.stimulus import Stimulus
+from ...waveforms.forcing import Forcing
 from .continuation import locked_range
 from .period_map import ACCURACY, NARROWEST, PeriodMap
 
@@ -44,29 +45,29 @@ class Edge:
         return Edge(value, (doubt, *doubts), cut=True)
 
 
-def find_edges(detuning: Detuning, stimulus: Stimulus, averaged: bool) -> tuple[list[Edge], Band | None]:
-    """The lower and the upper edge on the model's own branch; and the band that a first look gave, if one was taken."""
+def find_edges(detuning: Detuning, stimulus: Forcing, method: Method) -> tuple[list[Edge], Band | None]:
+    """The lower and the upper edge on the model's own branch; and the band of the first guess, if one was made."""
     if stimulus.power == 0:
         return [Edge(detuning.value(stimulus.frequency))] * 2, None
     start, edges, expected = detuning.nearest(stimulus.frequency), None, None
     if start not in detuning.turns:  # so if the cycle ends short of the stimulus's frequency, this refuses
-        period_map = PeriodMap(detuning, stimulus, averaged)
-        expected = Band(*(stimulus.frequency + period_map.look.reach))
+        period_map = PeriodMap(detuning, stimulus, method)
+        expected = Band(*(stimulus.frequency + period_map.first_guess.reach))
         edges = _along_parameter(period_map)
-    band = functools.cache(lambda value: _band_by_time_scale(detuning, value, stimulus, averaged))
+    band = functools.cache(lambda value: _band_by_time_scale(detuning, value, stimulus, method))
     return edges or [_by_time_scale(detuning, band, start, upper) for upper in (False, True)], expected
 
 
-def _band_by_time_scale(detuning: Detuning, value: float, stimulus: Stimulus, averaged: bool) -> Band:
+def _band_by_time_scale(detuning: Detuning, value: float, stimulus: Forcing, method: Method) -> Band:
     """Of the oscillator at this value of the parameter, as it is sped up and slowed down."""
     family = detuning.by_time_scale(value)
-    scales, doubts = locked_range(PeriodMap(family, stimulus, averaged))
+    scales, doubts = locked_range(PeriodMap(family, stimulus, method))
     return Band(family.frequency(scales[0]), family.frequency(scales[1]), tuple(doubts))
 
 
 def _along_parameter(period_map: PeriodMap) -> list[Edge] | None:
     """The lower and the upper edge; or None if the frequency is too far from proportional to the parameter."""
-    detuning, stimulus, reach = period_map.detuning, period_map.stimulus, period_map.look.reach
+    detuning, stimulus, reach = period_map.detuning, period_map.stimulus, period_map.first_guess.reach
     mild = np.abs(reach).max() < _MILD * stimulus.frequency
     if any(_turn(period_map, period_map.centre + mismatch / period_map.slope) is not None for mismatch in reach):
         if mild:

@@ -2,30 +2,27 @@
 
 import functools
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..._integrators.pieces import Schedule
-from ..._integrators.runge_kutta import Population
+from ..._integrators.base import Integrator, Population
+from ..._integrators.choice import Method, choose_integrator
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
-from ..._support.progress import checkpoint
 from ...errors import AmhfError
 from ...reduction.detuning import Detuning
-from ...waveforms.envelope import Envelope
-from ...waveforms.stimulus import Stimulus
+from ...waveforms.forcing import Forcing
 from ..circle_maps import wrapped
-from ..scales import Scales
-from .first_guess import FirstLook
+from .first_guess import FirstGuess
 
 ACCURACY = 2e-4
 """Of an edge, as a share of the interval's width."""
 NARROWEST = 1e-9
 """As a share of the frequency: the narrowest interval that the integrators resolve."""
 _FIRST_WIDTH = 1e-2
-_FIRST_LOOK = 100
-"""How much coarser than the fixed points the first look may be."""
+_COARSE_GUESS = 100
+"""How much coarser than the fixed points the first guess may be."""
 _DIFFERENCE = 1e-7
 _FINEST_TOLERANCE = 4e-12
 _LOOKS = 64
@@ -72,28 +69,28 @@ class PeriodMap:
         The value at which the natural frequency is that of the stimulus.
     width
         The best guess of ΔΩ so far, which sets the accuracy.
-    look
+    first_guess
         The first guess of the locked states.
     doubts
         Why the latest runs, which have the accuracy that counts, may not have kept it.
     """
 
-    def __init__(self, detuning: Detuning, stimulus: Stimulus, averaged: bool) -> None:
-        self.detuning, self.stimulus, self._averaged = detuning, stimulus, averaged
+    def __init__(self, detuning: Detuning, stimulus: Forcing, method: Method) -> None:
+        self.detuning, self.stimulus, self._method = detuning, stimulus, method
         self.doubts: list[str] = []
         self.centre = detuning.value(stimulus.frequency)
         self.reduction, self.slope = detuning.reduction(self.centre), detuning.slope(self.centre)
-        self._scales, self._schedule, self._delay = Scales.of_cycle(self.reduction), Schedule.of(stimulus), 0.0
-        if (stiffness := self.reduction._limits.fastest_rate * stimulus.period) > _STIFFEST:
+        self._scales, self._pieces, self._delay = self.reduction.limit_cycle.error_scales, stimulus.pieces, 0.0
+        if (stiffness := self.reduction.limit_cycle.fastest_rate * stimulus.period) > _STIFFEST:
             raise AmhfError(
                 f"The model is too stiff for its edges to be simulated: a period lasts {stiffness:.1e} of its "
                 "fastest time scale. Choose milder parameters, or use locking_interval."
             )
         self.width = _FIRST_WIDTH * stimulus.frequency
-        start = functools.partial(self._population, values=np.array([self.centre]))
-        self.look = FirstLook.take(self.reduction, stimulus, start)
-        while self.narrowed(float(np.ptp(self.look.reach)), _FIRST_LOOK):
-            self.look = FirstLook.take(self.reduction, stimulus, start)
+        start = functools.partial(self._integrator, values=np.array([self.centre]))
+        self.first_guess = FirstGuess.take(self.reduction, stimulus, start)
+        while self.narrowed(float(np.ptp(self.first_guess.reach)), _COARSE_GUESS):
+            self.first_guess = FirstGuess.take(self.reduction, stimulus, start)
         self.start_calmly(np.empty(0))
 
     @property
@@ -112,8 +109,8 @@ class PeriodMap:
         return self.width <= NARROWEST * self.stimulus.frequency
 
     def guesses(self, leads: Array) -> FixedPoints:
-        """Where the first look puts the fixed points."""
-        values = self.centre + self.look(leads) / self.slope
+        """Where the first guess puts the fixed points."""
+        values = self.centre + self.first_guess(leads) / self.slope
         offsets = np.zeros((len(leads), len(self._scales.ranges)))
         return FixedPoints(leads, offsets, values, offsets.astype(complex))
 
@@ -122,24 +119,25 @@ class PeriodMap:
 
         That is in a spike, and at the phases where the `troubled` leads start now.
         """
-        ratio, look = self.stimulus.carrier_ratio, self.look
-        edges = look.leads[[look.mismatches.argmin(), look.mismatches.argmax()]]
+        ratio, first_guess = self._pieces.cycles, self.first_guess
+        edges = first_guess.leads[[first_guess.mismatches.argmin(), first_guess.mismatches.argmax()]]
         delays = np.arange(16) * ratio // 16
         angles = delays[:, None, None] * TAU / ratio
         phases = edges[:, None] - self._delay - angles + np.linspace(-0.6, 0.6, 25)
         speeds = np.abs(np.diff(self.reduction.cycle(phases), axis=2) / self._scales.ranges).max(axis=(1, 2, 3))
-        near = np.abs(wrapped(look.leads[look.is_extreme(look.leads), None] - angles - troubled)) < 0.3
+        near = (
+            np.abs(wrapped(first_guess.leads[first_guess.is_extreme(first_guess.leads), None] - angles - troubled))
+            < 0.3
+        )
         delay = delays[np.lexsort([speeds, near.any(axis=2).sum(axis=1)])[0]]
-        envelope = Envelope._from_steps(np.linspace(0, TAU, ratio + 1), np.roll(self.stimulus._levels**2, delay))
-        self.stimulus, self._delay = replace(self.stimulus, envelope=envelope), self._delay + delay * TAU / ratio
-        self._schedule = Schedule.of(self.stimulus)
+        self._pieces, self._delay = self._pieces.delayed(delay), self._delay + delay * TAU / ratio
 
     def solve(self, guess: FixedPoints, hold_value: bool = False, iterations: int = 14) -> FixedPoints:
         """Newton's method from each guess, holding its lead or else its value of the parameter."""
         scale, size = self._scales.ranges, guess.offsets.shape[1]
         unit = self.stimulus.frequency / self.slope  # the parameter's change for a doubling of frequency
         share = self.width / self.stimulus.frequency
-        longest = float(np.clip(np.abs(self.look.mismatches).max() / self.stimulus.frequency, NARROWEST, 0.05))
+        longest = float(np.clip(np.abs(self.first_guess.mismatches).max() / self.stimulus.frequency, NARROWEST, 0.05))
         anchors, normals = self._anchors(guess), self.reduction.prc(guess.leads - self._delay) * scale
         held = np.column_stack([normals / np.abs(normals).max(axis=1, keepdims=True), np.zeros(len(guess))])
         if hold_value:
@@ -149,19 +147,19 @@ class PeriodMap:
         multipliers, active = guess.multipliers.copy(), np.arange(len(guess))
         # Where the frequency hardly depends on the parameter, the usual difference would span the whole band.
         differences = np.append(np.full(size, _DIFFERENCE), min(_DIFFERENCE, longest / 100))
-        nudges = differences * np.eye(size + 2, size + 1, -1)
+        probes = differences * np.eye(size + 2, size + 1, -1)
         for _ in range(iterations):
             if not len(active):
                 break
-            trials = unknowns[active, None] + nudges
+            trials = unknowns[active, None] + probes
             starts = anchors[active, None] + trials[..., :-1] * scale
             # All trials share their steps, so differences between them are free of the integrator's noise.
-            population = self._population(starts.reshape(-1, size), self.centre + trials[..., -1].ravel() * unit)
-            population.run_period(self._schedule, lambda _: checkpoint())
-            ends = (population.states.reshape(starts.shape) - anchors[active, None]) / scale
+            integrator = self._integrator(starts.reshape(-1, size), self.centre + trials[..., -1].ravel() * unit)
+            integrator.advance()
+            ends = (integrator.states.reshape(starts.shape) - anchors[active, None]) / scale
             system = np.empty((len(active), size + 1, size + 1))
             system[:, :-1], system[:, -1] = (ends[:, 1:] - ends[:, :1]).transpose(0, 2, 1) / differences, held[active]
-            system[:, :-1, :-1] = self.reduction._lap.restricted(system[:, :-1, :-1])
+            system[:, :-1, :-1] = self.reduction.limit_cycle.loop.restricted(system[:, :-1, :-1])
             multipliers[active] = np.linalg.eigvals(system[:, :-1, :-1])
             system[:, :-1, :-1] -= np.eye(size)
             drift = np.sum(held[active] * unknowns[active], axis=1) - targets[active]
@@ -176,26 +174,24 @@ class PeriodMap:
 
     def settled(self, points: FixedPoints, periods: int) -> FixedPoints:
         """Where these states are after some periods."""
-        population = self._population(self._states(points), points.values)
-        for _ in range(periods):
-            population.run_period(self._schedule, lambda _: checkpoint())
-        offsets = (population.states - self._anchors(points)) / self._scales.ranges
+        integrator = self._integrator(self._states(points), points.values)
+        integrator.advance(periods)
+        offsets = (integrator.states - self._anchors(points)) / self._scales.ranges
         return FixedPoints(points.leads, offsets, points.values, points.multipliers)
 
     def goes_round(self, points: FixedPoints) -> np.ndarray:
         """Whether each state makes the whole excursion, once. One that is silenced, or goes twice, also repeats."""
-        population, ratio = self._population(self._states(points), points.values), self.stimulus.carrier_ratio
+        ratio = self._pieces.cycles
         stops = np.arange(1, _LOOKS + 1) * ratio / _LOOKS
-        path: list[Array] = []
-        for stop in np.round(stops) if ratio >= _LOOKS else stops:
-            population.run_period(Schedule.at(self.stimulus, np.array([stop])), lambda _: checkpoint(), bool(path))
-            path.append(population.states)
+        path = self._integrator(self._states(points), points.values).trace(
+            np.round(stops) if ratio >= _LOOKS else stops
+        )
         free = self.reduction.cycle(points.leads - self._delay + TAU * stops[:, None] / ratio)
         moving = np.ptp(free, axis=0) > 1e-3 * self._scales.ranges
         shares = np.ptp(path, axis=0) / np.where(moving, np.ptp(free, axis=0), np.nan)
         # A spike can fall between two looks, so swings are counted in the variable that moves most evenly.
         smooth = np.nanargmax(free[:, 0].std(axis=0) / np.where(moving[0], self._scales.ranges, np.nan))
-        once = _swings(np.array(path)[..., smooth]) == _swings(free[..., smooth])
+        once = _swings(path[..., smooth]) == _swings(free[..., smooth])
         return once & (np.nanmedian(shares, axis=1) > 0.5)
 
     def _anchors(self, points: FixedPoints) -> Array:
@@ -204,16 +200,14 @@ class PeriodMap:
     def _states(self, points: FixedPoints) -> Array:
         return self._anchors(points) + points.offsets * self._scales.ranges
 
-    def _population(self, states: Array, values: Array) -> Population:
+    def _integrator(self, states: Array, values: Array) -> Integrator:
         # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
-        travel = self.reduction._limits.top_speed * self.stimulus.period
+        travel = self.reduction.limit_cycle.top_speed * self.stimulus.period
         tolerance = float(np.clip(ACCURACY * self.width / self.stimulus.frequency * travel, _FINEST_TOLERANCE, 4e-5))
-        model, varied = self.detuning.model, {self.detuning.name: values}
-        population = Population(
-            model, self.stimulus, states, varied, self._scales, tolerance=tolerance, averaged=self._averaged
-        )
-        self.doubts = population.doubts
-        return population
+        population = Population(self.detuning.model.dynamics, states, {self.detuning.name: values})
+        integrator = choose_integrator(population, self._pieces, self._scales, tolerance, self._method)
+        self.doubts = integrator.warnings
+        return integrator
 
 
 def _swings(paths: Array) -> np.ndarray:

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
+from scipy.interpolate import PPoly
+
 from ...models.gallery import GALLERY
 from ...models.model import Model
-from ...waveforms.carrier import Carrier
+from ...waveforms.carrier import STANDARD_CARRIERS, Carrier
 from ...waveforms.curve import PeriodicCurve
 from ...waveforms.measured import MeasuredCurve
 
@@ -27,22 +29,22 @@ def literal(value: Any) -> str:
     if isinstance(value, Model):
         return _model(value)
     if isinstance(value, Carrier):
-        for name in Carrier._STANDARD:
+        for name in STANDARD_CARRIERS:
             if value == getattr(Carrier, name)():
                 return f"amhf.Carrier.{name}()"
-        return f"amhf.Carrier({_polynomial(value)}, {value.name!r})"
+        return f"amhf.Carrier({_polynomial(value.ripple.force)}, {value.name!r})"
     if isinstance(value, MeasuredCurve):
         options = f"name={value.name!r}, period={value.period}, smoothing={value.smoothing}"
         return f"amhf.MeasuredCurve({value.phases.tolist()}, {value.values.tolist()}, {options})"
     if isinstance(value, PeriodicCurve):
-        return f"amhf.PeriodicCurve({_polynomial(value)})"
+        return f"amhf.PeriodicCurve({_polynomial(value.spline.polynomial)})"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {literal(item)}" for key, item in value.items()) + "}"
     return repr(value)
 
 
-def _polynomial(value: Carrier | PeriodicCurve) -> str:
-    return f"PPoly({value._pieces.c.tolist()}, {value._pieces.x.tolist()}, 'periodic')"
+def _polynomial(value: PPoly) -> str:
+    return f"PPoly({value.c.tolist()}, {value.x.tolist()}, 'periodic')"
 
 
 def _model(model: Model) -> str:

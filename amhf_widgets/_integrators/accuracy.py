@@ -1,0 +1,81 @@
+"""What a tolerance asks of the steps of the Runge–Kutta schemes."""
+
+import itertools
+
+import numpy as np
+
+from .._compiler.dynamics import Dynamics
+from .._support.checks import Array
+from .cycles import MOST_STEPS_PER_CYCLE
+from .pieces import Pieces
+from .problem import MEAN, NODE, Problem
+from .ripple import gauss_rule
+from .scales import Scales
+
+# Shares of the tolerance: for one adaptive step, and for all of a period's resolved or averaged cycles. Errors can
+# add up over variables, and fall where the PRC is several times its usual size. With these shares every gallery
+# model still keeps its error per period within the tolerance, which the tests check.
+_STEP_SHARE = 0.15
+_CYCLES_SHARE = 0.4
+_STRIDES_SHARE = 0.25
+_ROUGH_SHARE = 1e-3
+"""Of all those, if f is not smooth. The estimate of a step's error can then be hundreds of times too low."""
+_LONGEST_STEP = 1 / 50
+"""Of a period. For longer steps the error estimate is no longer to be trusted."""
+_ROUNDING = 2e-15
+"""Of a variable's size: the error of some twenty roundings."""
+_NODE_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
+
+
+def problem_for(
+    pieces: Pieces, states: Array, scales: Scales, tolerance: float, *, rule: Array, averaged: bool, smooth: bool
+) -> Problem:
+    """The force and the allowed errors, as the compiled loops take them. `Problem` explains the keywords."""
+    ripple, forced = pieces.ripple, max(1, int(np.count_nonzero(pieces.levels)))
+    shares = _STEP_SHARE, _CYCLES_SHARE / forced, _STRIDES_SHARE / forced
+    # Below this, rounding would pass for error.
+    floor = _ROUNDING * np.maximum(np.abs(states.T, order="C").max(axis=1), scales.ranges)
+    allowed = np.maximum(tolerance * scales.sensitive * (1 if smooth else _ROUGH_SHARE), floor / min(shares[:2]))
+    return Problem(
+        cycle_time=pieces.period / pieces.cycles,
+        cycles=pieces.cycles,
+        longest_step=_LONGEST_STEP * pieces.cycles,
+        antiderivative=(ripple.integral.x, ripple.integral.c),
+        corners=ripple.corners,
+        rule=rule,
+        averaged=averaged,
+        smooth=smooth,
+        step_weights=1 / (shares[0] * allowed),
+        cycle_weights=1 / (shares[1] * allowed),
+        stride_weights=1 / (shares[2] * allowed),
+        range_weights=1 / scales.ranges,
+        mesh=np.empty((2, 2 * (MOST_STEPS_PER_CYCLE + len(ripple.corners)), 3)),
+        slopes=np.zeros((2, 7)),
+        hints=np.zeros(1, dtype=np.int64),
+    )
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def shortest_rule(
+    dynamics: Dynamics, pieces: Pieces, scales: Scales, tolerance: float, checked: bool
+) -> tuple[Array, bool]:
+    """The shortest Gauss rule whose mean of f stands for the mean over a cycle, and whether one was found.
+
+    A rule that will be `checked` as it is used is compared only with the next longer one, and not with the longest.
+    """
+    height, ripple = pieces.strength * pieces.levels.max(), pieces.ripple
+
+    def mean_rates(count: int) -> Array:
+        rule = gauss_rule(ripple, count)
+        shifted = np.repeat(scales.typical[None], count, axis=0)
+        shifted[..., dynamics.stimulated] += height * rule[:, NODE, None]
+        return (rule[:, MEAN] @ dynamics.field(shifted).reshape(count, -1)).reshape(scales.typical.shape)
+
+    allowed = scales.sensitive * (_STRIDES_SHARE * tolerance / pieces.period)
+    longest, mean = None if checked else mean_rates(_NODE_COUNTS[-1]), mean_rates(_NODE_COUNTS[0])
+    for count, longer in itertools.pairwise(_NODE_COUNTS):
+        following = mean_rates(longer)
+        if not (np.abs(mean - (following if longest is None else longest)) > allowed).any():  # NaN does not count
+            return gauss_rule(ripple, count), True
+        mean = following
+    return gauss_rule(ripple, _NODE_COUNTS[-1]), False

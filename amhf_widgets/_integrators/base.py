@@ -1,0 +1,60 @@
+"""What simulation asks of an integrator. A new scheme is a subclass of `Integrator`, which `choice` then picks."""
+
+import abc
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from .._compiler.dynamics import Dynamics
+from .._support.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Oscillators that share their equations.
+
+    Attributes
+    ----------
+    states
+        Where they start, of shape (oscillators, variables).
+    parameters
+        The values that differ from those of `dynamics`. Each is one number, or one for each oscillator.
+    coupling
+        The strength g of the term g(V − v) in Eq. (23), where V is the mean field of Eq. (24).
+    """
+
+    dynamics: Dynamics
+    states: Array
+    parameters: Mapping[str, Array]
+    coupling: float = 0.0
+
+
+class Integrator(abc.ABC):
+    """Takes a population through the periods of a force. It raises `AmhfError` if the solution breaks down."""
+
+    warnings: list[str]
+    """Reasons why it may not keep its tolerance."""
+
+    @property
+    @abc.abstractmethod
+    def states(self) -> Array:
+        """The present states, of shape (oscillators, variables)."""
+
+    @abc.abstractmethod
+    def advance(
+        self,
+        periods: int = 1,
+        *,
+        on: bool = True,
+        samples: Array | None = None,
+        kept: Array | None = None,
+        report: Callable[[float], None] | None = None,
+    ) -> Array:
+        """Advance by some periods, with the force `on` or off, and return the mean field as (periods, samples).
+
+        `samples` are positions in the force's `Pieces`, and a period stops at the last of them. By default that is
+        its end. `kept` is filled with the states after each period, and `report` is told how many periods have passed.
+        """
+
+    @abc.abstractmethod
+    def trace(self, stops: Array) -> Array:
+        """Go through one forced period, and return the states at these positions, less the force's displacement."""

@@ -1,0 +1,85 @@
+"""A limit cycle and its phase response, in the forms that the rest of the engine uses."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from .._integrators.discontinuities import is_smooth_along
+from .._integrators.scales import Scales
+from .._support import polynomials
+from .._support.checks import Array
+from .._support.polynomials import TAU
+from ..models.model import Model
+from .adjoint import Response
+from .return_map import PoincareReturn
+
+
+@dataclass(frozen=True, eq=False)
+class LimitCycle:
+    """The numbers behind a `Reduction`.
+
+    Attributes
+    ----------
+    loop, response
+        The closed orbit, and the solution of the adjoint equation along it.
+    knots
+        The phases at which the integration steps of `response` meet. They span 2π, but need not start at 0.
+    """
+
+    model: Model
+    loop: PoincareReturn
+    response: Response
+    knots: Array
+
+    @property
+    def period(self) -> float:
+        """The period T."""
+        return self.loop.period
+
+    @property
+    def scale(self) -> Array:
+        """The size of the cycle in each variable."""
+        return self.loop.scale
+
+    @property
+    def states(self) -> Array:
+        """A state near the middle of each step."""
+        return self.response.states[:, 2]
+
+    @property
+    def prc(self) -> Array:
+        """The PRC at each of `states`."""
+        return self.response.prc[:, 2]
+
+    @functools.cached_property
+    def weights(self) -> Array:
+        """The share of the period that each step takes."""
+        return np.diff(self.knots) / TAU
+
+    @functools.cached_property
+    def state_curve(self) -> PPoly:
+        """The state ξ against phase."""
+        return polynomials.through(self.response.states, self.knots)
+
+    @functools.cached_property
+    def prc_curve(self) -> PPoly:
+        """The PRC z against phase."""
+        return polynomials.through(self.response.prc, self.knots)
+
+    @functools.cached_property
+    def fastest_rate(self) -> float:
+        """The largest modulus of an eigenvalue of the Jacobian along the cycle, and at least the frequency."""
+        return max(self.model.dynamics.fastest_rate(self.states), TAU / self.period)
+
+    @functools.cached_property
+    def top_speed(self) -> float:
+        """The greatest rate along the cycle, in units of `scale` per unit of time."""
+        return float(np.abs(self.model.dynamics.field(self.states) / self.scale).max())
+
+    @functools.cached_property
+    def error_scales(self) -> Scales:
+        """The yardsticks for the errors of a simulation near this cycle."""
+        sensitive = 1 / np.maximum(1 / self.scale, self.top_speed * np.sqrt(self.weights @ self.prc**2))
+        return Scales(self.scale, sensitive, self.states, is_smooth_along(self.model.dynamics, self.states, self.scale))
