@@ -71,7 +71,7 @@ def inlined(function: F) -> F:
     return cast(F, dispatcher)
 
 
-def spliced(function: F) -> F:
+def merged(function: F) -> F:
     """A helper with one caller, and compiled only as part of it. Each level of helpers compiles all below it again."""
     return cast(F, _njit(inline="always")(function))
 

@@ -19,11 +19,11 @@ _STEP_SHARE = 0.15
 _CYCLES_SHARE = 0.4
 _STRIDES_SHARE = 0.25
 _ROUGH_SHARE = 1e-3
-"""Of all those, if f is not smooth. The estimate of a step's error can then be hundreds of times too low."""
+"""A factor on all three if f is not smooth. A step's estimated error can then be hundreds of times too low."""
 _LONGEST_STEP = 1 / 50
-"""Of a period. For longer steps the error estimate is no longer to be trusted."""
+"""As a share of a period. For longer steps the error estimate is no longer to be trusted."""
 _ROUNDING = 2e-15
-"""Of a variable's size: the error of some twenty roundings."""
+"""The error of some twenty roundings, as a share of a variable's size."""
 _NODE_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 

@@ -1,4 +1,7 @@
-"""Adaptive Cash–Karp steps for a population: between pulses, through parts of cycles, and on the averaged field."""
+"""Adaptive steps for a population: between pulses, through parts of cycles, and on the averaged field.
+
+The scheme is the embedded pair of Cash and Karp, ACM Trans. Math. Softw. 16, 201 (1990).
+"""
 
 import math
 
@@ -28,9 +31,9 @@ from .problem import (
 from .schemes import BETWEEN, OF_PAIR, STATE, TIMES
 
 STEPS_PER_CHECK = 4
-"""Of a stride. Steps shorten where the motion quickens, and so the checks come closer there."""
+"""A stride's error is checked after this many steps. They shorten where the motion quickens, and so do the gaps."""
 _SHORTEST = 1e-12
-"""Of a period."""
+"""The shortest step, as a share of a period."""
 
 
 @inlined

@@ -6,7 +6,7 @@ of steps is checked by repeating a cycle with every step halved.
 
 import math
 
-from .._compiler.jit import helper, spliced
+from .._compiler.jit import helper, merged
 from .._compiler.splines import TAU, value_at
 from .._support.checks import Array
 from .problem import (
@@ -65,7 +65,7 @@ def cycle(rows: Rows, mesh: Array, steps: int, ripple: float) -> None:
         start = end
 
 
-@spliced
+@merged
 def whole_cycles(
     rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float
 ) -> None:

@@ -1,12 +1,12 @@
-"""Integrating a forced population, in the shifted variables y = x − AψΦ(ωt)u.
+"""The compiled loop that integrates Eq. (1), in the shifted variables y = x − AψΦ(ωt)u.
 
-There the large force drops out exactly, and y′ = f(y + AψΦu). Time is counted in carrier cycles. Each stretch goes
-to the quickest way that keeps the tolerance: `strides`, whole `cycles`, or `adaptive` steps.
+There the large force drops out exactly, and y′ = f(y + AψΦu). Time is counted in carrier cycles. Each stretch goes to
+the quickest way that `choice` allows and that keeps the tolerance: `strides`, whole `cycles`, or `adaptive` steps.
 """
 
 import math
 
-from .._compiler.jit import kernel, spliced
+from .._compiler.jit import kernel, merged
 from .._support.checks import Array
 from .adaptive import adaptive
 from .cycles import MOST_STEPS_PER_CYCLE, whole_cycles
@@ -32,7 +32,7 @@ from .strides import begin_stride, stride
 PAUSED, DONE, FAILED = range(3)
 
 
-@spliced
+@merged
 def _pulse(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
     """Take the original equation some way toward `end`. False if the steps shrink to nothing."""
     position = control[POSITION]

@@ -41,7 +41,7 @@ class Layout(NamedTuple):
         return self.lanes * (4 if self.single else 8)
 
     def _zeros(self, *shape: int) -> NDArray[Any]:
-        """They start on a cache line, so that no vector straddles two."""
+        """Zeros that start on a cache line, so that no vector straddles two."""
         size = math.prod(shape) * (4 if self.single else 8)
         memory = np.zeros(size + _CACHE_LINE, np.uint8)
         start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % _CACHE_LINE

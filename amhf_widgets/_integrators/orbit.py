@@ -25,7 +25,7 @@ class Orbit:
 
     widths: Array
     steps: Array
-    """(steps, powers from 0, variables)."""
+    """The coefficients, of shape (steps, powers from 0, variables)."""
     end: Array
     status: int
     next_step: float
@@ -37,6 +37,7 @@ class Orbit:
 
     @property
     def duration(self) -> float:
+        """The time that all the steps take."""
         return float(self.times[-1])
 
     @functools.cached_property
@@ -46,7 +47,7 @@ class Orbit:
 
     @functools.cached_property
     def bounds(self) -> Array:
-        """(low, high) of each variable."""
+        """The least and the greatest value of each variable, in two rows."""
         return np.array([self.states.min(axis=0), self.states.max(axis=0)])
 
     @property

@@ -10,7 +10,9 @@ from .._compiler.splines import Curve, Hints
 from .._support.checks import Array
 from .schemes import INPUTS, ROWS, STATE, TARGETS
 
-# Entries of the control vector, which lets a run resume exactly where it paused.
+# Entries of the control vector, which lets a run resume exactly where it paused. The first four say where it is.
+# CREDIT runs down to the next check of the error, and PATIENCE to the next try of fewer steps. WAIT counts the cycles
+# until a stride is tried again, and PENALTY is the last such wait. WORK counts evaluations of f.
 PERIOD, SEGMENT, SAMPLE, POSITION, STEP, STEPS_PER_CYCLE, CREDIT, PATIENCE, STRIDING, WAIT, PENALTY, WORK = range(12)
 # Columns of a rule, whose rows are values of Φ.
 NODE, MEAN, KICK = range(3)
@@ -32,7 +34,7 @@ class Rows(NamedTuple):
     """One over the number of oscillators."""
     coupling: float
     means: Array
-    """Of the stimulated variable in each row."""
+    """The mean of the stimulated variable in each row."""
 
 
 class Problem(NamedTuple):
@@ -44,7 +46,7 @@ class Problem(NamedTuple):
     antiderivative: Curve
     corners: Array
     rule: Array
-    """With the weights that give the mean of f over the carrier, and those that give the kick. It may be empty."""
+    """The `gauss_rule` for the mean of f over the carrier, and for the kick. If it is empty there are no strides."""
     averaged: bool
     """Whether that mean is the equation to solve, or only a means to stride over cycles."""
     smooth: bool
@@ -54,7 +56,7 @@ class Problem(NamedTuple):
     cycle_weights: Array
     """The same for a carrier cycle."""
     stride_weights: Array
-    """The same for a cycle that is strode over."""
+    """The same for a cycle that is crossed in a stride."""
     range_weights: Array
     """One over each variable's range."""
     mesh: Array
@@ -70,7 +72,7 @@ class Period(NamedTuple):
     ends: Array
     ripples: Array
     due: Array
-    """With an infinite entry at the end."""
+    """The positions at which the mean field is sampled, followed by infinity."""
     means: Array
     """For each period to run, a row that gets ⟨y·u⟩ at each of `due`."""
 
@@ -107,12 +109,14 @@ def _common(rows: Rows, kind: int) -> tuple[Any, ...]:
 
 @inlined
 def copy(out: Array, source: Array) -> None:
+    """Copy an array. NumPy's own assignment would need Numba's reference counting."""
     for i in range(len(out)):
         out[i] = source[i]
 
 
 @inlined
 def clear(rows: Rows, row: int) -> None:
+    """Set a row to zero."""
     rows.work[row].fill(0.0)
     rows.means[row] = 0
 
@@ -125,6 +129,6 @@ def next_due(period: Period, control: Array) -> float:
 
 @inlined
 def record(period: Period, control: Array, mean: float) -> None:
-    """Take that sample."""
+    """Store the mean field for the sample that is due, and move on to the next."""
     period.means[int(control[PERIOD]), int(control[SAMPLE])] = mean
     control[SAMPLE] += 1

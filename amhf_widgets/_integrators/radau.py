@@ -1,7 +1,8 @@
 """Radau IIA collocation of order 9, for one free oscillator.
 
-It is implicit, so stiff and gentle models take the same path, and each step yields a polynomial that is
-as accurate as the tolerance everywhere inside it.
+It is implicit, so stiff and gentle models take the same path, and each step yields a polynomial that is as accurate as
+the tolerance everywhere inside it. See Hairer and Wanner, Solving Ordinary Differential Equations II, sections IV.5 and
+IV.8.
 """
 
 from typing import Any

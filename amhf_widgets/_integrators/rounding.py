@@ -7,7 +7,7 @@ from .._compiler.jit import call, kernel
 from .._support.checks import Array
 
 _ROUNDING = 2e-6
-"""Of a variable's size: the error of some twenty roundings."""
+"""The error of some twenty roundings, as a share of a variable's size."""
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The yardsticks for a simulation's errors."""
+"""The sizes against which a simulation measures its errors."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from .pieces import Pieces
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """The yardsticks for errors in each variable."""
+    """For each variable its range and its tolerable error; and what is known of the path."""
 
     ranges: Array
     sensitive: Array

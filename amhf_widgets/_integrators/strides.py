@@ -1,14 +1,15 @@
-"""Striding over many carrier cycles at once, by stroboscopic averaging.
+"""Stroboscopic averaging (Calvo, Chartier, Murua and Sanz-Serna, Appl. Numer. Math. 61, 1077, 2011).
 
-At whole cycles the true state is a small kick K away from one that follows the averaged field. So a stride undoes
-the kick, takes long steps on that field, and kicks again. Its error is the sum over its cycles of the defect: how far
-one resolved cycle from K(Y) ends from the kick of Y's averaged motion. That defect is measured every few steps, and
-where it is too large the cycles are resolved instead.
+A *stride* is a stretch of many carrier cycles that is crossed in a few long steps on the averaged field. At whole
+cycles the true state is a small *kick* K away from a state Y that follows that field. So a stride undoes the kick,
+takes its long steps, and kicks again. Its error is the sum over its cycles of the defect, which is how far one resolved
+cycle from K(Y) ends from the kick of Y's averaged motion. The defect is measured every few steps, and where it is too
+large the cycles are resolved instead.
 """
 
 import math
 
-from .._compiler.jit import helper, inlined, spliced
+from .._compiler.jit import helper, inlined, merged
 from .._support.checks import Array
 from .adaptive import STEPS_PER_CHECK, adaptive
 from .cycles import MOST_STEPS_PER_CYCLE, cycle, lay_mesh
@@ -36,11 +37,11 @@ from .problem import (
 from .schemes import CHANGE, CLASSICAL, MIDPOINT, OF_CHANGE
 
 SHORTEST_STRIDE = 16
-"""In cycles. A shorter one would not repay its check and its kicks."""
+"""The fewest cycles in a stride. A shorter one would not repay its check and its kicks."""
 _CLEAR_PASS, _WIDE_PASS = 0.5, 0.125
 """Defects, as shares of what is allowed. After a wide pass the next check may wait twice as long."""
 _LONGEST_WAIT = 4
-"""In periods."""
+"""The most periods between two tries of a stride."""
 
 
 @helper
@@ -65,7 +66,7 @@ def _kick(rows: Rows, p: Problem, control: Array, ripple: float, entering: bool)
     control[WORK] += 2 * len(p.rule)
 
 
-@spliced
+@merged
 def _defect(rows: Rows, p: Problem, mesh: Array, steps: int, ripple: float) -> float:
     """As a share of what a cycle is allowed: kick, resolve a cycle, undo the kick, and average back."""
     clear(rows, CHANGE)
@@ -103,7 +104,7 @@ def _reach(period: Period, control: Array, end: float) -> float:
     return float(math.floor(min(end, period.due[sample])))
 
 
-@spliced
+@merged
 def begin_stride(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float) -> bool:
     """At a whole cycle, start a stride if one would be both quicker and accurate enough."""
     if not len(p.rule) or control[WAIT] > 0 or control[STEPS_PER_CYCLE] > MOST_STEPS_PER_CYCLE:
@@ -116,7 +117,7 @@ def begin_stride(rows: Rows, p: Problem, period: Period, control: Array, end: fl
     return True
 
 
-@spliced
+@merged
 def stride(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
     """Go on with a stride until it ends or the budget is spent. False if the steps shrink to nothing."""
     while control[WORK] < budget:

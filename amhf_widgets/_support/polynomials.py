@@ -1,4 +1,4 @@
-"""Helpers for SciPy's piecewise polynomials, which hold every periodic function here."""
+"""Helpers for SciPy's piecewise polynomials, which hold every periodic function in the package."""
 
 import functools
 import math

@@ -16,7 +16,7 @@ from .._support import checks as check
 from ..waveforms.carrier import Carrier, clipped_moments
 
 _ANGLES = np.linspace(math.pi / 2, 1e-3, 1025)
-# Both tables start at 0: below the cosine's 1/2, lowering the amplitude scales effect and on_power alike.
+# Both tables start at 0: below the cosine's 1/2, lowering the amplitude scales effect and on-power alike.
 _POWERS, _EFFICACIES = (
     np.concatenate([[0], values, [square]])
     for values, square in zip(clipped_moments(_ANGLES), (1, math.pi**2 / 12), strict=True)
@@ -30,7 +30,7 @@ def magnitude(name: str, value: Any) -> float:
 
 @dataclass(frozen=True)
 class AmplitudeCap:
-    """An amplitude cap, with a pinned carrier or with None for the best one."""
+    """The largest `amplitude` allowed, with a fixed `carrier`, or with None to have the best one chosen."""
 
     amplitude: float
     carrier: Carrier | None
@@ -46,19 +46,19 @@ class AmplitudeCap:
         return self.amplitude**2 * (math.pi**2 / 12 if self.carrier is None else self.carrier.efficacy)
 
     def effect(self, on_power: Any) -> Any:
-        """The most effect for at most this on_power."""
+        """The greatest effect that this on-power allows."""
         if self.carrier is None:
             return self.amplitude**2 * np.interp(on_power / self.amplitude**2, _POWERS, _EFFICACIES)
         return np.minimum(on_power / self.carrier.power, self.amplitude**2) * self.carrier.efficacy
 
     def on_power(self, effect: Any) -> Any:
-        """The least on_power for a effect of at most `greatest_effect`."""
+        """The least on-power that gives this effect, which must not exceed `greatest_effect`."""
         if self.carrier is None:
             return self.amplitude**2 * np.interp(effect / self.amplitude**2, _EFFICACIES, _POWERS)
         return effect * self.carrier.power / self.carrier.efficacy
 
     def for_power(self, on_power: float) -> tuple[float, Carrier]:
-        """The amplitude and carrier behind `effect(on_power)`."""
+        """The amplitude and the carrier that have the greatest effect for this on-power."""
         share = on_power / self.amplitude**2
         if self.carrier is None and share > 0.5:
             return self.amplitude, Carrier.clipped(min(share, 1))
@@ -66,7 +66,7 @@ class AmplitudeCap:
         return min(self.amplitude, math.sqrt(on_power / carrier.power)), carrier
 
     def for_effect(self, effect: float) -> tuple[float, Carrier]:
-        """The amplitude and carrier behind `on_power(effect)`."""
+        """The amplitude and the carrier that give this effect for the least on-power."""
         share = effect / self.amplitude**2
         if self.carrier is not None or share <= _EFFICACIES[1]:
             carrier = self.carrier or Carrier.cosine()

@@ -24,29 +24,41 @@ def cheapest_stimulus(
     frequency: float | None = None,
     carrier: Carrier | None = None,
 ) -> Stimulus:
-    """The on/off stimulus of least total power whose `locking_interval` covers [low, high].
+    """Design the on/off stimulus of least total power whose `locking_interval` covers a band.
 
     Parameters
     ----------
     z
         The effective PRC.
     low, high
-        The natural frequencies to lock. If they are equal and the stimulus may sit on them, no force is
-        needed and the result has zero power.
+        The natural frequencies to lock. If they are equal and the stimulus may sit on them, no force is needed and the
+        result has zero power.
     amplitude
         The cap on the force. The result may lie below it, where whole cycles at the cap would overshoot.
     carrier_ratio
-        ω/Ω.
+        The number ω/Ω of carrier cycles in a period.
     frequency
-        Fixes Ω, which may lie inside the band or on either side. By default it is chosen too: the locking
-        interval is lopsided, so the best Ω is not the band's middle.
+        Fixes Ω, which may lie inside the band or on either side. By default it is chosen too: the locking interval is
+        lopsided, so the best Ω is not the band's middle.
     carrier
-        Pins the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
+        Fixes the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
+
+    Returns
+    -------
+    Stimulus
+        The design, by the averaged theory. `verify_stimulus` checks it by simulation.
 
     Raises
     ------
     AmhfError
         If the band is out of reach. The message gives a band that is not, and the amplitude needed.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> round(amhf.cheapest_stimulus(z, 0.158, 0.1595, amplitude=20).power, 1)
+    17.5
     """
     z, goal = checked_curve(z), Cover.checked(AmplitudeCap(amplitude, carrier), low, high, carrier_ratio, frequency)
     if goal.is_met_unforced:
@@ -54,7 +66,7 @@ def cheapest_stimulus(
     best = _search(z, goal)
     if goal.total_power(best.cost) is None:
         # This search ignores the cap, so the amplitude that a refusal quotes is sure to be accepted.
-        best = _search(z, replace(goal, mildest=True))
+        best = _search(z, replace(goal, least_amplitude=True))
     chosen, effect = map(float, goal.setting(best.most, best.least))
     if effect > goal.cap.greatest_effect:
         raise _out_of_reach(z, goal, best)
@@ -73,18 +85,18 @@ def _search(z: PeriodicCurve, goal: Cover) -> Candidate:
     return best_envelope(z, goal, goal.ratio, [best_pulse(z, goal).envelope])
 
 
-def _out_of_reach(z: PeriodicCurve, goal: Cover, mildest: Candidate) -> AmhfError:
+def _out_of_reach(z: PeriodicCurve, goal: Cover, weakest: Candidate) -> AmhfError:
     asked = f"The band from {goal.low:.8g} to {goal.high:.8g} is out of reach"
-    if math.isfinite(mildest.cost):
+    if math.isfinite(weakest.cost):
         return AmhfError(
-            f"{asked}: {_reach(goal, mildest)}. Raise amplitude to {_needed(goal, mildest)}, narrow the band, or "
+            f"{asked}: {_reach(goal, weakest)}. Raise amplitude to {_needed(goal, weakest)}, narrow the band, or "
             f"lower carrier_ratio{'' if goal.frequency is None else '; frequency=None may help too'}."
         )
     widest = best_envelope(z, Widest(goal.cap, goal.cap.amplitude**2), goal.ratio)
     reason = f"{asked} at any amplitude, because z, which runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}, "
     if goal.frequency is None:
         return AmhfError(f"{reason}varies too little beside its mean: {_reach(goal, widest)}. Narrow the band.")
-    free = replace(goal, frequency=None, mildest=True)
+    free = replace(goal, frequency=None, least_amplitude=True)
     advice = "Pass frequency=None to have it chosen"
     if not free.is_met_unforced:
         rescue = _search(z, free)
@@ -97,9 +109,9 @@ def _out_of_reach(z: PeriodicCurve, goal: Cover, mildest: Candidate) -> AmhfErro
     )
 
 
-def _needed(goal: Cover, mildest: Candidate) -> str:
+def _needed(goal: Cover, weakest: Candidate) -> str:
     """The least amplitude, rounded up."""
-    effect = float(goal.setting(mildest.most, mildest.least)[1])
+    effect = float(goal.setting(weakest.most, weakest.least)[1])
     amplitude = goal.cap.amplitude * math.sqrt(effect / goal.cap.greatest_effect) * (1 + 1e-9)
     unit = 10.0 ** (math.floor(math.log10(amplitude)) - 3)
     return f"{math.ceil(amplitude / unit) * unit:.6g}"

@@ -1,7 +1,8 @@
-"""What a design is after, as a cost of the three numbers that sum up an envelope.
+"""What a design aims at, as a cost of the three numbers that sum up an envelope.
 
-They are its power ⟨ψ²⟩ and the most and the least of c(χ). With K = effect/(2·carrier_ratio²), the
-stimulus locks the natural frequencies from Ω − K·most/Ω to Ω − K·least/Ω. Every method takes arrays.
+They are its power ⟨ψ²⟩, and the `most` and the `least` value of c(χ). With K = effect/(2·carrier_ratio²), where the
+effect is I₀²⟨Φ²⟩, Eq. (10) says that the stimulus locks the natural frequencies from Ω − K·most/Ω to Ω − K·least/Ω.
+Every method takes arrays.
 """
 
 import abc
@@ -28,7 +29,7 @@ class Goal(abc.ABC):
 
     @abc.abstractmethod
     def cost(self, power: Any, most: Any, least: Any) -> Any:
-        """Infinite where the envelope cannot serve."""
+        """The cost of an envelope with these three numbers. It is infinite if the envelope cannot meet the goal."""
 
     @property
     @abc.abstractmethod
@@ -40,7 +41,7 @@ class Goal(abc.ABC):
         return self.cost(power, most, least)
 
     def wants_most(self, most: Any, least: Any) -> Any:
-        """Whether `most` is the one that lags, so that t should rise."""
+        """Whether `most` falls shorter of its target than `least` does, so that the weight t should rise."""
         return np.zeros(np.shape(most), dtype=bool)
 
 
@@ -64,14 +65,14 @@ class Widest(Goal):
 
 @dataclass(frozen=True)
 class Cover(Goal):
-    """The least power that locks [low, high]; or, with `mildest`, the least amplitude at any power."""
+    """The least power that locks [low, high]; or, with `least_amplitude`, the least amplitude at any power."""
 
     cap: AmplitudeCap
     low: float
     high: float
     ratio: int
     frequency: float | None
-    mildest: bool = False
+    least_amplitude: bool = False
 
     @staticmethod
     def checked(cap: AmplitudeCap, low: float, high: float, ratio: int, frequency: float | None) -> "Cover":
@@ -138,7 +139,7 @@ class Cover(Goal):
         return frequency * (frequency - self.low), frequency * (frequency - self.high)
 
     def _price(self, power: Any, effect: Any) -> Any:
-        if self.mildest:
+        if self.least_amplitude:
             return effect * (1 + _SPARE * power)
         # Designs within the cap cost at most 1. The rest cost over 2, and so lead the search toward the cap.
         excess = effect / self.cap.greatest_effect

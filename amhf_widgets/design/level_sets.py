@@ -1,4 +1,4 @@
-"""Where a·z(s + d) − b·z(s) is largest, for a periodic piecewise polynomial z."""
+"""Compiled loops that find where the switching function a·z(s + d) − b·z(s) exceeds its threshold."""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""The envelope that locks the widest band at a given power."""
+"""The envelope that locks the widest band at a given power, by Pontryagin's maximum principle.
+
+Maximising the Hamiltonian of Eqs. (14) to (16) gives the on/off envelope of Eqs. (17) and (18). Its constants χ⁺ and C
+must meet Eqs. (19) and (20), and `switching_function` searches for them. The symmetric case of Eqs. (21) and (22) needs
+no code of its own, and serves as a test.
+"""
 
 import functools
 import math
@@ -23,18 +28,25 @@ _NEGLIGIBLE_POWER = 1e-12
 
 @dataclass(frozen=True)
 class Solution(Plotted):
-    """An on/off envelope that meets Pontryagin's conditions, placed so that H is least at χ⁻ = 0.
+    """An on/off envelope that meets Pontryagin's conditions, as `optimal_envelope` returns it.
 
     Attributes
     ----------
     envelope
-        On where z_eff(s + shift) − z_eff(s) exceeds `threshold`.
+        The envelope of Eq. (18). It is on where z_eff(s + shift) − z_eff(s) exceeds `threshold`.
     gain
-        G = max c − min c, with c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩.
+        Its gain G, as `envelope_gain` gives it.
     shift
-        χ⁺, where H is greatest.
+        The lead χ⁺ at which H is greatest. The envelope is placed so that H is least at 0, as in Eq. (19).
     threshold
-        C.
+        The constant C.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> round(amhf.optimal_envelope(z, 0.21).inverted().envelope.power, 6)
+    0.79
     """
 
     envelope: Envelope
@@ -43,14 +55,14 @@ class Solution(Plotted):
     threshold: float
 
     def inverted(self) -> "Solution":
-        """The solution of the same gain at the power 1 − p."""
+        """Return the solution that has the same gain, by Eq. (12), at the power 1 − p."""
         pulses = [(start + self.shift, width) for start, width in self.envelope.inverted().pulses]
         return Solution(Envelope.from_pulses(pulses), self.gain, -self.shift % TAU, -self.threshold)
 
 
 @dataclass(frozen=True)
 class PowerCurve(Plotted):
-    """Pontryagin's solutions against power.
+    """Pontryagin's solutions against power, as `power_curve` returns them.
 
     Attributes
     ----------
@@ -58,6 +70,13 @@ class PowerCurve(Plotted):
         The powers, and the solutions at each, best first.
     peak
         The optimum of greatest gain at any power up to 1/2.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> [len(found[0].envelope.pulses) for found in amhf.power_curve(z, [0.1, 0.2]).candidates]
+    [1, 2]
     """
 
     powers: tuple[float, ...]
@@ -66,7 +85,32 @@ class PowerCurve(Plotted):
 
 
 def optimal_envelope(z: PeriodicCurve, power: float) -> Solution:
-    """The global optimum for the effective PRC `z`, with ⟨ψ²⟩ = `power` in [0, 1]."""
+    """Find the envelope of a given power that locks the widest band: the global optimum, of the form of Eq. (18).
+
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    power
+        The mean square ⟨ψ²⟩ of Eq. (20), which is the fraction of the period spent on.
+
+    Returns
+    -------
+    Solution
+        The envelope, its gain, and the constants χ⁺ and C.
+
+    Raises
+    ------
+    AmhfError
+        If `z` is not a curve, or the power is outside [0, 1].
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> round(amhf.optimal_envelope(z, power=0.21).gain, 3)
+    3.736
+    """
     search, power = _prepare(z, power)
     if power > 1 - _NEGLIGIBLE_POWER:
         return optimal_envelope(z, 1 - power).inverted()
@@ -78,7 +122,32 @@ def optimal_envelope(z: PeriodicCurve, power: float) -> Solution:
 
 
 def pontryagin_candidates(z: PeriodicCurve, power: float) -> list[Solution]:
-    """Every solution of the maximum principle at this power, best first. The principle is only necessary."""
+    """Find every envelope that meets Eqs. (18) to (20). These conditions are only necessary, so some are not optimal.
+
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    power
+        The mean square ⟨ψ²⟩.
+
+    Returns
+    -------
+    list of Solution
+        The solutions, best first.
+
+    Raises
+    ------
+    AmhfError
+        If `z` is not a curve, or the power is outside [0, 1].
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> [round(solution.gain, 2) for solution in amhf.pontryagin_candidates(z, 0.21)]
+    [3.74]
+    """
     search, power = _prepare(z, power)
     found = [optimal_envelope(z, power)]
     if min(power, 1 - power) < _NEGLIGIBLE_POWER:
@@ -94,7 +163,32 @@ def pontryagin_candidates(z: PeriodicCurve, power: float) -> list[Solution]:
 
 
 def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None) -> PowerCurve:
-    """The solutions at each of `powers`: by default 0 to 1/2 in steps of 0.01. Inversion gives the rest."""
+    """Find Pontryagin's solutions at each of several powers, as in Fig. 2 of the paper.
+
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    powers
+        The values of ⟨ψ²⟩. By default they run from 0 to 1/2 in steps of 0.01, and inversion gives the rest.
+
+    Returns
+    -------
+    PowerCurve
+        The solutions at each power, and the best at any power.
+
+    Raises
+    ------
+    AmhfError
+        If `z` is not a curve, or a power is outside [0, 1].
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> round(amhf.power_curve(z, [0.1, 0.2]).peak.envelope.power, 2)
+    0.45
+    """
     grid = np.linspace(0, 0.5, 51) if powers is None else check.samples("powers", powers, 1)
     candidates = []
     for power in grid:

@@ -12,7 +12,7 @@ from ..waveforms.envelope import Envelope, switched_at
 from ..waveforms.whole_cycles import in_whole_cycles
 from .amplitude_cap import AmplitudeCap
 from .goals import Cover, checked_curve
-from .search import Candidate, judge
+from .search import Candidate, candidate_for
 
 _SMOOTH_RATIO = 4096
 """More cycles than this change the gain of sinusoidal modulation by under one part in a million."""
@@ -46,7 +46,9 @@ def rival_powers(
     if goal.is_met_unforced:
         return RivalPowers(0.0, 0.0)
     smooth = in_whole_cycles(Envelope.sinusoidal(), min(goal.ratio, _SMOOTH_RATIO))
-    return RivalPowers(goal.total_power(best_pulse(z, goal).cost), goal.total_power(judge(z, goal, smooth).cost))
+    return RivalPowers(
+        goal.total_power(best_pulse(z, goal).cost), goal.total_power(candidate_for(z, goal, smooth).cost)
+    )
 
 
 def best_pulse(z: PeriodicCurve, goal: Cover) -> Candidate:
@@ -55,7 +57,7 @@ def best_pulse(z: PeriodicCurve, goal: Cover) -> Candidate:
 
     def cost(count: int) -> float:
         if count not in tried:
-            tried[count] = judge(z, goal, switched_at(np.array([0, min(TAU, count * TAU / goal.ratio)])))
+            tried[count] = candidate_for(z, goal, switched_at(np.array([0, min(TAU, count * TAU / goal.ratio)])))
         return tried[count].cost
 
     def spread(*ranges: np.ndarray) -> list[int]:

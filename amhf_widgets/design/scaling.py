@@ -36,12 +36,12 @@ class Scaling:
 
 
 def rounded(value: float, digits: int) -> float:
-    """To a number of significant digits."""
+    """The value, rounded to this many significant digits."""
     return float(f"{value:.{digits}g}")
 
 
 def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | None = None) -> Scaling:
-    """As strong as the paper's stimulus, or as much weaker as it takes for the theory to hold."""
+    """Settings as strong as the paper's stimulus, or as much weaker as it takes for the theory to hold."""
     cycle = z.limit_cycle if isinstance(z, EffectivePRC) else None
     ratio = PAPER_RATIO
     if cycle and (slowest := averaging.least_carrier_ratio(cycle.fastest_rate, frequency)) > ratio:

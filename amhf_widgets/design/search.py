@@ -41,8 +41,8 @@ class Candidate:
     cost: float
 
 
-def judge(z: PeriodicCurve, goal: Goal, envelope: Envelope) -> Candidate:
-    """Price an envelope exactly."""
+def candidate_for(z: PeriodicCurve, goal: Goal, envelope: Envelope) -> Candidate:
+    """An envelope as a candidate, with its exact cost."""
     (trough, least), (peak, most) = Correlation(z, envelope.profile).extremes
     cost = float(goal.cost(np.float64(envelope.power), most, least))
     return Candidate(envelope, (trough, peak), least, most, cost)
@@ -50,7 +50,7 @@ def judge(z: PeriodicCurve, goal: Goal, envelope: Envelope) -> Candidate:
 
 def best_envelope(z: PeriodicCurve, goal: Goal, ratio: int, seeds: Iterable[Envelope] = ()) -> Candidate:
     """The envelope of least cost, placed so that χ⁻ is within half a cycle of 0. It is no worse than any seed."""
-    found = [judge(z, goal, seed) for seed in seeds]
+    found = [candidate_for(z, goal, seed) for seed in seeds]
     found += [_near(z, goal, ratio, leads, TAU / _SURVEY / 2) for leads in _survey(z, goal, ratio)]
     found.sort(key=_cost)
     close = [item for item in found[:2] if item.cost <= 1.01 * found[0].cost]
@@ -148,7 +148,7 @@ def _near(
     troughs = leads[0] + moves[:, 0] * TAU / ratio
     peaks = troughs + (leads[1] - leads[0]) + moves[:, 1] * step
     selection = select(goal, np.diff(cycles) / ratio, _means(z, edges, peaks), _means(z, edges, troughs))
-    return judge(z, goal, staircase(edges, selection.on.astype(float)))
+    return candidate_for(z, goal, staircase(edges, selection.on.astype(float)))
 
 
 def _means(z: PeriodicCurve, edges: Array, leads: Array) -> Array:

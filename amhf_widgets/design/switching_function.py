@@ -1,8 +1,9 @@
-"""The search in one variable behind every optimal envelope.
+"""The search for the shift χ⁺ and the threshold C of Eq. (18).
 
-For a shift d, the envelope of power p that maximises ⟨ψ²(s)·[a·z(s + d) − b·z(s)]⟩ is on where the
-bracket, the switching function, is among its largest share p. So only d is left to search. One sort for
-each d on a grid gives the value at every p; the grid's extremes are then refined on the smooth curve.
+For a shift d, the envelope of power p that maximises ⟨ψ²(s)·[a·z(s + d) − b·z(s)]⟩ is on where the bracket, the
+switching function, is among its largest share p. This is the bathtub principle (Lieb and Loss, Analysis, Theorem 1.14).
+So only d is left to search. One sort for each d on a grid gives the value at every p, and the grid's extremes are then
+refined on the smooth curve.
 """
 
 import functools

@@ -34,21 +34,38 @@ def optimal_stimulus(
     carrier_ratio: int = 1000,
     carrier: Carrier | None = None,
 ) -> Stimulus:
-    """The carrier and on/off envelope that together lock the widest band.
+    """Design the carrier and the on/off envelope that together lock the widest band.
 
     Parameters
     ----------
     z
         The effective PRC.
     power
-        The most that the mean square of the force may be. Power that would not widen the band, because
-        the gain is past its peak, is left unspent: `Stimulus.power` says what is used.
+        The limit on the total power P of Eq. (13). Power that would not widen the band, because the gain is past its
+        peak, is left unspent, and `Stimulus.power` says what is used.
     amplitude
         The cap on the force. The result may lie below it, where whole cycles at the cap would overspend.
     frequency, carrier_ratio
-        Ω and ω/Ω.
+        The stimulus frequency Ω, and the number ω/Ω of carrier cycles in a period.
     carrier
-        Pins the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
+        Fixes the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
+
+    Returns
+    -------
+    Stimulus
+        The design, by the averaged theory.
+
+    Raises
+    ------
+    AmhfError
+        If `z` is the same at every phase, or a number is out of range.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> amhf.optimal_stimulus(z, power=40, amplitude=19.5, frequency=0.159).carrier.name
+    'clipped'
     """
     z, cap = checked_curve(z), AmplitudeCap(amplitude, carrier)
     power = check.number("power", power, 0) and check.number("power", power, 1e-100, 1e100)
@@ -61,7 +78,7 @@ def optimal_stimulus(
     stimulus = Stimulus(envelope, amplitude, frequency, ratio, carrier)
     while stimulus.power > power:
         stimulus = replace(stimulus, amplitude=stimulus.amplitude * (power / stimulus.power) ** 0.5 * (1 - 1e-15))
-    locking_interval(z, stimulus)  # issues the cautions
+    locking_interval(z, stimulus)  # issues the warnings
     return stimulus
 
 
@@ -79,7 +96,7 @@ def compare_carriers(
     with task("Comparing carriers"):
         stimuli = [optimal_stimulus(z, power, amplitude, frequency, carrier_ratio, item) for item in carriers]
         choices = tuple(CarrierChoice(stimulus, locking_interval(z, stimulus)) for stimulus in stimuli)
-    warn(doubt for choice in choices for doubt in choice.band.warnings)
+    warn(text for choice in choices for text in choice.band.warnings)
     return choices
 
 

@@ -1,4 +1,4 @@
-"""The correlation of an effective PRC with an envelope, from which H and the gain follow."""
+"""The integral in Eq. (9): the correlation of a PRC with a force's profile, from which H and the gain follow."""
 
 import functools
 
@@ -16,9 +16,10 @@ _MOST_WORK = 1_000_000
 
 
 class Correlation:
-    """c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩: the mean push on an oscillator that leads the envelope by χ.
+    """The mean push c(χ) = ⟨z(χ + s) p(s)⟩ on an oscillator that leads the force by χ.
 
-    For an envelope in steps it is exact: a sum of the antiderivative of z_eff over the steps' edges.
+    For the paper's stimulus z is the effective PRC and the profile p is ψ². For a profile in steps the result is exact,
+    since it is a sum of the antiderivative of z over the steps' edges.
     """
 
     def __init__(self, z: PeriodicCurve, profile: Profile) -> None:
@@ -46,7 +47,7 @@ class Correlation:
 
     @functools.cached_property
     def extremes(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """(χ⁻, min c) and (χ⁺, max c)."""
+        """The pairs (χ⁻, min c) and (χ⁺, max c), which Eq. (10) needs."""
         return self._peak(-1), self._peak(1)
 
     @property

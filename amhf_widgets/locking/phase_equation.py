@@ -1,4 +1,8 @@
-"""The averaged phase equation: which natural frequencies a stimulus locks, and at what phase."""
+"""The averaged phase equation, Eq. (8): which natural frequencies a stimulus locks, and at what phase.
+
+The *lead* χ is the oscillator's phase less that of the stimulus, and the *mismatch* is its natural frequency less the
+stimulus frequency Ω. In these terms the equation is χ′ = mismatch + ΩA²H(χ).
+"""
 
 import functools
 from dataclasses import dataclass
@@ -30,14 +34,55 @@ CURVE_HINT = "Pass reduce(model).effective_prc, or PeriodicCurve.from_samples(va
 
 
 def envelope_gain(z: PeriodicCurve, envelope: Envelope) -> float:
-    """G = max c − min c, with c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩. The locking interval is ΩA²⟨Φ²⟩G/2 wide."""
+    """Compute an envelope's gain G, the factor by which it widens the locking interval.
+
+    With c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩, the gain is max c − min c. Eq. (11) then reads ΔΩ = ΩA²⟨Φ²⟩G/2.
+
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    envelope
+        The envelope ψ.
+
+    Returns
+    -------
+    float
+        The gain G.
+
+    Raises
+    ------
+    AmhfError
+        If an argument is of the wrong type.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> round(amhf.envelope_gain(z, amhf.Envelope.sinusoidal()), 2)
+    2.28
+    """
     check.instance("z", z, PeriodicCurve, CURVE_HINT)
     return Correlation(z, check.instance("envelope", envelope, Envelope).profile).gain
 
 
 @dataclass(frozen=True)
 class Band(Displayed):
-    """A band of natural frequencies, from Ω⁽⁻⁾ to Ω⁽⁺⁾, and any reasons to doubt it."""
+    """A band of natural frequencies, as `locking_interval` returns it.
+
+    Attributes
+    ----------
+    low, high
+        The edges Ω⁽⁻⁾ and Ω⁽⁺⁾ of Eq. (10).
+    warnings
+        Reasons to doubt them.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.Band(0.75, 1.25).width
+    0.5
+    """
 
     low: float
     high: float
@@ -45,13 +90,29 @@ class Band(Displayed):
 
     @property
     def width(self) -> float:
-        """ΔΩ."""
+        """The width ΔΩ of Eq. (11)."""
         return self.high - self.low
 
 
 @dataclass(frozen=True, eq=False)
 class LockedPhases(Displayed):
-    """The leads χ, in [0, 2π), at which an oscillator keeps step with the envelope, and any doubts."""
+    """The leads at which an oscillator keeps step with the stimulus, as `locked_phases` returns them.
+
+    Attributes
+    ----------
+    stable, unstable
+        The leads χ that attract and those that repel, in order within [0, 2π).
+    warnings
+        Reasons to doubt them.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> amhf.locked_phases(neuron.effective_prc, stimulus, mismatch=0.01).stable.size  # outside the band
+    0
+    """
 
     stable: Array
     unstable: Array
@@ -59,23 +120,102 @@ class LockedPhases(Displayed):
 
 
 def locking_interval(z: PeriodicCurve, stimulus: Forcing) -> Band:
-    """The natural frequencies that `stimulus` locks, by the averaged phase equation."""
+    """Find the natural frequencies that a stimulus locks, by Eq. (10) of the averaged theory.
+
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    stimulus
+        The `Stimulus`.
+
+    Returns
+    -------
+    Band
+        The band. Its `warnings` say if the stimulus is outside the range where the theory holds.
+
+    Raises
+    ------
+    AmhfError
+        If an argument is of the wrong type.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> round(amhf.locking_interval(neuron.effective_prc, stimulus).width, 5)
+    0.00223
+    """
     correlation = _correlation(z, stimulus)
     return _band(stimulus, correlation, _warnings(z, stimulus, correlation))
 
 
 def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike) -> Any:
-    """The function H(χ) = c(χ)⟨Φ²⟩/2. The lead χ over the envelope obeys χ′ = mismatch + ΩA²H(χ)."""
+    """Evaluate the interaction function H of Eq. (9), so that the lead obeys χ′ = mismatch + ΩA²H(χ).
+
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    stimulus
+        The `Stimulus`. Only its envelope and its carrier matter.
+    phase
+        The leads χ, in radians, of the oscillator over the envelope.
+
+    Returns
+    -------
+    numpy.ndarray or float
+        The values of H, shaped like `phase`.
+
+    Raises
+    ------
+    AmhfError
+        If an argument is of the wrong type, or a phase is not finite.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> print(amhf.interaction(neuron.effective_prc, stimulus, 0).round(2))
+    -0.26
+    """
     return (_correlation(z, stimulus)(check.array("phase", phase)) * stimulus.pull.factor)[()]
 
 
 def locked_phases(z: PeriodicCurve, stimulus: Forcing, mismatch: float = 0.0) -> LockedPhases:
-    """The fixed points of the phase equation; none outside the locking interval.
+    """Find the fixed points of Eq. (8), which are the leads at which an oscillator keeps step with the stimulus.
 
-    `mismatch` is the oscillator's natural frequency less the stimulus frequency.
+    Parameters
+    ----------
+    z
+        The effective PRC.
+    stimulus
+        The `Stimulus`.
+    mismatch
+        The oscillator's natural frequency less the stimulus frequency.
+
+    Returns
+    -------
+    LockedPhases
+        The stable and the unstable leads. Outside the locking interval there are none.
+
+    Raises
+    ------
+    AmhfError
+        If an argument is of the wrong type, or the mismatch is not finite.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> amhf.locked_phases(neuron.effective_prc, stimulus, mismatch=-0.001).stable.round(2).tolist()
+    [1.46]
     """
     correlation, mismatch = _correlation(z, stimulus), check.number("mismatch", mismatch)
-    doubts = _warnings(z, stimulus, correlation)
+    warnings = _warnings(z, stimulus, correlation)
 
     def drift(lead: Any) -> Any:
         return mismatch + frequency_scale(stimulus) * correlation(lead)
@@ -86,7 +226,7 @@ def locked_phases(z: PeriodicCurve, stimulus: Forcing, mismatch: float = 0.0) ->
     ends = np.append(leads[1:], leads[:1] + TAU)
     changes = np.flatnonzero(signs != np.roll(signs, -1))
     roots = np.array([_root(drift, leads[i], ends[i]) for i in changes]) % TAU % TAU
-    return LockedPhases(np.sort(roots[signs[changes] > 0]), np.sort(roots[signs[changes] < 0]), doubts)
+    return LockedPhases(np.sort(roots[signs[changes] > 0]), np.sort(roots[signs[changes] < 0]), warnings)
 
 
 def edge_gap(band: Band, other: Band) -> float:
@@ -95,22 +235,22 @@ def edge_gap(band: Band, other: Band) -> float:
 
 
 def frequency_scale(stimulus: Forcing) -> float:
-    """ΩA²⟨Φ²⟩/2, which turns c into a shift of frequency and G into ΔΩ."""
+    """The factor that turns c into a shift of frequency, and G into ΔΩ. For the paper's stimulus it is ΩA²⟨Φ²⟩/2."""
     return stimulus.frequency * stimulus.pull.scale
 
 
-def _band(stimulus: Forcing, correlation: Correlation, doubts: tuple[str, ...] = ()) -> Band:
+def _band(stimulus: Forcing, correlation: Correlation, warnings: tuple[str, ...] = ()) -> Band:
     (_, least), (_, most) = correlation.extremes
     pull = frequency_scale(stimulus)
-    return Band(stimulus.frequency - pull * most, stimulus.frequency - pull * least, doubts)
+    return Band(stimulus.frequency - pull * most, stimulus.frequency - pull * least, warnings)
 
 
 def _warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> tuple[str, ...]:
     # The curve's own warnings were issued when it was made, so here they are only carried.
-    return *getattr(z, "warnings", ()), *warn(_doubts(z, stimulus, correlation))
+    return *getattr(z, "warnings", ()), *warn(_new_warnings(z, stimulus, correlation))
 
 
-def _doubts(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
+def _new_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
     """The `validity_warnings`; or else a sentence if oscillators at the stimulus's frequency may have another PRC."""
     found = validity_warnings(z, stimulus, correlation)
     if found or not isinstance(z, EffectivePRC) or (band := _band(stimulus, correlation)).width == 0:

@@ -24,22 +24,39 @@ _INSET = 1e-6
 
 
 def locking_time(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLike, tolerance: float = 0.1) -> Any:
-    """The time by which half of the oscillators of a natural frequency have locked.
+    """Find the time by which half of the oscillators of a natural frequency have locked, by integrating Eq. (8).
 
-    The oscillators start evenly spread in phase. One counts as locked once its lead over the envelope is
-    within `tolerance` of the value that it settles on. The median is used because oscillators that start
-    at an unstable phase take for ever.
+    The oscillators start evenly spread in phase. The median is used because those that start at an unstable phase take
+    for ever.
 
     Parameters
     ----------
+    z
+        The effective PRC.
+    stimulus
+        The `Stimulus`.
     natural_frequency
-        One or an array of them.
+        One angular frequency, or an array of them.
     tolerance
-        In radians, from 0.01 to 1.
+        An oscillator counts as locked once its lead is this close to its final value, in radians from 0.01 to 1.
 
     Returns
     -------
-    Times in the model's unit, shaped like `natural_frequency`; infinite outside the locking interval.
+    numpy.ndarray or float
+        Times in the model's unit, shaped like `natural_frequency`. They are infinite outside the locking interval.
+
+    Raises
+    ------
+    AmhfError
+        If a frequency is not positive, or the tolerance is out of range.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> amhf.locking_time(neuron.effective_prc, stimulus, [0.159, 0.17]).round(-2).tolist()
+    [1500.0, inf]
     """
     frequencies = check.array("natural_frequency", natural_frequency)
     if np.any(frequencies <= 0):

@@ -1,4 +1,4 @@
-"""An oscillator, as equations and parameter values."""
+"""An oscillator, as equations and parameter values. It is the f of Eq. (1)."""
 
 import copy
 import numbers
@@ -78,6 +78,23 @@ class Model(Displayed):
         Whether methods match names whatever their case, as XPPAUT does.
     lines
         The line of the user's file on which each equation and definition stood, for messages.
+
+    Attributes
+    ----------
+    variables
+        The names of the variables, in the order of `equations`.
+
+    Raises
+    ------
+    ModelError
+        If an equation cannot be read, a name is unknown, or the equations depend on time or have noise.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> model = amhf.Model({"x": "y", "y": "mu*(1 - x^2)*y - x"}, {"mu": 1}, initial={"x": 2})
+    >>> model.with_parameters(mu=2).vector_field([2, 1]).tolist()
+    [1.0, -8.0]
     """
 
     equations: Mapping[str, str]
@@ -131,7 +148,7 @@ class Model(Displayed):
         self._set(dynamics=Dynamics(code, values))
 
     def with_parameters(self, /, **values: float) -> "Model":
-        """A copy with some parameters changed. Nothing is compiled again."""
+        """Return a copy with the parameters in `values` changed. Nothing is compiled again."""
         changed = dict(self.parameters)
         for name, value in values.items():
             changed[_find(self, "with_parameters", name, self.parameters)] = _as_model_error(check.number, name, value)
@@ -142,14 +159,14 @@ class Model(Displayed):
         return model
 
     def replace(self, **changes: Any) -> "Model":
-        """A copy with some constructor arguments changed, such as ``replace(stimulated="w")``."""
+        """Return a copy with `changes` to the constructor's arguments, such as ``replace(stimulated="w")``."""
         arguments = {item.name: getattr(self, item.name) for item in fields(self) if item.init}
         for name in changes:
             check.choice("Each argument of replace", name, arguments)
         return Model(**(arguments | changes))
 
     def with_preset(self, name: str) -> "Model":
-        """A copy with one of the `presets` applied."""
+        """Return a copy with the values of the preset `name`, which must be one of `presets`."""
         parameters, initial = dict(self.parameters), dict(self.initial)
         for key, value in self.presets[_find(self, "with_preset", name, self.presets)].items():
             key = _find(self, f"preset {name}", key, [*parameters, *initial])
@@ -157,11 +174,11 @@ class Model(Displayed):
         return self.replace(parameters=parameters, initial=initial)
 
     def vector_field(self, state: ArrayLike) -> Array:
-        """f at one state, or at an array of shape (..., variables)."""
+        """Return the rates f at `state`, which is one state or an array of shape (..., variables)."""
         return self.dynamics.field(checked_states(self, "state", state))
 
     def jacobian(self, state: ArrayLike) -> Array:
-        """∂fᵢ/∂xⱼ, of shape (..., variables, variables)."""
+        """Return the matrix ∂fᵢ/∂xⱼ at each `state`, in an array of shape (..., variables, variables)."""
         return self.dynamics.jacobian(checked_states(self, "state", state))
 
     def __repr__(self) -> str:

@@ -1,4 +1,8 @@
-"""The PRC and the effective PRC of a closed orbit, by the adjoint method."""
+"""The PRC z of a closed orbit, and the z_eff of Eq. (4), by the adjoint method.
+
+The PRC is the periodic solution of z′ = −Jᵀz with z·f = 1, where J is the Jacobian along the orbit. See Ermentrout and
+Terman, Mathematical Foundations of Neuroscience (2010), chapter 8.
+"""
 
 from dataclasses import dataclass
 
@@ -20,7 +24,7 @@ _TOLERANCE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Values at the `NODES` of every step of `orbit`."""
+    """The state, z and z_eff at the `NODES` of every step of `orbit`."""
 
     orbit: Orbit
     states: Array

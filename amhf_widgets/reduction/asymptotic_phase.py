@@ -10,12 +10,12 @@ from .phase_reduction import Reduction
 
 _TABLE = 512
 _MOST_CORRECTION = 0.3
-"""In radians. A state that asks for more is too far from the cycle for a correction of first order."""
+"""A state that needs more radians than this is too far from the cycle for a correction of first order."""
 _STATES_PER_PAUSE = 20_000
 
 
 def phases_near_cycle(reduction: Reduction, states: Array) -> Array:
-    """That of the nearest point of the cycle, plus the advance that the PRC gives for the step from there."""
+    """The phase of each state: that of the nearest point of the cycle, corrected to first order by the PRC."""
     knots = (
         reduction.limit_cycle.knots[:: 1 + len(reduction.limit_cycle.knots) // _TABLE] % TAU
     )  # they crowd where the cycle is fast

@@ -61,7 +61,7 @@ class Detuning:
         return self._loops[value]
 
     def slope(self, value: float) -> float:
-        """dΩ/da = Ω⟨z·∂f/∂a⟩."""
+        """The slope of the natural frequency in the parameter a, which is dΩ/da = Ω⟨z·∂f/∂a⟩."""
         return self._sensitivity(value)[0]
 
     def _sensitivity(self, value: float) -> tuple[float, float]:
@@ -193,9 +193,32 @@ class Detuning:
 
 
 def parameter_for_frequency(model: Model, frequency: ArrayLike, vary: str | None = None) -> Array:
-    """The value of the parameter `vary` that gives each natural `frequency`.
+    """Find the value of a parameter that gives the model each natural frequency.
 
-    By default `vary` is `model.detuning`. The values lie on the branch through the model's own.
+    Parameters
+    ----------
+    model
+        The oscillator.
+    frequency
+        One angular frequency, or an array of them.
+    vary
+        The parameter to change. By default it is `model.detuning`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The values, shaped like `frequency`. They lie on the branch through the model's own value.
+
+    Raises
+    ------
+    AmhfError
+        If the cycle ends, or the frequency turns back, before a wanted frequency is reached.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.parameter_for_frequency(amhf.models.fitzhugh_nagumo(), [0.158, 0.16]).round(3).tolist()
+    [0.486, 0.51]
     """
     wanted = check.array("frequency", frequency)
     if not wanted.size or wanted.min() <= 0:

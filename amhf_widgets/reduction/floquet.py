@@ -12,10 +12,11 @@ _GROUP = 4
 
 
 def floquet_multipliers(dynamics: Dynamics, orbit: Orbit, scale: Array) -> np.ndarray:
-    """The eigenvalues of the monodromy matrix, largest modulus first; real if they all are.
+    """The eigenvalues of the monodromy matrix, largest modulus first. The array is real if they all are.
 
-    Multiplying the steps out would bury the small ones, so a frame is carried round by QR steps until it
-    splits the matrix into blocks, and each block is multiplied out alone.
+    Multiplying the steps out would bury the small ones in rounding. So an orthogonal frame is carried round by QR steps
+    until it splits the matrix into blocks, and each block is multiplied out alone. This is a periodic Schur
+    decomposition, as in Lust, Int. J. Bifurcation Chaos 11, 2389 (2001).
     """
     rates = np.abs(np.linalg.eigvals(dynamics.jacobian(orbit.steps[:, 0]))).max(axis=1)
     most = max(1, min(_MOST_STEPS, 4_000_000 // len(scale) ** 3) // len(rates))

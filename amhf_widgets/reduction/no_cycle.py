@@ -1,4 +1,4 @@
-"""What a trajectory does when it finds no cycle: rest, blow-up, chaos or endless wandering."""
+"""Telling why a trajectory finds no limit cycle: it rests, blows up, is chaotic or never settles."""
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def describe(model: Model, state: Array) -> str:
 
 
 def blow_up(model: Model, state: Array) -> NoLimitCycleError:
+    """The error for a solution that grows without bound."""
     return refusal(
         model,
         f"the solution blows up, or grows without bound (it reached {describe(model, state)})",
@@ -35,6 +36,7 @@ def blow_up(model: Model, state: Array) -> NoLimitCycleError:
 
 
 def stuck(model: Model, state: Array) -> NoLimitCycleError:
+    """The error for a solution that the integrator cannot take any further."""
     return refusal(
         model,
         f"the solution cannot be continued past {describe(model, state)}, where the rates blow up, are "
@@ -74,6 +76,7 @@ def refuse_standstill(model: Model, orbit: Orbit, scale: Array) -> None:
 
 
 def neutral(model: Model) -> NoLimitCycleError:
+    """The error for closed orbits that do not attract."""
     return refusal(
         model,
         "its orbits close but do not attract their neighbours, as around a conservative centre",
@@ -83,7 +86,7 @@ def neutral(model: Model) -> NoLimitCycleError:
 
 
 def escape_from_rest(model: Model, orbit: Orbit, reach: Array) -> Array | None:
-    """Refuse if `orbit` is settling on a stable equilibrium. If it sits on an unstable one, the way off it.
+    """Refuse if `orbit` is settling on a stable equilibrium. If it sits on an unstable one, return a step off it.
 
     `reach` is how far each variable has moved since the start.
     """

@@ -1,4 +1,4 @@
-"""Phase reduction: from a model to its cycle, PRC and effective PRC."""
+"""`reduce` and its result: from a model to its cycle, its PRC and its effective PRC."""
 
 import functools
 from dataclasses import dataclass
@@ -33,20 +33,29 @@ _DOUBTFUL_NORMALISATION = 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reduction(Plotted):
-    """A limit cycle and its phase response. Phase 0 is the highest peak of the stimulated variable.
+    """A limit cycle and its phase response, as `reduce` returns them.
+
+    Phase 0 is the highest peak of the stimulated variable, and phases are in radians.
 
     Attributes
     ----------
     model
         The model that was reduced.
     period
-        T, the minimal period.
+        The minimal period T.
     closure_error
         How far the computed orbit is from closing, as a share of the cycle's size.
     normalisation_error
         The largest |z·f − 1| along the cycle, relative to the size of its terms.
     warnings
         Reasons to doubt the result. Usually there are none.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> circle = amhf.reduce(amhf.models.stuart_landau())
+    >>> [round(value, 4) for value in circle.effective_prc.bounds]
+    [-2.0, 2.0]
     """
 
     model: Model
@@ -60,26 +69,29 @@ class Reduction(Plotted):
 
     @property
     def frequency(self) -> float:
-        """Ω = 2π/T."""
+        """The natural frequency 2π/T."""
         return TAU / self.period
 
     @functools.cached_property
     def floquet_multipliers(self) -> np.ndarray:
-        """One for each variable, largest modulus first. The first is 1: a shift along the cycle."""
+        """A multiplier for each variable, largest modulus first. The first is 1, for a shift along the cycle."""
         cycle = self.limit_cycle
         return check.frozen(floquet_multipliers(self.model.dynamics, cycle.response.orbit, cycle.scale))
 
     def cycle(self, phase: ArrayLike) -> Any:
-        """The state ξ at each phase, of shape (..., variables)."""
+        """Return the state ξ on the cycle at each `phase`, in an array of shape (..., variables)."""
         return polynomials.evaluate(self.limit_cycle.state_curve, phase)
 
     def prc(self, phase: ArrayLike) -> Any:
-        """The PRC z, of shape (..., variables): the advance in time per unit kick, so that z·f = 1."""
+        """Return the PRC z at each `phase`, shaped like `cycle`. It is the time gained per unit kick, so z·f = 1."""
         return polynomials.evaluate(self.limit_cycle.prc_curve, phase)
 
     @functools.cached_property
     def effective_prc(self) -> PeriodicCurve:
-        """z_eff = z·∂²f/∂x², with x the stimulated variable. It refuses if that is zero or undefined."""
+        """The curve z_eff = z·∂²f/∂x₁² of Eq. (4), where x₁ is the stimulated variable.
+
+        It raises `ModelError` if the curve is zero, or undefined because of a kink.
+        """
         if self._kink is not None:
             raise kink_error(self.model, self._kink)
         return EffectivePRC(self.limit_cycle, self.warnings)
@@ -89,14 +101,30 @@ class Reduction(Plotted):
 
 
 def reduce(model: Model) -> Reduction:
-    """Find the limit cycle that `model` settles on from its initial state, and its phase response.
+    """Find the limit cycle that a model settles on from its initial state, and its phase response.
+
+    Parameters
+    ----------
+    model
+        The oscillator.
+
+    Returns
+    -------
+    Reduction
+        The period, the cycle, the PRC and the effective PRC.
 
     Raises
     ------
     NoLimitCycleError
-        If it comes to rest, blows up, is chaotic or has only neutral orbits.
+        If the model comes to rest, blows up, is chaotic or has only neutral orbits.
     ModelError
         If the cycle crosses a step in the equations.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> round(amhf.reduce(amhf.models.fitzhugh_nagumo()).period, 4)
+    39.4744
     """
     check.instance("model", model, Model, "Call a gallery function, such as amhf.models.van_der_pol().")
     reduction = _reduce(model)
@@ -111,7 +139,7 @@ def _reduce(model: Model) -> Reduction:
 
 
 def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
-    """The reduction of a cycle that is already closed."""
+    """The reduction of a cycle that has already been found."""
     dynamics = model.dynamics
     with np.errstate(all="ignore"):
         step, kink = declared_jumps(dynamics, loop.orbit, loop.scale)
@@ -134,14 +162,14 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
             f"The PRC cannot be computed: z·f departs from 1 by {response.normalisation_error:.1e}. The equations jump "
             "on the cycle, or the model is extremely stiff or at a bifurcation. Smooth them, or change a parameter."
         )
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     if response.normalisation_error > _DOUBTFUL_NORMALISATION:
-        doubts = (
+        warnings = (
             f"The PRC may be inaccurate: z·f departs from 1 by {response.normalisation_error:.1e}. "
             "The model is extremely stiff or close to a bifurcation; try milder parameters.",
         )
     closure, cycle = float(np.abs(loop.miss).max()), LimitCycle(model, loop, response, knots)
-    return Reduction(model, loop.period, closure, response.normalisation_error, doubts, cycle, kink)
+    return Reduction(model, loop.period, closure, response.normalisation_error, warnings, cycle, kink)
 
 
 def _peak_time(model: Model, orbit: Orbit) -> float:

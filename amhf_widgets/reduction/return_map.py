@@ -1,8 +1,8 @@
-"""Closing a nearly periodic orbit, by iterating its return map many loops at a time.
+"""Closing a nearly periodic orbit, as a fixed point of its Poincaré return map.
 
-Newton's method would as gladly converge to an unstable cycle, or to the equilibrium inside a weakly
-stable one. Summing the linearised map over 2ᵏ loops instead follows the true motion, and turns into
-Newton's method as k grows near a stable cycle.
+Newton's method converges just as readily to an unstable cycle, or to the equilibrium inside a weakly stable one. So the
+linearised map is summed over 2ᵏ returns instead. That follows the true motion, and turns into Newton's method as k
+grows near a stable cycle. Here a *loop* is the orbit from the Poincaré section to its first return.
 """
 
 import enum
@@ -27,6 +27,8 @@ _EFFORT = 20_000
 
 
 class Outcome(enum.Enum):
+    """How an attempt to close a loop ended."""
+
     STABLE = enum.auto()
     NEUTRAL = enum.auto()
     UNSTABLE = enum.auto()
@@ -37,13 +39,13 @@ class Outcome(enum.Enum):
 
 @dataclass(frozen=True, eq=False)
 class PoincareReturn:
-    """One return to the plane through `start`, across the flow."""
+    """One loop, from `start` back to the Poincaré section through it, which lies across the flow."""
 
     start: Array
     orbit: Orbit
     period: float
     miss: Array
-    """From the start to the point of return, divided by `scale`."""
+    """The point of return less the start, divided by `scale`."""
     scale: Array
     across: Array
     """Projects a scaled deviation at the end along the flow onto the plane."""
@@ -126,7 +128,7 @@ def close(dynamics: Dynamics, loop: PoincareReturn, capacity: int, reach: Array)
         limit = np.where(np.abs(loop.miss) > 0.1, 3, 0.3) * np.maximum(
             1, np.maximum(reach, np.abs(loop.start)) / loop.scale
         )
-        move = _leap(slope, loop.miss, largest, doublings, limit)
+        move = _extrapolate(slope, loop.miss, largest, doublings, limit)
         period = loop.period * float(np.clip(1 + loop.delay @ carry @ move / loop.period, 0.7, 1.3))
         if largest < 0.5 and miss < 2 * _TOLERANCE:  # the gap is no larger than the error inside a step
             return Outcome.STABLE, replace(
@@ -163,7 +165,7 @@ def _size(loop: PoincareReturn, reference: PoincareReturn) -> float:
     return float(np.max(loop.orbit.spans / reference.scale))
 
 
-def _leap(slope: Array, miss: Array, largest: float, doublings: int, limit: Array) -> Array:
+def _extrapolate(slope: Array, miss: Array, largest: float, doublings: int, limit: Array) -> Array:
     """Where the linearised map goes in up to 2^doublings loops, short of `limit` and of doubling a deviation."""
     move = miss
     for _ in range(min(doublings, _MOST_DOUBLINGS)):

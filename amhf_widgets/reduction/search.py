@@ -61,8 +61,8 @@ def _search(model: Model, state: Array, seen: Array, escapes: int) -> PoincareRe
         )
         # A first stretch that recurs and swings widely is most likely the cycle, so that is tried first.
         swings = np.any(bounds[1] - bounds[0] > 0.1 * reach + 1e-3 * np.abs(state))
-        hopeful = candidate is not None and swings and steps == _FIRST_STEPS and not drifts
-        escape = None if hopeful else no_cycle.escape_from_rest(model, orbit, reach)
+        likely_cycle = candidate is not None and swings and steps == _FIRST_STEPS and not drifts
+        escape = None if likely_cycle else no_cycle.escape_from_rest(model, orbit, reach)
         if escape is not None and escapes:
             # The cycle may lie on either side of a saddle.
             try:

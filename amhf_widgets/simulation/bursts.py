@@ -32,16 +32,34 @@ _UNRESOLVED = 0.1
 
 
 def measure_effective_prc(model: Model, phases: int = 48) -> MeasuredCurve:
-    """Measure z_eff by simulated experiment, as a check on the adjoint method.
+    """Measure the effective PRC by simulated experiment, as a check on the adjoint method.
 
-    A burst of whole carrier cycles, of length τ and centred on a phase, advances the oscillator for good by
-    the time τ A² ⟨Φ²⟩ z_eff / 2 against an unstimulated control. The whole experiment is repeated with
-    shorter and weaker bursts until two in a row agree to 0.3% of the range.
+    By Eq. (2), a burst of whole carrier cycles of length τ advances the oscillator for good by the time τA²⟨Φ²⟩z_eff/2
+    against an unstimulated control. The whole experiment is repeated with shorter and weaker bursts, until two in a row
+    agree to 0.3% of the range.
 
     Parameters
     ----------
+    model
+        The oscillator.
     phases
-        How many evenly spaced phases to measure.
+        How many evenly spaced phases to measure, from 5 to 10,000.
+
+    Returns
+    -------
+    MeasuredCurve
+        The samples, and the curve through them. It warns if they are too few for the curve's features.
+
+    Raises
+    ------
+    AmhfError
+        If the model has no effective PRC, or ever weaker bursts do not settle on one curve.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> round(amhf.measure_effective_prc(amhf.models.stuart_landau(), phases=16).bounds[1], 2)
+    2.0
     """
     count = check.whole("phases", phases, LEAST_PHASES, _MOST_PHASES)
     reduction = reduce(model)
@@ -58,18 +76,18 @@ def measure_effective_prc(model: Model, phases: int = 48) -> MeasuredCurve:
 def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float], None]) -> Array:
     previous, closest = None, math.inf
     for trial in range(_TRIALS):
-        gentleness = 3.0**-trial
+        factor = 3.0**-trial
         # Two trials are the rule, so they take most of the bar.
         begun, ended = (1 - 0.1 ** (n / 2) if n > 1 else 0.45 * n for n in (trial, trial + 1))
-        displacements, ends = _bursts(reduction, grid, gentleness)
-        clock = _Clock(reduction, _DISPLACEMENT * gentleness)
+        displacements, ends = _bursts(reduction, grid, factor)
+        shift = _TimeShift(reduction, _DISPLACEMENT * factor)
         values = np.empty(len(grid))
         for index, phase in enumerate(ends):
-            values[index] = clock.advance(phase, displacements[index])
+            values[index] = shift.advance(phase, displacements[index])
             report(begun + (ended - begun) * (index + 1) / len(grid))
         if previous is not None and np.isfinite(change := np.abs(values - previous).max()):
             # Samples that all fall on zeros of the curve have no range of their own to go by.
-            size = max(np.ptp(values), np.abs(values).max(), 1e-4 * clock.typical_advance(displacements))
+            size = max(np.ptp(values), np.abs(values).max(), 1e-4 * shift.typical_advance(displacements))
             if change <= _AGREEMENT * size:
                 return values
             closest = min(closest, change / size)
@@ -81,11 +99,11 @@ def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float],
     )
 
 
-def _bursts(reduction: Reduction, grid: Array, gentleness: float) -> tuple[Array, Array]:
+def _bursts(reduction: Reduction, grid: Array, factor: float) -> tuple[Array, Array]:
     """The state after each burst less the control's, for each unit of τA²⟨Φ²⟩/2, and the phase at its end."""
     model, carrier = reduction.model, Carrier.cosine()
-    length = gentleness * min(_LENGTH * reduction.period, 0.3 / reduction.limit_cycle.fastest_rate)
-    ripple = gentleness * _RIPPLE * reduction.limit_cycle.scale[model.dynamics.stimulated]
+    length = factor * min(_LENGTH * reduction.period, 0.3 / reduction.limit_cycle.fastest_rate)
+    ripple = factor * _RIPPLE * reduction.limit_cycle.scale[model.dynamics.stimulated]
     half = reduction.frequency * length / 2
     # A burst's edges leave a kick of first order in A. The mean over both signs of the carrier has none.
     ripples = np.array([0, ripple, -ripple])[:, None, None] * np.eye(len(model.variables))[model.dynamics.stimulated]
@@ -106,7 +124,7 @@ def _bursts(reduction: Reduction, grid: Array, gentleness: float) -> tuple[Array
     return ((plus + minus) / 2 - control) / (length * ripple**2 * carrier.efficacy / 2), grid + half
 
 
-class _Clock:
+class _TimeShift:
     """Reads the lasting shift in time that follows a small displacement, from free runs alone."""
 
     def __init__(self, reduction: Reduction, size: float) -> None:

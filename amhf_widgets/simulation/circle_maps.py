@@ -1,4 +1,4 @@
-"""From states recorded once a period to a map of phase, and from that map to its mean rotation."""
+"""From states recorded once a period to a circle map of the phase, and from that map to its rotation number."""
 
 from collections.abc import Sequence
 
@@ -14,11 +14,11 @@ _TABLE = 512
 _STENCIL = 4
 _APART = 1e3
 _FARTHEST = 0.5
-"""From the cycle, as a share of its size, for a state that still has a phase."""
+"""How far from the cycle, as a share of its size, a state still has a phase."""
 
 
 def wrapped(angle: Array) -> Array:
-    """Into [−π, π)."""
+    """The same angle in [−π, π)."""
     return (angle + np.pi) % TAU - np.pi
 
 

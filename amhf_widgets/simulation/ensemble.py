@@ -1,4 +1,4 @@
-"""The paper's last experiment: a population of spread frequencies, first free and then stimulated."""
+"""The experiment of Fig. 5: a population of spread frequencies, first free and then stimulated."""
 
 import functools
 import math
@@ -22,12 +22,12 @@ from ..waveforms.stimulus import Stimulus
 from .runs import Run, simulate
 
 _TOLERANCE = 1e-3
-"""Ample for statistics of the mean field, which do not follow any one oscillator's phase."""
+"""This is ample for statistics of the mean field, which do not follow any one oscillator's phase."""
 _WANDER = 0.2
 _CREEP = 0.03
-"""In radians. A lead that moves less does not creep."""
+"""A lead that moves by fewer radians than this does not creep."""
 _REST = 0.004
-"""In radians, over the last quarter of the settled periods."""
+"""A lead is at rest if it moves by fewer radians than this in the last quarter of the settled periods."""
 _DETAIL_SAMPLES = 3000
 _SAMPLES_PER_CYCLE = 12
 
@@ -56,7 +56,7 @@ class Ensemble:
 
     @property
     def states(self) -> Array:
-        """(periods + 1, oscillators, variables)."""
+        """The states once a period, of shape (periods + 1, oscillators, variables)."""
         assert self.run.states is not None
         return self.run.states
 
@@ -139,20 +139,20 @@ class Oscillators:
     def spread_evenly(
         model: Model, frequency: float, count: int, spread: tuple[float, float], seed: int
     ) -> "Oscillators":
-        """With mismatches from `frequency` over the whole `spread`, at random phases."""
+        """Oscillators at random phases, whose mismatches from `frequency` cover `spread` evenly."""
         mismatches, phases = np.linspace(*spread, count), np.random.default_rng(seed).uniform(0, TAU, count)
         return Oscillators(
             mismatches, parameter_for_frequency(model, frequency + mismatches), reduce(model).cycle(phases)
         )
 
     def only(self, index: int) -> "Oscillators":
-        """One of them."""
+        """The population that holds only this oscillator."""
         return Oscillators(self.mismatches[[index]], self.values[[index]], self.initial[[index]])
 
     def run(
         self, model: Model, stimulus: Stimulus, coupling: float, free: int, periods: int, **options: Any
     ) -> Ensemble:
-        """First free and then stimulated. `options` go to `simulate`."""
+        """Run `free` periods unstimulated, and then `periods` stimulated. `options` go to `simulate`."""
         usual: dict[str, Any] = {"initial": self.initial, "tolerance": _TOLERANCE, "keep_states": True}
         varied = {model.detuning: self.values}
         run = simulate(

@@ -1,4 +1,4 @@
-"""Simulating one oscillator, or an ensemble coupled through its mean field."""
+"""Simulating Eq. (1), for one oscillator or for an ensemble coupled through its mean field as in Eq. (23)."""
 
 import functools
 import math
@@ -40,22 +40,29 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Run(Plotted):
-    """The record of a simulation.
+    """The record of a simulation, as `simulate` returns it.
 
     Attributes
     ----------
     time
-        Evenly spaced from 0. The stimulus starts after the free periods.
+        Evenly spaced times from 0. The stimulus starts after the free periods.
     mean_field
-        The mean of the stimulated variable over the oscillators, at each time.
+        The mean of the stimulated variable over the oscillators at each time, which is the V of Eq. (24).
     final_state
-        Shaped like `initial`.
+        The states at the end, shaped like `initial`.
     states
-        With ``keep_states=True``, the state at the start and after each period; otherwise None.
+        With ``keep_states=True``, the states at the start and after each period. Otherwise it is None.
     method
-        ``"direct"`` or ``"averaged"``.
+        Either ``"direct"`` or ``"averaged"``.
     warnings
         Reasons to doubt the result.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> stimulus = amhf.Stimulus(amhf.Envelope.sinusoidal(), 10, 0.16)
+    >>> amhf.simulate(amhf.models.fitzhugh_nagumo(), stimulus, 3, keep_states=True).states.shape
+    (4, 1, 2)
     """
 
     time: Array
@@ -81,31 +88,54 @@ def simulate(
     samples_per_period: int | None = None,
     keep_states: bool = False,
 ) -> Run:
-    """Integrate the forced model.
+    """Integrate the forced model of Eq. (1), for one oscillator or for many.
 
     Parameters
     ----------
+    model
+        The oscillator.
+    stimulus
+        The `Stimulus`.
     periods, free_periods
         How many periods of the stimulus to apply, and how many unstimulated ones come first.
     initial
-        One state, or an array of shape (oscillators, variables). By default, phase 0 of the cycle.
+        One state, or an array of shape (oscillators, variables). By default it is phase 0 of the cycle.
     parameters
         Values that differ between oscillators, such as ``{"I": currents}``.
     coupling
-        g in the term g(V − v) on the stimulated variable v, where V is its mean.
+        The strength g of the term g(V − v) on the stimulated variable v, where V is its mean.
     method
-        ``"direct"`` solves the original equation. It strides over many carrier cycles at once where checks
-        against resolved cycles show that this keeps the tolerance, and resolves every cycle elsewhere.
-        ``"averaged"`` solves another equation: the mean of the original over the carrier.
+        ``"direct"`` solves the original equation. It steps over many carrier cycles at once where checks against
+        resolved cycles show that this keeps the tolerance, and resolves every cycle elsewhere. ``"averaged"`` solves
+        another equation, the mean of the original over the carrier.
     tolerance
-        The error allowed for each period, as a share of each variable's range. By default it is
-        2e-4, and 1e-7 for up to 32 oscillators, where the extra digits cost little. A larger ensemble
-        runs in single precision while that keeps the tolerance. Kinks and steep switches get much finer steps.
+        The error allowed for each period, as a share of each variable's range. By default it is 2e-4, and 1e-7 for up
+        to 32 oscillators, where the extra digits cost little. A larger ensemble runs in single precision while that
+        keeps the tolerance. Kinks and steep switches get much finer steps.
     samples_per_period
-        Of the mean field. The default, near 100, falls between carrier cycles, where the ripple is zero.
-        Several times the carrier ratio shows the ripple.
+        How often the mean field is recorded. The default, near 100, falls between carrier cycles, where the ripple is
+        zero. Several times the carrier ratio shows the ripple.
     keep_states
         Whether to record every oscillator once a period.
+
+    Returns
+    -------
+    Run
+        The mean field against time, and the final states.
+
+    Raises
+    ------
+    AmhfError
+        If the arguments disagree on the number of oscillators, the run cannot fit in memory, or the solution blows up.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> run = amhf.simulate(neuron.model, stimulus, periods=5, parameters={"I": [0.49, 0.5, 0.51]})
+    >>> run.mean_field.shape, run.final_state.shape
+    ((501,), (3, 2))
     """
     check.instance("model", model, Model)
     pieces = checked_forcing(stimulus).pieces
@@ -146,7 +176,7 @@ def simulate(
         if kept is not None:
             kept[0] = states
             kept = kept.reshape(total + 1, *shape)
-    doubts = slow_carrier(_fastest_rate(model, scales, varied), pieces) if method == "averaged" else []
+    warnings = slow_carrier(_fastest_rate(model, scales, varied), pieces) if method == "averaged" else []
     time = np.arange(len(mean_field)) / (total * samples) * (total * pieces.period)
     name = model.stimulated
     return Run(
@@ -155,7 +185,7 @@ def simulate(
         integrator.states.reshape(shape),
         kept,
         method,
-        warn([*stimulus.warnings, *integrator.warnings, *doubts]),
+        warn([*stimulus.warnings, *integrator.warnings, *warnings]),
         Record(name, model.units.get(name, ""), model.time_unit, samples, float(time[free * samples])),
     )
 
@@ -191,7 +221,7 @@ def _varied(model: Model, parameters: Mapping[str, ArrayLike] | None) -> dict[st
 
 
 def _shape(model: Model, initial: Array | None, varied: Mapping[str, Array]) -> tuple[int, ...]:
-    """Of the final state."""
+    """The shape of the final state."""
     if initial is not None and (initial.ndim > 2 or not initial.size):
         raise AmhfError(f"initial must be one state or (oscillators, variables), not shape {initial.shape}.")
     counts = {f"parameters[{name!r}]": len(values) for name, values in varied.items() if values.ndim}
@@ -206,7 +236,7 @@ def _shape(model: Model, initial: Array | None, varied: Mapping[str, Array]) -> 
 
 
 def _fastest_rate(model: Model, scales: Scales, varied: Mapping[str, Array]) -> float:
-    """At the typical states, for the oscillators with the least and the greatest value of each parameter."""
+    """The fastest rate at the typical states, among the oscillators with the extreme values of each parameter."""
     ends = {int(index) for values in varied.values() for index in (values.argmin(), values.argmax())} or {0}
     own = [{name: float(values.flat[index % values.size]) for name, values in varied.items()} for index in ends]
     return max(

@@ -1,4 +1,4 @@
-"""Arnold tongues: the locking interval against amplitude, by theory and by simulation."""
+"""The Arnold tongues of Fig. 4: the locking interval against amplitude, by theory and by simulation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Tongue:
     def warnings(self) -> tuple[str, ...]:
         """What went wrong or is doubtful, by amplitude."""
         rows = zip(self.amplitudes, self.warnings_by_amplitude, strict=True)
-        return tuple(f"At I₀ = {amplitude:.3g}: {text}" for amplitude, doubts in rows for text in doubts)
+        return tuple(f"At I₀ = {amplitude:.3g}: {text}" for amplitude, warnings in rows for text in warnings)
 
     def theory(self, amplitudes: Array) -> Array:
         """Rows of (Ω⁽⁻⁾ − Ω, Ω⁽⁺⁾ − Ω), which grow as the square of the amplitude."""
@@ -65,6 +65,6 @@ def tongues(
     for stimulus in stimuli:
         own = [next(bands) for _ in amplitudes]
         simulated = np.array([(band.low, band.high) for band in own]) - stimulus.frequency
-        doubts = tuple(band.warnings for band in own)
-        found.append(Tongue(stimulus, locking_interval(z, stimulus), amplitudes, simulated, doubts))
+        warnings = tuple(band.warnings for band in own)
+        found.append(Tongue(stimulus, locking_interval(z, stimulus), amplitudes, simulated, warnings))
     return found

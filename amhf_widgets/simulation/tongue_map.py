@@ -57,7 +57,16 @@ class TongueMap(Plotted):
     reasons
         Of the same shape: why a cell is NaN, and otherwise empty.
     warnings
-        Each of those reasons once, with its count, and any doubts about the rest.
+        Each of those reasons once, with its count, and any warnings about the rest.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> tongue = amhf.tongue_map(neuron.model, stimulus, [19.5], [-0.001, 0.002])
+    >>> (tongue.ratio == 1).tolist()
+    [[True, False]]
     """
 
     amplitudes: Array
@@ -76,9 +85,38 @@ def tongue_map(
     method: Method = "direct",
     executor: Any = None,
 ) -> TongueMap:
-    """The frequency ratio under `stimulus` at each amplitude, with `model.detuning` set to give each mismatch.
+    """Simulate the ratio of the oscillator's frequency to the stimulus's, over a grid of amplitudes and mismatches.
 
-    Each amplitude is one point of a `sweep` on `executor`.
+    Parameters
+    ----------
+    model
+        The oscillator. Its `detuning` parameter is set to give each mismatch.
+    stimulus
+        The `Stimulus`, whose amplitude is replaced by each of `amplitudes`.
+    amplitudes, mismatches
+        The rows and the columns. A mismatch is the natural frequency less the stimulus frequency.
+    method
+        As for `simulate`.
+    executor
+        As for `sweep`, of which each amplitude is one point.
+
+    Returns
+    -------
+    TongueMap
+        The ratios. A cell that has no answer is NaN, with its reason.
+
+    Raises
+    ------
+    AmhfError
+        If an amplitude is negative, the model has no limit cycle, or the map cannot fit in memory.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> amhf.tongue_map(neuron.model, stimulus, [19.5], [-0.001, 0.002]).ratio.round(3).tolist()
+    [[1.0, 1.013]]
     """
     checked_forcing(stimulus)
     check.choice("method", method, METHODS)
@@ -88,7 +126,7 @@ def tongue_map(
     size = shape[1] * (1e5 * len(check.instance("model", model, Model).variables) + 500 * shape[0])
     require_memory(size, f"A map of {shape[0]:,} by {shape[1]:,} cells", "Use fewer amplitudes or mismatches.")
     ratio, reasons = np.full(shape, np.nan), np.full(shape, "", dtype=object)
-    doubts: list[str] = []
+    warnings: list[str] = []
     with task("Mapping the tongue") as report:
         detuning = Detuning(model, None)
         values, reasons[:] = _values(detuning, stimulus.frequency + mismatches)
@@ -107,12 +145,12 @@ def tongue_map(
                 rows = sweep(row, {"amplitude": amplitudes}, executor=executor)
             errors = rows["error"].values[:, None]
             ratio[:, kept], reasons[:, kept] = rows["ratio"], np.where(errors == "", rows["reasons"], errors)
-            doubts = [line for text in rows["warnings"].values for line in text.splitlines()]
+            warnings = [line for text in rows["warnings"].values for line in text.splitlines()]
     for text, count in zip(*np.unique(reasons[reasons != ""], return_counts=True), strict=True):
-        doubts.append(f"{count} of {ratio.size} cells have no ratio. {text}")
+        warnings.append(f"{count} of {ratio.size} cells have no ratio. {text}")
     for array in (amplitudes, mismatches, ratio, reasons):
         check.frozen(array)
-    return TongueMap(amplitudes, mismatches, ratio, reasons, method, warn(doubts))
+    return TongueMap(amplitudes, mismatches, ratio, reasons, method, warn(warnings))
 
 
 def _settling(reduction: Reduction) -> int:
@@ -155,13 +193,13 @@ class _Row:
     def __call__(self, amplitude: float) -> dict[str, Any]:
         stimulus, count = self.stimulus.with_amplitude(amplitude), len(self.values)
         ratio, reasons = np.full(count, np.nan), [_TOO_STRONG] * count
-        doubts: list[str] = []
+        warnings: list[str] = []
         pending = [(np.arange(count), 0)]
         while pending:
             columns, level = pending.pop()
             try:
                 ratio[columns], more = self._ratios(stimulus, columns, level)
-                doubts += more
+                warnings += more
             except AmhfError as error:
                 # One lane that blows up ends the run of all, so the others are tried without it.
                 if len(columns) > 1:
@@ -171,7 +209,7 @@ class _Row:
                 continue
             if level + 1 < len(_ROUNDS) and len(unsure := columns[np.isnan(ratio[columns])]):
                 pending.append((unsure, level + 1))
-        return {"ratio": ratio, "reasons": np.where(np.isnan(ratio), reasons, ""), "warnings": doubts}
+        return {"ratio": ratio, "reasons": np.where(np.isnan(ratio), reasons, ""), "warnings": warnings}
 
     def _ratios(self, stimulus: Forcing, columns: np.ndarray, level: int) -> tuple[Array, tuple[str, ...]]:
         """One of the `_ROUNDS`. NaN where the two maps differ."""

@@ -20,24 +20,35 @@ from .edges.band import SimulatedBand, simulated_locking_interval
 
 _ATTEMPTS = 8
 _FIRST_MARGIN = 1e-3
-"""Of the band's width, at each edge: five times the accuracy of a simulated edge."""
+"""The share of the band's width that is added at each edge. It is five times the accuracy of a simulated edge."""
 _TIGHT = 0.01
 
 
 @dataclass(frozen=True)
 class Verification(Displayed):
-    """What a stimulus promises for the band from `low` to `high`, and what it does.
+    """What a stimulus promises for a band and what it does, as `verify_stimulus` returns them.
 
     Attributes
     ----------
+    low, high
+        The band that was to be locked.
     promised, simulated
-        Its locking interval by theory, and by direct simulation.
+        The stimulus's locking interval by theory, and by direct simulation.
     corrected, corrected_band
         If `simulated` falls short, a stimulus under the cap that covers the band, and its simulated interval.
     reason
         If `simulated` falls short and no correction was found, why not.
     warnings
         Reasons to doubt the simulated intervals. Those to doubt the theory are in ``promised.warnings``.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> result = amhf.verify_stimulus(neuron.model, stimulus, 0.158, 0.1595)
+    >>> result.covers, result.corrected
+    (True, None)
     """
 
     low: float
@@ -66,18 +77,43 @@ def verify_stimulus(
     carrier: Carrier | None = None,
     vary: str | None = None,
 ) -> Verification:
-    """Simulate the original equation to see whether `stimulus` locks [low, high], and correct it if not.
+    """Simulate the original equation to see whether a stimulus locks a band, and correct the stimulus if not.
 
-    The correction asks `cheapest_stimulus` for a band moved by the error of the theory at each edge,
-    simulates the answer, and repeats until that covers the band.
+    The correction asks `cheapest_stimulus` for a band moved by the error of the theory at each edge, simulates the
+    answer, and repeats until that covers the band.
 
     Parameters
     ----------
+    model
+        The oscillator.
+    stimulus
+        The `Stimulus` to check.
+    low, high
+        The natural frequencies that it should lock.
     amplitude, frequency, carrier
-        The limits on a correction, as for `cheapest_stimulus`. The cap is by default the stimulus's own
-        amplitude. The carrier ratio is kept.
+        The limits on a correction, as for `cheapest_stimulus`. The cap is by default the stimulus's own amplitude. The
+        carrier ratio is kept.
     vary
-        The parameter in which the oscillators differ; by default `model.detuning`.
+        The parameter in which the oscillators differ. By default it is `model.detuning`.
+
+    Returns
+    -------
+    Verification
+        Both bands, and any corrected stimulus.
+
+    Raises
+    ------
+    AmhfError
+        If `low` is above `high`, or `simulated_locking_interval` refuses the stimulus that was given.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> design = amhf.cheapest_stimulus(neuron.effective_prc, 0.158, 0.1595, amplitude=20)
+    >>> result = amhf.verify_stimulus(neuron.model, design, 0.158, 0.1595, amplitude=20)
+    >>> result.covers, result.corrected_band.low <= 0.158, result.corrected_band.high >= 0.1595
+    (False, True, True)
     """
     low, high = checked_band(low, high)
     limits = AmplitudeCap(1.0 if amplitude is None else amplitude, carrier)
@@ -100,8 +136,8 @@ def verify_stimulus(
                 corrected, band = search.run(promised, simulated, report)
             except AmhfError as error:
                 reason = f"No corrected stimulus was found. {error}"
-    doubts = warn(simulated.warnings + (band.warnings if band else ()))
-    return Verification(low, high, promised, simulated, corrected, band, reason, doubts)
+    warnings = warn(simulated.warnings + (band.warnings if band else ()))
+    return Verification(low, high, promised, simulated, corrected, band, reason, warnings)
 
 
 @dataclass(frozen=True)

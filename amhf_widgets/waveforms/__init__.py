@@ -1,1 +1,1 @@
-"""Periodic curves, envelopes, carriers and the stimulus that they make."""
+"""The force of Eq. (1) and its parts, the envelope and the carrier; and periodic curves such as a PRC."""

@@ -1,4 +1,4 @@
-"""The fast part of a stimulus."""
+"""The carrier φ of Eq. (1), which is the fast part of a stimulus."""
 
 import functools
 import math
@@ -30,11 +30,29 @@ def clipped_moments(angle: Any) -> tuple[Any, Any]:
 
 
 class Carrier(Plotted):
-    """A carrier φ: a function of phase with period 2π, zero mean and a largest magnitude of 1.
+    """A carrier φ: a function of phase with period 2π, zero mean and a largest magnitude of 1. Call it with radians.
 
-    Every carrier starts at a zero of Φ, its antiderivative of zero mean, so that an envelope can switch
-    between cycles without kicking the oscillator. Make one with `cosine`, `square`, `triangle`,
-    `biphasic`, `clipped` or `from_samples`.
+    Make one with `cosine`, `square`, `triangle`, `biphasic`, `clipped` or `from_samples`. Every carrier starts at a
+    zero of its antiderivative Φ, so that an envelope can switch between cycles without kicking the oscillator.
+
+    Parameters
+    ----------
+    polynomial
+        A SciPy piecewise polynomial on [0, 2π] that already obeys these rules.
+    name
+        A word for the shape, which labels use.
+
+    Raises
+    ------
+    AmhfError
+        If the shape breaks a rule, or an argument of one of the methods is out of range.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> carrier = amhf.Carrier.square()
+    >>> carrier([0, 3]).tolist(), round(carrier.efficacy, 4)
+    ([1.0, -1.0], 0.8225)
     """
 
     def __init__(self, polynomial: PPoly, name: str) -> None:
@@ -49,28 +67,32 @@ class Carrier(Plotted):
     @staticmethod
     @functools.cache
     def cosine() -> "Carrier":
-        """φ = cos s: the paper's carrier, and the best for its power."""
+        """Return φ = cos s. It is the paper's carrier, and the best one for a given power."""
         knots = np.linspace(0, TAU, 17)
         taylor = [np.cos(knots[:-1] + n * math.pi / 2) / math.factorial(n) for n in reversed(range(14))]
         return Carrier(polynomials.periodic(np.array(taylor), knots), "cosine")
 
     @staticmethod
     def square() -> "Carrier":
-        """φ = sign(cos s): the best for its peak."""
+        """Return φ = sign(cos s), which is the best carrier for a given peak."""
         return Carrier(polynomials.periodic(np.array([[1.0, -1, 1]]), TAU * np.array([0, 0.25, 0.75, 1])), "square")
 
     @staticmethod
     def triangle() -> "Carrier":
-        """Straight lines from 1 down to −1 and back."""
+        """Return the carrier that runs in straight lines from 1 down to −1 and back."""
         lines = np.array([[-2 / math.pi, 2 / math.pi], [1, -1]])
         return Carrier(polynomials.periodic(lines, np.array([0, math.pi, TAU])), "triangle")
 
     @staticmethod
     def biphasic(width: float = 0.25, gap: float | None = None) -> "Carrier":
-        """A positive and a negative rectangular pulse.
+        """Return a carrier of one positive and one negative rectangular pulse.
 
-        `width` is the length of each and `gap` the pause from the first to the second, as fractions of
-        the cycle. By default the pulses are evenly spaced.
+        Parameters
+        ----------
+        width
+            The length of each pulse, as a fraction of the cycle up to 1/2.
+        gap
+            The pause from the first pulse to the second, likewise. By default the pulses are evenly spaced.
         """
         width = check.number("width", width, 1e-6, 0.5)
         gap = 0.5 - width if gap is None else check.number("gap", gap, 0, 1 - 2 * width + _ROUNDING)
@@ -79,10 +101,10 @@ class Carrier(Plotted):
 
     @staticmethod
     def clipped(power: float) -> "Carrier":
-        """Flat tops joined by arcs of a sine, with ⟨φ²⟩ = `power`: the cosine at 1/2, the square wave at 1.
+        """Return flat tops joined by arcs of a sine, with ⟨φ²⟩ = `power`: the cosine at 1/2, and the square wave at 1.
 
-        It solves φ = clip(λy, −1, 1) with −y″ = φ, the condition for the largest ⟨Φ²⟩ at a given power and
-        peak. That no other solution does better is checked numerically, not proved.
+        It solves φ = clip(λy, −1, 1) with −y″ = φ, the condition for the largest ⟨Φ²⟩ at a given power and peak. That
+        no other solution does better is checked numerically, not proved.
         """
         power = check.number("power", power, 0.5, 1)
         if not 0.5 + 1e-13 < power < 1 - 1e-10:
@@ -98,10 +120,10 @@ class Carrier(Plotted):
 
     @staticmethod
     def from_samples(values: ArrayLike) -> "Carrier":
-        """Straight lines between values evenly spaced over one cycle.
+        """Return straight lines between `values`, which are evenly spaced over one cycle and not all equal.
 
-        The mean is removed, which balances the charge. The result is then scaled to a peak of 1 and
-        shifted to start at a zero of Φ.
+        The mean is removed, which balances the charge. The result is then scaled to a peak of 1 and shifted to start at
+        a zero of Φ.
         """
         levels = check.samples("values", values, 2)
         if np.ptp(levels) <= _ROUNDING * np.abs(levels).max():
@@ -113,7 +135,7 @@ class Carrier(Plotted):
         return np.clip(polynomials.evaluate(self.ripple.force, phase), -1, 1)
 
     def antiderivative(self, phase: ArrayLike) -> Any:
-        """Φ, the antiderivative of zero mean."""
+        """Return Φ at each `phase`. It is the antiderivative of zero mean, as in Eq. (3)."""
         return polynomials.evaluate(self.ripple.integral, phase)
 
     @property
@@ -123,12 +145,12 @@ class Carrier(Plotted):
 
     @functools.cached_property
     def power(self) -> float:
-        """⟨φ²⟩."""
+        """The mean square ⟨φ²⟩, which is the carrier's factor in Eq. (13)."""
         return polynomials.mean_square(self.ripple.force)
 
     @property
     def efficacy(self) -> float:
-        """⟨Φ²⟩, to which the width of the locking interval is proportional."""
+        """The mean square ⟨Φ²⟩ of Eq. (2), to which the width of the locking interval is proportional."""
         return self.ripple.mean_square
 
     def __eq__(self, other: object) -> bool:

@@ -17,9 +17,26 @@ _GRID_POINTS = 256
 
 
 class PeriodicCurve(Plotted):
-    """A continuous function of phase with period 2π. Call it with radians: ``z(phase)``.
+    """A continuous function of phase with period 2π, such as an effective PRC. Call it with radians.
 
     Get one from `from_samples`, `load_curve` or `Reduction.effective_prc`.
+
+    Parameters
+    ----------
+    polynomial
+        A SciPy piecewise polynomial whose knots span 2π.
+
+    Raises
+    ------
+    AmhfError
+        If the polynomial or the samples are not finite, or do not cover one period.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.PeriodicCurve.from_samples([1, 2, 1, 0])
+    >>> z.mean, z.bounds
+    (1.0, (0.0, 2.0))
     """
 
     def __init__(self, polynomial: PPoly) -> None:
@@ -28,7 +45,7 @@ class PeriodicCurve(Plotted):
 
     @staticmethod
     def from_samples(values: ArrayLike) -> "PeriodicCurve":
-        """The periodic cubic spline through values evenly spaced on [0, 2π).
+        """Return the periodic cubic spline through three or more `values`, evenly spaced on [0, 2π).
 
         Three or more equal values in a row stay flat, where a plain spline would ring.
         """
@@ -44,7 +61,7 @@ class PeriodicCurve(Plotted):
         return polynomials.evaluate(self.spline.polynomial, phase)
 
     def derivative(self, phase: ArrayLike) -> Any:
-        """The slope per radian."""
+        """Return the slope per radian at each `phase`."""
         return polynomials.evaluate(self.spline.polynomial, phase, 1)
 
     @property

@@ -1,4 +1,4 @@
-"""The slow part of a stimulus."""
+"""The envelope ψ of Eq. (1), which is the slow part of a stimulus."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -19,9 +19,26 @@ _ROUNDING = 1e-13
 
 
 class Envelope(Plotted):
-    """An envelope ψ: a function of phase with period 2π and values in [0, 1].
+    """An envelope ψ: a function of phase with period 2π and values in [0, 1]. Call it with radians.
 
-    Make one with `from_pulses`, `from_samples` or `sinusoidal`.
+    Make one with `from_pulses`, `from_samples` or `sinusoidal`, or take it from `optimal_envelope`.
+
+    Parameters
+    ----------
+    square
+        ψ² as a SciPy piecewise polynomial on [0, 2π].
+
+    Raises
+    ------
+    AmhfError
+        If one of the methods is given a width outside [0, 2π] or a value outside [0, 1].
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> envelope = amhf.Envelope.from_pulses([(1, 0.5), (4, 1)])
+    >>> envelope([0, 1.2]).tolist(), round(envelope.power, 3)
+    ([0.0, 1.0], 0.239)
     """
 
     def __init__(self, square: PPoly) -> None:
@@ -32,7 +49,7 @@ class Envelope(Plotted):
 
     @staticmethod
     def from_pulses(pulses: Iterable[tuple[float, float]] | ArrayLike) -> "Envelope":
-        """An on/off envelope from (start, width) pairs in radians. Pulses may wrap; overlaps merge."""
+        """Return the on/off envelope with these `pulses`: (start, width) pairs in radians that may wrap or overlap."""
         pairs = check.array("pulses", list(pulses) if isinstance(pulses, Iterable) else pulses)
         if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
             raise AmhfError(f"pulses must be a list of (start, width) pairs, not shape {pairs.shape}.")
@@ -50,7 +67,7 @@ class Envelope(Plotted):
 
     @staticmethod
     def from_samples(values: ArrayLike) -> "Envelope":
-        """A continuous envelope: straight lines between values of ψ evenly spaced on [0, 2π)."""
+        """Return the envelope that runs in straight lines between `values` of ψ, evenly spaced on [0, 2π)."""
         levels = check.samples("values", values, 1)
         if levels.min() < -_ROUNDING or levels.max() > 1 + _ROUNDING:
             raise AmhfError(f"values must lie in [0, 1], but run from {levels.min():g} to {levels.max():g}.")
@@ -61,7 +78,7 @@ class Envelope(Plotted):
 
     @staticmethod
     def sinusoidal(peak: float = 1.0) -> "Envelope":
-        """Full-depth sinusoidal modulation, ψ = peak·(1 − cos s)/2, whose power is 3·peak²/8."""
+        """Return full-depth sinusoidal modulation, ψ = `peak`·(1 − cos s)/2, whose power is 3·peak²/8."""
         peak, knots = check.number("peak", peak, 0, 1), np.linspace(0, TAU, 33)
         phases = polynomials.inside(knots, polynomials.lobatto(9)[0])
         return Envelope(polynomials.through((peak * np.sin(phases / 2) ** 2) ** 2, knots))
@@ -71,7 +88,7 @@ class Envelope(Plotted):
 
     @property
     def power(self) -> float:
-        """⟨ψ²⟩. For an on/off envelope it is the fraction of the period spent on."""
+        """The mean square ⟨ψ²⟩ of Eq. (20). For an on/off envelope it is the fraction of the period spent on."""
         return self.profile.mean
 
     @property
@@ -81,7 +98,7 @@ class Envelope(Plotted):
 
     @property
     def pulses(self) -> list[tuple[float, float]]:
-        """(start, width) of each stretch where ψ is not zero, by start. The last may wrap past 2π."""
+        """The (start, width) of each stretch where ψ is not zero, in order. The last may wrap past 2π."""
         on = np.concatenate([[False], self._square.c.any(axis=0), [False]])
         spans = self._square.x[np.flatnonzero(np.diff(on))].reshape(-1, 2)
         if len(spans) > 1 and on[1] and on[-2]:
@@ -90,7 +107,7 @@ class Envelope(Plotted):
         return [(float(start), float(end - start)) for start, end in spans]
 
     def inverted(self) -> "Envelope":
-        """√(1 − ψ²): it locks a band of the same width, with the power 1 − ⟨ψ²⟩."""
+        """Return √(1 − ψ²), which has the power 1 − ⟨ψ²⟩. By Eq. (12) it locks a band of the same width."""
         square = 0.0 - self._square.c
         square[-1] += 1
         return Envelope(polynomials.periodic(square, self._square.x))

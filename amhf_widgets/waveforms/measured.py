@@ -52,6 +52,19 @@ class MeasuredCurve(PeriodicCurve):
     smoothing
         The width h, in radians, of a smoothing spline that damps harmonic k by 1/(1 + (hk)⁶). With 0 the
         curve passes through the samples. By default exact samples get 0, and noisy ones the likeliest width.
+
+    Raises
+    ------
+    AmhfError
+        If there are fewer than five different phases, or none in a third of the cycle.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> import numpy as np
+    >>> phases = np.linspace(0, 6.2, 40)
+    >>> round(amhf.MeasuredCurve(phases, np.sin(phases)).bounds[1], 3)
+    1.0
     """
 
     def __init__(
@@ -70,12 +83,12 @@ class MeasuredCurve(PeriodicCurve):
         width = None if smoothing is None else check.number("smoothing", smoothing, 0, TAU)
         _require_usable(self._phases, self._values)
         knots, means = _merge(self._phases, self._values)
-        doubts = _coverage(knots)
+        warnings = _coverage(knots)
         self._smoothing, polynomial = _fit(self._phases, self._values, width)
         super().__init__(polynomial)
         misses, size = self(self._phases) - self._values, float(np.ptp(self._values)) or 1.0
         self._residual = size * math.sqrt(np.mean((misses / size) ** 2))
-        self._warnings = warn(doubts + self._misfits(knots, means, size))
+        self._warnings = warn(warnings + self._misfits(knots, means, size))
 
     @property
     def phases(self) -> Array:
@@ -231,10 +244,10 @@ def _roughness(knots: Array, values: Array) -> Array:
 
 
 class _SmoothingSpline:
-    """Least mean square miss plus h⁶⟨f‴²⟩, for every h at once. SciPy's smoothing splines are not periodic.
+    """The curve of least mean square miss plus h⁶⟨f‴²⟩, for every h at once. SciPy's splines are not periodic.
 
-    In a Fourier series with harmonic k divided by k³ the penalty is a plain sum of squares, so one singular
-    value decomposition solves the problem.
+    In a Fourier series with harmonic k divided by k³ the penalty is a plain sum of squares, so one singular value
+    decomposition solves the problem.
     """
 
     def __init__(self, phases: Array, values: Array) -> None:
@@ -264,7 +277,10 @@ class _SmoothingSpline:
         return 1 / (1 + self._singular**2 / self._penalty(width))
 
     def likeliest_width(self) -> float:
-        """By restricted maximum likelihood, which undersmooths far less often than cross-validation does."""
+        """The h of restricted maximum likelihood (Wahba, Ann. Statist. 13, 1378, 1985), or 0 if there is no noise.
+
+        It undersmooths far less often than cross-validation does.
+        """
         scores = [
             (self._count - 1) * math.log(missed @ self._projected**2 + self._beyond + 1e-300) - np.log(missed).sum()
             for missed in map(self._missed, _WIDTHS)

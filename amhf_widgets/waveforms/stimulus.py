@@ -1,4 +1,4 @@
-"""A stimulus as it is delivered: in whole carrier cycles."""
+"""The paper's stimulus, the force in Eq. (1), as it is delivered: in whole carrier cycles."""
 
 import functools
 from dataclasses import dataclass, field, replace
@@ -23,26 +23,38 @@ from .whole_cycles import MAX_CARRIER_RATIO
 
 @dataclass(frozen=True)
 class Stimulus(Forcing, Plotted):
-    """The force I₀ ψ(Ωt) φ(ωt). Call it with a time.
+    """The force I₀ ψ(Ωt) φ(ωt) of Eq. (1). Call it with a time.
 
-    Switching the envelope where Φ is not zero would kick the oscillator harder than the whole effect under
-    study, and leave net charge. So the envelope is held constant over each carrier cycle, with its power
-    kept to within half a cycle. `envelope` and `power` describe that realised signal, which theory,
-    simulation and export all use. If it differs materially from the envelope that was asked for, `warnings`
-    says so, and names a carrier ratio that would do.
+    Switching the envelope where Φ is not zero would kick the oscillator harder than the whole effect under study, and
+    leave net charge. So the envelope is held constant over each carrier cycle, with its power kept to within half a
+    cycle. `envelope` and `power` describe that realised signal, which theory, simulation and export all use. If it
+    differs materially from the envelope that was asked for, `warnings` says so, and names a carrier ratio that would
+    do.
 
     Parameters
     ----------
     envelope
-        ψ.
+        The slow waveform ψ.
     amplitude
-        I₀, the peak of the force, in units of the stimulated variable per unit of time.
+        The peak I₀ of the force, in units of the stimulated variable per unit of time.
     frequency
-        Ω, the angular frequency of the envelope.
+        The angular frequency Ω of the envelope.
     carrier_ratio
-        ω/Ω, the number of carrier cycles in a period.
+        The whole number ω/Ω of carrier cycles in a period.
     carrier
-        φ.
+        The fast waveform φ. By default it is a cosine.
+
+    Raises
+    ------
+    AmhfError
+        If the amplitude is negative, the frequency is not positive, or the ratio is not from 1 to 10,000,000.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 3.1416)]), amplitude=20, frequency=0.16)
+    >>> stimulus.strength, round(stimulus.power, 6)
+    (0.125, 100.0)
     """
 
     envelope: Envelope
@@ -52,9 +64,9 @@ class Stimulus(Forcing, Plotted):
     carrier: Carrier = field(default_factory=Carrier.cosine)
     warnings: tuple[str, ...] = field(init=False, repr=False, compare=False)
     _rounded: tuple[Envelope, Envelope] | None = field(default=None, repr=False, compare=False, kw_only=True)
-    """(asked for, delivered), if they differ materially, so that `dataclasses.replace` can start from the first."""
+    """The envelopes asked for and delivered, if they differ materially. `dataclasses.replace` starts from the first."""
     _levels: Array = field(init=False, repr=False, compare=False)
-    """ψ in each carrier cycle."""
+    """The value of ψ in each carrier cycle."""
 
     def __post_init__(self) -> None:
         check.instance("envelope", self.envelope, Envelope, "Pass an optimum's .envelope, for example.")
@@ -63,14 +75,14 @@ class Stimulus(Forcing, Plotted):
         asked = self._rounded[0] if self._rounded and self._rounded[1] is self.envelope else self.envelope
         squares = whole_cycles.squares(asked, ratio)
         delivered = staircase(np.linspace(0, TAU, ratio + 1), squares)
-        doubts = whole_cycles.rounding_doubts(asked, delivered, ratio)
+        warnings = whole_cycles.rounding_warnings(asked, delivered, ratio)
         for name, value in {
             "amplitude": check.number("amplitude", self.amplitude, 0),
             "frequency": check.positive("frequency", self.frequency),
             "carrier_ratio": ratio,
             "envelope": delivered,
-            "warnings": warn(doubts),
-            "_rounded": (asked, delivered) if doubts else None,
+            "warnings": warn(warnings),
+            "_rounded": (asked, delivered) if warnings else None,
             "_levels": check.frozen(np.sqrt(squares)),
         }.items():
             object.__setattr__(self, name, value)
@@ -84,17 +96,17 @@ class Stimulus(Forcing, Plotted):
 
     @property
     def carrier_frequency(self) -> float:
-        """ω."""
+        """The angular frequency ω of the carrier."""
         return self.frequency * self.carrier_ratio
 
     @property
     def strength(self) -> float:
-        """A = I₀/ω, the scale of the ripple that the carrier puts on the stimulated variable."""
+        """The scale A = I₀/ω of the ripple that the carrier puts on the stimulated variable."""
         return self.amplitude / self.carrier_frequency
 
     @property
     def power(self) -> float:
-        """The mean square of the force, I₀²⟨ψ²⟩⟨φ²⟩."""
+        """The mean square of the force, I₀²⟨ψ²⟩⟨φ²⟩, as in Eq. (13)."""
         return self.amplitude**2 * self.envelope.power * self.carrier.power
 
     # The rest is what the engine asks of a `Forcing`.

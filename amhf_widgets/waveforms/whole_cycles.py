@@ -1,4 +1,4 @@
-"""Rounding an envelope to whole carrier cycles, and telling when that has made another envelope of it."""
+"""Rounding an envelope to whole carrier cycles, and warning when that changes it materially."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _MATERIAL = 0.15
 _HARMONICS = 256
 _CELLS = np.linspace(0, TAU, 16 * _HARMONICS + 1)
 _TIE = 1e-6
-"""Of a cycle. Equal pulses differ in their last digits, which must not decide how each is rounded."""
+"""A fraction of a cycle. Equal pulses differ in their last digits, which must not decide how each is rounded."""
 
 
 def in_whole_cycles(envelope: Envelope, ratio: int) -> Envelope:
@@ -65,7 +65,7 @@ def _distortion(asked: Envelope, delivered: Envelope, ratio: int) -> float:
     return max(reshaped, abs(delivered.power - asked.power) / (asked.power or 1))
 
 
-def rounding_doubts(asked: Envelope, delivered: Envelope, ratio: int) -> list[str]:
+def rounding_warnings(asked: Envelope, delivered: Envelope, ratio: int) -> list[str]:
     """A sentence if the delivered envelope differs materially from the one asked for."""
     if delivered == asked or (share := _distortion(asked, delivered, ratio)) <= _MATERIAL:
         return []

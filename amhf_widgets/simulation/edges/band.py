@@ -1,7 +1,7 @@
-"""The true edges of the locking interval, from the one-period map of the forced equation.
+"""The true edges of the locking interval, from the one-period map of Eq. (1).
 
-Near an edge a slip takes thousands of periods, so watching for one finds the wrong place. A locked state
-is a stable fixed point of the map. The edges are where the last such point ends.
+Near an edge a slip takes thousands of periods, so watching for one finds the wrong place. A locked state is a stable
+fixed point of the map, and the edges are where the last such point ends.
 """
 
 from dataclasses import dataclass, field
@@ -13,13 +13,30 @@ from ...locking.phase_equation import Band
 from ...models.model import TIME_SCALE, Model
 from ...reduction.detuning import Detuning
 from ...waveforms.forcing import Forcing, checked_forcing
-from .cautions import averaging_doubts, reshaping_doubts
+from .cautions import averaging_warnings, reshaping_warnings
 from .parameter_values import find_edges
 
 
 @dataclass(frozen=True)
 class SimulatedBand(Band):
-    """A band found by simulation. `values` are those of the parameter `vary` at `low` and at `high`."""
+    """A `Band` that was found by simulation, as `simulated_locking_interval` returns it.
+
+    Attributes
+    ----------
+    vary, values
+        The parameter that was varied, and its values at `low` and at `high`.
+    method
+        Either ``"direct"`` or ``"averaged"``.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> band = amhf.simulated_locking_interval(neuron.model, stimulus)
+    >>> band.vary, [round(value, 3) for value in band.values]
+    ('I', [0.481, 0.507])
+    """
 
     vary: str = ""
     values: tuple[float, float] = (0.0, 0.0)
@@ -31,12 +48,38 @@ class SimulatedBand(Band):
 def simulated_locking_interval(
     model: Model, stimulus: Forcing, vary: str | None = None, *, method: Method = "direct"
 ) -> SimulatedBand:
-    """The natural frequencies at which the forced equation has a stable 1:1 locked state.
+    """Find the natural frequencies at which the forced equation itself has a stable 1:1 locked state.
 
-    The natural frequency is changed through the parameter `vary`, by default `model.detuning`, along the branch
-    that `parameter_for_frequency` follows. If that branch ends inside the band, as at a peak of the frequency,
-    so does the band. If strong forcing destabilises some of the locked states, the band covers the stable part.
-    Its `warnings` tell of both. If no 1:1 state is left, the call is refused.
+    Parameters
+    ----------
+    model
+        The oscillator.
+    stimulus
+        The `Stimulus`.
+    vary
+        The parameter that changes the natural frequency, along the branch that `parameter_for_frequency` follows. By
+        default it is `model.detuning`.
+    method
+        ``"direct"`` for the original equation, or ``"averaged"`` for its mean over the carrier.
+
+    Returns
+    -------
+    SimulatedBand
+        The band. If the branch ends inside it, as at a peak of the frequency, so does the band. If strong forcing
+        destabilises some of the locked states, it covers the stable part. Its `warnings` tell of both.
+
+    Raises
+    ------
+    AmhfError
+        If no 1:1 state is left, the band is too narrow to resolve, or the model is too stiff.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
+    >>> round(amhf.simulated_locking_interval(neuron.model, stimulus).width, 5)
+    0.00225
     """
     checked_forcing(stimulus)
     check.choice("method", method, METHODS)
@@ -44,11 +87,11 @@ def simulated_locking_interval(
         detuning = Detuning(model, vary)
         edges, expected = find_edges(detuning, stimulus, method)
         low, high = (detuning.frequency(edge.value) for edge in edges)
-        doubts = [*stimulus.warnings, *edges[0].doubts, *edges[1].doubts]
-        if not doubts and detuning.name != TIME_SCALE:
-            doubts += reshaping_doubts(detuning, stimulus, Band(low, high), expected)
+        warnings = [*stimulus.warnings, *edges[0].warnings, *edges[1].warnings]
+        if not warnings and detuning.name != TIME_SCALE:
+            warnings += reshaping_warnings(detuning, stimulus, Band(low, high), expected)
         if method == "averaged" and stimulus.power:
-            doubts += averaging_doubts(detuning, stimulus, high - low)
+            warnings += averaging_warnings(detuning, stimulus, high - low)
     values = edges[0].value, edges[1].value
     cut = frozenset(name for name, edge in zip(("low", "high"), edges, strict=True) if edge.cut)
-    return SimulatedBand(low, high, warn(doubts), detuning.name, values, method, cut)
+    return SimulatedBand(low, high, warn(warnings), detuning.name, values, method, cut)

@@ -1,4 +1,4 @@
-"""Why a simulated band, though it is right for what was simulated, may not be the one that was wanted."""
+"""Warnings for a simulated band that is right for what was simulated, but may not be the one that was wanted."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ...reduction.detuning import Detuning
 from ...waveforms.forcing import Forcing
 
 
-def reshaping_doubts(detuning: Detuning, stimulus: Forcing, band: Band, expected: Band | None) -> list[str]:
+def reshaping_warnings(detuning: Detuning, stimulus: Forcing, band: Band, expected: Band | None) -> list[str]:
     """A sentence if the parameter has moved the band well away from that of the theory, where the theory holds.
 
     The theory gives every oscillator the model's own response. So does the first guess, from which the band was
@@ -33,7 +33,7 @@ def reshaping_doubts(detuning: Detuning, stimulus: Forcing, band: Band, expected
     ]
 
 
-def averaging_doubts(detuning: Detuning, stimulus: Forcing, width: float) -> list[str]:
+def averaging_warnings(detuning: Detuning, stimulus: Forcing, width: float) -> list[str]:
     """Why the averaged equation may lock another band than the original one."""
     centre = detuning.nearest(stimulus.frequency)
     cycle = detuning.reduction(centre).limit_cycle

@@ -1,4 +1,8 @@
-"""Following the locked states to their ends: by phase under mild forcing, and by the parameter under strong."""
+"""Continuation of the locked states to their ends: in the lead under mild forcing, and in the parameter under strong.
+
+Under mild forcing the ends are folds of the one-period map, where a multiplier is 1. See Kuznetsov, Elements of Applied
+Bifurcation Theory, chapters 4 and 10.
+"""
 
 from dataclasses import replace
 
@@ -12,11 +16,11 @@ _FAR = 0.1
 """A share of the cycle's size by which neighbours on one branch differ at most."""
 _CLOSE = 8e-4
 _FOLD = 0.05
-_WALKERS = 12
+_SEEDS = 12
 
 
 def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
-    """The least and the greatest value of the parameter with a stable 1:1 state, and any doubts."""
+    """The least and the greatest value of the parameter with a stable 1:1 state, and any warnings."""
     stimulus = period_map.stimulus
     points, smooth = _scan(period_map)
     if points.found.all() and period_map.is_unresolved:
@@ -25,13 +29,15 @@ def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
                 f"The locking interval is too narrow to resolve by simulation: it is under {NARROWEST:g} of the "
                 "frequency. Raise the amplitude, or choose an envelope with a higher gain."
             )
-        if not period_map.goes_round(points[np.arange(1)]).all():
+        if not period_map.is_one_to_one(points[np.arange(1)]).all():
             raise _lost()
-        return [float(points.values.mean())] * 2, period_map.doubts  # an unmodulated carrier only shifts the frequency
-    if smooth and _is_plain(period_map, points):
-        return [float(points.values.min()), float(points.values.max())], period_map.doubts
-    values, doubts = _walk(period_map, points)
-    return values, doubts + period_map.doubts
+        return [
+            float(points.values.mean())
+        ] * 2, period_map.warnings  # an unmodulated carrier only shifts the frequency
+    if smooth and _is_stable_throughout(period_map, points):
+        return [float(points.values.min()), float(points.values.max())], period_map.warnings
+    values, warnings = _continue_in_parameter(period_map, points)
+    return values, warnings + period_map.warnings
 
 
 def _lost() -> AmhfError:
@@ -47,7 +53,7 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
     span, slope = period_map.first_guess.span, abs(period_map.slope)
     points = period_map.solve(period_map.guesses(period_map.first_guess.chosen_leads()))
     if period_map.first_guess.keeps_order and not _has_edges(period_map, points):
-        period_map.start_calmly(points.leads[~points.found])
+        period_map.delay_stimulus(points.leads[~points.found])
         points = period_map.solve(period_map.guesses(points.leads))
     while points.found.mean() >= 0.75 and period_map.narrowed(float(np.ptp(points.values[points.found])) * slope, 2):
         points = period_map.solve(replace(points, values=np.where(points.found, points.values, period_map.centre)))
@@ -104,7 +110,7 @@ def _between(points: FixedPoints, span: float, accuracy: float, whole: bool) -> 
     )
 
 
-def _is_plain(period_map: PeriodMap, points: FixedPoints) -> bool:
+def _is_stable_throughout(period_map: PeriodMap, points: FixedPoints) -> bool:
     """Whether every value on this closed curve has a stable 1:1 state.
 
     While the only instability is along the phase, stable and unstable stretches meet at folds, so each value
@@ -118,27 +124,27 @@ def _is_plain(period_map: PeriodMap, points: FixedPoints) -> bool:
     # An edge is a fold, where a multiplier is 1. Any other extreme is an artefact of the planes that hold the leads.
     if np.abs(points.multipliers[[points.values.argmin(), points.values.argmax()]] - 1).min(axis=1).max() > _FOLD:
         return False
-    return bool(np.abs(points.offsets).max() < _FAR or period_map.goes_round(points).all())
+    return bool(np.abs(points.offsets).max() < _FAR or period_map.is_one_to_one(points).all())
 
 
-def _walk(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], list[str]]:
+def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], list[str]]:
     """From stable states, step the parameter each way for as long as the state stays stable and 1:1."""
     seeds = _seeds(period_map, scanned)
     count, span = len(seeds), period_map.width / abs(period_map.slope)
-    walkers, steps = seeds[np.tile(np.arange(count), 2)], np.repeat([-1.0, 1.0], count) * span / 32
+    tips, steps = seeds[np.tile(np.arange(count), 2)], np.repeat([-1.0, 1.0], count) * span / 32
     for _ in range(200):
         if not len(active := np.flatnonzero(np.abs(steps) > period_map.accuracy / 2)):
             break
-        before = walkers[active]
+        before = tips[active]
         after = period_map.solve(replace(before, values=before.values + steps[active]), hold_value=True, iterations=6)
         good = after.stable & (np.abs(after.offsets - before.offsets).max(axis=1) < 2 * _FAR)
-        good[good] = period_map.goes_round(after[good]) if good.any() else []
+        good[good] = period_map.is_one_to_one(after[good]) if good.any() else []
         for name in ("offsets", "values", "multipliers"):
-            getattr(walkers, name)[active[good]] = getattr(after, name)[good]
+            getattr(tips, name)[active[good]] = getattr(after, name)[good]
         steps[active] = np.clip(steps[active] * np.where(good, 1.3, 0.35), -span / 8, span / 8)
     else:
         raise AmhfError("The forcing is so strong that the 1:1 state has no edge in reach. Lower the amplitude.")
-    values = walkers.values
+    values = tips.values
     ends: list[list[int]] = []
     for low in np.argsort(values[:count]):
         if ends and values[low] <= values[ends[-1][1]] + 2 * period_map.accuracy:
@@ -146,13 +152,13 @@ def _walk(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], lis
         else:
             ends.append([low, low + count])
     widest = max(ends, key=lambda pair: values[pair[1]] - values[pair[0]])
-    folds = np.abs(walkers.multipliers[widest] - 1).min(axis=1) < 0.3
-    doubt = (
+    folds = np.abs(tips.multipliers[widest] - 1).min(axis=1) < 0.3
+    warning = (
         "The forcing is so strong that the 1:1 state is lost, by period doubling, silencing or a like instability, "
         "over part of its range. The band covers the widest stable part, and even there an oscillator may settle on "
         "another rhythm. Lower the amplitude to regain the rest."
     )
-    return [float(values[index]) for index in widest], [] if folds.all() and len(ends) == 1 else [doubt]
+    return [float(values[index]) for index in widest], [] if folds.all() and len(ends) == 1 else [warning]
 
 
 def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
@@ -160,9 +166,9 @@ def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
     starts = period_map.guesses(np.linspace(0, period_map.first_guess.span, 2 * _PHASES, endpoint=False))
     seeds = scanned.joined(period_map.solve(period_map.settled(starts, 20), hold_value=True, iterations=6))
     seeds = seeds[seeds.stable]
-    if not len(seeds) or not len(seeds := seeds[period_map.goes_round(seeds)]):
+    if not len(seeds) or not len(seeds := seeds[period_map.is_one_to_one(seeds)]):
         raise _lost()
     # Spread evenly in the parameter, and over the phases, which tell branches apart.
-    marks = np.linspace(seeds.values.min(), seeds.values.max(), _WALKERS)
+    marks = np.linspace(seeds.values.min(), seeds.values.max(), _SEEDS)
     by_value = np.abs(seeds.values - marks[:, None]).argmin(axis=1)
-    return seeds[np.union1d(by_value, np.linspace(0, len(seeds) - 1, _WALKERS // 2).astype(int))]
+    return seeds[np.union1d(by_value, np.linspace(0, len(seeds) - 1, _SEEDS // 2).astype(int))]

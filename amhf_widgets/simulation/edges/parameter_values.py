@@ -1,8 +1,9 @@
 """The values of the detuning parameter at the edges of a band.
 
-As a rule the parameter itself is solved for. Near a turning point of the natural frequency it is no handle for
-Newton's method, but a time scale always is one. So there each value gets a band of its own, by time scale. The
-oscillator at that value locks if its natural frequency lies in that band, and an edge is where it just does.
+As a rule the parameter itself is solved for. Near a turning point of the natural frequency Newton's method
+cannot solve for it, but can always solve for a time scale.
+So there each value gets a band of its own, by time scale. The oscillator at that value locks if its natural frequency
+lies in that band, and an edge is where it just does.
 """
 
 import functools
@@ -22,7 +23,7 @@ from .continuation import locked_range
 from .period_map import ACCURACY, NARROWEST, PeriodMap
 
 _MILD = 0.05
-"""Of the frequency: the largest mismatch at which finding the edges by time scale stays quick."""
+"""The largest mismatch, as a share of the frequency, at which finding the edges by time scale stays quick."""
 _CURVED = 0.4
 """A parabola falls short of its tangent by a half at its turning point, so this much is too near one."""
 
@@ -32,17 +33,17 @@ class Edge:
     """The parameter's value at one end of a band. It is `cut` if the locked states go on, but the branch does not."""
 
     value: float
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     cut: bool = False
 
     @staticmethod
-    def at_end(detuning: Detuning, value: float, doubts: Iterable[str]) -> "Edge":
+    def at_end(detuning: Detuning, value: float, warnings: Iterable[str]) -> "Edge":
         """An edge that is cut."""
-        doubt = (
+        warning = (
             f"{detuning.limit(value)} The band ends there, though that oscillator still locks. "
             f"For the whole band, {detuning.remedy}."
         )
-        return Edge(value, (doubt, *doubts), cut=True)
+        return Edge(value, (warning, *warnings), cut=True)
 
 
 def find_edges(detuning: Detuning, stimulus: Forcing, method: Method) -> tuple[list[Edge], Band | None]:
@@ -59,10 +60,10 @@ def find_edges(detuning: Detuning, stimulus: Forcing, method: Method) -> tuple[l
 
 
 def _band_by_time_scale(detuning: Detuning, value: float, stimulus: Forcing, method: Method) -> Band:
-    """Of the oscillator at this value of the parameter, as it is sped up and slowed down."""
+    """The band of the oscillator at this value of the parameter, as it is sped up and slowed down."""
     family = detuning.by_time_scale(value)
-    scales, doubts = locked_range(PeriodMap(family, stimulus, method))
-    return Band(family.frequency(scales[0]), family.frequency(scales[1]), tuple(doubts))
+    scales, warnings = locked_range(PeriodMap(family, stimulus, method))
+    return Band(family.frequency(scales[0]), family.frequency(scales[1]), tuple(warnings))
 
 
 def _along_parameter(period_map: PeriodMap) -> list[Edge] | None:
@@ -74,14 +75,14 @@ def _along_parameter(period_map: PeriodMap) -> list[Edge] | None:
             return None
         ends = [detuning.nearest(stimulus.frequency + side * np.abs(reach).max()) for side in (-1, 1)]
         period_map.slope = (detuning.frequency(ends[1]) - detuning.frequency(ends[0])) / (ends[1] - ends[0])
-    values, doubts = locked_range(period_map)
+    values, warnings = locked_range(period_map)
     turns = [_turn_passed(period_map, value) for value in values]
     if mild and (turns != [None, None] or _CURVED < max(_shortfall(period_map, value) for value in values) < math.inf):
         return None
     if turns[0] is not None and turns[0] == turns[1]:
         raise AmhfError(f"No value of {detuning.name} locks. {detuning.limit(turns[0])} Instead, {detuning.remedy}.")
     edges = [
-        Edge(value, tuple(doubts)) if turn is None else Edge.at_end(detuning, turn, doubts)
+        Edge(value, tuple(warnings)) if turn is None else Edge.at_end(detuning, turn, warnings)
         for value, turn in zip(values, turns, strict=True)
     ]
     try:
@@ -120,7 +121,7 @@ def _shortfall(period_map: PeriodMap, value: float) -> float:
 
 def _by_time_scale(detuning: Detuning, band: Callable[[float], Band], value: float, upper: bool) -> Edge:
     def excess(value: float) -> float:
-        """Of the edge of this oscillator's own band over its frequency; 0 once that is within the accuracy."""
+        """The edge of this oscillator's own band less its frequency, or 0 once that is within the accuracy."""
         own = band(value)
         gap = (own.high if upper else own.low) - detuning.frequency(value)
         return gap if abs(gap) > ACCURACY * own.width + NARROWEST / 5 * own.high else 0.0

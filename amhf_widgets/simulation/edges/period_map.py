@@ -1,4 +1,4 @@
-"""The one-period map of the forced equation, and its fixed points: the locked states."""
+"""The one-period (stroboscopic) map of Eq. (1), and its fixed points, the locked states, by Newton shooting."""
 
 import functools
 import math
@@ -17,15 +17,15 @@ from ..circle_maps import wrapped
 from .first_guess import FirstGuess
 
 ACCURACY = 2e-4
-"""Of an edge, as a share of the interval's width."""
+"""The accuracy of an edge, as a share of the interval's width."""
 NARROWEST = 1e-9
-"""As a share of the frequency: the narrowest interval that the integrators resolve."""
+"""The narrowest interval that the integrators resolve, as a share of the frequency."""
 _FIRST_WIDTH = 1e-2
 _COARSE_GUESS = 100
 """How much coarser than the fixed points the first guess may be."""
 _DIFFERENCE = 1e-7
 _FINEST_TOLERANCE = 4e-12
-_LOOKS = 64
+_STOPS = 64
 _STIFFEST = 2e5
 
 
@@ -35,7 +35,7 @@ class FixedPoints:
 
     leads: Array
     offsets: Array
-    """From the point of the free cycle that has this lead, in units of the cycle's size."""
+    """Each state less the point of the free cycle that has its lead, in units of the cycle's size."""
     values: Array
     multipliers: np.ndarray
 
@@ -71,13 +71,13 @@ class PeriodMap:
         The best guess of ΔΩ so far, which sets the accuracy.
     first_guess
         The first guess of the locked states.
-    doubts
+    warnings
         Why the latest runs, which have the accuracy that counts, may not have kept it.
     """
 
     def __init__(self, detuning: Detuning, stimulus: Forcing, method: Method) -> None:
         self.detuning, self.stimulus, self._method = detuning, stimulus, method
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.centre = detuning.value(stimulus.frequency)
         self.reduction, self.slope = detuning.reduction(self.centre), detuning.slope(self.centre)
         self._scales, self._pieces, self._delay = self.reduction.limit_cycle.error_scales, stimulus.pieces, 0.0
@@ -91,11 +91,11 @@ class PeriodMap:
         self.first_guess = FirstGuess.take(self.reduction, stimulus, start)
         while self.narrowed(float(np.ptp(self.first_guess.reach)), _COARSE_GUESS):
             self.first_guess = FirstGuess.take(self.reduction, stimulus, start)
-        self.start_calmly(np.empty(0))
+        self.delay_stimulus(np.empty(0))
 
     @property
     def accuracy(self) -> float:
-        """To which the parameter is needed."""
+        """The accuracy to which the parameter is needed."""
         return ACCURACY * self.width / abs(self.slope)
 
     def narrowed(self, width: float, factor: float) -> bool:
@@ -114,10 +114,10 @@ class PeriodMap:
         offsets = np.zeros((len(leads), len(self._scales.ranges)))
         return FixedPoints(leads, offsets, values, offsets.astype(complex))
 
-    def start_calmly(self, troubled: Array) -> None:
-        """Delay the stimulus so that at the edges a period starts far from where Newton falters.
+    def delay_stimulus(self, troubled: Array) -> None:
+        """Delay the stimulus so that, for the states at the edges, a period starts where Newton's method works well.
 
-        That is in a spike, and at the phases where the `troubled` leads start now.
+        It works badly in a spike, and at the phases where the `troubled` leads start now.
         """
         ratio, first_guess = self._pieces.cycles, self.first_guess
         edges = first_guess.leads[[first_guess.mismatches.argmin(), first_guess.mismatches.argmax()]]
@@ -179,17 +179,17 @@ class PeriodMap:
         offsets = (integrator.states - self._anchors(points)) / self._scales.ranges
         return FixedPoints(points.leads, offsets, points.values, points.multipliers)
 
-    def goes_round(self, points: FixedPoints) -> np.ndarray:
+    def is_one_to_one(self, points: FixedPoints) -> np.ndarray:
         """Whether each state makes the whole excursion, once. One that is silenced, or goes twice, also repeats."""
         ratio = self._pieces.cycles
-        stops = np.arange(1, _LOOKS + 1) * ratio / _LOOKS
+        stops = np.arange(1, _STOPS + 1) * ratio / _STOPS
         path = self._integrator(self._states(points), points.values).trace(
-            np.round(stops) if ratio >= _LOOKS else stops
+            np.round(stops) if ratio >= _STOPS else stops
         )
         free = self.reduction.cycle(points.leads - self._delay + TAU * stops[:, None] / ratio)
         moving = np.ptp(free, axis=0) > 1e-3 * self._scales.ranges
         shares = np.ptp(path, axis=0) / np.where(moving, np.ptp(free, axis=0), np.nan)
-        # A spike can fall between two looks, so swings are counted in the variable that moves most evenly.
+        # A spike can fall between two stops, so swings are counted in the variable that moves most evenly.
         smooth = np.nanargmax(free[:, 0].std(axis=0) / np.where(moving[0], self._scales.ranges, np.nan))
         once = _swings(path[..., smooth]) == _swings(free[..., smooth])
         return once & (np.nanmedian(shares, axis=1) > 0.5)
@@ -206,7 +206,7 @@ class PeriodMap:
         tolerance = float(np.clip(ACCURACY * self.width / self.stimulus.frequency * travel, _FINEST_TOLERANCE, 4e-5))
         population = Population(self.detuning.model.dynamics, states, {self.detuning.name: values})
         integrator = choose_integrator(population, self._pieces, self._scales, tolerance, self._method)
-        self.doubts = integrator.warnings
+        self.warnings = integrator.warnings
         return integrator
 
 
