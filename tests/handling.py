@@ -5,6 +5,7 @@ import datetime
 import ipywidgets
 
 import amhf_widgets as amhf
+from amhf_widgets.widgets.core.display import figure_in
 
 FIGURES = [
     amhf.LockingWidget,
@@ -34,6 +35,11 @@ def control(widget, label):
 
 def text(widget):
     return " ".join(part.value for part in descendants(widget) if isinstance(part, ipywidgets.HTML))
+
+
+def plots(widget):
+    """What a picture of the widget would show."""
+    return figure_in(widget).contents.plots()
 
 
 def series(widget, label):

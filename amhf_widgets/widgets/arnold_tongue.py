@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..simulation.tongue import Tongue, tongues
 from ..simulation.tongue_map import TongueMap, tongue_map
 from .core import layout
 from .core.base import ExperimentWidget
-from .core.frame import detuned_by, figures, table_html
+from .core.formatting import detuned_by, sig_figs, table_html
 from .core.settings import STIMULI, Settings, shared
 from .core.traits import Setting
 from .plots.panel import Panel
@@ -28,8 +29,13 @@ _MAPPED = ("none", "optimal", "rival")
 _ROWS, _COLUMNS = 20, 56
 
 
+@dataclass(frozen=True, eq=False)
+class TongueSettings(Settings):
+    mapped: str
+
+
 @shared(*STIMULI, "method")
-def _tongues(settings: Settings) -> list[Tongue]:
+def _tongues(settings: TongueSettings) -> list[Tongue]:
     if settings.amplitude == 0:
         raise AmhfError("At zero amplitude there is no tongue. Raise the amplitude.")
     model = settings.model if settings.curve is None else None
@@ -37,19 +43,19 @@ def _tongues(settings: Settings) -> list[Tongue]:
 
 
 @shared(*STIMULI, "method", "mapped")
-def _map(settings: Settings) -> TongueMap | None:
+def _map(settings: TongueSettings) -> TongueMap | None:
     if settings.mapped == "none" or settings.curve is not None:
         return None
     amplitudes = settings.amplitude * _SHARES[-1] * np.arange(1, _ROWS + 1) / _ROWS
-    reach = np.array([tongue.theory(amplitudes[-1:]) for tongue in _tongues(settings)])
-    spare = 0.15 * np.ptp(reach) or 1e-3 * settings.frequency
-    mismatches = np.linspace(reach.min() - spare, reach.max() + spare, _COLUMNS)
+    extent = np.array([tongue.theory(amplitudes[-1:]) for tongue in _tongues(settings)])
+    spare = 0.15 * np.ptp(extent) or 1e-3 * settings.frequency
+    mismatches = np.linspace(extent.min() - spare, extent.max() + spare, _COLUMNS)
     return tongue_map(
         settings.model, settings.stimuli[settings.mapped == "rival"], amplitudes, mismatches, settings.method
     )
 
 
-class ArnoldTongueWidget(ExperimentWidget):
+class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
     """The band of locked frequencies against amplitude, for the optimal envelope and its rival.
 
     `result` is a list of two `Tongue`s, the optimal one first.
@@ -63,6 +69,7 @@ class ArnoldTongueWidget(ExperimentWidget):
     title = "Arnold tongues"
     about = "Oscillators inside a tongue lock. Raise the amplitude until the simulated edges leave the theory's."
     depends_on = (*STIMULI, "method", "mapped")
+    _settings_class = TongueSettings
 
     mapped = Setting("none", check.choice, _MAPPED)
 
@@ -74,12 +81,12 @@ class ArnoldTongueWidget(ExperimentWidget):
         more = layout.More(mapped, make.method(), make.detuning())
         return make.power(**slow), make.amplitude(**slow), make.carrier_ratio(), more, self._panel, self._map
 
-    def compute(self, settings: Settings) -> list[Tongue]:
+    def compute(self, settings: TongueSettings) -> list[Tongue]:
         result = _tongues(settings)
         _map(settings)
         return result
 
-    def draw(self, result: list[Tongue], settings: Settings) -> str:
+    def draw(self, result: list[Tongue], settings: TongueSettings) -> str:
         top, simulated = settings.amplitude * (_SHARES[-1] + 0.05), settings.curve is None
         heights = np.linspace(0, top, 60)
         series: list[Series] = [Rule(y=settings.amplitude, color=theme.CHOSEN, label="chosen amplitude")]
@@ -111,15 +118,15 @@ class ArnoldTongueWidget(ExperimentWidget):
             next(s for s in series if s.label == f"{settings.names[settings.mapped == 'rival']}: theory"),
         )
         return table_html(
-            [f"at I₀ = {figures(settings.amplitude)}", "lower edge − Ω", "upper edge − Ω", "width ΔΩ"], rows
+            [f"at I₀ = {sig_figs(settings.amplitude)}", "lower edge − Ω", "upper edge − Ω", "width ΔΩ"], rows
         ) + (detuned_by(settings.model) if simulated else "")
 
-    def _draw_map(self, settings: Settings, mismatch: str, theory: Series) -> None:
+    def _draw_map(self, settings: TongueSettings, mismatch: str, theory: Series) -> None:
         if (grid := _map(settings)) is None:
             self._map.hide()
             return
-        reach = rounded(float(np.abs(np.nan_to_num(grid.ratio - 1)).max()), 2) or 1e-3
-        label = f"frequency ratio, from {1 - reach:.6g} through 1 (locked) to {1 + reach:.6g}"
+        extent = rounded(float(np.abs(np.nan_to_num(grid.ratio - 1)).max()), 2) or 1e-3
+        label = f"frequency ratio, from {1 - extent:.6g} through 1 (locked) to {1 + extent:.6g}"
         x, y = (
             Axis(name, (1.5 * cells[0] - 0.5 * cells[1], 1.5 * cells[-1] - 0.5 * cells[-2]))
             for name, cells in ((mismatch, grid.mismatches), ("amplitude I₀", grid.amplitudes))
@@ -130,11 +137,11 @@ class ArnoldTongueWidget(ExperimentWidget):
             label=label,
             quantity="frequency ratio",
             values=grid.ratio,
-            limits=(1 - reach, 1 + reach),
+            limits=(1 - extent, 1 + extent),
         )
         self._map.show(f"Frequency ratio, {settings.method} simulation", x, y, shades, theory)
 
-    def notes(self, result: list[Tongue], settings: Settings) -> Iterable[str]:
+    def notes(self, result: list[Tongue], settings: TongueSettings) -> Iterable[str]:
         yield from getattr(_map(settings), "warnings", ())
         places: dict[str, list[str]] = {}
         for tongue, name in zip(result, settings.names, strict=True):
@@ -179,9 +186,9 @@ def _regions(result: list[Tongue], names: tuple[str, str], height: float) -> Ite
 
 
 def _listed(tongue: Tongue, rows: list[int]) -> str:
-    shown = [figures(amplitude, 3) for amplitude in tongue.amplitudes[rows]]
+    shown = [sig_figs(amplitude, 3) for amplitude in tongue.amplitudes[rows]]
     return f"{shown[0]} to {shown[-1]}" if rows[-1] - rows[0] == len(rows) - 1 > 1 else ", ".join(shown)
 
 
 def _row(label: str, edges: np.ndarray) -> list[str]:
-    return [label, *(figures(value) if np.isfinite(value) else "none" for value in (*edges, edges[1] - edges[0]))]
+    return [label, *(sig_figs(value) if np.isfinite(value) else "none" for value in (*edges, edges[1] - edges[0]))]

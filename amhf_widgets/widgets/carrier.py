@@ -15,9 +15,9 @@ from ..figures import theme
 from ..figures.axes import Axis, phase_axis, row_axis
 from ..figures.series import Line, Series, Text, bar
 from ..waveforms.carrier import STANDARD_CARRIERS, Carrier
-from .core import frame, layout
+from .core import formatting, layout
 from .core.base import ExperimentWidget
-from .core.frame import figures
+from .core.formatting import sig_figs
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting
 from .plots.panel import Panel
@@ -41,7 +41,7 @@ def _ready_made(settings: Settings) -> tuple[CarrierChoice, ...]:
     return _compare(settings, [*(getattr(Carrier, name)() for name in STANDARD_CARRIERS), None])
 
 
-class CarrierWidget(ExperimentWidget):
+class CarrierWidget(ExperimentWidget[Settings]):
     """Standard carriers, the optimal one and one to draw, each with its best envelope.
 
     All have the peak `amplitude`, and the total power that the cosine has at the experiment's `power`.
@@ -58,7 +58,7 @@ class CarrierWidget(ExperimentWidget):
         make = self.controls
         self._shapes = [Panel(1 / 3, 104 if row < 3 else 121) for row in range(len(_NAMES) - 1)]
         self._shapes.append(Panel(1 / 3, 121, on_sketch=self._sketched, hint="draw here"))
-        self._bands, self._table = Panel(1, 136), frame.summary()
+        self._bands, self._table = Panel(1, 136), formatting.summary()
         use = make.button("Use it in the other figures", "Make it the experiment's carrier", self._use)
         picker = make.choice("picked", "carrier", "The carrier that the button takes", _NAMES)
         self.watch(self.experiment, "carrier", self._refresher.redraw)
@@ -90,7 +90,7 @@ class CarrierWidget(ExperimentWidget):
             panel.show(title, replace(phase_axis("carrier phase (rad)"), shared=row < 3), _LEVEL, *series)
             bars.append(bar(band.low - settings.frequency, band.high - settings.frequency, -row, color, f"φ, {kind}"))
             numbers = carrier.power, carrier.efficacy, stimulus.envelope.power, stimulus.power, band.width
-            rows.append([name, *map(figures, numbers), f"{band.width / cosine:.3f}×" if cosine else "none"])
+            rows.append([name, *map(sig_figs, numbers), f"{band.width / cosine:.3f}×" if cosine else "none"])
             bars.append(Text(band.high - settings.frequency, -row, color, text=rows[-1][-1], anchor=(0, 0.5)))
         edges = np.array([(choice.band.low, choice.band.high) for choice in result.values()]) - settings.frequency
         room = Axis("").fitted([edges, np.array(edges.max() + 0.12 * np.ptp(edges))], 9).limits  # for the words
@@ -99,25 +99,25 @@ class CarrierWidget(ExperimentWidget):
             "The band that each locks by theory, and its width against the cosine's", mismatch, row_axis(_NAMES), *bars
         )
         header = ["carrier", "⟨φ²⟩", "⟨Φ²⟩", "⟨ψ²⟩", "total power", "ΔΩ", "against the cosine"]
-        self._table.value = frame.table_html(header, rows)
+        self._table.value = formatting.table_html(header, rows)
         return (
             "<span class='amhf-quiet'>A sketch is balanced, scaled to a peak of 1 and started at a zero of Φ. "
             f"Figures 2 to 5 use the {escape(self.experiment.carrier.name)} carrier.</span>"
         )
 
     def notes(self, result: dict[str, CarrierChoice], settings: Settings) -> Iterable[str]:
-        doubted = [name for name, choice in result.items() if choice.band.warnings]
-        if doubted:
-            first = "optimal" if "optimal" in doubted else doubted[0]
-            doubts = " ".join(result[first].band.warnings)
-            yield f"The band is in doubt for these carriers: {', '.join(doubted)}. With the {first} one: {doubts}"
+        warned = [name for name, choice in result.items() if choice.band.warnings]
+        if warned:
+            first = "optimal" if "optimal" in warned else warned[0]
+            warnings = " ".join(result[first].band.warnings)
+            yield f"The band is in doubt for these carriers: {', '.join(warned)}. With the {first} one: {warnings}"
 
     def _sketched(self, values: np.ndarray) -> None:
         self.attempt(lambda: setattr(self.experiment, "drawing", values))
 
     def _use(self) -> None:
-        settings = self._snapshot()
+        settings, picked = self._linked.snapshot(), self.picked
         self.attempt_in_background(
-            lambda: self.compute(settings)[settings.picked].stimulus.carrier,
+            lambda: self.compute(settings)[picked].stimulus.carrier,
             lambda carrier: setattr(self.experiment, "carrier", carrier),
         )

@@ -16,19 +16,19 @@ from ..locking.phase_equation import Band
 from ..simulation.verification import Verification
 from ..waveforms.stimulus import Stimulus
 from . import design_steps as steps
-from .core import frame, layout, lean
+from .core import formatting, layout, unstyled
 from .core.base import ExperimentWidget
-from .core.frame import figures
-from .core.settings import Settings
+from .core.formatting import sig_figs
 from .core.traits import Setting, interval
 from .core.units import Units
+from .design_steps import DesignSettings
 from .plots.panel import Panel
 from .stimulus_form import StimulusForm
 
 _ZOOMED_CYCLES = 150
 
 
-class DesignWidget(ExperimentWidget):
+class DesignWidget(ExperimentWidget[DesignSettings]):
     """The stimulus of least power that locks a band under an amplitude cap.
 
     `result` is the `Stimulus`: the corrected one, once that has been taken.
@@ -45,27 +45,28 @@ class DesignWidget(ExperimentWidget):
     about = "The mildest stimulus that locks a band. Drag across (a) to ask for another, then press Verify."
     depends_on = (*steps.REQUEST, "stage")
     redraws_on = ("window",)
+    _settings_class = DesignSettings
 
     stage = Setting("designed", check.choice, ("designed", "verified", "corrected"))
     window = Setting(None, interval)
 
     def verify(self) -> Verification:
         """What the Verify button does: simulate the original equation, and correct the design if need be."""
-        self._snapshot().require_model()
+        self._linked.snapshot().require_model()
         if self.stage == "designed":
             self.stage = "verified"
         self.result  # noqa: B018 (waits for the simulation)
-        return steps.verification(self._snapshot())
+        return steps.verification(self._linked.snapshot())
 
     def build(self) -> Iterable[Any]:
         make = self.controls
         self._edges = [
-            lean.FloatText(description=name, tooltip=f"The {word} natural frequency to lock; or drag across (a)")
+            unstyled.FloatText(description=name, tooltip=f"The {word} natural frequency to lock; or drag across (a)")
             for name, word in (("from", "lowest"), ("to", "highest"))
         ]
         for side, box in enumerate(self._edges):
             make.on_edit(box, lambda value, side=side: self._set_edge(side, value))  # type: ignore[misc]
-        self._cap = lean.FloatText(description="amplitude cap", tooltip="The largest force allowed")
+        self._cap = unstyled.FloatText(description="amplitude cap", tooltip="The largest force allowed")
         make.on_edit(self._cap, lambda cap: setattr(self.experiment, "cap", cap), self._show_cap)
         self.watch(self.experiment, ("cap", "amplitude"), self._show_cap)
         self._show_cap()
@@ -76,7 +77,7 @@ class DesignWidget(ExperimentWidget):
         self._period, self._cycles = (
             Panel(height=215, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom") for _ in range(2)
         )
-        self._table = frame.summary()
+        self._table = formatting.summary()
         self._verify = make.button(
             "Verify", "Check the design by simulating the original equation", lambda: setattr(self, "stage", "verified")
         )
@@ -84,8 +85,8 @@ class DesignWidget(ExperimentWidget):
         hint = "Take the design that covers the band in simulation"
         self._correct = make.button("Use the corrected design", hint, lambda: setattr(self, "stage", "corrected"))
         self._correct.layout.display = "none"
-        self._verdict = lean.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
-        self._form = StimulusForm(self)
+        self._verdict = unstyled.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
+        self._form = StimulusForm(self, self._linked.snapshot)
         carrier = make.button("Zoom to the carrier", "Show the start of the longest pulse", self._unzoom)
         waveform = (
             self._period,
@@ -114,18 +115,18 @@ class DesignWidget(ExperimentWidget):
             layout.Tabs({"Band": [self._bands, self._waiting, self._table], "Waveform and file": waveform}),
         )
 
-    def compute(self, settings: Settings) -> Stimulus:
-        outlook, _ = steps.chosen(settings)
+    def compute(self, settings: DesignSettings) -> Stimulus:
+        prediction, _ = steps.chosen(settings)
         steps.rivals(settings)
-        return outlook.stimulus
+        return prediction.stimulus
 
-    def draw(self, result: Stimulus, settings: Settings) -> str:
-        outlook, checked = steps.chosen(settings)
+    def draw(self, result: Stimulus, settings: DesignSettings) -> str:
+        prediction, checked = steps.chosen(settings)
         units, wanted = Units.of(settings.time_unit), steps.band(settings)
         corrected = checked is not None and result is checked.corrected
         true = None if checked is None else checked.corrected_band if corrected else checked.simulated
         self._show_edges(wanted, units)
-        self._draw_bands(outlook, wanted, true, settings, units)
+        self._draw_bands(prediction, wanted, true, settings, units)
         self._draw_force(result, units)
         self._form.follow(settings.time_unit)
         self._verify.disabled = checked is not None or settings.curve is not None
@@ -135,48 +136,48 @@ class DesignWidget(ExperimentWidget):
             [name, units.rate(band.low), units.rate(band.high), units.rate(band.width, 4)]
             for name, band in (
                 ("asked for", wanted),
-                ("promised by theory", outlook.band),
+                ("promised by theory", prediction.band),
                 ("direct simulation", true),
             )
             if band
         ]
         powers, pulses = steps.rivals(settings), len(result.envelope.pulses)
         savings = (_saving(result, power) for power in (powers.pulse, powers.sinusoidal))
-        self._table.value = frame.table_html(["band", "from", "to", "width"], rows)
+        self._table.value = formatting.table_html(["band", "from", "to", "width"], rows)
         return (
             "Power <b>{power}</b>: {pulses} every {period} ({rate}), on for {share:.1%} of the time, with a "
             "{carrier} carrier at {fast} and a peak of {peak}. "
             "With the cosine carrier, a single pulse {}. Sinusoidal modulation {}."
         ).format(
             *savings,
-            power=figures(result.power),
+            power=sig_figs(result.power),
             pulses=f"{pulses} pulse{'s' * (pulses != 1)}",
             period=units.duration(result.period),
             rate=units.rate(result.frequency) if units.frequency else f"Ω = {units.rate(result.frequency)}",
             share=result.envelope.power,
             carrier=result.carrier.name,
             fast=units.rate(result.carrier_frequency) if units.frequency else f"{result.carrier_ratio}Ω",
-            peak=figures(result.amplitude),
+            peak=sig_figs(result.amplitude),
         )
 
-    def notes(self, result: Stimulus, settings: Settings) -> Iterable[str]:
-        outlook, checked = steps.chosen(settings)
-        yield from outlook.band.warnings
+    def notes(self, result: Stimulus, settings: DesignSettings) -> Iterable[str]:
+        prediction, checked = steps.chosen(settings)
+        yield from prediction.band.warnings
         if checked is not None:
             yield from filter(None, (*checked.warnings, checked.reason))
 
     def _draw_bands(
-        self, outlook: steps.Outlook, wanted: Band, true: Band | None, settings: Settings, units: Units
+        self, prediction: steps.Prediction, wanted: Band, true: Band | None, settings: DesignSettings, units: Units
     ) -> None:
-        scale, stimulus = units.per_frequency, outlook.stimulus
+        scale, stimulus = units.per_frequency, prediction.stimulus
         # The axis leaves room to drag out a wider band, and holds still while the band stays inside it.
-        edges = np.array([wanted.low, wanted.high, outlook.band.low, outlook.band.high, stimulus.frequency])
-        reach = max(0.7 * (settings.spread[1] - settings.spread[0]), 1.2 * np.abs(edges - settings.frequency).max())
-        limits = (settings.frequency - reach) * scale, (settings.frequency + reach) * scale
-        axis = Axis(units.frequency_label("natural frequency"), limits if reach else None)
+        edges = np.array([wanted.low, wanted.high, prediction.band.low, prediction.band.high, stimulus.frequency])
+        extent = max(0.7 * (settings.spread[1] - settings.spread[0]), 1.2 * np.abs(edges - settings.frequency).max())
+        limits = (settings.frequency - extent) * scale, (settings.frequency + extent) * scale
+        axis = Axis(units.frequency_label("natural frequency"), limits if extent else None)
         kinds = [
             (wanted, theme.CHOSEN, "asked for"),
-            (outlook.band, theme.OPTIMAL_ALTERNATE, "promised by theory"),
+            (prediction.band, theme.OPTIMAL_ALTERNATE, "promised by theory"),
             (true, theme.OPTIMAL, "direct simulation"),
         ]
         bars = [
@@ -186,7 +187,7 @@ class DesignWidget(ExperimentWidget):
         ]
         own = Rule(x=stimulus.frequency * scale, label="stimulus frequency")
         self._bands.show("(a) The band", axis, row_axis(["asked", "theory", "true"]), *bars, own)
-        times = np.where(np.isfinite(outlook.times), outlook.times * units.per_time, np.nan)
+        times = np.where(np.isfinite(prediction.times), prediction.times * units.per_time, np.nan)
         # The time is unbounded where a phase hesitates, so the highest spikes run off the panel.
         known = np.append(times[np.isfinite(times)], 0)
         top = Axis("").fitted([np.minimum(known, 8 * np.median(known))], 5).limits[1]
@@ -195,7 +196,7 @@ class DesignWidget(ExperimentWidget):
             axis,
             Axis(units.time_label("time"), (0.0, top)),
             Area(*boxes([wanted.low * scale, wanted.high * scale], 0, top), theme.CHOSEN, opacity=0.15),
-            Line(outlook.frequencies * scale, times, theme.OPTIMAL_ALTERNATE, "promised by theory"),
+            Line(prediction.frequencies * scale, times, theme.OPTIMAL_ALTERNATE, "promised by theory"),
         )
 
     def _draw_force(self, stimulus: Stimulus, units: Units) -> None:
@@ -234,7 +235,7 @@ class DesignWidget(ExperimentWidget):
             box.step = 10.0 ** (math.floor(math.log10(box.value)) - digits + 3)
 
     def _set_edge(self, side: int, shown: float) -> None:
-        settings = self._snapshot()
+        settings = self._linked.snapshot()
         band = steps.band(settings)
         edge = check.positive(("from", "to")[side], shown) / Units.of(settings.time_unit).per_frequency
         # An edge that passes the other pushes it ahead, so that a band can be moved one box at a time.
@@ -244,7 +245,7 @@ class DesignWidget(ExperimentWidget):
             self.experiment.band = band.low if edge >= band.low else max(edge - band.width, edge / 2), edge
 
     def _brushed(self, low: float, high: float) -> None:
-        scale = Units.of(self._snapshot().time_unit).per_frequency
+        scale = Units.of(self._linked.snapshot().time_unit).per_frequency
         self.attempt(lambda: setattr(self.experiment, "band", (low / scale, high / scale)))
 
     def _unzoom(self) -> None:
@@ -261,7 +262,7 @@ def _saving(stimulus: Stimulus, rival: float | None) -> str:
     if rival is None:
         return "cannot lock this band under the cap"
     share = 1 - stimulus.power / rival if rival else 0
-    return f"needs {figures(rival)}, so this {'saves' if share >= 0 else 'costs an extra'} <b>{abs(share):.0%}</b>"
+    return f"needs {sig_figs(rival)}, so this {'saves' if share >= 0 else 'costs an extra'} <b>{abs(share):.0%}</b>"
 
 
 def _verdict(checked: Verification | None, corrected: bool, units: Units) -> str:
@@ -270,5 +271,5 @@ def _verdict(checked: Verification | None, corrected: bool, units: Units) -> str
     if checked.covers or corrected:
         return f"<b>✓ Verified:</b> in direct simulation the {'corrected ' * corrected}design locks the whole band."
     short = max(checked.simulated.low - checked.low, checked.high - checked.simulated.high)
-    offer = f" A corrected design of power {figures(checked.corrected.power)} covers it." if checked.corrected else ""
+    offer = f" A corrected design of power {sig_figs(checked.corrected.power)} covers it." if checked.corrected else ""
     return f"<b>✗ Falls short</b> of the band by {units.rate(short, 2)} in direct simulation.{offer}"

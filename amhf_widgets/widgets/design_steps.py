@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ..simulation.verification import Verification, verify_stimulus
 from ..waveforms.stimulus import Stimulus
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.units import Units
+from .experiment import Experiment
 
 REQUEST = (*OSCILLATOR, "band", "spread", "cap", "amplitude", "margin", "hold_frequency", "carrier_ratio")
 _CONTROLS = {
@@ -28,19 +28,24 @@ _CONTROLS = {
 }
 
 
-def band(settings: Settings) -> Band:
+@dataclass(frozen=True, eq=False)
+class DesignSettings(Settings):
+    stage: str
+
+
+def band(settings: DesignSettings) -> Band:
     """The band to lock. By default it is centred on Ω, and two thirds as wide as the ensemble's spread."""
     half = rounded((settings.spread[1] - settings.spread[0]) / 3, 2)
     return Band(*(settings.band or (settings.frequency - half, settings.frequency + half)))
 
 
-def cap(settings: Any) -> float:
+def cap(settings: Settings | Experiment) -> float:
     """The largest amplitude allowed. By default it lies a little above the experiment's."""
     return settings.cap or rounded(1.28 * settings.amplitude, 2) or 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Prediction:
     """What the theory expects of a stimulus."""
 
     stimulus: Stimulus
@@ -50,28 +55,28 @@ class Outlook:
     """How long locking takes at each of `frequencies`."""
 
 
-def _held(settings: Settings) -> float | None:
+def _held(settings: DesignSettings) -> float | None:
     return settings.frequency if settings.hold_frequency else None
 
 
-def _request(settings: Settings) -> tuple[float, float, float, int, float | None]:
+def _request(settings: DesignSettings) -> tuple[float, float, float, int, float | None]:
     wanted = band(settings)
     spare = settings.margin * wanted.width / 2
     return wanted.low - spare, wanted.high + spare, cap(settings), settings.carrier_ratio, _held(settings)
 
 
-def _outlook(settings: Settings, stimulus: Stimulus) -> Outlook:
+def _prediction(settings: DesignSettings, stimulus: Stimulus) -> Prediction:
     promised = locking_interval(settings.z, stimulus)
     frequencies = promised.low + promised.width * (1 - np.cos(np.linspace(0, np.pi, 83)[1:-1])) / 2
-    return Outlook(stimulus, promised, frequencies, locking_time(settings.z, stimulus, frequencies))
+    return Prediction(stimulus, promised, frequencies, locking_time(settings.z, stimulus, frequencies))
 
 
 @shared(*REQUEST)
-def design(settings: Settings) -> Outlook:
+def design(settings: DesignSettings) -> Prediction:
     """The cheapest stimulus for the band with its margin."""
     z, request = settings.z, _request(settings)
     try:
-        return _outlook(settings, cheapest_stimulus(z, *request))
+        return _prediction(settings, cheapest_stimulus(z, *request))
     except AmhfError as error:
         raise AmhfError(_as_on_screen(str(error), Units.of(settings.time_unit))) from None
 
@@ -90,24 +95,24 @@ def _as_on_screen(refusal: str, units: Units) -> str:
 
 
 @shared(*REQUEST)
-def rivals(settings: Settings) -> RivalPowers:
+def rivals(settings: DesignSettings) -> RivalPowers:
     """What the usual waveforms would spend on the same request."""
     return rival_powers(settings.z, *_request(settings))
 
 
 @shared(*REQUEST)
-def verification(settings: Settings) -> Verification:
+def verification(settings: DesignSettings) -> Verification:
     """The design against the original equation, judged on the band without its margin."""
     model, stimulus, wanted = settings.require_model(), design(settings).stimulus, band(settings)
     return verify_stimulus(model, stimulus, wanted.low, wanted.high, amplitude=cap(settings), frequency=_held(settings))
 
 
 @shared(*REQUEST, "stage")
-def chosen(settings: Settings) -> tuple[Outlook, Verification | None]:
+def chosen(settings: DesignSettings) -> tuple[Prediction, Verification | None]:
     """The stimulus on show, and the verification if one was asked for."""
     if settings.stage == "designed":
         return design(settings), None
     checked = verification(settings)
     if settings.stage == "corrected" and checked.corrected is not None:
-        return _outlook(settings, checked.corrected), checked
+        return _prediction(settings, checked.corrected), checked
     return design(settings), checked

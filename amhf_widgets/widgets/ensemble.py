@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,13 @@ from ..figures.series import Area, Line, Points, Rule, boxes, moving, plane, plo
 from ..locking.phase_equation import Band, locking_interval
 from ..reduction.asymptotic_phase import phases_near_cycle
 from ..simulation.ensemble import Ensemble, ensembles
-from .core import frame, layout, lean
+from .core import formatting, layout, unstyled
 from .core.base import ExperimentWidget
-from .core.frame import figures
+from .core.formatting import sig_figs
 from .core.settings import STIMULI, Settings, shared
 from .core.slider import Slider
 from .core.traits import Setting, interval
+from .experiment import Experiment
 from .plots.panel import Panel
 from .plots.player import Player
 
@@ -32,8 +33,13 @@ _USUAL_WINDOW = 4.0
 _MOST_DOTS, _MOST_FRAMES, _FILM_SECONDS = 400, 700, 22
 
 
+@dataclass(frozen=True, eq=False)
+class EnsembleSettings(Settings):
+    window: tuple[float, float] | None
+
+
 @shared(*_DEPENDS_ON)
-def _runs(settings: Settings) -> list[Ensemble]:
+def _runs(settings: EnsembleSettings) -> list[Ensemble]:
     model = settings.require_model()
     cases = [(stimulus, coupling) for coupling in (0.0, settings.coupling) for stimulus in settings.stimuli]
     names = ("oscillators", "spread", "seed", "free_periods", "periods", "method")
@@ -44,12 +50,12 @@ def _runs(settings: Settings) -> list[Ensemble]:
 
 
 @shared(*STIMULI)
-def _bands(settings: Settings) -> list[Band]:
+def _bands(settings: EnsembleSettings) -> list[Band]:
     return [locking_interval(settings.z, stimulus) for stimulus in settings.stimuli]
 
 
 @shared(*_DEPENDS_ON)
-def _film(settings: Settings) -> tuple[np.ndarray, slice, list[Array]]:
+def _film(settings: EnsembleSettings) -> tuple[np.ndarray, slice, list[Array]]:
     """The periods and the oscillators that the player shows, and their leads in the two coupled runs."""
     total = settings.free_periods + settings.periods
     periods = np.unique(np.linspace(0, total, min(total, _MOST_FRAMES) + 1).round().astype(int))
@@ -57,7 +63,7 @@ def _film(settings: Settings) -> tuple[np.ndarray, slice, list[Array]]:
     return periods, dots, [phases_near_cycle(settings.reduction, r.states[periods, dots]) for r in _runs(settings)[2:]]
 
 
-def _window(settings: Any, window: tuple[float, float] | None) -> tuple[float, float]:
+def _window(settings: Settings | Experiment, window: tuple[float, float] | None) -> tuple[float, float]:
     """The zoomed stretch in periods, moved and cut to fit the run; by default, its end."""
     total = settings.free_periods + settings.periods
     start, end = window or (total - _USUAL_WINDOW, total)
@@ -67,11 +73,11 @@ def _window(settings: Any, window: tuple[float, float] | None) -> tuple[float, f
 
 
 @shared(*_DEPENDS_ON, "window")
-def _details(settings: Settings) -> list[tuple[Array, Array, bool]]:
+def _details(settings: EnsembleSettings) -> list[tuple[Array, Array, bool]]:
     return [run.detail(*_window(settings, settings.window)) for run in _runs(settings)[2:]]
 
 
-class EnsembleWidget(ExperimentWidget):
+class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
     """A population under the optimal envelope and under its rival, uncoupled and coupled.
 
     `result` is a list of four `Ensemble`s, in the order of panels (a) to (d).
@@ -85,8 +91,9 @@ class EnsembleWidget(ExperimentWidget):
     """
 
     title = "An ensemble under stimulation"
-    about = "The mean field grows as the population locks. Open Watch them to see one cluster form, or two."
+    about = "The mean field grows as the population locks. Open Observer them to see one cluster form, or two."
     depends_on = (*_DEPENDS_ON, "window")
+    _settings_class = EnsembleSettings
 
     window = Setting(None, interval)
     moment = Setting(None, check.whole)
@@ -99,13 +106,13 @@ class EnsembleWidget(ExperimentWidget):
             for k in range(4)
         ]
         self._zoomed = [Panel(height=128, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
-        self._locked, self._table = [Panel(height=250) for _ in range(2)], frame.summary()
+        self._locked, self._table = [Panel(height=250) for _ in range(2)], formatting.summary()
         self._states, self._rasters = [Panel(height=150) for _ in range(2)], [Panel(height=195) for _ in range(2)]
         self._player = Player(*self._states, *self._rasters)
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._centre = Slider(description="zoom at", tooltip="The middle of the zoom, in periods")
         hint = "The length of the zoom, in periods"
-        self._length = lean.FloatLogSlider(description="zoom width", tooltip=hint, base=2, step=0.25, **slow)
+        self._length = unstyled.FloatLogSlider(description="zoom width", tooltip=hint, base=2, step=0.25, **slow)
         self._centre.readout_format, self._length.readout_format = ".6g", ".3g"
         make.on_edit(self._centre, lambda centre: self._zoom_about(centre=centre))
         make.on_edit(self._length, lambda length: self._zoom_about(length=length))
@@ -128,21 +135,21 @@ class EnsembleWidget(ExperimentWidget):
         pages = {
             "Mean field": [*self._long, *self._zoomed, zooms],
             "Who locked": [*self._locked, self._table],
-            "Watch them": [*self._states, *self._rasters, self._player],
+            "Observer them": [*self._states, *self._rasters, self._player],
         }
         coupling = make.scaled_slider(
             "coupling", "coupling g", "The strength of the pull toward the mean field", **slow
         )
         return make.power(**slow), make.amplitude(**slow), coupling, more, layout.Tabs(pages)
 
-    def compute(self, settings: Settings) -> list[Ensemble]:
+    def compute(self, settings: EnsembleSettings) -> list[Ensemble]:
         runs = _runs(settings)
         _details(settings)
         _bands(settings)
         _film(settings)
         return runs
 
-    def draw(self, result: list[Ensemble], settings: Settings) -> None:
+    def draw(self, result: list[Ensemble], settings: EnsembleSettings) -> None:
         names = settings.names
         window, total = _window(settings, settings.window), settings.free_periods + settings.periods
         field, time = f"mean {settings.label(settings.model.stimulated)}", "time (periods)"
@@ -151,7 +158,7 @@ class EnsembleWidget(ExperimentWidget):
             periods, values = run.run.time / run.stimulus.period, run.run.mean_field
             onset = round((len(periods) - 1) * settings.free_periods / total)
             panel.show(
-                f"({'abcd'[k]}) {names[k % 2]}, g = {figures(run.coupling)}, {settings.method}",
+                f"({'abcd'[k]}) {names[k % 2]}, g = {sig_figs(run.coupling)}, {settings.method}",
                 Axis(time, (0.0, total), shared=True),
                 Axis(field, limits),
                 Line(periods[: onset + 1], values[: onset + 1], theme.STATE, "free", width=0.8),
@@ -174,9 +181,9 @@ class EnsembleWidget(ExperimentWidget):
         self._draw_film(result, settings)
         rows = [
             [
-                f"{names[k % 2]}, g = {figures(run.coupling)}",
+                f"{names[k % 2]}, g = {sig_figs(run.coupling)}",
                 f"{run.locked.sum()} of {len(run.locked)}",
-                figures(run.deviation, 3),
+                sig_figs(run.deviation, 3),
             ]
             for k, run in enumerate(result)
         ]
@@ -185,13 +192,13 @@ class EnsembleWidget(ExperimentWidget):
             "locked",
             "SD of mean field",
         ]
-        self._table.value = frame.table_html(header, rows) + frame.detuned_by(settings.model)
+        self._table.value = formatting.table_html(header, rows) + formatting.detuned_by(settings.model)
 
-    def notes(self, result: list[Ensemble], settings: Settings) -> Iterable[str]:
+    def notes(self, result: list[Ensemble], settings: EnsembleSettings) -> Iterable[str]:
         for run, band in zip(result[:2], _bands(settings), strict=True):
             yield from (*run.run.warnings, *band.warnings)
 
-    def _draw_locked(self, k: int, runs: list[Ensemble], settings: Settings) -> None:
+    def _draw_locked(self, k: int, runs: list[Ensemble], settings: EnsembleSettings) -> None:
         mismatches = runs[0].mismatches
         half = np.ptp(mismatches) / max(1, len(mismatches) - 1) / 2 or 1e-4 * settings.frequency
         borders, areas = np.append(mismatches - half, mismatches[-1] + half), []
@@ -208,12 +215,12 @@ class EnsembleWidget(ExperimentWidget):
         self._locked[k].show(
             f"({'gh'[k]}) Which oscillators locked",
             Axis(settings.timed("natural frequency − Ω", "rad/{}"), (borders[0], borders[-1])),
-            row_axis(["0", figures(settings.coupling, 2)], "coupling g"),
+            row_axis(["0", sig_figs(settings.coupling, 2)], "coupling g"),
             *areas,
             Rule(x=np.array([band.low, band.high]) - settings.frequency, label="edges by theory"),
         )
 
-    def _draw_film(self, runs: list[Ensemble], settings: Settings) -> None:
+    def _draw_film(self, runs: list[Ensemble], settings: EnsembleSettings) -> None:
         (periods, dots, leads), reduction = _film(settings), settings.reduction
         across, up = plane(settings.model)
         cycle, mismatches = reduction.cycle(plot_phases(reduction.limit_cycle.knots)), runs[0].mismatches[dots]
@@ -257,7 +264,7 @@ class EnsembleWidget(ExperimentWidget):
 
     def _zoom_to_carrier(self) -> None:
         """On the start of the last period's widest optimal pulse."""
-        settings = self._snapshot()
+        settings = self._linked.snapshot()
         start, _ = max(settings.stimuli[0].envelope.pulses, key=lambda pulse: pulse[1], default=(0.0, 0.0))
         onset, cycle = settings.free_periods + settings.periods - 1 + start / (2 * math.pi), 1 / settings.carrier_ratio
         self._zoom(onset - 2 * cycle, onset + 8 * cycle)

@@ -16,9 +16,9 @@ from ..figures.series import Area, Line, Points, Rule, Series, Text, named, outl
 from ..locking.correlation import Correlation
 from ..waveforms import pulses
 from ..waveforms.envelope import Envelope
-from .core import layout, lean
+from .core import layout, unstyled
 from .core.base import ExperimentWidget
-from .core.frame import figures
+from .core.formatting import sig_figs
 from .core.settings import ENVELOPES, Settings
 from .core.slider import Slider
 from .core.traits import Setting, flag
@@ -30,7 +30,7 @@ _MOST_PULSES = 12
 
 
 @dataclass(frozen=True)
-class Contest(Solution):
+class EnvelopeComparison(Solution):
     """The optimal solution, with its `rival` envelope and that one's gain."""
 
     rival: Envelope
@@ -42,10 +42,10 @@ class Contest(Solution):
         return self.rival_gain / self.gain if self.gain > 0 else 1.0
 
 
-class EnvelopeWidget(ExperimentWidget):
+class EnvelopeWidget(ExperimentWidget[Settings]):
     """The optimal envelope over its switching function, beside a rival of equal power.
 
-    `result` is a `Contest`: the optimal solution, with `rival`, `rival_gain` and `share`.
+    `result` is a `EnvelopeComparison`: the optimal solution, with `rival`, `rival_gain` and `share`.
 
     Attributes
     ----------
@@ -69,7 +69,7 @@ class EnvelopeWidget(ExperimentWidget):
         spacing = make.slider("spacing", "spacing", hint, 0.0, 1.0, 0.005, readout_format=".3f")
         self._spacing = spacing
         # The same edits as dragging, for the keyboard.
-        self._pulse = lean.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
+        self._pulse = unstyled.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
         self._middle, self._width = (
             Slider(
                 0.0,
@@ -99,13 +99,13 @@ class EnvelopeWidget(ExperimentWidget):
         panels = self._optimal, self._rival, self._switching, self._interaction
         return layout.grid(make.power(), first, buttons), layout.More(*more), *panels
 
-    def compute(self, settings: Settings) -> Contest:
+    def compute(self, settings: Settings) -> EnvelopeComparison:
         (optimal, rival), best = settings.envelopes, settings.optimum
-        return Contest(
+        return EnvelopeComparison(
             optimal, best.gain, best.shift, best.threshold, rival, Correlation(settings.z, rival.profile).gain
         )
 
-    def draw(self, result: Contest, settings: Settings) -> str:
+    def draw(self, result: EnvelopeComparison, settings: Settings) -> str:
         z, (first, second) = settings.z, settings.names
         best, rival = outline(result.envelope), outline(result.rival)
         if self.show_optimum:
@@ -129,8 +129,8 @@ class EnvelopeWidget(ExperimentWidget):
             ),
         )
         curves: list[Series] = []
-        players = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)
-        for envelope, color, name, side in players[: 1 + self.show_optimum]:
+        contenders = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)
+        for envelope, color, name, side in contenders[: 1 + self.show_optimum]:
             leads, values = (np.append(part, part[0]) for part in Correlation(z, envelope.profile).samples)
             leads[-1] = TAU
             values *= settings.carrier.efficacy / 2
@@ -141,12 +141,12 @@ class EnvelopeWidget(ExperimentWidget):
         if result.gain == 0:
             return "Nothing locks: the envelope is never switched, or the effective PRC is flat."
         return (
-            f"The rival locks <b>{result.share:.1%}</b> of the optimal band: gain {figures(result.rival_gain)} at "
-            f"power {figures(result.rival.power, 3)}, against {figures(result.gain)} at "
-            f"{figures(result.envelope.power, 3)}.<span class='amhf-quiet'>{assumed}</span>"
+            f"The rival locks <b>{result.share:.1%}</b> of the optimal band: gain {sig_figs(result.rival_gain)} at "
+            f"power {sig_figs(result.rival.power, 3)}, against {sig_figs(result.gain)} at "
+            f"{sig_figs(result.envelope.power, 3)}.<span class='amhf-quiet'>{assumed}</span>"
         )
 
-    def _draw_switching(self, result: Contest, settings: Settings) -> None:
+    def _draw_switching(self, result: EnvelopeComparison, settings: Settings) -> None:
         z, (edges, levels) = settings.z, outline(result.envelope)
         phases = np.union1d(plot_phases(z.spline.polynomial.x), plot_phases(z.spline.polynomial.x - result.shift))
         switching = z(phases + result.shift) - z(phases)
@@ -163,7 +163,7 @@ class EnvelopeWidget(ExperimentWidget):
 
     @property
     def _pulses(self) -> pulses.Pulses:
-        return self._snapshot().rival_pulses
+        return self._linked.snapshot().rival_pulses
 
     def _edit(self, change: Any, *arguments: Any) -> None:
         self.experiment.rival = change(self._pulses, *arguments)

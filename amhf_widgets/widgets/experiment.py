@@ -19,7 +19,7 @@ from ..models.model import Model
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
-from .core.settings import Memo, Settings
+from .core.settings import Settings, freeze
 from .core.traits import Setting, flag, interval, pulse_list, shape
 
 _SCALED = {item.name for item in dataclasses.fields(Scaling)}
@@ -84,7 +84,7 @@ class Experiment(traitlets.HasTraits):
 
     def __init__(self, model: Model | None = None, **settings: Any) -> None:
         super().__init__()
-        self._memo, self._updating = Memo(), False
+        self._updating = False
         self._scaled_for: Any = _identity(self.model, None)
         self.update(**settings, **({} if model is None else {"model": model}))
 
@@ -94,11 +94,11 @@ class Experiment(traitlets.HasTraits):
         elif name.startswith("_") or hasattr(type(self), name) or name in vars(self):
             super().__setattr__(name, value)
         else:
-            raise self._unknown(name)
+            raise _unknown(name)
 
     def update(self, **settings: Any) -> None:
         """Change several settings at once. If any is refused, none changes."""
-        changes = self._checked(settings)
+        changes = _checked(self, settings)
         if "model" in changes:
             changes.setdefault("curve", None)
         after = self.values() | changes
@@ -126,46 +126,61 @@ class Experiment(traitlets.HasTraits):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The experiment that `save` wrote."""
-        return cls(**cls._stored(experiments.read(path), Path(path).name))
+        return cls(**stored_settings(experiments.read(path), Path(path).name))
 
     def values(self) -> dict[str, Any]:
         """Every setting by name."""
         return self.trait_values(setting=True)
 
     def __repr__(self) -> str:
-        return f"Experiment({', '.join(f'{name}={value!r}' for name, value in self._unusual().items())})"
-
-    @classmethod
-    def _stored(cls, content: bytes, filename: str) -> dict[str, Any]:
-        """The settings in a saved file, all checked."""
-        settings = experiments.decode(content, filename)
-        try:
-            if missing := cls.class_traits(setting=True).keys() - settings.keys():
-                raise AmhfError(f"It lacks {', '.join(sorted(missing))}.")
-            return cls()._checked(settings)
-        except AmhfError as error:
-            raise experiments.damaged(filename, str(error)) from None
-
-    def _checked(self, settings: dict[str, Any]) -> dict[str, Any]:
-        known: dict[str, Any] = self.traits(setting=True)
-        for name in settings.keys() - known.keys():
-            raise self._unknown(name)
-        return {name: known[name].validate(self, value) for name, value in settings.items()}
-
-    def _unusual(self) -> dict[str, Any]:
-        """The settings that must be given to rebuild this experiment."""
-        defaults: Any = self.trait_defaults(setting=True)
-        another = _identity(self.model, self.curve) != _identity(defaults["model"], None)
-        return {k: v for k, v in self.values().items() if v != defaults[k] or (another and k in _SCALED)}
+        return f"Experiment({', '.join(f'{name}={value!r}' for name, value in changed_settings(self).items())})"
 
     def _suited(self, values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
         if given.keys() >= _SCALED:
             return {}
-        settings = Settings(values, self._memo)
+        settings = freeze(Settings, self, values)
         return vars(suitable_scaling(settings.z, settings.frequency, given.get("carrier_ratio")))
 
-    def _unknown(self, name: str) -> AmhfError:
-        return AmhfError(f"An experiment has no setting {name!r}.{check.suggestion(name, self.values())}")
+
+def experiment_for(widget: traitlets.HasTraits, experiment: Experiment | None, options: dict[str, Any]) -> Experiment:
+    """The given experiment or a new one. The `options` that are no traits of the widget are moved into it."""
+    for name, trait in widget.traits(setting=True).items():
+        if name in options:  # a bad value is refused before anything is changed or opened
+            trait.validate(widget, options[name])  # type: ignore[attr-defined]
+    hint = "Pass a model as Experiment(model=model)."
+    experiment = Experiment() if experiment is None else check.instance("experiment", experiment, Experiment, hint)
+    experiment.update(**{name: options.pop(name) for name in list(options) if not widget.has_trait(name)})
+    return experiment
+
+
+def stored_settings(content: bytes, filename: str) -> dict[str, Any]:
+    """The settings in a saved file, all checked."""
+    settings = experiments.decode(content, filename)
+    try:
+        if missing := Experiment.class_traits(setting=True).keys() - settings.keys():
+            raise AmhfError(f"It lacks {', '.join(sorted(missing))}.")
+        return _checked(Experiment(), settings)
+    except AmhfError as error:
+        raise experiments.damaged(filename, str(error)) from None
+
+
+def changed_settings(experiment: Experiment) -> dict[str, Any]:
+    """The settings that must be given to rebuild this experiment."""
+    defaults: Any = experiment.trait_defaults(setting=True)
+    another = _identity(experiment.model, experiment.curve) != _identity(defaults["model"], None)
+    return {k: v for k, v in experiment.values().items() if v != defaults[k] or (another and k in _SCALED)}
+
+
+def _checked(experiment: Experiment, settings: dict[str, Any]) -> dict[str, Any]:
+    known: dict[str, Any] = experiment.traits(setting=True)
+    for name in settings.keys() - known.keys():
+        raise _unknown(name)
+    return {name: known[name].validate(experiment, value) for name, value in settings.items()}
+
+
+def _unknown(name: str) -> AmhfError:
+    known = Experiment.class_traits(setting=True)
+    return AmhfError(f"An experiment has no setting {name!r}.{check.suggestion(name, known)}")
 
 
 def _identity(model: Model, curve: PeriodicCurve | None) -> Any:

@@ -17,8 +17,8 @@ from ..simulation.entrainment import Entrainment
 from . import locking_steps as steps
 from .core import layout
 from .core.base import ExperimentWidget
-from .core.settings import Settings
 from .core.traits import Setting, flag, rising_counts
+from .locking_steps import LockingSettings
 from .plots.panel import Panel
 from .plots.player import Player
 
@@ -29,7 +29,7 @@ _SLIP = 0.3
 """Radians over the last quarter of the run. One that moves less may be at the very edge of the true band."""
 
 
-class LockingWidget(ExperimentWidget):
+class LockingWidget(ExperimentWidget[LockingSettings]):
     """Uncoupled oscillators on a clock face of one period, with one of them followed closely.
 
     `result` is an `Entrainment`, with each oscillator's `mismatches`, `leads` and `locked`.
@@ -52,6 +52,7 @@ class LockingWidget(ExperimentWidget):
     title = "Slipping and locking"
     about = "Each dot is an oscillator. Switch the stimulus off and on: those in the band gather, and the rest slip by."
     depends_on = (*steps.RUN, "chosen")
+    _settings_class = LockingSettings
 
     stimulated = Setting(True, flag)
     envelope = Setting("optimal", check.choice, ("optimal", "rival"))
@@ -74,13 +75,13 @@ class LockingWidget(ExperimentWidget):
         more, panels = layout.More(count, make.method(), make.detuning()), (self._clock, self._trace, self._lead)
         return switch, make.amplitude(continuous_update=False), envelope, more, *panels, self._player
 
-    def compute(self, settings: Settings) -> Entrainment:
+    def compute(self, settings: LockingSettings) -> Entrainment:
         result = steps.population(settings)
         steps.followed(settings)
         steps.band(settings)
         return result
 
-    def draw(self, result: Entrainment, settings: Settings) -> str:
+    def draw(self, result: Entrainment, settings: LockingSettings) -> str:
         one, frames, times = steps.followed(settings), steps.frames(settings), steps.switch_times(settings)
         inside = steps.in_band(settings)
         color = theme.RIVAL if settings.envelope == "rival" else theme.OPTIMAL
@@ -98,12 +99,14 @@ class LockingWidget(ExperimentWidget):
             f"The theory puts {inside.sum()} inside the band{slow}."
         )
 
-    def notes(self, result: Entrainment, settings: Settings) -> Iterable[str]:
+    def notes(self, result: Entrainment, settings: LockingSettings) -> Iterable[str]:
         yield from (*result.warnings, *steps.band(settings).warnings)
         if settings.oscillators > (count := len(result.mismatches)):
             yield f"This figure follows {count:,} oscillators at most, over the same spread of frequencies."
 
-    def _draw_clock(self, result: Entrainment, one: Entrainment, frames: Any, color: str, settings: Settings) -> None:
+    def _draw_clock(
+        self, result: Entrainment, one: Entrainment, frames: Any, color: str, settings: LockingSettings
+    ) -> None:
         (low, high), band, index = settings.spread, steps.band(settings), steps.chosen(settings)
 
         def radius(mismatch: Any) -> Array:
@@ -143,7 +146,7 @@ class LockingWidget(ExperimentWidget):
             ),
         )
 
-    def _draw_trace(self, one: Entrainment, frames: Any, color: str, settings: Settings) -> None:
+    def _draw_trace(self, one: Entrainment, frames: Any, color: str, settings: LockingSettings) -> None:
         stimulus, name = one.stimulus, settings.label(settings.model.stimulated)
         shown = np.add.outer(frames, np.arange(steps.PERIODS_SHOWN))
         within = np.linspace(0, 1, one.mean_field.shape[1])
@@ -193,7 +196,7 @@ class LockingWidget(ExperimentWidget):
         self.switch_times, self.moment = (*times, *[now] * (len(times) % 2 != on)), None
 
 
-def _verdict(result: Entrainment, one: Entrainment, settings: Settings) -> str:
+def _verdict(result: Entrainment, one: Entrainment, settings: LockingSettings) -> str:
     index, late = steps.chosen(settings), one.leads[-len(one.leads) // 4 :]
     if result.locked[index]:
         return "locked"
@@ -201,7 +204,7 @@ def _verdict(result: Entrainment, one: Entrainment, settings: Settings) -> str:
     return "not settled" if may_lock else "slipping" if one.mismatches[0] else "in tune"
 
 
-def _pace(mismatch: float, settings: Settings) -> str:
+def _pace(mismatch: float, settings: LockingSettings) -> str:
     share = mismatch / settings.frequency
     if abs(share) < 1e-9:
         return "exactly in tune"

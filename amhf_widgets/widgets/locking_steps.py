@@ -1,5 +1,7 @@
 """What `LockingWidget` computes, step by step, so that choosing another oscillator does not rerun the rest."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._support.memory import require_memory
@@ -20,13 +22,21 @@ _MOST_OSCILLATORS = 1000
 _TRACE_SAMPLES = 125
 
 
-def _periods_per_frame(settings: Settings) -> int:
+@dataclass(frozen=True, eq=False)
+class LockingSettings(Settings):
+    stimulated: bool
+    envelope: str
+    chosen: int | None
+    switch_times: tuple[int, ...]
+
+
+def _periods_per_frame(settings: LockingSettings) -> int:
     """Oscillators that are closer in frequency than the paper's need more periods to show the same."""
     drift = (settings.spread[1] - settings.spread[0]) * 2 * np.pi / settings.frequency
     return int(np.clip(round(_DRIFT_PER_FRAME / drift), 1, _MOST_PERIODS_PER_FRAME)) if drift else 1
 
 
-def switch_times(settings: Settings) -> tuple[int, ...]:
+def switch_times(settings: LockingSettings) -> tuple[int, ...]:
     """Those that were set, less the last or with a first if the run would not end as `stimulated` says."""
     times = settings.switch_times
     if len(times) % 2 == settings.stimulated:
@@ -34,7 +44,7 @@ def switch_times(settings: Settings) -> tuple[int, ...]:
     return times[:-1] if times else (_FREE_FRAMES * _periods_per_frame(settings),)
 
 
-def frames(settings: Settings) -> np.ndarray:
+def frames(settings: LockingSettings) -> np.ndarray:
     """The period that each frame shows."""
     step, times = _periods_per_frame(settings), switch_times(settings)
     end = (times[-1] if times else _FREE_FRAMES * step) + _LATER_FRAMES * step
@@ -43,48 +53,48 @@ def frames(settings: Settings) -> np.ndarray:
     return np.arange(0, end + 1, step)
 
 
-def _stimulus(settings: Settings) -> Stimulus:
+def _stimulus(settings: LockingSettings) -> Stimulus:
     return settings.stimuli[settings.envelope == "rival"]
 
 
 @shared(*_GROUP)
-def _oscillators(settings: Settings) -> Oscillators:
+def _oscillators(settings: LockingSettings) -> Oscillators:
     count = min(settings.oscillators, _MOST_OSCILLATORS)
     return Oscillators.spread_evenly(
         settings.require_model(), settings.frequency, count, settings.spread, settings.seed
     )
 
 
-def _run(settings: Settings, oscillators: Oscillators, samples: int) -> Entrainment:
+def _run(settings: LockingSettings, oscillators: Oscillators, samples: int) -> Entrainment:
     times, periods = switch_times(settings), int(frames(settings)[-1]) + PERIODS_SHOWN
     return entrainment(settings.model, _stimulus(settings), oscillators, times, periods, settings.method, samples)
 
 
 @shared(*RUN)
-def population(settings: Settings) -> Entrainment:
+def population(settings: LockingSettings) -> Entrainment:
     """All the oscillators."""
     return _run(settings, _oscillators(settings), 1)
 
 
-def chosen(settings: Settings) -> int:
+def chosen(settings: LockingSettings) -> int:
     """By default a quarter of the way in from the end that is farther from Ω, where a narrower band would miss it."""
     last, (low, high) = len(_oscillators(settings).mismatches) - 1, settings.spread
     return round(last * (0.25 if low + high < 0 else 0.75)) if settings.chosen is None else min(settings.chosen, last)
 
 
 @shared(*RUN, "chosen")
-def followed(settings: Settings) -> Entrainment:
+def followed(settings: LockingSettings) -> Entrainment:
     """The chosen oscillator alone, so that the mean field is its own trace."""
     return _run(settings, _oscillators(settings).only(chosen(settings)), _TRACE_SAMPLES)
 
 
 @shared(*STIMULI, "envelope")
-def band(settings: Settings) -> Band:
+def band(settings: LockingSettings) -> Band:
     """By the theory."""
     return locking_interval(settings.z, _stimulus(settings))
 
 
-def in_band(settings: Settings) -> np.ndarray:
+def in_band(settings: LockingSettings) -> np.ndarray:
     """Whether each oscillator lies inside the `band`."""
     natural = settings.frequency + _oscillators(settings).mismatches
     return (natural > band(settings).low) & (natural < band(settings).high)

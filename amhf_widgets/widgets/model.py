@@ -16,10 +16,10 @@ from ..models.model import SECONDS, Model
 from ..models.text import from_text, to_text
 from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.curve import PeriodicCurve
-from .core import layout, lean, uploads
+from .core import layout, unstyled, uploads
 from .core.base import ExperimentWidget
-from .core.controls import offer
-from .core.frame import figures
+from .core.controls import set_options
+from .core.formatting import sig_figs
 from .core.parameters import ParameterSliders
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
 from .phase_response import effective_series, oscillator, oscillator_notes
@@ -29,7 +29,7 @@ _OWN = "(your own)"
 _NO_EQUATIONS = "# A measured curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
 
 
-class ModelWidget(ExperimentWidget):
+class ModelWidget(ExperimentWidget[Settings]):
     """Sets the experiment's oscillator. A new one takes over only once it is known to oscillate.
 
     `result` is the `Reduction`, or the curve itself if the experiment has a measured one.
@@ -41,23 +41,23 @@ class ModelWidget(ExperimentWidget):
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        self._gallery = lean.Dropdown(description="gallery", tooltip="A ready-made oscillator")
-        self._stimulated = lean.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
+        self._gallery = unstyled.Dropdown(description="gallery", tooltip="A ready-made oscillator")
+        self._stimulated = unstyled.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
         units = [("none", ""), *((unit, unit) for unit in SECONDS)]
-        self._unit = lean.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
-        self._preset = lean.Dropdown(description="preset", tooltip="A named set of values from the file")
-        self._editor = lean.Textarea(
+        self._unit = unstyled.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
+        self._preset = unstyled.Dropdown(description="preset", tooltip="A named set of values from the file")
+        self._editor = unstyled.Textarea(
             rows=18,
             placeholder="dx/dt = y\ndy/dt = mu*(1 - x^2)*y - x\nmu = 1\nx(0) = 2",
             tooltip="The equations, one statement a line: dx/dt = …, a = 1, x(0) = 2, f(x) = …",
             _dom_classes=["amhf-code"],
         )
-        self._upload = lean.FileUpload(
+        self._upload = unstyled.FileUpload(
             accept=uploads.ACCEPTED,
             description="Open a file",
             tooltip="An XPPAUT .ode model, a table of an effective PRC, or a saved experiment",
         )
-        self._options = lean.Text(
+        self._options = unstyled.Text(
             description="table options",
             placeholder="column=1, phase_unit=degrees",
             tooltip="What a message about the table asks for; press Enter to read it again",
@@ -85,7 +85,7 @@ class ModelWidget(ExperimentWidget):
             "Use these equations", "Read the text above, and make it the oscillator if it oscillates", self._use_text
         )
         use.button_style = "primary"
-        text = lean.VBox([self._editor, layout.row(use, self._upload, self._undo), self._options])
+        text = unstyled.VBox([self._editor, layout.row(use, self._upload, self._undo), self._options])
         return (
             *(self._gallery, self._stimulated, self._preset),
             layout.More(detuning, self._unit),
@@ -118,7 +118,7 @@ class ModelWidget(ExperimentWidget):
         time = Axis(settings.timed("time"), (0.0, result.period))
         self._trace.show("One period", time, settings.label(model.stimulated), trace)
         source = f" <span class='amhf-quiet'>Source: {escape(model.source)}</span>" if model.source else ""
-        period = f"{figures(result.period, 7)} {settings.time_unit}".strip()
+        period = f"{sig_figs(result.period, 7)} {settings.time_unit}".strip()
         return f"<b>{escape(model.name or 'Your model')}</b> oscillates with period {period}.{source}"
 
     def notes(self, result: Reduction | PeriodicCurve, settings: Settings) -> Iterable[str]:
@@ -153,14 +153,14 @@ class ModelWidget(ExperimentWidget):
         shown = self._editor.value
 
         def work() -> tuple[dict[str, Any], list[str]]:
-            with collecting_warnings() as doubts:
+            with collecting_warnings() as warnings:
                 settings = read()
             if settings.keys() != {"model"}:
                 return settings, []  # a curve carries its own warnings
             reduction = reduce(settings["model"])
             with contextlib.suppress(ModelError):  # another variable may work, and the notes will say so
                 optimal_envelope(reduction.effective_prc, 0.5)  # so that scaling compiles nothing on the loop
-            return settings, doubts
+            return settings, warnings
 
         def take(outcome: tuple[dict[str, Any], list[str]]) -> None:
             if typed is not None:
@@ -190,9 +190,9 @@ class ModelWidget(ExperimentWidget):
         model, has_model = self.experiment.model, self.experiment.curve is None
         with self.controls.quietly():
             known = has_model and model.name in GALLERY
-            offer(self._gallery, [*GALLERY, *[_OWN] * (not known)], model.name if known else _OWN)
-            offer(self._stimulated, model.variables, model.stimulated)
-            offer(self._preset, ["", *model.presets], "")
+            set_options(self._gallery, [*GALLERY, *[_OWN] * (not known)], model.name if known else _OWN)
+            set_options(self._stimulated, model.variables, model.stimulated)
+            set_options(self._preset, ["", *model.presets], "")
             self._unit.value, self._undo.disabled = model.time_unit, not self._earlier
             self._stimulated.disabled = self._unit.disabled = not has_model
             self._preset.layout.display = None if model.presets and has_model else "none"

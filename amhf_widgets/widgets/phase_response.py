@@ -1,6 +1,7 @@
 """Figure 1: the cycle and its phase response."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve
 from .core import layout
 from .core.base import ExperimentWidget
-from .core.frame import figures
+from .core.formatting import sig_figs
 from .core.parameters import ParameterSliders
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
@@ -58,7 +59,12 @@ def effective_series(z: PeriodicCurve, measured: PeriodicCurve | None) -> list[S
     return [Points(measured.phases, measured.values, theme.GUIDE, "measured samples", size=size), line]
 
 
-class PhaseResponseWidget(ExperimentWidget):
+@dataclass(frozen=True, eq=False)
+class ResponseSettings(Settings):
+    measure: bool
+
+
+class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
     """The PRC z₁ and the effective PRC, beside the cycle in the phase plane and in time.
 
     `result` is the `Reduction`, or the curve itself if the experiment has a measured one.
@@ -75,6 +81,7 @@ class PhaseResponseWidget(ExperimentWidget):
     about = "How far a kick (a) or a burst of the carrier (b) moves the phase. Drag the dot to a peak of z_eff."
     depends_on = (*OSCILLATOR, "measure")
     redraws_on = ("phase",)
+    _settings_class = ResponseSettings
 
     phase = Setting(4.2, check.number, 0, TAU)
     measure = Setting(False, flag)
@@ -102,12 +109,12 @@ class PhaseResponseWidget(ExperimentWidget):
             self._trace,
         )
 
-    def compute(self, settings: Settings) -> Reduction | PeriodicCurve:
+    def compute(self, settings: ResponseSettings) -> Reduction | PeriodicCurve:
         if settings.measure and settings.curve is None:
             _bursts(settings)
         return oscillator(settings)
 
-    def draw(self, result: Reduction | PeriodicCurve, settings: Settings) -> str:
+    def draw(self, result: Reduction | PeriodicCurve, settings: ResponseSettings) -> str:
         if isinstance(result, PeriodicCurve):
             for panel in (self._prc, self._plane, self._trace):
                 panel.hide()
@@ -149,19 +156,19 @@ class PhaseResponseWidget(ExperimentWidget):
         )
         second = abs(result.floquet_multipliers[1])
         return (
-            f"Period T = <b>{figures(result.period, 9)}</b>{escape(f' {settings.time_unit}'.rstrip())}, "
-            f"Ω = {figures(result.frequency, 6)}; each period shrinks a step "
-            f"off the cycle to {figures(second, 3)} of itself."
-            f"<br>At the cursor: {escape(name)} = {figures(here[index])}, z₁ = {figures(response)}{effective}."
+            f"Period T = <b>{sig_figs(result.period, 9)}</b>{escape(f' {settings.time_unit}'.rstrip())}, "
+            f"Ω = {sig_figs(result.frequency, 6)}; each period shrinks a step "
+            f"off the cycle to {sig_figs(second, 3)} of itself."
+            f"<br>At the cursor: {escape(name)} = {sig_figs(here[index])}, z₁ = {sig_figs(response)}{effective}."
         )
 
-    def notes(self, result: Reduction | PeriodicCurve, settings: Settings) -> Iterable[str]:
+    def notes(self, result: Reduction | PeriodicCurve, settings: ResponseSettings) -> Iterable[str]:
         return oscillator_notes(settings)
 
     def _draw_effective(self, z: PeriodicCurve, title: str, measured: PeriodicCurve | None) -> str:
         value = z(self.phase)
         self._effective.show(title, phase_axis(), "z_eff", *effective_series(z, measured), *self._cursor(value))
-        return f"z<sub>eff</sub> = {figures(value)}"
+        return f"z<sub>eff</sub> = {sig_figs(value)}"
 
     def _cursor(self, value: float, per_radian: float = 1.0) -> list[Series]:
         def drag(_: int, x: float, y: float) -> None:

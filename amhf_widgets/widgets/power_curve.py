@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..figures.series import Area, Line, Points, Text, outline
 from ..locking.phase_equation import frequency_scale, locking_interval
 from ..waveforms.stimulus import Stimulus
 from .core.base import ExperimentWidget
-from .core.frame import figures
+from .core.formatting import sig_figs
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
 from .plots.panel import Panel
@@ -31,18 +32,24 @@ Entry = tuple[float, int, Solution]
 """A power, a rank among the solutions there, and that solution."""
 
 
+@dataclass(frozen=True, eq=False)
+class PowerSettings(Settings):
+    inverted_half: bool
+    rank: int
+
+
 @shared(*OSCILLATOR)
-def _curve(settings: Settings) -> PowerCurve:
+def _curve(settings: PowerSettings) -> PowerCurve:
     return power_curve(settings.z)
 
 
 @shared(*OSCILLATOR)
-def _inverted_half(settings: Settings) -> list[Entry]:
+def _inverted_half(settings: PowerSettings) -> list[Entry]:
     return [(round(1 - power, 12), rank, s.inverted()) for power, rank, s in _entries(_curve(settings)) if power < 0.5]
 
 
 @shared(*_DEPENDS_ON)
-def _chosen(settings: Settings) -> tuple[int, Solution, Stimulus]:
+def _chosen(settings: PowerSettings) -> tuple[int, Solution, Stimulus]:
     found = pontryagin_candidates(settings.z, settings.power) if settings.rank else [settings.optimum]
     rank = min(settings.rank, len(found) - 1)
     return rank, found[rank], settings.stimulus(found[rank].envelope)
@@ -53,7 +60,7 @@ def _entries(curve: PowerCurve) -> list[Entry]:
     return [(round(power, 12), rank, s) for power, found in pairs for rank, s in enumerate(found[: _MOST_RIVALS + 1])]
 
 
-class PowerCurveWidget(ExperimentWidget):
+class PowerCurveWidget(ExperimentWidget[PowerSettings]):
     """Pontryagin's solutions at every power. Click a point to see its envelope.
 
     `result` is the `PowerCurve`.
@@ -69,6 +76,7 @@ class PowerCurveWidget(ExperimentWidget):
     title = "Locking interval against power"
     about = "How wide a band each power can lock. Click a point to see its envelope, or a cross to see one that loses."
     depends_on = (*_DEPENDS_ON, "inverted_half")
+    _settings_class = PowerSettings
 
     inverted_half = Setting(False, flag)
     rank = Setting(0, check.whole)
@@ -82,11 +90,11 @@ class PowerCurveWidget(ExperimentWidget):
         panels = self._width, self._threshold, self._shift, self._envelope
         return self.controls.power(), self.controls.amplitude(), half, *panels
 
-    def compute(self, settings: Settings) -> PowerCurve:
+    def compute(self, settings: PowerSettings) -> PowerCurve:
         _chosen(settings)
         return _curve(settings)
 
-    def draw(self, result: PowerCurve, settings: Settings) -> str:
+    def draw(self, result: PowerCurve, settings: PowerSettings) -> str:
         rank, chosen, stimulus = _chosen(settings)
         scale, whole = frequency_scale(stimulus), settings.inverted_half or settings.power > 0.5
         readers: list[Callable[[Solution], float]] = [
@@ -125,13 +133,13 @@ class PowerCurveWidget(ExperimentWidget):
         )
         share = f", {chosen.gain / settings.optimum.gain:.1%} of the optimum" if rank else ""
         return (
-            f"At power {figures(settings.power)}: ΔΩ = <b>{figures(scale * chosen.gain)}</b> "
-            f"(gain G = {figures(chosen.gain, 6)}{share}), C = {figures(chosen.threshold)}, "
-            f"χ⁺ = {figures(chosen.shift)}. The maximum is G = {figures(peak.gain, 6)}, at power "
-            f"{figures(peak.envelope.power, 3)}."
+            f"At power {sig_figs(settings.power)}: ΔΩ = <b>{sig_figs(scale * chosen.gain)}</b> "
+            f"(gain G = {sig_figs(chosen.gain, 6)}{share}), C = {sig_figs(chosen.threshold)}, "
+            f"χ⁺ = {sig_figs(chosen.shift)}. The maximum is G = {sig_figs(peak.gain, 6)}, at power "
+            f"{sig_figs(peak.envelope.power, 3)}."
         )
 
-    def notes(self, result: PowerCurve, settings: Settings) -> Iterable[str]:
+    def notes(self, result: PowerCurve, settings: PowerSettings) -> Iterable[str]:
         return locking_interval(settings.z, _chosen(settings)[2]).warnings
 
     def _points(self, entries: Sequence[Entry], read: Callable[[Solution], float]) -> list[Points]:

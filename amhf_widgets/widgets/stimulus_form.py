@@ -1,5 +1,6 @@
 """The fields and the button that take a designed stimulus to an instrument's file."""
 
+from collections.abc import Callable
 from typing import Any
 
 from .._support import checks as check
@@ -8,9 +9,9 @@ from ..errors import AmhfError
 from ..files.export import stimulus_bytes
 from ..models.model import SECONDS
 from . import design_steps as steps
-from .core import lean
+from .core import unstyled
 from .core.base import ExperimentWidget
-from .core.frame import note_html
+from .core.messages import note_html
 from .core.settings import NO_PERIOD
 
 _FORMATS = [
@@ -25,29 +26,29 @@ _FORMATS = [
 class StimulusForm:
     """Its `owner` places `fields`, `button` and `notes`, and shows any refusal."""
 
-    def __init__(self, owner: ExperimentWidget) -> None:
-        self._owner = owner
-        self._format = lean.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
-        self._rate = lean.Text(
+    def __init__(self, owner: ExperimentWidget[Any], snapshot: Callable[[], steps.DesignSettings]) -> None:
+        self._owner, self._read_settings = owner, snapshot
+        self._format = unstyled.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
+        self._rate = unstyled.Text(
             description="rate (Hz)",
             placeholder="automatic",
             tooltip="How many samples the instrument plays in a second",
         )
-        self._count = lean.Text(
+        self._count = unstyled.Text(
             description="periods", placeholder="automatic", tooltip="How many periods of the stimulus the file holds"
         )
-        self._unit = lean.Dropdown(
+        self._unit = unstyled.Dropdown(
             description="time unit", tooltip="One unit of the model's time", options=list(SECONDS), value="ms"
         )
         hint = "The generator's peak voltage, at which your stimulator delivers the amplitude"
-        self._volts = lean.Text(
+        self._volts = unstyled.Text(
             description="volts", placeholder="the amplitude", tooltip=hint, layout={"display": "none"}
         )
         owner.controls.on_edit(self._format, self._offer_volts)
         self.fields = self._format, self._rate, self._count, self._unit, self._volts
         hint = "Samples or pulse times, for an instrument"
         self.button = owner.controls.button("Download the stimulus", hint, self._download)
-        self.notes = lean.HTML()  # beside the button, since the widget's own messages may be out of view
+        self.notes = unstyled.HTML()  # beside the button, since the widget's own messages may be out of view
 
     def follow(self, time_unit: str | None) -> None:
         """For a new design. A model's own time unit leaves none to choose."""
@@ -59,7 +60,7 @@ class StimulusForm:
 
     def _download(self) -> None:
         self.notes.value = ""
-        settings, kind, unit = self._owner._snapshot(), self._format.value, self._unit.value
+        settings, kind, unit = self._read_settings(), self._format.value, self._unit.value
         if settings.lacks_period:
             raise AmhfError(f"A file would run at the wrong frequency. {NO_PERIOD}")
         rate, periods = _optional("The rate", self._rate.value), _optional("periods", self._count.value)
@@ -67,10 +68,10 @@ class StimulusForm:
 
         def write() -> tuple[bytes, list[str]]:
             stimulus = steps.chosen(settings)[0].stimulus
-            with collecting_warnings() as doubts:
+            with collecting_warnings() as warnings:
                 return stimulus_bytes(
                     stimulus, kind, sample_rate=rate, time_unit=unit, periods=periods, volts=volts
-                ), doubts
+                ), warnings
 
         def hand_over(written: tuple[bytes, list[str]]) -> None:
             self._owner.download("pulse_times.csv" if kind == "pulses" else f"stimulus.{kind}", written[0])

@@ -8,13 +8,13 @@ import ipywidgets as widgets
 
 from .arnold_tongue import ArnoldTongueWidget
 from .carrier import CarrierWidget
-from .core.base import ExperimentWidget, experiment_for
-from .core.display import Displayed
-from .core.lifetime import Watching
+from .core.base import ExperimentWidget
+from .core.display import Displayed, figure_in
+from .core.live_figure import LiveFigure
 from .design import DesignWidget
 from .ensemble import EnsembleWidget
 from .envelope import EnvelopeWidget
-from .experiment import Experiment
+from .experiment import Experiment, experiment_for
 from .locking import LockingWidget
 from .model import ModelWidget
 from .phase_response import PhaseResponseWidget
@@ -33,7 +33,7 @@ _TABS: dict[str, type[ExperimentWidget]] = {
 }
 
 
-class Workbench(Displayed, Watching, widgets.Tab):
+class Workbench(Displayed, widgets.Tab):
     """All the widgets on one experiment. Only the tab in view computes; `result` and the exports are its own."""
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
@@ -41,9 +41,9 @@ class Workbench(Displayed, Watching, widgets.Tab):
         selected = options.pop("selected_index", 0)
         super().__init__([kind(self.experiment) for kind in _TABS.values()], titles=tuple(_TABS), **options)
         self.add_class("amhf-workbench")
-        self.observe(self._wake, "selected_index")
+        self.observe(self._tab_changed, "selected_index")
         self.selected_index = selected
-        self._wake()
+        self._tab_changed()
 
     @property
     def current(self) -> ExperimentWidget:
@@ -67,12 +67,15 @@ class Workbench(Displayed, Watching, widgets.Tab):
         """Python that reproduces the figure in view."""
         return self.current.code()
 
-    def _wake(self, _: Any = None) -> None:
-        for child in self.children:
-            child._set_in_sight(child is self.current)
+    def _tab_changed(self, _: Any = None) -> None:
+        for tab in self.children:
+            if figure := figure_in(tab):
+                figure.set_visible(tab is self.current)
 
-    def _in_view(self) -> ExperimentWidget:
-        return self.current
+    def _figure_in_view(self) -> LiveFigure:
+        figure = figure_in(self.current)
+        assert figure is not None  # a tab that is closed leaves `children`
+        return figure
 
     def __repr__(self) -> str:
         return f"Workbench({self.experiment!r})"

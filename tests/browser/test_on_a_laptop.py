@@ -139,7 +139,8 @@ def test_the_player_plays_pauses_scrubs_and_follows_the_switch(run):
 
         notebook.python("w.moment = 250")
         expect(caption).to_have_text("period 250, stimulus on")
-        x, y = map(float, notebook.python("print(*(v[120] for v in w._plots()[0].drawn()[-4].arrays()))").split())
+        dots = "w._live_figure.contents.plots()[0].drawn()[-4]"
+        x, y = map(float, notebook.python(f"print(*(v[120] for v in {dots}.arrays()))").split())
         page.mouse.click(*widget.point("When each", x, y))
         expect(widget.box).not_to_contain_text("0.78% too slow")
         assert abs(int(notebook.python("print(w.chosen)")) - 120) <= 3

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from handling import WIDGETS, control, series, small, text
+from handling import WIDGETS, control, plots, series, small, text
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -114,14 +114,14 @@ def test_the_papers_ensemble():
         assert not run.slipped[depth > 0].any()
         assert run.locked[depth > 0].mean() > 0.85
     widget.moment = 0
-    states = next(plot for plot in widget._plots() if plot.title == "(j) States in (d), at period 0")
+    states = next(plot for plot in plots(widget) if plot.title == "(j) States in (d), at period 0")
     np.testing.assert_array_equal(states.drawn()[1].x, runs[3].states[0, :, 0])
 
 
 def test_the_raster_marks_the_true_peaks_in_order_of_frequency():
     widget = amhf.EnsembleWidget(small(coupling=0), moment=7)
     run = widget.result[2]
-    dots = next(plot for plot in widget._plots() if plot.title.startswith("(k)")).drawn()[-2]
+    dots = next(plot for plot in plots(widget) if plot.title.startswith("(k)")).drawn()[-2]
     np.testing.assert_array_equal(dots.y, np.linspace(-0.002, 0.001, 16))
     for time, state, value in zip(dots.x, run.states[7], run.values, strict=True):
         own = amhf.simulate(run.model, run.stimulus, 1, initial=state, parameters={"I": value}, samples_per_period=500)

@@ -14,7 +14,7 @@ from ipywidgets.widgets.widget import _instances
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import checkpoint, task
 from amhf_widgets.widgets import ExperimentWidget, Line, Panel
-from amhf_widgets.widgets.core import lean, settings
+from amhf_widgets.widgets.core import settings, unstyled
 
 
 class Probe(ExperimentWidget):
@@ -52,7 +52,7 @@ def has_class(widget, name):
 def test_work_runs_in_the_background_and_the_newest_request_wins():
     async def scenario():
         probe = Probe()
-        await until(lambda: probe._toolbar.progress.value == 0.5)
+        await until(lambda: 0.5 in (p.value for p in descendants(probe) if isinstance(p, ipywidgets.FloatProgress)))
         assert has_class(probe, "amhf-running")
         assert has_class(probe, "amhf-stale")
         for power in np.linspace(0.3, 0.9, 200):
@@ -139,7 +139,7 @@ def test_the_workbench_keeps_the_indices_of_its_tabs_and_explains_each():
 
 def test_a_control_opens_its_layout_only_when_that_is_used():
     before = len(_instances)
-    button = lean.Button()
+    button = unstyled.Button()
     assert len(_instances) == before + 1
     assert "layout" not in button.get_state()
     button.layout.width, button.style = "5px", {"font_weight": "bold"}
@@ -189,9 +189,9 @@ def test_the_browsers_echo_of_a_value_changes_nothing():
 def test_hidden_tabs_do_no_work():
     async def scenario():
         bench = amhf.Workbench(small(), selected_index=3)
-        await until(lambda: bench.current._refresher.is_current)
+        await until(lambda: not has_class(bench.current, "amhf-stale"))
         bench.experiment.power = 0.3
-        await until(lambda: bench.current._refresher.is_current)
+        await until(lambda: not has_class(bench.current, "amhf-stale"))
         assert [index for index, tab in enumerate(bench.children) if tab.panels[0].series] == [3]
         bench.selected_index = 2
         await until(lambda: "At power 0.3" in text(bench.current))

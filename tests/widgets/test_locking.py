@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from handling import control, text
+from handling import control, plots, text
 from scipy.integrate import solve_ivp
 from truth import TAU
 
@@ -11,7 +11,7 @@ from amhf_widgets.reduction.asymptotic_phase import phases_near_cycle
 
 def drawn(widget, panel, label):
     assert widget.result is not None
-    return next(item for item in widget._plots()[panel].drawn() if item.label.startswith(label))
+    return next(item for item in plots(widget)[panel].drawn() if item.label.startswith(label))
 
 
 @pytest.mark.parametrize("envelope", ["optimal", "rival"])

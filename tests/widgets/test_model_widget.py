@@ -8,6 +8,7 @@ from handling import control, descendants, series, text, upload
 from truth import TAU
 
 import amhf_widgets as amhf
+from amhf_widgets.widgets.core.browser import Browser
 
 TYPED = "# my own\nx' = y\ny' = mu*(1 - x^2)*y - x\nmu = 2  # the damping\nx(0) = 2\n"
 
@@ -144,7 +145,9 @@ def test_an_experiment_too_large_to_upload_opens_as_advised(widget, tmp_path, mo
     monkeypatch.chdir(tmp_path)
     path = amhf.Experiment(power=0.3).save("it's large.json")
     path.write_bytes(path.read_bytes().ljust(11_000_000))
-    widget._browser._handle_custom_msg({"name": path.name, "size": 11_000_000}, [])
+    next(part for part in descendants(widget) if isinstance(part, Browser))._handle_custom_msg(
+        {"name": path.name, "size": 11_000_000}, []
+    )
     advice = re.search(r"run (amhf\..*\)) there", html.unescape(text(widget)))[1]
     assert eval(advice).experiment.power == 0.3
 

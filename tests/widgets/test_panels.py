@@ -1,7 +1,8 @@
 import bqplot
+import ipywidgets
 import numpy as np
 import pytest
-from handling import descendants, small
+from handling import descendants, plots, small
 from ipywidgets.widgets.widget import _instances
 
 import amhf_widgets as amhf
@@ -35,14 +36,13 @@ def test_zooming_in_for_ever_stops_before_the_ticks_lose_their_digits():
 def test_panels_in_hidden_tabs_have_no_figure_but_are_printed(kind, tmp_path):
     widget = kind(small())
     titles = [panel.title for panel in widget.panels] if widget.result else []
-    assert [plot.title[:3] for plot in widget._plots()] == [title[:3] for title in titles]
+    assert [plot.title[:3] for plot in plots(widget)] == [title[:3] for title in titles]
+    tabs = next(part for part in descendants(widget) if isinstance(part, ipywidgets.Tab))
     counts = [len(_instances)]
     for index in (1, 0):
-        widget._contents.tabs[0].selected_index = index
+        tabs.selected_index = index
         figures = [part for part in descendants(widget) if isinstance(part, bqplot.Figure)]
-        assert (
-            figures == [part for part in descendants(widget._contents.tabs[0].children[index]) if part in figures] != []
-        )
+        assert figures == [part for part in descendants(tabs.children[index]) if part in figures] != []
         counts.append(len(_instances))
     assert counts[0] == counts[2]
 

@@ -1,274 +1,269 @@
-"""The base of every widget: it keeps a figure up to date with its settings."""
+"""The base class of every widget. It joins the parts that compute, frame, export and report on a figure."""
 
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic
 
 import ipywidgets as widgets
 
 from ..._support import checks as check
-from ..._support.atomic import write_atomically
-from ...errors import AmhfError
-from ...figures import static
-from ...figures.plot import Plot
-from ...files import experiments
-from ..experiment import Experiment
-from ..plots.table import table
-from . import frame, layout, lean, script, uploads
-from .browser import Browser, failure_notice
+from ..experiment import Experiment, experiment_for
 from .controls import Controls
 from .display import Displayed
-from .jobs import Errand
-from .lifetime import Watching
+from .exports import Exporter
+from .frame import Frame
+from .jobs import BackgroundAction
+from .linking import LinkedSettings
+from .live_figure import LiveFigure
+from .messages import Messages
 from .refresh import Refresher
-from .settings import NO_PERIOD, Settings
-from .toolbar import Toolbar
-
-_PICTURES = ("png", "svg", "pdf")
-_DOWNLOADS = {
-    "png": ("PNG", "The figure, for slides"),
-    "svg": ("SVG", "The figure, to edit"),
-    "pdf": ("PDF", "The figure, for print"),
-    "csv": ("CSV", "The plotted data"),
-    "py": ("Python", "Code that reproduces this view"),
-    "json": ("Experiment", "Every setting, to open in the model widget"),
-}
+from .settings import NO_PERIOD, S, Settings
 
 
-def experiment_for(widget: widgets.Widget, experiment: Experiment | None, options: dict[str, Any]) -> Experiment:
-    """The given experiment or a new one, having taken from `options` those that are no traits of the widget."""
-    hint = "Pass a model as Experiment(model=model)."
-    experiment = Experiment() if experiment is None else check.instance("experiment", experiment, Experiment, hint)
-    experiment.update(**{name: options.pop(name) for name in list(options) if not widget.has_trait(name)})
-    return experiment
+class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
+    """A figure that follows an `Experiment`. Subclass it to make a widget of your own.
 
-
-class ExperimentWidget(Displayed, Watching, widgets.VBox):
-    """A figure that follows an `Experiment`.
-
-    A subclass names the settings that it reads in `depends_on` and fills in `build`, `compute` and `draw`.
-    The base runs `compute` in the background, and adds the legend, progress bar, messages and exports.
+    A subclass names the settings that it reads in `depends_on`, and fills in `build`, `compute` and `draw`.
+    The base class runs `compute` in the background, and adds the legend, the progress bar, messages and exports.
 
     Parameters
     ----------
     experiment
-        The settings to follow. By default, new ones that are the paper's.
+        The settings to follow. By default the widget makes new ones, which are the paper's.
     **options
         Settings of the widget or of the experiment, and the usual arguments of a box, such as `layout`.
-    """
 
-    _dom_classes: tuple[str, ...]
+    Raises
+    ------
+    AmhfError
+        If an option or a name in `depends_on` is unknown, or a setting has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> from amhf_widgets.widgets import ExperimentWidget
+    >>> class GainWidget(ExperimentWidget):
+    ...     depends_on = ("model", "curve", "power")
+    ...     def build(self): return [self.controls.power()]
+    ...     def compute(self, settings): return settings.optimum.gain
+    ...     def draw(self, result, settings): return f"The gain is {result:.3g}."
+    >>> round(GainWidget(amhf.Experiment(power=0.4)).result, 2)
+    0.0
+    """
 
     title: ClassVar[str] = ""
     about: ClassVar[str] = ""
-    """What it shows and what to try, for the workbench, where no notebook explains it."""
+    """What the widget shows and what to try. The workbench shows this, since no notebook explains it there."""
     depends_on: ClassVar[tuple[str, ...]] = ()
     """Settings of the experiment, or traits of the widget, whose change calls for a new `compute`."""
     redraws_on: ClassVar[tuple[str, ...]] = ()
     """Traits of the widget whose change calls only for a new `draw`."""
+    _settings_class: ClassVar[type[Any]] = Settings
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
-        for name in (*self.depends_on, *self.redraws_on):
+        names = (*self.depends_on, *self.redraws_on)
+        for name in names:
             if not self.has_trait(name):
                 check.choice("Each name in depends_on", name, Experiment.class_traits(setting=True))
-        for name, trait in self.class_traits(setting=True).items():
-            if name in options:  # refused before anything is changed or opened
-                trait.validate(self, options[name])
         self.experiment = experiment_for(self, experiment, options)
         super().__init__(**options)
-        self._refresher = Refresher(self._snapshot, self.compute, self._present, self._show_state)
-        self._errand = Errand(self.attempt, self._show_state)
-        self._refusal = self._remarks = self._notes = ""
+        self._linked = linked = LinkedSettings[S](self, self.experiment, names, self._settings_class)
+        self._refresher = Refresher(linked.snapshot, self.compute, self._present, self._show_state)
+        self._background_action = BackgroundAction(self.attempt, self._show_state)
+        self._messages = Messages()
+        self._live_figure = LiveFigure(self.title, self._refresher, self._background_action)
+        self._exporter = Exporter(type(self), linked, self._live_figure)
         self.controls = Controls(self)
-        self._assemble(list(self.build()))
+        self._outer_frame = Frame(self, self.build(), linked, self._live_figure, self._messages, self._exporter)
+        self.panels = self._live_figure.contents.panels
         for name in self.depends_on:
             self.watch(self if self.has_trait(name) else self.experiment, name, self.refresh)
-        for name in self.redraws_on:
-            self.watch(self, name, self._refresher.redraw)
+        self.watch(self, self.redraws_on, self._refresher.redraw)
         self.refresh()
 
-    # For subclasses to fill in.
-
     def build(self) -> Iterable[widgets.Widget]:
-        """Make the controls and the `Panel`s, and return them."""
+        """Make the controls and the `Panel`s, and return them in order. A subclass fills this in."""
         raise NotImplementedError
 
-    def compute(self, settings: Settings) -> Any:
-        """The result for these settings. It runs on another thread, so it must touch no widget."""
+    def compute(self, settings: S) -> Any:
+        """Compute the result. A subclass fills this in. It runs on another thread, so it must touch no widget.
+
+        Parameters
+        ----------
+        settings
+            The `Settings` at the moment of the request.
+
+        Returns
+        -------
+        object
+            The widget's `result`. An `AmhfError` that is raised instead is shown in the widget.
+        """
         raise NotImplementedError
 
-    def draw(self, result: Any, settings: Settings) -> str | None:
-        """Show a result in the panels. It may return HTML to stand below them."""
+    def draw(self, result: Any, settings: S) -> str | None:
+        """Show a result in the panels. A subclass fills this in.
+
+        Parameters
+        ----------
+        result, settings
+            What `compute` returned, and what it was given.
+
+        Returns
+        -------
+        str or None
+            HTML to stand below the panels. Escape any text of the user's in it.
+        """
         raise NotImplementedError
 
-    def notes(self, result: Any, settings: Settings) -> Iterable[str]:
-        """Reasons to doubt a result."""
+    def notes(self, result: Any, settings: S) -> Iterable[str]:
+        """List the warnings to show with a result.
+
+        Parameters
+        ----------
+        result, settings
+            What `compute` returned, and what it was given.
+
+        Returns
+        -------
+        iterable of str
+            Plain text. By default these are the result's own `warnings`.
+        """
         return getattr(result, "warnings", ())
-
-    # For users.
 
     @property
     def result(self) -> Any:
-        """The engine's result for the current settings, waiting for it if need be."""
-        self._errand.wait()
-        return self._refresher.wait()
+        """The result for the current settings. It waits if need be, and raises the error that the widget shows."""
+        return self._live_figure.result()
 
     def savefig(self, path: str | os.PathLike[str], dpi: int = 300) -> Path:
-        """Save the figure as PNG, SVG or PDF, by the suffix. No browser is needed."""
-        kind = check.choice("The suffix of path", Path(path).suffix.lower().lstrip("."), _PICTURES)
-        return write_atomically(path, self._export(kind, check.whole("dpi", dpi, 10, 2400)))
+        """Save the figure, 7 inches wide. No browser is needed.
+
+        Parameters
+        ----------
+        path
+            The file to write. Its suffix chooses PNG, SVG or PDF.
+        dpi
+            Dots per inch, from 10 to 2400.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Raises
+        ------
+        AmhfError
+            If the suffix is another, the file cannot be written, or the settings have no result.
+        """
+        return self._exporter.save_figure(path, dpi)
 
     def save_data(self, path: str | os.PathLike[str]) -> Path:
-        """Save the plotted data as CSV, one point a row."""
-        return write_atomically(path, self._export("csv"))
+        """Save every labelled series as CSV, one point a row.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Raises
+        ------
+        AmhfError
+            If the file cannot be written, or the settings have no result.
+        """
+        return self._exporter.save_data(path)
 
     def code(self) -> str:
-        """Python that reproduces the current view."""
-        kind = type(self)
-        name = f"amhf.{kind.__name__}" if kind.__module__.startswith("amhf_widgets.") else kind.__name__
-        own = {key: value for key in self._own_settings if (value := getattr(self, key)) != self.trait_defaults(key)}
-        return script.script(name, self.experiment._unusual(), own)
+        """Return Python code that reproduces the current view."""
+        return self._exporter.code()
 
     def reset(self) -> None:
-        """Back to the paper, for this widget and all that share its experiment."""
+        """Go back to the paper's settings, in this widget and in all that share its experiment."""
         self.experiment.reset()
-        self._restore_settings({}, {name: self.trait_defaults(name) for name in self._own_settings})
+        self._outer_frame.restore({}, self._linked.own_defaults())
 
     def refresh(self) -> None:
         """Bring the figure up to date, in the background."""
-        self._refusal = ""
+        self._messages.refusal = ""
         self._refresher.request()
 
     def close(self) -> None:
-        """Stop any work, leave the experiment, and close every part."""
-        if getattr(self, "comm", None) is None:
-            return
-        self._refresher.close()
-        self._errand.cancel()
-        super().close()
-
-    # For subclasses to call.
+        """Stop any work, stop following the experiment, and close every part."""
+        if getattr(self, "comm", None) is not None:
+            self._live_figure.close()
+            super().close()
 
     def attempt(self, action: Callable[[], Any]) -> bool:
-        """Run a user's action. An error from a callback would reach nobody, so it is shown in the widget."""
-        self._refusal = self._remarks = ""
-        try:
-            action()
-        except Exception as error:
-            self._refusal = frame.plain_words(error)
+        """Run a user's action, and show its error in the widget, since an error in a callback would reach nobody.
+
+        Parameters
+        ----------
+        action
+            A function of no arguments.
+
+        Returns
+        -------
+        bool
+            Whether the action succeeded.
+        """
+        succeeded = self._messages.attempt(action)
         self._show_state()
-        return not self._refusal
+        return succeeded
 
     def attempt_in_background(
         self, work: Callable[[], Any], then: Callable[[Any], Any], finish: Callable[[], Any] = lambda: None
     ) -> None:
-        """`attempt` for slow work, with the progress bar and Cancel. `then` gets what it returns.
+        """Like `attempt`, but for slow work, which gets the progress bar and Cancel.
 
-        `finish` is called afterwards, or on a failure or Cancel, unless newer work has taken over.
+        Parameters
+        ----------
+        work
+            A function of no arguments. It runs on another thread, so it must touch no widget.
+        then
+            Called with what `work` returns.
+        finish
+            Called last, also after a failure or Cancel, unless newer work has taken over.
         """
-        self._errand.start(work, then, finish)
+        self._background_action.start(work, then, finish)
 
     def remark(self, *messages: str) -> None:
-        """Show warnings about an action, until the next one."""
-        self._remarks = "".join(map(frame.note_html, messages))
+        """Show warnings about an action, until the next action.
+
+        Parameters
+        ----------
+        *messages
+            Plain text, each for a box of its own.
+        """
+        self._messages.remarks = messages
 
     def download(self, name: str, content: bytes) -> None:
-        """Hand a file to the browser."""
-        self._browser.download(name, content)
+        """Have the browser save a file in the user's download folder.
 
-    # The frame.
+        Parameters
+        ----------
+        name, content
+            The file's name and its bytes.
+        """
+        self.send({"download": name}, buffers=[content])  # browser.js listens for this
 
-    def _assemble(self, built: list[Any]) -> None:
-        self._messages, self._summary = lean.HTML(_dom_classes=["amhf-messages"]), frame.summary()
-        body = layout.body(built, self._messages, self._summary)
-        parts = list(layout.nested(body))
-        self._contents = layout.Contents(parts)
-        self.panels = self._contents.panels
-        self._browser = Browser(self, parts, _DOWNLOADS, self._heard_from_page)
-        self._toolbar = Toolbar(self, any(isinstance(part, layout.More) for part in parts), self._cancel, self._browser)
-        self.children = [self._toolbar.row, *failure_notice(), *body]
-        self.add_class("amhf")
-
-    def _set_in_sight(self, visible: bool) -> None:
-        """A widget in a hidden tab does no work and keeps no figure."""
-        self._refresher.set_visible(visible)
-        self._contents.set_visible(visible)
-
-    def _heard_from_page(self, event: dict[str, Any]) -> None:
-        if "panel" in event:
-            self.attempt(lambda: next(p for p in self.panels if p.model_id == event["panel"]).handle(event))
-            self._refresher.touch()
-        elif "download" in event:
-            self.attempt(lambda: self._download_as(event["download"]))
-        else:
-            self.attempt(lambda: uploads.refuse(event["name"], event["size"]))
-
-    def _settings_now(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The experiment's settings, and the widget's own."""
-        return self.experiment.values(), {name: getattr(self, name) for name in self._own_settings}
-
-    def _restore_settings(self, shared: dict[str, Any], own: dict[str, Any]) -> None:
-        self.experiment.update(**shared)  # first, since a change in it may set some of the widget's own traits
-        with self.hold_trait_notifications():
-            for name, value in own.items():
-                setattr(self, name, value)
-        for panel in self.panels:
-            panel.zoom()
-        self.refresh()
-
-    def _cancel(self) -> None:
-        self._errand.finish()
-        self._refresher.cancel()
-
-    @property
-    def _own_settings(self) -> list[str]:
-        named = (name for name in (*self.depends_on, *self.redraws_on) if self.has_trait(name))
-        return list(dict.fromkeys([*named, *self.traits(setting=True)]))
-
-    def _download_as(self, kind: str) -> None:
-        if kind == "json":
-            self.download("experiment.json", experiments.encode(self.experiment.values()))
-        elif kind == "py" or self._refresher.is_current:
-            self.download(f"{type(self).__name__.removesuffix('Widget')}.{kind}", self._export(kind))
-        else:
-            raise AmhfError("The figure is out of date. Download it once it has been computed.")
-
-    def _export(self, kind: str, dpi: int = 300) -> bytes:
-        if kind == "py":
-            return self.code().encode()
-        self.result  # noqa: B018 (waits for the figure)
-        return table(self._plots()) if kind == "csv" else static.picture(self._plots(), kind, dpi)
-
-    def _plots(self) -> list[Plot]:
-        return self._contents.plots()
-
-    def _snapshot(self) -> Settings:
-        shared, own = self._settings_now()
-        return Settings(shared | own, self.experiment._memo)
-
-    def _present(self, result: Any, settings: Settings) -> None:
-        self._summary.value = self.draw(result, settings) or ""
-        self._contents.refresh_legends()
+    def _present(self, result: Any, settings: S) -> None:
+        self._outer_frame.summary.value = self.draw(result, settings) or ""
+        self._live_figure.contents.refresh_legends()
         assumed = [NO_PERIOD] if settings.lacks_period and "amplitude" in self.depends_on else []
         assumed += getattr(settings.curve, "warnings", ()) if "curve" in self.depends_on else ()
-        self._notes = "".join(map(frame.note_html, dict.fromkeys([*assumed, *self.notes(result, settings)])))
+        self._messages.notes = [*assumed, *self.notes(result, settings)]
 
     def _show_state(self) -> None:
-        if self.comm is None:
-            return
-        state = self._refresher
-        running = state.is_busy or self._errand.is_busy
-        failure = frame.plain_words(state.error) if state.error and not (running or state.stopped) else ""
-        messages = [frame.note_html(text, error=True) for text in dict.fromkeys([self._refusal, failure]) if text]
-        if state.stopped:
-            messages.append(frame.note_html("Cancelled, so the figure is out of date."))
-        self._messages.value = "".join(messages) + self._remarks + ("" if state.error or state.stopped else self._notes)
-        self._toolbar.progress.value = self._errand.progress or state.progress
-        self._toolbar.flag(running=running, stale=not state.is_current, stopped=state.stopped)
+        if self.comm is not None:
+            self._outer_frame.show_state()
 
-    def _in_view(self) -> "ExperimentWidget":
-        return self
+    def _figure_in_view(self) -> LiveFigure:
+        return self._live_figure
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.experiment!r})"

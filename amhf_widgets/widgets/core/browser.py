@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -11,16 +11,18 @@ import anywidget
 import ipywidgets as widgets
 import traitlets
 
-from . import frame, lean
+from . import unstyled
+from .outputs import is_unattended
 
 LARGEST_UPLOAD = 10_000_000
 """Bytes. The server drops the connection at a message of 10 MiB, and this leaves room for the message's own fields."""
 
-# anywidget asks the page for its own minor release, which a hub's server often lacks. These all run our scripts alike.
-_RELEASES = re.sub(r"^~0\.(9|10|11)\..*", ">=0.9 <0.12", anywidget.AnyWidget._model_module_version.default_value)
+# anywidget asks the page for its own minor release, which a hub's server often lacks. Any of these runs our scripts.
+_ASKED = anywidget.AnyWidget.class_traits()["_model_module_version"].default_value
+_RELEASES = re.sub(r"^~0\.(9|10|11)\..*", ">=0.9 <0.12", _ASKED)
 
-# The page decides, by whether it has put its sign of a failed widget in the place of `Browser`. So there is no
-# waiting for an answer that may only be slow, and each page that shows the widget is told the truth about itself.
+# The notice is shown by CSS alone, when the page has put its error widget in the place of `Browser`. So the kernel
+# never waits for an answer that may only be slow, and each page that shows the widget reports its own state.
 _FAILURE_STYLE = """
 .amhf > .amhf-failure, :is(.amhf-bar, .amhf-player) > :has(> .jupyter-widgets-error-widget) { display: none; }
 .amhf > .amhf-bar:has(.jupyter-widgets-error-widget) + .amhf-failure { display: block; }
@@ -37,7 +39,7 @@ def source(*patterns: str) -> str:
 _CSS = source("core/*.css")
 
 
-class Script(lean.Lean, anywidget.AnyWidget):
+class Script(unstyled.Unstyled, anywidget.AnyWidget):
     """A script in the page that works for another widget, its `owner`.
 
     anywidget drops every message to a widget whose script took over two seconds to load, as in a busy page. So all
@@ -66,27 +68,15 @@ class Browser(Script):
     _css = _CSS
     _esm = source("plots/pointer.js", "core/browser.js")
 
-    def __init__(
-        self,
-        owner: widgets.Widget,
-        parts: Iterable[Any],
-        menu: Mapping[str, tuple[str, str]],
-        on_event: Callable[[dict[str, Any]], Any],
-    ) -> None:
+    def __init__(self, owner: str, parts: Iterable[Any], menu: list[Any], on_event: Callable[[Any], Any]) -> None:
         uploads = [part.model_id for part in parts if isinstance(part, widgets.FileUpload)]
-        downloads = [(kind, *words) for kind, words in menu.items()]
-        super().__init__(owner=owner.model_id, uploads=uploads, downloads=downloads)
-        self._send_to_page = owner.send
+        super().__init__(owner=owner, uploads=uploads, downloads=menu)
         self.on_msg(lambda _, content, __: on_event(content))
-
-    def download(self, name: str, content: bytes) -> None:
-        """Save `content` in the user's download folder."""
-        self._send_to_page({"download": name}, buffers=[content])
 
 
 def failure_notice() -> list[widgets.HTML]:
-    """To stand right after the row that holds a `Browser`, and be seen only if the page cannot run that."""
-    if frame.is_unattended() and "VOILA_BASE_URL" not in os.environ:
+    """A notice that is seen only if the page cannot run `Browser`. It must stand right after the toolbar."""
+    if is_unattended() and "VOILA_BASE_URL" not in os.environ:
         return []
     text = (
         f"Downloads, zooming and playing are missing here, because this page lacks anywidget {anywidget.__version__}, "
@@ -96,4 +86,4 @@ def failure_notice() -> list[widgets.HTML]:
         f"{LARGEST_UPLOAD / 1e6:g}\N{NO-BREAK SPACE}MB."
     )
     style = f"<style>{_CSS}{_FAILURE_STYLE}</style>"  # or a figure that is out of date would not be dimmed
-    return [lean.HTML(style + escape(text), _dom_classes=["amhf-failure"])]
+    return [unstyled.HTML(style + escape(text), _dom_classes=["amhf-failure"])]

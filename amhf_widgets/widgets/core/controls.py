@@ -3,21 +3,19 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...design.scaling import rounded
 from ...models.model import TIME_SCALE
-from . import lean
+from . import unstyled
+from .owner import Owner
 from .slider import Slider
-
-if TYPE_CHECKING:
-    from .base import ExperimentWidget
 
 
 class Controls:
     """Makes the controls of one widget. `name` is a setting of its experiment, or of the widget itself."""
 
-    def __init__(self, owner: "ExperimentWidget") -> None:
+    def __init__(self, owner: Owner) -> None:
         self._owner = owner
         self._showing = False
 
@@ -40,67 +38,57 @@ class Controls:
     def number(self, name: str, label: str, tooltip: str) -> Any:
         """A box for a number, which takes effect on Enter."""
         # Also for whole numbers: IntText drops what is not a digit, and so would read 2e3 as 23.
-        return self.bind(lean.FloatText(description=label, tooltip=tooltip, step=1), name)
+        return self.bind(unstyled.FloatText(description=label, tooltip=tooltip, step=1), name)
 
     def toggle(self, name: str, label: str, tooltip: str) -> Any:
         """A check box."""
-        return self.bind(lean.Checkbox(description=label, tooltip=tooltip, indent=False), name)
+        return self.bind(unstyled.Checkbox(description=label, tooltip=tooltip, indent=False), name)
 
     def choice(self, name: str, label: str, tooltip: str, options: Sequence[Any]) -> Any:
         """A drop-down list of values, or of (text, value) pairs."""
-        return self.bind(lean.Dropdown(description=label, tooltip=tooltip, options=options), name)
+        return self.bind(unstyled.Dropdown(description=label, tooltip=tooltip, options=options), name)
 
     def radio(self, name: str, label: str, tooltip: str, options: Sequence[Any]) -> Any:
         """Like `choice`, for a few options that are all in view."""
-        return self.bind(lean.RadioButtons(description=label, tooltip=tooltip, options=options), name)
+        return self.bind(unstyled.RadioButtons(description=label, tooltip=tooltip, options=options), name)
 
     def button(self, label: str, tooltip: str, action: Callable[[], Any]) -> Any:
         """A button. If `action` refuses, the widget shows why."""
-        button = lean.Button(description=label, tooltip=tooltip)
+        button = unstyled.Button(description=label, tooltip=tooltip)
         button.on_click(lambda _: self._owner.attempt(action))
         return button
 
     def power(self, **options: Any) -> Any:
-        return self.slider(
-            "power",
-            "power ⟨ψ²⟩",
-            "The share of the period for which the envelope is on",
-            0.0,
-            1.0,
-            0.005,
-            readout_format=".3f",
-            **options,
-        )
+        """A slider for the experiment's `power`."""
+        hint = "The share of the period for which the envelope is on"
+        return self.slider("power", "power ⟨ψ²⟩", hint, 0.0, 1.0, 0.005, readout_format=".3f", **options)
 
     def amplitude(self, **options: Any) -> Any:
-        return self.scaled_slider(
-            "amplitude", "amplitude I₀", "How strong the stimulus is: the peak of its force", **options
-        )
+        """A slider for the experiment's `amplitude`."""
+        hint = "How strong the stimulus is: the peak of its force"
+        return self.scaled_slider("amplitude", "amplitude I₀", hint, **options)
 
     def carrier_ratio(self) -> Any:
-        return self.number(
-            "carrier_ratio",
-            "ratio ω/Ω",
-            "How many cycles of the fast carrier fit in one period of the envelope (carrier_ratio)",
-        )
+        """A box for the experiment's `carrier_ratio`."""
+        hint = "How many cycles of the fast carrier fit in one period of the envelope (carrier_ratio)"
+        return self.number("carrier_ratio", "ratio ω/Ω", hint)
 
     def method(self) -> Any:
-        options = [("direct", "direct"), ("averaged", "averaged")]
-        return self.choice(
-            "method", "simulation", "Solve the original equation, or its average over the carrier", options
-        )
+        """A list for the experiment's `method`."""
+        hint = "Solve the original equation, or its average over the carrier"
+        return self.choice("method", "simulation", hint, ("direct", "averaged"))
 
     def detuning(self, apply: Callable[[str], Any] | None = None) -> Any:
         """A list of the parameters that can serve as the model's `detuning`. `apply` takes over making the change."""
         experiment, hint = self._owner.experiment, "The parameter by which simulations change the natural frequency"
-        dropdown = lean.Dropdown(description="detune by", tooltip=hint)
+        dropdown = unstyled.Dropdown(description="detune by", tooltip=hint)
 
         def change(name: str) -> None:
             experiment.model = experiment.model.replace(detuning=name)
 
         def show() -> None:
             with self.quietly():
-                offer(dropdown, [*experiment.model.parameters, TIME_SCALE], experiment.model.detuning)
+                set_options(dropdown, [*experiment.model.parameters, TIME_SCALE], experiment.model.detuning)
             dropdown.disabled = experiment.curve is not None
 
         show()
@@ -141,7 +129,7 @@ class Controls:
             self._showing = before
 
 
-def offer(dropdown: Any, options: Iterable[str], value: str) -> None:
+def set_options(dropdown: Any, options: Iterable[str], value: str) -> None:
     """Give a drop-down list its options and its value in one message."""
     with dropdown.hold_sync():
         if dropdown.options != (options := tuple(options)):

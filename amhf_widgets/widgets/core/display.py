@@ -2,51 +2,66 @@
 
 import asyncio
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
 from IPython import get_ipython
 
 from . import outputs, refresh
-from .frame import is_unattended
+from .autoclose import AutoCloser
 from .jobs import running_loop
-from .keeper import Keeper
-from .lifetime import within
+from .lifetime import Watching, widget_tree
+from .live_figure import LiveFigure
 from .loading import loading
-from .pictures import Painter, png, publish_once
-from .sweeper import Sweeper
+from .page_link import PageLink
+from .pictures import PictureUpdater, png, publish_once
+
+_open: dict[widgets.Widget, Callable[[], LiveFigure]] = {}
+"""Each open `Displayed`, with the function that gives its figure."""
 
 
-class Displayed(widgets.Widget):
-    """A widget that leaves a picture of itself in the notebook, and is closed once nobody can see or reach it."""
+def figure_in(widget: widgets.Widget) -> LiveFigure | None:
+    """The figure that a widget of ours has in view, or None if it is closed or is not ours."""
+    return _open[widget]() if widget in _open else None
+
+
+class Displayed(Watching):
+    """A widget that leaves a picture of itself in the notebook, and is closed once nobody can see or use it."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **{"_view_count": 0} | options)  # from a number on, pages count their views
-        # What another thread makes may be in use there under no name.
+        super().__init__(*arguments, **{"_view_count": 0} | options)  # pages count views only if this is a number
+        _open[self] = self._figure_in_view
+        # A widget that another thread makes may be in use there under no name, so it is never closed for the user.
         if threading.current_thread() is threading.main_thread() and (notebook := _Notebook.join()):
-            notebook.adopt(self)
+            notebook.track(self)
 
-    def _in_view(self) -> Any:
-        """The `ExperimentWidget` whose figure is on show."""
+    def close(self) -> None:
+        """Stop any work, stop following the experiment, and close every part."""
+        if getattr(self, "comm", None) is not None:
+            _open.pop(self, None)
+            super().close()
+
+    def _figure_in_view(self) -> LiveFigure:
         raise NotImplementedError
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        bundle, shown = super()._repr_mimebundle_(**options), self._in_view()
-        if _Notebook.joined is None and shown.panels and shown._refresher.settle(None):
-            bundle["image/png"] = png(shown._plots())
+        bundle, figure = super()._repr_mimebundle_(**options), self._figure_in_view()
+        if _Notebook.joined is None and figure.contents.panels and figure.refresher.settle():
+            bundle["image/png"] = png(figure.contents.plots())
         return bundle
 
 
 class _Notebook:
-    """What our widgets share in a kernel. A script has none."""
+    """The services that our widgets share in a kernel. A script has none."""
 
     joined: "_Notebook | None" = None
 
     def __init__(self, shell: Any, loop: asyncio.AbstractEventLoop) -> None:
-        self._keeper: Keeper | None = None
-        self._painter, self._sweeper = Painter(loop), Sweeper(shell, loop, self._ask_pages)
-        refresh.listeners.append(self._painter.stir)
-        shell.events.register("pre_run_cell", lambda _: self._painter.stir())
+        self._link: PageLink | None = None
+        self._pictures, self._closer = PictureUpdater(loop, figure_in), AutoCloser(shell, loop, self._ask_pages)
+        refresh.listeners.append(self._pictures.postpone)
+        shell.events.register("pre_run_cell", lambda _: self._pictures.postpone())
         outputs.listen(shell, self._output)
 
     @classmethod
@@ -57,32 +72,33 @@ class _Notebook:
             cls.joined = cls(shell, loop)
         return cls.joined
 
-    def adopt(self, widget: Displayed) -> None:
-        self._sweeper.adopt(widget)
-        if not is_unattended() and (self._keeper is None or self._keeper.comm is None):
-            self._keeper = Keeper(self._restored, self._sweeper.note_views)
+    def track(self, widget: Displayed) -> None:
+        self._closer.track(widget)
+        if not outputs.is_unattended() and (self._link is None or self._link.comm is None):
+            self._link = PageLink(self._restored, self._closer.note_views)
 
     def _ask_pages(self, asked: list[Displayed]) -> None:
-        if self._keeper is not None:
-            self._keeper.count_views(asked)
+        if self._link is not None:
+            self._link.count_views(asked)
 
     def _restored(self, since: float) -> None:
         """A page drops the messages for a model that it is still building, so send again whatever changed then."""
         loading.finish()
-        figures = {widget._in_view() for widget in outputs.open_widgets() if isinstance(widget, Displayed)}
-        for figure in figures:
-            for part in within(figure) if figure._refresher.changed_at > since > 0 else ():
-                part.send_state([key for key in part.keys if key != "_view_count"])
+        changed = [widget for widget, figure in list(_open.items()) if figure().refresher.changed_at > since > 0]
+        for part in dict.fromkeys(part for widget in changed for part in widget_tree(widget)):
+            part.send_state([key for key in part.keys if key != "_view_count"])
 
     def _output(self, widget: widgets.Widget, is_new: bool) -> None:
-        self._sweeper.note_output(widget)
-        if is_new:
-            publish = publish_once if is_unattended() else self._painter.follow
-            publish(list(dict.fromkeys(_ours(widget))))
+        self._closer.note_output(widget)
+        ours = list(dict.fromkeys(_ours(widget))) if is_new else []
+        if outputs.is_unattended():
+            publish_once([_open[found]() for found in ours])
+        else:
+            self._pictures.follow(ours)
 
 
-def _ours(widget: widgets.Widget) -> list[Displayed]:
-    """The widget itself, or those of ours in a user's box."""
+def _ours(widget: widgets.Widget) -> list[widgets.Widget]:
+    """The widget itself if it is ours, or else those of ours that a user's box holds."""
     if isinstance(widget, Displayed):
-        return [widget] if widget.comm is not None else []
+        return [widget] if widget in _open else []
     return [found for child in widget.children for found in _ours(child)] if isinstance(widget, widgets.Box) else []

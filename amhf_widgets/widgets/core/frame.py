@@ -1,58 +1,62 @@
-"""The messages, tables and numbers that stand around a widget's figure."""
+"""The frame around a widget's controls and panels: the toolbar, the messages, and the script in the page."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Iterable
 from typing import Any
 
-from IPython import get_ipython
-
-from ...errors import AmhfError
-from ...models.model import TIME_SCALE, Model
-from ..plots.markup import rich
-from . import lean
-
-
-def is_unattended() -> bool:
-    """Whether a script or nbconvert is running the code. A front end with a person at it allows input."""
-    return not getattr(getattr(get_ipython(), "kernel", None), "_allow_stdin", False)
+from . import formatting, layout, uploads
+from .browser import Browser, failure_notice
+from .exports import DOWNLOADS, Exporter
+from .linking import LinkedSettings, Values
+from .live_figure import LiveFigure
+from .messages import Messages
+from .owner import Owner
+from .toolbar import Toolbar
 
 
-def plain_words(error: Exception) -> str:
-    """What to tell the user about an error."""
-    if isinstance(error, AmhfError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "There is not enough memory for this. Choose smaller settings."
-    return f"Something went wrong that should not have ({type(error).__name__}: {error}). Try other settings."
+class Frame:
+    """Arranges what the `owner` has `built` as its children, shows the state of its work, and answers its page."""
 
+    def __init__(
+        self,
+        owner: Owner,
+        built: Iterable[Any],
+        settings: LinkedSettings[Any],
+        figure: LiveFigure,
+        messages: Messages,
+        exporter: Exporter,
+    ) -> None:
+        self._owner, self._settings, self._figure = owner, settings, figure
+        self._messages, self._exporter = messages, exporter
+        self.summary = formatting.summary()
+        body = layout.body(built, messages.box, self.summary)
+        parts = list(layout.nested(body))
+        figure.contents = layout.Contents(parts)
+        menu = Browser(owner.model_id, parts, DOWNLOADS, lambda event: owner.attempt(lambda: self._handle(event)))
+        has_more = any(isinstance(part, layout.More) for part in parts)
+        self._toolbar = Toolbar(owner, settings.values, self.restore, figure.cancel, has_more, menu)
+        owner.children = [self._toolbar.row, *failure_notice(), *body]
+        owner.add_class("amhf")
 
-def summary() -> Any:
-    """A place for words about a result, which are dimmed with the figure while that is out of date."""
-    return lean.HTML(_dom_classes=["amhf-summary"])
+    def show_state(self) -> None:
+        """Bring the messages, the progress bar and the buttons up to date."""
+        refresher, action = self._figure.refresher, self._figure.action
+        running = refresher.is_busy or action.is_busy
+        self._messages.show(refresher.error, running, refresher.stopped)
+        self._toolbar.progress.value = action.progress or refresher.progress
+        self._toolbar.flag(running=running, stale=not refresher.is_current, stopped=refresher.stopped)
 
+    def restore(self, shared: Values, own: Values) -> None:
+        """Go back to these settings of the experiment and of the widget, with no panel zoomed."""
+        self._settings.restore(shared, own)
+        for panel in self._figure.contents.panels:
+            panel.zoom()
+        self._owner.refresh()
 
-def note_html(text: str, error: bool = False) -> str:
-    """A message in a box. Its indented lines, which point at a mistake, keep their columns."""
-    lines = text.split("\n")
-    prose = "\n".join(line for line in lines if not line.startswith("  "))
-    quoted = "\n".join(line for line in lines if line.startswith("  "))
-    role = 'amhf-note amhf-error" role="alert' if error else "amhf-note"
-    return f'<div class="{role}">{rich(prose)}{f"<pre>{escape(quoted)}</pre>" if quoted else ""}</div>'
-
-
-def table_html(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A small table of text."""
-    head = "".join(f"<th>{rich(cell)}</th>" for cell in header)
-    body = "".join("<tr>" + "".join(f"<td>{rich(cell)}</td>" for cell in cells) + "</tr>" for cells in rows)
-    return f"<table><tr>{head}</tr>{body}</table>"
-
-
-def detuned_by(model: Model) -> str:
-    """A line that says how a simulation changes the natural frequency, since that shapes its result a little."""
-    how = "a factor on all rates" if model.detuning == TIME_SCALE else escape(model.detuning)
-    return f"<span class='amhf-quiet'>In the simulation, the natural frequency is set by {how}.</span>"
-
-
-def figures(value: float, digits: int = 4) -> str:
-    """A number for reading, with a true minus sign."""
-    return f"{value + 0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
+    def _handle(self, event: dict[str, Any]) -> None:
+        if "panel" in event:
+            next(panel for panel in self._figure.contents.panels if panel.model_id == event["panel"]).handle(event)
+            self._figure.refresher.note_use()
+        elif "download" in event:
+            self._owner.download(*self._exporter.file(event["download"]))
+        else:
+            uploads.refuse(event["name"], event["size"])

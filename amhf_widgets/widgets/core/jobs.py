@@ -25,7 +25,7 @@ def running_loop() -> asyncio.AbstractEventLoop | None:
 
 
 class Job:
-    """`work` on a thread of its own, which never touches a widget: it reports through the event loop."""
+    """Runs `work` on a thread of its own. That thread never touches a widget, but reports through the event loop."""
 
     def __init__(
         self,
@@ -53,10 +53,10 @@ class Job:
         """Stop at the next chance."""
         self._deadline = 0.0
 
-    def wait(self, seconds: float) -> bool:
-        """Whether the job ended within this time."""
-        self._thread.join(seconds)
-        return not self._thread.is_alive()
+    def wait(self) -> None:
+        """Wait until the job has ended."""
+        while self._thread.is_alive():
+            self._thread.join(0.02)  # in short waits, so that Ctrl-C gets through on every system
 
     def outcome(self) -> Any:
         """What the work returned. Raises what it raised."""
@@ -88,7 +88,7 @@ class Job:
                 self._loop.call_soon_threadsafe(callback, self, *arguments, context=self._context)
 
 
-class Errand:
+class BackgroundAction:
     """One slow action at a time, such as reading an upload. A new one cancels the last."""
 
     def __init__(self, attempt: Callable[[Callable[[], Any]], Any], on_change: Callable[[], None]) -> None:
@@ -112,8 +112,7 @@ class Errand:
     def wait(self) -> None:
         if self._pending is not None:
             job = self._pending[0]
-            while not job.wait(0.02):  # in short waits, so that Ctrl-C gets through on every system
-                pass
+            job.wait()
             self._ended(job)
 
     def cancel(self) -> None:

@@ -10,10 +10,10 @@ from ...figures.plot import Plot, columns
 from ..plots import markup
 from ..plots.panel import Panel
 from ..plots.player import Player
-from . import lean
+from . import unstyled
 
 
-class Legend(lean.Lean, widgets.HTML):
+class Legend(unstyled.Unstyled, widgets.HTML):
     """The legend of some panels."""
 
     def __init__(self, panels: Iterable[Panel]) -> None:
@@ -25,7 +25,7 @@ class Legend(lean.Lean, widgets.HTML):
         self.value = markup.legend(series for plot in plots for series in plot.drawn())
 
 
-class Tabs(lean.Lean, widgets.Tab):
+class Tabs(unstyled.Unstyled, widgets.Tab):
     """Pages of panels and controls, of which one is in view. A picture of the widget has the panels of them all."""
 
     def __init__(self, pages: Mapping[str, Iterable[Any]]) -> None:
@@ -36,7 +36,7 @@ class Tabs(lean.Lean, widgets.Tab):
         return nested(page for index, page in enumerate(self.children) if index != self.selected_index)
 
 
-class More(lean.Lean, widgets.Box):
+class More(unstyled.Unstyled, widgets.Box):
     """Controls that stay out of sight until the user asks for more settings."""
 
     def __init__(self, *controls: Any) -> None:
@@ -73,17 +73,17 @@ class Contents:
 
 def row(*children: Any, name: str = "") -> Any:
     """Children side by side, wrapping in a narrow window. `name` is a further class for the style sheet."""
-    return lean.Box(children, _dom_classes=["amhf-row", *name.split()])
+    return unstyled.Box(children, _dom_classes=["amhf-row", *name.split()])
 
 
 def column(*items: Any) -> Any:
     """Controls and panels, one run under another."""
-    return lean.VBox(arranged(items), _dom_classes=["amhf-column"])
+    return unstyled.VBox(arranged(items), _dom_classes=["amhf-column"])
 
 
 def grid(*controls: Any) -> Any:
     """Controls in as many equal columns as fit."""
-    return lean.Box(controls, _dom_classes=["amhf-controls"])
+    return unstyled.Box(controls, _dom_classes=["amhf-controls"])
 
 
 def nested(items: Iterable[Any]) -> Iterator[Any]:
@@ -129,4 +129,4 @@ def _stacked(panels: list[Panel]) -> Any:
     if len(panels) == 1:
         return panels[0]
     flex, panels[0].layout.flex = panels[0].layout.flex, "none"
-    return lean.VBox(panels, layout={"flex": flex}, _dom_classes=["amhf-stack"])
+    return unstyled.VBox(panels, layout={"flex": flex}, _dom_classes=["amhf-stack"])

@@ -8,7 +8,7 @@ import ipywidgets as widgets
 from .outputs import open_widgets
 
 
-def within(root: widgets.Widget, skip: Iterable[widgets.Widget] = ()) -> list[widgets.Widget]:
+def widget_tree(root: widgets.Widget, skip: Iterable[widgets.Widget] = ()) -> list[widgets.Widget]:
     """`root` and every widget that it holds, apart from those in `skip`."""
     seen, found, pending = set(skip), [], [root]
     while pending:
@@ -19,20 +19,20 @@ def within(root: widgets.Widget, skip: Iterable[widgets.Widget] = ()) -> list[wi
     return found
 
 
-def holders(widget: widgets.Widget) -> list[widgets.Box]:
+def parent_boxes(widget: widgets.Widget) -> list[widgets.Box]:
     """The open boxes that have `widget` as a child."""
     return [box for box in open_widgets() if isinstance(box, widgets.Box) and widget in box.children]
 
 
 def dispose(root: widgets.Widget, keep: Iterable[widgets.Widget] = ()) -> None:
     """Close `root` and every widget that it holds, apart from those in `keep`."""
-    for widget in within(root, keep):
+    for widget in widget_tree(root, keep):
         widget.close()
         widget.unobserve_all()
 
 
-class Watch:
-    """An observer that keeps no widget in use, as an experiment's would otherwise keep all that follow it."""
+class Observer:
+    """A trait observer that `references.py` does not follow, or an experiment would keep all its widgets in use."""
 
     def __init__(self, callback: Callable[[Any], Any]) -> None:
         self._callback = callback
@@ -45,10 +45,18 @@ class Watching(widgets.Widget):
     """A widget that follows other objects' traits until it is closed, and then closes all that it holds."""
 
     def watch(self, holder: Any, names: str | Iterable[str], callback: Callable[[], Any]) -> None:
-        """Call `callback` whenever these traits of `holder` change, until the widget closes."""
-        entry = holder, Watch(lambda _: callback()), [names] if isinstance(names, str) else list(names)
-        holder.observe(*entry[1:])
-        self.__dict__.setdefault("_watches", []).append(entry)
+        """Follow traits of any object, until the widget closes.
+
+        Parameters
+        ----------
+        holder, names
+            The object, and the name or names of its traits.
+        callback
+            Called with no arguments whenever one of them changes.
+        """
+        if names := [names] if isinstance(names, str) else list(names):  # traitlets takes no names to mean all
+            holder.observe(observer := Observer(lambda _: callback()), names)
+            self.__dict__.setdefault("_watches", []).append((holder, observer, names))
 
     def close(self) -> None:
         """Stop watching, and close every part."""
@@ -56,7 +64,7 @@ class Watching(widgets.Widget):
             for holder, callback, names in self.__dict__.pop("_watches", ()):
                 holder.unobserve(callback, names)
             # An open box with a closed child has no state to send, and then a reopened page gets no widget at all.
-            for box in holders(self):
+            for box in parent_boxes(self):
                 box.children = [child for child in box.children if child is not self]
             held = _parts(self)
             super().close()
@@ -66,7 +74,7 @@ class Watching(widgets.Widget):
 
 def _parts(widget: widgets.Widget) -> list[widgets.Widget]:
     """The widgets in this one's traits: children, layout, style, marks, scales and so on."""
-    return list(_among([*widget._trait_values.values()]))
+    return list(_among([*widget._trait_values.values()]))  # noqa: SLF001 (trait_values() would open unused layouts)
 
 
 def _among(value: Any) -> Iterator[widgets.Widget]:

@@ -1,7 +1,7 @@
-"""Whether a page that has been reopened is still fetching the widgets, which should then keep still.
+"""Whether a page that has been reopened is still fetching the widgets, during which none may open or close.
 
-Beside a busy kernel a page lists the models and asks for them one by one, and it waits for ever if one has been closed
-in between. A model that is opened meanwhile cannot find those that it refers to.
+While the kernel is busy, a page lists the models and asks for them one by one. It waits for ever if one is closed in
+between, and a model that is opened meanwhile cannot find those that it refers to.
 """
 
 import time
@@ -14,7 +14,7 @@ _PATIENCE_SECONDS = 90.0
 
 def latest_page() -> Any:
     """Something that changes whenever a page starts to fetch the widgets."""
-    return widgets.Widget._control_comm
+    return widgets.Widget._control_comm  # noqa: SLF001
 
 
 class _Loading:

@@ -1,13 +1,19 @@
-"""Hearing of each widget that the kernel puts in an output, whoever made it."""
+"""Finding out which widgets the kernel puts in outputs, whoever made them."""
 
 import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import ipywidgets as widgets
+from IPython import get_ipython
 from ipywidgets.widgets.widget import _instances
 
 VIEW = "application/vnd.jupyter.widget-view+json"
+
+
+def is_unattended() -> bool:
+    """Whether a script or nbconvert is running the code. A front end with a person at it allows input."""
+    return not getattr(getattr(get_ipython(), "kernel", None), "_allow_stdin", False)
 
 
 def open_widgets() -> list[widgets.Widget]:

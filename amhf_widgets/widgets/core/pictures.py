@@ -5,7 +5,7 @@ import base64
 import importlib
 import os
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
@@ -15,8 +15,9 @@ from IPython.display import publish_display_data
 from ...figures import static
 from ...figures.plot import Plot
 from .jobs import Job
+from .live_figure import LiveFigure
 
-_STILL_SECONDS = 1.0
+_IDLE_SECONDS = 1.0
 
 # It travels in the output, since a page with no kernel has no other style of ours. {between} steps over the pictures
 # of earlier widgets in the same box. A dead widget is hidden only by a picture that is there to take its place.
@@ -30,7 +31,7 @@ _HINT = '<p style="display: none">This is a picture. Run the notebook to use the
 
 
 def png(plots: Sequence[Plot]) -> str:
-    """The plots as an output holds them."""
+    """The plots as a PNG in base 64, which is how an output holds it."""
     return base64.b64encode(static.picture(plots, "png", 110)).decode()
 
 
@@ -53,24 +54,24 @@ class _Picture:
         data = {"text/html": f'<div class="amhf-picture {name}">{shown}</div>{style}', "text/plain": self.words}
         data |= {"image/png": self.image} if self.image else {}  # for viewers and formats that take no HTML
         key = f"{self.key}-{place}"
-        metadata = {"amhf": key, "image/png": {"alt": self.words}}  # keeper.js looks for the key
+        metadata = {"amhf": key, "image/png": {"alt": self.words}}  # page_link.js looks for the key
         publish_display_data(data, metadata, transient={"display_id": key}, update=update)
         self.places.add(place)
 
 
-def publish_once(shown: Sequence[Any]) -> None:
-    """Wait for these widgets, which have just been output with nobody watching, and output their pictures."""
+def publish_once(figures: Sequence[LiveFigure]) -> None:
+    """Wait for these figures, which have just been output with nobody watching, and output their pictures."""
     # Voilà needs the wait alone, since its page would miss what changed while it was loading.
-    ready = [figure for widget in shown if (figure := widget._in_view())._refresher.settle(None) and figure._plots()]
+    ready = [figure for figure in figures if figure.refresher.settle() and figure.contents.plots()]
     for place, figure in enumerate(() if "VOILA_BASE_URL" in os.environ else ready):
-        _Picture(png(figure._plots()), _describe(figure)).publish(place)
+        _Picture(png(figure.contents.plots()), _describe(figure)).publish(place)
 
 
-class Painter:
+class PictureUpdater:
     """Keeps pictures up to date, one at a time, while no widget is being used."""
 
-    def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
-        self._loop = loop
+    def __init__(self, loop: asyncio.AbstractEventLoop, figure_in: Callable[[Any], LiveFigure | None]) -> None:
+        self._loop, self._figure_in = loop, figure_in
         self._pictures: dict[Any, _Picture] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._job: Job | None = None
@@ -80,10 +81,10 @@ class Painter:
         for place, widget in enumerate(shown):
             self._pictures.setdefault(widget, _Picture()).publish(place)
         if shown:
-            self.stir()
+            self.postpone()
 
-    def stir(self) -> None:
-        """A widget or a cell is at work. Matplotlib holds the GIL and would slow it, so stop until all is still."""
+    def postpone(self) -> None:
+        """Stop drawing until the kernel is idle. Matplotlib holds the GIL, and would slow a widget or a cell."""
         if (job := self._job) is not None:
             job.cancel()
         if self._pictures and not self._loop.is_closed():
@@ -92,7 +93,7 @@ class Painter:
     def _wait(self) -> None:
         if self._timer is not None:
             self._timer.cancel()
-        self._timer = self._loop.call_later(_STILL_SECONDS, self._wake)
+        self._timer = self._loop.call_later(_IDLE_SECONDS, self._wake)
 
     def _wake(self) -> None:
         self._timer = None
@@ -102,17 +103,16 @@ class Painter:
         if self._job is not None or self._timer is not None:
             return
         for widget, picture in list(self._pictures.items()):
-            if widget.comm is None:
+            if (figure := self._figure_in(widget)) is None:
                 del self._pictures[widget]
                 continue
-            figure = widget._in_view()
-            version = [panel.plot for panel in figure.panels]
-            if picture.version != version and not figure._refresher.is_busy and figure._plots():
+            version = [panel.plot for panel in figure.contents.panels]
+            if picture.version != version and not figure.refresher.is_busy and figure.contents.plots():
                 self._paint(picture, figure, version)
                 return
 
-    def _paint(self, picture: _Picture, figure: Any, version: Any) -> None:
-        plots, words = figure._plots(), _describe(figure)
+    def _paint(self, picture: _Picture, figure: LiveFigure, version: Any) -> None:
+        plots, words = figure.contents.plots(), _describe(figure)
 
         def painted(job: Job) -> None:
             self._job = None
@@ -128,9 +128,7 @@ class Painter:
         self._job = Job(lambda: png(plots), self._loop, lambda *_: None, painted)
 
 
-def _describe(figure: Any) -> str:
+def _describe(figure: LiveFigure) -> str:
     """What the picture shows, for those who cannot see it."""
-    plots = (
-        plot.title if plot.bare else f"{plot.title}: {plot.y.label} against {plot.x.label}" for plot in figure._plots()
-    )
+    plots = [p.title if p.bare else f"{p.title}: {p.y.label} against {p.x.label}" for p in figure.contents.plots()]
     return " ".join(f"{sentence}." for sentence in (figure.title, *plots) if sentence)

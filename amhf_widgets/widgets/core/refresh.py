@@ -1,4 +1,7 @@
-"""When a widget computes: one job at a time, and the newest request wins. With no event loop, only on demand."""
+"""When a widget computes. It runs one job at a time, and the newest request wins.
+
+With no event loop, as in a script, it computes only when its result is asked for.
+"""
 
 import threading
 import time
@@ -8,10 +11,9 @@ from typing import Any
 from ...errors import AmhfError
 from .jobs import Job, running_loop
 from .loading import latest_page, loading
-from .settings import Settings
 
 listeners: list[Callable[[], None]] = []
-"""Called whenever any widget is in use: see `Refresher.touch`."""
+"""Called whenever any widget is in use: see `Refresher.note_use`."""
 
 
 class Refresher:
@@ -19,9 +21,9 @@ class Refresher:
 
     def __init__(
         self,
-        snapshot: Callable[[], Settings],
-        compute: Callable[[Settings], Any],
-        present: Callable[[Any, Settings], None],
+        snapshot: Callable[[], Any],
+        compute: Callable[[Any], Any],
+        present: Callable[[Any, Any], None],
         on_change: Callable[[], None],
     ) -> None:
         self._snapshot, self._compute, self._present, self._on_change = snapshot, compute, present, on_change
@@ -29,8 +31,8 @@ class Refresher:
         self.stopped, self.progress, self._visible, self._closed = False, 0.0, True, False
         self._requested, self._answered = 0, 0
         self.changed_at, self._asked_from = 0.0, latest_page()
-        self._drawn: tuple[Any, Settings] | None = None
-        self._job: tuple[Job, int, Settings] | None = None
+        self._drawn: tuple[Any, Any] | None = None
+        self._job: tuple[Job, int, Any] | None = None
         self._loop = running_loop()
         # A front end may deliver widget messages on another thread than the one that runs cells.
         self._lock = threading.RLock()
@@ -53,7 +55,7 @@ class Refresher:
             self._schedule()
 
     def request(self) -> None:
-        """The settings have changed."""
+        """Ask for a new result, because the settings have changed."""
         with self._lock:
             self._requested, self.stopped = self._requested + 1, False
             self._asked_from = latest_page()
@@ -65,12 +67,12 @@ class Refresher:
         """Draw the same result again."""
         with self._lock:
             if self._drawn and not self._closed:
-                self.touch()
+                self.note_use()
                 self._draw(*self._drawn)
                 self._on_change()
 
-    def touch(self) -> None:
-        """The widget is in use, and what it shows may be about to change."""
+    def note_use(self) -> None:
+        """Record that the widget is in use, so that what it shows may be about to change."""
         self.changed_at = time.monotonic()
         for listener in listeners:
             listener()
@@ -91,16 +93,15 @@ class Refresher:
 
     def wait(self) -> Any:
         """The result for the present settings. Raises what computing it raised."""
-        self.settle(None)
+        self.settle()
         if self.error is not None:
             raise self.error
         if self._drawn is None or not self.is_current:
             raise AmhfError("The widget was closed before it had a result. Make a new one.")
         return self._drawn[0]
 
-    def settle(self, seconds: float | None) -> bool:
-        """Wait, for at most `seconds` if given, and say whether the figure is then current."""
-        deadline = None if seconds is None else time.monotonic() + seconds
+    def settle(self) -> bool:
+        """Wait until the last request is answered, and return whether the figure is then current."""
         while self._answered < self._requested and not self._closed:
             with self._lock:
                 if self._job is None:
@@ -109,9 +110,7 @@ class Refresher:
                 assert self._job is not None
                 job = self._job[0]
             try:
-                while not job.wait(0.02):
-                    if deadline is not None and time.monotonic() > deadline:
-                        return False
+                job.wait()
             except KeyboardInterrupt:
                 self.cancel()
                 raise
@@ -119,7 +118,7 @@ class Refresher:
         return self.is_current
 
     def _schedule(self) -> None:
-        self.touch()
+        self.note_use()
         self._on_change()
         # Starting on the next turn of the loop joins the changes of one callback or cell into one job.
         if (loop := running_loop() or self._loop) is not None and not loop.is_closed():
@@ -142,7 +141,7 @@ class Refresher:
                 self._on_change()
 
     def _arrived(self, job: Job) -> None:
-        # Drawing opens and closes models. A request since the page came shows that someone is waiting, though.
+        # Drawing opens and closes models, so it waits for a page that is loading, unless that page asked for it.
         if self._asked_from is not latest_page() and loading.is_under_way() and (loop := running_loop()):
             loop.call_later(0.2, self._arrived, job)
         else:
@@ -161,7 +160,7 @@ class Refresher:
                     self._draw(job.value, settings)
             self._schedule()
 
-    def _draw(self, result: Any, settings: Settings) -> None:
+    def _draw(self, result: Any, settings: Any) -> None:
         try:
             self._present(result, settings)
             self._drawn = result, settings

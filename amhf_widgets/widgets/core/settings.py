@@ -2,9 +2,11 @@
 
 import functools
 import threading
+import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..._support.polynomials import TAU
 from ..._support.progress import checkpoint
@@ -12,12 +14,15 @@ from ...design.pontryagin import Solution, optimal_envelope
 from ...errors import AmhfError
 from ...models.model import Model
 from ...reduction.phase_reduction import Reduction, reduce
+from ...simulation.runs import Method
 from ...waveforms import pulses
+from ...waveforms.carrier import Carrier
 from ...waveforms.curve import PeriodicCurve
 from ...waveforms.envelope import Envelope
 from ...waveforms.stimulus import Stimulus
 
 T = TypeVar("T")
+S = TypeVar("S", bound="Settings")
 
 OSCILLATOR = ("model", "curve")
 ENVELOPES = (*OSCILLATOR, "power", "rival", "spacing", "invert_optimal", "invert_rival")
@@ -29,7 +34,7 @@ NO_PERIOD = (
 _KEPT_RESULTS = 3
 
 
-class Memo:
+class ResultCache:
     """The last few results of each function. Two widgets that ask at once get one computation."""
 
     def __init__(self) -> None:
@@ -53,39 +58,83 @@ class Memo:
             lock.release()
 
 
-def shared(*names: str) -> Callable[[Callable[["Settings"], T]], Callable[["Settings"], T]]:
-    """Decorate a function of the settings so that it runs once for each value of those named."""
+_caches = weakref.WeakKeyDictionary[object, ResultCache]()
+"""One for each experiment."""
 
-    def decorate(function: Callable[["Settings"], T]) -> Callable[["Settings"], T]:
+
+def shared(*names: str) -> Callable[[Callable[[S], T]], Callable[[S], T]]:
+    """Decorate a method or function of `Settings`, so that it runs once for each value of the named settings."""
+
+    def decorate(function: Callable[[S], T]) -> Callable[[S], T]:
         @functools.wraps(function)
-        def lookup(settings: "Settings") -> T:
-            return settings._memo.get(function, settings._key(names), lambda: function(settings))
+        def method(self: S) -> T:
+            return self._cache.get(function, tuple(getattr(self, name) for name in names), lambda: function(self))
 
-        return lookup
+        return method
 
     return decorate
 
 
-class Settings:
-    """The experiment's settings and a widget's own at one moment, as attributes, with what follows from them.
+def freeze(kind: type[S], experiment: object, values: Mapping[str, Any]) -> S:
+    """Make `Settings`, or a subclass, from these values. Those made for one experiment share their results."""
+    others = dict(values)
+    declared = {item.name: others.pop(item.name) for item in fields(kind) if item.name in others}
+    return kind(**declared, _others=others, _cache=_caches.setdefault(experiment, ResultCache()))
 
-    Work in the background reads this, so a control that moves meanwhile cannot mix two states.
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The settings of a widget at one moment, and the results that follow from them.
+
+    A widget makes these for its `compute` and `draw`. They are frozen, so a control that moves during the work cannot
+    mix two states. The fields are the settings of `Experiment`, and the widget's own traits are attributes as well.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> class Probe(amhf.EnvelopeWidget):
+    ...     def draw(self, result, settings):
+    ...         print(settings.power, round(settings.frequency, 3), settings.show_optimum)
+    >>> result = Probe(power=0.3).result
+    0.3 0.159 True
     """
 
-    def __init__(self, values: Mapping[str, Any], memo: Memo) -> None:
-        self._values, self._memo = dict(values), memo
+    model: Model
+    curve: PeriodicCurve | None
+    power: float
+    amplitude: float
+    carrier_ratio: int
+    carrier: Carrier
+    rival: pulses.Pulses | None
+    spacing: float
+    invert_optimal: bool
+    invert_rival: bool
+    method: Method
+    oscillators: int
+    spread: tuple[float, float]
+    coupling: float
+    seed: int
+    free_periods: int
+    periods: int
+    band: tuple[float, float] | None
+    cap: float | None
+    margin: float
+    hold_frequency: bool
+    drawing: tuple[float, ...] | None
+    _others: Mapping[str, Any] = field(repr=False)
+    _cache: ResultCache = field(repr=False)
 
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self.__dict__["_values"][name]
-        except KeyError:
-            raise AttributeError(f"There is no setting {name!r}.") from None
+    # This serves the traits of a user's widget. Ours declare theirs in a subclass, so that mypy catches a wrong name.
+    if not TYPE_CHECKING:
 
-    def _key(self, names: tuple[str, ...]) -> Hashable:
-        return tuple(self._values[name] for name in names)
+        def __getattr__(self, name: str) -> Any:
+            try:
+                return self.__dict__["_others"][name]
+            except KeyError:
+                raise AttributeError(f"There is no setting {name!r}.") from None
 
     def require_model(self) -> Model:
-        """The model. Refuses if a measured curve stands in its place."""
+        """Return the model, or raise an `AmhfError` if a measured curve stands in its place."""
         if self.curve is not None:
             raise AmhfError("This needs a model's equations, and a measured curve has none. Choose a model.")
         return self.model
@@ -93,7 +142,7 @@ class Settings:
     @property
     @shared(*OSCILLATOR)
     def reduction(self) -> Reduction:
-        """Of the model."""
+        """The phase reduction of the model."""
         return reduce(self.require_model())
 
     @property
@@ -103,7 +152,7 @@ class Settings:
 
     @property
     def frequency(self) -> float:
-        """Ω. For a measured curve of unknown period it is 1."""
+        """The oscillator's own frequency Ω. For a measured curve of unknown period it is 1."""
         return self.reduction.frequency if self.curve is None else TAU / (getattr(self.curve, "period", None) or TAU)
 
     @property
@@ -136,7 +185,7 @@ class Settings:
 
     @property
     def names(self) -> tuple[str, str]:
-        """Of the two envelopes, for labels."""
+        """The names of the two envelopes, for labels."""
         rival = "rival" if self.rival else "two pulses"
         return "optimal" + ", inverted" * self.invert_optimal, rival + ", inverted" * self.invert_rival
 
@@ -147,13 +196,23 @@ class Settings:
         return tuple(map(self.stimulus, self.envelopes))
 
     def stimulus(self, envelope: Envelope) -> Stimulus:
-        """Any envelope with the set amplitude and carrier, at the oscillator's own frequency."""
+        """Make a stimulus with the set amplitude and carrier, at the oscillator's own frequency.
+
+        Parameters
+        ----------
+        envelope
+            Its envelope ψ.
+
+        Returns
+        -------
+        Stimulus
+        """
         return Stimulus(envelope, self.amplitude, self.frequency, self.carrier_ratio, self.carrier)
 
     def label(self, name: str) -> str:
-        """A variable or parameter with its unit, if it has one."""
+        """Return the `name` of a variable or parameter with its unit, if it has one."""
         return f"{name} ({self.model.units[name]})" if self.model.units.get(name) else name
 
     def timed(self, text: str, unit: str = "{}") -> str:
-        """A label with the unit of time filled in, such as ``timed("mismatch", "rad/{}")``."""
+        """Return `text` with a `unit` in which the unit of time is filled in, as in ``timed("mismatch", "rad/{}")``."""
         return f"{text} ({unit.format(self.time_unit)})" if self.time_unit else text

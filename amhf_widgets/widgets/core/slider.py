@@ -7,12 +7,12 @@ from typing import Any
 import ipywidgets as widgets
 
 from .jobs import running_loop
-from .lean import Lean
+from .unstyled import Unstyled
 
 _ECHO_SECONDS = 1.0
 
 
-class Slider(Lean, widgets.FloatSlider):
+class Slider(Unstyled, widgets.FloatSlider):
     """A `FloatSlider` whose value changes in the browser only by the user's hand.
 
     The stock one snaps each value that it is sent to its grid and sends that back, as if it were a drag.

@@ -2,29 +2,40 @@
 
 from collections.abc import Callable
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..plots import markup
-from . import layout, lean
-
-if TYPE_CHECKING:
-    from .base import ExperimentWidget
+from . import layout, unstyled
+from .controls import Controls
+from .linking import Values
+from .owner import Owner
 
 
 class Toolbar:
-    """The style sheet shows each button only while it has a use, by the classes that `flag` puts on the widget."""
+    """The style sheet shows each button only while it has a use, by the classes that `flag` puts on the widget.
 
-    def __init__(self, owner: "ExperimentWidget", has_more: bool, cancel: Callable[[], Any], menu: Any) -> None:
-        self._owner, button = owner, owner.controls.button
-        self._as_made = self._before_reset = owner._settings_now()
-        self.progress = lean.FloatProgress(max=1.0, tooltip="How much is computed")
+    `read` gives the experiment's settings and the widget's own, and `restore` takes such a pair back.
+    """
+
+    def __init__(
+        self,
+        owner: Owner,
+        read: Callable[[], tuple[Values, Values]],
+        restore: Callable[[Values, Values], None],
+        cancel: Callable[[], Any],
+        has_more: bool,
+        menu: Any,
+    ) -> None:
+        self._owner, self._read, self._restore, self._shows_more = owner, read, restore, False
+        self._as_made = self._before_reset = read()
+        self.progress = unstyled.FloatProgress(max=1.0, tooltip="How much is computed")
         about = f' <span class="amhf-about">{markup.rich(owner.about)}</span>' if owner.about else ""
-        undo = button("Undo the reset", "Bring back the model and settings from before", self._undo)
+        button, hint = Controls(owner).button, "Bring back the model and settings from before"
         parts = [
-            lean.HTML(f"<b>{escape(owner.title)}</b>{about}", _dom_classes=["amhf-title"]),
+            unstyled.HTML(f"<b>{escape(owner.title)}</b>{about}", _dom_classes=["amhf-title"]),
             layout.row(self.progress, button("Cancel", "Stop computing", cancel), name="amhf-busy"),
             button("Compute", "Bring the figure up to date", owner.refresh).add_class("amhf-resume"),
-            undo.add_class("amhf-unreset"),
+            button("Undo the reset", hint, lambda: restore(*self._before_reset)).add_class("amhf-unreset"),
         ]
         if has_more:
             self._more = button("More settings", "Show or hide the settings that are seldom needed", self._toggle_more)
@@ -36,22 +47,19 @@ class Toolbar:
             owner.watch(holder, settings, lambda: self.flag(undoable=False))
 
     def flag(self, **flags: bool) -> None:
-        """Give or take the classes amhf-running and so on, in one message."""
-        named = {f"amhf-{name}": present for name, present in flags.items()}
-        kept = [name for name in self._owner._dom_classes if named.get(name, True)]
-        self._owner._dom_classes = tuple(dict.fromkeys([*kept, *(name for name in named if named[name])]))
+        """Add or remove the CSS classes amhf-running and so on, in one message."""
+        with self._owner.hold_sync():
+            for name, present in flags.items():
+                (self._owner.add_class if present else self._owner.remove_class)(f"amhf-{name}")
 
     def _toggle_more(self) -> None:
-        opening = "amhf-open" not in self._owner._dom_classes
-        self._more.description = "Fewer settings" if opening else "More settings"
-        self.flag(open=opening)
+        self._shows_more = not self._shows_more
+        self._more.description = "Fewer settings" if self._shows_more else "More settings"
+        self.flag(open=self._shows_more)
 
     def _reset(self) -> None:
-        before = self._owner._settings_now()
-        self._owner._restore_settings(*self._as_made)
-        if before != self._owner._settings_now():
+        before = self._read()
+        self._restore(*self._as_made)
+        if before != self._read():
             self._before_reset = before
             self.flag(undoable=True)
-
-    def _undo(self) -> None:
-        self._owner._restore_settings(*self._before_reset)

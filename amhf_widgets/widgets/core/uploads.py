@@ -12,7 +12,7 @@ from ...files.curves import read_curve
 from ...files.ode import read_model
 from ...models.model import Model
 from ...models.text import from_text
-from ..experiment import Experiment
+from ..experiment import stored_settings
 from .browser import LARGEST_UPLOAD
 
 ACCEPTED = ".ode,.json,.csv,.tsv,.txt,.dat,.prn,.xlsx"
@@ -26,11 +26,11 @@ def is_table(filename: str) -> bool:
 
 
 def settings_from_file(content: bytes, filename: str, options: str = "") -> dict[str, Any]:
-    """By the suffix: an XPPAUT model, a saved experiment, or else a table, read with `options`."""
+    """Read a file as an XPPAUT model, a saved experiment or a table, by its suffix. `options` are for a table."""
     if is_table(filename):
         return {"curve": read_curve(content, filename, **_options(options))}
     if filename.lower().endswith(".json"):
-        return Experiment._stored(content, filename)
+        return stored_settings(content, filename)
     return {"model": read_model(content, filename)}
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...figures.axes import Axis
 from ...figures.plot import Plot
 from ...figures.series import Series
-from ..core import lean
+from ..core import unstyled
 from ..core.lifetime import dispose
 from . import markup
 from .chart import Chart
@@ -21,7 +21,7 @@ _FINEST_ZOOM = 1e-9
 """As a share of the whole axis, so that ticks keep their digits."""
 
 
-class Panel(lean.Lean, widgets.VBox):
+class Panel(unstyled.Unstyled, widgets.VBox):
     """One titled plot. Call `show` from a widget's `draw`. It reads out values on hover, and a drag zooms it.
 
     Parameters
@@ -67,7 +67,7 @@ class Panel(lean.Lean, widgets.VBox):
         self._chart: Chart | None = None
         self._on_brush, self._on_sketch, self._hint, self._visible = on_brush, on_sketch, hint, True
         self._on_reset = on_reset
-        self._heading = lean.HTML(_dom_classes=["amhf-heading"])
+        self._heading = unstyled.HTML(_dom_classes=["amhf-heading"])
         flex = "none" if under else f"1 1 {share * 100 - 2:.0f}%"
         layout = {"flex": flex, "height": f"{height + markup.HEADING_HEIGHT}px", "min_width": f"{height}px" * bare}
         super().__init__([self._heading], layout=layout, _dom_classes=["amhf-panel"])

@@ -11,7 +11,7 @@ import traitlets
 from ..._support.checks import Array
 from ...figures.plot import Plot
 from ...figures.series import Moving
-from ..core import lean
+from ..core import unstyled
 from ..core.browser import Script, source
 from .panel import Panel
 
@@ -23,7 +23,7 @@ class _Controls(Script):
     _esm = source("plots/player.js")
 
 
-class Player(lean.Lean, widgets.Box):
+class Player(unstyled.Unstyled, widgets.Box):
     """A play button and a scrubber, which paint the `Moving` series of `panels` over their figures.
 
     It plays while it is in view, unless the reader prefers reduced motion.

@@ -12,8 +12,8 @@ import traitlets
 _LOOKS = ("layout", "style")
 
 
-class Lean(widgets.DOMWidget):
-    """To stand first among a widget's bases."""
+class Unstyled(widgets.DOMWidget):
+    """A mixin that opens no layout or style until one is used. It must come first among a widget's bases."""
 
     keys: Any
 
@@ -28,20 +28,20 @@ class Lean(widgets.DOMWidget):
             self.send_state(change.name)
 
 
-def _lean(kind: type) -> Any:
-    return type(kind.__name__, (Lean, kind), {})
+def _unstyled(kind: type) -> Any:
+    return type(kind.__name__, (Unstyled, kind), {})
 
 
-Box = _lean(widgets.Box)
-Button = _lean(widgets.Button)
-Checkbox = _lean(widgets.Checkbox)
-Dropdown = _lean(widgets.Dropdown)
-FileUpload = _lean(widgets.FileUpload)
-FloatLogSlider = _lean(widgets.FloatLogSlider)
-FloatProgress = _lean(widgets.FloatProgress)
-FloatText = _lean(widgets.FloatText)
-HTML = _lean(widgets.HTML)
-RadioButtons = _lean(widgets.RadioButtons)
-Text = _lean(widgets.Text)
-Textarea = _lean(widgets.Textarea)
-VBox = _lean(widgets.VBox)
+Box = _unstyled(widgets.Box)
+Button = _unstyled(widgets.Button)
+Checkbox = _unstyled(widgets.Checkbox)
+Dropdown = _unstyled(widgets.Dropdown)
+FileUpload = _unstyled(widgets.FileUpload)
+FloatLogSlider = _unstyled(widgets.FloatLogSlider)
+FloatProgress = _unstyled(widgets.FloatProgress)
+FloatText = _unstyled(widgets.FloatText)
+HTML = _unstyled(widgets.HTML)
+RadioButtons = _unstyled(widgets.RadioButtons)
+Text = _unstyled(widgets.Text)
+Textarea = _unstyled(widgets.Textarea)
+VBox = _unstyled(widgets.VBox)

@@ -1,4 +1,4 @@
-"""The kernel's one agent in each page, which needs no output and so runs even when every output has failed."""
+"""The kernel's link to each open page. It needs no output, so it runs even when every output has failed."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -10,16 +10,16 @@ import traitlets
 from .browser import Script, source
 
 
-class Keeper(Script):
-    """Runs `keeper.js`.
+class PageLink(Script):
+    """Runs `page_link.js`.
 
     `on_restored` is called when a page has built its models, with the time of the states that it built them from.
     `on_views` is called with a model's id and the number of its views, by each page that answers `count_views`.
     """
 
-    _esm = source("core/keeper.js")
-    # When its state was read, or 0 for the page that saw it open and so has missed nothing.
-    clock = traitlets.Float().tag(sync=True, to_json=lambda _, keeper: time.monotonic() if keeper.comm else 0)
+    _esm = source("core/page_link.js")
+    # The time at which a page fetched the states. It is 0 for the page that saw this open, which has missed nothing.
+    clock = traitlets.Float().tag(sync=True, to_json=lambda _, link: time.monotonic() if link.comm else 0)
 
     def __init__(self, on_restored: Callable[[float], Any], on_views: Callable[[str, int], Any]) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-// Mends what JupyterLab loses when it reopens a notebook, or when the kernel goes. See keeper.py.
+// Mends what JupyterLab loses when it reopens a notebook, or when the kernel goes. See page_link.py.
 const VIEW = "application/vnd.jupyter.widget-view+json";
 
 function outputsOf(manager) {

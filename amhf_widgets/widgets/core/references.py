@@ -18,22 +18,22 @@ import numpy as np
 from comm.base_comm import BaseComm
 from traitlets.config import Configurable
 
-from .lifetime import Watch
+from .lifetime import Observer
 from .outputs import widget_in
 
-_ATOMS = frozenset({int, float, complex, bool, str, bytes, type(None), np.float64, np.int64, types.CodeType})
-_MACHINERY = (Watch, Configurable, BaseComm, asyncio.AbstractEventLoop, logging.Logger, types.FrameType)
-_STRIDE = 2000
+_SCALARS = frozenset({int, float, complex, bool, str, bytes, type(None), np.float64, np.int64, types.CodeType})
+_NOT_FOLLOWED = (Observer, Configurable, BaseComm, asyncio.AbstractEventLoop, logging.Logger, types.FrameType)
+_BATCH_SIZE = 2000
 
 
-def named(shell: Any) -> list[Any]:
-    """The values of the user's own names, which `Out`, `_` and `_3` are not."""
+def user_variables(shell: Any) -> list[Any]:
+    """The values of the user's own variables, without IPython's history such as `Out`, `_` and `_3`."""
     hidden = shell.user_ns_hidden
     return [value for name, value in list(shell.user_ns.items()) if name not in hidden or hidden[name] is not value]
 
 
-def reached(shell: Any, roots: list[Any]) -> Iterator[widgets.Widget | None]:
-    """The widgets that `roots` lead to, nearest first. None comes often in between, as a chance to pause."""
+def reachable_widgets(shell: Any, roots: list[Any]) -> Iterator[widgets.Widget | None]:
+    """Yield the widgets that `roots` refer to, nearest first, and often None, so that the caller can pause."""
     libraries = {name: module for name, module in list(sys.modules.items()) if _is_library(name, module)}
     # A library's globals are looked at only if the user has a name for it.
     seen = {id(_globals(module)) for module in libraries.values()}
@@ -42,12 +42,12 @@ def reached(shell: Any, roots: list[Any]) -> Iterator[widgets.Widget | None]:
     pending, held = deque([roots]), []
     while pending:
         batch = pending.popleft()
-        for start in range(0, len(batch), _STRIDE):
+        for start in range(0, len(batch), _BATCH_SIZE):
             found: list[Any] = []
-            stride = batch[start : start + _STRIDE]
-            for item in () if _ATOMS.issuperset(map(type, stride)) else stride:
+            chunk = batch[start : start + _BATCH_SIZE]
+            for item in () if _SCALARS.issuperset(map(type, chunk)) else chunk:
                 kind = type(item)  # isinstance would run the code of a proxy
-                if kind in _ATOMS or id(item) in seen or issubclass(kind, _MACHINERY):
+                if kind in _SCALARS or id(item) in seen or issubclass(kind, _NOT_FOLLOWED):
                     continue
                 seen.add(id(item))
                 held.append(item)  # or a later object could take its id

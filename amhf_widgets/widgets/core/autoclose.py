@@ -1,4 +1,4 @@
-"""Closing the widgets that are neither in an output nor within the user's reach, as after running a cell again."""
+"""Closing the widgets that no output shows and no variable refers to, as after running a cell again."""
 
 import asyncio
 import time
@@ -9,11 +9,10 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from . import reach
-from .frame import is_unattended
-from .lifetime import Watch, dispose, holders, within
+from .lifetime import Observer, dispose, parent_boxes, widget_tree
 from .loading import loading
-from .outputs import Capture, open_widgets
+from .outputs import Capture, is_unattended, open_widgets
+from .references import reachable_widgets, user_variables
 
 _DELAY_SECONDS = 0.3
 _SLICE_SECONDS = 0.005
@@ -22,7 +21,7 @@ _MODELS_A_SECOND = 500
 _ANSWER_SECONDS = 3.0
 
 
-class Sweeper:
+class AutoCloser:
     """Looks for such widgets once the kernel is idle, in slices too short to notice.
 
     `ask_pages` has every open page call `note_views` for the widgets that it is given.
@@ -33,56 +32,56 @@ class Sweeper:
         # For each widget of ours, how many views each page has of it.
         self._views: dict[widgets.Widget, Counter[str]] = {}
         # Those that were output outside any known cell, and count as shown until a page has removed them.
-        self._unplaced: set[widgets.Widget] = set()
+        self._outside_cells: set[widgets.Widget] = set()
         # For each cell, the request that last ran it and the widgets, anyone's, that it output.
         self._cells: dict[str, tuple[str, list[widgets.Widget]]] = {}
-        # Those that another page once showed. If it was reloaded or closed, it never took its views back.
-        self._doubted: set[widgets.Widget] = set()
+        # Those that another page once showed. A page that is reloaded or closed does not report that its views went.
+        self._to_recount: set[widgets.Widget] = set()
         self._captures = weakref.WeakKeyDictionary[widgets.Output, Capture]()
         self._timer: asyncio.TimerHandle | None = None
         self._cell_is_running = self._request("header", "msg_type") == "execute_request"
         shell.events.register("pre_run_cell", self._before_cell)
         shell.events.register("post_run_cell", self._after_cell)
 
-    def adopt(self, widget: widgets.Widget) -> None:
-        """Close this widget when its time comes."""
+    def track(self, widget: widgets.Widget) -> None:
+        """Count the views of this widget, and close it once it is unused."""
         self._views[widget] = Counter()
-        widget.observe(Watch(self._viewed), "_view_count")
+        widget.observe(Observer(self._view_count_changed), "_view_count")
 
     def note_output(self, widget: widgets.Widget) -> None:
-        """The present request has output this widget."""
+        """Record that the present request has output this widget."""
         request = self._request("header", "msg_id")
         for output in open_widgets():
             if isinstance(output, widgets.Output) and output.msg_id == request:
                 if output not in self._captures:
                     self._captures[output] = Capture()
-                    output.observe(Watch(self._output_changed), "outputs")
+                    output.observe(Observer(self._output_changed), "outputs")
                 self._captures[output].sent.append(widget)
         if cell := self._request("metadata", "cellId"):
             self._cells.setdefault(cell, (request, []))[1].append(widget)
         else:
-            self._unplaced.update(part for part in within(widget) if part in self._views)
+            self._outside_cells.update(part for part in widget_tree(widget) if part in self._views)
 
     def note_views(self, model_id: str, count: int) -> None:
-        """The page that made the present request has this many views of a widget."""
+        """Record how many views of a widget the page that made the present request has."""
         for widget, views in list(self._views.items()):
-            if widget._model_id == model_id:
+            if widget.comm is not None and widget.model_id == model_id:
                 views[self._request("header", "session")] = count
 
     def _request(self, part: str, name: str) -> Any:
         return (self._shell.kernel.get_parent().get(part) or {}).get(name)
 
-    def _viewed(self, change: Any) -> None:
+    def _view_count_changed(self, change: Any) -> None:
         if (views := self._views.get(change.owner)) is not None:
             views[self._request("header", "session")] += (change.new or 0) - (change.old or 0)
             if not +views:
-                self._unplaced.discard(change.owner)
+                self._outside_cells.discard(change.owner)
                 self._loop.call_soon_threadsafe(self._schedule)
 
     def _output_changed(self, change: Any) -> None:
         """A page reports an `Output`'s contents and its widgets' views in either order, so both start a search."""
         if removed := self._captures[change.owner].removed(change.new):
-            self._unplaced.difference_update(part for widget in removed for part in within(widget))
+            self._outside_cells.difference_update(part for widget in removed for part in widget_tree(widget))
             self._loop.call_soon_threadsafe(self._schedule)
 
     def _before_cell(self, _: Any) -> None:
@@ -92,9 +91,9 @@ class Sweeper:
         for cell in (self._request("metadata", "cellId"), *(self._request("metadata", "deletedCells") or ())):
             # A magic may run a cell within the cell.
             if cell in self._cells and self._cells[cell][0] != self._request("header", "msg_id"):
-                for part in (part for output in self._cells.pop(cell)[1] for part in within(output)):
+                for part in (part for output in self._cells.pop(cell)[1] for part in widget_tree(output)):
                     if set(+self._views.get(part, Counter())) - {page}:
-                        self._doubted.add(part)
+                        self._to_recount.add(part)
 
     def _after_cell(self, _: Any) -> None:
         self._cell_is_running = False
@@ -105,7 +104,7 @@ class Sweeper:
         if self._timer is not None:
             self._timer.cancel()
         if not self._cell_is_running:
-            self._timer = self._loop.call_later(_DELAY_SECONDS, self._advance, self._sweep())
+            self._timer = self._loop.call_later(_DELAY_SECONDS, self._advance, self._close_unused())
 
     def _advance(self, steps: Iterator[float]) -> None:
         deadline = time.monotonic() + _SLICE_SECONDS
@@ -114,53 +113,53 @@ class Sweeper:
                 self._timer = self._loop.call_later(pause, self._advance, steps)
                 return
 
-    def _hear_pages(self) -> Iterator[float]:
+    def _recount_views(self) -> Iterator[float]:
         while loading.is_under_way():
             yield _DELAY_SECONDS
-        if asked := [widget for widget in self._doubted if widget.comm is not None]:
+        if asked := [widget for widget in self._to_recount if widget.comm is not None]:
             for widget in asked:
                 self._views[widget].clear()
             self._ask_pages(asked)
             yield _ANSWER_SECONDS
-        self._doubted.clear()
+        self._to_recount.clear()
 
-    def _sweep(self) -> Iterator[float]:
-        """Yields wherever it can be paused, with the seconds for which it should be."""
-        yield from self._hear_pages()
+    def _close_unused(self) -> Iterator[float]:
+        """Find and close the unused widgets. It yields wherever it can be paused, with the seconds to wait."""
+        yield from self._recount_views()
         for widget in [widget for widget in self._views if widget.comm is None]:
             del self._views[widget]
-            self._unplaced.discard(widget)
+            self._outside_cells.discard(widget)
         shown = [output for _, outputs in self._cells.values() for output in outputs]
-        shown += [widget for widget, views in self._views.items() if +views or widget in self._unplaced]
-        parts = {widget: set(within(widget)) for widget in self._views}
+        shown += [widget for widget, views in self._views.items() if +views or widget in self._outside_cells]
+        parts = {widget: set(widget_tree(widget)) for widget in self._views}
         inner = {part for widget in parts for part in parts[widget] if part is not widget}
-        doomed = set(parts) - inner - set(shown)
+        unused = set(parts) - inner - set(shown)
         kept = set()
-        roots = [*shown, *reach.named(self._shell), *asyncio.all_tasks(self._loop)]
-        for found in reach.reached(self._shell, roots):
-            if not doomed:
+        roots = [*shown, *user_variables(self._shell), *asyncio.all_tasks(self._loop)]
+        for found in reachable_widgets(self._shell, roots):
+            if not unused:
                 return
             if found is None:
                 yield 0
                 continue
             kept.add(found)
             if not isinstance(found, widgets.Layout):  # a name for any part keeps its widget, but layouts are shared
-                doomed = {widget for widget in doomed if found not in parts[widget]}
-        for widget in doomed:
+                unused = {widget for widget in unused if found not in parts[widget]}
+        for widget in unused:
             while loading.is_under_way():
                 yield _DELAY_SECONDS
-            if not any(+self._views.get(part, Counter()) or part in self._unplaced for part in parts[widget]):
+            if not any(+self._views.get(part, Counter()) or part in self._outside_cells for part in parts[widget]):
                 before = len(open_widgets())
                 _close(widget, kept)
                 yield (before - len(open_widgets())) / _MODELS_A_SECOND
 
 
 def _close(widget: widgets.Widget, kept: set[widgets.Widget]) -> None:
-    """Close it with the boxes around it, which are as much out of reach, but not what else they hold."""
-    for box in holders(widget):
+    """Close a widget and the boxes around it, which are unused too. Their other children stay open."""
+    for box in parent_boxes(widget):
         _close(box, kept)
     if widget.comm is not None:
-        layout = widget._trait_values.pop("layout", None)
+        layout = widget._trait_values.pop("layout", None)  # noqa: SLF001 (so that a shared layout stays open)
         widget.close()
         if layout is not None:
             dispose(layout, keep=kept)

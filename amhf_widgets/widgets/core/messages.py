@@ -1,0 +1,57 @@
+"""The errors and warnings that a widget shows above its figure."""
+
+from collections.abc import Callable, Sequence
+from html import escape
+from typing import Any
+
+from ...errors import AmhfError
+from ..plots.markup import rich
+from . import unstyled
+
+
+class Messages:
+    """The `box` of messages.
+
+    It holds the `refusal` of the user's last action, `remarks` about that action, and `notes` about the result.
+    """
+
+    def __init__(self) -> None:
+        self.box = unstyled.HTML(_dom_classes=["amhf-messages"])
+        self.refusal = ""
+        self.remarks: Sequence[str] = ()
+        self.notes: Sequence[str] = ()
+
+    def attempt(self, action: Callable[[], Any]) -> bool:
+        """Run an action, keep its error as the refusal, and return whether it succeeded."""
+        self.refusal, self.remarks = "", ()
+        try:
+            action()
+        except Exception as error:
+            self.refusal = _explain(error)
+        return not self.refusal
+
+    def show(self, error: Exception | None, running: bool, cancelled: bool) -> None:
+        """Fill the box. `error` is that of the last computation, and is left out once a newer one has started."""
+        failure = _explain(error) if error and not (running or cancelled) else ""
+        boxes = [note_html(text, error=True) for text in dict.fromkeys([self.refusal, failure]) if text]
+        if cancelled:
+            boxes.append(note_html("Cancelled, so the figure is out of date."))
+        notes = () if error or cancelled else dict.fromkeys(self.notes)
+        self.box.value = "".join([*boxes, *map(note_html, [*self.remarks, *notes])])
+
+
+def note_html(text: str, error: bool = False) -> str:
+    """A message in a box. Its indented lines, which point at a mistake in typed text, keep their columns."""
+    lines = text.split("\n")
+    prose = "\n".join(line for line in lines if not line.startswith("  "))
+    quoted = "\n".join(line for line in lines if line.startswith("  "))
+    role = 'amhf-note amhf-error" role="alert' if error else "amhf-note"
+    return f'<div class="{role}">{rich(prose)}{f"<pre>{escape(quoted)}</pre>" if quoted else ""}</div>'
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, AmhfError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Choose smaller settings."
+    return f"Something went wrong that should not have ({type(error).__name__}: {error}). Try other settings."
