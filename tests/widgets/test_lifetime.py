@@ -159,6 +159,23 @@ def test_a_front_end_that_names_no_cells_keeps_what_it_shows(kernel):
     kernel.run("a", "_.close()")
 
 
+def test_a_picture_that_is_being_drawn_keeps_no_widget_open(kernel):
+    """The user's name `threading` leads to every running thread, and so to ours."""
+    slow = """
+import threading
+from amhf_widgets.widgets.core import pictures
+drawing, gate, png = threading.Event(), threading.Event(), pictures.png
+pictures.png = lambda plots: (drawing.set(), gate.wait(), png(plots))[-1]"""
+    kernel.run("b", slow)
+    try:
+        kernel.run("a", "make('it')")
+        kernel.comes_to("drawing.is_set()", True)
+        kernel.run("a", "pass")
+        kernel.keeps()
+    finally:
+        kernel.run("b", "pictures.png = png; gate.set()")
+
+
 INTERACT = """
 n = W.IntSlider()
 out = W.interactive_output(lambda n: n and display(make(f'n{n}')), {'n': n})

@@ -18,11 +18,13 @@ import numpy as np
 from comm.base_comm import BaseComm
 from traitlets.config import Configurable
 
+from .jobs import Job
 from .lifetime import Observer
 from .outputs import widget_in
 
 _SCALARS = frozenset({int, float, complex, bool, str, bytes, type(None), np.float64, np.int64, types.CodeType})
-_NOT_FOLLOWED = (Observer, Configurable, BaseComm, asyncio.AbstractEventLoop, logging.Logger, types.FrameType)
+# A name for the `threading` module leads to every running `Job`, and a job that draws a picture to every widget.
+_NOT_FOLLOWED = (Observer, Job, Configurable, BaseComm, asyncio.AbstractEventLoop, logging.Logger, types.FrameType)
 _BATCH_SIZE = 2000
 
 
