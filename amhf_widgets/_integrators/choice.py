@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from .._support.vocabulary import term
 from .accuracy import problem_for, shortest_rule
 from .base import Integrator, Population
 from .discontinuities import is_smooth_across
@@ -43,6 +44,6 @@ def choose_integrator(
     if averaged and not converged:
         integrator.warnings.append(
             "The equations change too abruptly within the carrier's ripple for their average over it to keep the "
-            "tolerance. Use method='direct'."
+            "tolerance. Use " + term("method='direct'") + "."
         )
     return integrator

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
-FrequencyFormat = Callable[[float], str]
+FrequencyFormat = Callable[[float, int], str]
 
 _current: contextvars.ContextVar[tuple[Mapping[str, str], FrequencyFormat | None]] = contextvars.ContextVar("words")
 
@@ -37,6 +37,6 @@ def term(name: str) -> str:
 
 
 def quoted_frequency(value: float, digits: int) -> str:
-    """An angular frequency as the reader would write it. By default it has this many significant digits."""
+    """An angular frequency as the reader would write it, to this many significant digits."""
     write = _current.get(({}, None))[1]
-    return write(value) if write else f"{value:.{digits}g}"
+    return write(value, digits) if write else f"{value:.{digits}g}"

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from .._support.vocabulary import quoted_frequency, term
 from ..errors import AmhfError
 from ..locking.phase_equation import locking_interval
 from ..waveforms.carrier import Carrier
@@ -86,27 +87,27 @@ def _search(z: PeriodicCurve, goal: Cover) -> Candidate:
 
 
 def _out_of_reach(z: PeriodicCurve, goal: Cover, weakest: Candidate) -> AmhfError:
-    asked = f"The band from {goal.low:.8g} to {goal.high:.8g} is out of reach"
+    asked = f"The band from {quoted_frequency(goal.low, 8)} to {quoted_frequency(goal.high, 8)} is out of reach"
+    amplitude, not_held = term("amplitude"), term("frequency=None")
     if math.isfinite(weakest.cost):
         return AmhfError(
-            f"{asked}: {_reach(goal, weakest)}. Raise amplitude to {_needed(goal, weakest)}, narrow the band, or "
-            f"lower carrier_ratio{'' if goal.frequency is None else '; frequency=None may help too'}."
+            f"{asked}: {_reach(goal, weakest)}. Raise {amplitude} to {_needed(goal, weakest)}, narrow the band, or "
+            f"lower {term('carrier_ratio')}{'' if goal.frequency is None else f'; {not_held} may help too'}."
         )
     widest = best_envelope(z, Widest(goal.cap, goal.cap.amplitude**2), goal.ratio)
     reason = f"{asked} at any amplitude, because z, which runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}, "
     if goal.frequency is None:
         return AmhfError(f"{reason}varies too little beside its mean: {_reach(goal, widest)}. Narrow the band.")
     free = replace(goal, frequency=None, least_amplitude=True)
-    advice = "Pass frequency=None to have it chosen"
+    advice = f"Use {not_held} to have the frequency chosen"
     if not free.is_met_unforced:
         rescue = _search(z, free)
         if not math.isfinite(rescue.cost):
-            advice = "Narrow the band, and pass frequency=None to have it chosen"
+            advice = f"Narrow the band, and use {not_held} to have the frequency chosen"
         elif rescue.cost > goal.cap.greatest_effect:
-            advice += f", and raise amplitude to {_needed(free, rescue)}"
-    return AmhfError(
-        f"{reason}cannot pull both edges to the frequency {goal.frequency:.8g}: {_reach(goal, widest)}. {advice}."
-    )
+            advice += f", and raise {amplitude} to {_needed(free, rescue)}"
+    held = quoted_frequency(goal.frequency, 8)
+    return AmhfError(f"{reason}cannot pull both edges to the frequency {held}: {_reach(goal, widest)}. {advice}.")
 
 
 def _needed(goal: Cover, weakest: Candidate) -> str:
@@ -125,4 +126,5 @@ def _reach(goal: Cover, candidate: Candidate) -> str:
     low, high = (frequency - scale * value / frequency for value in (candidate.most, candidate.least))
     spare = 1e-3 * (high - low)
     digits = 17 if spare <= 0 else min(17, max(4, 2 + math.ceil(math.log10(max(abs(low), abs(high)) / spare))))
-    return f"amplitude {goal.cap.amplitude:.6g} locks from {low + spare:.{digits}g} to {high - spare:.{digits}g}"
+    edges = f"{quoted_frequency(low + spare, digits)} to {quoted_frequency(high - spare, digits)}"
+    return f"amplitude {goal.cap.amplitude:.6g} locks from {edges}"

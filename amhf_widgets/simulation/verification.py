@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._support.display import Displayed
 from .._support.progress import Listener, task, warn
+from .._support.vocabulary import quoted_frequency, term
 from ..design.amplitude_cap import AmplitudeCap, magnitude
 from ..design.cheapest import cheapest_stimulus
 from ..design.goals import checked_band
@@ -170,10 +171,11 @@ class _Correction:
             elif attempt:
                 share *= 2.5  # the error changes from one design to the next by more than the margin allows
         if not found:
+            edges = f"{quoted_frequency(simulated.low, 8)} to {quoted_frequency(simulated.high, 8)}"
+            advice = f"Narrow the band, or raise {term('carrier_ratio')} and amplitude together."
             raise AmhfError(
-                f"After {_ATTEMPTS} designs the simulated band runs from {simulated.low:.8g} to {simulated.high:.8g} "
-                "and still falls short: the theory is too far off here to guide the design. "
-                + (" ".join(promised.warnings) or "Narrow the band, or raise carrier_ratio and amplitude together.")
+                f"After {_ATTEMPTS} designs the simulated band runs from {edges} and still falls short: the theory is "
+                f"too far off here to guide the design. {' '.join(promised.warnings) or advice}"
             )
         return min(found, key=lambda pair: pair[0].power)
 

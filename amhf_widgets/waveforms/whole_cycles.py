@@ -4,6 +4,7 @@ import numpy as np
 
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from .._support.vocabulary import term
 from .envelope import Envelope, staircase
 
 MAX_CARRIER_RATIO = 10_000_000
@@ -80,9 +81,9 @@ def rounding_warnings(asked: Envelope, delivered: Envelope, ratio: int) -> list[
         change = f"changes the envelope's power from {asked.power:.3g} to {delivered.power:.3g}"
     else:
         change = f"changes the envelope's harmonics by {share:.0%}"
-    advice = "No carrier_ratio can deliver it: widen its narrowest pulses and gaps."
+    advice = f"No value of {term('carrier_ratio')} can deliver it: widen its narrowest pulses and gaps."
     for trial in (digit * 10**exponent for exponent in range(8) for digit in (1, 2, 5)):
         if ratio < trial <= MAX_CARRIER_RATIO and _distortion(asked, in_whole_cycles(asked, trial), trial) <= _MATERIAL:
-            advice = f"Raise carrier_ratio to {trial}, and the amplitude in proportion."
+            advice = f"Raise {term('carrier_ratio')} to {trial}, and the amplitude in proportion."
             break
     return [f"Rounding to {ratio} whole carrier cycle{'s' * (ratio > 1)} a period {change}. {advice}"]

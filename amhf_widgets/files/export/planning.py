@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..._support.progress import checkpoint
+from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.stimulus import Stimulus
 from .cycles import LEAST_SAMPLES, efficacy_loss
@@ -170,7 +171,7 @@ def _default(setting: _Setting, lengthen: bool) -> _Setting:
 def _advice(setting: _Setting) -> str:
     """The least change that leaves no fault: of the rate or length, or failing that of the stimulus."""
     if (better := _nearest(setting)) is not None:
-        changes = [f"sample_rate={better.rate:.15g}"] * (better.rate != setting.rate)
+        changes = [f"{term('sample_rate')}={better.rate:.15g}"] * (better.rate != setting.rate)
         changes += [f"periods={better.periods}"] * (better.periods != setting.periods)
         return f"Use {', with '.join(changes)}"
     ratio = setting.ratio
@@ -179,8 +180,9 @@ def _advice(setting: _Setting) -> str:
             # The effect depends on the amplitude over the carrier's frequency.
             amplitude = setting.stimulus.amplitude * ratio / setting.ratio
             return (
-                f"Make the stimulus again with carrier_ratio={ratio} and amplitude={amplitude:.6g}, which keeps its "
-                f"strength, verify it, and use sample_rate={better.rate:.15g}, with periods={better.periods}"
+                f"Make the stimulus again with {term('carrier_ratio')}={ratio} and amplitude={amplitude:.6g}, which "
+                f"keeps its strength, verify it, and use {term('sample_rate')}={better.rate:.15g}, with "
+                f"periods={better.periods}"
             )
     return "No round rate suits this format, even at a lower carrier ratio. Save the pulse times instead"
 

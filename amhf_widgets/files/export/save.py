@@ -8,6 +8,7 @@ from ..._support import checks as check
 from ..._support.atomic import write_atomically
 from ..._support.memory import require_memory
 from ..._support.progress import warn
+from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...models.model import SECONDS
 from ...waveforms.stimulus import Stimulus
@@ -96,7 +97,7 @@ def stimulus_bytes(
     """
     check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
     check.choice("format", format, FORMATS)
-    rate = None if sample_rate is None else check.positive("sample_rate", sample_rate)
+    rate = None if sample_rate is None else check.positive(term("sample_rate"), sample_rate)
     periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
     if isinstance(time_unit, str):
         if not time_unit:
@@ -118,7 +119,7 @@ def stimulus_bytes(
     else:
         sampling, doubts = plan(stimulus, SAMPLED[format], seconds, rate, periods)
         size, what = sampling.count * SAMPLED[format].bytes_per_sample, f"A file of {sampling.count:,} samples"
-        require_memory(2.0 * size, what, "Use fewer periods, or a lower sample_rate.")
+        require_memory(2.0 * size, what, f"Use fewer periods, or a lower {term('sample_rate')}.")
         content = writers.arb_file(sampling, unit, volts) if format == "arb" else _WRITERS[format](sampling, unit)
     warn([*stimulus.warnings, *doubts])
     return content

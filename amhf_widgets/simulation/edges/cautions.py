@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._support.polynomials import TAU
+from ..._support.vocabulary import term
 from ...errors import ModelError
 from ...locking.averaging import edge_shifts, slow_carrier
 from ...locking.phase_equation import Band, edge_gap, locking_interval
@@ -44,5 +45,5 @@ def averaging_warnings(detuning: Detuning, stimulus: Forcing, width: float) -> l
         return []
     return [
         "The amplitude is too small for the averaged equation at this carrier ratio: the kicks at the envelope's "
-        "edges, which it leaves out, rival the effect that it describes. Use method='direct'."
+        "edges, which it leaves out, rival the effect that it describes. Use " + term("method='direct'") + "."
     ]
