@@ -1,31 +1,25 @@
 """What `DesignWidget` computes, step by step, so that each step runs only when its own settings change."""
 
-import re
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support.checks import Array
+from .._support.vocabulary import vocabulary
 from ..design.cheapest import cheapest_stimulus
 from ..design.rivals import RivalPowers, rival_powers
 from ..design.scaling import rounded
-from ..errors import AmhfError
 from ..locking.phase_equation import Band, locking_interval
 from ..locking.timing import locking_time
 from ..simulation.verification import Verification, verify_stimulus
 from ..waveforms.stimulus import Stimulus
+from .core.messages import CONTROL_NAMES
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.units import Units
 from .experiment import Experiment
 
 REQUEST = (*OSCILLATOR, "band", "spread", "cap", "amplitude", "margin", "hold_frequency", "carrier_ratio")
-_CONTROLS = {
-    "aise amplitude": "aise the amplitude cap",
-    "carrier_ratio": "the ratio ω/Ω",
-    "frequency=None may help": "not holding the stimulus at Ω may help",
-    "Pass frequency=None": "Stop holding the frequency",
-    "pass frequency=None": "stop holding the frequency",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +59,11 @@ def _request(settings: DesignSettings) -> tuple[float, float, float, int, float 
     return wanted.low - spare, wanted.high + spare, cap(settings), settings.carrier_ratio, _held(settings)
 
 
+def _screen_words(settings: Settings) -> AbstractContextManager[None]:
+    """Have the engine's messages use this widget's units, and call their argument `amplitude` the cap, as it does."""
+    return vocabulary(CONTROL_NAMES | {"amplitude": CONTROL_NAMES["cap"]}, Units.of(settings.time_unit).rate)
+
+
 def _prediction(settings: DesignSettings, stimulus: Stimulus) -> Prediction:
     promised = locking_interval(settings.z, stimulus)
     frequencies = promised.low + promised.width * (1 - np.cos(np.linspace(0, np.pi, 83)[1:-1])) / 2
@@ -74,24 +73,8 @@ def _prediction(settings: DesignSettings, stimulus: Stimulus) -> Prediction:
 @shared(*REQUEST)
 def design(settings: DesignSettings) -> Prediction:
     """The cheapest stimulus for the band with its margin."""
-    z, request = settings.z, _request(settings)
-    try:
-        return _prediction(settings, cheapest_stimulus(z, *request))
-    except AmhfError as error:
-        raise AmhfError(_as_on_screen(str(error), Units.of(settings.time_unit))) from None
-
-
-def _as_on_screen(refusal: str, units: Units) -> str:
-    """The engine's refusal, in the widget's units and with the names of its controls."""
-    for argument, control in _CONTROLS.items():
-        refusal = refusal.replace(argument, control)
-    number = r"(\d[\d.]*\d(?:e[-+]\d+)?)"
-    refusal = re.sub(rf"(the frequency) {number}", lambda found: f"{found[1]} {units.rate(float(found[2]))}", refusal)
-    return re.sub(
-        rf"(band|locks) from {number} to {number}",
-        lambda found: f"{found[1]} from {units.rate(float(found[2]), 7)} to {units.rate(float(found[3]), 7)}",
-        refusal,
-    )
+    with _screen_words(settings):
+        return _prediction(settings, cheapest_stimulus(settings.z, *_request(settings)))
 
 
 @shared(*REQUEST)
@@ -103,8 +86,9 @@ def rivals(settings: DesignSettings) -> RivalPowers:
 @shared(*REQUEST)
 def verification(settings: DesignSettings) -> Verification:
     """The design against the original equation, judged on the band without its margin."""
-    model, stimulus, wanted = settings.require_model(), design(settings).stimulus, band(settings)
-    return verify_stimulus(model, stimulus, wanted.low, wanted.high, amplitude=cap(settings), frequency=_held(settings))
+    model, stimulus, wanted, held = settings.require_model(), design(settings).stimulus, band(settings), _held(settings)
+    with _screen_words(settings):
+        return verify_stimulus(model, stimulus, wanted.low, wanted.high, amplitude=cap(settings), frequency=held)
 
 
 @shared(*REQUEST, "stage")
@@ -114,5 +98,6 @@ def chosen(settings: DesignSettings) -> tuple[Prediction, Verification | None]:
         return design(settings), None
     checked = verification(settings)
     if settings.stage == "corrected" and checked.corrected is not None:
-        return _prediction(settings, checked.corrected), checked
+        with _screen_words(settings):
+            return _prediction(settings, checked.corrected), checked
     return design(settings), checked

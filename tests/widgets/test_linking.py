@@ -1,4 +1,5 @@
 import asyncio
+import dataclasses
 import gc
 import threading
 import weakref
@@ -13,7 +14,7 @@ from ipywidgets.widgets.widget import _instances
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import checkpoint, task
-from amhf_widgets.widgets import ExperimentWidget, Line, Panel
+from amhf_widgets.widgets import ExperimentWidget, Line, Panel, Settings
 from amhf_widgets.widgets.core import settings, unstyled
 
 
@@ -150,8 +151,48 @@ def test_a_control_opens_its_layout_only_when_that_is_used():
 def test_a_refused_entry_is_explained_and_put_back():
     widget = amhf.ArnoldTongueWidget()
     control(widget, "ratio ω/Ω").value = 0
-    assert "carrier_ratio must be between" in text(widget)
+    assert "the ratio ω/Ω must be between" in text(widget)
     assert control(widget, "ratio ω/Ω").value == widget.experiment.carrier_ratio == 1000
+
+
+@pytest.mark.parametrize("kind", [amhf.PowerCurveWidget, amhf.ArnoldTongueWidget, amhf.CarrierWidget])
+def test_warnings_name_the_control_in_a_widget_and_the_argument_in_python(kind):
+    widget = kind(small(carrier_ratio=20, amplitude=0.4))
+    assert widget.result is not None
+    assert "Raise the ratio ω/Ω to" in text(widget)
+    assert "carrier_ratio" not in text(widget)
+    with pytest.raises(amhf.AmhfError, match="carrier_ratio must be"):
+        widget.experiment.carrier_ratio = 0
+
+
+def test_settings_are_frozen_and_declare_every_setting_of_the_experiment():
+    experiment = amhf.Experiment(power=0.3)
+    declared = {item.name for item in dataclasses.fields(Settings) if not item.name.startswith("_")}
+    assert declared == experiment.values().keys()
+
+    class Echo(Probe):
+        depends_on, extra = ("power", "extra"), traitlets.Int(7)
+
+        def compute(self, settings):
+            return settings
+
+        def draw(self, result, settings):
+            pass
+
+    frozen = Echo(experiment).result
+    experiment.power = 0.4
+    assert (frozen.power, frozen.extra) == (0.3, 7)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        frozen.power = 0.5
+    with pytest.raises(AttributeError, match="no setting 'powr'"):
+        frozen.powr  # noqa: B018
+
+
+def test_a_widget_with_no_settings_of_its_own_offers_to_undo_a_reset():
+    widget = amhf.ModelWidget()
+    widget.experiment.power = 0.3
+    control(widget, "Reset").click()
+    assert has_class(widget, "amhf-undoable")
 
 
 def test_widgets_stay_in_step_and_compute_once(monkeypatch):

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic
 import ipywidgets as widgets
 
 from ..._support import checks as check
+from ..._support.vocabulary import vocabulary
 from ..experiment import Experiment, experiment_for
 from .controls import Controls
 from .display import Displayed
@@ -16,7 +17,7 @@ from .frame import Frame
 from .jobs import BackgroundAction
 from .linking import LinkedSettings
 from .live_figure import LiveFigure
-from .messages import Messages
+from .messages import CONTROL_NAMES, Messages
 from .refresh import Refresher
 from .settings import NO_PERIOD, S, Settings
 
@@ -251,6 +252,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         """
         self.send({"download": name}, buffers=[content])  # browser.js listens for this
 
+    @vocabulary(CONTROL_NAMES)
     def _present(self, result: Any, settings: S) -> None:
         self._outer_frame.summary.value = self.draw(result, settings) or ""
         self._live_figure.contents.refresh_legends()

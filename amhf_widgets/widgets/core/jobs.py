@@ -9,6 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._support.progress import Cancelled, listening
+from ..._support.vocabulary import vocabulary
+from .messages import CONTROL_NAMES
 
 # A job this young is left to finish, or a steady drag would cancel every one and draw nothing.
 _GRACE_SECONDS = 0.12
@@ -66,7 +68,7 @@ class Job:
 
     def _run(self) -> None:
         try:
-            with listening(self._listen):
+            with listening(self._listen), vocabulary(CONTROL_NAMES):
                 self.value = self._work()
         except Cancelled:
             self.cancelled = True

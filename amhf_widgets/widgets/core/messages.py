@@ -4,9 +4,19 @@ from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
+from ..._support.vocabulary import vocabulary
 from ...errors import AmhfError
 from ..plots.markup import rich
 from . import unstyled
+
+CONTROL_NAMES = {
+    "carrier_ratio": "the ratio ω/Ω",
+    "cap": "the amplitude cap",
+    "frequency=None": "a stimulus that is not held at Ω",
+    "method='direct'": "the direct simulation",
+    "sample_rate": "rate",
+}
+"""What the engine's messages call each argument while a widget is at work, so that they name the controls."""
 
 
 class Messages:
@@ -25,7 +35,8 @@ class Messages:
         """Run an action, keep its error as the refusal, and return whether it succeeded."""
         self.refusal, self.remarks = "", ()
         try:
-            action()
+            with vocabulary(CONTROL_NAMES):
+                action()
         except Exception as error:
             self.refusal = _explain(error)
         return not self.refusal

@@ -7,6 +7,7 @@ import numpy as np
 import traitlets
 
 from ..._support import checks as check
+from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.envelope import Envelope
 from ...waveforms.pulses import Pulses
@@ -21,7 +22,9 @@ class Setting(traitlets.TraitType[Any, Any]):
         self.tag(setting=True)
 
     def validate(self, owner: Any, value: Any) -> Any:
-        return None if value is None and self.allow_none else self._convert(self.name, value, *self._arguments)
+        if value is None and self.allow_none:
+            return None
+        return self._convert(term(self.name or ""), value, *self._arguments)
 
 
 def flag(name: str, value: Any) -> bool:
