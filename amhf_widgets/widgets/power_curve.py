@@ -12,7 +12,7 @@ from ..design.pontryagin import PowerCurve, Solution, pontryagin_candidates, pow
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.series import Area, Line, Points, Text, outline
-from ..locking.phase_equation import frequency_scale, locking_interval
+from ..locking.phase_equation import Band, frequency_scale, locking_interval
 from ..waveforms.stimulus import Stimulus
 from .core.base import ExperimentWidget
 from .core.formatting import sig_figs
@@ -49,10 +49,12 @@ def _inverted_half(settings: PowerSettings) -> list[Entry]:
 
 
 @shared(*_DEPENDS_ON)
-def _chosen(settings: PowerSettings) -> tuple[int, Solution, Stimulus]:
+def _chosen(settings: PowerSettings) -> tuple[int, Solution, Stimulus, Band]:
+    """The rank of the chosen solution, that solution, its stimulus, and its band."""
     found = pontryagin_candidates(settings.z, settings.power) if settings.rank else [settings.optimum]
     rank = min(settings.rank, len(found) - 1)
-    return rank, found[rank], settings.stimulus(found[rank].envelope)
+    stimulus = settings.stimulus(found[rank].envelope)
+    return rank, found[rank], stimulus, locking_interval(settings.z, stimulus)
 
 
 def _entries(curve: PowerCurve) -> list[Entry]:
@@ -95,7 +97,7 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
         return _curve(settings)
 
     def draw(self, result: PowerCurve, settings: PowerSettings) -> str:
-        rank, chosen, stimulus = _chosen(settings)
+        rank, chosen, stimulus, _ = _chosen(settings)
         scale, whole = frequency_scale(stimulus), settings.inverted_half or settings.power > 0.5
         readers: list[Callable[[Solution], float]] = [
             lambda s: scale * s.gain,
@@ -140,7 +142,7 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
         )
 
     def notes(self, result: PowerCurve, settings: PowerSettings) -> Iterable[str]:
-        return locking_interval(settings.z, _chosen(settings)[2]).warnings
+        return _chosen(settings)[3].warnings
 
     def _points(self, entries: Sequence[Entry], read: Callable[[Solution], float]) -> list[Points]:
         kinds = np.array([3 if rank else np.clip(len(s.envelope.pulses), 1, 3) - 1 for _, rank, s in entries])

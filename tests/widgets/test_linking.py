@@ -155,7 +155,7 @@ def test_a_refused_entry_is_explained_and_put_back():
     assert control(widget, "ratio ω/Ω").value == widget.experiment.carrier_ratio == 1000
 
 
-@pytest.mark.parametrize("kind", [amhf.PowerCurveWidget, amhf.ArnoldTongueWidget, amhf.CarrierWidget])
+@pytest.mark.parametrize("kind", [amhf.PowerCurveWidget, amhf.EnsembleWidget])
 def test_warnings_name_the_control_in_a_widget_and_the_argument_in_python(kind):
     widget = kind(small(carrier_ratio=20, amplitude=0.4))
     assert widget.result is not None
