@@ -10,8 +10,9 @@ from .base import Integrator, Population
 from .discontinuities import is_smooth_across
 from .pieces import Pieces
 from .rounding import has_digits
-from .runge_kutta import RungeKutta
+from .runge_kutta import PERIODS_PER_CHECK, RungeKutta
 from .scales import Scales
+from .schemes import ROWS
 from .strides import SHORTEST_STRIDE
 
 Method = Literal["direct", "averaged"]
@@ -47,3 +48,8 @@ def choose_integrator(
             "tolerance. Use " + term("method='direct'") + "."
         )
     return integrator
+
+
+def numbers_held(variables: int, periods_kept: int) -> int:
+    """About how many numbers an integrator holds for each oscillator, besides the states that it returns."""
+    return variables * (ROWS + 9 + 3 * min(periods_kept, PERIODS_PER_CHECK))

@@ -11,14 +11,14 @@ from ..errors import AmhfError
 from . import forced, problem
 from .base import Integrator, Population
 from .pieces import Pieces
-from .schemes import ROWS, STATE
+from .schemes import STATE
 from .workspace import Workspace
 
 _EVALUATIONS_PER_PAUSE = 4_000_000
 _MOST_PER_PAUSE = 50_000.0
 """This makes a small population, too, report every few periods."""
 _STALLED_WORK = 2_000_000
-_PERIODS_PER_CHECK = 32
+PERIODS_PER_CHECK = 32
 """Single precision is checked against double this often."""
 
 
@@ -67,8 +67,8 @@ class RungeKutta(Integrator):
     ) -> Array:
         due = self._pieces.evenly(1) if samples is None else samples
         means = np.empty((periods, len(due)))
-        for first in range(0, periods, _PERIODS_PER_CHECK):
-            part = slice(first, first + _PERIODS_PER_CHECK)
+        for first in range(0, periods, PERIODS_PER_CHECK):
+            part = slice(first, first + PERIODS_PER_CHECK)
             self._run(self._period(due, on, means[part]), None if kept is None else kept[part], report, False)
         if on and not self._problem.averaged and (due % 1).any():  # the loop works in the shifted variables
             means += self._pieces.displacement(due)
@@ -129,8 +129,3 @@ class RungeKutta(Integrator):
                 if kept is not None:
                     kept[:] = self._space.unpacked(packed)
                 return None
-
-
-def numbers_held(variables: int, periods_kept: int) -> int:
-    """About how many numbers a run holds for each oscillator, besides the states that it returns."""
-    return variables * (ROWS + 9 + 3 * min(periods_kept, _PERIODS_PER_CHECK))

@@ -1,7 +1,8 @@
 """The averaged phase equation, Eq. (8): which natural frequencies a stimulus locks, and at what phase.
 
 The *lead* χ is the oscillator's phase less that of the stimulus, and the *mismatch* is its natural frequency less the
-stimulus frequency Ω. In these terms the equation is χ′ = mismatch + ΩA²H(χ).
+stimulus frequency Ω. In these terms the equation is χ′ = mismatch + ΩA²H(χ). It is the average of
+Eq. (7), and takes the same PRC for every oscillator in the band, as Eqs. (5) and (6) do.
 """
 
 import functools

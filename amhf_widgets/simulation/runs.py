@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._integrators.base import Population
-from .._integrators.choice import METHODS, Method, choose_integrator
-from .._integrators.runge_kutta import numbers_held
+from .._integrators.choice import METHODS, Method, choose_integrator, numbers_held
 from .._integrators.scales import Scales
 from .._support import checks as check
 from .._support.checks import Array
