@@ -5,7 +5,10 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 # Tests start many processes, and each would otherwise compile every module that it imports afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab test lint bench audit screenshots chromium
+ENGINE := _compiler _expressions _integrators _support models waveforms reduction locking design simulation sweeps
+ENGINE_TESTS := $(addprefix tests/,$(ENGINE) test_layers.py test_released.py)
+
+.PHONY: lab test check lint hooks bench audit screenshots chromium
 
 lab: .venv/.ready
 	$(BIN)/amhf lab notebooks $(AS_ROOT) $(ARGS)
@@ -14,6 +17,12 @@ lab: .venv/.ready
 test: .venv/.ready-test
 	$(MAKE) --jobs 2 lint chromium
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+check: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ENGINE_TESTS) $(ARGS)
+
+hooks: .venv/.ready-test
+	$(BIN)/pre-commit install
 
 lint: .venv/.ready-test
 	$(BIN)/ruff check .
