@@ -1,6 +1,7 @@
 """Independent truth: the models typed again in NumPy, and solved by plain SciPy."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -36,6 +37,8 @@ def flow(field, state, duration):
 def forced(field, states, stimulus, duration, coupling=0.0, breaks=None, tolerance=1e-10):
     """The original equation, with the force on the first variable. `states` is (oscillators, variables)."""
     shape = np.shape(states)[::-1]
+    # Between the edges of its pulses, the usual stimulus is a plain cosine, which is far quicker to evaluate.
+    plain = breaks is None and stimulus.envelope.is_on_off and stimulus.carrier.name == "cosine"
     if breaks is None:
         edges = np.cumsum(stimulus.envelope.pulses, axis=1).ravel() % TAU / stimulus.frequency
         breaks = (edges + stimulus.period * np.arange(np.ceil(duration / stimulus.period))[:, None]).ravel()
@@ -43,11 +46,14 @@ def forced(field, states, stimulus, duration, coupling=0.0, breaks=None, toleran
     state = np.transpose(states).ravel()
     for start, end in itertools.pairwise(times):
         inside = start + 1e-11 * (end - start), end - 1e-11 * (end - start)
+        peak = plain and stimulus.amplitude * stimulus.envelope(stimulus.frequency * (start + end) / 2)
 
-        def rates(t, y, inside=inside):
+        def rates(t, y, inside=inside, peak=peak):
             x = y.reshape(shape)
             dx = field(x)
-            dx[0] += stimulus(np.clip(t, *inside)) + coupling * (np.mean(x[0]) - x[0])
+            dx[0] += peak * math.cos(stimulus.carrier_frequency * t) if plain else stimulus(np.clip(t, *inside))
+            if coupling:
+                dx[0] += coupling * (x[0].sum() / x[0].size - x[0])
             return dx.ravel()
 
         state = solve_ivp(rates, (start, end), state, "DOP853", rtol=tolerance, atol=tolerance).y[:, -1]

@@ -14,7 +14,7 @@ _PATIENCE_SECONDS = 90.0
 
 def latest_page() -> Any:
     """Something that changes whenever a page starts to fetch the widgets."""
-    return widgets.Widget._control_comm  # noqa: SLF001
+    return widgets.Widget._control_comm
 
 
 class _Loading:

@@ -87,6 +87,10 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         self.series, self.plot, self._whole, self._zoom, self.layout.display = [], None, None, None, "none"
         self._update()
 
+    def drawn(self) -> list[Series]:
+        """Return the series as they are seen, with each rule as a line across the present limits."""
+        return self.plot.drawn() if self.plot else []
+
     def zoom(self, x: Span | None = None, y: Span | None = None) -> None:
         """Show only this range of x, and of y if that is given. With no arguments, show the whole plot."""
         if (whole := self._whole) is None or (x and x[1] - x[0] < _FINEST_ZOOM * np.ptp(whole.axes[0].limits)):
