@@ -87,7 +87,7 @@ class RungeKutta(Integrator):
     def _run(
         self, period: problem.Period, kept: Array | None, report: Callable[[float], None] | None, resume: bool
     ) -> None:
-        """If single precision turns out to have been too coarse, these periods are run again in double."""
+        """Run some periods. If single precision turns out to have been too coarse, run them again in double."""
         control = self._control
         control[problem.PERIOD] = control[problem.SEGMENT] = control[problem.SAMPLE] = 0
         control[problem.POSITION] *= resume
@@ -108,7 +108,7 @@ class RungeKutta(Integrator):
     def _advance(
         self, period: problem.Period, kept: Array | None, report: Callable[[float], None] | None
     ) -> float | None:
-        """Returns how many periods in it broke down, if it did."""
+        """Call the compiled loop until it is done. If the solution breaks down, return after how many periods."""
         control, ratio, mark, spent = self._control, self._problem.cycles, 0.0, 0.0
         packed = np.empty((0 if kept is None else len(kept), self._rows.work.shape[1]))
         advance = functools.partial(forced.advance, self._rows, self._problem, period, packed, control, self._budget)

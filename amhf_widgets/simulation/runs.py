@@ -150,7 +150,7 @@ def simulate(
     usual = 1e-7 if count <= _SMALL_RUN else 2e-4
     tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 5e-2)
     held = numbers_held(size, total) + size * (total + 1) if keep_states else numbers_held(size, 0)
-    numbers = count * (held + 4 * bool(varied) * len(model.dynamics.parameters))
+    numbers = count * (held + 4 * bool(varied) * len(dynamics.parameters))
     require_memory(
         8.0 * (numbers + (2 * total + 8) * samples),
         f"A run of {count:,} oscillators over {total:,} periods",
@@ -164,14 +164,14 @@ def simulate(
         population = Population(dynamics, states, varied, coupling)
         integrator = choose_integrator(population, pieces, scales, tolerance, method, shortcuts=True)
         kept = np.empty((total + 1, count, size)) if keep_states else None
-        due, rows = pieces.evenly(samples), [states[:, dynamics.stimulated].mean(keepdims=True)]
-        for on, first, last in ((False, 0, free), (True, free, total)):
-            part = None if kept is None else kept[1 + first : 1 + last]
-            rows.append(
-                integrator.advance(last - first, on=on, samples=due, kept=part, report=lambda n: report(n / total))
-            )
-        mean_field = np.concatenate(rows, axis=None)
-        rows.clear()
+        run = functools.partial(integrator.advance, samples=pieces.evenly(samples), report=lambda n: report(n / total))
+        parts = [
+            states[:, dynamics.stimulated].mean(keepdims=True),
+            run(free, on=False, kept=None if kept is None else kept[1 : free + 1]),
+            run(total - free, kept=None if kept is None else kept[free + 1 :]),
+        ]
+        mean_field = np.concatenate(parts, axis=None)
+        parts.clear()  # to make room for the times
         if kept is not None:
             kept[0] = states
             kept = kept.reshape(total + 1, *shape)

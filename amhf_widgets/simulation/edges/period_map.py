@@ -119,16 +119,13 @@ class PeriodMap:
 
         It works badly in a spike, and at the phases where the `troubled` leads start now.
         """
-        ratio, first_guess = self._pieces.cycles, self.first_guess
-        edges = first_guess.leads[[first_guess.mismatches.argmin(), first_guess.mismatches.argmax()]]
+        ratio, guess = self._pieces.cycles, self.first_guess
+        edges = guess.leads[[guess.mismatches.argmin(), guess.mismatches.argmax()]]
         delays = np.arange(16) * ratio // 16
         angles = delays[:, None, None] * TAU / ratio
         phases = edges[:, None] - self._delay - angles + np.linspace(-0.6, 0.6, 25)
         speeds = np.abs(np.diff(self.reduction.cycle(phases), axis=2) / self._scales.ranges).max(axis=(1, 2, 3))
-        near = (
-            np.abs(wrapped(first_guess.leads[first_guess.is_extreme(first_guess.leads), None] - angles - troubled))
-            < 0.3
-        )
+        near = np.abs(wrapped(guess.leads[guess.is_extreme(guess.leads), None] - angles - troubled)) < 0.3
         delay = delays[np.lexsort([speeds, near.any(axis=2).sum(axis=1)])[0]]
         self._pieces, self._delay = self._pieces.delayed(delay), self._delay + delay * TAU / ratio
 
@@ -181,11 +178,9 @@ class PeriodMap:
 
     def is_one_to_one(self, points: FixedPoints) -> np.ndarray:
         """Whether each state makes the whole excursion, once. One that is silenced, or goes twice, also repeats."""
-        ratio = self._pieces.cycles
+        ratio, integrator = self._pieces.cycles, self._integrator(self._states(points), points.values)
         stops = np.arange(1, _STOPS + 1) * ratio / _STOPS
-        path = self._integrator(self._states(points), points.values).trace(
-            np.round(stops) if ratio >= _STOPS else stops
-        )
+        path = integrator.trace(np.round(stops) if ratio >= _STOPS else stops)
         free = self.reduction.cycle(points.leads - self._delay + TAU * stops[:, None] / ratio)
         moving = np.ptp(free, axis=0) > 1e-3 * self._scales.ranges
         shares = np.ptp(path, axis=0) / np.where(moving, np.ptp(free, axis=0), np.nan)
