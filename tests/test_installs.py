@@ -1,26 +1,32 @@
-"""The package as others get it: through Binder's recipe, as a wheel, and from git."""
+"""The package as others get it: through Binder's recipe, which builds and installs a wheel, and from git."""
 
+import contextlib
 import os
 import shutil
 import subprocess
 import sys
 import time
 import tomllib
-import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
+import nbformat
 import psutil
 import pytest
+from notebook_outputs import EXPECTED, check_outputs
 from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Binder's scripts are for Linux")
 
-MAIN_JOB = """
-import pathlib, sys, amhf_widgets as amhf
+OUR_OWN = ("PYTHONPATH", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE")
+FIRST_USE = """
+import importlib.metadata, pathlib, sys, amhf_widgets as amhf
 from amhf_widgets._support.notebooks import copy_notebooks
 assert pathlib.Path(amhf.__file__).is_relative_to(sys.prefix), amhf.__file__
+assert importlib.metadata.version("amhf-widgets") == amhf.__version__
 copy_notebooks(pathlib.Path("mine"))
+print(amhf.PhaseResponseWidget().result.period)
 """
 
 
@@ -32,7 +38,7 @@ def run(*command, **options):
 
 def environment(folder, **extra):
     """As if the virtual environment in `folder` were active."""
-    clean = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")}
+    clean = {name: value for name, value in os.environ.items() if name not in OUR_OWN}
     private = {"JUPYTER_DATA_DIR": str(folder / "jupyter"), "IPYTHONDIR": str(folder / "ipython")}
     return clean | private | {"PATH": f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}"} | extra
 
@@ -58,17 +64,29 @@ def test_the_requirements_suit_hubs_and_intel_macs():
         assert allows(name, without)
 
 
+def new_environment(folder, *requirements, **options):
+    """Our own pip fills it, which saves installing another."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder)
+    pip = [sys.executable, "-m", "pip", "--python", folder / "bin/python"]
+    run(*pip, "install", "--no-compile", *requirements, env=environment(folder), **options)
+    [packages] = folder.glob("lib/*/site-packages")
+    return packages
+
+
+def files_in(package):
+    return {path.relative_to(package) for path in package.rglob("*.*") if path.suffix not in ("", ".pyc")}
+
+
 @pytest.fixture(scope="module")
 def binder(tmp_path_factory):
     """What repo2docker does with `binder/`: from the root of a copy, install the requirements and run postBuild."""
     folder = tmp_path_factory.mktemp("binder")
     repository = shutil.copytree(ROOT, folder / "repository", ignore=shutil.ignore_patterns(".*", "__pycache__"))
     assert tuple(map(int, (repository / "binder/runtime.txt").read_text().split("-")[1].split("."))) >= (3, 11)
-    run(sys.executable, "-m", "venv", folder / "env")
+    packages = new_environment(folder / "env", "-r", "binder/requirements.txt", cwd=repository)
     env = environment(folder / "env", AMHF_CACHE_DIR=str(folder / "cache"))
-    run("python", "-m", "pip", "install", "--no-compile", "-r", "binder/requirements.txt", cwd=repository, env=env)
     run("binder/postBuild", cwd=repository, env=env)
-    return folder, repository, env
+    return SimpleNamespace(repository=repository, packages=packages, cache=folder / "cache", env=env)
 
 
 def peak_memory(command, **options):
@@ -76,55 +94,44 @@ def peak_memory(command, **options):
     core = {min(os.sched_getaffinity(0))}
     process, peak = psutil.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, core), **options), 0
     while process.poll() is None:
-        try:
+        with contextlib.suppress(psutil.NoSuchProcess):
             peak = max(peak, sum(part.memory_info().rss for part in (process, *process.children(recursive=True))))
-        except psutil.NoSuchProcess:
-            continue
-        time.sleep(0.05)
+        time.sleep(0.1)
     assert process.returncode == 0
     return peak
 
 
-def test_binder_runs_every_notebook_on_one_core_within_a_gigabyte(binder):
-    folder, repository, env = binder
-    warmed = set((folder / "cache").iterdir())
-    execute = ["binder/start", "python", "-m", "jupyter", "execute"]
-    peaks = [peak_memory([*execute, "notebooks/paper.ipynb"], cwd=repository, env=env)]
-    assert set((folder / "cache").iterdir()) == warmed
-    others = [str(path) for path in repository.glob("notebooks/*.ipynb") if path.stem != "paper"]
-    peaks.append(peak_memory([*execute, *others], cwd=repository, env=env))
-    assert 1e8 < max(peaks) < 1e9
+@pytest.mark.parametrize("name", EXPECTED)
+def test_binder_runs_a_notebook_on_one_core_within_a_gigabyte(binder, name, tmp_path):
+    """It runs the copy that the wheel ships, outside the checkout."""
+    path = shutil.copy(binder.packages / f"amhf_widgets/notebooks/{name}.ipynb", tmp_path)
+    warmed = set(binder.cache.iterdir())
+    execute = [binder.repository / "binder/start", "python", "-m", "jupyter", "execute", "--inplace", path]
+    assert 1e8 < peak_memory(execute, cwd=tmp_path, env=binder.env) < 1e9
+    check_outputs(name, nbformat.read(path, 4))
+    if name == "paper":
+        assert set(binder.cache.iterdir()) == warmed, "postBuild left something to compile"
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_runs_the_paper_outside_the_checkout(binder, source, tmp_path):
-    """The dependencies are borrowed from Binder's clean environment, which saves installing them again."""
-    folder, repository, env = binder
-    if source == "wheel":
-        run("python", "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, repository, env=env)
-        [target] = tmp_path.glob("*.whl")
-        names = zipfile.ZipFile(target).namelist()
-        assert "amhf_widgets/py.typed" in names
-        assert sum(name.startswith("amhf_widgets/notebooks/assignments/") for name in names) == 4
-    elif (ROOT / ".git").exists():
-        target = f"git+{ROOT.as_uri()}"
-    else:
-        pytest.skip("not a git checkout")
-    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
-    python = tmp_path / "env/bin/python"
-    run("python", "-m", "pip", "--python", python, "install", "--no-deps", target, env=env)
-    [own], [borrowed] = (place.glob("env/lib/*/site-packages") for place in (tmp_path, folder))
-    (own / "borrowed.pth").write_text(str(borrowed))
-    inside = {"cwd": tmp_path, "env": environment(tmp_path / "env", AMHF_CACHE_DIR=env["AMHF_CACHE_DIR"])}
-    assert "binder-link" in run(tmp_path / "env/bin/amhf", "--help", **inside)
-    run(python, "-c", MAIN_JOB, **inside)
-    run(
-        repository / "binder/start",
-        python,
-        "-c",
-        "from nbclient.cli import main; main()",
-        "mine/paper.ipynb",
-        "--inplace",
-        **inside,
-    )
-    assert "39.47441" in (tmp_path / "mine/paper.ipynb").read_text(encoding="utf-8")
+def check_first_use(binder, folder, env):
+    assert "binder-link" in run("amhf", "--help", cwd=folder, env=env)
+    period = run(binder.repository / "binder/start", "python", "-c", FIRST_USE, cwd=folder, env=env)
+    assert float(period) == pytest.approx(39.474415)
+    assert {path.stem for path in folder.glob("mine/*.ipynb")} == {"index", *EXPECTED}
+
+
+def test_the_wheel_holds_every_file_and_works_outside_the_checkout(binder, tmp_path):
+    notebooks = {"notebooks" / path for path in files_in(binder.repository / "notebooks")}
+    assert files_in(binder.packages / "amhf_widgets") == files_in(binder.repository / "amhf_widgets") | notebooks
+    assert (binder.packages / "amhf_widgets/py.typed").exists()
+    check_first_use(binder, tmp_path, binder.env)
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="not a git checkout")
+def test_an_install_from_git_holds_every_committed_file_and_works(binder, tmp_path):
+    """The dependencies and the compiled code are borrowed from Binder's environment, which saves making them again."""
+    packages = new_environment(tmp_path / "env", "--no-deps", f"git+{ROOT.as_uri()}")
+    (packages / "borrowed.pth").write_text(str(binder.packages))
+    committed = run("git", "ls-tree", "-r", "--name-only", "HEAD", "amhf_widgets", "notebooks", cwd=ROOT).splitlines()
+    assert files_in(packages / "amhf_widgets") == {Path(name.removeprefix("amhf_widgets/")) for name in committed}
+    check_first_use(binder, tmp_path, environment(tmp_path / "env", AMHF_CACHE_DIR=str(binder.cache)))

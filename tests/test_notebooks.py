@@ -1,36 +1,32 @@
 import re
+import sys
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from notebook_outputs import EXPECTED, check_outputs
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
-EXPECTED = {
-    "paper": (6, ["39.47441", "0.138", "0.448", "| 0.51504 | 0.51504 |", "| 1.03007 | 1.03007 |"]),
-    "your_oscillator": (9, ["damped spiral", "11.612", "of the best possible band"]),
-    "design_a_stimulus": (2, ["covers the band", "40 of 40", "stimulus.arb"]),
-    "build_your_own": (3, ["LockedPhases"]),
-    "workbench": (1, []),
-}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_a_notebook_runs_and_shows_pictures_without_a_kernel(name, tmp_path):
+def test_a_notebook_runs_and_shows_pictures_without_a_kernel(name, tmp_path, request):
+    in_binder = f"test_binder_runs_a_notebook_on_one_core_within_a_gigabyte[{name}]"
+    if sys.platform == "linux" and any(item.name == in_binder for item in request.session.items):
+        pytest.skip("test_installs.py runs it, with the same checks")
     notebook = nbformat.read(FOLDER / f"{name}.ipynb", 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
     NotebookClient(notebook, timeout=300, store_widget_state=False).execute(cwd=str(tmp_path))
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    pictures, phrases = EXPECTED[name]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == pictures
-    text = " ".join(
-        f"{output.get('text')} {[output.get('data', {}).get(f'text/{kind}') for kind in ('plain', 'markdown')]}"
-        for output in outputs
-    )
-    assert "Warning" not in text
-    assert [phrase for phrase in phrases if phrase not in text] == [], text
+    check_outputs(name, notebook)
 
 
-def test_the_index_leads_to_every_notebook():
-    links = re.findall(r"\]\((\w+)\.ipynb\)", (FOLDER / "index.ipynb").read_text(encoding="utf-8"))
+def test_the_notebooks_are_stored_without_outputs():
+    for path in FOLDER.glob("*.ipynb"):
+        assert not any(cell.get("outputs") for cell in nbformat.read(path, 4).cells), path.name
+
+
+def test_the_index_is_only_text_and_leads_to_every_notebook():
+    cells = nbformat.read(FOLDER / "index.ipynb", 4).cells
+    assert {cell.cell_type for cell in cells} == {"markdown"}
+    links = re.findall(r"\]\((\w+)\.ipynb\)", " ".join(cell.source for cell in cells))
     assert set(links) == set(EXPECTED) == {path.stem for path in FOLDER.glob("*.ipynb")} - {"index"}

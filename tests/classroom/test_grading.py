@@ -67,29 +67,38 @@ def filled_in(notebook, source, student_id):
     return notebook
 
 
-def without_figures(notebook):
-    """The solver's and the unanswered copies draw every figure, so the others need not."""
-    drawing = re.compile(r"Widget\(|envelope_code\(|plt\.show|amhf\.simulate\(")
-    notebook.cells = [cell for cell in notebook.cells if not drawing.search(cell.source)]
+def edit(notebook, old, new):
+    [cell] = [cell for cell in notebook.cells if cell.cell_type == "code" and old in cell.source]
+    cell.source = cell.source.replace(old, new)
+
+
+def slipped(notebook, name):
+    question, _, right, wrong = SLIPS[name]
+    answer = cell_named(notebook, f"{question}-answer")
+    answer.source = answer.source.replace(right, wrong)
+    return notebook
+
+
+def without(pattern, notebook):
+    notebook.cells = [cell for cell in notebook.cells if not re.search(pattern, cell.source)]
     return notebook
 
 
 @pytest.fixture(scope="module")
 def grades(course, nbgrader, released, sources, solved):
-    work = {}
-    for name, short in ASSIGNMENTS.items():
-        work[SOLVER, name] = filled_in(released[name], sources[short], SOLVER)
-        work[BLANK, name] = without_figures(copy.deepcopy(released[name]))
-        work[SLIPPER, name] = without_figures(filled_in(released[name], sources[short], SLIPPER))
-        question, _, right, wrong = SLIPS[name]
-        answer = cell_named(work[SLIPPER, name], f"{question}-answer")
-        answer.source = answer.source.replace(right, wrong)
+    """Each submission costs a kernel, so nbgrader sees all solutions, but each kind of fault only once."""
+    # No widget depends on an answer, and the students' copies show them all.
+    work = {
+        (SOLVER, name): without(r"Widget\(|envelope_code\(", filled_in(released[name], sources[short], SOLVER))
+        for name, short in ASSIGNMENTS.items()
+    }
+    edit(work[SOLVER, "1-phase"], "linspace(0.1, 6.2, 24)", "linspace(0.1, 6.2, 2)")  # the kicks in a figure
+    work[BLANK, "1-phase"] = released["1-phase"]
     # The solver pastes a design, as students do. The copier hands in that very notebook, ID and all.
     pasted = envelope_code(solved("optimum", SOLVER)["design"])
     cell_named(work[SOLVER, "3-optimum"], "design-answer").source = f"design = {pasted}"
-    work[COPIER, "3-optimum"] = without_figures(copy.deepcopy(work[SOLVER, "3-optimum"]))
-    # A deleted check is put back, and costs nothing.
-    work[SLIPPER, "2-averaging"].cells.remove(cell_named(work[SLIPPER, "2-averaging"], "efficacy"))
+    copied = work[COPIER, "3-optimum"] = slipped(copy.deepcopy(work[SOLVER, "3-optimum"]), "3-optimum")
+    copied.cells.remove(cell_named(copied, "gain"))
     for (student, name), notebook in work.items():
         (folder := course / "submitted" / student / name).mkdir(parents=True)
         nbformat.write(notebook, folder / f"{name}.ipynb")
@@ -105,10 +114,22 @@ def graded(course, student, name):
     return nbformat.read(course / "autograded" / student / name / f"{name}.ipynb", 4)
 
 
-def lost(course, student, name):
-    with Gradebook(f"sqlite:///{course / 'gradebook.db'}", "amhf") as book:
-        marks = book.find_submission_notebook(name, name, student).grades
-        return [mark.name for mark in marks if mark.score < mark.max_score]
+@pytest.fixture
+def points_lost(sources, monkeypatch):
+    """Marks a notebook by nbgrader's rule, in this process: each check comes from the source, and fails by raising."""
+    monkeypatch.setenv("NBGRADER_EXECUTION", "validate")
+
+    def mark(notebook, name):
+        variables, lost = {"student_id": SLIPPER}, {}
+        for cell, original in zip(notebook.cells, sources[ASSIGNMENTS[name]].cells, strict=True):
+            if cell.cell_type == "code" and (role := original.metadata.get("nbgrader")):
+                try:
+                    exec((original if role.grade else cell).source, variables)
+                except AssertionError:
+                    lost[role.grade_id] = role.points
+        return lost
+
+    return mark
 
 
 def outputs(notebook):
@@ -121,13 +142,14 @@ class TestEachAssignment:
         assert grades[SOLVER, name] == 10
         assert [output for output in outputs(graded(course, SOLVER, name)) if output.output_type == "error"] == []
 
-    def test_a_blank_copy_gets_none(self, grades, name):
-        assert grades[BLANK, name] == 0
+    def test_a_blank_copy_gets_none(self, points_lost, released, name):
+        assert sum(points_lost(released[name], name).values()) == 10
 
-    def test_a_slip_loses_just_its_own_points(self, course, grades, name):
+    @pytest.mark.filterwarnings("ignore::amhf_widgets.AmhfWarning")  # the last assignment leaves the theory's range
+    def test_a_slip_loses_just_its_own_points(self, points_lost, released, sources, name):
         question, points, *_ = SLIPS[name]
-        assert grades[SLIPPER, name] == 10 - points
-        assert lost(course, SLIPPER, name) == [question]
+        notebook = slipped(filled_in(released[name], sources[ASSIGNMENTS[name]], SLIPPER), name)
+        assert points_lost(notebook, name) == {question: points}
 
     def test_the_students_copy_holds_no_solution_or_hidden_test(self, released, sources, name):
         text = "\n".join(cell.source for cell in released[name].cells)
@@ -159,8 +181,17 @@ class TestEachAssignment:
         assert [output for output in outputs(notebook) if output.get("name") == "stderr"] == []
 
 
-def test_a_notebook_copied_with_its_id_loses_the_pasted_design_and_is_flagged(course, grades):
-    assert grades[COPIER, "3-optimum"] == 8
-    assert lost(course, COPIER, "3-optimum") == ["design"]
+def test_nbgrader_gives_a_blank_copy_no_points(grades):
+    assert grades[BLANK, "1-phase"] == 0
+
+
+def test_a_pasted_design_and_a_slip_cost_a_copier_their_points_and_a_deleted_check_costs_none(course, grades):
+    assert grades[COPIER, "3-optimum"] == 7
+    with Gradebook(f"sqlite:///{course / 'gradebook.db'}", "amhf") as book:
+        marks = book.find_submission_notebook("3-optimum", "3-optimum", COPIER).grades
+        assert {mark.name for mark in marks if mark.score < mark.max_score} == {"design", "twin"}
+
+
+def test_a_notebook_copied_with_its_id_is_flagged(course, grades):
     [banner] = cell_named(graded(course, COPIER, "3-optimum"), "setup").outputs
     assert f"another ID, '{SOLVER}'" in banner.data["text/plain"]
