@@ -95,7 +95,7 @@ def _pointwise_source(system: "System", function: Pointwise, stimulated: int) ->
         "field": lambda: system.field,
         "jacobian": system.jacobian,
         "curvature": lambda: system.curvature(stimulated),
-        "branches": system.switches,
+        "branches": system.branches,
     }
     return codegen.pointwise(system.variables, system.parameters, outputs[function]())
 

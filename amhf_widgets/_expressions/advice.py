@@ -1,4 +1,4 @@
-"""What to write for an unknown name or function. The nearest spelling is often another thing, as log is to log2."""
+"""Advice on an unknown name or function. The nearest spelling often means something else, as with log for log2."""
 
 import re
 import unicodedata
@@ -30,7 +30,7 @@ SPELLED_OUT = {
 
 
 def for_function(name: str, own: Collection[str]) -> str:
-    """For a call of `name`, where the user has defined the functions in `own`."""
+    """Advice on a call of the unknown function `name`. The user has defined those in `own`."""
     for head, body in SPELLED_OUT.items():
         known, bracket, arguments = head.partition("(")
         if re.sub("^arc?", "a", name.lower()) == known:
@@ -41,7 +41,7 @@ def for_function(name: str, own: Collection[str]) -> str:
 
 
 def for_name(name: str, known: Collection[str], variables: Collection[str]) -> str:
-    """For a name that is not among the `known` ones."""
+    """Advice on a name that is not among the `known` ones."""
     if (power := re.fullmatch(r"(.+?)([⁰¹²³⁴-⁹]+)", name)) and power[1] in known:
         return f" Write {power[1]}^{unicodedata.normalize('NFKC', power[2])} for a power."
     products = [f"{name[:cut]}*{name[cut:]}" for cut in range(len(name)) if name[:cut] in known and name[cut:] in known]

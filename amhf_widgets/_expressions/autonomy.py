@@ -30,7 +30,7 @@ _FOLDS: dict[str, Callable[..., float]] = {
 }
 
 
-def live_input(tree: Node, values: Sequence[float]) -> tuple[Node, list[int]] | None:
+def active_input(tree: Node, values: Sequence[float]) -> tuple[Node, list[int]] | None:
     """The `time` or `noise` leaf that still acts, and the parameters that would silence it at zero."""
     leaf = _fold(tree, values)
     if not isinstance(leaf, Node):
@@ -40,7 +40,7 @@ def live_input(tree: Node, values: Sequence[float]) -> tuple[Node, list[int]] | 
 
 
 def constant(tree: Node, values: Sequence[float] = ()) -> float | None:
-    """The finite value of a tree that only numbers and parameters move, or None."""
+    """The finite value of a tree that depends only on numbers and parameters, or None."""
     value = _fold(tree, values)
     return value if isinstance(value, float) and math.isfinite(value) else None
 
@@ -52,7 +52,7 @@ def _parameters(node: Node) -> list[int]:
 
 
 def _fold(node: Node, values: Sequence[float]) -> float | Node | None:
-    """A number if the node is constant, a live leaf if it has one, or None if only the state moves it."""
+    """A number if the node is constant, a `time` or `noise` leaf if one acts, or None if it depends on the state."""
     if node.op in ("time", "noise"):
         return node
     if node.op == "variable":
@@ -64,8 +64,8 @@ def _fold(node: Node, values: Sequence[float]) -> float | Node | None:
         return 0.0
     if node.op == "if" and isinstance(args[0], float):
         return args[1] if args[0] else args[2]
-    if live := [arg for arg in args if isinstance(arg, Node)]:
-        return live[0]
+    if active := [arg for arg in args if isinstance(arg, Node)]:
+        return active[0]
     if None in args:
         return None
     try:

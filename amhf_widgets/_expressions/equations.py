@@ -1,4 +1,4 @@
-"""Equations and definitions, checked and written out as one tree a variable."""
+"""Equations and definitions, checked and written out as one tree for each variable."""
 
 import math
 import re
@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from ..errors import ModelError
 from . import advice, limits
-from .autonomy import live_input
-from .mistakes import EquationError, Mistake, pointed
+from .autonomy import active_input
+from .mistakes import EquationError, Mistake, with_caret
 from .parser import NAME, checked, parse
 from .tree import FUNCTIONS, Node
 
@@ -54,10 +54,10 @@ class Equations:
         if not self.mentions_input:
             return
         for tree in self.trees:
-            if (found := live_input(tree, values)) is not None:
-                leaf, gates = found
+            if (found := active_input(tree, values)) is not None:
+                leaf, silencing = found
                 cause = "depends on the time t (forcing)" if leaf.op == "time" else "has noise"
-                names = " or ".join(self._parameters[index] for index in gates)
+                names = " or ".join(self._parameters[index] for index in silencing)
                 remedy = f"Set {names} to 0, or remove the term." if names else "Remove the term."
                 message = f"The model {cause}, and only a free, deterministic oscillator can be reduced."
                 raise self._located(leaf.text, Mistake(f"{message} {remedy}", leaf.column))
@@ -145,7 +145,7 @@ class Equations:
     def _located(self, key: str, mistake: Mistake) -> ModelError:
         head = f"{key}' = " if key in self._variables else f"{key} = "
         place = f"Line {self._lines[key]}" if key in self._lines else f"In the equation for {key}"
-        error = EquationError(pointed(place, str(mistake), head + self._texts[key], len(head) + mistake.column))
+        error = EquationError(with_caret(place, str(mistake), head + self._texts[key], len(head) + mistake.column))
         error.key, error.reason, error.column = key, str(mistake), mistake.column
         return error
 

@@ -5,22 +5,22 @@ from typing import Any
 import sympy as sp
 
 
-class Switch(sp.Function):
+class Step(sp.Function):
     """A function that is constant between jumps."""
 
     def _eval_derivative(self, symbol: Any) -> Any:
         return sp.S.Zero
 
 
-class Less(Switch):
+class Less(Step):
     """1 where a < b, else 0."""
 
 
-class Equal(Switch):
+class Equal(Step):
     """1 where a = b, else 0."""
 
 
-class Floor(Switch):
+class Floor(Step):
     """The largest whole number not above the argument."""
 
 
@@ -45,5 +45,5 @@ class Power(sp.Function):
 
 
 def absolute(value: Any) -> Any:
-    """|value|, with its kink visible as a switch."""
+    """|value|, written with a `Step` so that its kink can be found."""
     return Select(Less(value, 0), -value, value)

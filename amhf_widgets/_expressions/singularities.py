@@ -1,6 +1,6 @@
 """Removing the 0/0 points of rate functions such as u/(1 − e⁻ᵘ).
 
-Near u = 0 the quotient gives way to its Taylor series, so it and its derivatives stay accurate.
+Near u = 0 the quotient is replaced by its Taylor series, so that it and its derivatives stay accurate.
 """
 
 import functools
@@ -40,7 +40,7 @@ def _logarithm(number: Any) -> Any:
 
 
 def _centred(factor: Any) -> Any:
-    """A denominator a − b·exp(u) as a·(1 − exp(u + log(b/a))), whose zero lies where the exponent's does."""
+    """Rewrite a denominator a − b·exp(u) as a·(1 − exp(u + log(b/a))), which is zero where its exponent is."""
     base, exponent = factor.as_base_exp()
     if not (base.is_Add and exponent.is_Integer and exponent < 0):
         return factor

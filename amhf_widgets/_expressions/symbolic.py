@@ -9,7 +9,7 @@ import sympy as sp
 
 from .._support.progress import checkpoint
 from .hyperbolic import HYPERBOLIC
-from .piecewise import Equal, Floor, Less, Power, Select, Switch, absolute
+from .piecewise import Equal, Floor, Less, Power, Select, Step, absolute
 from .singularities import regularised
 from .tree import Node
 
@@ -69,7 +69,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 class System:
-    """The vector field in SymPy. Its last parameter multiplies every rate."""
+    """The vector field in SymPy. Its last parameter is the time scale, which multiplies every rate."""
 
     def __init__(self, rates: Sequence[Node], parameter_count: int) -> None:
         self.variables = sp.symbols(f"x:{len(rates)}")
@@ -94,7 +94,7 @@ class System:
 
     @functools.cached_property
     def unscaled(self) -> list[Any]:
-        """f without the last parameter."""
+        """f without the time scale, and with its 0/0 points filled in."""
         state = frozenset(self.variables)
         return [regularised(rate, state) for rate in self._written]
 
@@ -105,9 +105,9 @@ class System:
 
     @functools.cached_property
     def hoisted(self) -> tuple[list[Any], dict[Any, Any]]:
-        """`unscaled` with a symbol for each largest part that holds only parameters, and those parts' symbols.
+        """`unscaled` with each part that holds only parameters replaced by a symbol, and the symbol of each part.
 
-        A run works such a part, as a temperature's factor, out only once. The last parameter is one of them.
+        A run then computes such a part, a temperature factor for example, only once. The time scale is the first.
         """
         state, parts = frozenset(self.variables), {self.parameters[-1]: sp.Symbol("c0")}
 
@@ -132,13 +132,13 @@ class System:
         return entries
 
     def curvature(self, index: int) -> list[Any]:
-        """∂²f/∂x², for the variable with this index."""
+        """∂²f/∂x², for the variable x with this index. It is the factor that makes the PRC an effective one."""
         variable = self.variables[index]
         return [rate.diff(variable).diff(variable) for rate in self.field]
 
-    def switches(self) -> list[Any]:
-        """The values that change where the equations, as written, have a step or a kink."""
-        found = set().union(*(rate.atoms(Switch) for rate in self._written))
+    def branches(self) -> list[Any]:
+        """The step functions of the state. One of them changes wherever the equations have a step or a kink."""
+        found = set().union(*(rate.atoms(Step) for rate in self._written))
         for rate in self._written:
             found |= {Less(angle.args[0], 0) for angle in rate.atoms(sp.atan2)}
         return sorted((s for s in found if s.free_symbols & set(self.variables)), key=str)

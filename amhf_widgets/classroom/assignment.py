@@ -1,6 +1,7 @@
 """One student's copy of an assignment."""
 
 import contextlib
+import functools
 import sys
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -12,7 +13,7 @@ from .._support import checks as check
 from .._support.progress import collecting_warnings
 from ..models.model import Model
 from . import identity, notes
-from .marking import Mistake, Unanswered, require_answer
+from .marking import Unanswered, WrongAnswer, require_answer
 from .sheets import SHEETS
 
 
@@ -24,15 +25,27 @@ class Assignment:
     name
         ``"phase"``, ``"averaging"``, ``"optimum"`` or ``"population"``.
     student_id
-        Seeds the numbers; case and surrounding spaces do not count. Under `nbgrader autograde` the ID
-        that the work was submitted under takes its place, so a copied ID brings no one else's numbers.
+        It seeds the numbers, whatever its case and surrounding spaces. Under `nbgrader autograde` the ID that
+        the work was submitted under takes its place, so a copied ID brings no one else's numbers.
+
+    Raises
+    ------
+    AmhfError
+        For another name, an ID that is empty or not text, or autograding outside nbgrader's usual folders.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> import amhf_widgets.classroom
+    >>> amhf.classroom.Assignment("phase", "student-1")
+    Numbers for student-1: I = 0.533, eps = 0.0814, phase = 4.08, kick = 0.00113.
     """
 
     def __init__(self, name: str, student_id: str = identity.GUEST) -> None:
         check.choice("name", name, SHEETS)
         self._typed = student_id
         self._student_id = identity.submitter() or identity.normalised(student_id)
-        self._sheet = SHEETS[name](identity.Lottery(self._student_id))
+        self._sheet = SHEETS[name](functools.partial(identity.seeded_number, self._student_id))
 
     @property
     def student_id(self) -> str:
@@ -50,15 +63,34 @@ class Assignment:
         return MappingProxyType(self._sheet.given)
 
     def check(self, question: str, answer: Any) -> None:
-        """Show whether the answer is right, with a hint if it is not.
+        """Show whether an answer is right, with a hint if it is not.
 
-        A wrong answer raises only under nbgrader, so a half-done notebook still runs to its end.
+        Parameters
+        ----------
+        question
+            The name that the notebook gives the question.
+        answer
+            A number, an array, a function or a design, as the question asks. None and ``...`` are no answer.
+
+        Raises
+        ------
+        AssertionError
+            For a wrong answer, but only under nbgrader, so that a half-done notebook still runs to its end.
+        AmhfError
+            If the assignment has no such question.
+
+        Examples
+        --------
+        >>> import amhf_widgets as amhf
+        >>> import amhf_widgets.classroom
+        >>> amhf.classroom.Assignment("optimum").check("twin", lambda psi: psi)
+        ✗ Not yet. That is the same envelope, with the same power.
         """
         from IPython.display import display
 
         try:
             note = notes.Note(notes.RIGHT, "✓ Right.", self._mark(question, answer, thorough=False))
-        except Mistake as mistake:
+        except WrongAnswer as mistake:
             if identity.under_nbgrader():
                 raise AssertionError(str(mistake)) from None
             blank = isinstance(mistake, Unanswered)
@@ -67,10 +99,29 @@ class Assignment:
         display(note)
 
     def grade(self, question: str, answer: Any) -> None:
-        """Raise AssertionError unless the answer is right. A function gets more inputs than in `check`."""
+        """Mark an answer silently, as the hidden tests do.
+
+        Parameters
+        ----------
+        question, answer
+            As for `check`, but a function is tried on more inputs.
+
+        Raises
+        ------
+        AssertionError
+            For a wrong or missing answer. The message is the hint.
+        AmhfError
+            If the assignment has no such question.
+
+        Examples
+        --------
+        >>> import amhf_widgets as amhf
+        >>> import amhf_widgets.classroom
+        >>> amhf.classroom.Assignment("optimum").grade("twin", lambda psi: (1 - psi**2) ** 0.5)
+        """
         try:
             self._mark(question, answer, thorough=True)
-        except Mistake as mistake:
+        except WrongAnswer as mistake:
             raise AssertionError(str(mistake)) from None
 
     def __repr__(self) -> str:

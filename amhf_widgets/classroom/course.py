@@ -41,9 +41,29 @@ c.OverwriteCells.add_missing_cells = True
 
 
 def create_course(folder: str | os.PathLike[str]) -> Path:
-    """Lay out an nbgrader course of the shipped assignments, and return its folder.
+    """Lay out an nbgrader course of the shipped assignments.
 
-    A file that is already there may hold edits, so it stays.
+    Parameters
+    ----------
+    folder
+        It is made if it is missing. A file that is already there may hold edits, so it is never overwritten.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder, as an absolute path.
+
+    Raises
+    ------
+    AmhfError
+        If the folder cannot be made or written to.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> import amhf_widgets.classroom
+    >>> sorted(path.name for path in amhf.classroom.create_course("course").iterdir())
+    ['nbgrader_config.py', 'source', 'submitted']
     """
     root = Path(folder).expanduser().resolve()
     sources = sorted((shipped() / "assignments").glob("*.ipynb"))

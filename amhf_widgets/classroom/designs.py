@@ -14,7 +14,30 @@ class Code(str):
 
 
 def envelope_code(design: Any) -> str:
-    """The line of Python that rebuilds the rival now in an `EnvelopeWidget`, or any on/off `Envelope`."""
+    """Write a design as a line of Python, for a student to paste into an answer.
+
+    Parameters
+    ----------
+    design
+        An `EnvelopeWidget`, whose present rival is taken, or an on/off `Envelope`.
+
+    Returns
+    -------
+    str
+        The call that rebuilds the envelope, to six decimals. A notebook shows it without quotes.
+
+    Raises
+    ------
+    AmhfError
+        For a graded envelope, or for anything else.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> import amhf_widgets.classroom
+    >>> amhf.classroom.envelope_code(amhf.Envelope.from_pulses([(1, 0.5)]))
+    amhf.Envelope.from_pulses([(1.0, 0.5)])
+    """
     envelope = design if isinstance(design, Envelope) else getattr(getattr(design, "result", None), "rival", None)
     if not isinstance(envelope, Envelope):
         raise AmhfError(f"design must be an EnvelopeWidget or an Envelope, not {type(design).__name__}.")

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import unicodedata
-from dataclasses import dataclass
 from pathlib import Path
 
 from .._support import checks as check
@@ -38,15 +37,9 @@ def submitter() -> str | None:
     return normalised(student.name)
 
 
-@dataclass(frozen=True)
-class Lottery:
-    """One student's draws. Changing the recipe changes every student's answers in the middle of a course."""
-
-    student_id: str
-
-    def __call__(self, name: str, low: float, high: float, decimals: int) -> float:
-        """A number from low to high with this many decimals."""
-        # A hash and whole numbers, because random generators may change between versions and platforms.
-        digest = hashlib.sha256(f"{name}:{self.student_id}".encode()).digest()
-        first, last = round(low * 10**decimals), round(high * 10**decimals)
-        return (first + int.from_bytes(digest, "big") % (last - first + 1)) / 10**decimals
+def seeded_number(student_id: str, name: str, low: float, high: float, decimals: int) -> float:
+    """A student's own number from low to high. Any change here changes all answers in the middle of a course."""
+    # It uses a hash and whole numbers, because random generators may change between versions and platforms.
+    digest = hashlib.sha256(f"{name}:{student_id}".encode()).digest()
+    first, last = round(low * 10**decimals), round(high * 10**decimals)
+    return (first + int.from_bytes(digest, "big") % (last - first + 1)) / 10**decimals

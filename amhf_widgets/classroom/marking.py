@@ -19,7 +19,7 @@ from ..errors import AmhfError
 _NEAR = 0.03
 _TWO_PI = "A factor of 2π is astray. Phases are in radians, and frequencies in radians per unit of time."
 _TWO = "A factor of 2 is astray. Follow each half through your working."
-_SLIPS = (
+_COMMON_FACTORS = (
     (-1, "The size is right and the sign is not."),
     (TAU, _TWO_PI),
     (1 / TAU, _TWO_PI),
@@ -28,11 +28,11 @@ _SLIPS = (
 )
 
 
-class Mistake(AmhfError):
+class WrongAnswer(AmhfError):
     """An answer that does not pass. The message is the hint."""
 
 
-class Unanswered(Mistake):
+class Unanswered(WrongAnswer):
     """The placeholder is still there."""
 
 
@@ -47,10 +47,10 @@ def numbers(answer: Any, shape: tuple[int, ...], name: str = "The answer") -> Ar
     try:
         values = check.array(name, answer)
     except AmhfError as refusal:
-        raise Mistake(str(refusal)) from None
+        raise WrongAnswer(str(refusal)) from None
     if values.shape != shape:
         wanted = f"a flat list or array of {shape[0]} numbers" if shape else "a single number"
-        raise Mistake(f"{name} must be {wanted}, but has the shape {values.shape}.")
+        raise WrongAnswer(f"{name} must be {wanted}, but has the shape {values.shape}.")
     return values
 
 
@@ -69,14 +69,14 @@ def compare(
 
     if matches(right, tolerance):
         return
-    for hint, wrong in (*mistakes.items(), *((hint, factor * right) for factor, hint in _SLIPS)):
+    for hint, wrong in (*mistakes.items(), *((hint, factor * right) for factor, hint in _COMMON_FACTORS)):
         if matches(wrong, tolerance):
-            raise Mistake(hint)
+            raise WrongAnswer(hint)
     if matches(right, _NEAR):
-        raise Mistake(
+        raise WrongAnswer(
             f"Near, but not within {100 * tolerance:g}%. Keep more digits, and check that the numbers are your own."
         )
-    raise Mistake(otherwise)
+    raise WrongAnswer(otherwise)
 
 
 def compare_function(
@@ -89,7 +89,7 @@ def compare_function(
 ) -> None:
     """As `compare`, for the values that functions return for each tuple of arguments in `cases`."""
     if not callable(answer):
-        raise Mistake("Pass the function itself: its name, with no brackets after it.")
+        raise WrongAnswer("Pass the function itself: its name, with no brackets after it.")
     expected = [right(*case) for case in cases]
     returned = [
         numbers(_call(answer, case), np.shape(value), "What your function returns")
@@ -108,7 +108,7 @@ def _call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     except Exception as error:
         own = traceback.extract_tb(error.__traceback__)[1:]
         place = f" The line is: {own[0].line}" if own and own[0].line else ""
-        raise Mistake(f"Your function raised {type(error).__name__} ({error}).{place}") from None
+        raise WrongAnswer(f"Your function raised {type(error).__name__} ({error}).{place}") from None
     if result is None or result is Ellipsis:
         raise Unanswered("Your function returns nothing so far. Give it a body that ends in a return.")
     return result

@@ -11,21 +11,40 @@ from .._support.checks import Array
 
 @dataclass(frozen=True)
 class Axis:
-    """A label, and optionally fixed limits and named ticks. What is left out follows the data."""
+    """An axis of a panel. Whatever is not given follows the data.
+
+    Parameters
+    ----------
+    label
+        The title of the axis.
+    limits
+        The (low, high) of a fixed range.
+    names
+        The text of each tick by its position, in place of round numbers.
+    rows
+        Whether the named ticks are separate rows, with no values between them.
+    shared
+        Whether a panel below has the same label, so that a screen can leave this one out.
+
+    Examples
+    --------
+    >>> from amhf_widgets.widgets import Axis
+    >>> Axis("power", limits=(0, 1)).fitted([], most_ticks=3).texts
+    ('0', '0.5', '1.0')
+    """
 
     label: str
     limits: tuple[float, float] | None = None
     names: Mapping[float, str] = field(default_factory=dict)
     rows: bool = False
-    """Whether the named ticks are all that it means, with no values between them."""
     shared: bool = False
-    """Whether a plot below has the same label, so that a screen can spare this one."""
 
     def within(self, limits: tuple[float, float] | None) -> "Axis":
-        """Zoomed to these limits, where it is marked with numbers."""
+        """The axis zoomed to these limits, with numbers in place of any named ticks."""
         return self if limits is None else Axis(self.label, limits, shared=self.shared)
 
     def fitted(self, data: Sequence[Array], most_ticks: int) -> "FittedAxis":
+        """The axis with limits that hold the data, and at most about `most_ticks` round ticks."""
         low, high = self.limits or _limits(data, most_ticks)
         if self.names:
             return FittedAxis(self.label, (low, high), tuple(self.names), tuple(self.names.values()))
@@ -49,7 +68,24 @@ class FittedAxis:
 
 
 def phase_axis(label: str = "phase (rad)") -> Axis:
-    """From 0 to 2π, marked in quarters."""
+    """An axis of phase.
+
+    Parameters
+    ----------
+    label
+        The title of the axis.
+
+    Returns
+    -------
+    Axis
+        It runs from 0 to 2π, with a tick at each quarter.
+
+    Examples
+    --------
+    >>> from amhf_widgets.widgets import phase_axis
+    >>> list(phase_axis().names.values())
+    ['0', 'π/2', 'π', '3π/2', '2π']
+    """
     names = {k * math.pi / 2: text for k, text in enumerate(["0", "π/2", "π", "3π/2", "2π"])}
     return Axis(label, (0.0, 2 * math.pi), names)
 
@@ -65,7 +101,7 @@ def _step(span: float, most_ticks: int) -> float:
 
 
 def _limits(data: Sequence[Array], most_ticks: int) -> tuple[float, float]:
-    """A little beyond the data, rounded outward so that the axis holds still under small changes."""
+    """Limits a little beyond the data, rounded outward so that the axis holds still under small changes."""
     values = np.concatenate([np.empty(0), *(part.ravel() for part in data)])
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)

@@ -13,7 +13,7 @@ from .equations import Typeset
 from .escaping import escaped
 from .plot import Plot
 from .series import legend_entries
-from .summaries import doubts_of, summary_of
+from .summaries import summary_of, warnings_of
 
 _INCHES = {1: 4.4, 2: 6.4, 3: 7.0}
 """The width of a picture, by the number of its plots."""
@@ -29,7 +29,7 @@ def bundle(result: Any) -> dict[str, str]:
     if isinstance(result, Model):
         typeset = Typeset(result)
         return {"text/markdown": typeset.markdown(), "text/latex": typeset.latex()}
-    forms, doubts = {}, doubts_of(result)
+    forms, warnings = {}, warnings_of(result)
     try:
         summary = summary_of(result)
         parts = [f"<div><b>{escaped(summary.heading)}</b></div>", _table(summary.table)]
@@ -38,20 +38,20 @@ def bundle(result: Any) -> dict[str, str]:
             # The picture has its own white ground, which is legible in any theme.
             titles = ", ".join(plot.title for plot in summary.plots)
             parts.append(f'<img src="data:image/png;base64,{png}" width="{width}" alt="{html.escape(titles)}">')
-            if not doubts:  # a reader that cannot show HTML would take the picture and lose the warnings
+            if not warnings:  # a reader that cannot show HTML would take the picture and lose the warnings
                 forms["image/png"] = png
         parts.append(f"<div>{escaped(summary.caption)}</div>")
     except (ArithmeticError, ValueError):  # numbers too near the ends of the range of floats to be put on an axis
         parts = [f"<div>{escaped(repr(result))}</div>"]
-    parts += [f'<div style="{_NOTE}"><b>Warning.</b> {escaped(doubt)}</div>' for doubt in doubts]
+    parts += [f'<div style="{_NOTE}"><b>Warning.</b> {escaped(warning)}</div>' for warning in warnings]
     forms["text/html"] = f'<div style="max-width: 760px">{"".join(parts)}</div>'
-    if unsaid := [doubt for doubt in doubts if repr(doubt) not in repr(result)]:
-        forms["text/plain"] = "\nWarning: ".join([repr(result), *unsaid])
+    if missing := [warning for warning in warnings if repr(warning) not in repr(result)]:
+        forms["text/plain"] = "\nWarning: ".join([repr(result), *missing])
     return forms
 
 
 def _picture(plots: Sequence[Plot]) -> tuple[str, int]:
-    """In base 64, and its width on the page."""
+    """The plots side by side as a PNG in base 64, and its width on the page."""
     from PIL import Image  # which Matplotlib needs too
 
     inches, out = _INCHES[len(plots)], io.BytesIO()

@@ -9,14 +9,14 @@ from . import latex
 from .escaping import escaped
 
 _MOST_ROWS = 10
-"""Of equations, and of definitions."""
+"""The most equations that are shown, and the most definitions."""
 _MOST_PARAMETERS = 40
 _MOST_LINES = 5
-"""For one equation."""
+"""The most lines that one equation takes."""
 _LINE = 55
 """The letters and signs that fit on a line."""
 _LONGEST_TERM = 2500
-"""In characters of LaTeX."""
+"""The longest term that is shown, in characters of LaTeX."""
 _IN_FULL = "print(amhf.models.to_text(model))"
 
 
@@ -46,28 +46,29 @@ class Typeset:
             for name, value in list(model.parameters.items())[:_MOST_PARAMETERS]
         ]
         self._units = [(notation.name(name), model.units[name]) for name in variables if model.units.get(name)]
-        self._units += [("t", model.time_unit)] * bool(model.time_unit)
+        if model.time_unit:
+            self._units.append(("t", model.time_unit))
 
     def markdown(self) -> str:
-        """With prose that wraps to the window. JupyterLab typesets it in an untrusted notebook too."""
+        """The model in Markdown, whose prose wraps. JupyterLab typesets it in an untrusted notebook too."""
         model, hidden = self._model, len(self._model.parameters) - _MOST_PARAMETERS
-        values = [f"${{{value}}}$" + f"&nbsp;{escaped(unit)}" * bool(unit) for value, unit in self._values]
-        values += [f"and {hidden:,} more"] * (hidden > 0)
+        values = [f"${{{value}}}$" + (f"&nbsp;{escaped(unit)}" if unit else "") for value, unit in self._values]
+        values += [f"and {hidden:,} more"] if hidden > 0 else []
         units = ", ".join(f"${name}$ in {escaped(unit)}" for name, unit in self._units)
         paragraphs = [
             f"**{escaped(model.name) or 'Model'}**",
             _aligned(self._rows),
-            f"Parameters: {', '.join(values)}." * bool(values),
+            f"Parameters: {', '.join(values)}." if values else "",
             f"The stimulus is added to the rate of ${self._notation.name(model.stimulated)}$."
-            + f" Units: {units}." * bool(units),
-            f"Some of the model is left out here. `{_IN_FULL}` lists all of it." * (self._cut or hidden > 0),
-            f"<small>Source: {escaped(model.source)}</small>" * bool(model.source.strip()),
+            + (f" Units: {units}." if units else ""),
+            f"Some of the model is left out here. `{_IN_FULL}` lists all of it." if self._cut or hidden > 0 else "",
+            f"<small>Source: {escaped(model.source)}</small>" if model.source.strip() else "",
         ]
         return "\n\n".join(filter(None, paragraphs))
 
     def latex(self) -> str:
-        """As one formula."""
-        values = [value + rf"\ {latex.text(unit)}" * bool(unit) for value, unit in self._values]
+        """The model as one LaTeX formula."""
+        values = [rf"{value}\ {latex.text(unit)}" if unit else value for value, unit in self._values]
         rows = [r"& " + r", \quad ".join(values[first : first + 3]) for first in range(0, len(values), 3)]
         rows += self._more(len(self._model.parameters) - _MOST_PARAMETERS, "parameter")
         rows.append(rf"& \text{{The stimulus is added to the rate of }} {self._notation.name(self._model.stimulated)}.")
@@ -82,17 +83,19 @@ class Typeset:
                 lines[-1] += r" \quad \cdots"
                 self._cut = True
                 break
-            lines += [""] * full
+            if full:
+                lines.append("")
             lines[-1] += f" {term}"
         return [f"{head} &={lines[0]}", *(rf"& \quad {{}}{line}" for line in lines[1:])]
 
     def _more(self, count: int, kind: str) -> list[str]:
+        """A row that says how many of this kind are left out, if any are."""
         self._cut |= count > 0
         return [rf"& \quad \text{{and {count:,} more {kind}{'s' * (count > 1)}}}"] * (count > 0)
 
 
 def _width(formula: str) -> int:
-    """Roughly, in letters."""
+    """The rough width of a formula, in letters."""
     return len(re.sub(r"\\[a-zA-Z]+|[\s{}_^\\,]", "", formula))
 
 

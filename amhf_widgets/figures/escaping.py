@@ -4,9 +4,9 @@ import re
 
 
 def escaped(words: str) -> str:
-    """On one line, and literal in both HTML and Markdown.
+    """The words on one line, escaped so that both HTML and Markdown show them literally.
 
-    MathJax looks for formulas once entities are decoded, but never across elements, so its signs get one each.
+    MathJax finds a formula even among escaped signs, but never across elements. So each $ and backslash gets a span.
     """
 
     def entity(sign: re.Match[str]) -> str:

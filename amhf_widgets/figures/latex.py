@@ -24,6 +24,8 @@ _SPECIAL = {sign: f"\\{sign}" for sign in "$%&#_{}"} | {
 }
 _RELATIONS = {"<": "<", ">": ">", "<=": r"\leq", ">=": r"\geq", "==": "=", "!=": r"\neq"}
 _LOGIC = {"&": r"\wedge", "|": r"\vee"}
+_LOOSE = ("+", *_RELATIONS, *_LOGIC)
+"""The operators whose result needs brackets as a term or a factor."""
 _ENCLOSED = {
     "sqrt": r"\sqrt{%s}",
     "abs": r"\left| %s \right|",
@@ -34,13 +36,13 @@ _RENAMED = {"log": r"\ln", "log10": r"\log_{10}", "asin": r"\arcsin", "acos": r"
 
 
 def text(words: str) -> str:
-    """Any words, literally. The signs that TeX reserves go outside `\\text`, where MathJax reads their escapes too."""
+    """The words, shown literally. TeX's reserved signs go outside `\\text`, where MathJax reads their escapes too."""
     parts = re.split(r"([$%&#_{}\\^~<>])", " ".join(words.split()))
     return "".join(_SPECIAL.get(part) or rf"\text{{{part}}}" for part in parts if part)
 
 
 def number(value: float) -> str:
-    """With all of its digits."""
+    """The number with all of its digits."""
     digits, _, exponent = repr(float(value) + 0.0).partition("e")
     digits = digits.removesuffix(".0")
     return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
@@ -81,7 +83,7 @@ class Notation:
             return [self._whole(node)]
         first, *others = node.args
         return [
-            self._bracketed(first) if first.op in ("+", *_RELATIONS, *_LOGIC) else self._whole(first),
+            self._bracketed(first) if first.op in _LOOSE else self._whole(first),
             *(f"- {self._term(term.args[0])}" if term.op == "neg" else f"+ {self._term(term)}" for term in others),
         ]
 
@@ -110,13 +112,12 @@ class Notation:
         return rf"\left( {self._whole(node)} \right)"
 
     def _term(self, node: Node) -> str:
-        """As it stands after a sign or among factors."""
+        """The expression as it stands after a sign or among factors, in brackets if it needs them."""
         written = self._whole(node)
-        loose = node.op in ("+", *_RELATIONS, *_LOGIC) or written.startswith("-")
-        return rf"\left( {written} \right)" if loose else written
+        return rf"\left( {written} \right)" if node.op in _LOOSE or written.startswith("-") else written
 
     def _product(self, factors: tuple[Node, ...]) -> str:
-        """Each run of divisors goes under the factors since the last one."""
+        """A product, in which each run of divisors makes a fraction with the factors before it."""
         sign, first = ("-", factors[0].args[0]) if factors[0].op == "neg" else ("", factors[0])
         runs: list[tuple[list[Node], list[Node]]] = [([first], [])]
         for factor in factors[1:]:
@@ -150,6 +151,6 @@ class Notation:
 
 
 def _joined(factors: list[str]) -> str:
-    """Side by side, but with a dot where 2·3 would read as 23, or 2·½ as two and a half."""
+    """The factors side by side, with a dot where 2·3 would read as 23, or 2·½ as two and a half."""
     dotted = (r" \cdot " if re.match(r"\d|\\frac\{\d", factor) else r" \, " for factor in factors[1:])
     return factors[0] + "".join(gap + factor for gap, factor in zip(dotted, factors[1:], strict=True))

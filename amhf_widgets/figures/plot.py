@@ -41,7 +41,7 @@ class Plot:
 
     @functools.cached_property
     def axes(self) -> tuple[FittedAxis, FittedAxis]:
-        """With their limits and ticks worked out."""
+        """The x and y axes, with their limits and ticks worked out."""
         data = [
             (np.asarray(s.x, dtype=float), np.asarray(s.y, dtype=float)) if isinstance(s, Rule) else s.arrays()
             for s in self.series

@@ -64,7 +64,7 @@ def _add(ax: Any, series: Series, order: int) -> None:
 
 
 def _label(axis: Any, wanted: Axis) -> None:
-    """A title that the user gave is kept, and those of different results are listed together."""
+    """Title an axis. A title that the user gave is kept, and those of different results are listed together."""
     title, words = axis.label, static.marked_up(wanted.label)
     listed = _titles.get(title, []) if title.get_text() else []
     is_ours = title.get_text() == "; ".join(listed)  # the user may have changed it since

@@ -28,9 +28,9 @@ from .series import Area, Line, Map, Points, Rule, Series
 _POINTS = 720
 _SLICES = 990
 MOST_CYCLES = 60
-"""Of the carrier in a period. More would merge into a block, with stripes that are not in the signal."""
+"""The most carrier cycles that are drawn. More would merge into a block, with stripes that are not in the signal."""
 FEWEST_SAMPLES = 8
-"""Of a run in a period. A line through fewer would pass for the shape of the oscillation."""
+"""The fewest samples a period that are joined by a line. Through fewer, a line would show a false waveform."""
 _LONGEST_NAME = 30
 
 
@@ -58,7 +58,7 @@ def cycle_plot(reduction: Reduction) -> Plot:
 @plot_of.register
 def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
     phases = _phases(z.spline.polynomial.x)
-    line = Line(*_fewer(phases, z(phases), _SLICES), theme.RESPONSE)
+    line = Line(*_thinned_by_phase(phases, z(phases), _SLICES), theme.RESPONSE)
     if isinstance(z, MeasuredCurve):
         samples = Points(z.phases, z.values, theme.GUIDE, "samples", size=24 if len(z.values) < 500 else 4)
         return _named("fit", z.name), Plot("Samples and their fit", phase_axis(), Axis("z_eff"), [samples, line])
@@ -70,7 +70,7 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
 
 @plot_of.register
 def _envelope(envelope: Envelope) -> tuple[str, Plot]:
-    x, y = _levels(envelope)
+    x, y = _envelope_points(envelope)
     area = Area(np.concatenate([[0], x, [TAU]]), np.concatenate([[0], y, [0]]))
     plot = Plot("One period", phase_axis(), Axis("ψ", (0, 1.05)), [area, Line(x, y)])
     return f"envelope of power {envelope.power:.3g}", plot
@@ -97,7 +97,10 @@ def _stimulus(stimulus: Stimulus) -> tuple[str, Plot]:
         x = (phases + TAU * np.arange(ratio)[:, None]) / stimulus.carrier_frequency
         series = [Line(x.ravel(), stimulus.amplitude * np.outer(stimulus.pieces.levels, shape).ravel(), width=1.5)]
     else:
-        (x, levels), (low, high) = _levels(stimulus.envelope), polynomials.extremes(stimulus.carrier.ripple.force)
+        (x, levels), (low, high) = (
+            _envelope_points(stimulus.envelope),
+            polynomials.extremes(stimulus.carrier.ripple.force),
+        )
         x = np.concatenate([x, x[::-1]]) / stimulus.frequency
         y = stimulus.amplitude * np.concatenate([high * levels, low * levels[::-1]])
         series = [Area(x, y, opacity=0.5), Line(np.append(x, x[0]), np.append(y, y[0]), width=1.5)]
@@ -159,19 +162,19 @@ def _phases(knots: Array) -> Array:
 
 
 def _traced(polynomial: PPoly, points: int) -> tuple[Array, Array]:
-    """Each piece from end to end, so that jumps are upright and no narrow pulse is missed."""
+    """Points along each piece from end to end, so that jumps are upright and no narrow pulse is missed."""
     count = 2 if len(polynomial.c) == 1 else 2 + points // (len(polynomial.x) - 1)
     x = polynomials.inside(polynomial.x, np.linspace(0, 1, count))
     y = np.polynomial.polynomial.polyval(x - x[:, :1], polynomial.c[::-1, :, None], tensor=False)
     return x.ravel(), y.ravel()
 
 
-def _levels(envelope: Envelope) -> tuple[Array, Array]:
+def _envelope_points(envelope: Envelope) -> tuple[Array, Array]:
     phases, squares = _traced(envelope.profile.polynomial, _POINTS)
-    return _fewer(phases, np.sqrt(np.clip(squares, 0, 1)), _SLICES // 2)  # a stimulus draws it twice
+    return _thinned_by_phase(phases, np.sqrt(np.clip(squares, 0, 1)), _SLICES // 2)  # a stimulus draws it twice
 
 
-def _fewer(phases: Array, values: Array, slices: int) -> tuple[Array, Array]:
+def _thinned_by_phase(phases: Array, values: Array, slices: int) -> tuple[Array, Array]:
     """The first, last, least and greatest point in each slice of the period. Unlike `thinned` it suits uneven steps."""
     if len(phases) <= 4 * slices:
         return phases, values
@@ -189,6 +192,6 @@ def _named(kind: str, name: str) -> str:
 
 
 def _short(words: str) -> str:
-    """On one line, and short enough to leave room for the plot."""
+    """The words on one line, cut short enough to leave room for the plot."""
     words = "".join(letter if letter.isprintable() else " " for letter in words)
     return words if len(words) <= _LONGEST_NAME else words[: _LONGEST_NAME - 1] + "…"

@@ -19,10 +19,16 @@ _MANY_PULSES = 400
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Points (x, y) in a colour. A `label` puts them in the legend and names them in exported data.
+    """Points (x, y) in one colour. It is the base of all that a panel shows.
 
-    Attributes
+    Parameters
     ----------
+    x, y
+        The coordinates. A single number serves for every point.
+    color
+        A hexadecimal colour, such as one from `theme`.
+    label
+        It puts the series in the legend, and names it in exported data.
     hint
         What the mouse can do with it. The legend on a screen adds this to the label.
     printed
@@ -41,14 +47,27 @@ class Series:
     in_legend: bool = True
 
     def arrays(self) -> tuple[Array, Array]:
-        """x and y as floats of one length. Dragging integer data would not report the new value."""
+        """x and y as arrays of one length. They are floats, since dragging integer data reports no new value."""
         x, y = np.broadcast_arrays(np.atleast_1d(self.x), np.atleast_1d(self.y))
         return x.astype(float), y.astype(float)
 
 
 @dataclass(frozen=True, eq=False)
 class Line(Series):
-    """A curve. NaN breaks it, and a long one is thinned for drawing with its extremes kept."""
+    """A curve. NaN breaks it, and a long one is thinned for drawing with its extremes kept.
+
+    Parameters
+    ----------
+    x, y, color, label
+        The coordinates, a colour such as one from `theme`, and the name in the legend and in exported data.
+    dashed, width
+        Its style, and its width in pixels.
+
+    Examples
+    --------
+    >>> from amhf_widgets.widgets import Line
+    >>> line = Line([0, 1, 2], [0, 1, 4], label="square", dashed=True)
+    """
 
     dashed: bool = False
     width: float = 2.0
@@ -56,26 +75,53 @@ class Line(Series):
 
 @dataclass(frozen=True, eq=False)
 class Area(Series):
-    """A filled outline."""
+    """A filled polygon, with its corners at the given points.
+
+    Parameters
+    ----------
+    x, y, color, label
+        The coordinates, a colour such as one from `theme`, and the name in the legend and in exported data.
+    opacity
+        From 0, which is clear, to 1.
+
+    Examples
+    --------
+    >>> from amhf_widgets.widgets import Area
+    >>> pulse = Area([1, 1, 2, 2], [0, 1, 1, 0], label="pulse")
+    """
 
     opacity: float = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Points(Series):
-    """Markers. `on_click` takes a point's index; `on_drag` takes its index and its new x and y."""
+    """Markers, which can answer to the mouse.
+
+    Parameters
+    ----------
+    x, y, color, label
+        The coordinates, a colour such as one from `theme`, and the name in the legend and in exported data.
+    marker, size, hollow
+        A circle, square, diamond, cross, triangle-up or triangle-down; its area in pixels; and whether it is unfilled.
+    on_click, on_drag
+        Functions that take the index of a point. `on_drag` also takes its new x and y.
+    colors, names
+        For each point, a colour in place of `color`, and a name to show when the pointer is on it.
+
+    Examples
+    --------
+    >>> from amhf_widgets.widgets import Points
+    >>> peak = Points(0.21, 3.7, label="peak", marker="diamond", on_click=print)
+    """
 
     marker: str = "circle"
-    """One of circle, square, diamond, cross, triangle-up and triangle-down."""
     size: int = 36
     hollow: bool = False
     on_click: Callable[[int], None] | None = None
     on_drag: Callable[[int, float, float], None] | None = None
     _: KW_ONLY
     colors: Sequence[str] = ()
-    """One for each point, in place of `color`."""
     names: Sequence[str] = ()
-    """One for each point, to read out when the pointer is on it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,7 +135,20 @@ class Text(Series):
 
 @dataclass(frozen=True, eq=False)
 class Rule(Series):
-    """Straight lines across the whole panel: upright at each `x`, level at each `y`."""
+    """Straight lines across the whole panel.
+
+    Parameters
+    ----------
+    x, y
+        The positions of vertical lines, and of horizontal ones.
+    color, label, dashed
+        As for `Line`, but they are grey and dashed by default.
+
+    Examples
+    --------
+    >>> from amhf_widgets.widgets import Rule
+    >>> threshold = Rule(y=0.5, label="threshold")
+    """
 
     x: ArrayLike = ()
     y: ArrayLike = ()
@@ -97,6 +156,7 @@ class Rule(Series):
     dashed: bool = True
 
     def across(self, x_limits: tuple[float, float], y_limits: tuple[float, float]) -> Line:
+        """The rules as one broken line that spans these limits."""
         strokes = [((x, x, np.nan), (*y_limits, np.nan)) for x in np.atleast_1d(self.x)]
         strokes += [((*x_limits, np.nan), (y, y, np.nan)) for y in np.atleast_1d(self.y)]
         x, y = np.reshape(strokes, (-1, 2, 3)).transpose(1, 0, 2).reshape(2, -1)
@@ -132,7 +192,7 @@ class Moving(Series):
         return np.atleast_2d(np.asarray(self.x, dtype=float)), np.atleast_2d(np.asarray(self.y, dtype=float))
 
     def at(self, frame: int) -> Series:
-        """As it is in one frame."""
+        """The series as it stands in one frame."""
         x, y, shown = (rows[min(frame, len(rows) - 1)] for rows in (*self.arrays(), np.atleast_1d(self.shown)))
         return replace(self.look, x=x, y=y) if shown else replace(self.look, x=(), y=())
 

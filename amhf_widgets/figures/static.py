@@ -67,7 +67,7 @@ def picture(plots: Sequence[Plot], kind: str, dpi: int, inches: float = _WIDTH_I
 
 
 def marked_up(words: str) -> str:
-    """In Matplotlib's notation: z_eff has a subscript, and all else is literal."""
+    """The words in Matplotlib's notation, in which the symbol z_eff has a subscript and all else is literal."""
     return _Z_EFF.sub(lambda _: r"z$_\mathregular{eff}$", words.replace("$", r"\$"))
 
 
@@ -91,7 +91,7 @@ def _pdf_backend() -> Any:
 
 
 def _rows(plots: Sequence[Plot]) -> list[list[list[Plot]]]:
-    """Rows of columns of plots."""
+    """The plots arranged in rows, each of which is a list of columns."""
     rows: list[list[list[Plot]]] = []
     for column in columns(plots):
         if not rows or len(rows[-1]) == 3 or sum(other[0].share for other in (*rows[-1], column)) > 1.01:
@@ -137,7 +137,7 @@ def _frame(axes: Any, plot: Plot) -> None:
 
 
 def draw(axes: Any, series: Series, order: int, thin: bool = True) -> Any:
-    """Returns the artist that stands for the series in the legend. A map has a colour bar instead.
+    """Draw a series, and return the artist that stands for it in the legend. A map and a text have none.
 
     Without `thin` a long line keeps all of its points, for Axes that may be zoomed.
     """

@@ -33,7 +33,7 @@ _IN_FREQUENCY = "Frequencies are angular, in radians per unit of time."
 
 @dataclass(frozen=True)
 class Summary:
-    """All of it is plain text. The first row of `table` names the columns, and the first column names the rows."""
+    """What a notebook shows of a result, in plain text. The first row and column of `table` name the others."""
 
     heading: str
     caption: str
@@ -43,12 +43,12 @@ class Summary:
 
 @functools.singledispatch
 def summary_of(result: Any) -> Summary:
-    """Without the result's warnings, which `doubts_of` gives."""
+    """The summary of a result. It leaves out the warnings, which `warnings_of` gives."""
     raise TypeError(f"A {type(result).__name__} has no summary.")
 
 
-def doubts_of(result: Any) -> list[str]:
-    """The result's warnings. A verification shows the theory's band, so it has the doubts about that too."""
+def warnings_of(result: Any) -> list[str]:
+    """The result's warnings. A verification shows the theory's band, so it has that band's warnings too."""
     promised = result.promised.warnings if isinstance(result, Verification) else ()
     return list(dict.fromkeys([*getattr(result, "warnings", ()), *promised]))
 
@@ -185,7 +185,7 @@ def _bands(bands: dict[str, Band]) -> list[list[str]]:
 
 
 def _digits(pairs: Sequence[tuple[float, float]]) -> int:
-    """Enough to show the gap within each pair to four figures."""
+    """The significant digits that show the gap within each pair to four figures."""
     ratios = [max(abs(a), abs(b)) / abs(b - a) for a, b in pairs if 0 < abs(b - a) < math.inf]
     return int(np.clip(5 + math.log10(max(ratios, default=1)), 6, 16))
 

@@ -1,4 +1,4 @@
-"""One visual language. The colours are Okabe and Ito's, and each keeps its meaning in every widget."""
+"""The colours of all figures. They are from Okabe and Ito's palette, and each keeps its meaning in every widget."""
 
 OPTIMAL = "#0a7fc2"
 """The optimal or designed stimulus, and all that follows from it. Lightened a little for dark themes."""

@@ -5,7 +5,6 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..models.model import Model
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve, with_warnings
+from .inputs import read_file
 
 FORMAT = "amhf-experiment"
 VERSION = 1
@@ -55,11 +55,7 @@ def encode(settings: Mapping[str, Any]) -> bytes:
 
 def read(path: str | os.PathLike[str]) -> bytes:
     """The file's content, or enough of it to tell that it is too large."""
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            return file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise AmhfError(f"Cannot read '{os.fspath(path)}': {error.strerror or error}. Check the path.") from None
+    return read_file(path, _LARGEST_FILE)
 
 
 def decode(content: bytes, filename: str) -> dict[str, Any]:
@@ -91,12 +87,12 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
 
 
 def damaged(filename: str, cause: str) -> AmhfError:
-    """The refusal of a file that cannot be trusted."""
+    """The error to raise for a file that cannot be trusted."""
     return AmhfError(f"{filename} is damaged, and nothing was loaded. Repair it or use a backup. {cause}")
 
 
 def _version(document: dict[str, Any], filename: str) -> int:
-    """JSON has one kind of number, and some tools write 1 as 1.0."""
+    """The version of the format. It may be written as 1.0, since JSON has only one kind of number."""
     remedy = f'This release writes "version": {VERSION}.'
     if "version" not in document:
         raise damaged(filename, f"It has no format version. {remedy}")
@@ -108,6 +104,7 @@ def _version(document: dict[str, Any], filename: str) -> int:
 
 
 def _plain(value: Any) -> Any:
+    """The stored form of a value that JSON cannot write by itself."""
     if isinstance(value, Model):
         return {name: getattr(value, name) for name in MODEL_KEYS}
     if isinstance(value, MeasuredCurve):

@@ -24,15 +24,33 @@ _FORMS = "Write dx/dt = …, x' = …, x(0) = …, name = … or f(x) = …, and
 
 
 def from_text(text: str) -> Model:
-    """The model that `text` describes. Names are case-sensitive.
+    """Read a model from typed text. Names are case-sensitive.
 
-    A line is an equation (``dv/dt = …`` or ``v' = …``), a parameter (``I = 0.5``), an initial value
-    (``v(0) = 1``), a function (``f(x) = …``), a named expression (``name = …``) or a ``# comment``.
+    Parameters
+    ----------
+    text
+        Each line is an equation (``dv/dt = …`` or ``v' = …``), a parameter (``I = 0.5``), an initial value
+        (``v(0) = 1``), a function (``f(x) = …``), a named expression (``name = …``) or a ``# comment``.
+
+    Returns
+    -------
+    Model
+        The variable of its first equation is the stimulated one.
 
     Raises
     ------
     ModelError
-        For a mistake, with its line, a caret and a suggestion.
+        For a mistake, with its line, a caret and a suggestion, and for a model that is too large.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.from_text('''
+    ... x' = y
+    ... y' = mu*(1 - x^2)*y - x
+    ... mu = 2
+    ... ''')
+    <Model of x, y, mu=2>
     """
     if not isinstance(text, str):
         raise ModelError(f"text must be a str, not {type(text).__name__}.")
@@ -77,7 +95,29 @@ def from_text(text: str) -> Model:
 
 
 def to_text(model: Model) -> str:
-    """The equations, definitions, parameters and initial values of `model`, as `from_text` reads them."""
+    """Write a model as the text that `from_text` reads.
+
+    Parameters
+    ----------
+    model
+        Its name and units become comments. Its ranges, presets and choice of stimulated variable are left out.
+
+    Returns
+    -------
+    str
+        The equations, definitions, parameters and initial values.
+
+    Raises
+    ------
+    AmhfError
+        If `model` is not a `Model`.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.to_text(amhf.Model({"x": "-x"})).splitlines()
+    ['dx/dt = -x', '', 'x(0) = 0']
+    """
     check.instance("model", model, Model)
 
     def unit(name: str) -> str:

@@ -16,7 +16,7 @@ _Batch = list[tuple[int, Point]]
 _Submit = Callable[[list[Point]], Future]
 _LARGEST_BATCH = 1000
 _USUAL_WINDOW = 256
-"""Batches in flight on an executor, which does not say how many workers it has."""
+"""How many batches are submitted at a time to an executor that does not say how many workers it has."""
 
 
 def dispatch(
@@ -77,7 +77,7 @@ def dispatch(
 
 @contextlib.contextmanager
 def _opened(job: Job, executor: Any) -> Iterator[tuple[_Submit, int]]:
-    """A function that starts a batch, and how many batches to keep in flight."""
+    """A function that starts a batch, and how many batches may be unfinished at a time."""
     window = max(_USUAL_WINDOW, 2 * cores())
     with contextlib.ExitStack() as stack:
         if executor is None:

@@ -1,4 +1,4 @@
-"""Running a function at every point of a grid, on local cores or on a cluster."""
+"""`sweep`: checking its arguments, and gathering the outcomes of its points into a dataset."""
 
 import inspect
 import itertools
@@ -19,7 +19,7 @@ from .points import Job, Outcome
 if TYPE_CHECKING:
     import xarray
 
-_NOTES = ("error", "warnings")
+_TEXT_VARIABLES = ("error", "warnings")
 # What Python spends on holding one point's outcome, and each output in it, until the arrays are built.
 _POINT_BYTES = 350
 _OUTPUT_BYTES = 200
@@ -53,7 +53,20 @@ def sweep(
     xarray.Dataset
         One variable for each output, or ``value`` for a bare number or array, with a dimension for each axis.
         Where a point fails its numbers are NaN and ``error`` holds the reason; elsewhere ``error`` is empty.
-        ``warnings`` holds each point's reasons for doubt, one a line.
+        ``warnings`` holds each point's warnings, one a line.
+
+    Raises
+    ------
+    AmhfError
+        If an axis is empty or unordered, `function` does not take the axes' names or cannot be sent to the
+        executor's processes, the result cannot fit in memory, or every point fails.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> result = amhf.sweep(lambda a, b: a * b, {"a": [1, 2], "b": [10, 20, 30]})
+    >>> result["value"].sel(a=2).values.tolist()
+    [20, 40, 60]
     """
     shape = _shape(axes)
     job, count = _job(function, list(axes), model), math.prod(shape)
@@ -84,7 +97,7 @@ def _shape(axes: Mapping[str, Collection[Any]]) -> list[int]:
     if not isinstance(axes, Mapping) or not axes or not all(isinstance(name, str) for name in axes):
         raise AmhfError("axes must be a dict from names to values, such as {'amplitude': [5, 10, 20]}.")
     for name, axis in axes.items():
-        if name in _NOTES:
+        if name in _TEXT_VARIABLES:
             raise AmhfError(f"An axis cannot be named {name!r}, which the result uses. Rename it.")
         ordered = isinstance(axis, Collection) and not isinstance(axis, str | bytes | set | frozenset)
         if not ordered or getattr(axis, "ndim", 1) == 0 or not len(axis):
@@ -136,12 +149,12 @@ def _dataset(labels: Mapping[str, list[Any]], outcomes: list[Outcome]) -> "xarra
     variables = {}
     for name, rank in ranks.items():
         stacked, title = _stacked([outcome.outputs.get(name) for outcome in outcomes], rank), name
-        while title in (*labels, *_NOTES) or (title != name and title in ranks):
+        while title in (*labels, *_TEXT_VARIABLES) or (title != name and title in ranks):
             title = f"result_{title}"
         inner = [f"{title}_{axis}" for axis in range(rank)]
         variables[title] = [*labels, *inner], stacked.reshape(shape + stacked.shape[1:])
     notes = [outcome.error for outcome in outcomes], ["\n".join(outcome.warnings) for outcome in outcomes]
-    for name, texts in zip(_NOTES, notes, strict=True):
+    for name, texts in zip(_TEXT_VARIABLES, notes, strict=True):
         variables[name] = [*labels], np.array(texts, dtype=object).reshape(shape)
     return xarray.Dataset(variables, {name: _coordinate(axis) for name, axis in labels.items()})
 
@@ -175,12 +188,12 @@ def _place(labels: Mapping[str, list[Any]], index: int) -> str:
 
 
 def _summary(labels: Mapping[str, list[Any]], outcomes: list[Outcome]) -> list[str]:
-    """A sentence for the failures and one for the doubts, since a mean over the grid would hide both."""
+    """A sentence for the failures and one for the warnings, since a mean over the grid would hide both."""
     failed = {index: outcome.error for index, outcome in enumerate(outcomes) if outcome.error}
-    doubted = {index: outcome.warnings[0] for index, outcome in enumerate(outcomes) if outcome.warnings}
+    warned = {index: outcome.warnings[0] for index, outcome in enumerate(outcomes) if outcome.warnings}
     return [
         f"{len(texts):,} of {len(outcomes):,} points {verb}; see the result's {name!r}. "
         f"At {_place(labels, min(texts))}: {texts[min(texts)]}"
-        for texts, verb, name in zip((failed, doubted), ("failed", "gave warnings"), _NOTES, strict=True)
+        for texts, verb, name in zip((failed, warned), ("failed", "gave warnings"), _TEXT_VARIABLES, strict=True)
         if texts
     ]

@@ -40,7 +40,7 @@ class Job:
     def run(self, points: Sequence[Point], stop: threading.Event | None = None) -> tuple[list[Outcome], float]:
         """The outcomes of the first few points, and the seconds they took.
 
-        Points that prove slow are handed back undone, to be shared out or cancelled.
+        It stops early if the points prove slow, so that the rest can be shared among workers or cancelled.
         """
         began, outcomes = time.perf_counter(), []
         for point in points:
@@ -55,15 +55,15 @@ class Job:
                 raise Cancelled
 
         arguments, outputs, error = {name: point[name] for name in self.keywords}, {}, ""
-        with listening(listen), collecting_warnings() as doubts:
+        with listening(listen), collecting_warnings() as warnings:
             listen(None)
             try:
                 if self.model is not None:
                     arguments["model"] = self.model.with_parameters(**{name: point[name] for name in self.parameters})
-                outputs = _outputs(self.function(**arguments), doubts)
+                outputs = _outputs(self.function(**arguments), warnings)
             except Exception as failure:
                 error = reason(failure)
-        return Outcome(outputs, tuple(dict.fromkeys(doubts)), error)
+        return Outcome(outputs, tuple(dict.fromkeys(warnings)), error)
 
 
 def run_pickled(job: bytes, points: bytes) -> tuple[list[Outcome], float]:
@@ -72,13 +72,13 @@ def run_pickled(job: bytes, points: bytes) -> tuple[list[Outcome], float]:
 
 
 def reason(failure: BaseException) -> str:
-    """The package's refusals explain themselves; other errors need their type."""
+    """An error in words. The package's own errors explain themselves, and others get their type in front."""
     return str(failure) if isinstance(failure, AmhfError) and str(failure) else f"{type(failure).__name__}: {failure}"
 
 
-def _outputs(result: Any, doubts: list[str]) -> dict[str, np.ndarray]:
+def _outputs(result: Any, warnings: list[str]) -> dict[str, np.ndarray]:
     outputs: dict[str, np.ndarray] = {}
-    for name, output in _leaves("", result, doubts):
+    for name, output in _flattened("", result, warnings):
         if outputs.setdefault(name, output) is not output:
             raise AmhfError(f"The function returns two outputs named {name!r}. Rename one.")
     if not outputs:
@@ -86,7 +86,7 @@ def _outputs(result: Any, doubts: list[str]) -> dict[str, np.ndarray]:
     return outputs
 
 
-def _leaves(name: str, value: Any, doubts: list[str]) -> Iterator[tuple[str, np.ndarray]]:
+def _flattened(name: str, value: Any, warnings: list[str]) -> Iterator[tuple[str, np.ndarray]]:
     if isinstance(value, Mapping):
         parts = dict(value)
     elif dataclasses.is_dataclass(value):
@@ -100,9 +100,9 @@ def _leaves(name: str, value: Any, doubts: list[str]) -> Iterator[tuple[str, np.
             "Return a number, an array, a result or a dict of them."
         )
     own = parts.pop("warnings", ())
-    doubts += [own] if isinstance(own, str) and own else map(str, own)
+    warnings += [own] if isinstance(own, str) and own else map(str, own)
     for key, part in parts.items():
-        yield from _leaves(f"{name}_{key}" if name else str(key), part, doubts)
+        yield from _flattened(f"{name}_{key}" if name else str(key), part, warnings)
 
 
 def _attributes(result: Any) -> dict[str, Any]:

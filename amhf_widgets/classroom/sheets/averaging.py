@@ -9,9 +9,8 @@ from ..._support.polynomials import TAU
 from ...models.gallery import van_der_pol
 from ...reduction.phase_reduction import reduce
 from ...waveforms.carrier import Carrier
-from ..identity import Lottery
 from ..marking import compare, compare_function
-from .base import Sheet
+from .base import Draw, Sheet
 
 _NO_CARRIER_MEAN = "The mean of sin² over a cycle is not 1. Or has the half in Taylor's formula gone missing?"
 
@@ -19,7 +18,7 @@ _NO_CARRIER_MEAN = "The mean of sin² over a cycle is not 1. Or has the half in 
 class Averaging(Sheet):
     questions = ("ripple", "averaged_field", "frequency_shift", "efficacy", "effective_prc")
 
-    def numbers(self, draw: Lottery) -> dict[str, float]:
+    def numbers(self, draw: Draw) -> dict[str, float]:
         return {"amplitude": self.mild_amplitude(draw, "amplitude"), "mu": draw("mu", 0.6, 1.8, 2)}
 
     @property
@@ -40,7 +39,7 @@ class Averaging(Sheet):
         cases = [(np.array([1.5, 0.2]), 0.5), (np.array([-0.7, 0.9]), 1.2)] + [(np.array([2.0, -0.4]), 0.8)] * thorough
 
         def field(weight: float) -> Callable[..., Any]:
-            """With `weight` times the true correction. Two points give the mean of a cubic exactly."""
+            """The field with `weight` times the true correction. Two points give the mean of a cubic exactly."""
 
             def averaged(state: Any, ripple: float) -> Any:
                 free, offsets = self.model.vector_field(state), np.outer([-1, 1], [ripple / np.sqrt(2), 0])

@@ -9,9 +9,8 @@ from ..._support.polynomials import TAU
 from ...design.pontryagin import optimal_envelope
 from ...locking.phase_equation import envelope_gain, frequency_scale, locking_interval
 from ...waveforms.envelope import Envelope
-from ..identity import Lottery
-from ..marking import Mistake, compare, compare_function
-from .base import Sheet
+from ..marking import WrongAnswer, compare, compare_function
+from .base import Draw, Sheet
 
 _TARGET = 0.98
 _POWER_SLACK = 5e-4
@@ -21,7 +20,7 @@ def _grid(count: int) -> Array:
     return np.linspace(0, TAU, count, endpoint=False)
 
 
-def _lopsided(count: int) -> Array:
+def _asymmetric(count: int) -> Array:
     """A graded envelope with no mirror symmetry, which would hide a correlation taken backwards."""
     return (_grid(count) / TAU) ** 3
 
@@ -37,19 +36,21 @@ def _largest(earnings: Array, count: int) -> Array:
 class Optimum(Sheet):
     questions = ("design", "gain", "best_envelope", "twin", "twin_edges")
 
-    def numbers(self, draw: Lottery) -> dict[str, float]:
+    def numbers(self, draw: Draw) -> dict[str, float]:
         # At these powers no single pulse reaches the target.
         return {"power": draw("power", 0.22, 0.34, 3), "amplitude": self.mild_amplitude(draw, "amplitude")}
 
     def design(self, answer: Any, thorough: bool) -> str:
         if not isinstance(answer, Envelope):
-            raise Mistake("The answer must be an Envelope. Paste the line that envelope_code shows, without quotes.")
+            raise WrongAnswer(
+                "The answer must be an Envelope. Paste the line that envelope_code shows, without quotes."
+            )
         z, budget = self.neuron.effective_prc, self.given["power"]
         if abs(answer.power * TAU - budget) < _POWER_SLACK:
-            raise Mistake("A factor of 2π is missing: starts and widths are radians, not fractions of the period.")
+            raise WrongAnswer("A factor of 2π is missing: starts and widths are radians, not fractions of the period.")
         if abs(answer.power - budget) > _POWER_SLACK:
             fault = "is over" if answer.power > budget else "does not use all of"
-            raise Mistake(
+            raise WrongAnswer(
                 f"The power, {answer.power:.4f}, {fault} your budget of {budget:g}. "
                 "Run the widget's cell again if its power slider has moved."
             )
@@ -61,7 +62,7 @@ class Optimum(Sheet):
             advice = "Power spread thinly is partly spent at poor phases."
         elif len(answer.pulses) == 1:
             advice = "One pulse is not enough at this power: its ends reach phases that earn little."
-        raise Mistake(
+        raise WrongAnswer(
             f"This locks {np.floor(1000 * share) / 10:g}% of the optimal band, short of {_TARGET:.0%}. {advice}"
         )
 
@@ -77,7 +78,7 @@ class Optimum(Sheet):
                 lambda z, psi: right(z, psi[::-1])
             ),
         }
-        cases = [(self.neuron.effective_prc(_grid(n)), _lopsided(n)) for n in [60, 96] + [125] * thorough]
+        cases = [(self.neuron.effective_prc(_grid(n)), _asymmetric(n)) for n in [60, 96] + [125] * thorough]
         otherwise = "Find c at every shift of the grid, wrapping round the end, and then take its range."
         compare_function(answer, cases, right, mistakes, otherwise, 1e-5)
         return "You can now score any envelope."
@@ -117,7 +118,7 @@ class Optimum(Sheet):
             "That is the square of the twin.": lambda psi: 1 - psi**2,
             "That is the same envelope, with the same power.": lambda psi: psi,
         }
-        cases = [(_lopsided(n),) for n in [12] + [31] * thorough]
+        cases = [(_asymmetric(n),) for n in [12] + [31] * thorough]
         otherwise = "Look for an envelope whose c is a constant minus the original c."
         compare_function(answer, cases, lambda psi: np.sqrt(1 - psi**2), mistakes, otherwise)
         return "So no envelope with a power above 1/2 is worth its cost."

@@ -10,9 +10,8 @@ from ..._support.checks import Array
 from ..._support.polynomials import TAU
 from ...simulation.runs import simulate
 from ...waveforms.envelope import Envelope
-from ..identity import Lottery
-from ..marking import Mistake, compare, compare_function, numbers
-from .base import Sheet
+from ..marking import WrongAnswer, compare, compare_function, numbers
+from .base import Draw, Sheet
 
 _PERPENDICULAR = 1e-3
 
@@ -20,7 +19,7 @@ _PERPENDICULAR = 1e-3
 class Phase(Sheet):
     questions = ("advance", "kick_response", "adjoint", "silent_kick")
 
-    def numbers(self, draw: Lottery) -> dict[str, float]:
+    def numbers(self, draw: Draw) -> dict[str, float]:
         # Here an upward kick clearly delays every neuron, so the sign cannot be guessed.
         return {"phase": draw("phase", 3.8, 4.2, 2), "kick": draw("kick", 0.001, 0.003, 5)}
 
@@ -79,7 +78,7 @@ class Phase(Sheet):
     def silent_kick(self, answer: Any, thorough: bool) -> str:
         direction, phase = numbers(answer, (2,)), self.given["phase"]
         if not direction.any():
-            raise Mistake("No kick at all is silent, true. Give a direction of any length but zero.")
+            raise WrongAnswer("No kick at all is silent, true. Give a direction of any length but zero.")
         z, flow = self.neuron.prc(phase), self.model.vector_field(self.neuron.cycle(phase))
 
         def across(vector: Any) -> bool:
@@ -95,8 +94,10 @@ class Phase(Sheet):
             "The components are swapped. The order is (v, w).": z[::-1],
         }.items():
             if across(normal):
-                raise Mistake(hint)
-        raise Mistake("That kick shifts the phase. Write the shift with both components of z, and keep four digits.")
+                raise WrongAnswer(hint)
+        raise WrongAnswer(
+            "That kick shifts the phase. Write the shift with both components of z, and keep four digits."
+        )
 
     def _response(self, phase: float, size: float) -> float:
         """The lasting advance in time per unit of a finite kick on v."""

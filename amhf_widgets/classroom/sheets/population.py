@@ -9,21 +9,20 @@ from ...simulation.edges.band import simulated_locking_interval
 from ...waveforms.carrier import Carrier
 from ...waveforms.envelope import Envelope
 from ...waveforms.stimulus import Stimulus
-from ..identity import Lottery
-from ..marking import Mistake, compare, numbers
-from .base import Sheet
+from ..marking import WrongAnswer, compare, numbers
+from .base import Draw, Sheet
 
 _FILL = 0.96
 """The population's spread, as a share of the widest band that the budget buys."""
 _EXCESS_SLACK = 1e-3
 _STRONGEST = 2.3
-"""In caps. Every student's breakdown lies below it, and far above it a simulation can take long to fail."""
+"""A multiple of the cap that no student's answer reaches. Far above it, a simulation can take long to fail."""
 
 
 class Population(Sheet):
     questions = ("duty", "plan", "slow_power", "breakdown")
 
-    def numbers(self, draw: Lottery) -> dict[str, float]:
+    def numbers(self, draw: Draw) -> dict[str, float]:
         cap, frequency = self.mild_amplitude(draw, "cap"), self.neuron.frequency
         budget = round(cap**2 * draw("duty", 0.16, 0.26, 4) / 2, 2)
         gain = optimal_envelope(self.neuron.effective_prc, 2 * budget / cap**2).gain
@@ -55,18 +54,22 @@ class Population(Sheet):
 
     def plan(self, answer: Any, thorough: bool) -> str:
         if not isinstance(answer, Stimulus):
-            raise Mistake("The answer must be a Stimulus: amhf.Stimulus(envelope, amplitude, frequency).")
+            raise WrongAnswer("The answer must be a Stimulus: amhf.Stimulus(envelope, amplitude, frequency).")
         cap, budget, spread = (self.given[name] for name in ("cap", "budget", "spread"))
         if answer.carrier_ratio != 1000 or answer.carrier != Carrier.cosine():
-            raise Mistake("This stimulator has a cosine carrier and a carrier ratio of 1000. Leave both as they are.")
+            raise WrongAnswer(
+                "This stimulator has a cosine carrier and a carrier ratio of 1000. Leave both as they are."
+            )
         if answer.amplitude > cap * (1 + 1e-9):
-            raise Mistake(f"The amplitude, {answer.amplitude:g}, is over your cap of {cap:g}.")
+            raise WrongAnswer(f"The amplitude, {answer.amplitude:g}, is over your cap of {cap:g}.")
         # A stimulus rounds its envelope to whole carrier cycles, which can add half of one.
         if answer.power > budget + answer.amplitude**2 / 2 * 0.501 / 1000:
-            raise Mistake(f"The power, {answer.power:.5g}, is over your budget of {budget:g}.")
+            raise WrongAnswer(f"The power, {answer.power:.5g}, is over your budget of {budget:g}.")
         centre = self.neuron.frequency
         if abs(answer.frequency / centre - 1) > 0.1:
-            raise Mistake("The stimulus is far from the neurons' frequency. It is angular: is a factor of 2π astray?")
+            raise WrongAnswer(
+                "The stimulus is far from the neurons' frequency. It is angular: is a factor of 2π astray?"
+            )
         band = locking_interval(self.neuron.effective_prc, answer)
         if band.width < 2 * spread:
             advice = "The amplitude and the power are well used, so look at the shape of the envelope."
@@ -74,10 +77,10 @@ class Population(Sheet):
                 advice = "Part of the budget is unspent."
             elif answer.amplitude < 0.99 * cap:
                 advice = "For the same power, are long weak pulses better than short strong ones?"
-            raise Mistake(f"The band is narrower than the population. {advice}")
+            raise WrongAnswer(f"The band is narrower than the population. {advice}")
         if band.low > centre - spread or band.high < centre + spread:
             lost = "slowest" if band.low > centre - spread else "fastest"
-            raise Mistake(
+            raise WrongAnswer(
                 f"The band is wide enough, but the {lost} neurons lie outside it. Is it centred on the stimulus?"
             )
         return "By the theory, every neuron locks. Next, ask the full equation."
@@ -96,20 +99,20 @@ class Population(Sheet):
     def breakdown(self, answer: Any, thorough: bool) -> str:
         amplitude, cap = float(numbers(answer, ())), self.given["cap"]
         if amplitude < cap / 2:
-            raise Mistake(
+            raise WrongAnswer(
                 "Look above your cap. The answer is an amplitude I₀, not a ripple A; and the error of the theory at "
                 "very small amplitudes has another cause and the other sign."
             )
         beyond = "The theory is off by more than that here. Try a smaller amplitude."
         if amplitude > _STRONGEST * cap:
-            raise Mistake(beyond)
+            raise WrongAnswer(beyond)
         stimulus = self.stimulus(self._envelope, amplitude)
         try:
             simulated = simulated_locking_interval(self.model, stimulus).width
         except AmhfError:
-            raise Mistake(beyond) from None
+            raise WrongAnswer(beyond) from None
         predicted = locking_interval(self.neuron.effective_prc, stimulus).width
         miss = simulated / predicted - 1 - self.given["excess"]
         if abs(miss) <= _EXCESS_SLACK:
             return "You have put a number on the words 'weak enough'."
-        raise Mistake(beyond if miss > 0 else "The theory is better than that here. Try a larger amplitude.")
+        raise WrongAnswer(beyond if miss > 0 else "The theory is better than that here. Try a larger amplitude.")

@@ -1,4 +1,4 @@
-"""Reading the samples, and telling several curves that are stacked in the same columns."""
+"""Reading the samples, and telling apart several curves that are stacked in the same columns."""
 
 import reprlib
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ Indices = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """In the file's order and units. An empty cell is NaN."""
+    """The samples in the file's own order and units. An empty cell is NaN."""
 
     rows: list[Row]
     phases: Array
@@ -40,7 +40,7 @@ def read_samples(table: Table, phase: int | None, value: int, decimal: str | Non
 
 
 def _numbered(rows: list[Row], table: Table) -> Array:
-    """The place of each value in its block. Blocks of unequal length could be one curve with a value missing."""
+    """The position of each value in its block. Unequal blocks are refused, since a value may just be missing."""
     lines = np.array([row.line for row in rows])
     breaks = np.flatnonzero(np.diff(lines) > 1) + 1
     lengths = np.diff(breaks, prepend=0, append=len(rows))
@@ -58,7 +58,7 @@ def _numbered(rows: list[Row], table: Table) -> Array:
 
 
 def _require_aligned(rows: list[Row], numeric: list[int]) -> None:
-    """A stray separator, such as a decimal comma, cuts a number in two and leaves a plausible half."""
+    """Refuse a row with extra numbers, where a stray separator may have cut one number in two."""
     usual = sorted(len(row.cells) for row in rows)[len(rows) // 2] if rows else 0
     for row in rows:
         if len(row.cells) > usual and usual not in numeric and is_number(row.at(numeric[-1] + 1)):
@@ -66,7 +66,7 @@ def _require_aligned(rows: list[Row], numeric: list[int]) -> None:
 
 
 def choose_block(samples: Samples, others: list[int], block: int | str | None) -> tuple[Samples, list[str]]:
-    """One curve, and any doubt that it is one. `others` are the remaining columns, which may label the curves."""
+    """One curve, and a warning if it may pool several. `others` are the columns that may label the curves."""
     if isinstance(block, str):
         check.choice("block, unless it is a number,", block, ["all"])
         return samples, []
@@ -87,7 +87,7 @@ def choose_block(samples: Samples, others: list[int], block: int | str | None) -
 
 
 def _described(samples: Samples, blocks: list[Indices], others: list[int]) -> str:
-    """With the first text that tells the blocks apart, if any does."""
+    """The blocks in words, for a message. They are named by the first column of text that tells them apart."""
     firsts = [samples.rows[indices[0]] for indices in blocks[:6]]
     labels = [[row.at(column) for row in firsts] for column in others]
     names = next((cells for cells in labels if len(set(cells)) == len(cells) and not any(map(is_number, cells))), [])

@@ -16,7 +16,7 @@ from .phases import names_phase
 
 _NUMBER_LIKE = re.compile(r"\W{0,3}(?:\d|π|pi\b)|(?:ZT|CT) ?\d")
 _NO_VALUE = re.compile(r"nan|n/?a|#.+", re.IGNORECASE)
-_SPOILT = re.compile(r"\d|^#|^[-+]?(inf|infinity|∞)$", re.IGNORECASE)
+_DAMAGED_NUMBER = re.compile(r"\d|^#|^[-+]?(inf|infinity|∞)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Table:
         return " or ".join(choices) + (" or a later one" if len(columns) > 8 else "") + counted
 
     def numbers(self, column: int) -> Array:
-        """Those that the column holds, well enough to judge their order."""
+        """The numbers in a column, read well enough to judge their order."""
         found = np.array([roughly(row.at(column)) for row in self.rows])
         return found[np.isfinite(found)]
 
@@ -53,7 +53,7 @@ class Table:
         return found
 
     def require_read(self) -> None:
-        """For a table that lacks a column: one that could not be read is the likely cause."""
+        """Refuse a column that only looks like numbers. It is the likely cause when a table seems to lack one."""
         for column, row in self.unread().items():
             raise AmhfError(
                 f"Line {row.line} has {reprlib.repr(row.at(column))}, and cells like it are not read as numbers. "
@@ -62,8 +62,8 @@ class Table:
 
 
 def find_table(rows: list[Row]) -> Table:
-    """Leave out titles and footers, and tell the header."""
-    rows = _upright(rows)
+    """The table among the rows, without the headings above it and the footers below."""
+    rows = _transposed_if_wide(rows)
     patterns = [frozenset(c for c, cell in enumerate(row.cells) if is_number(cell)) for row in rows]
     counts = collections.Counter(column for pattern in patterns for column in pattern)
     # A column with few numbers still counts, since overlooking a second curve would be a silent choice.
@@ -92,8 +92,8 @@ def find_table(rows: list[Row]) -> Table:
     return Table(rows[first : last + 1], _titles(rows[:first], rows[first:], numeric), numeric)
 
 
-def _upright(rows: list[Row]) -> list[Row]:
-    """A table that runs along a few long rows is turned to run down."""
+def _transposed_if_wide(rows: list[Row]) -> list[Row]:
+    """The same rows, unless the table runs along a few long ones. Then it is transposed."""
     counts = [sum(map(is_number, row.cells)) for row in rows[:100]]
     if len(rows) > 100 or np.count_nonzero(counts) >= LEAST_PHASES or max(counts, default=0) < LEAST_PHASES:
         return rows
@@ -110,7 +110,7 @@ def _is_damaged(row: Row, sample: Row, numeric: list[int]) -> bool:
         return False
     if row.line < sample.line and _has_number_titles(row, sample, numeric):
         return False
-    return is_number(cells[0]) or is_missing(cells[0]) or bool(_SPOILT.search(str(cells[0])))
+    return is_number(cells[0]) or is_missing(cells[0]) or bool(_DAMAGED_NUMBER.search(str(cells[0])))
 
 
 def _is_header(row: Row, numeric: list[int]) -> bool:
@@ -119,7 +119,7 @@ def _is_header(row: Row, numeric: list[int]) -> bool:
 
 
 def _has_number_titles(row: Row, sample: Row, numeric: list[int]) -> bool:
-    """Titles may name conditions, as '25°' does. pandas writes 0, 1, …, after an empty title for its index."""
+    """Whether a row of numbers is a header: conditions such as '25°', or the titles 0, 1, … that pandas writes."""
     units = {c: unit_of(row.at(c)) for c in numeric if is_number(row.at(c))}
     if units and all(units.values()):
         unlike = all(is_number(sample.at(c)) and unit_of(sample.at(c)) != unit for c, unit in units.items())
@@ -129,7 +129,7 @@ def _has_number_titles(row: Row, sample: Row, numeric: list[int]) -> bool:
 
 
 def _titles(above: list[Row], data: list[Row], numeric: list[int]) -> list[str]:
-    """From the last line above the data that names a phase, with any line of units below it."""
+    """The columns' titles, from the last line above the data that names a phase and any line of units below it."""
     width = max(len(row.cells) for row in data)
     lines = [_joined([str(cell) for cell in row.cells], len(data[0].cells)) for row in above if any(row.cells)][-3:]
     if [parse(row.at(0), ".") for row in data[:3]] == [1, 2, 3]:  # R gives its row numbers no title
@@ -141,13 +141,13 @@ def _titles(above: list[Row], data: list[Row], numeric: list[int]) -> list[str]:
         return [""] * width
     start = max((i for i, cells in enumerate(headers) if any(map(names_phase, cells))), default=len(headers) - 1)
     columns = [" ".join(filter(None, parts)) for parts in zip_longest(*headers[start:], fillvalue="")]
-    if any(columns[width:]):  # titles of several words, split at spaces: which word is whose cannot be told
+    if any(columns[width:]):  # titles of several words were split at spaces, and cannot be matched to columns
         columns = [""] * numeric[0] + [" ".join(columns).strip()]
     return (columns + [""] * width)[:width]
 
 
 def _joined(cells: list[str], width: int) -> list[str]:
-    """Splitting at spaces parts a title from its unit, as in 'time (ms)'."""
+    """Join each title to its unit again, where splitting at spaces has parted them, as in 'time (ms)'."""
     joined: list[str] = []
     for cell in cells:
         if len(cells) > width and joined and cell.startswith(("(", "[")):

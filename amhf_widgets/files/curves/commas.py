@@ -16,10 +16,10 @@ _SAVE_AGAIN = "save the table with semicolons between its columns"
 
 
 def rejoined(rows: list[Row], decimal: str | None) -> tuple[list[Row], str]:
-    """The rows of a comma-separated file, with such numbers made whole.
+    """The rows of a comma-separated file with such numbers joined again, and perhaps a question for the user.
 
-    Where the file may as well hold whole numbers, they are kept, and a question comes with them. It takes the place
-    of any later refusal, whose advice would pick half of a number.
+    If the cells could equally be separate whole numbers, the rows stay as they are and the question asks which they
+    are. The caller shows it in place of any later refusal, whose advice might pick half of a number.
     """
     titles, body = _header_and_body(rows)
     width = max(map(_width, body), default=0)
@@ -55,22 +55,22 @@ def _header_and_body(rows: list[Row]) -> tuple[int, list[Row]]:
     body = [row for row in rows if sum(map(is_number, row.cells)) > 1]
     if not body:
         return 0, []
-    lead = next(c for c, cell in enumerate(body[len(body) // 2].cells) if is_number(cell))
+    first = next(c for c, cell in enumerate(body[len(body) // 2].cells) if is_number(cell))
     above = rows[: body[:LEAST_PHASES][-1].line - 1]
     header = next((row for row in reversed(above) if _width(row) and not any(map(is_number, row.cells))), None)
     if header is None or not _is_header(header):
-        return 0, [row for row in body if is_number(row.at(lead))]
-    return _width(header), [row for row in body if row.line > header.line and is_number(row.at(lead))]
+        return 0, [row for row in body if is_number(row.at(first))]
+    return _width(header), [row for row in body if row.line > header.line and is_number(row.at(first))]
 
 
 def _is_header(row: Row) -> bool:
-    """As opposed to a title, such as 'Cell 12, slice 3'."""
+    """Whether the row titles the columns, and is no heading such as 'Cell 12, slice 3'."""
     cells = [str(cell) for cell in row.cells]
     return _width(row) > 1 and (any(map(names_phase, cells)) or not re.search(r"\s\d", cells[0]))
 
 
 def _look_like_decimals(rows: list[Row], column: int) -> bool:
-    """Decimals are all equally long, or else have no zeros at their end."""
+    """Whether the cells could be the digits after a decimal mark: all equally long, or with no trailing zeros."""
     cells = [cell for row in rows if (cell := str(row.at(column))).isdigit() and cell != "0"]
     return len(set(map(len, cells))) < 2 or not any(cell.endswith("0") for cell in cells)
 

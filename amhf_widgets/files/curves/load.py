@@ -2,7 +2,7 @@
 
 import os
 import reprlib
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ..._support import checks as check
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES, MeasuredCurve, with_warnings
+from ..inputs import checked_upload, read_file
 from .blocks import choose_block, read_samples
 from .columns import find_table
 from .commas import rejoined
@@ -21,7 +22,7 @@ from .text import text_rows
 from .workbook import workbook_rows
 
 LARGEST_FILE = 10_000_000
-_SIGNED_VALUES = {
+_UNIT_SIGN_WARNINGS = {
     "percent": "The values have percent signs, so 5% is read as 0.05. To have it read as 5, remove the signs.",
     "degrees": "The values have degree signs, and are used as they stand. Convert them if you need another unit.",
 }
@@ -30,10 +31,12 @@ _SIGNED_VALUES = {
 def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     """Read an effective PRC from a text table or an .xlsx workbook, and fit a smooth periodic curve to it.
 
-    What the file makes plain is detected. Where it is ambiguous, the refusal names the option to pass.
+    The layout is detected, so an option is needed only where the file is ambiguous. The error then names it.
 
     Parameters
     ----------
+    path
+        The file. Its name, without the suffix, names the curve.
     column, phase_column
         The columns of values and of phases: a title, or a position counted from 0.
     phase_unit
@@ -49,16 +52,27 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
         How the text is written, such as ``";"``, ``","`` and ``"cp1257"``.
     smoothing
         As for `MeasuredCurve`: a width in radians, or 0 to pass through the samples.
+
+    Returns
+    -------
+    MeasuredCurve
+        The fit and its samples. Its `warnings` also tell of rows that were left out.
+
+    Raises
+    ------
+    AmhfError
+        If the file cannot be read, is over 10 MB, is ambiguous, has a bad cell, or does not cover one cycle.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> import numpy as np
+    >>> degrees = np.arange(0, 360, 10)
+    >>> np.savetxt("cell.csv", np.column_stack([degrees, np.sin(np.radians(degrees))]), header="phase(deg) z")
+    >>> print(f"{amhf.load_curve('cell.csv')(np.pi / 2):.3f}")
+    1.000
     """
-    if not isinstance(path, str | os.PathLike):
-        raise AmhfError(f"path must be a file name, not {reprlib.repr(path)}.")
-    try:
-        with open(Path(path).expanduser(), "rb") as file:
-            content = file.read(LARGEST_FILE + 1)
-    except (OSError, ValueError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise AmhfError(f"Cannot read '{os.fspath(path)}': {reason}. Check the path.") from error
-    return read_curve(content, Path(path).name, **options)
+    return read_curve(read_file(path, LARGEST_FILE), Path(path).name, **options)
 
 
 def read_curve(
@@ -77,9 +91,7 @@ def read_curve(
     smoothing: float | None = None,
 ) -> MeasuredCurve:
     """`load_curve` for the content of an uploaded file. The content tells the format; the name is a title."""
-    if not isinstance(content, bytes | bytearray | memoryview):
-        raise AmhfError(f"content must be bytes, not {type(content).__name__}.")
-    name = PureWindowsPath(check.instance("filename", filename, str))  # it splits at either kind of slash
+    content, name = checked_upload(content, filename)
     period = None if period is None else check.positive("period", period)
     for argument, given, choices in (("phase_unit", phase_unit, UNITS), ("decimal", decimal, MARKS)):
         if given is not None:
@@ -90,36 +102,36 @@ def read_curve(
         check.instance("encoding", encoding, str)
     question = ""
     try:
-        rows, separator = _rows(bytes(content), sheet, encoding, separator, decimal)
+        rows, separator = _rows(content, sheet, encoding, separator, decimal)
         if separator == ",":
             rows, question = rejoined(rows, decimal)
         table = unstacked(find_table(rows), even=phase_unit == "even")
         phase, value = choose_columns(table, phase_column, column, has_phase=phase_unit != "even")
         # Semicolons and numbers kept as text in a workbook are the habits of places that write 1.234 for 1234.
         samples = read_samples(table, phase, value, decimal, dot_is_usual=separator not in (";", None))
-        signed = "" if phase is None else column_unit(samples.rows, phase)
+        sign_unit = "" if phase is None else column_unit(samples.rows, phase)
         others = [c for c in range(len(table.titles)) if c not in (phase, value)]
         skipped = [samples.rows[index].line for index in np.flatnonzero(np.isnan(samples.phases))]
-        samples, doubts = choose_block(samples.take(np.flatnonzero(np.isfinite(samples.phases))), others, block)
+        samples, warnings = choose_block(samples.take(np.flatnonzero(np.isfinite(samples.phases))), others, block)
         known = np.isfinite(samples.values)
         skipped += [samples.rows[index].line for index in np.flatnonzero(~known)]
         if known.sum() < LEAST_PHASES:
             raise AmhfError(f"It has {known.sum()} samples, and a curve needs at least {LEAST_PHASES}.")
         title = "" if phase is None else table.titles[phase]
-        phases, period = to_radians(samples.phases, samples.values, title, phase_unit or signed or None, period)
+        phases, period = to_radians(samples.phases, samples.values, title, phase_unit or sign_unit or None, period)
         if value_unit := column_unit(samples.rows, value):
-            doubts.append(_SIGNED_VALUES[value_unit])
+            warnings.append(_UNIT_SIGN_WARNINGS[value_unit])
         if phase is None:
-            doubts += ignored_columns(table, value)
+            warnings += ignored_columns(table, value)
         values = samples.values[known] / (100 if value_unit == "percent" else 1)
         curve = MeasuredCurve(phases[known], values, name=name.stem, period=period, smoothing=smoothing)
     except AmhfError as error:
         raise AmhfError(f"Cannot read a curve from '{name.name}'. {question or error}") from error.__cause__
     if skipped:
-        doubts.append(
+        warnings.append(
             f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {min(skipped)}."
         )
-    return with_warnings(curve, doubts)
+    return with_warnings(curve, warnings)
 
 
 def _rows(

@@ -1,4 +1,4 @@
-"""Numbers as they are written in tables, with either decimal mark, and perhaps a sign of their unit or an error."""
+"""Numbers as they are written in tables, with either decimal mark, and perhaps with %, ° or a ± error."""
 
 import math
 import re
@@ -26,11 +26,11 @@ _PATTERNS = {
 PLUS_MINUS = r"(?:±|\+/?[-−])"
 _SIGNS = {"%": "percent", "％": "percent", "°": "degrees", "º": "degrees", "˚": "degrees"}
 _SIGN = f"[{''.join(_SIGNS)}]"
-_ADORNED = re.compile(
+_ANNOTATED = re.compile(
     rf"(?P<number>.*?[\d.,])\s*(?P<sign>{_SIGN})?"
     rf"(?:\s*{PLUS_MINUS}\s*(?:[\d.,]+(?:[eE][-+−]?\d+)?|(?i:nan|n/?a))\s*(?P<shared>{_SIGN})?)?"
 )
-_ADORNMENT = re.compile(rf"{_SIGN}|{PLUS_MINUS}")
+_ANNOTATION = re.compile(rf"{_SIGN}|{PLUS_MINUS}")
 _LONGEST = 100
 
 
@@ -46,7 +46,7 @@ class Row(NamedTuple):
 
 def _bare(cell: str) -> tuple[str, str]:
     """The number in a cell such as '3%' or '0.41 ± 0.02', and the unit that a sign gives it."""
-    if len(cell) > _LONGEST or not _ADORNMENT.search(cell) or not (found := _ADORNED.fullmatch(cell)):
+    if len(cell) > _LONGEST or not _ANNOTATION.search(cell) or not (found := _ANNOTATED.fullmatch(cell)):
         return cell, ""
     # In '5 ± 2°' both are degrees, but the error in '5 ± 2%' may be relative, which `column_unit` refuses.
     return found["number"], _SIGNS.get(found["sign"] or found["shared"], "")
@@ -92,7 +92,7 @@ def roughly(cell: Cell) -> float:
 
 
 def is_number(cell: Cell) -> bool:
-    """With either mark."""
+    """Whether the cell is a number with either decimal mark."""
     return parse(cell, ".") is not None or parse(cell, ",") is not None
 
 
@@ -103,8 +103,8 @@ def is_missing(cell: Cell) -> bool:
 
 def decimal_mark(rows: Iterable[Row], columns: tuple[int, ...], dot_is_usual: bool) -> str:
     """The mark that these columns use. A number such as 1,234 is no evidence, since both marks can read it."""
-    proofs: dict[str, str] = {}
-    doubts: dict[str, str] = {}
+    evidence: dict[str, str] = {}
+    ambiguous: dict[str, str] = {}
     for row in rows:
         for cell in map(row.at, columns):
             dot, comma = parse(cell, "."), parse(cell, ",")
@@ -112,16 +112,16 @@ def decimal_mark(rows: Iterable[Row], columns: tuple[int, ...], dot_is_usual: bo
                 continue
             place = f"{cell!r} on line {row.line}"
             if dot is None or comma is None:
-                proofs.setdefault("." if comma is None else ",", place)
+                evidence.setdefault("." if comma is None else ",", place)
             else:
                 advice = f"Pass decimal='.' if {place} is {dot:.12g}, or decimal=',' if it is {comma:.12g}."
-                doubts.setdefault("." if "." in str(cell) else ",", advice)
-    if len(proofs) == 2:
-        raise AmhfError(f"It mixes decimal marks: {proofs['.']} and {proofs[',']}. Write all its numbers with one.")
-    if proofs:
-        return next(iter(proofs))
-    if "," in doubts or (doubts and not dot_is_usual):
-        raise AmhfError(f"Its numbers have a mark that may group thousands. {next(iter(doubts.values()))}")
+                ambiguous.setdefault("." if "." in str(cell) else ",", advice)
+    if len(evidence) == 2:
+        raise AmhfError(f"It mixes decimal marks: {evidence['.']} and {evidence[',']}. Write all its numbers with one.")
+    if evidence:
+        return next(iter(evidence))
+    if "," in ambiguous or (ambiguous and not dot_is_usual):
+        raise AmhfError(f"Its numbers have a mark that may group thousands. {next(iter(ambiguous.values()))}")
     return "."
 
 

@@ -62,14 +62,14 @@ def to_radians(
     unit = unit or _titled_unit(title, distinct)
     extent = f"Its phases run from {distinct[0]:.6g} to {distinct[-1]:.6g}"
     if unit == "even":
-        return TAU * phases / (len(distinct) - _closes(phases, values)), period
+        return TAU * phases / (len(distinct) - _repeats_first_sample(phases, values)), period
     if unit is None:
         cycle = _evident_cycle(distinct, period, extent)
     elif unit != "time":
         cycle = _CYCLES[unit]
     elif period is not None:
         cycle = period
-    elif _closes(phases, values):
+    elif _repeats_first_sample(phases, values):
         cycle = period = float(np.ptp(phases))
     else:
         steps = np.diff(distinct)
@@ -85,7 +85,7 @@ def to_radians(
 
 
 def _titled_unit(title: str, distinct: Array) -> str | None:
-    """A title with π counts in π or in 2π, unless it gives a range, as '0 to 2π' does, or the phases are too large."""
+    """The unit that a title names. A π or 2π there is the unit, unless it ends a range or the phases are too large."""
     doubles = _PI.findall(title)
     if len(doubles) == 1 and not re.search(r"\d", _PI.sub("", title)) and np.ptp(distinct) <= 2 * _LONGEST_SPAN:
         return "fraction" if doubles[0] else "pi"
@@ -93,7 +93,7 @@ def _titled_unit(title: str, distinct: Array) -> str | None:
 
 
 def _evident_cycle(distinct: Array, period: float | None, extent: str) -> float:
-    """The length of the one cycle that the phases fill, up to a gap like their others."""
+    """The length of a cycle in the only unit in which the phases fill one, but for a gap of about their spacing."""
     steps, span = np.diff(distinct), distinct[-1] - distinct[0]
     slack = 2.05 * np.median(steps) if _is_even(steps) else min(3 * steps.max(), max(0.15 * span, 2 * steps.mean()))
     # Percent is left out: 0 to 99 is as likely to number the rows.
@@ -114,7 +114,7 @@ def _could_be(distinct: Array, cycle: float) -> bool:
 
 
 def _unit_advice(distinct: Array) -> str:
-    """Only a unit in which the phases make about one cycle is offered."""
+    """Advice on `phase_unit`. It offers only units in which the phases make about one cycle."""
     units = [name for name, cycle in _CYCLES.items() if _could_be(distinct, cycle)]
     offers = [f"If that is their unit, pass phase_unit={name!r}. " for name in units if name != "pi"]
     if units == ["pi"]:  # where fractions fit too, multiples of π would leave too wide a gap
@@ -129,14 +129,16 @@ def _is_even(steps: Array) -> bool:
     return bool(np.ptp(steps) <= 0.25 * np.median(steps))
 
 
-def _closes(phases: Array, values: Array) -> bool:
+def _repeats_first_sample(phases: Array, values: Array) -> bool:
     """Whether the last sample repeats the first. A flat or symmetric stretch can repeat a value by chance."""
     first, second, *_, before, last = values[np.argsort(phases, kind="stable")].tolist()
     rise, arrival = second - first, last - before
-    return abs(last - first) <= 1e-3 * min(abs(rise), abs(arrival)) and (rise * arrival > 0 or _turns(phases, values))
+    return abs(last - first) <= 1e-3 * min(abs(rise), abs(arrival)) and (
+        rise * arrival > 0 or _ends_meet_at_extremum(phases, values)
+    )
 
 
-def _turns(phases: Array, values: Array) -> bool:
+def _ends_meet_at_extremum(phases: Array, values: Array) -> bool:
     """Whether the ends meet at a smooth peak or trough: a parabola about them fits both sides."""
     ordered = values[np.argsort(phases, kind="stable")]
     near, far = ordered[[1, -2]] - ordered[0], ordered[[2, -3]] - ordered[0]
@@ -144,7 +146,7 @@ def _turns(phases: Array, values: Array) -> bool:
 
 
 def _unrounded(phases: Array, values: Array, cycle: float) -> Array:
-    """In cycles. Phases that are an even grid to their last printed digit are put back on that grid."""
+    """The phases in cycles. If they are an even grid to their last printed digit, they are put back on that grid."""
     distinct = np.unique(phases)
     count = round(cycle / (np.ptp(phases) / (len(distinct) - 1)))
     large = distinct[np.abs(distinct) >= np.median(np.abs(distinct))]  # they may have the fewest decimals

@@ -62,7 +62,7 @@ def choose_columns(
 
 
 def ignored_columns(table: Table, value: int) -> list[str]:
-    """For values taken as evenly spaced: a doubt for each column beside them that may say otherwise."""
+    """A warning for each column that may contradict taking the values as evenly spaced."""
     advice = dict.fromkeys(table.unread(), "If it holds the phases, write it as plain numbers and leave out phase_unit")
     for column in table.numeric:
         if column == value or _is_index(table, column):
@@ -97,17 +97,17 @@ def _find(table: Table, argument: str, column: str | int) -> int:
     return matches[0]
 
 
-def _phase_column(table: Table, free: list[int], must_ask: bool) -> int:
-    """`must_ask` says that the column of values is in doubt, whatever the answer."""
+def _phase_column(table: Table, free: list[int], values_unclear: bool) -> int:
+    """The column of phase among the `free` ones. With `values_unclear` the user must name a column anyway."""
     named = [c for c in free if names_phase(table.titles[c])]
     # A note such as '37°' on every row is no phase, though it may stand first.
     free = [c for c in free if not _has_signs(table, c) or len(set(table.numbers(c))) >= LEAST_PHASES] or free
     first = (named or free)[0]
-    # With no name to go by, phase comes first. Either guess is doubtful if only another column is in order.
+    # With no name to go by, phase comes first. Either guess is unclear if only another column is in order.
     # The first of several ordered columns may just number the rows.
     ordered = [c for c in free if _is_ordered(table, c)]
-    doubtful = bool(ordered) and (first not in ordered or (must_ask and not named and len(ordered) > 1))
-    if len(named) < 2 and (named == free[:1] or not doubtful):
+    unclear = bool(ordered) and (first not in ordered or (values_unclear and not named and len(ordered) > 1))
+    if len(named) < 2 and (named == free[:1] or not unclear):
         return first
     offered = table.offer("phase_column", named if len(named) > 1 else sorted({first, *ordered}))
     raise AmhfError(f"It is unclear which column holds the phase. Pass {offered}.")
@@ -119,7 +119,7 @@ def _curves(table: Table, columns: list[int]) -> list[int]:
     named = [c for c in columns if names_value(table.titles[c])]
     # Beside a column that is titled as the response, cells such as '5%' are notes on it.
     notes = [c for c in columns if _has_signs(table, c)] if any(not _has_signs(table, c) for c in named) else []
-    return [c for c in columns if c in named or not (c in notes or _is_tally(table, c))] or columns
+    return [c for c in columns if c in named or not (c in notes or _is_counter_or_constant(table, c))] or columns
 
 
 def _has_signs(table: Table, column: int) -> bool:
@@ -136,19 +136,19 @@ def _is_ordered(table: Table, column: int) -> bool:
 
 
 def _is_index(table: Table, column: int) -> bool:
-    """Row numbers, as pandas and R write them. With no header at all they could be degrees."""
+    """Whether it holds row numbers, as pandas and R write them. With no header at all, they could be degrees."""
     if not any(table.titles) or not _INDEX_TITLE.fullmatch(table.titles[column]):
         return False
     return bool(np.all(np.diff(table.numbers(column)) == 1))
 
 
 def _is_label(table: Table, column: int) -> bool:
-    """Whole numbers under a title such as 'trial'."""
+    """Whether it holds whole numbers under a title such as 'trial'."""
     return bool(_LABEL_TITLE.fullmatch(table.titles[column])) and not np.any(table.numbers(column) % 1)
 
 
-def _is_tally(table: Table, column: int) -> bool:
-    """Under any title: one setting on every row, or whole numbers that only ever count up by one."""
+def _is_counter_or_constant(table: Table, column: int) -> bool:
+    """Whether it holds the same number on every row, or whole numbers that only ever count up by one."""
     numbers = table.numbers(column)
     steps = np.diff(numbers)
     return bool(numbers.any() and (not steps.any() or (not np.any(numbers % 1) and np.isin(steps, (0, 1)).all())))

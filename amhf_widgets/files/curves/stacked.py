@@ -70,7 +70,7 @@ def _starts_a_cycle(phases: Array) -> bool:
 def _is_grid(phases: Array) -> bool:
     """Whether they are evenly spaced, and a whole number of half steps from zero."""
     step = np.ptp(phases) / (len(phases) - 1)
-    if not _starts_a_cycle(phases) or _crookedness(phases) > 0.1 * step:
+    if not _starts_a_cycle(phases) or _distance_from_line(phases) > 0.1 * step:
         return False
     return bool(abs(phases[0] / step - round(2 * phases[0] / step) / 2) < 0.05)
 
@@ -79,8 +79,8 @@ def _is_corner(numbers: Array, count: int) -> bool:
     """Whether one straight stretch meets another, as in a triangular curve."""
     after = numbers[count : count + max(3, count // 2)]
     joins = abs(after[0] - numbers[count - 1]) < 3 * abs(numbers[1] - numbers[0])
-    return bool(joins and _crookedness(after) <= 0.01 * np.ptp(after))
+    return bool(joins and _distance_from_line(after) <= 0.01 * np.ptp(after))
 
 
-def _crookedness(numbers: Array) -> float:
+def _distance_from_line(numbers: Array) -> float:
     return float(np.abs(numbers - np.linspace(numbers[0], numbers[-1], len(numbers))).max())

@@ -1,20 +1,14 @@
 """From the bytes of a text file to rows of cells."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterable
 
 from ...errors import AmhfError
+from ..inputs import marked_encoding
 from .numbers import PLUS_MINUS, Cell, Row, is_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ", ":")
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _PERCENT_TITLE = re.compile(r"%\s*(?:of\s+)?(?:the\s+|a\s+)?(?:cycle|period)\b(?![\s=:,;]*[-+.\d])", re.IGNORECASE)
@@ -39,7 +33,7 @@ def text_rows(
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
-    encoding = encoding or next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    encoding = encoding or marked_encoding(content)
     if encoding is not None:
         try:
             return content.decode(encoding)
@@ -70,7 +64,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
 
 
 def _likeliest_separator(lines: list[str], decimal: str | None) -> str:
-    """The one that leaves the fewest digits outside numbers; among equals, one that makes columns."""
+    """The separator that leaves the fewest digits outside numbers. Among equals, one that makes columns wins."""
     filled = [line for line in lines if line.strip()]
     trial = filled[:: 1 + len(filled) // _TRIAL_LINES]
 

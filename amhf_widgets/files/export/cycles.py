@@ -27,7 +27,7 @@ def held_cycle(carrier: Carrier, count: int) -> Array:
     values -= values.mean()
     if (peak := np.abs(values).max()) < 1e-9:
         return check.frozen(np.zeros(count))
-    # Averaging and holding both weaken Φ. As far as the cap allows, that is made up.
+    # Averaging and holding both weaken Φ, so the values are scaled up to restore it, as far as ±1 allows.
     return check.frozen(values * min(1 / peak, math.sqrt(carrier.efficacy / _efficacy(values))))
 
 

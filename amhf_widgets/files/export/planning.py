@@ -18,17 +18,19 @@ from .sampling import Sampling, sample_count
 
 _USUAL_SAMPLES = 64
 _MOST_PER_CYCLE = 2**20
-_DOUBTFUL_LOSS = 0.02
+_WARNED_LOSS = 0.02
 _LARGEST_LOSS = 0.05
 _LOOP_DETUNING = 2e-4
-"""A fiftieth of a typical locking band."""
+"""The largest relative error in the frequency of a looped file. It is a fiftieth of a typical locking band."""
 _LARGEST_FILE = 250e6
 _FASTEST_WAV = 2**31 - 1
 _ROUND_RATES = [float(f"{digits}e{power}") for power in range(-12, 22) for digits in (1, 2, 2.5, 5)]
-"""Their intervals are round too, which a digitiser's clock needs."""
+"""The sampling intervals of these rates are round too, which a digitiser's clock needs."""
 
 
 class Fault(NamedTuple):
+    """A reason to warn about a file, or to refuse it."""
+
     cause: str
     refused: bool = False
     unplayable: bool = False
@@ -36,7 +38,7 @@ class Fault(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Setting:
+class _Candidate:
     """One way to write a stimulus whose period lasts `seconds`, perhaps at another carrier ratio."""
 
     stimulus: Stimulus
@@ -52,7 +54,7 @@ class _Setting:
 
     @property
     def per_cycle(self) -> float:
-        """A number of samples that is meant to be whole must not gain or lose one through rounding."""
+        """The samples in a carrier cycle. A number that is whole but for rounding is made exactly whole."""
         samples = self.rate / self.hertz
         return float(round(samples)) if abs(samples - round(samples)) < 1e-9 * samples else samples
 
@@ -62,7 +64,7 @@ class _Setting:
 
     @property
     def detuning(self) -> float:
-        """Of the file in a loop, since it ends on a whole sample."""
+        """How much too slow the file runs in a loop, because it ends on a whole sample."""
         return 0 if self.format.sweep else self.count / (self.periods * self.ratio * self.per_cycle) - 1
 
     @property
@@ -70,10 +72,10 @@ class _Setting:
         return efficacy_loss(self.stimulus.carrier, self.per_cycle)
 
     def faults(self) -> Iterator[Fault]:
-        """The slowest check comes last, so that a search seldom reaches it."""
+        """All that is wrong with this candidate. The slowest check comes last, so that a search seldom reaches it."""
         format, rate = self.format, self.rate
         if not LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= _MOST_PER_CYCLE:
-            yield self._shapeless()
+            yield self._rate_fault()
             return
         if format.whole_rate and (rate % 1 or rate > _FASTEST_WAV):
             yield Fault(f"A WAV file's rate is a whole number up to {_FASTEST_WAV:,}, not {rate:.12g}.", True)
@@ -90,37 +92,37 @@ class _Setting:
         if self.detuning > _LOOP_DETUNING:
             yield Fault(f"The file ends on a whole sample, so played in a loop it runs {self.detuning:.2%} slow.")
         if (loss := self.loss) > _LARGEST_LOSS:
-            yield self._shapeless()
-        elif loss > _DOUBTFUL_LOSS:
+            yield self._rate_fault()
+        elif loss > _WARNED_LOSS:
             yield Fault(
                 f"With {self.per_cycle:.3g} samples a carrier cycle, the locking interval is {loss:.0%} narrower."
             )
 
-    def _shapeless(self) -> Fault:
+    def _rate_fault(self) -> Fault:
         samples = self.rate / self.hertz
         high = samples > _MOST_PER_CYCLE
         cause = f"A rate of {self.rate:,.12g} Hz is too {'high' if high else 'low'} for the {self.hertz:.6g} Hz carrier"
         why = f"pass the limit of {_MOST_PER_CYCLE:,}" if high else "do not keep its shape"
         return Fault(f"{cause}: {samples:.3g} samples a cycle {why}.", True)
 
-    def is_sound(self) -> bool:
+    def is_faultless(self) -> bool:
         checkpoint()
         return next(self.faults(), None) is None
 
-    def at_round_rates(self) -> list["_Setting"]:
-        """From the slowest that might hold the carrier to the fastest."""
+    def at_round_rates(self) -> list["_Candidate"]:
+        """This candidate at each round rate that might resolve the carrier, from the slowest to the fastest."""
         rates = [rate for rate in _ROUND_RATES if LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= _MOST_PER_CYCLE]
         return [replace(self, rate=rate) for rate in rates if not (self.format.whole_rate and rate % 1)]
 
-    def lengthened(self) -> "_Setting":
-        """With the fewest periods, from this many up, that are not too short and loop at the right frequency."""
-        setting = self
-        while setting.count < self.format.fewest or setting.detuning > _LOOP_DETUNING:
-            setting = replace(setting, periods=setting.periods + 1)
-        return setting
+    def lengthened(self) -> "_Candidate":
+        """This candidate with periods added until it is long enough and loops at the right frequency."""
+        candidate = self
+        while candidate.count < self.format.fewest or candidate.detuning > _LOOP_DETUNING:
+            candidate = replace(candidate, periods=candidate.periods + 1)
+        return candidate
 
-    def shortened(self) -> "_Setting":
-        """With no more periods than fit, but at least one."""
+    def shortened(self) -> "_Candidate":
+        """This candidate with no more periods than fit, but at least one."""
         room = min(self.format.most, _LARGEST_FILE / self.format.bytes_per_sample) - 1
         return replace(self, periods=max(1, min(self.periods, int(room / (self.per_cycle * self.ratio))))).lengthened()
 
@@ -128,21 +130,23 @@ class _Setting:
 def plan(
     stimulus: Stimulus, format: Format, time_unit: float, rate: float | None, periods: int | None
 ) -> tuple[Sampling, list[str]]:
-    """The sampling, with the defaults filled in, and the reasons to doubt it. `time_unit` is in seconds."""
+    """The sampling, with the defaults filled in, and its warnings. `time_unit` is in seconds."""
     seconds, ratio = stimulus.period * time_unit, stimulus.carrier_ratio
     if not 1e-12 < (hertz := ratio / stimulus.period / time_unit) < 1e15:
         raise AmhfError(f"The carrier would run at {hertz:.3g} Hz. Check time_unit, the length of one unit of time.")
-    setting = _Setting(stimulus, format, seconds, ratio, rate or hertz, periods or 1)
+    candidate = _Candidate(stimulus, format, seconds, ratio, rate or hertz, periods or 1)
     if rate is None:
-        setting = _default(setting, lengthen=periods is None)
+        candidate = _default(candidate, lengthen=periods is None)
     elif periods is None and 1 < rate / hertz <= _MOST_PER_CYCLE:
-        setting = setting.lengthened()
-    faults = list(setting.faults())
-    advice = _advice(setting) if faults else ""
+        candidate = candidate.lengthened()
+    faults = list(candidate.faults())
+    advice = _advice(candidate) if faults else ""
     for fault in faults:
         if fault.refused:
             raise AmhfError(f"{fault.cause} {advice}, or check time_unit.")
-    sampling = Sampling(stimulus, setting.rate, setting.per_cycle, setting.periods, format.padding(setting.count))
+    sampling = Sampling(
+        stimulus, candidate.rate, candidate.per_cycle, candidate.periods, format.padding(candidate.count)
+    )
     timing = (
         f" The carrier runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last {time_unit:g} s. "
         "If that is wrong, correct time_unit first."
@@ -150,35 +154,35 @@ def plan(
     return sampling, [f"{fault.cause} {advice}.{timing * fault.unplayable}" for fault in faults]
 
 
-def _default(setting: _Setting, lengthen: bool) -> _Setting:
-    """The first round rate from the usual up that has no fault, or else the nearest below it."""
-    options = [option.lengthened() if lengthen else option for option in setting.at_round_rates()]
+def _default(candidate: _Candidate, lengthen: bool) -> _Candidate:
+    """The first faultless round rate with at least the usual samples a cycle, or else the nearest with fewer."""
+    options = [option.lengthened() if lengthen else option for option in candidate.at_round_rates()]
     if not options:
-        raise AmhfError(f"A carrier of {setting.hertz:.3g} Hz is too slow for WAV. Save as CSV, or check time_unit.")
+        raise AmhfError(f"A carrier of {candidate.hertz:.3g} Hz is too slow for WAV. Save as CSV, or check time_unit.")
     low = [option for option in options if option.per_cycle < _USUAL_SAMPLES]
     preferred = options[len(low) :] + low[::-1]
     playable = [o for o in preferred if o.format.slowest <= o.rate <= o.format.fastest and o.count <= o.format.most]
     for found in (
-        filter(_Setting.is_sound, preferred),
+        filter(_Candidate.is_faultless, preferred),
         (option for option in playable if not any(fault.refused for fault in option.faults())),
-        (option for option in options if option.loss <= _DOUBTFUL_LOSS),
+        (option for option in options if option.loss <= _WARNED_LOSS),
     ):
         if chosen := next(found, None):
             return chosen
     raise AmhfError(f"No rate up to {_MOST_PER_CYCLE:,} samples a cycle resolves this carrier. Widen its pulses.")
 
 
-def _advice(setting: _Setting) -> str:
+def _advice(candidate: _Candidate) -> str:
     """The least change that leaves no fault: of the rate or length, or failing that of the stimulus."""
-    if (better := _nearest(setting)) is not None:
-        changes = [f"{term('sample_rate')}={better.rate:.15g}"] * (better.rate != setting.rate)
-        changes += [f"periods={better.periods}"] * (better.periods != setting.periods)
+    if (better := _nearest(candidate)) is not None:
+        changes = [f"{term('sample_rate')}={better.rate:.15g}"] * (better.rate != candidate.rate)
+        changes += [f"periods={better.periods}"] * (better.periods != candidate.periods)
         return f"Use {', with '.join(changes)}"
-    ratio = setting.ratio
+    ratio = candidate.ratio
     while (ratio := int(float(f"{0.8 * ratio:.2g}"))) > 0:
-        if (better := _nearest(replace(setting, ratio=ratio))) is not None:
+        if (better := _nearest(replace(candidate, ratio=ratio))) is not None:
             # The effect depends on the amplitude over the carrier's frequency.
-            amplitude = setting.stimulus.amplitude * ratio / setting.ratio
+            amplitude = candidate.stimulus.amplitude * ratio / candidate.ratio
             return (
                 f"Make the stimulus again with {term('carrier_ratio')}={ratio} and amplitude={amplitude:.6g}, which "
                 f"keeps its strength, verify it, and use {term('sample_rate')}={better.rate:.15g}, with "
@@ -187,8 +191,10 @@ def _advice(setting: _Setting) -> str:
     return "No round rate suits this format, even at a lower carrier ratio. Save the pulse times instead"
 
 
-def _nearest(setting: _Setting) -> _Setting | None:
-    options = [setting] * (1 < setting.rate / setting.hertz <= _MOST_PER_CYCLE)
-    options += sorted(setting.at_round_rates(), key=lambda option: abs(math.log(option.rate) - math.log(setting.rate)))
-    changed = (change(option) for change in (_Setting.lengthened, _Setting.shortened) for option in options)
-    return next(filter(_Setting.is_sound, changed), None)
+def _nearest(candidate: _Candidate) -> _Candidate | None:
+    options = [candidate] * (1 < candidate.rate / candidate.hertz <= _MOST_PER_CYCLE)
+    options += sorted(
+        candidate.at_round_rates(), key=lambda option: abs(math.log(option.rate) - math.log(candidate.rate))
+    )
+    changed = (change(option) for change in (_Candidate.lengthened, _Candidate.shortened) for option in options)
+    return next(filter(_Candidate.is_faultless, changed), None)

@@ -30,17 +30,17 @@ class Sampling:
 
     @property
     def count(self) -> int:
-        """Of the samples in the file."""
+        """The number of samples in the file."""
         return sample_count(self.periods * self.stimulus.carrier_ratio, self.per_cycle) + 2 * self.padding
 
     def blocks(self, cap: int) -> Iterator[tuple[int, NDArray[np.int32]]]:
-        """Runs of samples, each with the number of its first. The integer `cap` stands for the amplitude."""
+        """The samples in blocks, each with the index of its first. The integer `cap` stands for the amplitude."""
         stimulus = self.stimulus
-        cycles, stride = self.periods * stimulus.carrier_ratio, max(1, int(_BLOCK / self.per_cycle))
+        cycles, per_block = self.periods * stimulus.carrier_ratio, max(1, int(_BLOCK / self.per_cycle))
         zeros = np.zeros(self.padding, dtype=np.int32)
         yield 0, zeros
-        for first in range(0, cycles, stride):
-            numbers = np.arange(first, min(first + stride, cycles) + 1)
+        for first in range(0, cycles, per_block):
+            numbers = np.arange(first, min(first + per_block, cycles) + 1)
             edges = _first_samples(numbers, self.per_cycle).astype(np.int64)
             levels, lengths = stimulus.pieces.levels[numbers[:-1] % stimulus.carrier_ratio], np.diff(edges)
             block = np.zeros(edges[-1] - edges[0], dtype=np.int32)
@@ -54,7 +54,7 @@ class Sampling:
 
 
 def sample_count(cycles: int, per_cycle: float) -> int:
-    """Of the samples whose times fall in the first so many carrier cycles."""
+    """The number of samples whose times fall in the first `cycles` carrier cycles."""
     return int(_first_samples(cycles, per_cycle))
 
 

@@ -31,13 +31,15 @@ def save_stimulus(
     unit: str = "",
     volts: float | None = None,
 ) -> Path:
-    """Write the stimulus as samples, and return the path. A failed write leaves an existing file whole.
+    """Write a stimulus as samples for an instrument. A failed write leaves an existing file whole.
 
     Each sample is meant to be held until the next. As written, the samples of every carrier cycle sum to
     exactly zero, and none exceeds the amplitude. A warning says when the file will not fit its instrument.
 
     Parameters
     ----------
+    stimulus
+        What to write. Its own warnings are issued again.
     path
         Its suffix picks the format: ``.csv``, ``.wav``, ``.atf`` (Axon Text File, padded with zeros for
         Clampex) or ``.arb`` (Keysight Trueform).
@@ -54,6 +56,24 @@ def save_stimulus(
     volts
         The peak voltage that stands for the amplitude in an ``.arb`` file. By default the amplitude is taken
         to be in volts, or in `unit` if that is ``"mV"`` or ``"uV"``. Any other unit but ``"V"`` gets a warning.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    AmhfError
+        For another suffix, a rate that does not keep the carrier's shape, a file of over 250 MB, `volts` with
+        another format than ``.arb``, or a path that cannot be written.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 3.1416)]), 2.0, frequency=0.1, carrier_ratio=10)
+    >>> amhf.save_stimulus(stimulus, "stimulus.wav", sample_rate=48_000).name
+    'stimulus.wav'
     """
     suffix = _path(path).suffix.lower()
     if suffix[1:] not in SAMPLED:
@@ -72,9 +92,33 @@ def save_pulse_times(
     periods: int | None = None,
     unit: str = "",
 ) -> Path:
-    """Write a CSV table of each pulse's start, end and duration in seconds, carrier cycles and amplitude.
+    """Write a CSV table of each pulse's start, end and duration in seconds, its carrier cycles and its amplitude.
 
-    A graded envelope has a row for each of its levels. The options are those of `save_stimulus`.
+    Parameters
+    ----------
+    stimulus
+        What to write. A graded envelope has a row for each of its levels.
+    path
+        It ends in ``.csv`` or ``.txt``.
+    time_unit, periods, unit
+        As for `save_stimulus`. By default one period is written.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    AmhfError
+        For another suffix, over a million rows, or a path that cannot be written.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 3.1416)]), 2.0, frequency=0.1, carrier_ratio=10)
+    >>> len(amhf.save_pulse_times(stimulus, "pulses.csv", periods=3).read_text().splitlines())
+    4
     """
     if _path(path).suffix.lower() not in (".csv", ".txt"):
         raise AmhfError(f"path must end in .csv or .txt for a table of pulse times, not '{os.fspath(path)}'.")
@@ -91,9 +135,30 @@ def stimulus_bytes(
     unit: str = "",
     volts: float | None = None,
 ) -> bytes:
-    """The content of a file in the format ``"csv"``, ``"wav"``, ``"atf"``, ``"arb"`` or ``"pulses"``.
+    """The content of the file that `save_stimulus` or `save_pulse_times` would write.
 
-    The options are those of `save_stimulus`. Pulse times are exact, whatever the sample rate.
+    Parameters
+    ----------
+    stimulus, sample_rate, time_unit, periods, unit, volts
+        As for `save_stimulus`. Pulse times are exact, whatever the sample rate.
+    format
+        ``"csv"``, ``"wav"``, ``"atf"``, ``"arb"``, or ``"pulses"`` for the table of pulse times.
+
+    Returns
+    -------
+    bytes
+
+    Raises
+    ------
+    AmhfError
+        For another format, and for the options that those two functions refuse.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 3.1416)]), 2.0, frequency=0.1, carrier_ratio=10)
+    >>> amhf.files.export.stimulus_bytes(stimulus, "csv", unit="pA").splitlines()[0]
+    b'"time (s)","value (pA)"'
     """
     check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
     check.choice("format", format, FORMATS)
@@ -115,13 +180,13 @@ def stimulus_bytes(
             raise AmhfError("Only an .arb file has a level in volts. Leave out volts.")
         volts = check.number("volts", volts, *writers.VOLTS)
     if format == "pulses":
-        content, doubts = writers.pulse_table(stimulus, seconds, periods or 1, unit), list[str]()
+        content, warnings = writers.pulse_table(stimulus, seconds, periods or 1, unit), list[str]()
     else:
-        sampling, doubts = plan(stimulus, SAMPLED[format], seconds, rate, periods)
+        sampling, warnings = plan(stimulus, SAMPLED[format], seconds, rate, periods)
         size, what = sampling.count * SAMPLED[format].bytes_per_sample, f"A file of {sampling.count:,} samples"
         require_memory(2.0 * size, what, f"Use fewer periods, or a lower {term('sample_rate')}.")
         content = writers.arb_file(sampling, unit, volts) if format == "arb" else _WRITERS[format](sampling, unit)
-    warn([*stimulus.warnings, *doubts])
+    warn([*stimulus.warnings, *warnings])
     return content
 
 

@@ -29,7 +29,7 @@ def csv_file(sampling: Sampling, unit: str) -> bytes:
 
 def atf_file(sampling: Sampling, unit: str) -> bytes:
     """Axon Text File 1.0, with one sweep of one signal."""
-    label = _spelt(unit) or "a.u."
+    label = _plain_unit(unit) or "a.u."
     if not label.isascii() or '"' in label:
         raise AmhfError(f"unit must be plain ASCII without quotation marks in an Axon Text File, not {unit!r}.")
     top = sampling.stimulus.amplitude or 1
@@ -111,7 +111,7 @@ def pulse_table(stimulus: Stimulus, seconds: float, periods: int, unit: str) -> 
 
 def _assumed_volts(amplitude: float, unit: str) -> float:
     """The peak when the user gives none, with a warning unless it is the amplitude in its own unit."""
-    volts = asked = amplitude * _VOLTS_IN.get(_spelt(unit), 1) or VOLTS[0]
+    volts = asked = amplitude * _VOLTS_IN.get(_plain_unit(unit), 1) or VOLTS[0]
     cause, advice = "", "Pass"
     if not VOLTS[0] <= asked <= VOLTS[1]:
         volts = min(max(asked, VOLTS[0]), 1.0)
@@ -119,7 +119,7 @@ def _assumed_volts(amplitude: float, unit: str) -> float:
             f"The amplitude would be {asked:.6g} V, and a Keysight generator gives peaks of {VOLTS[0]:g} to "
             f"{VOLTS[1]:g} V, so the file peaks at {volts:g} V. "
         )
-    if unit and _spelt(unit) not in _VOLTS_IN:
+    if unit and _plain_unit(unit) not in _VOLTS_IN:
         cause = f"The unit {unit!r} is not a known voltage, so the amplitude is taken to be in volts. " + (
             cause or f"The file peaks at {volts:g} V. "
         )
@@ -129,8 +129,8 @@ def _assumed_volts(amplitude: float, unit: str) -> float:
     return volts
 
 
-def _spelt(unit: str) -> str:
-    """With u for micro, and plain digits for powers."""
+def _plain_unit(unit: str) -> str:
+    """The unit with u for micro, and plain digits for powers."""
     return unicodedata.normalize("NFKC", unit).replace("μ", "u")
 
 
@@ -139,7 +139,7 @@ def _titled(title: str, unit: str) -> str:
 
 
 def _text(sampling: Sampling, header: bytes, separator: str, newline: str) -> bytes:
-    """Values are whole multiples of their last printed digit, so the charge balances as printed."""
+    """A table of times and values. The values are rounded so that the charge balances exactly as printed."""
     amplitude = Decimal(repr(sampling.stimulus.amplitude))
     exponent = amplitude.adjusted() + 1 - _DIGITS
     out = io.BytesIO()

@@ -11,7 +11,7 @@ from ..._support.progress import warn
 from ...errors import ModelError
 from ...models.model import Model
 from .declarations import SIGNED, Declarations, Symbol, leading_number, plain_number
-from .statements import Passage, statements
+from .statements import Span, statements
 from .translation import Translator
 
 
@@ -39,11 +39,11 @@ class _Assembly:
         self._inputs: dict[str, list[int]] = {}
 
     def model(self, name: str) -> Model:
-        needed = self._reach(self._variables)
+        needed = self._dependencies(self._variables)
         equations = {self._symbols[key].name.text: self._texts[key] for key in self._variables}
         keys = {self._translator.key(self._symbols[key]): key for key in needed}
         definitions = self._definitions(needed)
-        initial, doubts = self._initial()
+        initial, warnings = self._initial()
         try:
             model = Model(
                 equations,
@@ -58,11 +58,11 @@ class _Assembly:
         except EquationError as error:
             raise (self._in_file(keys[error.key], error) if error.key in keys else error) from None
         self._check_derived(needed)
-        warn(doubts)
+        warn(warnings)
         return model
 
-    def _reach(self, roots: Iterable[str]) -> list[str]:
-        """These symbols and all that they use, translated, in the file's order."""
+    def _dependencies(self, roots: Iterable[str]) -> list[str]:
+        """These symbols and all that they use, in the file's order. Each is translated on the way."""
         pending, found = list(roots), set()
         for key in pending:
             if key in found or self._symbols[key].kind == "parameter":
@@ -105,8 +105,9 @@ class _Assembly:
         return symbol.body.error(error.reason, columns.get(error.column, 0))
 
     def _initial(self) -> tuple[dict[str, float], list[str]]:
+        """The initial values, and warnings about those that XPPAUT reads differently from how they look."""
         values: dict[str, float] = {}
-        doubts: dict[str, tuple[Passage, str]] = {}
+        unevaluated: dict[str, tuple[Span, str]] = {}
         for name, value, is_formula in self._declared.initial:
             key = name.text.lower()
             if key not in self._variables:
@@ -116,25 +117,23 @@ class _Assembly:
                 reason = f"'{name.text}' has no differential equation, so it takes no initial value."
                 raise name.error(reason + (hint or " Remove it."))
             values[key] = leading_number(value)
-            doubts.pop(key, None)
+            unevaluated.pop(key, None)
             if not value.text or SIGNED.fullmatch(value.text.rstrip(",;")):
                 continue
             if is_formula and (result := self._evaluate(name, value)) is not None:
                 values[key] = result
             else:
-                doubts[key] = (
-                    name,
-                    "is no constant" if is_formula else "is no plain number, and XPPAUT does not evaluate it",
-                )
+                cause = "is no constant" if is_formula else "is no plain number, and XPPAUT does not evaluate it"
+                unevaluated[key] = name, cause
         return values, [
             f"Line {name.line}: the initial value of {name.text} {cause}, so {name.text} starts at {values[key]:g}. "
             "Write a number to start elsewhere."
-            for key, (name, cause) in list(doubts.items())[:3]
+            for key, (name, cause) in list(unevaluated.items())[:3]
         ]
 
-    def _evaluate(self, name: Passage, formula: Passage) -> float | None:
+    def _evaluate(self, name: Span, formula: Span) -> float | None:
         text = self._translator.translate(Symbol("fixed", name, formula))
-        needed = self._reach(self._translator.used)
+        needed = self._dependencies(self._translator.used)
         if any(key in self._variables for key in needed):
             return None
         try:

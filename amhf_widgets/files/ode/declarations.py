@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 from ..._expressions.limits import MAX_NAMES, MAX_VARIABLES
 from ..._expressions.parser import NAME, NUMBER
 from ..._support.checks import suggestion
 from .grammar import RESERVED
-from .statements import Passage
+from .statements import Span
 
 Kind = Literal["variable", "parameter", "number", "derived", "fixed", "function", "wiener", "unsupported"]
 
@@ -62,11 +62,11 @@ _ENTRY = re.compile(r"([^\s,;=]+)(?:\s*=\s*([^\s,;]*))?|=")
 
 @dataclass(frozen=True)
 class Symbol:
-    """A declared name. `body` is its value or expression; `reason` says why an unsupported one is."""
+    """A declared name. `body` is its value or expression, and `reason` says why it is unsupported, if it is."""
 
     kind: Kind
-    name: Passage
-    body: Passage
+    name: Span
+    body: Span
     arguments: tuple[str, ...] = ()
     reason: str = ""
 
@@ -77,14 +77,14 @@ class Declarations:
     def __init__(self) -> None:
         self.symbols: dict[str, Symbol] = {}
         self.outputs: set[str] = set()
-        self.initial: list[tuple[Passage, Passage, bool]] = []
+        self.initial: list[tuple[Span, Span, bool]] = []
         """Name, value, and whether XPPAUT evaluates the value as a formula, which it does only in arrays."""
-        self.sets: dict[str, list[tuple[Passage, Passage]]] = {}
+        self.sets: dict[str, list[tuple[Span, Span]]] = {}
         self.exported: dict[str, Symbol] = {}
         self._variables = 0
         self._in_markov_table = False
 
-    def read(self, line: Passage, in_array: bool) -> None:
+    def read(self, line: Span, in_array: bool) -> None:
         """Take in one statement, refusing at once what rules out a reduction."""
         if self._in_markov_table and line.text.startswith("{"):
             return
@@ -100,7 +100,7 @@ class Declarations:
         elif not re.match(r"0\s*=|end$", line.text, re.IGNORECASE):
             self._command(line)
 
-    def _equation(self, kind: str, line: Passage, head: re.Match[str], in_array: bool) -> None:
+    def _equation(self, kind: str, line: Span, head: re.Match[str], in_array: bool) -> None:
         name, body = line.part(*head.span(1 if head[1] else 2)), line.part(head.end())
         if kind == "map":
             raise line.error(_MAP)
@@ -114,11 +114,9 @@ class Declarations:
                 raise line.error("Two arguments have the same name; case is ignored. Rename one.", head.start(2))
             self._declare(Symbol("function", name, body, arguments))
         else:
-            self._declare(
-                Symbol("variable" if kind == "variable" else "derived" if kind == "derived" else "fixed", name, body)
-            )
+            self._declare(Symbol(cast(Kind, kind), name, body))
 
-    def _command(self, line: Passage) -> None:
+    def _command(self, line: Span) -> None:
         word = line.text.split(maxsplit=1)[0]
         keyword = next((key for key, form in _KEYWORDS.items() if re.fullmatch(form, word, re.IGNORECASE)), None)
         rest = line.part(len(word))
@@ -153,7 +151,7 @@ class Declarations:
             name = rest.part(0, len(re.split(r"[\s=]", rest.text, maxsplit=1)[0]))
             self._declare(Symbol("unsupported", name, rest, reason=_UNSUPPORTED[keyword]))
 
-    def _set(self, rest: Passage) -> None:
+    def _set(self, rest: Span) -> None:
         if not (match := re.match(r"([^\s{]+)\s*\{([^}]*)\}", rest.text)):
             raise rest.error("A set cannot be read. Write set name {a=1, b=2}.")
         self.sets[match[1]] = list(_entries(rest.part(*match.span(2)), strict=False))
@@ -173,7 +171,7 @@ class Declarations:
             raise name.error(f"The file has more than {MAX_NAMES:,} parameters and definitions, which is the limit.")
 
 
-def leading_number(value: Passage) -> float:
+def leading_number(value: Span) -> float:
     """What XPPAUT makes of a value: the number that it starts with, or 0."""
     match = SIGNED.match(value.text)
     number = float(match[0]) if match else 0.0
@@ -182,8 +180,8 @@ def leading_number(value: Passage) -> float:
     return number
 
 
-def plain_number(name: Passage, value: Passage) -> float:
-    """A parameter's value. Where XPPAUT would silently read 1/2 as 1, neither reading is safe."""
+def plain_number(name: Span, value: Span) -> float:
+    """A parameter's value. XPPAUT silently reads 1/2 as 1, so a formula is refused rather than guessed at."""
     number = leading_number(value)
     if value.text and not SIGNED.fullmatch(value.text):
         raise value.error(
@@ -193,21 +191,21 @@ def plain_number(name: Passage, value: Passage) -> float:
     return number
 
 
-def _uncommented(passage: Passage) -> Passage:
-    return passage.part(0, len(passage.text.partition("%")[0]))
+def _uncommented(span: Span) -> Span:
+    return span.part(0, len(span.text.partition("%")[0]))
 
 
-def _entries(passage: Passage, strict: bool = True) -> Iterator[tuple[Passage, Passage]]:
+def _entries(span: Span, strict: bool = True) -> Iterator[tuple[Span, Span]]:
     """The names and values in a list such as `a=1, b = 2 c`. A missing value is empty."""
-    passage = _uncommented(passage)
-    for match in _ENTRY.finditer(passage.text):
+    span = _uncommented(span)
+    for match in _ENTRY.finditer(span.text):
         if strict and not re.fullmatch(NAME, match[1] or ""):
             reason = "A name is expected here. Write name=number, with a decimal point and no spaces in the number."
-            raise passage.error(reason, match.start())
+            raise span.error(reason, match.start())
         if strict and match[2] == "":
-            raise passage.error(f"The value of '{match[1]}' is missing. Add a number.", match.end())
+            raise span.error(f"The value of '{match[1]}' is missing. Add a number.", match.end())
         if match[1]:
-            yield passage.part(*match.span(1)), passage.part(*(match.span(2) if match[2] else (0, 0)))
+            yield span.part(*match.span(1)), span.part(*(match.span(2) if match[2] else (0, 0)))
 
 
 def _unreadable(text: str, word: str) -> str:

@@ -3,26 +3,28 @@
 import codecs
 import os
 import re
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from ..._expressions.limits import MAX_FILE_SIZE
 from ..._support import checks as check
 from ...errors import AmhfError, ModelError
 from ...models.model import Model
+from ..inputs import checked_upload, marked_encoding
 from .assembly import assemble
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark starts the same
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """The model in an XPPAUT ``.ode`` file.
+    """Read a model from an XPPAUT ``.ode`` file. Operators keep XPPAUT's meaning, and nothing in the file is run.
 
-    Names ignore case, in `Model.with_parameters` too, and named sets become `Model.presets`.
+    Parameters
+    ----------
+    path
+        The file. Its name, without the suffix, names the model.
+
+    Returns
+    -------
+    Model
+        Its names ignore case, in `Model.with_parameters` too, and the file's named sets are its `presets`.
 
     Raises
     ------
@@ -30,6 +32,14 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         For a mistake, or for what cannot be reduced (forcing, noise, delays, resets, maps), with its line.
     AmhfError
         If the file cannot be opened.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> from pathlib import Path
+    >>> _ = Path("cell.ode").write_text("x'=y\\ny'=mu*(1-x^2)*y-x\\npar mu=2\\ninit x=1")
+    >>> amhf.load_model("cell.ode")
+    <Model cell, mu=2>
     """
     if not isinstance(path, str | os.PathLike):
         raise AmhfError(f"path must be the name of an .ode file, not {type(path).__name__}.")
@@ -54,24 +64,21 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 def read_model(content: bytes, filename: str) -> Model:
     """`load_model` for the bytes of an upload. The stem of `filename` names the model."""
-    if not isinstance(content, bytes | bytearray | memoryview):
-        raise AmhfError(f"content must be bytes, not {type(content).__name__}.")
-    check.instance("filename", filename, str)
+    content, name = checked_upload(content, filename)
     if len(content) > MAX_FILE_SIZE:
         raise ModelError(f"{filename} is larger than {MAX_FILE_SIZE:,} bytes, which is the limit for a model.")
     # Ctrl-Z ends a file from DOS.
-    text = re.sub(r"\r\r?\n|\r", "\n", _decode(bytes(content))).rstrip("\x1a\0")
+    text = re.sub(r"\r\r?\n|\r", "\n", _decode(content)).rstrip("\x1a\0")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
         raise ModelError(f"{filename} holds binary data, not text. Save the model as a plain-text .ode file.")
     if not text.strip():
         raise ModelError(f"{filename} is empty. It needs an equation for each variable, such as x'=y.")
-    return assemble(text.replace("−", "-").replace("\ufeff", ""), PureWindowsPath(filename).stem)
+    return assemble(text.replace("−", "-").replace("\ufeff", ""), name.stem)
 
 
 def _decode(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
+    if encoding := marked_encoding(content):
+        return content.decode(encoding, errors="replace")
     # Equations are ASCII, so in UTF-16 without a mark every other byte is zero.
     for half, encoding in ((content[1::2], "utf-16-le"), (content[::2], "utf-16-be")):
         if half.count(0) > 0.6 * len(half):

@@ -17,20 +17,20 @@ _END = re.compile(r"(d|do|don|done)[.;]?|done\s+[^=\s].*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Passage:
+class Span:
     """Some text, and where in the file each of its characters stood, so that a caret can find it."""
 
     file: str
     text: str
     offsets: Sequence[int]
-    """One more than there are characters: the last is where the passage ends."""
+    """There is one for each character, and one more for the end of the span."""
 
-    def part(self, start: int, stop: int | None = None) -> "Passage":
+    def part(self, start: int, stop: int | None = None) -> "Span":
         """A slice, without the spaces at its ends."""
         text = self.text[start:stop]
         start += len(text) - len(text.lstrip())
         text = text.strip()
-        return Passage(self.file, text, self.offsets[start : start + len(text) + 1])
+        return Span(self.file, text, self.offsets[start : start + len(text) + 1])
 
     @property
     def line(self) -> int:
@@ -42,7 +42,7 @@ class Passage:
         return error_at(self.file, self.offsets[min(column, len(self.text))], reason)
 
 
-def statements(file: str) -> Iterator[tuple[Passage, bool]]:
+def statements(file: str) -> Iterator[tuple[Span, bool]]:
     """Each statement up to `done`, and whether it is an element of an array."""
     count = size = 0
     for lines, indices in _blocks(file):
@@ -58,7 +58,7 @@ def statements(file: str) -> Iterator[tuple[Passage, bool]]:
                 yield _substituted(line, index), index is not None
 
 
-def _blocks(file: str) -> Iterator[tuple[list[Passage], range | None]]:
+def _blocks(file: str) -> Iterator[tuple[list[Span], range | None]]:
     """Lines that repeat together, as those between %[1..n] and % do, with the values that j takes."""
     lines = _lines(file)
     for line in lines:
@@ -66,7 +66,7 @@ def _blocks(file: str) -> Iterator[tuple[list[Passage], range | None]]:
             # An event or a set may name a range without being repeated.
             yield [line], _indices(line, line.text.partition("{")[0])
         elif line.text.startswith("%[") and (indices := _indices(line, line.text)):
-            block: list[Passage] = []
+            block: list[Span] = []
             for inner in lines:
                 if inner.text.startswith("%"):
                     break
@@ -77,7 +77,7 @@ def _blocks(file: str) -> Iterator[tuple[list[Passage], range | None]]:
                 yield block, indices
 
 
-def _indices(line: Passage, text: str) -> range | None:
+def _indices(line: Span, text: str) -> range | None:
     if not (match := _RANGE.search(text)):
         return None
     indices = range(int(match[1]), int(match[2]) + 1)
@@ -88,12 +88,12 @@ def _indices(line: Passage, text: str) -> range | None:
     return indices
 
 
-def _lines(file: str) -> Iterator[Passage]:
+def _lines(file: str) -> Iterator[Span]:
     pieces: list[str] = []
     offsets: list[int] = []
     # The added line completes a statement that ends the file with a backslash.
     for match in re.finditer(r"^.*$", file + "\n", re.MULTILINE):
-        line = Passage(file, match[0], range(match.start(), match.end() + 1)).part(0)
+        line = Span(file, match[0], range(match.start(), match.end() + 1)).part(0)
         if not pieces and re.match(r"#include\s+\S+$", line.text):
             raise line.error("#include is not followed. Paste the other file's lines here.")
         if line.text.startswith("#") or (not pieces and (not line.text or line.text.startswith('"'))):
@@ -106,7 +106,7 @@ def _lines(file: str) -> Iterator[Passage]:
             offsets += line.offsets[: len(pieces[-1])]
             continue
         if pieces:
-            line = Passage(file, "".join(pieces) + line.text, [*offsets, *line.offsets]).part(0)
+            line = Span(file, "".join(pieces) + line.text, [*offsets, *line.offsets]).part(0)
             pieces, offsets = [], []
         if _END.fullmatch(line.text):
             return
@@ -114,7 +114,7 @@ def _lines(file: str) -> Iterator[Passage]:
             yield line
 
 
-def _substituted(line: Passage, index: int | None) -> Passage:
+def _substituted(line: Span, index: int | None) -> Span:
     """The line with [1..n], [j], [j+1] and the like replaced by digits, as text, which is what XPPAUT does."""
     if "[" not in line.text:
         return line
@@ -137,4 +137,4 @@ def _substituted(line: Passage, index: int | None) -> Passage:
         pieces += [line.text[done : match.start()], str(value)]
         offsets += [*line.offsets[done : match.start()], *[line.offsets[match.start()]] * len(str(value))]
         done = match.end()
-    return Passage(line.file, "".join(pieces) + line.text[done:], [*offsets, *line.offsets[done:]])
+    return Span(line.file, "".join(pieces) + line.text[done:], [*offsets, *line.offsets[done:]])

@@ -12,7 +12,7 @@ from ..._support.checks import suggestion
 from ...errors import ModelError
 from . import grammar
 from .declarations import INTEGRAL, VOLTERRA, Declarations, Symbol, plain_number
-from .phrases import Phrase, called, integer, joined, negated
+from .formulas import Formula, called, integer, joined, negated
 
 _DELAY = "A delay makes the rates depend on the past, so the model cannot be reduced. Remove the delay."
 _NO_DERIVATIVE = frozenset(["besselj", "bessely", "besseli", "lgamma", "poisson", "hom_bcs", "ishift", "set"])
@@ -58,16 +58,16 @@ class Translator:
         scope = {key: name for key, name in scope.items() if key not in self._symbols}
         scope |= {name.lower(): name for name in symbol.arguments}
         try:
-            return self._phrase(grammar.parse(symbol.body.text), scope, None).text
+            return self._formula(grammar.parse(symbol.body.text), scope, None).text
         except Mistake as mistake:
             raise symbol.body.error(str(mistake), mistake.column) from None
 
-    def _phrase(self, node: Node, scope: Mapping[str, str], index: int | None) -> Phrase:
+    def _formula(self, node: Node, scope: Mapping[str, str], index: int | None) -> Formula:
         self._work += 1
         if self._work > 4 * MAX_SIZE:
             raise Mistake(f"Written out, the equations have more than {MAX_SIZE:,} terms, which is the limit.")
         if node.op == "number":
-            return Phrase(f"0{node.text}" if node.text.startswith(".") else node.text)
+            return Formula(f"0{node.text}" if node.text.startswith(".") else node.text)
         if node.op == "index":
             if index is None:
                 raise Mistake("i' counts the terms of sum(first, last)of(…), and means nothing outside.", node.column)
@@ -78,7 +78,7 @@ class Translator:
             return self._call(node, scope, index)
         if node.op == "sum":
             return self._sum(node, scope, index)
-        first, *others = (self._phrase(arg, scope, index) for arg in node.args)
+        first, *others = (self._formula(arg, scope, index) for arg in node.args)
         if node.op == "neg":
             return negated(first)
         if node.op == "not":
@@ -89,7 +89,7 @@ class Translator:
             first = joined(first, operator, other)
         return first
 
-    def _name(self, node: Node, scope: Mapping[str, str]) -> Phrase:
+    def _name(self, node: Node, scope: Mapping[str, str]) -> Formula:
         key = node.text.lower()
         if key in scope or key in ("t", "pi"):
             text = scope.get(key, key)
@@ -105,7 +105,7 @@ class Translator:
             raise Mistake(f"'{node.text}' is not defined.{hint or f' Declare it: par {node.text}=1.'}", node.column)
         if text == "t":
             self.inputs.append(node.column)
-        return Phrase(text)
+        return Formula(text)
 
     def _use(self, key: str, node: Node) -> Symbol:
         symbol = self._symbols[key]
@@ -114,7 +114,7 @@ class Translator:
         self.used.append(key)
         return symbol
 
-    def _call(self, node: Node, scope: Mapping[str, str], index: int | None) -> Phrase:
+    def _call(self, node: Node, scope: Mapping[str, str], index: int | None) -> Formula:
         key = node.text.lower()
         symbol = self._use(key, node) if key in self._symbols else None
         expected = len(symbol.arguments) if symbol else grammar.BUILT_IN.get(key)
@@ -125,7 +125,7 @@ class Translator:
             raise Mistake(f"'{node.text}' takes {expected} argument{plural}, not {len(node.args)}.", node.column)
         if key == "shift":
             return self._shift(node, scope, index)
-        args = [self._phrase(arg, scope, index) for arg in node.args]
+        args = [self._formula(arg, scope, index) for arg in node.args]
         if symbol:
             return called(self._function_name(symbol), *args)
         if key in ("ran", "normal"):
@@ -151,7 +151,7 @@ class Translator:
         hint = suggestion(key, [*grammar.BUILT_IN, *functions]) or f" Define it: {node.text}(x)=…"
         return f"There is no function '{node.text}'.{hint}"
 
-    def _sum(self, node: Node, scope: Mapping[str, str], index: int | None) -> Phrase:
+    def _sum(self, node: Node, scope: Mapping[str, str], index: int | None) -> Formula:
         first, last = (self._whole(arg, scope, index) for arg in node.args[:2])
         if last - first >= MAX_ARRAY:
             raise Mistake(f"This sum has more than {MAX_ARRAY:,} terms, which is the limit.", node.column)
@@ -160,11 +160,11 @@ class Translator:
             raise Mistake("XPPAUT misreads a sum inside a sum. Give the inner sums names of their own.", node.column)
         total = None
         for count in range(first, last + 1):
-            term = self._phrase(node.args[2], scope, count)
+            term = self._formula(node.args[2], scope, count)
             total = joined(total, "+", term) if total else term
         return total or integer(0)
 
-    def _shift(self, node: Node, scope: Mapping[str, str], index: int | None) -> Phrase:
+    def _shift(self, node: Node, scope: Mapping[str, str], index: int | None) -> Formula:
         """shift(x, n) is the name declared n places after x."""
         origin, distance = node.args[0], self._whole(node.args[1], scope, index)
         key = origin.text.lower()
@@ -179,21 +179,21 @@ class Translator:
             raise Mistake(f"No name of its kind lies {distance} places from '{origin.text}'.", node.column)
         if family[place] in scope:
             raise Mistake(f"This is '{family[place]}', which an argument hides. Rename the argument.", node.column)
-        return Phrase(self._use(family[place], node).name.text)
+        return Formula(self._use(family[place], node).name.text)
 
     def _whole(self, node: Node, scope: Mapping[str, str], index: int | None) -> int:
-        value = self._constant(self._phrase(node, scope, index), scope)
+        value = self._constant(self._formula(node, scope, index), scope)
         if value is None:
             raise Mistake("This must be a constant. Write a number, or a name declared with 'number'.", node.column)
         return int(value)
 
-    def _constant(self, phrase: Phrase, scope: Mapping[str, str]) -> float | None:
-        names = set(re.findall(r"\w+", phrase.text))
+    def _constant(self, formula: Formula, scope: Mapping[str, str]) -> float | None:
+        names = set(re.findall(r"\w+", formula.text))
         if names & set(scope.values()):
             return None
         numbers = {name: self._numbers[name] for name in names & self._numbers.keys()}
         try:
-            return constant(Equations({self._unused("value"): phrase.text}, numbers | self.helpers, [], {}).trees[0])
+            return constant(Equations({self._unused("value"): formula.text}, numbers | self.helpers, [], {}).trees[0])
         except ModelError:  # it names something that can change
             return None
 

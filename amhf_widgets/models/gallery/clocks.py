@@ -4,10 +4,30 @@ from ..model import Model
 
 
 def circadian_clock(**parameters: float) -> Model:
-    """The clock of Neurospora: the protein FRQ enters the nucleus and represses its own gene.
+    """The circadian clock of Neurospora, in which the protein FRQ enters the nucleus and represses its own gene.
 
     M is the messenger RNA, and F_C and F_N are the protein in the cytosol and the nucleus. Light raises the
     rate of transcription, so the stimulus drives M.
+
+    Parameters
+    ----------
+    **parameters
+        New values for the rates v_s, v_m, v_d, k_s, k_1 and k_2, and the constants K_I, K_m and K_d.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.circadian_clock(v_s=1.8).time_unit
+    'h'
     """
     return Model(
         {

@@ -6,7 +6,28 @@ from ..model import Model
 
 
 def hodgkin_huxley(**parameters: float) -> Model:
-    """The squid giant axon, resting near −65 mV and driven to fire by the current I."""
+    """Hodgkin and Huxley's squid giant axon, which rests near −65 mV and is driven to fire by the current I.
+
+    Parameters
+    ----------
+    **parameters
+        New values for I, the capacitance C, and the conductance g and reversal potential E of Na, K and L, as in g_Na.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.hodgkin_huxley(I=20).variables
+    ('V', 'm', 'h', 'n')
+    """
     return Model(
         {
             "V": "(I - g_Na*m^3*h*(V - E_Na) - g_K*n^4*(V - E_K) - g_L*(V - E_L))/C",
@@ -38,7 +59,30 @@ def hodgkin_huxley(**parameters: float) -> Model:
 
 
 def morris_lecar(excitability: int = 1, **parameters: float) -> Model:
-    """The barnacle muscle fibre. Class 1 starts firing at zero frequency, and class 2 at a Hopf point."""
+    """Morris and Lecar's barnacle muscle fibre.
+
+    Parameters
+    ----------
+    excitability
+        The class: 1 starts firing at zero frequency as I rises, and 2 at a Hopf bifurcation.
+    **parameters
+        New values for I, C, phi, V1 to V4, and the conductance g and reversal potential E of Ca, K and L, as in g_Ca.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    AmhfError
+        For another class, an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.morris_lecar(2, I=120).name
+    'Morris–Lecar, class II'
+    """
     if check.number("excitability", excitability) not in (1, 2):
         raise ModelError(f"excitability must be 1 or 2, not {excitability}.")
     if excitability == 1:
@@ -71,7 +115,28 @@ def morris_lecar(excitability: int = 1, **parameters: float) -> Model:
 
 
 def wang_buzsaki(**parameters: float) -> Model:
-    """A fast-spiking interneuron of the hippocampus, from studies of the gamma rhythm."""
+    """Wang and Buzsáki's fast-spiking interneuron of the hippocampus, from their study of the gamma rhythm.
+
+    Parameters
+    ----------
+    **parameters
+        New values for I, C, phi, and the conductance g and reversal potential E of Na, K and L, as in g_Na.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.wang_buzsaki(I=1).variables
+    ('V', 'h', 'n')
+    """
     return Model(
         {
             "V": "(I - g_Na*m^3*h*(V - E_Na) - g_K*n^4*(V - E_K) - g_L*(V - E_L))/C",
@@ -106,7 +171,28 @@ def wang_buzsaki(**parameters: float) -> Model:
 
 
 def thalamic_neuron(**parameters: float) -> Model:
-    """The thalamic relay cell of Rubin and Terman's study of deep brain stimulation, firing tonically."""
+    """The thalamic relay cell of Rubin and Terman's study of deep brain stimulation, firing tonically.
+
+    Parameters
+    ----------
+    **parameters
+        New values for I, C, and the conductance g and reversal potential E of Na, K, T and L, as in g_Na.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.thalamic_neuron(g_T=4).variables
+    ('V', 'h', 'r')
+    """
     return Model(
         {
             "V": "(I - I_Na - I_K - I_T - g_L*(V - E_L))/C",

@@ -4,7 +4,28 @@ from ..model import Model
 
 
 def fitzhugh_nagumo(**parameters: float) -> Model:
-    """The paper's neuron: potential v, recovery w, and parameters I, eps, beta and gamma."""
+    """The FitzHugh–Nagumo neuron, with potential v and recovery w: Eq. (23) of the paper, free and uncoupled.
+
+    Parameters
+    ----------
+    **parameters
+        New values for the current I, and for eps, beta and gamma, which are the paper's ε, β and γ.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.fitzhugh_nagumo(I=0.6)
+    <Model FitzHugh–Nagumo, I=0.6, eps=0.08, beta=0.7, gamma=0.8>
+    """
     return Model(
         {"v": "v - v^3/3 - w + I", "w": "eps*(v + beta - gamma*w)"},
         {"I": 0.5, "eps": 0.08, "beta": 0.7, "gamma": 0.8},
@@ -19,7 +40,28 @@ def fitzhugh_nagumo(**parameters: float) -> Model:
 
 
 def stuart_landau(**parameters: float) -> Model:
-    """The normal form of a Hopf bifurcation: a circle of radius √mu, run at the frequency omega."""
+    """The Stuart–Landau oscillator, which is the normal form of a Hopf bifurcation. Its cycle is a circle.
+
+    Parameters
+    ----------
+    **parameters
+        New values for mu, the square of the radius, and for the angular frequency omega.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.stuart_landau(omega=2)
+    <Model Stuart–Landau, mu=1, omega=2>
+    """
     return Model(
         {"x": "mu*x - omega*y - x*(x^2 + y^2)", "y": "omega*x + mu*y - y*(x^2 + y^2)"},
         {"mu": 1.0, "omega": 1.0},
@@ -33,7 +75,28 @@ def stuart_landau(**parameters: float) -> Model:
 
 
 def van_der_pol(**parameters: float) -> Model:
-    """Nearly harmonic at small mu, and a stiff relaxation oscillator at large mu."""
+    """The van der Pol oscillator, which is nearly harmonic at small mu and a stiff relaxation oscillator at large mu.
+
+    Parameters
+    ----------
+    **parameters
+        A new value for mu, the strength of the nonlinear damping.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.van_der_pol(mu=5)
+    <Model van der Pol, mu=5>
+    """
     return Model(
         {"x": "y", "y": "mu*(1 - x^2)*y - x"},
         {"mu": 1.0},
