@@ -18,7 +18,9 @@ def test_copying_the_notebooks_keeps_the_users_edits(tmp_path):
 def test_a_folder_that_cannot_be_made_is_explained(tmp_path, capsys):
     (tmp_path / "file").touch()
     assert main(["lab", str(tmp_path / "file")]) == 1
-    assert capsys.readouterr().err.startswith("amhf: ")
+    message = capsys.readouterr().err
+    assert message.startswith("amhf: ")
+    assert str(tmp_path / "file") in message
 
 
 def test_assignments_lays_out_a_course(tmp_path, capsys):

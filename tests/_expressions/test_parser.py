@@ -104,23 +104,23 @@ def test_mistakes_have_a_caret(text, words, column):
 
 
 @pytest.mark.parametrize(
-    "arguments",
+    ("arguments", "words"),
     [
-        {"equations": {f"x{k}": "1" for k in range(limits.MAX_VARIABLES + 1)}},
-        {"equations": {"x": "1"}, "parameters": {f"p{k}": 1 for k in range(limits.MAX_NAMES + 1)}},
-        {"equations": {"x": "x+" * limits.MAX_CHARACTERS + "x"}},
-        {"equations": {"x": "sin(" * 5000 + "x" + ")" * 5000}},
-        {"equations": {"x": "a0"}, "definitions": {f"a{k}": f"a{k + 1}" for k in range(2000)} | {"a2000": "x"}},
-        {
-            "equations": {"x": "f0(x)"},
-            "definitions": {f"f{k}(u)": f"f{k + 1}(u)*f{k + 1}(u)" for k in range(40)} | {"f40(u)": "u"},
-        },
+        ({"equations": {f"x{k}": "1" for k in range(limits.MAX_VARIABLES + 1)}}, "1 to 200 variables"),
+        ({"parameters": {f"p{k}": 1 for k in range(limits.MAX_NAMES + 1)}}, "5,000 parameters"),
+        ({"equations": {"x": "x+" * limits.MAX_CHARACTERS + "x"}}, "50,000 characters"),
+        ({"equations": {"x": "sin(" * 5000 + "x" + ")" * 5000}}, "expression is nested more than 64"),
+        ({"definitions": {f"a{k}": f"a{k + 1}" for k in range(2000)} | {"a2000": "x"}}, "definitions are nested"),
+        (
+            {"definitions": {f"f{k}(u)": f"f{k + 1}(u)*f{k + 1}(u)" for k in range(40)} | {"f40(u)": "u"}},
+            "50,000 terms",
+        ),
     ],
     ids=["variables", "names", "characters", "depth", "chain", "size"],
 )
-def test_limits_are_refused(arguments):
-    with pytest.raises(ModelError, match=r"limit|1 to 200|nested"):
-        Model(**arguments)
+def test_each_limit_is_refused_by_name(arguments, words):
+    with pytest.raises(ModelError, match=words):
+        Model(**{"equations": {"x": "1"}} | arguments)
 
 
 def test_models_at_the_limits_are_accepted():

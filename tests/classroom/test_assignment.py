@@ -8,7 +8,7 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets.classroom import Assignment, create_course, envelope_code
-from amhf_widgets.classroom.identity import Lottery
+from amhf_widgets.classroom.identity import seeded_number
 from amhf_widgets.classroom.sheets import SHEETS
 
 
@@ -21,7 +21,7 @@ def test_an_id_gives_the_same_numbers_for_good():
 
 
 def test_draws_cover_their_range_and_no_more():
-    assert {Lottery(f"student-{k}")("x", 0.1, 0.5, 1) for k in range(200)} == {0.1, 0.2, 0.3, 0.4, 0.5}
+    assert {seeded_number(f"student-{k}", "x", 0.1, 0.5, 1) for k in range(200)} == {0.1, 0.2, 0.3, 0.4, 0.5}
 
 
 @pytest.mark.parametrize("corner", list(itertools.product((0, 1), repeat=4)), ids=str)

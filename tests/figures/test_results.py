@@ -84,7 +84,11 @@ def test_every_picture_is_small_and_changes_no_setting(pictured):
 def test_all_results_can_share_one_axes(pictured):
     ax = axes()
     for result in pictured:
+        before = list(ax.lines)
         assert result.plot(ax) is ax
+        assert ax.lines[: len(before)] == before
+        assert ax.lines[-1] not in before
+        assert ax.lines[-1] in ax.get_legend_handles_labels()[0]
     ax.figure.savefig(io.BytesIO())
 
 

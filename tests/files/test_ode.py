@@ -141,22 +141,22 @@ def test_refusals_show_the_files_own_line(lines, words, culprit):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "words"),
     [
-        "#" * (limits.MAX_FILE_SIZE + 1),
-        "x[1..999999999]'=1",
-        "x[1..201]'=1",
-        "x'=1\n" + "aux a[1..5000]=1\n" * 1000,
-        "x'=sum(0,1e9)of(x)",
-        "x[1..200]'=sum(1,4000)of(x1)",
-        "x'=" + "sin(" * 5000 + "x" + ")" * 5000,
-        "x'=a40\na0=x\na[1..40]=a[j-1]*a[j-1]",
-        "x'=" + "x+\\\n" * 30_000 + "x",
+        ("#" * (limits.MAX_FILE_SIZE + 1), "larger than 1,000,000 bytes"),
+        ("x[1..999999999]'=1", "array has 999,999,999 elements"),
+        ("x[1..201]'=1", "more than 200 variables"),
+        ("x'=1\n" + "aux a[1..5000]=1\n" * 1000, "limit of 20,000 statements"),
+        ("x'=sum(0,1e9)of(x)", "sum has more than 5,000 terms"),
+        ("x[1..200]'=sum(1,4000)of(x1)", "more than 50,000 terms"),
+        ("x'=" + "sin(" * 5000 + "x" + ")" * 5000, "more than 64 deep"),
+        ("x'=a40\na0=x\na[1..40]=a[j-1]*a[j-1]", "more than 50,000 terms"),
+        ("x'=" + "x+\\\n" * 30_000 + "x", "longer than 50,000 characters"),
     ],
     ids=["file", "array", "variables", "statements", "sum", "sums", "depth", "size", "continued"],
 )
-def test_limits_are_refused(text):
-    with pytest.raises(ModelError, match="limit"):
+def test_each_limit_is_refused_by_name(text, words):
+    with pytest.raises(ModelError, match=words):
         read(text)
 
 

@@ -11,7 +11,7 @@ import pytest
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning
-from amhf_widgets._support.progress import Cancelled, listening
+from amhf_widgets._support.progress import Cancelled, cores, listening
 from amhf_widgets.sweeps.grid import sweep
 
 SPAWN = multiprocessing.get_context("spawn")
@@ -190,8 +190,9 @@ def test_cancelling_does_not_wait_for_the_users_own_code():
 def test_progress_rises_to_one():
     seen = []
     with listening(seen.append):
-        sweep(lambda n: n, {"n": range(50)})
+        sweep(lambda n: time.sleep(0.02) or n, {"n": range(10 * cores())})
     assert seen == sorted(seen)
+    assert any(0 < fraction < 1 for fraction in seen)
     assert seen[-1] == 1
 
 
