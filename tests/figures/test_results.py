@@ -175,7 +175,7 @@ def test_our_legend_entries_are_marked_up_whatever_the_settings_and_the_users_ar
     with matplotlib.rc_context({"text.parse_math": False}):
         ax = axes()
         ax.plot([0, 1], label="my z_eff")
-        Carrier(Carrier.square()._pieces, "z_eff").plot(ax)
+        Carrier(Carrier.square().ripple.force, "z_eff").plot(ax)
     assert [text.get_parse_math() for text in ax.get_legend().get_texts()] == [False, True]
 
 

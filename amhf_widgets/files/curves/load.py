@@ -37,6 +37,8 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     ----------
     path
         The file. Its name, without the suffix, names the curve.
+    **options
+        Any of the following, by keyword.
     column, phase_column
         The columns of values and of phases: a title, or a position counted from 0.
     phase_unit
