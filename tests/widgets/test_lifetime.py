@@ -211,6 +211,27 @@ def test_a_widget_that_is_replaced_before_the_page_has_drawn_it_is_closed(kernel
     kernel.comes_to("alive()", [])
 
 
+def test_a_slow_page_keeps_its_widget_and_a_closed_page_does_not(kernel):
+    def from_other_page(widget, data):
+        content = {"comm_id": kernel.ask(f"{widget}.model_id").strip("'"), "data": data}
+        message = kernel.client.session.msg("comm_msg", content)
+        message["header"]["session"] = "other"
+        kernel.client.shell_channel.send(message)
+
+    link = "next(widget for widget in everything() if type(widget).__name__ == 'PageLink')"
+    kernel.run("a", "make('first')")
+    from_other_page("find('first')", {"method": "update", "state": {"_view_count": 1}})
+    kernel.run("a", "pass")
+    time.sleep(4)
+    answer = {"id": kernel.ask("find('first').model_id").strip("'"), "views": 1}
+    from_other_page(link, {"method": "custom", "content": answer})
+    kernel.keeps("first")
+    kernel.run("a", "find('first')")
+    from_other_page(link, {"method": "custom", "content": {"closed": True}})
+    kernel.run("a", "pass")
+    kernel.keeps()
+
+
 def test_a_closed_widget_leaves_the_users_box():
     label, widget = ipywidgets.Label(), amhf.EnvelopeWidget()
     box = ipywidgets.VBox([label, widget])

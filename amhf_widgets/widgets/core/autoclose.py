@@ -18,7 +18,8 @@ _DELAY_SECONDS = 0.3
 _SLICE_SECONDS = 0.005
 # Closing a model takes a message, and the server drops messages beyond a thousand a second.
 _MODELS_A_SECOND = 500
-_ANSWER_SECONDS = 3.0
+# A page that is silent for this long is taken to have crashed. A busy one can take several seconds to answer.
+_ANSWER_SECONDS = 20.0
 
 
 class AutoCloser:
@@ -35,8 +36,9 @@ class AutoCloser:
         self._outside_cells: set[widgets.Widget] = set()
         # For each cell, the request that last ran it and the widgets, anyone's, that it output.
         self._cells: dict[str, tuple[str, list[widgets.Widget]]] = {}
-        # Those that another page once showed. A page that is reloaded or closed does not report that its views went.
-        self._to_recount: set[widgets.Widget] = set()
+        # The (widget, page) counts to ask for again, since a page that is reloaded or closed never lowers its own.
+        self._unanswered: set[tuple[widgets.Widget, str]] = set()
+        self._closed_pages: set[str] = set()
         self._captures = weakref.WeakKeyDictionary[widgets.Output, Capture]()
         self._timer: asyncio.TimerHandle | None = None
         self._cell_is_running = self._request("header", "msg_type") == "execute_request"
@@ -66,7 +68,12 @@ class AutoCloser:
         """Record how many views of a widget the page that made the present request has."""
         for widget, views in list(self._views.items()):
             if widget.comm is not None and widget.model_id == model_id:
-                views[self._request("header", "session")] = count
+                views[page := self._request("header", "session")] = count
+                self._unanswered.discard((widget, page))
+
+    def note_page_closed(self) -> None:
+        """Record that the page that made the present request is closing, so that its answers are not waited for."""
+        self._closed_pages.add(self._request("header", "session"))
 
     def _request(self, part: str, name: str) -> Any:
         return (self._shell.kernel.get_parent().get(part) or {}).get(name)
@@ -92,8 +99,8 @@ class AutoCloser:
             # A magic may run a cell within the cell.
             if cell in self._cells and self._cells[cell][0] != self._request("header", "msg_id"):
                 for part in (part for output in self._cells.pop(cell)[1] for part in widget_tree(output)):
-                    if set(+self._views.get(part, Counter())) - {page}:
-                        self._to_recount.add(part)
+                    if (pages := set(+self._views.get(part, Counter()))) - {page}:
+                        self._unanswered |= {(part, other) for other in pages}
 
     def _after_cell(self, _: Any) -> None:
         self._cell_is_running = False
@@ -116,12 +123,15 @@ class AutoCloser:
     def _recount_views(self) -> Iterator[float]:
         while loading.is_under_way():
             yield _DELAY_SECONDS
-        if asked := [widget for widget in self._to_recount if widget.comm is not None]:
-            for widget in asked:
-                self._views[widget].clear()
+        self._unanswered = {(widget, page) for widget, page in self._unanswered if widget.comm is not None}
+        if asked := {widget for widget, _ in self._unanswered}:
             self._ask_pages(asked)
-            yield _ANSWER_SECONDS
-        self._to_recount.clear()
+            deadline = time.monotonic() + _ANSWER_SECONDS
+            while {page for _, page in self._unanswered} - self._closed_pages and time.monotonic() < deadline:
+                yield _DELAY_SECONDS
+            for widget, page in self._unanswered:
+                del self._views[widget][page]
+            self._unanswered.clear()
 
     def _close_unused(self) -> Iterator[float]:
         """Find and close the unused widgets. It yields wherever it can be paused, with the seconds to wait."""

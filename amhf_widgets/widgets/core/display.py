@@ -75,9 +75,9 @@ class _Notebook:
     def track(self, widget: Displayed) -> None:
         self._closer.track(widget)
         if not outputs.is_unattended() and (self._link is None or self._link.comm is None):
-            self._link = PageLink(self._restored, self._closer.note_views)
+            self._link = PageLink(self._restored, self._closer.note_views, self._closer.note_page_closed)
 
-    def _ask_pages(self, asked: list[Displayed]) -> None:
+    def _ask_pages(self, asked: set[Displayed]) -> None:
         if self._link is not None:
             self._link.count_views(asked)
 

@@ -71,7 +71,9 @@ export default {
       [kernel.statusChanged, changed],
       [kernel.disposed, changed],
     ];
-    const stop = () => slots.forEach(([signal, slot]) => signal.disconnect(slot));
+    const closed = ({ persisted }) => persisted || model.send({ closed: true });
+    const stop = () => (removeEventListener("pagehide", closed), slots.forEach(([signal, slot]) => signal.disconnect(slot)));
+    addEventListener("pagehide", closed);
     slots.forEach(([signal, slot]) => signal.connect(slot));
     if (manager.restoredStatus) restored();
     return stop;

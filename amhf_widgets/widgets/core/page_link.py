@@ -15,18 +15,23 @@ class PageLink(Script):
 
     `on_restored` is called when a page has built its models, with the time of the states that it built them from.
     `on_views` is called with a model's id and the number of its views, by each page that answers `count_views`.
+    `on_closed` is called when a page is closed or reloaded.
     """
 
     _esm = source("core/page_link.js")
     # The time at which a page fetched the states. It is 0 for the page that saw this open, which has missed nothing.
     clock = traitlets.Float().tag(sync=True, to_json=lambda _, link: time.monotonic() if link.comm else 0)
 
-    def __init__(self, on_restored: Callable[[float], Any], on_views: Callable[[str, int], Any]) -> None:
+    def __init__(
+        self, on_restored: Callable[[float], Any], on_views: Callable[[str, int], Any], on_closed: Callable[[], Any]
+    ) -> None:
         super().__init__()
 
         def heard(_: Any, content: dict[str, Any], __: Any) -> None:
             if "since" in content:
                 on_restored(content["since"])
+            elif "closed" in content:
+                on_closed()
             else:
                 on_views(content["id"], content["views"])
 
