@@ -66,7 +66,7 @@ class Browser(Script):
     downloads: Any = traitlets.List().tag(sync=True)
 
     _css = _CSS
-    _esm = source("plots/pointer.js", "core/browser.js")
+    _esm = source("plots/area.js", "plots/pointer.js", "core/browser.js")
 
     def __init__(self, owner: str, parts: Iterable[Any], menu: list[Any], on_event: Callable[[Any], Any]) -> None:
         uploads = [part.model_id for part in parts if isinstance(part, widgets.FileUpload)]

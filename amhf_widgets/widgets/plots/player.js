@@ -28,18 +28,14 @@ function scene(layers) {
   return (time) => series.flatMap((at) => at(time));
 }
 
-function paint(pane, series) {
-  const panel = pane.closest(".amhf-panel");
+function paint({ node: panel, box, pixel }, series) {
   const canvas = panel.querySelector("canvas.amhf-film") ?? panel.appendChild(document.createElement("canvas"));
-  const [box, frame, scale] = [pane.getBoundingClientRect(), panel.getBoundingClientRect(), devicePixelRatio];
+  const [frame, scale] = [panel.getBoundingClientRect(), devicePixelRatio];
   const style = `left:${box.left - frame.left}px;top:${box.top - frame.top}px;width:${box.width}px;height:${box.height}px`;
   if (canvas.dataset.place != style + scale) {
     Object.assign(canvas, { className: "amhf-film", width: box.width * scale, height: box.height * scale, style });
     canvas.dataset.place = style + scale;
   }
-  const { x: { limits: [left, right] }, y: { limits: [bottom, top] } } = JSON.parse(pane.dataset.facts);
-  const across = (x) => ((x - left) / (right - left)) * box.width;
-  const down = (y) => ((top - y) / (top - bottom)) * box.height;
   const pen = canvas.getContext("2d");
   pen.reset();
   pen.scale(scale, scale);
@@ -53,19 +49,19 @@ function paint(pane, series) {
       item.x.forEach((x, k) => {
         if (item.colors.length) pen.fillStyle = item.colors[k];
         pen.beginPath();
-        pen.arc(across(x), down(item.y[k]), Math.sqrt(item.size / Math.PI), 0, 2 * Math.PI);
+        pen.arc(...pixel(x, item.y[k]), Math.sqrt(item.size / Math.PI), 0, 2 * Math.PI);
         item.hollow ? pen.stroke() : pen.fill();
       });
     } else if (item.kind == "Text") {
-      const { color, fontFamily } = getComputedStyle(pane);
+      const { color, fontFamily } = getComputedStyle(panel.querySelector(".amhf-area"));
       Object.assign(pen, { font: `600 13px ${fontFamily}`, fillStyle: color, textAlign: "center", textBaseline: "middle" });
-      pen.fillText(item.text, across(item.x[0]), down(item.y[0]));
+      pen.fillText(item.text, ...pixel(item.x[0], item.y[0]));
     } else if (item.kind == "Rule") {
-      item.x.forEach((x) => (pen.moveTo(across(x), 0), pen.lineTo(across(x), box.height)));
+      item.x.forEach((x) => (pen.moveTo(pixel(x, 0)[0], 0), pen.lineTo(pixel(x, 0)[0], box.height)));
       pen.lineWidth = 1.25;
       pen.stroke();
     } else {
-      item.x.forEach((x, k) => pen.lineTo(across(x), down(item.y[k])));
+      item.x.forEach((x, k) => pen.lineTo(...pixel(x, item.y[k])));
       item.kind == "Area" ? pen.fill() : pen.stroke();
     }
   }
@@ -78,7 +74,7 @@ async function render({ model, el }) {
     <span class="amhf-caption"></span>`;
   el.style.visibility = "hidden"; // until there is a film
   const [button, scrubber, caption] = el.children;
-  const calm = matchMedia("(prefers-reduced-motion: reduce)");
+  const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
   const tell = (values) => (owner.set(values), owner.save_changes());
   let [film, scenes, last, take] = [null, {}, 0, null];
   let [time, playing, inView, handled, stamp, request] = [0, false, false, false, null, 0];
@@ -88,11 +84,11 @@ async function render({ model, el }) {
 
   function draw() {
     if (!film) return;
-    for (const pane of el.closest(".amhf")?.querySelectorAll(".amhf-area") ?? []) {
-      const at = scenes[JSON.parse(pane.dataset.facts).panel];
+    for (const area of [...(el.closest(".amhf")?.querySelectorAll(".amhf-panel") ?? [])].map(areaOf)) {
+      const at = scenes[area?.panel];
       if (!at) continue;
-      paint(pane, at(time));
-      pane.closest(".amhf-panel").amhfMoving = () => at(time); // for the readout
+      paint(area, at(time));
+      area.node.amhfMoving = () => at(time); // for the readout
     }
     const [action, text] = [time >= last ? "Replay" : playing ? "Pause" : "Play", `period ${period()}, stimulus ${film.stimulated[Math.round(time)] ? "on" : "off"}`];
     if (button.title != action) {
@@ -114,11 +110,11 @@ async function render({ model, el }) {
 
   const wake = () => (request ||= requestAnimationFrame(tick));
 
-  /** Go where the kernel says: pause at a moment, or else play on, which for a calm reader is to show the end. */
-  function obey() {
+  /** Pause at the kernel's moment, or else play on. For a reader who prefers reduced motion, show the end instead. */
+  function followMoment() {
     if (!film) return;
     const moment = owner.get("moment");
-    playing = moment == null && (playing || !calm.matches);
+    playing = moment == null && (playing || !reducedMotion.matches);
     if (!playing) time = frameAt(moment ?? Infinity);
     wake();
   }
@@ -131,7 +127,7 @@ async function render({ model, el }) {
     scrubber.max = last = film.periods.length - 1;
     time = Math.min(take == null ? last : time, film.take == take ? last : frameAt(film.start));
     take = film.take;
-    obey();
+    followMoment();
   }
 
   button.onclick = () => {
@@ -171,10 +167,10 @@ async function render({ model, el }) {
     wake();
   });
   size.observe(el);
-  owner.on("change:film", load).on("change:moment", obey);
+  owner.on("change:film", load).on("change:moment", followMoment);
   load();
   return () => {
-    owner.off("change:film", load).off("change:moment", obey);
+    owner.off("change:film", load).off("change:moment", followMoment);
     [changes, view, size].forEach((observer) => observer.disconnect());
     listening.abort();
     cancelAnimationFrame(request);

@@ -20,7 +20,7 @@ _STEPS = 2**16 - 1
 
 
 class _Controls(Script):
-    _esm = source("plots/player.js")
+    _esm = source("plots/area.js", "plots/player.js")
 
 
 class Player(unstyled.Unstyled, widgets.Box):

@@ -1,24 +1,7 @@
 // What the pointer does over a panel: a readout of the nearest value, and a drag that zooms or chooses a range.
 
-const REACH = 30; // pixels from the pointer within which a mark is read
-const LEAST_DRAG = 6;
-
-/** A panel's plotting area, with the conversions between pixels in it and data. */
-function areaOf(panel) {
-  const pane = panel?.querySelector(".amhf-area");
-  if (!pane) return null;
-  const facts = JSON.parse(pane.dataset.facts);
-  const box = pane.getBoundingClientRect();
-  const [[left, right], [bottom, top]] = [facts.x.limits, facts.y.limits];
-  const within = (value, most) => Math.min(Math.max(value, 0), most);
-  return {
-    ...facts, node: panel, box,
-    at: (event) => [within(event.clientX - box.left, box.width), within(event.clientY - box.top, box.height)],
-    holds: ({ clientX: x, clientY: y }) => x >= box.left - 4 && x <= box.right + 4 && y >= box.top - 4 && y <= box.bottom + 4,
-    pixel: (x, y) => [((x - left) / (right - left)) * box.width, ((top - y) / (top - bottom)) * box.height],
-    value: (x, y) => [left + (x / box.width) * (right - left), top - (y / box.height) * (top - bottom)],
-  };
-}
+const HOVER_RADIUS = 30; // pixels from the pointer within which a mark is read
+const SHORTEST_DRAG = 6;
 
 /** bqplot's marks, in the form in which the player offers its moving series. */
 function marksOf(figure) {
@@ -37,7 +20,7 @@ function encloses({ x, y }, [a, b]) {
 
 /** The point to read out: the nearest marker or curve, or else the place of the pointer and what lies under it. */
 function nearest(area, series, [px, py]) {
-  let best = { distance: REACH };
+  let best = { distance: HOVER_RADIUS };
   for (const item of series) {
     if (item.kind != "Points" && item.kind != "Line") continue;
     let before = [NaN, NaN];
@@ -81,12 +64,12 @@ function element(tag, className, ...children) {
   return node;
 }
 
-const lowered = (text) => text.split("z_eff").flatMap((part, k) => (k ? ["z", element("sub", "", "eff"), part] : [part]));
+const withSubscripts = (text) => text.split("z_eff").flatMap((part, k) => (k ? ["z", element("sub", "", "eff"), part] : [part]));
 
 /** A drag that starts here has just missed a handle, and was not meant to zoom. */
 function nearHandle(area, event) {
   const [x, y] = area.at(event);
-  return area.handles.some((handle) => Math.hypot(area.pixel(...handle)[0] - x, area.pixel(...handle)[1] - y) < REACH);
+  return area.handles.some((handle) => Math.hypot(area.pixel(...handle)[0] - x, area.pixel(...handle)[1] - y) < HOVER_RADIUS);
 }
 
 function followPointer(model, inside, signal) {
@@ -113,7 +96,7 @@ function followPointer(model, inside, signal) {
     const { item, index, place, value } = nearest(area, series, [x, y]);
     const lines = [item?.names?.[index] ?? item?.label, ...(area.bare ? [] : [reading(area.x, value[0]), reading(area.y, value[1])])];
     if (!lines.some(Boolean)) return clear();
-    readout.replaceChildren(...lines.flatMap((line, k) => (line ? [element(k ? "div" : "b", "", ...lowered(line))] : [])));
+    readout.replaceChildren(...lines.flatMap((line, k) => (line ? [element(k ? "div" : "b", "", ...withSubscripts(line))] : [])));
     put(readout, area, [x, y]);
     const [wide, high] = [readout.offsetWidth, readout.offsetHeight];
     put(readout, area, [x + 14 + wide > area.box.width ? Math.max(x - 14 - wide, -50) : x + 14, y - high - 8 < -20 ? y + 14 : y - high - 8]);
@@ -145,7 +128,7 @@ function followPointer(model, inside, signal) {
     if (!drag) return;
     const { left, right, top, bottom, flat } = dragged(event);
     const [low, high] = [drag.area.value(left, bottom), drag.area.value(right, top)];
-    if (right - left >= LEAST_DRAG) model.send({ panel: drag.area.panel, x: [low[0], high[0]], y: flat ? null : [low[1], high[1]] });
+    if (right - left >= SHORTEST_DRAG) model.send({ panel: drag.area.panel, x: [low[0], high[0]], y: flat ? null : [low[1], high[1]] });
     drag = null;
     selection.remove();
   });
