@@ -56,14 +56,30 @@ def _map(settings: TongueSettings) -> TongueMap | None:
 
 
 class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
-    """The band of locked frequencies against amplitude, for the optimal envelope and its rival.
+    """Figure 4 of the paper: the band of locked frequencies against amplitude, by theory and by simulation.
 
-    `result` is a list of two `Tongue`s, the optimal one first.
+    `result` is a list of two tongues, the optimal envelope's and its rival's. Each has the theory's `band`, and the
+    `simulated` edges at its `amplitudes`. A measured curve gives the theory alone.
 
-    Attributes
+    Parameters
     ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     mapped
         ``"optimal"`` or ``"rival"`` adds a simulated map of the frequency ratio under that envelope.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> z = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc
+    >>> optimal, rival = amhf.ArnoldTongueWidget(curve=z).result
+    >>> round(rival.band.width / optimal.band.width, 1)
+    0.7
     """
 
     title = "Arnold tongues"
@@ -146,22 +162,22 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         places: dict[str, list[str]] = {}
         for tongue, name in zip(result, settings.names, strict=True):
             yield from tongue.band.warnings
-            doubted = [
+            warned = [
                 row
-                for row, doubts in enumerate(tongue.warnings_by_amplitude)
-                if set(doubts) - set(tongue.band.warnings)
+                for row, warnings in enumerate(tongue.warnings_by_amplitude)
+                if set(warnings) - set(tongue.band.warnings)
             ]
-            if doubted:  # the table gives the chosen amplitude, so its doubts come first
-                row = _OWN if _OWN in doubted else doubted[0]
+            if warned:  # the table gives the chosen amplitude, so its warnings come first
+                row = _OWN if _OWN in warned else warned[0]
                 alike = [
                     other
-                    for other in doubted
+                    for other in warned
                     if tongue.warnings_by_amplitude[other] == tongue.warnings_by_amplitude[row]
                 ]
                 for text in tongue.warnings_by_amplitude[row]:
                     if text not in tongue.band.warnings:
                         places.setdefault(text, []).append(f"{name} at I₀ = {_listed(tongue, alike)}")
-                if others := [other for other in doubted if other not in alike]:
+                if others := [other for other in warned if other not in alike]:
                     text = "These points are in doubt too, or missing. Choose such an amplitude to see why."
                     places.setdefault(text, []).append(f"{name} at I₀ = {_listed(tongue, others)}")
         for text, where in places.items():
@@ -169,7 +185,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
 
 
 def _regions(result: list[Tongue], names: tuple[str, str], height: float) -> Iterator[Text]:
-    """Words in each stretch between the edges that has room for them, and in the corner where nothing locks."""
+    """Labels that say which envelopes lock, in each region between the edges that has room for one."""
     bands = np.array([tongue.theory(np.array([height]))[0] for tongue in result])
     words = {
         (True, True): ("both lock", theme.GUIDE),

@@ -42,10 +42,29 @@ def _ready_made(settings: Settings) -> tuple[CarrierChoice, ...]:
 
 
 class CarrierWidget(ExperimentWidget[Settings]):
-    """Standard carriers, the optimal one and one to draw, each with its best envelope.
+    """Compares the standard carriers, the optimal one and one that the user draws, each with its best envelope.
 
     All have the peak `amplitude`, and the total power that the cosine has at the experiment's `power`.
     `result` is a dict from each carrier's name to its `stimulus` and `band`.
+
+    Parameters
+    ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
+    picked
+        The name of the carrier that the button hands to the other figures.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> choices = amhf.CarrierWidget().result
+    >>> round(choices["optimal"].band.width / choices["cosine"].band.width, 2)
+    1.21
     """
 
     title = "Carriers at equal power and peak"

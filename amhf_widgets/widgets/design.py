@@ -29,16 +29,29 @@ _ZOOMED_CYCLES = 150
 
 
 class DesignWidget(ExperimentWidget[DesignSettings]):
-    """The stimulus of least power that locks a band under an amplitude cap.
+    """Designs the stimulus of least power that locks a band under an amplitude cap, verifies it, and exports it.
 
-    `result` is the `Stimulus`: the corrected one, once that has been taken.
+    `result` is the `Stimulus`. It is the corrected one, once the user has taken that.
 
-    Attributes
+    Parameters
     ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     stage
         ``"designed"``, ``"verified"`` or ``"corrected"``. A new request goes back to the first.
     window
         The (start, end) of the zoom, in periods. None shows the start of the longest pulse.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.DesignWidget(band=(0.1585, 0.1595), cap=25).result.amplitude <= 25
+    True
     """
 
     title = "Design a stimulus"
@@ -51,7 +64,18 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
     window = Setting(None, interval)
 
     def verify(self) -> Verification:
-        """What the Verify button does: simulate the original equation, and correct the design if need be."""
+        """Simulate the original equation, and correct the design if need be, as the Verify button does.
+
+        Returns
+        -------
+        Verification
+            Whether the design covers the band, and a corrected one if it does not.
+
+        Raises
+        ------
+        AmhfError
+            If the experiment has a measured curve in place of a model, or the band has no design.
+        """
         self._linked.snapshot().require_model()
         if self.stage == "designed":
             self.stage = "verified"
@@ -95,19 +119,12 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
             layout.row(self._form.button, carrier),
             self._form.notes,
         )
+        wider = "Design for a band that is wider by this share"
         held = "Keep the stimulus at the oscillator's own frequency; otherwise the best frequency is chosen too"
         return (
             *self._edges,
             self._cap,
-            make.slider(
-                "margin",
-                "safety margin",
-                "Design for a band that is wider by this share",
-                0.0,
-                0.5,
-                0.01,
-                readout_format=".2f",
-            ),
+            make.slider("margin", "safety margin", wider, 0.0, 0.5, 0.01, readout_format=".2f"),
             layout.More(
                 make.carrier_ratio(), make.detuning(), make.toggle("hold_frequency", "hold the stimulus at Ω", held)
             ),
@@ -218,7 +235,7 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         self._cycles.show("(d) Zoom", Axis(time, (start * period, end * period)), force, detail)
 
     def _start_over(self) -> None:
-        """A verdict is about one request, so it goes at once, even if the next has no design."""
+        """Remove the verdict at once, since it was about the last request, and the next may have no design."""
         self.stage, self._verdict.value, self._correct.layout.display = "designed", "", "none"
 
     def _show_cap(self) -> None:

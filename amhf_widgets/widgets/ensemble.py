@@ -78,20 +78,35 @@ def _details(settings: EnsembleSettings) -> list[tuple[Array, Array, bool]]:
 
 
 class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
-    """A population under the optimal envelope and under its rival, uncoupled and coupled.
+    """Figure 5 of the paper: a population under the optimal envelope and under its rival, uncoupled and coupled.
 
-    `result` is a list of four `Ensemble`s, in the order of panels (a) to (d).
+    `result` is a list of the four runs, in the order of panels (a) to (d). Each has its `run`, the oscillators'
+    `mismatches`, which of them are `locked`, and the standard `deviation` of the mean field.
 
-    Attributes
+    Parameters
     ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     window
         The (start, end) of the zoomed panels, in periods. None shows the last four.
     moment
         The period at which the player is paused. With None it plays, and pictures show the end.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> widget = amhf.EnsembleWidget(oscillators=8, free_periods=1, periods=3)
+    >>> [run.coupling for run in widget.result]
+    [0.0, 0.0, 0.001, 0.001]
     """
 
     title = "An ensemble under stimulation"
-    about = "The mean field grows as the population locks. Open Observer them to see one cluster form, or two."
+    about = "The mean field grows as the population locks. Open Watch them to see one cluster form, or two."
     depends_on = (*_DEPENDS_ON, "window")
     _settings_class = EnsembleSettings
 
@@ -135,7 +150,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         pages = {
             "Mean field": [*self._long, *self._zoomed, zooms],
             "Who locked": [*self._locked, self._table],
-            "Observer them": [*self._states, *self._rasters, self._player],
+            "Watch them": [*self._states, *self._rasters, self._player],
         }
         coupling = make.scaled_slider(
             "coupling", "coupling g", "The strength of the pull toward the mean field", **slow
@@ -263,7 +278,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         self._zoom(centre - length / 2, centre + length / 2)
 
     def _zoom_to_carrier(self) -> None:
-        """On the start of the last period's widest optimal pulse."""
+        """Zoom to a few carrier cycles at the start of the widest optimal pulse, in the last period."""
         settings = self._linked.snapshot()
         start, _ = max(settings.stimuli[0].envelope.pulses, key=lambda pulse: pulse[1], default=(0.0, 0.0))
         onset, cycle = settings.free_periods + settings.periods - 1 + start / (2 * math.pi), 1 / settings.carrier_ratio

@@ -24,7 +24,7 @@ from .core.slider import Slider
 from .core.traits import Setting, flag
 from .plots.panel import Panel
 
-_LEVEL = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
+LEVEL_AXIS = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
 _HANDLE: dict[str, Any] = {"printed": False, "in_legend": False}
 _MOST_PULSES = 12
 
@@ -43,14 +43,27 @@ class EnvelopeComparison(Solution):
 
 
 class EnvelopeWidget(ExperimentWidget[Settings]):
-    """The optimal envelope over its switching function, beside a rival of equal power.
+    """Figure 3 of the paper: the optimal envelope, beside a rival of equal power that the user can edit.
 
-    `result` is a `EnvelopeComparison`: the optimal solution, with `rival`, `rival_gain` and `share`.
+    `result` is the optimal `Solution`, with the `rival` envelope, its `rival_gain`, and its `share` of the best band.
 
-    Attributes
+    Parameters
     ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     show_optimum
         False keeps the optimal envelope out of sight until the user asks for it, so that they can look for it first.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> round(amhf.EnvelopeWidget(spacing=0.5).result.share, 2)
+    0.72
     """
 
     title = "The optimal envelope and a rival"
@@ -70,15 +83,9 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         self._spacing = spacing
         # The same edits as dragging, for the keyboard.
         self._pulse = unstyled.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
+        look: dict[str, Any] = {"step": 0.01, "readout_format": ".2f"}
         self._middle, self._width = (
-            Slider(
-                0.0,
-                TAU,
-                step=0.01,
-                readout_format=".2f",
-                description=name,
-                tooltip=f"The {name} of that pulse, in radians",
-            )
+            Slider(0.0, TAU, description=name, tooltip=f"The {name} of that pulse, in radians", **look)
             for name in ("middle", "width")
         )
         make.on_edit(self._pulse, lambda _: self._show_pulse())
@@ -94,7 +101,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         inverted = make.toggle("invert_optimal", "invert the optimal envelope", hint)
         more = [self._pulse, self._middle, self._width, inverted, make.toggle("invert_rival", "invert the rival", hint)]
         reveal = make.toggle("show_optimum", "show the optimum", "Show the best envelope, or hide it and look for it")
-        # It stands in the open where the widget is made as a puzzle.
+        # If the widget is made as a puzzle, the switch that reveals the optimum is in plain view.
         first, more = (spacing, [*more, reveal]) if self.show_optimum else (reveal, [*more, spacing])
         panels = self._optimal, self._rival, self._switching, self._interaction
         return layout.grid(make.power(), first, buttons), layout.More(*more), *panels
@@ -110,7 +117,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         best, rival = outline(result.envelope), outline(result.rival)
         if self.show_optimum:
             line = Line(*best, theme.OPTIMAL, first, in_legend=False)
-            self._optimal.show("(a) Optimal envelope", phase_axis(), _LEVEL, Area(*best), line)
+            self._optimal.show("(a) Optimal envelope", phase_axis(), LEVEL_AXIS, Area(*best), line)
             self._draw_switching(result, settings)
         else:
             self._optimal.hide()
@@ -120,7 +127,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         self._rival.show(
             "(b) Rival envelope",
             phase_axis(),
-            _LEVEL,
+            LEVEL_AXIS,
             Area(*rival, theme.RIVAL),
             Line(*rival, theme.RIVAL, second, in_legend=False),
             Points(edges, 0.35, theme.CHOSEN, "drag to resize", "diamond", 110, on_drag=self._drag_edge, **_HANDLE),

@@ -31,7 +31,7 @@ class Experiment(traitlets.HasTraits):
     Each is a trait, so `observe` and `link` work. A new oscillator brings an amplitude, carrier ratio,
     coupling and spread that suit it, unless these are given with it; a change of parameters leaves them.
 
-    Attributes
+    Parameters
     ----------
     model
         The oscillator.
@@ -57,6 +57,19 @@ class Experiment(traitlets.HasTraits):
         None chooses a band or a cap to suit `spread` and `amplitude`.
     drawing
         Evenly spaced samples of the carrier drawn with the mouse, or None for a sawtooth.
+
+    Raises
+    ------
+    AmhfError
+        If a setting is unknown or has a bad value. The message names it.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> experiment = amhf.Experiment(power=0.3)
+    >>> experiment.update(seed=4)
+    >>> experiment
+    Experiment(power=0.3, seed=4)
     """
 
     model = Setting(fitzhugh_nagumo(), check.instance, Model)
@@ -97,7 +110,18 @@ class Experiment(traitlets.HasTraits):
             raise _unknown(name)
 
     def update(self, **settings: Any) -> None:
-        """Change several settings at once. If any is refused, none changes."""
+        """Change several settings at once.
+
+        Parameters
+        ----------
+        **settings
+            The new values, by name.
+
+        Raises
+        ------
+        AmhfError
+            If any is unknown or has a bad value. Then none changes.
+        """
         changes = _checked(self, settings)
         if "model" in changes:
             changes.setdefault("curve", None)
@@ -116,20 +140,51 @@ class Experiment(traitlets.HasTraits):
                 self._updating = False
 
     def reset(self) -> None:
-        """Back to the paper."""
+        """Go back to the paper's settings, oscillator included."""
         self.update(**self.trait_defaults(setting=True))  # type: ignore[arg-type]
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write every setting, the model's equations included, as JSON. A failed write leaves the old file."""
+        """Write every setting as JSON, the model's equations included.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Raises
+        ------
+        AmhfError
+            If the file cannot be written. An older file of that name then stays whole.
+        """
         return write_atomically(path, experiments.encode(self.values()))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The experiment that `save` wrote."""
+        """Read an experiment that `save` wrote.
+
+        Parameters
+        ----------
+        path
+            The file to read.
+
+        Returns
+        -------
+        Experiment
+
+        Raises
+        ------
+        AmhfError
+            If the file is missing or damaged, or comes from a newer release.
+        """
         return cls(**stored_settings(experiments.read(path), Path(path).name))
 
     def values(self) -> dict[str, Any]:
-        """Every setting by name."""
+        """Return a dict of every setting by name."""
         return self.trait_values(setting=True)
 
     def __repr__(self) -> str:

@@ -30,12 +30,15 @@ _SLIP = 0.3
 
 
 class LockingWidget(ExperimentWidget[LockingSettings]):
-    """Uncoupled oscillators on a clock face of one period, with one of them followed closely.
+    """An animation of uncoupled oscillators that lock to the stimulus or slip past it, with one followed closely.
 
-    `result` is an `Entrainment`, with each oscillator's `mismatches`, `leads` and `locked`.
+    It shows the paper's phase equation at work, on a clock face of one period. `result` has each oscillator's
+    `mismatches`, its `leads` over the stimulus in every period, and whether it is `locked`.
 
-    Attributes
+    Parameters
     ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     stimulated
         Whether the run ends with the stimulus on.
     envelope
@@ -47,6 +50,17 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
         the present moment. With none, the stimulus comes on after a short free run.
     moment
         The period at which the player is paused. With None it plays, and pictures show the end.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.LockingWidget(oscillators=2, spread=(-0.004, 0)).result.locked.tolist()
+    [False, True]
     """
 
     title = "Slipping and locking"

@@ -37,7 +37,7 @@ def _periods_per_frame(settings: LockingSettings) -> int:
 
 
 def switch_times(settings: LockingSettings) -> tuple[int, ...]:
-    """Those that were set, less the last or with a first if the run would not end as `stimulated` says."""
+    """The switch times that were set. One is dropped or added if the run would not end as `stimulated` says."""
     times = settings.switch_times
     if len(times) % 2 == settings.stimulated:
         return times
@@ -72,25 +72,25 @@ def _run(settings: LockingSettings, oscillators: Oscillators, samples: int) -> E
 
 @shared(*RUN)
 def population(settings: LockingSettings) -> Entrainment:
-    """All the oscillators."""
+    """The run of all the oscillators."""
     return _run(settings, _oscillators(settings), 1)
 
 
 def chosen(settings: LockingSettings) -> int:
-    """By default a quarter of the way in from the end that is farther from Ω, where a narrower band would miss it."""
+    """The index of the oscillator to follow. The default is far enough from Ω for the rival's band to miss it."""
     last, (low, high) = len(_oscillators(settings).mismatches) - 1, settings.spread
     return round(last * (0.25 if low + high < 0 else 0.75)) if settings.chosen is None else min(settings.chosen, last)
 
 
 @shared(*RUN, "chosen")
 def followed(settings: LockingSettings) -> Entrainment:
-    """The chosen oscillator alone, so that the mean field is its own trace."""
+    """A run of the chosen oscillator alone, so that the mean field is its own trace."""
     return _run(settings, _oscillators(settings).only(chosen(settings)), _TRACE_SAMPLES)
 
 
 @shared(*STIMULI, "envelope")
 def band(settings: LockingSettings) -> Band:
-    """By the theory."""
+    """The locking interval by the theory."""
     return locking_interval(settings.z, _stimulus(settings))
 
 

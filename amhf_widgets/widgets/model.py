@@ -30,9 +30,26 @@ _NO_EQUATIONS = "# A measured curve has no equations.\n# Type some here, pick fr
 
 
 class ModelWidget(ExperimentWidget[Settings]):
-    """Sets the experiment's oscillator. A new one takes over only once it is known to oscillate.
+    """Sets the experiment's oscillator from the gallery, from typed equations, or from a file.
 
-    `result` is the `Reduction`, or the curve itself if the experiment has a measured one.
+    A new model takes over only once it is known to oscillate. `result` is the `Reduction`, or the curve itself if the
+    experiment has a measured one.
+
+    Parameters
+    ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.ModelWidget().result.model.name
+    'FitzHugh–Nagumo'
     """
 
     title = "The oscillator"
@@ -175,7 +192,7 @@ class ModelWidget(ExperimentWidget[Settings]):
         self.attempt_in_background(work, take, self._follow)
 
     def _remember(self) -> None:
-        """Keep what a new oscillator replaces, wherever it came from. A slider's moves are not worth keeping."""
+        """Save the settings and text that a new oscillator replaces, for Undo. A change of parameters is not saved."""
         before, self._latest = self._latest, self.experiment.values()
         if _kind(before) != _kind(self._latest):
             self._earlier = [*self._earlier[-19:], (self._editor.value, before)]

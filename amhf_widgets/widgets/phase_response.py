@@ -33,7 +33,7 @@ def _bursts(settings: Settings) -> MeasuredCurve:
 
 
 def oscillator(settings: Settings) -> Reduction | PeriodicCurve:
-    """The measured curve, or else the reduction with all that is slow to compute in it done."""
+    """The measured curve, or else the reduction, with its slow parts already computed."""
     if settings.curve is not None:
         return settings.curve
     settings.reduction.floquet_multipliers  # noqa: B018 (computed here, off the event loop)
@@ -41,7 +41,7 @@ def oscillator(settings: Settings) -> Reduction | PeriodicCurve:
 
 
 def oscillator_notes(settings: Settings) -> Iterable[str]:
-    """Doubts about the oscillator, and why it has no effective PRC if it has none."""
+    """Warnings about the oscillator, and why it has no effective PRC if it has none."""
     yield from getattr(oscillator(settings), "warnings", ())
     try:
         settings.z  # noqa: B018
@@ -65,16 +65,29 @@ class ResponseSettings(Settings):
 
 
 class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
-    """The PRC z₁ and the effective PRC, beside the cycle in the phase plane and in time.
+    """Figure 1 of the paper: the PRC z₁ and the effective PRC, beside the limit cycle.
 
     `result` is the `Reduction`, or the curve itself if the experiment has a measured one.
 
-    Attributes
+    Parameters
     ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     phase
         The cursor, in radians.
     measure
         Whether to lay a measurement by carrier bursts over the effective PRC, as a check on it.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> round(amhf.PhaseResponseWidget(phase=1.0).result.period, 2)
+    39.47
     """
 
     title = "Phase response"
@@ -89,25 +102,12 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
     def build(self) -> Iterable[Any]:
         hints = "the response to a kick", "the response to a burst", "drag the dot", ""
         self._prc, self._effective, self._plane, self._trace = (Panel(height=182, hint=hint) for hint in hints)
-        cursor = self.controls.slider(
-            "phase",
-            "phase",
-            "The point of the cycle that is marked in every panel; or drag the dot",
-            0.0,
-            TAU,
-            0.01,
-            readout_format=".2f",
-        )
+        hint = "The point of the cycle that is marked in every panel; or drag the dot"
+        cursor = self.controls.slider("phase", "phase", hint, 0.0, TAU, 0.01, readout_format=".2f")
         hint = "Check the effective PRC as a laboratory would, with short bursts of the carrier"
         measure = self.controls.toggle("measure", "measure by bursts", hint)
-        return (
-            ParameterSliders(self),
-            layout.More(cursor, measure),
-            self._prc,
-            self._effective,
-            self._plane,
-            self._trace,
-        )
+        panels = self._prc, self._effective, self._plane, self._trace
+        return ParameterSliders(self), layout.More(cursor, measure), *panels
 
     def compute(self, settings: ResponseSettings) -> Reduction | PeriodicCurve:
         if settings.measure and settings.curve is None:
@@ -131,11 +131,8 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
             *self._cursor(response),
         )
         try:
-            effective = ", " + self._draw_effective(
-                result.effective_prc,
-                "(b) Effective PRC",
-                _bursts(settings) if settings.measure else None,
-            )
+            measured = _bursts(settings) if settings.measure else None
+            effective = ", " + self._draw_effective(result.effective_prc, "(b) Effective PRC", measured)
         except ModelError:  # `notes` says why
             self._effective.hide()
             effective = ""

@@ -18,6 +18,7 @@ from .core.base import ExperimentWidget
 from .core.formatting import sig_figs
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
+from .envelope import LEVEL_AXIS
 from .plots.panel import Panel
 
 _DEPENDS_ON = (*OSCILLATOR, "power", "amplitude", "carrier_ratio", "carrier", "rank")
@@ -63,16 +64,29 @@ def _entries(curve: PowerCurve) -> list[Entry]:
 
 
 class PowerCurveWidget(ExperimentWidget[PowerSettings]):
-    """Pontryagin's solutions at every power. Click a point to see its envelope.
+    """Figure 2 of the paper: the locking interval of every solution of the maximum principle, against power.
 
-    `result` is the `PowerCurve`.
+    A click on a point shows its envelope. `result` is the `PowerCurve`.
 
-    Attributes
+    Parameters
     ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     inverted_half
         Whether to show the powers above 1/2.
     rank
         Which solution at the experiment's power is chosen: 0 for the optimum, 1 for the next best.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> round(amhf.PowerCurveWidget().result.peak.gain, 2)
+    4.39
     """
 
     title = "Locking interval against power"
@@ -117,22 +131,13 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
         peak_name = Text(peaks[0], 1.07 * scale * peak.gain, theme.GUIDE, text="maximum", anchor=(1.1, 0.5))
         widths, thresholds, shifts = self._static[1]
         self._width.show(
-            "(a) Locking interval",
-            power,
-            settings.timed("ΔΩ", "rad/{}"),
-            *widths,
-            arrow,
-            peak_name,
-            cursors[0],
+            "(a) Locking interval", power, settings.timed("ΔΩ", "rad/{}"), *widths, arrow, peak_name, cursors[0]
         )
         self._threshold.show("(b) Threshold", power, "C", *thresholds, cursors[1])
         self._shift.show("(c) Shift", power, "χ⁺ (rad)", *shifts, cursors[2])
         color, shape = theme.RIVAL if rank else theme.OPTIMAL, outline(chosen.envelope)
-        level = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
-        title = "(d) The chosen envelope"
-        self._envelope.show(
-            title, phase_axis(), level, Area(*shape, color), Line(*shape, color, "its envelope", in_legend=False)
-        )
+        line = Line(*shape, color, "its envelope", in_legend=False)
+        self._envelope.show("(d) The chosen envelope", phase_axis(), LEVEL_AXIS, Area(*shape, color), line)
         share = f", {chosen.gain / settings.optimum.gain:.1%} of the optimum" if rank else ""
         return (
             f"At power {sig_figs(settings.power)}: ΔΩ = <b>{sig_figs(scale * chosen.gain)}</b> "

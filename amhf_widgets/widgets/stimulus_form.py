@@ -51,7 +51,7 @@ class StimulusForm:
         self.notes = unstyled.HTML()  # beside the button, since the widget's own messages may be out of view
 
     def follow(self, time_unit: str | None) -> None:
-        """For a new design. A model's own time unit leaves none to choose."""
+        """Clear the notes for a new design. If the model has a time unit, the user cannot choose another."""
         self.notes.value = ""
         self._unit.value, self._unit.disabled = time_unit or self._unit.value, bool(time_unit)
 

@@ -34,7 +34,28 @@ _TABS: dict[str, type[ExperimentWidget]] = {
 
 
 class Workbench(Displayed, widgets.Tab):
-    """All the widgets on one experiment. Only the tab in view computes; `result` and the exports are its own."""
+    """All the widgets on one experiment, in tabs. Only the tab in view computes.
+
+    `result` and the exports are those of the tab in view.
+
+    Parameters
+    ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
+    selected_index
+        The tab to open: from 0 for Model to 7 for Design, or 8 for Locking.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> type(amhf.Workbench(selected_index=3).current).__name__
+    'EnvelopeWidget'
+    """
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
         self.experiment = experiment_for(self, experiment, options)
@@ -56,11 +77,11 @@ class Workbench(Displayed, widgets.Tab):
         return self.current.result
 
     def savefig(self, path: str | os.PathLike[str], dpi: int = 300) -> Path:
-        """Save the figure in view as PNG, SVG or PDF."""
+        """Save the figure in view. The parameters, result and refusals are those of `ExperimentWidget.savefig`."""
         return self.current.savefig(path, dpi)
 
     def save_data(self, path: str | os.PathLike[str]) -> Path:
-        """Save the data in view as CSV."""
+        """Save the data in view. The parameters, result and refusals are those of `ExperimentWidget.save_data`."""
         return self.current.save_data(path)
 
     def code(self) -> str:

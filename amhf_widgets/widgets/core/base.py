@@ -50,7 +50,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
     ...     def compute(self, settings): return settings.optimum.gain
     ...     def draw(self, result, settings): return f"The gain is {result:.3g}."
     >>> round(GainWidget(amhf.Experiment(power=0.4)).result, 2)
-    0.0
+    4.37
     """
 
     title: ClassVar[str] = ""

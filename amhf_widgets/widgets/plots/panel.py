@@ -42,6 +42,16 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         Whether it stands under the panel before it, in the same column.
     bare
         Whether it is a square drawing with no axes.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> from amhf_widgets.widgets import Line, Panel
+    >>> panel = Panel(share=1)
+    >>> panel.show("A ramp", "time", "force", Line([0, 1], [0, 2]))
+    >>> panel.zoom((0.25, 0.5))
+    >>> panel.plot.x.limits
+    (0.25, 0.5)
     """
 
     children: Any
@@ -73,7 +83,17 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         super().__init__([self._heading], layout=layout, _dom_classes=["amhf-panel"])
 
     def show(self, title: str, x: Axis | str, y: Axis | str, *series: Series) -> None:
-        """Replace the contents. Later series are drawn on top. A zoom lasts for as long as the x axis stays."""
+        """Replace the contents. A zoom lasts for as long as the x axis stays the same.
+
+        Parameters
+        ----------
+        title
+            Plain text, shown above the plot.
+        x, y
+            A label or an `Axis` for each axis.
+        *series
+            Any of `Line`, `Area`, `Points` and `Rule`. Later ones are drawn on top.
+        """
         self.title, self.series = title, list(series)
         x, y = (Axis(axis) if isinstance(axis, str) else axis for axis in (x, y))
         before, self._whole = self._whole, Plot(title, x, y, series, self.share, self.height, self.under, self.bare)
@@ -92,7 +112,13 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         return self.plot.drawn() if self.plot else []
 
     def zoom(self, x: Span | None = None, y: Span | None = None) -> None:
-        """Show only this range of x, and of y if that is given. With no arguments, show the whole plot."""
+        """Show a part of the plot, or with no arguments the whole of it.
+
+        Parameters
+        ----------
+        x, y
+            The (low, high) range of each axis. Without `y`, that axis follows the data in view.
+        """
         if (whole := self._whole) is None or (x and x[1] - x[0] < _FINEST_ZOOM * np.ptp(whole.axes[0].limits)):
             return
         if whole.y.rows or (y and y[1] - y[0] < _FINEST_ZOOM * np.ptp(whole.axes[1].limits)):
@@ -109,13 +135,13 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         return self._chart.figure
 
     def set_visible(self, visible: bool) -> None:
-        """A panel that is out of sight keeps no figure, which spares models, messages and bqplot's errors of size."""
+        """Say whether the panel is `visible`. A hidden one keeps no figure, since bqplot cannot lay that out."""
         if visible != self._visible:
             self._visible = visible
             self._update()
 
     def handle(self, event: dict[str, Any]) -> None:
-        """What the pointer did in the page: a click on a moving point, a drag over `x` and `y`, or a reset."""
+        """Act on an `event` from the page: a click on a moving point, a drag over `x` and `y`, or a reset."""
         if "point" in event:
             self.series[event["series"]].look.on_click(event["point"])
         elif self._on_brush is None:
