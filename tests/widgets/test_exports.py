@@ -97,6 +97,7 @@ def test_text_from_a_file_stays_text(tmp_path):
         widget = kind(small(model=model))
         widget.savefig(tmp_path / "figure.svg")
         assert "<script" not in text(widget)
+        assert "&lt;script&gt;" in text(widget)
     widget.panels[0].show(HOSTILE, "x", "y", Line(0, 0, label="line"))
     with widget.save_data(tmp_path / "data.csv").open(encoding="utf-8-sig") as file:
         assert next(csv.DictReader(file))["panel"] == f"'{HOSTILE}"

@@ -20,6 +20,7 @@ def test_bursts_lie_on_the_curve(neuron):
     widget = amhf.PhaseResponseWidget(measure=True)
     assert widget.result is not None
     phases, values = series(widget, "measured samples").arrays()
+    assert np.ptp(phases) > 0.9 * TAU
     np.testing.assert_allclose(values, neuron.effective_prc(phases), atol=0.05)
 
 
@@ -81,10 +82,27 @@ def test_inverting_keeps_the_share():
 @pytest.mark.parametrize("kind", WIDGETS)
 def test_the_ends_of_the_power_slider_draw_or_explain(kind, power):
     widget = kind(small(power=power))
-    try:
-        assert widget.result is not None
-    except amhf.AmhfError as error:
-        assert "Raise" in str(error)  # noqa: PT017
+    if (kind, power) == (amhf.CarrierWidget, 0):
+        with pytest.raises(amhf.AmhfError, match="Raise the amplitude and the power"):
+            widget.result  # noqa: B018
+        assert "With no power every carrier locks nothing" in text(widget)
+        return
+    result = widget.result
+    assert "amhf-error" not in text(widget)
+    assert plots(widget)
+    assert all(np.isfinite(axis.limits).all() for plot in plots(widget) for axis in plot.axes)
+    # An envelope that is never switched has no phase to lock to.
+    if kind is amhf.EnvelopeWidget:
+        assert (result.envelope.power, result.gain) == pytest.approx((power, 0))
+        assert "Nothing locks" in text(widget)
+    elif kind is amhf.PowerCurveWidget:
+        assert np.ravel(series(widget, "chosen").arrays()) == pytest.approx([power, 0])
+    elif kind is amhf.ArnoldTongueWidget:
+        assert [tongue.band.width for tongue in result] == pytest.approx([0, 0])
+    elif kind is amhf.LockingWidget:
+        assert "The theory puts 0 inside the band" in text(widget)
+    elif kind is amhf.EnsembleWidget:
+        assert [run.stimulus.envelope.power for run in result] == pytest.approx([power] * 4)
 
 
 def test_the_tongues_hold_the_reference_edges():
@@ -135,7 +153,7 @@ def test_the_optimum_can_be_hidden_from_screen_and_print(tmp_path):
     assert "71.5%" in text(widget)
     control(widget, "show the optimum").value = True
     assert all(panel.series for panel in widget.panels)
-    assert series(widget, "optimal") is not None
+    assert np.trapezoid(*series(widget, "optimal").arrays()[::-1]) == pytest.approx(0.21 * TAU)
 
 
 @pytest.mark.parametrize("inverted", [False, True])
@@ -197,7 +215,8 @@ def test_a_design_speaks_hertz_and_refuses_with_a_remedy():
     assert np.array([band.low, band.high]) * 1000 / TAU == pytest.approx([68.09, 68.51], abs=1e-3)
     assert widget.result.power < before.power
     widget.experiment.model = widget.experiment.model.with_parameters(I=10.1)
-    assert widget.result.power > 0
+    band = amhf.locking_interval(amhf.reduce(widget.experiment.model).effective_prc, widget.result)
+    assert np.array([band.low, band.high]) * 1000 / TAU == pytest.approx([68.09, 68.51], abs=1e-3)
     assert control(widget, "from (Hz)").value == 68.1
     control(widget, "amplitude cap").value = 100
     with pytest.raises(amhf.AmhfError, match=r"locks from 68\.\d+ Hz to .* Raise the amplitude cap to"):

@@ -116,6 +116,8 @@ def test_phases_near_the_cycle_are_those_of_the_radial_isochrons():
 def test_odd_settings_still_draw(settings, tmp_path):
     widget = amhf.LockingWidget(**{"oscillators": 6} | settings)
     assert widget.savefig(tmp_path / "figure.png", dpi=30).stat().st_size > 1000
+    dots = drawn(widget, 0, "oscillators")
+    assert np.isfinite([dots.x, dots.y]).sum() == 2 * widget.experiment.oscillators
     assert np.isfinite(widget.result.leads).all()
 
 
