@@ -30,6 +30,26 @@ _REPLACE_CELLS = """sources => {
     notebook.deleteCellRange(1, notebook.cells.length);
     notebook.insertCells(1, sources.map(source => ({cell_type: 'code', source})));
 }"""
+_IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
+_CLOSE_NOTEBOOK = """async () => {
+    const panel = jupyterapp.shell.currentWidget;
+    await panel.sessionContext.shutdown();
+    panel.dispose();
+}"""
+# The kernel answers in order, so the page has heard the effects of all that it sent before. Then it draws them.
+_ROUND_TRIP = """async () => {
+    const kernel = window.jupyterapp?.shell.currentWidget?.sessionContext?.session.kernel;
+    await (kernel?.requestExecute({code: '', silent: true}).done ?? new Promise(done => setTimeout(done, 200)));
+    for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame);
+}"""
+
+
+def eventually(page, read, expected):
+    """Assert that `read()` comes to give this."""
+    deadline = time.monotonic() + PATIENCE / 3000
+    while (found := read()) != expected and time.monotonic() < deadline:
+        page.wait_for_timeout(100)
+    assert found == expected, f"{found!r} is not {expected!r}"
 
 
 def free_port():
@@ -98,14 +118,16 @@ def app(folder):
 class Lab:
     def __init__(self, folder, address, token, browser):
         self.folder, self.address, self.token, self.browser = folder, address, token, browser
+        self._context = browser.new_context()  # its pages share a cache, which halves the time to load one
 
     @contextlib.contextmanager
     def visit(self, name, width=1400, height=1500):
         """A page on this notebook, which leaves its kernel running."""
-        page = self.browser.new_page(viewport={"width": width, "height": height})
+        page = self._context.new_page()
+        page.set_viewport_size({"width": width, "height": height})
         page.set_default_timeout(60_000)
         page.goto(f"{self.address}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={self.token}")
-        page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'")
+        page.wait_for_function(_IDLE)
         notebook = Notebook(page)
         if not page.evaluate("jupyterapp.shell.leftCollapsed"):
             notebook.command("application:toggle-left-area")
@@ -176,6 +198,34 @@ class Notebook:
         finally:
             self.page.evaluate(_REPLACE_CELLS, [])
 
+    @contextlib.contextmanager
+    def beside(self, name, width=1400, height=1500):
+        """Open another notebook in this page, with a kernel of its own, which spares the wait for a new page."""
+        self.page.set_viewport_size({"width": width, "height": height})
+        first = self.name
+        self._activate(name)
+        self.errors.clear()
+        try:
+            yield self
+        finally:
+            self.page.evaluate(_CLOSE_NOTEBOOK)
+            self._activate(first)
+
+    def _activate(self, name):
+        self.command("docmanager:open", path=name)
+        is_current = "name => jupyterapp.shell.currentWidget?.context?.path == name"
+        self.page.wait_for_function(f"{is_current} && {_IDLE}", arg=name)
+
+    @property
+    def name(self):
+        return self.page.evaluate("jupyterapp.shell.currentWidget.context.path")
+
+    def prints(self, expression, expected):
+        """Assert that the expression comes to have this value. It runs as no cell, since a cell puts off tidying."""
+        ask = """async value => (await jupyterapp.shell.currentWidget.sessionContext.session.kernel.requestExecute(
+            {code: '', silent: true, user_expressions: {value}}).done).content.user_expressions.value"""
+        eventually(self.page, lambda: self.page.evaluate(ask, expression).get("data"), {"text/plain": repr(expected)})
+
     def run_cell(self, index):
         """Run one cell as Ctrl-Enter does. In a notebook from `Lab.run`, cell 0 is the import."""
         self.page.evaluate("index => { jupyterapp.shell.currentWidget.content.activeCellIndex = index }", index)
@@ -195,10 +245,11 @@ class Notebook:
         )
 
     def settle(self):
-        """Wait until no widget is at work, and the page has been still for a moment."""
-        for _ in range(2):
-            self.page.wait_for_timeout(200)
+        """Wait until the kernel has heard the page, no widget is at work, and bqplot has had a moment to draw."""
+        for pause in (200, 0):
+            self.page.evaluate(_ROUND_TRIP)
             expect(self.page.locator(".amhf-running")).to_have_count(0, timeout=PATIENCE)
+            self.page.wait_for_timeout(pause)
 
     def theme(self, name):
         self.command("apputils:change-theme", theme=f"JupyterLab {name}")

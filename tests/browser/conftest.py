@@ -1,15 +1,25 @@
 import pytest
 from lab import jupyterlab
+from playwright.sync_api import expect
+
+expect.set_options(timeout=60_000)
 
 
-@pytest.fixture(scope="module")
+# Playwright holds this thread's event loop while it runs, so it must end before other tests start.
+@pytest.fixture(scope="package")
 def lab(tmp_path_factory):
     with jupyterlab(tmp_path_factory.mktemp("lab")) as running:
         yield running
 
 
-@pytest.fixture(scope="module")
-def run(lab):
-    """`lab.run` for tests that can share one page and one kernel."""
+@pytest.fixture(scope="package")
+def shared(lab):
+    """One page and one kernel, for the tests that can share them."""
     with lab.open(lab.write()) as notebook:
-        yield notebook.holding
+        yield notebook
+
+
+@pytest.fixture
+def run(shared):
+    """`lab.run` in the shared page and kernel."""
+    return shared.holding

@@ -2,13 +2,12 @@ import json
 
 import pytest
 from hands import OVERFLOW
-from lab import PATIENCE, Notebook, app
+from lab import PATIENCE, Notebook, app, eventually
 from playwright.sync_api import expect
 from scipy.io import wavfile
 
 import amhf_widgets as amhf
 
-expect.set_options(timeout=60_000)
 SMALL = "amhf.Experiment(oscillators=24, free_periods=10, periods=30)"
 
 
@@ -16,8 +15,8 @@ def dots(panel, mark):
     return panel.locator("g:has(> g.object_grp)").nth(mark).locator("g.object_grp path")
 
 
-def test_run_all_and_move_a_control_in_each_figure(lab):
-    with lab.open("paper.ipynb") as notebook:
+def test_run_all_and_move_a_control_in_each_figure(shared):
+    with shared.beside("paper.ipynb") as notebook:
         notebook.run_all()
         for title, label in [
             ("Phase response", "I"),
@@ -79,9 +78,9 @@ def test_two_hundred_rapid_changes_end_on_the_last(run):
         handle.focus()
         for key in ["ArrowLeft"] * 160 + ["ArrowRight"] * 40:
             notebook.page.keyboard.press(key)
-        expect(widget.box).to_contain_text("at power 0.3,")
         notebook.settle()
-        assert notebook.python("print(w.experiment.power)") == "0.3"
+        notebook.prints("w.experiment.power", 0.3)
+        expect(widget.box).to_contain_text("at power 0.3,")
         notebook.python(
             "import asyncio\nfor k in range(200): w.experiment.power = 0.1 + k / 777; await asyncio.sleep(0.002)"
         )
@@ -137,7 +136,7 @@ def test_from_typed_equations_to_a_verified_file(run, tmp_path):
         notebook.settle()
         with carrier.redrawn():
             carrier.drag(carrier.panel("drawn").locator(".bqplot"), 90, -25, start=0.4)
-        assert notebook.python("print(w.experiment.drawing is None)") == "False"
+        notebook.prints("w.experiment.drawing is None", False)
 
         page.get_by_role("tab", name="Design").click()
         design = notebook.widget("Design a stimulus")
@@ -239,8 +238,8 @@ def test_no_text_is_clipped_or_overlaps_in_a_narrow_window(run):
     cells = [f"amhf.{name}Widget(e)" for name in names]
     with run(f"e = {SMALL}; e.model = amhf.models.hodgkin_huxley()", *cells, width=700, height=9000) as notebook:
         expect(notebook.page.locator(".amhf .bqplot .axislabel").last).to_contain_text("time")
-        notebook.page.wait_for_timeout(1000)
-        assert notebook.page.evaluate(OVERFLOW) == []
+        expect(notebook.page.locator(".amhf .bqplot:not(:has(path, rect))")).to_have_count(0)
+        eventually(notebook.page, lambda: notebook.page.evaluate(OVERFLOW), [])  # bqplot lays itself out a moment late
         assert notebook.errors == []
 
 

@@ -1,12 +1,12 @@
 """Widgets through saving, reopening, restarting and running again, on a laptop's screen."""
 
-import time
+import contextlib
 
 import nbformat
-from lab import PATIENCE
+import pytest
+from lab import PATIENCE, eventually
 from playwright.sync_api import expect
 
-expect.set_options(timeout=60_000)
 LAPTOP = {"width": 1366, "height": 768}
 PRELUDE = """
 import threading, ipywidgets as W
@@ -34,7 +34,7 @@ def alive():
     return " ".join(sorted(widget.name for widget in everything() if isinstance(widget, Small)))
 """
 # What each output that takes up room shows.
-SEEN = """() => [...document.querySelectorAll('.jp-NotebookPanel .jp-OutputArea-child')]
+SEEN = """() => [...window.jupyterapp?.shell.currentWidget?.node.querySelectorAll('.jp-OutputArea-child') ?? []]
     .filter(output => getComputedStyle(output).display != 'none')
     .map(output => output.querySelector('.jupyter-widgets-disconnected') ? 'dead'
         : output.querySelector('.amhf') ? 'live'
@@ -43,35 +43,30 @@ SEEN = """() => [...document.querySelectorAll('.jp-NotebookPanel .jp-OutputArea-
     .filter(Boolean)"""
 
 
-def eventually(notebook, read, expected):
-    deadline = time.monotonic() + PATIENCE / 3000
-    while (found := read()) != expected and time.monotonic() < deadline:
-        notebook.page.wait_for_timeout(200)
-    assert found == expected
+@pytest.fixture
+def run_beside(lab, shared):
+    """`lab.run` with a new kernel, in the shared page."""
+
+    @contextlib.contextmanager
+    def run(*cells, settle=True):
+        with shared.beside(lab.write(*cells), **LAPTOP) as notebook:
+            notebook.run_all(settle)
+            yield notebook
+
+    return run
 
 
 def shows(notebook, *expected):
-    eventually(notebook, lambda: notebook.page.evaluate(SEEN), list(expected))
-
-
-def prints(notebook, expression, expected):
-    # In a way that is no cell, since each cell puts off the closing of old widgets.
-    ask = """async value => (await jupyterapp.shell.currentWidget.sessionContext.session.kernel.requestExecute(
-        {code: '', silent: true, user_expressions: {value}}).done).content.user_expressions.value"""
-    eventually(notebook, lambda: notebook.page.evaluate(ask, expression).get("data"), {"text/plain": repr(expected)})
+    eventually(notebook.page, lambda: notebook.page.evaluate(SEEN), list(expected))
 
 
 def pictures(notebook, words):
     return notebook.page.locator(f".amhf-picture img[alt*='{words}']")
 
 
-def name_of(notebook):
-    return notebook.page.evaluate("jupyterapp.shell.currentWidget.context.path")
-
-
-def test_pictures_stand_in_after_a_restart_and_with_no_kernel(lab):
+def test_pictures_stand_in_after_a_restart_and_with_no_kernel(lab, run_beside):
     box = "W.VBox([W.IntSlider(), Small('left'), W.Tab([Small('right')])])"
-    with lab.run(PRELUDE, "amhf.EnvelopeWidget(e)", box, "Small('slow')", settle=False, **LAPTOP) as notebook:
+    with run_beside(PRELUDE, "amhf.EnvelopeWidget(e)", box, "Small('slow')", settle=False) as notebook:
         expect(pictures(notebook, "0.21: y against x")).to_have_count(2)
         notebook.python("gate.set(); e.power = 0.3")
         expect(pictures(notebook, "0.3: y against x")).to_have_count(3)
@@ -80,23 +75,22 @@ def test_pictures_stand_in_after_a_restart_and_with_no_kernel(lab):
         notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
         shows(notebook, *["picture"] * 4)
         notebook.command("docmanager:save")
-        name = name_of(notebook)
+        name = notebook.name
         assert notebook.errors == []
-    with lab.open(name, **LAPTOP) as notebook:
-        eventually(notebook, lambda: notebook.page.get_by_text("model not found").count(), 3)
-        shows(notebook, *["picture"] * 4)
-
     # Someone else's notebook is not trusted, so its styles are dropped.
     saved = nbformat.read(lab.folder / name, 4)
     saved.metadata.title = "Theirs"
     nbformat.write(saved, lab.folder / "theirs.ipynb")
-    with lab.open("theirs.ipynb", **LAPTOP) as notebook:
-        eventually(notebook, lambda: notebook.page.evaluate(SEEN).count("picture"), 4)
+    with lab.open("theirs.ipynb", **LAPTOP) as notebook:  # a new page, which has seen no style sheet of ours
+        eventually(notebook.page, lambda: notebook.page.evaluate(SEEN).count("picture"), 4)
         expect(pictures(notebook, "a rival")).to_be_visible()
+        with notebook.beside(name, **LAPTOP):
+            expect(notebook.page.locator(".jp-NotebookPanel:visible").get_by_text("model not found")).to_have_count(3)
+            shows(notebook, *["picture"] * 4)
 
 
-def test_a_widget_with_no_picture_is_not_hidden_when_its_kernel_is_shut_down(lab):
-    with lab.run(PRELUDE, "Small('quick')", "Small('slow')", settle=False, **LAPTOP) as notebook:
+def test_a_widget_with_no_picture_is_not_hidden_when_its_kernel_is_shut_down(run_beside):
+    with run_beside(PRELUDE, "Small('quick')", "Small('slow')", settle=False) as notebook:
         expect(pictures(notebook, "quick")).to_have_count(1)
         shows(notebook, "live", "live")
         notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
@@ -141,7 +135,7 @@ def test_reopening_beside_the_kernel_restores_every_widget_in_a_slow_page(lab):
         expect(pictures(notebook, "boxed at 0.4")).to_have_count(1)
         shows(notebook, "live", "live")
         notebook.run_cell(3)  # the page from before the reload no longer counts as showing the old one
-        prints(notebook, "alive()", "boxed")
+        notebook.prints("alive()", "boxed")
 
 
 def test_reopening_while_a_cell_runs_restores_widgets_that_then_change_their_parts(lab):
@@ -169,7 +163,7 @@ w = Changing('changing'); w"""
         shows(notebook, "live")
 
 
-def test_running_again_closes_only_what_is_out_of_sight_and_reach(lab):
+def test_running_again_closes_only_what_is_out_of_sight_and_reach(run_beside):
     cells = (
         "Small('last')",
         "w = Small('named'); w",
@@ -179,12 +173,12 @@ def test_running_again_closes_only_what_is_out_of_sight_and_reach(lab):
         "twice = Small('twice'); twice",
         "twice",
     )
-    with lab.run(PRELUDE, *cells, **LAPTOP) as notebook:
-        prints(notebook, "alive()", "boxed kept last named one twice two")
+    with run_beside(PRELUDE, *cells) as notebook:
+        notebook.prints("alive()", "boxed kept last named one twice two")
         models = int(notebook.python("print(len(everything()))"))
         for index in (2, 3, 4, 5) * 2:
             notebook.run_cell(index)
-        prints(notebook, "len(everything())", models)
+        notebook.prints("len(everything())", models)
 
         # The first 'twice' is still in the last cell, and a 'last' is pasted into a new one.
         notebook.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 2")
@@ -192,24 +186,24 @@ def test_running_again_closes_only_what_is_out_of_sight_and_reach(lab):
         shows(notebook, *["live"] * 9)
         for index in (2, 7, 8, 4):
             notebook.run_cell(index)
-        prints(notebook, "alive()", "boxed kept kept last last named one twice twice two")
+        notebook.prints("alive()", "boxed kept kept last last named one twice twice two")
         notebook.python("e.power = 0.3; print(kept[0].result)")
         expect(notebook.page.locator(".amhf", has_text="at 0.3")).to_have_count(9)
-        prints(notebook, "kept[0].panels[0].title", "kept at 0.3")
+        notebook.prints("kept[0].panels[0].title", "kept at 0.3")
         assert notebook.errors == []
 
 
-def test_a_widget_stays_while_another_page_or_an_output_widget_shows_it(lab):
+def test_a_widget_stays_while_another_page_or_an_output_widget_shows_it(lab, run_beside):
     interact = "n = W.IntSlider(); display(n, W.interactive_output(lambda n: display(Small(f'n{n}')), {'n': n}))"
-    with lab.run(PRELUDE, "Small('shared')", "Small('mine')", **LAPTOP) as notebook:
+    with run_beside(PRELUDE, "Small('shared')", "Small('mine')") as notebook:
         notebook.command("docmanager:save")
-        with lab.visit(name_of(notebook), **LAPTOP) as other:
+        with lab.visit(notebook.name, **LAPTOP) as other:
             shows(other, "live", "live")
             other.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 3")
             other.command("notebook:clear-cell-output")
             notebook.run_cell(2)
             notebook.run_cell(3)
-            prints(notebook, "alive()", "mine shared shared")
+            notebook.prints("alive()", "mine shared shared")
             shows(other, "live")
         notebook.page.evaluate(
             "code => jupyterapp.shell.currentWidget.model.cells.get(3).sharedModel.source = code", interact
@@ -218,4 +212,4 @@ def test_a_widget_stays_while_another_page_or_an_output_widget_shows_it(lab):
         for number in (1, 2):
             notebook.page.locator(".noUi-handle").press("ArrowRight")
             expect(notebook.page.get_by_text(f"n{number} at 0.21", exact=True)).to_be_visible()
-        prints(notebook, "'n1' in alive(), 'n2' in alive()", (False, True))
+        notebook.prints("'n1' in alive(), 'n2' in alive()", (False, True))

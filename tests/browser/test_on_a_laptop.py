@@ -6,19 +6,26 @@ import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from hands import OVERFLOW
+from lab import eventually
 from playwright.sync_api import expect
 
-expect.set_options(timeout=60_000)
 LAPTOP = {"width": 1366, "height": 768}
 SMALL = "amhf.Experiment(oscillators=24, free_periods=10, periods=30)"
 UNEXPLAINED = """box => [...box.querySelectorAll('button, input, select, textarea, .noUi-handle')]
     .filter(control => control.checkVisibility() && !control.closest('[title]:not([title=""])'))
     .map(control => control.outerHTML)"""
 FILM = "box => [...box.querySelectorAll('canvas.amhf-film')].map(canvas => canvas.toDataURL())"
+# Acts on the first frame from period 10 on. A test that acted from outside the page might come after the film's end.
+ONCE_PLAYING = """(box, action) => {
+    const look = () => /period [1-9]\\d,/.test(box.textContent) ? eval(action) : requestAnimationFrame(look);
+    look();
+}"""
 
 
 def faults(page):
-    found = Axe().run(page, context=".amhf-workbench").response["violations"]
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(Axe().axe_script)
+    found = page.evaluate("async () => (await axe.run('.amhf-workbench', {resultTypes: ['violations']})).violations")
     return [(v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")]
 
 
@@ -76,10 +83,11 @@ def test_hover_reads_true_values_and_a_drag_zooms(run, neuron):
                 mouse.move(*widget.point(title, *end), steps=4)
                 mouse.up()
             slack = 0.02 * (end[0] - start[0])
+            expect(widget.panel(title).locator("g.axis").first.locator(".tick text")).not_to_have_text(whole)
             assert all(start[0] - slack < tick < end[0] + slack for tick in numbers(widget.ticks(title)))
             with widget.redrawn():
                 widget.press("Reset zoom")
-            assert widget.ticks(title) == whole
+            expect(widget.panel(title).locator("g.axis").first.locator(".tick text")).to_have_text(whole)
         mouse.move(*widget.point("Theory", -0.001649, 19.5))
         expect(widget.box.locator(".amhf-readout")).to_contain_text("optimal: direct simulation")
         expect(widget.box.locator(".amhf-readout")).to_contain_text("−0.00165")
@@ -100,6 +108,13 @@ w"""
 TICKS = "box => [...box.querySelectorAll('.tick')].map(tick => [tick.__data__, tick.textContent])"
 
 
+def ticks_are_true(widget, low, high):
+    """Whether the ticks are those of this range, and each says where it is."""
+    places, texts = zip(*widget.box.evaluate(TICKS), strict=True)
+    is_drawn = all(low <= place <= high for place in places) and "π" not in "".join(texts)
+    return is_drawn and numbers(texts) == pytest.approx(places, rel=1e-12, abs=0)
+
+
 def test_ticks_say_where_they_are_after_any_change_of_range(run):
     rng = np.random.default_rng(0)
     with run(RANGES, **LAPTOP) as notebook:
@@ -109,9 +124,8 @@ def test_ticks_say_where_they_are_after_any_change_of_range(run):
             steps = [f"w.go(Axis('x', ({low}, {low + width})))" for low, width in zip(lows, widths, strict=True)]
             pause = f"\nawait asyncio.sleep({rng.choice([0, 0.005, 0.02])})\n"
             notebook.python(pause.join(steps))
-            notebook.settle()
-            places, texts = zip(*widget.box.evaluate(TICKS), strict=True)
-            assert numbers(texts) == pytest.approx(places, rel=1e-12, abs=0)
+            shown = (lows[-1] - 1e-6 * widths[-1], lows[-1] + 1.000001 * widths[-1])
+            eventually(notebook.page, lambda shown=shown: ticks_are_true(widget, *shown), True)
             notebook.python(steps[0] + pause + "w.go(phase_axis())")
             expect(widget.box.locator(".tick text")).to_have_text(["0", "π/2", "π", "3π/2", "2π"] * 2)
 
@@ -123,13 +137,17 @@ def test_the_player_plays_pauses_scrubs_and_follows_the_switch(run):
         scrubber.fill("99")
         scrubber.press("ArrowRight")
         expect(caption).to_have_text("period 100, stimulus on")
-        assert any(notebook.python("print(w.moment)") == "100" or notebook.settle() for _ in range(50))
+        notebook.prints("w.moment", 100)
         still = widget.box.evaluate(FILM)
         widget.press("Play")
         expect(caption).not_to_contain_text("period 100,")
         assert [a != b for a, b in zip(still, widget.box.evaluate(FILM), strict=True)] == [True] * 3
 
-        page.locator(".jp-Cell").last.evaluate("cell => cell.scrollIntoView({block: 'end'})")
+        scrubber.fill("0")
+        notebook.prints("w.moment", 0)
+        widget.box.evaluate(ONCE_PLAYING, "[...document.querySelectorAll('.jp-Cell')].at(-1).scrollIntoView(false)")
+        widget.press("Play")
+        expect(caption).not_to_be_in_viewport()
         notebook.settle()
         stopped = caption.text_content()
         notebook.settle()
@@ -143,25 +161,27 @@ def test_the_player_plays_pauses_scrubs_and_follows_the_switch(run):
         x, y = map(float, notebook.python(f"print(*(v[120] for v in {dots}.arrays()))").split())
         page.mouse.click(*widget.point("When each", x, y))
         expect(widget.box).not_to_contain_text("0.78% too slow")
-        assert abs(int(notebook.python("print(w.chosen)")) - 120) <= 3
+        notebook.prints("abs(w.chosen - 120) <= 3", True)
         widget.box.get_by_label("stimulus", exact=True).uncheck()
         expect(caption).to_contain_text("stimulus off")
-        assert notebook.python("print(w.switch_times)") == "(60, 250)"
+        notebook.prints("w.switch_times", (60, 250))
         assert period(widget) >= 250
         assert notebook.errors == []
 
 
-def test_with_reduced_motion_nothing_plays_until_asked(run):
-    with run(f"amhf.LockingWidget({SMALL})", **LAPTOP) as notebook:
-        notebook.page.emulate_media(reduced_motion="reduce")
-        notebook.run_all()
-        widget = notebook.widget("Locking")
-        expect(widget.box.locator("canvas.amhf-film")).to_have_count(3)
-        widget.box.scroll_into_view_if_needed()
-        notebook.settle()
-        assert period(widget) == 360
-        widget.press("Replay")
-        expect(widget.box).to_contain_text(re.compile(r"period [1-9]\d, "))
-        widget.press("Pause")
-        notebook.page.emulate_media(reduced_motion="no-preference")
-        assert notebook.errors == []
+def test_with_reduced_motion_nothing_plays_until_asked(shared):
+    shared.page.emulate_media(reduced_motion="reduce")
+    try:
+        with shared.holding(f"amhf.LockingWidget({SMALL})", **LAPTOP) as notebook:
+            widget = notebook.widget("Locking")
+            expect(widget.box.locator("canvas.amhf-film")).to_have_count(3)
+            widget.box.scroll_into_view_if_needed()
+            notebook.settle()
+            assert period(widget) == 360
+            widget.box.evaluate(ONCE_PLAYING, "box.querySelector('button[title=Pause]').click()")
+            widget.press("Replay")
+            expect(widget.box.get_by_role("button", name="Play", exact=True)).to_be_visible()
+            assert 10 <= period(widget) < 100
+            assert notebook.errors == []
+    finally:
+        shared.page.emulate_media(reduced_motion="no-preference")
