@@ -1,5 +1,8 @@
 """Numba, set up for this package: no GIL, our disk cache, and calls into a model's machine code."""
 
+# Numba's cache has no public interface.
+# ruff: noqa: SLF001
+
 import contextlib
 import functools
 import pickle
