@@ -16,6 +16,8 @@ def lab(tmp_path_factory):
 def shared(lab):
     """One page and one kernel, for the tests that can share them."""
     with lab.open(lab.write()) as notebook:
+        # No test in this kernel looks at the saved pictures, and drawing them takes seconds after every change.
+        assert not notebook.python("from amhf_widgets.widgets.core import pictures; pictures._IDLE_SECONDS *= 1e4")
         yield notebook
 
 

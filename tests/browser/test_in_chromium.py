@@ -236,7 +236,8 @@ def test_no_text_is_clipped_or_overlaps_in_a_narrow_window(run):
         "Design",
     ]
     cells = [f"amhf.{name}Widget(e)" for name in names]
-    with run(f"e = {SMALL}; e.model = amhf.models.hodgkin_huxley()", *cells, width=700, height=9000) as notebook:
+    experiment = f"e = {SMALL}; e.update(model=amhf.models.hodgkin_huxley(), method='averaged')"
+    with run(experiment, *cells, width=700, height=9000) as notebook:
         expect(notebook.page.locator(".amhf .bqplot .axislabel").last).to_contain_text("time")
         expect(notebook.page.locator(".amhf .bqplot:not(:has(path, rect))")).to_have_count(0)
         eventually(notebook.page, lambda: notebook.page.evaluate(OVERFLOW), [])  # bqplot lays itself out a moment late
