@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import amhf_widgets as amhf
-from amhf_widgets import cli
+from amhf_widgets import cli, widgets
 
 LINES = (Path(__file__).parent / "data" / "released_names.txt").read_text(encoding="utf-8").splitlines()[1:]
 OPEN_ENDED = Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD
@@ -105,3 +105,9 @@ def test_a_sweep_names_the_outputs_of_a_result_as_it_did(neuron, paper_stimulus)
 
 def test_the_version_is_that_of_the_installed_package():
     assert amhf.__version__ == metadata.version("amhf-widgets")
+
+
+def test_the_base_of_the_widgets_takes_no_new_name_that_a_subclass_might_use():
+    released = {line.partition("(")[0].removeprefix("widgets.ExperimentWidget.") for line in LINES}
+    own = [kind for kind in widgets.ExperimentWidget.__mro__ if kind.__module__.startswith("amhf_widgets")]
+    assert {name for kind in own for name in vars(kind) if name[0] != "_"} <= released

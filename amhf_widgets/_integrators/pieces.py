@@ -8,6 +8,7 @@ import numpy as np
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from ..errors import AmhfError
 from .ripple import Ripple
 
 
@@ -15,15 +16,20 @@ from .ripple import Ripple
 class Pieces:
     """A period of angular `frequency` Ω, cut into equal cycles over each of which the force has zero mean.
 
-    In cycle k the force by itself displaces the stimulated variable by strength·levels[k]·Φ, where Φ is the integral
-    of the `ripple`. The paper's stimulus has a cycle for each one of its carrier, and a force with no carrier has a
-    single cycle. A position within the period is counted in cycles.
+    In cycle k the force is amplitude·levels[k]·φ, and by itself it displaces the stimulated variable by
+    strength·levels[k]·Φ. So `strength` is the amplitude divided by the cycle's angular frequency, and `ripple` holds
+    φ and Φ. The paper's stimulus has a cycle for each one of its carrier, and a force with no carrier has a single
+    cycle. A position within the period is counted in cycles.
     """
 
     frequency: float
     strength: float
     levels: Array
     ripple: Ripple
+
+    def __post_init__(self) -> None:
+        if not self.ripple.is_balanced:
+            raise AmhfError("A force must have zero mean over each cycle. Move its mean into the model's equations.")
 
     @property
     def period(self) -> float:

@@ -25,11 +25,13 @@ class Rows(NamedTuple):
     measure: int
     commit: int
     work: Array
-    """Only those functions read its numbers, so it has this type in either precision."""
+    """The rows of `schemes`. They are typed as double even when they hold singles, since only `passes` reads them."""
     values: Array
     table: NDArray[np.int64]
+    """The parameters' `values`, and where each lies among them, as `Layout.packed_constants` makes them."""
     blocks: int
     spare: int
+    """The number of `blocks` of lanes, and the unused lanes in the last one."""
     share: float
     """One over the number of oscillators."""
     coupling: float
@@ -60,7 +62,7 @@ class Problem(NamedTuple):
     range_weights: Array
     """One over each variable's range."""
     mesh: Array
-    """Per coarse and halved mesh, rows of (step, Φ at its middle, Φ at its end)."""
+    """Two meshes over a cycle, the second twice as fine. A row has a step's length, and Φ at its middle and its end."""
     slopes: Array
     """The means of a step's seven slopes, and of the kicks at the same stages."""
     hints: Hints

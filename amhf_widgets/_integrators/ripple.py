@@ -12,11 +12,19 @@ from .._support.polynomials import TAU
 
 
 class Ripple:
-    """The `force` φ on [0, 2π], and its `integral` Φ from 0. For a carrier this is the Φ of Eq. (3)."""
+    """The `force` φ on [0, 2π], which must have zero mean, and its `integral` Φ from 0.
+
+    A carrier starts where the mean that Eq. (3) subtracts is zero, so for a carrier this is the Φ of Eq. (3).
+    """
 
     def __init__(self, force: PPoly) -> None:
         self.force, self.integral = force, polynomials.periodic(force.antiderivative().c, force.x)
         self._identity = force.x.tobytes(), force.c.tobytes()
+
+    @functools.cached_property
+    def is_balanced(self) -> bool:
+        """Whether the force has zero mean, so that Φ returns to 0."""
+        return bool(abs(polynomials.ends(self.integral)[-1]) <= 1e-8 * max(1, self.peak))
 
     @functools.cached_property
     def corners(self) -> Array:

@@ -1,7 +1,8 @@
 """What a design aims at, as a cost of the three numbers that sum up an envelope.
 
-They are its power ⟨ψ²⟩, and the `most` and the `least` value of c(χ). With K = effect/(2·carrier_ratio²), where the
-effect is I₀²⟨Φ²⟩, Eq. (10) says that the stimulus locks the natural frequencies from Ω − K·most/Ω to Ω − K·least/Ω.
+They are its power ⟨ψ²⟩, and the `most` and the `least` value of c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩.
+With k = effect/(2·carrier_ratio²), where the
+effect is I₀²⟨Φ²⟩, Eq. (10) says that the stimulus locks the natural frequencies from Ω − k·most/Ω to Ω − k·least/Ω.
 Every method takes arrays.
 """
 
@@ -134,7 +135,7 @@ class Cover(Goal):
 
     @property
     def _targets(self) -> tuple[float, float]:
-        """What K·most must reach, and what K·least must not exceed."""
+        """What k·most must reach, and what k·least must not exceed."""
         frequency = self.frequency or self.low
         return frequency * (frequency - self.low), frequency * (frequency - self.high)
 

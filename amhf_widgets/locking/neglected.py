@@ -105,7 +105,11 @@ def _offsets(cycle: LimitCycle, forces: Array) -> Array:
 
 @functools.lru_cache(maxsize=32)
 def _linearised(cycle: LimitCycle) -> tuple[Array, Array, Array]:
-    """What each step does to a row y, what a unit force adds in it, and the sum over all earlier periods."""
+    """The linear equation of the offset y from the cycle, with y as a row vector.
+
+    It gives the matrix of each step, the offset that a unit force makes in each step, and the matrix that turns one
+    period's offset into the periodic one.
+    """
     model, orbit, scale, response = cycle.model, cycle.response.orbit, cycle.scale, cycle.response
     steps = adjoint_steps(model.dynamics, orbit, scale)
     forces = model.dynamics.curvature(orbit.inside(1 - radau.NODES)) / scale

@@ -160,7 +160,7 @@ def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike) -> Any:
     z
         The effective PRC.
     stimulus
-        The `Stimulus`. Only its envelope and its carrier matter.
+        The `Stimulus`. Its amplitude and its frequency do not matter.
     phase
         The leads χ, in radians, of the oscillator over the envelope.
 
@@ -242,8 +242,8 @@ def frequency_scale(stimulus: Forcing) -> float:
 
 def _band(stimulus: Forcing, correlation: Correlation, warnings: tuple[str, ...] = ()) -> Band:
     (_, least), (_, most) = correlation.extremes
-    pull = frequency_scale(stimulus)
-    return Band(stimulus.frequency - pull * most, stimulus.frequency - pull * least, warnings)
+    scale = frequency_scale(stimulus)
+    return Band(stimulus.frequency - scale * most, stimulus.frequency - scale * least, warnings)
 
 
 def _warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> tuple[str, ...]:
@@ -296,4 +296,8 @@ def _root(function: Any, start: float, end: float) -> float:
 
 def _correlation(z: PeriodicCurve, stimulus: Forcing) -> Correlation:
     check.instance("z", z, PeriodicCurve, CURVE_HINT)
-    return Correlation(z, checked_forcing(stimulus).pull.profile)
+    if checked_forcing(stimulus).pull.kind != "effective" and isinstance(z, EffectivePRC):
+        raise AmhfError(
+            "This force does not act through the effective PRC. Pass stimulus.acts_through(reduction) as z."
+        )
+    return Correlation(z, stimulus.pull.profile)

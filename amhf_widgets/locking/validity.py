@@ -30,7 +30,8 @@ def modulation_depth(z: PeriodicCurve, stimulus: Forcing) -> float:
 def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
     """A sentence for each way in which the stimulus leaves the theory's range.
 
-    The checks of depth and frequency hold for any forcing. The others are those of averaging over a carrier.
+    The check of depth holds for any forcing, and so does that of frequency if the curve knows its period. The others
+    are those of averaging over a carrier.
     """
     found, reason = list(stimulus.warnings), ""
     if stimulus.power == 0:

@@ -52,10 +52,10 @@ def phase_response(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Re
         chosen = clean >= 0.5 * clean.max()
         factor = terms[chosen].sum() / chosen.sum()
         prc, terms = prc / factor, terms / factor
-        pushes = prc * dynamics.curvature(states)
-        effective = _finite(pushes.sum(axis=2))
+        products = prc * dynamics.curvature(states)  # the terms of Eq. (4)
+        effective = _finite(products.sum(axis=2))
         response = np.maximum(
-            polynomials.roughness(prc * scale, 0), polynomials.roughness(effective[..., None], np.abs(pushes).max())
+            polynomials.roughness(prc * scale, 0), polynomials.roughness(effective[..., None], np.abs(products).max())
         )
         # A peak of z_eff too narrow for any node to fall on still shows as a jump in the slope of f.
         jumps = unresolved(dynamics, states, scale)

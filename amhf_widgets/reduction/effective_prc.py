@@ -1,4 +1,4 @@
-"""The effective PRC of Eq. (4), z_eff = z·∂²f/∂x₁², and the cases in which there is none."""
+"""The effective PRC of Eq. (4) as a curve, and the cases in which there is none. `adjoint` computes its values."""
 
 import numpy as np
 

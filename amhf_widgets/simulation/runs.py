@@ -124,6 +124,8 @@ def simulate(
 
     Raises
     ------
+    NoLimitCycleError
+        If the model has no cycle to start on, and `initial` is not given.
     AmhfError
         If the arguments disagree on the number of oscillators, the run cannot fit in memory, or the solution blows up.
 

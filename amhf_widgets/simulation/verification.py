@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from .._support import checks as check
 from .._support.display import Displayed
 from .._support.progress import Listener, task, warn
 from .._support.vocabulary import quoted_frequency, term
@@ -117,6 +118,7 @@ def verify_stimulus(
     (False, True, True)
     """
     low, high = checked_band(low, high)
+    check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
     limits = AmplitudeCap(1.0 if amplitude is None else amplitude, carrier)
     frequency = None if frequency is None else magnitude("frequency", frequency)
     with task("Verifying") as report:

@@ -4,7 +4,7 @@ import abc
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,12 +64,18 @@ class Pull:
     """A force's term in the phase equation θ′ = 1 + size·factor·z(θ)·p(Ωt), which is Eq. (2).
 
     For the paper's stimulus `size` is A², `factor` is ⟨Φ²⟩/2 and the `profile` p is ψ². Eq. (9) counts `factor` as
-    part of H, and leaves `size` outside it.
+    part of H, and leaves `size` outside it. Neither may be negative, so a sign belongs in the profile. The `kind` of
+    curve that z must be is "effective" for a force with a carrier, and "ordinary" for one that acts at first order.
     """
 
     size: float
     factor: float
     profile: Profile
+    kind: Literal["effective", "ordinary"]
+
+    def __post_init__(self) -> None:
+        if min(self.size, self.factor) < 0:
+            raise AmhfError("A force's size and factor must not be negative. Put the sign in its profile.")
 
     @property
     def scale(self) -> float:

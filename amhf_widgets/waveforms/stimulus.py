@@ -36,7 +36,7 @@ class Stimulus(Forcing, Plotted):
     envelope
         The slow waveform ψ.
     amplitude
-        The peak I₀ of the force, in units of the stimulated variable per unit of time.
+        The peak I₀ of the force, which is K in Eq. (1), in units of the stimulated variable per unit of time.
     frequency
         The angular frequency Ω of the envelope.
     carrier_ratio
@@ -119,7 +119,7 @@ class Stimulus(Forcing, Plotted):
     @functools.cached_property
     def pull(self) -> Pull:
         """The term A²⟨Φ²⟩ψ²/2 that multiplies the effective PRC in Eq. (2)."""
-        return Pull(self.strength**2, self.carrier.efficacy / 2, self.envelope.profile)
+        return Pull(self.strength**2, self.carrier.efficacy / 2, self.envelope.profile, "effective")
 
     def acts_through(self, reduction: Responses) -> PeriodicCurve:
         """The effective PRC."""

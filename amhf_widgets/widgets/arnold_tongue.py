@@ -83,7 +83,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
     """
 
     title = "Arnold tongues"
-    about = "Oscillators inside a tongue lock. Raise the amplitude until the simulated edges leave the theory's."
+    _about = "Oscillators inside a tongue lock. Raise the amplitude until the simulated edges leave the theory's."
     depends_on = (*STIMULI, "method", "mapped")
     _settings_class = TongueSettings
 

@@ -68,7 +68,7 @@ class CarrierWidget(ExperimentWidget[Settings]):
     """
 
     title = "Carriers at equal power and peak"
-    about = "The carrier's shape changes the band too. Draw one in the last small panel, and try to beat the best."
+    _about = "The carrier's shape changes the band too. Draw one in the last small panel, and try to beat the best."
     depends_on = (*_BUDGET, "drawing")
 
     picked = Setting("optimal", check.choice, _NAMES)

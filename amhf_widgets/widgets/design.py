@@ -55,7 +55,7 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
     """
 
     title = "Design a stimulus"
-    about = "The mildest stimulus that locks a band. Drag across (a) to ask for another, then press Verify."
+    _about = "The mildest stimulus that locks a band. Drag across (a) to ask for another, then press Verify."
     depends_on = (*steps.REQUEST, "stage")
     redraws_on = ("window",)
     _settings_class = DesignSettings

@@ -106,7 +106,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
     """
 
     title = "An ensemble under stimulation"
-    about = "The mean field grows as the population locks. Open Watch them to see one cluster form, or two."
+    _about = "The mean field grows as the population locks. Open Watch them to see one cluster form, or two."
     depends_on = (*_DEPENDS_ON, "window")
     _settings_class = EnsembleSettings
 

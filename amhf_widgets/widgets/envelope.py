@@ -67,7 +67,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
     """
 
     title = "The optimal envelope and a rival"
-    about = "The best pulses lie where power earns most (c). Drag the rival's handles in (b), and try to match them."
+    _about = "The best pulses lie where power earns most (c). Drag the rival's handles in (b), and try to match them."
     depends_on = (*ENVELOPES, "carrier")
     redraws_on = ("show_optimum",)
 

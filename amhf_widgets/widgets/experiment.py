@@ -212,8 +212,6 @@ def stored_settings(content: bytes, filename: str) -> dict[str, Any]:
     """The settings in a saved file, all checked."""
     settings = experiments.decode(content, filename)
     try:
-        if missing := Experiment.class_traits(setting=True).keys() - settings.keys():
-            raise AmhfError(f"It lacks {', '.join(sorted(missing))}.")
         return _checked(Experiment(), settings)
     except AmhfError as error:
         raise experiments.damaged(filename, str(error)) from None

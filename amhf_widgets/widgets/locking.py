@@ -44,10 +44,12 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
     envelope
         ``"optimal"`` or ``"rival"``.
     chosen
-        The index of the oscillator that is followed, from 0 for the slowest. None picks one near the band's edge.
+        The index of the oscillator that is followed, from 0 for the slowest. One past the end means the fastest, and
+        None picks one near the band's edge.
     switch_times
         The periods after which the stimulus is switched, first on, then off, and so on. The switch on the screen adds
-        the present moment. With none, the stimulus comes on after a short free run.
+        the present moment. With none, the stimulus comes on after a short free run. If the run would not end as
+        `stimulated` says, one switch is added or dropped.
     moment
         The period at which the player is paused. With None it plays, and pictures show the end.
 
@@ -64,7 +66,9 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
     """
 
     title = "Slipping and locking"
-    about = "Each dot is an oscillator. Switch the stimulus off and on: those in the band gather, and the rest slip by."
+    _about = (
+        "Each dot is an oscillator. Switch the stimulus off and on: those in the band gather, and the rest slip by."
+    )
     depends_on = (*steps.RUN, "chosen")
     _settings_class = LockingSettings
 

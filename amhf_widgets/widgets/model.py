@@ -53,7 +53,7 @@ class ModelWidget(ExperimentWidget[Settings]):
     """
 
     title = "The oscillator"
-    about = "Every other tab follows this one. Pick another from the gallery, type equations, or open a file."
+    _about = "Every other tab follows this one. Pick another from the gallery, type equations, or open a file."
     depends_on = OSCILLATOR
 
     def build(self) -> Iterable[Any]:

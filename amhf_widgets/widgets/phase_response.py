@@ -91,7 +91,7 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
     """
 
     title = "Phase response"
-    about = "How far a kick (a) or a burst of the carrier (b) moves the phase. Drag the dot to a peak of z_eff."
+    _about = "How far a kick (a) or a burst of the carrier (b) moves the phase. Drag the dot to a peak of z_eff."
     depends_on = (*OSCILLATOR, "measure")
     redraws_on = ("phase",)
     _settings_class = ResponseSettings

@@ -90,7 +90,7 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
     """
 
     title = "Locking interval against power"
-    about = "How wide a band each power can lock. Click a point to see its envelope, or a cross to see one that loses."
+    _about = "How wide a band each power can lock. Click a point to see its envelope, or a cross to see one that loses."
     depends_on = (*_DEPENDS_ON, "inverted_half")
     _settings_class = PowerSettings
 

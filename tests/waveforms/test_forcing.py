@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 import truth
+from scipy.interpolate import PPoly
 from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets._integrators.pieces import Pieces
+from amhf_widgets._integrators.ripple import Ripple
 from amhf_widgets.waveforms.forcing import Forcing, Profile, Pull
 
 
@@ -33,13 +35,52 @@ class Cosine(Forcing):
 
     @property
     def pull(self):
-        return Pull(self.amplitude, 1.0, Profile(self.pieces.ripple.force))
+        return Pull(self.amplitude, 1.0, Profile(self.pieces.ripple.force), "ordinary")
 
     def acts_through(self, reduction):
         return amhf.PeriodicCurve.from_samples(reduction.prc(np.arange(1024) * TAU / 1024)[:, 0])
 
     def with_amplitude(self, amplitude):
         return replace(self, amplitude=amplitude)
+
+
+@dataclass(frozen=True)
+class Square(Cosine):
+    """The amplitude for a fifth of the period, and then `low` times it."""
+
+    low: float = -0.25
+
+    def __call__(self, time):
+        return self.amplitude * np.where(self.frequency * np.asarray(time) % TAU < TAU / 5, 1, self.low)
+
+    @property
+    def power(self):
+        return self.amplitude**2 * (1 + 4 * self.low**2) / 5
+
+    @property
+    def pieces(self):
+        shape = PPoly([[1, self.low]], [0, TAU / 5, TAU], "periodic")
+        return Pieces(self.frequency, self.amplitude / self.frequency, np.ones(1), Ripple(shape))
+
+
+def test_a_square_wave_matches_scipy_and_its_own_theory(neuron):
+    force, weak = Square(0.1, neuron.frequency), Square(0.002, neuron.frequency)
+    expected = truth.forced(truth.fitzhugh_nagumo, neuron.cycle(0), force, force.period, breaks=[force.period / 5])
+    np.testing.assert_allclose(amhf.simulate(neuron.model, force, 1).final_state[0], expected, atol=1e-6)
+    theory = amhf.locking_interval(weak.acts_through(neuron), weak)
+    assert amhf.simulated_locking_interval(neuron.model, weak).width == pytest.approx(theory.width, rel=0.02)
+
+
+def test_a_force_that_the_engine_would_get_wrong_is_refused(neuron):
+    force = Square(0.002, neuron.frequency)
+    with pytest.raises(amhf.AmhfError, match="zero mean"):
+        amhf.simulate(neuron.model, replace(force, low=0))
+    with pytest.raises(amhf.AmhfError, match="acts_through"):
+        amhf.locking_interval(neuron.effective_prc, force)
+    with pytest.raises(amhf.AmhfError, match="must not be negative"):
+        amhf.locking_interval(force.acts_through(neuron), force.with_amplitude(-0.002))
+    with pytest.raises(amhf.AmhfError, match="must be a Stimulus"):
+        amhf.verify_stimulus(neuron.model, force, 0.159, 0.1592)
 
 
 def test_its_run_matches_scipy(neuron):

@@ -135,7 +135,7 @@ def test_the_workbench_keeps_the_indices_of_its_tabs_and_explains_each():
     bench = amhf.Workbench()
     assert " ".join(bench.titles) == "Model Response Power Envelope Tongues Ensemble Carrier Design Locking"
     assert isinstance(bench.current, amhf.ModelWidget)
-    assert all(tab.about.count(".") >= 2 for tab in bench.children)
+    assert all(tab._about.count(".") >= 2 for tab in bench.children)
 
 
 def test_a_control_opens_its_layout_only_when_that_is_used():

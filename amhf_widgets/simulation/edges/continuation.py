@@ -47,8 +47,9 @@ def _lost() -> AmhfError:
 def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
     """A fixed point at each lead, crowded at the extremes; and whether they join into one closed curve.
 
-    The plane that holds a lead can miss that curve where it bends sharply, as in a spike. While oscillators keep
-    their order the curve is there all the same, so such a hole does no harm unless an edge might lie in it.
+    Each lead is fixed by a Poincaré section across the free cycle. A section can miss that curve where it
+    bends sharply, as in a spike. While oscillators keep their order the curve is there all the same, so such a gap does
+    no harm unless an edge might lie in it.
     """
     span, slope = period_map.first_guess.span, abs(period_map.slope)
     points = period_map.solve(period_map.guesses(period_map.first_guess.chosen_leads()))
@@ -121,7 +122,7 @@ def _is_stable_throughout(period_map: PeriodMap, points: FixedPoints) -> bool:
     along_phase = (points.multipliers.imag == 0) & (points.multipliers.real > 0)
     if outside.sum(axis=1).max() > 1 or not along_phase[outside].all():
         return False
-    # An edge is a fold, where a multiplier is 1. Any other extreme is an artefact of the planes that hold the leads.
+    # An edge is a fold, where a multiplier is 1. Any other extreme is an artefact of the Poincaré sections.
     if np.abs(points.multipliers[[points.values.argmin(), points.values.argmax()]] - 1).min(axis=1).max() > _FOLD:
         return False
     return bool(np.abs(points.offsets).max() < _FAR or period_map.is_one_to_one(points).all())

@@ -54,7 +54,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
     """
 
     title: ClassVar[str] = ""
-    about: ClassVar[str] = ""
+    _about: ClassVar[str] = ""
     """What the widget shows and what to try. The workbench shows this, since no notebook explains it there."""
     depends_on: ClassVar[tuple[str, ...]] = ()
     """Settings of the experiment, or traits of the widget, whose change calls for a new `compute`."""
@@ -76,7 +76,8 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         self._live_figure = LiveFigure(self.title, self._refresher, self._background_action)
         self._exporter = Exporter(type(self), linked, self._live_figure)
         self.controls = Controls(self)
-        self._outer_frame = Frame(self, self.build(), linked, self._live_figure, self._messages, self._exporter)
+        parts = self._live_figure, self._messages, self._exporter
+        self._outer_frame = Frame(self, self._about, self.build(), linked, *parts)
         self.panels = self._live_figure.contents.panels
         for name in self.depends_on:
             self.watch(self if self.has_trait(name) else self.experiment, name, self.refresh)

@@ -19,6 +19,7 @@ class Frame:
     def __init__(
         self,
         owner: Owner,
+        about: str,
         built: Iterable[Any],
         settings: LinkedSettings[Any],
         figure: LiveFigure,
@@ -33,7 +34,7 @@ class Frame:
         figure.contents = layout.Contents(parts)
         menu = Browser(owner.model_id, parts, DOWNLOADS, lambda event: owner.attempt(lambda: self._handle(event)))
         has_more = any(isinstance(part, layout.More) for part in parts)
-        self._toolbar = Toolbar(owner, settings.values, self.restore, figure.cancel, has_more, menu)
+        self._toolbar = Toolbar(owner, about, settings.values, self.restore, figure.cancel, has_more, menu)
         owner.children = [self._toolbar.row, *failure_notice(), *body]
         owner.add_class("amhf")
 

@@ -8,7 +8,6 @@ from ..experiment import Experiment
 
 class Owner(Protocol):
     title: ClassVar[str]
-    about: ClassVar[str]
     experiment: Experiment
     children: Any
     model_id: str

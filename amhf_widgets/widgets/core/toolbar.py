@@ -20,6 +20,7 @@ class Toolbar:
     def __init__(
         self,
         owner: Owner,
+        about: str,
         read: Callable[[], tuple[Values, Values]],
         restore: Callable[[Values, Values], None],
         cancel: Callable[[], Any],
@@ -29,7 +30,7 @@ class Toolbar:
         self._owner, self._read, self._restore, self._shows_more = owner, read, restore, False
         self._as_made = self._before_reset = read()
         self.progress = unstyled.FloatProgress(max=1.0, tooltip="How much is computed")
-        about = f' <span class="amhf-about">{markup.rich(owner.about)}</span>' if owner.about else ""
+        about = f' <span class="amhf-about">{markup.rich(about)}</span>' if about else ""
         button, hint = Controls(owner).button, "Bring back the model and settings from before"
         parts = [
             unstyled.HTML(f"<b>{escape(owner.title)}</b>{about}", _dom_classes=["amhf-title"]),
