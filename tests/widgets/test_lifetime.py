@@ -211,23 +211,38 @@ def test_a_widget_that_is_replaced_before_the_page_has_drawn_it_is_closed(kernel
     kernel.comes_to("alive()", [])
 
 
-def test_a_slow_page_keeps_its_widget_and_a_closed_page_does_not(kernel):
-    def from_other_page(widget, data):
-        content = {"comm_id": kernel.ask(f"{widget}.model_id").strip("'"), "data": data}
-        message = kernel.client.session.msg("comm_msg", content)
-        message["header"]["session"] = "other"
-        kernel.client.shell_channel.send(message)
+LINK = "next(widget for widget in everything() if type(widget).__name__ == 'PageLink')"
 
-    link = "next(widget for widget in everything() if type(widget).__name__ == 'PageLink')"
+
+def from_page(kernel, page, widget, data):
+    content = {"comm_id": kernel.ask(f"{widget}.model_id").strip("'"), "data": data}
+    message = kernel.client.session.msg("comm_msg", content)
+    message["header"]["session"] = page
+    kernel.client.shell_channel.send(message)
+
+
+def test_views_are_counted_again_when_two_pages_may_have_overwritten_each_other(kernel):
+    kernel.run("a", "make('it')")
+    # The first page has not heard that the count fell to 1, so the removal of its own view changes nothing.
+    for page, count in (("first", 1), ("second", 2), ("second", 1), ("first", 1)):
+        from_page(kernel, page, "find('it')", {"method": "update", "state": {"_view_count": count}})
+    from_page(kernel, "second", LINK, {"method": "custom", "content": {"closed": True}})
+    kernel.run("a", "pass")
+    answer = {"id": kernel.ask("find('it').model_id").strip("'"), "views": 0}
+    from_page(kernel, "first", LINK, {"method": "custom", "content": answer})
+    kernel.keeps()
+
+
+def test_a_slow_page_keeps_its_widget_and_a_closed_page_does_not(kernel):
     kernel.run("a", "make('first')")
-    from_other_page("find('first')", {"method": "update", "state": {"_view_count": 1}})
+    from_page(kernel, "other", "find('first')", {"method": "update", "state": {"_view_count": 1}})
     kernel.run("a", "pass")
     time.sleep(4)
     answer = {"id": kernel.ask("find('first').model_id").strip("'"), "views": 1}
-    from_other_page(link, {"method": "custom", "content": answer})
+    from_page(kernel, "other", LINK, {"method": "custom", "content": answer})
     kernel.keeps("first")
     kernel.run("a", "find('first')")
-    from_other_page(link, {"method": "custom", "content": {"closed": True}})
+    from_page(kernel, "other", LINK, {"method": "custom", "content": {"closed": True}})
     kernel.run("a", "pass")
     kernel.keeps()
 

@@ -99,7 +99,8 @@ class AutoCloser:
             # A magic may run a cell within the cell.
             if cell in self._cells and self._cells[cell][0] != self._request("header", "msg_id"):
                 for part in (part for output in self._cells.pop(cell)[1] for part in widget_tree(output)):
-                    if (pages := set(+self._views.get(part, Counter()))) - {page}:
+                    # Pages share one `_view_count` and can overwrite each other's changes, so even a 0 is in doubt.
+                    if (pages := set(self._views.get(part, ()))) - {page}:
                         self._unanswered |= {(part, other) for other in pages}
 
     def _after_cell(self, _: Any) -> None:
