@@ -5,8 +5,8 @@ import amhf_widgets as amhf
 
 
 def pytest_collection_modifyitems(items):
-    """The longest file goes first, so that no worker is left alone with it at the end."""
-    items.sort(key=lambda item: item.path.name != "test_installs.py")
+    """The longest groups go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: (item.path.parent.name != "browser", item.path.name != "test_installs.py"))
 
 
 @pytest.hookimpl(optionalhook=True)

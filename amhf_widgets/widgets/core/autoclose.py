@@ -170,7 +170,7 @@ def _close(widget: widgets.Widget, kept: set[widgets.Widget]) -> None:
     for box in parent_boxes(widget):
         _close(box, kept)
     if widget.comm is not None:
-        layout = widget._trait_values.pop("layout", None)  # noqa: SLF001, RUF100 (a shared layout must stay open)
+        layout = widget._trait_values.pop("layout", None)  # noqa: SLF001 (a shared layout must stay open)
         widget.close()
         if layout is not None:
             dispose(layout, keep=kept)

@@ -74,7 +74,7 @@ class Watching(widgets.Widget):
 
 def _parts(widget: widgets.Widget) -> list[widgets.Widget]:
     """The widgets in this one's traits: children, layout, style, marks, scales and so on."""
-    return list(_among([*widget._trait_values.values()]))  # noqa: SLF001, RUF100 (trait_values() would open layouts)
+    return list(_among([*widget._trait_values.values()]))  # noqa: SLF001 (trait_values() would open layouts)
 
 
 def _among(value: Any) -> Iterator[widgets.Widget]:

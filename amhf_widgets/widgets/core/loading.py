@@ -14,7 +14,7 @@ _PATIENCE_SECONDS = 90.0
 
 def latest_page() -> Any:
     """Something that changes whenever a page starts to fetch the widgets."""
-    return widgets.Widget._control_comm  # noqa: SLF001, RUF100 (ipywidgets has no event for it)
+    return widgets.Widget._control_comm  # noqa: SLF001 (ipywidgets has no event for it)
 
 
 class _Loading:

@@ -89,7 +89,7 @@ class Chart:
 
         def displaced(change: Any) -> None:
             # On a drop the browser writes back its own copy of the points, perhaps late and out of bounds.
-            if change.name in mark._property_lock:  # noqa: SLF001, RUF100 (it shows that the page made the change)
+            if change.name in mark._property_lock:  # noqa: SLF001 (it shows that the page made the change)
                 _assign(mark, **{change.name: _traits(self._series[index], self._window)[1][change.name]})
 
         mark.on_element_click(clicked)
