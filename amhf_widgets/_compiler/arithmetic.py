@@ -1,17 +1,21 @@
 """SymPy expressions as LLVM instructions, on single numbers or on vectors of lanes."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 from llvmlite import ir
 
+from .._expressions.derivatives import Relative
 from .._expressions.piecewise import Equal, Floor, Less, Power, Select
 
 DOUBLE = ir.DoubleType()
 INTEGER = ir.IntType(64)
 _FUSED = ("contract",)
+_LARGEST_SQUARED = 64
+_NEAR_OVERFLOW = 1e270
 
 
 class _Format(NamedTuple):
@@ -27,10 +31,12 @@ _DOUBLE, _SINGLE = _Format(DOUBLE, 64, 52, (-708, 709), 12), _Format(ir.FloatTyp
 
 
 class Arithmetic:
-    """Emits each distinct subexpression once. `known` gives the values of the symbols."""
+    """Emits each distinct subexpression once. A symbol's value is put in `known`, or comes from `load`."""
 
-    def __init__(self, builder: Any, lanes: int, known: dict[Any, Any], single: bool = False) -> None:
-        self.builder, self.lanes, self.known = builder, lanes, dict(known)
+    def __init__(
+        self, builder: Any, lanes: int, load: Callable[[Any], Any] | None = None, single: bool = False
+    ) -> None:
+        self.builder, self.lanes, self.known, self._load = builder, lanes, dict[Any, Any](), load
         self._format = _SINGLE if single else _DOUBLE
         self.type = DOUBLE if lanes == 1 else ir.VectorType(self._format.number, lanes)
         self.integers = ir.VectorType(ir.IntType(self._format.bits), lanes)
@@ -56,6 +62,8 @@ class Arithmetic:
 
     def _emit(self, node: Any) -> Any:
         build = self.builder
+        if node.is_Symbol and self._load:
+            return self._load(node)
         if node.is_Atom:
             return self.constant(float(node) if node.is_extended_real else math.nan)
         if node.is_Add:
@@ -66,6 +74,9 @@ class Arithmetic:
             above = [f for f in factors if not (f.is_Pow and f.exp.is_negative)] or [sp.S.One]
             product = self._fold(self.multiply, above)
             return build.fdiv(product, self._fold(self.multiply, below)) if below else product
+        if isinstance(node, Power) and node.args[1].is_Integer and 0 < abs(node.args[1]) <= _LARGEST_SQUARED:
+            power = self._squared(self.value(node.args[0]), abs(int(node.args[1])))
+            return power if node.args[1] > 0 else build.fdiv(self.constant(1), power)
         if node.is_Pow and node.exp.is_Integer:
             half = self.value(node.base ** (node.exp // 2))
             square = self.multiply(half, half)
@@ -80,12 +91,24 @@ class Arithmetic:
         if isinstance(node, Less | Equal):
             holds = build.fcmp_ordered("<" if isinstance(node, Less) else "==", *args)
             return build.select(holds, self.constant(1), self.constant(0))
+        if isinstance(node, Relative):
+            ratio = build.fdiv(*args)
+            huge = build.fcmp_ordered(">", self._intrinsic("fabs", args[1]), self.constant(_NEAR_OVERFLOW))
+            broken = build.fcmp_unordered("==", self._intrinsic("fabs", ratio), self.constant(math.inf))
+            return build.select(build.and_(huge, broken), self.constant(0), ratio)
         if isinstance(node, Floor):
             return self._intrinsic("floor", *args)
         name = type(node).__name__
         if self.lanes > 1 and name in ("exp", "sinh", "cosh", "tanh"):
             return self._exponential(name, *args)
         return self._library({"Abs": "fabs"}.get(name, name), args)
+
+    def _squared(self, base: Any, exponent: int) -> Any:
+        """A whole power, by repeated squaring."""
+        if exponent == 1:
+            return base
+        square = self.multiply(half := self._squared(base, exponent // 2), half)
+        return self.multiply(square, base) if exponent % 2 else square
 
     def _fold(self, operation: Any, operands: Any) -> Any:
         result, *others = map(self.value, operands)

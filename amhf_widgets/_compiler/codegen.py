@@ -1,6 +1,9 @@
 """A model's LLVM functions of single states. The integrators call them by address, so they compile only once."""
 
-from collections.abc import Sequence
+import collections
+import functools
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -9,27 +12,48 @@ from numba.core import cgutils
 from .arithmetic import DOUBLE, INTEGER, Arithmetic
 
 _POINTER = DOUBLE.as_pointer()
+_POINTWISE = [INTEGER, _POINTER, _POINTER, _POINTER]
+_INSTRUCTIONS = 1000
+"""About the most in one function. LLVM's time grows faster than a function's length, and it cannot be interrupted."""
 
 
-def begin(arguments: Sequence[Any]) -> tuple[Any, Any]:
-    """A builder for a function `run` that returns a double, and its arguments."""
-    function = ir.Function(ir.Module(), ir.FunctionType(DOUBLE, arguments), "run")
+def begin(arguments: Sequence[Any], name: str = "run") -> tuple[Any, Any]:
+    """A builder for a function that returns a double, in a module of its own; and the function's arguments."""
+    function = ir.Function(ir.Module(), ir.FunctionType(DOUBLE, arguments), name)
     return ir.IRBuilder(function.append_basic_block()), function.args
 
 
-def pointwise(variables: Sequence[Any], constants: Sequence[Any], outputs: Sequence[Any]) -> str:
-    """`run(count, states, parameters, out)`: `outputs` at each of `count` states. Returns their number."""
-    builder, (count, states, parameters, out) = begin([INTEGER, _POINTER, _POINTER, _POINTER])
+def pointwise(
+    variables: Sequence[Any], constants: Sequence[Any], outputs: Mapping[int, Any], width: int
+) -> Iterator[str]:
+    """The modules of `run(count, states, parameters, out)`, which fills a row of `out` for each of `count` states.
 
-    def element(array: Any, row: Any, width: int, column: int) -> Any:
-        return builder.gep(array, [builder.add(builder.mul(row, INTEGER(width)), INTEGER(column))])
+    A row has `outputs` at their places, and zeros up to `width`, which the function returns. A long function is cut
+    into parts, each of which calls the next.
+    """
+    places = {symbol: (which, j) for which, row in enumerate((variables, constants)) for j, symbol in enumerate(row)}
+    pending = collections.deque(outputs.items())
+    for part in itertools.count():
+        builder, arguments = begin(_POINTWISE, f"part{part}" if part else "run")
+        count, states, parameters, out = arguments
+        if not part and len(outputs) < width:
+            cgutils.memset(builder, out, builder.mul(count, INTEGER(8 * width)), 0)
+        with cgutils.for_range(builder, count) as loop:
+            state, row = (
+                builder.gep(a, [builder.mul(loop.index, INTEGER(n))])
+                for a, n in ((states, len(variables)), (out, width))
+            )
+            arithmetic = Arithmetic(builder, 1, functools.partial(_load, builder, (state, parameters), places))
+            while pending and len(builder.block.instructions) < _INSTRUCTIONS:
+                place, output = pending.popleft()
+                builder.store(arithmetic.value(output), builder.gep(row, [INTEGER(place)]))
+        following = ir.Function(builder.module, builder.function.ftype, f"part{part + 1}") if pending else None
+        builder.ret(builder.call(following, arguments) if following else DOUBLE(width))
+        yield str(builder.module)
+        if not pending:
+            return
 
-    known = {p: builder.load(builder.gep(parameters, [INTEGER(j)])) for j, p in enumerate(constants)}
-    with cgutils.for_range(builder, count) as loop:
-        for j, variable in enumerate(variables):
-            known[variable] = builder.load(element(states, loop.index, len(variables), j))
-        arithmetic = Arithmetic(builder, 1, known)
-        for j, output in enumerate(outputs):
-            builder.store(arithmetic.value(output), element(out, loop.index, len(outputs), j))
-    builder.ret(DOUBLE(len(outputs)))
-    return str(builder.module)
+
+def _load(builder: Any, arrays: Sequence[Any], places: Mapping[Any, tuple[int, int]], symbol: Any) -> Any:
+    which, index = places[symbol]
+    return builder.load(builder.gep(arrays[which], [INTEGER(index)]))

@@ -2,14 +2,16 @@
 
 import hashlib
 import math
+import pickle
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .._expressions.tree import Node
 from .._support.checks import Array
+from .._support.progress import interruptibly, pausing
 from ..errors import ModelError
 from . import cache
 from .jit import call, kernel
@@ -18,7 +20,10 @@ if TYPE_CHECKING:
     from .._expressions.symbolic import System
 
 Pointwise = Literal["field", "jacobian", "curvature", "branches", "constants"]
+Generator = Callable[["System"], Iterable[str]]
 
+_QUICK_SOURCE = 200_000
+"""A module of more characters than this can keep LLVM busy for longer than Ctrl-C should wait."""
 _lock = threading.RLock()
 # Never emptied: an integrator on another thread may hold the address of any of these functions.
 _loaded: dict[tuple[Any, ...], tuple[int, Any]] = {}
@@ -43,16 +48,16 @@ class CompiledModel:
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledModel, (self._rates, self._parameter_count, self.stimulated)
 
-    def build(self, name: Hashable, generate: Callable[["System"], str]) -> int:
-        """The address of a function. Unless it is cached under `name`, `generate` writes its LLVM source."""
+    def build(self, name: Hashable, generate: Generator) -> int:
+        """The address of a function. Unless it is cached under `name`, `generate` writes its LLVM modules."""
         key = self._digest, name
         if key not in _loaded:
             with _lock:
                 if key not in _loaded:
                     if (code := cache.read(repr(key))) is None:
-                        code = _compile(self._source(generate))
+                        code = pickle.dumps(self._compiled(generate))
                         cache.write(repr(key), code)
-                    _loaded[key] = _load(code)
+                    _loaded[key] = _load(pickle.loads(code))
         return _loaded[key][0]
 
     def address(self, function: Pointwise) -> int:
@@ -76,28 +81,30 @@ class CompiledModel:
         """The parts of the equations that depend only on parameters, for each row of parameter values."""
         return self.evaluate("constants", parameters, np.empty(0))
 
-    def _source(self, generate: Callable[["System"], str]) -> str:
+    def _compiled(self, generate: Generator) -> list[bytes]:
         from .._expressions.symbolic import System
 
         try:
             self._system = self._system or System(self._rates, self._parameter_count)
-            return generate(self._system)
+            return [_compile(source) for source in pausing(generate(self._system))]
         except RecursionError:
             raise ModelError("The equations are nested too deeply to differentiate. Simplify them.") from None
 
 
-def _pointwise_source(system: "System", function: Pointwise, stimulated: int) -> str:
-    from . import codegen
+def _pointwise_source(system: "System", function: Pointwise, stimulated: int) -> Iterable[str]:
+    from .codegen import pointwise
 
+    if function == "jacobian":
+        return pointwise(system.variables, system.parameters, system.jacobian(), len(system.variables) ** 2)
     if function == "constants":
-        return codegen.pointwise(system.parameters, [], [*system.hoisted[1]])
-    outputs = {
+        return pointwise(system.parameters, [], dict(enumerate(system.hoisted[1])), len(system.hoisted[1]))
+    rows = {
         "field": lambda: system.field,
-        "jacobian": system.jacobian,
         "curvature": lambda: system.curvature(stimulated),
         "branches": system.branches,
     }
-    return codegen.pointwise(system.variables, system.parameters, outputs[function]())
+    outputs = dict(enumerate(rows[function]()))
+    return pointwise(system.variables, system.parameters, outputs, len(outputs))
 
 
 def _machine() -> Any:
@@ -120,13 +127,17 @@ def _parse(source: str) -> Any:
 
 
 def _compile(source: str) -> bytes:
-    return bytes(_machine().emit_object(_parse(source)))
+    def emit() -> bytes:
+        return bytes(_machine().emit_object(_parse(source)))
+
+    return interruptibly(emit) if len(source) > _QUICK_SOURCE else emit()
 
 
-def _load(code: bytes) -> tuple[int, Any]:
+def _load(parts: list[bytes]) -> tuple[int, Any]:
     import llvmlite.binding as llvm
 
     engine = llvm.create_mcjit_compiler(_parse(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    for code in parts:
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine.get_function_address("run"), engine

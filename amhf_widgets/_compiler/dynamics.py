@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._support.progress import pausing
 from .._support.checks import Array
 from .compiled import CompiledModel
 
@@ -43,4 +44,6 @@ class Dynamics:
 
     def fastest_rate(self, states: Array) -> float:
         """The largest modulus of an eigenvalue of the Jacobian at these states."""
-        return float(np.abs(np.linalg.eigvals(np.nan_to_num(self.jacobian(states), posinf=0, neginf=0))).max())
+        batches = pausing(np.array_split(states, min(len(states), 1 + len(states) * self.code.size**3 // 10**7)))
+        jacobians = (np.nan_to_num(self.jacobian(batch), posinf=0, neginf=0) for batch in batches)
+        return max(float(np.abs(np.linalg.eigvals(batch)).max()) for batch in jacobians)

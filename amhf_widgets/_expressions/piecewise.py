@@ -1,4 +1,4 @@
-"""SymPy functions for steps and branches. They differentiate far faster than `Piecewise`."""
+"""SymPy functions for steps and branches. They are far quicker to work with than `Piecewise`."""
 
 from typing import Any
 
@@ -7,9 +7,6 @@ import sympy as sp
 
 class Step(sp.Function):
     """A function that is constant between jumps."""
-
-    def _eval_derivative(self, symbol: Any) -> Any:
-        return sp.S.Zero
 
 
 class Less(Step):
@@ -30,10 +27,6 @@ class Select(sp.Function):
     @classmethod
     def eval(cls, condition: Any, then: Any, otherwise: Any) -> Any:
         return then if then == otherwise else None
-
-    def _eval_derivative(self, symbol: Any) -> Any:
-        condition, then, otherwise = self.args
-        return Select(condition, then.diff(symbol), otherwise.diff(symbol))
 
 
 class Power(sp.Function):

@@ -28,7 +28,7 @@ def regularised(expression: Any, state: frozenset[Any]) -> Any:
         if not node.args:
             return node
         node = node.func(*map(visit, node.args))
-        if isinstance(node, Power) and node.args[0].is_Rational and node.args[0] > 0:
+        if isinstance(node, Power) and node.args[0].is_Rational and node.args[0] > 0 and node.free_symbols & state:
             return sp.exp(_logarithm(node.args[0]) * node.args[1])  # so that u/(1 − 10⁻ᵘ) is recognised
         return _fill_product(node, state) if node.is_Mul else node
 

@@ -7,23 +7,29 @@ from typing import Any
 
 import sympy as sp
 
-from .._support.progress import checkpoint
+from .._support.progress import pausing
+from .derivatives import Gradients, product
 from .hyperbolic import HYPERBOLIC
 from .piecewise import Equal, Floor, Less, Power, Select, Step, absolute
+from .saturation import saturating
 from .singularities import regularised
 from .tree import Node
 
-_LARGEST_EXACT_POWER = 64
+_LARGEST_PLAIN_POWER = 8
+"""SymPy would multiply a higher power out over its factors, each of which can then overflow."""
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if base.is_Rational and exponent.is_Rational:
+    steep = not exponent.is_Rational or abs(exponent) > _LARGEST_PLAIN_POWER
+    # The Kⁿ of a Hill term may lie outside the range of floats, so it is left for `saturating` to divide out.
+    extreme = steep and base.is_Rational and base > 0 and exponent.is_Rational and abs(exponent * math.log10(base)) > 30
+    if base.is_Rational and exponent.is_Rational and not extreme:
         # In floating point, since an exact 9^9^9 would never finish.
         try:
             return sp.Rational(repr(math.pow(base, exponent)))
         except (OverflowError, ValueError):
             return sp.nan
-    if not exponent.is_Rational or abs(exponent) > _LARGEST_EXACT_POWER:
+    if steep:
         return Power(base, exponent)
     if not exponent.is_Integer and base.is_Pow and base.exp.is_even:
         return absolute(base.base) ** (base.exp * exponent)  # sqrt(x^2) has a kink
@@ -75,7 +81,7 @@ class System:
         self.variables = sp.symbols(f"x:{len(rates)}")
         self.parameters = sp.symbols(f"p:{parameter_count}")
         convert = functools.cache(lambda node: self._convert(node, [convert(arg) for arg in node.args]))
-        self._written = [convert(rate) for rate in rates]
+        self._written = [convert(rate) for rate in pausing(rates)]
 
     def _convert(self, node: Node, args: list[Any]) -> Any:
         if node.op == "number":
@@ -96,12 +102,12 @@ class System:
     def unscaled(self) -> list[Any]:
         """f without the time scale, and with its 0/0 points filled in."""
         state = frozenset(self.variables)
-        return [regularised(rate, state) for rate in self._written]
+        return [saturating(regularised(rate, state), state) for rate in pausing(self._written)]
 
     @functools.cached_property
     def field(self) -> list[Any]:
         """f, one expression a variable."""
-        return [self.parameters[-1] * rate for rate in self.unscaled]
+        return [product(self.parameters[-1], rate) for rate in self.unscaled]
 
     @functools.cached_property
     def hoisted(self) -> tuple[list[Any], dict[Any, Any]]:
@@ -122,19 +128,21 @@ class System:
 
         return list(map(visit, self.unscaled)), parts
 
-    def jacobian(self) -> list[Any]:
-        """∂fᵢ/∂xⱼ, row by row."""
-        entries = []
-        for rate in self.field:
-            checkpoint()
-            used = rate.free_symbols
-            entries += [rate.diff(x) if x in used else sp.S.Zero for x in self.variables]
-        return entries
+    def jacobian(self) -> dict[int, Any]:
+        """The entries ∂fᵢ/∂xⱼ that are not always zero, by their place i·n + j."""
+        gradient, size, entries = Gradients(self.variables), len(self.variables), {}
+        columns = {variable: j for j, variable in enumerate(self.variables)}
+        for i, rate in enumerate(pausing(self.unscaled)):
+            for variable, slope in gradient(rate).items():
+                entries[i * size + columns[variable]] = product(self.parameters[-1], slope)
+        return dict(sorted(entries.items()))
 
     def curvature(self, index: int) -> list[Any]:
-        """∂²f/∂x², for the variable x with this index. It is the factor that makes the PRC an effective one."""
-        variable = self.variables[index]
-        return [rate.diff(variable).diff(variable) for rate in self.field]
+        """The vector ∂²f/∂x², for the variable x with this index."""
+        gradient, x = Gradients([self.variables[index]]), self.variables[index]
+        return [
+            product(self.parameters[-1], gradient(gradient(rate).get(x, sp.S.Zero)).get(x, 0)) for rate in self.unscaled
+        ]
 
     def branches(self) -> list[Any]:
         """The step functions of the state. One of them changes wherever the equations have a step or a kink."""

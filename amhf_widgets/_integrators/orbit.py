@@ -9,10 +9,12 @@ import numpy as np
 
 from .._compiler.dynamics import Dynamics
 from .._support.checks import Array
-from .._support.progress import checkpoint
+from .._support.progress import checkpoint, pausing
 from . import radau
-from .adjoint import collocate_adjoint
+from .adjoint import carry_back, collocate_adjoint, collocate_adjoint_in_blocks
 
+LARGE = 20
+"""From this many variables on, the linear algebra outweighs all else, and is done in ways that suit large matrices."""
 _BATCH_WORK = 100_000_000
 _ORDERS = range(radau.STAGES + 1)
 _BINOMIALS = np.array([[math.comb(k, j) for k in _ORDERS] for j in _ORDERS], dtype=float)
@@ -111,11 +113,11 @@ def integrate(
         step = 0.05 / rate if 0 < rate < math.inf else 1e-3
     functions = dynamics.code.address("field"), dynamics.code.address("jacobian")
     chunk = max(4, min(20_000, 20_000_000 // len(start) ** 3))  # tens of milliseconds
-    parts = []
+    parts, order = [], elimination_order(dynamics, start)
     while True:
         checkpoint()
         widths, steps, start, status, step = radau.march(
-            *functions, dynamics.vector, start, bounds, duration, tolerance, step, min(chunk, capacity)
+            *functions, dynamics.vector, start, bounds, duration, tolerance, step, min(chunk, capacity), order
         )
         parts.append((widths, steps))
         capacity, duration = capacity - len(widths), duration - float(widths.sum())
@@ -123,6 +125,14 @@ def integrate(
             if len(parts) > 1:
                 widths, steps = (np.concatenate(part) for part in zip(*parts, strict=True))
             return Orbit(widths, steps, start, status, step)
+
+
+def elimination_order(dynamics: Dynamics, state: Array) -> radau.Indices:
+    """The variables of a large model with the fewest links first, so that factoring a Jacobian fills in few zeros."""
+    if len(state) < LARGE:
+        return np.arange(len(state))
+    links = dynamics.jacobian(state) != 0
+    return np.argsort((links | links.T).sum(axis=1), kind="stable")
 
 
 def local_rate(dynamics: Dynamics, state: Array) -> float:
@@ -143,23 +153,43 @@ def adjoint_steps(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Array:
     Entry [i, s] takes z at the end of step i to z at the fraction 1 − NODES[s] of it. So [i, -1] is the
     transpose of the matrix that carries a deviation forward over the step.
     """
-    return np.concatenate(list(_adjoint_batches(dynamics, orbit, scale)))
+    return np.concatenate(list(_adjoint_batches(dynamics, orbit, scale, True)))
 
 
 def propagators(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Array:
     """The matrix that carries a deviation, divided by `scale`, over each step."""
-    return np.concatenate([batch[:, -1].transpose(0, 2, 1) for batch in _adjoint_batches(dynamics, orbit, scale)])
+    return np.concatenate(
+        [batch[:, -1].transpose(0, 2, 1) for batch in _adjoint_batches(dynamics, orbit, scale, False)]
+    )
 
 
-def _adjoint_batches(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Iterator[Array]:
+def adjoint_solution(dynamics: Dynamics, orbit: Orbit, scale: Array, last: Array) -> Array | None:
+    """What `adjoint_steps` would make of the one vector `last` at the orbit's end: (steps, stages, variables).
+
+    For a large model this costs far less than those matrices do. It is None if its iteration fails.
+    """
+    points, z = orbit.inside(1 - radau.NODES), last.copy()
+    out, room = np.empty_like(points), radau.systems(elimination_order(dynamics, orbit.end))
+    batch, stages = max(1, 200_000 // len(z) ** 2), np.empty((3, *points.shape[1:]))
+    for first in pausing(range(0, len(points), batch)[::-1]):
+        part = slice(first, first + batch)
+        transposed = np.multiply(dynamics.jacobian(points[part]).swapaxes(-1, -2), scale[:, None] / scale, order="C")
+        if not carry_back(transposed, orbit.widths[part], z, *room, stages, out[part]):
+            return None
+    return out
+
+
+def _adjoint_batches(dynamics: Dynamics, orbit: Orbit, scale: Array, whole: bool) -> Iterator[Array]:
     size, points = radau.STAGES * len(scale), orbit.inside(1 - radau.NODES)
-    batch, system = max(1, _BATCH_WORK // size**3), np.empty((size, size + len(scale)))
-    for first in range(0, len(points), batch):
-        checkpoint()
-        jacobians = dynamics.jacobian(points[first : first + batch])
-        steps = np.empty_like(jacobians)
-        collocate_adjoint(jacobians, orbit.widths[first : first + batch], scale, system, steps)
-        yield steps
+    batch = max(1, _BATCH_WORK // size**3)
+    for first in pausing(range(0, len(points), batch)):
+        jacobians, widths = dynamics.jacobian(points[first : first + batch]), orbit.widths[first : first + batch]
+        if len(scale) >= LARGE:
+            yield collocate_adjoint_in_blocks(jacobians, widths, scale, whole)
+        else:
+            steps = np.empty_like(jacobians)
+            collocate_adjoint(jacobians, widths, scale, np.empty((size, size + len(scale))), steps)
+            yield steps
 
 
 def product(matrices: Array) -> Array:

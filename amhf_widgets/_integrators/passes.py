@@ -38,7 +38,7 @@ def stage(system: System, stimulated: int, layout: Layout) -> str:
     added = builder.select(builder.icmp_signed("!=", again, INTEGER(0)), INTEGER(-1), rows.kind)
 
     def block(index: Any) -> Any:
-        arithmetic = Arithmetic(builder, layout.lanes, {}, layout.single)
+        arithmetic = Arithmetic(builder, layout.lanes, single=layout.single)
         state = rows.chosen(index, schemes.INPUTS)
         add, multiply = arithmetic.add, arithmetic.multiply
         arithmetic.known.update(zip(system.variables, state, strict=True))
@@ -109,7 +109,7 @@ class _Rows:
     def __init__(self, size: int, layout: Layout, further: Sequence[Any]) -> None:
         self.builder, arguments = begin([_BYTES, *[INTEGER] * 4, *further])
         self._work, self._stride, self._blocks, self._spare, self.kind, *self.arguments = arguments
-        self.arithmetic, self._size = Arithmetic(self.builder, layout.lanes, {}, layout.single), size
+        self.arithmetic, self._size = Arithmetic(self.builder, layout.lanes, single=layout.single), size
         self.vector = self.arithmetic.type
 
     def spread(self, number: Any) -> Any:

@@ -5,8 +5,6 @@ the tolerance everywhere inside it. See Hairer and Wanner, Solving Ordinary Diff
 IV.8.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -31,17 +29,18 @@ _BACK = np.ascontiguousarray(_BASIS[:, _KEPT] * [1, 2, 2])
 _SHIFTS = _ROOTS[_KEPT]
 
 FINISHED, FULL, STUCK = range(3)
-_Complex = NDArray[np.complex128]
+Complex = NDArray[np.complex128]
+Indices = NDArray[np.int64]
 
 
 @helper
-def _factor(lu: _Complex, pivots: NDArray[np.int64], jacobian: Array, h: float) -> None:
-    """LU factors of shift/h − J for each shift, with the reciprocals on the diagonal."""
+def factor_systems(lu: Complex, pivots: Indices, order: Indices, jacobian: Array, h: float) -> None:
+    """LU factors of shift/h − J for each shift, with reciprocals on the diagonal and the variables in this order."""
     n = len(jacobian)
     for k in range(3):
         for i in range(n):
             for j in range(n):
-                lu[k, i, j] = -jacobian[i, j]
+                lu[k, i, j] = -jacobian[order[i], order[j]]
             lu[k, i, i] += _SHIFTS[k] * (1 / h)
         for i in range(n):
             best, largest = i, 0.0
@@ -62,7 +61,7 @@ def _factor(lu: _Complex, pivots: NDArray[np.int64], jacobian: Array, h: float) 
 
 
 @helper
-def _solve(lu: _Complex, pivots: NDArray[np.int64], b: _Complex, systems: int) -> None:
+def _solve(lu: Complex, pivots: Indices, b: Complex, systems: int) -> None:
     n = b.shape[1]
     for k in range(systems):
         for i in range(n):
@@ -76,15 +75,35 @@ def _solve(lu: _Complex, pivots: NDArray[np.int64], b: _Complex, systems: int) -
 
 
 @helper
+def newton_step(h: float, order: Indices, lu: Complex, pivots: Indices, b: Complex, stages: Array) -> None:
+    """Replace the rates in `stages[2]` by Newton's correction to the increments in `stages[0]`."""
+    for place, i in enumerate(order):
+        for k in range(3):
+            b[k, place] = 0
+        for s in range(STAGES):
+            slope = 0.0
+            for r in range(STAGES):
+                slope += SLOPES[s, r] * stages[0, r, i]
+            residual = stages[2, s, i] - slope / h
+            for k in range(3):
+                b[k, place] += _INTO[k, s] * residual
+    _solve(lu, pivots, b, 3)
+    for place, i in enumerate(order):
+        for s in range(STAGES):
+            stages[2, s, i] = (_BACK[s, 0] * b[0, place] + _BACK[s, 1] * b[1, place] + _BACK[s, 2] * b[2, place]).real
+
+
+@helper
 def _collocate(
     field: int,
     parameters: Array,
     x: Array,
     h: float,
     weights: Array,
-    lu: _Complex,
-    pivots: NDArray[np.int64],
-    b: _Complex,
+    order: Indices,
+    lu: Complex,
+    pivots: Indices,
+    b: Complex,
     stages: Array,
 ) -> bool:
     """Newton's iteration on the increments in `stages[0]`; the other two layers are scratch."""
@@ -94,21 +113,11 @@ def _collocate(
             for i in range(n):
                 stages[1, s, i] = x[i] + stages[0, s, i]
         call(field, (STAGES, stages[1], parameters, stages[2]))
-        for i in range(n):
-            for k in range(3):
-                b[k, i] = 0
-            for s in range(STAGES):
-                slope = 0.0
-                for r in range(STAGES):
-                    slope += SLOPES[s, r] * stages[0, r, i]
-                residual = stages[2, s, i] - slope / h
-                for k in range(3):
-                    b[k, i] += _INTO[k, s] * residual
-        _solve(lu, pivots, b, 3)
+        newton_step(h, order, lu, pivots, b, stages)
         size = 0.0
         for s in range(STAGES):
             for i in range(n):
-                change = (_BACK[s, 0] * b[0, i] + _BACK[s, 1] * b[1, i] + _BACK[s, 2] * b[2, i]).real
+                change = stages[2, s, i]
                 if not abs(change) < np.inf:
                     return False
                 stages[0, s, i] += change
@@ -131,9 +140,10 @@ def _march(
     vectors: Array,
     matrix: Array,
     stages: Array,
-    lu: _Complex,
-    pivots: NDArray[np.int64],
-    b: _Complex,
+    order: Indices,
+    lu: Complex,
+    pivots: Indices,
+    b: Complex,
     widths: Array,
     steps: Array,
 ) -> tuple[int, int, float]:
@@ -166,8 +176,8 @@ def _march(
                             guess = (guess + steps[count - 1, p, i]) * beyond
                         guess += steps[count - 1, 0, i] - x[i]
                     stages[0, s, i] = guess
-            _factor(lu, pivots, matrix, h)
-            if not _collocate(field, parameters, x, h, weights, lu, pivots, b, stages):
+            factor_systems(lu, pivots, order, matrix, h)
+            if not _collocate(field, parameters, x, h, weights, order, lu, pivots, b, stages):
                 h *= 0.4
                 continue
             for i in range(n):
@@ -177,12 +187,13 @@ def _march(
                     for s in range(STAGES):
                         coefficient += TO_POLYNOMIAL[p, s] * stages[0, s, i]
                     steps[count, p + 1, i] = coefficient
-                b[0, i] = rate[i] - steps[count, 1, i] / h
+            for place, i in enumerate(order):
+                b[0, place] = rate[i] - steps[count, 1, i] / h
             # The polynomial's defect at the start, filtered through the stiff modes, bounds its error.
             _solve(lu, pivots, b, 1)
             error = 1e-12
-            for i in range(n):
-                error = max(error, 0.2 * abs(b[0, i].real) / weights[i])
+            for place, i in enumerate(order):
+                error = max(error, 0.2 * abs(b[0, place].real) / weights[i])
             growth = min(4.0, max(0.2, 0.85 * error ** (-1 / 6)))
             if error <= 1:
                 break
@@ -206,6 +217,12 @@ def _march(
     return len(widths), FULL, h
 
 
+def systems(order: Indices) -> tuple[Indices, Complex, Indices, Complex]:
+    """The `order` in which to eliminate the variables, and room for the factors, pivots and right sides."""
+    n = len(order)
+    return order, np.empty((3, n, n), complex), np.empty((3, n), np.int64), np.empty((3, n), complex)
+
+
 def march(
     field: int,
     jacobian: int,
@@ -216,6 +233,7 @@ def march(
     tolerance: float,
     step: float,
     capacity: int,
+    order: Indices,
 ) -> tuple[Array, Array, Array, int, float]:
     """Integrate for `duration`, or for `capacity` steps if that comes first.
 
@@ -228,9 +246,7 @@ def march(
     vectors[0], vectors[1:3] = start, bounds
     widths, steps = np.empty(capacity), np.empty((capacity, STAGES + 1, n))
     real = np.empty((n, n)), np.empty((3, STAGES, n))
-    systems: tuple[Any, ...]
-    systems = np.empty((3, n, n), complex), np.empty((3, n), np.int64), np.empty((3, n), complex)
     settings = float(duration), float(tolerance), float(step)
-    count, status, step = _march(field, jacobian, parameters, *settings, vectors, *real, *systems, widths, steps)
+    count, status, step = _march(field, jacobian, parameters, *settings, vectors, *real, *systems(order), widths, steps)
     bounds[:] = vectors[1:3]
     return widths[:count], steps[:count], vectors[0], status, step

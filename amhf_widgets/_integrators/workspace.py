@@ -72,10 +72,10 @@ class Workspace:
     def _pass(self, name: str) -> int:
         """The address of one of the functions in `passes`."""
 
-        def generate(system: Any) -> str:
+        def generate(system: Any) -> list[str]:
             from . import passes  # only now, since it imports SymPy
 
-            return getattr(passes, name)(system, self._code.stimulated, self.layout)
+            return [getattr(passes, name)(system, self._code.stimulated, self.layout)]
 
         return self._code.build((name, self.layout, self._code.stimulated), generate)
 

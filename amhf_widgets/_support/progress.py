@@ -51,6 +51,13 @@ def checkpoint() -> None:
         listener(None)
 
 
+def pausing(items: Iterable[T]) -> Iterator[T]:
+    """The items, with a `checkpoint` before each."""
+    for item in items:
+        checkpoint()
+        yield item
+
+
 @contextlib.contextmanager
 def task(label: str) -> Iterator[Listener]:
     """Yield a function that takes the fraction done. Tasks inside it can cancel but move no bar."""
@@ -65,10 +72,11 @@ def task(label: str) -> Iterator[Listener]:
 @contextlib.contextmanager
 def _bar(label: str) -> Iterator[Listener]:
     """A progress bar that is made only once the work has run for a while."""
-    began, bar = time.monotonic(), None
+    began, bar, done = time.monotonic(), None, None
 
     def report(fraction: float | None) -> None:
-        nonlocal bar
+        nonlocal bar, done
+        done = fraction = done if fraction is None else fraction
         if fraction is not None and time.monotonic() - began > _BAR_DELAY:
             if bar is None:
                 bar = _new_bar(label, fraction)

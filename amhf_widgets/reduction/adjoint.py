@@ -11,9 +11,10 @@ import numpy as np
 from .._compiler.dynamics import Dynamics
 from .._integrators import radau
 from .._integrators.discontinuities import Jumps, undeclared_jumps, unresolved
-from .._integrators.orbit import Orbit, adjoint_steps
+from .._integrators.orbit import LARGE, Orbit, adjoint_solution, adjoint_steps
 from .._support import polynomials
 from .._support.checks import Array
+from .._support.progress import checkpoint
 from ..errors import ModelError
 from .return_map import PoincareReturn
 
@@ -78,14 +79,37 @@ def _finite(values: Array) -> Array:
 
 def _periodic_adjoint(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Array:
     """A periodic solution of z′ = −Jᵀz, of any size, at the `NODES` of each step."""
+    stages = _by_shooting(dynamics, orbit, loop) if len(loop.scale) >= LARGE else None
+    stages = _by_matrices(dynamics, orbit, loop) if stages is None else stages
+    # Where a sum is conserved, the PRC is that for kicks which keep it.
+    return _FROM_STAGES @ (stages if loop.within is None else stages @ loop.within) / loop.scale
+
+
+def _by_matrices(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Array:
+    """The scaled solution at the end and the stages of each step, from the matrix of every step."""
     steps = adjoint_steps(dynamics, orbit, loop.scale)
     # Running products by doubling: entry i carries z from the end of the period to the start of step i.
     carried, reach = steps[:, -1].copy(), 1
     while reach < len(carried):
+        checkpoint()
         carried[:-reach], reach = carried[:-reach] @ carried[reach:], 2 * reach
     roots, vectors = np.linalg.eig(loop.restricted(_finite(carried[0])))
     last = vectors[:, np.argmin(np.abs(roots - 1))].real
     ends = np.concatenate([carried[1:] @ last, [last]])
-    stages = np.concatenate([ends[:, None], (steps @ ends[:, None, :, None])[..., 0]], axis=1)
-    # Where a sum is conserved, the PRC is that for kicks which keep it.
-    return _FROM_STAGES @ (stages if loop.within is None else stages @ loop.within) / loop.scale
+    return np.concatenate([ends[:, None], (steps @ ends[:, None, :, None])[..., 0]], axis=1)
+
+
+def _by_shooting(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Array | None:
+    """The same from a single vector, which Newton's method corrects until it repeats. None if it does not."""
+    assert loop.monodromy is not None
+    carry = loop.restricted(loop.monodromy * loop.scale / loop.scale[:, None])
+    left, sizes, right = np.linalg.svd(np.eye(len(carry)) - carry.T)
+    last, inverse = right[-1], right[:-1].T / sizes[:-1] @ left[:, :-1].T  # the null vector is the first guess
+    for _ in range(8):
+        if (stages := adjoint_solution(dynamics, orbit, loop.scale, last)) is None:
+            break
+        change = inverse @ ((stages[0, -1] if loop.within is None else loop.within @ stages[0, -1]) - last)
+        if np.abs(change).max() < 1e-8:
+            return np.concatenate([np.concatenate([stages[1:, -1], [last]])[:, None], stages], axis=1)
+        last = last + change
+    return None

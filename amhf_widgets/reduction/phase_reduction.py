@@ -134,8 +134,14 @@ def reduce(model: Model) -> Reduction:
 
 @functools.lru_cache(maxsize=32)
 def _reduce(model: Model) -> Reduction:
-    with task("Reducing"):
-        return reduce_loop(model, find_cycle(model))
+    with task("Reducing") as report:
+        for done, function in ((0.05, "field"), (0.15, "jacobian")):  # the shares of a large model's time
+            report(done)
+            model.dynamics.code.address(function)
+        report(0.35)
+        loop = find_cycle(model)
+        report(0.7)
+        return reduce_loop(model, loop)
 
 
 def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:

@@ -13,7 +13,7 @@ import numpy as np
 from .._compiler.dynamics import Dynamics
 from .._integrators import radau
 from .._integrators.discontinuities import has_branches
-from .._integrators.orbit import Orbit, integrate, product, propagators, scale_of
+from .._integrators.orbit import LARGE, Orbit, integrate, product, propagators, scale_of
 from .._support.checks import Array
 
 _TOLERANCE = 1e-8
@@ -55,6 +55,8 @@ class PoincareReturn:
     """The modulus of the second Floquet multiplier, once the loop is closed."""
     within: Array | None = None
     """If sums of variables are conserved, the projection onto the scaled deviations that keep them."""
+    monodromy: Array | None = None
+    """Once the loop is closed, nearly the matrix that carries a deviation, not scaled, once round."""
 
     def restricted(self, matrices: Array) -> Array:
         """Matrices that act on scaled deviations, made blind to a change in a conserved sum."""
@@ -101,9 +103,13 @@ def first_return(
 
 def close(dynamics: Dynamics, loop: PoincareReturn, capacity: int, reach: Array) -> tuple[Outcome, PoincareReturn]:
     """Follow the return map from `loop` until it stands still."""
-    first, doublings, failures, miss = loop, 3, 0, np.inf
+    first, doublings, failures, miss, largest, moved = loop, 3, 0, np.inf, np.inf, 0.0
     for _ in range(min(60, 6 + _EFFORT // len(loop.orbit.widths))):
-        carry = product(propagators(dynamics, loop.orbit, loop.scale))
+        # For a large model the matrix is the chief cost, and it is kept while the loop has moved too little to matter.
+        if len(loop.start) < LARGE or not 2 * moved < 1 - largest:
+            moved = 0.0
+            monodromy = product(propagators(dynamics, loop.orbit, loop.scale)) * loop.scale[:, None] / loop.scale
+        carry, loop = monodromy * loop.scale / loop.scale[:, None], replace(loop, monodromy=monodromy)
         slope = loop.across @ carry
         if not np.isfinite(slope).all():
             break
@@ -143,8 +149,10 @@ def close(dynamics: Dynamics, loop: PoincareReturn, capacity: int, reach: Array)
             doublings = max(0, doublings - 2)
             continue
         if largest < 0.5 and loop.within is None and miss < 1e-4 and np.abs(after.miss).max() < _CLOSED:
-            return Outcome.STABLE, replace(after, attraction=largest)  # so small a move leaves the multipliers
-        loop, doublings = after, doublings + 4
+            return Outcome.STABLE, replace(
+                after, attraction=largest, monodromy=monodromy
+            )  # so small a move leaves the multipliers
+        loop, doublings, moved = after, doublings + 4, moved + float(np.abs(move).max())
         if not 0.01 < _size(loop, first) < 100:
             return Outcome.DRIFTED, loop
     return Outcome.LOST, loop

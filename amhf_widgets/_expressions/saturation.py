@@ -1,0 +1,93 @@
+"""Keeping logistic gates and Hill terms finite, however steep they are and whatever their units.
+
+Such a term is a quotient with a *steep* factor, an exponential or a high power, both above and below the line. Either
+of the two can overflow or underflow long before the quotient does.
+"""
+
+import functools
+from typing import Any
+
+import sympy as sp
+
+from .piecewise import Less, Power, Select, absolute
+
+_SATURATED = sp.Integer(10) ** 40
+"""A term that outweighs the rest of its sum by this factor need not grow any further."""
+
+
+def saturating(expression: Any, state: frozenset[Any]) -> Any:
+    """An expression of the same value, in which such quotients stay within the range of floats."""
+
+    @functools.cache
+    def visit(node: Any) -> Any:
+        if not node.args or not node.has(sp.exp, Power):
+            return node
+        node = node.func(*map(visit, node.args))
+        return _rewritten(node, state) if node.is_Mul else node
+
+    return visit(expression)
+
+
+def _rewritten(quotient: Any, state: frozenset[Any]) -> Any:
+    above, below = list[Any](), list[Any]()
+    for factor in quotient.args:
+        base, count = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+        (above if count > 0 else below).extend([base] * abs(count))
+    before = [*above, *below]
+    for index in range(len(below)):
+        _make_dimensionless(above, below, index, state)
+    shared = _steep_factors(above) & _steep_factors([factor for factor in below if factor.is_Add])
+    for steep in sorted((factor for factor in shared if factor.free_symbols & state), key=sp.default_sort_key):
+        _cap(above, below, steep)
+    return quotient if [*above, *below] == before else sp.Mul(*above, *(1 / factor for factor in below))
+
+
+def _steep_factors(sums: list[Any]) -> set[Any]:
+    factors = (factor for each in sums for term in sp.Add.make_args(each) for factor in sp.Mul.make_args(term))
+    return {factor for factor in factors if isinstance(factor, sp.exp | Power)}
+
+
+def _make_dimensionless(above: list[Any], below: list[Any], index: int, state: frozenset[Any]) -> None:
+    """Divide a sum such as Kⁿ + xⁿ, and a like factor above the line, by their constant Kⁿ."""
+    own = _steep_factors([below[index]])
+    constants = sorted((factor for factor in own if not factor.free_symbols & state), key=sp.default_sort_key)
+    for unit in constants if below[index].is_Add and len(constants) < len(own) else ():
+        if (divided := _divided(below[index], unit)) is not None:
+            # In a product of Hill terms, each sum must take its own numerator.
+            for place in sorted(range(len(above)), key=lambda place: not _steep_factors([above[place]]) & own):
+                if (partner := _divided(above[place], unit)) is not None:
+                    above[place], below[index] = partner, divided
+                    return
+
+
+def _divided(total: Any, unit: Any) -> Any:
+    """The sum with a steep factor of each term divided by `unit`. It is None if a term has no factor of that kind."""
+    terms = []
+    for term in sp.Add.make_args(total):
+        alike = [
+            factor for factor in _steep_factors([term]) if (factor.func, factor.args[1:]) == (unit.func, unit.args[1:])
+        ]
+        if not alike:
+            return None
+        factor, size = min(alike, key=sp.default_sort_key), unit.args[0]
+        if isinstance(unit, Power):  # if K is 0, the sum is left as it is
+            terms.append(term / factor * Power(factor.args[0] / Select(size, size, 1), unit.args[1]))
+        else:
+            terms.append(term / factor * sp.exp(factor.args[0] - size))
+    return sp.Add(*terms)
+
+
+def _cap(above: list[Any], below: list[Any], steep: Any) -> None:
+    """Stop `steep` from growing once it outweighs the rest of every sum, if the quotient has a limit there."""
+    lines = {}
+    for factor in {*above, *below}:
+        rising, rest = sp.sift(sp.Add.make_args(factor), lambda term: steep in sp.Mul.make_args(term), binary=True)
+        if rising:
+            lines[factor] = sp.Add(*rest), sp.Add(*(term / steep for term in rising))
+    if sum(factor in lines for factor in above) <= sum(factor in lines for factor in below):
+        limit = _SATURATED * sp.Add(
+            1, *(abs(a / b) if (a / b).is_Number else absolute(a / b) for a, b in lines.values())
+        )
+        capped = Select(Less(limit, steep), limit, steep)
+        for side in (above, below):
+            side[:] = [lines[factor][0] + lines[factor][1] * capped if factor in lines else factor for factor in side]
