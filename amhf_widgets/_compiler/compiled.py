@@ -39,14 +39,14 @@ class CompiledModel:
     """The machine code of one set of equations. Parameter values are arguments, so changing one compiles nothing."""
 
     def __init__(self, rates: Sequence[Node], parameter_count: int, stimulated: int) -> None:
-        self._rates, self._parameter_count, self.stimulated = rates, parameter_count, stimulated
+        self.rates, self._parameter_count, self.stimulated = rates, parameter_count, stimulated
         self.size, self.terms = len(rates), sum(rate.size for rate in rates)
         self._digest = hashlib.sha256(repr((rates, parameter_count)).encode()).hexdigest()
         self._system: System | None = None
         self._pointwise: dict[Pointwise, tuple[int, int]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CompiledModel, (self._rates, self._parameter_count, self.stimulated)
+        return CompiledModel, (self.rates, self._parameter_count, self.stimulated)
 
     def build(self, name: Hashable, generate: Generator) -> int:
         """The address of a function. Unless it is cached under `name`, `generate` writes its LLVM modules."""
@@ -85,7 +85,7 @@ class CompiledModel:
         from .._expressions.symbolic import System
 
         try:
-            self._system = self._system or System(self._rates, self._parameter_count)
+            self._system = self._system or System(self.rates, self._parameter_count)
             return [_compile(source) for source in pausing(generate(self._system))]
         except RecursionError:
             raise ModelError("The equations are nested too deeply to differentiate. Simplify them.") from None

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._support.progress import pausing
 from .._support.checks import Array
+from .._support.progress import pausing
 from .compiled import CompiledModel
 
 

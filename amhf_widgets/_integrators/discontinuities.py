@@ -5,6 +5,8 @@ A step is a jump in f, and a kink is a jump in its slope. Functions such as `hea
 either kind in silence, and an explicit integrator underrates its error there.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +14,15 @@ import numpy as np
 from .._compiler.dynamics import Dynamics
 from .._support.checks import Array
 from .._support.polynomials import roughness
+from .._support.progress import pausing
 from . import radau
 from .orbit import Orbit, local_rate
 
 _SAMPLES = np.linspace(0, 1, 9)
-_JUMP = 1e-5
+NO_JUMP = 1e-5
 """A change by less than this share of the range is no jump."""
+_SLIVER = 1e-3
+"""The widest guard for 0/0, as a share of the size of the cycle."""
 _STEEPEST = 20
 """The gallery's models have a steepness of 3 to 7."""
 
@@ -29,22 +34,49 @@ class Jumps(NamedTuple):
     kink: Array | None = None
 
 
+class Crossing(NamedTuple):
+    """A declared jump that an orbit crosses in its integration step `place`.
+
+    For each rate, `step` is its jump as a share of its largest size, and `kink` is the jump of its slope in the
+    stimulated variable.
+    """
+
+    place: int
+    state: Array
+    step: Array
+    kink: Array
+
+
 def has_branches(dynamics: Dynamics, state: Array) -> bool:
     """Whether the equations declare a step or a kink anywhere. Any state will do."""
     return bool(dynamics.branches(state).size)
 
 
-def declared_jumps(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Jumps:
-    """The first declared step and kink that a closed orbit crosses."""
-    if not has_branches(dynamics, orbit.end) or not (sides := _either_side(dynamics, orbit)).size:
-        return Jumps()
+def find_crossings(dynamics: Dynamics, orbit: Orbit, scale: Array) -> list[Crossing]:
+    """The places where a closed orbit changes branch, and f or its Jacobian jumps.
 
-    def first(near: Array, typical: Array) -> Array | None:
-        size = np.abs(typical).max(axis=0) + 1e-6 * scale * np.abs(typical / scale).max()
-        crossings = np.flatnonzero((np.abs(near[1] - near[0]) > _JUMP * size).any(axis=1))
-        return sides[0, crossings[0]] if len(crossings) else None
-
-    return Jumps(*(first(function(dynamics, sides), function(dynamics, orbit.states)) for function in _WATCHED))
+    A guard for 0/0 replaces a smooth function on a sliver. Seen from either side of that, nothing jumps.
+    """
+    if not has_branches(dynamics, orbit.end):
+        return []
+    found, sample = [], orbit.states[:: 1 + orbit.states.size * len(scale) // 2_000_000]
+    rates, slopes = (np.abs(function(sample)).max(axis=0) for function in (dynamics.field, dynamics.jacobian))
+    rates = rates + 1e-6 * scale * (rates / scale).max()
+    slopes = slopes + 1e-6 * scale[:, None] * (slopes / scale[:, None]).max(axis=0) + 1e-300
+    for index, before, after in pausing(zip(*_either_side(dynamics, orbit), strict=True)):
+        sides, flow = np.array([before, after]), dynamics.field(before)
+        step, kink = (np.diff(function(sides), axis=0)[0] for function in (dynamics.field, dynamics.jacobian))
+        if (np.abs(step) <= NO_JUMP * rates).all() and (np.abs(kink) <= NO_JUMP * slopes).all():
+            continue
+        line = before + np.array([-2, -1, 1, 2])[:, None] * flow * (_SLIVER / np.abs(flow / scale).max())
+        # Each side is extrapolated to the crossing, so that a smooth function leaves only its third derivative.
+        wide_step, wide_kink = (np.tensordot([1, -2, 2, -1], f(line), 1) for f in (dynamics.field, dynamics.jacobian))
+        lasting = (np.abs(kink) > NO_JUMP * slopes) & ~(np.abs(wide_kink) < 0.1 * np.abs(kink))
+        if not lasting.any() and (np.abs(kink) > NO_JUMP * slopes).any():  # two kinks close together can make a step
+            step = np.maximum(np.abs(step), np.abs(wide_step))
+        if lasting.any() or not (np.abs(step) <= NO_JUMP * rates).all():
+            found.append(Crossing(index, before, np.abs(step) / rates, (kink * lasting)[:, dynamics.stimulated]))
+    return found
 
 
 def unresolved(dynamics: Dynamics, states: Array, scale: Array) -> Array:
@@ -52,7 +84,8 @@ def unresolved(dynamics: Dynamics, states: Array, scale: Array) -> Array:
 
     `states` has the shape (steps, nodes, variables), at Chebyshev nodes.
     """
-    return np.array([roughness(function(dynamics, states) / scale, 0) / _JUMP for function in _WATCHED])
+    excess = np.array([roughness(f(states) / scale, 0) / NO_JUMP for f in (dynamics.field, partial(_slopes, dynamics))])
+    return excess * ~np.diff(dynamics.branches(states), axis=1).any(axis=(1, 2))  # `find_crossings` judges those
 
 
 def undeclared_jumps(states: Array, excess: Array) -> Jumps:
@@ -60,11 +93,12 @@ def undeclared_jumps(states: Array, excess: Array) -> Jumps:
     return Jumps(*(states[np.argmax(row), 2] if row.max() > 3 else None for row in excess))
 
 
-def isolate_jumps(dynamics: Dynamics, orbit: Orbit) -> Orbit:
-    """The same path, with each declared jump inside an integration step so short that it does no harm."""
-    for _ in range(6 if has_branches(dynamics, orbit.end) else 0):
-        crossing = np.diff(dynamics.branches(orbit.inside(_SAMPLES)), axis=1).any(axis=(1, 2))
-        orbit = orbit.split(np.where(crossing, 8, 1))
+def isolate(dynamics: Dynamics, orbit: Orbit, crossings: Sequence[Crossing]) -> Orbit:
+    """The same path, with each crossing inside an integration step so short that it does no harm."""
+    marked = np.isin(np.arange(len(orbit.widths)), [each.place for each in crossings])
+    for _ in range(6 if crossings else 0):
+        marked[marked] = np.diff(dynamics.branches(orbit.inside(_SAMPLES)[marked]), axis=1).any(axis=(1, 2))
+        orbit, marked = orbit.split(parts := np.where(marked, 8, 1)), np.repeat(marked, parts)
     return orbit
 
 
@@ -107,11 +141,8 @@ def _slopes(dynamics: Dynamics, states: Array) -> Array:
     return np.concatenate([dynamics.jacobian(batch)[..., dynamics.stimulated].copy() for batch in batches])
 
 
-_WATCHED = Dynamics.field, _slopes
-
-
-def _either_side(dynamics: Dynamics, orbit: Orbit) -> Array:
-    """States just before and just after each change of branch, by bisection: (2, crossings, variables)."""
+def _either_side(dynamics: Dynamics, orbit: Orbit) -> tuple[np.ndarray, Array, Array]:
+    """For each change of branch, its integration step and the states just before and after it, by bisection."""
     points = orbit.inside(_SAMPLES)
     points[:, -1] = np.roll(points[:, 0], -1, axis=0)
     values = dynamics.branches(points)
@@ -122,4 +153,5 @@ def _either_side(dynamics: Dynamics, orbit: Orbit) -> Array:
         same = dynamics.branches(middle)[np.arange(len(step)), which] == values[step, part, which]
         before, after = np.where(same[:, None], middle, before), np.where(same[:, None], after, middle)
     # These stand clear of the jump itself, where a guard may hold a value of its own.
-    return np.array([2 * before - after, 2 * after - before])
+    once = np.sort(np.unique(before, axis=0, return_index=True)[1])  # heav(u) and heav(-u) change together
+    return step[once], (2 * before - after)[once], (2 * after - before)[once]

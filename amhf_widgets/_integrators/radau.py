@@ -20,6 +20,8 @@ TO_POLYNOMIAL = np.linalg.inv(_POWERS)
 """From the increments at `NODES` to the coefficients of θ, θ², …, θ⁵."""
 SLOPES = (_POWERS * _ORDERS / NODES[:, None]) @ TO_POLYNOMIAL
 """From the increments at `NODES` to the polynomial's slopes there: the inverse of the Butcher matrix."""
+WEIGHTS = np.linalg.inv(SLOPES)[-1]
+"""The weights of the quadrature on `NODES`."""
 
 # In the eigenbasis of SLOPES, Newton's system splits into one real and two complex n × n systems.
 _ROOTS, _BASIS = np.linalg.eig(SLOPES)

@@ -16,7 +16,6 @@ from .._support.polynomials import TAU
 from ..reduction.limit_cycle import LimitCycle
 from ..waveforms.forcing import Forcing
 
-_RADAU_WEIGHTS = np.linalg.inv(radau.SLOPES)[-1]
 _SUM_ERROR = 1e-3
 
 
@@ -113,7 +112,7 @@ def _linearised(cycle: LimitCycle) -> tuple[Array, Array, Array]:
     model, orbit, scale, response = cycle.model, cycle.response.orbit, cycle.scale, cycle.response
     steps = adjoint_steps(model.dynamics, orbit, scale)
     forces = model.dynamics.curvature(orbit.inside(1 - radau.NODES)) / scale
-    pushes = np.einsum("i,s,isj,isjk->ik", orbit.widths, _RADAU_WEIGHTS, forces, steps)
+    pushes = np.einsum("i,s,isj,isjk->ik", orbit.widths, radau.WEIGHTS, forces, steps)
     prc, flow = response.prc[:, -1] * scale, model.dynamics.field(response.states[:, -1]) / scale
     across = np.eye(len(scale)) - prc[..., None] * (flow / np.sum(prc * flow, axis=1, keepdims=True))[:, None]
     carried = steps[:, -1] @ across

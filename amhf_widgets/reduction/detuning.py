@@ -28,13 +28,14 @@ class Detuning:
     def __init__(self, model: Model, vary: str | None, reduction: Reduction | None = None) -> None:
         check.instance("model", model, Model)
         self.name = model.detuning if vary is None else checked_parameter(model, "vary", vary)
-        self.model, self.centre = model, model.dynamics.parameters[self.name]
+        reduction = reduction or reduce(model)
+        self.model, self.centre = reduction.limit_cycle.model, model.dynamics.parameters[self.name]
         self.turns: set[float] = set()
         """The values found so far at which the frequency has a peak or a trough."""
         self._chosen = vary is not None
         self._ends: dict[bool, float] = {}
-        self._reductions: dict[float, Reduction] = {self.centre: reduction or reduce(model)}
-        self._loops = {self.centre: self._reductions[self.centre].limit_cycle.loop}
+        self._reductions: dict[float, Reduction] = {self.centre: reduction}
+        self._loops = {self.centre: reduction.limit_cycle.loop}
 
     def reduction(self, value: float) -> Reduction:
         """The cycle at this value. A time scale changes only its speed, so for that it is the model's own."""
@@ -69,7 +70,7 @@ class Detuning:
         reduction = self.reduction(value)
         if self.name == TIME_SCALE:
             return reduction.frequency, reduction.frequency
-        response, model, step = reduction.limit_cycle.response, reduction.model, 1e-6 * (abs(value) or 1e-9)
+        response, model, step = reduction.limit_cycle.response, reduction.limit_cycle.model, 1e-6 * (abs(value) or 1e-9)
         for _ in range(12):  # a parameter near zero shows no scale of its own, so its effect must set the step
             below, above = (
                 model.with_parameters(**{self.name: value + k * step}).dynamics.field(response.states) for k in (-1, 1)

@@ -3,17 +3,9 @@
 import numpy as np
 
 from .._support import polynomials
-from .._support.checks import Array
 from ..errors import ModelError
-from ..models.model import Model
 from ..waveforms.curve import PeriodicCurve
 from .limit_cycle import LimitCycle
-from .no_cycle import describe
-
-_WIDTH_ADVICE = (
-    "The peaks of the effective PRC depend on the width w, so use the real one if it is known. If not, take a "
-    "hundredth of the range that u covers."
-)
 
 
 class EffectivePRC(PeriodicCurve):
@@ -30,22 +22,6 @@ class EffectivePRC(PeriodicCurve):
             )
         super().__init__(polynomials.through(limit_cycle.response.effective, limit_cycle.knots))
         self.limit_cycle, self.warnings = limit_cycle, warnings
-
-
-def step_error(model: Model, state: Array) -> ModelError:
-    """The refusal of a cycle on which f jumps."""
-    return ModelError(
-        f"The cycle crosses a step in the equations at {describe(model, state)}, where the PRC jumps and the "
-        f"effective PRC does not exist. Smooth the step: write (1 + tanh(u/w))/2 for heav(u). {_WIDTH_ADVICE}"
-    )
-
-
-def kink_error(model: Model, state: Array) -> ModelError:
-    """The refusal of an effective PRC where the slope of f jumps."""
-    return ModelError(
-        f"The cycle crosses a kink in {model.stimulated} at {describe(model, state)}, so the second derivative that "
-        f"the effective PRC needs does not exist. Smooth the kink: write sqrt(u^2 + w^2) for abs(u). {_WIDTH_ADVICE}"
-    )
 
 
 def _moves_phase(limit_cycle: LimitCycle, index: int) -> bool:

@@ -22,6 +22,8 @@ class LimitCycle:
 
     Attributes
     ----------
+    model
+        The model that was reduced, with its dead ends held, as in `dead_ends`.
     loop, response
         The closed orbit, and the solution of the adjoint equation along it.
     knots

@@ -21,8 +21,9 @@ def refusal(model: Model, finding: str, advice: str) -> NoLimitCycleError:
 
 
 def describe(model: Model, state: Array) -> str:
-    """A state in words, cut short if it is long."""
-    parts = [f"{name} = {value + 0:.4g}" for name, value in zip(model.variables, state, strict=True)]
+    """A state in words, without the variables that are held, and cut short if it is long."""
+    pairs = list(zip(model.variables, state, strict=True))
+    parts = [f"{name} = {value + 0:.4g}" for name, value in [p for p in pairs if model.equations[p[0]] != "0"] or pairs]
     return ", ".join(parts[:6]) + (", …" if len(parts) > 6 else "")
 
 

@@ -1,14 +1,14 @@
 """`reduce` and its result: from a model to its cycle, its PRC and its effective PRC."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._integrators import radau
-from .._integrators.discontinuities import declared_jumps, isolate_jumps
+from .._integrators.discontinuities import NO_JUMP, find_crossings, isolate
 from .._integrators.orbit import Orbit, integrate
 from .._support import checks as check
 from .._support import polynomials
@@ -20,11 +20,12 @@ from ..errors import ModelError
 from ..models.model import Model
 from ..waveforms.curve import PeriodicCurve
 from .adjoint import phase_response
-from .effective_prc import EffectivePRC, kink_error, step_error
+from .dead_ends import find_core_cycle
+from .effective_prc import EffectivePRC
 from .floquet import floquet_multipliers
+from .jumps import SMALL_JUMP, judge_kinks, kink_error, small_step_warning, step_error
 from .limit_cycle import LimitCycle
 from .return_map import PoincareReturn
-from .search import find_cycle
 
 _PEAK_POWERS = np.vander(np.linspace(0, 1, 129), radau.STAGES + 1, increasing=True).T
 _GOOD_NORMALISATION = 1e-6
@@ -76,10 +77,13 @@ class Reduction(Plotted):
     def floquet_multipliers(self) -> np.ndarray:
         """A multiplier for each variable, largest modulus first. The first is 1, for a shift along the cycle."""
         cycle = self.limit_cycle
-        return check.frozen(floquet_multipliers(self.model.dynamics, cycle.response.orbit, cycle.scale))
+        return check.frozen(floquet_multipliers(cycle.model.dynamics, cycle.response.orbit, cycle.scale))
 
     def cycle(self, phase: ArrayLike) -> Any:
-        """Return the state ξ on the cycle at each `phase`, in an array of shape (..., variables)."""
+        """Return the state ξ on the cycle at each `phase`, in an array of shape (..., variables).
+
+        A variable that feeds back into nothing and never repeats, such as a running total, is held at its initial value.
+        """
         return polynomials.evaluate(self.limit_cycle.state_curve, phase)
 
     def prc(self, phase: ArrayLike) -> Any:
@@ -135,47 +139,50 @@ def reduce(model: Model) -> Reduction:
 @functools.lru_cache(maxsize=32)
 def _reduce(model: Model) -> Reduction:
     with task("Reducing") as report:
-        for done, function in ((0.05, "field"), (0.15, "jacobian")):  # the shares of a large model's time
-            report(done)
-            model.dynamics.code.address(function)
-        report(0.35)
-        loop = find_cycle(model)
-        report(0.7)
-        return reduce_loop(model, loop)
+        report(0.1)  # the shares are those of a large model
+        core, loop, warnings = find_core_cycle(model)
+        report(0.8)
+        reduction = reduce_loop(core, loop)
+        return replace(reduction, model=model, warnings=(*warnings, *reduction.warnings))
 
 
 def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
     """The reduction of a cycle that has already been found."""
     dynamics = model.dynamics
     with np.errstate(all="ignore"):
-        step, kink = declared_jumps(dynamics, loop.orbit, loop.scale)
-        if step is not None:
-            raise step_error(model, step)
-        response = phase_response(dynamics, isolate_jumps(dynamics, loop.orbit), loop)
+        crossings = find_crossings(dynamics, loop.orbit, loop.scale)
+        step = max(crossings, key=lambda crossing: crossing.step.max(), default=None)
+        if step and not step.step.max() <= SMALL_JUMP:
+            raise step_error(model, step.state)
+        response = phase_response(dynamics, isolate(dynamics, loop.orbit, crossings), loop)
         if response.jumps.step is not None:
             raise step_error(model, response.jumps.step)
-        kink = response.jumps.kink if kink is None else kink
-        if response.normalisation_error > _GOOD_NORMALISATION:
+        step = step if step and step.step.max() > NO_JUMP else None
+        if response.normalisation_error > _GOOD_NORMALISATION + (step.step.max() if step else 0):
             # Stiff modes magnify the orbit's error in the Jacobian, so the orbit is computed more finely.
             bounds, capacity = loop.orbit.bounds.copy(), 20 * len(loop.orbit.widths) + 1000
             finer = integrate(dynamics, loop.start, bounds, 1e-11, duration=loop.period, capacity=capacity)
             if finer.status == radau.FINISHED:
-                response = phase_response(dynamics, isolate_jumps(dynamics, finer), loop)
-        orbit = response.orbit
-        knots = (orbit.times - _peak_time(model, orbit)) * (TAU / orbit.duration)
-    if not response.normalisation_error < 100 * _DOUBTFUL_NORMALISATION:
+                finer = isolate(dynamics, finer, find_crossings(dynamics, finer, loop.scale))
+                response = phase_response(dynamics, finer, loop)
+        orbit, error = response.orbit, response.normalisation_error
+        cycle = LimitCycle(model, loop, response, (orbit.times - _peak_time(model, orbit)) * (TAU / orbit.duration))
+        kink, warnings = judge_kinks(cycle, crossings)
+    if not error < 100 * _DOUBTFUL_NORMALISATION:
+        if step:
+            raise step_error(model, step.state)
         raise ModelError(
-            f"The PRC cannot be computed: z·f departs from 1 by {response.normalisation_error:.1e}. The equations jump "
+            f"The PRC cannot be computed: z·f departs from 1 by {error:.1e}. The equations jump "
             "on the cycle, or the model is extremely stiff or at a bifurcation. Smooth them, or change a parameter."
         )
-    warnings: tuple[str, ...] = ()
-    if response.normalisation_error > _DOUBTFUL_NORMALISATION:
-        warnings = (
-            f"The PRC may be inaccurate: z·f departs from 1 by {response.normalisation_error:.1e}. "
-            "The model is extremely stiff or close to a bifurcation; try milder parameters.",
+    if step:
+        warnings.append(small_step_warning(model, step, error))
+    elif error > _DOUBTFUL_NORMALISATION:
+        warnings.append(
+            f"The PRC may be inaccurate: z·f departs from 1 by {error:.1e}. "
+            "The model is extremely stiff or close to a bifurcation; try milder parameters."
         )
-    closure, cycle = float(np.abs(loop.miss).max()), LimitCycle(model, loop, response, knots)
-    return Reduction(model, loop.period, closure, response.normalisation_error, warnings, cycle, kink)
+    return Reduction(model, loop.period, float(np.abs(loop.miss).max()), error, tuple(warnings), cycle, kink)
 
 
 def _peak_time(model: Model, orbit: Orbit) -> float:

@@ -99,7 +99,7 @@ def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float]
     scale = np.where(spans > 1e-100, spans, 1.0)
     index, fraction = orbit.crossings(orbit.end, model.dynamics.field(orbit.end) / scale / scale)
     earlier = index < len(orbit.widths) - 3
-    index, fraction = index[earlier][::-1][:256], fraction[earlier][::-1][:256]
+    index, fraction = index[earlier][::-1], fraction[earlier][::-1]
     distance = np.abs((orbit.at(index, fraction) - orbit.end) / scale).max(axis=1, initial=0)
     if not len(index) or not distance.min() < 0.1:
         return None

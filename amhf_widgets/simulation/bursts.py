@@ -101,7 +101,7 @@ def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float],
 
 def _bursts(reduction: Reduction, grid: Array, factor: float) -> tuple[Array, Array]:
     """The state after each burst less the control's, for each unit of τA²⟨Φ²⟩/2, and the phase at its end."""
-    model, carrier = reduction.model, Carrier.cosine()
+    model, carrier = reduction.limit_cycle.model, Carrier.cosine()
     length = factor * min(_LENGTH * reduction.period, 0.3 / reduction.limit_cycle.fastest_rate)
     ripple = factor * _RIPPLE * reduction.limit_cycle.scale[model.dynamics.stimulated]
     half = reduction.frequency * length / 2
@@ -131,7 +131,7 @@ class _TimeShift:
         self._reduction, self._size, self._scale = reduction, size, reduction.limit_cycle.scale
         # Runs are compared where the motion is slowest, since a shift in time is nearly a straight move there.
         phases = np.linspace(0, TAU, 64, endpoint=False)
-        flows = reduction.model.dynamics.field(reduction.cycle(phases)) / self._scale * reduction.period
+        flows = reduction.limit_cycle.model.dynamics.field(reduction.cycle(phases)) / self._scale * reduction.period
         slowest = np.argmin(np.linalg.norm(flows, axis=1))
         self._finish = phases[slowest]
         # A weakly stable cycle would take thousands of loops to settle. All the later ones repeat the same
@@ -140,7 +140,7 @@ class _TimeShift:
         loop = np.array([self._follow(self._finish, direction, reduction.period) for direction in identity])
         self._reading = np.full(len(identity), np.nan)
         if np.isfinite(loop).all():
-            unchanged = np.linalg.svd(loop - identity)[2][-1]
+            unchanged = np.linalg.svd(reduction.limit_cycle.loop.restricted(loop) - identity)[2][-1]
             self._reading = unchanged * reduction.period / (unchanged @ flows[slowest])
 
     def advance(self, phase: float, displacement: Array) -> float:
@@ -164,7 +164,12 @@ class _TimeShift:
         capacity = 20 * len(loop.widths) + 1000
         ahead, behind = (
             integrate(
-                reduction.model.dynamics, state, loop.bounds.copy(), _TOLERANCE, duration=duration, capacity=capacity
+                reduction.limit_cycle.model.dynamics,
+                state,
+                loop.bounds.copy(),
+                _TOLERANCE,
+                duration=duration,
+                capacity=capacity,
             )
             for state in (start + kick, start - kick)
         )

@@ -140,7 +140,7 @@ def tongue_map(
                 reductions[column] = reduction
         if kept := list(reductions):
             drifts, settling = mismatches[kept] / stimulus.frequency, max(map(_settling, reductions.values()))
-            row = _Row(model, stimulus, method, values[kept], drifts, Cycles([*reductions.values()]), settling)
+            row = _Row(detuning.model, stimulus, method, values[kept], drifts, Cycles([*reductions.values()]), settling)
             with listening(report):
                 rows = sweep(row, {"amplitude": amplitudes}, executor=executor)
             errors = rows["error"].values[:, None]

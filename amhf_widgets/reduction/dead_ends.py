@@ -1,0 +1,86 @@
+"""Finding the cycle of a model in which some variables feed back into nothing, and never repeat.
+
+A running total is the usual case. Such a variable is *held* at its initial value, which leaves the period and the PRC
+as they are.
+"""
+
+import contextlib
+import functools
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from .._compiler.compiled import CompiledModel
+from .._expressions.autonomy import constant
+from .._expressions.tree import Node
+from .._integrators import radau
+from ..errors import NoLimitCycleError
+from ..models.model import Model
+from .return_map import PoincareReturn
+from .search import find_cycle
+
+
+def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
+    """The model with its dead ends held, the cycle of that, and a warning if they are more than running totals."""
+    held, warnings = _totals(model.dynamics.code), []
+    try:
+        loop = find_cycle(_holding(model, held))
+    except NoLimitCycleError as error:
+        if (wider := _downstream(model)) <= held:
+            raise
+        try:
+            held, loop = wider, find_cycle(_holding(model, wider))
+        except NoLimitCycleError:
+            raise error from None
+        names = ", ".join(model.variables[index] for index in sorted(held)[:6]) + ", …" * (len(held) > 6)
+        warnings.append(
+            f"The whole model does not repeat, but the part that acts on {model.stimulated} does, and the cycle is "
+            f"that part's. The rest is held at its initial values: {names}."
+        )
+    if not held:
+        return model, loop, warnings
+    rates = model.dynamics.field(loop.orbit.inside(radau.NODES))
+    gain, travel = (loop.orbit.widths @ (radau.WEIGHTS @ values) for values in (rates, np.abs(rates)))
+    # One that gains nothing in a period may be part of a conserved sum, and then it has a true place on the cycle.
+    drifting = {index for index in held if not abs(gain[index]) < 1e-6 * travel[index]}
+    if drifting < held and not warnings:
+        with contextlib.suppress(NoLimitCycleError):
+            held, loop = frozenset(drifting), find_cycle(_holding(model, drifting))
+    # A simulation does not hold them, so it measures their errors against how far they go.
+    moving = np.isin(np.arange(len(travel)), list(held)) & np.isfinite(travel) & (travel > 0)
+    return _holding(model, held), replace(loop, scale=np.where(moving, travel, loop.scale)), warnings
+
+
+def _holding(model: Model, held: Collection[int]) -> Model:
+    rates = {model.variables[index]: "0" for index in held}
+    return model.replace(equations={**model.equations, **rates}) if rates else model
+
+
+@functools.lru_cache(maxsize=32)
+def _totals(code: CompiledModel) -> frozenset[int]:
+    """The variables that appear in no rate, but for those of other such variables. None, if that is all of them."""
+    inputs, kept = [_inputs(rate, None) for rate in code.rates], set(range(code.size))
+    while (used := set[int]().union(*(inputs[index] for index in kept))) < kept:
+        kept = used
+    return frozenset(range(code.size)) - kept if kept else frozenset()
+
+
+def _downstream(model: Model) -> frozenset[int]:
+    """The variables that have no effect on the stimulated one, at the present values of the parameters."""
+    inputs = [_inputs(rate, list(model.parameters.values())) for rate in model.dynamics.code.rates]
+    kept = {model.dynamics.stimulated}
+    while (used := kept.union(*(inputs[index] for index in kept))) > kept:
+        kept = used
+    return frozenset(range(len(inputs))) - kept
+
+
+def _inputs(node: Node, values: list[float] | None) -> set[int]:
+    """The variables in an expression. With the parameters' `values`, a product that has a factor of 0 has none."""
+    if node.op == "variable":
+        return {int(node.text)}
+    found = [_inputs(arg, values) for arg in node.args]
+    fixed = [arg for arg, inputs in zip(node.args, found, strict=True) if not inputs]
+    if values is not None and node.op == "*" and any(constant(arg, values) == 0 for arg in fixed):
+        return set()
+    return set[int]().union(*found)

@@ -1,0 +1,67 @@
+"""What to do about the steps and kinks that a cycle crosses: pass over a small one and say so, or refuse."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._integrators.discontinuities import NO_JUMP, Crossing
+from .._support.checks import Array
+from ..errors import ModelError
+from ..models.model import Model
+from .limit_cycle import LimitCycle
+from .no_cycle import describe
+
+SMALL_JUMP = 0.01
+"""Pieces nearly meet if a rate jumps by at most this share of its size, or a kink adds this share to z_eff."""
+_WIDTH_ADVICE = (
+    "The peaks of the effective PRC depend on the width w, so use the real one if it is known. If not, take a "
+    "hundredth of the range that u covers."
+)
+
+
+def judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[Array | None, list[str]]:
+    """Where a kink rules out the effective PRC, if one does; or else a warning if small ones are passed over.
+
+    A kink is a spike of no width in z_eff. Its area is the jump in z·∂f/∂x₁, divided by the speed of x₁.
+    """
+    if cycle.response.jumps.kink is not None:
+        return cycle.response.jumps.kink, []
+    kinks, dynamics, areas = [each for each in crossings if each.kink.any()], cycle.model.dynamics, []
+    for each in kinks:
+        nearest = np.abs((cycle.states - each.state) / cycle.scale).max(axis=1).argmin()
+        areas.append(abs(cycle.prc[nearest] @ each.kink / dynamics.field(each.state)[dynamics.stimulated]))
+    share = np.sum(areas) / (np.abs(cycle.response.effective[:, 2]) @ cycle.response.orbit.widths)
+    if not kinks or share <= NO_JUMP:
+        return None, []
+    state = kinks[int(np.argmax(areas))].state
+    if not share <= SMALL_JUMP:
+        return state, []
+    return None, [
+        f"The cycle crosses a small kink at {describe(cycle.model, state)}, which is passed over. It would add "
+        f"{100 * share:.2g}% to the area under the effective PRC."
+    ]
+
+
+def small_step_warning(model: Model, crossing: Crossing, error: float) -> str:
+    """The warning for a step that is passed over, with the PRC's `error` of normalisation."""
+    return (
+        f"The rate of {model.variables[int(crossing.step.argmax())]} jumps by {100 * crossing.step.max():.2g}% of its "
+        f"largest size at {describe(model, crossing.state)}. The period allows for that, but the PRC passes over it, "
+        f"and z·f departs from 1 by {error:.1e}. To be rid of the jump, make the two pieces meet."
+    )
+
+
+def step_error(model: Model, state: Array) -> ModelError:
+    """The refusal of a cycle on which f jumps."""
+    return ModelError(
+        f"The cycle crosses a step in the equations at {describe(model, state)}, where the PRC jumps and the "
+        f"effective PRC does not exist. Smooth the step: write (1 + tanh(u/w))/2 for heav(u). {_WIDTH_ADVICE}"
+    )
+
+
+def kink_error(model: Model, state: Array) -> ModelError:
+    """The refusal of an effective PRC where the slope of f jumps."""
+    return ModelError(
+        f"The cycle crosses a kink in {model.stimulated} at {describe(model, state)}, so the second derivative that "
+        f"the effective PRC needs does not exist. Smooth the kink: write sqrt(u^2 + w^2) for abs(u). {_WIDTH_ADVICE}"
+    )
