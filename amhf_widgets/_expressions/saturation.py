@@ -47,6 +47,11 @@ def _steep_factors(sums: list[Any]) -> set[Any]:
     return {factor for factor in factors if isinstance(factor, sp.exp | Power)}
 
 
+def _without(term: Any, factor: Any) -> Any:
+    """Dividing would not do, since SymPy leaves exp(a − b)·exp(b − a) as it is."""
+    return sp.Mul(*(other for other in sp.Mul.make_args(term) if other != factor))
+
+
 def _make_dimensionless(above: list[Any], below: list[Any], index: int, state: frozenset[Any]) -> None:
     """Divide a sum such as Kⁿ + xⁿ, and a like factor above the line, by their constant Kⁿ."""
     own = _steep_factors([below[index]])
@@ -71,9 +76,9 @@ def _divided(total: Any, unit: Any) -> Any:
             return None
         factor, size = min(alike, key=sp.default_sort_key), unit.args[0]
         if isinstance(unit, Power):  # if K is 0, the sum is left as it is
-            terms.append(term / factor * Power(factor.args[0] / Select(size, size, 1), unit.args[1]))
+            terms.append(_without(term, factor) * Power(factor.args[0] / Select(size, size, 1), unit.args[1]))
         else:
-            terms.append(term / factor * sp.exp(factor.args[0] - size))
+            terms.append(_without(term, factor) * sp.exp(factor.args[0] - size))
     return sp.Add(*terms)
 
 
@@ -83,7 +88,7 @@ def _cap(above: list[Any], below: list[Any], steep: Any) -> None:
     for factor in {*above, *below}:
         rising, rest = sp.sift(sp.Add.make_args(factor), lambda term: steep in sp.Mul.make_args(term), binary=True)
         if rising:
-            lines[factor] = sp.Add(*rest), sp.Add(*(term / steep for term in rising))
+            lines[factor] = sp.Add(*rest), sp.Add(*(_without(term, steep) for term in rising))
     if sum(factor in lines for factor in above) <= sum(factor in lines for factor in below):
         limit = _SATURATED * sp.Add(
             1, *(abs(a / b) if (a / b).is_Number else absolute(a / b) for a, b in lines.values())

@@ -16,6 +16,8 @@ from .adjoint import carry_back, collocate_adjoint, collocate_adjoint_in_blocks
 LARGE = 20
 """From this many variables on, the linear algebra outweighs all else, and is done in ways that suit large matrices."""
 _BATCH_WORK = 100_000_000
+_LONGEST_STEPS = 24
+"""This many of an orbit's longest steps are checked for spirals."""
 _ORDERS = range(radau.STAGES + 1)
 _BINOMIALS = np.array([[math.comb(k, j) for k in _ORDERS] for j in _ORDERS], dtype=float)
 _EXCESS = np.array([[max(k - j, 0) for k in _ORDERS] for j in _ORDERS])
@@ -108,6 +110,37 @@ def integrate(
     step: float | None = None,
 ) -> Orbit:
     """Follow the model for `duration` or `capacity` steps. `bounds` scale the error, and are widened."""
+    seen, longest = bounds.copy(), math.inf
+    while True:
+        orbit = _march(dynamics, start, bounds, tolerance, duration, capacity, step, longest)
+        if not (shorter := _step_for_spirals(dynamics, orbit)) < 0.9 * longest:
+            return orbit
+        bounds[:], longest = seen, shorter
+
+
+def _step_for_spirals(dynamics: Dynamics, orbit: Orbit) -> float:
+    """The step that resolves every growing spiral that the orbit's steps jumped over. It is infinite if there is none.
+
+    After a slow passage through a Hopf bifurcation, as in an elliptic burster, the oscillation is at first too small
+    for the error control to see. Long implicit steps would damp it, and follow the unstable state for ever.
+    """
+    chosen = np.argsort(orbit.widths)[-max(1, min(_LONGEST_STEPS, 200_000 // len(orbit.end) ** 3)) :]
+    jacobians = np.nan_to_num(dynamics.jacobian(orbit.steps[chosen, 0]), posinf=0, neginf=0)
+    roots = np.linalg.eigvals(jacobians)
+    missed = (roots.real > 1e-6 * np.abs(roots)) & (roots.imag * orbit.widths[chosen, None] > 4)
+    return 2 / roots.imag[missed].max() if missed.any() else math.inf
+
+
+def _march(
+    dynamics: Dynamics,
+    start: Array,
+    bounds: Array,
+    tolerance: float,
+    duration: float,
+    capacity: int,
+    step: float | None,
+    longest: float,
+) -> Orbit:
     if step is None:
         rate = local_rate(dynamics, start)
         step = 0.05 / rate if 0 < rate < math.inf else 1e-3
@@ -117,7 +150,7 @@ def integrate(
     while True:
         checkpoint()
         widths, steps, start, status, step = radau.march(
-            *functions, dynamics.vector, start, bounds, duration, tolerance, step, min(chunk, capacity), order
+            *functions, dynamics.vector, start, bounds, duration, tolerance, longest, step, min(chunk, capacity), order
         )
         parts.append((widths, steps))
         capacity, duration = capacity - len(widths), duration - float(widths.sum())

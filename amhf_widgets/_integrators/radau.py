@@ -138,6 +138,7 @@ def _march(
     parameters: Array,
     duration: float,
     tolerance: float,
+    longest: float,
     h: float,
     vectors: Array,
     matrix: Array,
@@ -155,6 +156,7 @@ def _march(
         call(field, (1, x, parameters, rate))
         call(jacobian, (1, x, parameters, matrix))
         for attempt in range(200):
+            h = min(h, longest)
             last = h >= duration - elapsed + lost
             if last:
                 h = duration - elapsed + lost
@@ -233,11 +235,12 @@ def march(
     bounds: Array,
     duration: float,
     tolerance: float,
+    longest: float,
     step: float,
     capacity: int,
     order: Indices,
 ) -> tuple[Array, Array, Array, int, float]:
-    """Integrate for `duration`, or for `capacity` steps if that comes first.
+    """Integrate for `duration`, or for `capacity` steps if that comes first. No step exceeds `longest`.
 
     `bounds` is the (low, high) seen so far for each variable, which scales the error; it is widened in
     place. Returns the width of each step, its polynomial (steps, powers of θ from 0, variables), the end
@@ -248,7 +251,7 @@ def march(
     vectors[0], vectors[1:3] = start, bounds
     widths, steps = np.empty(capacity), np.empty((capacity, STAGES + 1, n))
     real = np.empty((n, n)), np.empty((3, STAGES, n))
-    settings = float(duration), float(tolerance), float(step)
+    settings = float(duration), float(tolerance), float(longest), float(step)
     count, status, step = _march(field, jacobian, parameters, *settings, vectors, *real, *systems(order), widths, steps)
     bounds[:] = vectors[1:3]
     return widths[:count], steps[:count], vectors[0], status, step

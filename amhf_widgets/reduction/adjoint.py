@@ -11,16 +11,17 @@ import numpy as np
 from .._compiler.dynamics import Dynamics
 from .._integrators import radau
 from .._integrators.discontinuities import Jumps, undeclared_jumps, unresolved
-from .._integrators.orbit import LARGE, Orbit, adjoint_solution, adjoint_steps
+from .._integrators.orbit import LARGE, Orbit, adjoint_solution, adjoint_steps, product
 from .._support import polynomials
 from .._support.checks import Array
-from .._support.progress import checkpoint
+from .._support.progress import pausing
 from ..errors import ModelError
 from .return_map import PoincareReturn
 
 NODES = polynomials.lobatto(radau.STAGES + 1)[0]
 _FROM_STAGES = np.vander(NODES) @ np.linalg.inv(np.vander([1, *(1 - radau.NODES)]))
 _TOLERANCE = 1e-6
+_GROUP = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def phase_response(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Re
         # A peak of z_eff too narrow for any node to fall on still shows as a jump in the slope of f.
         jumps = unresolved(dynamics, states, scale)
         excess = np.max([response / _TOLERANCE, *jumps], axis=0) * (orbit.widths > 1e-12 * orbit.duration)
-        if excess.max() <= 1 or not rounds_left or len(excess) > 100_000:
+        if excess.max() <= 1 or not rounds_left or len(excess) > max(100_000, 4 * len(starts)):
             break
         parts = np.where(excess > 1, np.minimum(np.ceil(1.2 * excess**0.2), 12), 1).astype(int)
     error = float(np.max(np.abs(terms.sum(axis=1) - 1) / np.abs(terms).sum(axis=1)))
@@ -88,14 +89,17 @@ def _periodic_adjoint(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) ->
 def _by_matrices(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Array:
     """The scaled solution at the end and the stages of each step, from the matrix of every step."""
     steps = adjoint_steps(dynamics, orbit, loop.scale)
-    # Running products by doubling: entry i carries z from the end of the period to the start of step i.
-    carried, reach = steps[:, -1].copy(), 1
-    while reach < len(carried):
-        checkpoint()
-        carried[:-reach], reach = carried[:-reach] @ carried[reach:], 2 * reach
-    roots, vectors = np.linalg.eig(loop.restricted(_finite(carried[0])))
+    roots, vectors = np.linalg.eig(loop.restricted(_finite(product(steps[::-1, -1]))))
     last = vectors[:, np.argmin(np.abs(roots - 1))].real
-    ends = np.concatenate([carried[1:] @ last, [last]])
+    # Products of matrices are quick, but those over many spikes lose digits to shear. So z is carried between groups.
+    ends = np.empty((len(steps) + 1, len(last)))
+    ends[-1] = last
+    for end in pausing(range(len(steps), 0, -_GROUP)):
+        carried, reach = steps[max(0, end - _GROUP) : end, -1].copy(), 1
+        while reach < len(carried):  # by doubling, entry i comes to carry z from the group's end to the start of step i
+            carried[:-reach], reach = carried[:-reach] @ carried[reach:], 2 * reach
+        ends[end - len(carried) : end] = carried @ ends[end]
+    ends = ends[1:]
     return np.concatenate([ends[:, None], (steps @ ends[:, None, :, None])[..., 0]], axis=1)
 
 

@@ -76,6 +76,15 @@ def refuse_standstill(model: Model, orbit: Orbit, scale: Array) -> None:
         raise refusal(model, finding, "Move a parameter a little way from the bifurcation.")
 
 
+def irregular(model: Model) -> NoLimitCycleError:
+    """The error for an orbit that closes at one tolerance, and goes elsewhere at a finer one."""
+    return refusal(
+        model,
+        "the motion is irregular, since errors as small as rounding decide how long a cycle or a burst lasts",
+        "Change a parameter to reach a regular regime. In a burster, make the slow variable faster.",
+    )
+
+
 def neutral(model: Model) -> NoLimitCycleError:
     """The error for closed orbits that do not attract."""
     return refusal(
@@ -166,12 +175,12 @@ def unsettled(model: Model, orbit: Orbit) -> NoLimitCycleError:
     if stretch > 20:
         return refusal(
             model,
-            f"the motion is chaotic (its Lyapunov exponent is about {stretch / tail.duration:.2g})",
+            f"the motion is irregular, and chaotic (its Lyapunov exponent is about {stretch / tail.duration:.2g})",
             "Change a parameter to reach a periodic regime.",
         )
     end = ", ".join(f"{name}(0) = {value + 0:.8g}" for name, value in zip(model.variables, orbit.end, strict=True))
     return refusal(
         model,
-        f"by t = {orbit.duration:.3g} the motion had not repeated, so it is quasi-periodic or still settling",
+        f"by t = {orbit.duration:.3g} the motion had not repeated, so it is irregular, quasi-periodic or still settling",
         f"Change a parameter, or start from where it ended: {end}.",
     )

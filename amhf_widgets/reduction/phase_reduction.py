@@ -19,6 +19,7 @@ from .._support.progress import task, warn
 from ..errors import ModelError
 from ..models.model import Model
 from ..waveforms.curve import PeriodicCurve
+from . import no_cycle
 from .adjoint import phase_response
 from .dead_ends import find_core_cycle
 from .effective_prc import EffectivePRC
@@ -82,7 +83,7 @@ class Reduction(Plotted):
     def cycle(self, phase: ArrayLike) -> Any:
         """Return the state ξ on the cycle at each `phase`, in an array of shape (..., variables).
 
-        A variable that feeds back into nothing and never repeats, such as a running total, is held at its initial value.
+        A variable that feeds back into nothing and never repeats, such as a running total, keeps its initial value.
         """
         return polynomials.evaluate(self.limit_cycle.state_curve, phase)
 
@@ -158,19 +159,25 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
         if response.jumps.step is not None:
             raise step_error(model, response.jumps.step)
         step = step if step and step.step.max() > NO_JUMP else None
-        if response.normalisation_error > _GOOD_NORMALISATION + (step.step.max() if step else 0):
+        gap, good = 0.0, min(_GOOD_NORMALISATION * max(1, len(loop.orbit.widths) / 1000), _DOUBTFUL_NORMALISATION)
+        if response.normalisation_error > good + (step.step.max() if step else 0):
             # Stiff modes magnify the orbit's error in the Jacobian, so the orbit is computed more finely.
             bounds, capacity = loop.orbit.bounds.copy(), 20 * len(loop.orbit.widths) + 1000
             finer = integrate(dynamics, loop.start, bounds, 1e-11, duration=loop.period, capacity=capacity)
             if finer.status == radau.FINISHED:
+                gap = float(np.abs((finer.end - loop.start) / loop.scale).max())
                 finer = isolate(dynamics, finer, find_crossings(dynamics, finer, loop.scale))
-                response = phase_response(dynamics, finer, loop)
+                response = min(
+                    phase_response(dynamics, finer, loop), response, key=lambda each: each.normalisation_error
+                )
         orbit, error = response.orbit, response.normalisation_error
         cycle = LimitCycle(model, loop, response, (orbit.times - _peak_time(model, orbit)) * (TAU / orbit.duration))
         kink, warnings = judge_kinks(cycle, crossings)
     if not error < 100 * _DOUBTFUL_NORMALISATION:
         if step:
             raise step_error(model, step.state)
+        if gap > 1e-3:
+            raise no_cycle.irregular(model)
         raise ModelError(
             f"The PRC cannot be computed: z·f departs from 1 by {error:.1e}. The equations jump "
             "on the cycle, or the model is extremely stiff or at a bifurcation. Smooth them, or change a parameter."
