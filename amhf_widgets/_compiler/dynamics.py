@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.progress import pausing
 from .compiled import CompiledModel
@@ -46,4 +47,5 @@ class Dynamics:
         """The largest modulus of an eigenvalue of the Jacobian at these states."""
         batches = pausing(np.array_split(states, min(len(states), 1 + len(states) * self.code.size**3 // 10**7)))
         jacobians = (np.nan_to_num(self.jacobian(batch), posinf=0, neginf=0) for batch in batches)
-        return max(float(np.abs(np.linalg.eigvals(batch)).max()) for batch in jacobians)
+        with one_thread(self.code.size):
+            return max(float(np.abs(np.linalg.eigvals(batch)).max()) for batch in jacobians)

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compiler.dynamics import Dynamics
+from .._support.blas import LARGE, one_thread
 from .._support.checks import Array
 from .._support.progress import checkpoint, pausing
 from . import radau
 from .adjoint import carry_back, collocate_adjoint, collocate_adjoint_in_blocks
 
-LARGE = 20
-"""From this many variables on, the linear algebra outweighs all else, and is done in ways that suit large matrices."""
 _BATCH_WORK = 100_000_000
 _LONGEST_STEPS = 24
 """This many of an orbit's longest steps are checked for spirals."""
@@ -218,11 +217,12 @@ def _adjoint_batches(dynamics: Dynamics, orbit: Orbit, scale: Array, whole: bool
     for first in pausing(range(0, len(points), batch)):
         jacobians, widths = dynamics.jacobian(points[first : first + batch]), orbit.widths[first : first + batch]
         if len(scale) >= LARGE:
-            yield collocate_adjoint_in_blocks(jacobians, widths, scale, whole)
+            with one_thread(len(scale)):
+                steps = collocate_adjoint_in_blocks(jacobians, widths, scale, whole)
         else:
             steps = np.empty_like(jacobians)
             collocate_adjoint(jacobians, widths, scale, np.empty((size, size + len(scale))), steps)
-            yield steps
+        yield steps
 
 
 def product(matrices: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
@@ -54,7 +55,8 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
         elif averaging.remainder(cycle, stimulus) > _LARGEST_REMAINDER:
             reason = f"the ripple on {cycle.model.stimulated} is too wide for a second-order expansion"
         elif not slow:
-            found += _neglected(z, cycle, stimulus, correlation)
+            with one_thread(len(cycle.scale)):
+                found += _neglected(z, cycle, stimulus, correlation)
     return [*found, _too_large(reason)] if reason else found
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from .._compiler.dynamics import Dynamics
 from .._integrators import radau
 from .._integrators.discontinuities import Jumps, undeclared_jumps, unresolved
-from .._integrators.orbit import LARGE, Orbit, adjoint_solution, adjoint_steps, product
+from .._integrators.orbit import Orbit, adjoint_solution, adjoint_steps, product
 from .._support import polynomials
+from .._support.blas import LARGE
 from .._support.checks import Array
 from .._support.progress import pausing
 from ..errors import ModelError

@@ -181,6 +181,6 @@ def unsettled(model: Model, orbit: Orbit) -> NoLimitCycleError:
     end = ", ".join(f"{name}(0) = {value + 0:.8g}" for name, value in zip(model.variables, orbit.end, strict=True))
     return refusal(
         model,
-        f"by t = {orbit.duration:.3g} the motion had not repeated, so it is irregular, quasi-periodic or still settling",
+        f"by t = {orbit.duration:.3g} the motion had not repeated: it is irregular, quasi-periodic or still settling",
         f"Change a parameter, or start from where it ended: {end}.",
     )

@@ -12,6 +12,7 @@ from .._integrators.discontinuities import NO_JUMP, find_crossings, isolate
 from .._integrators.orbit import Orbit, integrate
 from .._support import checks as check
 from .._support import polynomials
+from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
@@ -78,7 +79,8 @@ class Reduction(Plotted):
     def floquet_multipliers(self) -> np.ndarray:
         """A multiplier for each variable, largest modulus first. The first is 1, for a shift along the cycle."""
         cycle = self.limit_cycle
-        return check.frozen(floquet_multipliers(cycle.model.dynamics, cycle.response.orbit, cycle.scale))
+        with one_thread(len(cycle.scale)):
+            return check.frozen(floquet_multipliers(cycle.model.dynamics, cycle.response.orbit, cycle.scale))
 
     def cycle(self, phase: ArrayLike) -> Any:
         """Return the state ξ on the cycle at each `phase`, in an array of shape (..., variables).
@@ -150,7 +152,7 @@ def _reduce(model: Model) -> Reduction:
 def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
     """The reduction of a cycle that has already been found."""
     dynamics = model.dynamics
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread(len(model.variables)):
         crossings = find_crossings(dynamics, loop.orbit, loop.scale)
         step = max(crossings, key=lambda crossing: crossing.step.max(), default=None)
         if step and not step.step.max() <= SMALL_JUMP:

@@ -13,7 +13,8 @@ import numpy as np
 from .._compiler.dynamics import Dynamics
 from .._integrators import radau
 from .._integrators.discontinuities import has_branches
-from .._integrators.orbit import LARGE, Orbit, integrate, product, propagators, scale_of
+from .._integrators.orbit import Orbit, integrate, product, propagators, scale_of
+from .._support.blas import LARGE
 from .._support.checks import Array
 
 _TOLERANCE = 1e-8

@@ -7,6 +7,7 @@ import numpy as np
 from .._integrators import radau
 from .._integrators.discontinuities import chatters
 from .._integrators.orbit import Orbit, integrate
+from .._support.blas import one_thread
 from .._support.checks import Array
 from ..errors import ModelError, NoLimitCycleError
 from ..models.model import Model
@@ -28,13 +29,13 @@ def find_cycle(model: Model) -> PoincareReturn:
             f"The rates are not finite at the initial state {no_cycle.describe(model, start)}. "
             "Check for division by zero or a root or logarithm of a negative number, or give other initial values."
         )
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread(len(model.variables)):
         return _search(model, start, np.array([start, start]), escapes=3)
 
 
 def nearby_cycle(model: Model, known: PoincareReturn) -> PoincareReturn:
     """The cycle of `model` that continues `known`, the cycle of a model with slightly other parameters."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread(len(model.variables)):
         capacity = 10 * len(known.orbit.widths) + 1000
         if loop := first_return(model.dynamics, known.start, known.period, known.orbit.bounds, known.scale, capacity):
             outcome, loop = close(model.dynamics, loop, capacity, known.scale)

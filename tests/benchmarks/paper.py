@@ -17,6 +17,9 @@ from .report import duration, table, timed
 
 _TEN = Path(__file__).parents[1] / "data" / "ten_variables.ode"
 _PRC = "import amhf_widgets as amhf; amhf.reduce({}).effective_prc(0)"
+_CELL = "v{0}' = v{0} - v{0}^3/3 - w{0} + .5 + .1*(v{1} + v{2} - 2*v{0})\nw{0}' = .08*(v{0} + .7 - .8*w{0})\n"
+_NETWORK = "".join(_CELL.format(i, (i + 1) % 100, (i - 1) % 100) + f"v{i}(0) = {1 + i / 1000}\n" for i in range(100))
+_RING = f"amhf.models.from_text({_NETWORK!r})"
 _PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)"
 
 
@@ -56,10 +59,14 @@ def run() -> None:
     with listening(lambda _: None):
         for name, function, goal in cases:
             rows.append([name, duration(statistics.median([timed(function)[1] for _ in range(6)][1:])), goal])
-    with tempfile.TemporaryDirectory() as folder:
-        cold = timed(_process, f"amhf.load_model({str(_TEN)!r})", AMHF_CACHE_DIR=folder)[1]
-    rows.append(["ten variables, from file to PRC in a new process with an empty cache", duration(cold), "20 s"])
-    note = "Run All ends when every figure is drawn. It and the last row are single runs; the rest are medians of 5."
+    for name, model, goal in (
+        ("ten variables, from file", f"amhf.load_model({str(_TEN)!r})", "20 s"),
+        ("a ring of 100 neurons, 200 variables, from text", _RING, "15 s"),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            cold = timed(_process, model, AMHF_CACHE_DIR=folder)[1]
+        rows.append([f"{name} to PRC in a new process with an empty cache", duration(cold), goal])
+    note = "Run All ends when every figure is drawn. It and the last two rows are single runs, the rest medians of 5."
     table("Waiting times", ["work", "measured", "goal"], rows, note)
 
 

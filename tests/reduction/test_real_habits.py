@@ -86,7 +86,9 @@ def test_a_small_step_is_passed_over_and_its_size_is_given(size):
     smooth = amhf.reduce(neuron_with(w=f"{size}*(1 + tanh(v/0.003))/2"))
     assert reduction.period == pytest.approx(smooth.period, rel=1e-7)
     best = amhf.optimal_envelope(smooth.effective_prc, 0.21)
-    assert amhf.envelope_gain(reduction.effective_prc, best.envelope) == pytest.approx(best.gain, rel=5 * size / largest)
+    assert amhf.envelope_gain(reduction.effective_prc, best.envelope) == pytest.approx(
+        best.gain, rel=5 * size / largest
+    )
 
 
 def test_a_small_kink_is_passed_over_and_its_share_is_given(neuron):
