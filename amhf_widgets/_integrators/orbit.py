@@ -15,8 +15,7 @@ from . import radau
 from .adjoint import carry_back, collocate_adjoint, collocate_adjoint_in_blocks
 
 _BATCH_WORK = 100_000_000
-_LONGEST_STEPS = 24
-"""This many of an orbit's longest steps are checked for spirals."""
+_STEPS_PER_CHECK = 4
 _ORDERS = range(radau.STAGES + 1)
 _BINOMIALS = np.array([[math.comb(k, j) for k in _ORDERS] for j in _ORDERS], dtype=float)
 _EXCESS = np.array([[max(k - j, 0) for k in _ORDERS] for j in _ORDERS])
@@ -123,9 +122,11 @@ def _step_for_spirals(dynamics: Dynamics, orbit: Orbit) -> float:
     After a slow passage through a Hopf bifurcation, as in an elliptic burster, the oscillation is at first too small
     for the error control to see. Long implicit steps would damp it, and follow the unstable state for ever.
     """
-    chosen = np.argsort(orbit.widths)[-max(1, min(_LONGEST_STEPS, 200_000 // len(orbit.end) ** 3)) :]
-    jacobians = np.nan_to_num(dynamics.jacobian(orbit.steps[chosen, 0]), posinf=0, neginf=0)
-    roots = np.linalg.eigvals(jacobians)
+    # The longest of each few steps is enough, since a spiral grows for a while. A large model gets fewer.
+    group = max(_STEPS_PER_CHECK, len(orbit.widths) * len(orbit.end) ** 3 // 10_000_000)
+    widths = np.append(orbit.widths, np.zeros(-len(orbit.widths) % group)).reshape(-1, group)
+    chosen = widths.argmax(axis=1) + group * np.arange(len(widths))
+    roots = np.linalg.eigvals(np.nan_to_num(dynamics.jacobian(orbit.steps[chosen, 0]), posinf=0, neginf=0))
     missed = (roots.real > 1e-6 * np.abs(roots)) & (roots.imag * orbit.widths[chosen, None] > 4)
     return 2 / roots.imag[missed].max() if missed.any() else math.inf
 
