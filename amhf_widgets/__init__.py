@@ -13,7 +13,7 @@ from .design.widest import optimal_stimulus
 from .errors import AmhfError, AmhfWarning, ModelError, NoLimitCycleError
 from .files.curves import load_curve
 from .files.export import save_pulse_times, save_stimulus
-from .files.ode import load_model
+from .files.model_files import load_model
 from .locking.phase_equation import Band, LockedPhases, envelope_gain, interaction, locked_phases, locking_interval
 from .locking.timing import locking_time
 from .models.model import Model

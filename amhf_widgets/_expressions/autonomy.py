@@ -64,6 +64,8 @@ def _fold(node: Node, values: Sequence[float]) -> float | Node | None:
         return 0.0
     if node.op == "if" and isinstance(args[0], float):
         return args[1] if args[0] else args[2]
+    if node.op == "if" and isinstance(args[1], float) and args[1] == args[2]:
+        return args[1]
     if active := [arg for arg in args if isinstance(arg, Node)]:
         return active[0]
     if None in args:

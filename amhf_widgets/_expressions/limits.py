@@ -15,3 +15,11 @@ MAX_ARRAY = 5_000
 """Elements of one XPPAUT array, or terms of one sum."""
 MAX_STATEMENTS = 20_000
 """In a file whose arrays are written out."""
+MAX_XML_SIZE = 50_000_000
+"""Bytes in an SBML or CellML file. Most of a large one is annotation."""
+MAX_XML_ELEMENTS = 200_000
+"""In such a file, without its annotations."""
+MAX_XML_DEPTH = 200
+"""Of elements inside elements. Many programs write a sum two terms at a time, so this is more than `MAX_DEPTH`."""
+MAX_OPERANDS = 1_000
+"""Of one MathML operator, with those of the operators around it."""

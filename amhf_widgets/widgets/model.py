@@ -26,6 +26,7 @@ from .phase_response import effective_series, oscillator, oscillator_notes
 from .plots.panel import Panel
 
 _OWN = "(your own)"
+_OPTIONS = {"table": ("table options", "column=1, phase_unit=degrees"), "model": ("file parameters", "name=value, …")}
 _NO_EQUATIONS = "# A measured curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
 
 
@@ -72,12 +73,11 @@ class ModelWidget(ExperimentWidget[Settings]):
         self._upload = unstyled.FileUpload(
             accept=uploads.ACCEPTED,
             description="Open a file",
-            tooltip="An XPPAUT .ode model, a table of an effective PRC, or a saved experiment",
+            tooltip="A model (XPPAUT .ode, SBML or CellML), a table of an effective PRC, or a saved experiment",
         )
         self._options = unstyled.Text(
             description="table options",
-            placeholder="column=1, phase_unit=degrees",
-            tooltip="What a message about the table asks for; press Enter to read it again",
+            tooltip="What a message about the file asks for; press Enter to read it again",
             continuous_update=False,
             layout={"display": "none", "width": "auto"},
         )
@@ -158,7 +158,9 @@ class ModelWidget(ExperimentWidget[Settings]):
             self._file = bytes(files[0]["content"]), files[0]["name"]
             with self.controls.quietly():
                 self._upload.value, self._options.value = (), ""
-            self._options.layout.display = None if uploads.is_table(self._file[1]) else "none"
+            kind = uploads.kind_of(self._file[1], self._file[0])
+            self._options.layout.display = None if kind in _OPTIONS else "none"
+            self._options.description, self._options.placeholder = _OPTIONS.get(kind, _OPTIONS["table"])
             self._read_file()
 
     def _read_file(self) -> None:

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from amhf_widgets import AmhfError, AmhfWarning, ModelError, reduce
 from amhf_widgets._expressions import limits
-from amhf_widgets.files.ode import load_model, read_model
+from amhf_widgets.files.model_files import load_model, read_model
 from amhf_widgets.models.text import from_text, to_text
 
 HABITS = """\

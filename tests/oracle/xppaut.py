@@ -24,7 +24,7 @@ from scipy.integrate import solve_ivp
 from amhf_widgets import AmhfError, Stimulus, optimal_envelope, reduce, simulate
 from amhf_widgets._support.progress import Cancelled, listening
 from amhf_widgets.design.scaling import suitable_scaling
-from amhf_widgets.files.ode import load_model
+from amhf_widgets.files.model_files import load_model
 
 STATES = 8
 # One process a file, since some files crash the engine. XPPAUT computes named quantities in the file's order,

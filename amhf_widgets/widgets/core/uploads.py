@@ -3,45 +3,52 @@
 import inspect
 import re
 from pathlib import PureWindowsPath
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 from ..._expressions.limits import MAX_FILE_SIZE
 from ..._support import checks as check
 from ...errors import AmhfError
 from ...files.curves import read_curve
-from ...files.ode import read_model
+from ...files.markup.document import is_xml
+from ...files.model_files import SUFFIXES, read_model
 from ...models.model import Model
 from ...models.text import from_text
 from ..experiment import stored_settings
 from .browser import LARGEST_UPLOAD
 
-ACCEPTED = ".ode,.json,.csv,.tsv,.txt,.dat,.prn,.xlsx"
+ACCEPTED = ",".join([*SUFFIXES, ".json", ".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"])
 _TABLE_OPTIONS = [name for name, item in inspect.signature(read_curve).parameters.items() if item.default is None]
 _OPTION = re.compile(r"""\s*(\w+)\s*=\s*("[^"]*"|'[^']*'|[^,]+)\s*(?:,|$)""")
 
 
-def is_table(filename: str) -> bool:
-    """Whether a file is read as a measured curve."""
-    return PureWindowsPath(filename).suffix.lower() not in (".ode", ".json")
+def kind_of(filename: str, content: bytes = b"") -> Literal["model", "experiment", "table"]:
+    """What a file is read as. XML is a model whatever its suffix, since browsers often save it as text."""
+    suffix = PureWindowsPath(filename).suffix.lower()
+    if suffix in SUFFIXES or is_xml(content):
+        return "model"
+    return "experiment" if suffix == ".json" else "table"
 
 
 def settings_from_file(content: bytes, filename: str, options: str = "") -> dict[str, Any]:
-    """Read a file as an XPPAUT model, a saved experiment or a table, by its suffix. `options` are for a table."""
-    if is_table(filename):
+    """Read a model, a saved experiment or a table. `options` are a table's options or a model's parameters."""
+    kind = kind_of(filename, content)
+    if kind == "table":
         return {"curve": read_curve(content, filename, **_options(options))}
-    if filename.lower().endswith(".json"):
+    if kind == "experiment":
         return stored_settings(content, filename)
-    return {"model": read_model(content, filename)}
+    return {"model": read_model(content, filename, _parameters(options))}
 
 
 def refuse(filename: str, size: int) -> NoReturn:
     """Say why the page held back a file, or pasted text if there is no name, and what does work."""
     if not filename:
         remedy = f"A model may have {MAX_FILE_SIZE:,} characters, and a table goes in through “Open a file”."
-    elif is_table(filename):
+    elif kind_of(filename) == "table":
         remedy = "Save a copy with only the columns of phases and values, or with fewer rows, and open that."
-    elif filename.lower().endswith(".json"):
+    elif kind_of(filename) == "experiment":
         remedy = f"Put it beside a notebook, and run amhf.Workbench(amhf.Experiment.load({filename!r})) there."
+    elif not filename.lower().endswith(".ode"):
+        remedy = f"Put it beside a notebook, and run amhf.Workbench(amhf.Experiment(amhf.load_model({filename!r})))."
     else:
         remedy = f"A model's file may have {MAX_FILE_SIZE:,} bytes, so keep only the equations and their values."
     raise AmhfError(
@@ -83,6 +90,13 @@ def _options(text: str) -> dict[str, Any]:
         raise AmhfError("Write the table's options as name=value, between commas: column=1, phase_unit=degrees.")
     found = _OPTION.findall(text)
     return {check.choice("Each option", name, _TABLE_OPTIONS): _value(value.strip()) for name, value in found}
+
+
+def _parameters(text: str) -> dict[str, Any]:
+    """`amplitude=0, k1=0.2` as a dict."""
+    if _OPTION.sub("", text).strip():
+        raise AmhfError("Write the parameters as name=value, between commas: amplitude=0, k1=0.2.")
+    return {name: _value(value.strip()) for name, value in _OPTION.findall(text)}
 
 
 def _value(text: str) -> Any:

@@ -1,0 +1,233 @@
+"""Building a model from the part of a listing that its differential equations depend on."""
+
+import graphlib
+import re
+from collections.abc import Iterable, Mapping
+
+from ..._expressions import limits
+from ..._expressions.autonomy import constant
+from ..._expressions.equations import Equations
+from ..._expressions.tree import Node
+from ..._support.progress import checkpoint, warn
+from ...errors import ModelError
+from ...models.model import Model
+from . import mathml
+from .listing import Listing
+from .naming import Names
+from .pacing import refuse_forcing
+from .stimulated import choose_stimulated
+from .writing import Writer
+
+
+def assemble(listing: Listing, parameters: Mapping[str, float]) -> Model:
+    """The model of a listing. `parameters` replace the file's values before anything is worked out from those."""
+    try:
+        return _Assembly(listing, parameters).model()
+    except RecursionError:
+        raise ModelError(f"The formulas are nested more than {limits.MAX_DEPTH} deep, which is the limit.") from None
+
+
+class _Assembly:
+    def __init__(self, listing: Listing, given: Mapping[str, float]) -> None:
+        self._listing = listing
+        _settle_constants(listing)
+        if not listing.rates:
+            raise ModelError("The file has no differential equation: nothing in it changes with time by a rate.")
+        if len(listing.rates) > limits.MAX_VARIABLES:
+            raise ModelError(
+                f"The model has {len(listing.rates):,} variables, and the limit is {limits.MAX_VARIABLES}."
+            )
+        self._names = Names(listing)
+        for name, key in self._names.parameter_keys(given).items():
+            listing.derived.pop(key, None)
+            listing.warnings.pop(key, None)
+            listing.parameters[key] = mathml.number(given[name])
+        self._trees: dict[str, Node] = {}
+        self._moves: dict[str, bool] = {}
+        self._values: dict[str, float] = {}
+        self._used = {""}
+
+    def model(self) -> Model:
+        listing, names = self._listing, self._names
+        rates = {key: self._resolved(rate) for key, rate in listing.rates.items()}
+        parameters, definitions = self._context(rates)
+        equations = {names[key]: Writer(names).text(rate) for key, rate in rates.items()}
+        initial = {names[key]: self._value(key, listing.starts[key]) for key in rates}
+        trees = Equations(equations, definitions, list(parameters), {}).trees
+        refuse_forcing(trees, parameters)
+        voltages = [index for index, key in enumerate(rates) if key in listing.voltages]
+        units = {names[key]: unit for key, unit in listing.units.items() if unit}
+        model = Model(
+            equations,
+            parameters,
+            initial,
+            list(equations)[choose_stimulated(trees, list(parameters.values()), voltages)],
+            definitions=definitions,
+            name=listing.name,
+            source=listing.source,
+            time_unit=listing.time_unit,
+            units={name: unit for name, unit in units.items() if name in equations or name in parameters},
+        )
+        warn(message for key, message in listing.warnings.items() if key in self._used)
+        return model
+
+    def _context(self, roots: Mapping[str, Node]) -> tuple[dict[str, float], dict[str, str]]:
+        """The parameters and definitions that these trees need. Whatever was refused among them is raised here."""
+        listing, names = self._listing, self._names
+        pending, uses, spelled = list(roots.items()), dict[str, set[str]](), dict[str, str]()
+        found: dict[str, None] = {}
+        for owner, tree in pending:
+            checkpoint()
+            self._used.add(owner)
+            for node in mathml.walk(tree):
+                self._check(owner, node)
+                if node.op == "spelled":
+                    spelled[mathml.HEADS[node.text]] = mathml.SPELLED_OUT[mathml.HEADS[node.text]]
+                elif node.op in ("name", "call") and (key := node.text) not in listing.rates:
+                    uses.setdefault(owner, set()).add(key)
+                    if key not in found and key not in listing.parameters:
+                        pending.append((key, self._tree(key)))
+                    found[key] = None
+            if len(found) > limits.MAX_NAMES:
+                raise ModelError(f"The limit is {limits.MAX_NAMES:,} parameters and definitions.")
+        try:
+            graphlib.TopologicalSorter(uses).prepare()
+        except graphlib.CycleError as error:
+            raise self._circular(error.args[1][:-1]) from None
+        parameters = {names[key]: self._value(key, tree) for key, tree in listing.parameters.items() if key in found}
+        in_order = [key for key in (*listing.formulas, *listing.derived, *found) if key in found]
+        definitions = dict(self._definition(key) for key in dict.fromkeys(in_order) if key not in listing.parameters)
+        return parameters, definitions | spelled
+
+    def _check(self, owner: str, node: Node) -> None:
+        listing, shown = self._listing, self._names[owner.partition("@")[0]]
+        if node.op == "refused":
+            raise ModelError(f"'{shown}' {node.text.replace('{name}', shown)}")
+        if node == mathml.UNDEFINED:
+            listing.warnings[owner] = (
+                f"The piecewise formula of {shown} has no <otherwise>, so the rates are not finite wherever none of "
+                "its conditions holds. If that stops the search for a cycle, add an <otherwise> to the file."
+            )
+        elif node.op == "call" and node.text not in listing.functions:
+            raise ModelError(f"'{shown}' calls the function {node.text!r}, which the file does not define.")
+        elif node.op == "name" and not self._exists(node.text.partition("@")[0]):
+            raise ModelError(f"'{shown}' uses {node.text.partition('@')[0]!r}, which the file does not define.")
+
+    def _exists(self, key: str) -> bool:
+        listing = self._listing
+        return any(key in table for table in (listing.rates, listing.formulas, listing.parameters, listing.derived))
+
+    def _circular(self, keys: Iterable[str]) -> ModelError:
+        shown = ", ".join(dict.fromkeys(self._names[key.partition("@")[0]] for key in keys))
+        return ModelError(
+            f"The formulas for {shown} depend on themselves. That is an algebraic equation, which cannot be reduced. "
+            "Solve it for one of them in the file."
+        )
+
+    def _definition(self, key: str) -> tuple[str, str]:
+        if key not in self._listing.functions:
+            return self._names[key], Writer(self._names).text(self._tree(key))
+        arguments: dict[str, str] = {}
+        for argument in self._listing.functions[key][0]:
+            name = re.sub(r"\W|^(?=\d)", "_", argument)
+            while name in ("t", "pi", *arguments.values()):
+                name += "_"
+            arguments[argument] = name
+        head = f"{self._names[key]}({', '.join(arguments.values())})"
+        return head, Writer(self._names, arguments).text(self._tree(key))
+
+    def _tree(self, key: str) -> Node:
+        """The formula of a quantity or function that is neither a variable nor a parameter."""
+        if key not in self._trees:
+            listing, (base, _, role) = self._listing, key.rpartition("@")
+            if key == mathml.UNDEFINED.text:
+                tree = Node("sqrt", (mathml.number(-1),))
+            elif key in listing.functions:
+                tree = listing.functions[key][1]
+            elif key in listing.formulas:
+                tree = self._resolved(listing.formulas[key])
+            elif key in listing.derived:
+                tree = self._at_start(listing.derived[key])
+            elif role == "rate":
+                tree = self._resolved(listing.rates[base])
+            else:
+                tree = self._at_start(listing.starts[base] if base in listing.starts else self._tree(base))
+            self._trees[key] = tree
+        return self._trees[key]
+
+    def _resolved(self, tree: Node) -> Node:
+        """The tree with a name for each derivative that it uses."""
+
+        def change(node: Node) -> Node:
+            if node.op != "rate":
+                return node
+            if node.text in self._listing.rates:
+                return mathml.name(f"{node.text}@rate")
+            if not self._exists(node.text):
+                return mathml.name(node.text)
+            if self._is_moving(node.text):
+                return mathml.refused(
+                    f"uses the derivative of {self._names[node.text]}, which is given by a formula and not by a rate. "
+                    "Write that derivative out in the file."
+                )
+            return mathml.ZERO
+
+        return mathml.rewritten(tree, change)
+
+    def _at_start(self, tree: Node) -> Node:
+        """The tree's value at time zero, as a formula of the parameters."""
+
+        def change(node: Node) -> Node:
+            if node.op == "call" and self._is_moving(node.text):
+                arguments, body = self._listing.functions[node.text]
+                values = dict(zip(arguments, node.args, strict=False))
+                return mathml.rewritten(
+                    self._at_start(body), lambda leaf: values.get(leaf.text, leaf) if leaf.op == "argument" else leaf
+                )
+            if node.op == "name" and self._is_moving(node.text):
+                return mathml.name(f"{node.text}@start")
+            return mathml.ZERO if node.op == "time" else node
+
+        return mathml.rewritten(self._resolved(tree), change)
+
+    def _is_moving(self, key: str) -> bool:
+        """Whether a quantity or function depends on the state or on time."""
+        listing = self._listing
+        if key in listing.rates or key.endswith("@rate"):
+            return True
+        if key not in self._moves and (key in listing.formulas or key in listing.functions):
+            self._moves[key] = True  # a circular formula ends here, and is refused if it is needed
+            tree = listing.formulas[key] if key in listing.formulas else listing.functions[key][1]
+            self._moves[key] = any(
+                node.op == "time" or (node.op in ("name", "call", "rate") and self._is_moving(node.text))
+                for node in mathml.walk(tree)
+            )
+        return self._moves.get(key, False)
+
+    def _value(self, key: str, tree: Node) -> float:
+        """The number that a parameter or a variable starts with."""
+        self._used.add(key)
+        if (plain := mathml.plain_value(tree)) is not None:
+            return plain
+        if key not in self._values:
+            tree = self._at_start(tree)
+            parameters, definitions = self._context({f"{key}@value": tree})
+            equation = {self._names[f"{key}@value"]: Writer(self._names).text(tree)}
+            value = constant(Equations(equation, definitions, list(parameters), {}).trees[0], [*parameters.values()])
+            if value is None:
+                raise ModelError(
+                    f"The initial value of {self._names[key]} is not finite. Check its formula, "
+                    f"{Writer(self._names).text(tree)[:200]}, for division by zero or a root of a negative number."
+                )
+            self._values[key] = value
+        return self._values[key]
+
+
+def _settle_constants(listing: Listing) -> None:
+    """Make a parameter of each formula that is a plain number, and a constant of each variable whose rate is 0."""
+    for key in [key for key, rate in listing.rates.items() if mathml.plain_value(rate) == 0]:
+        del listing.rates[key]
+        listing.derived[key] = listing.starts.pop(key)
+    for table in (listing.formulas, listing.derived):
+        for key in [key for key, tree in table.items() if mathml.plain_value(tree) is not None]:
+            listing.parameters[key] = table.pop(key)

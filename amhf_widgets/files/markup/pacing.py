@@ -1,0 +1,86 @@
+"""Refusing a model that is driven in time, with advice that leaves the oscillator itself as it is."""
+
+from collections.abc import Mapping, Sequence
+
+from ..._expressions.autonomy import active_input, constant
+from ..._expressions.tree import Node
+from ...errors import ModelError
+from ..inputs import setting_advice
+from .mathml import number, rewritten, walk
+
+_REPEATING = {"sin", "cos", "tan", "mod", "floor", "ceil"}
+_ON_OR_OFF = {"<", "<=", ">", ">=", "==", "!=", "&", "|"}
+_LATE = number(1e300)
+
+
+def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> None:
+    """Raise if the rates depend on time at these values of the parameters."""
+    values = list(parameters.values())
+    found = [active for tree in trees if (active := active_input(tree, values))]
+    if not found:
+        return
+    used = sorted({int(node.text) for tree in trees for node in walk(tree) if node.op == "parameter"})
+    timed = [tree for tree in trees if _has_time(tree)]
+    inside = {int(node.text) for tree in timed for node in walk(tree) if node.op == "parameter"}
+    amplitudes = [
+        index
+        for index in used
+        if index in inside and values[index] and all(_only_scales(tree, index, values) for tree in trees)
+    ]
+    # Of all that could be set to zero, keep as few as will do.
+    chosen = amplitudes if _silences(timed, amplitudes, values) else []
+    names = list(parameters)
+    for index in sorted(chosen, key=lambda index: "amp" in names[index].lower()):
+        if _silences(timed, fewer := [other for other in chosen if other != index], values):
+            chosen = fewer
+    place = found[0][0].text
+    remedy = (
+        f"To switch the forcing off, {setting_advice({names[index]: 0 for index in chosen})}."
+        if chosen
+        else f"No parameter only scales it, so replace the time in {place} by the condition that you want to hold."
+    )
+    raise ModelError(
+        f"The model depends on time (forcing) through {place}, and only a free oscillator can be reduced. {remedy}"
+    )
+
+
+def _zeroed(values: Sequence[float], indices: Sequence[int]) -> list[float]:
+    return [0.0 if index in indices else value for index, value in enumerate(values)]
+
+
+def _silences(trees: Sequence[Node], indices: Sequence[int], values: Sequence[float]) -> bool:
+    return not any(active_input(tree, _zeroed(values, indices)) for tree in trees)
+
+
+def _has_time(node: Node) -> bool:
+    return any(part.op == "time" for part in walk(node))
+
+
+def _only_scales(node: Node, index: int, values: Sequence[float]) -> bool:
+    """Whether the parameter stands nowhere but in signals that vanish with it."""
+    if node.op == "parameter":
+        return int(node.text) != index
+    if node.op in ("*", "if") and _is_signal(node, values) and constant(node, _zeroed(values, [index])) == 0:
+        # A step that stays on is no forcing. It is a part of the model that remains.
+        repeats = any(part.op in _REPEATING and _has_time(part) for part in walk(node))
+        return repeats or constant(rewritten(node, lambda part: _LATE if part.op == "time" else part), values) == 0
+    return all(_only_scales(arg, index, values) for arg in node.args)
+
+
+def _is_signal(node: Node, values: Sequence[float]) -> bool:
+    """Whether the clock takes this node to zero at times, so that zero is a value that the file itself gives it."""
+    if node.op in ("sin", "cos", *_ON_OR_OFF):
+        return active_input(node, values) is not None
+    if node.op == "*":
+        return any(_is_signal(arg, values) for arg in node.args)
+    if node.op in ("+", "neg", "abs"):
+        return all(_is_signal(arg, values) for arg in node.args)
+    if node.op == "^":
+        return _is_signal(node.args[0], values)
+    if node.op == "if":
+        condition, *branches = node.args
+        if (holds := constant(condition, values)) is not None:
+            return _is_signal(branches[not holds], values)
+        quiet = [constant(branch, values) == 0 or _is_signal(branch, values) for branch in branches]
+        return any(quiet) if active_input(condition, values) else all(quiet) and _has_time(node)
+    return False

@@ -1,0 +1,75 @@
+"""From an SBML document to a listing, refusing by name what a smooth differential equation cannot honour."""
+
+import re
+from typing import Any
+
+from ...errors import ModelError
+from ..markup.document import Document
+from ..markup.libraries import library
+from ..markup.listing import Listing
+from .network import Network
+
+# Faults of form that leave the equations in no doubt.
+_HARMLESS = (
+    *("EmptyListElement", "EmptyListInReaction", "EmptyListInKineticLaw", "EmptyListOfUnits"),
+    *("InvalidMetaidSyntax", "InvalidSBOTermSyntax", "MissingXMLDecl", "MissingXMLEncoding"),
+    *("IncorrectOrderInModel", "IncorrectOrderInReaction", "IncorrectOrderInKineticLaw"),
+)
+_LINKS = {
+    "BioModels ": r"(BIOMD\d{10})$",
+    "PubMed ": r"pubmed[:/](\d{1,10})$",
+    "doi:": r"doi(?:\.org)?[:/](10\.[\w./()-]{1,80})$",
+}
+
+
+def read_sbml(document: Document, filename: str) -> Listing:
+    """The listing of an SBML file."""
+    _refuse_extensions(document)
+    libsbml = library("libsbml", "SBML")
+    parsed = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{document.text}')
+    _refuse_errors(libsbml, parsed)
+    if (model := parsed.getModel()) is None:
+        raise ModelError(f"{filename} is SBML, but it holds no model.")
+    listing = Network(libsbml, model).listing
+    listing.name = " ".join((model.getName() or model.getId()).split())
+    cited = [
+        prefix + found[1]
+        for prefix, pattern in _LINKS.items()
+        for link in document.links
+        if (found := re.search(pattern, link[-200:]))
+    ]
+    origin = f"{filename}, SBML Level {parsed.getLevel()} Version {parsed.getVersion()}"
+    listing.source = "; ".join([origin, *list(dict.fromkeys(cited))[:4]])
+    return listing
+
+
+def _refuse_extensions(document: Document) -> None:
+    attributes = document.attributes
+    if attributes.get("level", "").strip() == "1":
+        raise ModelError("The file is SBML Level 1, and only Levels 2 and 3 are read. Export it as one of those.")
+    for key, value in attributes.items():
+        prefix, _, name = key.partition(":")
+        if name == "required" and value.strip() in ("true", "1"):
+            found = re.search(r"/(\w+)/version\d+$", attributes.get(f"xmlns:{prefix}", "")[-200:])
+            package = found[1] if found else prefix
+            remedy = (
+                "Submodels and the files that they import are never opened. Flatten the model first, as COPASI does "
+                "when it imports and exports one."
+                if package == "comp"
+                else "Export the model as core SBML."
+            )
+            raise ModelError(f"The file requires the SBML package '{package}', which is not read. {remedy}")
+
+
+def _refuse_errors(libsbml: Any, parsed: Any) -> None:
+    """After an error libSBML goes on without what it could not read, so the model would be another one."""
+    harmless = {getattr(libsbml, name) for name in _HARMLESS}
+    for error in map(parsed.getError, range(parsed.getNumErrors())):
+        optional = error.getPackage() not in ("", "core")
+        if (error.isError() or error.isFatal()) and error.getErrorId() not in harmless and not optional:
+            # The rule and its reference come first, and what broke it last.
+            detail = " ".join(re.split(r"Reference:.*", error.getMessage())[-1].split())
+            raise ModelError(
+                f"Line {error.getLine()}: the file is not valid SBML. {error.getShortMessage().rstrip('.')}. "
+                f"{detail[:400]} Mend that line, or export the file again.".replace("  ", " ")
+            )
