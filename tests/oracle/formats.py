@@ -8,6 +8,7 @@ vector field at eight states. `--periods` also has the other program's equations
 """
 
 import argparse
+import contextlib
 import re
 import sys
 import tempfile
@@ -103,10 +104,8 @@ def outcome(path, periods):
         return "refused", str(error)[:230]
     cycle = None
     if periods:
-        try:
+        with contextlib.suppress(amhf.AmhfError):
             cycle = amhf.reduce(model)
-        except amhf.AmhfError:
-            pass
     compare = against_roadrunner if b"<sbml" in path.read_bytes() else against_myokit
     try:
         errors = compare(path, model, cycle)

@@ -28,6 +28,8 @@ class Document:
     """The name of the outermost element, without its prefix."""
     attributes: dict[str, str]
     """Those of the outermost element, with its declarations of namespaces."""
+    elements: frozenset[str]
+    """The name of every element, without its prefix."""
     links: tuple[str, ...]
     """The addresses by which an SBML model's own annotation says what it is and where it was published."""
 
@@ -51,7 +53,7 @@ def read_document(content: bytes, filename: str) -> Document:
             f"Line {error.lineno}: {filename} is not well-formed XML ({expat.ErrorString(error.code)}). "
             "Mend that line, or export or download the file again."
         ) from None
-    return Document("".join(copier.parts), copier.root, copier.attributes, tuple(copier.links))
+    return Document("".join(copier.parts), copier.root, copier.attributes, frozenset(copier.names), tuple(copier.links))
 
 
 def _decode(content: bytes, keep_lines: bool = False) -> str:
@@ -80,6 +82,7 @@ class _Copier:
     def __init__(self, filename: str) -> None:
         self.parts: list[str] = []
         self.links: list[str] = []
+        self.names: set[str] = set()
         self.root = ""
         self.attributes: dict[str, str] = {}
         self._filename, self._line, self._elements = filename, 1, 0
@@ -112,6 +115,7 @@ class _Copier:
                 self.links += [value for key, value in attributes.items() if key.endswith(":resource")]
             return
         self._elements += 1
+        self.names.add(name)
         if self._elements > limits.MAX_XML_ELEMENTS:
             raise self._refusal(f"The model has more than {limits.MAX_XML_ELEMENTS:,} elements, which is the limit.")
         if len(self._path) > limits.MAX_XML_DEPTH:

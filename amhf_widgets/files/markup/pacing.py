@@ -37,7 +37,7 @@ def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> No
     remedy = (
         f"To switch the forcing off, {setting_advice({names[index]: 0 for index in chosen})}."
         if chosen
-        else f"No parameter only scales it, so replace the time in {place} by the condition that you want to hold."
+        else f"No parameter is sure to switch off that and nothing else, so rewrite {place} in the file without the time."
     )
     raise ModelError(
         f"The model depends on time (forcing) through {place}, and only a free oscillator can be reduced. {remedy}"

@@ -136,9 +136,10 @@ class Network:
         has_rule = key in self._assigned or key in self._rated
         changes = [] if species.getBoundaryCondition() else changes
         if changes and (has_rule or species.getConstant()):
+            conflict = "has a rule" if has_rule else "is constant"
             raise ModelError(
-                f"Line {species.getLine()}: reactions change {key!r}, which {'has a rule' if has_rule else 'is constant'} "
-                'as well. Set boundaryCondition="true" if they should not.'
+                f"Line {species.getLine()}: reactions change {key!r}, which {conflict} as well. "
+                'Set boundaryCondition="true" if they should not.'
             )
         if species.isSetInitialAmount():
             start = number(species.getInitialAmount())
@@ -181,7 +182,7 @@ class Network:
     def _read_compartment(self, compartment: Any) -> None:
         key = self._declare(compartment)
         self._label(key, self._units.of_compartment(compartment))
-        self._add(key, number(compartment.getSize() if compartment.isSetSize() else 1))
+        self._add(key, mathml.given(compartment.getSize() if compartment.isSetSize() else 1))
         if not (compartment.isSetSize() or key in self._assigned or key in self._started):
             self.listing.warnings[key] = f"The compartment {key} has no size, so it is taken as 1."
 

@@ -47,14 +47,18 @@ def _refuse_extensions(document: Document) -> None:
     attributes = document.attributes
     if attributes.get("level", "").strip() == "1":
         raise ModelError("The file is SBML Level 1, and only Levels 2 and 3 are read. Export it as one of those.")
+    if document.elements & {"submodel", "externalModelDefinition"}:
+        raise ModelError(
+            "The file has submodels, from the SBML package 'comp'. They are not read, and the files that they import "
+            "are never opened. Flatten the model first, as COPASI does when it imports and exports one."
+        )
     for key, value in attributes.items():
         prefix, _, name = key.partition(":")
         if name == "required" and value.strip() in ("true", "1"):
             found = re.search(r"/(\w+)/version\d+$", attributes.get(f"xmlns:{prefix}", "")[-200:])
             package = found[1] if found else prefix
             remedy = (
-                "Submodels and the files that they import are never opened. Flatten the model first, as COPASI does "
-                "when it imports and exports one."
+                f'It has no submodels, so it is enough to write {key}="false" in its <sbml> element.'
                 if package == "comp"
                 else "Export the model as core SBML."
             )

@@ -1,0 +1,300 @@
+import math
+import sys
+
+import numpy as np
+import pytest
+from model_markup import MATH, brusselator, element, mathml, random_network, sbml
+
+import amhf_widgets as amhf
+from amhf_widgets import AmhfError, AmhfWarning, ModelError
+from amhf_widgets._expressions.autonomy import constant
+from amhf_widgets._expressions.equations import Equations
+from amhf_widgets.files.model_files import read_model
+from amhf_widgets.models import from_text, to_text
+
+PERIOD = 7.156920
+"""The Brusselator's, from libRoadRunner."""
+
+
+def read(text, **parameters):
+    return read_model(text.encode(), "test.xml", parameters)
+
+
+def rates(model, state=None):
+    """The vector field, without the wait for machine code: the variables are passed as parameters."""
+    values = {**model.parameters, **{name: (state or model.initial)[name] for name in model.variables}}
+    equations = {f"of_{name}": text for name, text in model.equations.items()}
+    trees = Equations(equations, model.definitions, list(values), {}).trees
+    return {
+        name: constant(tree, [*map(float, values.values())]) for name, tree in zip(model.variables, trees, strict=True)
+    }
+
+
+def rule(formula, **parts):
+    """A model in which x′ is this formula."""
+    return sbml(
+        **parts | {"parameters": {"x": 0.5, "a": 2, "b": -7} | parts.get("parameters", {})}, rates={"x": formula}
+    )
+
+
+def event(target):
+    trigger = element("trigger", MATH.format(mathml("X > 2")), initialValue=True, persistent=True)
+    change = element("listOfEventAssignments", element("eventAssignment", MATH.format(mathml("1")), variable=target))
+    return element("listOfEvents", element("event", trigger + change, id="divide", useValuesFromTriggerTime=True))
+
+
+@pytest.mark.parametrize("level", [2, 3])
+def test_a_reaction_network_has_its_period_and_a_variable_that_the_carrier_acts_on(level):
+    model = read(brusselator(level))
+    assert model.parameters == {"auto_k": 1, "loss_k": 1, "A": 1, "cell": 2, "b": 3}
+    assert (model.variables, model.stimulated) == (("Y", "X"), "X")
+    assert model.equations["X"] == "(feed + auto - swap - loss)/cell"
+    assert amhf.reduce(model).period == pytest.approx(PERIOD, rel=1e-6)
+    assert np.ptp(amhf.reduce(model).effective_prc.bounds) > 0
+
+
+def test_a_conserved_total_and_a_catalyst_leave_the_cycle_alone():
+    reactions = {"on": ({"E": 1, "K": 1}, {"F": 1, "K": 1}, "X*E*K"), "off": ({"F": 1}, {"E": 1}, "F")}
+    reactions["feed"] = {}, {"X": 1}, "cell*(E + F)"
+    model = read(brusselator(species={"E": 0.25, "F": 0.75, "K": 2, "idle": 1}, reactions=reactions))
+    assert model.variables == ("Y", "X", "E", "F")
+    assert amhf.reduce(model).period == pytest.approx(PERIOD, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_networks_agree_with_the_specification_and_survive_as_text(seed):
+    text, start, state, expected = random_network(seed)
+    model = read(text)
+    assert model.initial == pytest.approx({name: start[name] for name in model.variables})
+    assert rates(model, state) == pytest.approx({name: expected[name] for name in model.variables})
+    assert not any(expected[name] for name in expected if "_" not in name and name in model.parameters)
+    assert from_text(to_text(model)) == amhf.Model(
+        model.equations, model.parameters, model.initial, definitions=model.definitions
+    )
+
+
+OPERATORS = {
+    "a - (b - x) - -x": 10,
+    "a/(b/x)/(a*a)": -1 / 28,
+    "(-a)**2 - a**-a + (a**3)**2 - a**3**2": 4 - 0.25 + 64 - 512,
+    "x*-(a + b)": 2.5,
+    "plus() + times() + plus(a) + times(a, a, a)": 11,
+    "root(3, 8) + root(a*8) + root(a, 9)": 9,
+    "log(100) + log(a, 8) + ln(EXPONENTIALE)": 6,
+    "lt(b, x, a) + 2*lt(b, a, x) + 4*eq(a, a, 2) + 8*geq(a, a, b) + 16*neq(a, 2)": 13,
+    "xor(TRUE, a > 0, x > 0) + 2*xor(TRUE, TRUE) + 4*(not FALSE) + 8*implies(FALSE, FALSE)": 13,
+    "(a > 3 or x > 0 and b < 0) + 2*((a > 3 or x > 0) and b > 0)": 1,
+    "piecewise(1, a < 0, 2, b < 0, 3)": 2,
+    "piecewise(1, a < 0, 2, a >= 0)": 2,
+    "min(a, b, x) + max(a, b, x) + max(x)": -4.5,
+    "rem(b, a) + 10*quotient(b, a) + 100*rem(7, -a)": 69,
+    "floor(-x) + ceiling(x) + abs(b) + factorial(4)": 31,
+    "AVOGADRO/1e23 + PI": 6.02214179 + math.pi,
+    "delay(x, 0)": 0.5,
+    '<cn type="rational">1<sep/>4</cn>': 0.25,
+    '<cn type="e-notation">1.1<sep/>-3</cn>': 0.0011,
+    "+".join(["x"] * 150): 75,
+    **{f"{name}(x)": getattr(math, name)(0.5) for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"arc{name}(x)": getattr(math, f"a{name}")(0.5) for name in ("sin", "cos", "tan", "sinh", "tanh")},
+    "arccosh(a)": math.acosh(2),
+    **{f"{name}(x)*{other}(x)": 1 for name, other in [("sec", "cos"), ("csc", "sin"), ("cot", "tan")]},
+    **{f"{name}h(x)*{other}h(x)": 1 for name, other in [("sec", "cos"), ("csc", "sin"), ("cot", "tan")]},
+    **{f"arc{name}({name}(x))": 0.5 for name in ("sec", "csc", "cot", "sech", "csch", "coth")},
+}
+
+
+@pytest.mark.parametrize("formula", OPERATORS, ids=lambda formula: formula[:30])
+def test_operators(formula):
+    assert rates(read(rule(formula)))["x"] == pytest.approx(OPERATORS[formula], rel=1e-14)
+
+
+def test_identifiers_may_be_those_of_our_functions_and_constants():
+    parts = {
+        "parameters": {"t": 3, "pi": 4, "exp": 5, "off": 0},
+        "functions": {"min(t, pi)": "t*pi + PI", "sec(y)": "y"},
+    }
+    formula = "t + pi*PI + exp*exp(x) + f_min(a, b) + min(a, b) + f_sec(1)*sec(0)"
+    expected = 3 + 4 * math.pi + 5 * math.exp(0.5) - 14 + math.pi - 7 + 1
+    for text, name in ((formula, "t"), (formula + " + off*sin(TIME)", "t_")):
+        model = read(rule(text, **parts))
+        assert model.parameters[name] == 3
+        assert rates(from_text(to_text(model)))["x"] == pytest.approx(expected)
+
+
+def test_parameters_come_before_initial_assignments_and_derived_constants_follow_sliders():
+    text = rule(
+        "twice + total + clock",
+        parameters={"twice": None, "total": None, "x0": 1, "clock": None, "both": None},
+        functions={"late(y)": "y + TIME"},
+        rules={"both": "x + a + TIME"},
+        starts={"twice": "2*a", "x": "x0 + twice", "total": "both", "clock": "f_late(0)"},
+    )
+    model = read(text, a=3, x0=10)
+    assert (model.initial, model.parameters) == ({"x": 16}, {"a": 3, "x0": 10})
+    assert rates(model, {"x": 0}) == {"x": 6 + 19}
+    assert rates(model.with_parameters(a=1), {"x": 0}) == {"x": 2 + 13}
+    assert read(text, twice=0).initial == {"x": 1}
+
+
+def test_a_parameter_that_only_sets_the_start_is_no_slider():
+    model = read(rule("-x", starts={"x": "a"}), a=5)
+    assert (model.initial, model.parameters) == ({"x": 5}, {})
+
+
+def test_the_size_of_a_compartment_changes_the_concentration_of_an_amount():
+    assert read(brusselator(species={"X": {"initialAmount": 6}}), cell=3).initial["X"] == 2
+
+
+def test_a_parameter_is_named_as_in_the_model_or_the_file():
+    text = brusselator(parameters={"b": {"value": 3, "name": "the supply"}}, rules={"A": "b/3"})
+    assert read(text, **{"auto.k": 2, "loss_k": 4, "the supply": 5}).parameters.items() >= {
+        *{"auto_k": 2, "loss_k": 4, "b": 5}.items()
+    }
+    cases = {"Cell": "Did you mean 'cell'", "k": "Choose from auto_k, loss_k", "X": "is a variable", "A": "from: b"}
+    for name, words in cases.items():
+        with pytest.raises(ModelError, match=words):
+            read(text, **{name: 1})
+    with pytest.raises(ModelError, match="same parameter"):
+        read(text, **{"auto.k": 2, "auto_k": 3})
+
+
+def test_a_stoichiometry_can_be_set_by_its_identifier():
+    reactions = {"r": ({"X": ("n", 1)}, {"Y": ("m", 3)}, "m")}
+    model = read(sbml(species={"X": 2, "Y": 0}, reactions=reactions, rules={"n": "X*2"}))
+    assert rates(model) == {"X": -12, "Y": 9}
+
+
+def test_rate_of_follows_dilution():
+    model = read(
+        sbml(
+            compartments={"cell": 2},
+            species={"S": 3, "B": {"initialConcentration": 5, "boundaryCondition": True}},
+            parameters={"x": 0, "y": 0, "k": 1},
+            rates={"cell": "4", "x": "rateOf(S) + rateOf(k)", "y": "rateOf(B)"},
+            reactions={"r": ({}, {"S": 1}, "10")},
+        )
+    )
+    assert rates(model) == {"S_amount": 10, "cell": 4, "x": (10 - 3 * 4) / 2, "y": -10}
+
+
+def test_units_names_and_the_source_are_kept_through_a_saved_experiment(tmp_path):
+    units = {"hour": ("second", 3600), "nmol": ("mole", 1, -9), "per_min": ("second", 60, 0, -1)}
+    about = {"name": "A  clock", "timeUnits": "hour", "substanceUnits": "nmol", "volumeUnits": "litre"}
+    link = '<is><Bag><li xmlns:rdf="r" rdf:resource="urn:miriam:pubmed:123"/></Bag></is>'
+    text = brusselator(units=units, model=about, parameters={"b": {"value": 3, "units": "per_min"}})
+    model = read(text.replace("<listOfUnitDef", f"<annotation>{link}</annotation><listOfUnitDef"))
+    assert (model.name, model.time_unit) == ("A clock", "h")
+    assert model.source == "test.xml, SBML Level 3 Version 2; PubMed 123"
+    assert model.units == {"X": "nmol/L", "Y": "nmol/L", "A": "nmol/L", "cell": "L", "b": "1/min"}
+    amhf.Experiment(model).save(tmp_path / "saved.json")
+    assert amhf.Experiment.load(tmp_path / "saved.json").model == model
+    assert read(brusselator(2)).time_unit == ""
+    assert read(brusselator(2, units={"time": ("second", 1, -3)})).time_unit == "ms"
+
+
+def test_the_stimulated_variable_is_nonlinear_where_that_reaches_the_oscillator():
+    equations = {"out": "u - out**2", "u": "-v + u**one + zero*u**2", "v": "u - abs(w)**3 - v**3", "w": "v - w"}
+    values = {"out": 0, "w": 0, "u": 0, "v": 0, "one": 1, "zero": 0}
+    assert read(sbml(parameters=values, rates=equations)).stimulated == "v"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (brusselator(compartments={"cell": None}), "cell has no size"),
+        (brusselator(species={"X": None}), "X has no initial value"),
+        (brusselator(reactions={"feed": ({}, {"X": None}, "1")}), "stoichiometry"),
+        (brusselator(2, units={"time": ("second", 100)}), "unit of time is 100 s"),
+        (rule("piecewise(1, x > 0)"), "no <otherwise>"),
+    ],
+    ids=lambda value: value[:20] if value[0] != "<" else "",
+)
+def test_what_is_assumed_is_said(text, words):
+    with pytest.warns(AmhfWarning, match=words):
+        read(text)
+
+
+def test_a_piecewise_formula_has_no_value_where_the_file_gives_none():
+    with pytest.warns(AmhfWarning):
+        model = read(rule("piecewise(x**2, x > 0)"))
+    assert model.vector_field([3]) == model.jacobian([4.5]) == 9
+    assert np.isnan(model.vector_field([-1]))
+
+
+COMP = ' xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="{}"'
+SUBMODEL = '<comp:listOfSubmodels><comp:submodel comp:id="s" comp:modelRef="m"/></comp:listOfSubmodels>'
+REFUSALS = {
+    "event 'divide'": brusselator(extra=event("X")),
+    "'b' is reset": brusselator(extra=event("b")),
+    "uses a delay": rule("delay(x, a)"),
+    "algebraic rule": brusselator(algebraic=["X - Y"]),
+    "fast reaction": brusselator(2, reactions={"swap": ({"X": 1}, {"Y": 1}, "X", None, {"fast": True})}),
+    "package 'comp'.*false": brusselator(root=COMP.format("true")),
+    "submodels.*Flatten": brusselator(root=COMP.format("false"), extra=SUBMODEL),
+    "package 'qual'": brusselator(root=COMP.replace("comp", "qual").format("true")),
+    "Level 1": brusselator(2).replace('level="2"', 'level="1"'),
+    "no kinetic law": brusselator(reactions={"swap": ({"X": 1}, {"Y": 1}, None)}),
+    "has a rule as well": brusselator(rates={"X": "1"}),
+    "two rules": rule("1", rules={"x": "1"}),
+    "used twice": brusselator(parameters={"X": 1}),
+    "'y', which the file does not define": rule("y"),
+    "function 'g'": rule("f_g(x)"),
+    "none of its arguments": rule("f_g(x)", functions={"g(y)": "a*y"}),
+    "depend on themselves": rule("a", rules={"a": "b", "b": "a + x"}),
+    "x depend on themselves": rule("1", starts={"x": "2*x"}),
+    'a. has no value.*parameters={"a"': rule("a", parameters={"a": None}),
+    "value inf": rule("x*INFINITY"),
+    "initial value of x is not finite": rule("1", starts={"x": "1/(a - 2)"}),
+    "factorial": rule("factorial(x)"),
+    "derivative of a": rule("rateOf(a)", rules={"a": "x*x"}),
+    "Line 17.*not valid SBML": rule("a", parameters={"a": "1,5"}).replace("<listOfPara", "\n" * 8 + "<listOfPara"),
+    "no differential equation": sbml(parameters={"a": 1}),
+    "201 variables": sbml(parameters={f"x{i}": 0 for i in range(201)}, rates={f"x{i}": "1" for i in range(201)}),
+    "nested more than 64": rule("sin(" * 70 + "x" + ")" * 70),
+    "nested more than 200": rule("<apply><sin/>" * 20_000 + "<ci>x</ci>" + "</apply>" * 20_000),
+    "1,000 operands": rule("<apply><plus/>" + "<ci>x</ci>" * 20_000 + "</apply>"),
+    "50,000 terms": rule(
+        "p30",
+        parameters={f"p{i}": 1 for i in range(31)},
+        rules={f"p{i + 1}": f"p{i}*x + p{i}" for i in range(30)},
+    ),
+}
+
+
+@pytest.mark.parametrize("words", REFUSALS)
+def test_refusals_name_their_cause(words):
+    with pytest.raises(ModelError, match=words):
+        read(REFUSALS[words])
+
+
+def test_what_the_equations_never_read_is_harmless():
+    unused = {"parameters": {"count": 0, "lagged": None, "unset": None}, "rules": {"lagged": "delay(X, 1) + TIME"}}
+    assert read(brusselator(extra=event("count"), root=COMP.format("false"), **unused)) == read(brusselator())
+
+
+@pytest.mark.parametrize(
+    ("forcing", "advice"),
+    [
+        ("a*(1 + amp*sin(b*TIME))", {"amp": 0}),
+        ("a*x*piecewise(amp, rem(TIME, 24) < 12, 0) - a*x", {"amp": 0}),
+        ("amp*sin(TIME) + a*cos(TIME)", {"a": 0, "amp": 0}),
+        ("amp*sin(TIME) - amp*x", None),
+        ("a*x*(2 + sin(TIME))", None),
+        ("a*x*piecewise(1, rem(TIME, 24) < 12, 2)", None),
+        ("a*x*TIME", None),
+    ],
+)
+def test_forcing_is_refused_and_only_its_amplitude_is_set_to_zero(forcing, advice):
+    text = rule(forcing, parameters={"amp": 1})
+    with pytest.raises(ModelError, match="depends on time") as refusal:
+        read(text)
+    assert ("parameters=" in str(refusal.value)) == bool(advice)
+    if advice:
+        assert f"parameters={advice}".replace("'", '"') in str(refusal.value)
+        read(text, **advice)
+
+
+def test_without_the_extra_the_message_gives_the_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    with pytest.raises(AmhfError, match="formats extra.*pip install python-libsbml myokit"):
+        read(brusselator())
