@@ -75,6 +75,11 @@ def test_the_advice_on_a_paced_cell_works(version):
         model.with_parameters(amplitude=1)
 
 
+def test_the_clock_starts_where_the_file_says():
+    text = cellml("1.1", {"c": ["t second 5", "now second", "x second now", "now = 2*t", "diff(t, x) = -x"]})
+    assert read(text).initial == {"x": 10}
+
+
 def test_a_missing_initial_value_is_zero_with_a_warning():
     with pytest.warns(AmhfWarning, match="cell.y has no initial value"):
         assert read(single("y volt", "diff(time, y) = 1")).initial == {"y": 0}

@@ -5,6 +5,7 @@ import ipywidgets
 import numpy as np
 import pytest
 from handling import control, descendants, series, text, upload
+from model_markup import brusselator, neuron
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -102,6 +103,19 @@ def test_an_ode_file_and_its_presets(widget):
     assert "&lt;b&gt;cell" in text(widget)
 
 
+def test_an_sbml_file_is_told_by_its_content_and_its_warnings_are_shown(widget):
+    upload(widget, "download.txt", brusselator(compartments={"cell": None}).encode())
+    assert widget.result.period == pytest.approx(7.15692, rel=1e-6)
+    assert "cell has no size" in text(widget)
+    assert "auto = cell*auto_k*X^2*Y" in editor(widget).value
+
+
+def test_a_paced_cellml_file_opens_as_advised(widget):
+    upload(widget, "cell.cellml", neuron("1.0", "amplitude*sin(time)", [("amplitude", 1)]).encode())
+    control(widget, "file parameters").value = re.search("type (.*) in the box “file parameters”", text(widget))[1]
+    assert "39.47441 ms" in text(widget)
+
+
 def test_an_ambiguous_table_is_settled_by_an_option(widget):
     rows = "".join(f"{k / 40},{np.sin(TAU * k / 40)},{2 * np.cos(TAU * k / 40)}\n" for k in range(40))
     upload(widget, "cells.csv", f"phase,first,second\n{rows}".encode())
@@ -150,6 +164,16 @@ def test_an_experiment_too_large_to_upload_opens_as_advised(widget, tmp_path, mo
     )
     advice = re.search(r"run (amhf\..*\)) there", html.unescape(text(widget)))[1]
     assert eval(advice).experiment.power == 0.3
+
+
+def test_a_model_too_large_to_upload_opens_as_advised(widget, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "large.xml").write_text(brusselator())
+    next(part for part in descendants(widget) if isinstance(part, Browser))._handle_custom_msg(
+        {"name": "large.xml", "size": 11_000_000}, []
+    )
+    advice = re.search(r"run (amhf\..*\)) there", html.unescape(text(widget)))[1]
+    assert eval(advice).experiment.model.variables == ("Y", "X")
 
 
 def test_a_script_is_never_told_that_its_page_lacks_anything(widget):

@@ -1,7 +1,6 @@
 """The variables of a CellML model, their units, and which of them are one quantity. Myokit reads and checks these."""
 
 import copy
-import math
 import threading
 import warnings
 from dataclasses import dataclass
@@ -99,4 +98,7 @@ def _shifted_units(root: Any) -> set[str]:
 
 def _power_of_ten(exponent: float) -> float | None:
     """Myokit keeps the logarithm of a multiplier, so 60 comes back a rounding error away from 60."""
-    return float(f"{10**exponent:.14g}") if math.isfinite(exponent) and abs(exponent) < 300 else None
+    if not abs(exponent) < 300:
+        return None
+    factor = float(f"{10 ** abs(exponent):.14g}")
+    return factor if exponent >= 0 else 1 / factor

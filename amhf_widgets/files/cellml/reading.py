@@ -116,7 +116,8 @@ class _Components:
             listing.voltages.add(key)
         start = self._start(variable)
         if variable is self._time:
-            listing.formulas[key] = mathml.total(mathml.TIME, *[start] if start and start != mathml.ZERO else [])
+            if start and start != mathml.ZERO:
+                listing.derived[key] = start
         elif (equation := self._equations.get(self._group(variable)[0])) is None:
             (listing.derived if start else listing.parameters)[key] = start or mathml.given(None)
         else:
@@ -144,7 +145,11 @@ class _Components:
 
     def _value(self, variable: Variable) -> Node:
         owner = self._owner(variable)
-        return self._converted(mathml.name(owner.key), owner, variable)
+        value = mathml.name(owner.key)
+        if owner is self._time:  # its name then stands for the time at which the file starts its clock
+            is_late = any(plain_number(member.initial or "0") != 0 for member in self._group(owner))
+            value = mathml.total(mathml.TIME, value) if is_late else mathml.TIME
+        return self._converted(value, owner, variable)
 
     def _rate(self, variable: Variable, time: Variable) -> Node:
         if self._time is None or self._time not in self._group(time):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..._expressions.autonomy import active_input, constant
+from ..._expressions.autonomy import constant
 from ..._expressions.tree import Node
 from ...errors import ModelError
 from ..inputs import setting_advice
@@ -16,16 +16,13 @@ _LATE = number(1e300)
 def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> None:
     """Raise if the rates depend on time at these values of the parameters."""
     values = list(parameters.values())
-    found = [active for tree in trees if (active := active_input(tree, values))]
+    found = [active for tree in trees if (active := _acting_time(tree, values))]
     if not found:
         return
-    used = sorted({int(node.text) for tree in trees for node in walk(tree) if node.op == "parameter"})
     timed = [tree for tree in trees if _has_time(tree)]
     inside = {int(node.text) for tree in timed for node in walk(tree) if node.op == "parameter"}
     amplitudes = [
-        index
-        for index in used
-        if index in inside and values[index] and all(_only_scales(tree, index, values) for tree in trees)
+        index for index in sorted(inside) if values[index] and all(_only_scales(tree, index, values) for tree in trees)
     ]
     # Of all that could be set to zero, keep as few as will do.
     chosen = amplitudes if _silences(timed, amplitudes, values) else []
@@ -33,7 +30,7 @@ def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> No
     for index in sorted(chosen, key=lambda index: "amp" in names[index].lower()):
         if _silences(timed, fewer := [other for other in chosen if other != index], values):
             chosen = fewer
-    place = found[0][0].text
+    place = found[0].text
     remedy = (
         f"To switch the forcing off, {setting_advice({names[index]: 0 for index in chosen})}."
         if chosen
@@ -49,11 +46,23 @@ def _zeroed(values: Sequence[float], indices: Sequence[int]) -> list[float]:
 
 
 def _silences(trees: Sequence[Node], indices: Sequence[int], values: Sequence[float]) -> bool:
-    return not any(active_input(tree, _zeroed(values, indices)) for tree in trees)
+    return not any(_acting_time(tree, _zeroed(values, indices)) for tree in trees)
 
 
 def _has_time(node: Node) -> bool:
     return any(part.op == "time" for part in walk(node))
+
+
+def _acting_time(node: Node, values: Sequence[float]) -> Node | None:
+    """A `time` leaf that these values leave switched on. Its text names the equation or definition that holds it."""
+    if node.op == "time":
+        return node
+    if not _has_time(node) or constant(node, values) is not None:
+        return None
+    args = node.args
+    if node.op == "if" and (holds := constant(args[0], values)) is not None:
+        args = (args[1 if holds else 2],)
+    return next((leaf for arg in args if (leaf := _acting_time(arg, values))), None)
 
 
 def _only_scales(node: Node, index: int, values: Sequence[float]) -> bool:
@@ -70,7 +79,7 @@ def _only_scales(node: Node, index: int, values: Sequence[float]) -> bool:
 def _is_signal(node: Node, values: Sequence[float]) -> bool:
     """Whether the clock takes this node to zero at times, so that zero is a value that the file itself gives it."""
     if node.op in ("sin", "cos", *_ON_OR_OFF):
-        return active_input(node, values) is not None
+        return _acting_time(node, values) is not None
     if node.op == "*":
         return any(_is_signal(arg, values) for arg in node.args)
     if node.op in ("+", "neg", "abs"):
@@ -82,5 +91,5 @@ def _is_signal(node: Node, values: Sequence[float]) -> bool:
         if (holds := constant(condition, values)) is not None:
             return _is_signal(branches[not holds], values)
         quiet = [constant(branch, values) == 0 or _is_signal(branch, values) for branch in branches]
-        return any(quiet) if active_input(condition, values) else all(quiet) and _has_time(node)
+        return any(quiet) if _acting_time(condition, values) else all(quiet) and _has_time(node)
     return False

@@ -15,6 +15,11 @@ _HARMLESS = (
     *("InvalidMetaidSyntax", "InvalidSBOTermSyntax", "MissingXMLDecl", "MissingXMLEncoding"),
     *("IncorrectOrderInModel", "IncorrectOrderInReaction", "IncorrectOrderInKineticLaw"),
 )
+_NAMESPACES = {
+    ("2", "1"): "http://www.sbml.org/sbml/level2",
+    **{("2", version): f"http://www.sbml.org/sbml/level2/version{version}" for version in "2345"},
+    **{("3", version): f"http://www.sbml.org/sbml/level3/version{version}/core" for version in "12"},
+}
 _LINKS = {
     "BioModels ": r"(BIOMD\d{10})$",
     "PubMed ": r"pubmed[:/](\d{1,10})$",
@@ -24,7 +29,8 @@ _LINKS = {
 
 def read_sbml(document: Document, filename: str) -> Listing:
     """The listing of an SBML file."""
-    _refuse_extensions(document)
+    _refuse_other_levels(document.attributes)
+    _refuse_packages(document)
     libsbml = library("libsbml", "SBML")
     parsed = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{document.text}')
     _refuse_errors(libsbml, parsed)
@@ -43,10 +49,22 @@ def read_sbml(document: Document, filename: str) -> Listing:
     return listing
 
 
-def _refuse_extensions(document: Document) -> None:
-    attributes = document.attributes
-    if attributes.get("level", "").strip() == "1":
+def _refuse_other_levels(attributes: dict[str, str]) -> None:
+    """Where the level, the version and the namespace disagree, libSBML can abort the whole process."""
+    level, version = (attributes.get(name, "").strip() for name in ("level", "version"))
+    if level == "1":
         raise ModelError("The file is SBML Level 1, and only Levels 2 and 3 are read. Export it as one of those.")
+    declared = {value for key, value in attributes.items() if key.partition(":")[0] == "xmlns"}
+    core = declared & {*_NAMESPACES.values(), "http://www.sbml.org/sbml/level1"}
+    if core != {_NAMESPACES.get((level, version))}:
+        raise ModelError(
+            "The level, version and xmlns of the <sbml> element must agree on one of Level 2 Versions 1 to 5, or "
+            "Level 3 Versions 1 and 2. Mend that element, or export the file again."
+        )
+
+
+def _refuse_packages(document: Document) -> None:
+    attributes = document.attributes
     if document.elements & {"submodel", "externalModelDefinition"}:
         raise ModelError(
             "The file has submodels, from the SBML package 'comp'. They are not read, and the files that they import "

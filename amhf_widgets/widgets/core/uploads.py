@@ -48,7 +48,9 @@ def refuse(filename: str, size: int) -> NoReturn:
     elif kind_of(filename) == "experiment":
         remedy = f"Put it beside a notebook, and run amhf.Workbench(amhf.Experiment.load({filename!r})) there."
     elif not filename.lower().endswith(".ode"):
-        remedy = f"Put it beside a notebook, and run amhf.Workbench(amhf.Experiment(amhf.load_model({filename!r})))."
+        remedy = (
+            f"Put it beside a notebook, and run amhf.Workbench(amhf.Experiment(amhf.load_model({filename!r}))) there."
+        )
     else:
         remedy = f"A model's file may have {MAX_FILE_SIZE:,} bytes, so keep only the equations and their values."
     raise AmhfError(
