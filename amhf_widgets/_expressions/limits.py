@@ -21,5 +21,3 @@ MAX_XML_ELEMENTS = 200_000
 """In such a file, without its annotations."""
 MAX_XML_DEPTH = 200
 """Of elements inside elements. Many programs write a sum two terms at a time, so this is more than `MAX_DEPTH`."""
-MAX_OPERANDS = 1_000
-"""Of one MathML operator, with those of the operators around it."""

@@ -124,5 +124,5 @@ def test_refusals_name_their_cause(words):
 
 def test_without_the_extra_the_message_gives_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "myokit", None)
-    with pytest.raises(AmhfError, match="CellML needs the formats extra.*pip install python-libsbml myokit"):
+    with pytest.raises(AmhfError, match=r"CellML needs the formats extra.*pip install python-libsbml myokit"):
         read(neuron("1.0"))

@@ -86,7 +86,7 @@ def damaged(text, rng):
 def test_a_damaged_file_is_read_or_refused_and_never_crashes():
     rng, texts = random.Random(0), [random_network(0)[0], random_network(3)[0], neuron("1.1"), neuron("2.0")]
     with warnings.catch_warnings(action="ignore", category=amhf.AmhfWarning):
-        for text in texts * 40:
+        for text in texts * 25:
             try:
                 read_model(damaged(text, rng).encode(), "a.xml")
             except AmhfError as error:

@@ -93,6 +93,10 @@ OPERATORS = {
     "delay(x, 0)": 0.5,
     '<cn type="rational">1<sep/>4</cn>': 0.25,
     '<cn type="e-notation">1.1<sep/>-3</cn>': 0.0011,
+    '<cn type="integer">5000000000</cn>': 5e9,
+    "<apply><root/><cn>8</cn><degree><cn>3</cn></degree></apply>": 2,
+    "<piecewise><otherwise><cn>3</cn></otherwise><piece><cn>1</cn><false/></piece></piecewise>": 3,
+    "<semantics><ci>a</ci><annotation>a</annotation></semantics>": 2,
     "+".join(["x"] * 150): 75,
     **{f"{name}(x)": getattr(math, name)(0.5) for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"arc{name}(x)": getattr(math, f"a{name}")(0.5) for name in ("sin", "cos", "tan", "sinh", "tanh")},
@@ -246,6 +250,9 @@ REFUSALS = {
     'a. has no value.*parameters={"a"': rule("a", parameters={"a": None}),
     "value inf": rule("x*INFINITY"),
     "initial value of x is not finite": rule("1", starts={"x": "1/(a - 2)"}),
+    "'1,5' is no number": rule("<cn>1,5</cn>"),
+    "base 10": rule('<cn type="integer" base="2">101</cn>'),
+    r"'x\) - \(a', which": rule("<ci>x) - (a</ci>"),
     "factorial": rule("factorial(x)"),
     "derivative of a": rule("rateOf(a)", rules={"a": "x*x"}),
     "Line 16.*not valid SBML": rule("a", parameters={"a": "1,5"}).replace("<listOfPara", "\n" * 8 + "<listOfPara"),
@@ -253,7 +260,7 @@ REFUSALS = {
     "201 variables": sbml(parameters={f"x{i}": 0 for i in range(201)}, rates={f"x{i}": "1" for i in range(201)}),
     "nested more than 64": rule("sin(" * 70 + "x" + ")" * 70),
     "nested more than 200": rule("<apply><sin/>" * 20_000 + "<ci>x</ci>" + "</apply>" * 20_000),
-    "1,000 operands": rule("<apply><plus/>" + "<ci>x</ci>" * 20_000 + "</apply>"),
+    "50,000 characters": rule("<apply><plus/>" + "<ci>x</ci>" * 13_000 + "</apply>"),
     "50,000 terms": rule(
         "p30",
         parameters={f"p{i}": 1 for i in range(31)},
@@ -297,5 +304,5 @@ def test_forcing_is_refused_and_only_its_amplitude_is_set_to_zero(forcing, advic
 
 def test_without_the_extra_the_message_gives_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    with pytest.raises(AmhfError, match="formats extra.*pip install python-libsbml myokit"):
+    with pytest.raises(AmhfError, match=r"formats extra.*pip install python-libsbml myokit"):
         read(brusselator())

@@ -39,11 +39,13 @@ class Connections:
                 key = f"{component.get('name')}.{element.get('name')}"
                 known = None if unit in shifted else theirs.units().myokit_unit()
                 found[theirs] = self.variables[key] = Variable(key, unit, known, element.get("initial_value"))
+        order = {variable: index for index, variable in enumerate(found.values())}
         self.group: dict[str, list[Variable]] = {}
         for theirs, variable in found.items():
             if is_second and variable.key not in self.group:
-                connected = {theirs, *theirs.connected_variables()}
-                members = [ours for other, ours in found.items() if other in connected]
+                members = sorted(
+                    (found[other] for other in (theirs, *theirs.connected_variables())), key=order.__getitem__
+                )
                 self.group |= {member.key: members for member in members}
             elif not is_second:
                 source = found[theirs.value_source()]
@@ -70,7 +72,7 @@ class Connections:
         return symbol if variable.unit is not None and symbol.isalpha() else variable.unit_name
 
     def _structure(self, root: Any, version: Any) -> Any:
-        """Myokit's model of the file without its mathematics, which `formulas.py` reads."""
+        """Myokit's model of the file without its mathematics, which we read ourselves."""
         bare, namespace = copy.deepcopy(root), root.tag.partition("}")[0]
         for element in list(bare.iter()):
             if not element.tag.startswith(namespace + "}"):

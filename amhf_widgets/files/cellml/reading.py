@@ -7,10 +7,11 @@ from ..._expressions.tree import Node
 from ...errors import ModelError
 from ..markup import mathml
 from ..markup.document import Document
+from ..markup.elements import element_tree, mistake, plain_number, tag, unwrapped
 from ..markup.libraries import library
 from ..markup.listing import Listing
 from .connections import Connections, Variable
-from .formulas import derivative, formula, mistake, plain_number, tag, unwrapped
+from .formulas import Formulas, derivative
 
 _VERSIONS = {f"{{http://www.cellml.org/cellml/{version}#}}model": version for version in ("1.0", "1.1", "2.0")}
 _REFUSED = {
@@ -24,11 +25,7 @@ _REFUSED = {
 def read_cellml(document: Document, filename: str) -> Listing:
     """The listing of a CellML file."""
     library("myokit", "CellML")
-    etree = library("lxml.etree", "CellML")
-    try:
-        root = etree.fromstring(document.text, etree.XMLParser(resolve_entities=False, no_network=True))
-    except etree.XMLSyntaxError as error:
-        raise ModelError(f"{filename} is not well-formed XML: {error.msg[:300]}. Mend that line.") from None
+    root = element_tree(document, "CellML")
     if root.tag not in _VERSIONS:
         raise ModelError(f"The model in {filename} is not in the namespace of CellML 1.0, 1.1 or 2.0.")
     for element in root.iter(*(root.tag.removesuffix("model") + name for name in _REFUSED)):
@@ -121,11 +118,10 @@ class _Components:
         elif (equation := self._equations.get(self._group(variable)[0])) is None:
             (listing.derived if start else listing.parameters)[key] = start or mathml.given(None)
         else:
-            tree = formula(
-                equation[2],
+            tree = Formulas(
                 lambda element: self._value(self._variable(component, element)),
                 lambda of, by: self._rate(self._variable(component, of), self._variable(component, by)),
-            )
+            ).tree(equation[2])
             if equation[1] is None or self._time is None:
                 listing.formulas[key] = tree
                 return

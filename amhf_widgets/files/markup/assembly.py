@@ -108,7 +108,7 @@ class _Assembly:
                 f"The piecewise formula of {shown} has no <otherwise>, so the rates are not finite wherever none of "
                 "its conditions holds. If that stops the search for a cycle, add an <otherwise> to the file."
             )
-        elif node.op == "call" and node.text not in listing.functions:
+        elif node.op == "call" and node.text.partition("@")[0] not in listing.functions:
             raise ModelError(f"'{shown}' calls the function {node.text!r}, which the file does not define.")
         elif node.op == "name" and not self._exists(node.text.partition("@")[0]):
             raise ModelError(f"'{shown}' uses {node.text.partition('@')[0]!r}, which the file does not define.")
@@ -125,10 +125,10 @@ class _Assembly:
         )
 
     def _definition(self, key: str) -> tuple[str, str]:
-        if key not in self._listing.functions:
+        if (function := self._listing.functions.get(key.partition("@")[0])) is None:
             return self._names[key], Writer(self._names).text(self._tree(key))
         arguments: dict[str, str] = {}
-        for argument in self._listing.functions[key][0]:
+        for argument in function[0]:
             name = re.sub(r"\W|^(?=\d)", "_", argument)
             while name in ("t", "pi", *arguments.values()):
                 name += "_"
@@ -178,14 +178,8 @@ class _Assembly:
         """The tree's value at time zero, as a formula of the parameters."""
 
         def change(node: Node) -> Node:
-            if node.op == "call" and self._is_moving(node.text):
-                arguments, body = self._listing.functions[node.text]
-                values = dict(zip(arguments, node.args, strict=False))
-                return mathml.rewritten(
-                    self._at_start(body), lambda leaf: values.get(leaf.text, leaf) if leaf.op == "argument" else leaf
-                )
-            if node.op == "name" and self._is_moving(node.text):
-                return mathml.name(f"{node.text}@start")
+            if node.op in ("name", "call") and self._is_moving(node.text):
+                return Node(node.op, node.args, f"{node.text}@start")
             return mathml.ZERO if node.op == "time" else node
 
         return mathml.rewritten(self._resolved(tree), change)

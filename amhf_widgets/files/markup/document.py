@@ -87,7 +87,6 @@ class _Copier:
         self.attributes: dict[str, str] = {}
         self._filename, self._line, self._elements = filename, 1, 0
         self._path: list[str] = []
-        self._heights = [0]
         self._hidden_from: int | None = None
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
@@ -120,7 +119,6 @@ class _Copier:
             raise self._refusal(f"The model has more than {limits.MAX_XML_ELEMENTS:,} elements, which is the limit.")
         if len(self._path) > limits.MAX_XML_DEPTH:
             raise self._refusal(f"Elements are nested more than {limits.MAX_XML_DEPTH} deep, which is the limit.")
-        self._heights.append(0)
         gap, self._line = self.parser.CurrentLineNumber - self._line, self.parser.CurrentLineNumber
         listed = "".join(f' {key}="{escape(value, _IN_QUOTES)}"' for key, value in attributes.items())
         self.parts += ["\n" * gap, f"<{tag}{listed}>"]
@@ -130,11 +128,6 @@ class _Copier:
         if self._hidden_from is not None:
             self._hidden_from = None if self._hidden_from == len(self._path) else self._hidden_from
             return
-        # libSBML turns a sum of n terms into a tree n deep, and then recurses through it.
-        height, chained = self._heights.pop(), self._path[-1:] in (["apply"], ["piecewise"])
-        self._heights[-1] = max(self._heights[-1], height) + chained
-        if self._heights[-1] > limits.MAX_OPERANDS:
-            raise self._refusal(f"A formula chains more than {limits.MAX_OPERANDS:,} operands, which is the limit.")
         self.parts.append(f"</{tag}>")
 
     def _text(self, text: str) -> None:

@@ -10,6 +10,7 @@ from .mathml import number, rewritten, walk
 
 _REPEATING = {"sin", "cos", "tan", "mod", "floor", "ceil"}
 _ON_OR_OFF = {"<", "<=", ">", ">=", "==", "!=", "&", "|"}
+_MOST_TRIED = 300
 _LATE = number(1e300)
 
 
@@ -22,7 +23,9 @@ def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> No
     timed = [tree for tree in trees if _has_time(tree)]
     inside = {int(node.text) for tree in timed for node in walk(tree) if node.op == "parameter"}
     amplitudes = [
-        index for index in sorted(inside) if values[index] and all(_only_scales(tree, index, values) for tree in trees)
+        index
+        for index in sorted(inside)[:_MOST_TRIED]
+        if values[index] and all(_only_scales(tree, index, values) for tree in trees)
     ]
     # Of all that could be set to zero, keep as few as will do.
     chosen = amplitudes if _silences(timed, amplitudes, values) else []
@@ -34,7 +37,7 @@ def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> No
     remedy = (
         f"To switch the forcing off, {setting_advice({names[index]: 0 for index in chosen})}."
         if chosen
-        else f"No parameter is sure to switch off that and nothing else, so rewrite {place} in the file without the time."
+        else f"No parameter is sure to switch off only that, so rewrite {place} in the file without the time."
     )
     raise ModelError(
         f"The model depends on time (forcing) through {place}, and only a free oscillator can be reduced. {remedy}"
@@ -42,11 +45,15 @@ def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> No
 
 
 def _zeroed(values: Sequence[float], indices: Sequence[int]) -> list[float]:
-    return [0.0 if index in indices else value for index, value in enumerate(values)]
+    zeroed = list(values)
+    for index in indices:
+        zeroed[index] = 0.0
+    return zeroed
 
 
 def _silences(trees: Sequence[Node], indices: Sequence[int], values: Sequence[float]) -> bool:
-    return not any(_acting_time(tree, _zeroed(values, indices)) for tree in trees)
+    zeroed = _zeroed(values, indices)
+    return not any(_acting_time(tree, zeroed) for tree in trees)
 
 
 def _has_time(node: Node) -> bool:
@@ -69,6 +76,8 @@ def _only_scales(node: Node, index: int, values: Sequence[float]) -> bool:
     """Whether the parameter stands nowhere but in signals that vanish with it."""
     if node.op == "parameter":
         return int(node.text) != index
+    if not any(part.op == "parameter" and int(part.text) == index for part in walk(node)):
+        return True
     if node.op in ("*", "if") and _is_signal(node, values) and constant(node, _zeroed(values, [index])) == 0:
         # A step that stays on is no forcing. It is a part of the model that remains.
         repeats = any(part.op in _REPEATING and _has_time(part) for part in walk(node))

@@ -1,94 +1,93 @@
-"""From libSBML's trees to ours."""
+"""The formulas of an SBML file. libSBML gets a number in the place of each, by which we find it again."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from ..._expressions.tree import Node
 from ..markup import mathml
+from ..markup.elements import Reader, mistake, tag, unwrapped
+from ..markup.libraries import library
 
-_AVOGADRO = 6.02214179e23
-"""As SBML Level 3 fixes it, which is not quite today's value."""
+_MATHML = "{http://www.w3.org/1998/Math/MathML}"
+_SYMBOLS = "http://www.sbml.org/sbml/symbols/"
+# Level 3 fixes Avogadro's number at this, which is not quite today's value.
+_VALUES = {"time": mathml.TIME, "avogadro": mathml.number(6.02214179e23)}
 _DELAY = mathml.refused("uses a delay, and a delay equation cannot be reduced. Replace it by a chain of reactions.")
 _NO_FORMULA = mathml.refused("has no formula. Give it one in the file.")
 
 
-class Formulas:
-    """Translates formulas, and remembers which of the model's identifiers they have `mentioned`."""
+class Formulas(Reader):
+    """Takes the formulas out of a document, and leaves the rest in `remainder`, line for line.
 
-    def __init__(self, libsbml: Any) -> None:
-        self._libsbml = libsbml
-        self.mentioned: set[str] = set()
-        # libSBML's constants carry MathML's names, as in AST_FUNCTION_ARCSIN.
-        prefixes = ("AST_FUNCTION_", "AST_LOGICAL_", "AST_RELATIONAL_", "AST_CONSTANT_")
-        names = [name for name in vars(libsbml) if name.startswith(prefixes)]
-        names += ["AST_PLUS", "AST_MINUS", "AST_TIMES", "AST_DIVIDE", "AST_POWER"]
-        self._operators = {getattr(libsbml, name): name.rpartition("_")[2].lower() for name in names}
-        self._operators[libsbml.AST_CONSTANT_E] = "exponentiale"
+    Attributes
+    ----------
+    mentioned
+        Every identifier that a formula has.
+    """
 
-    def of(self, element: Any, local: Mapping[str, Node] | None = None) -> Node:
-        """The formula of a rule, a kinetic law or the like. Names in `local` hide those of the model."""
-        return self._tree(element.getMath(), local or {}) if element and element.isSetMath() else _NO_FORMULA
+    def __init__(self, root: Any) -> None:
+        etree = library("lxml.etree", "SBML")
+        self.mentioned = {_identifier(element) for element in root.iter("{*}ci")}
+        self._elements: list[Any] = []
+        self._local: Mapping[str, Node] = {}
+        for block in [block for block in root.iter("{*}math") if len(block)]:
+            if len(block) > 1:
+                raise mistake(block, "A <math> element holds one formula, and this has more. Mend it.")
+            if (block.text or "").strip():
+                raise mistake(block, "This <math> element has text outside its formula. Remove that.")
+            lines = "".join(block.itertext()).count("\n")
+            self._elements.append(block[0])
+            block.clear(keep_tail=True)
+            block.text = "\n" * lines
+            is_function = tag(block.getparent()) == "functionDefinition"
+            holder = etree.SubElement(block, f"{_MATHML}lambda") if is_function else block
+            etree.SubElement(holder, f"{_MATHML}cn").text = str(len(self._elements) - 1)
+        self.remainder: str = etree.tostring(root, encoding="unicode")
+
+    def of(self, holder: Any, local: Mapping[str, Node] | None = None) -> Node:
+        """The formula of libSBML's rule, kinetic law or the like. Names in `local` hide those of the model."""
+        self._local = local or {}
+        return self.tree(self._elements[int(holder.getMath().getValue())]) if holder.isSetMath() else _NO_FORMULA
 
     def function(self, definition: Any) -> tuple[list[str], Node]:
-        """The arguments and the body of a function definition."""
-        arguments = [definition.getArgument(index).getName() or "" for index in range(definition.getNumArguments())]
+        """The arguments and the body of libSBML's function definition."""
         if definition.getBody() is None:
-            return arguments, _NO_FORMULA
-        body = self._tree(definition.getBody(), {name: Node("argument", text=name) for name in arguments})
+            return [], _NO_FORMULA
+        element = unwrapped(self._elements[int(definition.getBody().getValue())])
+        arguments = [_identifier(name) for name in element.iterfind("{*}bvar/{*}ci")]
+        if tag(element) != "lambda" or len(element) != len(arguments) + 1 or len(set(arguments)) < len(arguments):
+            return [], mathml.refused("must be a <lambda> with distinct arguments and one formula. Mend it.")
+        self._local = {name: Node("argument", text=name) for name in arguments}
+        body = self.tree(element[-1])
         if outside := [node.text for node in mathml.walk(body) if node.op in ("name", "rate") and "@" not in node.text]:
             body = mathml.refused(f"uses {outside[0]!r}, which is none of its arguments. Pass it in as one.")
         return arguments, body
 
-    def _tree(self, node: Any, local: Mapping[str, Node]) -> Node:
-        libsbml, kind = self._libsbml, node.getType()
-        if kind == libsbml.AST_NAME:
-            if node.getName() in local:
-                return local[node.getName()]
-            self.mentioned.add(node.getName())
-            return mathml.name(_key(node))
-        if kind == libsbml.AST_NAME_TIME:
-            return mathml.TIME
-        if kind == libsbml.AST_NAME_AVOGADRO:
-            return mathml.number(_AVOGADRO)
-        if node.isNumber():
-            return self._number(node)
-        args = [self._tree(child, local) for child in _operands(node, kind in (libsbml.AST_PLUS, libsbml.AST_TIMES))]
-        if kind == libsbml.AST_FUNCTION:
-            return Node("call", tuple(args), _key(node))
-        if kind == libsbml.AST_FUNCTION_PIECEWISE:
-            return mathml.piecewise(args)
-        if kind == libsbml.AST_FUNCTION_DELAY:
+    def named(self, element: Any) -> Node:
+        if tag(element) == "csymbol":
+            return _VALUES.get(_symbol(element)) or mathml.operation(f"csymbol {_symbol(element)}", [])
+        return self._local.get(_identifier(element)) or mathml.name(_identifier(element))
+
+    def applied(self, element: Any) -> Node:
+        head = element[0]
+        if tag(head) not in ("ci", "csymbol"):
+            return super().applied(element)
+        args = self.each(element[1:])
+        if tag(head) == "ci":
+            return Node("call", tuple(args), _identifier(head))
+        if _symbol(head) == "delay":
             return args[0] if len(args) == 2 and mathml.plain_value(args[1]) == 0 else _DELAY
-        if kind == libsbml.AST_FUNCTION_RATE_OF:
-            if len(args) == 1 and args[0].op == "name":
-                return Node("rate", text=args[0].text)
-            return mathml.refused("takes rateOf of something that is no quantity of the model. Write the rate out.")
-        return mathml.operation(self._operators.get(kind) or node.getName() or "lambda", args)
-
-    def _number(self, node: Any) -> Node:
-        kind = node.getType()
-        if kind == self._libsbml.AST_RATIONAL:
-            return mathml.ratio(mathml.number(node.getNumerator()), mathml.number(node.getDenominator()))
-        if kind == self._libsbml.AST_REAL_E:  # libSBML multiplies by a power of ten, which rounds twice
-            digits, _, shift = repr(node.getMantissa()).partition("e")
-            if math.isfinite(float(digits)):
-                return mathml.number(float(f"{digits}e{int(shift or 0) + node.getExponent()}"))
-        return mathml.number(node.getValue())
+        if _symbol(head) != "rateOf":
+            return mathml.operation(f"csymbol {_symbol(head)}", args)
+        if len(args) == 1 and args[0].op == "name":
+            return Node("rate", text=args[0].text)
+        return mathml.refused("takes rateOf of something that is no quantity of the model. Write the rate out.")
 
 
-def _key(node: Any) -> str:
-    """An identifier, which must not pass for a key of ours."""
-    return (node.getName() or "").replace("@", " at ").replace(".", " dot ")
+def _symbol(element: Any) -> str:
+    return str(element.get("definitionURL", "").strip().removeprefix(_SYMBOLS)[:80])
 
 
-def _operands(node: Any, merge: bool) -> list[Any]:
-    """The children. libSBML keeps a long sum or product as a deep chain, which `merge` undoes without recursion."""
-    found, pending = [], [node]
-    while pending:
-        current = pending.pop()
-        if current is node or (merge and current.getType() == node.getType()):
-            pending += [current.getChild(index) for index in reversed(range(current.getNumChildren()))]
-        else:
-            found.append(current)
-    return found
+def _identifier(element: Any) -> str:
+    """The text of a `ci` element, which must not pass for a key of ours."""
+    return "".join(element.itertext()).strip().replace("@", " at ").replace(".", " dot ")

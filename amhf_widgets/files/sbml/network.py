@@ -21,9 +21,12 @@ from .formulas import Formulas
 class Network:
     """Reads a libSBML model into `listing`."""
 
-    def __init__(self, libsbml: Any, model: Any) -> None:
+    def __init__(self, libsbml: Any, model: Any, formulas: Formulas) -> None:
         self.listing, self._model = Listing(), model
-        self._formulas, self._units = Formulas(libsbml), units.Units(libsbml, model)
+        self._formulas, self._units = formulas, units.Units(libsbml, model)
+        # libSBML looks an identifier up by going through its whole list.
+        self._species = {species.getId(): species for species in model.getListOfSpecies()}
+        self._reactions = {reaction.getId() for reaction in model.getListOfReactions()}
         self._declared: set[str] = set()
         self._assigned: dict[str, Node] = {}
         self._rated: dict[str, Node] = {}
@@ -98,7 +101,7 @@ class Network:
             rate, net = name(reaction.getId()), defaultdict[str, float](float)
             for sign, references in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
                 for reference in references:
-                    if self._model.getSpecies(species := reference.getSpecies()) is None:
+                    if (species := reference.getSpecies()) not in self._species:
                         raise ModelError(f"Line {reference.getLine()}: the file does not define {species!r}.")
                     count = self._stoichiometry(reference, reaction.getId())
                     if (plain := mathml.plain_value(count)) is not None:
@@ -169,7 +172,7 @@ class Network:
         """Whether its size may change. To say so of one that does not costs only the plain names of its species."""
         pending = [compartment]
         for key in pending:
-            if key in self._rated or self._model.getSpecies(key) or self._model.getReaction(key):
+            if key in self._rated or key in self._species or key in self._reactions:
                 return True
             function = self.listing.functions.get(key, ((), mathml.ZERO))[1]
             for node in mathml.walk(self._assigned.get(key, function)):
@@ -213,7 +216,7 @@ class Network:
         def change(node: Node) -> Node:
             if node.op != "rate" or f"{node.text}@amount" not in listing.rates:
                 return node
-            size = self._model.getSpecies(node.text).getCompartment()
+            size = self._species[node.text].getCompartment()
             dilution = mathml.negative(product(name(node.text), Node("rate", text=size)))
             return ratio(mathml.total(Node("rate", text=f"{node.text}@amount"), dilution), name(size))
 

@@ -5,8 +5,10 @@ from typing import Any
 
 from ...errors import ModelError
 from ..markup.document import Document
+from ..markup.elements import element_tree
 from ..markup.libraries import library
 from ..markup.listing import Listing
+from .formulas import Formulas
 from .network import Network
 
 # Faults of form that leave the equations in no doubt.
@@ -32,11 +34,13 @@ def read_sbml(document: Document, filename: str) -> Listing:
     _refuse_other_levels(document.attributes)
     _refuse_packages(document)
     libsbml = library("libsbml", "SBML")
-    parsed = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{document.text}')
+    root = element_tree(document, "SBML")
+    formulas, lines_before = Formulas(root), "\n" * (root.sourceline - 1)
+    parsed = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{lines_before}{formulas.remainder}')
     _refuse_errors(libsbml, parsed)
     if (model := parsed.getModel()) is None:
         raise ModelError(f"{filename} is SBML, but it holds no model.")
-    listing = Network(libsbml, model).listing
+    listing = Network(libsbml, model, formulas).listing
     listing.name = " ".join((model.getName() or model.getId()).split())
     cited = [
         prefix + found[1]
