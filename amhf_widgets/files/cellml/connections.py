@@ -74,6 +74,8 @@ class Connections:
     def _structure(self, root: Any, version: Any) -> Any:
         """Myokit's model of the file without its mathematics, which we read ourselves."""
         bare, namespace = copy.deepcopy(root), root.tag.partition("}")[0]
+        for block in bare.findall(".//{*}math"):
+            block.clear(keep_tail=True)  # lxml is slow to remove a large tree whole
         for element in list(bare.iter()):
             if not element.tag.startswith(namespace + "}"):
                 element.getparent().remove(element)

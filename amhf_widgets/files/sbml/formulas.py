@@ -1,5 +1,6 @@
 """The formulas of an SBML file. libSBML gets a number in the place of each, by which we find it again."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -30,19 +31,22 @@ class Formulas(Reader):
         self.mentioned = {_identifier(element) for element in root.iter("{*}ci")}
         self._elements: list[Any] = []
         self._local: Mapping[str, Node] = {}
-        for block in [block for block in root.iter("{*}math") if len(block)]:
+        bare = copy.deepcopy(root)
+        for original, block in list(zip(root.iter("{*}math"), bare.iter("{*}math"), strict=True)):
+            if not len(block):
+                continue
             if len(block) > 1:
                 raise mistake(block, "A <math> element holds one formula, and this has more. Mend it.")
             if (block.text or "").strip():
                 raise mistake(block, "This <math> element has text outside its formula. Remove that.")
             lines = "".join(block.itertext()).count("\n")
-            self._elements.append(block[0])
+            self._elements.append(original[0])
             block.clear(keep_tail=True)
             block.text = "\n" * lines
-            is_function = tag(block.getparent()) == "functionDefinition"
+            is_function = tag(original.getparent()) == "functionDefinition"
             holder = etree.SubElement(block, f"{_MATHML}lambda") if is_function else block
             etree.SubElement(holder, f"{_MATHML}cn").text = str(len(self._elements) - 1)
-        self.remainder: str = etree.tostring(root, encoding="unicode")
+        self.remainder: str = etree.tostring(bare, encoding="unicode")
 
     def of(self, holder: Any, local: Mapping[str, Node] | None = None) -> Node:
         """The formula of libSBML's rule, kinetic law or the like. Names in `local` hide those of the model."""
