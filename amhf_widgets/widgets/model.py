@@ -26,7 +26,7 @@ from .phase_response import effective_series, oscillator, oscillator_notes
 from .plots.panel import Panel
 
 _OWN = "(your own)"
-_OPTIONS = {"table": ("table options", "column=1, phase_unit=degrees"), "model": ("file parameters", "name=value, …")}
+_OPTIONS = {"table": ("table options", "column=1, phase_unit=degrees"), "model": ("parameters", "name=value, …")}
 _NO_EQUATIONS = "# A measured curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
 
 

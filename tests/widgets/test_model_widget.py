@@ -112,7 +112,7 @@ def test_an_sbml_file_is_told_by_its_content_and_its_warnings_are_shown(widget):
 
 def test_a_paced_cellml_file_opens_as_advised(widget):
     upload(widget, "cell.cellml", neuron("1.0", "amplitude*sin(time)", [("amplitude", 1)]).encode())
-    control(widget, "file parameters").value = re.search(r"type (\S+) in the box “file parameters”", text(widget))[1]
+    control(widget, "parameters").value = re.search(r"type (\S+) in the box “parameters”", text(widget))[1]
     assert "39.47441 ms" in text(widget)
 
 

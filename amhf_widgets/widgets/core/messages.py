@@ -12,7 +12,7 @@ from . import unstyled
 CONTROL_NAMES = {
     "carrier_ratio": "the ratio ω/Ω",
     "cap": "the amplitude cap",
-    "file parameters": "the box “file parameters”",
+    "file parameters": "the box “parameters”",
     "frequency=None": "a stimulus that is not held at Ω",
     "method='direct'": "the direct simulation",
     "sample_rate": "rate",
