@@ -113,7 +113,7 @@ def test_an_sbml_file_is_told_by_its_content_and_its_warnings_are_shown(widget):
 def test_a_paced_cellml_file_opens_as_advised(widget):
     upload(widget, "cell.cellml", neuron("1.0", "amplitude*sin(time)", [("amplitude", 1)]).encode())
     control(widget, "parameters").value = re.search(r"type (\S+) in the box “parameters”", text(widget))[1]
-    assert "39.47441 ms" in text(widget)
+    assert widget.result.period == pytest.approx(39.474415)
 
 
 def test_an_ambiguous_table_is_settled_by_an_option(widget):
