@@ -2,9 +2,11 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from .tree import Node
+
+INPUTS = ("time", "noise")
 
 _FOLDS: dict[str, Callable[..., float]] = {
     "+": lambda *terms: sum(terms),
@@ -30,40 +32,32 @@ _FOLDS: dict[str, Callable[..., float]] = {
 }
 
 
-def active_input(tree: Node, values: Sequence[float]) -> tuple[Node, list[int]] | None:
-    """The `time` or `noise` leaf that still acts, and the parameters that would silence it at zero."""
-    leaf = _fold(tree, values)
-    if not isinstance(leaf, Node):
-        return None
-    zeroed = ((index, [*values[:index], 0.0, *values[index + 1 :]]) for index in _parameters(tree))
-    return leaf, [index for index, trial in zeroed if not isinstance(_fold(tree, trial), Node)]
+def active_input(trees: Iterable[Node], values: Sequence[float], kinds: Collection[str] = INPUTS) -> Node | None:
+    """The first leaf of these kinds that still acts at these parameter values."""
+    return next((leaf for tree in trees if isinstance(leaf := _fold(tree, values, kinds), Node)), None)
 
 
 def constant(tree: Node, values: Sequence[float] = ()) -> float | None:
     """The finite value of a tree that depends only on numbers and parameters, or None."""
-    value = _fold(tree, values)
+    value = _fold(tree, values, INPUTS)
     return value if isinstance(value, float) and math.isfinite(value) else None
 
 
-def _parameters(node: Node) -> list[int]:
-    if node.op == "parameter":
-        return [int(node.text)]
-    return sorted({index for arg in node.args for index in _parameters(arg)})
-
-
-def _fold(node: Node, values: Sequence[float]) -> float | Node | None:
-    """A number if the node is constant, a `time` or `noise` leaf if one acts, or None if it depends on the state."""
-    if node.op in ("time", "noise"):
+def _fold(node: Node, values: Sequence[float], kinds: Collection[str]) -> float | Node | None:
+    """A number if the node is constant, a leaf of these kinds if one acts, or None if something else moves it."""
+    if node.op in kinds:
         return node
-    if node.op == "variable":
+    if node.op in ("variable", *INPUTS):
         return None
     if node.op in ("number", "parameter"):
         return float(node.text) if node.op == "number" else values[int(node.text)]
-    args = [_fold(arg, values) for arg in node.args]
+    args = [_fold(arg, values, kinds) for arg in node.args]
     if node.op in ("*", "&") and 0 in args:
         return 0.0
     if node.op == "if" and isinstance(args[0], float):
         return args[1] if args[0] else args[2]
+    if node.op == "if" and isinstance(args[1], float) and args[1] == args[2]:
+        return args[1]
     if active := [arg for arg in args if isinstance(arg, Node)]:
         return active[0]
     if None in args:

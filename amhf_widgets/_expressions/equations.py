@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from ..errors import ModelError
 from . import advice, limits
 from .autonomy import active_input
 from .mistakes import EquationError, Mistake, with_caret
 from .parser import NAME, checked, parse
+from .silencing import silencers
 from .tree import FUNCTIONS, Node
 
 _HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)?\s*(\)))?\s*")
@@ -51,16 +52,26 @@ class Equations:
 
     def require_autonomous(self, values: Sequence[float]) -> None:
         """Refuse time dependence or noise that these parameter values leave switched on."""
-        if not self.mentions_input:
-            return
-        for tree in self.trees:
-            if (found := active_input(tree, values)) is not None:
-                leaf, silencing = found
-                cause = "depends on the time t (forcing)" if leaf.op == "time" else "has noise"
-                names = " or ".join(self._parameters[index] for index in silencing)
-                remedy = f"Set {names} to 0, or remove the term." if names else "Remove the term."
-                message = f"The model {cause}, and only a free, deterministic oscillator can be reduced."
-                raise self._located(leaf.text, Mistake(f"{message} {remedy}", leaf.column))
+        if self.mentions_input and (leaf := active_input(self.trees, values)) is not None:
+            raise self.input_refusal(leaf, values, lambda trial: active_input(self.trees, trial) is None)
+
+    def input_refusal(
+        self, leaf: Node, values: Sequence[float], is_free: Callable[[Sequence[float]], bool], lasting: bool = False
+    ) -> EquationError:
+        """The refusal of a `time` or `noise` leaf. `is_free` tells whether other values would be accepted."""
+        cause = "has noise" if leaf.op == "noise" else "depends on the time t (forcing)" + " for ever" * lasting
+        choices = [[self._parameters[index] for index in group] for group in silencers(self.trees, values, is_free)]
+        names = " or ".join(" and ".join(group) for group in choices)
+        remedy = f"Set {names} to 0, or remove the term." if names else "Remove the term."
+        message = f"The model {cause}, and only a free, deterministic oscillator can be reduced."
+        error = self._located(leaf.text, Mistake(f"{message} {remedy}", leaf.column))
+        error.silencing = tuple(choices[0]) if choices else ()
+        return error
+
+    def resolved(self, tree: Node) -> Node:
+        """Any parsed expression in the model's names, written out as `trees` are."""
+        self._work, self._open = 0, [self._variables[0]]
+        return self._resolve(tree, {})
 
     def _declare(self, definitions: Mapping[str, str]) -> None:
         for kind, names in (("variable", self._variables), ("parameter", self._parameters)):
@@ -142,7 +153,7 @@ class Equations:
             raise Mistake(f"'{use.text}' is defined in terms of itself.", use.column)
         return self._expand(key, arguments)
 
-    def _located(self, key: str, mistake: Mistake) -> ModelError:
+    def _located(self, key: str, mistake: Mistake) -> EquationError:
         head = f"{key}' = " if key in self._variables else f"{key} = "
         place = f"Line {self._lines[key]}" if key in self._lines else f"In the equation for {key}"
         error = EquationError(with_caret(place, str(mistake), head + self._texts[key], len(head) + mistake.column))

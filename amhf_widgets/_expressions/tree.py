@@ -1,5 +1,6 @@
 """Expressions as plain trees: what the parser makes and the code generator reads."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 FUNCTIONS: dict[str, int] = {
@@ -32,3 +33,26 @@ class Node:
     def __post_init__(self) -> None:
         object.__setattr__(self, "size", 1 + sum(arg.size for arg in self.args))
         object.__setattr__(self, "depth", 1 + max((arg.depth for arg in self.args), default=0))
+
+
+def leaves(node: Node, *kinds: str) -> Iterator[Node]:
+    """The leaves of these kinds, from the left."""
+    if node.op in kinds:
+        yield node
+    for arg in node.args:
+        yield from leaves(arg, *kinds)
+
+
+def holds(node: Node, *kinds: str) -> bool:
+    """Whether the tree has a leaf of one of these kinds."""
+    return node.op in kinds or any(holds(arg, *kinds) for arg in node.args)
+
+
+def parameters_in(*nodes: Node) -> set[int]:
+    """The indices of the parameters that these trees use."""
+    return {int(leaf.text) for node in nodes for leaf in leaves(node, "parameter")}
+
+
+def number(value: float) -> Node:
+    """The leaf for a number."""
+    return Node("number", text=repr(float(value) + 0.0))

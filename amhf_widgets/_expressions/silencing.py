@@ -1,0 +1,107 @@
+"""Which parameters a user may be told to set to zero, to be rid of forcing or noise.
+
+Many parameters end the forcing at zero: a rate constant that multiplies a whole equation does, and so does a
+frequency. They also give another model. Only one that does nothing but scale the forcing is advised.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from .autonomy import INPUTS, constant
+from .sampling import sampled
+from .tree import Node, holds, parameters_in
+
+_MOST_CANDIDATES = 24
+_ODD = ("neg", "abs", "sqrt", "tanh", "sinh", "atan", "sign", "^")
+
+
+def silencers(
+    trees: Sequence[Node], values: Sequence[float], is_free: Callable[[Sequence[float]], bool]
+) -> list[list[int]]:
+    """Groups of parameters, by index. Each only scales forcing or noise, and any one group at zero ends all of it."""
+
+    def works(group: Sequence[int]) -> bool:
+        trial = [0.0 if index in group else value for index, value in enumerate(values)]
+        # A variable that no longer moves at all has lost more than its forcing.
+        frozen = any(holds(tree, "variable") and constant(tree, trial) == 0 != constant(tree, values) for tree in trees)
+        return not frozen and is_free(trial)
+
+    forced = [tree for tree in trees if holds(tree, *INPUTS)]
+    others = parameters_in(*(tree for tree in trees if not holds(tree, *INPUTS)))
+    for tree in forced:
+        others.update(_other_uses(tree, values))
+    candidates = [index for index in sorted(parameters_in(*forced) - others) if values[index]][:_MOST_CANDIDATES]
+    if singles := [[index] for index in candidates if works([index])]:
+        return singles
+    if not candidates or not works(candidates):
+        return []
+    for index in reversed(candidates):
+        if works(fewer := [other for other in candidates if other != index]):
+            candidates = fewer
+    return [candidates]
+
+
+def _other_uses(node: Node, values: Sequence[float]) -> Iterator[int]:
+    """The parameters that do anything in this tree but scale a forcing."""
+    if not holds(node, *INPUTS):
+        yield from parameters_in(node)
+        return
+    factors = list(_factors(node))
+    if len(factors) > 1 and any(_is_forcing(factor, values) for factor in factors):
+        for factor in factors:
+            if holds(factor, "variable", *INPUTS):
+                yield from _other_uses(factor, values)
+                continue
+            for index in parameters_in(factor):
+                if constant(factor, [*values[:index], 0.0, *values[index + 1 :]]) != 0:
+                    yield index
+    elif node.op in ("+", "*", "neg", "if") or holds(node, "variable"):
+        for arg in node.args:
+            yield from _other_uses(arg, values)
+    else:  # inside a function of time alone, a factor is a frequency or a rate of decay
+        yield from parameters_in(node)
+
+
+def _factors(node: Node) -> Iterator[Node]:
+    """The factors of a product, however it is bracketed. `if(c, a, 0)` is the product of a test and a."""
+    if node.op in ("*", "neg"):
+        for arg in node.args:
+            yield from _factors(arg)
+    elif node.op == "if" and _is_zero(node.args[2]):
+        yield node.args[0]
+        yield from _factors(node.args[1])
+    elif node.op == "if" and _is_zero(node.args[1]):
+        yield Node("==", (node.args[0], node.args[1]))
+        yield from _factors(node.args[2])
+    else:
+        yield node
+
+
+def _is_zero(node: Node) -> bool:
+    return node.op == "number" and float(node.text) == 0
+
+
+def _is_forcing(node: Node, values: Sequence[float]) -> bool:
+    """Whether all of this is forcing, with no steady part such as the 1 of 1 + sin(t)/10."""
+    if node.op in INPUTS or not holds(node, *INPUTS):
+        return node.op in INPUTS
+    if len(factors := list(_factors(node))) > 1:
+        return any(_is_forcing(factor, values) for factor in factors)
+    parts = node.args[1:] if node.op == "if" else node.args[:1] if node.op in _ODD else node.args
+    if node.op in ("+", "if", *_ODD) and all(_is_forcing(p, values) or constant(p, values) == 0 for p in parts):
+        return True
+    if holds(node, "variable"):
+        return False
+    if node.op in ("sin", "cos", "mod", "heav", "<", ">", "<=", ">=", "==", "!=", "&", "|"):
+        return True
+    if node.op == "+" and any(arg.op == "time" for arg in node.args):  # the t - a of a ramp
+        return True
+    return not holds(node, "noise") and _returns_to_zero(node, values)
+
+
+def _returns_to_zero(node: Node, values: Sequence[float]) -> bool:
+    """Whether a function of time keeps coming back to zero from one side, as (1 + sin(t))/2 does."""
+    samples = sampled(node, values, np.random.default_rng(0).uniform(1e7, 2e7, 2000))
+    low, high = np.abs(samples).min(), np.abs(samples).max()
+    return bool(low <= 1e-3 * high < np.inf and (samples.min() >= 0 or samples.max() <= 0))

@@ -1,0 +1,163 @@
+"""The autonomous model that is left when a protocol is over."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..._expressions.autonomy import active_input
+from ..._expressions.equations import Equations
+from ..._expressions.mistakes import EquationError
+from ...errors import ModelError
+from ..model import TIME_SCALE, Model
+from .clocks import clocks_in, constant_rates, without
+from .report import account, listed
+from .running import Outcome, Protocol
+from .switches import TooLong
+from .system import TimedSystem
+
+_MOST_PRESETS = 20
+_DEFAULT_END = 20.0
+
+
+def autonomous_model(
+    system: TimedSystem, *, oscillates: Callable[[Model], bool] | None = None, **details: Any
+) -> tuple[Model, list[str]]:
+    """Integrate through the system's protocol, if it has one, and return the model that remains, with warnings.
+
+    Parameters
+    ----------
+    system
+        What the file says.
+    oscillates
+        Whether a model has a limit cycle. A switch that lies after `system.end` is left out if it ends the oscillation.
+    details
+        The other arguments of `Model`, such as `name` and `presets`.
+
+    Raises
+    ------
+    EquationError
+        For a mistake in an equation, for noise, and for forcing that never ends.
+    EventError
+        For an event that the state fires, or that never stops firing.
+    ModelError
+        If the protocol cannot be integrated.
+    """
+    found = _run(system, oscillates and (lambda outcome: oscillates(_model(system, outcome, details))))
+    if found is None:
+        arguments = system.equations, system.parameters, system.initial
+        return Model(*arguments, definitions=system.definitions, lines=system.lines, **details), []
+    outcome, warnings, horizon = found
+    presets, lost = _presets(system, outcome, horizon, details.get("presets", {}))
+    if lost:
+        warnings.append(
+            f"The protocol is another one with the values of {listed(lost, 'or')}, which is therefore no preset. "
+            "To use those values, give them to load_model(path, parameters={…})."
+        )
+    return _model(system, outcome, details, presets), warnings
+
+
+def _protocol(system: TimedSystem) -> Protocol | None:
+    """The protocol, or None if the equations are autonomous as they stand."""
+    equations = Equations(system.equations, system.definitions, list(system.parameters), system.lines)
+    timed = system.events or (equations.mentions_input and active_input(equations.trees, [*system.parameters.values()]))
+    rates = constant_rates(system, equations)
+    constants = [name for name, rate in rates.items() if not rate]
+    if clocks := clocks_in(system, rates):
+        try:
+            protocol = Protocol(without(system, clocks, constants), constants)
+            protocol.end()
+            return protocol
+        except EquationError:  # an angle or a slow drift, which stays a variable
+            if not timed:
+                return None
+            with contextlib.suppress(ModelError):
+                (protocol := Protocol(without(system, [], constants), constants)).end()
+                return protocol
+            raise
+    return Protocol(without(system, [], constants), constants) if timed else None
+
+
+def _run(system: TimedSystem, oscillates: Callable[[Outcome], bool] | None) -> tuple[Outcome, list[str], float] | None:
+    """The outcome, its warnings, and the time from which switches were left out."""
+    try:
+        if (protocol := _protocol(system)) is None:
+            return None
+    except TooLong as failure:
+        raise _too_long(failure.time) from None
+    try:
+        outcome = protocol.run()
+    except TooLong as failure:
+        # Authors put a switch out of reach to keep a stimulus on, or off.
+        beyond = failure.time >= (system.start + _DEFAULT_END if system.end is None else system.end) * (1 - 1e-9)
+        if not beyond or (early := _cut_short(protocol, failure.time)) is None:
+            raise _too_long(failure.time) from None
+        note = (
+            f"The switch at t = {failure.time:.6g} lies beyond the file's own run, and too far off to be reached, so "
+            "it is taken never to happen, and so is any later one. To include it, move it earlier."
+        )
+        return early, [*account(system, early), note], failure.time
+    warnings = account(system, outcome)
+    if system.end is None or outcome.time < system.end - 1e-9 * abs(system.end):
+        return outcome, warnings, math.inf
+    if oscillates and not oscillates(outcome) and (early := _cut_short(protocol, system.end)) and oscillates(early):
+        note = (
+            f"The file's own run ends at t = {system.end:.6g}. The protocol goes on until t = {outcome.time:.6g}, and "
+            "leaves no oscillation, so its switches from the end of that run on are taken never to happen."
+        )
+        return early, [*account(system, early), note], system.end
+    note = (
+        f"The file's own run ends at t = {system.end:.6g}, before the protocol does, so it does not show the model "
+        "that remains. To keep a switch from happening, move it out of reach, to a time such as 1e12."
+    )
+    return outcome, [*warnings, note], math.inf
+
+
+def _cut_short(protocol: Protocol, horizon: float) -> Outcome | None:
+    """The outcome if nothing switches from `horizon` on, provided that the model is then autonomous."""
+    with contextlib.suppress(ModelError, TooLong):
+        if protocol.end(horizon) < horizon - 1e-9 * abs(horizon):
+            return protocol.run(horizon)
+    return None
+
+
+def _too_long(time: float) -> ModelError:
+    return ModelError(
+        f"The protocol is not over before t = {time:.6g}, and following it that far would take too many steps. "
+        "Shorten it, or replace the terms in t with the values that they end on."
+    )
+
+
+def _model(
+    system: TimedSystem, outcome: Outcome, details: Mapping[str, Any], presets: Mapping[str, Any] | None = None
+) -> Model:
+    kept = {*outcome.equations, *outcome.parameters}
+    details = {**details, "presets": presets or {}}
+    for table in ("units", "ranges"):
+        details[table] = {name: item for name, item in details.get(table, {}).items() if name in kept}
+    if details.get("stimulated") not in outcome.equations:
+        details["stimulated"] = ""
+    if details.get("detuning") not in outcome.parameters:
+        details["detuning"] = TIME_SCALE
+    lines = {key: line for key, line in system.lines.items() if key in outcome.equations or key in outcome.definitions}
+    arguments = outcome.equations, outcome.parameters, outcome.initial
+    return Model(*arguments, definitions=outcome.definitions, lines=lines, **details)
+
+
+def _presets(
+    system: TimedSystem, usual: Outcome, horizon: float, presets: Mapping[str, Mapping[str, float]]
+) -> tuple[dict[str, dict[str, float]], list[str]]:
+    """Each preset with the state that its own run reaches, and the titles of those that leave other equations."""
+    kept: dict[str, dict[str, float]] = {}
+    for title, values in list(presets.items())[:_MOST_PRESETS]:
+        parameters = {name: values.get(name, value) for name, value in system.parameters.items()}
+        initial = {name: values.get(name, system.initial.get(name, 0.0)) for name in system.equations}
+        with contextlib.suppress(ModelError, TooLong):
+            protocol = _protocol(replace(system, parameters=parameters, initial=initial))
+            outcome = protocol.run(horizon) if protocol else None
+            if outcome and (outcome.equations, outcome.definitions) == (usual.equations, usual.definitions):
+                changed = {*values, *outcome.held}
+                kept[title] = {name: value for name, value in outcome.parameters.items() if name in changed}
+                kept[title] |= outcome.initial
+    return kept, [title for title in presets if title not in kept]
