@@ -21,10 +21,9 @@ from pathlib import Path
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from amhf_widgets import AmhfError, Stimulus, optimal_envelope, reduce, simulate
-from amhf_widgets._support.progress import Cancelled, listening
+from amhf_widgets import AmhfError, Stimulus, load_model, optimal_envelope, reduce, simulate
+from amhf_widgets._support.progress import Cancelled, collecting_warnings, listening
 from amhf_widgets.design.scaling import suitable_scaling
-from amhf_widgets.files.ode import load_model
 
 STATES = 8
 # One process a file, since some files crash the engine. XPPAUT computes named quantities in the file's order,
@@ -32,13 +31,21 @@ STATES = 8
 ASK = """
 import json, sys, xpplab
 model = xpplab.Model(sys.argv[1])
-rates = [[model.rhs(state, 1.7 * k).tolist() for _ in range(8)][-1] for k, state in enumerate(json.load(sys.stdin))]
-initial = list(model.initial_conditions.values())
-print(json.dumps({"variables": model.variables, "rates": rates, "initial": initial}))
+states, over = json.load(sys.stdin)
+initial, later = dict(model.initial_conditions), 0
+if over is not None:  # let its events fire, and keep what they leave in variables that are constants to us
+    run = model.run(total=1.01 * over + 1, trans=0, nout=1, maxstor=5000000)
+    initial, later = {name: float(run[name][-1]) for name in model.variables}, 1.01 * over + 1
+rates = []
+for k, state in enumerate(states):
+    full = [state.get(name.lower(), initial[name]) for name in model.variables]
+    found = [model.rhs(full, later + 1.7 * k).tolist() for _ in range(8)][-1]
+    rates.append([rate for name, rate in zip(model.variables, found) if name.lower() in state])
+print(json.dumps({"variables": model.variables, "rates": rates, "initial": list(initial.values())}))
 """
 CAUSES = {
     "map": "is a map",
-    "reset": "'global' event",
+    "reset": "event resets",
     "delay": "A delay",
     "Volterra integral": "Volterra",
     "forcing": "forcing",
@@ -51,23 +58,29 @@ CAUSES = {
 }
 
 
-def ask(python, path, states):
-    run = subprocess.run([python, "-c", ASK, path], input=json.dumps(states), capture_output=True, text=True)
+def ask(python, path, states, over=None):
+    run = subprocess.run([python, "-c", ASK, path], input=json.dumps([states, over]), capture_output=True, text=True)
     return json.loads(run.stdout.splitlines()[-1]) if run.returncode == 0 else None
 
 
-def compare(python, path, model):
+def compare(python, path, model, notes):
+    """After a protocol, the model is compared with what XPPAUT's has become by then."""
+    over = next((float(match[1]) for note in notes if (match := re.search(r"over at t = (\S+)\. ", note))), None)
+    ours = [name.lower() for name in model.variables]
     start = np.array([*model.initial.values()])
     states = start + np.random.default_rng(0).uniform(-0.5, 0.5, (STATES, len(start))) * (1 + abs(start))
-    if (theirs := ask(python, path, states.tolist())) is None:
+    if (theirs := ask(python, path, [dict(zip(ours, row, strict=True)) for row in states.tolist()], over)) is None:
         return "loads, but XPPAUT rejects it"
-    if [name.lower() for name in theirs["variables"]] != [name.lower() for name in model.variables]:
+    whole = over is None and not any("are left out" in note for note in notes)
+    if [name.lower() for name in theirs["variables"] if whole or name.lower() in ours] != ours:
         return "DIFFERENT VARIABLES"
-    if not np.allclose(start, theirs["initial"], rtol=1e-12, atol=0):
+    if whole and not np.allclose(start, theirs["initial"], rtol=1e-12, atol=0):
         return "DIFFERENT INITIAL VALUES"
     rates = np.array(theirs["rates"])
     same = np.allclose(model.vector_field(states), rates, rtol=1e-9, atol=1e-11, equal_nan=True)
-    return "same vector field" if same and np.isfinite(rates).all(axis=1).any() else "DIFFERENT VECTOR FIELD"
+    if not same or not np.isfinite(rates).all(axis=1).any():
+        return "DIFFERENT VECTOR FIELD"
+    return "same vector field" + " after a protocol" * (over is not None)
 
 
 def fate(model):
@@ -111,7 +124,8 @@ def main(python, *options):
     counts = collections.Counter()
     for path in sorted((Path(package.strip()).parent / "examples").glob("*.ode")):
         try:
-            model = load_model(path)
+            with collecting_warnings() as notes:
+                model = load_model(path)
         except AmhfError as error:
             detail = str(error).splitlines()[0]
             cause = next((name for name, words in CAUSES.items() if re.search(words, detail)), "mistake")
@@ -119,7 +133,7 @@ def main(python, *options):
                 cause = "mistake that XPPAUT rejects too"
             outcome = f"refused: {cause}"
         else:
-            outcome, detail = compare(python, path, model), ""
+            outcome, detail = compare(python, path, model, notes), ""
             if "--reduce" in options:
                 began = time.perf_counter()
                 result, detail = fate(model)

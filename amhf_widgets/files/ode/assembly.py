@@ -1,26 +1,66 @@
 """Building a model from the part of a file that its differential equations depend on."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from ..._expressions.autonomy import constant
 from ..._expressions.equations import Equations
 from ..._expressions.mistakes import EquationError
+from ..._support import checks as check
 from ..._support.checks import suggestion
-from ..._support.progress import warn
-from ...errors import ModelError
+from ..._support.progress import collecting_warnings, warn
+from ...errors import AmhfError, ModelError
 from ...models.model import Model
-from .declarations import SIGNED, Declarations, Symbol, leading_number, plain_number
-from .statements import Span, statements
+from ...models.protocol import Event, EventError, TimedSystem, autonomous_model, how_to_set
+from ...reduction.phase_reduction import reduce
+from .declarations import EARLY_END, MEND_END, Declarations, Symbol
+from .entries import SIGNED, leading_number, read_number
+from .events import Global, felt_names
+from .statements import Span
 from .translation import Translator
 
 
-def assemble(text: str, name: str) -> Model:
-    """The model in the text of an .ode file."""
-    declared = Declarations()
-    for statement, in_array in statements(text):
-        declared.read(statement, in_array)
-    return _Assembly(declared).model(name)
+def assemble(text: str, name: str, parameters: Mapping[str, float] | None = None) -> Model:
+    """The model in the text of an .ode file, with `parameters` in place of the file's values."""
+    declared = Declarations(text)
+    try:
+        _override(declared, {} if parameters is None else parameters)
+        model, warnings = _Assembly(declared).model(name)
+    except ModelError as error:
+        if declared.early_end is None:
+            raise
+        finding = str(error).partition("\n")[0]
+        raise declared.early_end.error(f"{EARLY_END} {MEND_END} What stands above it is refused. {finding}") from None
+    warn([*declared.notes.messages(), *warnings])
+    return model
+
+
+def _override(declared: Declarations, parameters: Mapping[str, float]) -> None:
+    if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
+        raise AmhfError("parameters must be a dict whose keys are names.")
+    if len({name.lower() for name in parameters}) < len(parameters):
+        raise ModelError("parameters gives one name twice, since an XPPAUT file ignores case. Remove one.")
+    for name, value in parameters.items():
+        if (key := name.lower()) not in declared.values:
+            known = [declared.symbols[other].name.text for other in declared.values]
+            if symbol := declared.symbols.get(key):
+                kind = "a variable" if symbol.kind == "variable" else "no plain number"
+                hint = f" It is {kind} (line {symbol.name.line})."
+            else:
+                hint = suggestion(name, known)
+            choices = f" The choices are {', '.join(known)}." if 0 < len(known) <= 100 else ""
+            raise ModelError(f"parameters: the file has no parameter {name!r}.{hint}{choices}")
+        declared.values[key] = check.number(f"parameters[{name!r}]", value)
+        declared.notes.withdraw(declared.symbols[key].body)
+
+
+def _oscillates(model: Model) -> bool:
+    try:
+        with collecting_warnings():
+            reduce(model)
+    except AmhfError:
+        return False
+    return True
 
 
 class _Assembly:
@@ -30,36 +70,91 @@ class _Assembly:
         if not self._variables:
             raise ModelError("The file has no differential equation. It needs one for each variable, such as x'=y.")
         self._parameters = {
-            symbol.name.text: plain_number(symbol.name, symbol.body)
-            for symbol in self._symbols.values()
+            symbol.name.text: declared.values[key]
+            for key, symbol in self._symbols.items()
             if symbol.kind == "parameter"
         }
         self._texts: dict[str, str] = {}
         self._uses: dict[str, list[str]] = {}
         self._inputs: dict[str, list[int]] = {}
 
-    def model(self, name: str) -> Model:
-        needed = self._dependencies(self._variables)
-        equations = {self._symbols[key].name.text: self._texts[key] for key in self._variables}
+    def model(self, name: str) -> tuple[Model, list[str]]:
+        felt = self._felt()
+        variables = [key for key in self._variables if key in felt]
+        needed = self._dependencies(sorted(felt))
+        self._check_derived(needed)
+        events = {self._event(item, felt): item for item in self._acting(felt)}
         keys = {self._translator.key(self._symbols[key]): key for key in needed}
-        definitions = self._definitions(needed)
-        initial, warnings = self._initial()
+        initial = self._initial()
+        start, total = self._declared.options.get("t0", 0.0), self._declared.options.get("total")
+        system = TimedSystem(
+            {self._symbols[key].name.text: self._texts[key] for key in variables},
+            self._parameters,
+            {self._symbols[key].name.text: initial[key] for key in variables if key in initial},
+            self._definitions(needed),
+            {native: self._symbols[key].name.line for native, key in keys.items()},
+            list(events),
+            start,
+            start + total if total and total > 0 else None,
+        )
         try:
-            model = Model(
-                equations,
-                self._parameters,
-                initial,
-                definitions=definitions,
-                name=name,
-                presets=self._presets(),
-                ignore_case=True,
-                lines={native: self._symbols[key].name.line for native, key in keys.items()},
+            model, warnings = autonomous_model(
+                system, oscillates=_oscillates, name=name, presets=self._presets(variables), ignore_case=True
             )
         except EquationError as error:
             raise (self._in_file(keys[error.key], error) if error.key in keys else error) from None
-        self._check_derived(needed)
-        warn(warnings)
-        return model
+        except EventError as error:
+            raise events[error.event].line.error(error.reason.replace("This event", "This 'global' event")) from None
+        return model, warnings
+
+    def _felt(self) -> set[str]:
+        """The symbols that the model needs. A variable in which an event only keeps a record is not among them."""
+        targets = {name.text.lower(): name for event in self._declared.events for name, _ in event.assignments}
+        for key, name in targets.items():
+            if key not in self._symbols or self._symbols[key].kind not in ("variable", "parameter", "unsupported"):
+                raise name.error(
+                    f"A 'global' event can set only a variable or a parameter, and '{name.text}' is neither."
+                )
+        records = [key for key in self._variables if key in targets and key not in self._used_by(key)]
+        roots = [key for key in self._variables if key not in records] or self._variables
+        return felt_names(self._declared.events, roots, self._used_by)
+
+    def _used_by(self, source: str | Span) -> set[str]:
+        """All that a symbol or a formula uses, parameters included."""
+        if isinstance(source, Span):
+            self._translator.translate(Symbol("fixed", source, source))
+        else:
+            self._translate(source)
+        direct = self._translator.used if isinstance(source, Span) else self._uses[source]
+        return set(direct).union(*(self._uses[key] for key in self._dependencies(direct)))
+
+    def _acting(self, felt: set[str]) -> Iterable[Global]:
+        for event in self._declared.events:
+            if any(name.text.lower() in felt for name, _ in event.assignments):
+                yield event
+            elif event.assignments:
+                names = ", ".join(name.text for name, _ in event.assignments)
+                reason = f"This event sets only {names}, which the other equations do not use, so they are left out."
+                self._declared.notes.add(event.line, reason)
+
+    def _event(self, event: Global, felt: set[str]) -> Event:
+        def text(formula: Span) -> str:
+            return self._translator.translate(Symbol("fixed", formula, formula))
+
+        if event.direction == 0 and event.condition.text.lower() != "t":
+            reason = (
+                "With the sign 0, XPPAUT fires an event only if a step lands on the very zero of its condition, which "
+                "is seldom. Here it fires at every zero. Write 1 or -1 to have the two agree."
+            )
+            self._declared.notes.add(event.line, reason, matters=True)
+        acting = [(name.text.lower(), formula) for name, formula in event.assignments if name.text.lower() in felt]
+        assignments = tuple((self._symbols[key].name.text, text(formula)) for key, formula in acting)
+        return Event(text(event.condition), assignments, event.direction, in_turn=True, place=f"line {event.line.line}")
+
+    def _translate(self, key: str) -> None:
+        if key not in self._texts:
+            self._texts[key] = self._translator.translate(self._symbols[key])
+            self._uses[key], self._inputs[key] = self._translator.used, self._translator.inputs
 
     def _dependencies(self, roots: Iterable[str]) -> list[str]:
         """These symbols and all that they use, in the file's order. Each is translated on the way."""
@@ -68,9 +163,7 @@ class _Assembly:
             if key in found or self._symbols[key].kind == "parameter":
                 continue
             found.add(key)
-            if key not in self._texts:
-                self._texts[key] = self._translator.translate(self._symbols[key])
-                self._uses[key], self._inputs[key] = self._translator.used, self._translator.inputs
+            self._translate(key)
             pending += self._uses[key]
         return [key for key in self._symbols if key in found]
 
@@ -80,32 +173,40 @@ class _Assembly:
         return own | self._translator.helpers
 
     def _check_derived(self, keys: list[str]) -> None:
-        """XPPAUT computes a derived parameter once, so one that names a variable does not follow it."""
+        """XPPAUT computes a derived parameter once, so one that names a variable or t does not follow it."""
         users: dict[str, set[str]] = {}
         for key in keys:
             for used in self._uses[key]:
                 users.setdefault(used, set()).add(key)
-        moving = list(self._variables)
+        timed = [
+            key
+            for key in keys
+            if self._symbols[key].kind != "function" or "t" not in map(str.lower, self._symbols[key].arguments)
+        ]
+        moving = [*self._variables, *(key for key in timed if re.search(r"\bt\b", self._texts[key]))]
         for key in moving:
             symbol = self._symbols[key]
             if symbol.kind == "derived":
                 raise symbol.name.error(
-                    f"The derived parameter '{symbol.name.text}' depends on a variable, and XPPAUT would freeze "
-                    "it at the start of a run. Remove the '!' to make it follow the variable."
+                    f"The derived parameter '{symbol.name.text}' depends on a variable or on t, and XPPAUT would "
+                    "freeze it at the start of a run. Remove the '!' to make it follow them."
                 )
             moving += sorted(users.pop(key, ()))
 
     def _in_file(self, key: str, error: EquationError) -> ModelError:
         """The same refusal, showing the file's own line in place of its translation."""
         symbol, inputs = self._symbols[key], self._inputs[key]
+        reason = error.reason
+        if error.silencing:
+            reason += f" To leave the file as it is, use {how_to_set(dict.fromkeys(error.silencing, '0'))}."
         if symbol.kind == "wiener":
-            return symbol.name.error(error.reason)
+            return symbol.name.error(reason)
         places = [match.start() for match in re.finditer(r"\bt\b|\bnoise\(", self._texts[key])]
         columns = dict(zip(places, inputs, strict=False))
-        return symbol.body.error(error.reason, columns.get(error.column, 0))
+        return symbol.body.error(reason, columns.get(error.column, 0))
 
-    def _initial(self) -> tuple[dict[str, float], list[str]]:
-        """The initial values, and warnings about those that XPPAUT reads differently from how they look."""
+    def _initial(self) -> dict[str, float]:
+        """The initial values, with notes on those that XPPAUT reads differently from how they look."""
         values: dict[str, float] = {}
         unevaluated: dict[str, tuple[Span, str]] = {}
         for name, value, is_formula in self._declared.initial:
@@ -125,11 +226,10 @@ class _Assembly:
             else:
                 cause = "is no constant" if is_formula else "is no plain number, and XPPAUT does not evaluate it"
                 unevaluated[key] = name, cause
-        return values, [
-            f"Line {name.line}: the initial value of {name.text} {cause}, so {name.text} starts at {values[key]:g}. "
-            "Write a number to start elsewhere."
-            for key, (name, cause) in list(unevaluated.items())[:3]
-        ]
+        for key, (name, cause) in unevaluated.items():
+            reason = f"The initial value of {name.text} {cause}, so {name.text} starts at {values[key]:g}."
+            self._declared.notes.add(name, f"{reason} Write a number to start elsewhere.")
+        return values
 
     def _evaluate(self, name: Span, formula: Span) -> float | None:
         text = self._translator.translate(Symbol("fixed", name, formula))
@@ -142,12 +242,12 @@ class _Assembly:
             raise formula.error(error.reason) from None
         return constant(equations.trees[0], list(self._parameters.values()))
 
-    def _presets(self) -> dict[str, dict[str, float]]:
+    def _presets(self, variables: list[str]) -> dict[str, dict[str, float]]:
         """The sets, without their options for plots and integrators. A set of nothing else is left out."""
         presets: dict[str, dict[str, float]] = {}
-        for title, entries in self._declared.sets.items():
-            for name, value in entries:
+        for title, items in self._declared.sets.items():
+            for name, value in items:
                 symbol = self._symbols.get(name.text.lower())
-                if symbol and symbol.kind in ("parameter", "variable"):
-                    presets.setdefault(title, {})[symbol.name.text] = plain_number(name, value)
+                if symbol and (symbol.kind == "parameter" or name.text.lower() in variables):
+                    presets.setdefault(title, {})[symbol.name.text] = read_number(name, value, self._declared.notes)
         return presets

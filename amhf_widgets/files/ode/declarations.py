@@ -1,20 +1,22 @@
 """What each statement of a file declares. Expressions stay as text until an equation needs them."""
 
-import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, cast
 
 from ..._expressions.limits import MAX_NAMES, MAX_VARIABLES
-from ..._expressions.parser import NAME, NUMBER
+from ..._expressions.parser import NAME
 from ..._support.checks import suggestion
+from . import keywords
+from .entries import SIGNED, entries, leading_number, read_number, uncommented
+from .events import Global, read_global
 from .grammar import RESERVED
-from .statements import Span
+from .names import respelled
+from .notes import Notes
+from .statements import Span, statements
 
 Kind = Literal["variable", "parameter", "number", "derived", "fixed", "function", "wiener", "unsupported"]
 
-SIGNED = re.compile(rf"[-+]?{NUMBER}")
 INTEGRAL = re.compile(r"\bint\s*[\[{]", re.IGNORECASE)
 VOLTERRA = "A Volterra integral makes the rates depend on the past, so the model cannot be reduced. Remove it."
 _MAP = (
@@ -24,7 +26,7 @@ _MAP = (
 _HEADS = {
     kind: re.compile(rf"{pattern}\s*=", re.IGNORECASE)
     for kind, pattern in {
-        "variable": rf"(?:({NAME})\s*['′’]|d({NAME})\s*/\s*dt)",
+        "variable": rf"(?:({NAME})\s*['′’]|d({NAME})\s*/\s*d\s*\w+)",
         "initial": rf"({NAME})\(\s*0\s*\)",
         "map": rf"({NAME})\(\s*t\s*\+\s*1\s*\)",
         "function": rf"({NAME})\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\)",
@@ -32,24 +34,11 @@ _HEADS = {
         "fixed": rf"({NAME})",
     }.items()
 }
-# XPPAUT looks only at the first letter or two of a keyword, so files abbreviate them freely.
-_KEYWORDS = {
-    "par": r"p|pa\w*",
-    "init": r"i|in\w*",
-    "number": r"n|nu\w*",
-    "wiener": r"w|w[ie]\w*",
-    "aux": r"a|au\w*",
-    "set": r"set?",
-    "global": r"g|gl\w*",
-    "markov": r"m|ma\w*",
-    "table": r"t|ta\w*",
-    "special": r"sp\w*",
-    "solve": r"so\w*",
-    "volterra": r"v|vo\w*",
-    "export": r"ex\w*",
-    "bdry": r"b|b[dno]\w*",
-    "only": r"on\w*|op\w*",
-}
+EARLY_END = "XPPAUT takes a line whose first word starts with d for 'done', and reads no further."
+MEND_END = "If this is a comment, start it with #."
+_NAME_EXPECTED = "A name is expected here. Write name=number, with a decimal point and no spaces in the number."
+_TERM = re.compile(r"[-+]\s*[\w(.]|[*/^]\s*([\d(.]|\w+\s*[-+*/^(]\s*[\w(.])")
+_STOP = re.compile(r"d[^\s=/'(]*(\s+[^\s=]|$)", re.IGNORECASE)
 _UNSUPPORTED = {
     "markov": "is a Markov variable, which jumps at random. Replace it with a parameter or a differential equation.",
     "table": "is a table, and the reduction needs exact derivatives. Write it as a function.",
@@ -57,7 +46,6 @@ _UNSUPPORTED = {
     "solve": "is fixed by an algebraic equation (a DAE), which is not supported. Write it as an explicit formula.",
     "export": "is computed by an external library (export), which is never run. Write it as a formula.",
 }
-_ENTRY = re.compile(r"([^\s,;=]+)(?:\s*=\s*([^\s,;]*))?|=")
 
 
 @dataclass(frozen=True)
@@ -72,19 +60,35 @@ class Symbol:
 
 
 class Declarations:
-    """The symbols of a file by lower-case name, in its order, with its initial values and sets."""
+    """The symbols of a file by lower-case name, in its order, with its values, events and sets."""
 
-    def __init__(self) -> None:
+    def __init__(self, text: str) -> None:
         self.symbols: dict[str, Symbol] = {}
+        self.values: dict[str, float] = {}
+        """Of each parameter and number."""
         self.outputs: set[str] = set()
         self.initial: list[tuple[Span, Span, bool]] = []
         """Name, value, and whether XPPAUT evaluates the value as a formula, which it does only in arrays."""
         self.sets: dict[str, list[tuple[Span, Span]]] = {}
         self.exported: dict[str, Symbol] = {}
+        self.events: list[Global] = []
+        self.options: dict[str, float] = {}
+        """The start `t0` and the length `total` of a run, if the file gives them."""
+        self.notes = Notes()
+        self.early_end: Span | None = None
+        """A line that XPPAUT takes for `done`, though more follows."""
+        self._bare: dict[str, Span] = {}
         self._variables = 0
         self._in_markov_table = False
+        lines = respelled(list(statements(text)), self.notes)
+        for place, (line, in_array) in enumerate(lines):
+            if _STOP.match(line.text) and not any(head.match(line.text) for head in _HEADS.values()):
+                self._stop(line, place + 1 < len(lines))
+                break
+            self._read(line, in_array)
+        self._drop_stray_words()
 
-    def read(self, line: Span, in_array: bool) -> None:
+    def _read(self, line: Span, in_array: bool) -> None:
         """Take in one statement, refusing at once what rules out a reduction."""
         if self._in_markov_table and line.text.startswith("{"):
             return
@@ -93,19 +97,34 @@ class Declarations:
             if head := pattern.match(line.text):
                 return self._equation(kind, line, head, in_array)
         if line.text.startswith("@"):
-            for name, value in _entries(line.part(1), strict=False):
-                if name.text.lower().startswith("meth") and value.text.lower().startswith("d"):
-                    raise value.error(_MAP)
+            self._options(line.part(1))
         # A constraint matters only through its `solve` variable, which is refused where it is used.
         elif not re.match(r"0\s*=|end$", line.text, re.IGNORECASE):
             self._command(line)
+
+    def _stop(self, line: Span, more_follows: bool) -> None:
+        if more_follows:
+            self.early_end = line
+            self.notes.add(line, f"{EARLY_END} The rest is not read here either. {MEND_END}", matters=True)
+
+    def _options(self, rest: Span) -> None:
+        for name, value in entries(rest):
+            key = name.text.lower()
+            if value and key.startswith("meth") and value.text.lower().startswith("d"):
+                raise value.error(_MAP)
+            if value and key == "t0" and value.offsets[0] > name.offsets[-1] + 1:
+                self.notes.add(name, "XPPAUT skips an option with spaces around its =, and so it is here. Remove them.")
+            elif value and key in ("t0", "total") and SIGNED.match(value.text):
+                self.options[key] = leading_number(value)
 
     def _equation(self, kind: str, line: Span, head: re.Match[str], in_array: bool) -> None:
         name, body = line.part(*head.span(1 if head[1] else 2)), line.part(head.end())
         if kind == "map":
             raise line.error(_MAP)
+        if kind == "variable" and head[2] and not re.search(r"/\s*dt\s*=$", head[0], re.IGNORECASE):
+            self.notes.add(line, f"XPPAUT takes this for d{name.text}/dt, and so it is here.")
         if kind == "initial":
-            self.initial.append((name, _uncommented(body), in_array))
+            self.initial.append((name, uncommented(body), in_array))
         elif kind == "function":
             arguments = tuple(re.findall(NAME, head[2]))
             if head[2].lower() == "t" and (integral := INTEGRAL.search(body.text)):
@@ -118,28 +137,25 @@ class Declarations:
 
     def _command(self, line: Span) -> None:
         word = line.text.split(maxsplit=1)[0]
-        keyword = next((key for key, form in _KEYWORDS.items() if re.fullmatch(form, word, re.IGNORECASE)), None)
         rest = line.part(len(word))
-        if keyword is None or not rest.text:
-            raise line.error(_unreadable(line.text, word))
+        keyword, usual = keywords.keyword(word, rest.text)
+        if keyword is None:
+            return self._skip(line, word)
+        if not usual:
+            self.notes.add(line, f"XPPAUT goes by the start of a keyword, so '{word}' is read as '{keyword}'.")
         if keyword in ("par", "number", "wiener"):
-            kind: Kind = "parameter" if keyword == "par" else "number" if keyword == "number" else "wiener"
-            for name, value in _entries(rest):
-                self._declare(Symbol(kind, name, value))
+            self._constants(cast(Kind, "parameter" if keyword == "par" else keyword), rest)
         elif keyword == "init":
-            self.initial += [(name, value, False) for name, value in _entries(rest)]
+            for name, value in entries(rest):
+                if not re.fullmatch(NAME, name.text):
+                    raise name.error(_NAME_EXPECTED)
+                self.initial.append((name, value or name.part(0, 0), False))
         elif keyword == "aux":
             self.outputs.add(rest.text.partition("=")[0].strip().lower())
         elif keyword == "set":
             self._set(rest)
         elif keyword == "global":
-            # Events that only steer the output leave the motion alone.
-            targets = set(re.findall(r"[{;]\s*([^\s={};]+)\s*=", rest.text.lower()))
-            if not targets or targets - {"out_put", "arret", "no_interp"}:
-                raise line.error(
-                    "A 'global' event resets the state, and only a smooth oscillator can be reduced. "
-                    "Remove it, or model the reset with a fast variable."
-                )
+            self.events.append(read_global(line, rest))
         elif keyword == "volterra":
             raise line.error(VOLTERRA)
         elif keyword == "export":
@@ -151,15 +167,69 @@ class Declarations:
             name = rest.part(0, len(re.split(r"[\s=]", rest.text, maxsplit=1)[0]))
             self._declare(Symbol("unsupported", name, rest, reason=_UNSUPPORTED[keyword]))
 
+    def _skip(self, line: Span, word: str) -> None:
+        """Pass over what XPPAUT passes over, unless the model would plainly not be the author's without it."""
+        if _TERM.match(line.text) and not re.search(r"\w\s+\w", line.text):
+            raise line.error(
+                "This looks like the rest of an equation, which XPPAUT would skip. End the line above with \\."
+            )
+        if word.lower() in ("mksol", "addtosol", "tracksol", "phsol"):
+            reason = (
+                f"'{word}' belongs to XPPAUT's pH tools, which are not supported. Write the chemistry as equations."
+            )
+            raise line.error(reason)
+        if re.match(rf"{NAME}''", line.text):
+            raise line.error("Write a second-order equation as two of first order: x'=y and y'=….")
+        hint = suggestion(word, keywords.NAMES - {word.lower()}) if "=" in line.text else ""
+        forms = "Write x'=…, name=…, par a=1 or init x=1, and start a comment with #."
+        if re.search(r"[=/'′’(]", word) and re.match(r"[\w!]", word):
+            raise line.error(f"This is no XPPAUT statement.{hint} {forms}")
+        reason = f"This is no statement, so it is skipped, as XPPAUT skips it.{hint} {forms}"
+        self.notes.add(line, reason, matters="=" in line.text)
+
+    def _constants(self, kind: Kind, rest: Span) -> None:
+        """The entries of a `par`, `number` or `wiener` line. XPPAUT makes a constant of any word there."""
+        for name, value in entries(rest):
+            key = name.text.lower()
+            if name.text.isdigit() and re.search(r"\d,$", name.file[max(0, name.offsets[0] - 2) : name.offsets[0]]):
+                raise name.error(_NAME_EXPECTED)  # a decimal comma
+            if value and re.fullmatch(rf"{NAME}\(0\)", name.text):
+                reason = "XPPAUT takes no initial value from a line of parameters, so this is left out."
+                self.notes.add(name, f"{reason} To use it, write {name.text}={value.text} on a line of its own.")
+            elif not re.fullmatch(NAME, name.text) or (value is None and (key in self.symbols or key in RESERVED)):
+                self._stray(name)
+            else:
+                self._declare(Symbol(kind, name, value or name.part(0, 0)))
+                if kind != "wiener":
+                    self.values[key] = read_number(name, value, self.notes) if value else 0.0
+                    self._bare |= {} if value else {key: name}
+
+    def _stray(self, word: Span) -> None:
+        self.notes.add(word, f"'{word.text}' is not of the form name=number and sets nothing, so it is left out.")
+
+    def _drop_stray_words(self) -> None:
+        """A name without a value is a parameter at 0 if a formula uses it. Otherwise it is a unit or a remark."""
+        if not self._bare:
+            return
+        texts = [symbol.body.text for symbol in self.symbols.values()] + [event.line.text for event in self.events]
+        texts += [name.text for items in self.sets.values() for name, _ in items]
+        used = set(re.findall(NAME, " ".join(texts).lower()))
+        for key in self._bare.keys() - used if "shift" not in used else ():
+            self._stray(self.symbols.pop(key).name)
+            del self.values[key]
+
     def _set(self, rest: Span) -> None:
         if not (match := re.match(r"([^\s{]+)\s*\{([^}]*)\}", rest.text)):
             raise rest.error("A set cannot be read. Write set name {a=1, b=2}.")
-        self.sets[match[1]] = list(_entries(rest.part(*match.span(2)), strict=False))
+        self.sets[match[1]] = [(name, value) for name, value in entries(rest.part(*match.span(2))) if value]
 
     def _declare(self, symbol: Symbol) -> None:
         name, key = symbol.name, symbol.name.text.lower()
         if key in RESERVED:
             raise name.error(f"'{name.text}' is built into XPPAUT, whatever its case. Choose another name.")
+        if key in self._bare:
+            self._stray(self._bare.pop(key))
+            del self.symbols[key], self.values[key]
         if key in self.symbols:
             first = self.symbols[key].name
             raise name.error(f"'{first.text}' is already declared on line {first.line}; case is ignored. Rename one.")
@@ -169,51 +239,3 @@ class Declarations:
             raise name.error(f"The file has more than {MAX_VARIABLES} variables, which is the limit.")
         if len(self.symbols) - self._variables > MAX_NAMES:
             raise name.error(f"The file has more than {MAX_NAMES:,} parameters and definitions, which is the limit.")
-
-
-def leading_number(value: Span) -> float:
-    """What XPPAUT makes of a value: the number that it starts with, or 0."""
-    match = SIGNED.match(value.text)
-    number = float(match[0]) if match else 0.0
-    if not math.isfinite(number):
-        raise value.error("This number is too large.")
-    return number
-
-
-def plain_number(name: Span, value: Span) -> float:
-    """A parameter's value. XPPAUT silently reads 1/2 as 1, so a formula is refused rather than guessed at."""
-    number = leading_number(value)
-    if value.text and not SIGNED.fullmatch(value.text):
-        raise value.error(
-            f"This is no plain number, and XPPAUT would read it as {number:g}. Write the number, "
-            f"or a derived parameter on a line of its own: !{name.text}=…"
-        )
-    return number
-
-
-def _uncommented(span: Span) -> Span:
-    return span.part(0, len(span.text.partition("%")[0]))
-
-
-def _entries(span: Span, strict: bool = True) -> Iterator[tuple[Span, Span]]:
-    """The names and values in a list such as `a=1, b = 2 c`. A missing value is empty."""
-    span = _uncommented(span)
-    for match in _ENTRY.finditer(span.text):
-        if strict and not re.fullmatch(NAME, match[1] or ""):
-            reason = "A name is expected here. Write name=number, with a decimal point and no spaces in the number."
-            raise span.error(reason, match.start())
-        if strict and match[2] == "":
-            raise span.error(f"The value of '{match[1]}' is missing. Add a number.", match.end())
-        if match[1]:
-            yield span.part(*match.span(1)), span.part(*(match.span(2) if match[2] else (0, 0)))
-
-
-def _unreadable(text: str, word: str) -> str:
-    if word[0] in "+-*/^()":
-        return "This looks like the rest of an equation, which XPPAUT would skip. End the line above with \\."
-    if word.lower() in ("mksol", "addtosol", "tracksol", "phsol"):
-        return f"'{word}' belongs to XPPAUT's pH tools, which are not supported. Write the chemistry as equations."
-    if re.match(rf"{NAME}''", text):
-        return "Write a second-order equation as two of first order: x'=y and y'=…."
-    hint = suggestion(word, (_KEYWORDS.keys() - {word.lower()}) | {"param"})
-    return f"This is no XPPAUT statement.{hint} Write x'=…, name=…, par a=1 or init x=1, and start a comment with #."

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..._expressions.limits import MAX_FILE_SIZE
@@ -13,13 +14,15 @@ from ..inputs import checked_upload, marked_encoding
 from .assembly import assemble
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
+def load_model(path: str | os.PathLike[str], parameters: Mapping[str, float] | None = None) -> Model:
     """Read a model from an XPPAUT ``.ode`` file. Operators keep XPPAUT's meaning, and nothing in the file is run.
 
     Parameters
     ----------
     path
         The file. Its name, without the suffix, names the model.
+    parameters
+        Values in place of the file's own. They hold for its derived parameters and its protocol in time too.
 
     Returns
     -------
@@ -59,10 +62,10 @@ def load_model(path: str | os.PathLike[str]) -> Model:
             content = stream.read(MAX_FILE_SIZE + 1)
     except (OSError, RuntimeError) as error:
         raise AmhfError(f"{file} cannot be opened: {getattr(error, 'strerror', None) or error}.") from None
-    return read_model(content, file.name)
+    return read_model(content, file.name, parameters)
 
 
-def read_model(content: bytes, filename: str) -> Model:
+def read_model(content: bytes, filename: str, parameters: Mapping[str, float] | None = None) -> Model:
     """`load_model` for the bytes of an upload. The stem of `filename` names the model."""
     content, name = checked_upload(content, filename)
     if len(content) > MAX_FILE_SIZE:
@@ -73,7 +76,7 @@ def read_model(content: bytes, filename: str) -> Model:
         raise ModelError(f"{filename} holds binary data, not text. Save the model as a plain-text .ode file.")
     if not text.strip():
         raise ModelError(f"{filename} is empty. It needs an equation for each variable, such as x'=y.")
-    return assemble(text.replace("−", "-").replace("\ufeff", ""), name.stem)
+    return assemble(text.replace("−", "-").replace("\ufeff", ""), name.stem, parameters)
 
 
 def _decode(content: bytes) -> str:

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..._expressions.limits import MAX_ARRAY, MAX_FILE_SIZE, MAX_STATEMENTS
@@ -32,6 +32,17 @@ class Span:
         text = text.strip()
         return Span(self.file, text, self.offsets[start : start + len(text) + 1])
 
+    def replaced(self, changes: Iterable[tuple[int, int, str]]) -> "Span":
+        """A copy with each stretch (start, stop, new text) replaced. They come from the left, and do not overlap."""
+        pieces: list[str] = []
+        offsets: list[int] = []
+        done = 0
+        for start, stop, text in changes:
+            pieces += [self.text[done:start], text]
+            offsets += [*self.offsets[done:start], *[self.offsets[start]] * len(text)]
+            done = stop
+        return Span(self.file, "".join(pieces) + self.text[done:], [*offsets, *self.offsets[done:]]) if pieces else self
+
     @property
     def line(self) -> int:
         """The number of the line on which it starts."""
@@ -56,6 +67,11 @@ def statements(file: str) -> Iterator[tuple[Span, bool]]:
         for index in indices or [None]:
             for line in lines:
                 yield _substituted(line, index), index is not None
+
+
+def written_out(text: Span) -> list[Span]:
+    """A part of a statement, once for each index if it names a range."""
+    return [_substituted(text, index) for index in _indices(text, text.text) or [None]]
 
 
 def _blocks(file: str) -> Iterator[tuple[list[Span], range | None]]:
@@ -99,6 +115,8 @@ def _lines(file: str) -> Iterator[Span]:
         if line.text.startswith("#") or (not pieces and (not line.text or line.text.startswith('"'))):
             continue
         line = line.part(0, len(line.text.partition("#")[0]))
+        if not line.text.startswith("%"):  # XPPAUT drops whatever follows a backslash
+            line = line.part(0, line.text.find("\\") + 1 or None)
         if line.text.endswith("\\") and (pieces or not line.text.startswith("%")):
             # Spaces that end a piece or start the next are kept as one, since they may separate a list's entries.
             spaced = line.text[-2:-1].isspace() or file[match.end() + 1 : match.end() + 2] in (" ", "\t")
@@ -118,9 +136,7 @@ def _substituted(line: Span, index: int | None) -> Span:
     """The line with [1..n], [j], [j+1] and the like replaced by digits, as text, which is what XPPAUT does."""
     if "[" not in line.text:
         return line
-    pieces: list[str] = []
-    offsets: list[int] = []
-    done = 0
+    changes = []
     for match in _BRACKETS.finditer(line.text):
         form = _INDEX.fullmatch("".join(match[0].split()))
         if form and form[1]:
@@ -134,7 +150,5 @@ def _substituted(line: Span, index: int | None) -> Span:
         else:
             reason = "XPPAUT misreads this index. Write [j], [j+1], [j-1], [j*2] or [3], with a small j."
             raise line.error(reason, match.start())
-        pieces += [line.text[done : match.start()], str(value)]
-        offsets += [*line.offsets[done : match.start()], *[line.offsets[match.start()]] * len(str(value))]
-        done = match.end()
-    return Span(line.file, "".join(pieces) + line.text[done:], [*offsets, *line.offsets[done:]])
+        changes.append((*match.span(), str(value)))
+    return line.replaced(changes)

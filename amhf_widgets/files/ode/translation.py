@@ -11,7 +11,7 @@ from ..._expressions.tree import FUNCTIONS, Node
 from ..._support.checks import suggestion
 from ...errors import ModelError
 from . import grammar
-from .declarations import INTEGRAL, VOLTERRA, Declarations, Symbol, plain_number
+from .declarations import INTEGRAL, VOLTERRA, Declarations, Symbol
 from .formulas import Formula, called, integer, joined, negated
 
 _DELAY = "A delay makes the rates depend on the past, so the model cannot be reduced. Remove the delay."
@@ -27,8 +27,8 @@ class Translator:
         self._symbols = declared.symbols | declared.exported
         self._outputs = declared.outputs
         self._numbers = {
-            symbol.name.text: repr(plain_number(symbol.name, symbol.body))
-            for symbol in declared.symbols.values()
+            symbol.name.text: repr(declared.values[key])
+            for key, symbol in declared.symbols.items()
             if symbol.kind == "number"
         }
         self._work = 0

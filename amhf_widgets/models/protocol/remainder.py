@@ -12,7 +12,7 @@ from ..._expressions.mistakes import EquationError
 from ...errors import ModelError
 from ..model import TIME_SCALE, Model
 from .clocks import clocks_in, constant_rates, without
-from .report import account, listed
+from .report import account, how_to_set, listed
 from .running import Outcome, Protocol
 from .switches import TooLong
 from .system import TimedSystem
@@ -53,7 +53,7 @@ def autonomous_model(
     if lost:
         warnings.append(
             f"The protocol is another one with the values of {listed(lost, 'or')}, which is therefore no preset. "
-            "To use those values, give them to load_model(path, parameters={…})."
+            f"Give those values as {how_to_set({'name': '…'})}."
         )
     return _model(system, outcome, details, presets), warnings
 

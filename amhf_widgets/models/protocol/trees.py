@@ -55,6 +55,8 @@ class Inliner:
         return Node("time", text=key, column=node.column) if name == "t" and name not in self._names else node
 
     def _sealed(self, node: Node) -> Node:
+        if node.op == "neg" and node.args[0].op == "number":
+            return built("neg", *node.args)
         return node if node.op == "number" or is_timed(node) else Node("given", (node, self._equations.resolved(node)))
 
 
