@@ -36,7 +36,7 @@ class Node:
 
 
 def leaves(node: Node, *kinds: str) -> Iterator[Node]:
-    """The leaves of these kinds, from the left."""
+    """The nodes of these kinds, from the left."""
     if node.op in kinds:
         yield node
     for arg in node.args:

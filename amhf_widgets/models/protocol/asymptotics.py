@@ -34,7 +34,8 @@ class Asymptotics:
         self._values, self._start = values, start
         self._horizon = horizon - 1e-9 * abs(horizon) if horizon < math.inf else horizon
         self._known: dict[Node, Trend] = {}
-        self._named_guards: dict[str, tuple[Node, ...]] = {}
+        self._built_in: dict[Node, tuple[Node, ...]] = {}
+        """Parts of limits that bring the time back by themselves when these guards fail."""
 
     def outcome(self, node: Node) -> Trend:
         """The trend, with its guards written into the limit, and with `after` put where the limit is reached."""
@@ -42,11 +43,10 @@ class Asymptotics:
         if trend.limit is None:
             return trend
         after = trend.after if trend.exact else self._time_to_fade(node, trend.limit, trend.after)
-        return (
-            replace(reached(self._guarded(node, trend.limit, trend.guards)), after=after)
-            if after < math.inf
-            else Trend()
-        )
+        if after == math.inf:
+            return Trend()
+        limit = self._guarded(node, trend.limit, trend.guards)
+        return replace(reached(limit), after=after, faded=trend.faded or not trend.exact)
 
     def lasting_time(self, node: Node) -> Node:
         """A `time` leaf that keeps a tree from settling."""
@@ -56,8 +56,8 @@ class Asymptotics:
         return next(leaves(node, "time"))
 
     def _guarded(self, node: Node, limit: Node, guards: Sequence[Node]) -> Node:
-        """The limit under those of its guards that no named quantity in it already has."""
-        inner = {guard for part in leaves(limit, "named") for guard in self._named_guards.get(part.text, ())}
+        """The limit under those of its guards that no part of it already sees to."""
+        inner = {guard for part in leaves(limit, "named", "*", "&") for guard in self._built_in.get(part, ())}
         if not (tests := [guard for guard in dict.fromkeys(guards) if guard not in inner]):
             return limit
         guarded = Node("if", (functools.reduce(lambda a, b: Node("&", (a, b)), tests), limit, unnamed(node)))
@@ -72,7 +72,7 @@ class Asymptotics:
             return np.nan_to_num(np.abs(sampled(resolved(node), self._values, times) - target), posinf=0)
 
         after = max(after, self._start)
-        negligible = _NEGLIGIBLE * max(abs(target), distance(after + _LATER).max())
+        negligible = _NEGLIGIBLE * max(abs(target), min(distance(after + _LATER).max(), 1.0))  # a pole is no measure
         return _after_last(after, lambda times: distance(times) > negligible)
 
     def _trend(self, node: Node) -> Trend:
@@ -90,9 +90,9 @@ class Asymptotics:
             trend = self._trend(node.args[0])
             if trend.limit is None or trend.limit.op == "number":
                 return trend
-            limit = self._guarded(node.args[0], trend.limit, trend.guards)
-            self._named_guards[node.text] = trend.guards
-            return replace(trend, limit=Node("named", (limit,), node.text))
+            limit = Node("named", (self._guarded(node.args[0], trend.limit, trend.guards),), node.text)
+            self._built_in[limit] = trend.guards
+            return replace(trend, limit=limit)
         moving = is_moving(node)
         args = [self.outcome(arg) if moving else self._trend(arg) for arg in node.args]
         if (decided := self._decided_early(node, args)) is not None:
@@ -111,7 +111,7 @@ class Asymptotics:
 
     def _decided_early(self, node: Node, args: list[Trend]) -> Trend | None:
         """The trend where one operand makes the others irrelevant: a closed gate, or the test of an `if`."""
-        known = [self._value(arg.limit) if arg.limit is not None and arg.exact else None for arg in args]
+        known = [self._value(arg.limit) if arg.limit is not None and arg.exact and not arg.faded else None for arg in args]
         if node.op == "if" and known[0] is not None and (test := args[0].limit) is not None:
             place = 1 if known[0] else 2
             chosen = args[place]
@@ -136,14 +136,20 @@ class Asymptotics:
             return replace(gate, limit=ONE, guards=(*gate.guards, Node("!=", (gate.limit, ZERO))))
         # An amplitude of zero. The term stays as it is, since its protocol is not run.
         parts = [gate.limit if i == first else unnamed(arg) for i, arg in enumerate(node.args)]
-        return replace(gate, limit=Node(node.op, tuple(parts)))
+        limit, closed = Node(node.op, tuple(parts)), Node("==", (gate.limit, ZERO))
+        self._built_in[limit] = (closed,)
+        return replace(gate, limit=limit, guards=(*gate.guards, closed))
 
     def _of_limits(self, op: str, args: list[Trend]) -> Trend:
         """An operation whose operands all settle."""
         limits = [arg.limit for arg in args if arg.limit is not None]
         limit = built(op, *limits)
+        gap = built("+", limits[0], built("neg", limits[1])) if op in _COMPARISONS else limits[0]
         if all(arg.exact for arg in args):
-            return reached(limit)
+            faded = any(arg.faded for arg in (args[:1] if op == "if" else args))
+            if faded and op in (*_JUMPS, "if", "inv", "log", "ln", "log10") and self._value(gap) == 0:
+                return Trend()
+            return replace(reached(limit), faded=any(arg.faded for arg in args))
         if self._value(limit) is None or op in ("floor", "ceil", "mod", "&", "|", "if", "atan2"):
             return of_order(0) if op in _BOUNDED else Trend()
         order = max(arg.order for arg in args)
@@ -154,7 +160,6 @@ class Asymptotics:
         if op not in _JUMPS:
             return Trend(limit, order=order) if order < 0 else Trend()
         # A step of something that fades takes its last value at a time that `outcome` finds.
-        gap = limits[0] if len(limits) == 1 else built("+", limits[0], built("neg", limits[1]))
         if not (side := self._value(gap)):
             return of_order(0)
         return Trend(limit, order=-math.inf, guards=_sign_guard(gap, side))

@@ -24,6 +24,9 @@ class Trend:
         Its sign, if it grows. Without a sign, `order` is only an upper bound.
     exact
         Whether it reaches its limit, and does not only approach it.
+    faded
+        Whether it is called exact because a part of it has come within rounding of its limit. A zero of that kind
+        does not outweigh a factor that grows, and it has no side for a step to take.
     guards
         Tests on the parameters, all true now, on which the rest relies.
     """
@@ -33,6 +36,7 @@ class Trend:
     order: float = math.inf
     sign: int = 0
     exact: bool = False
+    faded: bool = False
     after: float = -math.inf
     guards: tuple[Node, ...] = ()
 

@@ -1,0 +1,120 @@
+"""XPPAUT files with a protocol in time, or with lines that XPPAUT reads leniently. The values are XPPAUT's."""
+
+import math
+import re
+
+import pytest
+
+from amhf_widgets import AmhfError, Experiment, ModelError, NoLimitCycleError, load_model, reduce
+from amhf_widgets._support.progress import collecting_warnings
+from amhf_widgets.files.ode import read_model
+
+NEURON = "u'=u-u^3/3-w+drive\nw'=0.08*(u+0.7-0.8*w)\ninit u=1\n"
+PERIOD = 39.474415
+BISTABLE = "par kick=3\nq=x^2+y^2\ng=-0.5+2*q-q^2\nx'=g*x-2*y+kick*heav(t-5)*heav(5.5-t)\ny'=g*y+2*x\n"
+
+
+def read(text, **parameters):
+    with collecting_warnings() as warnings:
+        return read_model(text.encode(), "test.ode", parameters), warnings
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("drive=step(T)\nstep(t)=.5*heav(t-on)\n!on=2*half\npar half=25", r"\(line 4\), which is over at t = 50\."),
+        ("par drive=0\nglobal 1 {t-20.003} {drive=0.5}", r"\(line 5\).* t = 20.003\..* leaves drive = 0.5"),
+        ("drive'=0\nglobal -1 7-t {drive=1}\nglobal 1 t-9 {DRIVE=drive/2}", "leaves drive = 0.5"),
+        ("drive'=0.05*heav(10-t)", "leaves drive = 0.5"),
+        ("clock'=2\nclock(0)=10\ndrive=.5*heav(clock-30)\n@ t0=1", r"over at t = 11\."),
+        ("drive=.5*heav(t-50)\n@ total=30", "own run ends at t = 30, before the protocol does"),
+        ("drive=.5*heav(t-5)*heav(100-t)\n@ total=100", "leaves no oscillation"),
+        ("drive=.5*heav(t-5)*heav(1e12-t)", "1e.12 lies beyond .* never to happen"),
+        ("par drive=.5\nlast'=0\ngap'=0\nglobal 1 u {gap=t-last;last=t}", "Line 7: .* only gap, last"),
+    ],
+)
+def test_each_kind_of_protocol_leaves_the_neuron(lines, words):
+    model, warnings = read(NEURON + lines)
+    assert model.variables == ("u", "w")
+    assert reduce(model).period == pytest.approx(PERIOD, rel=1e-7)
+    assert any(re.search(words, warning) for warning in warnings), warnings
+
+
+def test_a_pulse_selects_the_cycle_in_presets_and_saved_experiments_too(tmp_path):
+    model, _ = read(BISTABLE + "set weak {kick=0.1}")
+    assert reduce(model).period == pytest.approx(math.pi)
+    for resting in (model.with_preset("weak"), read(BISTABLE, KICK=0.1)[0]):
+        with pytest.raises(NoLimitCycleError):
+            reduce(resting)
+    Experiment(model).save(tmp_path / "saved.json")
+    assert Experiment.load(tmp_path / "saved.json").model == model
+
+
+@pytest.mark.parametrize(
+    ("lines", "x", "y"),
+    [
+        ("global 0 t {x=5}", 7, 3),
+        ("global 1 t {x=5}", 2, 3),
+        ("global 0 t {x=5}\n@ t0=0.5", 1, 1.5),
+        ("global 1 t-0.503 {x=5;y=x}", 5.994, 6.491),
+        ("global 1 t - 0.503 {a=5;b=a}", 3.491, 2.503),
+        ("global 1 t-.503 {x=5}\nglobal 1 t-.503 {y=x}", 5.994, 6.491),
+        ("global 1 t>0.503 {x=5}", 2, 3),
+    ],
+)
+def test_events_have_xppauts_meaning(lines, x, y):
+    model, _ = read(f"x'=a+0*y+0*x\ny'=b+0*x+0*y\nz'=heav(t-1)-z\npar a=2,b=3\n{lines}")
+    assert (model.initial["x"], model.initial["y"]) == pytest.approx((x, y))
+
+
+def test_advice_works_when_it_is_followed(tmp_path):
+    file = tmp_path / "forced.ode"
+    file.write_text(NEURON + "par Amp=1,on=.5\n!twice=2*amp\ndrive=on*heav(t-5)+twice*sin(t)")
+    with pytest.raises(ModelError, match=r'Set Amp to 0,.* load_model\(path, parameters=\{"Amp": 0\}\)'):
+        load_model(file)
+    with collecting_warnings():
+        assert reduce(load_model(file, parameters={"AMP": 0})).period == pytest.approx(PERIOD, rel=1e-7)
+    wrong = [({"amps": 0}, "Did you mean 'Amp'"), ({"twice": 0}, "no plain number"), ({"u": 0}, "a variable")]
+    for values, words in [*wrong, ({"amp": "0"}, "a number"), ({"amp": 0, "AMP": 1}, "twice"), ([1], "a dict")]:
+        with pytest.raises(AmhfError, match=words):
+            load_model(file, parameters=values)
+
+
+@pytest.mark.parametrize(
+    ("line", "values", "words"),
+    [
+        ("par a=0.5*(3^0.1),b=3", {"a": 0.5}, "so a is 0.5"),
+        ("par a=1/2,b=3", {"a": 1}, "so a is 1 "),
+        ("par b=3,a=b", {"a": 0}, "so a is 0 "),
+        ("par a=,b=3", {"a": 0}, "missing"),
+        ("par a=2,b=3,x(0)=1", {}, "no initial value"),
+        ("par a=2 mV b=3 (mV)", {}, "mV.* left out"),
+        ("par1-3 a=2,b=3", {}, "read as 'par'"),
+        ("prm a=2,b=3", {}, "read as 'par'"),
+        ("cubic relaxation\npar a=2,b=3", {}, "skipped"),
+        ("voltage equation\npar a=2,b=3", {}, "skipped"),
+        ("-----\npar a=2,b=3", {}, "skipped"),
+        ("x (0)=1\npar a=2,b=3", {}, "skipped"),
+        ("par a=2,b=3,5HT=4\ng.x=5ht", {"_5HT": 4}, "called _5HT"),
+    ],
+)
+def test_what_xppaut_tolerates_is_read_as_it_does_with_the_line_shown(line, values, words):
+    model, warnings = read(f"x'=a+b\n{line}")
+    assert model.parameters == {"a": 2, "b": 3} | values
+    assert model.initial == {"x": 0}
+    assert re.match(f"Line 2: .*{words}", warnings[0])
+    assert warnings[0].split("\n")[1].strip() == line.split("\n")[0]
+
+
+def test_a_word_in_d_ends_the_file():
+    model, warnings = read("x'=1\ndefault values\ninit x=1")
+    assert model.initial == {"x": 0}
+    assert "for 'done'" in warnings[0]
+    with pytest.raises(ModelError, match=r"Line 1: .*for 'done'"):
+        read("differential equations\nx'=1")
+
+
+def test_a_value_that_is_given_needs_no_warning_and_an_angle_stays_a_variable():
+    assert read("x'=a\npar a=1/2", a=0.5)[1] == []
+    model, warnings = read("x'=sin(phase)-x\nphase'=2")
+    assert (model.variables, warnings) == (("x", "phase"), [])
