@@ -27,7 +27,7 @@ PYTHON = {
 
 def in_python(text, **values):
     """This file's own expressions, evaluated with none of the package's code."""
-    return eval(text.replace("^", "**").replace("if(", "pick("), PYTHON | values)
+    return float(eval(text.replace("^", "**").replace("if(", "pick("), PYTHON | values))
 
 
 def leaky(drive, **more):
@@ -116,7 +116,9 @@ def test_random_protocols_settle_where_plain_python_does():
         for trial, time in ((values, max(trend.after, 0) + 0.123), (others, 1e4 + 0.123)):
             if active_input(trees, trial) is None:
                 scope = dict(zip(names, trial, strict=True), x=0.77)
-                assert sampled(trees[0], trial, 0, [0.77]) == pytest.approx(in_python(text, t=time, **scope), abs=1e-6), text
+                assert sampled(trees[0], trial, 0, [0.77]) == pytest.approx(
+                    in_python(text, t=time, **scope), abs=1e-6
+                ), text
     assert settled > 200
 
 

@@ -48,7 +48,7 @@ CAUSES = {
     "reset": "event resets",
     "delay": "A delay",
     "Volterra integral": "Volterra",
-    "forcing": "forcing",
+    "forcing": "forcing|protocol",
     "noise or Markov variable": "has noise|Markov",
     "table or special": "is a table|'special'",
     "algebraic equation": "DAE",

@@ -48,6 +48,11 @@ class Asymptotics:
         limit = self._guarded(node, trend.limit, trend.guards)
         return replace(reached(limit), after=after, faded=trend.faded or not trend.exact)
 
+    def is_line(self, node: Node) -> bool:
+        """Whether a tree is one straight line in t at all times."""
+        trend = self._trend(node)
+        return trend.line is not None and trend.after == -math.inf
+
     def lasting_time(self, node: Node) -> Node:
         """A `time` leaf that keeps a tree from settling."""
         for arg in node.args:
@@ -111,7 +116,9 @@ class Asymptotics:
 
     def _decided_early(self, node: Node, args: list[Trend]) -> Trend | None:
         """The trend where one operand makes the others irrelevant: a closed gate, or the test of an `if`."""
-        known = [self._value(arg.limit) if arg.limit is not None and arg.exact and not arg.faded else None for arg in args]
+        known = [
+            self._value(arg.limit) if arg.limit is not None and arg.exact and not arg.faded else None for arg in args
+        ]
         if node.op == "if" and known[0] is not None and (test := args[0].limit) is not None:
             place = 1 if known[0] else 2
             chosen = args[place]

@@ -27,7 +27,7 @@ _ENDLESS = (
 )
 _NOISE = "This event draws random numbers (noise), and only a deterministic model can be reduced. Write a number."
 _MOST_FIRINGS = 10_000
-_MOST_RESCHEDULED = 300
+_MOST_RESCHEDULED = 500
 _LARGEST_FORMULA = 60
 
 
@@ -142,11 +142,16 @@ class _Watch:
 
     def _look_ahead(self, values: Sequence[float], now: float) -> None:
         self._values = list(values)
-        trend = Asymptotics(self._values, now).outcome(Node("sign", (self.trigger.condition,)))
+        asymptotics = Asymptotics(self._values, now)
+        trend = asymptotics.outcome(Node("sign", (self.trigger.condition,)))
         if trend.limit is None:
             raise event_refusal(self.trigger.event, _ENDLESS)
         last = max(trend.after, now)
-        times = switch_times(Node("sign", (self._tree,)), values, now, last + max(1.0, abs(last), last - now))
+        beyond = last + max(1.0, abs(last), last - now)
+        if asymptotics.is_line(self.trigger.condition):
+            times = np.array([now, last, beyond])
+        else:
+            times = switch_times(Node("sign", (self._tree,)), values, now, beyond)
         self._pieces = distinct(times)
         self._signs = np.sign(sampled(self._tree, values, (self._pieces[:-1] + self._pieces[1:]) / 2))
         if self.trigger.event.direction == 0 and not self._signs.all():
