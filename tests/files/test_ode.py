@@ -130,6 +130,7 @@ def test_an_initial_formula_is_read_as_xppaut_does_with_a_warning():
         ("global 1 t-1 {x=delay(x,1)}", "delay", "delay"),
         ("y'=heav(5-t)*ran(1)", "noise", "ran"),
         ("y'=1\nglobal 1 y-1 {y=0;x=1}", "global.*resets", "global"),
+        ("global 1 t-1 {gain=set(x,0,1)}", "'set' is not supported", "set"),
         ("global 2 t {x=1}", "cannot be read", "global"),
         ("  - x^3", "rest of an equation", "-"),
         ("dy/dt -x", "no XPPAUT statement", "dy"),

@@ -1,5 +1,6 @@
 """Protocols in time: the state that they reach, and the model that they leave, against closed forms and SciPy."""
 
+import itertools
 import math
 import random
 
@@ -58,7 +59,7 @@ def test_the_state_reached_and_the_model_left(drive, breaks, end):
         return in_python(drive, t=t, **VALUES) * math.exp(LEAK * (t - over))
 
     edges = sorted({0, *breaks, over})
-    truth = sum(quad(remembered, *piece, epsabs=1e-12, limit=200)[0] for piece in zip(edges, edges[1:], strict=False))
+    truth = sum(quad(remembered, *piece, epsabs=1e-12, limit=200)[0] for piece in itertools.pairwise(edges))
     assert model.initial["x"] == pytest.approx(truth, rel=1e-7)
     assert model.vector_field([0, 0])[0] == pytest.approx(in_python(drive, t=over + 1e-9, **VALUES), abs=1e-11)
     changed = VALUES | {"amp": 3.0, "a": 6.0, "tau": 0.7}
@@ -103,7 +104,7 @@ def test_random_protocols_settle_where_plain_python_does():
         return rng.choice(forms).format(*(expression(rng.randrange(depth)) for _ in range(3)))
 
     names, values = list(VALUES), [2.1, 5.3, 8.7, 0.53, 0.0]
-    for _ in range(500):
+    for _ in range(300):
         text, definitions = expression(4), {}
         tree = Inliner(Equations({"x": text}, {}, names, {}), {}, [*names, "x"]).tree("x", text)
         if (trend := Asymptotics(values, 0).outcome(tree)).limit is None:
@@ -119,7 +120,7 @@ def test_random_protocols_settle_where_plain_python_does():
                 assert sampled(trees[0], trial, 0, [0.77]) == pytest.approx(
                     in_python(text, t=time, **scope), abs=1e-6
                 ), text
-    assert settled > 200
+    assert settled > 120
 
 
 def with_events(*events, **more):

@@ -54,6 +54,7 @@ CAUSES = {
     "algebraic equation": "DAE",
     "external library": "external library",
     "pH tools": "pH tools",
+    "unsupported function": "XPPAUT's function",
     "limit": "limit",
 }
 

@@ -24,6 +24,8 @@ def read_global(line: Span, rest: Span) -> Global:
     """The event in `global sign condition {name=formula; …}`, without the assignments that only steer the output."""
     if not (match := re.fullmatch(r"([-+]?[01])\s+(?:\{([^{}]+)\}\s*|([^{}]+))\{([^{}]*)\}[^{}]*", rest.text)):
         raise line.error("This 'global' event cannot be read. Write global 1 condition {x=1; y=2}, with 1, 0 or -1.")
+    if setter := re.search(r"\bset\s*\(", rest.text, re.IGNORECASE):  # it changes more than the name before it
+        raise rest.error("XPPAUT's function 'set' is not supported. Write name=formula for each.", setter.start())
     assignments = []
     for piece in re.compile(r"[^;\s][^;]*").finditer(rest.text, *match.span(4)):
         for item in written_out(rest.part(*piece.span())):
