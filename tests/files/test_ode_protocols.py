@@ -27,7 +27,7 @@ def read(text, **parameters):
         ("drive'=0\nglobal -1 7-t {drive=1}\nglobal 1 t-9 {DRIVE=drive/2}", "leaves drive = 0.5"),
         ("drive'=0.05*heav(10-t)", "leaves drive = 0.5"),
         ("clock'=2\nclock(0)=10\ndrive=.5*heav(clock-30)\n@ t0=1", r"over at t = 11\."),
-        ("drive=.5*heav(t-50)\n@ total=30", "own run ends at t = 30, before the protocol does"),
+        ("drive=.5*heav(t-50)\n@ total=30", "own run ends at t = 30, within the protocol"),
         ("drive=.5*heav(t-5)*heav(100-t)\n@ total=100", "leaves no oscillation"),
         ("drive=.5*heav(t-5)*heav(1e12-t)", "1e.12 lies beyond .* never to happen"),
         ("par drive=.5\nlast'=0\ngap'=0\nglobal 1 u {gap=t-last;last=t}", "Line 7: .* only gap, last"),

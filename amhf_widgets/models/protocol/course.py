@@ -90,7 +90,7 @@ class Course:
                 orbit = integrate(dynamics, state, bounds, _TOLERANCE, duration=left, capacity=_BATCH, step=step)
             state, step, left = orbit.end, orbit.next_step, left - orbit.duration
             taken, self._steps = taken + len(orbit.widths), self._steps + len(orbit.widths)
-            self._report((high - left - self._span[0]) / (self._span[1] - self._span[0]))
+            self._report(float(np.interp(high - left, self._span, (0, 1))))
             if orbit.status == radau.STUCK or not np.abs(state[:-1]).max() < 1e100:
                 raise _breakdown(high - left, "the solution blows up, or the rates stop being finite")
             if orbit.status == radau.FINISHED or left <= 0:

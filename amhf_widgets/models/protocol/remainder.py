@@ -108,7 +108,7 @@ def _run(system: TimedSystem, oscillates: Callable[[Outcome], bool] | None) -> t
         )
         return early, [*account(system, early), note], system.end
     note = (
-        f"The file's own run ends at t = {system.end:.6g}, before the protocol does, so it does not show the model "
+        f"The file's own run ends at t = {system.end:.6g}, within the protocol, so it does not show the model "
         "that remains. To keep a switch from happening, move it out of reach, to a time such as 1e12."
     )
     return outcome, [*warnings, note], math.inf

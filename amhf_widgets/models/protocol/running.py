@@ -68,7 +68,7 @@ class Protocol:
         plan = schedule(self._triggers, values, state, start, horizon)
         end = self._remainder(plan, plan.values, horizon)[1]
         with task("Running the protocol") as report:
-            course, now = Course(self._rates, len(values), report, (start, max(end, start + 1e-300))), start
+            course, now = Course(self._rates, len(values), report, (start, end)), start
             for time, triggers in plan.firings:
                 self._refuse_noise(values)
                 state, now = course.advance(state, values, now, time), time
