@@ -85,8 +85,7 @@ def read_model(content: bytes, name: str, parameters: Mapping[str, float] | None
     if content.startswith(_ARCHIVES):
         raise ModelError(f"{file.name} is an archive, such as a ZIP or OMEX file. Unpack it, and open the model in it.")
     if not is_xml(content):
-        model = ode.read_model(content, name)
-        return model.with_parameters(**values) if values else model
+        return ode.read_model(content, name, values)
     document = read_document(content, file.name)
     if document.root not in _READERS:
         raise ModelError(

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Mapping
 
 from ..._expressions.limits import MAX_FILE_SIZE
 from ...errors import ModelError
@@ -10,7 +11,7 @@ from ..inputs import checked_upload, marked_encoding
 from .assembly import assemble
 
 
-def read_model(content: bytes, filename: str) -> Model:
+def read_model(content: bytes, filename: str, parameters: Mapping[str, float] | None = None) -> Model:
     """The model in an .ode file. The stem of `filename` names the model."""
     content, name = checked_upload(content, filename)
     if len(content) > MAX_FILE_SIZE:
@@ -21,7 +22,7 @@ def read_model(content: bytes, filename: str) -> Model:
         raise ModelError(f"{filename} holds binary data, not text. Save the model as a plain-text .ode file.")
     if not text.strip():
         raise ModelError(f"{filename} is empty. It needs an equation for each variable, such as x'=y.")
-    return assemble(text.replace("−", "-").replace("\ufeff", ""), name.stem)
+    return assemble(text.replace("−", "-").replace("\ufeff", ""), name.stem, parameters)
 
 
 def _decode(content: bytes) -> str:
