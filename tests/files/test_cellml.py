@@ -75,6 +75,18 @@ def test_the_advice_on_a_paced_cell_works(version):
         model.with_parameters(amplitude=1)
 
 
+def test_a_step_that_stays_on_is_run_through():
+    with pytest.warns(AmhfWarning):
+        model = read(neuron("1.0", "piecewise(step, time > 20, 0)", [("step", 0.5)]), I=0)
+    assert amhf.reduce(model).period == pytest.approx(39.474415, rel=1e-7)
+    assert (model.stimulated, model.units) == ("V", {"V": "mV"})
+
+
+def test_pacing_that_ends_out_of_reach_gets_the_same_advice():
+    with pytest.raises(ModelError, match=r'parameters=\{"amplitude": 0\}'):
+        read(neuron("1.0", PACING.replace("time >= start", "time >= start and time <= 1e11"), PULSES))
+
+
 def test_the_clock_starts_where_the_file_says():
     text = cellml("1.1", {"c": ["t second 5", "now second", "x second now", "now = 2*t", "diff(t, x) = -x"]})
     assert read(text).initial == {"x": 10}

@@ -174,8 +174,8 @@ def test_rate_of_follows_dilution():
             compartments={"cell": 2},
             species={"S": 3, "B": {"initialConcentration": 5, "boundaryCondition": True}},
             parameters={"x": 0, "y": 0, "k": 1},
-            rates={"cell": "4", "x": "rateOf(S) + rateOf(k)", "y": "rateOf(B)"},
-            reactions={"r": ({}, {"S": 1}, "10")},
+            rates={"cell": "2*cell", "x": "rateOf(S) + rateOf(k)", "y": "rateOf(B)"},
+            reactions={"r": ({}, {"S": 1}, "7 + S")},
         )
     )
     assert rates(model) == {"S_amount": 10, "cell": 4, "x": (10 - 3 * 4) / 2, "y": -10}

@@ -11,10 +11,11 @@ from ..._expressions.tree import Node
 from ..._support.progress import checkpoint, warn
 from ...errors import ModelError
 from ...models.model import Model
+from ...models.protocol import TimedSystem
 from . import mathml
 from .listing import Listing
 from .naming import Names
-from .pacing import refuse_forcing
+from .pacing import free_model
 from .stimulated import choose_stimulated
 from .writing import Writer
 
@@ -53,23 +54,21 @@ class _Assembly:
         parameters, definitions = self._context(rates)
         equations = {names[key]: Writer(names).text(rate) for key, rate in rates.items()}
         initial = {names[key]: self._value(key, listing.starts[key]) for key in rates}
-        trees = Equations(equations, definitions, list(parameters), {}).trees
-        refuse_forcing(trees, parameters)
-        voltages = [index for index, key in enumerate(rates) if key in listing.voltages]
-        units = {names[key]: unit for key, unit in listing.units.items() if unit}
-        model = Model(
-            equations,
-            parameters,
-            initial,
-            list(equations)[choose_stimulated(trees, list(parameters.values()), voltages)],
-            definitions=definitions,
+        model, notes = free_model(
+            TimedSystem(equations, parameters, initial, definitions),
             name=listing.name,
             source=listing.source,
             time_unit=listing.time_unit,
-            units={name: unit for name, unit in units.items() if name in equations or name in parameters},
         )
-        warn(message for key, message in listing.warnings.items() if key in self._used)
-        return model
+        trees = Equations(model.equations, model.definitions, list(model.parameters), {}).trees
+        volts = {names[key] for key in rates if key in listing.voltages}
+        voltages = [index for index, name in enumerate(model.variables) if name in volts]
+        units = {names[key]: unit for key, unit in listing.units.items() if unit}
+        warn([*(message for key, message in listing.warnings.items() if key in self._used), *notes])
+        return model.replace(
+            stimulated=model.variables[choose_stimulated(trees, list(model.parameters.values()), voltages)],
+            units={name: unit for name, unit in units.items() if name in model.equations or name in model.parameters},
+        )
 
     def _context(self, roots: Mapping[str, Node]) -> tuple[dict[str, float], dict[str, str]]:
         """The parameters and definitions that these trees need. Whatever was refused among them is raised here."""

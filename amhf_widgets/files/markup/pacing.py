@@ -1,10 +1,15 @@
-"""Refusing a model that is driven in time, with advice that leaves the oscillator itself as it is."""
+"""A model that is driven in time. A protocol that ends is run, and one that does not is refused with advice."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ..._expressions.autonomy import constant
+from ..._expressions.equations import Equations
+from ..._expressions.mistakes import EquationError
 from ..._expressions.tree import Node
 from ...errors import ModelError
+from ...models.model import Model
+from ...models.protocol import TimedSystem, autonomous_model
 from ..inputs import setting_advice
 from .mathml import number, rewritten, walk
 
@@ -14,12 +19,22 @@ _MOST_TRIED = 300
 _LATE = number(1e300)
 
 
-def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> None:
-    """Raise if the rates depend on time at these values of the parameters."""
+def free_model(system: TimedSystem, **details: Any) -> tuple[Model, list[str]]:
+    """The model that the system's protocol leaves, and the warnings about that. `details` are for `Model`."""
+    trees = Equations(system.equations, system.definitions, list(system.parameters), {}).trees
+    try:
+        return autonomous_model(system, **details)
+    except ModelError as error:
+        # Cardiac files often pace until a time that is finite, and too far off to be reached.
+        raise _refusal(trees, system.parameters, isinstance(error, EquationError)) or error from None
+
+
+def _refusal(trees: Sequence[Node], parameters: Mapping[str, float], is_endless: bool) -> ModelError | None:
+    """The refusal of forcing, if it `is_endless` or there is advice on how to switch it off."""
     values = list(parameters.values())
     found = [active for tree in trees if (active := _acting_time(tree, values))]
     if not found:
-        return
+        return None
     timed = [tree for tree in trees if _has_time(tree)]
     inside = {int(node.text) for tree in timed for node in walk(tree) if node.op == "parameter"}
     amplitudes = [
@@ -33,13 +48,15 @@ def refuse_forcing(trees: Sequence[Node], parameters: Mapping[str, float]) -> No
     for index in sorted(chosen, key=lambda index: "amp" in names[index].lower()):
         if _silences(timed, fewer := [other for other in chosen if other != index], values):
             chosen = fewer
+    if not chosen and not is_endless:
+        return None
     place = found[0].text
     remedy = (
         f"To switch the forcing off, {setting_advice({names[index]: 0 for index in chosen})}."
         if chosen
         else f"No parameter is sure to switch off only that, so rewrite {place} in the file without the time."
     )
-    raise ModelError(
+    return ModelError(
         f"The model depends on time (forcing) through {place}, and only a free oscillator can be reduced. {remedy}"
     )
 
