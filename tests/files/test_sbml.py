@@ -251,6 +251,7 @@ REFUSALS = {
     "value inf": rule("x*INFINITY"),
     "initial value of x is not finite": rule("1", starts={"x": "1/(a - 2)"}),
     "'1,5' is no number": rule("<cn>1,5</cn>"),
+    "has no formula": rule("<cn>1</cn>").replace("<cn>1</cn>", ""),
     "base 10": rule('<cn type="integer" base="2">101</cn>'),
     r"'x\) - \(a', which": rule("<ci>x) - (a</ci>"),
     "factorial": rule("factorial(x)"),

@@ -51,13 +51,13 @@ class Formulas(Reader):
     def of(self, holder: Any, local: Mapping[str, Node] | None = None) -> Node:
         """The formula of libSBML's rule, kinetic law or the like. Names in `local` hide those of the model."""
         self._local = local or {}
-        return self.tree(self._elements[int(holder.getMath().getValue())]) if holder.isSetMath() else _NO_FORMULA
+        element = self._element(holder.getMath())
+        return _NO_FORMULA if element is None else self.tree(element)
 
     def function(self, definition: Any) -> tuple[list[str], Node]:
         """The arguments and the body of libSBML's function definition."""
-        if definition.getBody() is None:
+        if (element := self._element(definition.getBody())) is None:
             return [], _NO_FORMULA
-        element = unwrapped(self._elements[int(definition.getBody().getValue())])
         arguments = [_identifier(name) for name in element.iterfind("{*}bvar/{*}ci")]
         if tag(element) != "lambda" or len(element) != len(arguments) + 1 or len(set(arguments)) < len(arguments):
             return [], mathml.refused("must be a <lambda> with distinct arguments and one formula. Mend it.")
@@ -66,6 +66,11 @@ class Formulas(Reader):
         if outside := [node.text for node in mathml.walk(body) if node.op in ("name", "rate") and "@" not in node.text]:
             body = mathml.refused(f"uses {outside[0]!r}, which is none of its arguments. Pass it in as one.")
         return arguments, body
+
+    def _element(self, stand_in: Any) -> Any:
+        """The formula that one of our numbers stands for. libSBML makes a node of an empty <math> too."""
+        is_ours = stand_in is not None and stand_in.isNumber()
+        return unwrapped(self._elements[int(stand_in.getValue())]) if is_ours else None
 
     def named(self, element: Any) -> Node:
         if tag(element) == "csymbol":
