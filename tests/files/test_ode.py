@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from amhf_widgets import AmhfError, AmhfWarning, ModelError, reduce
 from amhf_widgets._expressions import limits
-from amhf_widgets.files.ode import load_model, read_model
+from amhf_widgets.files.model_files import load_model, read_model
 from amhf_widgets.models.text import from_text, to_text
 
 HABITS = """\
@@ -119,12 +119,19 @@ def test_an_initial_formula_is_read_as_xppaut_does_with_a_warning():
         ("y'=__import__('os').getcwd()", "no meaning", "'os"),
         ("aux z=x\ny'=z", "aux output", "z"),
         ("y'=z\n!z=2*x", "freeze", "z"),
-        ("par a=1/2", "would read it as 1", "1/2"),
+        ("y'=z\n!z=heav(t-1)", "freeze", "z"),
         ("par a=0,5", "decimal point", "5"),
         ("par GAIN=2", "already declared on line 2", "GAIN"),
         ("par T=300", "built into XPPAUT", "T"),
         ("init xx=1", "Did you mean 'x'", "xx"),
-        ("prm a=1", "Did you mean 'param'", "prm"),
+        ("global 1 t-1 {q=0}", "neither", "q"),
+        ("global 1 sin(t) {x=0}", "never ends", "global"),
+        ("global 0 t {x=ran(1)}", "noise", "global"),
+        ("global 1 t-1 {x=delay(x,1)}", "delay", "delay"),
+        ("y'=heav(5-t)*ran(1)", "noise", "ran"),
+        ("y'=1\nglobal 1 y-1 {y=0;x=1}", "global.*resets", "global"),
+        ("global 1 t-1 {gain=set(x,0,1)}", "'set' is not supported", "set"),
+        ("global 2 t {x=1}", "cannot be read", "global"),
         ("  - x^3", "rest of an equation", "-"),
         ("dy/dt -x", "no XPPAUT statement", "dy"),
         ("%[1..2]", "never closed", "%"),
