@@ -40,3 +40,11 @@ def quoted_frequency(value: float, digits: int) -> str:
     """An angular frequency as the reader would write it, to this many significant digits."""
     write = _current.get(({}, None))[1]
     return write(value, digits) if write else f"{value:.{digits}g}"
+
+
+def how_to_set(values: Mapping[str, object]) -> str:
+    """The way to read a model's file with other values, from Python or in the model widget."""
+    if (box := term("file parameters")) != "file parameters":
+        return f"{', '.join(f'{name}={value}' for name, value in values.items())} in {box}"
+    items = ", ".join(f'"{name}": {value}' for name, value in values.items())
+    return f"load_model(path, parameters={{{items}}})"

@@ -3,11 +3,9 @@
 import codecs
 import os
 import reprlib
-from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 
 from .._support import checks as check
-from .._support.vocabulary import term
 from ..errors import AmhfError
 
 _BYTE_ORDER_MARKS = {
@@ -40,10 +38,3 @@ def checked_upload(content: bytes, filename: str) -> tuple[bytes, PureWindowsPat
 def marked_encoding(content: bytes) -> str | None:
     """UTF-16 or UTF-32, if the content starts with the byte-order mark of one."""
     return next((encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-
-
-def setting_advice(values: Mapping[str, object]) -> str:
-    """How to read a model's file again with these parameter values, from Python or in the widget."""
-    if (control := term("file parameters")) != "file parameters":
-        return f"type {', '.join(f'{name}={value}' for name, value in values.items())} in {control}"
-    return "load it with parameters={" + ", ".join(f'"{name}": {value}' for name, value in values.items()) + "}"

@@ -176,7 +176,10 @@ class ModelWidget(ExperimentWidget[Settings]):
                 settings = read()
             if settings.keys() != {"model"}:
                 return settings, []  # a curve carries its own warnings
-            reduction = reduce(settings["model"])
+            try:
+                reduction = reduce(settings["model"])
+            except AmhfError as error:  # how the file was read may be the reason
+                raise type(error)("\n".join([str(error), *warnings])) from None
             with contextlib.suppress(ModelError):  # another variable may work, and the notes will say so
                 optimal_envelope(reduction.effective_prc, 0.5)  # so that scaling compiles nothing on the loop
             return settings, warnings

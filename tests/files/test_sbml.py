@@ -233,7 +233,6 @@ REFUSALS = {
     "uses a delay": rule("delay(x, a)"),
     "algebraic rule": brusselator(algebraic=["X - Y"]),
     "fast reaction": brusselator(2, reactions={"swap": ({"X": 1}, {"Y": 1}, "X", None, {"fast": True})}),
-    "package 'comp'.*false": brusselator(root=COMP.format("true")),
     "submodels.*Flatten": brusselator(root=COMP.format("false"), extra=SUBMODEL),
     "package 'qual'": brusselator(root=COMP.replace("comp", "qual").format("true")),
     "Level 1": brusselator(2).replace('level="2"', 'level="1"'),
@@ -278,7 +277,7 @@ def test_refusals_name_their_cause(words):
 
 def test_what_the_equations_never_read_is_harmless():
     unused = {"parameters": {"count": 0, "lagged": None, "unset": None}, "rules": {"lagged": "delay(X, 1) + TIME"}}
-    assert read(brusselator(extra=event("count"), root=COMP.format("false"), **unused)) == read(brusselator())
+    assert read(brusselator(extra=event("count"), root=COMP.format("true"), **unused)) == read(brusselator())
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_an_sbml_file_is_told_by_its_content_and_its_warnings_are_shown(widget):
 
 def test_a_paced_cellml_file_opens_as_advised(widget):
     upload(widget, "cell.cellml", neuron("1.0", "amplitude*sin(time)", [("amplitude", 1)]).encode())
-    control(widget, "parameters").value = re.search(r"type (\S+) in the box “parameters”", text(widget))[1]
+    control(widget, "parameters").value = re.search(r"use (\S+) in the box “parameters”", text(widget))[1]
     assert widget.result.period == pytest.approx(39.474415)
 
 
@@ -143,6 +143,12 @@ def test_an_ambiguous_table_is_settled_by_an_option(widget):
         amhf.EnsembleWidget(experiment).result  # noqa: B018
     control(widget, "gallery").value = "FitzHugh–Nagumo"
     assert (experiment.curve, experiment.amplitude) == (None, 19.5)
+
+
+def test_a_file_that_has_no_cycle_still_tells_how_it_was_read(widget):
+    upload(widget, "pulse.ode", b"x'=-x+heav(t-1)*heav(2-t)\ny'=x-y")
+    assert "no limit cycle" in text(widget)
+    assert "protocol" in text(widget)
 
 
 def test_a_saved_experiment_loads_whole_or_not_at_all(widget, tmp_path):

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from ..._expressions import limits
 from ..._expressions.tree import Node
+from ..._support.vocabulary import how_to_set
 from ...errors import ModelError
-from ..inputs import setting_advice
 
 TIME = Node("time")
 UNDEFINED = Node("name", text="undefined@")
@@ -61,7 +61,7 @@ def given(value: float | None) -> Node:
     if value is not None and math.isfinite(value):
         return number(value)
     finding = "has no value" if value is None else f"has the value {value}"
-    return refused(f"{finding}. To give it a finite one, {setting_advice({'{name}': '…'})}.")
+    return refused(f"{finding}. To give it a finite one, use {how_to_set({'{name}': '…'})}.")
 
 
 def plain_value(node: Node) -> float | None:

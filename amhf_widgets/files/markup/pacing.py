@@ -7,10 +7,10 @@ from ..._expressions.autonomy import constant
 from ..._expressions.equations import Equations
 from ..._expressions.mistakes import EquationError
 from ..._expressions.tree import Node
+from ..._support.vocabulary import how_to_set
 from ...errors import ModelError
 from ...models.model import Model
 from ...models.protocol import TimedSystem, autonomous_model
-from ..inputs import setting_advice
 from .mathml import number, rewritten, walk
 
 _REPEATING = {"sin", "cos", "tan", "mod", "floor", "ceil"}
@@ -52,7 +52,7 @@ def _refusal(trees: Sequence[Node], parameters: Mapping[str, float], is_endless:
         return None
     place = found[0].text
     remedy = (
-        f"To switch the forcing off, {setting_advice({names[index]: 0 for index in chosen})}."
+        f"To switch the forcing off, use {how_to_set({names[index]: 0 for index in chosen})}."
         if chosen
         else f"No parameter is sure to switch off only that, so rewrite {place} in the file without the time."
     )

@@ -9,9 +9,10 @@ from ..._expressions.mistakes import EquationError
 from ..._support import checks as check
 from ..._support.checks import suggestion
 from ..._support.progress import collecting_warnings, warn
+from ..._support.vocabulary import how_to_set
 from ...errors import AmhfError, ModelError
 from ...models.model import Model
-from ...models.protocol import Event, EventError, TimedSystem, autonomous_model, how_to_set
+from ...models.protocol import Event, EventError, TimedSystem, autonomous_model
 from ...reduction.phase_reduction import reduce
 from .declarations import EARLY_END, MEND_END, Declarations, Symbol
 from .entries import SIGNED, leading_number, read_number

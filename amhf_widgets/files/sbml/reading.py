@@ -78,13 +78,11 @@ def _refuse_packages(document: Document) -> None:
         prefix, _, name = key.partition(":")
         if name == "required" and value.strip() in ("true", "1"):
             found = re.search(r"/(\w+)/version\d+$", attributes.get(f"xmlns:{prefix}", "")[-200:])
-            package = found[1] if found else prefix
-            remedy = (
-                f'It has no submodels, so it is enough to write {key}="false" in its <sbml> element.'
-                if package == "comp"
-                else "Export the model as core SBML."
-            )
-            raise ModelError(f"The file requires the SBML package '{package}', which is not read. {remedy}")
+            # Many programs require comp in every file that they write. With no submodels it changes nothing.
+            if (package := found[1] if found else prefix) != "comp":
+                raise ModelError(
+                    f"The file requires the SBML package '{package}', which is not read. Export the model as core SBML."
+                )
 
 
 def _refuse_errors(libsbml: Any, parsed: Any) -> None:

@@ -4,7 +4,6 @@ Readers of files describe what they have read as a `TimedSystem`, and call `auto
 """
 
 from .remainder import autonomous_model
-from .report import how_to_set
 from .system import Event, EventError, TimedSystem
 
-__all__ = ["Event", "EventError", "TimedSystem", "autonomous_model", "how_to_set"]
+__all__ = ["Event", "EventError", "TimedSystem", "autonomous_model"]

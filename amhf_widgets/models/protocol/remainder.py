@@ -9,10 +9,11 @@ from typing import Any
 from ..._expressions.autonomy import active_input
 from ..._expressions.equations import Equations
 from ..._expressions.mistakes import EquationError
+from ..._support.vocabulary import how_to_set
 from ...errors import ModelError
 from ..model import TIME_SCALE, Model
 from .clocks import clocks_in, constant_rates, without
-from .report import account, how_to_set, listed
+from .report import account, listed
 from .running import Outcome, Protocol
 from .switches import TooLong
 from .system import TimedSystem

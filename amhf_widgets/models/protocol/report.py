@@ -1,8 +1,8 @@
 """The warnings that tell what was done with a protocol."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-from ..._support.vocabulary import term
+from ..._support.vocabulary import how_to_set
 from .clocks import names_in
 from .running import Outcome
 from .system import TimedSystem
@@ -42,14 +42,6 @@ def account(system: TimedSystem, outcome: Outcome) -> list[str]:
             f"or use {how_to_set({spent[0]: '…'})}."
         )
     return [opening, *notes]
-
-
-def how_to_set(values: Mapping[str, str]) -> str:
-    """The way to read a file with other values, from Python or in the model widget."""
-    if (box := term("file parameters")) != "file parameters":
-        return f"{', '.join(f'{name}={value}' for name, value in values.items())} in {box}"
-    items = ", ".join(f'"{name}": {value}' for name, value in values.items())
-    return f"load_model(path, parameters={{{items}}})"
 
 
 def listed(items: Iterable[str], conjunction: str = "and") -> str:
