@@ -17,7 +17,7 @@ from .listing import Listing
 from .naming import Names
 from .pacing import free_model
 from .stimulated import choose_stimulated
-from .writing import Writer
+from .writing import as_text
 
 
 def assemble(listing: Listing, parameters: Mapping[str, float]) -> Model:
@@ -52,7 +52,7 @@ class _Assembly:
         listing, names = self._listing, self._names
         rates = {key: self._resolved(rate) for key, rate in listing.rates.items()}
         parameters, definitions = self._context(rates)
-        equations = {names[key]: Writer(names).text(rate) for key, rate in rates.items()}
+        equations = {names[key]: as_text(rate, names) for key, rate in rates.items()}
         initial = {names[key]: self._value(key, listing.starts[key]) for key in rates}
         model, notes = free_model(
             TimedSystem(equations, parameters, initial, definitions),
@@ -125,7 +125,7 @@ class _Assembly:
 
     def _definition(self, key: str) -> tuple[str, str]:
         if (function := self._listing.functions.get(key.partition("@")[0])) is None:
-            return self._names[key], Writer(self._names).text(self._tree(key))
+            return self._names[key], as_text(self._tree(key), self._names)
         arguments: dict[str, str] = {}
         for argument in function[0]:
             name = re.sub(r"\W|^(?=\d)", "_", argument)
@@ -133,7 +133,7 @@ class _Assembly:
                 name += "_"
             arguments[argument] = name
         head = f"{self._names[key]}({', '.join(arguments.values())})"
-        return head, Writer(self._names, arguments).text(self._tree(key))
+        return head, as_text(self._tree(key), self._names, arguments)
 
     def _tree(self, key: str) -> Node:
         """The formula of a quantity or function that is neither a variable nor a parameter."""
@@ -205,12 +205,12 @@ class _Assembly:
         if key not in self._values:
             tree = self._at_start(tree)
             parameters, definitions = self._context({f"{key}@value": tree})
-            equation = {self._names[f"{key}@value"]: Writer(self._names).text(tree)}
+            equation = {self._names[f"{key}@value"]: as_text(tree, self._names)}
             value = constant(Equations(equation, definitions, list(parameters), {}).trees[0], [*parameters.values()])
             if value is None:
                 raise ModelError(
                     f"The initial value of {self._names[key]} is not finite. Check its formula, "
-                    f"{Writer(self._names).text(tree)[:200]}, for division by zero or a root of a negative number."
+                    f"{as_text(tree, self._names)[:200]}, for division by zero or a root of a negative number."
                 )
             self._values[key] = value
         return self._values[key]
