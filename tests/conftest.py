@@ -1,7 +1,14 @@
+import signal
+
 import pytest
 from truth import TAU
 
 import amhf_widgets as amhf
+
+
+def pytest_configure():
+    """A shell's background job inherits an ignored SIGINT, and the tests of Ctrl-C would then never end."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(items):

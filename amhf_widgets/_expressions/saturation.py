@@ -34,6 +34,12 @@ def _rewritten(quotient: Any, state: frozenset[Any]) -> Any:
         base, count = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
         (above if count > 0 else below).extend([base] * abs(count))
     before = [*above, *below]
+    for unit in [factor for factor in below if isinstance(factor, Power) and not factor.free_symbols & state]:
+        for place, factor in enumerate(above):  # xⁿ/Kⁿ becomes (x/K)ⁿ
+            if isinstance(factor, Power) and factor.args[1] == unit.args[1]:
+                above[place] = Power(factor.args[0] / unit.args[0], unit.args[1])
+                below.remove(unit)
+                break
     for index in range(len(below)):
         _make_dimensionless(above, below, index, state)
     shared = _steep_factors(above) & _steep_factors([factor for factor in below if factor.is_Add])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._expressions.epsilons import added_epsilon
 from .._integrators.discontinuities import NO_JUMP, Crossing
 from .._support.checks import Array
 from ..errors import ModelError
@@ -12,11 +13,28 @@ from .limit_cycle import LimitCycle
 from .no_cycle import describe
 
 SMALL_JUMP = 0.01
-"""Pieces nearly meet if a rate jumps by at most this share of its size, or a kink adds this share to z_eff."""
+"""Pieces nearly meet if a rate jumps by at most this share of its largest size."""
+_SMALL_KINK = 0.001
+"""A kink is passed over if it adds at most this share to the area under z_eff."""
+HARMLESS_JUMP = 0.005
+"""Outside the stimulated rate a larger jump is passed over too, if it changes the speed z·f of the phase by at most this."""
 _WIDTH_ADVICE = (
     "The peaks of the effective PRC depend on the width w, so use the real one if it is known. If not, take a "
     "hundredth of the range that u covers."
 )
+
+
+def epsilon_warnings(model: Model) -> list[str]:
+    """A warning if a denominator has a small number added to it as a guard for 0/0."""
+    values = list(model.parameters.values())
+    for name, rate in zip(model.variables, model.dynamics.code.rates, strict=True):
+        if size := added_epsilon(rate, values):
+            return [
+                f"In the rate of {name}, a denominator such as exp(u) - 1 has {size:.1g} added to it. That makes a "
+                "very narrow pole or notch near u = 0. If the motion crosses it, the period and the effective PRC can "
+                "be far off. Remove that number, and any abs around the quotient's parts: 0/0 needs no guard here."
+            ]
+    return []
 
 
 def judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[Array | None, list[str]]:
@@ -34,7 +52,7 @@ def judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[Array
     if not kinks or share <= NO_JUMP:
         return None, []
     state = kinks[int(np.argmax(areas))].state
-    if not share <= SMALL_JUMP:
+    if not share <= _SMALL_KINK:
         return state, []
     return None, [
         f"The cycle crosses a small kink at {describe(cycle.model, state)}, which is passed over. It would add "
@@ -45,17 +63,18 @@ def judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[Array
 def small_step_warning(model: Model, crossing: Crossing, error: float) -> str:
     """The warning for a step that is passed over, with the PRC's `error` of normalisation."""
     return (
-        f"The rate of {model.variables[int(crossing.step.argmax())]} jumps by {100 * crossing.step.max():.2g}% of its "
-        f"largest size at {describe(model, crossing.state)}. The period allows for that, but the PRC passes over it, "
-        f"and z·f departs from 1 by {error:.1e}. To be rid of the jump, make the two pieces meet."
+        f"{_size_of(model, crossing)} at {describe(model, crossing.state)}. The period allows for that, but the PRC "
+        f"passes over it, and z·f departs from 1 by {error:.1e}. To be rid of the jump, make the two pieces meet."
     )
 
 
-def step_error(model: Model, state: Array) -> ModelError:
-    """The refusal of a cycle on which f jumps."""
+def step_error(model: Model, state: Array, crossing: Crossing | None = None) -> ModelError:
+    """The refusal of a cycle on which f jumps. If the equations declare the jump, the `crossing` gives its size."""
+    size = f" {_size_of(model, crossing)}." if crossing else ""
     return ModelError(
         f"The cycle crosses a step in the equations at {describe(model, state)}, where the PRC jumps and the "
-        f"effective PRC does not exist. Smooth the step: write (1 + tanh(u/w))/2 for heav(u). {_WIDTH_ADVICE}"
+        f"effective PRC does not exist.{size} Smooth the step: write (1 + tanh(u/w))/2 for heav(u), and "
+        f"b + (a - b)*(1 + tanh(u/w))/2 for if(u > 0, a, b). {_WIDTH_ADVICE}"
     )
 
 
@@ -65,3 +84,8 @@ def kink_error(model: Model, state: Array) -> ModelError:
         f"The cycle crosses a kink in {model.stimulated} at {describe(model, state)}, so the second derivative that "
         f"the effective PRC needs does not exist. Smooth the kink: write sqrt(u^2 + w^2) for abs(u). {_WIDTH_ADVICE}"
     )
+
+
+def _size_of(model: Model, crossing: Crossing) -> str:
+    name, percent = model.variables[int(crossing.step.argmax())], float(f"{100 * crossing.step.max():.2g}")
+    return f"The rate of {name} jumps by {percent:g}% of its largest size"

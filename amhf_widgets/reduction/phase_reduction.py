@@ -17,7 +17,7 @@ from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
-from ..errors import ModelError
+from ..errors import AmhfError, ModelError
 from ..models.model import Model
 from ..waveforms.curve import PeriodicCurve
 from . import no_cycle
@@ -25,7 +25,7 @@ from .adjoint import phase_response
 from .dead_ends import find_core_cycle
 from .effective_prc import EffectivePRC
 from .floquet import floquet_multipliers
-from .jumps import SMALL_JUMP, judge_kinks, kink_error, small_step_warning, step_error
+from .jumps import HARMLESS_JUMP, SMALL_JUMP, epsilon_warnings, judge_kinks, kink_error, small_step_warning, step_error
 from .limit_cycle import LimitCycle
 from .return_map import PoincareReturn
 
@@ -143,10 +143,16 @@ def reduce(model: Model) -> Reduction:
 def _reduce(model: Model) -> Reduction:
     with task("Reducing") as report:
         report(0.1)  # the shares are those of a large model
-        core, loop, warnings = find_core_cycle(model)
-        report(0.8)
-        reduction = reduce_loop(core, loop)
-        return replace(reduction, model=model, warnings=(*warnings, *reduction.warnings))
+        guards = epsilon_warnings(model)
+        try:
+            core, loop, warnings = find_core_cycle(model)
+            report(0.8)
+            reduction = reduce_loop(core, loop)
+        except AmhfError as error:
+            if not guards:
+                raise
+            raise type(error)(f"{guards[0]} As the equations stand, they are refused: {error}") from None
+        return replace(reduction, model=model, warnings=(*guards, *warnings, *reduction.warnings))
 
 
 def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
@@ -155,12 +161,15 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
     with np.errstate(all="ignore"), one_thread(len(model.variables)):
         crossings = find_crossings(dynamics, loop.orbit, loop.scale)
         step = max(crossings, key=lambda crossing: crossing.step.max(), default=None)
-        if step and not step.step.max() <= SMALL_JUMP:
-            raise step_error(model, step.state)
         response = phase_response(dynamics, isolate(dynamics, loop.orbit, crossings), loop)
         if response.jumps.step is not None:
             raise step_error(model, response.jumps.step)
         step = step if step and step.step.max() > NO_JUMP else None
+        harmless = response.normalisation_error <= HARMLESS_JUMP
+        if step and not all(
+            each.step[dynamics.stimulated if harmless else ...].max() <= SMALL_JUMP for each in crossings
+        ):
+            raise step_error(model, step.state, step)
         gap, good = 0.0, min(_GOOD_NORMALISATION * max(1, len(loop.orbit.widths) / 1000), _DOUBTFUL_NORMALISATION)
         if response.normalisation_error > good + (step.step.max() if step else 0):
             # Stiff modes magnify the orbit's error in the Jacobian, so the orbit is computed more finely.
@@ -177,14 +186,14 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
         kink, warnings = judge_kinks(cycle, crossings)
     if not error < 100 * _DOUBTFUL_NORMALISATION:
         if step:
-            raise step_error(model, step.state)
+            raise step_error(model, step.state, step)
         if gap > 1e-3:
             raise no_cycle.irregular(model)
         raise ModelError(
             f"The PRC cannot be computed: z·f departs from 1 by {error:.1e}. The equations jump "
             "on the cycle, or the model is extremely stiff or at a bifurcation. Smooth them, or change a parameter."
         )
-    if step:
+    if step and error > _GOOD_NORMALISATION:  # a jump in a variable that does not move the phase changes nothing
         warnings.append(small_step_warning(model, step, error))
     elif error > _DOUBTFUL_NORMALISATION:
         warnings.append(

@@ -42,12 +42,14 @@ def warm(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_warm_cache_compiles_nothing(warm):
     before = {path: path.stat().st_mtime_ns for path in warm.iterdir()}
     assert not finish(start(warm))
     assert {path: path.stat().st_mtime_ns for path in warm.iterdir()} == before
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_rebuilt(warm, tmp_path):
     folder = shutil.copytree(warm, tmp_path / "cache")
     for index, path in enumerate(sorted(folder.iterdir())):
@@ -58,6 +60,7 @@ def test_a_damaged_cache_is_rebuilt(warm, tmp_path):
     assert not finish(start(folder))
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     (tmp_path / "file").touch()
     assert finish(start(tmp_path / "file" / "cache"))

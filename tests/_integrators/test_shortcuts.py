@@ -51,6 +51,7 @@ def test_the_kick_matches_its_closed_forms():
 
 
 @pytest.mark.parametrize("coupling", [0.001, 0.5])
+@pytest.mark.slow
 def test_a_quick_run_of_the_papers_ensemble_matches_scipy(neuron, paper_stimulus, work, coupling):
     states, currents = neuron.cycle(PHASES), np.linspace(0.477, 0.512, len(PHASES))
     options = {"initial": states, "parameters": {"I": currents}, "coupling": coupling, "tolerance": 2e-3}
@@ -68,6 +69,7 @@ def test_a_quick_run_of_the_papers_ensemble_matches_scipy(neuron, paper_stimulus
 @pytest.mark.parametrize(
     "carrier", [Carrier.cosine(), Carrier.biphasic(0.1, 0), Carrier.from_samples([0, 3, 1, -2, 0])]
 )
+@pytest.mark.slow
 def test_strides_solve_the_original_equation_and_not_the_averaged_one(neuron, carrier, work):
     stimulus = Stimulus(Envelope.from_pulses([(0, TAU / 10)]), 40, neuron.frequency, 2000, carrier)
     run = amhf.simulate(neuron.model, stimulus, 1, tolerance=2e-4)

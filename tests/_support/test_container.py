@@ -62,6 +62,7 @@ def test_a_system_without_control_groups_has_no_limits(contain):
     assert available() > 1e8
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_to_the_quota(contain):
     contain("0::/", [V2], {"two/cpu.max": "100000 100000"})
     threads = amhf.sweep(lambda k: time.sleep(0.01) or str(threading.get_ident()), {"k": range(8)})

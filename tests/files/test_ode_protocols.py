@@ -118,3 +118,11 @@ def test_a_value_that_is_given_needs_no_warning_and_an_angle_stays_a_variable():
     assert read("x'=a\npar a=1/2", a=0.5)[1] == []
     model, warnings = read("x'=sin(phase)-x\nphase'=2")
     assert (model.variables, warnings) == (("x", "phase"), [])
+
+
+def test_pacing_that_is_written_with_if_gets_advice_that_works(tmp_path):
+    path = tmp_path / "paced.ode"
+    path.write_text("x'=-x+if(mod(t,per)<dur)then(amp)else(0)\npar amp=5,per=50,dur=2")
+    with pytest.raises(ModelError, match="Set amp to 0"):
+        load_model(path)
+    assert load_model(path, {"amp": 0}).vector_field([2]).tolist() == [-2]

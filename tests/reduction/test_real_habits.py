@@ -91,6 +91,23 @@ def test_a_small_step_is_passed_over_and_its_size_is_given(size):
     )
 
 
+def test_a_step_in_a_variable_that_does_not_move_the_phase_changes_nothing(neuron):
+    z = amhf.reduce(neuron_with(s="2*heav(v)*(1 - s) - s/5")).effective_prc
+    np.testing.assert_allclose(z(PHASES), neuron.effective_prc(PHASES), atol=1e-4)
+
+
+@pytest.mark.parametrize("below", ["1 - exp(-v) + 1e-9", "1.000001 - exp(-v)", "abs(1 - exp(-v)) + 1e-6"])
+def test_a_number_added_to_a_denominator_is_named(below):
+    with pytest.raises(
+        (amhf.AmhfWarning, amhf.AmhfError), match=r"In the rate of v, a denominator.*Remove that number"
+    ):
+        amhf.reduce(neuron_with(f"-0.05*v/({below})"))
+
+
+def test_small_rates_in_a_denominator_are_no_such_number():
+    assert amhf.reduce(neuron_with(s="(v - s)*1e-5/(1e-5*exp(v) + 1e-6*exp(-v))")).warnings == ()
+
+
 def test_a_small_kink_is_passed_over_and_its_share_is_given(neuron):
     with pytest.warns(amhf.AmhfWarning, match="small kink") as caught:
         z = amhf.reduce(neuron_with("0.005*abs(v)")).effective_prc
@@ -101,7 +118,7 @@ def test_a_small_kink_is_passed_over_and_its_share_is_given(neuron):
 
 @pytest.mark.parametrize("term", ["0.05*heav(v)", "0.05*min(1, max(0, v/1e-4))"], ids=["step", "steep ramp"])
 def test_a_large_step_is_still_refused(term):
-    with pytest.raises(amhf.ModelError, match="crosses a step"):
+    with pytest.raises(amhf.ModelError, match=r"crosses a step.*The rate of w jumps by"):
         amhf.reduce(neuron_with(w=term))
 
 
@@ -116,11 +133,11 @@ def elliptic(mu, c):
     return amhf.Model(rates, {"mu": mu, "c": c}, {"v": -1, "w": -0.3})
 
 
-@pytest.mark.parametrize(("mu", "period"), [(1e-4, 3292.703), (3e-5, 4472.279)])
-def test_the_slow_passage_of_an_elliptic_burster_is_not_stepped_over(mu, period):
-    """The periods are those of SciPy's DOP853, at a tolerance of 1e-12."""
+@pytest.mark.parametrize(("mu", "periods"), [(1e-4, [3292.703]), (3e-5, [4472.279, 4586.890])])
+def test_the_slow_passage_of_an_elliptic_burster_is_not_stepped_over(mu, periods):
+    """The periods are those of SciPy's DOP853, at a tolerance of 1e-12. At the slower rate it has two stable cycles."""
     reduction = amhf.reduce(elliptic(mu, -0.775))
-    assert reduction.period == pytest.approx(period, abs=0.01)
+    assert reduction.period in [pytest.approx(period, abs=0.01) for period in periods]
     start, field = reduction.cycle(0), reduction.model.vector_field
     run = solve_ivp(lambda _, x: field(x), (0, reduction.period), start, "DOP853", rtol=1e-10, atol=1e-12)
     np.testing.assert_allclose(run.y[:, -1], start, atol=2e-3)

@@ -213,6 +213,7 @@ def test_a_parameter_that_tunes_the_model_to_another_response_is_named():
         amhf.simulated_locking_interval(SELKOV, Stimulus(three, 33.2, 0.96 * amhf.reduce(SELKOV).frequency), "a")
 
 
+@pytest.mark.slow
 def test_a_frequency_beyond_the_end_of_the_cycle_is_refused_for_that():
     stimulus = Stimulus(Envelope.from_pulses([(0, 1)]), 30, 1.08 * amhf.reduce(SELKOV).frequency)
     with pytest.raises(amhf.AmhfError, match=r"the cycle ends.*vary='time scale'"):

@@ -70,7 +70,7 @@ def _shape(node: Node, values: Sequence[float]) -> _Shape:
         for name in ("reads", "curved", "kinked", "switched")
     )
     if node.op in _STEPS:
-        return _Shape(None, reads, frozenset(), kinked, reads)
+        return _Shape(None, reads, frozenset(), frozenset(), reads)  # a kink inside a condition is none
     if node.op in _KINKS:
         kinked = reads
     elif node.op == "*":

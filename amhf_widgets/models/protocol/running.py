@@ -129,7 +129,8 @@ class Protocol:
             if any(active_input(self._equations.trees, row, ["noise"]) for row in (first, trial)):
                 return False
             asymptotics = Asymptotics(trial, self._system.start)
-            return all(asymptotics.outcome(rate).limit is not None for rate in self._rates)
+            timed = [rate for rate in self._rates if active_input([resolved(rate)], trial)]
+            return all(asymptotics.outcome(rate).limit is not None for rate in timed)
 
         return self._equations.input_refusal(leaf, values, is_free, lasting=True)
 
