@@ -37,12 +37,13 @@ class Jumps(NamedTuple):
 class Crossing(NamedTuple):
     """A declared jump that an orbit crosses in its integration step `place`.
 
-    For each rate, `step` is its jump as a share of its largest size, and `kink` is the jump of its slope in the
-    stimulated variable.
+    For each rate, `jump` is the size of its jump, `step` is that as a share of the rate's largest size, and `kink` is
+    the jump of its slope in the stimulated variable.
     """
 
     place: int
     state: Array
+    jump: Array
     step: Array
     kink: Array
 
@@ -75,7 +76,9 @@ def find_crossings(dynamics: Dynamics, orbit: Orbit, scale: Array) -> list[Cross
         if not lasting.any() and (np.abs(kink) > NO_JUMP * slopes).any():  # two kinks close together can make a step
             step = np.maximum(np.abs(step), np.abs(wide_step))
         if lasting.any() or not (np.abs(step) <= NO_JUMP * rates).all():
-            found.append(Crossing(index, before, np.abs(step) / rates, (kink * lasting)[:, dynamics.stimulated]))
+            found.append(
+                Crossing(index, before, np.abs(step), np.abs(step) / rates, (kink * lasting)[:, dynamics.stimulated])
+            )
     return found
 
 
@@ -98,6 +101,7 @@ def isolate(dynamics: Dynamics, orbit: Orbit, crossings: Sequence[Crossing]) -> 
     marked = np.isin(np.arange(len(orbit.widths)), [each.place for each in crossings])
     for _ in range(6 if crossings else 0):
         marked[marked] = np.diff(dynamics.branches(orbit.inside(_SAMPLES)[marked]), axis=1).any(axis=(1, 2))
+        marked &= orbit.widths > 1e-10 * orbit.duration
         orbit, marked = orbit.split(parts := np.where(marked, 8, 1)), np.repeat(marked, parts)
     return orbit
 

@@ -53,7 +53,7 @@ def through(values: Array, knots: Array) -> PPoly:
     count = values.shape[1]
     coefficients = np.tensordot(lobatto(count)[1], values - values[:, :1], axes=(1, 1))
     coefficients[-1] = values[:, 0]
-    widths = np.vander(1 / np.diff(knots), count).T
+    widths = np.vander(1 / np.maximum(np.diff(knots), 1e-17), count).T  # a step at a jump can round to no width
     return periodic(coefficients * widths.reshape(widths.shape + (1,) * (values.ndim - 2)), knots)
 
 

@@ -9,15 +9,16 @@ from .._integrators.discontinuities import NO_JUMP, Crossing
 from .._support.checks import Array
 from ..errors import ModelError
 from ..models.model import Model
+from .adjoint import Response
 from .limit_cycle import LimitCycle
 from .no_cycle import describe
 
-SMALL_JUMP = 0.01
+_SMALL_JUMP = 0.01
 """Pieces nearly meet if a rate jumps by at most this share of its largest size."""
 _SMALL_KINK = 0.001
 """A kink is passed over if it adds at most this share to the area under z_eff."""
-HARMLESS_JUMP = 0.005
-"""Outside the stimulated rate a larger jump is passed over too, if it changes the speed z·f of the phase by at most this."""
+_HARMLESS_JUMP = 0.005
+"""Outside the stimulated rate, a larger jump is passed over if it changes the speed of the phase by at most this."""
 _WIDTH_ADVICE = (
     "The peaks of the effective PRC depend on the width w, so use the real one if it is known. If not, take a "
     "hundredth of the range that u covers."
@@ -35,6 +36,15 @@ def epsilon_warnings(model: Model) -> list[str]:
                 "be far off. Remove that number, and any abs around the quotient's parts: 0/0 needs no guard here."
             ]
     return []
+
+
+def refuse_large_steps(model: Model, response: Response, crossings: Sequence[Crossing], scale: Array) -> None:
+    """Refuse a declared step that is neither small nor harmless."""
+    for each in crossings:
+        nearest = np.abs((response.states[:, 2] - each.state) / scale).max(axis=1).argmin()
+        harmless = np.abs(response.prc[nearest, 2]) @ each.jump <= _HARMLESS_JUMP
+        if not (each.step[model.dynamics.stimulated] if harmless else each.step.max()) <= _SMALL_JUMP:
+            raise step_error(model, each.state, each)
 
 
 def judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[Array | None, list[str]]:

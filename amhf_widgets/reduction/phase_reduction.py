@@ -25,7 +25,7 @@ from .adjoint import phase_response
 from .dead_ends import find_core_cycle
 from .effective_prc import EffectivePRC
 from .floquet import floquet_multipliers
-from .jumps import HARMLESS_JUMP, SMALL_JUMP, epsilon_warnings, judge_kinks, kink_error, small_step_warning, step_error
+from .jumps import epsilon_warnings, judge_kinks, kink_error, refuse_large_steps, small_step_warning, step_error
 from .limit_cycle import LimitCycle
 from .return_map import PoincareReturn
 
@@ -165,11 +165,7 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
         if response.jumps.step is not None:
             raise step_error(model, response.jumps.step)
         step = step if step and step.step.max() > NO_JUMP else None
-        harmless = response.normalisation_error <= HARMLESS_JUMP
-        if step and not all(
-            each.step[dynamics.stimulated if harmless else ...].max() <= SMALL_JUMP for each in crossings
-        ):
-            raise step_error(model, step.state, step)
+        refuse_large_steps(model, response, crossings, loop.scale)
         gap, good = 0.0, min(_GOOD_NORMALISATION * max(1, len(loop.orbit.widths) / 1000), _DOUBTFUL_NORMALISATION)
         if response.normalisation_error > good + (step.step.max() if step else 0):
             # Stiff modes magnify the orbit's error in the Jacobian, so the orbit is computed more finely.
