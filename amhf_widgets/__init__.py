@@ -15,6 +15,7 @@ from .files.curves import load_curve
 from .files.export import save_pulse_times, save_stimulus
 from .files.model_files import load_model
 from .locking.phase_equation import Band, LockedPhases, envelope_gain, interaction, locked_phases, locking_interval
+from .locking.slips import slip_rate
 from .locking.timing import locking_time
 from .models.model import Model
 from .reduction.detuning import parameter_for_frequency
@@ -34,6 +35,7 @@ from .waveforms.stimulus import Stimulus
 if TYPE_CHECKING:
     from .widgets.arnold_tongue import ArnoldTongueWidget
     from .widgets.carrier import CarrierWidget
+    from .widgets.coordinated_reset import CoordinatedResetWidget
     from .widgets.design import DesignWidget
     from .widgets.ensemble import EnsembleWidget
     from .widgets.envelope import EnvelopeWidget
@@ -49,6 +51,7 @@ __version__ = "0.1.0"
 _LAZY = {
     "ArnoldTongueWidget": "widgets.arnold_tongue",
     "CarrierWidget": "widgets.carrier",
+    "CoordinatedResetWidget": "widgets.coordinated_reset",
     "DesignWidget": "widgets.design",
     "EnsembleWidget": "widgets.ensemble",
     "EnvelopeWidget": "widgets.envelope",
@@ -67,6 +70,7 @@ __all__ = [
     "Band",
     "Carrier",
     "CarrierWidget",
+    "CoordinatedResetWidget",
     "DesignWidget",
     "EnsembleWidget",
     "Envelope",
@@ -111,6 +115,7 @@ __all__ = [
     "save_stimulus",
     "simulate",
     "simulated_locking_interval",
+    "slip_rate",
     "sweep",
     "tongue_map",
     "verify_stimulus",

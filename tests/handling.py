@@ -15,7 +15,7 @@ FIGURES = [
     amhf.ArnoldTongueWidget,
     amhf.EnsembleWidget,
 ]
-WIDGETS = [*FIGURES, amhf.ModelWidget, amhf.CarrierWidget, amhf.DesignWidget]
+WIDGETS = [*FIGURES, amhf.ModelWidget, amhf.CarrierWidget, amhf.DesignWidget, amhf.CoordinatedResetWidget]
 
 
 def small(**settings):

@@ -18,6 +18,7 @@ WIDGETS = {
     "ensemble": "amhf.EnsembleWidget(moment=600)",
     "carrier": "amhf.CarrierWidget()",
     "design": "amhf.DesignWidget(model=amhf.models.hodgkin_huxley(), stage='verified')",
+    "coordinated_reset": "amhf.CoordinatedResetWidget(moment=540)",
     "workbench": "amhf.Workbench(selected_index=3)",
 }
 

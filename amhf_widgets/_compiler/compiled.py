@@ -35,6 +35,13 @@ def _run(function: int, count: int, states: Array, parameters: Array, out: Array
     return call(function, (count, states, parameters, out))
 
 
+@kernel
+def _run_each(function: int, states: Array, parameters: Array, out: Array) -> None:
+    for i in range(len(states)):
+        for j in range(len(parameters)):
+            call(function, (1, states[i, j], parameters[j], out[i, j]))
+
+
 class CompiledModel:
     """The machine code of one set of equations. Parameter values are arguments, so changing one compiles nothing."""
 
@@ -76,6 +83,13 @@ class CompiledModel:
         flat = states.ravel() if states.flags.writeable else states.flatten()  # so that one signature serves
         _run(address, math.prod(states.shape[:-1]), flat, parameters, out.ravel())
         return out
+
+    def evaluate_each(self, function: Literal["field", "curvature"], states: Array, parameters: Array) -> Array:
+        """The function at states of shape (..., oscillators, variables), with a row of parameters for each of those."""
+        stacked = np.array(states, order="C").reshape(-1, *states.shape[-2:])
+        out = np.empty_like(stacked)
+        _run_each(self.address(function), stacked, parameters, out)
+        return out.reshape(states.shape)
 
     def constants(self, parameters: Array) -> Array:
         """The parts of the equations that depend only on parameters, for each row of parameter values."""

@@ -28,9 +28,20 @@ _NODE_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 
 def problem_for(
-    pieces: Pieces, states: Array, scales: Scales, tolerance: float, *, rule: Array, averaged: bool, smooth: bool
+    pieces: Pieces,
+    states: Array,
+    scales: Scales,
+    tolerance: float,
+    *,
+    rule: Array,
+    averaged: bool,
+    smooth: bool,
+    increments: int,
 ) -> Problem:
-    """The force and the allowed errors, as the compiled loops take them. `Problem` explains the keywords."""
+    """The force and the allowed errors, as the compiled loops take them.
+
+    `increments` is how often noise is added in a period, and `Problem` explains the other keywords.
+    """
     ripple, forced = pieces.ripple, max(1, int(np.count_nonzero(pieces.levels)))
     shares = _STEP_SHARE, _CYCLES_SHARE / forced, _STRIDES_SHARE / forced
     # Below this, rounding would pass for error.
@@ -39,7 +50,7 @@ def problem_for(
     return Problem(
         cycle_time=pieces.period / pieces.cycles,
         cycles=pieces.cycles,
-        longest_step=_LONGEST_STEP * pieces.cycles,
+        longest_step=min(_LONGEST_STEP, 1.2 / max(increments, 1)) * pieces.cycles,
         antiderivative=(ripple.integral.x, ripple.integral.c),
         corners=ripple.corners,
         rule=rule,

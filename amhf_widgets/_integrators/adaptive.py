@@ -15,6 +15,7 @@ from .problem import (
     KICK,
     MEAN,
     NODE,
+    NOISE_AT,
     POSITION,
     STEP,
     STRIDING,
@@ -83,7 +84,11 @@ def _next_corner(p: Problem, position: float) -> float:
 
 @helper
 def adaptive(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
-    """Advance to `end`, or until the budget or a stride's credit is spent. False if the steps shrink to nothing."""
+    """Advance to `end`, to the next increment of noise, or until the budget or a stride's credit is spent.
+
+    False if the steps shrink to nothing.
+    """
+    end = min(end, control[NOISE_AT])
     averaged = ripple != 0 and (p.averaged or control[STRIDING] != 0)
     resolving = ripple != 0 and not averaged
     # A resolved carrier makes many more steps than the slow motion does, and their errors add up.

@@ -1,8 +1,11 @@
 """What simulation asks of an integrator. A new scheme is a subclass of `Integrator`, which `choice` then picks."""
 
 import abc
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+
+import numpy as np
 
 from .._compiler.dynamics import Dynamics
 from .._support.checks import Array
@@ -20,12 +23,32 @@ class Population:
         The values that differ from those of `dynamics`. Each is one number, or one for each oscillator.
     coupling
         The strength g of the term g(V − v) in Eq. (23), where V is the mean field of Eq. (24).
+    noise, seed
+        The strength σ of the term σ dW on each stimulated variable, and the seed of the Wiener processes.
     """
 
     dynamics: Dynamics
     states: Array
     parameters: Mapping[str, Array]
     coupling: float = 0.0
+    noise: float = 0.0
+    seed: int = 0
+
+    @functools.cached_property
+    def values(self) -> Array:
+        """Every parameter of every oscillator, of shape (oscillators, parameters)."""
+        columns = (self.dynamics.parameters | dict(self.parameters)).values()
+        return np.column_stack([np.broadcast_to(column, len(self.states)) for column in columns])
+
+    def member(self, index: int) -> Dynamics:
+        """The equations of one oscillator, uncoupled."""
+        own = {name: float(values.flat[index % values.size]) for name, values in self.parameters.items()}
+        return Dynamics(self.dynamics.code, self.dynamics.parameters | own)
+
+    def fastest_rate(self, states: Array) -> float:
+        """The fastest rate at these states, among the oscillators with the extreme values of each parameter."""
+        ends = {int(index) for values in self.parameters.values() for index in (values.argmin(), values.argmax())}
+        return max(self.member(index).fastest_rate(states) for index in ends or {0})
 
 
 class Integrator(abc.ABC):

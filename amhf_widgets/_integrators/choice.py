@@ -5,9 +5,12 @@ from typing import Literal
 import numpy as np
 
 from .._support.vocabulary import term
+from ..errors import AmhfError
 from .accuracy import problem_for, shortest_rule
 from .base import Integrator, Population
+from .brownian import BrownianPaths
 from .discontinuities import is_smooth_across
+from .noise import halvings
 from .pieces import Pieces
 from .rounding import has_digits
 from .runge_kutta import PERIODS_PER_CHECK, RungeKutta
@@ -19,6 +22,7 @@ Method = Literal["direct", "averaged"]
 METHODS = ("direct", "averaged")
 _FEWEST_IN_SINGLE = 33
 """For fewer oscillators single precision saves no time."""
+_FINEST_NOISE = 100_000_000
 
 
 def choose_integrator(
@@ -27,7 +31,7 @@ def choose_integrator(
     """An integrator that keeps the error of each period within `tolerance`, as a share of each variable's range.
 
     The direct method resolves every cycle of the force: in equal steps if f is smooth, and otherwise in adaptive ones.
-    The averaged method solves for the mean of f over a cycle.
+    The averaged method solves for the mean of f over a cycle. Either stops to add the increments of any `noise`.
 
     With `shortcuts` it may stride over cycles and work in single precision, each only while it is seen to keep the
     tolerance. Without them, nearby oscillators have errors so alike that their differences give derivatives.
@@ -40,14 +44,31 @@ def choose_integrator(
     rule, converged = np.empty((0, 3)), True
     if averaged or strides:
         rule, converged = shortest_rule(dynamics, pieces, scales, tolerance, checked=not averaged)
-    problem = problem_for(pieces, states, scales, tolerance, rule=rule, averaged=averaged, smooth=smooth)
-    integrator = RungeKutta(population, pieces, problem, allowed, scales.typical, single)
+    paths = _paths(population, pieces.period, scales, tolerance) if population.noise else None
+    increments = 2**paths.depth if paths else 0
+    problem = problem_for(
+        pieces, states, scales, tolerance, rule=rule, averaged=averaged, smooth=smooth, increments=increments
+    )
+    integrator = RungeKutta(population, pieces, problem, allowed, scales.typical, single, paths)
     if averaged and not converged:
         integrator.warnings.append(
             "The equations change too abruptly within the carrier's ripple for their average over it to keep the "
             "tolerance. Use " + term("method='direct'") + "."
         )
     return integrator
+
+
+def _paths(population: Population, period: float, scales: Scales, tolerance: float) -> BrownianPaths:
+    rate = population.fastest_rate(scales.typical) + abs(population.coupling)
+    relative = population.noise / float(scales.ranges[population.dynamics.stimulated])
+    if not max(rate, relative * relative) * period < _FINEST_NOISE:
+        cause = "the model is too stiff" if rate > relative * relative else "it is far larger than the oscillation"
+        raise AmhfError(
+            f"The noise would need over {_FINEST_NOISE:,} steps in a period, because {cause}. "
+            f"{'Make the model less stiff' if rate > relative * relative else 'Lower ' + term('noise')}."
+        )
+    depth = halvings(period, rate, relative, tolerance)
+    return BrownianPaths(population.noise * period**0.5, population.seed, len(population.states), depth)
 
 
 def numbers_held(variables: int, periods_kept: int) -> int:

@@ -11,6 +11,7 @@ from .._compiler.splines import TAU, value_at
 from .._support.checks import Array
 from .problem import (
     CREDIT,
+    NOISE_AT,
     PATIENCE,
     POSITION,
     STEPS_PER_CYCLE,
@@ -69,8 +70,8 @@ def cycle(rows: Rows, mesh: Array, steps: int, ripple: float) -> None:
 def whole_cycles(
     rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float
 ) -> None:
-    """Advance by whole cycles while they fit before `end` and the next sample, and equal steps will do."""
-    laid, steps = 0, 0
+    """Advance by whole cycles while they fit before `end`, the next sample and noise, and equal steps will do."""
+    laid, steps, end = 0, 0, min(end, control[NOISE_AT])
     while control[POSITION] + 1 <= min(end, next_due(period, control)) and control[WORK] < budget:
         wanted = int(control[STEPS_PER_CYCLE])
         if wanted > MOST_STEPS_PER_CYCLE:

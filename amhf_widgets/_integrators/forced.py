@@ -10,8 +10,11 @@ from .._compiler.jit import kernel, merged
 from .._support.checks import Array
 from .adaptive import adaptive
 from .cycles import MOST_STEPS_PER_CYCLE, whole_cycles
+from .noise import Increments, add_due
 from .problem import (
+    ADDED,
     CREDIT,
+    MEAN_GAIN,
     PERIOD,
     POSITION,
     SAMPLE,
@@ -20,6 +23,7 @@ from .problem import (
     STRIDING,
     WAIT,
     WORK,
+    Mixing,
     Period,
     Problem,
     Rows,
@@ -29,7 +33,7 @@ from .problem import (
 from .schemes import STATE
 from .strides import begin_stride, stride
 
-PAUSED, DONE, FAILED = range(3)
+PAUSED, DONE, FAILED, OUT_OF_NOISE = range(4)
 
 
 @merged
@@ -52,8 +56,27 @@ def _pulse(rows: Rows, p: Problem, period: Period, control: Array, end: float, r
     return True
 
 
+@merged
+def _mix(rows: Rows, sites: Mixing, segment: int) -> None:
+    """Set each oscillator's gain for a segment."""
+    total = 0.0
+    for lane in range(len(sites.weights)):
+        gain = 0.0
+        for site in range(sites.weights.shape[1]):
+            gain += sites.weights[lane, site] * sites.shares[segment, site]
+        if len(sites.gains):
+            sites.gains[lane] = gain
+        else:
+            sites.single_gains[lane] = gain
+        if lane < len(sites.weights) - rows.spare:
+            total += gain
+            rows.means[MEAN_GAIN] = total * rows.share
+
+
 @kernel
-def advance(rows: Rows, p: Problem, period: Period, kept: Array, control: Array, budget: float) -> int:
+def advance(
+    rows: Rows, p: Problem, period: Period, sites: Mixing, kept: Array, control: Array, budget: float, noise: Increments
+) -> int:
     """Run a period for each row of `period.means`, or until about `budget` evaluations of the field are spent.
 
     As far as `kept` has rows, they get the STATE row at the end of each period.
@@ -62,9 +85,12 @@ def advance(rows: Rows, p: Problem, period: Period, kept: Array, control: Array,
     while True:
         while control[SEGMENT] < len(period.ends):
             end, ripple = period.ends[int(control[SEGMENT])], period.ripples[int(control[SEGMENT])]
+            _mix(rows, sites, int(control[SEGMENT]))
             while control[POSITION] < end or control[STRIDING]:
                 if control[WORK] >= budget:
                     return PAUSED
+                if not add_due(rows, noise, control):
+                    return OUT_OF_NOISE
                 if ripple != 0 and not p.averaged:
                     sound = _pulse(rows, p, period, control, end, ripple, budget)
                 else:
@@ -78,4 +104,4 @@ def advance(rows: Rows, p: Problem, period: Period, kept: Array, control: Array,
         if control[PERIOD] + 1 == len(period.means):
             return DONE
         control[PERIOD] += 1
-        control[SEGMENT] = control[SAMPLE] = control[POSITION] = 0
+        control[SEGMENT] = control[SAMPLE] = control[POSITION] = control[ADDED] = 0

@@ -1,4 +1,4 @@
-"""The LLVM functions that go once through a whole population: `stage`, `measure` and `commit`.
+"""The LLVM functions that go once through a whole population: `stage`, `measure`, `commit` and `add`.
 
 Each begins with the arguments `(work, stride, blocks, spare, kind)`. The rows of `work` lie `stride` bytes apart,
 the last `spare` lanes of a row are padding, and `kind` picks a sum from a table in `schemes`. `layout` describes
@@ -25,15 +25,16 @@ _TOTAL_LANES = 8
 def stage(system: System, stimulated: int, layout: Layout) -> str:
     """`run(…, target, again, values, table, weight, offset, coupling, mean)`: one stage of a Runge–Kutta step.
 
-    With x the stage's input, its slope is weight·(f(x + offset·u) + coupling·(mean − x·u)u). With `again`, that
-    is added to the row `target`, and otherwise replaces it. Returns the total of that row's stimulated variable.
+    With x the stage's input, displaced by gain·offset·u, its slope is weight·(f(x) + coupling·(mean − x·u)u). An
+    oscillator's gain is the last of `values`. With `again`, that is added to the row `target`, and otherwise replaces
+    it. Returns the total of that row's stimulated variable.
     """
     rows = _Rows(len(system.variables), layout, [INTEGER, INTEGER, _BYTES, INTEGER.as_pointer(), *[DOUBLE] * 4])
     builder, (target, again, values, table, weight, offset, coupling, mean) = rows.builder, rows.arguments
-    gain = builder.fmul(weight, coupling)
-    weight, offset, leak, pull = map(rows.spread, (weight, offset, builder.fneg(gain), builder.fmul(gain, mean)))
+    rate = builder.fmul(weight, coupling)
+    weight, offset, leak, pull = map(rows.spread, (weight, offset, builder.fneg(rate), builder.fmul(rate, mean)))
     slopes, constants = system.hoisted
-    entries = [builder.load(builder.gep(table, [INTEGER(j)])) for j in range(2 * len(constants))]
+    entries = [builder.load(builder.gep(table, [INTEGER(j)])) for j in range(2 * len(constants) + 2)]
     firsts = [builder.gep(values, [first]) for first in entries[::2]]
     added = builder.select(builder.icmp_signed("!=", again, INTEGER(0)), INTEGER(-1), rows.kind)
 
@@ -41,11 +42,12 @@ def stage(system: System, stimulated: int, layout: Layout) -> str:
         arithmetic = Arithmetic(builder, layout.lanes, single=layout.single)
         state = rows.chosen(index, schemes.INPUTS)
         add, multiply = arithmetic.add, arithmetic.multiply
-        arithmetic.known.update(zip(system.variables, state, strict=True))
-        arithmetic.known[system.variables[stimulated]] = builder.fadd(state[stimulated], offset)
         start = builder.mul(index, INTEGER(layout.vector_bytes))
-        for symbol, first, mask in zip(constants.values(), firsts, entries[1::2], strict=True):
-            arithmetic.known[symbol] = rows.load(builder.gep(first, [builder.and_(start, mask)]))
+        places = zip(firsts, entries[1::2], strict=True)
+        *own, gain = (rows.load(builder.gep(first, [builder.and_(start, mask)])) for first, mask in places)
+        arithmetic.known.update(zip(constants.values(), own, strict=True))
+        state[stimulated] = add(state[stimulated], multiply(gain, offset))
+        arithmetic.known.update(zip(system.variables, state, strict=True))
         # The loop is bound by its multiplications, so the scalar factors are gathered first.
         factor = multiply(weight, arithmetic.known[constants[system.parameters[-1]]])
         rates = [multiply(factor, arithmetic.value(slope)) for slope in slopes]
@@ -99,6 +101,21 @@ def commit(system: System, stimulated: int, layout: Layout) -> str:
     return rows.returning_total(block, INTEGER(schemes.STATE), stimulated)
 
 
+def add(system: System, stimulated: int, layout: Layout) -> str:
+    """`run(…, increments)`: add one number in single precision to each stimulated variable. Returns their total."""
+    singles = ir.VectorType(ir.FloatType(), layout.lanes)
+    rows = _Rows(len(system.variables), layout, [singles.as_pointer()])
+    builder = rows.builder
+
+    def block(index: Any) -> Any:
+        increment = builder.fpext(builder.load(builder.gep(rows.arguments[0], [index]), align=4), rows.vector)
+        address = rows.address(INTEGER(schemes.STATE), index, stimulated)
+        builder.store(after := builder.fadd(rows.load(address), increment), address, align=4)
+        return after
+
+    return rows.returning_total(block, INTEGER(schemes.STATE), stimulated)
+
+
 def _terms(weights: Array) -> list[tuple[Any, float]]:
     return [(INTEGER(int(row)), float(weights[row])) for row in np.flatnonzero(weights)]
 
@@ -123,13 +140,13 @@ class _Rows:
 
     def store(self, row: Any, index: Any, vectors: list[Any]) -> None:
         for variable, vector in enumerate(vectors):
-            self.builder.store(vector, self._address(row, index, variable), align=4)
+            self.builder.store(vector, self.address(row, index, variable), align=4)
 
     def summed(self, index: Any, terms: list[tuple[Any, float]], start: list[Any] | None = None) -> list[Any]:
         """`start` plus the (row, weight) `terms`."""
         arithmetic, total = self.arithmetic, start or []
         for row, weight in terms:
-            vectors = [self.load(self._address(row, index, variable)) for variable in range(self._size)]
+            vectors = [self.load(self.address(row, index, variable)) for variable in range(self._size)]
             if weight != 1:
                 vectors = [arithmetic.multiply(arithmetic.constant(weight), vector) for vector in vectors]
             total = list(map(arithmetic.add, total, vectors)) if total else vectors
@@ -189,13 +206,13 @@ class _Rows:
             return builder.fadd(total, builder.fpext(self.halved(block(index), builder.fadd, _TOTAL_LANES), doubles))
 
         total = self.halved(self.fold(ir.Constant(doubles, None), body), builder.fadd, 1)
-        last = self.load(self._address(row, builder.sub(self._blocks, INTEGER(1)), variable))
+        last = self.load(self.address(row, builder.sub(self._blocks, INTEGER(1)), variable))
         padding = builder.fpext(builder.extract_element(last, INTEGER(self.vector.count - 1)), DOUBLE)
         excess = builder.fmul(builder.sitofp(self._spare, DOUBLE), padding)
         builder.ret(builder.fsub(builder.extract_element(total, INTEGER(0)), excess))
         return str(builder.module)
 
-    def _address(self, row: Any, index: Any, variable: int) -> Any:
+    def address(self, row: Any, index: Any, variable: int) -> Any:
         builder = self.builder
         first = builder.bitcast(builder.gep(self._work, [builder.mul(row, self._stride)]), self.vector.as_pointer())
         return builder.gep(first, [builder.add(builder.mul(index, INTEGER(self._size)), INTEGER(variable))])

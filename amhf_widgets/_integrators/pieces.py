@@ -11,6 +11,8 @@ from .._support.polynomials import TAU
 from ..errors import AmhfError
 from .ripple import Ripple
 
+_NO_RIPPLE = Ripple(polynomials.periodic(np.zeros((1, 1)), np.array([0, TAU])))
+
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
@@ -20,16 +22,26 @@ class Pieces:
     strength·levels[k]·Φ. So `strength` is the amplitude divided by the cycle's angular frequency, and `ripple` holds
     φ and Φ. The paper's stimulus has a cycle for each one of its carrier, and a force with no carrier has a single
     cycle. A position within the period is counted in cycles.
+
+    With several sites, `levels` are those of the oscillator that feels each cycle most. Oscillator j then feels cycle k
+    times the gain weights[j]·shares[k], where each of those rows has an entry for each site.
     """
 
     frequency: float
     strength: float
     levels: Array
     ripple: Ripple
+    weights: Array | None = None
+    shares: Array | None = None
 
     def __post_init__(self) -> None:
         if not self.ripple.is_balanced:
             raise AmhfError("A force must have zero mean over each cycle. Move its mean into the model's equations.")
+
+    @staticmethod
+    def unforced(period: float) -> "Pieces":
+        """A stretch of time with no force."""
+        return Pieces(TAU / period, 0.0, np.zeros(1), _NO_RIPPLE)
 
     @property
     def period(self) -> float:
@@ -47,7 +59,8 @@ class Pieces:
 
     def delayed(self, cycles: int) -> "Pieces":
         """The same force, this many cycles later."""
-        return replace(self, levels=np.roll(self.levels, cycles))
+        shares = None if self.shares is None else np.roll(self.shares, cycles, axis=0)
+        return replace(self, levels=np.roll(self.levels, cycles), shares=shares)
 
     def segments(self, until: float, on: bool) -> tuple[Array, Array]:
         """The end of each stretch of equal cycles up to the position `until`, and the height of the ripple in it."""
@@ -56,9 +69,14 @@ class Pieces:
         ends = np.append(self._changes[self._changes < until], until)
         return ends, self._heights(ends)
 
+    def shares_at(self, positions: Array) -> Array:
+        """The `shares` of the cycles that lead up to these positions. With one site there are none."""
+        return np.empty((0, 0)) if self.shares is None else self.shares[np.ceil(positions).astype(int) - 1]
+
     def displacement(self, positions: Array) -> Array:
-        """How far the force by itself has displaced the stimulated variable. Between cycles this is zero."""
-        return self._heights(positions) * polynomials.evaluate(self.ripple.integral, TAU * (positions % 1))
+        """How far the force by itself has displaced the mean field. Between cycles this is zero."""
+        gain = 1.0 if self.weights is None else self.shares_at(positions) @ self.weights.mean(axis=0)
+        return gain * self._heights(positions) * polynomials.evaluate(self.ripple.integral, TAU * (positions % 1))
 
     def _heights(self, positions: Array) -> Array:
         return self.strength * self.levels[np.ceil(positions).astype(int) - 1]
@@ -66,4 +84,7 @@ class Pieces:
     @functools.cached_property
     def _changes(self) -> Array:
         heights = self.strength * self.levels
-        return (heights[1:] != heights[:-1]).nonzero()[0] + 1.0
+        changed = heights[1:] != heights[:-1]
+        if self.shares is not None:
+            changed |= (self.shares[1:] != self.shares[:-1]).any(axis=1)
+        return changed.nonzero()[0] + 1.0

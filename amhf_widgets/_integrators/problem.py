@@ -14,6 +14,9 @@ from .schemes import INPUTS, ROWS, STATE, TARGETS
 # CREDIT runs down to the next check of the error, and PATIENCE to the next try of fewer steps. WAIT counts the cycles
 # until a stride is tried again, and PENALTY is the last such wait. WORK counts evaluations of f.
 PERIOD, SEGMENT, SAMPLE, POSITION, STEP, STEPS_PER_CYCLE, CREDIT, PATIENCE, STRIDING, WAIT, PENALTY, WORK = range(12)
+# The increments of noise ADDED in this period and USED from their block, and the position of the next.
+ADDED, USED, NOISE_AT, CONTROLS = range(12, 16)
+MEAN_GAIN = ROWS
 # Columns of a rule, whose rows are values of Φ.
 NODE, MEAN, KICK = range(3)
 
@@ -36,7 +39,7 @@ class Rows(NamedTuple):
     """One over the number of oscillators."""
     coupling: float
     means: Array
-    """The mean of the stimulated variable in each row."""
+    """The mean of the stimulated variable in each row, and then at MEAN_GAIN the mean of the gains."""
 
 
 class Problem(NamedTuple):
@@ -79,10 +82,22 @@ class Period(NamedTuple):
     """For each period to run, a row that gets ⟨y·u⟩ at each of `due`."""
 
 
+class Mixing(NamedTuple):
+    """How strongly each oscillator feels the ripple of each segment. With one site, every array is empty."""
+
+    weights: Array
+    """(lanes, sites)."""
+    shares: Array
+    """(segments, sites). An oscillator's gain is the sum of their products with its weights."""
+    gains: Array
+    single_gains: NDArray[np.float32]
+    """Where `passes.stage` reads the gains. Only the one in the population's precision is used."""
+
+
 @inlined
 def stage(rows: Rows, kind: int, weight: float, offset: float, again: bool = False) -> float:
     """One pass of a stage, with this offset on the stimulated variable. Returns the mean of the row it wrote."""
-    mean = rows.means[STATE]
+    mean = rows.means[STATE] + offset * rows.means[MEAN_GAIN]
     for row in range(STATE + 1, ROWS):
         if INPUTS[kind, row] != 0:
             mean += INPUTS[kind, row] * rows.means[row]

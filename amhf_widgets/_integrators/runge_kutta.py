@@ -1,6 +1,8 @@
 """The explicit integrator of forced populations. It drives the compiled loop in `forced`."""
 
+import copy
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +12,8 @@ from .._support.progress import checkpoint, interruptibly
 from ..errors import AmhfError
 from . import forced, problem
 from .base import Integrator, Population
+from .brownian import BrownianPaths
+from .noise import Increments
 from .pieces import Pieces
 from .schemes import STATE
 from .workspace import Workspace
@@ -26,6 +30,7 @@ class RungeKutta(Integrator):
     """Holds the states in the compiled layout, so that a long run converts little between periods.
 
     With `single` it starts in single precision, if that keeps within the `allowed` errors at the `typical` states.
+    `paths` are those of the noise, if there is any.
     """
 
     def __init__(
@@ -36,16 +41,20 @@ class RungeKutta(Integrator):
         allowed: Array,
         typical: Array,
         single: bool,
+        paths: BrownianPaths | None,
     ) -> None:
         dynamics, count = population.dynamics, len(population.states)
         self._pieces, self._problem, self.warnings = pieces, setup, []
-        self._control = np.zeros(problem.WORK + 1)
+        self._control = np.zeros(problem.CONTROLS)
         self._control[problem.STEP], self._control[problem.STEPS_PER_CYCLE] = pieces.cycles / 200, 4
         cost = dynamics.code.terms * max(count, 64)
         self._budget = max(1.0, min(_EVALUATIONS_PER_PAUSE * 200 / cost, _MOST_PER_PAUSE))
         self._periods, self._furthest = 0, 0.0
         values = [*(dynamics.parameters | dict(population.parameters)).values()]
-        self._workspace = functools.partial(Workspace, dynamics.code, values, count, population.coupling)
+        self._workspace = functools.partial(
+            Workspace, dynamics.code, values, count, population.coupling, weights=pieces.weights
+        )
+        self._paths, self._block = paths, np.empty((0, 0), np.float32)
         self._limits = allowed, pieces.period
         self._space = self._workspace(single)
         if single and not self._space.rounds_well(typical[np.arange(count) * len(typical) // count], *self._limits):
@@ -91,17 +100,20 @@ class RungeKutta(Integrator):
         control = self._control
         control[problem.PERIOD] = control[problem.SEGMENT] = control[problem.SAMPLE] = 0
         control[problem.POSITION] *= resume
+        control[problem.ADDED] *= resume
+        noise = copy.copy(self._paths), self._block
         space, start, settings = self._space, self._rows.work[STATE].copy(), control.copy()
         broken = self._advance(period, kept, report)
         if space.layout.single and (broken is not None or not space.rounds_well(self.states, *self._limits)):
             self._space = self._workspace(False)
             self._rows, control[:] = self._space.rows(space.unpacked(start)), settings
+            self._paths, self._block = noise
             broken = self._advance(period, kept, report)
         if broken is not None:
             raise AmhfError(
                 f"The simulation broke down {broken:.3g} periods in: the solution blows up, "
-                "is undefined or is too stiff there. Lower the amplitude or the coupling, or check the "
-                "initial states and parameters."
+                f"is undefined or is too stiff there. Lower the amplitude{', the noise' * bool(self._paths)} or the "
+                "coupling, or check the initial states and parameters."
             )
         self._periods += 0 if resume else len(period.means)
 
@@ -111,11 +123,16 @@ class RungeKutta(Integrator):
         """Call the compiled loop until it is done. If the solution breaks down, return after how many periods."""
         control, ratio, mark, spent = self._control, self._problem.cycles, 0.0, 0.0
         packed = np.empty((0 if kept is None else len(kept), self._rows.work.shape[1]))
-        advance = functools.partial(forced.advance, self._rows, self._problem, period, packed, control, self._budget)
+        sites = self._space.mixing(self._pieces.shares_at(period.ends))
+        fixed = self._rows, self._problem, period, sites, packed, control, self._budget
+        add, step = (self._space.address("add"), ratio / 2**self._paths.depth) if self._paths else (0, math.inf)
         # A carrier cycle and its check cannot pause, and take up to six evaluations for each row of the mesh.
         overruns = 6 * self._problem.mesh.shape[1] > self._budget
         while True:
+            advance = functools.partial(forced.advance, *fixed, Increments(add, self._block, step))
             status = interruptibly(advance) if overruns else advance()
+            if self._paths and status == forced.OUT_OF_NOISE:
+                self._block, control[problem.USED] = self._paths.next_block(self._space.layout.lanes), 0
             done = self._periods + control[problem.PERIOD] + control[problem.POSITION] / ratio
             mark, spent = (done, 0.0) if done > mark + 1e-4 else (mark, spent + control[problem.WORK])
             if status == forced.FAILED or spent > _STALLED_WORK:

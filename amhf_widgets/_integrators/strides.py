@@ -18,6 +18,7 @@ from .problem import (
     KICK,
     MEAN,
     NODE,
+    NOISE_AT,
     PENALTY,
     POSITION,
     SAMPLE,
@@ -119,8 +120,8 @@ def begin_stride(rows: Rows, p: Problem, period: Period, control: Array, end: fl
 
 @merged
 def stride(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
-    """Go on with a stride until it ends or the budget is spent. False if the steps shrink to nothing."""
-    while control[WORK] < budget:
+    """Go on with a stride until it ends, noise is due or the budget is spent. False if the steps shrink to nothing."""
+    while control[WORK] < budget and control[POSITION] < control[NOISE_AT]:
         # After a failed check it stops at the next whole cycle.
         stop = float(math.ceil(control[POSITION])) if control[WAIT] > 0 else _reach(period, control, end)
         if control[POSITION] == stop:

@@ -18,10 +18,19 @@ def _first_slope(rows: problem.Rows) -> None:
 
 
 class Workspace:
-    """`count` oscillators of one model. A parameter is a number, or has a value for each of them."""
+    """`count` oscillators of one model. A parameter is a number, or has a value for each of them.
+
+    `weights`, of shape (oscillators, sites), say how strongly each feels each of several sites.
+    """
 
     def __init__(
-        self, code: CompiledModel, parameters: Sequence[float | Array], count: int, coupling: float, single: bool
+        self,
+        code: CompiledModel,
+        parameters: Sequence[float | Array],
+        count: int,
+        coupling: float,
+        single: bool,
+        weights: Array | None = None,
     ) -> None:
         self.layout = layout.Layout.of(count, code.size, single)
         self._code, self._count, self._coupling = code, count, coupling
@@ -29,16 +38,29 @@ class Workspace:
         self._parameters = np.empty((max(getattr(value, "size", 1) for value in parameters), len(parameters)))
         for column, value in enumerate(parameters):
             self._parameters[:, column] = value
-        self._values, self._table = self.layout.packed_constants(code.constants(self._parameters))
+        # Gains that differ get a place for each oscillator, which the compiled loop fills in.
+        gains = np.ones(len(self._parameters)) if weights is None else np.arange(count)
+        constants = code.constants(self._parameters)
+        constants = np.column_stack([np.broadcast_to(constants, (len(gains), constants.shape[1])), gains])
+        self._values, self._table = self.layout.packed_constants(constants)
+        lanes = np.arange(self._blocks * self.layout.lanes)
+        self._weights = np.empty((0, 0)) if weights is None else weights.take(lanes, axis=0, mode="clip")
+
+    def mixing(self, shares: Array) -> problem.Mixing:
+        """What the compiled loop needs to set each oscillator's gain from these `Pieces.shares`."""
+        doubles, singles = self._values[len(self._values) - len(self._weights) :], np.empty(0, np.float32)
+        if self.layout.single:
+            doubles, singles = np.empty(0), self._values[len(self._values) - len(self._weights) // 2 :].view(np.float32)
+        return problem.Mixing(self._weights, shares, doubles, singles)
 
     def rows(self, states: Array, depth: int = ROWS) -> problem.Rows:
         """The first `depth` rows of what the integrators work on, starting from `states` (oscillators, variables)."""
-        means = np.zeros(ROWS)
-        means[STATE] = self._mean(states)
+        means = np.zeros(ROWS + 1)
+        means[STATE], means[problem.MEAN_GAIN] = self._mean(states), 1
         return problem.Rows(
-            stage=self._pass("stage"),
-            measure=self._pass("measure"),
-            commit=self._pass("commit"),
+            stage=self.address("stage"),
+            measure=self.address("measure"),
+            commit=self.address("commit"),
             work=self.layout.packed(states, depth),
             values=self._values,
             table=self._table,
@@ -69,7 +91,7 @@ class Workspace:
             field, states, self._parameters, pulls, index, rates, allowed / duration, np.empty(len(allowed))
         )
 
-    def _pass(self, name: str) -> int:
+    def address(self, name: str) -> int:
         """The address of one of the functions in `passes`."""
 
         def generate(system: Any) -> list[str]:

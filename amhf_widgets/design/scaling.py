@@ -9,7 +9,9 @@ from ..locking import averaging
 from ..locking.correlation import Correlation
 from ..locking.phase_equation import frequency_scale
 from ..locking.validity import modulation_depth
+from ..reduction.collective import CollectivePRC
 from ..reduction.effective_prc import EffectivePRC
+from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.stimulus import Stimulus
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO, in_whole_cycles
@@ -23,6 +25,8 @@ _RELATIVE_WIDTH = 0.01403
 # … and its ensemble's spread of frequencies and its coupling, as multiples of ΔΩ.
 _SPREAD = 1.345
 _COUPLING = 0.448
+_DIFFUSION = 0.0175
+"""The phase diffusion in coordinated reset, as a share of the spread of frequencies."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,26 @@ class Scaling:
     spread: tuple[float, float]
 
 
+@dataclass(frozen=True)
+class ResetScaling:
+    """An amplitude, coupling, spread and noise for coordinated reset."""
+
+    amplitude: float
+    coupling: float
+    spread: tuple[float, float]
+    noise: float
+
+
+def reset_scaling(reduction: Reduction, amplitude: float, coupling: float, spread: tuple[float, float]) -> ResetScaling:
+    """From the settings of Fig. 5, those of a population that is synchronous, and a stimulus that can split it.
+
+    For the paper's neuron they are I₀ = 30, g = 0.002, a spread of 0.001 and σ = 0.01.
+    """
+    width = (spread[1] - spread[0]) / 3
+    noise = (_DIFFUSION * width / reduction.phase_diffusion(1.0)) ** 0.5 if reduction.phase_diffusion(1.0) else 0.0
+    return ResetScaling(rounded(amplitude * 30 / 19.5, 3), 2 * coupling, (-rounded(width, 2), 0.0), rounded(noise, 2))
+
+
 def rounded(value: float, digits: int) -> float:
     """The value, rounded to this many significant digits."""
     return float(f"{value:.{digits}g}")
@@ -42,7 +66,7 @@ def rounded(value: float, digits: int) -> float:
 
 def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | None = None) -> Scaling:
     """Settings as strong as the paper's stimulus, or as much weaker as it takes for the theory to hold."""
-    cycle = z.limit_cycle if isinstance(z, EffectivePRC) else None
+    cycle = z.limit_cycle if isinstance(z, EffectivePRC | CollectivePRC) else None
     ratio = PAPER_RATIO
     if cycle and (slowest := averaging.least_carrier_ratio(cycle.fastest_rate, frequency)) > ratio:
         ratio = min(10 ** math.ceil(math.log10(slowest)), MAX_CARRIER_RATIO)

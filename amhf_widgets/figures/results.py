@@ -11,6 +11,7 @@ from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..design.pontryagin import PowerCurve, Solution
+from ..reduction.collective import CollectivePRC, CollectiveReduction
 from ..reduction.effective_prc import EffectivePRC
 from ..reduction.phase_reduction import Reduction
 from ..simulation.runs import Run
@@ -42,17 +43,18 @@ def plot_of(result: Any) -> tuple[str, Plot]:
 
 @plot_of.register
 def _prc(reduction: Reduction) -> tuple[str, Plot]:
-    model, phases = reduction.model, _phases(reduction.limit_cycle.knots)
-    line = Line(phases, reduction.prc(phases)[:, model.dynamics.stimulated], theme.RESPONSE)
+    model, phases = reduction.model, _phases(reduction.kick_response.x)
+    line = Line(phases, reduction.kick_response(phases), theme.RESPONSE)
     title = f"PRC of {_short(model.stimulated)}"
     return _named(title, model.name), Plot(title, phase_axis(), Axis("z"), [Rule(y=0), line])
 
 
 def cycle_plot(reduction: Reduction) -> Plot:
-    """The stimulated variable over one period."""
-    model, phases = reduction.model, _phases(reduction.limit_cycle.knots)
-    line = Line(phases, reduction.cycle(phases)[:, model.dynamics.stimulated], theme.STATE)
-    return Plot("Limit cycle", phase_axis(), _axis(model.stimulated, model.units.get(model.stimulated, "")), [line])
+    """The stimulated variable over one period, or a population's mean of it."""
+    model, phases = reduction.model, _phases(reduction.waveform.x)
+    line = Line(phases, reduction.waveform(phases), theme.STATE)
+    name = "mean " * isinstance(reduction, CollectiveReduction) + model.stimulated
+    return Plot("Limit cycle", phase_axis(), _axis(name, model.units.get(model.stimulated, "")), [line])
 
 
 @plot_of.register
@@ -62,9 +64,11 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
     if isinstance(z, MeasuredCurve):
         samples = Points(z.phases, z.values, theme.GUIDE, "samples", size=24 if len(z.values) < 500 else 4)
         return _named("fit", z.name), Plot("Samples and their fit", phase_axis(), Axis("z_eff"), [samples, line])
-    if isinstance(z, EffectivePRC):
+    if isinstance(z, EffectivePRC | CollectivePRC):
         plot = Plot("Effective PRC", phase_axis(), Axis("z_eff"), [Rule(y=0), line])
-        return _named("effective PRC", z.limit_cycle.model.name), plot
+        return _named(
+            f"{'collective' if isinstance(z, CollectivePRC) else 'effective'} PRC", z.limit_cycle.model.name
+        ), plot
     return "curve", Plot("One period", phase_axis(), Axis("value"), [line])
 
 

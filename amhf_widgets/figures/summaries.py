@@ -11,6 +11,7 @@ import numpy as np
 from ..design.pontryagin import PowerCurve, Solution
 from ..errors import ModelError
 from ..locking.phase_equation import Band, LockedPhases
+from ..reduction.collective import CollectivePRC, CollectiveReduction
 from ..reduction.effective_prc import EffectivePRC
 from ..reduction.phase_reduction import Reduction
 from ..simulation.edges.band import SimulatedBand
@@ -62,7 +63,8 @@ def _reduction(reduction: Reduction) -> Summary:
         plots.append(plot_of(reduction.effective_prc)[1])
     except ModelError as error:
         caption += f" There is no effective PRC. {error}"
-    return Summary(f"Reduction of {model.name or 'a model'}", caption, plots)
+    name = reduction.members if isinstance(reduction, CollectiveReduction) else model.name or "a model"
+    return Summary(f"Reduction of {name}", caption, plots)
 
 
 @summary_of.register
@@ -70,6 +72,8 @@ def _curve(z: PeriodicCurve) -> Summary:
     heading, caption = "Periodic curve", f"It runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}."
     if isinstance(z, EffectivePRC):
         heading = f"Effective PRC of {z.limit_cycle.model.name or 'a model'}"
+    elif isinstance(z, CollectivePRC):
+        heading = f"Effective PRC of {z.name}"
     elif isinstance(z, MeasuredCurve):
         heading = f"Measured curve: {z.name}" if z.name else "Measured curve"
         caption += f" It is fitted to {len(z.values):,} samples, with smoothing {z.smoothing:g}."

@@ -14,20 +14,26 @@ from .._support import checks as check
 from .._support import polynomials
 from ..errors import AmhfError
 from ..models.model import Model
+from ..reduction.collective import CollectivePRC
+from ..reduction.phase_reduction import reduce
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve, with_warnings
 from .inputs import read_file
 
 FORMAT = "amhf-experiment"
-VERSION = 1
+VERSION = 2
 
-# The schema of version 1. It is written out, so that a change to a class cannot change the format. To store
-# anything new, raise VERSION, and let `decode` fill in what an older file lacks.
+# The schema is written out, so that a change to a class cannot change the format. To store anything new, raise
+# VERSION, and let `_migrated` fill in what an older file lacks.
+_ADDED_IN_2 = {
+    "noise": None, "overlap": 0.0, "reset_amplitude": None, "reset_coupling": None, "reset_envelope": "burst",
+    "reset_spread": None, "sites": 4,
+}  # fmt: skip
 SETTINGS = (
     "amplitude", "band", "cap", "carrier", "carrier_ratio", "coupling", "curve", "drawing", "free_periods",
     "hold_frequency", "invert_optimal", "invert_rival", "margin", "method", "model", "oscillators", "periods",
-    "power", "rival", "seed", "spacing", "spread",
+    "power", "rival", "seed", "spacing", "spread", *_ADDED_IN_2,
 )  # fmt: skip
 # `variables` keeps the order of the equations, which matters, although tools that tidy JSON sort keys.
 MODEL_KEYS = (
@@ -76,7 +82,7 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
             "Upgrade amhf-widgets to open it."
         )
     try:
-        settings = dict(_object("settings", document.get("settings"), SETTINGS, exact=False))
+        settings = dict(_object("settings", _migrated(document.get("settings"), version), SETTINGS, exact=False))
         return settings | {
             "model": _model(settings["model"]),
             "curve": None if settings["curve"] is None else _curve(settings["curve"]),
@@ -91,9 +97,18 @@ def damaged(filename: str, cause: str) -> AmhfError:
     return AmhfError(f"{filename} is damaged, and nothing was loaded. Repair it or use a backup. {cause}")
 
 
+def _migrated(settings: Any, version: int) -> Any:
+    """The settings of a file, as the present version has them."""
+    if version == 1 and isinstance(settings, dict):
+        settings = _ADDED_IN_2 | settings
+    return settings
+
+
 def _version(document: dict[str, Any], filename: str) -> int:
     """The version of the format. It may be written as 1.0, since JSON has only one kind of number."""
-    remedy = f'This release writes "version": {VERSION}.'
+    settings = document.get("settings")
+    is_first = isinstance(settings, dict) and not settings.keys() & _ADDED_IN_2.keys()
+    remedy = f'Its content is that of "version": {1 if is_first else VERSION}.'
     if "version" not in document:
         raise damaged(filename, f"It has no format version. {remedy}")
     try:
@@ -107,6 +122,9 @@ def _plain(value: Any) -> Any:
     """The stored form of a value that JSON cannot write by itself."""
     if isinstance(value, Model):
         return {name: getattr(value, name) for name in MODEL_KEYS}
+    if isinstance(value, CollectivePRC):
+        members = value.members
+        return {"model": members.model, "parameters": dict(members.parameters), "coupling": members.coupling}
     if isinstance(value, MeasuredCurve):
         return {name: getattr(value, name) for name in MEASURED_CURVE_KEYS}
     if isinstance(value, Carrier) and value.name in _NAMED_CARRIERS and value == getattr(Carrier, value.name)():
@@ -147,6 +165,9 @@ def _model(value: Any) -> Model:
 def _curve(value: Any) -> PeriodicCurve:
     if "knots" in check.instance("curve", value, dict):
         return PeriodicCurve(_polynomial("curve", _object("curve", value, _POLYNOMIAL_KEYS)))
+    if "model" in value:
+        own = _object("curve", value, ("model", "parameters", "coupling"))
+        return reduce(_model(own["model"]), parameters=own["parameters"], coupling=own["coupling"]).effective_prc
     stored = dict(_object("curve", value, MEASURED_CURVE_KEYS))
     notes = [
         check.instance("Each of the warnings", text, str)

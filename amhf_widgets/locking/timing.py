@@ -58,9 +58,7 @@ def locking_time(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLi
     >>> amhf.locking_time(neuron.effective_prc, stimulus, [0.159, 0.17]).round(-2).tolist()
     [1500.0, inf]
     """
-    frequencies = check.array("natural_frequency", natural_frequency)
-    if np.any(frequencies <= 0):
-        raise AmhfError(f"natural_frequency must be above zero, not {frequencies.min():g}.")
+    frequencies = checked_frequencies(natural_frequency)
     tolerance = check.number("tolerance", tolerance, 0.01, 1)
     band, times = locking_interval(z, stimulus), np.full(frequencies.shape, np.inf)
     if band.width <= 1e-12 * frequency_scale(stimulus) * max(map(abs, z.bounds)):
@@ -75,6 +73,14 @@ def locking_time(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLi
     places = np.clip((band.high - frequencies[inside]) / band.width, _INSET, 1 - _INSET)
     times[inside] = [_median_time(leads, push - place, tolerance) / band.width for place in places]
     return times[()]
+
+
+def checked_frequencies(natural_frequency: ArrayLike) -> Array:
+    """A user's `natural_frequency` argument."""
+    frequencies = check.array("natural_frequency", natural_frequency)
+    if np.any(frequencies <= 0):
+        raise AmhfError(f"natural_frequency must be above zero, not {frequencies.min():g}.")
+    return frequencies
 
 
 def _leads(correlation: Correlation) -> Array:

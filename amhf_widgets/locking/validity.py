@@ -6,6 +6,7 @@ from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
+from ..reduction.collective import CollectivePRC
 from ..reduction.effective_prc import EffectivePRC
 from ..reduction.limit_cycle import LimitCycle
 from ..waveforms.curve import PeriodicCurve
@@ -18,6 +19,11 @@ _DEEPEST_MODULATION = 0.3
 _LARGEST_DISPLACEMENT = 0.1
 _LARGEST_REMAINDER = 0.1
 _LARGEST_MISMATCH = 0.1
+_LARGEST_STRAIN = 6.0
+"""The radians by which a stimulus may move a population in the time that its coupling takes to act.
+
+Up to this, simulated edges of FitzHugh–Nagumo populations lay within 4% of the band's width from the theory's.
+"""
 LARGEST_ERROR = 0.1
 """The error of an edge that goes without a warning, as a share of the band's width."""
 _LEADS = np.arange(63) * TAU / 63
@@ -39,16 +45,22 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
         return found
     if (depth := modulation_depth(z, stimulus)) > _DEEPEST_MODULATION:
         reason = f"it changes the speed of the phase by up to {depth:.0%}"
-    cycle, has_carrier = z.limit_cycle if isinstance(z, EffectivePRC) else None, isinstance(stimulus, Stimulus)
+    cycle = z.limit_cycle if isinstance(z, EffectivePRC | CollectivePRC) else None
+    has_carrier = isinstance(stimulus, Stimulus)
     rate = cycle.fastest_rate if cycle else stimulus.frequency
     found += (slow := averaging.slow_carrier(rate, stimulus.pieces) if has_carrier else [])
-    period = cycle.period if cycle else getattr(z, "period", None)
+    period = getattr(z, "period", cycle.period if cycle else None)
     if period and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
         found.append(
             f"The stimulus frequency ({quoted_frequency(stimulus.frequency, 4)}) is far from that of the oscillator "
             f"({quoted_frequency(TAU / period, 4)}), whose PRC may not hold there. Use the PRC of one tuned near the "
             "stimulus."
         )
+    if isinstance(z, CollectivePRC):
+        if stimulus.pull.scale * correlation.gain * TAU > _LARGEST_STRAIN * (1 - z.attraction):
+            reason = reason or "it moves the phases faster than the coupling can hold them together"
+        z = z.member  # the rest is judged on one oscillator
+        correlation = Correlation(z, stimulus.pull.profile)
     if cycle and has_carrier and not reason:
         if not (share := averaging.displacement(cycle, stimulus)) <= _LARGEST_DISPLACEMENT:
             reason = f"for the cycle's stability it pushes the state about {share:.0%} off the cycle"

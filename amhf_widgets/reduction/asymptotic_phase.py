@@ -1,32 +1,119 @@
-"""The phase of a state that lies on or near the limit cycle."""
+"""The asymptotic phase of a state: that of the point on the cycle which it would join if it were left alone.
+
+Close to the cycle the PRC gives it. Any other state is first integrated freely, a period at a time, until it is close.
+"""
+
+import math
+from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from .._integrators.base import Population
+from .._integrators.choice import choose_integrator
+from .._integrators.noise import USUAL_TOLERANCE
+from .._integrators.pieces import Pieces
 from .._support.checks import Array
 from .._support.polynomials import TAU
-from .._support.progress import checkpoint
-from .phase_reduction import Reduction
+from .._support.progress import task
+from ..errors import AmhfError
+from ..models.model import TIME_SCALE, Model
+from .cycle_family import CycleTable, cycle_tables
 
-_TABLE = 512
-_MOST_CORRECTION = 0.3
-"""A state that needs more radians than this is too far from the cycle for a correction of first order."""
-_STATES_PER_PAUSE = 20_000
+_NEAR = 3e-3
+"""Within this distance, in the units of `CycleTable.scale`, an isochron counts as flat."""
+_STATES_AT_ONCE = 4096
+_SPARE_PERIODS = 100
+_DOUBTFUL_STEP = 0.9 * math.pi
 
 
-def phases_near_cycle(reduction: Reduction, states: Array) -> Array:
-    """The phase of each state: that of the nearest point of the cycle, corrected to first order by the PRC."""
-    knots = (
-        reduction.limit_cycle.knots[:: 1 + len(reduction.limit_cycle.knots) // _TABLE] % TAU
-    )  # they crowd where the cycle is fast
-    table, scale = np.union1d(np.linspace(0, TAU, _TABLE, endpoint=False), knots), reduction.limit_cycle.scale
-    cycle, advance = reduction.cycle(table), reduction.frequency * reduction.prc(table)
-    tree, flat = KDTree(cycle / scale), states.reshape(-1, len(scale))
-    phases = np.empty(len(flat))
-    for first in range(0, len(flat), _STATES_PER_PAUSE):
-        checkpoint()
-        part = slice(first, first + _STATES_PER_PAUSE)
-        nearest = tree.query(flat[part] / scale)[1]
-        correction = np.einsum("ij,ij->i", advance[nearest], flat[part] - cycle[nearest])
-        phases[part] = table[nearest] + np.clip(correction, -_MOST_CORRECTION, _MOST_CORRECTION)
-    return phases.reshape(states.shape[:-1]) % TAU
+def asymptotic_phases(model: Model, varied: Mapping[str, Array], states: Array) -> tuple[Array, Array]:
+    """The phases of states shaped (times, oscillators, variables), and each oscillator's natural frequency.
+
+    `varied` holds the parameters that differ from the model's. What does not exist is NaN.
+    """
+    times, count, _ = states.shape
+    phases, frequencies, done = np.full((times, count), np.nan), np.full(count, np.nan), 0
+    with task("Finding phases") as report:
+        for table in cycle_tables(model, varied, count):
+            frequencies[table.members] = table.frequencies
+            own = {name: np.broadcast_to(varied[name], count)[table.members] for name in varied if name != TIME_SCALE}
+            total = times * len(table.members)
+            for first in range(0, total, _STATES_AT_ONCE):
+                owners, rows = np.divmod(np.arange(first, min(first + _STATES_AT_ONCE, total)), times)
+                columns = table.members[owners]
+                phases[rows, columns] = _settled(table, own, owners, states[rows, columns])
+                report((done := done + len(rows)) / phases.size)
+    return phases % TAU % TAU, frequencies * varied.get(TIME_SCALE, 1.0)
+
+
+def unwrapped_phases(
+    model: Model, varied: Mapping[str, Array], states: Array, interval: float
+) -> tuple[Array, list[str]]:
+    """The phases of states that are `interval` apart, with their whole turns; and any warnings.
+
+    Of the steps that fit two phases, it takes the one nearest to what the oscillator's own frequency would give.
+    """
+    phases, frequencies = asymptotic_phases(model, varied, states)
+    lost, warnings = np.isnan(phases), []
+    if lost.all():
+        raise AmhfError(
+            "No state of this run settles on a limit cycle when it is left alone, so there are no phases. "
+            "reduce(model) says why a model has no cycle. If it has one, start nearer to it, or stimulate more weakly."
+        )
+    free = np.outer(np.arange(len(phases)), frequencies * interval)
+    latest = np.maximum.accumulate(np.where(lost, lost.argmin(axis=0), np.arange(len(phases))[:, None]))
+    gained = np.unwrap(np.take_along_axis(phases - free, latest, axis=0), axis=0)
+    if lost.any():
+        warnings.append(
+            f"{lost.any(axis=0).sum():,} of the {lost.shape[1]:,} oscillators have states that do not settle on a "
+            "cycle when left alone, because they come to rest or go elsewhere. Their phases are NaN there, and the "
+            "order parameter leaves them out."
+        )
+    if (jumped := (np.abs(np.diff(gained, axis=0)) > _DOUBTFUL_STEP).any(axis=0)).any():
+        warnings.append(
+            f"{jumped.sum():,} of the {lost.shape[1]:,} oscillators are pushed by about half a cycle within one "
+            "period, so their whole turns may be miscounted. The order parameter is not affected."
+        )
+    return np.where(lost, np.nan, gained + free), warnings
+
+
+def order_parameter(phases: Array, harmonic: int) -> Array:
+    """|⟨exp(i·harmonic·phase)⟩| along the last axis, over the phases that exist."""
+    angles = harmonic * phases
+    with np.errstate(invalid="ignore"):
+        return np.hypot(np.nansum(np.cos(angles), -1), np.nansum(np.sin(angles), -1)) / np.isfinite(phases).sum(axis=-1)
+
+
+def _settled(table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, states: Array) -> Array:
+    cycle, phases, waiting = table.typical, np.full(len(states), np.nan), np.arange(len(states))
+    attraction = max(max(each.loop.attraction for each in table.cycles), 1e-9)
+    elapsed, most = 0, _SPARE_PERIODS + 20 / -math.log(attraction)
+    while len(waiting) and elapsed < 2 * most:
+        guesses, distances = table.project(owners[waiting], states, _NEAR if elapsed else 100 * _NEAR)
+        near = distances < _NEAR
+        phases[waiting[near]] = guesses[near] - table.frequencies[owners[waiting[near]]] * (elapsed * cycle.period)
+        waiting, states = (each[~near & np.isfinite(states).all(axis=1)] for each in (waiting, states))
+        if len(waiting):
+            periods, values = 1 + elapsed // 2, {name: column[owners[waiting]] for name, column in own.items()}
+            # The errors of all these periods add up.
+            tolerance = max(USUAL_TOLERANCE * (1 - attraction) / periods, 1e-11)
+            states, elapsed = _left_alone(table, values, states, periods, tolerance), elapsed + periods
+    return phases
+
+
+def _left_alone(table: CycleTable, own: Mapping[str, Array], states: Array, periods: int, tolerance: float) -> Array:
+    """The states after some periods. One that blows up stops them all, so it is sought out by halving, and made NaN."""
+    cycle = table.typical
+    population, pieces = Population(cycle.model.dynamics, states, own), Pieces.unforced(cycle.period)
+    try:
+        integrator = choose_integrator(population, pieces, cycle.error_scales, tolerance, "direct", shortcuts=True)
+        integrator.advance(periods, on=False)
+        return integrator.states
+    except AmhfError:
+        if len(states) == 1:
+            return np.full_like(states, np.nan)
+    halves = slice(len(states) // 2), slice(len(states) // 2, None)
+    parts = [
+        _left_alone(table, {k: v[part] for k, v in own.items()}, states[part], periods, tolerance) for part in halves
+    ]
+    return np.concatenate(parts)

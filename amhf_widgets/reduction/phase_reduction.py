@@ -1,11 +1,13 @@
 """`reduce` and its result: from a model to its cycle, its PRC and its effective PRC."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
 
 from .._integrators import radau
 from .._integrators.discontinuities import NO_JUMP, find_crossings, isolate
@@ -18,7 +20,8 @@ from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError
-from ..models.model import Model
+from ..models.model import TIME_SCALE, Model
+from ..models.variation import checked_variation, population_size
 from ..waveforms.curve import PeriodicCurve
 from . import no_cycle
 from .adjoint import phase_response
@@ -103,17 +106,42 @@ class Reduction(Plotted):
             raise kink_error(self.model, self._kink)
         return EffectivePRC(self.limit_cycle, self.warnings)
 
+    def phase_diffusion(self, noise: float) -> float:
+        """Return D = σ²Ω²⟨z₁²⟩/2 for weak `noise` σ, as in `simulate`. The variance of the phase grows as 2Dt."""
+        return (check.number("noise", noise, 0, 1e100) * self.frequency) ** 2 * self._noise_response / 2
+
+    @functools.cached_property
+    def waveform(self) -> PPoly:
+        """For the engine: the stimulated variable against phase."""
+        cycle = self.limit_cycle
+        return polynomials.through(cycle.response.states[..., self.model.dynamics.stimulated], cycle.knots)
+
+    @functools.cached_property
+    def kick_response(self) -> PPoly:
+        """For the engine: the PRC z₁ of the stimulated variable."""
+        cycle = self.limit_cycle
+        return polynomials.through(cycle.response.prc[..., self.model.dynamics.stimulated], cycle.knots)
+
+    @property
+    def _noise_response(self) -> float:
+        return polynomials.mean_square(self.kick_response)
+
     def __repr__(self) -> str:
         return f"<Reduction of {self.model.name or 'a model'}: period {self.period:.10g}>"
 
 
-def reduce(model: Model) -> Reduction:
+def reduce(model: Model, *, parameters: Mapping[str, ArrayLike] | None = None, coupling: float = 0.0) -> Reduction:
     """Find the limit cycle that a model settles on from its initial state, and its phase response.
 
     Parameters
     ----------
     model
         The oscillator.
+    parameters, coupling
+        A population, as for `simulate`: one value of a parameter for each oscillator, and the strength g of the term
+        g(V − v). The result then treats the mutually locked population as one oscillator. Its `effective_prc` is that
+        of the common rhythm, its phase 0 is the peak of the mean field V, and its `cycle` and `prc` have a row for each
+        oscillator.
 
     Returns
     -------
@@ -123,7 +151,8 @@ def reduce(model: Model) -> Reduction:
     Raises
     ------
     NoLimitCycleError
-        If the model comes to rest, blows up, is chaotic or has only neutral orbits.
+        If the model comes to rest, blows up, is chaotic or has only neutral orbits; or if a population has no common
+        rhythm.
     ModelError
         If the cycle crosses a step in the equations.
 
@@ -132,9 +161,17 @@ def reduce(model: Model) -> Reduction:
     >>> import amhf_widgets as amhf
     >>> round(amhf.reduce(amhf.models.fitzhugh_nagumo()).period, 4)
     39.4744
+    >>> round(amhf.reduce(amhf.models.fitzhugh_nagumo(), parameters={"I": [0.47, 0.53]}, coupling=0.02).period, 2)
+    39.08
     """
     check.instance("model", model, Model, "Call a gallery function, such as amhf.models.van_der_pol().")
-    reduction = _reduce(model)
+    varied, coupling = checked_variation(model, parameters), check.number("coupling", coupling)
+    if (count := population_size(varied)) > 1 or TIME_SCALE in varied:
+        from .collective import Members, reduce_population  # it builds on this module
+
+        reduction: Reduction = reduce_population(Members.of(model, varied, max(count, 1), coupling))
+    else:  # a single oscillator is its own mean field
+        reduction = _reduce(model.with_parameters(**{k: v.item() for k, v in varied.items()}) if varied else model)
     warn(reduction.warnings)
     return reduction
 

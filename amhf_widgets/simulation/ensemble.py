@@ -15,7 +15,7 @@ from .._support.memory import require_memory
 from .._support.polynomials import TAU
 from .._support.progress import parallel_map
 from ..models.model import Model
-from ..reduction.asymptotic_phase import phases_near_cycle
+from ..reduction.asymptotic_phase import asymptotic_phases
 from ..reduction.detuning import parameter_for_frequency
 from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
@@ -99,7 +99,12 @@ class Ensemble:
         drift = 2 * np.abs(self.mismatches).max() * self.stimulus.period
         stride = max(1, int(min(self.settled_periods / 8, 1 / (drift + 1e-9))))
         periods = np.arange(len(self.states) - 1, self.free_periods - 1, -stride)[::-1]
-        return periods, np.unwrap(phases_near_cycle(reduce(self.model), self.states[periods]), axis=0)
+        return periods, np.unwrap(self.phases(periods), axis=0)
+
+    def phases(self, periods: np.ndarray | slice, oscillators: slice = slice(None)) -> Array:
+        """The asymptotic phases, from 0 to 2π, of some oscillators after some periods."""
+        varied = {self.model.detuning: self.values[oscillators]}
+        return asymptotic_phases(self.model, varied, self.states[periods, oscillators])[0]
 
     @property
     def deviation(self) -> float:

@@ -9,8 +9,7 @@ import numpy as np
 from .._integrators.choice import Method
 from .._support.checks import Array
 from ..models.model import Model
-from ..reduction.asymptotic_phase import phases_near_cycle
-from ..reduction.phase_reduction import reduce
+from ..reduction.asymptotic_phase import asymptotic_phases
 from ..waveforms.stimulus import Stimulus
 from .ensemble import Ensemble, Oscillators
 
@@ -71,7 +70,7 @@ def entrainment(
         stimulus,
         oscillators.mismatches,
         stimulated,
-        np.unwrap(phases_near_cycle(reduce(model), states), axis=0),
+        np.unwrap(asymptotic_phases(model, {model.detuning: oscillators.values}, states)[0], axis=0),
         stretches[-1].locked if stimulated[-1] else np.zeros(len(initial), dtype=bool),
         np.lib.stride_tricks.sliding_window_view(field, count + 1)[::count],
         tuple(dict.fromkeys(text for stretch in stretches for text in stretch.run.warnings)),

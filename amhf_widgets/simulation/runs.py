@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Mapping
+import secrets
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._integrators.base import Population
 from .._integrators.choice import METHODS, Method, choose_integrator, numbers_held
+from .._integrators.noise import USUAL_TOLERANCE
 from .._integrators.scales import Scales
 from .._support import checks as check
 from .._support.checks import Array
@@ -18,9 +20,12 @@ from .._support.memory import require_memory
 from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError, NoLimitCycleError
 from ..locking.averaging import slow_carrier
-from ..models.model import TIME_SCALE, Model, checked_parameter, checked_states
+from ..models.model import Model, checked_states
+from ..models.variation import checked_variation, population_size
+from ..reduction.asymptotic_phase import order_parameter, unwrapped_phases
 from ..reduction.phase_reduction import Reduction, reduce
-from ..waveforms.forcing import Forcing, checked_forcing
+from ..waveforms.forcing import Forcing
+from ..waveforms.sites import at_sites
 
 _SMALL_RUN = 32
 _USUAL_SAMPLES = 100
@@ -55,6 +60,8 @@ class Run(Plotted):
         Either ``"direct"`` or ``"averaged"``.
     warnings
         Reasons to doubt the result.
+    seed
+        The seed of the noise, with which the run can be repeated. It is None if there was no noise.
 
     Examples
     --------
@@ -71,11 +78,36 @@ class Run(Plotted):
     method: str
     warnings: tuple[str, ...] = ()
     record: Record = field(default=Record(), repr=False)
+    seed: int | None = None
+    _origin: tuple[Model, Mapping[str, Array]] | None = field(default=None, repr=False)
+
+    @functools.cached_property
+    def phases(self) -> Array:
+        """The asymptotic phase of each of `states`, in unwrapped radians, of shape (periods + 1, oscillators).
+
+        It is the phase of the point on the oscillator's own cycle that the state would join if it were left alone, to
+        about 0.001 rad. It includes whole turns, so a locked oscillator gains 2π a period. A state that does not return
+        to the cycle has NaN, with a warning. It needs ``keep_states=True``.
+        """
+        if self.states is None or self._origin is None:
+            raise AmhfError("Phases need the states of the run. Simulate again with keep_states=True.")
+        states = self.states.reshape(len(self.states), -1, self.states.shape[-1])
+        phases, warnings = unwrapped_phases(*self._origin, states, self.time[-1] / (len(states) - 1))
+        warn(warnings)
+        return check.frozen(phases)
+
+    def order(self, harmonic: int = 1) -> Array:
+        """Return Kuramoto's order parameter |⟨exp(i·`harmonic`·phase)⟩|, at the start and after each period.
+
+        It is 1 in synchrony, and near 0 for evenly spread phases. With n equal clusters, only harmonic n is near 1.
+        Oscillators that have no phase are left out.
+        """
+        return order_parameter(self.phases, check.whole("harmonic", harmonic, 1))
 
 
 def simulate(
     model: Model,
-    stimulus: Forcing,
+    stimulus: Forcing | Sequence[Forcing],
     periods: int = 20,
     *,
     initial: ArrayLike | None = None,
@@ -86,6 +118,9 @@ def simulate(
     tolerance: float | None = None,
     samples_per_period: int | None = None,
     keep_states: bool = False,
+    noise: float = 0.0,
+    seed: int | None = None,
+    sites: ArrayLike | None = None,
 ) -> Run:
     """Integrate the forced model of Eq. (1), for one oscillator or for many.
 
@@ -94,7 +129,7 @@ def simulate(
     model
         The oscillator.
     stimulus
-        The `Stimulus`.
+        The `Stimulus`, or a list with one for each of several `sites`. Those must share a frequency and a carrier.
     periods, free_periods
         How many periods of the stimulus to apply, and how many unstimulated ones come first.
     initial
@@ -109,13 +144,22 @@ def simulate(
         another equation, the mean of the original over the carrier.
     tolerance
         The error allowed for each period, as a share of each variable's range. By default it is 2e-4, and 1e-7 for up
-        to 32 oscillators, where the extra digits cost little. A larger ensemble runs in single precision while that
-        keeps the tolerance. Kinks and steep switches get much finer steps.
+        to 32 oscillators with no noise, where the extra digits cost little. A larger ensemble runs in single precision
+        while that keeps the tolerance. Kinks and steep switches get much finer steps. Noise has fixed steps, which
+        halve for each factor of 16 in the tolerance.
     samples_per_period
         How often the mean field is recorded. The default, near 100, falls between carrier cycles, where the ripple is
         zero. Several times the carrier ratio shows the ripple.
     keep_states
-        Whether to record every oscillator once a period.
+        Whether to record every oscillator once a period, as `Run.phases` and `Run.order` need.
+    noise
+        The strength σ of the white noise σ dW that is added to the stimulated variable of each oscillator, also in the
+        free periods. The oscillators' noises are independent.
+    seed
+        A whole number that fixes the noise. It gives each oscillator the same noise for any method, tolerance and
+        number of oscillators, and any stimulus of the same period. By default every run has new noise.
+    sites
+        Weights of shape (oscillators, sites). Oscillator j feels the sum over k of ``sites[j, k] * stimulus[k]``.
 
     Returns
     -------
@@ -127,7 +171,8 @@ def simulate(
     NoLimitCycleError
         If the model has no cycle to start on, and `initial` is not given.
     AmhfError
-        If the arguments disagree on the number of oscillators, the run cannot fit in memory, or the solution blows up.
+        If the arguments disagree on the number of oscillators, the sites do not match, the run cannot fit in memory,
+        or the solution blows up.
 
     Examples
     --------
@@ -139,17 +184,19 @@ def simulate(
     ((501,), (3, 2))
     """
     check.instance("model", model, Model)
-    pieces = checked_forcing(stimulus).pieces
+    pieces, rounding = at_sites(stimulus, sites)
     free = check.whole("free_periods", free_periods)
     total = free + check.whole("periods", periods, 0 if free else 1)
     coupling = check.number("coupling", coupling)
+    noise = check.number("noise", noise, 0)
+    seed = secrets.randbits(53) if seed is None else check.whole("seed", seed)
     check.choice("method", method, METHODS)
     samples = _samples(samples_per_period, pieces.cycles)
     given = None if initial is None else checked_states(model, "initial", initial)
-    varied = _varied(model, parameters)
-    shape = _shape(model, given, varied)
+    varied = checked_variation(model, parameters)
+    shape = _shape(model, given, varied, **{} if pieces.weights is None else {"sites": len(pieces.weights)})
     dynamics, count, size = model.dynamics, math.prod(shape[:-1]), len(model.variables)
-    usual = 1e-7 if count <= _SMALL_RUN else 2e-4
+    usual = 1e-7 if count <= _SMALL_RUN and not noise else USUAL_TOLERANCE
     tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 5e-2)
     held = numbers_held(size, total) + size * (total + 1) if keep_states else numbers_held(size, 0)
     numbers = count * (held + 4 * bool(varied) * len(dynamics.parameters))
@@ -163,7 +210,7 @@ def simulate(
         start = reduce(model).cycle(0.0) if given is None else given
         states = np.full((count, size), start)
         scales = reduction.limit_cycle.error_scales if reduction else Scales.without_cycle(dynamics, pieces, states)
-        population = Population(dynamics, states, varied, coupling)
+        population = Population(dynamics, states, varied, coupling, noise, seed)
         integrator = choose_integrator(population, pieces, scales, tolerance, method, shortcuts=True)
         kept = np.empty((total + 1, count, size)) if keep_states else None
         run = functools.partial(integrator.advance, samples=pieces.evenly(samples), report=lambda n: report(n / total))
@@ -177,7 +224,7 @@ def simulate(
         if kept is not None:
             kept[0] = states
             kept = kept.reshape(total + 1, *shape)
-    warnings = slow_carrier(_fastest_rate(model, scales, varied), pieces) if method == "averaged" else []
+    warnings = slow_carrier(population.fastest_rate(scales.typical), pieces) if method == "averaged" else []
     time = np.arange(len(mean_field)) / (total * samples) * (total * pieces.period)
     name = model.stimulated
     return Run(
@@ -186,8 +233,10 @@ def simulate(
         integrator.states.reshape(shape),
         kept,
         method,
-        warn([*stimulus.warnings, *integrator.warnings, *warnings]),
+        warn([*rounding, *integrator.warnings, *warnings]),
         Record(name, model.units.get(name, ""), model.time_unit, samples, float(time[free * samples])),
+        seed if noise else None,
+        (model, varied),
     )
 
 
@@ -206,44 +255,16 @@ def _usual_samples(ratio: int) -> int:
     return min(divisors, key=lambda count: abs(count - _USUAL_SAMPLES), default=_USUAL_SAMPLES)
 
 
-def _varied(model: Model, parameters: Mapping[str, ArrayLike] | None) -> dict[str, Array]:
-    if parameters is not None and not isinstance(parameters, Mapping):
-        raise AmhfError("parameters must be a dict from a parameter's name to one value for each oscillator.")
-    varied = {}
-    for name, values in (parameters or {}).items():
-        numbers = check.array(f"parameters[{name!r}]", values)
-        if numbers.ndim > 1 or not numbers.size:
-            raise AmhfError(f"parameters[{name!r}] must be a number or a flat list, not shape {numbers.shape}.")
-        varied[checked_parameter(model, "parameters", name)] = numbers
-    if varied:
-        for pick in (np.min, np.max):  # refuses forcing or noise that these values switch on
-            model.with_parameters(**{key: pick(value) for key, value in varied.items() if key != TIME_SCALE})
-    return varied
-
-
-def _shape(model: Model, initial: Array | None, varied: Mapping[str, Array]) -> tuple[int, ...]:
+def _shape(model: Model, initial: Array | None, varied: Mapping[str, Array], **sizes: int) -> tuple[int, ...]:
     """The shape of the final state."""
     if initial is not None and (initial.ndim > 2 or not initial.size):
         raise AmhfError(f"initial must be one state or (oscillators, variables), not shape {initial.shape}.")
-    counts = {f"parameters[{name!r}]": len(values) for name, values in varied.items() if values.ndim}
-    if initial is not None and initial.ndim == 2:
-        counts["initial"] = len(initial)
-    if len(set(counts.values())) > 1:
-        listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise AmhfError(f"There must be one value for each oscillator, but {listed}.")
-    if initial is not None and not counts:
-        return initial.shape
-    return max(counts.values(), default=1), len(model.variables)
-
-
-def _fastest_rate(model: Model, scales: Scales, varied: Mapping[str, Array]) -> float:
-    """The fastest rate at the typical states, among the oscillators with the extreme values of each parameter."""
-    ends = {int(index) for values in varied.values() for index in (values.argmin(), values.argmax())} or {0}
-    own = [{name: float(values.flat[index % values.size]) for name, values in varied.items()} for index in ends]
-    return max(
-        abs(values.pop(TIME_SCALE, 1.0)) * model.with_parameters(**values).dynamics.fastest_rate(scales.typical)
-        for values in own
+    count = population_size(
+        varied, **{"initial": len(initial)} if initial is not None and initial.ndim == 2 else {}, **sizes
     )
+    if initial is not None and not count:
+        return initial.shape
+    return count or 1, len(model.variables)
 
 
 def _reduction_if_any(model: Model) -> Reduction | None:

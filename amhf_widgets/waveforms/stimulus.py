@@ -109,6 +109,15 @@ class Stimulus(Forcing, Plotted):
         """The mean square of the force, I₀²⟨ψ²⟩⟨φ²⟩, as in Eq. (13)."""
         return self.amplitude**2 * self.envelope.power * self.carrier.power
 
+    def shifted(self, phase: float) -> Self:
+        """Return the stimulus with its envelope delayed by `phase` radians, to the nearest whole carrier cycle."""
+        cycles = round(check.number("phase", phase) % TAU / TAU * self.carrier_ratio)
+        edges = np.linspace(0, TAU, self.carrier_ratio + 1)
+        squares = np.roll(whole_cycles.squares(self.envelope, self.carrier_ratio), cycles)
+        later = replace(self, envelope=staircase(edges, squares))
+        object.__setattr__(later, "warnings", self.warnings)
+        return later
+
     # The rest is what the engine asks of a `Forcing`.
 
     @functools.cached_property

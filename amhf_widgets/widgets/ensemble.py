@@ -15,7 +15,6 @@ from ..figures.axes import Axis, row_axis
 from ..figures.population import bursts, by_frequency, peak_times
 from ..figures.series import Area, Line, Points, Rule, boxes, moving, plane, plot_phases
 from ..locking.phase_equation import Band, locking_interval
-from ..reduction.asymptotic_phase import phases_near_cycle
 from ..simulation.ensemble import Ensemble, ensembles
 from .core import formatting, layout, unstyled
 from .core.base import ExperimentWidget
@@ -60,7 +59,7 @@ def _film(settings: EnsembleSettings) -> tuple[np.ndarray, slice, list[Array]]:
     total = settings.free_periods + settings.periods
     periods = np.unique(np.linspace(0, total, min(total, _MOST_FRAMES) + 1).round().astype(int))
     dots = slice(None, None, math.ceil(settings.oscillators / _MOST_DOTS))
-    return periods, dots, [phases_near_cycle(settings.reduction, r.states[periods, dots]) for r in _runs(settings)[2:]]
+    return periods, dots, [run.phases(periods, dots) for run in _runs(settings)[2:]]
 
 
 def _window(settings: Settings | Experiment, window: tuple[float, float] | None) -> tuple[float, float]:
@@ -247,7 +246,10 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         colors, on = by_frequency(len(mismatches)), np.add.outer(periods, [0, 1]) >= settings.free_periods
         look = Points((), (), label="oscillators, from slow to fast", size=16, colors=colors)
         for k, run in enumerate(runs[2:]):
-            states, peaks = run.states[periods, dots], peak_times(leads[k])
+            states, peaks = (
+                run.states[periods, dots],
+                np.nan_to_num(peak_times(leads[k]), nan=-2),
+            )  # out of sight if it has no phase
             self._states[k].show(
                 f"({'ij'[k]}) States in ({'cd'[k]})",
                 x,

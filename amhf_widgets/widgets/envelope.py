@@ -1,6 +1,5 @@
 """Figure 3: the optimal envelope, and a rival to edit."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -9,24 +8,19 @@ import numpy as np
 
 from .._support.polynomials import TAU
 from ..design.pontryagin import Solution
-from ..errors import AmhfError
 from ..figures import theme
-from ..figures.axes import Axis, phase_axis
-from ..figures.series import Area, Line, Points, Rule, Series, Text, named, outline, plot_phases
+from ..figures.axes import phase_axis
+from ..figures.series import Area, Line, Rule, Series, Text, named, outline, plot_phases
 from ..locking.correlation import Correlation
-from ..waveforms import pulses
 from ..waveforms.envelope import Envelope
-from .core import layout, unstyled
+from ..waveforms.pulses import Pulses
+from .core import layout
 from .core.base import ExperimentWidget
 from .core.formatting import sig_figs
 from .core.settings import ENVELOPES, Settings
-from .core.slider import Slider
 from .core.traits import Setting, flag
 from .plots.panel import Panel
-
-LEVEL_AXIS = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
-_HANDLE: dict[str, Any] = {"printed": False, "in_legend": False}
-_MOST_PULSES = 12
+from .rival_editor import LEVEL_AXIS, RivalEditor
 
 
 @dataclass(frozen=True)
@@ -81,30 +75,17 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         hint = "How far apart the two equal pulses are, as a share of the period, until you edit them by hand"
         spacing = make.slider("spacing", "spacing", hint, 0.0, 1.0, 0.005, readout_format=".3f")
         self._spacing = spacing
-        # The same edits as dragging, for the keyboard.
-        self._pulse = unstyled.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
-        look: dict[str, Any] = {"step": 0.01, "readout_format": ".2f"}
-        self._middle, self._width = (
-            Slider(0.0, TAU, description=name, tooltip=f"The {name} of that pulse, in radians", **look)
-            for name in ("middle", "width")
-        )
-        make.on_edit(self._pulse, lambda _: self._show_pulse())
-        make.on_edit(self._middle, lambda middle: self._edit(pulses.moved, self._pulse.value, middle))
-        make.on_edit(self._width, lambda width: self._edit(pulses.resized, self._pulse.value, width, 0.5))
-        self.watch(self.experiment, ("rival", "power", "spacing"), self._show_pulse)
-        self._show_pulse()
-        buttons = layout.row(
-            make.button("Add a pulse", "Add a pulse to the rival, in its widest gap", self._add),
-            make.button("Remove this pulse", "Remove the pulse chosen in the list", self._remove),
-        )
+        self.watch(self.experiment, "rival", self._show_spacing)
+        self._show_spacing()
+        self._editor = editor = RivalEditor(self, lambda: self._linked.snapshot().rival_pulses, self._set_rival)
         hint = "Swap on and off: the band is as wide"
         inverted = make.toggle("invert_optimal", "invert the optimal envelope", hint)
-        more = [self._pulse, self._middle, self._width, inverted, make.toggle("invert_rival", "invert the rival", hint)]
+        more = [*editor.fields, inverted, make.toggle("invert_rival", "invert the rival", hint)]
         reveal = make.toggle("show_optimum", "show the optimum", "Show the best envelope, or hide it and look for it")
         # If the widget is made as a puzzle, the switch that reveals the optimum is in plain view.
         first, more = (spacing, [*more, reveal]) if self.show_optimum else (reveal, [*more, spacing])
         panels = self._optimal, self._rival, self._switching, self._interaction
-        return layout.grid(make.power(), first, buttons), layout.More(*more), *panels
+        return layout.grid(make.power(), first, editor.buttons), layout.More(*more), *panels
 
     def compute(self, settings: Settings) -> EnvelopeComparison:
         (optimal, rival), best = settings.envelopes, settings.optimum
@@ -122,18 +103,13 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         else:
             self._optimal.hide()
             self._switching.hide()
-        starts, widths = np.array(settings.rival_pulses).T
-        edges = np.concatenate([starts, starts + widths]) % TAU
         self._rival.show(
             "(b) Rival envelope",
             phase_axis(),
             LEVEL_AXIS,
             Area(*rival, theme.RIVAL),
             Line(*rival, theme.RIVAL, second, in_legend=False),
-            Points(edges, 0.35, theme.CHOSEN, "drag to resize", "diamond", 110, on_drag=self._drag_edge, **_HANDLE),
-            Points(
-                (starts + widths / 2) % TAU, 0.75, theme.CHOSEN, "drag to move", size=110, on_drag=self._drag, **_HANDLE
-            ),
+            *self._editor.handles(settings.rival_pulses),
         )
         curves: list[Series] = []
         contenders = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)
@@ -168,45 +144,8 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
             Text(TAU, result.threshold, theme.GUIDE, text="threshold C", anchor=(1, 0)),
         )
 
-    @property
-    def _pulses(self) -> pulses.Pulses:
-        return self._linked.snapshot().rival_pulses
+    def _set_rival(self, rival: Pulses) -> None:
+        self.experiment.rival = rival
 
-    def _edit(self, change: Any, *arguments: Any) -> None:
-        self.experiment.rival = change(self._pulses, *arguments)
-
-    def _drag(self, index: int, x: float, _: float) -> None:
-        self._select(index % len(self._pulses))
-        self._edit(pulses.moved, self._pulse.value, x)
-
-    def _drag_edge(self, handle: int, x: float, _: float) -> None:
-        is_end, index = divmod(handle, len(self._pulses))
-        start, width = self._pulses[index]
-        change = math.remainder(x - start - width * is_end, TAU)
-        self._select(index)
-        self._edit(pulses.resized, index, width + (change if is_end else -change), 1 - is_end)
-
-    def _add(self) -> None:
-        if len(self._pulses) >= _MOST_PULSES:
-            raise AmhfError(f"The rival can have at most {_MOST_PULSES} pulses here. Remove one first.")
-        self._edit(pulses.added)
-        self._select(len(self._pulses) - 1)
-
-    def _remove(self) -> None:
-        if len(self._pulses) == 1:
-            raise AmhfError("The rival needs one pulse to carry its power. Add another before removing this one.")
-        self._edit(lambda present, index: present[:index] + present[index + 1 :], self._pulse.value)
-
-    def _select(self, index: int) -> None:
-        self._pulse.value = index
-
-    def _show_pulse(self) -> None:
-        with self.controls.quietly():
-            self._spacing.disabled = self.experiment.rival is not None
-            present = self._pulses
-            index = min(self._pulse.value or 0, len(present) - 1)
-            if len(self._pulse.options) != len(present):
-                self._pulse.options = [(str(k + 1), k) for k in range(len(present))]
-            self._pulse.value, (start, width) = index, present[index]
-            self._middle.show((start + width / 2) % TAU)
-            self._width.show(width, 0.0, max(0.01, self.experiment.power * TAU))
+    def _show_spacing(self) -> None:
+        self._spacing.disabled = self.experiment.rival is not None

@@ -23,6 +23,9 @@ from .core.settings import Settings, freeze
 from .core.traits import Setting, flag, interval, pulse_list, shape
 
 _SCALED = {item.name for item in dataclasses.fields(Scaling)}
+_DERIVED = ("band", "cap", "noise", "reset_amplitude", "reset_coupling", "reset_spread")
+"""These suit only one oscillator, and None has them derived from the scaled ones."""
+MOST_SITES = 8
 
 
 class Experiment(traitlets.HasTraits):
@@ -57,6 +60,12 @@ class Experiment(traitlets.HasTraits):
         None chooses a band or a cap to suit `spread` and `amplitude`.
     drawing
         Evenly spaced samples of the carrier drawn with the mouse, or None for a sawtooth.
+    sites, overlap, reset_envelope
+        Coordinated reset: the number of sites; the share by which an oscillator feels those that are not its own; and
+        the envelope, which is ``"burst"``, ``"optimal"`` or ``"rival"``.
+    noise, reset_amplitude, reset_coupling, reset_spread
+        Its noise σ, and the amplitude, coupling and spread of its synchronous population. None derives each from
+        `amplitude`, `coupling` and `spread`.
 
     Raises
     ------
@@ -94,6 +103,13 @@ class Experiment(traitlets.HasTraits):
     margin = Setting(0.05, check.number, 0, 10)
     hold_frequency = Setting(False, flag)
     drawing = Setting(None, shape)
+    sites = Setting(4, check.whole, 1, MOST_SITES)
+    overlap = Setting(0.0, check.number, 0, 1)
+    reset_envelope = Setting("burst", check.choice, ("burst", "optimal", "rival"))
+    noise = Setting(None, check.number, 0)
+    reset_amplitude = Setting(None, check.number, 0)
+    reset_coupling = Setting(None, check.number)
+    reset_spread = Setting(None, interval)
 
     def __init__(self, model: Model | None = None, **settings: Any) -> None:
         super().__init__()
@@ -129,7 +145,7 @@ class Experiment(traitlets.HasTraits):
         if "curve" in changes and (identity := _identity(after["model"], after["curve"])) != self._scaled_for:
             # An oscillator with no cycle cannot be scaled yet; its widgets will say why.
             with contextlib.suppress(AmhfError):
-                changes = {"band": None, "cap": None} | self._suited(after, changes) | changes
+                changes = dict.fromkeys(_DERIVED) | self._suited(after, changes) | changes
                 self._scaled_for = identity
         with self.hold_trait_notifications():
             self._updating = True

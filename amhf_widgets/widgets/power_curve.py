@@ -18,8 +18,8 @@ from .core.base import ExperimentWidget
 from .core.formatting import sig_figs
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
-from .envelope import LEVEL_AXIS
 from .plots.panel import Panel
+from .rival_editor import LEVEL_AXIS
 
 _DEPENDS_ON = (*OSCILLATOR, "power", "amplitude", "carrier_ratio", "carrier", "rank")
 _MOST_RIVALS = 8

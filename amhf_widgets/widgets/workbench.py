@@ -8,6 +8,7 @@ import ipywidgets as widgets
 
 from .arnold_tongue import ArnoldTongueWidget
 from .carrier import CarrierWidget
+from .coordinated_reset import CoordinatedResetWidget
 from .core.base import ExperimentWidget
 from .core.display import Displayed, figure_in
 from .core.live_figure import LiveFigure
@@ -30,6 +31,7 @@ _TABS: dict[str, type[ExperimentWidget]] = {
     "Carrier": CarrierWidget,
     "Design": DesignWidget,
     "Locking": LockingWidget,  # shown first by the style sheet
+    "Sites": CoordinatedResetWidget,
 }
 
 
@@ -43,7 +45,7 @@ class Workbench(Displayed, widgets.Tab):
     experiment, **options
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     selected_index
-        The tab to open: from 0 for Model to 7 for Design, or 8 for Locking.
+        The tab to open: from 0 for Model to 7 for Design, 8 for Locking, or 9 for Sites.
 
     Raises
     ------

@@ -31,7 +31,7 @@ def work(monkeypatch):
 
     def counted(*arguments):
         status = advance(*arguments)
-        seen.evaluations += arguments[-2][problem.WORK]
+        seen.evaluations += arguments[-3][problem.WORK]
         return status
 
     def noted(integrator, *arguments):

@@ -356,3 +356,25 @@ def test_refusals_name_the_cause_and_write_nothing(tmp_path, name, options, mess
     with pytest.raises(AmhfError, match=message):
         save_stimulus(PAPER, tmp_path / name, **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", ["csv", "wav", "atf"])
+def test_each_site_gets_a_channel(suffix, tmp_path):
+    def channels(stimulus):
+        path = save_stimulus(stimulus, tmp_path / f"sites.{suffix}", sample_rate=20_000)
+        if suffix == "wav":
+            return wavfile.read(path)[1].astype(float)
+        return np.loadtxt(path, delimiter=",\t"[suffix == "atf"], skiprows=10 if suffix == "atf" else 1)[:, 1:]
+
+    first = Stimulus(Envelope.from_pulses([(0, np.pi)]), 2.0, 0.1, carrier_ratio=20)
+    stimuli = [first, first.shifted(np.pi / 2), first.with_amplitude(0.5).shifted(np.pi)]
+    together, alone = channels(stimuli), np.column_stack([channels(stimulus) for stimulus in stimuli])
+    expected = alone * [1, 1, 0.25 if suffix == "wav" else 1]
+    np.testing.assert_allclose(together, expected, atol=1e-4 * alone.max())
+    np.testing.assert_allclose(together.sum(axis=0), 0, atol=1e-9)
+    table = np.loadtxt(save_pulse_times(stimuli, tmp_path / "pulses.csv"), delimiter=",", skiprows=1)
+    np.testing.assert_allclose(table[:, [0, 4, 5]], [[0, 2, 1], [np.pi / 200, 2, 2], [np.pi / 100, 0.5, 3]])
+    with pytest.raises(AmhfError, match="holds one channel"):
+        save_stimulus(stimuli, tmp_path / "sites.arb")
+    with pytest.raises(AmhfError, match="share one frequency"):
+        save_stimulus([first, Stimulus(first.envelope, 2.0, 0.2, 20)], tmp_path / "sites.csv")

@@ -6,7 +6,6 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets.figures.population import peak_times, pulse_ring
-from amhf_widgets.reduction.asymptotic_phase import phases_near_cycle
 
 
 def drawn(widget, panel, label):
@@ -100,13 +99,6 @@ def test_the_pulses_on_the_clock_cover_the_envelopes_phases():
     raised = np.arctan2(x, y)[np.hypot(x, y) > 1.5]
     assert (raised.min(), raised.max()) == pytest.approx((1.0, 1.5))
     assert peak_times(np.array([0.25 * TAU])) == 0.75  # one that is ahead peaks early
-
-
-def test_phases_near_the_cycle_are_those_of_the_radial_isochrons():
-    rng, reduction = np.random.default_rng(0), amhf.reduce(amhf.models.stuart_landau())
-    phases = rng.uniform(0, TAU, (30, 7))
-    states = reduction.cycle(phases) * rng.uniform(0.97, 1.03, (30, 7, 1))
-    assert np.abs(np.angle(np.exp(1j * (phases_near_cycle(reduction, states) - phases)))).max() < 5e-4
 
 
 @pytest.mark.parametrize(

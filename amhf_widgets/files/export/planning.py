@@ -4,7 +4,7 @@ Advice is found by trying settings until one has no fault, so following it leads
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -128,9 +128,10 @@ class _Candidate:
 
 
 def plan(
-    stimulus: Stimulus, format: Format, time_unit: float, rate: float | None, periods: int | None
+    stimuli: Sequence[Stimulus], format: Format, time_unit: float, rate: float | None, periods: int | None
 ) -> tuple[Sampling, list[str]]:
     """The sampling, with the defaults filled in, and its warnings. `time_unit` is in seconds."""
+    stimulus, format = stimuli[0], replace(format, bytes_per_sample=format.bytes_per_sample * len(stimuli))
     seconds, ratio = stimulus.period * time_unit, stimulus.carrier_ratio
     if not 1e-12 < (hertz := ratio / stimulus.period / time_unit) < 1e15:
         raise AmhfError(f"The carrier would run at {hertz:.3g} Hz. Check time_unit, the length of one unit of time.")
@@ -145,7 +146,7 @@ def plan(
         if fault.refused:
             raise AmhfError(f"{fault.cause} {advice}, or check time_unit.")
     sampling = Sampling(
-        stimulus, candidate.rate, candidate.per_cycle, candidate.periods, format.padding(candidate.count)
+        stimuli, candidate.rate, candidate.per_cycle, candidate.periods, format.padding(candidate.count)
     )
     timing = (
         f" The carrier runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last {time_unit:g} s. "

@@ -1,6 +1,6 @@
 """Laying the carrier cycles of a stimulus on an instrument's clock."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +15,13 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Sampling:
-    """A stimulus on a clock of `rate` samples a second.
+    """Stimuli that share a carrier, one a channel, on a clock of `rate` samples a second.
 
     A sample belongs to the carrier cycle in which its time falls, and each cycle is fitted to the samples
     that it gets. So cycles differ by a sample at most, and no error in timing builds up at any rate.
     """
 
-    stimulus: Stimulus
+    stimuli: Sequence[Stimulus]
     rate: float
     per_cycle: float
     periods: int
@@ -30,27 +30,41 @@ class Sampling:
 
     @property
     def count(self) -> int:
-        """The number of samples in the file."""
-        return sample_count(self.periods * self.stimulus.carrier_ratio, self.per_cycle) + 2 * self.padding
+        """The number of samples in each channel."""
+        return sample_count(self.periods * self.stimuli[0].pieces.cycles, self.per_cycle) + 2 * self.padding
+
+    @property
+    def amplitude(self) -> float:
+        """The largest amplitude, which is the full scale of every channel."""
+        return max(stimulus.amplitude for stimulus in self.stimuli)
 
     def blocks(self, cap: int) -> Iterator[tuple[int, NDArray[np.int32]]]:
-        """The samples in blocks, each with the index of its first. The integer `cap` stands for the amplitude."""
-        stimulus = self.stimulus
-        cycles, per_block = self.periods * stimulus.carrier_ratio, max(1, int(_BLOCK / self.per_cycle))
-        zeros = np.zeros(self.padding, dtype=np.int32)
+        """The samples in blocks of shape (samples, channels), each with the index of its first.
+
+        The integer `cap` stands for the `amplitude`.
+        """
+        cycles, per_block = self.periods * self.stimuli[0].pieces.cycles, max(1, int(_BLOCK / self.per_cycle))
+        caps = [int(cap * (stimulus.amplitude / (self.amplitude or 1))) for stimulus in self.stimuli]
+        zeros = np.zeros((self.padding, len(caps)), dtype=np.int32)
         yield 0, zeros
         for first in range(0, cycles, per_block):
             numbers = np.arange(first, min(first + per_block, cycles) + 1)
             edges = _first_samples(numbers, self.per_cycle).astype(np.int64)
-            levels, lengths = stimulus.pieces.levels[numbers[:-1] % stimulus.carrier_ratio], np.diff(edges)
-            block = np.zeros(edges[-1] - edges[0], dtype=np.int32)
-            for length in np.unique(lengths):
-                chosen = lengths == length
-                distinct, which = np.unique(levels[chosen], return_inverse=True)
-                rows = quantised(held_cycle(stimulus.carrier, int(length)), distinct, cap)
-                block[(edges[:-1][chosen] - edges[0])[:, None] + np.arange(length)] = rows[which]
-            yield self.padding + int(edges[0]), block
+            channels = [_channel(each, numbers[:-1], edges, own) for each, own in zip(self.stimuli, caps, strict=True)]
+            yield self.padding + int(edges[0]), np.column_stack(channels)
         yield self.count - self.padding, zeros
+
+
+def _channel(stimulus: Stimulus, cycles: NDArray[np.int64], edges: NDArray[np.int64], cap: int) -> NDArray[np.int32]:
+    """The samples of these cycles, each of which runs from one of `edges` to the next."""
+    levels, lengths = stimulus.pieces.levels[cycles % stimulus.pieces.cycles], np.diff(edges)
+    block = np.zeros(edges[-1] - edges[0], dtype=np.int32)
+    for length in np.unique(lengths):
+        chosen = lengths == length
+        distinct, which = np.unique(levels[chosen], return_inverse=True)
+        rows = quantised(held_cycle(stimulus.carrier, int(length)), distinct, cap)
+        block[(edges[:-1][chosen] - edges[0])[:, None] + np.arange(length)] = rows[which]
+    return block
 
 
 def sample_count(cycles: int, per_cycle: float) -> int:

@@ -2,6 +2,7 @@
 
 import os
 import reprlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..._support import checks as check
@@ -11,6 +12,7 @@ from ..._support.progress import warn
 from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...models.model import SECONDS
+from ...waveforms.sites import checked_sites
 from ...waveforms.stimulus import Stimulus
 from . import writers
 from .formats import SAMPLED
@@ -22,7 +24,7 @@ _LONGEST_UNIT = 40
 
 
 def save_stimulus(
-    stimulus: Stimulus,
+    stimulus: Stimulus | Sequence[Stimulus],
     path: str | os.PathLike[str],
     *,
     sample_rate: float | None = None,
@@ -39,7 +41,8 @@ def save_stimulus(
     Parameters
     ----------
     stimulus
-        What to write. Its own warnings are issued again.
+        What to write. Its own warnings are issued again. A list, with one stimulus for each site, gives a channel for
+        each, except in an ``.arb`` file.
     path
         Its suffix picks the format: ``.csv``, ``.wav``, ``.atf`` (Axon Text File, padded with zeros for
         Clampex) or ``.arb`` (Keysight Trueform).
@@ -85,7 +88,7 @@ def save_stimulus(
 
 
 def save_pulse_times(
-    stimulus: Stimulus,
+    stimulus: Stimulus | Sequence[Stimulus],
     path: str | os.PathLike[str],
     *,
     time_unit: str | float = "ms",
@@ -97,7 +100,7 @@ def save_pulse_times(
     Parameters
     ----------
     stimulus
-        What to write. A graded envelope has a row for each of its levels.
+        What to write. A graded envelope has a row for each of its levels. A list of stimuli adds the column `site`.
     path
         It ends in ``.csv`` or ``.txt``.
     time_unit, periods, unit
@@ -126,7 +129,7 @@ def save_pulse_times(
 
 
 def stimulus_bytes(
-    stimulus: Stimulus,
+    stimulus: Stimulus | Sequence[Stimulus],
     format: str,
     *,
     sample_rate: float | None = None,
@@ -160,8 +163,12 @@ def stimulus_bytes(
     >>> amhf.files.export.stimulus_bytes(stimulus, "csv", unit="pA").splitlines()[0]
     b'"time (s)","value (pA)"'
     """
-    check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
-    check.choice("format", format, FORMATS)
+    stimuli = [check.instance("stimulus", each, Stimulus) for each in checked_sites(stimulus)]
+    if check.choice("format", format, FORMATS) == "arb" and len(stimuli) > 1:
+        raise AmhfError(
+            "An .arb file holds one channel. Save each site's stimulus in a file of its own, with the same options, or "
+            "save them together as .csv, .wav or .atf."
+        )
     rate = None if sample_rate is None else check.positive(term("sample_rate"), sample_rate)
     periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
     if isinstance(time_unit, str):
@@ -180,13 +187,16 @@ def stimulus_bytes(
             raise AmhfError("Only an .arb file has a level in volts. Leave out volts.")
         volts = check.number("volts", volts, *writers.VOLTS)
     if format == "pulses":
-        content, warnings = writers.pulse_table(stimulus, seconds, periods or 1, unit), list[str]()
+        content, warnings = writers.pulse_table(stimuli, seconds, periods or 1, unit), list[str]()
     else:
-        sampling, warnings = plan(stimulus, SAMPLED[format], seconds, rate, periods)
-        size, what = sampling.count * SAMPLED[format].bytes_per_sample, f"A file of {sampling.count:,} samples"
+        sampling, warnings = plan(stimuli, SAMPLED[format], seconds, rate, periods)
+        size, what = (
+            sampling.count * len(stimuli) * SAMPLED[format].bytes_per_sample,
+            f"A file of {sampling.count:,} samples",
+        )
         require_memory(2.0 * size, what, f"Use fewer periods, or a lower {term('sample_rate')}.")
         content = writers.arb_file(sampling, unit, volts) if format == "arb" else _WRITERS[format](sampling, unit)
-    warn([*stimulus.warnings, *warnings])
+    warn([*(text for each in stimuli for text in each.warnings), *warnings])
     return content
 
 

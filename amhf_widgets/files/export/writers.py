@@ -4,6 +4,7 @@ import io
 import struct
 import unicodedata
 import wave
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -23,34 +24,35 @@ _VOLTS_IN = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
 
 
 def csv_file(sampling: Sampling, unit: str) -> bytes:
-    """Time in seconds and value."""
-    return _text(sampling, csv_bytes(["time (s)", _titled("value", unit)], []), ",", "\n")
+    """Time in seconds, and the value in each channel."""
+    titles = [_titled(name, unit) for name in _names(sampling, "value", "site ")]
+    return _text(sampling, csv_bytes(["time (s)", *titles], []), ",", "\n")
 
 
 def atf_file(sampling: Sampling, unit: str) -> bytes:
-    """Axon Text File 1.0, with one sweep of one signal."""
+    """Axon Text File 1.0, with one sweep of a signal for each channel."""
     label = _plain_unit(unit) or "a.u."
     if not label.isascii() or '"' in label:
         raise AmhfError(f"unit must be plain ASCII without quotation marks in an Axon Text File, not {unit!r}.")
-    top = sampling.stimulus.amplitude or 1
+    top, names = sampling.amplitude or 1, _names(sampling, "Stimulus", "Site")
     records = [
         '"AcquisitionMode=Episodic Stimulation"',
         f'"Comment=AMHF stimulus between {sampling.padding} zeros at each end"',
-        f'"YTop={top:.{_DIGITS}g}"',
-        f'"YBottom={-top:.{_DIGITS}g}"',
+        *(f'"{key}={",".join([f"{y:.{_DIGITS}g}"] * len(names))}"' for key, y in (("YTop", top), ("YBottom", -top))),
         '"SweepStartTimesMS=0.000"',
-        '"SignalsExported=Stimulus"',
-        '"Signals="\t"Stimulus"',
+        f'"SignalsExported={",".join(names)}"',
+        '"Signals="' + "".join(f'\t"{name}"' for name in names),
     ]
-    lines = ["ATF\t1.0", f"{len(records)}\t2", *records, f'"Time (s)"\t"Trace #1 ({label})"', ""]
+    titles = '"Time (s)"' + f'\t"Trace #1 ({label})"' * len(names)
+    lines = ["ATF\t1.0", f"{len(records)}\t{1 + len(names)}", *records, titles, ""]
     return _text(sampling, "\r\n".join(lines).encode(), "\t", "\r\n")
 
 
 def wav_file(sampling: Sampling, unit: str) -> bytes:
-    """One channel of 16-bit PCM, whose full scale is the amplitude."""
-    amplitude, out = sampling.stimulus.amplitude, io.BytesIO()
+    """16-bit PCM, whose full scale is the largest amplitude."""
+    amplitude, out = sampling.amplitude, io.BytesIO()
     with task("Exporting") as report, wave.open(out, "wb") as file:
-        file.setparams((1, 2, int(sampling.rate), sampling.count, "NONE", ""))
+        file.setparams((len(sampling.stimuli), 2, int(sampling.rate), sampling.count, "NONE", ""))
         for first, block in sampling.blocks(_FULL_SCALE if amplitude else 0):
             report(first / sampling.count)
             file.writeframesraw(block.astype(np.int16).tobytes())
@@ -66,7 +68,7 @@ def wav_file(sampling: Sampling, unit: str) -> bytes:
 
 def arb_file(sampling: Sampling, unit: str, volts: float | None = None) -> bytes:
     """Keysight's Trueform text format, whose full scale is the amplitude. With the filter off, samples are held."""
-    amplitude = sampling.stimulus.amplitude
+    amplitude = sampling.amplitude
     if volts is None:
         volts = _assumed_volts(amplitude, unit)
     level, rate = (np.format_float_positional(x, 12, fractional=False, trim="-") for x in (volts, sampling.rate))
@@ -86,12 +88,20 @@ def arb_file(sampling: Sampling, unit: str, volts: float | None = None) -> bytes
     with task("Exporting") as report:
         for first, block in sampling.blocks(_FULL_SCALE if amplitude else 0):
             report(first / sampling.count)
-            out.write("".join([f"{value}\r\n" for value in block.tolist()]).encode())
+            out.write("".join([f"{value}\r\n" for value in block[:, 0].tolist()]).encode())
     return out.getvalue()
 
 
-def pulse_table(stimulus: Stimulus, seconds: float, periods: int, unit: str) -> bytes:
-    """A row for each stretch of carrier cycles that share one level above zero."""
+def pulse_table(stimuli: Sequence[Stimulus], seconds: float, periods: int, unit: str) -> bytes:
+    """A row for each stretch of carrier cycles that share one level above zero. Several sites add a last column."""
+    header = ["start (s)", "end (s)", "duration (s)", "carrier cycles", _titled("amplitude", unit)]
+    tables = [_pulses(stimulus, seconds, periods) for stimulus in stimuli]
+    if len(tables) == 1:
+        return csv_bytes(header, tables[0])
+    return csv_bytes([*header, "site"], sorted([*row, site] for site, rows in enumerate(tables, 1) for row in rows))
+
+
+def _pulses(stimulus: Stimulus, seconds: float, periods: int) -> list[list[float]]:
     levels, ratio = stimulus.pieces.levels, stimulus.carrier_ratio
     changes = np.flatnonzero(levels != np.roll(levels, 1))
     if (rows := np.count_nonzero(levels[changes])) * periods > _MOST_PULSES:
@@ -104,9 +114,12 @@ def pulse_table(stimulus: Stimulus, seconds: float, periods: int, unit: str) -> 
     if not 0 < cycle * ratio * periods < np.inf:
         raise AmhfError(f"A carrier cycle would last {cycle:.3g} s. Check time_unit, the length of one unit of time.")
     peaks = stimulus.amplitude * levels[starts % ratio]
-    table = np.column_stack([starts * cycle, ends * cycle, (ends - starts) * cycle, ends - starts, peaks])
-    header = ["start (s)", "end (s)", "duration (s)", "carrier cycles", _titled("amplitude", unit)]
-    return csv_bytes(header, table.tolist())
+    return np.column_stack([starts * cycle, ends * cycle, (ends - starts) * cycle, ends - starts, peaks]).tolist()
+
+
+def _names(sampling: Sampling, single: str, prefix: str) -> list[str]:
+    count = len(sampling.stimuli)
+    return [single] if count == 1 else [f"{prefix}{site + 1}" for site in range(count)]
 
 
 def _assumed_volts(amplitude: float, unit: str) -> float:
@@ -140,15 +153,15 @@ def _titled(title: str, unit: str) -> str:
 
 def _text(sampling: Sampling, header: bytes, separator: str, newline: str) -> bytes:
     """A table of times and values. The values are rounded so that the charge balances exactly as printed."""
-    amplitude = Decimal(repr(sampling.stimulus.amplitude))
+    amplitude = Decimal(repr(sampling.amplitude))
     exponent = amplitude.adjusted() + 1 - _DIGITS
     out = io.BytesIO()
     out.write(header)
     with task("Exporting") as report:
         for first, block in sampling.blocks(int(amplitude.scaleb(-exponent))):
             report(first / sampling.count)
-            times, values = (np.arange(first, first + len(block)) / sampling.rate).tolist(), block.tolist()
-            words = {value: f"{separator}{float(f'{value}e{exponent}'):.{_DIGITS}g}{newline}" for value in set(values)}
-            lines = [f"{time:.13g}{words[value]}" for time, value in zip(times, values, strict=True)]
-            out.write("".join(lines).encode())
+            times, values = (np.arange(first, first + len(block)) / sampling.rate).tolist(), np.unique(block).tolist()
+            words = {value: f"{separator}{float(f'{value}e{exponent}'):.{_DIGITS}g}" for value in values}
+            columns = [[f"{time:.13g}" for time in times], *([words[v] for v in row] for row in block.T.tolist())]
+            out.write("".join(map("".join, zip(*columns, [newline] * len(block), strict=True))).encode())
     return out.getvalue()

@@ -1,11 +1,9 @@
 """Controls that stay in step with a setting, whether it is changed by hand or from Python."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from ...design.scaling import rounded
 from ...models.model import TIME_SCALE
 from . import unstyled
 from .owner import Owner
@@ -25,15 +23,12 @@ class Controls:
         return self.bind(slider, name, show=slider.show)
 
     def scaled_slider(self, name: str, label: str, tooltip: str, **options: Any) -> Any:
-        """A slider from 0 to about twice the setting, for one whose size depends on the oscillator."""
+        """A slider from 0 to about twice the setting, for one whose size depends on the oscillator.
+
+        While the setting is None, the widget puts the value that it chose on the slider, with `show_scaled`.
+        """
         slider = Slider(description=label, tooltip=tooltip, step=0.01, **options)
-
-        def show(value: float) -> None:
-            if value != slider.value:  # so it came from elsewhere, and no drag is under way
-                top = rounded(2 * abs(value), 1) or slider.max
-                slider.show(value, 0.0, top, 10.0 ** math.floor(math.log10(top) - 2))
-
-        return self.bind(slider, name, show=show)
+        return self.bind(slider, name, show=lambda value: None if value is None else slider.show_scaled(value))
 
     def number(self, name: str, label: str, tooltip: str) -> Any:
         """A box for a number, which takes effect on Enter."""

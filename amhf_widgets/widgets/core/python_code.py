@@ -8,6 +8,7 @@ from scipy.interpolate import PPoly
 
 from ...models.gallery import GALLERY
 from ...models.model import Model
+from ...reduction.collective import CollectivePRC
 from ...waveforms.carrier import STANDARD_CARRIERS, Carrier
 from ...waveforms.curve import PeriodicCurve
 from ...waveforms.measured import MeasuredCurve
@@ -36,6 +37,9 @@ def literal(value: Any) -> str:
     if isinstance(value, MeasuredCurve):
         options = f"name={value.name!r}, period={value.period}, smoothing={value.smoothing}"
         return f"amhf.MeasuredCurve({value.phases.tolist()}, {value.values.tolist()}, {options})"
+    if isinstance(value, CollectivePRC):
+        model, parameters, coupling = value.members.model, dict(value.members.parameters), value.members.coupling
+        return f"amhf.reduce({_model(model)}, parameters={parameters!r}, coupling={coupling!r}).effective_prc"
     if isinstance(value, PeriodicCurve):
         return f"amhf.PeriodicCurve({_polynomial(value.spline.polynomial)})"
     if isinstance(value, Mapping):

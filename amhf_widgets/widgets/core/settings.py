@@ -121,6 +121,13 @@ class Settings:
     margin: float
     hold_frequency: bool
     drawing: tuple[float, ...] | None
+    sites: int
+    overlap: float
+    reset_envelope: str
+    noise: float | None
+    reset_amplitude: float | None
+    reset_coupling: float | None
+    reset_spread: tuple[float, float] | None
     _others: Mapping[str, Any] = field(repr=False)
     _cache: ResultCache = field(repr=False)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from ...design.scaling import rounded
 from .jobs import running_loop
 from .unstyled import Unstyled
 
@@ -52,6 +53,12 @@ class Slider(Unstyled, widgets.FloatSlider):
             # next turn, since messages queue up for as long as a cell runs.
             self._replaced.append(before)
             loop.call_soon(loop.call_later, _ECHO_SECONDS, self._forget, before)
+
+    def show_scaled(self, value: float) -> None:
+        """Move to `value`, in a range from 0 to about twice that."""
+        if value != self.value:  # so it came from elsewhere, and no drag is under way
+            top = rounded(2 * abs(value), 1) or self.max
+            self.show(value, 0.0, top, 10.0 ** math.floor(math.log10(top) - 2))
 
     def set_state(self, sync_data: dict[str, Any]) -> None:
         value = sync_data.get("value")

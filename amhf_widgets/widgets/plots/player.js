@@ -110,12 +110,12 @@ async function render({ model, el }) {
 
   const wake = () => (request ||= requestAnimationFrame(tick));
 
-  /** Pause at the kernel's moment, or else play on. For a reader who prefers reduced motion, show the end instead. */
+  /** Pause at the kernel's moment, or else play on. For a reader who prefers reduced motion, show a still instead. */
   function followMoment() {
     if (!film) return;
     const moment = owner.get("moment");
     playing = moment == null && (playing || !reducedMotion.matches);
-    if (!playing) time = frameAt(moment ?? Infinity);
+    if (!playing) time = frameAt(moment ?? film.still);
     wake();
   }
 

@@ -49,21 +49,24 @@ class Player(unstyled.Unstyled, widgets.Box):
         self._loaded: dict[str, Any] = {}
         self._subject: object = None
 
-    def load(self, periods: np.ndarray, stimulated: np.ndarray, pace: float, subject: object, start: int) -> None:
+    def load(
+        self, periods: np.ndarray, stimulated: np.ndarray, pace: float, subject: object, start: int, still: int = -1
+    ) -> None:
         """Take up what the panels now show. Each frame is of one of `periods`, and `pace` of them play in a second.
 
         A film of a new `subject` starts at the period `start`, unless an earlier one is on the screen. A film of the
-        same subject carries on.
+        same subject carries on. Where nothing plays, the period `still` is shown, and by default the last.
         """
         self._takes, self._subject = self._takes + (subject is not self._subject), subject
         self._loaded = {"periods": periods.tolist(), "stimulated": stimulated.tolist(), "pace": pace}
-        self._loaded |= {"take": self._takes, "start": int(start)}
+        self._loaded |= {"take": self._takes, "start": int(start), "still": int(periods[-1] if still < 0 else still)}
         self._offer()
 
     def stills(self) -> dict[Panel, Plot]:
         """Each panel's plot at the `moment`, for print."""
         periods = self._loaded.get("periods", [0])
-        frame = len(periods) - 1 if self.moment is None else max(0, bisect.bisect(periods, self.moment) - 1)
+        moment = self._loaded.get("still", 0) if self.moment is None else self.moment
+        frame = max(0, bisect.bisect(periods, moment) - 1)
         stills = {}
         for panel in self._panels:
             if plot := panel.plot:

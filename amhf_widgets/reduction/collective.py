@@ -1,0 +1,179 @@
+"""A mutually locked population as one oscillator, with a collective PRC.
+
+A stimulus that all its members feel has the effective PRC Σⱼ zⱼ·∂²fⱼ/∂vⱼ², where zⱼ are the parts of the adjoint
+solution. See Kawamura, Nakao, Arai, Kori and Kuramoto, Phys. Rev. Lett. 101, 024101 (2008), for the ordinary one.
+"""
+
+import contextlib
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline, PPoly
+
+from .._integrators.base import Population
+from .._support import polynomials
+from .._support.checks import Array
+from .._support.polynomials import TAU
+from .._support.progress import task
+from ..errors import AmhfError, ModelError
+from ..models.model import TIME_SCALE, Model
+from ..waveforms.curve import PeriodicCurve
+from .common_rhythm import Rhythm, find_rhythm
+from .phase_reduction import Reduction, reduce
+
+_DOUBTFUL_NORMALISATION = 1e-4
+_SCATTER = 0.01
+"""The radians by which the oscillators start apart, so that an unstable synchrony cannot pass for a rhythm."""
+
+
+@dataclass(frozen=True)
+class Members:
+    """The arguments of `reduce` that make a population, in a form that can be compared and stored."""
+
+    model: Model
+    parameters: tuple[tuple[str, tuple[float, ...]], ...]
+    coupling: float
+
+    @staticmethod
+    def of(model: Model, varied: Mapping[str, Array], count: int, coupling: float) -> "Members":
+        columns = ((name, tuple(np.broadcast_to(varied[name], count).tolist())) for name in sorted(varied))
+        return Members(model, tuple(columns), coupling)
+
+    def __len__(self) -> int:
+        return len(self.parameters[0][1])
+
+    def __str__(self) -> str:
+        return f"{len(self):,} coupled oscillators{f' ({self.model.name})' * bool(self.model.name)}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CollectiveReduction(Reduction):
+    """The `Reduction` of a population. Phase 0 is the highest peak of its mean field.
+
+    `cycle` and `prc` have a row for each oscillator, and `limit_cycle` is that of a typical, `single` one.
+    """
+
+    single: Reduction
+    members: Members
+    rhythm: Rhythm
+
+    @property
+    def floquet_multipliers(self) -> np.ndarray:
+        """A population has none on offer, since their cost would grow as the cube of its size."""
+        raise ModelError("The Floquet multipliers of a population are not computed. Reduce one oscillator for its own.")
+
+    def cycle(self, phase: ArrayLike) -> Any:
+        """Return the states at each `phase`, in an array of shape (..., oscillators, variables)."""
+        return polynomials.evaluate(self._state_curve, phase)
+
+    def prc(self, phase: ArrayLike) -> Any:
+        """Return the time that the whole rhythm gains per unit kick to one oscillator, shaped like `cycle`."""
+        return polynomials.evaluate(self._prc_curve, phase)
+
+    @functools.cached_property
+    def effective_prc(self) -> PeriodicCurve:
+        """The effective PRC of the rhythm, for a stimulus that all the oscillators feel alike."""
+        member = self.single.effective_prc  # it refuses a kink, and a variable on which a carrier has no effect
+        rhythm, dynamics = self.rhythm, self.limit_cycle.model.dynamics
+        values = Population(dynamics, rhythm.states[0], _varied(self.members)).values
+        curvature = dynamics.code.evaluate_each("curvature", rhythm.states, values)
+        return CollectivePRC(self._through(np.einsum("tjv,tjv->t", rhythm.prc, curvature)), self, member)
+
+    @functools.cached_property
+    def waveform(self) -> PPoly:
+        """The mean field against phase."""
+        return self._through(self.rhythm.states[..., self.model.dynamics.stimulated].mean(axis=1))
+
+    @functools.cached_property
+    def kick_response(self) -> PPoly:
+        """The PRC for a kick to the stimulated variable of every oscillator at once."""
+        return self._through(self.rhythm.prc[..., self.model.dynamics.stimulated].sum(axis=1))
+
+    @property
+    def _noise_response(self) -> float:
+        return float(np.mean(np.sum(self.rhythm.prc[..., self.model.dynamics.stimulated] ** 2, axis=1)))
+
+    @functools.cached_property
+    def _state_curve(self) -> PPoly:
+        return self._through(self.rhythm.states)
+
+    @functools.cached_property
+    def _prc_curve(self) -> PPoly:
+        return self._through(self.rhythm.prc)
+
+    @functools.cached_property
+    def _peak(self) -> float:
+        field = _spline(self.rhythm.states[..., self.model.dynamics.stimulated].mean(axis=1))
+        turns = field.derivative().roots(extrapolate=False)
+        return float(max(turns[np.isfinite(turns)], key=field, default=0.0))
+
+    def _through(self, values: Array) -> PPoly:
+        spline = _spline(values)
+        return polynomials.periodic(spline.c, spline.x - self._peak)
+
+    def __repr__(self) -> str:
+        return f"<Reduction of {self.members}: period {self.period:.10g}>"
+
+
+class CollectivePRC(PeriodicCurve):
+    """A population's effective PRC. It keeps what the theory's warnings need, and the `members` that give it again."""
+
+    def __init__(self, polynomial: PPoly, whole: CollectiveReduction, member: PeriodicCurve) -> None:
+        super().__init__(polynomial)
+        self.members, self.member, self.limit_cycle = whole.members, member, whole.limit_cycle
+        self.period, self.attraction, self.warnings = whole.period, whole.rhythm.attraction, whole.warnings
+        self.name = str(whole.members)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CollectivePRC) and self.members == other.members
+
+    def __hash__(self) -> int:
+        return hash(self.members)
+
+
+@functools.lru_cache(maxsize=2)
+def reduce_population(members: Members) -> CollectiveReduction:
+    """The reduction of the rhythm that these oscillators settle on when they start together."""
+    varied = _varied(members)
+    with task("Reducing") as report, np.errstate(all="ignore"):
+        single = _typical(members.model, varied)
+        start = single.cycle(np.random.default_rng(0).normal(0, _SCATTER, len(members)))
+        cycle = single.limit_cycle
+        speed = float(np.median(varied.get(TIME_SCALE, 1.0)))
+        if not speed > 0:
+            raise AmhfError(f"parameters[{TIME_SCALE!r}] must be above zero.")
+        population = Population(cycle.model.dynamics, start, varied, members.coupling)
+        rhythm = find_rhythm(population, cycle, cycle.period / speed, report)
+    error, warnings = rhythm.normalisation_error, list(single.warnings)
+    if not error < 100 * _DOUBTFUL_NORMALISATION:
+        raise ModelError(
+            f"The collective PRC cannot be computed: z·f departs from 1 by {error:.1e}. The equations jump on the "
+            "cycle, or the population is about to lose its rhythm. Smooth them, or make the coupling stronger."
+        )
+    if error > _DOUBTFUL_NORMALISATION:
+        warnings.append(f"The collective PRC may be inaccurate: z·f departs from 1 by {error:.1e}.")
+    found = members.model, rhythm.period, rhythm.closure_error, error, tuple(warnings), cycle
+    return CollectiveReduction(*found, None, single, members, rhythm)
+
+
+def _varied(members: Members) -> dict[str, Array]:
+    return {name: np.array(values) for name, values in members.parameters}
+
+
+def _typical(model: Model, varied: Mapping[str, Array]) -> Reduction:
+    """The oscillator with the mean parameters; or, if that one does not oscillate, the model's own."""
+    means = {name: float(values.mean()) for name, values in varied.items() if name != TIME_SCALE}
+    try:
+        return reduce(model.with_parameters(**means))
+    except AmhfError as error:
+        with contextlib.suppress(AmhfError):
+            return reduce(model)
+        raise type(error)(f"An oscillator with the population's mean parameters cannot be reduced. {error}") from None
+
+
+def _spline(values: Array) -> CubicSpline:
+    return CubicSpline(np.linspace(0, TAU, len(values) + 1), np.concatenate([values, values[:1]]), bc_type="periodic")

@@ -1,0 +1,128 @@
+"""Coordinated reset: several sites, stimulated in turn, split a synchronous population into clusters.
+
+The protocol is that of Tass, Biol. Cybern. 89, 81 (2003), with an AMHF stimulus at each site.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._integrators.choice import Method
+from .._support.checks import Array
+from .._support.memory import require_memory
+from .._support.polynomials import TAU
+from ..models.model import Model
+from ..reduction.asymptotic_phase import asymptotic_phases, order_parameter
+from ..reduction.phase_reduction import reduce
+from ..waveforms.forcing import Forcing
+from .runs import simulate
+
+_TOLERANCE = 5e-3
+"""This is ample for statistics of a noisy population."""
+
+
+def site_weights(oscillators: int, sites: int, overlap: float) -> Array:
+    """Oscillator j feels site j mod `sites` fully, and every other site by the share `overlap`."""
+    return np.where(np.arange(oscillators)[:, None] % sites == np.arange(sites), 1.0, overlap)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A population before, during and after a stimulus, as far as it has been run.
+
+    Attributes
+    ----------
+    stages
+        The period at which each stage ends.
+    time, mean_field
+        The mean field against time, which is counted in periods.
+    periods, phases
+        Some periods, and the asymptotic phase of each oscillator after them, from 0 to 2π.
+    """
+
+    stages: tuple[int, ...]
+    time: Array
+    mean_field: Array
+    periods: np.ndarray
+    phases: Array
+    final_state: Array
+    warnings: tuple[str, ...] = ()
+
+    def order(self, harmonic: int = 1) -> Array:
+        """The order parameter at each of `periods`."""
+        return order_parameter(self.phases, harmonic)
+
+    @property
+    def settled(self) -> tuple[int, int]:
+        """The last third of the stimulation, in periods."""
+        start, end = self.stages[:2]
+        return end - math.ceil((end - start) / 3), end
+
+    @functools.cached_property
+    def deviation(self) -> float:
+        """The standard deviation of the mean field while it is `settled`."""
+        return float(self.mean_field[slice(*np.searchsorted(self.time, self.settled, side="right"))].std())
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyPopulation:
+    """Coupled, noisy oscillators that differ in the `values` of `model.detuning`.
+
+    Their phases are taken every `step` periods.
+    """
+
+    model: Model
+    values: Array
+    coupling: float
+    noise: float
+    seed: int
+    method: Method
+    step: int
+
+    def in_synchrony(self) -> Course:
+        """The start, with every oscillator at phase 0."""
+        start = reduce(self.model).cycle(np.zeros(len(self.values)))
+        field = start[:1, self.model.dynamics.stimulated]
+        return Course((), np.zeros(1), field, np.zeros(1, dtype=int), self._phases(start[None]), start)
+
+    def continued(
+        self, course: Course, periods: int, stimuli: Sequence[Forcing], weights: Array | None = None
+    ) -> Course:
+        """One stage more, which is unstimulated if there are no `weights`. Its noise depends only on its number."""
+        begin = course.stages[-1] if course.stages else 0
+        if not periods:
+            return replace(course, stages=(*course.stages, begin))
+        size = 8.0 * (periods + 40) * (course.final_state.size + 200)
+        require_memory(3 * size, f"A population of {len(self.values):,}", "Use fewer oscillators or periods.")
+        run = simulate(
+            self.model,
+            stimuli[0] if weights is None else stimuli,
+            0 if weights is None else periods,
+            free_periods=periods if weights is None else 0,
+            sites=weights,
+            initial=course.final_state,
+            parameters={self.model.detuning: self.values},
+            coupling=self.coupling,
+            noise=self.noise,
+            seed=3 * self.seed + len(course.stages),
+            method=self.method,
+            tolerance=_TOLERANCE,
+            keep_states=True,
+        )
+        assert run.states is not None
+        kept = np.arange(periods, 0, -self.step)[::-1]
+        return Course(
+            (*course.stages, begin + periods),
+            np.append(course.time, begin + run.time[1:] * (stimuli[0].frequency / TAU)),
+            np.append(course.mean_field, run.mean_field[1:]),
+            np.append(course.periods, begin + kept),
+            np.concatenate([course.phases, self._phases(run.states[kept])]),
+            run.final_state,
+            tuple(dict.fromkeys(course.warnings + run.warnings)),
+        )
+
+    def _phases(self, states: Array) -> Array:
+        return asymptotic_phases(self.model, {self.model.detuning: self.values}, states)[0]

@@ -1,0 +1,217 @@
+"""Coordinated reset, in motion: a synchronous population splits into clusters, and gathers again afterwards."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import traitlets
+
+from .._support import checks as check
+from .._support.polynomials import TAU
+from ..figures import theme
+from ..figures.axes import Axis, phase_axis
+from ..figures.population import on_clock, peak_times, pulse_ring, ring
+from ..figures.series import Area, Line, Points, Rule, Series, Text, boxes, moving, outline
+from ..reduction.asymptotic_phase import order_parameter
+from . import reset_steps as steps
+from .core import layout
+from .core.base import ExperimentWidget
+from .core.formatting import sig_figs
+from .core.settings import Settings
+from .core.traits import Setting
+from .experiment import MOST_SITES, Experiment
+from .plots.panel import Panel
+from .plots.player import Player
+from .rival_editor import LEVEL_AXIS, RivalEditor
+
+_ENVELOPES = {"burst": "one burst", "optimal": "the paper's", "rival": "your own"}
+_CONTROL, _SITES = (0.27, 0.38), (0.44, 0.97)
+"""The radii on the clock face between which the control lies, and those of the stimulated population."""
+_MOST_DOTS, _FILM_SECONDS = 600, 20
+_SYNCHRONOUS = 0.7
+
+
+class CoordinatedResetWidget(ExperimentWidget[Settings]):
+    """A synchronous, noisy population that is stimulated at several sites in turn, beside an unstimulated control.
+
+    This goes beyond the paper. The population runs for `free_periods`, is stimulated for `periods`, and then runs free
+    for as long again. `result` has the `stimuli`, and the runs `stimulated` and `control`. Each of those has the
+    `mean_field` against `time` in periods, its standard `deviation` late in the stimulation, and the `phases` and
+    `order(harmonic)` at some `periods`.
+
+    Parameters
+    ----------
+    experiment, **options
+        The `Experiment` to follow, and any of its settings, as for `ExperimentWidget`. The population is not that of
+        Fig. 5, so here `amplitude`, `coupling` and `spread` set `reset_amplitude`, `reset_coupling` and `reset_spread`.
+    moment
+        The period at which the player is paused. With None it plays, and pictures show the end of the stimulation.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> result = amhf.CoordinatedResetWidget(oscillators=20, free_periods=0, periods=60).result
+    >>> result.stimulated.deviation < result.control.deviation
+    True
+    """
+
+    title = "Coordinated reset"
+    _about = "Sites stimulated in turn split the rhythm into clusters. Try other envelopes, or let the sites overlap."
+    depends_on = steps.RUN
+
+    moment = Setting(None, check.whole)
+
+    def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
+        own = {f"reset_{name}": options.pop(name) for name in steps.OWN_SETTINGS if name in options}
+        super().__init__(experiment, **own | options)
+
+    def build(self) -> Iterable[Any]:
+        make = self.controls
+        slow: dict[str, Any] = {"continuous_update": False}
+        self._clock = Panel(0.36, 384, bare=True)
+        self._field, self._order = Panel(0.64, 124), Panel(0.64, 140, under=True)
+        self._envelope = Panel(0.64, 78, under=True, hint="drag ● or ◆ to make your own")
+        self._player = Player(self._clock, self._field, self._order)
+        traitlets.link((self, "moment"), (self._player, "moment"))
+        self._editor = RivalEditor(self, self._pulses, self._own)
+        self.watch(self.experiment, "reset_envelope", self._editor.show)
+        hint = "What each site gets: one burst, the envelope that locks the widest band, or the rival that you edit"
+        envelope = make.choice("reset_envelope", "envelope", hint, [(text, key) for key, text in _ENVELOPES.items()])
+        hint = "How many sites are stimulated in turn"
+        sites = make.slider("sites", "sites", hint, 1, MOST_SITES, 1, readout_format=".0f", **slow)
+        hint = "How strongly an oscillator feels the other sites, beside its own"
+        overlap = make.slider("overlap", "overlap", hint, 0.0, 1.0, 0.01, readout_format=".2f", **slow)
+        self._scaled = {
+            "amplitude": make.scaled_slider("reset_amplitude", "amplitude I₀", "The peak force at each site", **slow),
+            "noise": make.scaled_slider("noise", "noise σ", "The strength of each oscillator's own noise", **slow),
+            "coupling": make.scaled_slider("reset_coupling", "coupling g", "The pull toward the mean field", **slow),
+        }
+        amplitude, noise, coupling = self._scaled.values()
+        more = layout.More(
+            make.power(**slow),
+            make.number("oscillators", "oscillators", "The size of the population"),
+            make.number("seed", "seed", "Another whole number gives other noise"),
+            make.number("periods", "periods", "How long the stimulus is on"),
+            make.method(),
+            make.detuning(),
+            *self._editor.fields,
+            self._editor.buttons,
+        )
+        panels = self._clock, self._field, self._order, self._envelope
+        return envelope, sites, overlap, amplitude, noise, coupling, more, *panels, self._player
+
+    def compute(self, settings: Settings) -> steps.Reset:
+        return steps.reset(settings)
+
+    def draw(self, result: steps.Reset, settings: Settings) -> str:
+        with self.controls.quietly():
+            for name, slider in self._scaled.items():
+                slider.show_scaled(getattr(steps.scaling(settings), name))
+        periods, (start, end, _) = result.control.periods, result.control.stages
+        on = (periods >= start) & (periods <= end)
+        self._draw_clock(result, on)
+        self._draw_courses(result, settings)
+        curve = outline(result.stimuli[0].envelope)
+        self._envelope.show(
+            "Envelope at site 1, which each next site gets later",
+            phase_axis(""),
+            LEVEL_AXIS,
+            Area(*curve, theme.SITES[0]),
+            Line(*curve, theme.SITES[0], "envelope", in_legend=False),
+            *self._editor.handles(steps.pulses(settings)),
+        )
+        self._editor.show()
+        pace, first = max(len(periods) / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
+        self._player.load(periods, on, pace, result, first, still=end)
+        quiet, loud = result.stimulated.deviation, result.control.deviation
+        change = f"{abs(quiet / loud - 1):.0%} {'smaller' if quiet < loud else 'larger'}" if loud else "unchanged"
+        return (
+            f"Late in the stimulation the rhythm is <b>{change}</b> than the control's: SD {sig_figs(quiet, 2)} "
+            f"against {sig_figs(loud, 2)}. The widest band is not the best at quieting: compare the paper's envelope "
+            "with one burst. <span class='amhf-quiet'>This goes beyond the paper, and is no medical advice.</span>"
+        )
+
+    def notes(self, result: steps.Reset, settings: Settings) -> Iterable[str]:
+        control = result.control
+        yield from (*result.stimulated.warnings, *control.warnings)
+        if (order := control.order()[np.searchsorted(control.periods, control.stages[1])]) < _SYNCHRONOUS:
+            yield (
+                f"Unstimulated, this population drifts apart by itself, to an order of {order:.2f}, so there is little "
+                "rhythm to break. Lower the noise, or change the coupling: in some models it drives oscillators apart."
+            )
+        if lost := np.isnan(result.stimulated.phases).any(axis=0).sum():
+            yield (
+                f"At times {lost:,} of the oscillators have no phase, since they would come to rest if left alone. "
+                "They are then drawn at the centre, and left out of the order parameter."
+            )
+
+    def _draw_clock(self, result: steps.Reset, on: np.ndarray) -> None:
+        count, sites, whole = result.control.phases.shape[1], len(result.stimuli), np.linspace(0, 1, 121)
+        rims, step = np.linspace(*_SITES, sites + 1), math.ceil(count / _MOST_DOTS)
+
+        def dots(phases: np.ndarray, inner: float, outer: float, color: str, label: str, size: int) -> Series:
+            radii = np.interp(np.linspace(0, 1, phases.shape[1]), (0, 1), (inner + 0.02, outer - 0.02))
+            x, y = np.nan_to_num(on_clock(peak_times(phases), radii))
+            return moving(Points(x, y, color, label, size=size))
+
+        series: list[Series] = [Area(*ring(*_CONTROL, whole), theme.GUIDE, opacity=0.12)]
+        series += [Line(*on_clock(whole, radius), theme.GUIDE, width=0.6) for radius in rims]
+        quarters = zip(np.arange(4) / 4, ("0", "¼", "½", "¾"), strict=True)
+        series += [Text(*on_clock(share, 1.05), theme.GUIDE, text=text) for share, text in quarters]
+        for site, (stimulus, color) in enumerate(zip(result.stimuli, theme.SITES, strict=False)):
+            series.append(moving(Area(*pulse_ring(stimulus.envelope, *rims[site : site + 2]), color, opacity=0.3), on))
+            phases = result.stimulated.phases[:, site :: sites * step]
+            if phases.size:
+                series.append(dots(phases, rims[site], rims[site + 1], color, f"site {site + 1}", 22))
+        series.append(dots(result.control.phases[:, :: 2 * step], *_CONTROL, theme.GUIDE, "control, on the inner ring", 10))
+        series += [moving(Text(0, 0, theme.GUIDE, text=text), when) for text, when in (("on", on), ("off", ~on))]
+        face = -1.1, 1.1
+        self._clock.show(
+            "When each one peaks", Axis("across the clock face", face), Axis("up the clock face", face), *series
+        )
+
+    def _draw_courses(self, result: steps.Reset, settings: Settings) -> None:
+        stimulated, control, sites = result.stimulated, result.control, len(result.stimuli)
+        (start, end, total), periods = control.stages, control.periods
+
+        def backdrop(limits: tuple[float, float]) -> list[Series]:
+            cursor = Rule(x=periods[:, None], y=(), color=theme.CHOSEN, printed=False)
+            return [Area(*boxes([start, end], *limits), theme.CHOSEN, "stimulus on", 0.13), moving(cursor)]
+
+        name = f"mean {settings.label(settings.model.stimulated)}"
+        limits = Axis(name).fitted([control.mean_field, stimulated.mean_field], 9).limits
+        self._field.show(
+            "Mean field",
+            Axis("time (periods)", (0.0, total), shared=True),
+            Axis(name, limits),
+            *backdrop(limits),
+            Line(control.time, control.mean_field, theme.GUIDE, "control", width=0.8),
+            Line(stimulated.time, stimulated.mean_field, theme.OPTIMAL, "stimulated", width=0.8),
+        )
+        each = [order_parameter(stimulated.phases[:, site::sites], 1) for site in range(min(sites, settings.oscillators))]
+        clusters = Line(periods, np.mean(each, axis=0), theme.OPTIMAL_ALTERNATE, "within a site", True, 1.5)
+        self._order.show(
+            "Order parameter: 1 is full synchrony",
+            Axis("time (periods)", (0.0, total)),
+            Axis("order", (0.0, 1.05), {0: "0", 0.5: "0.5", 1: "1"}),
+            *backdrop((0.0, 1.05)),
+            *[clusters] * (sites > 1),
+            Line(periods, control.order(), theme.GUIDE, "control"),
+            Line(periods, stimulated.order(), theme.OPTIMAL, "stimulated"),
+        )
+
+    def _pulses(self) -> Any:
+        """The pulses on the screen. The optimal ones take time to find, so they are read from the last figure."""
+        settings = self._linked.snapshot()
+        if settings.reset_envelope != "optimal":
+            return steps.pulses(settings)
+        return self._editor.drawn or ((0.0, settings.power * TAU),)
+
+    def _own(self, pulses: Any) -> None:
+        self.experiment.update(rival=pulses, reset_envelope="rival")

@@ -1,0 +1,96 @@
+"""Editing the rival envelope: handles to drag in a panel, and the same edits for the keyboard."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._support.polynomials import TAU
+from ..errors import AmhfError
+from ..figures import theme
+from ..figures.axes import Axis
+from ..figures.series import Points
+from ..waveforms import pulses
+from .core import layout, unstyled
+from .core.base import ExperimentWidget
+from .core.slider import Slider
+
+LEVEL_AXIS = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
+_HANDLE: dict[str, Any] = {"printed": False, "in_legend": False}
+_MOST_PULSES = 12
+
+
+class RivalEditor:
+    """Its `owner` places `fields` and `buttons`, and draws the `handles`.
+
+    `read` gives the pulses that an edit starts from, and `write` takes the result.
+    """
+
+    def __init__(
+        self, owner: ExperimentWidget[Any], read: Callable[[], pulses.Pulses], write: Callable[[pulses.Pulses], Any]
+    ) -> None:
+        self._owner, self._read, self._write, make = owner, read, write, owner.controls
+        self.drawn: pulses.Pulses = ()
+        """The pulses that the handles were last put on."""
+        self._pulse = unstyled.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
+        look: dict[str, Any] = {"step": 0.01, "readout_format": ".2f"}
+        self._middle, self._width = (
+            Slider(0.0, TAU, description=name, tooltip=f"The {name} of that pulse, in radians", **look)
+            for name in ("middle", "width")
+        )
+        self.fields = self._pulse, self._middle, self._width
+        make.on_edit(self._pulse, lambda _: self.show())
+        make.on_edit(self._middle, lambda middle: self._edit(pulses.moved, self._pulse.value, middle))
+        make.on_edit(self._width, lambda width: self._edit(pulses.resized, self._pulse.value, width, 0.5))
+        self.buttons = layout.row(
+            make.button("Add a pulse", "Add a pulse to the rival, in its widest gap", self._add),
+            make.button("Remove this pulse", "Remove the pulse chosen in the list", self._remove),
+        )
+        owner.watch(owner.experiment, ("rival", "power", "spacing"), self.show)
+        self.show()
+
+    def handles(self, shown: pulses.Pulses) -> list[Points]:
+        """The markers on the edges and the middles of these pulses, for a panel with the `LEVEL_AXIS`."""
+        self.drawn, (starts, widths) = shown, np.array(shown).T
+        edges, middles = np.concatenate([starts, starts + widths]) % TAU, (starts + widths / 2) % TAU
+        return [
+            Points(edges, 0.35, theme.CHOSEN, "drag to resize", "diamond", 110, on_drag=self._drag_edge, **_HANDLE),
+            Points(middles, 0.75, theme.CHOSEN, "drag to move", size=110, on_drag=self._drag, **_HANDLE),
+        ]
+
+    def show(self) -> None:
+        """Bring the `fields` up to date."""
+        with self._owner.controls.quietly():
+            present = self._read()
+            index = min(self._pulse.value or 0, len(present) - 1)
+            if len(self._pulse.options) != len(present):
+                self._pulse.options = [(str(k + 1), k) for k in range(len(present))]
+            self._pulse.value, (start, width) = index, present[index]
+            self._middle.show((start + width / 2) % TAU)
+            self._width.show(width, 0.0, max(0.01, self._owner.experiment.power * TAU))
+
+    def _edit(self, change: Any, *arguments: Any) -> None:
+        self._write(change(self._read(), *arguments))
+
+    def _drag(self, index: int, x: float, _: float) -> None:
+        self._pulse.value = index % len(self._read())
+        self._edit(pulses.moved, self._pulse.value, x)
+
+    def _drag_edge(self, handle: int, x: float, _: float) -> None:
+        is_end, index = divmod(handle, len(self._read()))
+        start, width = self._read()[index]
+        change = math.remainder(x - start - width * is_end, TAU)
+        self._pulse.value = index
+        self._edit(pulses.resized, index, width + (change if is_end else -change), 1 - is_end)
+
+    def _add(self) -> None:
+        if len(self._read()) >= _MOST_PULSES:
+            raise AmhfError(f"The rival can have at most {_MOST_PULSES} pulses here. Remove one first.")
+        self._edit(pulses.added)
+        self._pulse.value = len(self._read()) - 1
+
+    def _remove(self) -> None:
+        if len(self._read()) == 1:
+            raise AmhfError("The rival needs one pulse to carry its power. Add another before removing this one.")
+        self._edit(lambda present, index: present[:index] + present[index + 1 :], self._pulse.value)

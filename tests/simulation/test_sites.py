@@ -1,0 +1,87 @@
+import dataclasses
+
+import numpy as np
+import pytest
+import truth
+from truth import TAU
+
+import amhf_widgets as amhf
+
+
+@pytest.mark.parametrize("envelope", [amhf.Envelope.from_pulses([(0.3, 1), (5, 2)]), amhf.Envelope.sinusoidal()])
+@pytest.mark.parametrize(("phase", "cycles"), [(0, 0), (1.0, 8), (-1.0, -8), (TAU / 4 + 3 * TAU, 12)])
+def test_a_shifted_stimulus_is_later_by_whole_carrier_cycles(envelope, phase, cycles):
+    stimulus, times = amhf.Stimulus(envelope, 2.0, 0.5, 48), np.random.default_rng(0).uniform(0, 30, 500)
+    later = stimulus.shifted(phase)
+    np.testing.assert_allclose(later(times), stimulus(times - cycles * stimulus.period / 48), atol=1e-9)
+    assert later.power == pytest.approx(stimulus.power)
+
+
+@pytest.mark.parametrize(("count", "ratio", "graded"), [(1, 20, False), (5, 20, True), (70, 80, False)])
+def test_overlapping_sites_match_the_original_equation(neuron, count, ratio, graded):
+    rng, burst = np.random.default_rng(count), amhf.Envelope.from_pulses([(0, TAU / 2)])
+    first = amhf.Stimulus(burst, ratio / 40, neuron.frequency, ratio)
+    third = amhf.Stimulus(amhf.Envelope.sinusoidal() if graded else burst, ratio / 60, neuron.frequency, ratio)
+    stimuli, weights = [first, first.shifted(TAU / 4), third.shifted(4)], rng.uniform(-0.5, 1, (count, 3))
+    start = neuron.cycle(rng.uniform(0, TAU, count))
+
+    class Felt:
+        def __call__(self, time):
+            return weights @ [stimulus(time) for stimulus in stimuli]
+
+    changes = np.flatnonzero(np.diff([stimulus.pieces.levels for stimulus in stimuli]).any(axis=0)) + 1
+    breaks, due = changes * first.period / ratio, 0.275 * first.period
+    expected = truth.forced(truth.fitzhugh_nagumo, start, Felt(), first.period, 0.05, breaks, 1e-7)
+    options = {"initial": start, "sites": weights, "coupling": 0.05}
+    run = amhf.simulate(neuron.model, stimuli, 1, samples_per_period=40, **options)
+    np.testing.assert_allclose(run.final_state, expected, atol=1e-3 if count > 32 else 1e-4)
+    if ratio == 20:  # that sample falls within a carrier cycle, so it shows the mean ripple
+        within = truth.forced(truth.fitzhugh_nagumo, start, Felt(), due + first.period / 80, 0.05, breaks, 1e-7)
+        finer = amhf.simulate(neuron.model, stimuli, 1, samples_per_period=80, **options)
+        assert finer.mean_field[23] == pytest.approx(within[:, 0].mean(), abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["direct", "averaged"])
+def test_sites_add_their_envelopes_before_the_square(neuron, paper_stimulus, method):
+    def final(stimulus, **options):
+        return amhf.simulate(neuron.model, stimulus, 3, method=method, **options).final_state
+
+    both = final([paper_stimulus] * 2, sites=[[1, 0.5], [0, 0], [0, 1]])
+    alone = [final(paper_stimulus.with_amplitude(19.5 * weight))[0] for weight in (1.5, 0, 1)]
+    np.testing.assert_allclose(both, alone, atol=1e-5)
+    np.testing.assert_allclose(final(paper_stimulus, sites=[1.5, 0, 1]), alone, atol=1e-5)
+    np.testing.assert_allclose(final([paper_stimulus], sites=[[0]]), alone[1:2], atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("envelope", "stagger", "low", "high"),
+    [("optimal", 0, 1.30, 1.34), ("optimal", 1, 0.84, 0.93), ("burst", 1, 0.63, 0.75)],
+)
+def test_coordinated_reset_quiets_the_reference_population(neuron, paper_envelopes, envelope, stagger, low, high):
+    envelope = paper_envelopes.get(envelope, amhf.Envelope.from_pulses([(0, 0.21 * TAU)]))
+    stimuli = [amhf.Stimulus(envelope, 30, neuron.frequency).shifted(stagger * k * TAU / 4) for k in range(4)]
+    options = {"parameters": {"I": np.linspace(0.488336, 0.5, 400)}, "sites": np.eye(4)[np.arange(400) % 4]}
+    options |= {"coupling": 0.002, "noise": 0.01, "seed": 0, "method": "averaged", "tolerance": 3e-3}
+    assert (
+        low < amhf.simulate(neuron.model, stimuli, 400, free_periods=100, **options).mean_field[-10_000:].std() < high
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "sites", "message"),
+    [
+        ({"frequency": 0.16}, np.eye(2), "share one frequency.*0.16"),
+        ({"carrier_ratio": 500}, np.eye(2), "share one carrier_ratio.*500"),
+        ({"carrier": amhf.Carrier.square()}, np.eye(2), "share one carrier,"),
+        ({}, None, "needs sites="),
+        ({}, [1, 1], r"shape \(oscillators, 2\), not \(2,\)"),
+        ({}, np.ones((2, 5)), "Transpose it"),
+        ({}, np.ones((3, 2)), r"parameters\['I'\] has 2, sites has 3"),
+        ({}, [[1, np.nan]] * 2, "sites must be finite"),
+    ],
+)
+def test_sites_that_do_not_match_are_refused(neuron, paper_stimulus, change, sites, message):
+    stimuli = [paper_stimulus, dataclasses.replace(paper_stimulus, **change)]
+    with pytest.raises(amhf.AmhfError, match=message):
+        amhf.simulate(neuron.model, stimuli, parameters={"I": [0.5, 0.51]}, sites=sites)
