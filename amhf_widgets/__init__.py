@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import models
 from .design.cheapest import cheapest_stimulus
+from .design.drives import optimal_drive
 from .design.pontryagin import PowerCurve, Solution, optimal_envelope, pontryagin_candidates, power_curve
 from .design.widest import optimal_stimulus
 from .errors import AmhfError, AmhfWarning, ModelError, NoLimitCycleError
@@ -28,6 +29,7 @@ from .simulation.verification import Verification, verify_stimulus
 from .sweeps.grid import sweep
 from .waveforms.carrier import Carrier
 from .waveforms.curve import PeriodicCurve
+from .waveforms.drive import Drive
 from .waveforms.envelope import Envelope
 from .waveforms.measured import MeasuredCurve
 from .waveforms.stimulus import Stimulus
@@ -72,6 +74,7 @@ __all__ = [
     "CarrierWidget",
     "CoordinatedResetWidget",
     "DesignWidget",
+    "Drive",
     "EnsembleWidget",
     "Envelope",
     "EnvelopeWidget",
@@ -105,6 +108,7 @@ __all__ = [
     "locking_time",
     "measure_effective_prc",
     "models",
+    "optimal_drive",
     "optimal_envelope",
     "optimal_stimulus",
     "parameter_for_frequency",

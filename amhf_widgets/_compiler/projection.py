@@ -59,7 +59,8 @@ def _foot(table: Array, phases: Array, own: Array, state: Array, row: int) -> tu
     for i in range(len(state)):
         foot = _blended(table, own, row, POINT, i) + ahead * _blended(table, own, row, TANGENT, i)
         square += (state[i] - foot) ** 2
-    return row, ahead, math.sqrt(square) if abs(ahead) < _LONGEST_HOP else np.inf
+    reach = phases[row + 1] - phases[row] + phases[row or rows] - phases[(row or rows) - 1]
+    return row, ahead, math.sqrt(square) if abs(ahead) <= reach else np.inf
 
 
 @kernel

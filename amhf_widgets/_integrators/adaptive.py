@@ -76,10 +76,14 @@ def _sample(p: Problem, period: Period, control: Array, mean: float, start: floa
 
 @inlined
 def _next_corner(p: Problem, position: float) -> float:
-    for corner in p.corners:
-        if math.floor(position) + corner / TAU > position + 1e-9:
-            return math.floor(position) + corner / TAU
-    return np.inf
+    whole, low, high = math.floor(position), 0, len(p.corners)
+    while low < high:  # a sampled drive has very many
+        middle = (low + high) // 2
+        if whole + p.corners[middle] / TAU > position + 1e-9:
+            high = middle
+        else:
+            low = middle + 1
+    return whole + p.corners[low] / TAU if low < len(p.corners) else np.inf
 
 
 @helper

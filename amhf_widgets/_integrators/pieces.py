@@ -57,10 +57,16 @@ class Pieces:
         """Evenly spaced positions, the last of them at the end of the period."""
         return np.arange(1, count + 1) * self.cycles / count
 
-    def delayed(self, cycles: int) -> "Pieces":
-        """The same force, this many cycles later."""
-        shares = None if self.shares is None else np.roll(self.shares, cycles, axis=0)
-        return replace(self, levels=np.roll(self.levels, cycles), shares=shares)
+    def delayed(self, cycles: float) -> "Pieces":
+        """The same force, this many cycles later. Only a force whose cycles are all alike can be cut within one."""
+        whole, part, force = int(cycles), TAU * (cycles % 1), self.ripple.force
+        shares = None if self.shares is None else np.roll(self.shares, whole, axis=0)
+        later = replace(self, levels=np.roll(self.levels, whole), shares=shares)
+        if not part:
+            return later
+        return replace(
+            later, ripple=Ripple(polynomials.fitted(lambda s: force(s - part), force.x + part, len(force.c)))
+        )
 
     def segments(self, until: float, on: bool) -> tuple[Array, Array]:
         """The end of each stretch of equal cycles up to the position `until`, and the height of the ripple in it."""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,28 @@ def through(values: Array, knots: Array) -> PPoly:
     coefficients[-1] = values[:, 0]
     widths = np.vander(1 / np.maximum(np.diff(knots), 1e-17), count).T  # a step at a jump can round to no width
     return periodic(coefficients * widths.reshape(widths.shape + (1,) * (values.ndim - 2)), knots)
+
+
+def fitted(function: Callable[[Array], Array], knots: Array, count: int) -> PPoly:
+    """A periodic function on [0, 2π], which between `knots`, taken modulo 2π, is a polynomial of `count` terms.
+
+    It is sampled only inside the pieces, so it may jump at the knots.
+    """
+    ordered = np.unique(np.append(knots % TAU, 0))
+    ordered = np.append(ordered[(np.diff(ordered, prepend=-1) > 1e-11) & (ordered < TAU - 1e-11)], TAU)
+    nodes = (1 - np.cos((np.arange(count) + 0.5) * math.pi / count)) / 2
+    values = function(inside(ordered, nodes)).T
+    coefficients = np.linalg.solve(np.vander(nodes), values - values[0])
+    coefficients[-1] += values[0]
+    return periodic(coefficients * np.vander(1 / np.diff(ordered), count).T, ordered)
+
+
+def folded(pieces: PPoly, m: int, n: int) -> PPoly:
+    """The mean over j from 1 to m of p(n(θ + 2πj)/m). It keeps every mth harmonic of p, and repeats that n times."""
+    if m == n == 1:
+        return pieces
+    knots = m * (pieces.x + TAU * np.arange(n)[:, None]).ravel() / n
+    return fitted(lambda at: np.mean([pieces(n * (at + TAU * j) / m) for j in range(m)], axis=0), knots, len(pieces.c))
 
 
 def inside(knots: Array, fractions: Array) -> Array:

@@ -9,9 +9,11 @@ from ..locking.phase_equation import locking_interval
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
+from ..waveforms.ratios import Ratio, checked_ratio
 from ..waveforms.stimulus import Stimulus
-from .amplitude_cap import AmplitudeCap
+from .amplitude_cap import AmplitudeCap, magnitude
 from .goals import Cover, Widest, checked_curve
+from .other_ratios import designed_at
 from .rivals import best_pulse
 from .search import Candidate, best_envelope
 
@@ -24,6 +26,8 @@ def cheapest_stimulus(
     carrier_ratio: int = 1000,
     frequency: float | None = None,
     carrier: Carrier | None = None,
+    *,
+    ratio: Ratio = (1, 1),
 ) -> Stimulus:
     """Design the on/off stimulus of least total power whose `locking_interval` covers a band.
 
@@ -43,6 +47,8 @@ def cheapest_stimulus(
         lopsided, so the best Ω is not the band's middle.
     carrier
         Fixes the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -61,6 +67,14 @@ def cheapest_stimulus(
     >>> round(amhf.cheapest_stimulus(z, 0.158, 0.1595, amplitude=20).power, 1)
     17.5
     """
+    if (ratio := checked_ratio(ratio)) != (1, 1):
+        natural = None if frequency is None else magnitude("frequency", frequency) * ratio[0] / ratio[1]
+        return designed_at(
+            ratio,
+            checked_curve(z),
+            carrier_ratio,
+            lambda curve, cycles: cheapest_stimulus(curve, low, high, amplitude, cycles, natural, carrier),
+        )
     z, goal = checked_curve(z), Cover.checked(AmplitudeCap(amplitude, carrier), low, high, carrier_ratio, frequency)
     if goal.is_met_unforced:
         return Stimulus(Envelope.from_pulses([]), 0.0, goal.low, goal.ratio, carrier or Carrier.cosine())

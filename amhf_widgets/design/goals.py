@@ -15,8 +15,7 @@ import numpy as np
 
 from .._support import checks as check
 from ..errors import AmhfError
-from ..locking.phase_equation import CURVE_HINT
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import Kind, PeriodicCurve, checked_prc
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
 from .amplitude_cap import AmplitudeCap, magnitude
 
@@ -79,7 +78,7 @@ class Cover(Goal):
     def checked(cap: AmplitudeCap, low: float, high: float, ratio: int, frequency: float | None) -> "Cover":
         """The goal for a user's arguments."""
         frequency = None if frequency is None else magnitude("frequency", frequency)
-        return Cover(cap, *checked_band(low, high), checked_ratio(ratio), frequency)
+        return Cover(cap, *checked_band(low, high), checked_carrier_ratio(ratio), frequency)
 
     @property
     def is_met_unforced(self) -> bool:
@@ -147,15 +146,15 @@ class Cover(Goal):
         return np.where(excess <= 1, power * self.cap.on_power(effect) / self.cap.amplitude**2, 2 * excess)
 
 
-def checked_curve(z: PeriodicCurve) -> PeriodicCurve:
-    """An effective PRC that can lock something."""
-    least, most = check.instance("z", z, PeriodicCurve, CURVE_HINT).bounds
+def checked_curve(z: PeriodicCurve, kind: Kind = "effective") -> PeriodicCurve:
+    """A PRC of this kind that can lock something."""
+    least, most = checked_prc(z, kind).bounds
     if most - least <= 1e-11 * max(abs(least), abs(most)):
         raise AmhfError("z is the same at every phase, so no stimulus locks anything. Pass a curve that varies.")
     return z
 
 
-def checked_ratio(ratio: int) -> int:
+def checked_carrier_ratio(ratio: int) -> int:
     """A carrier ratio that leaves room for one cycle on and one off."""
     return check.whole("carrier_ratio", ratio, 2, MAX_CARRIER_RATIO)
 

@@ -7,7 +7,7 @@ no code of its own, and serves as a test.
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +18,9 @@ from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from ..locking.correlation import Correlation
-from ..locking.phase_equation import CURVE_HINT
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, checked_prc
 from ..waveforms.envelope import Envelope
+from ..waveforms.ratios import Ratio, checked_ratio, folded_curve, repeated
 from .switching_function import ShiftSearch, Stationary
 
 _NEGLIGIBLE_POWER = 1e-12
@@ -40,6 +40,8 @@ class Solution(Plotted):
         The lead χ⁺ at which H is greatest. The envelope is placed so that H is least at 0, as in Eq. (19).
     threshold
         The constant C.
+    ratio
+        The ratio that it locks. At (m, n), the z_eff above has only every nth harmonic, and s is m/n times the phase.
 
     Examples
     --------
@@ -53,11 +55,14 @@ class Solution(Plotted):
     gain: float
     shift: float
     threshold: float
+    ratio: Ratio = field(default=(1, 1), kw_only=True, repr=False)
 
     def inverted(self) -> "Solution":
         """Return the solution that has the same gain, by Eq. (12), at the power 1 − p."""
-        pulses = [(start + self.shift, width) for start, width in self.envelope.inverted().pulses]
-        return Solution(Envelope.from_pulses(pulses), self.gain, -self.shift % TAU, -self.threshold)
+        m, n = self.ratio
+        pulses = [(start + self.shift * n / m, width) for start, width in self.envelope.inverted().pulses]
+        shift = -self.shift % (TAU / n)
+        return Solution(Envelope.from_pulses(pulses), self.gain, shift, -self.threshold, ratio=self.ratio)
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,7 @@ class PowerCurve(Plotted):
     peak: Solution
 
 
-def optimal_envelope(z: PeriodicCurve, power: float) -> Solution:
+def optimal_envelope(z: PeriodicCurve, power: float, ratio: Ratio = (1, 1)) -> Solution:
     """Find the envelope of a given power that locks the widest band: the global optimum, of the form of Eq. (18).
 
     Parameters
@@ -93,6 +98,8 @@ def optimal_envelope(z: PeriodicCurve, power: float) -> Solution:
         The effective PRC.
     power
         The mean square ⟨ψ²⟩ of Eq. (20), which is the fraction of the period spent on.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -111,6 +118,8 @@ def optimal_envelope(z: PeriodicCurve, power: float) -> Solution:
     >>> round(amhf.optimal_envelope(z, power=0.21).gain, 3)
     3.736
     """
+    if (ratio := checked_ratio(ratio)) != (1, 1):
+        return _at(ratio, optimal_envelope(folded_curve(checked_prc(z), ratio), power))
     search, power = _prepare(z, power)
     if power > 1 - _NEGLIGIBLE_POWER:
         return optimal_envelope(z, 1 - power).inverted()
@@ -121,7 +130,7 @@ def optimal_envelope(z: PeriodicCurve, power: float) -> Solution:
     return _solution(search.best(power))
 
 
-def pontryagin_candidates(z: PeriodicCurve, power: float) -> list[Solution]:
+def pontryagin_candidates(z: PeriodicCurve, power: float, ratio: Ratio = (1, 1)) -> list[Solution]:
     """Find every envelope that meets Eqs. (18) to (20). These conditions are only necessary, so some are not optimal.
 
     Parameters
@@ -130,6 +139,8 @@ def pontryagin_candidates(z: PeriodicCurve, power: float) -> list[Solution]:
         The effective PRC.
     power
         The mean square ⟨ψ²⟩.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -148,6 +159,8 @@ def pontryagin_candidates(z: PeriodicCurve, power: float) -> list[Solution]:
     >>> [round(solution.gain, 2) for solution in amhf.pontryagin_candidates(z, 0.21)]
     [3.74]
     """
+    if (ratio := checked_ratio(ratio)) != (1, 1):
+        return [_at(ratio, each) for each in pontryagin_candidates(folded_curve(checked_prc(z), ratio), power)]
     search, power = _prepare(z, power)
     found = [optimal_envelope(z, power)]
     if min(power, 1 - power) < _NEGLIGIBLE_POWER:
@@ -162,7 +175,7 @@ def pontryagin_candidates(z: PeriodicCurve, power: float) -> list[Solution]:
     return found
 
 
-def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None) -> PowerCurve:
+def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None, ratio: Ratio = (1, 1)) -> PowerCurve:
     """Find Pontryagin's solutions at each of several powers, as in Fig. 2 of the paper.
 
     Parameters
@@ -171,6 +184,8 @@ def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None) -> PowerCurve
         The effective PRC.
     powers
         The values of ⟨ψ²⟩. By default they run from 0 to 1/2 in steps of 0.01, and inversion gives the rest.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -193,8 +208,9 @@ def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None) -> PowerCurve
     candidates = []
     for power in grid:
         checkpoint()
-        candidates.append(tuple(pontryagin_candidates(z, check.number("powers", power, 0, 1))))
-    return PowerCurve(tuple(map(float, grid)), tuple(candidates), widest_envelope(z))
+        candidates.append(tuple(pontryagin_candidates(z, check.number("powers", power, 0, 1), ratio)))
+    peak = _at(ratio := checked_ratio(ratio), widest_envelope(folded_curve(z, ratio)))
+    return PowerCurve(tuple(map(float, grid)), tuple(candidates), peak)
 
 
 @functools.lru_cache(maxsize=16)
@@ -216,7 +232,14 @@ def shift_search(z: PeriodicCurve) -> ShiftSearch:
 
 
 def _prepare(z: PeriodicCurve, power: float) -> tuple[ShiftSearch, float]:
-    return shift_search(check.instance("z", z, PeriodicCurve, CURVE_HINT)), check.number("power", power, 0, 1)
+    return shift_search(checked_prc(z)), check.number("power", power, 0, 1)
+
+
+def _at(ratio: Ratio, plain: Solution) -> Solution:
+    """The solution at a ratio, from that for the `folded_curve`."""
+    return Solution(
+        repeated(plain.envelope, ratio[0]), plain.gain, plain.shift / ratio[1], plain.threshold, ratio=ratio
+    )
 
 
 def _solution(item: Stationary) -> Solution:

@@ -20,10 +20,11 @@ _SMOOTH_RATIO = 4096
 
 @dataclass(frozen=True)
 class RivalPowers:
-    """The least total power for one rectangular pulse and for sinusoidal modulation; None if it cannot be done."""
+    """The least total power for one pulse, for sinusoidal modulation and for a beat; None if it cannot be done."""
 
     pulse: float | None
     sinusoidal: float | None
+    beat: float | None = None
 
 
 def rival_powers(
@@ -44,11 +45,12 @@ def rival_powers(
         Cover.checked(AmplitudeCap(amplitude, Carrier.cosine()), low, high, carrier_ratio, frequency),
     )
     if goal.is_met_unforced:
-        return RivalPowers(0.0, 0.0)
-    smooth = in_whole_cycles(Envelope.sinusoidal(), min(goal.ratio, _SMOOTH_RATIO))
-    return RivalPowers(
-        goal.total_power(best_pulse(z, goal).cost), goal.total_power(candidate_for(z, goal, smooth).cost)
+        return RivalPowers(0.0, 0.0, 0.0)
+    smooth = (
+        in_whole_cycles(each, min(goal.ratio, _SMOOTH_RATIO)) for each in (Envelope.sinusoidal(), Envelope.beat())
     )
+    rivals = best_pulse(z, goal), *(candidate_for(z, goal, envelope) for envelope in smooth)
+    return RivalPowers(*(goal.total_power(rival.cost) for rival in rivals))
 
 
 def best_pulse(z: PeriodicCurve, goal: Cover) -> Candidate:

@@ -10,10 +10,12 @@ from ..locking.phase_equation import Band, locking_interval
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
+from ..waveforms.ratios import Ratio, checked_ratio
 from ..waveforms.stimulus import Stimulus
 from ..waveforms.whole_cycles import in_whole_cycles
 from .amplitude_cap import AmplitudeCap, magnitude
-from .goals import Widest, checked_curve, checked_ratio
+from .goals import Widest, checked_carrier_ratio, checked_curve
+from .other_ratios import designed_at
 from .pontryagin import optimal_envelope
 from .search import best_envelope
 
@@ -33,6 +35,8 @@ def optimal_stimulus(
     frequency: float,
     carrier_ratio: int = 1000,
     carrier: Carrier | None = None,
+    *,
+    ratio: Ratio = (1, 1),
 ) -> Stimulus:
     """Design the carrier and the on/off envelope that together lock the widest band.
 
@@ -49,6 +53,8 @@ def optimal_stimulus(
         The stimulus frequency Ω, and the number ω/Ω of carrier cycles in a period.
     carrier
         Fixes the carrier. By default it is the best of the family `Carrier.clipped`, which holds the cosine.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -67,15 +73,23 @@ def optimal_stimulus(
     >>> amhf.optimal_stimulus(z, power=40, amplitude=19.5, frequency=0.159).carrier.name
     'clipped'
     """
+    if (ratio := checked_ratio(ratio)) != (1, 1):
+        natural = magnitude("frequency", frequency) * ratio[0] / ratio[1]
+        return designed_at(
+            ratio,
+            checked_curve(z),
+            carrier_ratio,
+            lambda curve, cycles: optimal_stimulus(curve, power, amplitude, natural, cycles, carrier),
+        )
     z, cap = checked_curve(z), AmplitudeCap(amplitude, carrier)
     power = check.number("power", power, 0) and check.number("power", power, 1e-100, 1e100)
-    frequency, ratio = magnitude("frequency", frequency), checked_ratio(carrier_ratio)
+    frequency, cycles = magnitude("frequency", frequency), checked_carrier_ratio(carrier_ratio)
     if power == 0:
-        return Stimulus(Envelope.from_pulses([]), 0.0, frequency, ratio, carrier or Carrier.cosine())
-    envelope = _envelope(z, Widest(cap, power), ratio)
+        return Stimulus(Envelope.from_pulses([]), 0.0, frequency, cycles, carrier or Carrier.cosine())
+    envelope = _envelope(z, Widest(cap, power), cycles)
     # The hair's breadth keeps rounding from taking the realised power over the limit.
     amplitude, carrier = cap.for_power(power / envelope.power * (1 - 1e-12))
-    stimulus = Stimulus(envelope, amplitude, frequency, ratio, carrier)
+    stimulus = Stimulus(envelope, amplitude, frequency, cycles, carrier)
     while stimulus.power > power:
         stimulus = replace(stimulus, amplitude=stimulus.amplitude * (power / stimulus.power) ** 0.5 * (1 - 1e-15))
     locking_interval(z, stimulus)  # issues the warnings

@@ -12,12 +12,13 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..design.pontryagin import PowerCurve, Solution
 from ..reduction.collective import CollectivePRC, CollectiveReduction
-from ..reduction.effective_prc import EffectivePRC
+from ..reduction.curves import CyclePRC
 from ..reduction.phase_reduction import Reduction
 from ..simulation.runs import Run
 from ..simulation.tongue_map import TongueMap
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
+from ..waveforms.drive import Drive
 from ..waveforms.envelope import Envelope
 from ..waveforms.measured import MeasuredCurve
 from ..waveforms.stimulus import Stimulus
@@ -26,6 +27,7 @@ from .axes import Axis, phase_axis
 from .plot import Plot
 from .series import Area, Line, Map, Points, Rule, Series
 
+SYMBOLS = {"effective": "z_eff", "ordinary": "z"}
 _POINTS = 720
 _SLICES = 990
 MOST_CYCLES = 60
@@ -43,8 +45,8 @@ def plot_of(result: Any) -> tuple[str, Plot]:
 
 @plot_of.register
 def _prc(reduction: Reduction) -> tuple[str, Plot]:
-    model, phases = reduction.model, _phases(reduction.kick_response.x)
-    line = Line(phases, reduction.kick_response(phases), theme.RESPONSE)
+    model, phases = reduction.model, _phases(reduction.ordinary_prc.spline.polynomial.x)
+    line = Line(phases, reduction.ordinary_prc(phases), theme.RESPONSE)
     title = f"PRC of {_short(model.stimulated)}"
     return _named(title, model.name), Plot(title, phase_axis(), Axis("z"), [Rule(y=0), line])
 
@@ -62,13 +64,13 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
     phases = _phases(z.spline.polynomial.x)
     line = Line(*_thinned_by_phase(phases, z(phases), _SLICES), theme.RESPONSE)
     if isinstance(z, MeasuredCurve):
-        samples = Points(z.phases, z.values, theme.GUIDE, "samples", size=24 if len(z.values) < 500 else 4)
-        return _named("fit", z.name), Plot("Samples and their fit", phase_axis(), Axis("z_eff"), [samples, line])
-    if isinstance(z, EffectivePRC | CollectivePRC):
-        plot = Plot("Effective PRC", phase_axis(), Axis("z_eff"), [Rule(y=0), line])
-        return _named(
-            f"{'collective' if isinstance(z, CollectivePRC) else 'effective'} PRC", z.limit_cycle.model.name
-        ), plot
+        samples = Points(z.phases, z.samples, theme.GUIDE, "samples", size=24 if len(z.values) < 500 else 4)
+        return _named("fit", z.name), Plot(
+            "Samples and their fit", phase_axis(), Axis(SYMBOLS[z.kind]), [samples, line]
+        )
+    if isinstance(z, CyclePRC):
+        plot = Plot(f"{z.kind.capitalize()} PRC", phase_axis(), Axis(SYMBOLS[z.kind]), [Rule(y=0), line])
+        return _named(f"{'collective' if isinstance(z, CollectivePRC) else z.kind} PRC", z.limit_cycle.model.name), plot
     return "curve", Plot("One period", phase_axis(), Axis("value"), [line])
 
 
@@ -109,6 +111,18 @@ def _stimulus(stimulus: Stimulus) -> tuple[str, Plot]:
         y = stimulus.amplitude * np.concatenate([high * levels, low * levels[::-1]])
         series = [Area(x, y, opacity=0.5), Line(np.append(x, x[0]), np.append(y, y[0]), width=1.5)]
     return f"stimulus of amplitude {stimulus.amplitude:.4g}", Plot("One period", time, Axis("force"), series)
+
+
+@plot_of.register
+def _drive(drive: Drive) -> tuple[str, Plot]:
+    plot = Plot("One period", Axis("time", (0, drive.period)), Axis("force"), [Rule(y=0), Line(*drive_points(drive))])
+    return f"{_short(drive.name)} of amplitude {drive.amplitude:.4g}", plot
+
+
+def drive_points(drive: Drive) -> tuple[Array, Array]:
+    """The force against time over one period, with upright jumps."""
+    phases, shape = _thinned_by_phase(*_traced(drive.shape.force, _POINTS), _SLICES)
+    return phases / drive.frequency, drive.amplitude * shape
 
 
 @plot_of.register

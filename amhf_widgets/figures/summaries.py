@@ -11,8 +11,8 @@ import numpy as np
 from ..design.pontryagin import PowerCurve, Solution
 from ..errors import ModelError
 from ..locking.phase_equation import Band, LockedPhases
-from ..reduction.collective import CollectivePRC, CollectiveReduction
-from ..reduction.effective_prc import EffectivePRC
+from ..reduction.collective import CollectiveReduction
+from ..reduction.curves import CyclePRC
 from ..reduction.phase_reduction import Reduction
 from ..simulation.edges.band import SimulatedBand
 from ..simulation.runs import Run
@@ -20,6 +20,7 @@ from ..simulation.tongue_map import TongueMap
 from ..simulation.verification import Verification
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
+from ..waveforms.drive import Drive
 from ..waveforms.envelope import Envelope
 from ..waveforms.measured import MeasuredCurve
 from ..waveforms.stimulus import Stimulus
@@ -70,14 +71,31 @@ def _reduction(reduction: Reduction) -> Summary:
 @summary_of.register
 def _curve(z: PeriodicCurve) -> Summary:
     heading, caption = "Periodic curve", f"It runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}."
-    if isinstance(z, EffectivePRC):
-        heading = f"Effective PRC of {z.limit_cycle.model.name or 'a model'}"
-    elif isinstance(z, CollectivePRC):
-        heading = f"Effective PRC of {z.name}"
+    if isinstance(z, CyclePRC):
+        heading = f"{z.kind.capitalize()} PRC of {getattr(z, 'name', z.limit_cycle.model.name or 'a model')}"
     elif isinstance(z, MeasuredCurve):
         heading = f"Measured curve: {z.name}" if z.name else "Measured curve"
-        caption += f" It is fitted to {len(z.values):,} samples, with smoothing {z.smoothing:g}."
+        caption += f" It is fitted to {len(z.values):,} samples, with smoothing {z.smoothing:g}. {assumptions(z)}"
     return Summary(heading, caption, [plot_of(z)[1]])
+
+
+def assumptions(z: MeasuredCurve) -> str:
+    """What a table is taken to hold."""
+    scaled = f" after scaling by {z.scale:g}" * (z.scale != 1)
+    if z.kind == "effective":
+        return (
+            f"It is taken as an effective PRC, from carrier bursts and not single kicks, with an advance {z.advance}."
+        )
+    return f"It is taken as an ordinary PRC, with an advance {z.advance}, in time per unit kick{scaled}."
+
+
+@summary_of.register
+def _drive(drive: Drive) -> Summary:
+    caption = (
+        f"The peak is {drive.amplitude:.6g}, the angular frequency {drive.frequency:.6g}, and the power "
+        f"{drive.power:.4g}. Its mean is zero."
+    )
+    return Summary(f"Drive: {drive.name}", caption, [plot_of(drive)[1]])
 
 
 @summary_of.register

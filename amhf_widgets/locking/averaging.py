@@ -35,12 +35,14 @@ def slow_carrier(rate: float, pieces: Pieces) -> list[str]:
 
 def displacement(cycle: LimitCycle, stimulus: Forcing) -> float:
     """Roughly how far the averaged force pushes the state off the cycle, as a share of the cycle's size."""
-    force = np.abs(cycle.model.dynamics.curvature(cycle.states) / cycle.scale).max(axis=1) @ cycle.weights
+    pull = stimulus.pull
+    force = np.abs(neglected.direction(cycle, pull.kind)(cycle.states) / cycle.scale).max(axis=1) @ cycle.weights
     # The push adds up until the cycle's attraction undoes it, which happens at once or over many periods.
     multiplier = cycle.loop.attraction
     memory = cycle.period / -math.log(max(multiplier, 1e-100))
-    held = min(memory, stimulus.pull.profile.mean * cycle.period / (1 - multiplier))
-    return float(stimulus.pull.scale * force * held)
+    duty = pull.profile.mean if pull.kind == "effective" else 0.5
+    held = min(memory, duty * cycle.period / (1 - multiplier))
+    return float(pull.scale * force * held)
 
 
 def remainder(cycle: LimitCycle, stimulus: Forcing) -> float:

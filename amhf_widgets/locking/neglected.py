@@ -1,4 +1,4 @@
-"""The leading terms that the phase equation of an AMHF stimulus neglects, so that a result can say how far off it is.
+"""The leading terms that the phase equation neglects, so that a result can say how far off it is.
 
 They estimate the O(A³) of Eq. (2). Each is a relative shift of frequency, like A²H(χ), with a value for each of some
 leads χ. They are sums over the steps of the cycle, with the envelope taken as constant over each step.
@@ -8,15 +8,23 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from scipy.interpolate import PPoly
 
 from .._integrators import radau
 from .._integrators.orbit import adjoint_steps
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..reduction.limit_cycle import LimitCycle
+from ..waveforms.curve import Kind
 from ..waveforms.forcing import Forcing
 
 _SUM_ERROR = 1e-3
+
+
+def direction(cycle: LimitCycle, kind: Kind) -> Callable[[Array], Array]:
+    """The rates that a unit push adds at some states: ∂²f/∂x₁² for a carrier, and a unit vector for a drive."""
+    dynamics, unit = cycle.model.dynamics, np.eye(len(cycle.scale))[cycle.model.dynamics.stimulated]
+    return dynamics.curvature if kind == "effective" else lambda states: np.broadcast_to(unit, states.shape)
 
 
 def edge_kicks(cycle: LimitCycle, stimulus: Forcing, leads: Array) -> Array:
@@ -44,19 +52,20 @@ def wide_ripple(cycle: LimitCycle, stimulus: Forcing, leads: Array) -> Array:
 
 
 def strong_push(cycle: LimitCycle, stimulus: Forcing, leads: Array) -> Array:
-    """Of order A⁴: the averaged force g moves the state, along the cycle and off it, and then acts there.
+    """Of second order: a drive or an averaged force g moves the state, along the cycle and off it, and acts there.
 
     With the state written ξ(θ) + y and z·y = 0, the phase obeys θ′ = 1 + z·g + z·g′y − (z·g)(z·Jy) + z·f″yy/2.
     """
     dynamics, response, shares = cycle.model.dynamics, cycle.response, cycle.weights
-    forces = stimulus.pull.scale * _means(cycle, stimulus, leads, 2)
-    speeds = forces * response.effective[:, 2]
+    forces, kind = stimulus.pull.scale * _means(cycle, stimulus, leads, 2), stimulus.pull.kind
+    curve = response.effective if kind == "effective" else response.prc[..., dynamics.stimulated]
+    speeds = forces * curve[:, 2]
     gained = (speeds - (speeds @ shares)[:, None]) * (TAU * shares)
-    rises = (response.effective[:, -1] - response.effective[:, 0]) / TAU
+    rises = (curve[:, -1] - curve[:, 0]) / TAU
     ahead = np.cumsum(gained, axis=1) - gained / 2
     along = (forces * (ahead - (ahead @ shares)[:, None])) @ rises
 
-    offsets = _offsets(cycle, forces) * cycle.scale
+    offsets = _offsets(cycle, kind, forces) * cycle.scale
     step = 1e-3 / (np.abs(offsets / cycle.scale).max() + 1e-100)
     states, prc = response.states[:, -1], response.prc[:, -1]
 
@@ -66,7 +75,7 @@ def strong_push(cycle: LimitCycle, stimulus: Forcing, leads: Array) -> Array:
 
     below, above = pushed(dynamics.field, -1), pushed(dynamics.field, 1)
     bent = (above + below) / (2 * step**2)
-    shifted = (pushed(dynamics.curvature, 1) - response.effective[:, -1] * (above - below) / 2) / step
+    shifted = (pushed(direction(cycle, kind), 1) - curve[:, -1] * (above - below) / 2) / step
     parts = np.array([_midway(bent), forces * _midway(shifted)]) * shares
     # In the jump of a relaxation oscillator huge parts cancel, and what the sum leaves of them is only its error.
     across, noise = parts.sum(axis=(0, 2)), _SUM_ERROR * np.abs(parts).sum(axis=(0, 2))
@@ -82,16 +91,16 @@ def _offset_response(cycle: LimitCycle) -> Array:
 
 
 def _means(cycle: LimitCycle, stimulus: Forcing, leads: Array, power: int) -> Array:
-    """The mean of a power of ψ over each step: (leads, steps)."""
-    edges, squares = stimulus.pull.profile.polynomial.x, stimulus.pull.profile.polynomial.c[0]
-    areas = np.concatenate([[0], np.cumsum(squares ** (power / 2) * np.diff(edges))])
+    """The mean of a power of ψ over each step, of shape (leads, steps). With the power 2, that of any profile."""
+    profile = stimulus.pull.profile.polynomial
+    area = (profile if power == 2 else PPoly(np.abs(profile.c) ** (power / 2), profile.x)).antiderivative()
     turns, phases = np.divmod(cycle.knots - leads[:, None], TAU)
-    return np.diff(turns * areas[-1] + np.interp(phases, edges, areas)) / np.maximum(TAU * cycle.weights, 1e-12)
+    return np.diff(turns * area(TAU, 0, True) + area(phases, 0, True)) / np.maximum(TAU * cycle.weights, 1e-12)
 
 
-def _offsets(cycle: LimitCycle, forces: Array) -> Array:
+def _offsets(cycle: LimitCycle, kind: Kind, forces: Array) -> Array:
     """The periodic y at the end of each step, divided by `scale`: (leads, steps, variables)."""
-    carried, pushes, closing = _linearised(cycle)
+    carried, pushes, closing = _linearised(cycle, kind)
     offsets, state = forces.T[..., None] * pushes[:, None], np.zeros((len(forces), len(cycle.scale)))
     for matrix, push in zip(carried, offsets, strict=True):
         state = state @ matrix + push
@@ -103,7 +112,7 @@ def _offsets(cycle: LimitCycle, forces: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=32)
-def _linearised(cycle: LimitCycle) -> tuple[Array, Array, Array]:
+def _linearised(cycle: LimitCycle, kind: Kind) -> tuple[Array, Array, Array]:
     """The linear equation of the offset y from the cycle, with y as a row vector.
 
     It gives the matrix of each step, the offset that a unit force makes in each step, and the matrix that turns one
@@ -111,7 +120,7 @@ def _linearised(cycle: LimitCycle) -> tuple[Array, Array, Array]:
     """
     model, orbit, scale, response = cycle.model, cycle.response.orbit, cycle.scale, cycle.response
     steps = adjoint_steps(model.dynamics, orbit, scale)
-    forces = model.dynamics.curvature(orbit.inside(1 - radau.NODES)) / scale
+    forces = direction(cycle, kind)(orbit.inside(1 - radau.NODES)) / scale
     pushes = np.einsum("i,s,isj,isjk->ik", orbit.widths, radau.WEIGHTS, forces, steps)
     prc, flow = response.prc[:, -1] * scale, model.dynamics.field(response.states[:, -1]) / scale
     across = np.eye(len(scale)) - prc[..., None] * (flow / np.sum(prc * flow, axis=1, keepdims=True))[:, None]

@@ -2,7 +2,8 @@
 
 The *lead* χ is the oscillator's phase less that of the stimulus, and the *mismatch* is its natural frequency less the
 stimulus frequency Ω. In these terms the equation is χ′ = mismatch + ΩA²H(χ). It is the average of
-Eq. (7), and takes the same PRC for every oscillator in the band, as Eqs. (5) and (6) do.
+Eq. (7), and takes the same PRC for every oscillator in the band, as Eqs. (5) and (6) do. For a drive, A²
+is its amplitude. At the ratio m:n, Ω is m/n times the frequency of the stimulus.
 """
 
 import functools
@@ -21,20 +22,20 @@ from .._support.progress import task, warn
 from .._support.vocabulary import quoted_frequency
 from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model
+from ..reduction.curves import EffectivePRC, OrdinaryPRC
 from ..reduction.detuning import Detuning
-from ..reduction.effective_prc import EffectivePRC
 from ..reduction.phase_reduction import Reduction
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, checked_prc
 from ..waveforms.envelope import Envelope
-from ..waveforms.forcing import Forcing, checked_forcing
+from ..waveforms.forcing import Forcing
+from ..waveforms.ratios import Ratio, at_ratio, checked_ratio, folded_profile
 from .correlation import Correlation
-from .validity import LARGEST_ERROR, validity_warnings
+from .validity import LARGEST_ERROR, tuning_of, validity_warnings
 
 _IN_TUNE = 5e-3
-CURVE_HINT = "Pass reduce(model).effective_prc, or PeriodicCurve.from_samples(values)."
 
 
-def envelope_gain(z: PeriodicCurve, envelope: Envelope) -> float:
+def envelope_gain(z: PeriodicCurve, envelope: Envelope, *, ratio: Ratio = (1, 1)) -> float:
     """Compute an envelope's gain G, the factor by which it widens the locking interval.
 
     With c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩, the gain is max c − min c. Eq. (11) then reads ΔΩ = ΩA²⟨Φ²⟩G/2.
@@ -45,6 +46,8 @@ def envelope_gain(z: PeriodicCurve, envelope: Envelope) -> float:
         The effective PRC.
     envelope
         The envelope ψ.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -63,8 +66,10 @@ def envelope_gain(z: PeriodicCurve, envelope: Envelope) -> float:
     >>> round(amhf.envelope_gain(z, amhf.Envelope.sinusoidal()), 2)
     2.28
     """
-    check.instance("z", z, PeriodicCurve, CURVE_HINT)
-    return Correlation(z, check.instance("envelope", envelope, Envelope).profile).gain
+    checked_prc(z)
+    return Correlation(
+        z, folded_profile(check.instance("envelope", envelope, Envelope).profile, checked_ratio(ratio))
+    ).gain
 
 
 @dataclass(frozen=True)
@@ -120,15 +125,17 @@ class LockedPhases(Displayed):
     warnings: tuple[str, ...] = ()
 
 
-def locking_interval(z: PeriodicCurve, stimulus: Forcing) -> Band:
+def locking_interval(z: PeriodicCurve, stimulus: Forcing, ratio: Ratio = (1, 1)) -> Band:
     """Find the natural frequencies that a stimulus locks, by Eq. (10) of the averaged theory.
 
     Parameters
     ----------
     z
-        The effective PRC.
+        The effective PRC for a `Stimulus`, or the ordinary one for a `Drive`.
     stimulus
-        The `Stimulus`.
+        The force.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -148,21 +155,23 @@ def locking_interval(z: PeriodicCurve, stimulus: Forcing) -> Band:
     >>> round(amhf.locking_interval(neuron.effective_prc, stimulus).width, 5)
     0.00223
     """
-    correlation = _correlation(z, stimulus)
+    correlation = _correlation(z, stimulus := at_ratio(stimulus, ratio))
     return _band(stimulus, correlation, _warnings(z, stimulus, correlation))
 
 
-def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike) -> Any:
+def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike, *, ratio: Ratio = (1, 1)) -> Any:
     """Evaluate the interaction function H of Eq. (9), so that the lead obeys χ′ = mismatch + ΩA²H(χ).
 
     Parameters
     ----------
     z
-        The effective PRC.
+        The effective PRC for a `Stimulus`, or the ordinary one for a `Drive`.
     stimulus
-        The `Stimulus`. Its amplitude and its frequency do not matter.
+        The force. Its amplitude and its frequency do not matter.
     phase
         The leads χ, in radians, of the oscillator over the envelope.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -182,20 +191,23 @@ def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike) -> Any:
     >>> print(amhf.interaction(neuron.effective_prc, stimulus, 0).round(2))
     -0.26
     """
+    stimulus = at_ratio(stimulus, ratio)
     return (_correlation(z, stimulus)(check.array("phase", phase)) * stimulus.pull.factor)[()]
 
 
-def locked_phases(z: PeriodicCurve, stimulus: Forcing, mismatch: float = 0.0) -> LockedPhases:
+def locked_phases(z: PeriodicCurve, stimulus: Forcing, mismatch: float = 0.0, *, ratio: Ratio = (1, 1)) -> LockedPhases:
     """Find the fixed points of Eq. (8), which are the leads at which an oscillator keeps step with the stimulus.
 
     Parameters
     ----------
     z
-        The effective PRC.
+        The effective PRC for a `Stimulus`, or the ordinary one for a `Drive`.
     stimulus
-        The `Stimulus`.
+        The force.
     mismatch
-        The oscillator's natural frequency less the stimulus frequency.
+        The oscillator's natural frequency less the stimulus frequency, or at the ratio (m, n) less m/n times that.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -215,6 +227,7 @@ def locked_phases(z: PeriodicCurve, stimulus: Forcing, mismatch: float = 0.0) ->
     >>> amhf.locked_phases(neuron.effective_prc, stimulus, mismatch=-0.001).stable.round(2).tolist()
     [1.46]
     """
+    stimulus = at_ratio(stimulus, ratio)
     correlation, mismatch = _correlation(z, stimulus), check.number("mismatch", mismatch)
     warnings = _warnings(z, stimulus, correlation)
 
@@ -254,14 +267,14 @@ def _warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> 
 def _new_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
     """The `validity_warnings`; or else a sentence if oscillators at the stimulus's frequency may have another PRC."""
     found = validity_warnings(z, stimulus, correlation)
-    if found or not isinstance(z, EffectivePRC) or (band := _band(stimulus, correlation)).width == 0:
+    if found or not isinstance(z, EffectivePRC | OrdinaryPRC) or (band := _band(stimulus, correlation)).width == 0:
         return found
     model = z.limit_cycle.model
     if model.detuning == TIME_SCALE or abs(stimulus.frequency * z.limit_cycle.period / TAU - 1) < _IN_TUNE:
         return []
-    if (tuned := _tuned(model, stimulus.frequency)) is None:
+    if (tuned := _tuned(model, stimulus.frequency, z.kind)) is None:
         return [
-            f"The stimulus frequency ({quoted_frequency(stimulus.frequency, 4)}) is not that of the oscillator "
+            f"{tuning_of(stimulus)} is not that of the oscillator "
             f"({quoted_frequency(TAU / z.limit_cycle.period, 4)}), and changing {model.detuning} led to no oscillator "
             "on which to check that the PRC holds there. Reduce the model at parameters that give the stimulus's "
             f"frequency, and use that PRC; or, if the oscillators differ only in speed, detune by {TIME_SCALE!r}."
@@ -278,13 +291,13 @@ def _new_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation)
 
 
 @functools.lru_cache(maxsize=8)
-def _tuned(model: Model, frequency: float) -> Reduction | None:
-    """The oscillator nearest this frequency. None if the model's detuning gives none that has an effective PRC."""
+def _tuned(model: Model, frequency: float, kind: str) -> Reduction | None:
+    """The oscillator nearest this frequency. None if the model's detuning gives none that has this kind of PRC."""
     try:
         with task("Detuning"):
             detuning = Detuning(model, None)
             reduction = detuning.reduction(detuning.nearest(frequency))
-            return reduction if reduction.effective_prc else None
+            return reduction if kind == "ordinary" or reduction.effective_prc else None
     except AmhfError:
         return None
 
@@ -295,9 +308,4 @@ def _root(function: Any, start: float, end: float) -> float:
 
 
 def _correlation(z: PeriodicCurve, stimulus: Forcing) -> Correlation:
-    check.instance("z", z, PeriodicCurve, CURVE_HINT)
-    if checked_forcing(stimulus).pull.kind != "effective" and isinstance(z, EffectivePRC):
-        raise AmhfError(
-            "This force does not act through the effective PRC. Pass stimulus.acts_through(reduction) as z."
-        )
-    return Correlation(z, stimulus.pull.profile)
+    return Correlation(checked_prc(z, stimulus.pull.kind), stimulus.pull.profile)

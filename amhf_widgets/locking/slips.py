@@ -11,6 +11,7 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
+from ..waveforms.ratios import Ratio, at_ratio
 from .correlation import Correlation
 from .phase_equation import frequency_scale, locking_interval
 from .timing import checked_frequencies
@@ -20,7 +21,9 @@ _STEEPEST = 1e5
 """The greatest fall of the potential over one cell, in units of D. Less noise than this changes nothing."""
 
 
-def slip_rate(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLike, diffusion: float) -> Any:
+def slip_rate(
+    z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLike, diffusion: float, *, ratio: Ratio = (1, 1)
+) -> Any:
     """Find how fast a noisy oscillator drifts against the stimulus, on average.
 
     This is the mean of χ′ = mismatch + ΩA²H(χ) + √(2D)·ξ, where ξ is white noise. The oscillator gains a whole cycle
@@ -30,13 +33,15 @@ def slip_rate(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLike,
     Parameters
     ----------
     z
-        The effective PRC.
+        The effective PRC for a `Stimulus`, or the ordinary one for a `Drive`.
     stimulus
-        The `Stimulus`.
+        The force.
     natural_frequency
         One angular frequency, or an array of them.
     diffusion
         The phase diffusion D, from `Reduction.phase_diffusion`.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -59,7 +64,7 @@ def slip_rate(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLike,
     1.63e-04
     """
     frequencies, diffusion = checked_frequencies(natural_frequency), check.number("diffusion", diffusion, 0)
-    band = locking_interval(z, stimulus)
+    band = locking_interval(z, stimulus := at_ratio(stimulus, ratio))
     pushes = frequency_scale(stimulus) * Correlation(z, stimulus.pull.profile)((_EDGES[1:] + _EDGES[:-1]) / 2)
     rates = [_mean_drift(mismatch + pushes, diffusion) for mismatch in frequencies.ravel() - stimulus.frequency]
     locked = (diffusion == 0) & (frequencies >= band.low) & (frequencies <= band.high)

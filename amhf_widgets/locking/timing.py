@@ -12,6 +12,7 @@ from .._support.polynomials import TAU
 from ..errors import AmhfError
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
+from ..waveforms.ratios import Ratio, at_ratio
 from .correlation import Correlation
 from .phase_equation import frequency_scale, locking_interval
 
@@ -23,7 +24,9 @@ _INSET = 1e-6
 """An edge is timed this far inside the band, so that peaks of c that are equal but for rounding count alike."""
 
 
-def locking_time(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLike, tolerance: float = 0.1) -> Any:
+def locking_time(
+    z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLike, tolerance: float = 0.1, *, ratio: Ratio = (1, 1)
+) -> Any:
     """Find the time by which half of the oscillators of a natural frequency have locked, by integrating Eq. (8).
 
     The oscillators start evenly spread in phase. The median is used because those that start at an unstable phase take
@@ -32,13 +35,15 @@ def locking_time(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLi
     Parameters
     ----------
     z
-        The effective PRC.
+        The effective PRC for a `Stimulus`, or the ordinary one for a `Drive`.
     stimulus
-        The `Stimulus`.
+        The force.
     natural_frequency
         One angular frequency, or an array of them.
     tolerance
         An oscillator counts as locked once its lead is this close to its final value, in radians from 0.01 to 1.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -60,6 +65,7 @@ def locking_time(z: PeriodicCurve, stimulus: Forcing, natural_frequency: ArrayLi
     """
     frequencies = checked_frequencies(natural_frequency)
     tolerance = check.number("tolerance", tolerance, 0.01, 1)
+    stimulus = at_ratio(stimulus, ratio)
     band, times = locking_interval(z, stimulus), np.full(frequencies.shape, np.inf)
     if band.width <= 1e-12 * frequency_scale(stimulus) * max(map(abs, z.bounds)):
         return times[()]

@@ -7,11 +7,11 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
 from ..reduction.collective import CollectivePRC
-from ..reduction.effective_prc import EffectivePRC
+from ..reduction.curves import CyclePRC
 from ..reduction.limit_cycle import LimitCycle
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
-from ..waveforms.stimulus import Stimulus
+from ..waveforms.ratios import AtRatio, source_of
 from . import averaging, neglected
 from .correlation import Correlation
 
@@ -26,6 +26,11 @@ Up to this, simulated edges of FitzHugh–Nagumo populations lay within 4% of th
 """
 LARGEST_ERROR = 0.1
 """The error of an edge that goes without a warning, as a share of the band's width."""
+_SECOND_ORDER = 0.5
+_CANCELLING = (
+    "This waveform's effects on the phase cancel in the theory, so what remains comes from terms that it neglects. "
+    "Choose one with a higher gain, or find the band by simulation."
+)
 _LEADS = np.arange(63) * TAU / 63
 
 
@@ -37,39 +42,58 @@ def modulation_depth(z: PeriodicCurve, stimulus: Forcing) -> float:
 def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
     """A sentence for each way in which the stimulus leaves the theory's range.
 
-    The check of depth holds for any forcing, and so does that of frequency if the curve knows its period. The others
-    are those of averaging over a carrier.
+    The check of depth holds for any curve, and that of frequency for one that knows its period. Most of the others need
+    the oscillator's cycle.
     """
     found, reason = list(stimulus.warnings), ""
     if stimulus.power == 0:
         return found
     if (depth := modulation_depth(z, stimulus)) > _DEEPEST_MODULATION:
         reason = f"it changes the speed of the phase by up to {depth:.0%}"
-    cycle = z.limit_cycle if isinstance(z, EffectivePRC | CollectivePRC) else None
-    has_carrier = isinstance(stimulus, Stimulus)
+    cycle, has_carrier = z.limit_cycle if isinstance(z, CyclePRC) else None, stimulus.pull.kind == "effective"
     rate = cycle.fastest_rate if cycle else stimulus.frequency
-    found += (slow := averaging.slow_carrier(rate, stimulus.pieces) if has_carrier else [])
+    found += (slow := averaging.slow_carrier(rate, source_of(stimulus).pieces) if has_carrier else [])
     period = getattr(z, "period", cycle.period if cycle else None)
     if period and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
         found.append(
-            f"The stimulus frequency ({quoted_frequency(stimulus.frequency, 4)}) is far from that of the oscillator "
-            f"({quoted_frequency(TAU / period, 4)}), whose PRC may not hold there. Use the PRC of one tuned near the "
-            "stimulus."
+            f"{tuning_of(stimulus)} is far from that of the oscillator ({quoted_frequency(TAU / period, 4)}), whose "
+            "PRC may not hold there. Use the PRC of one tuned near the stimulus."
         )
     if isinstance(z, CollectivePRC):
         if stimulus.pull.scale * correlation.gain * TAU > _LARGEST_STRAIN * (1 - z.attraction):
             reason = reason or "it moves the phases faster than the coupling can hold them together"
         z = z.member  # the rest is judged on one oscillator
         correlation = Correlation(z, stimulus.pull.profile)
-    if cycle and has_carrier and not reason:
-        if not (share := averaging.displacement(cycle, stimulus)) <= _LARGEST_DISPLACEMENT:
-            reason = f"for the cycle's stability it pushes the state about {share:.0%} off the cycle"
-        elif averaging.remainder(cycle, stimulus) > _LARGEST_REMAINDER:
-            reason = f"the ripple on {cycle.model.stimulated} is too wide for a second-order expansion"
-        elif not slow:
-            with one_thread(len(cycle.scale)):
-                found += _neglected(z, cycle, stimulus, correlation)
-    return [*found, _too_large(reason)] if reason else found
+    if reason or not (cycle or has_carrier):
+        return [*found, *([_too_large(reason)] if reason else _beyond_first_order(depth, stimulus, correlation))]
+    if cycle and not (share := averaging.displacement(cycle, stimulus)) <= _LARGEST_DISPLACEMENT:
+        found.append(_too_large(f"for the cycle's stability it pushes the state about {share:.0%} off the cycle"))
+    elif cycle and has_carrier and averaging.remainder(cycle, stimulus) > _LARGEST_REMAINDER:
+        found.append(_too_large(f"the ripple on {cycle.model.stimulated} is too wide for a second-order expansion"))
+    elif cycle and not slow:
+        with one_thread(len(cycle.scale)):
+            found += _neglected(z, cycle, stimulus, correlation)
+    if not (found or has_carrier) and stimulus.turns > 1:  # folding hides the part of a drive that is out of step
+        found += _beyond_first_order(modulation_depth(z, stimulus), stimulus, correlation)
+    return found
+
+
+def tuning_of(stimulus: Forcing) -> str:
+    """The start of a sentence on the natural frequency that is in tune with a stimulus."""
+    if not isinstance(stimulus, AtRatio):
+        return f"The stimulus frequency ({quoted_frequency(stimulus.frequency, 4)})"
+    return "The natural frequency that the stimulus locks at {}:{} ({})".format(
+        *stimulus.ratio, quoted_frequency(stimulus.frequency, 4)
+    )
+
+
+def _beyond_first_order(depth: float, stimulus: Forcing, correlation: Correlation) -> list[str]:
+    """A rough check of a drive, from its depth alone. Terms of second order shift the frequency by about its square."""
+    if (width := stimulus.pull.scale * correlation.gain) < 1e-6 * depth:
+        return [_CANCELLING]
+    if _SECOND_ORDER * depth**2 <= LARGEST_ERROR * width:
+        return []
+    return [_too_large("the terms of higher order, which it neglects, may move an edge by a tenth of the band's width")]
 
 
 def _too_large(reason: str) -> str:
@@ -81,25 +105,25 @@ def _neglected(z: PeriodicCurve, cycle: LimitCycle, stimulus: Forcing, correlati
     """A sentence if the terms of the next order move an edge by a good part of the band's width."""
     leads = np.append([lead for lead, _ in correlation.extremes], _LEADS)
     shifts = stimulus.pull.scale * correlation(leads)
-    weak = neglected.edge_kicks(cycle, stimulus, leads)
+    has_carrier = stimulus.pull.kind == "effective"
+    weak = neglected.edge_kicks(cycle, stimulus, leads) if has_carrier else np.zeros(len(leads))
     # The other terms cost more and vary more slowly, so they are taken only at the edges and at a few other leads.
     kept = np.array([0, 1, (shifts + weak).argmin(), (shifts + weak).argmax(), *range(2, len(leads), 9)])
     leads, shifts, weak = leads[kept], shifts[kept], weak[kept]
     # The last term: a shift is a share of the oscillator's own frequency, and the theory takes it of the stimulus's.
-    strong = neglected.wide_ripple(cycle, stimulus, leads) + neglected.strong_push(cycle, stimulus, leads) - shifts**2
+    strong = neglected.strong_push(cycle, stimulus, leads) - shifts**2
+    if has_carrier:
+        strong += neglected.wide_ripple(cycle, stimulus, leads)
 
     def moves(extra: Array) -> float:
         return float(np.max(np.abs([(shifts + extra).min() - shifts[0], (shifts + extra).max() - shifts[1]])))
 
-    modulated = not stimulus.pull.profile.is_constant
+    modulated = not source_of(stimulus).pull.profile.is_constant
     error, width = moves(weak + strong), shifts[1] - shifts[0] if modulated else abs(shifts[0])
     if error <= LARGEST_ERROR * width:
         return []
-    if width < 1e-6 * modulation_depth(z, stimulus) * stimulus.pull.profile.mean:
-        return [
-            "This envelope's effects on the phase cancel in the theory, so what remains comes from terms that it "
-            "neglects. Choose an envelope with a higher gain, or find the band by simulation."
-        ]
+    if width < 1e-6 * modulation_depth(z, stimulus) * (stimulus.pull.profile.mean if has_carrier else 1):
+        return [_CANCELLING]
     amount = f"move an edge by about {error / width:.0%} of the band's width" if error < width else "outweigh the band"
     if moves(weak) > moves(strong):
         return [

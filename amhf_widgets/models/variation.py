@@ -1,6 +1,7 @@
 """Parameters that differ between the oscillators of a population."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,28 @@ from .._support import checks as check
 from .._support.checks import Array
 from ..errors import AmhfError
 from .model import TIME_SCALE, Model, checked_parameter
+
+
+@dataclass(frozen=True)
+class Members:
+    """The arguments of `reduce` that make a population, in a form that can be compared and stored."""
+
+    model: Model
+    parameters: tuple[tuple[str, tuple[float, ...]], ...]
+    coupling: float
+
+    @staticmethod
+    def of(model: Model, varied: Mapping[str, Array], count: int, coupling: float) -> "Members":
+        columns = ((name, tuple(np.broadcast_to(varied[name], count).tolist())) for name in sorted(varied))
+        return Members(model, tuple(columns), coupling)
+
+    def __len__(self) -> int:
+        return len(self.parameters[0][1]) if self.parameters else 1
+
+    def __str__(self) -> str:
+        if len(self) == 1:
+            return self.model.name or "a model"
+        return f"{len(self):,} coupled oscillators{f' ({self.model.name})' * bool(self.model.name)}"
 
 
 def checked_variation(model: Model, parameters: Mapping[str, ArrayLike] | None) -> dict[str, Array]:

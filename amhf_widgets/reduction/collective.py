@@ -21,33 +21,15 @@ from .._support.polynomials import TAU
 from .._support.progress import task
 from ..errors import AmhfError, ModelError
 from ..models.model import TIME_SCALE, Model
+from ..models.variation import Members
 from ..waveforms.curve import PeriodicCurve
 from .common_rhythm import Rhythm, find_rhythm
+from .curves import TimedPRC
 from .phase_reduction import Reduction, reduce
 
 _DOUBTFUL_NORMALISATION = 1e-4
 _SCATTER = 0.01
 """The radians by which the oscillators start apart, so that an unstable synchrony cannot pass for a rhythm."""
-
-
-@dataclass(frozen=True)
-class Members:
-    """The arguments of `reduce` that make a population, in a form that can be compared and stored."""
-
-    model: Model
-    parameters: tuple[tuple[str, tuple[float, ...]], ...]
-    coupling: float
-
-    @staticmethod
-    def of(model: Model, varied: Mapping[str, Array], count: int, coupling: float) -> "Members":
-        columns = ((name, tuple(np.broadcast_to(varied[name], count).tolist())) for name in sorted(varied))
-        return Members(model, tuple(columns), coupling)
-
-    def __len__(self) -> int:
-        return len(self.parameters[0][1])
-
-    def __str__(self) -> str:
-        return f"{len(self):,} coupled oscillators{f' ({self.model.name})' * bool(self.model.name)}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,9 +71,10 @@ class CollectiveReduction(Reduction):
         return self._through(self.rhythm.states[..., self.model.dynamics.stimulated].mean(axis=1))
 
     @functools.cached_property
-    def kick_response(self) -> PPoly:
+    def ordinary_prc(self) -> PeriodicCurve:
         """The PRC for a kick to the stimulated variable of every oscillator at once."""
-        return self._through(self.rhythm.prc[..., self.model.dynamics.stimulated].sum(axis=1))
+        total = self._through(self.rhythm.prc[..., self.model.dynamics.stimulated].sum(axis=1))
+        return CollectivePRC(total, self, self.single.ordinary_prc)
 
     @property
     def _noise_response(self) -> float:
@@ -119,20 +102,13 @@ class CollectiveReduction(Reduction):
         return f"<Reduction of {self.members}: period {self.period:.10g}>"
 
 
-class CollectivePRC(PeriodicCurve):
-    """A population's effective PRC. It keeps what the theory's warnings need, and the `members` that give it again."""
+class CollectivePRC(TimedPRC):
+    """A population's PRC. For the theory's warnings it keeps that of a typical `member`, and the `attraction`."""
 
     def __init__(self, polynomial: PPoly, whole: CollectiveReduction, member: PeriodicCurve) -> None:
-        super().__init__(polynomial)
-        self.members, self.member, self.limit_cycle = whole.members, member, whole.limit_cycle
-        self.period, self.attraction, self.warnings = whole.period, whole.rhythm.attraction, whole.warnings
-        self.name = str(whole.members)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, CollectivePRC) and self.members == other.members
-
-    def __hash__(self) -> int:
-        return hash(self.members)
+        super().__init__(polynomial, member.kind, whole.limit_cycle, whole.warnings)
+        self.members, self.period, self.member = whole.members, whole.period, member
+        self.attraction = whole.rhythm.attraction
 
 
 @functools.lru_cache(maxsize=2)

@@ -21,12 +21,12 @@ from .._support.polynomials import TAU
 from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError
 from ..models.model import TIME_SCALE, Model
-from ..models.variation import checked_variation, population_size
+from ..models.variation import Members, checked_variation, population_size
 from ..waveforms.curve import PeriodicCurve
 from . import no_cycle
 from .adjoint import phase_response
+from .curves import EffectivePRC, OrdinaryPRC
 from .dead_ends import find_core_cycle
-from .effective_prc import EffectivePRC
 from .floquet import floquet_multipliers
 from .jumps import epsilon_warnings, judge_kinks, kink_error, refuse_large_steps, small_step_warning, step_error
 from .limit_cycle import LimitCycle
@@ -117,14 +117,13 @@ class Reduction(Plotted):
         return polynomials.through(cycle.response.states[..., self.model.dynamics.stimulated], cycle.knots)
 
     @functools.cached_property
-    def kick_response(self) -> PPoly:
-        """For the engine: the PRC z₁ of the stimulated variable."""
-        cycle = self.limit_cycle
-        return polynomials.through(cycle.response.prc[..., self.model.dynamics.stimulated], cycle.knots)
+    def ordinary_prc(self) -> PeriodicCurve:
+        """The PRC z₁ of the stimulated variable, through which a `Drive` acts. It is the time gained per unit kick."""
+        return OrdinaryPRC(self.model, self.limit_cycle, self.warnings)
 
     @property
     def _noise_response(self) -> float:
-        return polynomials.mean_square(self.kick_response)
+        return polynomials.mean_square(self.ordinary_prc.spline.polynomial)
 
     def __repr__(self) -> str:
         return f"<Reduction of {self.model.name or 'a model'}: period {self.period:.10g}>"
@@ -167,7 +166,7 @@ def reduce(model: Model, *, parameters: Mapping[str, ArrayLike] | None = None, c
     check.instance("model", model, Model, "Call a gallery function, such as amhf.models.van_der_pol().")
     varied, coupling = checked_variation(model, parameters), check.number("coupling", coupling)
     if (count := population_size(varied)) > 1 or TIME_SCALE in varied:
-        from .collective import Members, reduce_population  # it builds on this module
+        from .collective import reduce_population  # it builds on this module
 
         reduction: Reduction = reduce_population(Members.of(model, varied, max(count, 1), coupling))
     else:  # a single oscillator is its own mean field

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._integrators.base import Population
-from .._integrators.choice import METHODS, Method, choose_integrator, numbers_held
+from .._integrators.choice import Method, choose_integrator, numbers_held
 from .._integrators.noise import USUAL_TOLERANCE
 from .._integrators.scales import Scales
 from .._support import checks as check
@@ -24,8 +24,8 @@ from ..models.model import Model, checked_states
 from ..models.variation import checked_variation, population_size
 from ..reduction.asymptotic_phase import order_parameter, unwrapped_phases
 from ..reduction.phase_reduction import Reduction, reduce
-from ..waveforms.forcing import Forcing
-from ..waveforms.sites import at_sites
+from ..waveforms.forcing import Forcing, check_method
+from ..waveforms.sites import at_sites, checked_sites
 
 _SMALL_RUN = 32
 _USUAL_SAMPLES = 100
@@ -129,7 +129,7 @@ def simulate(
     model
         The oscillator.
     stimulus
-        The `Stimulus`, or a list with one for each of several `sites`. Those must share a frequency and a carrier.
+        A `Stimulus` or a `Drive`. For several `sites`, a list of them that share a frequency and a carrier.
     periods, free_periods
         How many periods of the stimulus to apply, and how many unstimulated ones come first.
     initial
@@ -184,13 +184,14 @@ def simulate(
     ((501,), (3, 2))
     """
     check.instance("model", model, Model)
-    pieces, rounding = at_sites(stimulus, sites)
+    stimuli = checked_sites(stimulus)
+    pieces, rounding = at_sites(stimuli, sites)
     free = check.whole("free_periods", free_periods)
     total = free + check.whole("periods", periods, 0 if free else 1)
     coupling = check.number("coupling", coupling)
     noise = check.number("noise", noise, 0)
     seed = secrets.randbits(53) if seed is None else check.whole("seed", seed)
-    check.choice("method", method, METHODS)
+    check_method(method, stimuli[0])
     samples = _samples(samples_per_period, pieces.cycles)
     given = None if initial is None else checked_states(model, "initial", initial)
     varied = checked_variation(model, parameters)

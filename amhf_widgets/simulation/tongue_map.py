@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._integrators.choice import METHODS, Method
+from .._integrators.choice import Method
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.display import Plotted
@@ -25,7 +25,7 @@ from ..models.model import Model
 from ..reduction.detuning import Detuning
 from ..reduction.phase_reduction import Reduction
 from ..sweeps.grid import sweep
-from ..waveforms.forcing import Forcing, checked_forcing
+from ..waveforms.forcing import Forcing, check_method, checked_forcing
 from .circle_maps import Cycles, interpolated, rotation, wrapped
 from .runs import simulate
 
@@ -92,7 +92,7 @@ def tongue_map(
     model
         The oscillator. Its `detuning` parameter is set to give each mismatch.
     stimulus
-        The `Stimulus`, whose amplitude is replaced by each of `amplitudes`.
+        A `Stimulus` or a `Drive`, whose amplitude is replaced by each of `amplitudes`.
     amplitudes, mismatches
         The rows and the columns. A mismatch is the natural frequency less the stimulus frequency.
     method
@@ -118,8 +118,7 @@ def tongue_map(
     >>> amhf.tongue_map(neuron.model, stimulus, [19.5], [-0.001, 0.002]).ratio.round(3).tolist()
     [[1.0, 1.013]]
     """
-    checked_forcing(stimulus)
-    check.choice("method", method, METHODS)
+    check_method(method, checked_forcing(stimulus))
     amplitudes, mismatches = check.samples("amplitudes", amplitudes, 1), check.samples("mismatches", mismatches, 1)
     check.number("Each amplitude", amplitudes.min(), 0)
     shape = len(amplitudes), len(mismatches)

@@ -1,5 +1,6 @@
 """Checking a design against the original equation, and correcting it where the theory falls short."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ from ..models.model import Model
 from ..reduction.detuning import Detuning
 from ..reduction.phase_reduction import reduce
 from ..waveforms.carrier import Carrier
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.ratios import Ratio, checked_ratio
 from ..waveforms.stimulus import Stimulus
 from .edges.band import SimulatedBand, simulated_locking_interval
 
@@ -78,6 +79,7 @@ def verify_stimulus(
     frequency: float | None = None,
     carrier: Carrier | None = None,
     vary: str | None = None,
+    ratio: Ratio = (1, 1),
 ) -> Verification:
     """Simulate the original equation to see whether a stimulus locks a band, and correct the stimulus if not.
 
@@ -97,6 +99,8 @@ def verify_stimulus(
         carrier ratio is kept.
     vary
         The parameter in which the oscillators differ. By default it is `model.detuning`.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -118,23 +122,24 @@ def verify_stimulus(
     (False, True, True)
     """
     low, high = checked_band(low, high)
-    check.instance("stimulus", stimulus, Stimulus, "Build one with Stimulus(envelope, amplitude, frequency).")
+    check.instance("stimulus", stimulus, Stimulus, "To check a Drive, use simulated_locking_interval.")
+    m, n = checked_ratio(ratio)
     limits = AmplitudeCap(1.0 if amplitude is None else amplitude, carrier)
     frequency = None if frequency is None else magnitude("frequency", frequency)
     with task("Verifying") as report:
         z = reduce(model).effective_prc
-        promised, simulated = locking_interval(z, stimulus), simulated_locking_interval(model, stimulus, vary)
+        promise = functools.partial(locking_interval, z, ratio=ratio)
+        simulate = functools.partial(simulated_locking_interval, model, vary=vary, ratio=ratio)
+        promised, simulated = promise(stimulus), simulate(stimulus)
         cap = stimulus.amplitude if amplitude is None else limits.amplitude
         corrected, band, reason = None, None, None
         if _slack(simulated, low, high) < 0 and not (reason := _out_of_reach(model, vary, simulated, low, high)):
-            search = _Correction(
-                z,
-                low,
-                high,
-                frequency,
-                lambda *band: cheapest_stimulus(z, band[0], band[1], cap, stimulus.carrier_ratio, frequency, carrier),
-                lambda trial: simulated_locking_interval(model, trial, vary),
-            )
+            cycles = stimulus.carrier_ratio
+
+            def design(low: float, high: float) -> Stimulus:
+                return cheapest_stimulus(z, low, high, cap, cycles, frequency, carrier, ratio=ratio)
+
+            search = _Correction(low, high, frequency and frequency * m / n, design, promise, simulate)
             try:
                 corrected, band = search.run(promised, simulated, report)
             except AmhfError as error:
@@ -145,11 +150,11 @@ def verify_stimulus(
 
 @dataclass(frozen=True)
 class _Correction:
-    z: PeriodicCurve
     low: float
     high: float
     frequency: float | None
     design: Callable[[float, float], Stimulus]
+    promise: Callable[[Stimulus], Band]
     simulate: Callable[[Stimulus], SimulatedBand]
 
     def run(self, promised: Band, simulated: SimulatedBand, report: Listener) -> tuple[Stimulus, SimulatedBand]:
@@ -197,7 +202,7 @@ class _Correction:
             stimulus = self.design(low, high)
         except AmhfError as error:
             raise AmhfError(f"The design must aim beyond the band to make up for the theory's error. {error}") from None
-        return stimulus, locking_interval(self.z, stimulus), self.simulate(stimulus)
+        return stimulus, self.promise(stimulus), self.simulate(stimulus)
 
 
 def _out_of_reach(model: Model, vary: str | None, simulated: Band, low: float, high: float) -> str | None:

@@ -1,7 +1,7 @@
 """A smooth function of phase."""
 
 import functools
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +12,37 @@ from .._support import polynomials
 from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
+from ..errors import AmhfError
 
+Kind = Literal["effective", "ordinary"]
+KINDS = ("effective", "ordinary")
 _GRID_POINTS = 256
+_WRONG_KIND = {
+    "effective": (
+        "z is an ordinary PRC, the response to single kicks, and an AMHF stimulus acts through the effective PRC, "
+        "which cannot be had from it. For this curve, use optimal_drive and a Drive, or DriveWidget. For an envelope, "
+        "pass reduce(model).effective_prc."
+    ),
+    "ordinary": (
+        "z is an effective PRC, the response to bursts of a carrier, and a drive acts through the ordinary PRC. Pass "
+        "reduce(model).ordinary_prc; or, if the curve was measured with single kicks, make it with kind='ordinary', as "
+        "in load_curve(path, kind='ordinary'). For this curve, use optimal_envelope and a Stimulus."
+    ),
+}
 
 
 class PeriodicCurve(Plotted):
     """A continuous function of phase with period 2π, such as an effective PRC. Call it with radians.
 
-    Get one from `from_samples`, `load_curve` or `Reduction.effective_prc`.
+    Get one from `from_samples`, `load_curve`, `Reduction.effective_prc` or `Reduction.ordinary_prc`.
 
     Parameters
     ----------
     polynomial
         A SciPy piecewise polynomial whose knots span 2π.
+    kind
+        ``"effective"`` for the response to bursts of a carrier, or ``"ordinary"`` for that to single kicks. A call that
+        needs the other kind refuses the curve.
 
     Raises
     ------
@@ -39,15 +57,17 @@ class PeriodicCurve(Plotted):
     (1.0, (0.0, 2.0))
     """
 
-    def __init__(self, polynomial: PPoly) -> None:
+    def __init__(self, polynomial: PPoly, kind: Kind = "effective") -> None:
+        check.choice("kind", kind, KINDS)
+        self._kind = kind
         hint = "Use PeriodicCurve.from_samples for a list of values."
         self.spline = Spline(polynomials.checked("polynomial", polynomial, hint))
 
     @staticmethod
-    def from_samples(values: ArrayLike) -> "PeriodicCurve":
+    def from_samples(values: ArrayLike, kind: Kind = "effective") -> "PeriodicCurve":
         """Return the periodic cubic spline through three or more `values`, evenly spaced on [0, 2π).
 
-        Three or more equal values in a row stay flat, where a plain spline would ring.
+        Three or more equal values in a row stay flat, where a plain spline would ring. `kind` is as for the class.
         """
         given = check.samples("values", values, 3)
         knots, closed = np.linspace(0, TAU, len(given) + 1), np.append(given, given[0])
@@ -55,7 +75,7 @@ class PeriodicCurve(Plotted):
         level = (given == np.roll(given, 1)) & (given == np.roll(given, -1))
         slopes[level | np.roll(level, 1) | np.roll(level, -1)] = 0
         spline = CubicHermiteSpline(knots, closed, np.append(slopes, slopes[0]))
-        return PeriodicCurve(polynomials.periodic(spline.c, knots))
+        return PeriodicCurve(polynomials.periodic(spline.c, knots), kind)
 
     def __call__(self, phase: ArrayLike) -> Any:
         return polynomials.evaluate(self.spline.polynomial, phase)
@@ -63,6 +83,11 @@ class PeriodicCurve(Plotted):
     def derivative(self, phase: ArrayLike) -> Any:
         """Return the slope per radian at each `phase`."""
         return polynomials.evaluate(self.spline.polynomial, phase, 1)
+
+    @property
+    def kind(self) -> Kind:
+        """Which PRC it is: "effective" or "ordinary"."""
+        return self._kind
 
     @property
     def mean(self) -> float:
@@ -76,6 +101,14 @@ class PeriodicCurve(Plotted):
 
     def __repr__(self) -> str:
         return f"<PeriodicCurve from {self.bounds[0]:.6g} to {self.bounds[1]:.6g}>"
+
+
+def checked_prc(z: PeriodicCurve, kind: Kind = "effective") -> PeriodicCurve:
+    """A user's `z` argument, which must be of this kind."""
+    hint = f"Pass reduce(model).{kind}_prc, or PeriodicCurve.from_samples(values, {kind=})."
+    if check.instance("z", z, PeriodicCurve, hint).kind != kind:
+        raise AmhfError(_WRONG_KIND[kind])
+    return z
 
 
 class Spline:

@@ -21,7 +21,7 @@ _ROUNDING = 1e-13
 class Envelope(Plotted):
     """An envelope ψ: a function of phase with period 2π and values in [0, 1]. Call it with radians.
 
-    Make one with `from_pulses`, `from_samples` or `sinusoidal`, or take it from `optimal_envelope`.
+    Make one with `from_pulses`, `from_samples`, `sinusoidal` or `beat`, or take it from `optimal_envelope`.
 
     Parameters
     ----------
@@ -82,6 +82,18 @@ class Envelope(Plotted):
         peak, knots = check.number("peak", peak, 0, 1), np.linspace(0, TAU, 33)
         phases = polynomials.inside(knots, polynomials.lobatto(9)[0])
         return Envelope(polynomials.through((peak * np.sin(phases / 2) ** 2) ** 2, knots))
+
+    @staticmethod
+    def beat(power: float = 0.5) -> "Envelope":
+        """Return the envelope of two close carriers that interfere, ψ = |cos(s/2)|, as in temporal interference.
+
+        A `power` below 1/2 lowers its peak. One above 1/2 is the beat of two carriers of unequal strength.
+        """
+        power, knots = check.number("power", power, 0, 1), np.linspace(0, TAU, 33)
+        if power in (0, 1):
+            return staircase(knots, np.full(32, power))
+        phases = polynomials.inside(knots, polynomials.lobatto(9)[0])
+        return Envelope(polynomials.through(power + min(power, 1 - power) * np.cos(phases), knots))
 
     def __call__(self, phase: ArrayLike) -> Any:
         return np.sqrt(np.clip(polynomials.evaluate(self._square, phase), 0, 1))

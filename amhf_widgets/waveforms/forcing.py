@@ -4,18 +4,21 @@ import abc
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
+from .._integrators.choice import METHODS
 from .._integrators.pieces import Pieces
+from .._support import checks as check
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from .._support.vocabulary import term
 from ..errors import AmhfError
-from .curve import PeriodicCurve
+from .curve import Kind, PeriodicCurve
 
 _SMOOTH_STEPS = 2048
 
@@ -71,7 +74,7 @@ class Pull:
     size: float
     factor: float
     profile: Profile
-    kind: Literal["effective", "ordinary"]
+    kind: Kind
 
     def __post_init__(self) -> None:
         if min(self.size, self.factor) < 0:
@@ -89,7 +92,8 @@ class Responses(Protocol):
     @property
     def effective_prc(self) -> PeriodicCurve: ...
 
-    def prc(self, phase: ArrayLike) -> Any: ...
+    @property
+    def ordinary_prc(self) -> PeriodicCurve: ...
 
 
 class Forcing(abc.ABC):
@@ -99,6 +103,8 @@ class Forcing(abc.ABC):
     """The angular frequency Ω with which the force repeats."""
     warnings: tuple[str, ...]
     """Ways in which the force differs from the one that was asked for."""
+    turns: int = 1
+    """How many oscillations a locked oscillator makes in a `period`."""
 
     @property
     def period(self) -> float:
@@ -136,6 +142,12 @@ class Forcing(abc.ABC):
 def checked_forcing(stimulus: object) -> Forcing:
     """A user's `stimulus` argument."""
     if not isinstance(stimulus, Forcing):
-        hint = "Build one with Stimulus(envelope, amplitude, frequency)."
-        raise AmhfError(f"stimulus must be a Stimulus, not {type(stimulus).__name__}. {hint}")
+        hint = "Build one with Stimulus(envelope, amplitude, frequency), or Drive.sine(amplitude, frequency)."
+        raise AmhfError(f"stimulus must be a Stimulus or a Drive, not {type(stimulus).__name__}. {hint}")
     return stimulus
+
+
+def check_method(method: object, stimulus: Forcing) -> None:
+    """Refuse a user's `method` argument unless it can simulate this force."""
+    if check.choice("method", method, METHODS) == "averaged" and stimulus.pull.kind == "ordinary":
+        raise AmhfError("A drive has no carrier to average over. Use " + term("method='direct'") + ".")

@@ -13,10 +13,11 @@ from .._support import checks as check
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
-from .._support.progress import checkpoint, warn
+from .._support.progress import checkpoint, collecting_warnings, warn
 from ..errors import AmhfError
-from .curve import PeriodicCurve
+from .curve import Kind, PeriodicCurve
 
+SIGNS = {"positive": 1, "negative": -1}
 LEAST_PHASES = 5
 MOST_SAMPLES = 200_000
 _SAME_PHASE = 1e-9
@@ -28,7 +29,7 @@ _EXACT = 1e-5
 _EVIDENCE = 5.0
 """Twice the log-likelihood by which noise must explain the samples better than exact values do."""
 _FEW_PHASES = 30
-_ROUGH = 0.04
+_NOISY, _ROUGH = 0.015, 0.04
 _JUMP = 0.12
 _DOUBTFUL_GAP = 0.1
 _WIDEST_GAP = 1 / 3
@@ -37,9 +38,8 @@ _WIDEST_GAP = 1 / 3
 class MeasuredCurve(PeriodicCurve):
     """A smooth periodic fit to samples, which may be uneven, unsorted, repeated or noisy.
 
-    Get one from `load_curve` or `measure_effective_prc`, or from your own arrays. The five arguments are
-    also attributes, and passing them back gives the identical curve. Two curves are equal if those five and
-    their warnings are.
+    Get one from `load_curve` or `measure_effective_prc`, or from your own arrays. The arguments are also
+    attributes, and passing them back gives the identical curve. Two curves are equal if those and their warnings are.
 
     Parameters
     ----------
@@ -52,6 +52,13 @@ class MeasuredCurve(PeriodicCurve):
     smoothing
         The width h, in radians, of a smoothing spline that damps harmonic k by 1/(1 + (hk)⁶). With 0 the
         curve passes through the samples. By default exact samples get 0, and noisy ones the likeliest width.
+    kind
+        ``"effective"`` for the response to bursts of a carrier, or ``"ordinary"`` for that to single kicks.
+    advance
+        ``"positive"`` if the values count an advance of phase as positive, as the theory does, or else ``"negative"``.
+    scale
+        The factor that turns the values into the theory's unit, which for an ordinary PRC is time gained per unit
+        kick. For shifts in cycles it is the period divided by the size of the kick.
 
     Raises
     ------
@@ -75,18 +82,24 @@ class MeasuredCurve(PeriodicCurve):
         name: str = "",
         period: float | None = None,
         smoothing: float | None = None,
+        kind: Kind = "effective",
+        advance: str = "positive",
+        scale: float = 1.0,
     ) -> None:
         self._phases = check.frozen(check.samples("phases", phases, LEAST_PHASES) % TAU % TAU)
         self._values = check.frozen(check.samples("values", values, LEAST_PHASES))
         self._name = check.instance("name", name, str)
         self._period = None if period is None else check.positive("period", period)
         width = None if smoothing is None else check.number("smoothing", smoothing, 0, TAU)
-        _require_usable(self._phases, self._values)
-        knots, means = _merge(self._phases, self._values)
+        self._advance, self._scale = check.choice("advance", advance, SIGNS), check.positive("scale", scale)
+        with np.errstate(over="ignore"):
+            samples = self.samples
+        _require_usable(self._phases, samples)
+        knots, means = _merge(self._phases, samples)
         warnings = _coverage(knots)
-        self._smoothing, polynomial = _fit(self._phases, self._values, width)
-        super().__init__(polynomial)
-        misses, size = self(self._phases) - self._values, float(np.ptp(self._values)) or 1.0
+        self._smoothing, polynomial = _fit(self._phases, samples, width, kind == "ordinary")
+        super().__init__(polynomial, kind)
+        misses, size = self(self._phases) - samples, float(np.ptp(samples)) or 1.0
         self._residual = size * math.sqrt(np.mean((misses / size) ** 2))
         self._warnings = warn(warnings + self._misfits(knots, means, size))
 
@@ -99,6 +112,21 @@ class MeasuredCurve(PeriodicCurve):
     def values(self) -> Array:
         """The samples as given, before smoothing."""
         return self._values
+
+    @functools.cached_property
+    def samples(self) -> Array:
+        """The samples in the sign and the unit of the curve."""
+        return check.frozen(self._values * (SIGNS[self._advance] * self._scale))
+
+    @property
+    def advance(self) -> str:
+        """Whether `values` count an advance as "positive" or as "negative"."""
+        return self._advance
+
+    @property
+    def scale(self) -> float:
+        """The size of the factor from `values` to the curve."""
+        return self._scale
 
     @property
     def name(self) -> str:
@@ -134,7 +162,8 @@ class MeasuredCurve(PeriodicCurve):
     @functools.cached_property
     def _identity(self) -> tuple[object, ...]:
         """Adding zero makes -0.0 and 0.0 the same bytes."""
-        return (self.phases + 0.0).tobytes(), (self.values + 0.0).tobytes(), self.name, self.period, self.smoothing
+        options = self.name, self.period, self.smoothing, self.kind, self.advance, self.scale
+        return (self.phases + 0.0).tobytes(), (self.values + 0.0).tobytes(), *options
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""
@@ -142,8 +171,8 @@ class MeasuredCurve(PeriodicCurve):
 
     def _misfits(self, knots: Array, means: Array, size: float) -> list[str]:
         found = []
-        (low, high), variance = self.bounds, float(np.var(self.values / size))
-        if max(self.values.min() - low, high - self.values.max()) > 0.25 * size:
+        (low, high), variance = self.bounds, float(np.var(self.samples / size))
+        if max(self.samples.min() - low, high - self.samples.max()) > 0.25 * size:
             found.append("The curve swings far beyond the samples. Raise smoothing, or add samples where it does.")
         if variance and (self.residual / size) ** 2 > 0.75 * variance:
             found.append(
@@ -168,7 +197,7 @@ class MeasuredCurve(PeriodicCurve):
                 "there for an outlier, a wrong period, or a feature that needs more samples."
             )
         if not self.smoothing and self.residual > max(10 * scatter, 1e-3 * size):
-            worst = self.phases[np.argmax(np.abs(self(self.phases) - self.values))]
+            worst = self.phases[np.argmax(np.abs(self(self.phases) - self.samples))]
             found.append(
                 f"Samples at the same phase ({worst:.4g} rad) disagree, and the curve takes their mean. "
                 "Check that they come from one curve, and that it ends where it starts."
@@ -180,6 +209,22 @@ def with_warnings(curve: MeasuredCurve, messages: list[str], *, instead: bool = 
     """Give a new curve the warnings of its samples' source, after its own or `instead` of them."""
     vars(curve)["_warnings"] = (() if instead else curve.warnings) + warn(messages)
     return curve
+
+
+def arguments_of(curve: MeasuredCurve) -> dict[str, Any]:
+    """What `MeasuredCurve` takes to make this curve again."""
+    names = "phases", "values", "name", "period", "smoothing", "kind", "advance", "scale"
+    return {name: getattr(curve, name) for name in names}
+
+
+def reinterpreted(curve: MeasuredCurve, **changes: Any) -> MeasuredCurve:
+    """The same samples, with another kind, sign, scale or period."""
+    with collecting_warnings():
+        plain = MeasuredCurve(**arguments_of(curve))
+        if changes.get("kind", curve.kind) != curve.kind and not curve.smoothing:
+            changes["smoothing"] = None
+        of_source = [text for text in curve.warnings if text not in plain.warnings]
+        return with_warnings(MeasuredCurve(**arguments_of(curve) | changes), of_source)
 
 
 def _require_usable(phases: Array, values: Array) -> None:
@@ -212,7 +257,8 @@ def _coverage(knots: Array) -> list[str]:
     return []
 
 
-def _fit(phases: Array, values: Array, width: float | None) -> tuple[float, PPoly]:
+def _fit(phases: Array, values: Array, width: float | None, kicked: bool) -> tuple[float, PPoly]:
+    """The width and the curve. Rough samples that come from kicks are always taken as noisy, as laboratories' are."""
     knots, means = _merge(phases, values)
     centre, size = values.min(), float(np.ptp(values)) or 1.0
     # The median ignores a few sharp features, and the factor makes it a standard deviation.
@@ -222,8 +268,11 @@ def _fit(phases: Array, values: Array, width: float | None) -> tuple[float, PPol
         distinct = np.unique(np.column_stack([phases, (values - centre) / size]), axis=0)
         spline = _SmoothingSpline(*distinct.T)
         if width is None:
-            width = spline.likeliest_width()
-            if width and len(distinct) < 1.5 * len(knots):  # repeated trials show the noise for what it is
+            noisy = kicked and noise > _NOISY and len(knots) >= _FEW_PHASES // 2
+            width = spline.likeliest_width(-1.0 if noisy else _EVIDENCE)
+            if (
+                width and not noisy and len(distinct) < 1.5 * len(knots)
+            ):  # repeated trials show the noise for what it is
                 # A sharp peak in exact data also leaves a residual, but unlike noise it leaves it in one place.
                 peaked = spline.residual(width) > 5 * noise
                 # On a coarse grid the whole curve can look like noise, and would be flattened.
@@ -276,7 +325,7 @@ class _SmoothingSpline:
         """The share of each component that the fit leaves in the residual."""
         return 1 / (1 + self._singular**2 / self._penalty(width))
 
-    def likeliest_width(self) -> float:
+    def likeliest_width(self, evidence: float) -> float:
         """The h of restricted maximum likelihood (Wahba, Ann. Statist. 13, 1378, 1985), or 0 if there is no noise.
 
         It undersmooths far less often than cross-validation does.
@@ -285,7 +334,7 @@ class _SmoothingSpline:
             (self._count - 1) * math.log(missed @ self._projected**2 + self._beyond + 1e-300) - np.log(missed).sum()
             for missed in map(self._missed, _WIDTHS)
         ]
-        return float(_WIDTHS[np.argmin(scores)]) if scores[0] - min(scores) > _EVIDENCE else 0.0
+        return float(_WIDTHS[np.argmin(scores)]) if scores[0] - min(scores) > evidence else 0.0
 
     def residual(self, width: float) -> float:
         return math.sqrt((np.sum((self._missed(width) * self._projected) ** 2) + self._beyond) / self._count)

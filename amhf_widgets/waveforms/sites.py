@@ -25,6 +25,8 @@ def checked_sites(stimulus: Forcing | Sequence[Forcing]) -> list[Forcing]:
             fault = (
                 f"frequency, but stimulus[0] has {first.frequency:.15g} and stimulus[{index}] {other.frequency:.15g}"
             )
+        elif any(each.pull.kind == "ordinary" for each in stimuli) and other.ripple != first.ripple:
+            raise AmhfError("Drives at several sites must share one waveform, and may differ only in amplitude.")
         elif other.cycles != first.cycles:
             fault = f"carrier_ratio, but stimulus[0] has {first.cycles} and stimulus[{index}] {other.cycles}"
         elif other.ripple != first.ripple:
@@ -38,13 +40,12 @@ def checked_sites(stimulus: Forcing | Sequence[Forcing]) -> list[Forcing]:
     return stimuli
 
 
-def at_sites(stimulus: Forcing | Sequence[Forcing], sites: ArrayLike | None) -> tuple[Pieces, list[str]]:
-    """The force that a population feels from one stimulus or several, and the stimuli's warnings.
+def at_sites(stimuli: Sequence[Forcing], sites: ArrayLike | None) -> tuple[Pieces, list[str]]:
+    """The force that a population feels from `checked_sites`, and their warnings.
 
     Sites that share a carrier add their envelopes. The push on the phase goes as the square of that sum, so sites
     that overlap push harder than the sum of their pushes.
     """
-    stimuli = checked_sites(stimulus)
     first, count, warnings = stimuli[0].pieces, len(stimuli), [text for each in stimuli for text in each.warnings]
     if sites is None:
         if count > 1:

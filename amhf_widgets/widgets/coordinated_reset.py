@@ -169,7 +169,9 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
             phases = result.stimulated.phases[:, site :: sites * step]
             if phases.size:
                 series.append(dots(phases, rims[site], rims[site + 1], color, f"site {site + 1}", 22))
-        series.append(dots(result.control.phases[:, :: 2 * step], *_CONTROL, theme.GUIDE, "control, on the inner ring", 10))
+        series.append(
+            dots(result.control.phases[:, :: 2 * step], *_CONTROL, theme.GUIDE, "control, on the inner ring", 10)
+        )
         series += [moving(Text(0, 0, theme.GUIDE, text=text), when) for text, when in (("on", on), ("off", ~on))]
         face = -1.1, 1.1
         self._clock.show(
@@ -194,7 +196,9 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
             Line(control.time, control.mean_field, theme.GUIDE, "control", width=0.8),
             Line(stimulated.time, stimulated.mean_field, theme.OPTIMAL, "stimulated", width=0.8),
         )
-        each = [order_parameter(stimulated.phases[:, site::sites], 1) for site in range(min(sites, settings.oscillators))]
+        each = [
+            order_parameter(stimulated.phases[:, site::sites], 1) for site in range(min(sites, settings.oscillators))
+        ]
         clusters = Line(periods, np.mean(each, axis=0), theme.OPTIMAL_ALTERNATE, "within a site", True, 1.5)
         self._order.show(
             "Order parameter: 1 is full synchrony",

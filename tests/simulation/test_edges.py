@@ -182,7 +182,7 @@ def test_two_spikes_a_period_are_not_one_to_one(neuron, paper_stimulus):
     starts = period_map.settled(replace(period_map.guesses(np.zeros(2)), values=scales), 60)
     points = period_map.solve(starts, hold_value=True)
     assert points.stable.all()
-    for scale, once in zip(scales, period_map.is_one_to_one(points), strict=True):
+    for scale, once in zip(scales, period_map.keeps_count(points), strict=True):
         trace = amhf.simulate(neuron.model, stimulus, 30, parameters={"time scale": scale}).mean_field[-1001:]
         assert np.count_nonzero((trace[:-1] < 0) & (trace[1:] >= 0)) == 10 * round(scale) == (10 if once else 20)
 

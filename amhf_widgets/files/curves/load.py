@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._support import checks as check
 from ...errors import AmhfError
+from ...waveforms.curve import Kind
 from ...waveforms.measured import LEAST_PHASES, MeasuredCurve, with_warnings
 from ..inputs import checked_upload, read_file
 from .blocks import choose_block, read_samples
@@ -29,7 +30,7 @@ _UNIT_SIGN_WARNINGS = {
 
 
 def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
-    """Read an effective PRC from a text table or an .xlsx workbook, and fit a smooth periodic curve to it.
+    """Read a PRC from a text table or an .xlsx workbook, and fit a smooth periodic curve to it.
 
     The layout is detected, so an option is needed only where the file is ambiguous. The error then names it.
 
@@ -39,6 +40,11 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
         The file. Its name, without the suffix, names the curve.
     **options
         Any of the following, by keyword.
+    kind
+        ``"ordinary"`` for a PRC that was measured with single kicks, as nearly all published ones are. The default is
+        ``"effective"``, the response to bursts of a carrier. Nothing in a table tells the two apart.
+    advance, scale
+        As for `MeasuredCurve`: ``"negative"`` if the table counts a delay as positive, and the factor to our unit.
     column, phase_column
         The columns of values and of phases: a title, or a position counted from 0.
     phase_unit
@@ -91,6 +97,9 @@ def read_curve(
     decimal: str | None = None,
     encoding: str | None = None,
     smoothing: float | None = None,
+    kind: Kind = "effective",
+    advance: str = "positive",
+    scale: float = 1.0,
 ) -> MeasuredCurve:
     """`load_curve` for the content of an uploaded file. The content tells the format; the name is a title."""
     content, name = checked_upload(content, filename)
@@ -126,7 +135,8 @@ def read_curve(
         if phase is None:
             warnings += ignored_columns(table, value)
         values = samples.values[known] / (100 if value_unit == "percent" else 1)
-        curve = MeasuredCurve(phases[known], values, name=name.stem, period=period, smoothing=smoothing)
+        meaning: dict[str, Any] = {"kind": kind, "advance": advance, "scale": scale, "period": period}
+        curve = MeasuredCurve(phases[known], values, name=name.stem, smoothing=smoothing, **meaning)
     except AmhfError as error:
         raise AmhfError(f"Cannot read a curve from '{name.name}'. {question or error}") from error.__cause__
     if skipped:

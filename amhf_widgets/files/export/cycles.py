@@ -11,18 +11,28 @@ from ..._support import checks as check
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
 from ...waveforms.carrier import Carrier
+from ...waveforms.drive import Drive
+from ...waveforms.stimulus import Stimulus
 
 LEAST_SAMPLES = 4
 _POWER_RANGE = (0.8, 1.1)
 
 
+def shape_of(stimulus: Stimulus | Drive) -> Carrier | Drive:
+    """What repeats in each cycle. A drive's cycle is its whole period."""
+    return stimulus.carrier if isinstance(stimulus, Stimulus) else stimulus
+
+
 @functools.lru_cache(maxsize=8)
-def held_cycle(carrier: Carrier, count: int) -> Array:
-    """`count` values within ±1 whose sum is zero and whose running sum has a mean of zero.
+def held_cycle(carrier: Carrier | Drive, count: int) -> Array:
+    """`count` values within ±1 whose sum is zero. For a carrier, their running sum has a mean of zero too.
 
     Each is the mean of φ over its interval, so no charge is lost however narrow a pulse is.
     """
     nodes = np.linspace(0, TAU, count + 1)
+    if isinstance(carrier, Drive):
+        means = carrier.pull.profile.cell_means(nodes)
+        return check.frozen(np.clip(means - means.mean(), -1, 1))
     values = np.diff(carrier.antiderivative(nodes + _balanced_start(carrier, nodes[:-1]))) * (count / TAU)
     values -= values.mean()
     if (peak := np.abs(values).max()) < 1e-9:
@@ -31,11 +41,16 @@ def held_cycle(carrier: Carrier, count: int) -> Array:
     return check.frozen(values * min(1 / peak, math.sqrt(carrier.efficacy / _efficacy(values))))
 
 
-def efficacy_loss(carrier: Carrier, per_cycle: float) -> float:
-    """The share of ⟨Φ²⟩ lost at this mean number of samples a cycle, or 1 if they do not keep the shape."""
+def efficacy_loss(carrier: Carrier | Drive, per_cycle: float) -> float:
+    """The share of the band lost at this mean number of samples a cycle, or 1 if they do not keep the shape.
+
+    That is the loss of ⟨Φ²⟩ for a carrier. For a drive that is shaped like its PRC, it is the loss of power.
+    """
     if per_cycle < LEAST_SAMPLES:
         return 1.0
     cycles = [held_cycle(carrier, count) for count in (math.floor(per_cycle), math.ceil(per_cycle))]
+    if isinstance(carrier, Drive):
+        return float(1 - min(np.mean(cycle**2) for cycle in cycles) / carrier.with_amplitude(1).power)
     # A pulse narrower than a sample keeps its charge, but it comes out lower and wider: the power shows that.
     if not all(_POWER_RANGE[0] <= np.mean(cycle**2) / carrier.power <= _POWER_RANGE[1] for cycle in cycles):
         return 1.0

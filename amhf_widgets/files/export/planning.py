@@ -11,12 +11,13 @@ from typing import NamedTuple
 from ..._support.progress import checkpoint
 from ..._support.vocabulary import term
 from ...errors import AmhfError
+from ...waveforms.drive import Drive
 from ...waveforms.stimulus import Stimulus
-from .cycles import LEAST_SAMPLES, efficacy_loss
+from .cycles import LEAST_SAMPLES, efficacy_loss, shape_of
 from .formats import Format
 from .sampling import Sampling, sample_count
 
-_USUAL_SAMPLES = 64
+_USUAL_SAMPLES = {"carrier": 64, "drive": 1000}
 _MOST_PER_CYCLE = 2**20
 _WARNED_LOSS = 0.02
 _LARGEST_LOSS = 0.05
@@ -41,12 +42,17 @@ class Fault(NamedTuple):
 class _Candidate:
     """One way to write a stimulus whose period lasts `seconds`, perhaps at another carrier ratio."""
 
-    stimulus: Stimulus
+    stimulus: Stimulus | Drive
     format: Format
     seconds: float
     ratio: int
     rate: float
     periods: int
+
+    @property
+    def noun(self) -> str:
+        """What has the cycles."""
+        return "drive" if isinstance(self.stimulus, Drive) else "carrier"
 
     @property
     def hertz(self) -> float:
@@ -69,7 +75,7 @@ class _Candidate:
 
     @property
     def loss(self) -> float:
-        return efficacy_loss(self.stimulus.carrier, self.per_cycle)
+        return efficacy_loss(shape_of(self.stimulus), self.per_cycle)
 
     def faults(self) -> Iterator[Fault]:
         """All that is wrong with this candidate. The slowest check comes last, so that a search seldom reaches it."""
@@ -95,13 +101,15 @@ class _Candidate:
             yield self._rate_fault()
         elif loss > _WARNED_LOSS:
             yield Fault(
-                f"With {self.per_cycle:.3g} samples a carrier cycle, the locking interval is {loss:.0%} narrower."
+                f"With {self.per_cycle:.3g} samples a {self.noun} cycle, the locking interval is {loss:.0%} narrower."
             )
 
     def _rate_fault(self) -> Fault:
         samples = self.rate / self.hertz
         high = samples > _MOST_PER_CYCLE
-        cause = f"A rate of {self.rate:,.12g} Hz is too {'high' if high else 'low'} for the {self.hertz:.6g} Hz carrier"
+        cause = (
+            f"A rate of {self.rate:,.12g} Hz is too {'high' if high else 'low'} for the {self.hertz:.6g} Hz {self.noun}"
+        )
         why = f"pass the limit of {_MOST_PER_CYCLE:,}" if high else "do not keep its shape"
         return Fault(f"{cause}: {samples:.3g} samples a cycle {why}.", True)
 
@@ -128,13 +136,13 @@ class _Candidate:
 
 
 def plan(
-    stimuli: Sequence[Stimulus], format: Format, time_unit: float, rate: float | None, periods: int | None
+    stimuli: Sequence[Stimulus | Drive], format: Format, time_unit: float, rate: float | None, periods: int | None
 ) -> tuple[Sampling, list[str]]:
     """The sampling, with the defaults filled in, and its warnings. `time_unit` is in seconds."""
     stimulus, format = stimuli[0], replace(format, bytes_per_sample=format.bytes_per_sample * len(stimuli))
-    seconds, ratio = stimulus.period * time_unit, stimulus.carrier_ratio
+    seconds, ratio = stimulus.period * time_unit, stimulus.pieces.cycles
     if not 1e-12 < (hertz := ratio / stimulus.period / time_unit) < 1e15:
-        raise AmhfError(f"The carrier would run at {hertz:.3g} Hz. Check time_unit, the length of one unit of time.")
+        raise AmhfError(f"The cycles would run at {hertz:.3g} Hz. Check time_unit, the length of one unit of time.")
     candidate = _Candidate(stimulus, format, seconds, ratio, rate or hertz, periods or 1)
     if rate is None:
         candidate = _default(candidate, lengthen=periods is None)
@@ -149,7 +157,7 @@ def plan(
         stimuli, candidate.rate, candidate.per_cycle, candidate.periods, format.padding(candidate.count)
     )
     timing = (
-        f" The carrier runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last {time_unit:g} s. "
+        f" The {candidate.noun} runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last {time_unit:g} s. "
         "If that is wrong, correct time_unit first."
     )
     return sampling, [f"{fault.cause} {advice}.{timing * fault.unplayable}" for fault in faults]
@@ -159,8 +167,10 @@ def _default(candidate: _Candidate, lengthen: bool) -> _Candidate:
     """The first faultless round rate with at least the usual samples a cycle, or else the nearest with fewer."""
     options = [option.lengthened() if lengthen else option for option in candidate.at_round_rates()]
     if not options:
-        raise AmhfError(f"A carrier of {candidate.hertz:.3g} Hz is too slow for WAV. Save as CSV, or check time_unit.")
-    low = [option for option in options if option.per_cycle < _USUAL_SAMPLES]
+        raise AmhfError(
+            f"A {candidate.noun} of {candidate.hertz:.3g} Hz is too slow for WAV. Save as CSV, or check time_unit."
+        )
+    low = [option for option in options if option.per_cycle < _USUAL_SAMPLES[candidate.noun]]
     preferred = options[len(low) :] + low[::-1]
     playable = [o for o in preferred if o.format.slowest <= o.rate <= o.format.fastest and o.count <= o.format.most]
     for found in (
@@ -170,7 +180,9 @@ def _default(candidate: _Candidate, lengthen: bool) -> _Candidate:
     ):
         if chosen := next(found, None):
             return chosen
-    raise AmhfError(f"No rate up to {_MOST_PER_CYCLE:,} samples a cycle resolves this carrier. Widen its pulses.")
+    raise AmhfError(
+        f"No rate up to {_MOST_PER_CYCLE:,} samples a cycle resolves this {candidate.noun}. Widen its pulses."
+    )
 
 
 def _advice(candidate: _Candidate) -> str:
@@ -189,6 +201,8 @@ def _advice(candidate: _Candidate) -> str:
                 f"keeps its strength, verify it, and use {term('sample_rate')}={better.rate:.15g}, with "
                 f"periods={better.periods}"
             )
+    if candidate.noun == "drive":
+        return "No round rate suits this format. Save the drive as CSV instead"
     return "No round rate suits this format, even at a lower carrier ratio. Save the pulse times instead"
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...waveforms.drive import Drive
 from ...waveforms.stimulus import Stimulus
-from .cycles import held_cycle, quantised
+from .cycles import held_cycle, quantised, shape_of
 
 _BLOCK = 2**17
 _ROUNDING = 1e-13
@@ -21,7 +22,7 @@ class Sampling:
     that it gets. So cycles differ by a sample at most, and no error in timing builds up at any rate.
     """
 
-    stimuli: Sequence[Stimulus]
+    stimuli: Sequence[Stimulus | Drive]
     rate: float
     per_cycle: float
     periods: int
@@ -55,14 +56,16 @@ class Sampling:
         yield self.count - self.padding, zeros
 
 
-def _channel(stimulus: Stimulus, cycles: NDArray[np.int64], edges: NDArray[np.int64], cap: int) -> NDArray[np.int32]:
+def _channel(
+    stimulus: Stimulus | Drive, cycles: NDArray[np.int64], edges: NDArray[np.int64], cap: int
+) -> NDArray[np.int32]:
     """The samples of these cycles, each of which runs from one of `edges` to the next."""
     levels, lengths = stimulus.pieces.levels[cycles % stimulus.pieces.cycles], np.diff(edges)
     block = np.zeros(edges[-1] - edges[0], dtype=np.int32)
     for length in np.unique(lengths):
         chosen = lengths == length
         distinct, which = np.unique(levels[chosen], return_inverse=True)
-        rows = quantised(held_cycle(stimulus.carrier, int(length)), distinct, cap)
+        rows = quantised(held_cycle(shape_of(stimulus), int(length)), distinct, cap)
         block[(edges[:-1][chosen] - edges[0])[:, None] + np.arange(length)] = rows[which]
     return block
 

@@ -4,6 +4,7 @@ import os
 import reprlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 from ..._support import checks as check
 from ..._support.atomic import write_atomically
@@ -12,6 +13,7 @@ from ..._support.progress import warn
 from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...models.model import SECONDS
+from ...waveforms.drive import Drive
 from ...waveforms.sites import checked_sites
 from ...waveforms.stimulus import Stimulus
 from . import writers
@@ -24,7 +26,7 @@ _LONGEST_UNIT = 40
 
 
 def save_stimulus(
-    stimulus: Stimulus | Sequence[Stimulus],
+    stimulus: Stimulus | Drive | Sequence[Stimulus | Drive],
     path: str | os.PathLike[str],
     *,
     sample_rate: float | None = None,
@@ -47,8 +49,8 @@ def save_stimulus(
         Its suffix picks the format: ``.csv``, ``.wav``, ``.atf`` (Axon Text File, padded with zeros for
         Clampex) or ``.arb`` (Keysight Trueform).
     sample_rate
-        In Hz. By default it is a round rate with at least 64 samples a carrier cycle, or fewer if the
-        instrument needs that.
+        In Hz. By default it is a round rate with at least 64 samples a carrier cycle, or 1,000 a period of a
+        `Drive`; or fewer if the instrument needs that.
     time_unit
         How long one unit of the model's time is: ``"us"``, ``"ms"``, ``"s"``, ``"min"``, ``"h"``, ``"day"``
         or a number of seconds. A stimulus carries no unit, so pass the model's if it is not ms.
@@ -88,7 +90,7 @@ def save_stimulus(
 
 
 def save_pulse_times(
-    stimulus: Stimulus | Sequence[Stimulus],
+    stimulus: Stimulus | Drive | Sequence[Stimulus | Drive],
     path: str | os.PathLike[str],
     *,
     time_unit: str | float = "ms",
@@ -101,6 +103,7 @@ def save_pulse_times(
     ----------
     stimulus
         What to write. A graded envelope has a row for each of its levels. A list of stimuli adds the column `site`.
+        A `Drive` must run in steps, and has a row for each, with no carrier cycles.
     path
         It ends in ``.csv`` or ``.txt``.
     time_unit, periods, unit
@@ -129,7 +132,7 @@ def save_pulse_times(
 
 
 def stimulus_bytes(
-    stimulus: Stimulus | Sequence[Stimulus],
+    stimulus: Stimulus | Drive | Sequence[Stimulus | Drive],
     format: str,
     *,
     sample_rate: float | None = None,
@@ -163,7 +166,7 @@ def stimulus_bytes(
     >>> amhf.files.export.stimulus_bytes(stimulus, "csv", unit="pA").splitlines()[0]
     b'"time (s)","value (pA)"'
     """
-    stimuli = [check.instance("stimulus", each, Stimulus) for each in checked_sites(stimulus)]
+    stimuli = cast(list[Stimulus | Drive], checked_sites(stimulus))
     if check.choice("format", format, FORMATS) == "arb" and len(stimuli) > 1:
         raise AmhfError(
             "An .arb file holds one channel. Save each site's stimulus in a file of its own, with the same options, or "

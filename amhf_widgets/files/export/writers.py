@@ -9,8 +9,10 @@ from decimal import Decimal
 
 import numpy as np
 
+from ..._support.polynomials import TAU
 from ..._support.progress import task, warn
 from ...errors import AmhfError
+from ...waveforms.drive import Drive
 from ...waveforms.stimulus import Stimulus
 from ..tables import csv_bytes
 from .sampling import Sampling
@@ -35,9 +37,10 @@ def atf_file(sampling: Sampling, unit: str) -> bytes:
     if not label.isascii() or '"' in label:
         raise AmhfError(f"unit must be plain ASCII without quotation marks in an Axon Text File, not {unit!r}.")
     top, names = sampling.amplitude or 1, _names(sampling, "Stimulus", "Site")
+    kind = "Drive" if isinstance(sampling.stimuli[0], Drive) else "AMHF stimulus"
     records = [
         '"AcquisitionMode=Episodic Stimulation"',
-        f'"Comment=AMHF stimulus between {sampling.padding} zeros at each end"',
+        f'"Comment={kind} between {sampling.padding} zeros at each end"',
         *(f'"{key}={",".join([f"{y:.{_DIGITS}g}"] * len(names))}"' for key, y in (("YTop", top), ("YBottom", -top))),
         '"SweepStartTimesMS=0.000"',
         f'"SignalsExported={",".join(names)}"',
@@ -92,13 +95,29 @@ def arb_file(sampling: Sampling, unit: str, volts: float | None = None) -> bytes
     return out.getvalue()
 
 
-def pulse_table(stimuli: Sequence[Stimulus], seconds: float, periods: int, unit: str) -> bytes:
+def pulse_table(stimuli: Sequence[Stimulus | Drive], seconds: float, periods: int, unit: str) -> bytes:
     """A row for each stretch of carrier cycles that share one level above zero. Several sites add a last column."""
     header = ["start (s)", "end (s)", "duration (s)", "carrier cycles", _titled("amplitude", unit)]
-    tables = [_pulses(stimulus, seconds, periods) for stimulus in stimuli]
+    tables = [
+        _steps(each, seconds, periods) if isinstance(each, Drive) else _pulses(each, seconds, periods)
+        for each in stimuli
+    ]
     if len(tables) == 1:
         return csv_bytes(header, tables[0])
     return csv_bytes([*header, "site"], sorted([*row, site] for site, rows in enumerate(tables, 1) for row in rows))
+
+
+def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
+    shape = drive.shape.force
+    if len(shape.c) > 1:
+        raise AmhfError("This drive is smooth, so it has no pulses to list. Save its samples, with save_stimulus.")
+    if (rows := shape.c.size * periods) > _MOST_PULSES:
+        raise AmhfError(f"The table would have {rows:,} rows. Use periods={_MOST_PULSES // shape.c.size}.")
+    edges = np.append(shape.x[:-1] / TAU + np.arange(periods)[:, None], periods) * (drive.period * seconds)
+    if not 0 < edges[-1] < np.inf:
+        raise AmhfError(f"The table would last {edges[-1]:.3g} s. Check time_unit, the length of one unit of time.")
+    levels = np.tile(drive.amplitude * shape.c[0], periods)
+    return np.column_stack([edges[:-1], edges[1:], np.diff(edges), 0 * levels, levels])[levels != 0].tolist()
 
 
 def _pulses(stimulus: Stimulus, seconds: float, periods: int) -> list[list[float]]:

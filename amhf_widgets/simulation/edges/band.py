@@ -6,13 +6,13 @@ fixed point of the map, and the edges are where the last such point ends.
 
 from dataclasses import dataclass, field
 
-from ..._integrators.choice import METHODS, Method
-from ..._support import checks as check
+from ..._integrators.choice import Method
 from ..._support.progress import task, warn
 from ...locking.phase_equation import Band
 from ...models.model import TIME_SCALE, Model
 from ...reduction.detuning import Detuning
-from ...waveforms.forcing import Forcing, checked_forcing
+from ...waveforms.forcing import Forcing, check_method
+from ...waveforms.ratios import Ratio, at_ratio
 from .cautions import averaging_warnings, reshaping_warnings
 from .parameter_values import find_edges
 
@@ -46,21 +46,23 @@ class SimulatedBand(Band):
 
 
 def simulated_locking_interval(
-    model: Model, stimulus: Forcing, vary: str | None = None, *, method: Method = "direct"
+    model: Model, stimulus: Forcing, vary: str | None = None, *, method: Method = "direct", ratio: Ratio = (1, 1)
 ) -> SimulatedBand:
-    """Find the natural frequencies at which the forced equation itself has a stable 1:1 locked state.
+    """Find the natural frequencies at which the forced equation itself has a stable locked state.
 
     Parameters
     ----------
     model
         The oscillator.
     stimulus
-        The `Stimulus`.
+        A `Stimulus` or a `Drive`.
     vary
         The parameter that changes the natural frequency, along the branch that `parameter_for_frequency` follows. By
         default it is `model.detuning`.
     method
         ``"direct"`` for the original equation, or ``"averaged"`` for its mean over the carrier.
+    ratio
+        How many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -71,7 +73,7 @@ def simulated_locking_interval(
     Raises
     ------
     AmhfError
-        If no 1:1 state is left, the band is too narrow to resolve, or the model is too stiff.
+        If no locked state is left, the band is too narrow to resolve, or the model is too stiff.
 
     Examples
     --------
@@ -81,8 +83,8 @@ def simulated_locking_interval(
     >>> round(amhf.simulated_locking_interval(neuron.model, stimulus).width, 5)
     0.00225
     """
-    checked_forcing(stimulus)
-    check.choice("method", method, METHODS)
+    stimulus = at_ratio(stimulus, ratio)
+    check_method(method, stimulus)
     with task("Finding the edges"):
         detuning = Detuning(model, vary)
         edges, expected = find_edges(detuning, stimulus, method)

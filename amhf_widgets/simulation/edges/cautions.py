@@ -10,6 +10,7 @@ from ...locking.phase_equation import Band, edge_gap, locking_interval
 from ...locking.validity import LARGEST_ERROR
 from ...reduction.detuning import Detuning
 from ...waveforms.forcing import Forcing
+from ...waveforms.ratios import source_of
 
 
 def reshaping_warnings(detuning: Detuning, stimulus: Forcing, band: Band, expected: Band | None) -> list[str]:
@@ -39,7 +40,7 @@ def averaging_warnings(detuning: Detuning, stimulus: Forcing, width: float) -> l
     centre = detuning.nearest(stimulus.frequency)
     cycle = detuning.reduction(centre).limit_cycle
     pace = detuning.frequency(centre) * cycle.period / TAU  # not 1 if it is a time scale that tunes the model
-    if slow := slow_carrier(pace * cycle.fastest_rate, stimulus.pieces):
+    if slow := slow_carrier(pace * cycle.fastest_rate, source_of(stimulus).pieces):
         return slow
     if np.abs(edge_shifts(cycle, stimulus)).max() * stimulus.frequency <= 1.5 * LARGEST_ERROR * width or not width:
         return []

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import AmhfError
+from ...waveforms.ratios import source_of
 from .period_map import NARROWEST, FixedPoints, PeriodMap
 
 _PHASES = 32
@@ -20,17 +21,17 @@ _SEEDS = 12
 
 
 def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
-    """The least and the greatest value of the parameter with a stable 1:1 state, and any warnings."""
+    """The least and the greatest value of the parameter with a stable locked state, and any warnings."""
     stimulus = period_map.stimulus
     points, smooth = _scan(period_map)
     if points.found.all() and period_map.is_unresolved:
-        if not stimulus.pull.profile.is_constant:
+        if not source_of(stimulus).pull.profile.is_constant:
             raise AmhfError(
                 f"The locking interval is too narrow to resolve by simulation: it is under {NARROWEST:g} of the "
-                "frequency. Raise the amplitude, or choose an envelope with a higher gain."
+                "frequency. Raise the amplitude, or choose a waveform with a higher gain."
             )
-        if not period_map.is_one_to_one(points[np.arange(1)]).all():
-            raise _lost()
+        if not period_map.keeps_count(points[np.arange(1)]).all():
+            raise _lost(period_map)
         return [
             float(points.values.mean())
         ] * 2, period_map.warnings  # an unmodulated carrier only shifts the frequency
@@ -40,8 +41,10 @@ def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
     return values, warnings + period_map.warnings
 
 
-def _lost() -> AmhfError:
-    return AmhfError("The 1:1 locked state is lost: no stable one was found at this forcing. Lower the amplitude.")
+def _lost(period_map: PeriodMap) -> AmhfError:
+    return AmhfError(
+        f"The {period_map.name} locked state is lost: no stable one was found at this forcing. Lower the amplitude."
+    )
 
 
 def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
@@ -112,7 +115,7 @@ def _between(points: FixedPoints, span: float, accuracy: float, whole: bool) -> 
 
 
 def _is_stable_throughout(period_map: PeriodMap, points: FixedPoints) -> bool:
-    """Whether every value on this closed curve has a stable 1:1 state.
+    """Whether every value on this closed curve has a stable locked state.
 
     While the only instability is along the phase, stable and unstable stretches meet at folds, so each value
     has one of either. That spares placing the phase's multiplier, which under weak forcing is nearer to 1 than
@@ -125,11 +128,11 @@ def _is_stable_throughout(period_map: PeriodMap, points: FixedPoints) -> bool:
     # An edge is a fold, where a multiplier is 1. Any other extreme is an artefact of the Poincaré sections.
     if np.abs(points.multipliers[[points.values.argmin(), points.values.argmax()]] - 1).min(axis=1).max() > _FOLD:
         return False
-    return bool(np.abs(points.offsets).max() < _FAR or period_map.is_one_to_one(points).all())
+    return bool(np.abs(points.offsets).max() < _FAR or period_map.keeps_count(points).all())
 
 
 def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], list[str]]:
-    """From stable states, step the parameter each way for as long as the state stays stable and 1:1."""
+    """From stable states, step the parameter each way for as long as the state stays stable and keeps count."""
     seeds = _seeds(period_map, scanned)
     count, span = len(seeds), period_map.width / abs(period_map.slope)
     tips, steps = seeds[np.tile(np.arange(count), 2)], np.repeat([-1.0, 1.0], count) * span / 32
@@ -139,12 +142,14 @@ def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple
         before = tips[active]
         after = period_map.solve(replace(before, values=before.values + steps[active]), hold_value=True, iterations=6)
         good = after.stable & (np.abs(after.offsets - before.offsets).max(axis=1) < 2 * _FAR)
-        good[good] = period_map.is_one_to_one(after[good]) if good.any() else []
+        good[good] = period_map.keeps_count(after[good]) if good.any() else []
         for name in ("offsets", "values", "multipliers"):
             getattr(tips, name)[active[good]] = getattr(after, name)[good]
         steps[active] = np.clip(steps[active] * np.where(good, 1.3, 0.35), -span / 8, span / 8)
     else:
-        raise AmhfError("The forcing is so strong that the 1:1 state has no edge in reach. Lower the amplitude.")
+        raise AmhfError(
+            f"The forcing is so strong that the {period_map.name} state has no edge in reach. Lower the amplitude."
+        )
     values = tips.values
     ends: list[list[int]] = []
     for low in np.argsort(values[:count]):
@@ -155,20 +160,20 @@ def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple
     widest = max(ends, key=lambda pair: values[pair[1]] - values[pair[0]])
     folds = np.abs(tips.multipliers[widest] - 1).min(axis=1) < 0.3
     warning = (
-        "The forcing is so strong that the 1:1 state is lost, by period doubling, silencing or a like instability, "
-        "over part of its range. The band covers the widest stable part, and even there an oscillator may settle on "
-        "another rhythm. Lower the amplitude to regain the rest."
+        f"The forcing is so strong that the {period_map.name} state is lost, by period doubling, silencing or a like "
+        "instability, over part of its range. The band covers the widest stable part, and even there an oscillator "
+        "may settle on another rhythm. Lower the amplitude to regain the rest."
     )
     return [float(values[index]) for index in widest], [] if folds.all() and len(ends) == 1 else [warning]
 
 
 def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
-    """Stable 1:1 states over the whole range: those of the scan, and those that plain runs settle on."""
+    """Stable locked states over the whole range: those of the scan, and those that plain runs settle on."""
     starts = period_map.guesses(np.linspace(0, period_map.first_guess.span, 2 * _PHASES, endpoint=False))
     seeds = scanned.joined(period_map.solve(period_map.settled(starts, 20), hold_value=True, iterations=6))
     seeds = seeds[seeds.stable]
-    if not len(seeds) or not len(seeds := seeds[period_map.is_one_to_one(seeds)]):
-        raise _lost()
+    if not len(seeds) or not len(seeds := seeds[period_map.keeps_count(seeds)]):
+        raise _lost(period_map)
     # Spread evenly in the parameter, and over the phases, which tell branches apart.
     marks = np.linspace(seeds.values.min(), seeds.values.max(), _SEEDS)
     by_value = np.abs(seeds.values - marks[:, None]).argmin(axis=1)

@@ -32,6 +32,7 @@ class FirstGuess:
     def take(reduction: Reduction, stimulus: Forcing, start: Callable[[Array], Integrator]) -> "FirstGuess":
         """`start` makes an integrator from states, for oscillators whose natural frequency is that of the stimulus."""
         repeats, peaks = _repeats(stimulus.pieces.levels)
+        repeats //= math.gcd(repeats, stimulus.turns)
         span = TAU / repeats
         leads = np.linspace(0, span, min(_LEADS + 8 * peaks, _MOST_LEADS), endpoint=False)
         integrator = start(reduction.cycle(leads))

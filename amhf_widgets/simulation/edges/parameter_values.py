@@ -89,8 +89,9 @@ def _along_parameter(period_map: PeriodMap) -> list[Edge] | None:
         return sorted(edges, key=lambda edge: detuning.frequency(edge.value))
     except NoLimitCycleError:
         raise AmhfError(
-            f"The 1:1 state spans {detuning.name} = {values[0]:.5g} to {values[1]:.5g}, which reaches past where the "
-            f"free model oscillates, so an edge has no natural frequency. Lower the amplitude, or {detuning.remedy}."
+            f"The {period_map.name} state spans {detuning.name} = {values[0]:.5g} to {values[1]:.5g}, which reaches "
+            "past where the free model oscillates, so an edge has no natural frequency. Lower the amplitude, or "
+            f"{detuning.remedy}."
         ) from None
 
 

@@ -65,6 +65,8 @@ class PeriodMap:
 
     Attributes
     ----------
+    name
+        The ratio of the locked states, such as "1:1".
     centre
         The value at which the natural frequency is that of the stimulus.
     width
@@ -78,6 +80,7 @@ class PeriodMap:
     def __init__(self, detuning: Detuning, stimulus: Forcing, method: Method) -> None:
         self.detuning, self.stimulus, self._method = detuning, stimulus, method
         self.warnings: list[str] = []
+        self.name = "{}:{}".format(*getattr(stimulus, "ratio", (1, 1)))
         self.centre = detuning.value(stimulus.frequency)
         self.reduction, self.slope = detuning.reduction(self.centre), detuning.slope(self.centre)
         self._scales, self._pieces, self._delay = self.reduction.limit_cycle.error_scales, stimulus.pieces, 0.0
@@ -121,13 +124,15 @@ class PeriodMap:
         """
         ratio, guess = self._pieces.cycles, self.first_guess
         edges = guess.leads[[guess.mismatches.argmin(), guess.mismatches.argmax()]]
-        delays = np.arange(16) * ratio // 16
-        angles = delays[:, None, None] * TAU / ratio
+        turn = TAU * self.stimulus.turns
+        delays = np.arange(16) * ratio / (16 * self.stimulus.turns)
+        delays = delays if self.stimulus.pull.kind == "ordinary" else np.floor(delays)  # a carrier keeps its cycles
+        angles = delays[:, None, None] * turn / ratio
         phases = edges[:, None] - self._delay - angles + np.linspace(-0.6, 0.6, 25)
         speeds = np.abs(np.diff(self.reduction.cycle(phases), axis=2) / self._scales.ranges).max(axis=(1, 2, 3))
         near = np.abs(wrapped(guess.leads[guess.is_extreme(guess.leads), None] - angles - troubled)) < 0.3
         delay = delays[np.lexsort([speeds, near.any(axis=2).sum(axis=1)])[0]]
-        self._pieces, self._delay = self._pieces.delayed(delay), self._delay + delay * TAU / ratio
+        self._pieces, self._delay = self._pieces.delayed(delay), self._delay + delay * turn / ratio
 
     def solve(self, guess: FixedPoints, hold_value: bool = False, iterations: int = 14) -> FixedPoints:
         """Newton's method from each guess, holding its lead or else its value of the parameter."""
@@ -176,12 +181,12 @@ class PeriodMap:
         offsets = (integrator.states - self._anchors(points)) / self._scales.ranges
         return FixedPoints(points.leads, offsets, points.values, points.multipliers)
 
-    def is_one_to_one(self, points: FixedPoints) -> np.ndarray:
-        """Whether each state makes the whole excursion, once. One that is silenced, or goes twice, also repeats."""
+    def keeps_count(self, points: FixedPoints) -> np.ndarray:
+        """Whether each state makes as many whole excursions as it should. One that is silenced also repeats."""
         ratio, integrator = self._pieces.cycles, self._integrator(self._states(points), points.values)
-        stops = np.arange(1, _STOPS + 1) * ratio / _STOPS
-        path = integrator.trace(np.round(stops) if ratio >= _STOPS else stops)
-        free = self.reduction.cycle(points.leads - self._delay + TAU * stops[:, None] / ratio)
+        stops = self._pieces.evenly(count := _STOPS * self.stimulus.turns)
+        path = integrator.trace(np.round(stops) if ratio >= count else stops)
+        free = self.reduction.cycle(points.leads - self._delay + TAU * self.stimulus.turns * stops[:, None] / ratio)
         moving = np.ptp(free, axis=0) > 1e-3 * self._scales.ranges
         shares = np.ptp(path, axis=0) / np.where(moving, np.ptp(free, axis=0), np.nan)
         # A spike can fall between two stops, so swings are counted in the variable that moves most evenly.

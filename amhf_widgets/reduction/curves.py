@@ -1,0 +1,74 @@
+"""A reduction's ordinary PRC and effective PRC as curves. `adjoint` computes their values."""
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from .._support import polynomials
+from ..errors import ModelError
+from ..models.model import Model
+from ..models.variation import Members
+from ..waveforms.curve import Kind, PeriodicCurve
+from .limit_cycle import LimitCycle
+
+
+class CyclePRC(PeriodicCurve):
+    """A PRC that remembers its oscillator, so that results can warn where the theory stops holding."""
+
+    def __init__(self, polynomial: PPoly, kind: Kind, limit_cycle: LimitCycle, warnings: tuple[str, ...]) -> None:
+        super().__init__(polynomial, kind)
+        self.limit_cycle, self.warnings = limit_cycle, warnings
+
+
+class TimedPRC(CyclePRC):
+    """One that also has a `period`, and the `members` from which `reduce` makes it again."""
+
+    members: Members
+    period: float
+
+    @property
+    def name(self) -> str:
+        """A title for plots."""
+        return str(self.members)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TimedPRC) and (self.members, self.kind) == (other.members, other.kind)
+
+    def __hash__(self) -> int:
+        return hash((self.members, self.kind))
+
+
+class OrdinaryPRC(TimedPRC):
+    """The PRC z₁ of the stimulated variable."""
+
+    def __init__(self, model: Model, limit_cycle: LimitCycle, warnings: tuple[str, ...]) -> None:
+        values = limit_cycle.response.prc[..., model.dynamics.stimulated]
+        super().__init__(polynomials.through(values, limit_cycle.knots), "ordinary", limit_cycle, warnings)
+        self.members, self.period = Members(model, (), 0.0), limit_cycle.period
+
+
+class EffectivePRC(CyclePRC):
+    """The curve of Eq. (4). It is refused if it is zero."""
+
+    def __init__(self, limit_cycle: LimitCycle, warnings: tuple[str, ...]) -> None:
+        model = limit_cycle.model
+        if not _moves_phase(limit_cycle, model.dynamics.stimulated):
+            others = [other for index, other in enumerate(model.variables) if _moves_phase(limit_cycle, index)]
+            advice = f"Stimulate {' or '.join(others)} instead." if others else "No other variable would work."
+            raise ModelError(
+                f"Nothing locks: the equations are linear in the stimulated variable {model.stimulated}, or the terms "
+                f"that are not leave the phase alone, so the effective PRC is zero. {advice}"
+            )
+        polynomial = polynomials.through(limit_cycle.response.effective, limit_cycle.knots)
+        super().__init__(polynomial, "effective", limit_cycle, warnings)
+
+
+def _moves_phase(limit_cycle: LimitCycle, index: int) -> bool:
+    """Whether a ripple on the variable with this index moves the phase."""
+    dynamics, states, prc, scale = limit_cycle.model.dynamics, limit_cycle.states, limit_cycle.prc, limit_cycle.scale
+    if index == dynamics.stimulated:
+        terms = prc * dynamics.curvature(states) * scale[index] ** 2
+    else:
+        step = np.eye(len(scale))[index] * scale * 1e-3
+        below, above = (dynamics.jacobian(states + k * step)[..., index] for k in (-1, 1))
+        terms = np.nan_to_num(prc * (above - below)) * scale[index] / 2e-3
+    return bool(np.abs(terms.sum(axis=1)).max() > max(1e-7 * np.abs(terms).max(), 1e-11))

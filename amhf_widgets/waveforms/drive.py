@@ -1,0 +1,142 @@
+"""A drive: a weak periodic force with no carrier, which acts through the ordinary PRC."""
+
+import functools
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+
+from .._integrators.pieces import Pieces
+from .._integrators.ripple import Ripple
+from .._support import checks as check
+from .._support import polynomials
+from .._support.display import Plotted
+from .._support.polynomials import TAU
+from .._support.progress import warn
+from ..errors import AmhfError
+from .carrier import Carrier
+from .curve import PeriodicCurve
+from .forcing import Forcing, Profile, Pull, Responses
+
+_MATERIAL_MEAN = 0.01
+
+
+@dataclass(frozen=True)
+class Drive(Forcing, Plotted):
+    """A periodic force a(t) of zero mean, with no carrier. Call it with a time.
+
+    Make one with `sine`, `square` or `from_samples`, or design it with `optimal_drive`. It acts at first order, through
+    the ordinary PRC, which is the curve that single kicks measure.
+
+    Parameters
+    ----------
+    shape
+        For the engine: one period of the force, with a peak of 1.
+    amplitude
+        The peak of the force, in units of the stimulated variable per unit of time.
+    frequency
+        The drive's own angular frequency.
+    name
+        A word for the shape, which labels use.
+    warnings
+        Ways in which it differs from what was asked for.
+
+    Raises
+    ------
+    AmhfError
+        If the amplitude is negative, or the frequency is not positive.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> drive = amhf.Drive.sine(amplitude=2, frequency=0.5)
+    >>> round(float(drive(drive.period / 4)), 9), round(drive.power, 9)
+    (2.0, 2.0)
+    """
+
+    shape: Ripple = field(repr=False)
+    amplitude: float
+    frequency: float
+    name: str = field(default="drive", compare=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        check.instance("shape", self.shape, Ripple, "Use Drive.sine, Drive.square or Drive.from_samples.")
+        vars(self).update(
+            amplitude=check.number("amplitude", self.amplitude, 0, 1e100),
+            frequency=check.positive("frequency", self.frequency),
+        )
+
+    @staticmethod
+    def sine(amplitude: float, frequency: float) -> "Drive":
+        """Return the drive `amplitude`·sin(`frequency`·t)."""
+        return Drive(_sine(), amplitude, frequency, "sine")
+
+    @staticmethod
+    def square(amplitude: float, frequency: float) -> "Drive":
+        """Return the drive that is `amplitude` for half of each period of `frequency`, and then minus that."""
+        steps = polynomials.periodic(np.array([[1.0, -1]]), np.array([0, math.pi, TAU]))
+        return Drive(Ripple(steps), amplitude, frequency, "square")
+
+    @staticmethod
+    def from_samples(values: ArrayLike, frequency: float) -> "Drive":
+        """Return straight lines between `values` of the force, which are evenly spaced over a period of `frequency`.
+
+        Their mean is removed, so that no charge builds up. If that changes them by over 1%, a warning says so.
+        """
+        levels = check.samples("values", values, 2)
+        if np.ptp(levels) <= 1e-11 * np.abs(levels).max():
+            raise AmhfError("values are all equal, so nothing is left once their mean is removed.")
+        slopes = (np.roll(levels, -1) - levels) * len(levels) / TAU
+        lines = polynomials.periodic(np.array([slopes, levels]), np.linspace(0, TAU, len(levels) + 1))
+        drive, mean = balanced_drive(lines, frequency, "sampled"), float(levels.mean())
+        if abs(mean) <= _MATERIAL_MEAN * drive.amplitude:
+            return drive
+        text = f"The samples' mean, {mean:.4g}, is removed. A steady force belongs in the model's equations."
+        return replace(drive, warnings=warn([text]))
+
+    def __call__(self, time: ArrayLike) -> Any:
+        phase = check.array("time", time) * self.frequency
+        return self.amplitude * np.clip(polynomials.evaluate(self.shape.force, phase), -1, 1)
+
+    @functools.cached_property
+    def power(self) -> float:
+        """The mean square of the force."""
+        return self.amplitude**2 * polynomials.mean_square(self.shape.force)
+
+    # The rest is what the engine asks of a `Forcing`.
+
+    @functools.cached_property
+    def pieces(self) -> Pieces:
+        """A single piece, since only a whole period has zero mean."""
+        return Pieces(self.frequency, self.amplitude / self.frequency, np.ones(1), self.shape)
+
+    @functools.cached_property
+    def pull(self) -> Pull:
+        """The force itself, which multiplies the ordinary PRC."""
+        return Pull(self.amplitude, 1.0, Profile(self.shape.force), "ordinary")
+
+    def acts_through(self, reduction: Responses) -> PeriodicCurve:
+        """The ordinary PRC."""
+        return reduction.ordinary_prc
+
+    def with_amplitude(self, amplitude: float) -> Self:
+        """The same waveform with another peak."""
+        return replace(self, amplitude=amplitude)
+
+
+def balanced_drive(force: PPoly, frequency: float, name: str) -> Drive:
+    """The drive that is this force on [0, 2π], less its mean."""
+    shape = polynomials.periodic(force.c.copy(), force.x)
+    shape.c[-1] -= shape.integrate(0, TAU) / TAU
+    peak = float(np.abs(polynomials.extremes(shape)).max())
+    return Drive(Ripple(polynomials.periodic(shape.c / peak, shape.x)), peak, frequency, name)
+
+
+@functools.cache
+def _sine() -> Ripple:
+    cosine = Carrier.cosine().ripple.force
+    return Ripple(polynomials.periodic(np.roll(cosine.c, cosine.c.shape[1] // 4, axis=1), cosine.x))
