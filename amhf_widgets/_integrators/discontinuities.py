@@ -17,8 +17,8 @@ from .._support.polynomials import roughness
 from .._support.progress import pausing
 from . import radau
 from .orbit import Orbit, local_rate
+from .saltation import SAMPLES, changes_of_branch, transversal_normal
 
-_SAMPLES = np.linspace(0, 1, 9)
 NO_JUMP = 1e-5
 """A change by less than this share of the range is no jump."""
 _SLIVER = 1e-3
@@ -38,7 +38,8 @@ class Crossing(NamedTuple):
     """A declared jump that an orbit crosses in its integration step `place`.
 
     For each rate, `jump` is the size of its jump, `step` is that as a share of the rate's largest size, and `kink` is
-    the jump of its slope in the stimulated variable.
+    the jump of its slope in the stimulated variable. `normal` is the `transversal_normal` of the surface. In a step
+    `of_gates`, each rate that jumps is that of a variable which relaxes, and its time constant jumps too.
     """
 
     place: int
@@ -46,6 +47,8 @@ class Crossing(NamedTuple):
     jump: Array
     step: Array
     kink: Array
+    normal: Array | None
+    of_gates: bool
 
 
 def has_branches(dynamics: Dynamics, state: Array) -> bool:
@@ -64,9 +67,9 @@ def find_crossings(dynamics: Dynamics, orbit: Orbit, scale: Array) -> list[Cross
     rates, slopes = (np.abs(function(sample)).max(axis=0) for function in (dynamics.field, dynamics.jacobian))
     rates = rates + 1e-6 * scale * (rates / scale).max()
     slopes = slopes + 1e-6 * scale[:, None] * (slopes / scale[:, None]).max(axis=0) + 1e-300
-    for index, before, after in pausing(zip(*_either_side(dynamics, orbit), strict=True)):
-        sides, flow = np.array([before, after]), dynamics.field(before)
-        step, kink = (np.diff(function(sides), axis=0)[0] for function in (dynamics.field, dynamics.jacobian))
+    for index, sides in pausing(zip(*changes_of_branch(dynamics, orbit, scale), strict=True)):
+        before, fields, jacobians = sides[0], dynamics.field(sides), dynamics.jacobian(sides)
+        flow, step, kink = fields[0], fields[1] - fields[0], jacobians[1] - jacobians[0]
         if (np.abs(step) <= NO_JUMP * rates).all() and (np.abs(kink) <= NO_JUMP * slopes).all():
             continue
         line = before + np.array([-2, -1, 1, 2])[:, None] * flow * (_SLIVER / np.abs(flow / scale).max())
@@ -75,10 +78,13 @@ def find_crossings(dynamics: Dynamics, orbit: Orbit, scale: Array) -> list[Cross
         lasting = (np.abs(kink) > NO_JUMP * slopes) & ~(np.abs(wide_kink) < 0.1 * np.abs(kink))
         if not lasting.any() and (np.abs(kink) > NO_JUMP * slopes).any():  # two kinks close together can make a step
             step = np.maximum(np.abs(step), np.abs(wide_step))
-        if lasting.any() or not (np.abs(step) <= NO_JUMP * rates).all():
-            found.append(
-                Crossing(index, before, np.abs(step), np.abs(step) / rates, (kink * lasting)[:, dynamics.stimulated])
-            )
+        if not (jumping := ~(np.abs(step) <= NO_JUMP * rates)).any() and not lasting.any():
+            continue
+        normal, decay = transversal_normal(dynamics, sides, scale), -jacobians.diagonal(axis1=1, axis2=2)[:, jumping]
+        of_gates = bool(np.all(decay >= 0) and np.all(np.ptp(decay, axis=0) > 1e-7 * decay.max(axis=0)))
+        # A ripple does not carry the state over a surface that is parallel to it.
+        bend = (kink * lasting)[:, dynamics.stimulated] * (normal is None or normal[dynamics.stimulated] != 0)
+        found.append(Crossing(index, before, np.abs(step), np.abs(step) / rates, bend, normal, of_gates))
     return found
 
 
@@ -100,7 +106,7 @@ def isolate(dynamics: Dynamics, orbit: Orbit, crossings: Sequence[Crossing]) -> 
     """The same path, with each crossing inside an integration step so short that it does no harm."""
     marked = np.isin(np.arange(len(orbit.widths)), [each.place for each in crossings])
     for _ in range(6 if crossings else 0):
-        marked[marked] = np.diff(dynamics.branches(orbit.inside(_SAMPLES)[marked]), axis=1).any(axis=(1, 2))
+        marked[marked] = np.diff(dynamics.branches(orbit.inside(SAMPLES)[marked]), axis=1).any(axis=(1, 2))
         marked &= orbit.widths > 1e-10 * orbit.duration
         orbit, marked = orbit.split(parts := np.where(marked, 8, 1)), np.repeat(marked, parts)
     return orbit
@@ -143,19 +149,3 @@ def _slopes(dynamics: Dynamics, states: Array) -> Array:
     """The Jacobian's column for the stimulated variable, in batches to spare memory."""
     batches = np.array_split(states, 1 + states.size * states.shape[-1] // 2_000_000)
     return np.concatenate([dynamics.jacobian(batch)[..., dynamics.stimulated].copy() for batch in batches])
-
-
-def _either_side(dynamics: Dynamics, orbit: Orbit) -> tuple[np.ndarray, Array, Array]:
-    """For each change of branch, its integration step and the states just before and after it, by bisection."""
-    points = orbit.inside(_SAMPLES)
-    points[:, -1] = np.roll(points[:, 0], -1, axis=0)
-    values = dynamics.branches(points)
-    step, part, which = np.nonzero(np.diff(values, axis=1))
-    before, after = points[step, part], points[step, part + 1]
-    for _ in range(30):
-        middle = (before + after) / 2
-        same = dynamics.branches(middle)[np.arange(len(step)), which] == values[step, part, which]
-        before, after = np.where(same[:, None], middle, before), np.where(same[:, None], after, middle)
-    # These stand clear of the jump itself, where a guard may hold a value of its own.
-    once = np.sort(np.unique(before, axis=0, return_index=True)[1])  # heav(u) and heav(-u) change together
-    return step[once], (2 * before - after)[once], (2 * after - before)[once]

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._integrators import radau
-from .._integrators.orbit import adjoint_steps
+from .._integrators.saltation import adjoint_steps_across
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..reduction.limit_cycle import LimitCycle
@@ -110,7 +110,7 @@ def _linearised(cycle: LimitCycle) -> tuple[Array, Array, Array]:
     period's offset into the periodic one.
     """
     model, orbit, scale, response = cycle.model, cycle.response.orbit, cycle.scale, cycle.response
-    steps = adjoint_steps(model.dynamics, orbit, scale)
+    steps = adjoint_steps_across(model.dynamics, orbit, scale)
     forces = model.dynamics.curvature(orbit.inside(1 - radau.NODES)) / scale
     pushes = np.einsum("i,s,isj,isjk->ik", orbit.widths, radau.WEIGHTS, forces, steps)
     prc, flow = response.prc[:, -1] * scale, model.dynamics.field(response.states[:, -1]) / scale

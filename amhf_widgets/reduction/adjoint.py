@@ -1,7 +1,8 @@
 """The PRC z of a closed orbit, and the z_eff of Eq. (4), by the adjoint method.
 
 The PRC is the periodic solution of z′ = −Jᵀz with z·f = 1, where J is the Jacobian along the orbit. See Ermentrout and
-Terman, Mathematical Foundations of Neuroscience (2010), chapter 8.
+Terman, Mathematical Foundations of Neuroscience (2010), chapter 8. Where f jumps, so does z, by the transpose of the
+saltation matrix.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ import numpy as np
 from .._compiler.dynamics import Dynamics
 from .._integrators import radau
 from .._integrators.discontinuities import Jumps, undeclared_jumps, unresolved
-from .._integrators.orbit import Orbit, adjoint_solution, adjoint_steps, product
+from .._integrators.orbit import Orbit, adjoint_solution, product
+from .._integrators.saltation import adjoint_steps_across, saltations
 from .._support import polynomials
 from .._support.blas import LARGE
 from .._support.checks import Array
@@ -57,6 +59,9 @@ def phase_response(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Re
         prc, terms = prc / factor, terms / factor
         products = prc * dynamics.curvature(states)  # the terms of Eq. (4)
         effective = _finite(products.sum(axis=2))
+        # A polynomial through a jump would overshoot, however short its step.
+        across = np.diff(dynamics.branches(states), axis=1).any(axis=(1, 2)) & (orbit.widths < 1e-9 * orbit.duration)
+        effective[across] = effective[across, :1]
         response = np.maximum(
             polynomials.roughness(prc * scale, 0), polynomials.roughness(effective[..., None], np.abs(products).max())
         )
@@ -81,15 +86,17 @@ def _finite(values: Array) -> Array:
 
 def _periodic_adjoint(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Array:
     """A periodic solution of z′ = −Jᵀz, of any size, at the `NODES` of each step."""
-    stages = _by_shooting(dynamics, orbit, loop) if len(loop.scale) >= LARGE else None
-    stages = _by_matrices(dynamics, orbit, loop) if stages is None else stages
+    jumps = saltations(dynamics, orbit, loop.scale)
+    stages = _by_shooting(dynamics, orbit, loop) if len(loop.scale) >= LARGE and not jumps else None
+    stages = _by_matrices(adjoint_steps_across(dynamics, orbit, loop.scale, jumps), loop) if stages is None else stages
+    for place, matrix in jumps.items():  # the step's polynomial ends just before the jump
+        stages[place, 0] = stages[place, 0] @ matrix
     # Where a sum is conserved, the PRC is that for kicks which keep it.
     return _FROM_STAGES @ (stages if loop.within is None else stages @ loop.within) / loop.scale
 
 
-def _by_matrices(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Array:
+def _by_matrices(steps: Array, loop: PoincareReturn) -> Array:
     """The scaled solution at the end and the stages of each step, from the matrix of every step."""
-    steps = adjoint_steps(dynamics, orbit, loop.scale)
     roots, vectors = np.linalg.eig(loop.restricted(_finite(product(steps[::-1, -1]))))
     last = vectors[:, np.argmin(np.abs(roots - 1))].real
     # Products of matrices are quick, but those over many spikes lose digits to shear. So z is carried between groups.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._compiler.dynamics import Dynamics
-from .._integrators.orbit import Orbit, product, propagators
+from .._integrators.orbit import Orbit, product
+from .._integrators.saltation import propagators_across
 from .._support.checks import Array
 from .._support.progress import checkpoint
 
@@ -21,7 +22,7 @@ def floquet_multipliers(dynamics: Dynamics, orbit: Orbit, scale: Array) -> np.nd
     rates = np.abs(np.linalg.eigvals(dynamics.jacobian(orbit.steps[:, 0]))).max(axis=1)
     most = max(1, min(_MOST_STEPS, 4_000_000 // len(scale) ** 3) // len(rates))
     fine = orbit.split(np.clip(np.ceil(rates * orbit.widths), 1, most).astype(int))
-    steps = propagators(dynamics, fine, scale)
+    steps = propagators_across(dynamics, fine, scale)
     groups = [product(steps[first : first + _GROUP]) for first in range(0, len(steps), _GROUP)]
     frame = np.linalg.qr(product(steps))[0]
     for _ in range(3):

@@ -1,4 +1,8 @@
-"""What to do about the steps and kinks that a cycle crosses: pass over a small one and say so, or refuse."""
+"""What to do about the steps and kinks that a cycle crosses: pass over a small one and say so, or refuse.
+
+The PRC allows for any step that the flow crosses cleanly. The effective PRC needs two derivatives in the stimulated
+variable, so it suffers only from the steps and kinks that a ripple on that variable carries the state over.
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +13,6 @@ from .._integrators.discontinuities import NO_JUMP, Crossing
 from .._support.checks import Array
 from ..errors import ModelError
 from ..models.model import Model
-from .adjoint import Response
 from .limit_cycle import LimitCycle
 from .no_cycle import describe
 
@@ -19,6 +22,8 @@ _SMALL_KINK = 0.001
 """A kink is passed over if it adds at most this share to the area under z_eff."""
 _HARMLESS_JUMP = 0.005
 """Outside the stimulated rate, a larger jump is passed over if it changes the speed of the phase by at most this."""
+_HARMFUL_JUMP = 0.05
+"""No jump is passed over that changes the speed of the phase by more than this."""
 _WIDTH_ADVICE = (
     "The peaks of the effective PRC depend on the width w, so use the real one if it is known. If not, take a "
     "hundredth of the range that u covers."
@@ -38,59 +43,79 @@ def epsilon_warnings(model: Model) -> list[str]:
     return []
 
 
-def refuse_large_steps(model: Model, response: Response, crossings: Sequence[Crossing], scale: Array) -> None:
-    """Refuse a declared step that is neither small nor harmless."""
-    for each in crossings:
-        nearest = np.abs((response.states[:, 2] - each.state) / scale).max(axis=1).argmin()
-        harmless = np.abs(response.prc[nearest, 2]) @ each.jump <= _HARMLESS_JUMP
-        if not (each.step[model.dynamics.stimulated] if harmless else each.step.max()) <= _SMALL_JUMP:
-            raise step_error(model, each.state, each)
-
-
-def judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[Array | None, list[str]]:
-    """Where a kink rules out the effective PRC, if one does; or else a warning if small ones are passed over.
-
-    A kink is a spike of no width in z_eff. Its area is the jump in z·∂f/∂x₁, divided by the speed of x₁.
-    """
-    if cycle.response.jumps.kink is not None:
-        return cycle.response.jumps.kink, []
-    kinks, dynamics, areas = [each for each in crossings if each.kink.any()], cycle.model.dynamics, []
-    for each in kinks:
-        nearest = np.abs((cycle.states - each.state) / cycle.scale).max(axis=1).argmin()
-        areas.append(abs(cycle.prc[nearest] @ each.kink / dynamics.field(each.state)[dynamics.stimulated]))
-    share = np.sum(areas) / (np.abs(cycle.response.effective[:, 2]) @ cycle.response.orbit.widths)
-    if not kinks or share <= NO_JUMP:
+def judge_crossings(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[str | None, list[str]]:
+    """Why there is no effective PRC, if so, and warnings on what it passes over. A step may be refused outright."""
+    if not crossings and cycle.response.jumps.kink is None:
         return None, []
-    state = kinks[int(np.argmax(areas))].state
-    if not share <= _SMALL_KINK:
-        return state, []
+    nearest = [np.abs((cycle.states - each.state) / cycle.scale).max(axis=1).argmin() for each in crossings]
+    refusal, warnings = _judge_steps(cycle.model, crossings, cycle.prc[nearest])
+    if refusal is None:
+        refusal, more = _judge_kinks(cycle, crossings, cycle.prc[nearest])
+        warnings += more
+    return refusal, [] if refusal else warnings
+
+
+def _judge_steps(model: Model, crossings: Sequence[Crossing], prcs: Array) -> tuple[str | None, list[str]]:
+    stimulated, small, large = model.dynamics.stimulated, [], []
+    for each, prc in zip(crossings, prcs, strict=True):
+        if each.step.max() <= NO_JUMP or (each.normal is not None and not each.normal[stimulated]):
+            continue
+        effect = float(np.abs(prc) @ each.jump)
+        share = each.step[stimulated] if effect <= _HARMLESS_JUMP else each.step.max()
+        if share <= _SMALL_JUMP and effect <= _HARMFUL_JUMP:
+            small.append((effect, each))
+        elif each.normal is not None and each.of_gates and each.step[stimulated] <= _SMALL_JUMP:
+            large.append(each)
+        else:
+            raise step_error(model, each.state, each)
+    if large:
+        return str(step_error(model, large[0].state, large[0])), []
+    effect, worst = max(small, key=lambda item: item[0], default=(0.0, None))
+    if worst is None or effect < 1e-6:  # a jump in a variable that does not move the phase changes nothing
+        return None, []
     return None, [
-        f"The cycle crosses a small kink at {describe(cycle.model, state)}, which is passed over. It would add "
-        f"{100 * share:.2g}% to the area under the effective PRC."
+        f"{_size_of(model, worst)} at {describe(model, worst.state)}, which changes the speed of the phase by "
+        f"{100 * effect:.2g}%. The period allows for that, but the effective PRC passes over it. To be rid of the "
+        "jump, make the two pieces meet."
     ]
 
 
-def small_step_warning(model: Model, crossing: Crossing, error: float) -> str:
-    """The warning for a step that is passed over, with the PRC's `error` of normalisation."""
-    return (
-        f"{_size_of(model, crossing)} at {describe(model, crossing.state)}. The period allows for that, but the PRC "
-        f"passes over it, and z·f departs from 1 by {error:.1e}. To be rid of the jump, make the two pieces meet."
-    )
+def _judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) -> tuple[str | None, list[str]]:
+    """A kink is a spike of no width in z_eff. Its area is the jump in z·∂f/∂x₁, divided by the speed of x₁."""
+    model = cycle.model
+    if cycle.response.jumps.kink is not None:
+        return _kink_refusal(model, cycle.response.jumps.kink), []
+    areas = [
+        abs(prc @ each.kink / model.dynamics.field(each.state)[model.dynamics.stimulated]) if each.kink.any() else 0.0
+        for each, prc in zip(crossings, prcs, strict=True)
+    ]
+    share = np.sum(areas) / (np.abs(cycle.response.effective[:, 2]) @ cycle.response.orbit.widths)
+    if not any(areas) or share <= NO_JUMP:
+        return None, []
+    state = crossings[int(np.argmax(areas))].state
+    if not share <= _SMALL_KINK:
+        return _kink_refusal(model, state), []
+    return None, [
+        f"The cycle crosses a small kink at {describe(model, state)}, which is passed over. It would add "
+        f"{100 * share:.2g}% to the area under the effective PRC."
+    ]
 
 
 def step_error(model: Model, state: Array, crossing: Crossing | None = None) -> ModelError:
     """The refusal of a cycle on which f jumps. If the equations declare the jump, the `crossing` gives its size."""
     size = f" {_size_of(model, crossing)}." if crossing else ""
+    finding = "the PRC jumps and the effective PRC does not exist"
+    if crossing and crossing.normal is None:
+        finding = "it grazes the step, slides along it or meets two steps at once, so that no PRC exists"
     return ModelError(
-        f"The cycle crosses a step in the equations at {describe(model, state)}, where the PRC jumps and the "
-        f"effective PRC does not exist.{size} Smooth the step: write (1 + tanh(u/w))/2 for heav(u), and "
-        f"b + (a - b)*(1 + tanh(u/w))/2 for if(u > 0, a, b). {_WIDTH_ADVICE}"
+        f"The cycle crosses a step in the equations at {describe(model, state)}, where {finding}.{size} Smooth the "
+        "step: write (1 + tanh(u/w))/2 for heav(u), and b + (a - b)*(1 + tanh(u/w))/2 for if(u > 0, a, b). "
+        f"{_WIDTH_ADVICE}"
     )
 
 
-def kink_error(model: Model, state: Array) -> ModelError:
-    """The refusal of an effective PRC where the slope of f jumps."""
-    return ModelError(
+def _kink_refusal(model: Model, state: Array) -> str:
+    return (
         f"The cycle crosses a kink in {model.stimulated} at {describe(model, state)}, so the second derivative that "
         f"the effective PRC needs does not exist. Smooth the kink: write sqrt(u^2 + w^2) for abs(u). {_WIDTH_ADVICE}"
     )

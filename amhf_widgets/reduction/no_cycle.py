@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._integrators.orbit import Orbit, local_rate, propagators, scale_of
+from .._integrators.orbit import Orbit, local_rate, scale_of
+from .._integrators.saltation import propagators_across
 from .._support.checks import Array
 from ..errors import NoLimitCycleError
 from ..models.model import Model
@@ -167,7 +168,7 @@ def unsettled(model: Model, orbit: Orbit) -> NoLimitCycleError:
     count = min(len(orbit.widths), 20_000, max(200, 20_000_000 // len(orbit.end) ** 3))
     tail = Orbit(orbit.widths[-count:], orbit.steps[-count:], orbit.end, orbit.status, orbit.next_step)
     deviation, stretch = np.ones(len(orbit.end)), 0.0
-    for matrix in propagators(model.dynamics, tail, scale_of(tail)):
+    for matrix in propagators_across(model.dynamics, tail, scale_of(tail)):
         deviation = matrix @ deviation
         size = np.linalg.norm(deviation)
         deviation, stretch = deviation / size, stretch + np.log(size)

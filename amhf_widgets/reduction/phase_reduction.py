@@ -25,7 +25,7 @@ from .adjoint import phase_response
 from .dead_ends import find_core_cycle
 from .effective_prc import EffectivePRC
 from .floquet import floquet_multipliers
-from .jumps import epsilon_warnings, judge_kinks, kink_error, refuse_large_steps, small_step_warning, step_error
+from .jumps import epsilon_warnings, judge_crossings, step_error
 from .limit_cycle import LimitCycle
 from .return_map import PoincareReturn
 
@@ -68,7 +68,7 @@ class Reduction(Plotted):
     warnings: tuple[str, ...]
     limit_cycle: LimitCycle
     """For the engine: the numbers behind the curves."""
-    _kink: Array | None
+    _no_effective_prc: str | None
 
     @property
     def frequency(self) -> float:
@@ -97,10 +97,10 @@ class Reduction(Plotted):
     def effective_prc(self) -> PeriodicCurve:
         """The curve z_eff = z·∂²f/∂x₁² of Eq. (4), where x₁ is the stimulated variable.
 
-        It raises `ModelError` if the curve is zero, or undefined because of a kink.
+        It raises `ModelError` if the curve is zero, or undefined because of a kink or a step.
         """
-        if self._kink is not None:
-            raise kink_error(self.model, self._kink)
+        if self._no_effective_prc is not None:
+            raise ModelError(self._no_effective_prc)
         return EffectivePRC(self.limit_cycle, self.warnings)
 
     def __repr__(self) -> str:
@@ -125,7 +125,7 @@ def reduce(model: Model) -> Reduction:
     NoLimitCycleError
         If the model comes to rest, blows up, is chaotic or has only neutral orbits.
     ModelError
-        If the cycle crosses a step in the equations.
+        If the cycle crosses a step in the equations that cannot be allowed for.
 
     Examples
     --------
@@ -165,9 +165,8 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
         if response.jumps.step is not None:
             raise step_error(model, response.jumps.step)
         step = step if step and step.step.max() > NO_JUMP else None
-        refuse_large_steps(model, response, crossings, loop.scale)
         gap, good = 0.0, min(_GOOD_NORMALISATION * max(1, len(loop.orbit.widths) / 1000), _DOUBTFUL_NORMALISATION)
-        if response.normalisation_error > good + (step.step.max() if step else 0):
+        if response.normalisation_error > good + (step.step.max() if step and step.normal is None else 0):
             # Stiff modes magnify the orbit's error in the Jacobian, so the orbit is computed more finely.
             bounds, capacity = loop.orbit.bounds.copy(), 20 * len(loop.orbit.widths) + 1000
             finer = integrate(dynamics, loop.start, bounds, 1e-11, duration=loop.period, capacity=capacity)
@@ -179,7 +178,7 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
                 )
         orbit, error = response.orbit, response.normalisation_error
         cycle = LimitCycle(model, loop, response, (orbit.times - _peak_time(model, orbit)) * (TAU / orbit.duration))
-        kink, warnings = judge_kinks(cycle, crossings)
+        obstacle, warnings = judge_crossings(cycle, crossings)
     if not error < 100 * _DOUBTFUL_NORMALISATION:
         if step:
             raise step_error(model, step.state, step)
@@ -189,14 +188,12 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
             f"The PRC cannot be computed: z·f departs from 1 by {error:.1e}. The equations jump "
             "on the cycle, or the model is extremely stiff or at a bifurcation. Smooth them, or change a parameter."
         )
-    if step and error > _GOOD_NORMALISATION:  # a jump in a variable that does not move the phase changes nothing
-        warnings.append(small_step_warning(model, step, error))
-    elif error > _DOUBTFUL_NORMALISATION:
+    if error > _DOUBTFUL_NORMALISATION:
         warnings.append(
             f"The PRC may be inaccurate: z·f departs from 1 by {error:.1e}. "
             "The model is extremely stiff or close to a bifurcation; try milder parameters."
         )
-    return Reduction(model, loop.period, float(np.abs(loop.miss).max()), error, tuple(warnings), cycle, kink)
+    return Reduction(model, loop.period, float(np.abs(loop.miss).max()), error, tuple(warnings), cycle, obstacle)
 
 
 def _peak_time(model: Model, orbit: Orbit) -> float:

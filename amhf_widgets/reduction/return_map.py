@@ -13,7 +13,8 @@ import numpy as np
 from .._compiler.dynamics import Dynamics
 from .._integrators import radau
 from .._integrators.discontinuities import has_branches
-from .._integrators.orbit import Orbit, integrate, product, propagators, scale_of
+from .._integrators.orbit import Orbit, integrate, product, scale_of
+from .._integrators.saltation import propagators_across
 from .._support.blas import LARGE
 from .._support.checks import Array
 
@@ -109,7 +110,7 @@ def close(dynamics: Dynamics, loop: PoincareReturn, capacity: int, reach: Array)
         # For a large model the matrix is the chief cost, and it is kept while the loop has moved too little to matter.
         if len(loop.start) < LARGE or not 2 * moved < 1 - largest:
             moved = 0.0
-            monodromy = product(propagators(dynamics, loop.orbit, loop.scale)) * loop.scale[:, None] / loop.scale
+            monodromy = product(propagators_across(dynamics, loop.orbit, loop.scale)) * loop.scale[:, None] / loop.scale
         carry, loop = monodromy * loop.scale / loop.scale[:, None], replace(loop, monodromy=monodromy)
         slope = loop.across @ carry
         if not np.isfinite(slope).all():

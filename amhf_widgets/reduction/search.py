@@ -110,6 +110,7 @@ def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float]
     # Sections are best conditioned where the motion is neither a jump nor a crawl.
     lengths = np.abs(np.diff(orbit.states[first:], axis=0) / scale).max(axis=1)
     oddness = np.abs(np.log(lengths / orbit.widths[first:] * period / lengths.sum()))
+    oddness += 10 * (lengths < 1e-3 * lengths.max())  # the integrator's steps crowd at a step in the equations
     return orbit.states[first + np.argmin(oddness + 0.3 * np.linspace(1, 0, len(oddness)))], period
 
 
