@@ -2,9 +2,9 @@
 
 import math
 import operator
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
-from .tree import Node
+from .tree import Node, holds
 
 INPUTS = ("time", "noise")
 
@@ -41,6 +41,15 @@ def constant(tree: Node, values: Sequence[float] = ()) -> float | None:
     """The finite value of a tree that depends only on numbers and parameters, or None."""
     value = _fold(tree, values, INPUTS)
     return value if isinstance(value, float) and math.isfinite(value) else None
+
+
+def acting_leaves(node: Node, values: Sequence[float]) -> Iterator[Node]:
+    """The leaves of a tree, but for those of a product in which these parameter values make a factor zero."""
+    if not node.args:
+        yield node
+    elif node.op != "*" or not any(not holds(arg, "variable") and constant(arg, values) == 0 for arg in node.args):
+        for arg in node.args:
+            yield from acting_leaves(arg, values)
 
 
 def _fold(node: Node, values: Sequence[float], kinds: Collection[str]) -> float | Node | None:

@@ -4,18 +4,21 @@ Near u = 0 the quotient is replaced by its Taylor series, so that it and its der
 """
 
 import functools
+import itertools
 import math
 from typing import Any
 
 import sympy as sp
 
 from .hyperbolic import HYPERBOLIC
-from .piecewise import Less, Power, Select
+from .piecewise import Less, Power, Select, absolute
 
 # With these, series and quotient both give the second derivative to about 1e-12 where they meet.
 _RADIUS = sp.Rational(1, 8)
 _TERMS = 12
 _ROUNDING = sp.Rational(1, 10**12)
+_GUARD = sp.Rational(2, 10**5)
+"""Zeros that a number no larger than this holds apart, as in u/(exp(u) − 1 + 1e-6), are taken to meet."""
 _ANALYTIC = (sp.exp, sp.sin, sp.cos, sp.tan, *HYPERBOLIC.values())
 _U = sp.Dummy("u")
 
@@ -51,16 +54,49 @@ def _centred(factor: Any) -> Any:
     return a**exponent * (1 - sp.exp(growth.args[0] + _logarithm(b / a))) ** exponent
 
 
+def _unclamped(factor: Any) -> Any:
+    """Rewrite a denominator if(|b| < ε, ε′, b) as b."""
+    base, exponent = factor.as_base_exp()
+    if not (isinstance(base, Select) and isinstance(base.args[0], Less) and exponent.is_negative):
+        return factor
+    (tested, limit), (floor, plain) = base.args[0].args, base.args[1:]
+    tiny = all(size.is_Rational and abs(size) < _GUARD for size in (limit, floor))
+    return plain**exponent if tiny and tested == absolute(plain) else factor
+
+
 def _fill_product(product: Any, state: frozenset[Any]) -> Any:
     if not any(f.is_Pow and f.exp.is_negative and f.free_symbols & state for f in product.args):
         return product
-    centred = sp.Mul(*map(_centred, product.args))
+    centred = sp.Mul(*(_centred(_unclamped(factor)) for factor in product.args))
     plain = [factor for factor in sp.Mul.make_args(centred) if not factor.has(Select)]
     arguments = {atom.args[0] for factor in plain for atom in factor.atoms(*_ANALYTIC)}
     for argument in sorted(arguments, key=sp.default_sort_key):
         if argument.free_symbols & state and (filled := _fill(centred, argument, state)) is not None:
             return filled
+    return _fill_magnitudes(product, state)
+
+
+def _fill_magnitudes(product: Any, state: frozenset[Any]) -> Any:
+    """The product with |a|/(|b| + ε) as |a/b|, if a/b has a 0/0 point to fill in."""
+    for above, below in itertools.permutations(product.args, 2):
+        if below.is_Pow and below.exp == -1 and None not in (parts := (_in_bars(above), _in_bars(below.base))):
+            quotient = parts[0] / parts[1]
+            if quotient.is_Mul and (filled := _fill_product(quotient, state)) != quotient:
+                return sp.Mul(*(factor for factor in product.args if factor not in (above, below))) * absolute(filled)
     return product
+
+
+def _in_bars(node: Any) -> Any:
+    """The a of |a|, |a| + ε or max(|a|, ε), or else None."""
+    if node.is_Add:
+        size, rest = node.as_coeff_Add()
+        return _in_bars(rest) if 0 < size < _GUARD else None
+    if not isinstance(node, Select):
+        return None
+    test, then, otherwise = node.args
+    if then.is_Rational and 0 < then < _GUARD and test == Less(otherwise, then):
+        return _in_bars(otherwise)
+    return otherwise if node == absolute(otherwise) else None
 
 
 def _fill(product: Any, u: Any, state: frozenset[Any]) -> Any:
@@ -121,7 +157,7 @@ def _zero_of(factor: Any, u: Any, state: frozenset[Any]) -> tuple[Any, Any, Any]
             return None
         mismatch = sp.cancel(factor / scale - u)
         if mismatch.is_number:
-            return (scale, _U, 0) if abs(mismatch) < _ROUNDING else None
+            return (scale, _U, 0) if abs(mismatch) < _GUARD else None
         return None if mismatch.free_symbols & state else (scale, _U, mismatch)
     if not all(isinstance(atom, _ANALYTIC) for atom in atoms):
         return None

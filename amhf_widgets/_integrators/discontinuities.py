@@ -17,7 +17,7 @@ from .._support.polynomials import roughness
 from .._support.progress import pausing
 from . import radau
 from .orbit import Orbit, local_rate
-from .saltation import SAMPLES, changes_of_branch, transversal_normal
+from .saltation import SAMPLES, changes_of_branch, clean_passage
 
 NO_JUMP = 1e-5
 """A change by less than this share of the range is no jump."""
@@ -38,8 +38,8 @@ class Crossing(NamedTuple):
     """A declared jump that an orbit crosses in its integration step `place`.
 
     For each rate, `jump` is the size of its jump, `step` is that as a share of the rate's largest size, and `kink` is
-    the jump of its slope in the stimulated variable. `normal` is the `transversal_normal` of the surface. In a step
-    `of_gates`, each rate that jumps is that of a variable which relaxes, and its time constant jumps too.
+    the jump of its slope in the stimulated variable. `moved_by` tells, for each variable, whether a change in it moves
+    the state over the jump. It is None if the crossing is no `clean_passage`.
     """
 
     place: int
@@ -47,8 +47,7 @@ class Crossing(NamedTuple):
     jump: Array
     step: Array
     kink: Array
-    normal: Array | None
-    of_gates: bool
+    moved_by: np.ndarray | None
 
 
 def has_branches(dynamics: Dynamics, state: Array) -> bool:
@@ -78,13 +77,15 @@ def find_crossings(dynamics: Dynamics, orbit: Orbit, scale: Array) -> list[Cross
         lasting = (np.abs(kink) > NO_JUMP * slopes) & ~(np.abs(wide_kink) < 0.1 * np.abs(kink))
         if not lasting.any() and (np.abs(kink) > NO_JUMP * slopes).any():  # two kinks close together can make a step
             step = np.maximum(np.abs(step), np.abs(wide_step))
-        if not (jumping := ~(np.abs(step) <= NO_JUMP * rates)).any() and not lasting.any():
+        if (np.abs(step) <= NO_JUMP * rates).all() and not lasting.any():
             continue
-        normal, decay = transversal_normal(dynamics, sides, scale), -jacobians.diagonal(axis1=1, axis2=2)[:, jumping]
-        of_gates = bool(np.all(decay >= 0) and np.all(np.ptp(decay, axis=0) > 1e-7 * decay.max(axis=0)))
+        # The integrator shortens its steps at a jump. If it has not, it missed a brief visit to the far side.
+        felt = orbit.widths[index] * np.abs((fields[1] - flow) / scale).max() < NO_JUMP
+        passage = clean_passage(dynamics, sides, scale) if felt else None
+        moved_by = np.count_nonzero(passage.normals, axis=0) > 0 if passage else None
         # A ripple does not carry the state over a surface that is parallel to it.
-        bend = (kink * lasting)[:, dynamics.stimulated] * (normal is None or normal[dynamics.stimulated] != 0)
-        found.append(Crossing(index, before, np.abs(step), np.abs(step) / rates, bend, normal, of_gates))
+        bend = (kink * lasting)[:, dynamics.stimulated] * (moved_by is None or moved_by[dynamics.stimulated])
+        found.append(Crossing(index, before, np.abs(step), np.abs(step) / rates, bend, moved_by))
     return found
 
 

@@ -5,6 +5,8 @@ side's rates. So the deviation is multiplied by the saltation matrix I + (fâº â
 the surface. See di Bernardo, Budd, Champneys and Kowalczyk, Piecewise-smooth Dynamical Systems (2008).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._compiler.dynamics import Dynamics
@@ -20,6 +22,13 @@ _GRAZING = 1e-6
 """An orbit that would turn back within this share of its size from a surface only grazes it."""
 
 
+class Passage(NamedTuple):
+    """The unit normal of each surface that is crossed, and the saltation matrix, in variables divided by the scale."""
+
+    normals: Array
+    matrix: Array
+
+
 def saltations(dynamics: Dynamics, orbit: Orbit, scale: Array) -> dict[int, Array]:
     """The matrix, for deviations divided by `scale`, of each integration step in which f jumps.
 
@@ -29,12 +38,11 @@ def saltations(dynamics: Dynamics, orbit: Orbit, scale: Array) -> dict[int, Arra
         return {}
     found: dict[int, Array] = {}
     places, sides = changes_of_branch(dynamics, orbit, scale)
-    rates, identity = dynamics.field(sides) / scale, np.eye(len(scale))
-    jumping = (np.abs(rates[:, 1] - rates[:, 0]) > 1e-7 * np.abs(rates[:, 0])).any(axis=1)
-    for index in pausing(np.flatnonzero(jumping)):
-        if (normal := transversal_normal(dynamics, sides[index], scale)) is not None:
-            (before, after), place = rates[index], int(places[index])
-            found[place] = (identity + np.outer(after - before, normal / (normal @ before))) @ found.get(place, identity)
+    rates = dynamics.field(sides)
+    for index in pausing(np.flatnonzero((np.abs(rates[:, 1] - rates[:, 0]) > 1e-7 * np.abs(rates[:, 0])).any(axis=1))):
+        if passage := clean_passage(dynamics, sides[index], scale):
+            place = int(places[index])
+            found[place] = passage.matrix @ found[place] if place in found else passage.matrix
     return found
 
 
@@ -46,7 +54,9 @@ def propagators_across(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Array:
     return matrices
 
 
-def adjoint_steps_across(dynamics: Dynamics, orbit: Orbit, scale: Array, jumps: dict[int, Array] | None = None) -> Array:
+def adjoint_steps_across(
+    dynamics: Dynamics, orbit: Orbit, scale: Array, jumps: dict[int, Array] | None = None
+) -> Array:
     """`adjoint_steps` with the saltations, which are `jumps` if they are already known."""
     steps = adjoint_steps(dynamics, orbit, scale)
     for place, matrix in (saltations(dynamics, orbit, scale) if jumps is None else jumps).items():
@@ -61,6 +71,12 @@ def changes_of_branch(dynamics: Dynamics, orbit: Orbit, scale: Array) -> tuple[n
     if np.abs((orbit.end - orbit.states[0]) / scale).max() < 1e-6:  # a surface may pass through the gap of a cycle
         points[-1, -1] = orbit.states[0]
     values = dynamics.branches(points)
+    # A peak may pass a threshold for too short a time for any sample to see.
+    step, fraction = _turning_points(orbit)
+    peaks, slot = orbit.at(step, fraction), np.clip(np.round(8 * fraction), 1, 7).astype(int)
+    at_peaks = dynamics.branches(peaks) if len(step) else values[step, 0]
+    unseen = (at_peaks[:, None] != values[step]).all(axis=1).any(axis=1)
+    points[step[unseen], slot[unseen]], values[step[unseen], slot[unseen]] = peaks[unseen], at_peaks[unseen]
     step, part, which = np.nonzero(np.diff(values, axis=1))
     before, after, share = points[step, part], points[step, part + 1], np.zeros(len(step))
     if not len(step):
@@ -79,19 +95,45 @@ def changes_of_branch(dynamics: Dynamics, orbit: Orbit, scale: Array) -> tuple[n
     return step[last], np.stack([(2 * before - after)[first], (2 * after - before)[last]], axis=1)
 
 
-def transversal_normal(dynamics: Dynamics, sides: Array, scale: Array) -> Array | None:
-    """The unit normal, in variables divided by `scale`, of the surface between two states.
+def _turning_points(orbit: Orbit) -> tuple[np.ndarray, Array]:
+    """The integration steps, and fractions of them, at which some variable turns."""
+    slopes = orbit.steps[:, 1:] * np.arange(1, orbit.steps.shape[1])[:, None]
+    step, variable = np.nonzero(slopes[:, 0] * slopes.sum(axis=1) < 0)
+    polynomials, fraction = slopes[step, :, variable].T, np.full(len(step), 0.5)
+    for halvings in range(2, 18):
+        fraction += (
+            np.sign(np.polynomial.polynomial.polyval(fraction, polynomials, False) * polynomials[0]) / 2**halvings
+        )
+    return step, fraction
 
-    It is None if the phase has no derivative there: the flow grazes the surface, slides on it, or meets two at once.
+
+def clean_passage(dynamics: Dynamics, sides: Array, scale: Array) -> Passage | None:
+    """How the flow passes between two states on either side of a change of branch.
+
+    It is None if the phase has no derivative there: the flow grazes a surface, slides on it, or meets two at once
+    whose order matters.
     """
-    values, point = dynamics.branches(sides), sides.mean(axis=0)
-    normals = [_normal(dynamics, point, scale, int(which)) for which in np.flatnonzero(values[0] != values[1])]
-    if not normals or not all(abs(normals[0] @ other) > 1 - 1e-9 for other in normals):
+    values, point, distinct = dynamics.branches(sides), sides.mean(axis=0), list[Array]()
+    for which in np.flatnonzero(values[0] != values[1]):
+        normal = _normal(dynamics, point, scale, int(which))
+        distinct += [normal] * all(abs(normal @ other) < 1 - 1e-9 for other in distinct)
+    if not distinct:
         return None
-    flow = dynamics.field(sides)
-    speeds = flow / scale @ normals[0]
-    turning = (dynamics.jacobian(sides) @ flow[..., None])[..., 0] / scale @ normals[0]
-    return normals[0] if speeds.prod() > 0 and np.all(speeds**2 > 2 * _GRAZING * np.abs(turning)) else None
+    normals, flow = np.array(distinct), dynamics.field(sides) / scale
+    speeds = flow @ normals.T
+    turning = (dynamics.jacobian(sides) @ (flow * scale)[..., None])[..., 0] / scale @ normals.T
+    if not (np.all(speeds.prod(axis=0) > 0) and np.all(speeds**2 > 2 * _GRAZING * np.abs(turning))):
+        return None
+    jumps = flow[1:] - flow[0]
+    if len(normals) > 1:  # as when identical cells fire together. Each surface is crossed alone.
+        moves = np.linalg.pinv(normals).T * np.sign(speeds[0])[:, None] * (10 * _TOGETHER * scale)
+        corner = point - moves.sum(axis=0)
+        parts = (dynamics.field(corner + 2 * moves) - dynamics.field(corner)) / scale
+        meddling = (parts @ normals.T / speeds[0])[~np.eye(len(normals), dtype=bool)]
+        if not (np.abs(parts.sum(axis=0) - jumps).max() < 1e-5 * np.abs(flow).max() and np.abs(meddling).max() < 1e-5):
+            return None
+        jumps = np.where(np.abs(jumps) > 1e-7 * np.abs(flow[0]), parts, 0)
+    return Passage(normals, np.eye(len(scale)) + jumps.T @ (normals / speeds[0, :, None]))
 
 
 def _normal(dynamics: Dynamics, point: Array, scale: Array, which: int) -> Array:

@@ -12,11 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._compiler.compiled import CompiledModel
-from .._expressions.autonomy import constant
-from .._expressions.tree import Node
+from .._expressions.autonomy import acting_leaves
+from .._expressions.tree import leaves
 from .._integrators import radau
 from ..errors import NoLimitCycleError
 from ..models.model import Model
+from . import no_cycle
 from .return_map import PoincareReturn
 from .search import find_cycle
 
@@ -25,8 +26,10 @@ def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
     """The model with its dead ends held, the cycle of that, and a warning if they are more than running totals."""
     held, warnings = _totals(model.dynamics.code), []
     try:
-        loop = find_cycle(_holding(model, held))
+        loop = find_cycle(_holding(model, held), _core)
     except NoLimitCycleError as error:
+        if len(held) + 1 == len(model.variables) > 1:  # as in polar coordinates
+            raise no_cycle.lone_variable(error, [model.variables[index] for index in sorted(held)]) from None
         if (wider := _downstream(model)) <= held:
             raise
         try:
@@ -35,8 +38,8 @@ def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
             raise error from None
         names = ", ".join(model.variables[index] for index in sorted(held)[:6]) + ", …" * (len(held) > 6)
         warnings.append(
-            f"The whole model does not repeat, but the part that acts on {model.stimulated} does, and the cycle is "
-            f"that part's. The rest is held at its initial values: {names}."
+            f"The whole model was not seen to repeat, but the part that acts on {model.stimulated} does, and the cycle "
+            f"is that part's. The rest is held at its initial values: {names}."
         )
     if not held:
         return model, loop, warnings
@@ -52,6 +55,10 @@ def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
     return _holding(model, held), replace(loop, scale=np.where(moving, travel, loop.scale)), warnings
 
 
+def _core(model: Model) -> Model:
+    return _holding(model, _downstream(model))
+
+
 def _holding(model: Model, held: Collection[int]) -> Model:
     rates = {model.variables[index]: "0" for index in held}
     return model.replace(equations={**model.equations, **rates}) if rates else model
@@ -60,7 +67,8 @@ def _holding(model: Model, held: Collection[int]) -> Model:
 @functools.lru_cache(maxsize=32)
 def _totals(code: CompiledModel) -> frozenset[int]:
     """The variables that appear in no rate, but for those of other such variables. None, if that is all of them."""
-    inputs, kept = [_inputs(rate, None) for rate in code.rates], set(range(code.size))
+    inputs = [{int(leaf.text) for leaf in leaves(rate, "variable")} for rate in code.rates]
+    kept = set(range(code.size))
     while (used := set[int]().union(*(inputs[index] for index in kept))) < kept:
         kept = used
     return frozenset(range(code.size)) - kept if kept else frozenset()
@@ -68,19 +76,9 @@ def _totals(code: CompiledModel) -> frozenset[int]:
 
 def _downstream(model: Model) -> frozenset[int]:
     """The variables that have no effect on the stimulated one, at the present values of the parameters."""
-    inputs = [_inputs(rate, list(model.parameters.values())) for rate in model.dynamics.code.rates]
+    acting = (acting_leaves(rate, list(model.parameters.values())) for rate in model.dynamics.code.rates)
+    inputs = [{int(leaf.text) for leaf in found if leaf.op == "variable"} for found in acting]
     kept = {model.dynamics.stimulated}
     while (used := kept.union(*(inputs[index] for index in kept))) > kept:
         kept = used
     return frozenset(range(len(inputs))) - kept
-
-
-def _inputs(node: Node, values: list[float] | None) -> set[int]:
-    """The variables in an expression. With the parameters' `values`, a product that has a factor of 0 has none."""
-    if node.op == "variable":
-        return {int(node.text)}
-    found = [_inputs(arg, values) for arg in node.args]
-    fixed = [arg for arg, inputs in zip(node.args, found, strict=True) if not inputs]
-    if values is not None and node.op == "*" and any(constant(arg, values) == 0 for arg in fixed):
-        return set()
-    return set[int]().union(*found)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
+from .._integrators.saltation import saltations
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
@@ -79,7 +80,16 @@ class Detuning:
                 break
             step *= 1e3
         weights = reduction.frequency * np.diff(reduction.limit_cycle.knots) / (2 * step * TAU)
-        return float(weights @ terms.sum(axis=2) @ _WEIGHTS), float(weights @ np.abs(terms).sum(axis=2) @ _WEIGHTS)
+        slope, uncancelled = (float(weights @ part.sum(axis=2) @ _WEIGHTS) for part in (terms, np.abs(terms)))
+        # The parameter may move a step in the equations, which no sum over the rates can see.
+        for _ in range(
+            12 if uncancelled and saltations(model.dynamics, response.orbit, reduction.limit_cycle.scale) else 0
+        ):
+            step *= 10
+            slope = (self.frequency(value + step) - self.frequency(value - step)) / (2 * step)
+            if abs(slope) * step > 1e-6 * reduction.frequency or step > 1e-3 * abs(value) > 0:
+                break
+        return slope, max(uncancelled, abs(slope))
 
     @property
     def remedy(self) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._expressions.epsilons import added_epsilon
+from .._expressions.epsilons import added_epsilons, is_filled_in, may_hold_epsilon
 from .._integrators.discontinuities import NO_JUMP, Crossing
 from .._support.checks import Array
 from ..errors import ModelError
@@ -30,17 +30,26 @@ _WIDTH_ADVICE = (
 )
 
 
-def epsilon_warnings(model: Model) -> list[str]:
-    """A warning if a denominator has a small number added to it as a guard for 0/0."""
-    values = list(model.parameters.values())
-    for name, rate in zip(model.variables, model.dynamics.code.rates, strict=True):
-        if size := added_epsilon(rate, values):
-            return [
-                f"In the rate of {name}, a denominator such as exp(u) - 1 has {size:.1g} added to it. That makes a "
-                "very narrow pole or notch near u = 0. If the motion crosses it, the period and the effective PRC can "
-                "be far off. Remove that number, and any abs around the quotient's parts: 0/0 needs no guard here."
-            ]
-    return []
+def epsilon_warnings(model: Model) -> tuple[list[str], list[str]]:
+    """Warnings on a small number in a denominator: one that makes a pole, or else one that is passed over."""
+    values, state, passed = list(model.parameters.values()), np.array([*model.initial.values()]), []
+    if not may_hold_epsilon([*model.equations.values(), *model.definitions.values()], values):
+        return [], []
+    for index, (name, rate) in enumerate(zip(model.variables, model.dynamics.code.rates, strict=True)):
+
+        def compiled(states: Array, index: int = index) -> Array:
+            return model.dynamics.field(states)[:, index]
+
+        for size, exponent in added_epsilons(rate, values):
+            finding = f"In the rate of {name}, a denominator such as exp(u) - 1 has {size:.1g} added to it."
+            if not is_filled_in(compiled, size, exponent, values, state):
+                return [
+                    f"{finding} That makes a very narrow pole or notch near u = 0. If the motion crosses it, the "
+                    "period and the effective PRC can be far off. Remove that number, and any abs around the "
+                    "quotient's parts: 0/0 needs no guard here."
+                ], []
+            passed.append(f"{finding} It is taken for a guard for 0/0, so the quotient has its limit there.")
+    return [], passed[:1]
 
 
 def judge_crossings(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[str | None, list[str]]:
@@ -48,23 +57,25 @@ def judge_crossings(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[s
     if not crossings and cycle.response.jumps.kink is None:
         return None, []
     nearest = [np.abs((cycle.states - each.state) / cycle.scale).max(axis=1).argmin() for each in crossings]
-    refusal, warnings = _judge_steps(cycle.model, crossings, cycle.prc[nearest])
+    refusal, warnings = _judge_steps(cycle, crossings, cycle.prc[nearest])
     if refusal is None:
         refusal, more = _judge_kinks(cycle, crossings, cycle.prc[nearest])
         warnings += more
     return refusal, [] if refusal else warnings
 
 
-def _judge_steps(model: Model, crossings: Sequence[Crossing], prcs: Array) -> tuple[str | None, list[str]]:
-    stimulated, small, large = model.dynamics.stimulated, [], []
+def _judge_steps(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) -> tuple[str | None, list[str]]:
+    """A large step that rules out z_eff is refused outright, unless it is the usual one of a gate or a synapse."""
+    model, (low, high) = cycle.model, cycle.loop.orbit.bounds
+    stimulated, gates, small, large = model.dynamics.stimulated, (low > -1e-6) & (high < 1 + 1e-6), [], []
     for each, prc in zip(crossings, prcs, strict=True):
-        if each.step.max() <= NO_JUMP or (each.normal is not None and not each.normal[stimulated]):
+        if each.step.max() <= NO_JUMP or (each.moved_by is not None and not each.moved_by[stimulated]):
             continue
         effect = float(np.abs(prc) @ each.jump)
         share = each.step[stimulated] if effect <= _HARMLESS_JUMP else each.step.max()
         if share <= _SMALL_JUMP and effect <= _HARMFUL_JUMP:
             small.append((effect, each))
-        elif each.normal is not None and each.of_gates and each.step[stimulated] <= _SMALL_JUMP:
+        elif each.moved_by is not None and gates[each.step > NO_JUMP].all():
             large.append(each)
         else:
             raise step_error(model, each.state, each)
@@ -105,7 +116,7 @@ def step_error(model: Model, state: Array, crossing: Crossing | None = None) -> 
     """The refusal of a cycle on which f jumps. If the equations declare the jump, the `crossing` gives its size."""
     size = f" {_size_of(model, crossing)}." if crossing else ""
     finding = "the PRC jumps and the effective PRC does not exist"
-    if crossing and crossing.normal is None:
+    if crossing and crossing.moved_by is None:
         finding = "it grazes the step, slides along it or meets two steps at once, so that no PRC exists"
     return ModelError(
         f"The cycle crosses a step in the equations at {describe(model, state)}, where {finding}.{size} Smooth the "

@@ -37,6 +37,11 @@ def blow_up(model: Model, state: Array) -> NoLimitCycleError:
     )
 
 
+def lone_variable(error: NoLimitCycleError, totals: list[str]) -> NoLimitCycleError:
+    """The error again, for a model in which all variables but one are running totals."""
+    return NoLimitCycleError(f"{error} Nothing depends on {', '.join(totals[:6])}. If that is an angle, {_FOR_ANGLES}")
+
+
 def stuck(model: Model, state: Array) -> NoLimitCycleError:
     """The error for a solution that the integrator cannot take any further."""
     return refusal(

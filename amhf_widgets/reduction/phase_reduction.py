@@ -13,7 +13,6 @@ from .._integrators.orbit import Orbit, integrate
 from .._support import checks as check
 from .._support import polynomials
 from .._support.blas import one_thread
-from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
@@ -143,16 +142,16 @@ def reduce(model: Model) -> Reduction:
 def _reduce(model: Model) -> Reduction:
     with task("Reducing") as report:
         report(0.1)  # the shares are those of a large model
-        guards = epsilon_warnings(model)
+        poles, guards = epsilon_warnings(model)
         try:
             core, loop, warnings = find_core_cycle(model)
             report(0.8)
             reduction = reduce_loop(core, loop)
         except AmhfError as error:
-            if not guards:
+            if not poles:
                 raise
-            raise type(error)(f"{guards[0]} As the equations stand, they are refused: {error}") from None
-        return replace(reduction, model=model, warnings=(*guards, *warnings, *reduction.warnings))
+            raise type(error)(f"{poles[0]} As the equations stand, they are refused: {error}") from None
+        return replace(reduction, model=model, warnings=(*poles, *guards, *warnings, *reduction.warnings))
 
 
 def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
@@ -166,7 +165,7 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
             raise step_error(model, response.jumps.step)
         step = step if step and step.step.max() > NO_JUMP else None
         gap, good = 0.0, min(_GOOD_NORMALISATION * max(1, len(loop.orbit.widths) / 1000), _DOUBTFUL_NORMALISATION)
-        if response.normalisation_error > good + (step.step.max() if step and step.normal is None else 0):
+        if response.normalisation_error > good + (step.step.max() if step and step.moved_by is None else 0):
             # Stiff modes magnify the orbit's error in the Jacobian, so the orbit is computed more finely.
             bounds, capacity = loop.orbit.bounds.copy(), 20 * len(loop.orbit.widths) + 1000
             finer = integrate(dynamics, loop.start, bounds, 1e-11, duration=loop.period, capacity=capacity)

@@ -1,6 +1,7 @@
 """Finding the limit cycle that a model settles on, with no guess of its period."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,12 +18,16 @@ from .return_map import Outcome, PoincareReturn, close, first_return, shortest_p
 _SEARCH_TOLERANCE = 1e-5
 _FIRST_STEPS = 128
 _MOST_STEPS = 131_072
+_PATIENCE = 8192
 _UNBOUNDED = 1e30
 
 
 @functools.lru_cache(maxsize=256)
-def find_cycle(model: Model) -> PoincareReturn:
-    """One minimal period of the attracting cycle reached from `model.initial`."""
+def find_cycle(model: Model, core: Callable[[Model], Model] | None = None) -> PoincareReturn:
+    """One minimal period of the attracting cycle reached from `model.initial`.
+
+    `core` gives a part of the model that would do instead. A long search is given up if that part has a short cycle.
+    """
     start = np.array([*model.initial.values()])
     if not np.isfinite(model.dynamics.field(start)).all():
         raise ModelError(
@@ -30,7 +35,7 @@ def find_cycle(model: Model) -> PoincareReturn:
             "Check for division by zero or a root or logarithm of a negative number, or give other initial values."
         )
     with np.errstate(all="ignore"), one_thread(len(model.variables)):
-        return _search(model, start, np.array([start, start]), escapes=3)
+        return _search(model, start, np.array([start, start]), 3, core)
 
 
 def nearby_cycle(model: Model, known: PoincareReturn) -> PoincareReturn:
@@ -44,7 +49,9 @@ def nearby_cycle(model: Model, known: PoincareReturn) -> PoincareReturn:
         return _search(model, known.start, known.orbit.bounds.copy(), escapes=3)
 
 
-def _search(model: Model, state: Array, seen: Array, escapes: int) -> PoincareReturn:
+def _search(
+    model: Model, state: Array, seen: Array, escapes: int, core: Callable[[Model], Model] | None = None
+) -> PoincareReturn:
     """Integrate ever longer stretches, until one nearly repeats and can be closed."""
     steps, drifts, bounds = _FIRST_STEPS, 0, seen.copy()
     most = min(_MOST_STEPS, max(2048, 100_000_000 // len(state) ** 3))
@@ -67,9 +74,9 @@ def _search(model: Model, state: Array, seen: Array, escapes: int) -> PoincareRe
         if escape is not None and escapes:
             # The cycle may lie on either side of a saddle.
             try:
-                return _search(model, state + escape, np.array([state + escape] * 2), escapes - 1)
+                return _search(model, state + escape, np.array([state + escape] * 2), escapes - 1, core)
             except NoLimitCycleError:
-                return _search(model, state - escape, np.array([state - escape] * 2), escapes - 1)
+                return _search(model, state - escape, np.array([state - escape] * 2), escapes - 1, core)
         halted = orbit.status == radau.STUCK or chatters(model.dynamics, orbit)
         if orbit.status == radau.FINISHED or (halted and no_cycle.stands_still(model, state, reach)):
             finding = f"it creeps to rest near {no_cycle.describe(model, state)}"
@@ -90,9 +97,16 @@ def _search(model: Model, state: Array, seen: Array, escapes: int) -> PoincareRe
                 continue
             if outcome is Outcome.UNSTABLE:
                 state = state + 1e-5 * np.random.default_rng(steps).normal(size=len(state)) * loop.scale
-        if steps >= most:
+        if steps >= most or (steps == _PATIENCE and core and _has_short_cycle(core(model), model)):
             raise no_cycle.unsettled(model, orbit)
         steps *= 2
+
+
+def _has_short_cycle(part: Model, whole: Model) -> bool:
+    try:
+        return part != whole and len(find_cycle(part).orbit.widths) < _PATIENCE / 16
+    except NoLimitCycleError:
+        return False
 
 
 def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float] | None:

@@ -56,6 +56,11 @@ def test_a_downstream_part_that_never_repeats_is_held_with_a_warning(neuron, mor
         assert amhf.reduce(neuron_with(**more)).period == pytest.approx(neuron.period, rel=1e-9)
 
 
+def test_an_angle_that_nothing_reads_is_named():
+    with pytest.raises(amhf.NoLimitCycleError, match=r"Nothing depends on angle\. If that is an angle"):
+        amhf.reduce(amhf.Model({"r": "r - r^3", "angle": "1 + r^2"}, initial={"r": 0.5}))
+
+
 def test_a_refusal_blames_the_oscillator_and_not_the_total():
     with pytest.raises(amhf.NoLimitCycleError, match=r"rest at the equilibrium v = -1.199, w = -0.6243\."):
         amhf.reduce(neuron_with(total="v^2").with_parameters(I=0))
@@ -96,8 +101,26 @@ def test_a_step_in_a_variable_that_does_not_move_the_phase_changes_nothing(neuro
     np.testing.assert_allclose(z(PHASES), neuron.effective_prc(PHASES), atol=1e-4)
 
 
-@pytest.mark.parametrize("below", ["1 - exp(-v) + 1e-9", "1.000001 - exp(-v)", "abs(1 - exp(-v)) + 1e-6"])
-def test_a_number_added_to_a_denominator_is_named(below):
+@pytest.mark.parametrize(
+    "guarded",
+    [
+        "v/(1 - exp(-v) + 1e-9)",
+        "v/(1.000001 - exp(-v))",
+        "abs(v)/(abs(1 - exp(-v)) + 1e-6)",
+        "max(abs(v), 1e-8)/max(abs(1 - exp(-v)), 1e-8)",
+        "v/if(abs(1 - exp(-v)) < 1e-9, 1e-9, 1 - exp(-v))",
+    ],
+)
+def test_a_number_that_guards_a_denominator_is_passed_over(guarded):
+    plain = amhf.reduce(neuron_with("-0.05*(v/(1 - exp(-v)))"))
+    with pytest.warns(amhf.AmhfWarning, match="In the rate of v, a denominator.*taken for a guard"):
+        found = amhf.reduce(neuron_with(f"-0.05*({guarded})"))
+    assert found.period == pytest.approx(39.8554, abs=1e-4)
+    np.testing.assert_allclose(found.effective_prc(PHASES), plain.effective_prc(PHASES), atol=1e-4)
+
+
+@pytest.mark.parametrize("below", ["1.0001 - exp(-v)", "abs(1 - exp(-v)) + 1e-6"])
+def test_a_number_that_leaves_a_pole_or_a_notch_is_named(below):
     with pytest.raises(
         (amhf.AmhfWarning, amhf.AmhfError), match=r"In the rate of v, a denominator.*Remove that number"
     ):
