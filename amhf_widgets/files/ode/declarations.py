@@ -13,6 +13,7 @@ from .events import Global, read_global
 from .grammar import RESERVED
 from .names import respelled
 from .notes import Notes
+from .old_style import modernised
 from .statements import Span, statements
 
 Kind = Literal["variable", "parameter", "number", "derived", "fixed", "function", "wiener", "unsupported"]
@@ -80,7 +81,7 @@ class Declarations:
         self._bare: dict[str, Span] = {}
         self._variables = 0
         self._in_markov_table = False
-        lines = respelled(list(statements(text)), self.notes)
+        lines = respelled(modernised(list(statements(text))), self.notes)
         for place, (line, in_array) in enumerate(lines):
             if _STOP.match(line.text) and not any(head.match(line.text) for head in _HEADS.values()):
                 self._stop(line, place + 1 < len(lines))

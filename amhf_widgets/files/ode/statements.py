@@ -9,7 +9,7 @@ from ..._expressions.limits import MAX_ARRAY, MAX_FILE_SIZE, MAX_STATEMENTS
 from ..._expressions.mistakes import error_at
 from ...errors import ModelError
 
-_RANGE = re.compile(r"\[\s*([0-9]{1,9})\s*\.\.\s*([0-9]{1,9})\s*\]")
+_RANGE = re.compile(r"\[\s*([0-9]{1,9})\s*\.\.\.?\s*([0-9]{1,9})\s*\]")
 _BRACKETS = re.compile(r"(?<!\bint)\[[^][]*\]", re.IGNORECASE)  # int[…]{…} is an integral
 _INDEX = re.compile(r"\[(?:([0-9]{1,9})|j(?:([-+*])([0-9]{1,9}))?)\]")
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
