@@ -10,7 +10,7 @@ import numpy as np
 
 from .autonomy import INPUTS, constant
 from .sampling import sampled
-from .tree import Node, holds, parameters_in
+from .tree import Node, holds, number, parameters_in
 
 _MOST_CANDIDATES = 24
 _ODD = ("neg", "abs", "sqrt", "tanh", "sinh", "atan", "sign", "^")
@@ -47,6 +47,9 @@ def _other_uses(node: Node, values: Sequence[float]) -> Iterator[int]:
     if not holds(node, *INPUTS):
         yield from parameters_in(node)
         return
+    if node.op == "if" and (parted := _shared_part_outside(node)):
+        yield from _other_uses(parted, values)
+        return
     factors = list(_factors(node))
     if len(factors) > 1 and any(_is_forcing(factor, values) for factor in factors):
         for factor in factors:
@@ -61,6 +64,21 @@ def _other_uses(node: Node, values: Sequence[float]) -> Iterator[int]:
             yield from _other_uses(arg, values)
     else:  # inside a function of time alone, a factor is a frequency or a rate of decay
         yield from parameters_in(node)
+
+
+def _shared_part_outside(node: Node) -> Node | None:
+    """`if(c, a + b, a)` as `a + if(c, b, 0)`, or None if its branches share no term."""
+    first, second = (list(branch.args if branch.op == "+" else [branch]) for branch in node.args[1:])
+    shared = []
+    for term in list(first):
+        if term in second and not _is_zero(term):
+            first.remove(term)
+            second.remove(term)
+            shared.append(term)
+    branches = [
+        Node("+", tuple(terms)) if len(terms) > 1 else next(iter(terms), number(0)) for terms in (first, second)
+    ]
+    return Node("+", (*shared, Node("if", (node.args[0], *branches)))) if shared else None
 
 
 def _factors(node: Node) -> Iterator[Node]:
@@ -97,6 +115,10 @@ def _is_forcing(node: Node, values: Sequence[float]) -> bool:
         return True
     if node.op == "+" and any(arg.op == "time" for arg in node.args):  # the t - a of a ramp
         return True
+    # In 1 + depth*sin(t) the depth is the size of the forcing, even where it is 1.
+    timed = [term for term in node.args if node.op == "+" and holds(term, *INPUTS)]
+    if any(parameters_in(factor) for term in timed for factor in _factors(term) if not holds(factor, *INPUTS)):
+        return False
     return not holds(node, "noise") and _returns_to_zero(node, values)
 
 

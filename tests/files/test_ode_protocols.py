@@ -126,3 +126,76 @@ def test_pacing_that_is_written_with_if_gets_advice_that_works(tmp_path):
     with pytest.raises(ModelError, match="Set amp to 0"):
         load_model(path)
     assert load_model(path, {"amp": 0}).vector_field([2]).tolist() == [-2]
+
+
+@pytest.mark.parametrize(
+    ("lines", "frozen"),
+    [
+        ("drive=.5\nmean'=(u-mean)/t\nspread'=(u-mean)^2\nwave'=u*cos(.4*t)", None),
+        ("drive=.5-g*s*u\ns'=-s/5+heav(1-mod(t,40))*(1-s)\npar g=0\nset on {g=1}", "g"),
+        ("drive=.5-g*s*u\ns'=-s/5\npar g=0\nglobal 1 sin(t) {s=1}", "g"),
+        ("drive=.5\nnext'=0\ninit next=20\npar kick=0\nglobal 1 t-next {u=u+kick;next=next+25}", "kick"),
+    ],
+)
+def test_forcing_that_never_reaches_the_oscillator_is_left_out(lines, frozen):
+    model, warnings = read(NEURON + lines)
+    assert (model.variables, dict(model.presets)) == (("u", "w"), {})
+    assert reduce(model).period == pytest.approx(PERIOD, rel=1e-7)
+    assert "has no effect on the oscillator is left out" in warnings[0]
+    if frozen:
+        assert f"rests on {frozen} = 0" in warnings[0]
+        assert frozen not in model.parameters
+        with pytest.raises(ModelError, match="forcing"):
+            read(NEURON + lines, **{frozen: 1})
+
+
+def test_a_forced_second_oscillator_is_not_left_out():
+    with pytest.raises(ModelError, match="forcing"):
+        read(NEURON + "drive=.5\nx'=y+u+sin(t)\ny'=(1-x^2)*y-x")
+
+
+@pytest.mark.parametrize(
+    ("lines", "advice"),
+    [
+        ("drive=if(mod(t,50)<2)then(i0+amp)else(i0)", {"amp": 0}),
+        ("drive=amp*(heav(t-1)+heav(1e8-t)*heav(2-mod(t,50)))\n@ total=1e9", None),
+        ("drive=i0+amp*heav(1e8-t)*heav(2-mod(t,50))\n@ total=1e9", {"amp": 0}),
+        ("drive=i0\nglobal 1 sin(t/per) {u=u+amp}", {"amp": 0}),
+        ("drive=i0\nglobal 1 u {w=w+amp}", None),
+        ("drive=if(mod(t,50)<2)then(1+amp)else(amp)", None),
+    ],
+)
+def test_only_the_size_of_a_train_is_set_to_zero(lines, advice):
+    text = f"{NEURON}par i0=.5,amp=1,per=4\n{lines}"
+    with pytest.raises(ModelError) as refusal:
+        read(text)
+    assert re.findall(r'parameters=\{"(\w+)": 0\}', str(refusal.value)) == list(advice or {})
+    if advice:
+        assert reduce(read(text, **advice)[0]).period == pytest.approx(PERIOD, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("lines", "name"),
+    [("drive=.5*heav(t-on)*heav(off-t)", "off"), ("drive=.5*(heav(t-on)-heav(t-on-long))", "long")],
+)
+def test_a_step_that_ends_comes_with_the_way_to_keep_it_on(lines, name):
+    text = f"{NEURON}{lines}\npar on=50,off=400,long=350\n@ total=500"
+    assert read(text)[1][0].endswith(f'from t = 50 instead, use load_model(path, parameters={{"{name}": 1e12}}).')
+    if name == "long":
+        assert reduce(read(text, long=1e12)[0]).period == pytest.approx(PERIOD, rel=1e-7)
+
+
+def test_a_range_may_have_three_dots():
+    assert read("init x[1...2]=3\nx[1...2]'=-x[j]")[0].initial == {"x1": 3, "x2": 3}
+
+
+def test_a_file_in_the_old_style():
+    text = (
+        "3\nvariables u=1,w\nfixed cubic\naux twice\nparam i=.5\nuser line 2 arg1+.7-.8*arg2\n"
+        "odeu cubic-w+i\node .08*line(u,w)\no u-u^3/3\no 2*u\ndone"
+    )
+    model, warnings = read(text)
+    assert (model.initial, warnings) == ({"u": 1, "w": 0}, [])
+    assert reduce(model).period == pytest.approx(PERIOD, rel=1e-7)
+    with pytest.raises(ModelError, match=r"Line 1: .*old style"):
+        read(text.replace("o 2*u\n", ""))

@@ -21,7 +21,7 @@ RESET = (
     "This event resets the state when the state reaches a threshold, and only a smooth oscillator can be reduced. "
     "Remove it, or model the reset with a fast variable."
 )
-_ENDLESS = (
+ENDLESS = (
     "This event keeps firing, which is forcing that never ends, and only a free oscillator can be reduced. "
     "Remove it, or make it stop."
 )
@@ -108,7 +108,7 @@ def schedule(
                     raise event_refusal(watch.trigger.event, RESET)
             due = [watch for watch in watches if watch.follow(plan.values, now) and watch not in fired]
         if fired and (len(plan.firings) > _MOST_FIRINGS or fired[0].revisions > _MOST_RESCHEDULED):
-            raise event_refusal(fired[0].trigger.event, _ENDLESS)
+            raise event_refusal(fired[0].trigger.event, ENDLESS)
         now = min((watch.times[0] for watch in watches if watch.times), default=math.inf)
         if now >= horizon - 1e-9 * abs(horizon) or now == math.inf:
             break
@@ -145,7 +145,7 @@ class _Watch:
         asymptotics = Asymptotics(self._values, now)
         trend = asymptotics.outcome(Node("sign", (self.trigger.condition,)))
         if trend.limit is None:
-            raise event_refusal(self.trigger.event, _ENDLESS)
+            raise event_refusal(self.trigger.event, ENDLESS)
         last = max(trend.after, now)
         beyond = last + max(1.0, abs(last), last - now)
         if asymptotics.is_line(self.trigger.condition):

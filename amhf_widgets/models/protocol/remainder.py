@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +12,17 @@ from ..._expressions.mistakes import EquationError
 from ..._support.vocabulary import how_to_set
 from ...errors import ModelError
 from ..model import TIME_SCALE, Model
-from .clocks import clocks_in, constant_rates, without
+from .bystanders import kick_sizes, without_bystanders
+from .clocks import clocks_in, constant_rates, names_in, without
+from .events import ENDLESS
 from .report import account, listed
 from .running import Outcome, Protocol
 from .switches import TooLong
-from .system import TimedSystem
+from .system import EventError, TimedSystem, event_refusal
 
 _MOST_PRESETS = 20
+_MOST_TRIED = 12
+_OUT_OF_REACH = 1e12
 _DEFAULT_END = 20.0
 
 
@@ -45,18 +49,49 @@ def autonomous_model(
     ModelError
         If the protocol cannot be integrated.
     """
+    stimulated = details.get("stimulated", "")
+    try:
+        return _remaining_model(system, oscillates, details)
+    except ModelError as error:
+        if (shielded := without_bystanders(system, stimulated)) is None:
+            train = error.event if isinstance(error, EventError) and error.reason == ENDLESS else None
+            if train and (sizes := kick_sizes(system, train, stimulated)):
+                advice = f"To leave the file as it is, use {how_to_set({sizes[0]: 0})}."
+                raise event_refusal(train, f"{ENDLESS} {advice}") from None
+            raise
+    kept, presets = {*shielded.system.equations, *shielded.system.parameters}, details.get("presets", {})
+    lost = [
+        title for title, values in presets.items() if {**shielded.frozen, **values} != {**values, **shielded.frozen}
+    ]
+    details = _restricted(details, shielded.system.equations, shielded.system.parameters)
+    details["presets"] = {
+        title: {name: value for name, value in values.items() if name in kept}
+        for title, values in presets.items()
+        if title not in lost
+    }
+    model, warnings = _remaining_model(shielded.system, oscillates, details)
+    return model, [shielded.warning, *warnings, *_lost_presets(lost)]
+
+
+def _remaining_model(
+    system: TimedSystem, oscillates: Callable[[Model], bool] | None, details: Mapping[str, Any]
+) -> tuple[Model, list[str]]:
     found = _run(system, oscillates and (lambda outcome: oscillates(_model(system, outcome, details))))
     if found is None:
         arguments = system.equations, system.parameters, system.initial
         return Model(*arguments, definitions=system.definitions, lines=system.lines, **details), []
     outcome, warnings, horizon = found
     presets, lost = _presets(system, outcome, horizon, details.get("presets", {}))
-    if lost:
-        warnings.append(
-            f"The protocol is another one with the values of {listed(lost, 'or')}, which is therefore no preset. "
-            f"Give those values as {how_to_set({'name': '…'})}."
-        )
-    return _model(system, outcome, details, presets), warnings
+    return _model(system, outcome, details, presets), [*warnings, *_lost_presets(lost)]
+
+
+def _lost_presets(titles: list[str]) -> list[str]:
+    if not titles:
+        return []
+    return [
+        f"The protocol is another one with the values of {listed(titles, 'or')}, which is therefore no preset. "
+        f"Give those values as {how_to_set({'name': '…'})}."
+    ]
 
 
 def _protocol(system: TimedSystem) -> Protocol | None:
@@ -93,7 +128,7 @@ def _run(system: TimedSystem, oscillates: Callable[[Outcome], bool] | None) -> t
         # Authors put a switch out of reach to keep a stimulus on, or off.
         beyond = failure.time >= (system.start + _DEFAULT_END if system.end is None else system.end) * (1 - 1e-9)
         if not beyond or (early := _cut_short(protocol, failure.time)) is None:
-            raise _too_long(failure.time) from None
+            raise _advice(protocol) or _too_long(failure.time) from None
         note = (
             f"The switch at t = {failure.time:.6g} lies beyond the file's own run, and too far off to be reached, so "
             "it is taken never to happen, and so is any later one. To include it, move it earlier."
@@ -101,7 +136,7 @@ def _run(system: TimedSystem, oscillates: Callable[[Outcome], bool] | None) -> t
         return early, [*account(system, early), note], failure.time
     warnings = account(system, outcome)
     if system.end is None or outcome.time < system.end - 1e-9 * abs(system.end):
-        return outcome, warnings, math.inf
+        return outcome, [*(first + _way_to_stay(system, outcome) for first in warnings[:1]), *warnings[1:]], math.inf
     if oscillates and not oscillates(outcome) and (early := _cut_short(protocol, system.end)) and oscillates(early):
         note = (
             f"The file's own run ends at t = {system.end:.6g}. The protocol goes on until t = {outcome.time:.6g}, and "
@@ -123,6 +158,28 @@ def _cut_short(protocol: Protocol, horizon: float) -> Outcome | None:
     return None
 
 
+def _way_to_stay(system: TimedSystem, outcome: Outcome) -> str:
+    """A sentence on the parameter that puts the last switch out of reach, if there is one and an earlier switch."""
+    gone = system.parameters.keys() - names_in(list(outcome.equations.values()), outcome.definitions)
+    timing = names_in([*system.equations.values(), *(event.condition for event in system.events)], system.definitions)
+    ends: dict[str, float] = {}
+    for name in [name for name in system.parameters if name in gone & timing][:_MOST_TRIED]:
+        with contextlib.suppress(ModelError, TooLong):
+            protocol = _protocol(replace(system, parameters={**system.parameters, name: _OUT_OF_REACH}))
+            if protocol and system.start < (end := protocol.end(_OUT_OF_REACH / 1e3)) < outcome.time * (1 - 1e-9):
+                ends |= {name: end} if protocol.end() >= _OUT_OF_REACH / 1e3 else {}
+    if not ends:
+        return ""
+    name = max(ends, key=ends.__getitem__)
+    return f" To study the model as it is from t = {ends[name]:.6g} instead, use {how_to_set({name: '1e12'})}."
+
+
+def _advice(protocol: Protocol) -> EquationError | None:
+    with contextlib.suppress(ModelError, TooLong):
+        return protocol.refusal_with_advice()
+    return None
+
+
 def _too_long(time: float) -> ModelError:
     return ModelError(
         f"The protocol is not over before t = {time:.6g}, and following it that far would take too many steps. "
@@ -133,17 +190,22 @@ def _too_long(time: float) -> ModelError:
 def _model(
     system: TimedSystem, outcome: Outcome, details: Mapping[str, Any], presets: Mapping[str, Any] | None = None
 ) -> Model:
-    kept = {*outcome.equations, *outcome.parameters}
-    details = {**details, "presets": presets or {}}
-    for table in ("units", "ranges"):
-        details[table] = {name: item for name, item in details.get(table, {}).items() if name in kept}
-    if details.get("stimulated") not in outcome.equations:
-        details["stimulated"] = ""
-    if details.get("detuning") not in outcome.parameters:
-        details["detuning"] = TIME_SCALE
+    details = _restricted(details, outcome.equations, outcome.parameters) | {"presets": presets or {}}
     lines = {key: line for key, line in system.lines.items() if key in outcome.equations or key in outcome.definitions}
     arguments = outcome.equations, outcome.parameters, outcome.initial
     return Model(*arguments, definitions=outcome.definitions, lines=lines, **details)
+
+
+def _restricted(details: Mapping[str, Any], variables: Collection[str], parameters: Collection[str]) -> dict[str, Any]:
+    """The arguments of `Model`, without their mentions of any other names."""
+    details, kept = dict(details), {*variables, *parameters}
+    for table in ("units", "ranges"):
+        details[table] = {name: item for name, item in details.get(table, {}).items() if name in kept}
+    if details.get("stimulated") not in variables:
+        details["stimulated"] = ""
+    if details.get("detuning") not in parameters:
+        details["detuning"] = TIME_SCALE
+    return details
 
 
 def _presets(

@@ -4,10 +4,13 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..._expressions.autonomy import active_input, constant
 from ..._expressions.equations import Equations
 from ..._expressions.mistakes import EquationError, Mistake
 from ..._expressions.parser import parse
+from ..._expressions.sampling import sampled
 from ..._expressions.tree import Node, holds, parameters_in
 from ..._support.progress import task
 from .asymptotics import Asymptotics
@@ -81,6 +84,20 @@ class Protocol:
             limits, end = self._remainder(plan, values, horizon)
             state = course.advance(state, values, now, end)
         return self._outcome(plan, limits, values, state, end)
+
+    def refusal_with_advice(self) -> EquationError | None:
+        """The refusal of a protocol that is too long, if amplitudes at zero leave just the model that it ends on."""
+        if self._triggers or (leaf := active_input(self._equations.trees, self._values, ["time"])) is None:
+            return None
+        limits = [resolved(limit) for limit in self._remainder(Schedule(self._values), self._values, math.inf)[0]]
+        state = [1.013 * value + 0.007 for value in self._state]  # a variable that starts at 0 would hide a term
+
+        def is_free(trial: Sequence[float]) -> bool:
+            usual, tried = ([sampled(limit, values, 0, state) for limit in limits] for values in (self._values, trial))
+            return active_input(self._equations.trees, trial) is None and np.array_equal(usual, tried)
+
+        refusal = self._equations.input_refusal(leaf, self._values, is_free)
+        return refusal if refusal.silencing else None
 
     def _trigger(self, event: Event, inliner: Inliner, constants: Collection[str]) -> Trigger:
         def tree(text: str) -> Node:
