@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
-from .._integrators.saltation import saltations
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
@@ -82,9 +81,7 @@ class Detuning:
         weights = reduction.frequency * np.diff(reduction.limit_cycle.knots) / (2 * step * TAU)
         slope, uncancelled = (float(weights @ part.sum(axis=2) @ _WEIGHTS) for part in (terms, np.abs(terms)))
         # The parameter may move a step in the equations, which no sum over the rates can see.
-        for _ in range(
-            12 if uncancelled and saltations(model.dynamics, response.orbit, reduction.limit_cycle.scale) else 0
-        ):
+        for _ in range(12 if uncancelled and reduction.limit_cycle.has_steps else 0):
             step *= 10
             slope = (self.frequency(value + step) - self.frequency(value - step)) / (2 * step)
             if abs(slope) * step > 1e-6 * reduction.frequency or step > 1e-3 * abs(value) > 0:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from .._integrators.discontinuities import is_smooth_along
+from .._integrators.saltation import saltations
 from .._integrators.scales import Scales
 from .._support import polynomials
 from .._support.checks import Array
@@ -79,6 +80,12 @@ class LimitCycle:
     def top_speed(self) -> float:
         """The greatest rate along the cycle, in units of `scale` per unit of time."""
         return float(np.abs(self.model.dynamics.field(self.states) / self.scale).max())
+
+    @functools.cached_property
+    def has_steps(self) -> bool:
+        """Whether a step in the equations changes a small deviation from the cycle by more than a trace."""
+        matrices = saltations(self.model.dynamics, self.loop.orbit, self.scale).values()
+        return any(np.abs(matrix - np.eye(len(matrix))).max() > 1e-3 for matrix in matrices)
 
     @functools.cached_property
     def error_scales(self) -> Scales:

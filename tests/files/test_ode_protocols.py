@@ -160,6 +160,7 @@ def test_a_forced_second_oscillator_is_not_left_out():
         ("drive=if(mod(t,50)<2)then(i0+amp)else(i0)", {"amp": 0}),
         ("drive=amp*(heav(t-1)+heav(1e8-t)*heav(2-mod(t,50)))\n@ total=1e9", None),
         ("drive=i0+amp*heav(1e8-t)*heav(2-mod(t,50))\n@ total=1e9", {"amp": 0}),
+        ("drive=i0*(1+amp*sin(t))", {"amp": 0}),
         ("drive=i0\nglobal 1 sin(t/per) {u=u+amp}", {"amp": 0}),
         ("drive=i0\nglobal 1 u {w=w+amp}", None),
         ("drive=if(mod(t,50)<2)then(1+amp)else(amp)", None),

@@ -60,6 +60,10 @@ def test_a_step_that_no_ripple_crosses_has_both_curves_and_can_be_moved():
     assert reduction.floquet_multipliers[0] == pytest.approx(1, abs=1e-6)
     frequencies = [amhf.reduce(model.with_parameters(a=a)).frequency for a in (0.28, 0.31, 0.35)]
     assert amhf.parameter_for_frequency(model, frequencies, "a") == pytest.approx([0.28, 0.31, 0.35], abs=1e-6)
+    stimulus = amhf.Stimulus(amhf.optimal_envelope(reduction.effective_prc, 0.2).envelope, 15, reduction.frequency, 100)
+    theory = amhf.locking_interval(reduction.effective_prc, stimulus)
+    band = amhf.simulated_locking_interval(model, stimulus)
+    assert (band.low, band.high) == pytest.approx((theory.low, theory.high), abs=0.01 * theory.width)
 
 
 def test_a_gate_that_switches_on_a_curved_surface_has_a_prc_but_no_effective_one():

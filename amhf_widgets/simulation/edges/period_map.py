@@ -24,6 +24,8 @@ _FIRST_WIDTH = 1e-2
 _COARSE_GUESS = 100
 """How much coarser than the fixed points the first guess may be."""
 _DIFFERENCE = 1e-7
+_STEP_DIFFERENCE, _STEP_TOLERANCE = 1e-4, 1e-9
+"""Trials cross a step in the equations at different times, and the integrator must tell those apart."""
 _FINEST_TOLERANCE = 4e-12
 _STOPS = 64
 _STIFFEST = 2e5
@@ -143,7 +145,8 @@ class PeriodMap:
         targets = unknowns[:, -1] * hold_value
         multipliers, active = guess.multipliers.copy(), np.arange(len(guess))
         # Where the frequency hardly depends on the parameter, the usual difference would span the whole band.
-        differences = np.append(np.full(size, _DIFFERENCE), min(_DIFFERENCE, longest / 100))
+        usual = _STEP_DIFFERENCE if self.reduction.limit_cycle.has_steps else _DIFFERENCE
+        differences = np.append(np.full(size, usual), min(usual, longest / 100))
         probes = differences * np.eye(size + 2, size + 1, -1)
         for _ in range(iterations):
             if not len(active):
@@ -199,6 +202,7 @@ class PeriodMap:
         # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
         travel = self.reduction.limit_cycle.top_speed * self.stimulus.period
         tolerance = float(np.clip(ACCURACY * self.width / self.stimulus.frequency * travel, _FINEST_TOLERANCE, 4e-5))
+        tolerance = min(tolerance, _STEP_TOLERANCE) if self.reduction.limit_cycle.has_steps else tolerance
         population = Population(self.detuning.model.dynamics, states, {self.detuning.name: values})
         integrator = choose_integrator(population, self._pieces, self._scales, tolerance, self._method)
         self.warnings = integrator.warnings
