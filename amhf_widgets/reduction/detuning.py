@@ -79,7 +79,14 @@ class Detuning:
                 break
             step *= 1e3
         weights = reduction.frequency * np.diff(reduction.limit_cycle.knots) / (2 * step * TAU)
-        return float(weights @ terms.sum(axis=2) @ _WEIGHTS), float(weights @ np.abs(terms).sum(axis=2) @ _WEIGHTS)
+        slope, uncancelled = (float(weights @ part.sum(axis=2) @ _WEIGHTS) for part in (terms, np.abs(terms)))
+        # The parameter may move a step in the equations, which no sum over the rates can see.
+        for _ in range(12 if uncancelled and reduction.limit_cycle.has_steps else 0):
+            step *= 10
+            slope = (self.frequency(value + step) - self.frequency(value - step)) / (2 * step)
+            if abs(slope) * step > 1e-6 * reduction.frequency or step > 1e-3 * abs(value) > 0:
+                break
+        return slope, max(uncancelled, abs(slope))
 
     @property
     def remedy(self) -> str:
