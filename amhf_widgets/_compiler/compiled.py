@@ -14,7 +14,7 @@ from .._support.checks import Array
 from .._support.progress import interruptibly, pausing
 from ..errors import ModelError
 from . import cache
-from .jit import call, kernel
+from .jit import call, compiling, kernel
 
 if TYPE_CHECKING:
     from .._expressions.symbolic import System
@@ -81,6 +81,7 @@ class CompiledModel:
         """The parts of the equations that depend only on parameters, for each row of parameter values."""
         return self.evaluate("constants", parameters, np.empty(0))
 
+    @compiling()
     def _compiled(self, generate: Generator) -> list[bytes]:
         from .._expressions.symbolic import System
 

@@ -43,9 +43,15 @@ class Dynamics:
         """For each step or kink that the equations declare, a number that tells which side of it a state is on."""
         return self.code.evaluate("branches", states, self.vector)
 
+    def eigenvalues(self, states: Array) -> np.ndarray:
+        """Those of the Jacobian, a row for each row of `states`. An entry that is not finite counts as 0."""
+        batch, found = max(1, 10**7 // self.code.size**3), []
+        with one_thread(self.code.size):
+            for first in pausing(range(0, len(states), batch)):
+                jacobians = self.jacobian(states[first : first + batch])
+                found.append(np.linalg.eigvals(np.where(np.isfinite(jacobians), jacobians, 0)))
+        return np.concatenate(found)
+
     def fastest_rate(self, states: Array) -> float:
         """The largest modulus of an eigenvalue of the Jacobian at these states."""
-        batches = pausing(np.array_split(states, min(len(states), 1 + len(states) * self.code.size**3 // 10**7)))
-        jacobians = (np.nan_to_num(self.jacobian(batch), posinf=0, neginf=0) for batch in batches)
-        with one_thread(self.code.size):
-            return max(float(np.abs(np.linalg.eigvals(batch)).max()) for batch in jacobians)
+        return float(np.abs(self.eigenvalues(states)).max())

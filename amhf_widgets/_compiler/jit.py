@@ -5,15 +5,18 @@
 
 import contextlib
 import functools
+import gc
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import event
 from numba.extending import intrinsic
 
+from .._support.progress import Cancelled, checkpoint
 from . import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -54,11 +57,41 @@ class _CheckedCache:
             cache.write(f"{self._name}{signature}", dumps(compiled._reduce()))
 
 
+class _Pulse(event.Listener):
+    """Keeps a progress bar alive while Numba compiles. Cancelling waits, since any next run needs the same code."""
+
+    def on_start(self, _: Any) -> None:
+        with contextlib.suppress(Cancelled):
+            checkpoint()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Compilers make millions of objects, and searching those for garbage as they go would take a tenth of the time."""
+    was_collecting = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
 def kernel(function: F) -> F:
     """Compile a loop that Python calls, and keep it on disk."""
     dispatcher: Any = _njit(nogil=True)(function)
     with contextlib.suppress(AttributeError):
         dispatcher._cache = _CheckedCache(f"{function.__module__}.{function.__name__}", dispatcher._cache)
+    compile_plainly = dispatcher.compile
+
+    def compile_watched(signature: Any) -> Any:
+        with compiling(), event.install_listener("numba:run_pass", _Pulse()):
+            return compile_plainly(signature)
+
+    dispatcher.compile = compile_watched
     return cast(F, dispatcher)
 
 

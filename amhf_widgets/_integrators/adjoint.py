@@ -77,37 +77,38 @@ def collocate_adjoint_in_blocks(jacobians: Array, widths: Array, scale: Array, w
 
 @kernel
 def carry_back(
-    transposed: Array,
+    entries: Array,
+    places: Indices,
+    middles: Array,
     widths: Array,
     z: Array,
     order: Indices,
     lu: Complex,
-    pivots: Indices,
+    links: Indices,
     b: Complex,
     stages: Array,
     out: Array,
 ) -> bool:
     """Take one vector z back through some steps, the last first, and put its value at each stage in `out`.
 
-    `transposed[i, s]` is Jᵀ at stage s of step i. Each step is solved by the simplified Newton iteration of `radau`,
-    which needs no n × n solutions. False means that it did not converge.
+    `entries[i, s]` are those of Jᵀ at stage s of step i, in the rows and columns `places`, and `middles[i]` is all of Jᵀ
+    at the middle stage. Each step is solved by the simplified Newton iteration of `radau`, which needs no n × n
+    solutions. False means that it did not converge.
     """
     n = len(z)
     for step in range(len(widths) - 1, -1, -1):
-        factor_systems(lu, pivots, order, transposed[step, STAGES // 2], widths[step])
-        stages[0].fill(0.0)
-        for _ in range(40):
+        factor_systems(lu, links, order, middles[step], widths[step])
+        for iteration in range(40):
             largest = 0.0
             for s in range(STAGES):
                 for i in range(n):
-                    stages[1, s, i] = z[i] + stages[0, s, i]
+                    if iteration == 0:
+                        stages[0, s, i] = 0.0
+                    stages[1, s, i], stages[2, s, i] = z[i] + stages[0, s, i], 0.0
                     largest = max(largest, abs(stages[1, s, i]))
-                for i in range(n):
-                    total = 0.0
-                    for j in range(n):
-                        total += transposed[step, s, i, j] * stages[1, s, j]
-                    stages[2, s, i] = total
-            newton_step(widths[step], order, lu, pivots, b, stages)
+                for k in range(places.shape[1]):
+                    stages[2, s, places[0, k]] += entries[step, s, k] * stages[1, s, places[1, k]]
+            newton_step(widths[step], order, lu, links, b, stages)
             settled = True
             for s in range(STAGES):
                 for i in range(n):

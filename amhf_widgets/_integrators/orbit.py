@@ -16,6 +16,8 @@ from .adjoint import carry_back, collocate_adjoint, collocate_adjoint_in_blocks
 
 _BATCH_WORK = 100_000_000
 _STEPS_PER_CHECK = 4
+_LARGEST_TURN = 4
+"""The angle, in radians, through which a growing spiral may turn in one step."""
 _ORDERS = range(radau.STAGES + 1)
 _BINOMIALS = np.array([[math.comb(k, j) for k in _ORDERS] for j in _ORDERS], dtype=float)
 _EXCESS = np.array([[max(k - j, 0) for k in _ORDERS] for j in _ORDERS])
@@ -110,25 +112,30 @@ def integrate(
     """Follow the model for `duration` or `capacity` steps. `bounds` scale the error, and are widened."""
     seen, longest = bounds.copy(), math.inf
     while True:
-        orbit = _march(dynamics, start, bounds, tolerance, duration, capacity, step, longest)
-        if not (shorter := _step_for_spirals(dynamics, orbit)) < 0.9 * longest:
+        orbit, turns = _march(dynamics, start, bounds, tolerance, duration, capacity, step, longest)
+        if not (shorter := _step_for_spirals(dynamics, orbit, turns)) < 0.9 * longest:
             return orbit
         bounds[:], longest = seen, shorter
 
 
-def _step_for_spirals(dynamics: Dynamics, orbit: Orbit) -> float:
+def _step_for_spirals(dynamics: Dynamics, orbit: Orbit, turns: Array) -> float:
     """The step that resolves every growing spiral that the orbit's steps jumped over. It is infinite if there is none.
 
     After a slow passage through a Hopf bifurcation, as in an elliptic burster, the oscillation is at first too small
     for the error control to see. Long implicit steps would damp it, and follow the unstable state for ever.
+    `turns` bounds the angle in each step, which clears most of them.
     """
+    if not len(doubtful := np.flatnonzero(~(turns <= _LARGEST_TURN) & (orbit.widths > 0))):
+        return math.inf
     # The longest of each few steps is enough, since a spiral grows for a while. A large model gets fewer.
-    group = max(_STEPS_PER_CHECK, len(orbit.widths) * len(orbit.end) ** 3 // 10_000_000)
-    widths = np.append(orbit.widths, np.zeros(-len(orbit.widths) % group)).reshape(-1, group)
-    chosen = widths.argmax(axis=1) + group * np.arange(len(widths))
-    roots = np.linalg.eigvals(np.nan_to_num(dynamics.jacobian(orbit.steps[chosen, 0]), posinf=0, neginf=0))
-    missed = (roots.real > 1e-6 * np.abs(roots)) & (roots.imag * orbit.widths[chosen, None] > 4)
-    return 2 / roots.imag[missed].max() if missed.any() else math.inf
+    group = max(_STEPS_PER_CHECK, len(turns) * len(orbit.end) ** 3 // 10_000_000)
+    widths = np.zeros(len(turns) + -len(turns) % group)
+    widths[doubtful] = orbit.widths[doubtful]
+    chosen = widths.reshape(-1, group).argmax(axis=1) + np.arange(0, len(turns), group)
+    chosen = chosen[widths[chosen] > 0]
+    roots = dynamics.eigenvalues(orbit.steps[chosen, 0])
+    missed = (roots.real > 1e-6 * np.abs(roots)) & (roots.imag * widths[chosen, None] > _LARGEST_TURN)
+    return _LARGEST_TURN / 2 / roots.imag[missed].max() if missed.any() else math.inf
 
 
 def _march(
@@ -140,7 +147,7 @@ def _march(
     capacity: int,
     step: float | None,
     longest: float,
-) -> Orbit:
+) -> tuple[Orbit, Array]:
     if step is None:
         rate = local_rate(dynamics, start)
         step = 0.05 / rate if 0 < rate < math.inf else 1e-3
@@ -149,15 +156,15 @@ def _march(
     parts, order = [], elimination_order(dynamics, start)
     while True:
         checkpoint()
-        widths, steps, start, status, step = radau.march(
+        widths, turns, steps, start, status, step = radau.march(
             *functions, dynamics.vector, start, bounds, duration, tolerance, longest, step, min(chunk, capacity), order
         )
-        parts.append((widths, steps))
+        parts.append((widths, turns, steps))
         capacity, duration = capacity - len(widths), duration - float(widths.sum())
         if status != radau.FULL or capacity <= 0 or duration <= 0:
             if len(parts) > 1:
-                widths, steps = (np.concatenate(part) for part in zip(*parts, strict=True))
-            return Orbit(widths, steps, start, status, step)
+                widths, turns, steps = (np.concatenate(part) for part in zip(*parts, strict=True))
+            return Orbit(widths, steps, start, status, step), turns
 
 
 def elimination_order(dynamics: Dynamics, state: Array) -> radau.Indices:
@@ -206,8 +213,12 @@ def adjoint_solution(dynamics: Dynamics, orbit: Orbit, scale: Array, last: Array
     batch, stages = max(1, 200_000 // len(z) ** 2), np.empty((3, *points.shape[1:]))
     for first in pausing(range(0, len(points), batch)[::-1]):
         part = slice(first, first + batch)
-        transposed = np.multiply(dynamics.jacobian(points[part]).swapaxes(-1, -2), scale[:, None] / scale, order="C")
-        if not carry_back(transposed, orbit.widths[part], z, *room, stages, out[part]):
+        jacobians = dynamics.jacobian(points[part])
+        columns, rows = np.nonzero(jacobians.any(axis=(0, 1)))
+        entries = np.ascontiguousarray(jacobians[..., columns, rows] * (scale[rows] / scale[columns]))
+        middles = np.zeros((len(entries), len(z), len(z)))
+        middles[:, rows, columns] = entries[:, radau.STAGES // 2]
+        if not carry_back(entries, np.array([rows, columns]), middles, orbit.widths[part], z, *room, stages, out[part]):
             return None
     return out
 

@@ -5,10 +5,12 @@ the tolerance everywhere inside it. See Hairer and Wanner, Solving Ordinary Diff
 IV.8.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compiler.jit import call, helper, kernel
+from .._compiler.jit import call, helper, kernel, merged
 from .._support.checks import Array
 
 STAGES = 5
@@ -36,8 +38,12 @@ Indices = NDArray[np.int64]
 
 
 @helper
-def factor_systems(lu: Complex, pivots: Indices, order: Indices, jacobian: Array, h: float) -> None:
-    """LU factors of shift/h − J for each shift, with reciprocals on the diagonal and the variables in this order."""
+def factor_systems(lu: Complex, links: Indices, order: Indices, jacobian: Array, h: float) -> None:
+    """LU factors of shift/h − J for each shift, with reciprocals on the diagonal and the variables in this order.
+
+    `links[k, i]` gets the row of pivot i, the end of a list, and that list: the later variables that have an entry in
+    the pivot's row or column. Only those are visited, so a sparse network costs little.
+    """
     n = len(jacobian)
     for k in range(3):
         for i in range(n):
@@ -45,39 +51,51 @@ def factor_systems(lu: Complex, pivots: Indices, order: Indices, jacobian: Array
                 lu[k, i, j] = -jacobian[order[i], order[j]]
             lu[k, i, i] += _SHIFTS[k] * (1 / h)
         for i in range(n):
-            best, largest = i, 0.0
+            best, largest, end = i, 0.0, 2
             for r in range(i, n):
                 size = abs(lu[k, r, i].real) + abs(lu[k, r, i].imag)
                 if size > largest:
                     best, largest = r, size
-            pivots[k, i] = best
-            for j in range(i, n):
-                lu[k, i, j], lu[k, best, j] = lu[k, best, j], lu[k, i, j]
-            unit = lu[k, i, i] * (1 / largest)
-            lu[k, i, i] = unit.conjugate() * (1 / (largest * (unit.real**2 + unit.imag**2)))
+            if best != i:
+                for j in range(i, n):
+                    lu[k, i, j], lu[k, best, j] = lu[k, best, j], lu[k, i, j]
             for r in range(i + 1, n):
-                factor = lu[k, r, i] = lu[k, r, i] * lu[k, i, i]
-                if factor.real != 0 or factor.imag != 0:
-                    for j in range(i + 1, n):
+                if lu[k, r, i] != 0j or lu[k, i, r] != 0j:
+                    links[k, i, end] = r
+                    end += 1
+            links[k, i, 0], links[k, i, 1] = best, end
+            unit = lu[k, i, i] * (1 / largest)
+            lu[k, i, i] = inverse = complex(unit.real, -unit.imag) * (1 / (largest * (unit.real**2 + unit.imag**2)))
+            for row in range(2, end):
+                r = links[k, i, row]
+                factor = lu[k, r, i] = lu[k, r, i] * inverse
+                if factor != 0j:
+                    for column in range(2, end):
+                        j = links[k, i, column]
                         lu[k, r, j] -= factor * lu[k, i, j]
 
 
 @helper
-def _solve(lu: Complex, pivots: Indices, b: Complex, systems: int) -> None:
+def _solve(lu: Complex, links: Indices, b: Complex, systems: int) -> None:
     n = b.shape[1]
     for k in range(systems):
         for i in range(n):
-            b[k, i], b[k, pivots[k, i]] = b[k, pivots[k, i]], b[k, i]
-            for r in range(i + 1, n):
-                b[k, r] -= lu[k, r, i] * b[k, i]
+            best = links[k, i, 0]
+            known, b[k, best] = b[k, best], b[k, i]
+            b[k, i] = known
+            for row in range(2, links[k, i, 1]):
+                r = links[k, i, row]
+                b[k, r] -= lu[k, r, i] * known
         for i in range(n - 1, -1, -1):
-            for j in range(i + 1, n):
-                b[k, i] -= lu[k, i, j] * b[k, j]
-            b[k, i] *= lu[k, i, i]
+            total = b[k, i]
+            for column in range(2, links[k, i, 1]):
+                j = links[k, i, column]
+                total -= lu[k, i, j] * b[k, j]
+            b[k, i] = total * lu[k, i, i]
 
 
 @helper
-def newton_step(h: float, order: Indices, lu: Complex, pivots: Indices, b: Complex, stages: Array) -> None:
+def newton_step(h: float, order: Indices, lu: Complex, links: Indices, b: Complex, stages: Array) -> None:
     """Replace the rates in `stages[2]` by Newton's correction to the increments in `stages[0]`."""
     for place, i in enumerate(order):
         for k in range(3):
@@ -89,13 +107,13 @@ def newton_step(h: float, order: Indices, lu: Complex, pivots: Indices, b: Compl
             residual = stages[2, s, i] - slope / h
             for k in range(3):
                 b[k, place] += _INTO[k, s] * residual
-    _solve(lu, pivots, b, 3)
+    _solve(lu, links, b, 3)
     for place, i in enumerate(order):
         for s in range(STAGES):
             stages[2, s, i] = (_BACK[s, 0] * b[0, place] + _BACK[s, 1] * b[1, place] + _BACK[s, 2] * b[2, place]).real
 
 
-@helper
+@merged
 def _collocate(
     field: int,
     parameters: Array,
@@ -104,7 +122,7 @@ def _collocate(
     weights: Array,
     order: Indices,
     lu: Complex,
-    pivots: Indices,
+    links: Indices,
     b: Complex,
     stages: Array,
 ) -> bool:
@@ -115,7 +133,7 @@ def _collocate(
             for i in range(n):
                 stages[1, s, i] = x[i] + stages[0, s, i]
         call(field, (STAGES, stages[1], parameters, stages[2]))
-        newton_step(h, order, lu, pivots, b, stages)
+        newton_step(h, order, lu, links, b, stages)
         size = 0.0
         for s in range(STAGES):
             for i in range(n):
@@ -145,9 +163,10 @@ def _march(
     stages: Array,
     order: Indices,
     lu: Complex,
-    pivots: Indices,
+    links: Indices,
     b: Complex,
     widths: Array,
+    turns: Array,
     steps: Array,
 ) -> tuple[int, int, float]:
     x, low, high, rate, weights = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
@@ -180,8 +199,8 @@ def _march(
                             guess = (guess + steps[count - 1, p, i]) * beyond
                         guess += steps[count - 1, 0, i] - x[i]
                     stages[0, s, i] = guess
-            factor_systems(lu, pivots, order, matrix, h)
-            if not _collocate(field, parameters, x, h, weights, order, lu, pivots, b, stages):
+            factor_systems(lu, links, order, matrix, h)
+            if not _collocate(field, parameters, x, h, weights, order, lu, links, b, stages):
                 h *= 0.4
                 continue
             for i in range(n):
@@ -194,7 +213,7 @@ def _march(
             for place, i in enumerate(order):
                 b[0, place] = rate[i] - steps[count, 1, i] / h
             # The polynomial's defect at the start, filtered through the stiff modes, bounds its error.
-            _solve(lu, pivots, b, 1)
+            _solve(lu, links, b, 1)
             error = 1e-12
             for place, i in enumerate(order):
                 error = max(error, 0.2 * abs(b[0, place].real) / weights[i])
@@ -205,11 +224,19 @@ def _march(
         else:
             return count, STUCK, h
         widths[count] = h
-        moved = False
+        moved, skew = False, 0.0
         for i in range(n):
+            for j in range(i):
+                below, above = matrix[i, j], matrix[j, i]
+                if below != 0 or above != 0:
+                    ratio = weights[j] / weights[i]
+                    twist = below * ratio - above / ratio
+                    skew += twist * twist
             moved |= x[i] + stages[0, -1, i] != x[i]
             x[i] += stages[0, -1, i]
             low[i], high[i] = min(low[i], x[i]), max(high[i], x[i])
+        # In any units, no mode turns faster than the norm of the Jacobian's skew part (Bendixson).
+        turns[count] = 0.5 * h * math.sqrt(skew)
         if last:
             return count + 1, FINISHED, h
         if attempt > 0 and not moved:
@@ -222,9 +249,9 @@ def _march(
 
 
 def systems(order: Indices) -> tuple[Indices, Complex, Indices, Complex]:
-    """The `order` in which to eliminate the variables, and room for the factors, pivots and right sides."""
+    """The `order` in which to eliminate the variables, and room for the factors, their links and the right sides."""
     n = len(order)
-    return order, np.empty((3, n, n), complex), np.empty((3, n), np.int64), np.empty((3, n), complex)
+    return order, np.empty((3, n, n), complex), np.empty((3, n, n + 1), np.int64), np.empty((3, n), complex)
 
 
 def march(
@@ -239,19 +266,20 @@ def march(
     step: float,
     capacity: int,
     order: Indices,
-) -> tuple[Array, Array, Array, int, float]:
+) -> tuple[Array, Array, Array, Array, int, float]:
     """Integrate for `duration`, or for `capacity` steps if that comes first. No step exceeds `longest`.
 
     `bounds` is the (low, high) seen so far for each variable, which scales the error; it is widened in
-    place. Returns the width of each step, its polynomial (steps, powers of θ from 0, variables), the end
-    state, one of FINISHED, FULL and STUCK, and the step to try next.
+    place. Returns the width of each step, a bound on the angle through which any mode turns in it, its polynomial
+    (steps, powers of θ from 0, variables), the end state, one of FINISHED, FULL and STUCK, and the step to try next.
     """
     n = len(start)
     vectors = np.empty((5, n))
     vectors[0], vectors[1:3] = start, bounds
-    widths, steps = np.empty(capacity), np.empty((capacity, STAGES + 1, n))
+    widths, turns, steps = np.empty(capacity), np.empty(capacity), np.empty((capacity, STAGES + 1, n))
     real = np.empty((n, n)), np.empty((3, STAGES, n))
     settings = float(duration), float(tolerance), float(longest), float(step)
-    count, status, step = _march(field, jacobian, parameters, *settings, vectors, *real, *systems(order), widths, steps)
+    room = vectors, *real, *systems(order)
+    count, status, step = _march(field, jacobian, parameters, *settings, *room, widths, turns, steps)
     bounds[:] = vectors[1:3]
-    return widths[:count], steps[:count], vectors[0], status, step
+    return widths[:count], turns[:count], steps[:count], vectors[0], status, step
