@@ -9,10 +9,15 @@ from typing import Any
 
 import sympy as sp
 
+from .hyperbolic import cosh, sinh
 from .piecewise import Less, Power, Select, absolute
 
 _SATURATED = sp.Integer(10) ** 40
 """A term that outweighs the rest of its sum by this factor need not grow any further."""
+_GROWING = (sp.exp, sinh, cosh)
+_LARGEST_EXPONENT = 600
+_HIGHEST_DEGREE = 8
+"""Up to this degree in eᵘ, a quotient has reached its limit, to rounding, before its denominator is e⁶⁰⁰."""
 
 
 def saturating(expression: Any, state: frozenset[Any]) -> Any:
@@ -20,10 +25,10 @@ def saturating(expression: Any, state: frozenset[Any]) -> Any:
 
     @functools.cache
     def visit(node: Any) -> Any:
-        if not node.args or not node.has(sp.exp, Power):
+        if not node.args or not node.has(*_GROWING, Power):
             return node
         node = node.func(*map(visit, node.args))
-        return _rewritten(node, state) if node.is_Mul else node
+        return _clamped(_rewritten(node, state), state) if node.is_Mul else node
 
     return visit(expression)
 
@@ -42,6 +47,7 @@ def _rewritten(quotient: Any, state: frozenset[Any]) -> Any:
                 break
     for index in range(len(below)):
         _make_dimensionless(above, below, index, state)
+    _absorb_constants(above, below, state)
     shared = _steep_factors(above) & _steep_factors([factor for factor in below if factor.is_Add])
     for steep in sorted((factor for factor in shared if factor.free_symbols & state), key=sp.default_sort_key):
         _cap(above, below, steep)
@@ -69,6 +75,29 @@ def _make_dimensionless(above: list[Any], below: list[Any], index: int, state: f
                 if (partner := _divided(above[place], unit)) is not None:
                     above[place], below[index] = partner, divided
                     return
+
+
+def _absorb_constants(above: list[Any], below: list[Any], state: frozenset[Any]) -> None:
+    """Join a steep constant to the factor that offsets it, as in exp(h/k)·exp(−v/k) and Kⁿ/xⁿ."""
+    for side, sign in ((above, 1), (below, -1)):
+        for unit in [factor for factor in side if isinstance(factor, sp.exp | Power)]:
+            if unit.free_symbols & state:
+                continue
+            places = [(other, place) for other in (above, below) for place in range(len(other))]
+            for other, place in places:
+                factor, relative = other[place], sign if other is above else -sign
+                if factor.func != unit.func or not factor.free_symbols & state:
+                    continue
+                if isinstance(unit, sp.exp):
+                    other[place] = sp.exp(factor.args[0] + relative * unit.args[0])
+                elif (power := relative * unit.args[1] / factor.args[1]) in (1, -1):
+                    size = unit.args[0]  # if that is 0, the factors stay apart
+                    other[place] = Power(factor.args[0] * Select(size, size, 1) ** power, factor.args[1])
+                    side.append(Select(size, 1, unit))
+                else:
+                    continue
+                side.remove(unit)
+                break
 
 
 def _divided(total: Any, unit: Any) -> Any:
@@ -102,3 +131,40 @@ def _cap(above: list[Any], below: list[Any], steep: Any) -> None:
         capped = Select(Less(limit, steep), limit, steep)
         for side in (above, below):
             side[:] = [lines[factor][0] + lines[factor][1] * capped if factor in lines else factor for factor in side]
+
+
+def _clamped(quotient: Any, state: frozenset[Any]) -> Any:
+    """A ratio of polynomials in eᵘ, such as sinh(u)/cosh(u), with u held back on each side where it has a limit."""
+    below, above = sp.sift(sp.Mul.make_args(quotient), lambda f: bool(f.is_Pow and f.exp.is_negative), binary=True)
+    upper, lower = (
+        {atom for factor in side for atom in factor.atoms(*_GROWING) if atom.free_symbols & state}
+        for side in (above, below)
+    )
+    if not (upper and lower):
+        return quotient
+    u = min(lower, key=sp.default_sort_key).args[0]
+    rates = {atom: sp.cancel(atom.args[0] / u) for atom in upper | lower}
+    rates = {atom: rate for atom, rate in rates.items() if rate.is_Rational}
+    held, finest = u, sp.gcd(list(rates.values()))
+    for sign in (1, -1):
+        top, bottom = (sum(_degree(factor, rates, sign) for factor in side) for side in (above, below))
+        if top is not sp.nan and bottom is not sp.nan and 0 < top <= -bottom <= _HIGHEST_DEGREE * finest:
+            limit = _LARGEST_EXPONENT / -bottom
+            held = Select(Less(limit, sign * u), sign * limit, held)
+    return quotient if held == u else quotient.xreplace({atom: atom.func(rate * held) for atom, rate in rates.items()})
+
+
+def _degree(node: Any, rates: dict[Any, Any], sign: int) -> Any:
+    """The d for which the node grows as exp(d·|u|) where u has this sign, or NaN if that cannot be told."""
+    if node in rates:
+        return sign * rates[node] if isinstance(node, sp.exp) else abs(rates[node])
+    if not node.has(*rates):
+        return sp.S.Zero
+    if node.is_Pow:
+        return node.exp * _degree(node.base, rates, sign)
+    degrees = [_degree(arg, rates, sign) for arg in node.args]
+    if node.is_Mul:
+        return sp.Add(*degrees)
+    # Another steep factor in a sum may outweigh the one that is held back.
+    is_plain = node.is_Add and sp.nan not in degrees and node.atoms(*_GROWING, Power) <= rates.keys()
+    return max(degrees) if is_plain else sp.nan

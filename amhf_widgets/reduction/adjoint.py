@@ -84,7 +84,7 @@ def _periodic_adjoint(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) ->
     stages = _by_shooting(dynamics, orbit, loop) if len(loop.scale) >= LARGE else None
     stages = _by_matrices(dynamics, orbit, loop) if stages is None else stages
     # Where a sum is conserved, the PRC is that for kicks which keep it.
-    return _FROM_STAGES @ (stages if loop.within is None else stages @ loop.within) / loop.scale
+    return loop.projected(_FROM_STAGES @ stages, orbit.inside(NODES)) / loop.scale
 
 
 def _by_matrices(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) -> Array:

@@ -53,6 +53,14 @@ def stands_still(model: Model, state: Array, reach: Array) -> bool:
     return bool(np.isfinite(noise).all() and np.all(np.abs(model.dynamics.field(state)) <= noise))
 
 
+def refuse_drift_at_rest(model: Model, orbit: Orbit) -> None:
+    """Refuse an orbit that came to rest. In the vast steps that follow, rounding alone moves any conserved sum."""
+    for first in np.flatnonzero(orbit.widths * local_rate(model.dynamics, orbit.states[0]) > 1e10)[:1]:
+        if stands_still(model, state := orbit.states[first], np.ptp(orbit.states[: first + 1], axis=0)):
+            finding = f"it comes to rest near {describe(model, state)}"
+            raise refusal(model, finding, "Change a parameter, or try other initial values.")
+
+
 def refuse_angles(model: Model, orbit: Orbit) -> None:
     """Refuse variables that turn on and on, and that the equations see only modulo 2π."""
     recent = orbit.states[len(orbit.states) // 2 :]
@@ -160,6 +168,7 @@ def _equilibrium(model: Model, state: Array, scale: Array) -> Array | None:
 
 def unsettled(model: Model, orbit: Orbit) -> NoLimitCycleError:
     """The error for a long orbit that never repeated."""
+    refuse_drift_at_rest(model, orbit)
     recent = orbit.states[len(orbit.states) // 2 :]
     changes = np.diff(recent, axis=0)
     if np.any(((changes > 0).all(axis=0) | (changes < 0).all(axis=0)) & (np.abs(recent[-1]) > 1.2 * np.abs(recent[0]))):

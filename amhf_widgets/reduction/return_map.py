@@ -16,6 +16,7 @@ from .._integrators.discontinuities import has_branches
 from .._integrators.orbit import Orbit, integrate, product, propagators, scale_of
 from .._support.blas import LARGE
 from .._support.checks import Array
+from .buffers import Totals, buffered_totals
 
 _TOLERANCE = 1e-8
 NEUTRAL = 1e-7
@@ -58,10 +59,20 @@ class PoincareReturn:
     """If sums of variables are conserved, the projection onto the scaled deviations that keep them."""
     monodromy: Array | None = None
     """Once the loop is closed, nearly the matrix that carries a deviation, not scaled, once round."""
+    totals: Totals | None = None
+    """The conserved sums, if a buffer makes one of them nonlinear. `within` then holds only at `start`."""
 
-    def restricted(self, matrices: Array) -> Array:
-        """Matrices that act on scaled deviations, made blind to a change in a conserved sum."""
-        return matrices if self.within is None else self.within @ matrices @ self.within
+    def restricted(self, matrices: Array, states: Array | None = None) -> Array:
+        """Matrices that act on scaled deviations from `states`, or `start`, made blind to a change in a conserved sum."""
+        within = self.within if self.totals is None or states is None else self.totals.within(states, self.scale)
+        return matrices if within is None else within @ matrices @ within
+
+    def projected(self, covectors: Array, states: Array) -> Array:
+        """Scaled gradients at these states, made blind to a change in a conserved sum."""
+        if self.totals is None:
+            return covectors if self.within is None else covectors @ self.within
+        normals = self.totals.normals(states, self.scale)
+        return covectors - (covectors[..., None, :] @ normals @ normals.swapaxes(-1, -2))[..., 0, :]
 
 
 def first_return(
@@ -115,7 +126,10 @@ def close(dynamics: Dynamics, loop: PoincareReturn, capacity: int, reach: Array)
         if not np.isfinite(slope).all():
             break
         roots = np.linalg.eigvals(slope)
-        if np.abs(roots - 1).min() < 1e-6:
+        if totals := buffered_totals(dynamics, loop.orbit, loop.scale):
+            loop = replace(loop, totals=totals, within=totals.within(loop.start, loop.scale))
+            roots = np.linalg.eigvals(slope := loop.restricted(slope))
+        elif np.abs(roots - 1).min() < 1e-6:
             loop = replace(loop, within=_conserving(dynamics, loop))
             roots = np.linalg.eigvals(slope := loop.restricted(slope))
         largest, miss, previous = float(np.abs(roots).max()), float(np.abs(loop.miss).max()), miss
@@ -157,6 +171,21 @@ def close(dynamics: Dynamics, loop: PoincareReturn, capacity: int, reach: Array)
         if not 0.01 < _size(loop, first) < 100:
             return Outcome.DRIFTED, loop
     return Outcome.LOST, loop
+
+
+def with_totals_of(initial: Array, dynamics: Dynamics, loop: PoincareReturn, capacity: int) -> PoincareReturn | None:
+    """The closed loop that has the conserved sums of `initial`. Straight moves keep only the linear ones."""
+    for _ in range(12):
+        if loop.totals is None:
+            return loop
+        change = loop.totals.correction(loop.start, initial, loop.scale)
+        if np.all(np.abs(change) < 1e-10 * (np.abs(loop.start) + loop.scale)):
+            return loop
+        moved = first_return(dynamics, loop.start + change, loop.period, loop.orbit.bounds, loop.scale, capacity)
+        outcome, loop = close(dynamics, moved, capacity, loop.scale) if moved else (Outcome.LOST, loop)
+        if outcome is not Outcome.STABLE:
+            break
+    return None
 
 
 def _conserving(dynamics: Dynamics, loop: PoincareReturn) -> Array | None:

@@ -12,7 +12,7 @@ from .._support.checks import Array
 from ..errors import ModelError, NoLimitCycleError
 from ..models.model import Model
 from . import no_cycle
-from .return_map import Outcome, PoincareReturn, close, first_return, shortest_period
+from .return_map import Outcome, PoincareReturn, close, first_return, shortest_period, with_totals_of
 
 _SEARCH_TOLERANCE = 1e-5
 _FIRST_STEPS = 128
@@ -40,7 +40,7 @@ def nearby_cycle(model: Model, known: PoincareReturn) -> PoincareReturn:
         if loop := first_return(model.dynamics, known.start, known.period, known.orbit.bounds, known.scale, capacity):
             outcome, loop = close(model.dynamics, loop, capacity, known.scale)
             if outcome is Outcome.STABLE and shortest_period(model.dynamics, loop) == loop.period:
-                return loop
+                return _with_own_totals(model, loop, capacity)
         return _search(model, known.start, known.orbit.bounds.copy(), escapes=3)
 
 
@@ -54,6 +54,7 @@ def _search(model: Model, state: Array, seen: Array, escapes: int) -> PoincareRe
         seen = np.array([np.minimum(seen[0], bounds[0]), np.maximum(seen[1], bounds[1])])
         reach, state = seen[1] - seen[0], orbit.end
         if not np.abs(state).max() < ceiling or (orbit.status == radau.STUCK and np.abs(state).max() > 1e12):
+            no_cycle.refuse_drift_at_rest(model, orbit)
             raise no_cycle.blow_up(model, state)
         recent = orbit.states[len(orbit.states) // 2 :]
         bounds = np.array([recent.min(axis=0), recent.max(axis=0)])
@@ -82,7 +83,7 @@ def _search(model: Model, state: Array, seen: Array, escapes: int) -> PoincareRe
             outcome, loop = close(model.dynamics, loop, capacity, reach)
             if outcome is Outcome.STABLE:
                 no_cycle.refuse_standstill(model, loop.orbit, loop.scale)
-                return _minimal(model, loop, capacity)
+                return _with_own_totals(model, _minimal(model, loop, capacity), capacity)
             if outcome is Outcome.NEUTRAL:
                 raise no_cycle.neutral(model)
             if outcome is Outcome.DRIFTED and drifts < 40:
@@ -111,6 +112,18 @@ def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float]
     lengths = np.abs(np.diff(orbit.states[first:], axis=0) / scale).max(axis=1)
     oddness = np.abs(np.log(lengths / orbit.widths[first:] * period / lengths.sum()))
     return orbit.states[first + np.argmin(oddness + 0.3 * np.linspace(1, 0, len(oddness)))], period
+
+
+def _with_own_totals(model: Model, loop: PoincareReturn, capacity: int) -> PoincareReturn:
+    if loop.totals is not None and loop.totals.is_stimulated():
+        raise ModelError(
+            f"{model.stimulated} is buffered, and part of a conserved total. A stimulus there would change that total "
+            "without end, even with zero mean. Stimulate another variable, such as the membrane potential."
+        )
+    if found := with_totals_of(np.array([*model.initial.values()]), model.dynamics, loop, capacity):
+        return found
+    finding = "it has cycles, but none was found with the conserved totals of the initial state"
+    raise no_cycle.refusal(model, finding, "Try other initial values.")
 
 
 def _minimal(model: Model, loop: PoincareReturn, capacity: int) -> PoincareReturn:

@@ -140,7 +140,8 @@ class _TimeShift:
         loop = np.array([self._follow(self._finish, direction, reduction.period) for direction in identity])
         self._reading = np.full(len(identity), np.nan)
         if np.isfinite(loop).all():
-            unchanged = np.linalg.svd(reduction.limit_cycle.loop.restricted(loop) - identity)[2][-1]
+            loop = reduction.limit_cycle.loop.restricted(loop, reduction.cycle(self._finish))
+            unchanged = np.linalg.svd(loop - identity)[2][-1]
             self._reading = unchanged * reduction.period / (unchanged @ flows[slowest])
 
     def advance(self, phase: float, displacement: Array) -> float:

@@ -15,6 +15,12 @@ GATES = [
     "(1 + tanh((v - h)/(2*k)))/2",
     "exp((v - h)/k/2)/(exp((v - h)/k/2) + exp(-(v - h)/k/2))",
     "exp(v/k)/(exp(v/k) + exp(h/k))",
+    "(1 + sinh((v - h)/k/2)/cosh((v - h)/k/2))/2",
+    "(1 + sinh((v - h)/k)/(1 + cosh((v - h)/k)))/2",
+    "exp((v - h)/k/2)/(2*cosh((v - h)/(2*k)))",
+    "exp((v - h)/k)/(1 + exp(v/k - h/k))",
+    "1/(1 + exp(h/k)*exp(-v/k))",
+    "exp(v/k)*exp(-h/k)/(1 + exp(v/k)*exp(-h/k))",
 ]
 HILLS = [
     "z^n/(K^n + z^n)",
@@ -25,6 +31,10 @@ HILLS = [
     "1 - 1/(1 + z^n/K^n)",
     "z^40/(K^40 + z^40)",
     "(z/K)^40/(1 + (z/K)^40)",
+    "1/(1 + K^n/z^n)",
+    "1/(1 + K^n*z^(-n))",
+    "z^n*K^(-n)/(1 + z^n*K^(-n))",
+    "1 - 1/(1 + z^n*(1/K)^n)",
 ]
 
 
@@ -70,10 +80,13 @@ def test_a_hill_term_is_the_same_in_any_units(hill):
         ("z^n/((0*K)^n + z^n)", 2, 1),
         ("z^n/(1e200 + z^n)", 1e5, 1 / 2),
         ("exp(z)^2/(1 + exp(z))", 300, np.exp(300)),
+        ("sinh(z)/cosh(z)", 1e-20, 1e-20),
+        ("cosh(z)/(exp(z) + exp(650 + 0*K + K*z))", 640, 0.5 / (1 + np.exp(10 + 640e-9))),
+        ("sinh(z)^2/cosh(z)", 350, np.sinh(350)),
     ],
 )
 def test_rewriting_a_quotient_keeps_its_value(text, z, expected):
-    assert amhf.Model({"z": text}, {"K": 1e-9, "n": 40}).vector_field([z])[0] == pytest.approx(expected, rel=1e-9)
+    assert amhf.Model({"z": text}, {"K": 1e-9, "n": 40}).vector_field([z])[0] == pytest.approx(expected, 1e-9, 0)
 
 
 def test_steep_models_reduce_to_the_periods_that_scipy_gives():

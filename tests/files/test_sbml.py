@@ -37,10 +37,17 @@ def rule(formula, **parts):
     )
 
 
-def event(target):
-    trigger = element("trigger", MATH.format(mathml("X > 2")), initialValue=True, persistent=True)
-    change = element("listOfEventAssignments", element("eventAssignment", MATH.format(mathml("1")), variable=target))
-    return element("listOfEvents", element("event", trigger + change, id="divide", useValuesFromTriggerTime=True))
+def event(trigger, was_true=True, inside="", **changes):
+    trigger = element("trigger", MATH.format(mathml(trigger)), initialValue=was_true, persistent=True)
+    changes = "".join(
+        element("eventAssignment", MATH.format(mathml(new)), variable=key) for key, new in changes.items()
+    )
+    inside = trigger + inside + element("listOfEventAssignments", changes)
+    return element("event", inside, useValuesFromTriggerTime=True)
+
+
+def events(*each):
+    return element("listOfEvents", "".join(each).replace("<event ", '<event id="divide" ', 1))
 
 
 @pytest.mark.parametrize("level", [2, 3])
@@ -228,8 +235,14 @@ def test_a_piecewise_formula_has_no_value_where_the_file_gives_none():
 COMP = ' xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="{}"'
 SUBMODEL = '<comp:listOfSubmodels><comp:submodel comp:id="s" comp:modelRef="m"/></comp:listOfSubmodels>'
 REFUSALS = {
-    "event 'divide'": brusselator(extra=event("X")),
-    "'b' is reset": brusselator(extra=event("b")),
+    "event 'divide'": brusselator(extra=events(event("X > 2", X="1"))),
+    "'b' is reset": brusselator(extra=events(event("X > 2", b="1"))),
+    "has a delay": brusselator(
+        extra=events(event("TIME > 2", b="1", inside=element("delay", MATH.format(mathml("1")))))
+    ),
+    "for equality": brusselator(extra=events(event("TIME == 2", b="1"))),
+    "changes in size": brusselator(extra=events(event("TIME > 2", cell="1"))),
+    "keeps firing": brusselator(extra=events(event("sin(TIME) > 0", b="b + 1"))),
     "uses a delay": rule("delay(x, a)"),
     "algebraic rule": brusselator(algebraic=["X - Y"]),
     "fast reaction": brusselator(2, reactions={"swap": ({"X": 1}, {"Y": 1}, "X", None, {"fast": True})}),
@@ -275,9 +288,34 @@ def test_refusals_name_their_cause(words):
         read(REFUSALS[words])
 
 
+@pytest.mark.parametrize(
+    ("protocol", "a", "x"),
+    [
+        ([event("TIME >= 1", a="3", x="x + a")], 3, np.exp(-2) + 2),
+        ([event("TIME > 1", a="b"), event("TIME > b", a="a + 1")], 5, np.exp(-14)),
+        ([event("TIME > 0", a="3")], 3, 1),
+        ([event("TIME >= 0", a="3")], 2, 1),
+        ([event("TIME >= 0", was_true=False, a="a + 1", x="7")], 3, 7),
+        ([event("TIME > 1", b="0.5"), event("TIME > b", a="3")], 3, np.exp(-2)),
+    ],
+)
+def test_events_that_the_clock_fires_are_integrated_through(protocol, a, x):
+    parameters = {"x": 1, "a": 2, "b": 4, "first": None}
+    text = sbml(parameters=parameters, starts={"first": "a"}, rates={"x": "-a*x*first/2"}, extra=events(*protocol))
+    with pytest.warns(amhf.AmhfWarning) as caught:
+        model = read(text)
+    assert model.initial["x"] == pytest.approx(x, rel=1e-6)
+    assert model.vector_field([1.0])[0] == pytest.approx(-a)  # an initial assignment keeps the value from before
+    assert any("never fires" in str(each.message) for each in caught) == (a == 2)
+
+
 def test_what_the_equations_never_read_is_harmless():
     unused = {"parameters": {"count": 0, "lagged": None, "unset": None}, "rules": {"lagged": "delay(X, 1) + TIME"}}
-    assert read(brusselator(extra=event("count"), root=COMP.format("true"), **unused)) == read(brusselator())
+    assert read(
+        brusselator(
+            extra=events(event("X > 2", count="1"), event("TIME > 2", unset="1")), root=COMP.format("true"), **unused
+        )
+    ) == read(brusselator())
 
 
 @pytest.mark.parametrize(

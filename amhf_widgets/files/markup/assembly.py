@@ -2,22 +2,28 @@
 
 import graphlib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from ..._expressions import limits
 from ..._expressions.autonomy import constant
 from ..._expressions.equations import Equations
+from ..._expressions.sampling import sampled
 from ..._expressions.tree import Node
 from ..._support.progress import checkpoint, warn
 from ...errors import ModelError
 from ...models.model import Model
-from ...models.protocol import TimedSystem
+from ...models.protocol import Event, TimedSystem
 from . import mathml
-from .listing import Listing
+from .listing import Listing, TimedEvent
 from .naming import Names
 from .pacing import free_model
 from .stimulated import choose_stimulated
 from .writing import as_text
+
+_JUST_AFTER_START = 1e-12
 
 
 def assemble(listing: Listing, parameters: Mapping[str, float]) -> Model:
@@ -43,6 +49,9 @@ class _Assembly:
             listing.derived.pop(key, None)
             listing.warnings.pop(key, None)
             listing.parameters[key] = mathml.number(given[name])
+        self._switched = {key for event in listing.events for key in event.assignments}
+        for key in [key for key in listing.derived if key in self._switched]:
+            listing.parameters[key] = listing.derived.pop(key)
         self._trees: dict[str, Node] = {}
         self._moves: dict[str, bool] = {}
         self._values: dict[str, float] = {}
@@ -51,11 +60,12 @@ class _Assembly:
     def model(self) -> Model:
         listing, names = self._listing, self._names
         rates = {key: self._resolved(rate) for key, rate in listing.rates.items()}
-        parameters, definitions = self._context(rates)
+        parameters, definitions, felt = self._with_events(rates)
+        events = [each for event in felt for each in self._spelled(event, parameters, definitions)]
         equations = {names[key]: as_text(rate, names) for key, rate in rates.items()}
         initial = {names[key]: self._value(key, listing.starts[key]) for key in rates}
         model, notes = free_model(
-            TimedSystem(equations, parameters, initial, definitions),
+            TimedSystem(equations, parameters, initial, definitions, events=events),
             name=listing.name,
             source=listing.source,
             time_unit=listing.time_unit,
@@ -69,6 +79,38 @@ class _Assembly:
             stimulated=model.variables[choose_stimulated(trees, list(model.parameters.values()), voltages)],
             units={name: unit for name, unit in units.items() if name in model.equations or name in model.parameters},
         )
+
+    def _with_events(self, rates: Mapping[str, Node]) -> tuple[dict[str, float], dict[str, str], list[TimedEvent]]:
+        """The context of the rates, and the events with only those assignments that the rates come to feel."""
+        roots, count = dict(rates), -1
+        while len(roots) > count:
+            count, (parameters, definitions), felt = len(roots), self._context(roots), []
+            for index, event in enumerate(self._listing.events):
+                acting = {
+                    key: self._resolved(tree)
+                    for key, tree in event.assignments.items()
+                    if key in rates or (key in self._listing.parameters and self._names[key] in parameters)
+                }
+                if acting:
+                    felt.append(replace(event, trigger=self._resolved(event.trigger), assignments=acting))
+                    roots |= {f"{key}@event{index}": tree for key, tree in acting.items()}
+                    roots[f"{next(iter(acting))}@trigger{index}"] = felt[-1].trigger
+        return parameters, definitions, felt
+
+    def _spelled(self, event: TimedEvent, parameters: dict[str, float], definitions: dict[str, str]) -> Iterator[Event]:
+        """The event as the protocol takes it. That sees no crossing at the very start, so one there is added."""
+        names, test = self._names, as_text(event.trigger, self._names)
+        assignments = [(names[key], as_text(tree, names)) for key, tree in event.assignments.items()]
+        rates = {names[key]: "0" for key in self._listing.rates}
+        tree = Equations(rates | {names["trigger@"]: test}, definitions, list(parameters), {}).trees[-1]
+        starts = np.array([self._value(key, self._listing.starts[key]) for key in self._listing.rates])
+        speeds = np.array([mathml.plain_value(rate) or 0.0 for rate in self._listing.rates.values()])  # of clocks
+        at_start, after = (
+            sampled(tree, [*parameters.values()], time, [*starts + speeds * time]) for time in (0, _JUST_AFTER_START)
+        )
+        if not event.was_true if at_start else after:
+            yield Event("t", assignments, direction=0, place=event.place)
+        yield Event(f"if({test}, 1, -1)", assignments, place=event.place)
 
     def _context(self, roots: Mapping[str, Node]) -> tuple[dict[str, float], dict[str, str]]:
         """The parameters and definitions that these trees need. Whatever was refused among them is raised here."""
@@ -150,7 +192,7 @@ class _Assembly:
             elif role == "rate":
                 tree = self._resolved(listing.rates[base])
             else:
-                tree = self._at_start(listing.starts[base] if base in listing.starts else self._tree(base))
+                tree = self._at_start(listing.starts.get(base) or listing.parameters.get(base) or self._tree(base))
             self._trees[key] = tree
         return self._trees[key]
 
@@ -184,9 +226,9 @@ class _Assembly:
         return mathml.rewritten(self._resolved(tree), change)
 
     def _is_moving(self, key: str) -> bool:
-        """Whether a quantity or function depends on the state or on time."""
+        """Whether a quantity or function depends on the state, on time or on events."""
         listing = self._listing
-        if key in listing.rates or key.endswith("@rate"):
+        if key in listing.rates or key in self._switched or key.endswith("@rate"):
             return True
         if key not in self._moves and (key in listing.formulas or key in listing.functions):
             self._moves[key] = True  # a circular formula ends here, and is refused if it is needed

@@ -7,6 +7,17 @@ from ..._expressions.tree import Node
 from ...models.model import SECONDS
 
 
+@dataclass(frozen=True)
+class TimedEvent:
+    """Assignments, by key, that are made together whenever the `trigger` turns true."""
+
+    place: str
+    trigger: Node
+    was_true: bool
+    """What the trigger counts as before the start."""
+    assignments: dict[str, Node]
+
+
 @dataclass
 class Listing:
     """The quantities of a file, each under a key.
@@ -31,6 +42,7 @@ class Listing:
     """Constants that are set at the start, and stay formulas so that they follow the parameters."""
     functions: dict[str, tuple[list[str], Node]] = field(default_factory=dict)
     """The arguments and body of each function. In the body, an argument is an `argument` node with its name."""
+    events: list[TimedEvent] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
     """What the file calls a quantity for people to read, where that is not its key."""

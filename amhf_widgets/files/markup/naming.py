@@ -19,7 +19,9 @@ class Names:
         tables = (listing.rates, listing.formulas, listing.parameters, listing.derived)
         trees = [tree for table in (*tables, listing.starts) for tree in table.values()]
         trees += [body for _, body in listing.functions.values()]
-        self._taken = {"t"} if any(node.op == "time" for tree in trees for node in walk(tree)) else set()
+        self._taken = (
+            {"t"} if listing.events or any(node.op == "time" for tree in trees for node in walk(tree)) else set()
+        )
         self._names: dict[str, str] = {}
         keys = [key for table in tables for key in table if "@" not in key]
         uses = Counter(map(_short, keys))

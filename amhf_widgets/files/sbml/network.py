@@ -15,6 +15,7 @@ from ..markup import mathml
 from ..markup.listing import Listing
 from ..markup.mathml import name, number, product, ratio
 from . import units
+from .events import read_events
 from .formulas import Formulas
 
 
@@ -46,7 +47,7 @@ class Network:
         for key in sorted({*self._assigned, *self._rated, *self._started} - self._declared):
             raise ModelError(f"A rule or an initial assignment sets {key!r}, which the file does not define.")
         self._rate_concentrations()
-        self._refuse_events()
+        read_events(model, formulas, self.listing)
         if (length := units.seconds(self._units.default("time"))) is not None:
             self.listing.set_time_unit(length)
 
@@ -223,26 +224,6 @@ class Network:
         if any(key.endswith("@amount") for key in listing.rates):
             for table in (listing.rates, listing.starts, listing.formulas, listing.derived):
                 table.update({key: mathml.rewritten(tree, change) for key, tree in table.items()})
-
-    def _refuse_events(self) -> None:
-        """An event is harmless if it sets only what the equations never read, such as a counter of cycles."""
-        listing = self.listing
-        for event in self._model.getListOfEvents():
-            title = f"the event {event.getId()!r}" if event.getId() else "an event"
-            refusal = mathml.refused(
-                f"is reset by {title} on line {event.getLine()}, and a model with events cannot be reduced. "
-                "Remove the event, and give {name} the value or the smooth rate that you want it to have."
-            )
-            for assignment in event.getListOfEventAssignments():
-                if not assignment.isSetMath():
-                    continue
-                key = assignment.getVariable()
-                if key in listing.rates or f"{key}@amount" in listing.rates:
-                    listing.rates[key if key in listing.rates else f"{key}@amount"] = refusal
-                else:
-                    listing.parameters.pop(key, None)
-                    listing.derived.pop(key, None)
-                    listing.formulas[key] = refusal
 
 
 def _signed(sign: float, term: Node) -> Node:

@@ -21,6 +21,7 @@ from .trees import is_drive, is_timed, resolved
 _TOLERANCE = 1e-9
 _MOST_STEPS = 5_000_000
 _BATCH = 2_000
+_PULSES_TO_JUDGE = 40
 
 
 class Course:
@@ -50,7 +51,11 @@ class Course:
         times, heights = self._stretches(values, start, end)
         current = np.array([*state, 0.0])
         bounds = np.array([current, current])
-        for low, high, level in zip(times[:-1], times[1:], heights, strict=True):
+        before = self._steps
+        for done, (low, high, level) in enumerate(zip(times[:-1], times[1:], heights, strict=True)):
+            # A train of pulses costs about the same for each, so a hopeless one is given up early.
+            if done >= _PULSES_TO_JUDGE and (self._steps - before) * len(heights) / done > self._budget:
+                raise TooLong(end)
             # The time stays just inside the stretch, so that rounding cannot carry it over a switch.
             margin = min(1e-11 * (high - low) + 2e-13 * max(abs(low), abs(high)), (high - low) / 4)
             fixed = np.column_stack([~np.isnan(level), np.nan_to_num(level)]).ravel()

@@ -14,7 +14,7 @@ def account(system: TimedSystem, outcome: Outcome) -> list[str]:
     """What was run, up to when, and what later changes of the parameters can and cannot do."""
     places = [f"line {system.lines[key]}" if key in system.lines else f"the equation for {key}" for key in outcome.keys]
     places = sorted([*places, *(event.place for event in outcome.events)], key=lambda place: (len(place), place))
-    idle = [event.place for event in system.events if event not in outcome.events]
+    idle = [event.place for event in system.events if event.place not in places]
     notes = [f"An event that never fires is left out ({listed(idle)})."] if idle else []
     if not places:
         return notes

@@ -156,7 +156,7 @@ class PeriodMap:
             ends = (integrator.states.reshape(starts.shape) - anchors[active, None]) / scale
             system = np.empty((len(active), size + 1, size + 1))
             system[:, :-1], system[:, -1] = (ends[:, 1:] - ends[:, :1]).transpose(0, 2, 1) / differences, held[active]
-            system[:, :-1, :-1] = self.reduction.limit_cycle.loop.restricted(system[:, :-1, :-1])
+            system[:, :-1, :-1] = self.reduction.limit_cycle.loop.restricted(system[:, :-1, :-1], starts[:, 0])
             multipliers[active] = np.linalg.eigvals(system[:, :-1, :-1])
             system[:, :-1, :-1] -= np.eye(size)
             drift = np.sum(held[active] * unknowns[active], axis=1) - targets[active]
