@@ -91,8 +91,8 @@ def carry_back(
 ) -> bool:
     """Take one vector z back through some steps, the last first, and put its value at each stage in `out`.
 
-    `entries[i, s]` are those of Jᵀ at stage s of step i, in the rows and columns `places`, and `middles[i]` is all of Jᵀ
-    at the middle stage. Each step is solved by the simplified Newton iteration of `radau`, which needs no n × n
+    `entries[i, s]` are those of Jᵀ at stage s of step i, in the rows and columns `places`. `middles[i]` is all of Jᵀ at
+    the middle stage. Each step is solved by the simplified Newton iteration of `radau`, which needs no n × n
     solutions. False means that it did not converge.
     """
     n = len(z)

@@ -6,6 +6,7 @@ IV.8.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -279,7 +280,7 @@ def march(
     widths, turns, steps = np.empty(capacity), np.empty(capacity), np.empty((capacity, STAGES + 1, n))
     real = np.empty((n, n)), np.empty((3, STAGES, n))
     settings = float(duration), float(tolerance), float(longest), float(step)
-    room = vectors, *real, *systems(order)
-    count, status, step = _march(field, jacobian, parameters, *settings, *room, widths, turns, steps)
+    arrays: tuple[Any, ...] = vectors, *real, *systems(order), widths, turns, steps
+    count, status, step = _march(field, jacobian, parameters, *settings, *arrays)
     bounds[:] = vectors[1:3]
     return widths[:count], turns[:count], steps[:count], vectors[0], status, step

@@ -63,7 +63,7 @@ class PoincareReturn:
     """The conserved sums, if a buffer makes one of them nonlinear. `within` then holds only at `start`."""
 
     def restricted(self, matrices: Array, states: Array | None = None) -> Array:
-        """Matrices that act on scaled deviations from `states`, or `start`, made blind to a change in a conserved sum."""
+        """Matrices on scaled deviations from `states` or `start`, made blind to a change in a conserved sum."""
         within = self.within if self.totals is None or states is None else self.totals.within(states, self.scale)
         return matrices if within is None else within @ matrices @ within
 

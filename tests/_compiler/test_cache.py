@@ -16,20 +16,20 @@ from amhf_widgets._compiler.jit import kernel
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's permissions")
 
-PROGRAM = (
-    "import sys, amhf_widgets as amhf; "
-    "print(amhf.reduce(amhf.models.van_der_pol()).period, 'sympy' in sys.modules, 'bqplot' in sys.modules)"
-)
+PROGRAM = "import sys, amhf_widgets as amhf; print({}, 'sympy' in sys.modules, 'bqplot' in sys.modules)"
+PERIOD = "amhf.reduce(amhf.models.van_der_pol()).period / 6.66328685932"
+# This needs one of Numba's entries and two of a model's, and spares the seconds that the integrator takes to compile.
+SLOPE = "(m := amhf.models.van_der_pol()).dynamics.jacobian(m.vector_field([0, 0]))[0, 1]"
 
 
-def start(folder):
+def start(folder, unity=PERIOD):
     env = os.environ | {"AMHF_CACHE_DIR": str(folder)}
-    return subprocess.Popen([sys.executable, "-c", PROGRAM], env=env, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen([sys.executable, "-c", PROGRAM.format(unity)], env=env, stdout=subprocess.PIPE, text=True)
 
 
 def finish(process):
-    period, compiled_anew, loaded_bqplot = process.communicate()[0].split()
-    assert float(period) == pytest.approx(6.66328685932, rel=1e-9)
+    unity, compiled_anew, loaded_bqplot = process.communicate()[0].split()
+    assert float(unity) == pytest.approx(1, rel=1e-9)
     assert loaded_bqplot == "False"
     return compiled_anew == "True"
 
@@ -56,14 +56,14 @@ def test_a_damaged_cache_is_rebuilt(warm, tmp_path):
         content = path.read_bytes()
         middle = len(content) // 2
         path.write_bytes([b"", content[:middle], content[:middle] + b"\xcc" * 64 + content[middle + 64 :]][index % 3])
-    assert finish(start(folder))
-    assert not finish(start(folder))
+    assert finish(start(folder, SLOPE))
+    assert not finish(start(folder, SLOPE))
 
 
 @pytest.mark.slow
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     (tmp_path / "file").touch()
-    assert finish(start(tmp_path / "file" / "cache"))
+    assert finish(start(tmp_path / "file" / "cache", SLOPE))
 
 
 @pytest.fixture

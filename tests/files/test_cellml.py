@@ -97,6 +97,22 @@ def test_a_missing_initial_value_is_zero_with_a_warning():
         assert read(single("y volt", "diff(time, y) = 1")).initial == {"y": 0}
 
 
+def test_faults_of_form_that_leave_no_doubt_are_read():
+    group = '<group><relationship_ref relationship="containment"/><component_ref component="gate"/></group>'
+    text = neuron("1.0", values=[("2nd", 1), ("spare", 7)], extra=group).replace('name="test"', 'name="1961 a-b"')
+    text = text.replace('initial_value="0.5"', 'initial_value=" 0.5 "').replace('initial_value="7"', 'initial_value=""')
+    assert (
+        read(text.replace("<ci> I </ci>", "<apply><times/><ci>I</ci><ci>2nd</ci></apply>")).parameters["membrane_2nd"]
+        == 1
+    )
+    assert read(text).parameters == read(neuron("1.0")).parameters
+
+
+def test_a_long_train_of_pulses_is_not_run_to_its_end():
+    with pytest.raises(ModelError, match=r'parameters=\{"amplitude": 0\}'):
+        read(neuron("1.0", PACING.replace("time >= start", "time >= start and time <= 3e6"), PULSES))
+
+
 def connected(ours, theirs):
     components = {"a": [f"T {theirs} 37"], "b": ["time second", f"T {ours} < a.T", "x volt 0", "diff(time, x) = T"]}
     return cellml("1.0", components)

@@ -68,6 +68,14 @@ def test_a_conserved_total_and_a_catalyst_leave_the_cycle_alone():
     assert amhf.reduce(model).period == pytest.approx(PERIOD, rel=1e-6)
 
 
+def test_a_resting_network_with_a_conserved_total_is_not_said_to_blow_up():
+    steps = {"AB": "0.37*A - 1.91*B", "BC": "713*B - 0.13*C", "CA": "0.011*C - 2.3*A"}
+    reactions = {name: ({name[0]: 1}, {name[1]: 1}, law) for name, law in steps.items()}
+    model = read(sbml(compartments={"cell": 1}, species={"A": 0.3, "B": 0.1, "C": 0.7}, reactions=reactions))
+    with pytest.raises(amhf.NoLimitCycleError, match="to rest"):
+        amhf.reduce(model)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_random_networks_agree_with_the_specification_and_survive_as_text(seed):
     text, start, state, expected = random_network(seed)

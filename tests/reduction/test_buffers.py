@@ -24,5 +24,5 @@ def test_the_cycle_is_that_of_the_initial_charge(start):
 
 
 def test_a_stimulus_that_would_change_the_charge_is_refused():
-    with pytest.raises(amhf.ModelError, match="ca is buffered.*Stimulate another"):
+    with pytest.raises(amhf.ModelError, match=r"ca is buffered.*Stimulate another"):
         amhf.reduce(cell(1).replace(stimulated="ca"))

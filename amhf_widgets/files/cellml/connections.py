@@ -10,6 +10,7 @@ from ...errors import ModelError
 from ..markup.libraries import library
 
 _QUIETLY = threading.Lock()
+_NAMING = ("name", "units", "component", "component_1", "component_2", "variable_1", "variable_2")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,11 @@ class Connections:
         found = {}
         for component in root.iterfind("{*}component"):
             for element in component.iterfind("{*}variable"):
-                theirs, unit = model[component.get("name")][element.get("name")], element.get("units")
+                theirs = model[_accepted(component.get("name"))][_accepted(element.get("name"))]
+                unit, initial = element.get("units"), element.get("initial_value", "").strip() or None
                 key = f"{component.get('name')}.{element.get('name')}"
                 known = None if unit in shifted else theirs.units().myokit_unit()
-                found[theirs] = self.variables[key] = Variable(key, unit, known, element.get("initial_value"))
+                found[theirs] = self.variables[key] = Variable(key, unit, known, initial)
         order = {variable: index for index, variable in enumerate(found.values())}
         self.group: dict[str, list[Variable]] = {}
         for theirs, variable in found.items():
@@ -81,6 +83,7 @@ class Connections:
                 element.getparent().remove(element)
             for attribute in [name for name in element.attrib if name.startswith("{") or name == "id"]:
                 del element.attrib[attribute]
+        _mend_form(bare)
         # Myokit warns of every variable that has no value, which without the mathematics is most of them.
         with _QUIETLY, warnings.catch_warnings(action="ignore", category=UserWarning):
             try:
@@ -88,6 +91,24 @@ class Connections:
             except (self._myokit.MyokitError, ArithmeticError, AssertionError, ValueError) as error:
                 reason = str(error).replace("Error on line", "Line")[:500]
                 raise ModelError(f"The file is not valid CellML. {reason} Mend that, or export it again.") from None
+
+
+def _mend_form(root: Any) -> None:
+    """Mend what Myokit would refuse, although it leaves the equations in no doubt."""
+    root.set("name", "model")
+    for group in root.findall("{*}group"):  # containment only tells what lies inside what
+        if not any(each.get("relationship") == "encapsulation" for each in group.iterfind("{*}relationship_ref")):
+            root.remove(group)
+    for element in root.iter():
+        for attribute in set(_NAMING) & set(element.attrib):
+            element.set(attribute, _accepted(element.get(attribute)))
+        if initial := element.attrib.pop("initial_value", "").strip():
+            element.set("initial_value", initial)
+
+
+def _accepted(name: str) -> str:
+    """CellML 1.0 lets a name start with a digit, and Myokit does not."""
+    return f"digit_{name}" if name[:1].isdigit() else name
 
 
 def _shifted_units(root: Any) -> set[str]:
