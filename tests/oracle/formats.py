@@ -99,9 +99,12 @@ def load(path):
 
 def outcome(path, periods):
     try:
-        model = load(path)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = load(path)
     except amhf.AmhfError as error:
         return "refused", str(error)[:230]
+    if any("protocol in time" in str(each.message) for each in caught):
+        return "read, but it starts after its protocol", ""
     cycle = None
     if periods:
         with contextlib.suppress(amhf.AmhfError):
