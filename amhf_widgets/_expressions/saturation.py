@@ -137,14 +137,20 @@ def _clamped(quotient: Any, state: frozenset[Any]) -> Any:
     """A ratio of polynomials in eᵘ, such as sinh(u)/cosh(u), with u held back on each side where it has a limit."""
     below, above = sp.sift(sp.Mul.make_args(quotient), lambda f: bool(f.is_Pow and f.exp.is_negative), binary=True)
     upper, lower = (
-        {atom for factor in side for atom in factor.atoms(*_GROWING) if atom.free_symbols & state}
+        {
+            atom
+            for factor in side
+            for atom in _steep_parts(factor)
+            if isinstance(atom, _GROWING) and atom.free_symbols & state
+        }
         for side in (above, below)
     )
     if not (upper and lower):
         return quotient
     u = min(lower, key=sp.default_sort_key).args[0]
-    rates = {atom: sp.cancel(atom.args[0] / u) for atom in upper | lower}
-    rates = {atom: rate for atom, rate in rates.items() if rate.is_Rational}
+    multiples = {atom: _multiple(atom.args[0]) for atom in upper | lower}
+    size, shape = _multiple(u)
+    rates = {atom: own_size / size for atom, (own_size, own_shape) in multiples.items() if own_shape == shape}
     held, finest = u, sp.gcd(list(rates.values()))
     for sign in (1, -1):
         top, bottom = (sum(_degree(factor, rates, sign) for factor in side) for side in (above, below))
@@ -154,17 +160,30 @@ def _clamped(quotient: Any, state: frozenset[Any]) -> Any:
     return quotient if held == u else quotient.xreplace({atom: atom.func(rate * held) for atom, rate in rates.items()})
 
 
+@functools.lru_cache(maxsize=1024)
+def _multiple(argument: Any) -> tuple[Any, Any]:
+    """The argument as a number times a shape that its multiples share. SymPy's `cancel` can take seconds for this."""
+    terms = [term.as_coeff_Mul() for term in sp.Add.make_args(sp.expand_mul(argument, deep=False))]
+    size = min(terms, key=lambda term: sp.default_sort_key(term[1]))[0]
+    return size, frozenset((number / size, rest) for number, rest in terms)
+
+
 def _degree(node: Any, rates: dict[Any, Any], sign: int) -> Any:
     """The d for which the node grows as exp(d·|u|) where u has this sign, or NaN if that cannot be told."""
     if node in rates:
         return sign * rates[node] if isinstance(node, sp.exp) else abs(rates[node])
-    if not node.has(*rates):
+    if not (parts := _steep_parts(node)) & rates.keys():
         return sp.S.Zero
     if node.is_Pow:
         return node.exp * _degree(node.base, rates, sign)
-    degrees = [_degree(arg, rates, sign) for arg in node.args]
-    if node.is_Mul:
-        return sp.Add(*degrees)
     # Another steep factor in a sum may outweigh the one that is held back.
-    is_plain = node.is_Add and sp.nan not in degrees and node.atoms(*_GROWING, Power) <= rates.keys()
-    return max(degrees) if is_plain else sp.nan
+    if not (node.is_Mul or (node.is_Add and parts <= rates.keys())):
+        return sp.nan
+    degrees = [_degree(arg, rates, sign) for arg in node.args]
+    return sp.Add(*degrees) if node.is_Mul or sp.nan in degrees else max(degrees)
+
+
+@functools.lru_cache(maxsize=4096)
+def _steep_parts(node: Any) -> frozenset[Any]:
+    """SymPy's `atoms` would visit a shared subexpression once for each use."""
+    return frozenset([node] * isinstance(node, (*_GROWING, Power))).union(*map(_steep_parts, node.args))
