@@ -38,6 +38,22 @@ def _power(base: Any, exponent: Any) -> Any:
     return base**exponent
 
 
+def _with_args(node: Any, args: list[Any]) -> Any:
+    return node if tuple(args) == node.args else node.func(*args)
+
+
+def _is_alias(node: Any, state: set[Any]) -> bool:
+    """Whether it is a variable behind a switch, as in if(clamped, V0, V) or if(V == 0, 1e-5, V).
+
+    Cardiac files write their rates in terms of these, which must count as variables for a 0/0 point to be found.
+    """
+    if not isinstance(node, Select):
+        return False
+    test, *branches = node.args
+    moving = [branch for branch in branches if branch.free_symbols & state]
+    return bool(moving) and state.issuperset(moving) and (isinstance(test, Equal) or not test.free_symbols & state)
+
+
 def _truth(value: Any) -> Any:
     return 1 - Equal(value, 0)
 
@@ -101,8 +117,24 @@ class System:
     @functools.cached_property
     def unscaled(self) -> list[Any]:
         """f without the time scale, and with its 0/0 points filled in."""
-        state = frozenset(self.variables)
-        return [saturating(regularised(rate, state), state) for rate in pausing(self._written)]
+        aliases: dict[Any, Any] = {}
+        state = set(self.variables)
+
+        @functools.cache
+        def hidden(node: Any) -> Any:
+            node = _with_args(node, [*map(hidden, node.args)])
+            if _is_alias(node, state):
+                aliases[symbol := sp.Symbol(f"s{len(aliases)}")] = node
+                state.add(symbol)
+                return symbol
+            return node
+
+        @functools.cache
+        def shown(node: Any) -> Any:
+            return shown(aliases[node]) if node in aliases else _with_args(node, [*map(shown, node.args)])
+
+        rates, moving = [*map(hidden, self._written)], frozenset(state)
+        return [shown(saturating(regularised(rate, moving), moving)) for rate in pausing(rates)]
 
     @functools.cached_property
     def field(self) -> list[Any]:

@@ -89,6 +89,13 @@ def test_rewriting_a_quotient_keeps_its_value(text, z, expected):
     assert amhf.Model({"z": text}, {"K": 1e-9, "n": 40}).vector_field([z])[0] == pytest.approx(expected, 1e-9, 0)
 
 
+@pytest.mark.parametrize("alias", ["if(clamp >= 1, -40, v)", "if(v == 7, 7.001, if(clamp, 0, v))"])
+def test_a_zero_over_zero_is_filled_in_behind_a_switch(alias):
+    model = amhf.Model({"v": "V/(1 - exp(-V))"}, {"clamp": 0}, definitions={"V": alias})
+    np.testing.assert_allclose(derivatives(model, np.array([0, 1e-9])).T, [[1, 1 / 2, 1 / 6]] * 2, rtol=1e-8)
+    assert derivatives(model.with_parameters(clamp=1), np.ones(1))[1, 0] == 0
+
+
 def test_steep_models_reduce_to_the_periods_that_scipy_gives():
     rates = {"v": "v - v^3/3 - w + 0.5", "w": "0.08*(v + 0.7 - 0.8*w) + 0.02/(1 + exp(-v/k))"}
     assert amhf.reduce(amhf.Model(rates, {"k": 0.002}, {"v": 1})).period == pytest.approx(38.055227, abs=1e-6)
