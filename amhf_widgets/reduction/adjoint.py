@@ -92,7 +92,7 @@ def _periodic_adjoint(dynamics: Dynamics, orbit: Orbit, loop: PoincareReturn) ->
     for place, matrix in jumps.items():  # the step's polynomial ends just before the jump
         stages[place, 0] = stages[place, 0] @ matrix
     # Where a sum is conserved, the PRC is that for kicks which keep it.
-    return _FROM_STAGES @ (stages if loop.within is None else stages @ loop.within) / loop.scale
+    return loop.projected(_FROM_STAGES @ stages, orbit.inside(NODES)) / loop.scale
 
 
 def _by_matrices(steps: Array, loop: PoincareReturn) -> Array:
