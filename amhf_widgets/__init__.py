@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .widgets.carrier import CarrierWidget
     from .widgets.coordinated_reset import CoordinatedResetWidget
     from .widgets.design import DesignWidget
+    from .widgets.drive import DriveWidget
     from .widgets.ensemble import EnsembleWidget
     from .widgets.envelope import EnvelopeWidget
     from .widgets.experiment import Experiment
@@ -55,6 +56,7 @@ _LAZY = {
     "CarrierWidget": "widgets.carrier",
     "CoordinatedResetWidget": "widgets.coordinated_reset",
     "DesignWidget": "widgets.design",
+    "DriveWidget": "widgets.drive",
     "EnsembleWidget": "widgets.ensemble",
     "EnvelopeWidget": "widgets.envelope",
     "Experiment": "widgets.experiment",
@@ -75,6 +77,7 @@ __all__ = [
     "CoordinatedResetWidget",
     "DesignWidget",
     "Drive",
+    "DriveWidget",
     "EnsembleWidget",
     "Envelope",
     "EnvelopeWidget",

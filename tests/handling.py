@@ -15,7 +15,14 @@ FIGURES = [
     amhf.ArnoldTongueWidget,
     amhf.EnsembleWidget,
 ]
-WIDGETS = [*FIGURES, amhf.ModelWidget, amhf.CarrierWidget, amhf.DesignWidget, amhf.CoordinatedResetWidget]
+WIDGETS = [
+    *FIGURES,
+    amhf.ModelWidget,
+    amhf.CarrierWidget,
+    amhf.DesignWidget,
+    amhf.CoordinatedResetWidget,
+    amhf.DriveWidget,
+]
 
 
 def small(**settings):

@@ -5,6 +5,8 @@ EXPECTED = {
     "your_oscillator": (9, ["damped spiral", "11.612", "of the best possible band"]),
     "design_a_stimulus": (2, ["covers the band", "40 of 40", "stimulus.arb"]),
     "build_your_own": (3, ["LockedPhases"]),
+    "measured_prc": (1, ["of the best band", "drive.csv"]),
+    "populations": (3, ["3.736", "3.001"]),
     "workbench": (1, []),
 }
 """The number of pictures, which a reader sees without a kernel, and some phrases."""

@@ -19,6 +19,7 @@ WIDGETS = {
     "carrier": "amhf.CarrierWidget()",
     "design": "amhf.DesignWidget(model=amhf.models.hodgkin_huxley(), stage='verified')",
     "coordinated_reset": "amhf.CoordinatedResetWidget(moment=540)",
+    "drive": "amhf.DriveWidget(simulated=True)",
     "workbench": "amhf.Workbench(selected_index=3)",
 }
 

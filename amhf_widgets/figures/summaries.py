@@ -83,10 +83,8 @@ def assumptions(z: MeasuredCurve) -> str:
     """What a table is taken to hold."""
     scaled = f" after scaling by {z.scale:g}" * (z.scale != 1)
     if z.kind == "effective":
-        return (
-            f"It is taken as an effective PRC, from carrier bursts and not single kicks, with an advance {z.advance}."
-        )
-    return f"It is taken as an ordinary PRC, with an advance {z.advance}, in time per unit kick{scaled}."
+        return f"The table is taken as an effective PRC, from carrier bursts, with an advance {z.advance}."
+    return f"The table is taken as an ordinary PRC, with an advance {z.advance}, in time per unit kick{scaled}."
 
 
 @summary_of.register

@@ -14,10 +14,10 @@ from .._support import checks as check
 from .._support import polynomials
 from ..errors import AmhfError
 from ..models.model import Model
-from ..reduction.collective import CollectivePRC
+from ..reduction.curves import TimedPRC
 from ..reduction.phase_reduction import reduce
 from ..waveforms.carrier import Carrier
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import KINDS, PeriodicCurve
 from ..waveforms.measured import MeasuredCurve, with_warnings
 from .inputs import read_file
 
@@ -27,9 +27,11 @@ VERSION = 2
 # The schema is written out, so that a change to a class cannot change the format. To store anything new, raise
 # VERSION, and let `_migrated` fill in what an older file lacks.
 _ADDED_IN_2 = {
+    "beat": False, "drive_goal": "band", "drive_limit": "power", "drive_ratio": (1, 1), "drive_strength": None,
     "noise": None, "overlap": 0.0, "reset_amplitude": None, "reset_coupling": None, "reset_envelope": "burst",
     "reset_spread": None, "sites": 4,
 }  # fmt: skip
+_CURVE_IN_2, _MEASURED_IN_2 = {"kind": "effective"}, {"kind": "effective", "advance": "positive", "scale": 1.0}
 SETTINGS = (
     "amplitude", "band", "cap", "carrier", "carrier_ratio", "coupling", "curve", "drawing", "free_periods",
     "hold_frequency", "invert_optimal", "invert_rival", "margin", "method", "model", "oscillators", "periods",
@@ -40,9 +42,11 @@ MODEL_KEYS = (
     "variables", "equations", "parameters", "initial", "stimulated", "definitions", "name", "source", "time_unit",
     "units", "ranges", "detuning", "presets", "ignore_case", "lines",
 )  # fmt: skip
-MEASURED_CURVE_KEYS = ("phases", "values", "name", "period", "smoothing", "warnings")
+MEASURED_CURVE_KEYS = ("phases", "values", "name", "period", "smoothing", "warnings", *_MEASURED_IN_2)
 _POLYNOMIAL_KEYS = ("knots", "coefficients")
-"""Any other curve has these, and a carrier has a `name` too."""
+"""Any other curve has these and a `kind`, and a carrier has these and a `name`."""
+_RECIPE_KEYS = ("model", "parameters", "coupling", "kind")
+"""A population's PRC, and a model's ordinary one, are stored as the arguments of `reduce`."""
 _NAMED_CARRIERS = ("cosine", "square", "triangle", "biphasic")
 """These are stored by their name alone."""
 
@@ -101,6 +105,8 @@ def _migrated(settings: Any, version: int) -> Any:
     """The settings of a file, as the present version has them."""
     if version == 1 and isinstance(settings, dict):
         settings = _ADDED_IN_2 | settings
+        if isinstance(curve := settings.get("curve"), dict):
+            settings["curve"] = (_CURVE_IN_2 if "knots" in curve else _MEASURED_IN_2) | curve
     return settings
 
 
@@ -122,15 +128,17 @@ def _plain(value: Any) -> Any:
     """The stored form of a value that JSON cannot write by itself."""
     if isinstance(value, Model):
         return {name: getattr(value, name) for name in MODEL_KEYS}
-    if isinstance(value, CollectivePRC):
+    if isinstance(value, TimedPRC):
         members = value.members
-        return {"model": members.model, "parameters": dict(members.parameters), "coupling": members.coupling}
+        return dict(
+            zip(_RECIPE_KEYS, (members.model, dict(members.parameters), members.coupling, value.kind), strict=True)
+        )
     if isinstance(value, MeasuredCurve):
         return {name: getattr(value, name) for name in MEASURED_CURVE_KEYS}
     if isinstance(value, Carrier) and value.name in _NAMED_CARRIERS and value == getattr(Carrier, value.name)():
         return value.name
     if isinstance(value, Carrier | PeriodicCurve):
-        name = {"name": value.name} if isinstance(value, Carrier) else {}
+        name = {"name": value.name} if isinstance(value, Carrier) else {"kind": value.kind}
         polynomial = value.ripple.force if isinstance(value, Carrier) else value.spline.polynomial
         return name | {"knots": polynomial.x, "coefficients": polynomial.c.T}
     return value.tolist() if isinstance(value, np.ndarray) else dict(value)
@@ -164,10 +172,11 @@ def _model(value: Any) -> Model:
 
 def _curve(value: Any) -> PeriodicCurve:
     if "knots" in check.instance("curve", value, dict):
-        return PeriodicCurve(_polynomial("curve", _object("curve", value, _POLYNOMIAL_KEYS)))
+        return PeriodicCurve(_polynomial("curve", _object("curve", value, (*_POLYNOMIAL_KEYS, "kind"))), value["kind"])
     if "model" in value:
-        own = _object("curve", value, ("model", "parameters", "coupling"))
-        return reduce(_model(own["model"]), parameters=own["parameters"], coupling=own["coupling"]).effective_prc
+        own = _object("curve", value, _RECIPE_KEYS)
+        whole = reduce(_model(own["model"]), parameters=own["parameters"], coupling=own["coupling"])
+        return whole.ordinary_prc if check.choice("kind", own["kind"], KINDS) == "ordinary" else whole.effective_prc
     stored = dict(_object("curve", value, MEASURED_CURVE_KEYS))
     notes = [
         check.instance("Each of the warnings", text, str)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._support import polynomials
 from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.polynomials import TAU
@@ -26,7 +27,8 @@ Up to this, simulated edges of FitzHugh–Nagumo populations lay within 4% of th
 """
 LARGEST_ERROR = 0.1
 """The error of an edge that goes without a warning, as a share of the band's width."""
-_SECOND_ORDER = 0.5
+_SECOND_ORDER = 0.15
+"""A drive's shift of frequency at second order, over its depth squared. In the gallery it is from 0.01 to 0.2."""
 _CANCELLING = (
     "This waveform's effects on the phase cancel in the theory, so what remains comes from terms that it neglects. "
     "Choose one with a higher gain, or find the band by simulation."
@@ -73,8 +75,8 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     elif cycle and not slow:
         with one_thread(len(cycle.scale)):
             found += _neglected(z, cycle, stimulus, correlation)
-    if not (found or has_carrier) and stimulus.turns > 1:  # folding hides the part of a drive that is out of step
-        found += _beyond_first_order(modulation_depth(z, stimulus), stimulus, correlation)
+    if not (found or has_carrier) and _power(stimulus) < 0.9 * _power(source_of(stimulus)):
+        found += _beyond_first_order(depth, stimulus, correlation)  # folding has hidden the part that is out of step
     return found
 
 
@@ -87,8 +89,12 @@ def tuning_of(stimulus: Forcing) -> str:
     )
 
 
+def _power(stimulus: Forcing) -> float:
+    return polynomials.mean_square(stimulus.pull.profile.polynomial)
+
+
 def _beyond_first_order(depth: float, stimulus: Forcing, correlation: Correlation) -> list[str]:
-    """A rough check of a drive, from its depth alone. Terms of second order shift the frequency by about its square."""
+    """A rough check of a drive, from its depth alone."""
     if (width := stimulus.pull.scale * correlation.gain) < 1e-6 * depth:
         return [_CANCELLING]
     if _SECOND_ORDER * depth**2 <= LARGEST_ERROR * width:

@@ -119,6 +119,10 @@ def reduce_population(members: Members) -> CollectiveReduction:
         single = _typical(members.model, varied)
         start = single.cycle(np.random.default_rng(0).normal(0, _SCATTER, len(members)))
         cycle = single.limit_cycle
+        if cycle.has_steps or cycle.loop.totals is not None:
+            cause = "the equations have a step on the cycle" if cycle.has_steps else "a buffer hides a conserved total"
+            remedy = "Smooth the step" if cycle.has_steps else "Eliminate one variable by that total"
+            raise ModelError(f"The collective PRC cannot be computed, because {cause}. {remedy}.")
         speed = float(np.median(varied.get(TIME_SCALE, 1.0)))
         if not speed > 0:
             raise AmhfError(f"parameters[{TIME_SCALE!r}] must be above zero.")

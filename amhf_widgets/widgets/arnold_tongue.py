@@ -94,7 +94,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         self._map.hide()
         slow = {"continuous_update": False}
         mapped = make.choice("mapped", "full map", "Simulate the frequency ratio over the whole plane", _MAPPED)
-        more = layout.More(mapped, make.method(), make.detuning())
+        more = layout.More(mapped, make.beat(), make.method(), make.detuning())
         return make.power(**slow), make.amplitude(**slow), make.carrier_ratio(), more, self._panel, self._map
 
     def compute(self, settings: TongueSettings) -> list[Tongue]:
@@ -123,9 +123,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
                 )
                 rows.append(_row(label, tongue.simulated[_OWN]))
         series += _regions(result, settings.names, 0.913 * top)
-        title = (
-            f"Theory and {settings.method} simulation" if simulated else "Theory alone: a measured curve has no model"
-        )
+        title = f"Theory and {settings.method} simulation" if simulated else "Theory alone: a curve has no model"
         mismatch = settings.timed("natural frequency − Ω", "rad/{}")
         self._panel.show(title, mismatch, Axis("amplitude I₀", (0.0, top)), *series)
         self._draw_map(

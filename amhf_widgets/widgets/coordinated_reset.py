@@ -25,7 +25,7 @@ from .plots.panel import Panel
 from .plots.player import Player
 from .rival_editor import LEVEL_AXIS, RivalEditor
 
-_ENVELOPES = {"burst": "one burst", "optimal": "the paper's", "rival": "your own"}
+_ENVELOPES = {"burst": "one burst", "optimal": "the paper's", "rival": "your own", "beat": "a beat"}
 _CONTROL, _SITES = (0.27, 0.38), (0.44, 0.97)
 """The radii on the clock face between which the control lies, and those of the stimulated population."""
 _MOST_DOTS, _FILM_SECONDS = 600, 20
@@ -81,7 +81,9 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._editor = RivalEditor(self, self._pulses, self._own)
         self.watch(self.experiment, "reset_envelope", self._editor.show)
-        hint = "What each site gets: one burst, the envelope that locks the widest band, or the rival that you edit"
+        hint = (
+            "What each site gets: one burst, the envelope that locks the widest band, pulses that you edit, or a beat"
+        )
         envelope = make.choice("reset_envelope", "envelope", hint, [(text, key) for key, text in _ENVELOPES.items()])
         hint = "How many sites are stimulated in turn"
         sites = make.slider("sites", "sites", hint, 1, MOST_SITES, 1, readout_format=".0f", **slow)
@@ -124,7 +126,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
             LEVEL_AXIS,
             Area(*curve, theme.SITES[0]),
             Line(*curve, theme.SITES[0], "envelope", in_legend=False),
-            *self._editor.handles(steps.pulses(settings)),
+            *[] if settings.reset_envelope == "beat" else self._editor.handles(steps.pulses(settings)),
         )
         self._editor.show()
         pace, first = max(len(periods) / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
@@ -133,8 +135,9 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         change = f"{abs(quiet / loud - 1):.0%} {'smaller' if quiet < loud else 'larger'}" if loud else "unchanged"
         return (
             f"Late in the stimulation the rhythm is <b>{change}</b> than the control's: SD {sig_figs(quiet, 2)} "
-            f"against {sig_figs(loud, 2)}. The widest band is not the best at quieting: compare the paper's envelope "
-            "with one burst. <span class='amhf-quiet'>This goes beyond the paper, and is no medical advice.</span>"
+            f"against {sig_figs(loud, 2)}. The widest band is not the best at quieting: which envelope is best "
+            "depends on the sites, so compare them. "
+            "<span class='amhf-quiet'>This goes beyond the paper, and is no medical advice.</span>"
         )
 
     def notes(self, result: steps.Reset, settings: Settings) -> Iterable[str]:

@@ -110,7 +110,7 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         self._correct = make.button("Use the corrected design", hint, lambda: setattr(self, "stage", "corrected"))
         self._correct.layout.display = "none"
         self._verdict = unstyled.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
-        self._form = StimulusForm(self, self._linked.snapshot)
+        self._form = StimulusForm(self, self._linked.snapshot, lambda now: steps.chosen(now)[0].stimulus)
         carrier = make.button("Zoom to the carrier", "Show the start of the longest pulse", self._unzoom)
         waveform = (
             self._period,
@@ -159,12 +159,12 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
             if band
         ]
         powers, pulses = steps.rivals(settings), len(result.envelope.pulses)
-        savings = (_saving(result, power) for power in (powers.pulse, powers.sinusoidal))
+        savings = (_saving(result, power) for power in (powers.pulse, powers.sinusoidal, powers.beat))
         self._table.value = formatting.table_html(["band", "from", "to", "width"], rows)
         return (
             "Power <b>{power}</b>: {pulses} every {period} ({rate}), on for {share:.1%} of the time, with a "
             "{carrier} carrier at {fast} and a peak of {peak}. "
-            "With the cosine carrier, a single pulse {}. Sinusoidal modulation {}."
+            "With the cosine carrier, a single pulse {}. Sinusoidal modulation {}. Temporal interference {}."
         ).format(
             *savings,
             power=sig_figs(result.power),
@@ -272,7 +272,7 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         self.window = start / self._shown_period, end / self._shown_period
 
 
-_NO_MODEL = "<span class='amhf-quiet'>Verifying needs a model; a measured curve gives the theory alone.</span>"
+_NO_MODEL = "<span class='amhf-quiet'>Verifying needs a model; a curve gives the theory alone.</span>"
 
 
 def _saving(stimulus: Stimulus, rival: float | None) -> str:

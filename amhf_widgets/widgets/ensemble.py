@@ -141,6 +141,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         more = layout.More(
             make.number("oscillators", "oscillators", "The size of the population"),
             make.number("seed", "seed", "Another whole number gives other random initial phases"),
+            make.beat(),
             make.method(),
             make.detuning(),
             self._centre,

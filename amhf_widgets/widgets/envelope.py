@@ -8,6 +8,7 @@ import numpy as np
 
 from .._support.polynomials import TAU
 from ..design.pontryagin import Solution
+from ..design.rivals import power_to_match
 from ..figures import theme
 from ..figures.axes import phase_axis
 from ..figures.series import Area, Line, Rule, Series, Text, named, outline, plot_phases
@@ -17,7 +18,7 @@ from ..waveforms.pulses import Pulses
 from .core import layout
 from .core.base import ExperimentWidget
 from .core.formatting import sig_figs
-from .core.settings import ENVELOPES, Settings
+from .core.settings import ENVELOPES, OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
 from .plots.panel import Panel
 from .rival_editor import LEVEL_AXIS, RivalEditor
@@ -34,6 +35,11 @@ class EnvelopeComparison(Solution):
     def share(self) -> float:
         """The rival's locking interval as a share of the optimal one."""
         return self.rival_gain / self.gain if self.gain > 0 else 1.0
+
+
+@shared(*OSCILLATOR)
+def _power_to_match_beat(settings: Settings) -> float:
+    return power_to_match(settings.z, Envelope.beat())
 
 
 class EnvelopeWidget(ExperimentWidget[Settings]):
@@ -75,12 +81,12 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         hint = "How far apart the two equal pulses are, as a share of the period, until you edit them by hand"
         spacing = make.slider("spacing", "spacing", hint, 0.0, 1.0, 0.005, readout_format=".3f")
         self._spacing = spacing
-        self.watch(self.experiment, "rival", self._show_spacing)
+        self.watch(self.experiment, ("rival", "beat"), self._show_spacing)
         self._show_spacing()
         self._editor = editor = RivalEditor(self, lambda: self._linked.snapshot().rival_pulses, self._set_rival)
         hint = "Swap on and off: the band is as wide"
         inverted = make.toggle("invert_optimal", "invert the optimal envelope", hint)
-        more = [*editor.fields, inverted, make.toggle("invert_rival", "invert the rival", hint)]
+        more = [make.beat(), *editor.fields, inverted, make.toggle("invert_rival", "invert the rival", hint)]
         reveal = make.toggle("show_optimum", "show the optimum", "Show the best envelope, or hide it and look for it")
         # If the widget is made as a puzzle, the switch that reveals the optimum is in plain view.
         first, more = (spacing, [*more, reveal]) if self.show_optimum else (reveal, [*more, spacing])
@@ -88,6 +94,8 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         return layout.grid(make.power(), first, editor.buttons), layout.More(*more), *panels
 
     def compute(self, settings: Settings) -> EnvelopeComparison:
+        if settings.beat:
+            _power_to_match_beat(settings)
         (optimal, rival), best = settings.envelopes, settings.optimum
         return EnvelopeComparison(
             optimal, best.gain, best.shift, best.threshold, rival, Correlation(settings.z, rival.profile).gain
@@ -109,7 +117,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
             LEVEL_AXIS,
             Area(*rival, theme.RIVAL),
             Line(*rival, theme.RIVAL, second, in_legend=False),
-            *self._editor.handles(settings.rival_pulses),
+            *[] if settings.beat else self._editor.handles(settings.rival_pulses),
         )
         curves: list[Series] = []
         contenders = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)
@@ -119,8 +127,10 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
             values *= settings.carrier.efficacy / 2
             curves += named(Line(leads, values, color, name), values.argmax(), (side, 0.4))
         self._interaction.show("(d) H: its range sets the band", phase_axis("lead χ (rad)"), "H(χ)", *curves)
-        untouched = self.show_optimum and not settings.rival
+        untouched = self.show_optimum and not (settings.rival or settings.beat)
         assumed = " The spacing of the two pulses is an assumption: the paper gives none." * untouched
+        if settings.beat and (matched := _power_to_match_beat(settings)):
+            assumed = f" The optimum matches the full beat, whose power is 0.5, at a power of {sig_figs(matched, 2)}."
         if result.gain == 0:
             return "Nothing locks: the envelope is never switched, or the effective PRC is flat."
         return (
@@ -148,4 +158,4 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         self.experiment.rival = rival
 
     def _show_spacing(self) -> None:
-        self._spacing.disabled = self.experiment.rival is not None
+        self._spacing.disabled = self.experiment.rival is not None or self.experiment.beat

@@ -11,6 +11,8 @@ import traitlets
 from .._integrators.choice import METHODS
 from .._support import checks as check
 from .._support.atomic import write_atomically
+from ..design.drive_rivals import LIMITS
+from ..design.drives import GOALS
 from ..design.scaling import PAPER_POWER, PAPER_RATIO, Scaling, suitable_scaling
 from ..errors import AmhfError
 from ..files import experiments
@@ -18,6 +20,8 @@ from ..models.gallery import fitzhugh_nagumo
 from ..models.model import Model
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
+from ..waveforms.envelope import Envelope
+from ..waveforms.ratios import checked_ratio
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
 from .core.settings import Settings, freeze
 from .core.traits import Setting, flag, interval, pulse_list, shape
@@ -39,7 +43,7 @@ class Experiment(traitlets.HasTraits):
     model
         The oscillator.
     curve
-        A measured effective PRC to use in its place, or None. Setting `model` clears it.
+        A PRC to use in its place, or None. Setting `model` clears it.
     power
         ⟨ψ²⟩ of the optimal envelope and of its rival.
     amplitude, carrier_ratio, carrier
@@ -62,10 +66,16 @@ class Experiment(traitlets.HasTraits):
         Evenly spaced samples of the carrier drawn with the mouse, or None for a sawtooth.
     sites, overlap, reset_envelope
         Coordinated reset: the number of sites; the share by which an oscillator feels those that are not its own; and
-        the envelope, which is ``"burst"``, ``"optimal"`` or ``"rival"``.
+        the envelope, which is ``"burst"``, ``"optimal"``, ``"rival"`` or ``"beat"``.
     noise, reset_amplitude, reset_coupling, reset_spread
         Its noise σ, and the amplitude, coupling and spread of its synchronous population. None derives each from
         `amplitude`, `coupling` and `spread`.
+    beat
+        Whether the rival is the beat of temporal interference, at `power`. ``rival=Envelope.beat()`` sets it too, and
+        any other `rival` clears it.
+    drive_goal, drive_limit, drive_ratio, drive_strength
+        The drive: ``"band"`` or ``"speed"``; ``"power"`` or ``"peak"``; (oscillations, periods of the drive); and its
+        root mean square or its peak, as the limit says. None chooses a strength at which the theory holds.
 
     Raises
     ------
@@ -105,11 +115,16 @@ class Experiment(traitlets.HasTraits):
     drawing = Setting(None, shape)
     sites = Setting(4, check.whole, 1, MOST_SITES)
     overlap = Setting(0.0, check.number, 0, 1)
-    reset_envelope = Setting("burst", check.choice, ("burst", "optimal", "rival"))
+    reset_envelope = Setting("burst", check.choice, ("burst", "optimal", "rival", "beat"))
     noise = Setting(None, check.number, 0)
     reset_amplitude = Setting(None, check.number, 0)
     reset_coupling = Setting(None, check.number)
     reset_spread = Setting(None, interval)
+    beat = Setting(False, flag)
+    drive_goal = Setting("band", check.choice, GOALS)
+    drive_limit = Setting("power", check.choice, LIMITS)
+    drive_ratio = Setting((1, 1), lambda _, ratio: checked_ratio(ratio))
+    drive_strength = Setting(None, check.number, 0, 1e50)
 
     def __init__(self, model: Model | None = None, **settings: Any) -> None:
         super().__init__()
@@ -118,7 +133,7 @@ class Experiment(traitlets.HasTraits):
         self.update(**settings, **({} if model is None else {"model": model}))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("model", "curve") and not getattr(self, "_updating", True):
+        if name in ("model", "curve", "rival") and not getattr(self, "_updating", True):
             self.update(**{name: value})
         elif name.startswith("_") or hasattr(type(self), name) or name in vars(self):
             super().__setattr__(name, value)
@@ -138,10 +153,16 @@ class Experiment(traitlets.HasTraits):
         AmhfError
             If any is unknown or has a bad value. Then none changes.
         """
+        if isinstance(rival := settings.get("rival"), Envelope) and rival == Envelope.beat():
+            settings = settings | {"rival": self.rival, "beat": True}
         changes = _checked(self, settings)
+        if "rival" in changes:
+            changes.setdefault("beat", False)
         if "model" in changes:
             changes.setdefault("curve", None)
         after = self.values() | changes
+        if _identity(after["model"], after["curve"]) != _identity(self.model, self.curve):
+            changes.setdefault("drive_strength", None)
         if "curve" in changes and (identity := _identity(after["model"], after["curve"])) != self._scaled_for:
             # An oscillator with no cycle cannot be scaled yet; its widgets will say why.
             with contextlib.suppress(AmhfError):

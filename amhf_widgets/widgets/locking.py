@@ -90,7 +90,10 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
         hint = "The envelope that locks the widest band, or its rival of the same power"
         envelope = make.radio("envelope", "envelope", hint, ("optimal", "rival"))
         count = make.number("oscillators", "oscillators", "How many to follow, up to 1,000; fewer are quicker")
-        more, panels = layout.More(count, make.method(), make.detuning()), (self._clock, self._trace, self._lead)
+        more, panels = (
+            layout.More(count, make.beat(), make.method(), make.detuning()),
+            (self._clock, self._trace, self._lead),
+        )
         return switch, make.amplitude(continuous_update=False), envelope, more, *panels, self._player
 
     def compute(self, settings: LockingSettings) -> Entrainment:

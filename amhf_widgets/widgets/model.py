@@ -5,29 +5,30 @@ from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
-from .._support.progress import collecting_warnings
-from ..design.pontryagin import optimal_envelope
 from ..errors import AmhfError, ModelError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
+from ..figures.results import SYMBOLS
 from ..figures.series import Line, plot_phases
+from ..figures.summaries import assumptions
 from ..models.gallery import GALLERY
 from ..models.model import SECONDS, Model
 from ..models.text import from_text, to_text
-from ..reduction.phase_reduction import Reduction, reduce
+from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
+from ..waveforms.measured import MeasuredCurve
 from .core import layout, unstyled, uploads
 from .core.base import ExperimentWidget
 from .core.controls import set_options
 from .core.formatting import sig_figs
 from .core.parameters import ParameterSliders
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
-from .phase_response import effective_series, oscillator, oscillator_notes
+from .file_opener import FileOpener, tried
+from .phase_response import oscillator, oscillator_notes, prc_series
 from .plots.panel import Panel
 
 _OWN = "(your own)"
-_OPTIONS = {"table": ("table options", "column=1, phase_unit=degrees"), "model": ("parameters", "name=value, …")}
-_NO_EQUATIONS = "# A measured curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
+_NO_EQUATIONS = "# A curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
 
 
 class ModelWidget(ExperimentWidget[Settings]):
@@ -70,19 +71,8 @@ class ModelWidget(ExperimentWidget[Settings]):
             tooltip="The equations, one statement a line: dx/dt = …, a = 1, x(0) = 2, f(x) = …",
             _dom_classes=["amhf-code"],
         )
-        self._upload = unstyled.FileUpload(
-            accept=uploads.ACCEPTED,
-            description="Open a file",
-            tooltip="A model (XPPAUT .ode, SBML or CellML), a table of an effective PRC, or a saved experiment",
-        )
-        self._options = unstyled.Text(
-            description="table options",
-            tooltip="What a message about the file asks for; press Enter to read it again",
-            continuous_update=False,
-            layout={"display": "none", "width": "auto"},
-        )
+        self._opener = opener = FileOpener(self, self._adopt, "effective")
         self._undo = make.button("Undo", "Back to the last oscillator and text", self._go_back)
-        self._file: tuple[bytes, str] = b"", ""
         self._earlier: list[tuple[str, dict[str, Any]]] = []
         self._clean = ""  # the editor's text, as long as the user has not changed it
         self._source = _source(self.experiment.values())  # of the oscillator that the editor's text belongs to
@@ -91,8 +81,6 @@ class ModelWidget(ExperimentWidget[Settings]):
         detuning = make.detuning(lambda name: self._change(lambda model: model.replace(detuning=name)))
         make.on_edit(self._unit, lambda unit: self._change(lambda model: model.replace(time_unit=unit)))
         make.on_edit(self._preset, lambda name: self._change(lambda model: model.with_preset(name)))
-        make.on_edit(self._upload, self._uploaded)
-        make.on_edit(self._options, lambda _: self._read_file())
         self._latest = self.experiment.values()
         self.watch(self.experiment, self._latest, self._remember)
         self.watch(self.experiment, OSCILLATOR, self._follow)
@@ -102,10 +90,11 @@ class ModelWidget(ExperimentWidget[Settings]):
             "Use these equations", "Read the text above, and make it the oscillator if it oscillates", self._use_text
         )
         use.button_style = "primary"
-        text = unstyled.VBox([self._editor, layout.row(use, self._upload, self._undo), self._options])
+        text = unstyled.VBox([self._editor, layout.row(use, opener.button, self._undo), opener.options])
         return (
             *(self._gallery, self._stimulated, self._preset),
             layout.More(detuning, self._unit),
+            opener.questions,
             layout.row(text, layout.column(self._trace, self._effective), name="amhf-halves"),
             ParameterSliders(self),
         )
@@ -114,16 +103,25 @@ class ModelWidget(ExperimentWidget[Settings]):
         return oscillator(settings)
 
     def draw(self, result: Reduction | PeriodicCurve, settings: Settings) -> str:
-        try:
-            self._effective.show("Effective PRC", phase_axis(), "z_eff", *effective_series(settings.z, settings.curve))
-        except ModelError:  # `notes` says why
-            self._effective.hide()
         if isinstance(result, PeriodicCurve):
             self._trace.hide()
-            name = escape(getattr(result, "name", ""))
-            return (
-                f"The measured curve <b>{name}</b> stands in for a model: the theory works, but nothing is simulated."
+            self._effective.show(
+                f"{result.kind.capitalize()} PRC", phase_axis(), SYMBOLS[result.kind], *prc_series(result, result)
             )
+            name, measured = escape(getattr(result, "name", "")), isinstance(result, MeasuredCurve)
+            asked = (
+                f" {assumptions(result)} <b>Is that right?</b> Answer above."
+                if isinstance(result, MeasuredCurve)
+                else ""
+            )
+            return (
+                f"The {'measured ' * measured}curve <b>{name}</b> stands in for a model: the theory works, but nothing "
+                f"is simulated.{asked}"
+            )
+        try:
+            self._effective.show("Effective PRC", phase_axis(), "z_eff", *prc_series(settings.z, None))
+        except ModelError:  # `notes` says why
+            self._effective.hide()
         model, phases = result.model, plot_phases(result.limit_cycle.knots)
         trace = Line(
             phases / result.frequency,
@@ -153,36 +151,9 @@ class ModelWidget(ExperimentWidget[Settings]):
         model = self.experiment.model
         self._adopt(lambda: {"model": change(model)}, keep_text=True)
 
-    def _uploaded(self, files: Any) -> None:
-        if files:
-            self._file = bytes(files[0]["content"]), files[0]["name"]
-            with self.controls.quietly():
-                self._upload.value, self._options.value = (), ""
-            kind = uploads.kind_of(self._file[1], self._file[0])
-            self._options.layout.display = None if kind in _OPTIONS else "none"
-            self._options.description, self._options.placeholder = _OPTIONS.get(kind, _OPTIONS["table"])
-            self._read_file()
-
-    def _read_file(self) -> None:
-        file, options = self._file, self._options.value
-        self._adopt(lambda: uploads.settings_from_file(*file, options))
-
     def _adopt(self, read: Callable[[], dict[str, Any]], typed: str | None = None, keep_text: bool = False) -> None:
         """Read and try new settings in the background, and take them only if they work."""
         shown = self._editor.value
-
-        def work() -> tuple[dict[str, Any], list[str]]:
-            with collecting_warnings() as warnings:
-                settings = read()
-            if settings.keys() != {"model"}:
-                return settings, []  # a curve carries its own warnings
-            try:
-                reduction = reduce(settings["model"])
-            except AmhfError as error:  # how the file was read may be the reason
-                raise type(error)("\n".join([str(error), *warnings])) from None
-            with contextlib.suppress(ModelError):  # another variable may work, and the notes will say so
-                optimal_envelope(reduction.effective_prc, 0.5)  # so that scaling compiles nothing on the loop
-            return settings, warnings
 
         def take(outcome: tuple[dict[str, Any], list[str]]) -> None:
             if typed is not None:
@@ -194,7 +165,7 @@ class ModelWidget(ExperimentWidget[Settings]):
             self.experiment.update(**outcome[0])
             self.remark(*outcome[1])
 
-        self.attempt_in_background(work, take, self._follow)
+        self.attempt_in_background(lambda: tried(read), take, self._follow)
 
     def _remember(self) -> None:
         """Save the settings and text that a new oscillator replaces, for Undo. A change of parameters is not saved."""

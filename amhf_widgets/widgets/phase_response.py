@@ -13,6 +13,7 @@ from .._support.polynomials import TAU
 from ..errors import ModelError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
+from ..figures.results import SYMBOLS
 from ..figures.series import Line, Points, Rule, Series, plane, plot_phases
 from ..reduction.phase_reduction import Reduction
 from ..simulation.bursts import measure_effective_prc
@@ -44,19 +45,19 @@ def oscillator_notes(settings: Settings) -> Iterable[str]:
     """Warnings about the oscillator, and why it has no effective PRC if it has none."""
     yield from getattr(oscillator(settings), "warnings", ())
     try:
-        settings.z  # noqa: B018
+        settings.curve or settings.z  # noqa: B018
     except ModelError as refusal:
         yield str(refusal)
 
 
-def effective_series(z: PeriodicCurve, measured: PeriodicCurve | None) -> list[Series]:
-    """An effective PRC, over the samples of a measured one if there are any."""
+def prc_series(z: PeriodicCurve, measured: PeriodicCurve | None) -> list[Series]:
+    """A PRC, over the samples of a measured one if there are any."""
     phases = plot_phases(z.spline.polynomial.x)
     line = Line(phases, z(phases), theme.RESPONSE, "phase response", in_legend=False)
     if not isinstance(measured, MeasuredCurve):
         return [line]
-    size = 40 if len(measured.values) < 100 else 14
-    return [Points(measured.phases, measured.values, theme.GUIDE, "measured samples", size=size), line]
+    size = 40 if len(measured.samples) < 100 else 14
+    return [Points(measured.phases, measured.samples, theme.GUIDE, "measured samples", size=size), line]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,8 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
         if isinstance(result, PeriodicCurve):
             for panel in (self._prc, self._plane, self._trace):
                 panel.hide()
-            return f"At the cursor: {self._draw_effective(result, 'Effective PRC, fitted to the samples', result)}."
+            title = f"{result.kind.capitalize()} PRC{', fitted to the samples' * isinstance(result, MeasuredCurve)}"
+            return f"At the cursor: {self._draw_effective(result, title, result)}."
         model, index = result.model, result.model.dynamics.stimulated
         phases, name = plot_phases(result.limit_cycle.knots), model.stimulated
         states, prc = result.cycle(phases), result.prc(phases)[:, index]
@@ -164,8 +166,8 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
 
     def _draw_effective(self, z: PeriodicCurve, title: str, measured: PeriodicCurve | None) -> str:
         value = z(self.phase)
-        self._effective.show(title, phase_axis(), "z_eff", *effective_series(z, measured), *self._cursor(value))
-        return f"z<sub>eff</sub> = {sig_figs(value)}"
+        self._effective.show(title, phase_axis(), SYMBOLS[z.kind], *prc_series(z, measured), *self._cursor(value))
+        return f"z{'<sub>eff</sub>' * (z.kind == 'effective')} = {sig_figs(value)}"
 
     def _cursor(self, value: float, per_radian: float = 1.0) -> list[Series]:
         def drag(_: int, x: float, y: float) -> None:

@@ -81,7 +81,9 @@ def _control(settings: Settings) -> Course:
 def reset(settings: Settings) -> Reset:
     """Both runs."""
     population, before = _before(settings)
-    first = settings.stimulus(Envelope.from_pulses(pulses(settings))).with_amplitude(scaling(settings).amplitude)
+    beats = settings.reset_envelope == "beat"
+    envelope = Envelope.beat(settings.power) if beats else Envelope.from_pulses(pulses(settings))
+    first = settings.stimulus(envelope).with_amplitude(scaling(settings).amplitude)
     stimuli = tuple(first.shifted(TAU * site / settings.sites) for site in range(settings.sites))
 
     def stimulated(settings: Settings) -> Course:

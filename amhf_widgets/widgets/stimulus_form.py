@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._support import checks as check
 from .._support.progress import collecting_warnings
 from ..errors import AmhfError
 from ..files.export import stimulus_bytes
 from ..models.model import SECONDS
-from . import design_steps as steps
+from ..waveforms.drive import Drive
+from ..waveforms.stimulus import Stimulus
 from .core import unstyled
 from .core.base import ExperimentWidget
 from .core.messages import note_html
-from .core.settings import NO_PERIOD
+from .core.settings import NO_PERIOD, S
+from .file_opener import typed_number
 
 _FORMATS = [
     ("CSV", "csv"),
@@ -24,10 +25,12 @@ _FORMATS = [
 
 
 class StimulusForm:
-    """Its `owner` places `fields`, `button` and `notes`, and shows any refusal."""
+    """Its `owner` places `fields`, `button` and `notes`, and shows any refusal. The file holds what is `designed`."""
 
-    def __init__(self, owner: ExperimentWidget[Any], snapshot: Callable[[], steps.DesignSettings]) -> None:
-        self._owner, self._read_settings = owner, snapshot
+    def __init__(
+        self, owner: ExperimentWidget[Any], snapshot: Callable[[], S], designed: Callable[[S], Stimulus | Drive]
+    ) -> None:
+        self._owner, self._read_settings, self._designed = owner, snapshot, designed
         self._format = unstyled.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
         self._rate = unstyled.Text(
             description="rate (Hz)",
@@ -63,11 +66,11 @@ class StimulusForm:
         settings, kind, unit = self._read_settings(), self._format.value, self._unit.value
         if settings.lacks_period:
             raise AmhfError(f"A file would run at the wrong frequency. {NO_PERIOD}")
-        rate, periods = _optional("The rate", self._rate.value), _optional("periods", self._count.value)
-        volts = _optional("volts", self._volts.value) if kind == "arb" else None
+        rate, periods = typed_number("The rate", self._rate.value), typed_number("periods", self._count.value)
+        volts = typed_number("volts", self._volts.value) if kind == "arb" else None
 
         def write() -> tuple[bytes, list[str]]:
-            stimulus = steps.chosen(settings)[0].stimulus
+            stimulus = self._designed(settings)
             with collecting_warnings() as warnings:
                 return stimulus_bytes(
                     stimulus, kind, sample_rate=rate, time_unit=unit, periods=periods, volts=volts
@@ -78,10 +81,3 @@ class StimulusForm:
             self.notes.value = "".join(map(note_html, written[1]))
 
         self._owner.attempt_in_background(write, hand_over)
-
-
-def _optional(name: str, text: str) -> Any:
-    try:
-        return float(text) if text.strip() else None
-    except ValueError:
-        return check.number(name, text)

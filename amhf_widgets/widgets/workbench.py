@@ -13,6 +13,7 @@ from .core.base import ExperimentWidget
 from .core.display import Displayed, figure_in
 from .core.live_figure import LiveFigure
 from .design import DesignWidget
+from .drive import DriveWidget
 from .ensemble import EnsembleWidget
 from .envelope import EnvelopeWidget
 from .experiment import Experiment, experiment_for
@@ -32,6 +33,7 @@ _TABS: dict[str, type[ExperimentWidget]] = {
     "Design": DesignWidget,
     "Locking": LockingWidget,  # shown first by the style sheet
     "Sites": CoordinatedResetWidget,
+    "Drive": DriveWidget,
 }
 
 
@@ -45,7 +47,7 @@ class Workbench(Displayed, widgets.Tab):
     experiment, **options
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     selected_index
-        The tab to open: from 0 for Model to 7 for Design, 8 for Locking, or 9 for Sites.
+        The tab to open: from 0 for Model to 7 for Design, 8 for Locking, 9 for Sites, or 10 for Drive.
 
     Raises
     ------

@@ -157,8 +157,8 @@ def plan(
         stimuli, candidate.rate, candidate.per_cycle, candidate.periods, format.padding(candidate.count)
     )
     timing = (
-        f" The {candidate.noun} runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last {time_unit:g} s. "
-        "If that is wrong, correct time_unit first."
+        f" The {candidate.noun} runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last "
+        f"{time_unit:g} s. If that is wrong, correct time_unit first."
     )
     return sampling, [f"{fault.cause} {advice}.{timing * fault.unplayable}" for fault in faults]
 

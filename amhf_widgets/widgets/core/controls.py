@@ -68,6 +68,11 @@ class Controls:
         hint = "How many cycles of the fast carrier fit in one period of the envelope (carrier_ratio)"
         return self.number("carrier_ratio", "ratio ω/Ω", hint)
 
+    def beat(self) -> Any:
+        """A check box for the experiment's `beat`."""
+        hint = "Make the rival the beat of two close carriers, which experimenters use today, at the same power"
+        return self.toggle("beat", "temporal interference", hint)
+
     def method(self) -> Any:
         """A list for the experiment's `method`."""
         hint = "Solve the original equation, or its average over the carrier"

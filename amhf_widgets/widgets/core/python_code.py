@@ -8,7 +8,7 @@ from scipy.interpolate import PPoly
 
 from ...models.gallery import GALLERY
 from ...models.model import Model
-from ...reduction.collective import CollectivePRC
+from ...reduction.curves import TimedPRC
 from ...waveforms.carrier import STANDARD_CARRIERS, Carrier
 from ...waveforms.curve import PeriodicCurve
 from ...waveforms.measured import MeasuredCurve
@@ -36,12 +36,14 @@ def literal(value: Any) -> str:
         return f"amhf.Carrier({_polynomial(value.ripple.force)}, {value.name!r})"
     if isinstance(value, MeasuredCurve):
         options = f"name={value.name!r}, period={value.period}, smoothing={value.smoothing}"
+        options += f", kind={value.kind!r}, advance={value.advance!r}, scale={value.scale}"
         return f"amhf.MeasuredCurve({value.phases.tolist()}, {value.values.tolist()}, {options})"
-    if isinstance(value, CollectivePRC):
+    if isinstance(value, TimedPRC):
         model, parameters, coupling = value.members.model, dict(value.members.parameters), value.members.coupling
-        return f"amhf.reduce({_model(model)}, parameters={parameters!r}, coupling={coupling!r}).effective_prc"
+        population = f", {parameters=}, {coupling=}" if parameters else ""
+        return f"amhf.reduce({_model(model)}{population}).{value.kind}_prc"
     if isinstance(value, PeriodicCurve):
-        return f"amhf.PeriodicCurve({_polynomial(value.spline.polynomial)})"
+        return f"amhf.PeriodicCurve({_polynomial(value.spline.polynomial)}, {value.kind!r})"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {literal(item)}" for key, item in value.items()) + "}"
     return repr(value)

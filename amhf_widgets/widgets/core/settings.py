@@ -25,11 +25,11 @@ T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
 
 OSCILLATOR = ("model", "curve")
-ENVELOPES = (*OSCILLATOR, "power", "rival", "spacing", "invert_optimal", "invert_rival")
+ENVELOPES = (*OSCILLATOR, "power", "rival", "beat", "spacing", "invert_optimal", "invert_rival")
 STIMULI = (*ENVELOPES, "amplitude", "carrier_ratio", "carrier")
 NO_PERIOD = (
     "The measured curve has no period, so frequencies, times and amplitudes are for a period of 2π. "
-    "Give the real one as period=…, to load_curve or in the table options of the model widget."
+    "Give the real one as period=…, to load_curve, or in the box “period” of the model widget or the drive widget."
 )
 _KEPT_RESULTS = 3
 
@@ -128,6 +128,11 @@ class Settings:
     reset_amplitude: float | None
     reset_coupling: float | None
     reset_spread: tuple[float, float] | None
+    beat: bool
+    drive_goal: str
+    drive_limit: str
+    drive_ratio: tuple[int, int]
+    drive_strength: float | None
     _others: Mapping[str, Any] = field(repr=False)
     _cache: ResultCache = field(repr=False)
 
@@ -143,7 +148,7 @@ class Settings:
     def require_model(self) -> Model:
         """Return the model, or raise an `AmhfError` if a measured curve stands in its place."""
         if self.curve is not None:
-            raise AmhfError("This needs a model's equations, and a measured curve has none. Choose a model.")
+            raise AmhfError("This needs a model's equations, and a curve has none. Choose a model.")
         return self.model
 
     @property
@@ -155,6 +160,11 @@ class Settings:
     @property
     def z(self) -> PeriodicCurve:
         """The effective PRC: the measured curve if there is one, or else the model's."""
+        if self.curve is not None and self.curve.kind != "effective":
+            raise AmhfError(
+                "This needs the effective PRC, which cannot be had from an ordinary one. For this curve use "
+                "DriveWidget, the workbench's Drive tab. For envelopes, choose a model."
+            )
         return self.reduction.effective_prc if self.curve is None else self.curve
 
     @property
@@ -187,13 +197,16 @@ class Settings:
     @property
     def envelopes(self) -> tuple[Envelope, Envelope]:
         """The optimal and the rival envelope, each inverted if that is asked for."""
-        best, rival = self.optimum.envelope, Envelope.from_pulses(self.rival_pulses)
+        best, rival = (
+            self.optimum.envelope,
+            Envelope.beat(self.power) if self.beat else Envelope.from_pulses(self.rival_pulses),
+        )
         return best.inverted() if self.invert_optimal else best, rival.inverted() if self.invert_rival else rival
 
     @property
     def names(self) -> tuple[str, str]:
         """The names of the two envelopes, for labels."""
-        rival = "rival" if self.rival else "two pulses"
+        rival = "beat" if self.beat else "rival" if self.rival else "two pulses"
         return "optimal" + ", inverted" * self.invert_optimal, rival + ", inverted" * self.invert_rival
 
     @property

@@ -61,7 +61,7 @@ def shape(name: str, value: Any) -> tuple[float, ...]:
 def pulse_list(name: str, value: Any) -> Pulses:
     """(start, width) pairs, or an on/off envelope."""
     if isinstance(value, Envelope) and not value.is_on_off:
-        raise AmhfError(f"{name} must be an on/off envelope, since its pulses are stretched to the set power.")
+        raise AmhfError(f"{name} must be Envelope.beat(), or an on/off envelope, whose pulses can be stretched.")
     pairs = check.array(name, value.pulses if isinstance(value, Envelope) else value)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not np.all((pairs[:, 1] >= 0) & (pairs[:, 1] < 6.3)):
         raise AmhfError(f"{name} must be one or more (start, width) pairs, with widths between 0 and 2π radians.")

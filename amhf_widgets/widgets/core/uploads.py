@@ -17,7 +17,9 @@ from ..experiment import stored_settings
 from .browser import LARGEST_UPLOAD
 
 ACCEPTED = ",".join([*SUFFIXES, ".json", ".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"])
-_TABLE_OPTIONS = [name for name, item in inspect.signature(read_curve).parameters.items() if item.default is None]
+_TABLE_OPTIONS = [
+    name for name, item in inspect.signature(read_curve).parameters.items() if item.kind == item.KEYWORD_ONLY
+]
 _OPTION = re.compile(r"""\s*(\w+)\s*=\s*("[^"]*"|'[^']*'|[^,]+)\s*(?:,|$)""")
 
 
@@ -29,11 +31,14 @@ def kind_of(filename: str, content: bytes = b"") -> Literal["model", "experiment
     return "experiment" if suffix == ".json" else "table"
 
 
-def settings_from_file(content: bytes, filename: str, options: str = "") -> dict[str, Any]:
-    """Read a model, a saved experiment or a table. `options` are a table's options or a model's parameters."""
+def settings_from_file(content: bytes, filename: str, options: str = "", **answers: Any) -> dict[str, Any]:
+    """Read a model, a saved experiment or a table. `options` are a table's options or a model's parameters.
+
+    `answers` are further options for a table, which the typed ones override.
+    """
     kind = kind_of(filename, content)
     if kind == "table":
-        return {"curve": read_curve(content, filename, **_options(options))}
+        return {"curve": read_curve(content, filename, **answers | _options(options))}
     if kind == "experiment":
         return stored_settings(content, filename)
     return {"model": read_model(content, filename, _parameters(options))}

@@ -1,0 +1,259 @@
+"""From an ordinary PRC to a waveform: the best drive beside the usual ones, and its tongues at several ratios."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from .._support.checks import Array
+from .._support.polynomials import TAU
+from ..design.drive_rivals import Contender, DriveRequest
+from ..errors import AmhfError
+from ..figures import theme
+from ..figures.axes import Axis, phase_axis
+from ..figures.results import drive_points
+from ..figures.series import Area, Line, Rule, Series, Text
+from ..figures.summaries import assumptions
+from ..locking.phase_equation import Band
+from ..models.gallery import GALLERY
+from ..simulation.edges.band import simulated_locking_interval
+from ..waveforms.drive import Drive
+from ..waveforms.measured import MeasuredCurve
+from ..waveforms.ratios import Ratio
+from .core import formatting, layout, unstyled
+from .core.base import ExperimentWidget
+from .core.controls import set_options
+from .core.formatting import sig_figs
+from .core.settings import NO_PERIOD, OSCILLATOR, Settings, shared
+from .core.traits import Setting, flag
+from .core.units import Units
+from .file_opener import FileOpener, tried
+from .phase_response import prc_series
+from .plots.panel import Panel
+from .stimulus_form import StimulusForm
+
+_REQUEST = (*OSCILLATOR, "drive_goal", "drive_limit", "drive_ratio")
+_RATIOS = ((2, 1), (1, 1), (2, 3), (1, 2), (1, 3))
+_LOOKS = (("best", theme.OPTIMAL), ("sine", theme.RIVAL), ("square", theme.GUIDE))
+_SHARES = np.array([0.0, 2.0])
+"""The bottom and the top of the tongues, as shares of the chosen strength."""
+_OWN = "(your own)"
+
+
+@dataclass(frozen=True, eq=False)
+class DriveSettings(Settings):
+    simulated: bool
+
+
+@dataclass(frozen=True, eq=False)
+class DriveComparison:
+    """The best drive and its two rivals, all of one `strength`; and its `simulated` band, if that was asked for."""
+
+    strength: float
+    best: Contender
+    sine: Contender
+    square: Contender
+    simulated: Band | None
+
+    @property
+    def drive(self) -> Drive:
+        """The best drive."""
+        return self.best.drive
+
+
+def _request(settings: Settings) -> DriveRequest:
+    if settings.curve is not None and settings.curve.kind != "ordinary":
+        raise AmhfError(
+            "A drive acts through the ordinary PRC, and this curve is an effective one. If it is a table that was "
+            "measured by single kicks, say so above. Otherwise pick a model, or use the widgets for envelopes."
+        )
+    z = settings.reduction.ordinary_prc if settings.curve is None else settings.curve
+    return DriveRequest(z, settings.frequency, settings.drive_goal, settings.drive_limit)
+
+
+@shared(*_REQUEST)
+def _suitable_strength(settings: Settings) -> float:
+    return _request(settings).suitable_strength(settings.drive_ratio)
+
+
+@shared(*_REQUEST, "drive_strength", "simulated")
+def _comparison(settings: DriveSettings) -> DriveComparison:
+    request, ratio = _request(settings), settings.drive_ratio
+    strength = _suitable_strength(settings) if settings.drive_strength is None else settings.drive_strength
+    best, sine, square = (request.judged(drive, ratio) for drive in request.drives(strength, ratio))
+    simulated: Band | None = None
+    if settings.simulated and settings.curve is None:
+        try:
+            simulated = simulated_locking_interval(settings.model, best.drive, ratio=ratio)
+        except AmhfError as error:
+            simulated = Band(np.nan, np.nan, (f"The simulation found no band. {error}",))
+    return DriveComparison(strength, best, sine, square, simulated)
+
+
+@shared(*_REQUEST)
+def _tongues(settings: Settings) -> dict[Ratio, list[Array]]:
+    """For each ratio that locks, the edges for its best drive and for the sine, at the strengths 0 and 1."""
+    request, found, probe = _request(settings), {}, _suitable_strength(settings)
+    for ratio in {*_RATIOS, settings.drive_ratio}:
+        with contextlib.suppress(AmhfError):
+            found[ratio] = [
+                request.tongue(d, ratio, np.array([0, 1 / probe])) for d in request.drives(probe, ratio)[:2]
+            ]
+    return dict(sorted(found.items()))
+
+
+class DriveWidget(ExperimentWidget[DriveSettings]):
+    """The best drive for an ordinary PRC, from a table or a model, beside the sine and the square wave.
+
+    This goes beyond the paper: the force has no carrier. `result` has the best `drive`, and `best`, `sine` and
+    `square`, each with its `drive`, its `band` and its `rate` of locking.
+
+    Parameters
+    ----------
+    experiment, **options
+        The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
+    simulated
+        Whether to check the best drive's band by simulation, if there is a model.
+
+    Raises
+    ------
+    AmhfError
+        If an option is unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> result = amhf.DriveWidget().result
+    >>> round(result.best.band.width / result.sine.band.width, 2)
+    1.33
+    """
+
+    title = "The best drive for an ordinary PRC"
+    _about = "With no carrier, the curve that single kicks measure is enough. Open your table, or pick a model."
+    depends_on = (*_REQUEST, "drive_strength", "simulated")
+    _settings_class = DriveSettings
+
+    simulated = Setting(False, flag)
+
+    def build(self) -> Iterable[Any]:
+        make = self.controls
+        self._prc, self._waves = Panel(height=150), Panel(height=150)
+        self._tongues, self._table = Panel(0.56, 165, hint="drag to zoom"), formatting.summary()
+        self._gallery = unstyled.Dropdown(description="model", tooltip="A ready-made oscillator")
+        make.on_edit(self._gallery, self._pick)
+        self._ratio = unstyled.Dropdown(description="ratio", tooltip="Oscillations : periods of the drive")
+        make.on_edit(self._ratio, lambda text: self.experiment.update(drive_ratio=[*map(int, text.split(":"))]))
+        self.watch(self.experiment, (*OSCILLATOR, "drive_ratio"), self._follow)
+        self._follow()
+        self._opener = opener = FileOpener(self, self._adopt, "ordinary")
+        goals = [("widest band", "band"), ("fastest locking", "speed")]
+        goal = make.choice("drive_goal", "aim", "What the drive should be best at", goals)
+        limits = [("root mean square", "power"), ("peak", "peak")]
+        limit = make.choice("drive_limit", "limit on", "What the strength measures, for all three drives", limits)
+        self._strength = make.scaled_slider(
+            "drive_strength", "strength", "The root mean square or the peak of the force"
+        )
+        self._check = make.toggle("simulated", "check by simulation", "Simulate the model under the best drive")
+        self._form = form = StimulusForm(self, self._linked.snapshot, lambda settings: _comparison(settings).drive)
+        pages = {
+            "Drive": [self._prc, self._waves, layout.row(self._tongues, self._table, name="amhf-halves")],
+            "File": [*form.fields, layout.row(form.button), form.notes],
+        }
+        return (
+            layout.grid(
+                self._gallery, layout.row(opener.button), goal, limit, self._ratio, self._strength, self._check
+            ),
+            layout.row(opener.options),
+            opener.questions,
+            layout.Tabs(pages),
+        )
+
+    def compute(self, settings: DriveSettings) -> DriveComparison:
+        result = _comparison(settings)
+        _tongues(settings)
+        return result
+
+    def draw(self, result: DriveComparison, settings: DriveSettings) -> str:
+        z, units = _request(settings).z, Units.of(settings.time_unit)
+        with self.controls.quietly():
+            self._strength.show_scaled(result.strength)
+        self._check.disabled = settings.curve is not None
+        self._form.follow(settings.time_unit)
+        title = "(a) The samples and their fit" if isinstance(z, MeasuredCurve) else "(a) The ordinary PRC"
+        self._prc.show(title, phase_axis(), "z", Rule(y=0), *prc_series(z, z))
+        contenders, waves = (result.best, result.sine, result.square), []
+        for each, (name, color) in zip(contenders, _LOOKS, strict=True):
+            time, force = drive_points(each.drive)
+            waves.append(
+                Line(time * units.per_time, force, color, name, name != "best", 2.5 if name == "best" else 1.5)
+            )
+        time_axis = Axis(units.time_label("time"), (0.0, result.drive.period * units.per_time))
+        self._waves.show("(b) One period of each drive", time_axis, "force", *waves[::-1])
+        self._draw_tongues(result.strength, settings)
+        self._table.value = _table(result, settings, units)
+        rate, peak = units.rate(result.drive.frequency), sig_figs(result.drive.amplitude)
+        assumed = f" {escape(assumptions(z))}" if isinstance(z, MeasuredCurve) else ""
+        rate = rate if units.frequency else f"the angular frequency {rate}"
+        return f"The best drive runs at {rate}, with a peak of {peak}.{assumed}"
+
+    def notes(self, result: DriveComparison, settings: DriveSettings) -> Iterable[str]:
+        yield from [NO_PERIOD] * settings.lacks_period
+        yield from (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ()))
+
+    def _draw_tongues(self, strength: float, settings: DriveSettings) -> None:
+        heights, series = (strength or _suitable_strength(settings)) * _SHARES, list[Series]()
+        for ratio, shapes in _tongues(settings).items():
+            best, sine = ((tip + (edges - tip) * heights[1], tip[0]) for tip, edges in shapes)
+            corners = [([edges[0], tip, edges[1]], heights[[1, 0, 1]]) for edges, tip in (best, sine)]
+            series += [
+                Area(*corners[0], theme.OPTIMAL, opacity=0.6 if ratio == settings.drive_ratio else 0.25),
+                Line(*corners[0], theme.OPTIMAL, "best", width=1),
+                Line(*corners[1], theme.RIVAL, "sine", True, 1.25),
+                Text(best[1], heights[1], theme.GUIDE, text="{}:{}".format(*ratio), anchor=(0.5, 0)),
+            ]
+        tips = [n / m for m, n in (*_RATIOS, settings.drive_ratio)]
+        self._tongues.show(
+            "(c) Where each ratio locks, under its own best drive",
+            Axis("drive frequency ÷ natural frequency", (max(0, min(tips) - 0.2), max(tips) + 0.25)),
+            Axis("strength", (0.0, 1.2 * heights[1])),
+            Rule(y=strength, color=theme.CHOSEN, label="chosen strength"),
+            *series,
+        )
+
+    def _pick(self, name: str) -> None:
+        if name in GALLERY:
+            self._adopt(lambda: {"model": GALLERY[name]()})
+
+    def _adopt(self, read: Callable[[], dict[str, Any]]) -> None:
+        """Read and try new settings in the background, and take them only if they work."""
+
+        def take(outcome: tuple[dict[str, Any], list[str]]) -> None:
+            self.experiment.update(**outcome[0])
+            self.remark(*outcome[1])
+
+        self.attempt_in_background(lambda: tried(read), take, self._follow)
+
+    def _follow(self) -> None:
+        experiment = self.experiment
+        known = experiment.curve is None and experiment.model.name in GALLERY
+        names = ["{}:{}".format(*ratio) for ratio in (*_RATIOS, experiment.drive_ratio)]
+        with self.controls.quietly():
+            set_options(self._gallery, [*GALLERY, *[_OWN] * (not known)], experiment.model.name if known else _OWN)
+            set_options(self._ratio, dict.fromkeys(names), names[-1])
+
+
+def _table(result: DriveComparison, settings: Settings, units: Units) -> str:
+    rows = []
+    for each, (name, _) in zip((result.best, result.sine, result.square), _LOOKS, strict=True):
+        locks = each.band.width > 1e-6 * result.best.band.width
+        time = sig_figs(settings.frequency / TAU / each.rate, 3) if locks and each.rate else "never"
+        share = f"{each.band.width / result.best.band.width:.0%}" if result.best.band.width else ""
+        rows.append([name, units.rate(each.band.width, 4) if locks else "none", share, time])
+    if (band := result.simulated) is not None and np.isfinite(band.width):
+        share = f"{band.width / result.best.band.width:.0%}" if result.best.band.width else ""
+        rows.insert(1, ["best, simulated", units.rate(band.width, 4), share, ""])
+    header = ["at {}:{}".format(*settings.drive_ratio), "width of the band", "share", "time constant (oscillations)"]
+    return formatting.table_html(header, rows)
