@@ -53,7 +53,9 @@ class Axis:
         ticks = np.array([float(f"{tick:.14g}") + 0 for tick in rough], dtype=np.float64)
         texts = _texts(ticks, step)
         if most_ticks > 3 and len(texts) * max(map(len, texts)) > 6 * most_ticks:
-            return Axis(self.label, (low, high)).fitted(data, most_ticks - 1)
+            fewer = Axis(self.label, (low, high)).fitted(data, most_ticks - 1)
+            if len(fewer.ticks) > 1:
+                return fewer
         return FittedAxis(self.label, (low, high), tuple(map(float, ticks)), texts)
 
 
@@ -114,7 +116,7 @@ def _limits(data: Sequence[Array], most_ticks: int) -> tuple[float, float]:
 
 def _texts(ticks: Array, step: float) -> tuple[str, ...]:
     largest = np.abs(ticks).max()
-    if 5e-4 < largest < 1e5:
+    if 5e-4 < largest < 1e5 or not largest:
         texts = [f"{tick:.{max(0, -math.floor(math.log10(step) + 1e-9))}f}" if tick else "0" for tick in ticks]
     else:
         power = math.floor(math.log10(largest))

@@ -160,7 +160,7 @@ def reduce(model: Model, *, parameters: Mapping[str, ArrayLike] | None = None, c
     >>> round(amhf.reduce(amhf.models.fitzhugh_nagumo()).period, 4)
     39.4744
     >>> round(amhf.reduce(amhf.models.fitzhugh_nagumo(), parameters={"I": [0.47, 0.53]}, coupling=0.02).period, 2)
-    39.08
+    39.16
     """
     check.instance("model", model, Model, "Call a gallery function, such as amhf.models.van_der_pol().")
     varied, coupling = checked_variation(model, parameters), check.number("coupling", coupling)

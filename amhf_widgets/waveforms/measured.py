@@ -269,7 +269,8 @@ def _fit(phases: Array, values: Array, width: float | None, kicked: bool) -> tup
         spline = _SmoothingSpline(*distinct.T)
         if width is None:
             noisy = kicked and noise > _NOISY and len(knots) >= _FEW_PHASES // 2
-            width = spline.likeliest_width(-1.0 if noisy else _EVIDENCE)
+            # Few noisy samples can be likeliest with no smoothing, so harmonics that they hardly resolve are damped.
+            width = spline.likeliest_width(4 / len(knots) if noisy else 0.0)
             if (
                 width and not noisy and len(distinct) < 1.5 * len(knots)
             ):  # repeated trials show the noise for what it is
@@ -325,16 +326,17 @@ class _SmoothingSpline:
         """The share of each component that the fit leaves in the residual."""
         return 1 / (1 + self._singular**2 / self._penalty(width))
 
-    def likeliest_width(self, evidence: float) -> float:
+    def likeliest_width(self, least: float) -> float:
         """The h of restricted maximum likelihood (Wahba, Ann. Statist. 13, 1378, 1985), or 0 if there is no noise.
 
-        It undersmooths far less often than cross-validation does.
+        It undersmooths far less often than cross-validation does. With a `least` width above 0 there is noise.
         """
         scores = [
             (self._count - 1) * math.log(missed @ self._projected**2 + self._beyond + 1e-300) - np.log(missed).sum()
             for missed in map(self._missed, _WIDTHS)
         ]
-        return float(_WIDTHS[np.argmin(scores)]) if scores[0] - min(scores) > evidence else 0.0
+        best = float(_WIDTHS[np.argmin(np.where(least <= _WIDTHS, scores, np.inf))])
+        return best if least or scores[0] - min(scores) > _EVIDENCE else 0.0
 
     def residual(self, width: float) -> float:
         return math.sqrt((np.sum((self._missed(width) * self._projected) ** 2) + self._beyond) / self._count)

@@ -74,9 +74,9 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
     def build(self) -> Iterable[Any]:
         make = self.controls
         slow: dict[str, Any] = {"continuous_update": False}
-        self._clock = Panel(0.36, 384, bare=True)
-        self._field, self._order = Panel(0.64, 124), Panel(0.64, 140, under=True)
-        self._envelope = Panel(0.64, 78, under=True, hint="drag ● or ◆ to make your own")
+        self._clock = Panel(0.36, 322, bare=True)
+        self._field, self._order = Panel(0.64, 142), Panel(0.64, 158, under=True)
+        self._envelope = Panel(1, 150, hint="drag ● or ◆ to make your own")
         self._player = Player(self._clock, self._field, self._order)
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._editor = RivalEditor(self, self._pulses, self._own)
@@ -96,17 +96,15 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         }
         amplitude, noise, coupling = self._scaled.values()
         more = layout.More(
-            make.power(**slow),
             make.number("oscillators", "oscillators", "The size of the population"),
             make.number("seed", "seed", "Another whole number gives other noise"),
-            make.number("periods", "periods", "How long the stimulus is on"),
             make.method(),
-            make.detuning(),
-            *self._editor.fields,
-            self._editor.buttons,
         )
-        panels = self._clock, self._field, self._order, self._envelope
-        return envelope, sites, overlap, amplitude, noise, coupling, more, *panels, self._player
+        pages = {
+            "Watch them": [self._clock, self._field, self._order, self._player],
+            "Your own envelope": [make.power(**slow), *self._editor.fields, self._editor.buttons, self._envelope],
+        }
+        return envelope, sites, overlap, amplitude, noise, coupling, more, layout.Tabs(pages)
 
     def compute(self, settings: Settings) -> steps.Reset:
         return steps.reset(settings)
@@ -122,7 +120,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         curve = outline(result.stimuli[0].envelope)
         self._envelope.show(
             "Envelope at site 1, which each next site gets later",
-            phase_axis(""),
+            phase_axis(),
             LEVEL_AXIS,
             Area(*curve, theme.SITES[0]),
             Line(*curve, theme.SITES[0], "envelope", in_legend=False),

@@ -185,3 +185,23 @@ def test_with_reduced_motion_nothing_plays_until_asked(shared):
             assert notebook.errors == []
     finally:
         shared.page.emulate_media(reduced_motion="no-preference")
+
+
+def test_a_table_becomes_a_drive_and_the_sites_follow_a_drag(run, tmp_path):
+    (table := tmp_path / "cell.csv").write_text("".join(f"{k / 40},{np.sin(k * np.pi / 20)}\n" for k in range(40)))
+    with run("d = amhf.DriveWidget(); d", f"w = amhf.CoordinatedResetWidget({SMALL}); w", **LAPTOP) as notebook:
+        drive = notebook.widget("The best drive")
+        with drive.redrawn():
+            drive.upload(table)
+        drive.type("period", "20")
+        notebook.prints("d.experiment.curve.period", 20.0)
+        drive.tab("File")
+        time, force = np.loadtxt(drive.download("Download the stimulus", tmp_path), delimiter=",", skiprows=1).T
+        assert abs(np.corrcoef(force, np.sin(time * np.pi / 0.01))[0, 1]) > 0.999
+        reset = notebook.widget("Coordinated reset")
+        expect(reset.box.locator("canvas.amhf-film")).to_have_count(3)
+        reset.tab("Your own envelope")
+        with reset.redrawn():
+            reset.drag(reset.panel("Envelope").locator("g.object_grp").last, 120)
+        notebook.prints("w.experiment.reset_envelope", "rival")
+        assert notebook.errors == []

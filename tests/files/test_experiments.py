@@ -31,9 +31,30 @@ def test_version_1_files_open_for_good():
 
 
 @pytest.mark.parametrize("file", FILES)
-def test_version_1_is_still_written_as_it_was(file, tmp_path):
-    saved = amhf.Experiment.load(DATA / file).save(tmp_path / file)
-    assert json.loads(saved.read_bytes()) == json.loads((DATA / file).read_bytes())
+def test_version_1_is_migrated_whole(file, tmp_path):
+    saved = json.loads(amhf.Experiment.load(DATA / file).save(tmp_path / file).read_bytes())
+    old, new = json.loads((DATA / file).read_bytes())["settings"], saved["settings"]
+    if old["curve"]:
+        old["curve"] |= {"kind": "effective", "advance": "positive", "scale": 1}
+    assert (saved["version"], {name: new[name] for name in old}) == (2, old)
+    migrated, defaults = amhf.Experiment.load(tmp_path / file).values(), amhf.Experiment().values()
+    assert all(migrated[name] == defaults[name] for name in new.keys() - old.keys())
+
+
+def test_version_2_files_open_for_good(tmp_path):
+    """These files must never be edited either."""
+    table, whole = (amhf.Experiment.load(DATA / f"experiment_v2_{name}.json") for name in ("ordinary", "population"))
+    assert (table.curve.kind, table.curve(np.pi / 2)) == ("ordinary", pytest.approx(-2, rel=1e-3))
+    assert (table.drive_goal, table.drive_limit, table.drive_ratio, table.drive_strength) == (
+        "speed",
+        "peak",
+        (2, 1),
+        0.01,
+    )
+    assert (whole.curve.period, whole.beat, whole.sites, whole.noise) == (pytest.approx(39.16, abs=0.01), True, 3, 0.02)
+    for name, experiment in (("ordinary", table), ("population", whole)):
+        stored = (DATA / f"experiment_v2_{name}.json").read_bytes()
+        assert json.loads(experiment.save(tmp_path / "saved.json").read_bytes()) == json.loads(stored)
 
 
 def test_the_schema_holds_every_setting_and_argument():
@@ -67,9 +88,16 @@ def test_a_colleague_gets_the_same_numbers(tmp_path):
 def test_curves_come_back_identical(neuron, tmp_path):
     rng, grid = np.random.default_rng(0), np.linspace(0, 7, 99)
     phases = rng.uniform(0, 6.28, 200)
-    for curve in (neuron.effective_prc, amhf.MeasuredCurve(phases, np.sin(phases) + rng.normal(0, 0.1, 200))):
+    plain = amhf.PeriodicCurve.from_samples([1, 2, 0], "ordinary")
+    for curve in (
+        neuron.effective_prc,
+        neuron.ordinary_prc,
+        plain,
+        amhf.MeasuredCurve(phases, np.sin(phases) + rng.normal(0, 0.1, 200)),
+    ):
         loaded = amhf.Experiment.load(amhf.Experiment(curve=curve).save(tmp_path / "saved.json"))
         np.testing.assert_array_equal(loaded.curve(grid), curve(grid))
+        assert loaded.curve.kind == curve.kind
 
 
 @pytest.mark.filterwarnings("ignore::amhf_widgets.AmhfWarning")
@@ -89,8 +117,8 @@ def test_a_measured_curve_comes_back_equal_with_its_warnings(noise, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version": 1', b'"version": 2', "Upgrade"),
-        (b'"version": 1', b'"version": 2.0', "version 2, .* Upgrade"),
+        (b'"version": 1', b'"version": 3', "Upgrade"),
+        (b'"version": 1', b'"version": 3.0', "version 3, .* Upgrade"),
         ("Ω".encode(), "Ω".encode("cp1253"), "again as UTF-8"),
         (b"amhf-experiment", b"other", "not a saved experiment"),
         (b'"power": 0.3', b'"power": NaN', "power must be finite"),

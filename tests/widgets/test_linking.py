@@ -247,7 +247,7 @@ def test_a_hundred_widgets_leave_nothing_behind():
         gc.collect()
         widgets, threads, made = set(_instances), set(threading.enumerate()), []
         for index in range(100):
-            widget = [*WIDGETS, amhf.Workbench][index % 10](experiment)
+            widget = [*WIDGETS, amhf.Workbench][index % (len(WIDGETS) + 1)](experiment)
             await asyncio.sleep(0)
             if index < 10:
                 assert widget.result is not None

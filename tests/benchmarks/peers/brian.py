@@ -71,8 +71,11 @@ def _schedule(case, steps):
     }
 
 
-def ensemble(case, steps, folder):
-    """Build in a folder of its own under `folder`."""
+def ensemble(case, steps, folder, noise=0.0):
+    """Build in a folder of its own under `folder`. With `noise`, a run gives every variable and not only the first.
+
+    Brian's own stochastic schemes are of low order in the carrier, so the noise is added between RK4 steps instead.
+    """
     import brian2 as b2
 
     b2.set_device("cpp_standalone", build_on_run=False)
@@ -81,24 +84,27 @@ def ensemble(case, steps, folder):
     b2.defaultclock.dt = tick = 1 * b2.second
     schedule, first, count = _schedule(case, steps), case.model.variables[0], len(case.currents)
     names = {name: b2.TimedArray(values, tick, name=name) for name, values in schedule.items()}
-    names |= {"turn": truth.TAU / steps, "coupling": case.coupling, "share": 1 / count}
+    names |= {"turn": truth.TAU / steps, "coupling": case.coupling, "share": 1 / count, "noise": noise}
     cells = b2.NeuronGroup(count, _EQUATIONS[case.rates] + _COMMON, method="rk4", order=2, name="cells")
     field = b2.NeuronGroup(1, "average : 1", name="field")
     summing = b2.Synapses(cells, field, f"average_post = share*{first}_pre : 1 (summed)", name="summing")
     summing.connect(i=np.arange(count), j=0)
     cells.average = b2.linked_var(field, "average")
     cells.set_states(dict(zip(case.model.variables, case.initial.T, strict=True)) | {"I": case.currents})
-    cells.run_regularly(_EACH_STEP.format(v=first), when="groups", order=1, name="each_step")
+    b2.seed(0)
+    each_step = _EACH_STEP + "    {v} += noise*sqrt(lengths(t))*randn()" * bool(noise)
+    cells.run_regularly(each_step.format(v=first), when="groups", order=1, name="each_step")
     b2.Network(cells, field, summing).run(len(schedule["lengths"]) * tick, namespace=names)
     built = Path(folder) / str(steps)
     _, compiling = timed(b2.device.build, directory=str(built), run=False, with_output=False)
     (built / "results").mkdir(exist_ok=True)
-    output = b2.device.get_array_filename(cells.variables[first])
+    outputs = [b2.device.get_array_filename(cells.variables[name]) for name in case.model.variables]
 
     def run():
         subprocess.run([shutil.which("main", path=built)], cwd=built, check=True, capture_output=True)
         # Brian's own clock leaves out starting the program and reading its tables.
         seconds = float((built / "results" / "last_run_info.txt").read_text().split()[0])
-        return np.fromfile(built / "results" / output), seconds
+        final = np.column_stack([np.fromfile(built / "results" / output) for output in outputs])
+        return final if noise else final[:, 0], seconds
 
     return Trial(f"C++ standalone, RK4, {steps} steps a carrier cycle, {_QUIET}× longer between pulses", run, compiling)

@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+import truth
+from scipy.io import wavfile
+from truth import TAU
+
+import amhf_widgets as amhf
+
+SAMPLES = np.array([3, -1, -1, 0.5, -1.5]) / 20
+DRIVES = {
+    "sine": amhf.Drive.sine(0.3, 0.2),
+    "square": amhf.Drive.square(0.1, 0.2),
+    "samples": amhf.Drive.from_samples(SAMPLES, 0.2),
+}
+
+
+def test_each_shape_is_what_its_name_says():
+    time = np.random.default_rng(0).uniform(-50, 50, 200)
+    lines = np.interp(0.2 * time, np.arange(5) * TAU / 5, SAMPLES, period=TAU)
+    for drive, force in zip(
+        DRIVES.values(), (0.3 * np.sin(0.2 * time), 0.1 * np.sign(np.sin(0.2 * time)), lines), strict=True
+    ):
+        np.testing.assert_allclose(drive(time), force, atol=1e-12)
+        assert drive.power == pytest.approx(np.mean(drive((np.arange(10_000) + 0.5) * drive.period / 10_000) ** 2))
+        assert np.abs(drive.plot().lines[-1].get_ydata()).max() == pytest.approx(drive.amplitude, rel=1e-3)
+    with pytest.warns(amhf.AmhfWarning, match="mean, 1, is removed"):
+        np.testing.assert_allclose(amhf.Drive.from_samples(SAMPLES + 1, 0.2)(time), lines, atol=1e-12)
+
+
+@pytest.mark.parametrize("drive", DRIVES.values(), ids=DRIVES)
+def test_a_run_matches_scipy(neuron, drive):
+    run, breaks = amhf.simulate(neuron.model, drive, 2), np.arange(20) * drive.period / 10
+    for sample in (13, 171):
+        expected = truth.forced(truth.fitzhugh_nagumo, neuron.cycle(0), drive, run.time[sample], breaks=breaks)
+        assert run.mean_field[sample] == pytest.approx(expected[0], abs=1e-6)
+
+
+def test_a_sine_locks_the_known_band(neuron):
+    drive, z, width = amhf.Drive.sine(0.002, neuron.frequency), neuron.ordinary_prc, 9.9687e-4
+    band = amhf.locking_interval(z, drive)
+    assert (z.kind, z.mean) == ("ordinary", pytest.approx(0.5233356))
+    assert (band.low, band.high) == pytest.approx(neuron.frequency + np.array([-0.5, 0.5]) * width, abs=1e-4 * width)
+    leads = amhf.locked_phases(z, drive)
+    assert abs(leads.stable - leads.unstable) == pytest.approx([np.pi])
+    # In Adler's equation, the median oscillator starts a quarter of a turn away.
+    assert amhf.locking_time(z, drive, neuron.frequency) == pytest.approx(-2 / width * np.log(np.tan(0.05)), rel=2e-3)
+    simulated = amhf.simulated_locking_interval(neuron.model, drive)
+    assert (simulated.low, simulated.high) == pytest.approx((band.low, band.high), abs=0.02 * width)
+    tongue = amhf.tongue_map(neuron.model, drive, [0.001, 0.002], [0.4 * width])
+    assert (tongue.ratio == 1).tolist() == [[False], [True]]
+
+
+def test_a_curve_of_the_wrong_kind_is_refused_with_the_right_call(neuron, paper_stimulus):
+    drive, ordinary, effective = DRIVES["sine"], neuron.ordinary_prc, neuron.effective_prc
+    for call, *arguments in [
+        (amhf.locking_interval,),
+        (amhf.locked_phases,),
+        (amhf.interaction, 0),
+        (amhf.locking_time, 1),
+        (amhf.slip_rate, 1, 0),
+    ]:
+        with pytest.raises(amhf.AmhfError, match=r"ordinary_prc.*kind='ordinary'"):
+            call(effective, drive, *arguments)
+        with pytest.raises(amhf.AmhfError, match=r"optimal_drive.*effective_prc"):
+            call(ordinary, paper_stimulus, *arguments)
+    for call, *arguments in [
+        (amhf.optimal_envelope, 0.2),
+        (amhf.optimal_envelope, 0.2, (1, 2)),
+        (amhf.pontryagin_candidates, 0.2),
+        (amhf.power_curve,),
+        (amhf.envelope_gain, paper_stimulus.envelope),
+        (amhf.optimal_stimulus, 1, 1, 1),
+        (amhf.cheapest_stimulus, 1, 2, 3),
+    ]:
+        with pytest.raises(amhf.AmhfError, match="optimal_drive"):
+            call(ordinary, *arguments)
+    with pytest.raises(amhf.AmhfError, match="optimal_envelope"):
+        amhf.optimal_drive(effective, 1, 1)
+    with pytest.raises(amhf.AmhfError, match="no carrier to average over"):
+        amhf.simulate(neuron.model, drive, method="averaged")
+    with pytest.raises(amhf.AmhfError, match="use simulated_locking_interval"):
+        amhf.verify_stimulus(neuron.model, drive, 0.159, 0.1592)
+
+
+@pytest.mark.parametrize(("name", "ratio"), [("Hodgkin–Huxley", (1, 2)), ("FitzHugh–Nagumo", (1, 1))])
+def test_a_drive_is_warned_of_before_the_theory_fails(name, ratio, recwarn):
+    one = amhf.reduce(amhf.models.GALLERY[name]().replace(detuning="time scale"))
+    z, warned = one.ordinary_prc, []
+    for depth in (0.02, 0.1, 0.25, 0.5):
+        drive = amhf.Drive.sine(depth / max(z.bounds), one.frequency * ratio[1])
+        band, table = (
+            amhf.locking_interval(each, drive, ratio)
+            for each in (z, amhf.PeriodicCurve(z.spline.polynomial, "ordinary"))
+        )
+        warned.append((bool(band.warnings), bool(table.warnings)))
+        if not all(warned[-1]):
+            true = amhf.simulated_locking_interval(one.model, drive, ratio=ratio)
+            assert (true.low, true.high) == pytest.approx((band.low, band.high), abs=0.1 * band.width)
+    assert (warned[0], warned[-1]) == ((False, False), (True, True))
+    assert "amplitude is too large" in str(recwarn[-1].message)
+
+
+@pytest.mark.parametrize("drive", DRIVES.values(), ids=DRIVES)
+def test_every_format_holds_the_drive_with_no_net_charge(drive, tmp_path):
+    time, values = np.loadtxt(amhf.save_stimulus(drive, tmp_path / "d.csv"), delimiter=",", skiprows=1).T
+    misses = np.abs(values - drive(1e3 * (time + time[1] / 2)))
+    assert (len(time) >= 1000, abs(values.sum()) < 1e-9) == (True, True)
+    assert np.quantile(misses, 0.99) < 0.01 * drive.amplitude
+    wave = wavfile.read(amhf.save_stimulus(drive, tmp_path / "d.wav"))[1]
+    np.testing.assert_allclose(wave / 32767 * drive.amplitude, values, atol=1e-4)
+    lines = amhf.save_stimulus(drive, tmp_path / "d.arb").read_text().split("Data:")[1]
+    assert np.array_equal(np.array(lines.split(), dtype=int), wave)
+    sweep = np.loadtxt(amhf.save_stimulus(drive, tmp_path / "d.atf"), skiprows=10)[:, 1]
+    assert (sweep.max(), sweep.sum()) == pytest.approx((values.max(), 0), abs=1e-3)
+    with pytest.raises(amhf.AmhfError, match=r"too low for the 31.83\d* Hz drive.*sample_rate="):
+        amhf.save_stimulus(drive, tmp_path / "d.csv", sample_rate=100)
+
+
+def test_the_steps_of_a_drive_are_listed_as_pulses(tmp_path):
+    table = np.loadtxt(
+        amhf.save_pulse_times(DRIVES["square"], tmp_path / "p.csv", periods=2), delimiter=",", skiprows=1
+    )
+    np.testing.assert_allclose(table[:, [0, 4]], np.column_stack([np.arange(4) * np.pi / 200, [0.1, -0.1] * 2]))
+    with pytest.raises(amhf.AmhfError, match="save_stimulus"):
+        amhf.save_pulse_times(DRIVES["sine"], tmp_path / "p.csv")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_pieces_of_a_stimulus_are_the_integral_of_its_force(seed):
+    rng = np.random.default_rng(seed)
+    envelope, carrier = amhf.Envelope.from_samples(rng.uniform(size=4)), amhf.Carrier.from_samples(rng.normal(size=7))
+    stimulus = amhf.Stimulus(envelope, rng.uniform(1, 50), rng.uniform(0.1, 5), int(rng.integers(20, 60)), carrier)
+    count, pieces = 2000 * stimulus.carrier_ratio, stimulus.pieces
+    force = stimulus((np.arange(count) + 0.5) * stimulus.period / count).reshape(-1, 2000)  # a row for each cycle
+    integral = np.cumsum(force, axis=1).ravel() * stimulus.period / count
+    np.testing.assert_allclose(pieces.displacement(pieces.evenly(count)), integral, atol=1e-5 * stimulus.strength)

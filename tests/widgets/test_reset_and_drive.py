@@ -1,0 +1,113 @@
+import re
+
+import numpy as np
+import pytest
+from handling import control, plots, series, small, text, upload
+from truth import TAU
+
+import amhf_widgets as amhf
+
+TABLE = "phase,shift\n" + "".join(f"{k / 40},{np.sin(TAU * k / 40) + np.cos(TAU * k / 20):.6f}\n" for k in range(40))
+
+
+def test_coordinated_reset_opens_on_a_plain_effect():
+    widget = amhf.CoordinatedResetWidget()
+    stimulated, control_run = widget.result.stimulated, widget.result.control
+    start, end, last = np.searchsorted(stimulated.periods, stimulated.stages)
+    assert [control(widget, name).value for name in ("amplitude I₀", "noise σ", "coupling g")] == [30, 0.01, 0.002]
+    assert control_run.deviation == pytest.approx(1.105, abs=0.02)
+    assert stimulated.deviation < 0.72 * control_run.deviation
+    assert np.array_equal(stimulated.phases[: start + 1], control_run.phases[: start + 1])
+    assert stimulated.order()[end] < 0.7 < 0.8 < min(stimulated.order()[last], control_run.order().min())
+    assert "widest band is not the best at quieting" in text(widget)
+    assert "amhf-note" not in text(widget)
+    assert "at period 600" in plots(widget)[0].title
+    control(widget, "envelope").value = "optimal"
+    assert widget.result.control is control_run
+    assert stimulated.deviation < widget.result.stimulated.deviation < control_run.deviation
+
+
+def test_the_sites_get_the_chosen_envelope_in_turn():
+    widget = amhf.CoordinatedResetWidget(small(), amplitude=25, sites=5, overlap=0.2)
+    pulses = [stimulus.envelope.pulses[0] for stimulus in widget.result.stimuli]
+    np.testing.assert_allclose(pulses, [(k * TAU / 5, 0.21 * TAU) for k in range(5)], atol=1e-9)
+    assert (widget.result.stimuli[0].amplitude, widget.experiment.amplitude) == (25, 19.5)
+    series(widget, "drag to move").on_drag(0, 3.0, 0.0)
+    assert widget.experiment.reset_envelope == "rival"
+    assert widget.result.stimuli[0].envelope.pulses[0][0] == pytest.approx(3 - 0.105 * TAU, abs=0.01)
+    control(widget, "noise σ").value = 0.02
+    widget.experiment.update(noise=0.3, reset_envelope="beat")
+    assert not widget.result.stimuli[0].envelope.is_on_off
+    assert "drifts apart by itself" in text(widget)
+    widget.experiment.model = amhf.models.van_der_pol()
+    assert (widget.experiment.noise, widget.experiment.reset_amplitude) == (None, None)
+
+
+def test_the_drive_widget_shows_the_reference_bands_and_tongues(neuron):
+    widget = amhf.DriveWidget(drive_strength=1e-3, simulated=True)
+    result, unit = widget.result, 1e-3 * neuron.frequency
+    widths = [each.band.width / unit for each in (result.best, result.sine, result.square)]
+    assert widths == pytest.approx([5.873542, 4.428540, 4.186398], rel=1e-5)
+    assert (result.sine.rate / unit, result.simulated.width / unit) == pytest.approx((2.2143, 5.8735), rel=0.01)
+    tongues = {line.x[1]: line.x[2] - line.x[0] for line in widget.panels[2].series if line.label == "best"}
+    assert [tongues[tip] / 2e-3 / tip for tip in (0.5, 1, 2, 3)] == pytest.approx(
+        [5.8735, 5.8735, 4.0263, 3.3711], 1e-4
+    )
+    control(widget, "ratio").value, control(widget, "aim").value, control(widget, "limit on").value = (
+        "1:2",
+        "speed",
+        "peak",
+    )
+    assert (widget.result.drive.frequency, widget.result.drive.amplitude) == pytest.approx((2 * neuron.frequency, 1e-3))
+    assert widget.result.best.rate > widget.result.square.rate
+    widget.experiment.drive_strength = 0.1
+    assert widget.result.best.band.warnings[0] in text(widget).replace("&#x27;", "'")
+
+
+@pytest.mark.parametrize("name", amhf.models.GALLERY)
+def test_the_drive_widget_opens_on_any_model_with_no_warning(name):
+    widget = amhf.DriveWidget(model=amhf.models.GALLERY[name]())
+    assert widget.result.best.band.width >= widget.result.sine.band.width * (1 - 1e-6) > 0
+    assert "amhf-note" not in text(widget)
+
+
+def test_the_answers_about_a_table_are_asked_used_and_saved(tmp_path):
+    experiment = amhf.Experiment()
+    model, drive, envelope = (kind(experiment) for kind in (amhf.ModelWidget, amhf.DriveWidget, amhf.EnvelopeWidget))
+    upload(model, "cell.csv", TABLE.encode())
+    assert (model.result.kind, "Is that right?" in text(model)) == ("effective", True)
+    with pytest.raises(amhf.AmhfError, match="say so above"):
+        drive.result  # noqa: B018
+    control(drive, "table holds").value, control(model, "period").value = "ordinary", "25"
+    control(model, "an advance is").value, control(model, "scale").value = "negative", "2"
+    assert (drive.result.drive.period, experiment.curve(0)) == pytest.approx((25, -2), rel=1e-4)
+    assert "an ordinary PRC, with an advance negative" in text(drive)
+    with pytest.raises(amhf.AmhfError, match="DriveWidget"):
+        envelope.result  # noqa: B018
+    control(model, "period").value = "soon"
+    assert (experiment.curve.period, control(model, "period").value) == (25, "25")
+    control(model, "table options").value = "smoothing=0.1"
+    assert (model.result.smoothing, model.result.kind, model.result.advance) == (0.1, "ordinary", "negative")
+    assert amhf.Experiment.load(experiment.save(tmp_path / "saved.json")).values() == experiment.values()
+    exec(drive.code(), names := {})
+    assert names["widget"].result.drive == drive.result.drive
+    upload(drive, "other.csv", TABLE.encode())
+    assert (drive.result.drive.period, experiment.curve.kind) == (pytest.approx(TAU), "ordinary")
+
+
+def test_the_beat_is_a_rival_wherever_there_is_one():
+    experiment = small(rival=[(1, 1)], carrier_ratio=200, amplitude=3.9, method="averaged")
+    widget = amhf.EnvelopeWidget(experiment)
+    control(widget, "temporal interference").value = True
+    assert widget.result.rival_gain == pytest.approx(1.8614 * 0.42, rel=1e-4)
+    assert float(re.search(r"at a power of (0\.\d+)", text(widget))[1]) == pytest.approx(0.07, abs=0.005)
+    assert not amhf.EnsembleWidget(experiment).result[1].stimulus.envelope.is_on_off
+    control(widget, "temporal interference").value = False
+    assert experiment.rival == ((1, 1),)
+    experiment.rival = amhf.Envelope.beat()
+    assert experiment.beat
+    experiment.rival = [(0, 1)]
+    assert not experiment.beat
+    design = amhf.DesignWidget()
+    assert design.result.power > 0
+    assert "Temporal interference needs" in text(design)
