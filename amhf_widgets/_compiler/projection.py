@@ -56,11 +56,13 @@ def _foot(table: Array, phases: Array, own: Array, state: Array, row: int) -> tu
             ahead, row = ahead + (phases[row or rows] - phases[(row or rows) - 1]), (row or rows) - 1
         if row == start:
             break
+    along = speed = 0.0
     for i in range(len(state)):
-        foot = _blended(table, own, row, POINT, i) + ahead * _blended(table, own, row, TANGENT, i)
-        square += (state[i] - foot) ** 2
+        offset, tangent = state[i] - _blended(table, own, row, POINT, i), _blended(table, own, row, TANGENT, i)
+        square, along, speed = square + offset**2, along + offset * tangent, speed + tangent**2
     reach = phases[row + 1] - phases[row] + phases[row or rows] - phases[(row or rows) - 1]
-    return row, ahead, math.sqrt(square) if abs(ahead) <= reach else np.inf
+    beside = max(abs(ahead), abs(along) / speed) <= reach
+    return row, ahead, math.sqrt(max(square - along**2 / speed, 0.0)) if beside else np.inf
 
 
 @kernel

@@ -12,7 +12,7 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..design.pontryagin import PowerCurve, Solution
 from ..reduction.collective import CollectivePRC, CollectiveReduction
-from ..reduction.curves import CyclePRC
+from ..reduction.curves import CyclePRC, kick_response
 from ..reduction.phase_reduction import Reduction
 from ..simulation.runs import Run
 from ..simulation.tongue_map import TongueMap
@@ -45,8 +45,9 @@ def plot_of(result: Any) -> tuple[str, Plot]:
 
 @plot_of.register
 def _prc(reduction: Reduction) -> tuple[str, Plot]:
-    model, phases = reduction.model, _phases(reduction.ordinary_prc.spline.polynomial.x)
-    line = Line(phases, reduction.ordinary_prc(phases), theme.RESPONSE)
+    is_whole = isinstance(reduction, CollectiveReduction)
+    z = reduction.ordinary_prc.spline.polynomial if is_whole else kick_response(reduction.limit_cycle)
+    model, line = reduction.model, Line(phases := _phases(z.x), z(phases), theme.RESPONSE)
     title = f"PRC of {_short(model.stimulated)}"
     return _named(title, model.name), Plot(title, phase_axis(), Axis("z"), [Rule(y=0), line])
 

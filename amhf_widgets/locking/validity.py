@@ -1,5 +1,7 @@
 """Where the averaged phase equation stops holding, in warnings that say what to change."""
 
+import itertools
+
 import numpy as np
 
 from .._support import polynomials
@@ -12,6 +14,7 @@ from ..reduction.curves import CyclePRC
 from ..reduction.limit_cycle import LimitCycle
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
+from ..waveforms.measured import MeasuredCurve
 from ..waveforms.ratios import AtRatio, source_of
 from . import averaging, neglected
 from .correlation import Correlation
@@ -27,6 +30,7 @@ Up to this, simulated edges of FitzHugh–Nagumo populations lay within 4% of th
 """
 LARGEST_ERROR = 0.1
 """The error of an edge that goes without a warning, as a share of the band's width."""
+_NOISIEST = 0.2
 _SECOND_ORDER = 0.15
 """A drive's shift of frequency at second order, over its depth squared. In the gallery it is from 0.01 to 0.2."""
 _CANCELLING = (
@@ -59,8 +63,10 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     if period and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
         found.append(
             f"{tuning_of(stimulus)} is far from that of the oscillator ({quoted_frequency(TAU / period, 4)}), whose "
-            "PRC may not hold there. Use the PRC of one tuned near the stimulus."
+            "PRC may not hold there. Use the PRC of one tuned near the stimulus." + ratio_hint(stimulus, TAU / period)
         )
+    if isinstance(z, MeasuredCurve) and (not has_carrier or isinstance(stimulus, AtRatio)):
+        found += _lost_in_noise(z, stimulus, correlation)
     if isinstance(z, CollectivePRC):
         if stimulus.pull.scale * correlation.gain * TAU > _LARGEST_STRAIN * (1 - z.attraction):
             reason = reason or "it moves the phases faster than the coupling can hold them together"
@@ -87,6 +93,32 @@ def tuning_of(stimulus: Forcing) -> str:
     return "The natural frequency that the stimulus locks at {}:{} ({})".format(
         *stimulus.ratio, quoted_frequency(stimulus.frequency, 4)
     )
+
+
+def ratio_hint(stimulus: Forcing, natural_frequency: float) -> str:
+    """A sentence if the stimulus is near a simple ratio that was not asked for."""
+    exact = natural_frequency / source_of(stimulus).frequency
+    for m, n in itertools.product(range(1, 5), repeat=2):
+        if abs(exact * n / m - 1) < 0.03:
+            return f" To lock at {m}:{n}, pass ratio=({m}, {n})." * ((m, n) != getattr(stimulus, "ratio", (1, 1)))
+    return ""
+
+
+def _lost_in_noise(z: MeasuredCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
+    """A sentence if the band rests on harmonics that the noise hides, or that the fit has damped.
+
+    The gain is the mean of z times a known weight. So the samples' misses give its bias, and their scatter its error.
+    """
+    (trough, _), (peak, _), profile = *correlation.extremes, stimulus.pull.profile.polynomial
+    weights, misses = profile(z.phases - peak) - profile(z.phases - trough), z.samples - z(z.phases)
+    error = max(abs(np.mean(weights * misses)), z.residual * np.linalg.norm(weights) / len(weights))
+    if error <= _NOISIEST * correlation.gain or correlation.gain < 1e-6 * np.ptp(z.bounds):
+        return []
+    amount = f"about {error / correlation.gain:.0%}" if error < correlation.gain else "more than its width"
+    return [
+        f"The table is too noisy to fix this band, which is uncertain by {amount}. Measure more samples"
+        f"{', or choose a lower ratio' * isinstance(stimulus, AtRatio)}."
+    ]
 
 
 def _power(stimulus: Forcing) -> float:

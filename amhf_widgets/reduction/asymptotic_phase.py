@@ -23,6 +23,7 @@ _NEAR = 3e-3
 """Within this distance, in the units of `CycleTable.scale`, an isochron counts as flat."""
 _STATES_AT_ONCE = 4096
 _SPARE_PERIODS = 100
+_UNEVEN = 0.9137
 _DOUBTFUL_STEP = 0.9 * math.pi
 
 
@@ -87,24 +88,29 @@ def order_parameter(phases: Array, harmonic: int) -> Array:
 def _settled(table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, states: Array) -> Array:
     cycle, phases, waiting = table.typical, np.full(len(states), np.nan), np.arange(len(states))
     attraction = max(max(each.loop.attraction for each in table.cycles), 1e-9)
-    elapsed, most = 0, _SPARE_PERIODS + 20 / -math.log(attraction)
+    elapsed, most = 0.0, _SPARE_PERIODS + 20 / -math.log(attraction)
     while len(waiting) and elapsed < 2 * most:
         guesses, distances = table.project(owners[waiting], states, _NEAR if elapsed else 100 * _NEAR)
         near = distances < _NEAR
         phases[waiting[near]] = guesses[near] - table.frequencies[owners[waiting[near]]] * (elapsed * cycle.period)
         waiting, states = (each[~near & np.isfinite(states).all(axis=1)] for each in (waiting, states))
         if len(waiting):
-            periods, values = 1 + elapsed // 2, {name: column[owners[waiting]] for name, column in own.items()}
+            # Later stretches are uneven, so that a state does not return to a phase where it was hard to place.
+            periods, duration = 1 + int(elapsed / 2), cycle.period * (_UNEVEN if elapsed else 1)
+            values = {name: column[owners[waiting]] for name, column in own.items()}
             # The errors of all these periods add up.
             tolerance = max(USUAL_TOLERANCE * (1 - attraction) / periods, 1e-11)
-            states, elapsed = _left_alone(table, values, states, periods, tolerance), elapsed + periods
+            states = _left_alone(table, values, states, periods, duration, tolerance)
+            elapsed += periods * duration / cycle.period
     return phases
 
 
-def _left_alone(table: CycleTable, own: Mapping[str, Array], states: Array, periods: int, tolerance: float) -> Array:
+def _left_alone(
+    table: CycleTable, own: Mapping[str, Array], states: Array, periods: int, duration: float, tolerance: float
+) -> Array:
     """The states after some periods. One that blows up stops them all, so it is sought out by halving, and made NaN."""
     cycle = table.typical
-    population, pieces = Population(cycle.model.dynamics, states, own), Pieces.unforced(cycle.period)
+    population, pieces = Population(cycle.model.dynamics, states, own), Pieces.unforced(duration)
     try:
         integrator = choose_integrator(population, pieces, cycle.error_scales, tolerance, "direct", shortcuts=True)
         integrator.advance(periods, on=False)
@@ -114,6 +120,7 @@ def _left_alone(table: CycleTable, own: Mapping[str, Array], states: Array, peri
             return np.full_like(states, np.nan)
     halves = slice(len(states) // 2), slice(len(states) // 2, None)
     parts = [
-        _left_alone(table, {k: v[part] for k, v in own.items()}, states[part], periods, tolerance) for part in halves
+        _left_alone(table, {k: v[part] for k, v in own.items()}, states[part], periods, duration, tolerance)
+        for part in halves
     ]
     return np.concatenate(parts)

@@ -78,6 +78,7 @@ class CollectiveReduction(Reduction):
 
     @property
     def _noise_response(self) -> float:
+        self.single.ordinary_prc  # noqa: B018 (it refuses a variable that is part of a conserved total)
         return float(np.mean(np.sum(self.rhythm.prc[..., self.model.dynamics.stimulated] ** 2, axis=1)))
 
     @functools.cached_property

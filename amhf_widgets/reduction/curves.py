@@ -41,8 +41,16 @@ class OrdinaryPRC(TimedPRC):
     """The PRC z₁ of the stimulated variable."""
 
     def __init__(self, model: Model, limit_cycle: LimitCycle, warnings: tuple[str, ...]) -> None:
-        values = limit_cycle.response.prc[..., model.dynamics.stimulated]
-        super().__init__(polynomials.through(values, limit_cycle.knots), "ordinary", limit_cycle, warnings)
+        kept = np.diagonal(limit_cycle.loop.restricted(np.eye(len(model.variables)))) > 1 - 1e-6
+        if not kept[model.dynamics.stimulated]:
+            others = [name for name, free in zip(model.variables, kept, strict=True) if free]
+            advice = f"Stimulate {' or '.join(others[:4])} instead. Or use" if others else "Use"
+            raise ModelError(
+                f"There is no ordinary PRC, because {model.stimulated} is part of a conserved total. A kick to it "
+                f"changes that total, and so the period, for good. {advice} the total to eliminate one of its other "
+                "variables."
+            )
+        super().__init__(kick_response(limit_cycle), "ordinary", limit_cycle, warnings)
         self.members, self.period = Members(model, (), 0.0), limit_cycle.period
 
 
@@ -60,6 +68,11 @@ class EffectivePRC(CyclePRC):
             )
         polynomial = polynomials.through(limit_cycle.response.effective, limit_cycle.knots)
         super().__init__(polynomial, "effective", limit_cycle, warnings)
+
+
+def kick_response(limit_cycle: LimitCycle) -> PPoly:
+    """The stimulated variable's part of the PRC, against phase."""
+    return polynomials.through(limit_cycle.response.prc[..., limit_cycle.model.dynamics.stimulated], limit_cycle.knots)
 
 
 def _moves_phase(limit_cycle: LimitCycle, index: int) -> bool:

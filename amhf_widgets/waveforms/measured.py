@@ -269,11 +269,9 @@ def _fit(phases: Array, values: Array, width: float | None, kicked: bool) -> tup
         spline = _SmoothingSpline(*distinct.T)
         if width is None:
             noisy = kicked and noise > _NOISY and len(knots) >= _FEW_PHASES // 2
-            # Few noisy samples can be likeliest with no smoothing, so harmonics that they hardly resolve are damped.
-            width = spline.likeliest_width(4 / len(knots) if noisy else 0.0)
-            if (
-                width and not noisy and len(distinct) < 1.5 * len(knots)
-            ):  # repeated trials show the noise for what it is
+            width = spline.validated_width(4 / len(knots)) if noisy else spline.likeliest_width()
+            # Repeated trials show the noise for what it is.
+            if width and not noisy and len(distinct) < 1.5 * len(knots):
                 # A sharp peak in exact data also leaves a residual, but unlike noise it leaves it in one place.
                 peaked = spline.residual(width) > 5 * noise
                 # On a coarse grid the whole curve can look like noise, and would be flattened.
@@ -326,17 +324,25 @@ class _SmoothingSpline:
         """The share of each component that the fit leaves in the residual."""
         return 1 / (1 + self._singular**2 / self._penalty(width))
 
-    def likeliest_width(self, least: float) -> float:
+    def likeliest_width(self) -> float:
         """The h of restricted maximum likelihood (Wahba, Ann. Statist. 13, 1378, 1985), or 0 if there is no noise.
 
-        It undersmooths far less often than cross-validation does. With a `least` width above 0 there is noise.
+        It undersmooths far less often than cross-validation does.
         """
         scores = [
             (self._count - 1) * math.log(missed @ self._projected**2 + self._beyond + 1e-300) - np.log(missed).sum()
             for missed in map(self._missed, _WIDTHS)
         ]
-        best = float(_WIDTHS[np.argmin(np.where(least <= _WIDTHS, scores, np.inf))])
-        return best if least or scores[0] - min(scores) > _EVIDENCE else 0.0
+        return float(_WIDTHS[np.argmin(scores)]) if scores[0] - min(scores) > _EVIDENCE else 0.0
+
+    def validated_width(self, least: float) -> float:
+        """The h from `least` up that generalised cross-validation chooses.
+
+        In heavy noise the likeliest width can flatten a PRC's sharp peak, and with it the best drive.
+        """
+        widths = _WIDTHS[least <= _WIDTHS]
+        scores = [self.residual(h) / (self._count - 1 - np.sum(1 - self._missed(h))) for h in widths]
+        return float(widths[np.argmin(scores)])
 
     def residual(self, width: float) -> float:
         return math.sqrt((np.sum((self._missed(width) * self._projected) ** 2) + self._beyond) / self._count)

@@ -90,7 +90,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
     mapped = Setting("none", check.choice, _MAPPED)
 
     def build(self) -> Iterable[Any]:
-        make, self._panel, self._map = self.controls, Panel(height=315, hint="drag to zoom"), Panel(height=315)
+        make, self._panel, self._map = self.controls, Panel(height=290, hint="drag to zoom"), Panel(height=290)
         self._map.hide()
         slow = {"continuous_update": False}
         mapped = make.choice("mapped", "full map", "Simulate the frequency ratio over the whole plane", _MAPPED)

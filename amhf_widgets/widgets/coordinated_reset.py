@@ -14,6 +14,7 @@ from ..figures.axes import Axis, phase_axis
 from ..figures.population import on_clock, peak_times, pulse_ring, ring
 from ..figures.series import Area, Line, Points, Rule, Series, Text, boxes, moving, outline
 from ..reduction.asymptotic_phase import order_parameter
+from ..waveforms.pulses import Pulses
 from . import reset_steps as steps
 from .core import layout
 from .core.base import ExperimentWidget
@@ -79,6 +80,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         self._envelope = Panel(1, 150, hint="drag ● or ◆ to make your own")
         self._player = Player(self._clock, self._field, self._order)
         traitlets.link((self, "moment"), (self._player, "moment"))
+        self._drawn: Pulses = ()
         self._editor = RivalEditor(self, self._pulses, self._own)
         self.watch(self.experiment, "reset_envelope", self._editor.show)
         hint = (
@@ -117,14 +119,14 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         on = (periods >= start) & (periods <= end)
         self._draw_clock(result, on)
         self._draw_courses(result, settings)
-        curve = outline(result.stimuli[0].envelope)
+        curve, self._drawn = outline(result.stimuli[0].envelope), steps.pulses(settings)
         self._envelope.show(
             "Envelope at site 1, which each next site gets later",
             phase_axis(),
             LEVEL_AXIS,
             Area(*curve, theme.SITES[0]),
             Line(*curve, theme.SITES[0], "envelope", in_legend=False),
-            *[] if settings.reset_envelope == "beat" else self._editor.handles(steps.pulses(settings)),
+            *[] if settings.reset_envelope == "beat" else self._editor.handles(self._drawn),
         )
         self._editor.show()
         pace, first = max(len(periods) / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
@@ -211,12 +213,12 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
             Line(periods, stimulated.order(), theme.OPTIMAL, "stimulated"),
         )
 
-    def _pulses(self) -> Any:
+    def _pulses(self) -> Pulses:
         """The pulses on the screen. The optimal ones take time to find, so they are read from the last figure."""
         settings = self._linked.snapshot()
         if settings.reset_envelope != "optimal":
             return steps.pulses(settings)
-        return self._editor.drawn or ((0.0, settings.power * TAU),)
+        return self._drawn or ((0.0, settings.power * TAU),)
 
-    def _own(self, pulses: Any) -> None:
+    def _own(self, pulses: Pulses) -> None:
         self.experiment.update(rival=pulses, reset_envelope="rival")

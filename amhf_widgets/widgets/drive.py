@@ -158,9 +158,10 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         )
         self._check = make.toggle("simulated", "check by simulation", "Simulate the model under the best drive")
         self._form = form = StimulusForm(self, self._linked.snapshot, lambda settings: _comparison(settings).drive)
+        self._facts = formatting.summary()
         pages = {
             "Drive": [self._prc, self._waves, layout.row(self._tongues, self._table, name="amhf-halves")],
-            "File": [*form.fields, layout.row(form.button), form.notes],
+            "File": [self._facts, *form.fields, layout.row(form.button), form.notes],
         }
         return (
             layout.grid(
@@ -193,7 +194,9 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         time_axis = Axis(units.time_label("time"), (0.0, result.drive.period * units.per_time))
         self._waves.show("(b) One period of each drive", time_axis, "force", *waves[::-1])
         self._draw_tongues(result.strength, settings)
-        self._table.value = _table(result, settings, units)
+        self._table.value, drive = _table(result, settings, units), result.drive
+        facts = units.duration(drive.period), sig_figs(drive.amplitude), sig_figs(drive.power**0.5)
+        self._facts.value = formatting.table_html(["drive", "period", "peak", "root mean square"], [["best", *facts]])
         rate, peak = units.rate(result.drive.frequency), sig_figs(result.drive.amplitude)
         assumed = f" {escape(assumptions(z))}" if isinstance(z, MeasuredCurve) else ""
         rate = rate if units.frequency else f"the angular frequency {rate}"
@@ -201,6 +204,8 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
 
     def notes(self, result: DriveComparison, settings: DriveSettings) -> Iterable[str]:
         yield from [NO_PERIOD] * settings.lacks_period
+        if settings.simulated and settings.curve is not None:
+            yield "Nothing is simulated, since that needs one oscillator's equations. Pick a model to check a drive."
         yield from (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ()))
 
     def _draw_tongues(self, strength: float, settings: DriveSettings) -> None:

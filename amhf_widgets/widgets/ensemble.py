@@ -120,7 +120,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             for k in range(4)
         ]
         self._zoomed = [Panel(height=128, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
-        self._locked, self._table = [Panel(height=250) for _ in range(2)], formatting.summary()
+        self._locked, self._table = [Panel(height=226) for _ in range(2)], formatting.summary()
         self._states, self._rasters = [Panel(height=150) for _ in range(2)], [Panel(height=195) for _ in range(2)]
         self._player = Player(*self._states, *self._rasters)
         traitlets.link((self, "moment"), (self._player, "moment"))
@@ -143,13 +143,12 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             make.number("seed", "seed", "Another whole number gives other random initial phases"),
             make.beat(),
             make.method(),
-            make.detuning(),
             self._centre,
             self._length,
         )
         pages = {
             "Mean field": [*self._long, *self._zoomed, zooms],
-            "Who locked": [*self._locked, self._table],
+            "Who locked": [*self._locked, self._table, make.detuning()],
             "Watch them": [*self._states, *self._rasters, self._player],
         }
         coupling = make.scaled_slider(

@@ -75,7 +75,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        upper, lower = (140, 235) if self.show_optimum else (215, 215)  # as a puzzle, (b) and (d) share a row
+        upper, lower = (132, 225) if self.show_optimum else (215, 215)  # as a puzzle, (b) and (d) share a row
         self._optimal, self._rival = Panel(height=upper), Panel(height=upper, hint="drag ● to move, ◆ to resize")
         self._switching, self._interaction = Panel(height=lower, hint="what power earns"), Panel(height=lower)
         hint = "How far apart the two equal pulses are, as a share of the period, until you edit them by hand"

@@ -110,8 +110,9 @@ def tried(read: Callable[[], dict[str, Any]]) -> tuple[dict[str, Any], list[str]
 
 
 def typed_number(name: str, text: str) -> Any:
-    """The number in a box of text, or None if that is empty."""
+    """The number or the quotient in a box of text, or None if that is empty."""
+    above, slash, below = text.partition("/")
     try:
-        return float(text) if text.strip() else None
-    except ValueError:
+        return float(above) / (float(below) if slash else 1) if text.strip() else None
+    except (ValueError, ZeroDivisionError):
         return check.number(name, text)

@@ -31,8 +31,6 @@ class RivalEditor:
         self, owner: ExperimentWidget[Any], read: Callable[[], pulses.Pulses], write: Callable[[pulses.Pulses], Any]
     ) -> None:
         self._owner, self._read, self._write, make = owner, read, write, owner.controls
-        self.drawn: pulses.Pulses = ()
-        """The pulses that the handles were last put on."""
         self._pulse = unstyled.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
         look: dict[str, Any] = {"step": 0.01, "readout_format": ".2f"}
         self._middle, self._width = (
@@ -52,7 +50,7 @@ class RivalEditor:
 
     def handles(self, shown: pulses.Pulses) -> list[Points]:
         """The markers on the edges and the middles of these pulses, for a panel with the `LEVEL_AXIS`."""
-        self.drawn, (starts, widths) = shown, np.array(shown).T
+        starts, widths = np.array(shown).T
         edges, middles = np.concatenate([starts, starts + widths]) % TAU, (starts + widths / 2) % TAU
         return [
             Points(edges, 0.35, theme.CHOSEN, "drag to resize", "diamond", 110, on_drag=self._drag_edge, **_HANDLE),

@@ -53,9 +53,9 @@ def _noisy(folder):
     else:
         rows.append(missing("Brian2", "brian2"))
     note = (
-        f"σ = {_NOISE}, {case.periods} periods of the paper's stimulus. The error is that of the complex order parameter "
-        f"at the end, against ten times as many neurons at a tolerance of 1e-5. The bound is {_BOUND}, and sampling "
-        f"alone gives about {np.sqrt((1 - abs(reference) ** 2) / _COUNT):.3f}."
+        f"σ = {_NOISE}, {case.periods} periods of the paper's stimulus. The error is that of the complex order "
+        f"parameter at the end, against ten times as many neurons at a tolerance of 1e-5. The bound is {_BOUND}, and "
+        f"sampling alone gives about {np.sqrt((1 - abs(reference) ** 2) / _COUNT):.3f}."
     )
     comparison(f"{_COUNT} noisy, coupled neurons", note, rows, tuned, _BOUND, ("time a period", case.periods))
 

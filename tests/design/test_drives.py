@@ -176,3 +176,20 @@ def test_the_beat_has_the_reference_gain(neuron):
     assert amhf.optimal_envelope(z, 0.07).gain == pytest.approx(1.8614, rel=0.03)
     assert amhf.envelope_gain(amhf.reduce(amhf.models.stuart_landau()).effective_prc, beat) < 1e-6
     assert [amhf.Envelope.beat(power).power for power in (0, 0.2, 0.9, 1)] == pytest.approx([0, 0.2, 0.9, 1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_band_that_is_only_the_noise_of_a_table_is_warned_of(seed):
+    phases = np.arange(40) * TAU / 40
+    table = amhf.MeasuredCurve(phases, np.random.default_rng(seed).normal(1 - np.cos(phases), 0.2), kind="ordinary")
+    assert not amhf.locking_interval(table, amhf.optimal_drive(table, 1, 1e-6)).warnings
+    with pytest.warns(amhf.AmhfWarning, match="too noisy to fix this band"):
+        amhf.optimal_drive(table, 2, 1e-14, ratio=(1, 2))
+
+
+def test_a_forgotten_ratio_is_suggested(neuron):
+    drive = amhf.Drive.sine(0.001, 2 * neuron.frequency)
+    with pytest.warns(amhf.AmhfWarning, match=r"pass ratio=\(1, 2\)"):
+        amhf.locking_interval(neuron.ordinary_prc, drive)
+    with pytest.raises(amhf.AmhfError, match=r"pass ratio=\(1, 2\)"):
+        amhf.simulated_locking_interval(neuron.model, drive)

@@ -70,7 +70,8 @@ def test_phases_are_those_of_the_late_peaks_in_scipy(model, field, span):
 @pytest.mark.parametrize("name", amhf.models.GALLERY)
 def test_a_free_oscillator_keeps_its_phase_as_it_returns_to_the_cycle(name):
     one, phases = amhf.reduce(amhf.models.GALLERY[name]()), np.linspace(0, TAU, 8, endpoint=False)
-    assert apart(asymptotic_phases(one.model, {}, one.cycle(phases)[None])[0], phases) < 1e-3
+    dense = one.limit_cycle.knots[1:] - 0.4 * np.diff(one.limit_cycle.knots)  # they crowd where the cycle is fast
+    assert apart(asymptotic_phases(one.model, {}, one.cycle(dense)[None])[0], dense) < 1e-3
     start = one.cycle(phases)
     start[:, one.model.dynamics.stimulated] += 0.02 * np.ptp(start[:, one.model.dynamics.stimulated])
     run = unforced(one.model, 0.37 * one.period, 2, initial=start)
@@ -106,3 +107,9 @@ def test_a_state_that_never_reaches_a_cycle_has_no_phase(neuron, paper_stimulus)
         unforced(rings, 1.0, 1, initial=[0.1, 0]).order()
     with pytest.raises(amhf.AmhfError, match="keep_states=True"):
         amhf.simulate(neuron.model, paper_stimulus, 1).order()
+
+
+def test_every_noisy_relaxation_oscillator_has_a_phase():
+    one = amhf.reduce(amhf.models.van_der_pol(mu=20))
+    run = unforced(one.model, one.period, 2, initial=one.cycle(one.limit_cycle.knots), noise=0.0014, seed=0)
+    assert np.diff(run.phases, axis=0).var() == pytest.approx(2 * one.phase_diffusion(0.0014) * one.period, rel=0.15)

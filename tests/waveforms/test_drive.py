@@ -134,3 +134,24 @@ def test_the_pieces_of_a_stimulus_are_the_integral_of_its_force(seed):
     force = stimulus((np.arange(count) + 0.5) * stimulus.period / count).reshape(-1, 2000)  # a row for each cycle
     integral = np.cumsum(force, axis=1).ravel() * stimulus.period / count
     np.testing.assert_allclose(pieces.displacement(pieces.evenly(count)), integral, atol=1e-5 * stimulus.strength)
+
+
+def test_a_variable_in_a_conserved_total_has_no_ordinary_prc(neuron):
+    """Here v + u is 0, so the model is the paper's neuron; but a kick to v alone would change its current."""
+    rate = "v - v^3/3 - w + 0.5 + (v + u)"
+    model = amhf.Model({"v": rate, "w": "0.08*(v + 0.7 - 0.8*w)", "u": f"-({rate})"})
+    closed = amhf.reduce(model)
+    for ask in (lambda: closed.ordinary_prc, lambda: closed.phase_diffusion(0.01)):
+        with pytest.raises(amhf.ModelError, match=r"conserved total.*Stimulate w instead"):
+            ask()
+    assert closed.plot().lines
+    expected = amhf.reduce(neuron.model.replace(stimulated="w")).ordinary_prc.bounds
+    assert amhf.reduce(model.replace(stimulated="w")).ordinary_prc.bounds == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_the_sharp_edges_of_a_relaxation_oscillator_are_found():
+    one = amhf.reduce(amhf.models.van_der_pol(mu=50))
+    drive = amhf.optimal_drive(one.ordinary_prc, one.frequency, power=2e-7)
+    band, true = amhf.locking_interval(one.ordinary_prc, drive), amhf.simulated_locking_interval(one.model, drive)
+    assert (true.low, true.high) == pytest.approx((band.low, band.high), abs=0.01 * band.width)

@@ -133,7 +133,7 @@ def test_no_widget_overrides_a_private_method_of_the_base_by_accident(kind):
 
 def test_the_workbench_keeps_the_indices_of_its_tabs_and_explains_each():
     bench = amhf.Workbench()
-    assert " ".join(bench.titles) == "Model Response Power Envelope Tongues Ensemble Carrier Design Locking"
+    assert " ".join(bench.titles) == "Model Response Power Envelope Tongues Ensemble Carrier Design Locking Sites Drive"
     assert isinstance(bench.current, amhf.ModelWidget)
     assert all(tab._about.count(".") >= 2 for tab in bench.children)
 

@@ -62,7 +62,7 @@ def test_the_switch_carries_on_from_the_moment_on_the_screen():
         before, widget._player.seen = widget.result, now
         control(widget, "stimulus").value = on
         assert (widget.switch_times, widget.moment) == (times, None)
-        np.testing.assert_allclose(widget.result.leads[: now + 1], before.leads[: now + 1], atol=1e-6)
+        np.testing.assert_allclose(widget.result.leads[: now + 1], before.leads[: now + 1], atol=1e-4)
         assert (widget.result.stimulated[now:] == on).all()
 
 

@@ -108,6 +108,19 @@ def test_the_beat_is_a_rival_wherever_there_is_one():
     assert experiment.beat
     experiment.rival = [(0, 1)]
     assert not experiment.beat
-    design = amhf.DesignWidget()
+    design = amhf.DesignWidget(cap=60)
     assert design.result.power > 0
     assert "Temporal interference needs" in text(design)
+
+
+@pytest.mark.parametrize("envelope", ["burst", "optimal", "rival", "beat"])
+def test_coordinated_reset_opens_with_each_envelope(envelope):
+    assert amhf.CoordinatedResetWidget(small(reset_envelope=envelope)).result.stimuli[
+        0
+    ].envelope.power == pytest.approx(0.21)
+
+
+def test_a_models_curve_keeps_its_unit_of_time():
+    widget = amhf.DriveWidget(curve=amhf.reduce(amhf.models.circadian_clock()).ordinary_prc)
+    assert widget.result.drive.period > 20
+    assert control(widget, "time unit").value == "h"

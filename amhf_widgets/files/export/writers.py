@@ -117,7 +117,7 @@ def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
     if not 0 < edges[-1] < np.inf:
         raise AmhfError(f"The table would last {edges[-1]:.3g} s. Check time_unit, the length of one unit of time.")
     levels = np.tile(drive.amplitude * shape.c[0], periods)
-    return np.column_stack([edges[:-1], edges[1:], np.diff(edges), 0 * levels, levels])[levels != 0].tolist()
+    return np.column_stack([edges[:-1], edges[1:], np.diff(edges), np.zeros_like(levels), levels])[levels != 0].tolist()
 
 
 def _pulses(stimulus: Stimulus, seconds: float, periods: int) -> list[list[float]]:

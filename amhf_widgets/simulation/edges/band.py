@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 
 from ..._integrators.choice import Method
 from ..._support.progress import task, warn
+from ...errors import AmhfError
 from ...locking.phase_equation import Band
+from ...locking.validity import ratio_hint
 from ...models.model import TIME_SCALE, Model
 from ...reduction.detuning import Detuning
 from ...waveforms.forcing import Forcing, check_method
@@ -87,7 +89,10 @@ def simulated_locking_interval(
     check_method(method, stimulus)
     with task("Finding the edges"):
         detuning = Detuning(model, vary)
-        edges, expected = find_edges(detuning, stimulus, method)
+        try:
+            edges, expected = find_edges(detuning, stimulus, method)
+        except AmhfError as error:
+            raise type(error)(f"{error}{ratio_hint(stimulus, detuning.frequency(detuning.centre))}") from None
         low, high = (detuning.frequency(edge.value) for edge in edges)
         warnings = [*stimulus.warnings, *edges[0].warnings, *edges[1].warnings]
         if not warnings and detuning.name != TIME_SCALE:

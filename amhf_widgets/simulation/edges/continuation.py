@@ -125,8 +125,11 @@ def _is_stable_throughout(period_map: PeriodMap, points: FixedPoints) -> bool:
     along_phase = (points.multipliers.imag == 0) & (points.multipliers.real > 0)
     if outside.sum(axis=1).max() > 1 or not along_phase[outside].all():
         return False
-    # An edge is a fold, where a multiplier is 1. Any other extreme is an artefact of the Poincaré sections.
-    if np.abs(points.multipliers[[points.values.argmin(), points.values.argmax()]] - 1).min(axis=1).max() > _FOLD:
+    # An edge is a fold, where a multiplier passes 1: at a sharp one, among its neighbours. Any other extreme is an
+    # artefact of the Poincaré sections.
+    ends, unstable = np.array([points.values.argmin(), points.values.argmax()]), outside.any(axis=1)
+    passes = np.roll(unstable, 2)[ends] != np.roll(unstable, -2)[ends]
+    if not (passes | (np.abs(points.multipliers[ends] - 1).min(axis=1) <= _FOLD)).all():
         return False
     return bool(np.abs(points.offsets).max() < _FAR or period_map.keeps_count(points).all())
 

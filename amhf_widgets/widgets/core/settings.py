@@ -13,6 +13,7 @@ from ..._support.progress import checkpoint
 from ...design.pontryagin import Solution, optimal_envelope
 from ...errors import AmhfError
 from ...models.model import Model
+from ...reduction.curves import TimedPRC
 from ...reduction.phase_reduction import Reduction, reduce
 from ...simulation.runs import Method
 from ...waveforms import pulses
@@ -180,6 +181,8 @@ class Settings:
     @property
     def time_unit(self) -> str:
         """The model's unit of time, or nothing."""
+        if isinstance(self.curve, TimedPRC):
+            return self.curve.members.model.time_unit
         return self.model.time_unit if self.curve is None else ""
 
     @property
