@@ -200,3 +200,27 @@ def test_a_file_in_the_old_style():
     assert reduce(model).period == pytest.approx(PERIOD, rel=1e-7)
     with pytest.raises(ModelError, match=r"Line 1: .*old style"):
         read(text.replace("o 2*u\n", ""))
+
+
+LIGHT = "\nglobal 1 sin(t/100) {light=1}\nglobal -1 sin(t/100) {light=0}\n"
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("av'=(u-av)/(t+1)\ndrive=.5\n", "left out: av"),
+        ("light'=0\npar amp=0\ndrive=.5+amp*light" + LIGHT, "left out: light"),
+        ("q'=u\ndrive=.5\n", "q comes first but does not feed back.*so u is the stimulated"),
+        ("av'=(u-av)/(t+1)\nq'=s\ns'=u-s\ndrive=.5\n", "q comes first"),
+        ("drive'=0\ninit drive=.5\n", "drive comes first but has a constant rate"),
+    ],
+)
+def test_a_first_variable_outside_the_oscillator_is_not_stimulated(lines, words):
+    model, warnings = read(lines + NEURON)
+    assert model.stimulated == "u"
+    assert any(re.search(words, warning) for warning in warnings), warnings
+
+
+def test_a_first_variable_that_a_slider_can_connect_stays_stimulated():
+    model, warnings = read("s'=u-s\npar g=0\ndrive=.5-g*s\n" + NEURON)
+    assert (model.stimulated, warnings) == ("s", [])

@@ -18,6 +18,7 @@ from .declarations import EARLY_END, MEND_END, Declarations, Symbol
 from .entries import SIGNED, leading_number, read_number
 from .events import Global, felt_names
 from .statements import Span
+from .stimulated import with_stimulated
 from .translation import Translator
 
 
@@ -106,7 +107,8 @@ class _Assembly:
             raise (self._in_file(keys[error.key], error) if error.key in keys else error) from None
         except EventError as error:
             raise events[error.event].line.error(error.reason.replace("This event", "This 'global' event")) from None
-        return model, warnings
+        model, choice = with_stimulated(model)
+        return model, [*warnings, *choice]
 
     def _felt(self) -> set[str]:
         """The symbols that the model needs. A variable in which an event only keeps a record is not among them."""

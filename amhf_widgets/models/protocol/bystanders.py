@@ -34,7 +34,7 @@ def without_bystanders(system: TimedSystem, stimulated: str) -> Shielded | None:
         return None
     if not (kept := links.in_loops()):
         return None
-    kept.add(stimulated or next(iter(system.equations)))
+    kept |= {stimulated} & system.equations.keys()
     while True:
         events = [event for event in system.events if links.changed_by(event) & kept]
         wider = kept.union(*(links.read_by(name) for name in kept), *map(links.named_in, events))
