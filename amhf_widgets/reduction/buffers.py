@@ -15,6 +15,7 @@ from scipy.integrate import quad
 
 from .._compiler.compiled import CompiledModel
 from .._compiler.dynamics import Dynamics
+from .._expressions.autonomy import acting_leaves
 from .._expressions.sampling import sampled
 from .._expressions.tree import Node, holds
 from .._integrators.orbit import Orbit
@@ -57,7 +58,21 @@ class Totals:
 
     def is_stimulated(self) -> bool:
         """Whether the force acts on a buffered variable in one of the sums. Even a force of zero mean moves that."""
-        index = self.dynamics.stimulated
+        return self._is_closed(self.dynamics.stimulated)
+
+    def alternatives(self) -> list[int]:
+        """The variables that act on the stimulated one, and on which a force of zero mean keeps the sums."""
+        values = self.dynamics.vector.tolist()
+        reads = [
+            {int(leaf.text) for leaf in acting_leaves(rate, values) if leaf.op == "variable"}
+            for rate in self.dynamics.code.rates
+        ]
+        acting = {self.dynamics.stimulated}
+        while (wider := acting.union(*(reads[index] for index in acting))) > acting:
+            acting = wider
+        return [index for index in sorted(acting) if reads[index] and not self._is_closed(index)]
+
+    def _is_closed(self, index: int) -> bool:
         return index in _buffers(self.dynamics.code) and bool(self.buffered[:, index].any())
 
 

@@ -131,9 +131,15 @@ def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float]
 
 def _with_own_totals(model: Model, loop: PoincareReturn, capacity: int) -> PoincareReturn:
     if loop.totals is not None and loop.totals.is_stimulated():
+        names = [model.variables[index] for index in loop.totals.alternatives()]
+        remedy = (
+            f"Stimulate another variable: {' or '.join(names[:6])}."
+            if names
+            else "So would one at any other variable that acts on it. Use the total to eliminate one of its variables."
+        )
         raise ModelError(
             f"{model.stimulated} is buffered, and part of a conserved total. A stimulus there would change that total "
-            "without end, even with zero mean. Stimulate another variable, such as the membrane potential."
+            f"without end, even with zero mean. {remedy}"
         )
     if found := with_totals_of(np.array([*model.initial.values()]), model.dynamics, loop, capacity):
         return found

@@ -26,3 +26,17 @@ def test_the_cycle_is_that_of_the_initial_charge(start):
 def test_a_stimulus_that_would_change_the_charge_is_refused():
     with pytest.raises(amhf.ModelError, match=r"ca is buffered.*Stimulate another"):
         amhf.reduce(cell(1).replace(stimulated="ca"))
+
+
+def test_the_refusal_in_a_closed_cell_names_the_variable_that_works():
+    rates = {
+        "ca": "j/(1 + 0.05/(ca + 0.5)^2)",
+        "er": "-j/0.185/(1 + 50/(er + 10)^2)",
+        "dye": "ca - dye",
+        "h": "0.2*(0.458*(1 - h) - ca*h)",
+    }
+    flux = "0.185*(3*(ca/(ca + 0.082)*h)^3 + 0.11)*(er - ca) - 0.9*ca^2/(ca^2 + 0.01)"
+    closed = amhf.Model(rates, {}, {"ca": 0.1, "er": 10, "h": 0.7}, definitions={"j": flux})
+    with pytest.raises(amhf.ModelError, match=r"Stimulate another variable: h\.$"):
+        amhf.reduce(closed)
+    assert np.ptp(amhf.reduce(closed.replace(stimulated="h")).effective_prc.bounds) > 0
