@@ -40,12 +40,17 @@ def epsilon_warnings(model: Model) -> tuple[list[str], list[str]]:
         def compiled(states: Array, index: int = index) -> Array:
             return model.dynamics.field(states)[:, index]
 
-        for size, exponent in added_epsilons(rate, values):
-            finding = f"In the rate of {name}, a denominator such as exp(u) - 1 has {size:.1g} added to it."
-            if not is_filled_in(compiled, size, exponent, values, state):
+        for epsilon in added_epsilons(rate, values, state):
+            form = "exp(u) - 1" if epsilon.function == "exp" else f"{epsilon.function}(u)"
+            added, culprit = f"{epsilon.size:.1g}", "that number"
+            for place in epsilon.parameters[:1]:
+                parameter = list(model.parameters)[place]
+                added, culprit = f"{parameter} = {values[place]:g}", f"{parameter} from every such denominator"
+            finding = f"In the rate of {name}, a denominator such as {form} has {added} added to it."
+            if not is_filled_in(compiled, epsilon, values, state):
                 return [
                     f"{finding} That makes a very narrow pole or notch near u = 0. If the motion crosses it, the "
-                    "period and the effective PRC can be far off. Remove that number, and any abs around the "
+                    f"period and the effective PRC can be far off. Remove {culprit}, and any abs around the "
                     "quotient's parts: 0/0 needs no guard here."
                 ], []
             passed.append(f"{finding} It is taken for a guard for 0/0, so the quotient has its limit there.")
@@ -114,6 +119,8 @@ def _judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
 
 def step_error(model: Model, state: Array, crossing: Crossing | None = None) -> ModelError:
     """The refusal of a cycle on which f jumps. If the equations declare the jump, the `crossing` gives its size."""
+    if crossing is None and epsilon_warnings(model)[0]:  # the pole is the cause, and `reduce` names it
+        return ModelError(f"The rates change too abruptly at {describe(model, state)} for a PRC to be found.")
     size = f" {_size_of(model, crossing)}." if crossing else ""
     finding = "the PRC jumps and the effective PRC does not exist"
     if crossing and crossing.moved_by is None:

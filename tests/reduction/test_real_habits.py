@@ -8,6 +8,7 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import listening
+from amhf_widgets.reduction.jumps import epsilon_warnings
 
 V, W = "v - v^3/3 - w + I", "0.08*(v + 0.7 - 0.8*w)"
 PHASES = np.linspace(0, TAU, 50)
@@ -125,6 +126,29 @@ def test_a_number_that_leaves_a_pole_or_a_notch_is_named(below):
         (amhf.AmhfWarning, amhf.AmhfError), match=r"In the rate of v, a denominator.*Remove that number"
     ):
         amhf.reduce(neuron_with(f"-0.05*v/({below})"))
+
+
+@pytest.mark.parametrize(
+    ("term", "words"),
+    [
+        ("v/(1 - exp(-v) + 0.001)", "exp(u) - 1 has 0.001 added"),
+        ("v/(2*(1 - exp(-v) - 0.01))", "exp(u) - 1 has 0.01 added"),
+        ("v/(tanh(v) + 1e-6)", "tanh(u) has 1e-06 added"),
+        ("v/(1 - exp(-v) + g)", "has g = 1e-07 added"),
+        ("1/(exp(v + 5) - 0.999)", ""),
+        ("v/(tanh(w + 5) + 1e-6)", ""),
+    ],
+)
+def test_an_epsilon_is_named_where_it_spoils_a_removable_point(term, words):
+    poles, guards = epsilon_warnings(neuron_with(f"-0.05*{term}").with_parameters(g=1e-7))
+    assert [words in pole for pole in poles] == [True] * bool(words)
+    assert not guards
+
+
+def test_a_pole_gets_no_advice_on_steps():
+    with pytest.raises((amhf.AmhfWarning, amhf.AmhfError), match=r"sinh\(u\) has 1e-06 added") as caught:
+        amhf.reduce(neuron_with("-0.05*v/(sinh(v) + 1e-6)"))
+    assert "heav" not in str(caught.value)
 
 
 def test_small_rates_in_a_denominator_are_no_such_number():
