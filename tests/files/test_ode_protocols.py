@@ -224,3 +224,20 @@ def test_a_first_variable_outside_the_oscillator_is_not_stimulated(lines, words)
 def test_a_first_variable_that_a_slider_can_connect_stays_stimulated():
     model, warnings = read("s'=u-s\npar g=0\ndrive=.5-g*s\n" + NEURON)
     assert (model.stimulated, warnings) == ("s", [])
+
+
+@pytest.mark.parametrize(
+    ("condition", "reading"),
+    [
+        ("u<a/2", "(u < a)/2"),
+        ("u>a & u<a+1", "(u > a & u < a) + 1"),
+        ("(u-a>0)", "u - (a > 0)"),
+        ("-1<u", "-(1 < u)"),
+        ("u<a^2", "(u < a)^2"),
+        *((quiet, "") for quiet in ["u<(a/2)", "u>-1 & w<a | u^2>a", "(u>1)*(w>1)", "(u>1)+a", "not(u>a)"]),
+    ],
+)
+def test_arithmetic_on_a_bare_comparison_in_a_condition_is_pointed_out(condition, reading):
+    _, warnings = read(f"{NEURON}drive=if({condition})then(1)else(0)+(w>1)*a\npar a=.5")
+    assert len(warnings) == bool(reading)
+    assert all("Line 4" in warning and f"read as {reading}. " in warning for warning in warnings)

@@ -30,7 +30,7 @@ _GRAMMAR = rf"""
 ?signed: tight | SIGN signed -> prefix
 ?tight: atom (TIGHT operand)* -> chain
 ?operand: atom | SIGN atom -> prefix
-?atom: NUMBER -> number | NAME -> name | INDEX -> index | "(" loose ")"
+?atom: NUMBER -> number | NAME -> name | INDEX -> index | "(" loose ")" -> bracketed
     | NAME "(" (loose ("," loose)*)? ")" -> call
     | IF "(" loose ")" THEN "(" loose ")" ELSE "(" loose ")" -> form
     | SUM "(" loose "," loose ")" OF "(" loose ")" -> form
@@ -74,6 +74,10 @@ class _Builder(lark.Transformer[lark.Token, Node]):
     def prefix(self, token: Any, operand: Node) -> Node:
         op = "not" if token.type == "NOT" else "neg"
         return operand if token == "+" else checked(Node(op, (operand,), column=token.start_pos))
+
+    def bracketed(self, inner: Node) -> Node:
+        """A chain in brackets means the same, but shows that its grouping is intended."""
+        return Node("bracketed", inner.args, inner.text, inner.column) if inner.op == "chain" else inner
 
     def chain(self, *parts: Any) -> Node:
         """Operands of one level, with the operators between them in `text`; a long sum is then not deep."""

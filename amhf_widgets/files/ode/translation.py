@@ -13,6 +13,7 @@ from ...errors import ModelError
 from . import grammar
 from .declarations import INTEGRAL, VOLTERRA, Declarations, Symbol
 from .formulas import Formula, called, integer, joined, negated
+from .precedence import captured_comparisons
 
 _DELAY = "A delay makes the rates depend on the past, so the model cannot be reduced. Remove the delay."
 _NO_DERIVATIVE = frozenset(["besselj", "bessely", "besseli", "lgamma", "poisson", "hom_bcs", "ishift", "set"])
@@ -32,6 +33,8 @@ class Translator:
             if symbol.kind == "number"
         }
         self._work = 0
+        self._notes = declared.notes
+        self._misleading: dict[int, str] = {}
         self.helpers: dict[str, str] = {}
         """Definitions that the translations need beside the file's own."""
         self.used: list[str] = []
@@ -47,7 +50,7 @@ class Translator:
 
     def translate(self, symbol: Symbol) -> str:
         """The native text of the symbol's expression."""
-        self.used, self.inputs = [], []
+        self.used, self.inputs, self._misleading = [], [], {}
         if symbol.kind == "wiener":
             return "noise()"
         if symbol.kind == "number":
@@ -58,9 +61,16 @@ class Translator:
         scope = {key: name for key, name in scope.items() if key not in self._symbols}
         scope |= {name.lower(): name for name in symbol.arguments}
         try:
-            return self._formula(grammar.parse(symbol.body.text), scope, None).text
+            text = self._formula(grammar.parse(symbol.body.text), scope, None).text
         except Mistake as mistake:
             raise symbol.body.error(str(mistake), mistake.column) from None
+        for column, reading in self._misleading.items():
+            reason = (
+                f"XPPAUT compares before it does arithmetic, so this condition is read as {reading}. To compare the "
+                "whole of each side, put it in brackets, as in (x+y)<(a/2)."
+            )
+            self._notes.add(symbol.body.part(column), reason, matters=True)
+        return text
 
     def _formula(self, node: Node, scope: Mapping[str, str], index: int | None) -> Formula:
         self._work += 1
@@ -84,6 +94,8 @@ class Translator:
         if node.op == "not":
             return joined(first, "==", integer(0))
         if node.op == "if":
+            if captured := next(captured_comparisons(node.args[0]), None):
+                self._misleading[captured.column] = first.text if len(first.text) < 200 else f"{first.text[:200]}…"
             return called("if", first, *others)
         for operator, other in zip(node.text.split(), others, strict=True):
             first = joined(first, operator, other)
