@@ -10,7 +10,7 @@ import numpy as np
 
 from .autonomy import INPUTS, constant
 from .sampling import sampled
-from .tree import Node, holds, number, parameters_in
+from .tree import Node, holds, leaves, number, parameters_in
 
 _MOST_CANDIDATES = 24
 _ODD = ("neg", "abs", "sqrt", "tanh", "sinh", "atan", "sign", "^")
@@ -47,6 +47,9 @@ def _other_uses(node: Node, values: Sequence[float]) -> Iterator[int]:
     if not holds(node, *INPUTS):
         yield from parameters_in(node)
         return
+    if node.op == "if" and _is_clamp(node, values):
+        yield from parameters_in(*node.args[1:])
+        return
     if node.op == "if" and (parted := _shared_part_outside(node)):
         yield from _other_uses(parted, values)
         return
@@ -64,6 +67,19 @@ def _other_uses(node: Node, values: Sequence[float]) -> Iterator[int]:
             yield from _other_uses(arg, values)
     else:  # inside a function of time alone, a factor is a frequency or a rate of decay
         yield from parameters_in(node)
+
+
+def _is_clamp(node: Node, values: Sequence[float]) -> bool:
+    """Whether one parameter makes this `if` follow a command in time, in place of a branch that follows the state.
+
+    The command stands alone, or one variable relaxes to it, as in `if(clamp, (command - v)/tau, currents)`.
+    """
+    test = node.args[0]
+    if holds(test, "variable", *INPUTS) or len(parameters_in(test)) != 1:
+        return False
+    taken, other = node.args[1:] if constant(test, values) else node.args[:0:-1]
+    held, free = list(leaves(taken, "variable")), set(leaves(other, "variable"))
+    return not holds(other, *INPUTS) and len(held) <= 1 and bool(free - set(held))
 
 
 def _shared_part_outside(node: Node) -> Node | None:

@@ -241,3 +241,37 @@ def test_arithmetic_on_a_bare_comparison_in_a_condition_is_pointed_out(condition
     _, warnings = read(f"{NEURON}drive=if({condition})then(1)else(0)+(w>1)*a\npar a=.5")
     assert len(warnings) == bool(reading)
     assert all("Line 4" in warning and f"read as {reading}. " in warning for warning in warnings)
+
+
+CLAMPED = NEURON.replace("u'=u-u^3/3-w+drive", "u'=if(clamp==1)then((amp*sin(t)-u)/.01)else(u-u^3/3-w+.5)")
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (NEURON + "par amp=1\nlight'=0\ndrive=.5+amp*light" + LIGHT, ["amp"]),
+        (NEURON + "par a=1,b=2,light=0\ndrive=.5+a*light-b*light*u" + LIGHT, ["a", "b"]),
+        (NEURON + "par amp=1,light=0\nav'=(u-av)/t\ndrive=.5+amp*light\nglobal 1 sin(t) {light=1-light}", ["amp"]),
+        (CLAMPED + "par clamp=1,amp=1", ["clamp"]),
+    ],
+)
+def test_the_advised_parameters_leave_the_free_neuron(text, names):
+    with pytest.raises(ModelError) as caught:
+        read(text)
+    assert re.findall(r'"(\w+)": 0', str(caught.value)) == names
+    assert reduce(read(text, **dict.fromkeys(names, 0))[0]).period == pytest.approx(PERIOD, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "drive=k*(.5+light)" + LIGHT,
+        "drive=k*light+k/2" + LIGHT,
+        "drive=k*light" + LIGHT.replace("=0", "=2"),
+        "drive=if(k==1)then(u*w+sin(t))else(u-w)",
+    ],
+)
+def test_a_parameter_that_does_more_than_scale_or_switch_is_not_advised(lines):
+    with pytest.raises(ModelError) as caught:
+        read(f"{NEURON}par k=1,light=0\n{lines}")
+    assert "parameters=" not in str(caught.value)

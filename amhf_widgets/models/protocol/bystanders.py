@@ -1,6 +1,6 @@
 """Forcing that never reaches the oscillator: a running average, a paced synapse that is shut, a train of zero kicks."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from ..._expressions.autonomy import acting_leaves, active_input, constant
 from ..._expressions.equations import Equations
 from ..._expressions.mistakes import Mistake
 from ..._expressions.parser import parse
+from ..._expressions.silencing import silencers
 from ..._expressions.tree import Node, holds, leaves
 from ..._support.vocabulary import how_to_set
 from .clocks import names_in, targets
@@ -73,17 +74,31 @@ def without_bystanders(system: TimedSystem, stimulated: str) -> Shielded | None:
     return Shielded(simpler, warning, frozen)
 
 
-def kick_sizes(system: TimedSystem, event: Event, stimulated: str) -> list[str]:
-    """The parameters that do nothing but scale the kicks of an event, so that at zero it can be left out."""
+def amplitudes(system: TimedSystem, event: Event, stimulated: str) -> list[str]:
+    """Parameters that only scale an event's kicks or what it switches. With all at zero it can be left out."""
+
+    def works(values: Mapping[str, float]) -> bool:
+        found = without_bystanders(replace(system, parameters={**system.parameters, **values}), stimulated)
+        return found is not None and event not in found.system.events
+
     others = [text for other in system.events if other != event for text in _texts(other)]
     busy = names_in([*system.equations.values(), event.condition, *others], system.definitions)
     own = names_in(_texts(event), system.definitions) - busy - targets(system)
+    if kick := next((name for name in system.parameters if name in own and works({name: 0.0})), None):
+        return [kick]
 
-    def works(name: str) -> bool:
-        found = without_bystanders(replace(system, parameters={**system.parameters, name: 0.0}), stimulated)
-        return found is not None and event not in found.system.events
+    names, values = list(system.parameters), list(system.parameters.values())
+    in_events = names_in([*_texts(event), *others], system.definitions) | targets(system)
 
-    return [name for name in system.parameters if name in own and works(name)]
+    def is_free(trial: Sequence[float]) -> bool:
+        changed = {name: new for name, old, new in zip(names, values, trial, strict=True) if new != old}
+        return not in_events & changed.keys() and works(changed)
+
+    try:
+        groups = silencers(_Links(system).with_flags_as_inputs(system), values, is_free)
+    except Mistake:
+        return []
+    return [names[index] for index in groups[0]] if groups else []
 
 
 def _texts(event: Event) -> list[str]:
@@ -136,6 +151,25 @@ class _Links:
             if self._adds_zero(name, self._trees[text]):
                 found.update(self._in_zeros(self._trees[text]))
         return found
+
+    def with_flags_as_inputs(self, system: TimedSystem) -> list[Node]:
+        """The rates, with an input of unknown course for each name that events switch on and off.
+
+        A name that never returns to zero is no such flag, since its factor scales a steady part too.
+        """
+        flags = set()
+        for name, text in (item for event in system.events for item in event.assignments):
+            start = system.parameters.get(name, system.initial.get(name, 0.0))
+            toggles = start == 0 and self._inputs(self._trees[text]) == {name}
+            if not self.read_by(name) and (toggles or constant(self._trees[text], self._values) == 0):
+                flags.add(name)
+
+        def rewritten(node: Node) -> Node:
+            if node.op == "variable" and node.text in flags:
+                return Node("noise")
+            return Node(node.op, tuple(map(rewritten, node.args)), node.text)
+
+        return [rewritten(rate) for rate in self._rates.values()]
 
     def _loosened(self, node: Node) -> Node:
         """The tree with a `variable` leaf, which holds its name, for each variable and each parameter that is set."""

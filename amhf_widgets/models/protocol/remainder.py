@@ -12,7 +12,7 @@ from ..._expressions.mistakes import EquationError
 from ..._support.vocabulary import how_to_set
 from ...errors import ModelError
 from ..model import TIME_SCALE, Model
-from .bystanders import kick_sizes, without_bystanders
+from .bystanders import amplitudes, without_bystanders
 from .clocks import clocks_in, constant_rates, names_in, without
 from .events import ENDLESS
 from .report import account, listed
@@ -54,11 +54,7 @@ def autonomous_model(
         return _remaining_model(system, oscillates, details)
     except ModelError as error:
         if (shielded := without_bystanders(system, stimulated)) is None:
-            train = error.event if isinstance(error, EventError) and error.reason == ENDLESS else None
-            if train and (sizes := kick_sizes(system, train, stimulated)):
-                advice = f"To leave the file as it is, use {how_to_set({sizes[0]: 0})}."
-                raise event_refusal(train, f"{ENDLESS} {advice}") from None
-            raise
+            raise _with_amplitudes(error, system, stimulated) from None
     kept, presets = {*shielded.system.equations, *shielded.system.parameters}, details.get("presets", {})
     lost = [
         title for title, values in presets.items() if {**shielded.frozen, **values} != {**values, **shielded.frozen}
@@ -69,8 +65,20 @@ def autonomous_model(
         for title, values in presets.items()
         if title not in lost
     }
-    model, warnings = _remaining_model(shielded.system, oscillates, details)
+    try:
+        model, warnings = _remaining_model(shielded.system, oscillates, details)
+    except EventError as error:
+        raise _with_amplitudes(error, shielded.system, stimulated) from None
     return model, [shielded.warning, *warnings, *_lost_presets(lost)]
+
+
+def _with_amplitudes(error: ModelError, system: TimedSystem, stimulated: str) -> ModelError:
+    """The refusal of an endless train with the parameters that switch it off, or else the error as it is."""
+    train = error.event if isinstance(error, EventError) and error.reason == ENDLESS else None
+    if train and (sizes := amplitudes(system, train, stimulated)):
+        advice = f"To leave the file as it is, use {how_to_set(dict.fromkeys(sizes, 0))}."
+        return event_refusal(train, f"{ENDLESS} {advice}")
+    return error
 
 
 def _remaining_model(
