@@ -73,6 +73,7 @@ def _judge_steps(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
     """A large step that rules out z_eff is refused outright, unless it is the usual one of a gate or a synapse."""
     model, (low, high) = cycle.model, cycle.loop.orbit.bounds
     stimulated, gates, small, large = model.dynamics.stimulated, (low > -1e-6) & (high < 1 + 1e-6), [], []
+    refused = []
     for each, prc in zip(crossings, prcs, strict=True):
         if each.step.max() <= NO_JUMP or (each.moved_by is not None and not each.moved_by[stimulated]):
             continue
@@ -82,8 +83,12 @@ def _judge_steps(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
             small.append((effect, each))
         elif each.moved_by is not None and gates[each.step > NO_JUMP].all():
             large.append(each)
-        else:
+        elif each.moved_by is None:
             raise step_error(model, each.state, each)
+        else:
+            refused.append(each)
+    if refused:
+        raise _outside_gates(cycle, refused, gates)
     if large:
         return str(step_error(model, large[0].state, large[0])), []
     effect, worst = max(small, key=lambda item: item[0], default=(0.0, None))
@@ -94,6 +99,22 @@ def _judge_steps(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
         f"{100 * effect:.2g}%. The period allows for that, but the effective PRC passes over it. To be rid of the "
         "jump, make the two pieces meet."
     ]
+
+
+def _outside_gates(cycle: LimitCycle, crossings: Sequence[Crossing], gates: np.ndarray) -> ModelError:
+    """The refusal of steps in the rates of variables that are no gates. It blames only those variables."""
+    model, (low, high) = cycle.model, cycle.loop.orbit.bounds
+    blamed = [each._replace(step=np.where(gates, 0.0, each.step)) for each in crossings]
+    worst = max(blamed, key=lambda each: each.step.max())
+    culprits = np.flatnonzero(np.any([each.step > NO_JUMP for each in blamed], axis=0))
+    error = step_error(model, worst.state, worst)
+    if model.dynamics.stimulated in culprits:
+        return error
+    ranges = " and ".join(f"{model.variables[i]} runs from {low[i]:.3g} to {high[i]:.3g}" for i in culprits[:6])
+    return ModelError(
+        f"{error} Such a step is allowed only in the rates of gates. Only a variable that stays between 0 and 1 counts "
+        f"as a gate, and {ranges}. If the period and the PRC are enough, rescale to that range instead of smoothing."
+    )
 
 
 def _judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) -> tuple[str | None, list[str]]:

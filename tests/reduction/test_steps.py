@@ -104,3 +104,16 @@ def test_cells_that_fire_together_share_the_prc_of_one():
 def test_a_step_that_is_not_crossed_cleanly_is_refused(rates, words):
     with pytest.raises(amhf.AmhfError, match=words):
         amhf.reduce(amhf.Model({"x": X, "y": Y} | rates, initial={"x": 1}))
+
+
+def test_a_refused_step_blames_the_variable_that_is_no_gate_and_rescaling_it_works():
+    rates = {
+        "v": "v - v^3/3 - w + 0.5 - 0.1*s/top",
+        "w": "0.08*(v + 0.7 - 0.8*w)",
+        "s": "top*(0.05*d*heav(v) + 0.05) - s/5",
+        "d": "(1 - d)/20*heav(-v) - d/3*heav(v)",
+    }
+    model = amhf.Model(rates, {"top": 100}, {"v": 1, "d": 1})
+    with pytest.raises(amhf.ModelError, match=r"rate of s jumps.*between 0 and 1 counts as a gate, and s runs from 2"):
+        amhf.reduce(model)
+    assert amhf.reduce(model.with_parameters(top=1)).period > 0
