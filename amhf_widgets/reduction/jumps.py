@@ -40,12 +40,17 @@ def epsilon_warnings(model: Model) -> tuple[list[str], list[str]]:
         def compiled(states: Array, index: int = index) -> Array:
             return model.dynamics.field(states)[:, index]
 
-        for size, exponent in added_epsilons(rate, values):
-            finding = f"In the rate of {name}, a denominator such as exp(u) - 1 has {size:.1g} added to it."
-            if not is_filled_in(compiled, size, exponent, values, state):
+        for epsilon in added_epsilons(rate, values, state):
+            form = "exp(u) - 1" if epsilon.function == "exp" else f"{epsilon.function}(u)"
+            added, culprit = f"{epsilon.size:.1g}", "that number"
+            for place in epsilon.parameters[:1]:
+                parameter = list(model.parameters)[place]
+                added, culprit = f"{parameter} = {values[place]:g}", f"{parameter} from every such denominator"
+            finding = f"In the rate of {name}, a denominator such as {form} has {added} added to it."
+            if not is_filled_in(compiled, epsilon, values, state):
                 return [
                     f"{finding} That makes a very narrow pole or notch near u = 0. If the motion crosses it, the "
-                    "period and the effective PRC can be far off. Remove that number, and any abs around the "
+                    f"period and the effective PRC can be far off. Remove {culprit}, and any abs around the "
                     "quotient's parts: 0/0 needs no guard here."
                 ], []
             passed.append(f"{finding} It is taken for a guard for 0/0, so the quotient has its limit there.")
@@ -68,6 +73,7 @@ def _judge_steps(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
     """A large step that rules out z_eff is refused outright, unless it is the usual one of a gate or a synapse."""
     model, (low, high) = cycle.model, cycle.loop.orbit.bounds
     stimulated, gates, small, large = model.dynamics.stimulated, (low > -1e-6) & (high < 1 + 1e-6), [], []
+    refused = []
     for each, prc in zip(crossings, prcs, strict=True):
         if each.step.max() <= NO_JUMP or (each.moved_by is not None and not each.moved_by[stimulated]):
             continue
@@ -77,8 +83,12 @@ def _judge_steps(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
             small.append((effect, each))
         elif each.moved_by is not None and gates[each.step > NO_JUMP].all():
             large.append(each)
-        else:
+        elif each.moved_by is None:
             raise step_error(model, each.state, each)
+        else:
+            refused.append(each)
+    if refused:
+        raise _outside_gates(cycle, refused, gates)
     if large:
         return str(step_error(model, large[0].state, large[0])), []
     effect, worst = max(small, key=lambda item: item[0], default=(0.0, None))
@@ -89,6 +99,22 @@ def _judge_steps(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
         f"{100 * effect:.2g}%. The period allows for that, but the effective PRC passes over it. To be rid of the "
         "jump, make the two pieces meet."
     ]
+
+
+def _outside_gates(cycle: LimitCycle, crossings: Sequence[Crossing], gates: np.ndarray) -> ModelError:
+    """The refusal of steps in the rates of variables that are no gates. It blames only those variables."""
+    model, (low, high) = cycle.model, cycle.loop.orbit.bounds
+    blamed = [each._replace(step=np.where(gates, 0.0, each.step)) for each in crossings]
+    worst = max(blamed, key=lambda each: each.step.max())
+    culprits = np.flatnonzero(np.any([each.step > NO_JUMP for each in blamed], axis=0))
+    error = step_error(model, worst.state, worst)
+    if model.dynamics.stimulated in culprits:
+        return error
+    ranges = " and ".join(f"{model.variables[i]} runs from {low[i]:.3g} to {high[i]:.3g}" for i in culprits[:6])
+    return ModelError(
+        f"{error} Such a step is allowed only in the rates of gates. Only a variable that stays between 0 and 1 counts "
+        f"as a gate, and {ranges}. If the period and the PRC are enough, rescale to that range instead of smoothing."
+    )
 
 
 def _judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) -> tuple[str | None, list[str]]:
@@ -114,6 +140,8 @@ def _judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
 
 def step_error(model: Model, state: Array, crossing: Crossing | None = None) -> ModelError:
     """The refusal of a cycle on which f jumps. If the equations declare the jump, the `crossing` gives its size."""
+    if crossing is None and epsilon_warnings(model)[0]:  # the pole is the cause, and `reduce` names it
+        return ModelError(f"The rates change too abruptly at {describe(model, state)} for a PRC to be found.")
     size = f" {_size_of(model, crossing)}." if crossing else ""
     finding = "the PRC jumps and the effective PRC does not exist"
     if crossing and crossing.moved_by is None:

@@ -200,3 +200,78 @@ def test_a_file_in_the_old_style():
     assert reduce(model).period == pytest.approx(PERIOD, rel=1e-7)
     with pytest.raises(ModelError, match=r"Line 1: .*old style"):
         read(text.replace("o 2*u\n", ""))
+
+
+LIGHT = "\nglobal 1 sin(t/100) {light=1}\nglobal -1 sin(t/100) {light=0}\n"
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("av'=(u-av)/(t+1)\ndrive=.5\n", "left out: av"),
+        ("light'=0\npar amp=0\ndrive=.5+amp*light" + LIGHT, "left out: light"),
+        ("q'=u\ndrive=.5\n", "q comes first but does not feed back.*so u is the stimulated"),
+        ("av'=(u-av)/(t+1)\nq'=s\ns'=u-s\ndrive=.5\n", "q comes first"),
+        ("drive'=0\ninit drive=.5\n", "drive comes first but has a constant rate"),
+    ],
+)
+def test_a_first_variable_outside_the_oscillator_is_not_stimulated(lines, words):
+    model, warnings = read(lines + NEURON)
+    assert model.stimulated == "u"
+    assert any(re.search(words, warning) for warning in warnings), warnings
+
+
+def test_a_first_variable_that_a_slider_can_connect_stays_stimulated():
+    model, warnings = read("s'=u-s\npar g=0\ndrive=.5-g*s\n" + NEURON)
+    assert (model.stimulated, warnings) == ("s", [])
+
+
+@pytest.mark.parametrize(
+    ("condition", "reading"),
+    [
+        ("u<a/2", "(u < a)/2"),
+        ("u>a & u<a+1", "(u > a & u < a) + 1"),
+        ("(u-a>0)", "u - (a > 0)"),
+        ("-1<u", "-(1 < u)"),
+        ("u<a^2", "(u < a)^2"),
+        *((quiet, "") for quiet in ["u<(a/2)", "u>-1 & w<a | u^2>a", "(u>1)*(w>1)", "(u>1)+a", "not(u>a)"]),
+    ],
+)
+def test_arithmetic_on_a_bare_comparison_in_a_condition_is_pointed_out(condition, reading):
+    _, warnings = read(f"{NEURON}drive=if({condition})then(1)else(0)+(w>1)*a\npar a=.5")
+    assert len(warnings) == bool(reading)
+    assert all("Line 4" in warning and f"read as {reading}. " in warning for warning in warnings)
+
+
+CLAMPED = NEURON.replace("u'=u-u^3/3-w+drive", "u'=if(clamp==1)then((amp*sin(t)-u)/.01)else(u-u^3/3-w+.5)")
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (NEURON + "par amp=1\nlight'=0\ndrive=.5+amp*light" + LIGHT, ["amp"]),
+        (NEURON + "par a=1,b=2,light=0\ndrive=.5+a*light-b*light*u" + LIGHT, ["a", "b"]),
+        (NEURON + "par amp=1,light=0\nav'=(u-av)/t\ndrive=.5+amp*light\nglobal 1 sin(t) {light=1-light}", ["amp"]),
+        (CLAMPED + "par clamp=1,amp=1", ["clamp"]),
+    ],
+)
+def test_the_advised_parameters_leave_the_free_neuron(text, names):
+    with pytest.raises(ModelError) as caught:
+        read(text)
+    assert re.findall(r'"(\w+)": 0', str(caught.value)) == names
+    assert reduce(read(text, **dict.fromkeys(names, 0))[0]).period == pytest.approx(PERIOD, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "drive=k*(.5+light)" + LIGHT,
+        "drive=k*light+k/2" + LIGHT,
+        "drive=k*light" + LIGHT.replace("=0", "=2"),
+        "drive=if(k==1)then(u*w+sin(t))else(u-w)",
+    ],
+)
+def test_a_parameter_that_does_more_than_scale_or_switch_is_not_advised(lines):
+    with pytest.raises(ModelError) as caught:
+        read(f"{NEURON}par k=1,light=0\n{lines}")
+    assert "parameters=" not in str(caught.value)
