@@ -13,7 +13,8 @@ def with_stimulated(model: Model) -> tuple[Model, list[str]]:
     acting = set(range(len(reads)))
     while (read := acting & set[int]().union(*(reads[index] - {index} for index in acting))) < acting:
         acting = read
-    if not (chosen := min((index for index in acting if reads[index]), default=0)):
+    # A first variable that reads itself, such as a filter of the voltage, can have a cycle and so keeps its place.
+    if 0 in reads[0] or not (chosen := min((index for index in acting if reads[index]), default=0)):
         return model, []
     first, name = model.variables[0], model.variables[chosen]
     cause = "has a constant rate" if 0 in acting else "does not feed back into the oscillator"
