@@ -32,7 +32,7 @@ LARGEST_ERROR = 0.1
 """The error of an edge that goes without a warning, as a share of the band's width."""
 _NOISIEST = 0.2
 _SECOND_ORDER = 0.15
-"""A drive's shift of frequency at second order, over its depth squared. In the gallery it is from 0.01 to 0.2."""
+"""A drive's shift of frequency at second order, over its depth squared. In the gallery it is up to about 0.2."""
 _CANCELLING = (
     "This waveform's effects on the phase cancel in the theory, so what remains comes from terms that it neglects. "
     "Choose one with a higher gain, or find the band by simulation."

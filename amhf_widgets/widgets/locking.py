@@ -122,6 +122,8 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
 
     def notes(self, result: Entrainment, settings: LockingSettings) -> Iterable[str]:
         yield from (*result.warnings, *steps.band(settings).warnings)
+        if lost := np.isnan(result.leads[-1]).sum():
+            yield f"The stimulus throws {lost:,} off their cycle. They have no phase, and are drawn at the centre."
         if settings.oscillators > (count := len(result.mismatches)):
             yield f"This figure follows {count:,} oscillators at most, over the same spread of frequencies."
 
@@ -191,18 +193,20 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
 
     def _draw_lead(self, one: Entrainment, frames: Any, color: str, times: tuple[int, ...], verdict: str) -> None:
         leads, end = one.leads[:, 0] / TAU - round(one.leads[0, 0] / TAU), len(one.stimulated)
-        middle, half = (leads.max() + leads.min()) / 2, max(0.6 * np.ptp(leads), 0.5)
+        known = np.isfinite(leads)  # one that is silenced has no phase
+        middle, half = (leads[known].max() + leads[known].min()) / 2, max(0.6 * np.ptp(leads[known]), 0.5)
         limits = middle - half, middle + half
         spans = [*times, end][: len(times) + len(times) % 2]
         free = leads[0] + np.array([0, end * one.mismatches[0] / one.stimulus.frequency])
         side = int(leads[-1] < middle)  # the words stand on the side that the curve has left
+        cursor = Points(frames[:, None], np.nan_to_num(leads[frames, None]), theme.CHOSEN, size=90, printed=False)
         series: list[Series] = [
             Area(*boxes(spans, *limits), color, "stimulus on", 0.13, in_legend=False),
             *(Text(start, limits[side], color, text="stimulus on", anchor=(0, side)) for start in spans[-2:-1]),
             Line([0, end], free, theme.GUIDE, "if never stimulated", dashed=True, width=1.25),
             Line(np.arange(end + 1), leads, theme.CHOSEN, "the ringed one", in_legend=False),
             Text(end, middle + (side - 0.5) * 0.4 * half, theme.CHOSEN, text=verdict, anchor=(1, 0.5)),
-            moving(Points(frames[:, None], leads[frames, None], theme.CHOSEN, size=90, printed=False)),
+            moving(cursor, known[frames]),
         ]
         title = "Its lead over the stimulus: a slope is a slip"
         self._lead.show(title, Axis("time (periods)", (0.0, end)), Axis("lead (cycles)", limits), *series)
@@ -221,6 +225,8 @@ def _verdict(result: Entrainment, one: Entrainment, settings: LockingSettings) -
     index, late = steps.chosen(settings), one.leads[-len(one.leads) // 4 :]
     if result.locked[index]:
         return "locked"
+    if np.isnan(late).any():
+        return "off its cycle"
     may_lock = settings.stimulated and (steps.in_band(settings)[index] or np.ptp(late) < _SLIP)
     return "not settled" if may_lock else "slipping" if one.mismatches[0] else "in tune"
 

@@ -117,3 +117,15 @@ def test_odd_settings_still_draw(settings, tmp_path):
 def test_bad_switch_times_are_refused(times):
     with pytest.raises(amhf.AmhfError, match="switch_times"):
         amhf.LockingWidget(switch_times=times)
+
+
+def test_oscillators_that_are_silenced_are_said_to_have_no_phase():
+    """Inside the radius 1/2 this oscillator comes to rest, and a strong ripple pushes it there."""
+    gain = "(x^2 + y^2 - 1/4)*(1 - x^2 - y^2)"
+    model = amhf.Model({"x": f"x*{gain} - y", "y": f"y*{gain} + x"}, initial={"x": 1})
+    widget = amhf.LockingWidget(
+        model=model, oscillators=4, carrier_ratio=100, amplitude=150, power=0.9, method="averaged"
+    )
+    assert np.isnan(widget.result.leads[-1]).all()
+    assert "throws 4 off their cycle" in text(widget)
+    assert plots(widget)[2].axes[1].ticks
