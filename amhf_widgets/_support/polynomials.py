@@ -58,6 +58,12 @@ def through(values: Array, knots: Array) -> PPoly:
     return periodic(coefficients * widths.reshape(widths.shape + (1,) * (values.ndim - 2)), knots)
 
 
+def straight_lines(values: Array) -> PPoly:
+    """The periodic lines that join evenly spaced values on [0, 2π)."""
+    slopes = (np.roll(values, -1) - values) * len(values) / TAU
+    return periodic(np.array([slopes, values]), np.linspace(0, TAU, len(values) + 1))
+
+
 def fitted(function: Callable[[Array], Array], knots: Array, count: int) -> PPoly:
     """A periodic function on [0, 2π], which between `knots`, taken modulo 2π, is a polynomial of `count` terms.
 

@@ -52,18 +52,24 @@ class DriveRequest:
 
     def suitable_strength(self, ratio: Ratio) -> float:
         """One that changes the speed of the phase by a few percent, or less if the theory needs that."""
-        strength = _DEPTH / max(map(abs, self.z.bounds))
-        weakest = len(locking_interval(self.z, self.drives(strength / 1000, ratio)[0], ratio).warnings)
+        strength = first = _DEPTH / max(map(abs, self.z.bounds))
+        best = self.drives(strength, ratio)[0]
+
+        def doubts(trial: float) -> int:
+            return len(locking_interval(self.z, best.with_amplitude(best.amplitude * trial / first), ratio).warnings)
+
+        weakest = doubts(first / 1000)
         for _ in range(10):
-            if len(locking_interval(self.z, self.drives(strength, ratio)[0], ratio).warnings) <= weakest:
+            if doubts(strength) <= weakest:
                 break
             strength *= 0.6
         return rounded(strength, 2)
 
-    def tongue(self, drive: Drive, ratio: Ratio, shares: Array) -> Array:
-        """For each share of its amplitude, the least and greatest frequency of a drive that lock, over the natural one.
+    def tongue_slopes(self, strength: float, ratio: Ratio) -> list[Array]:
+        """For the best drive and the sine, how fast the two edges of the tongue move as the strength rises.
 
-        They are of first order in the amplitude, as the theory is.
+        An edge is a frequency of the drive over the natural one. It is of first order in the strength, as the theory
+        is, so any small `strength` gives the same slopes.
         """
-        band = locking_interval(self.z, drive, ratio)
-        return ratio[1] / ratio[0] * (1 + np.outer(shares, 1 - np.array([band.high, band.low]) / self.frequency))
+        bands = (locking_interval(self.z, drive, ratio) for drive in self.drives(strength, ratio)[:2])
+        return [ratio[1] / ratio[0] * (1 - np.array([b.high, b.low]) / self.frequency) / strength for b in bands]

@@ -53,8 +53,8 @@ def reset_scaling(reduction: Reduction, amplitude: float, coupling: float, sprea
 
     For the paper's neuron they are I₀ = 30, g = 0.002, a spread of 0.001 and σ = 0.01.
     """
-    width = (spread[1] - spread[0]) / 3
-    noise = (_DIFFUSION * width / reduction.phase_diffusion(1.0)) ** 0.5 if reduction.phase_diffusion(1.0) else 0.0
+    width, unit = (spread[1] - spread[0]) / 3, reduction.phase_diffusion(1.0)
+    noise = (_DIFFUSION * width / unit) ** 0.5 if unit else 0.0
     return ResetScaling(rounded(amplitude * 30 / 19.5, 3), 2 * coupling, (-rounded(width, 2), 0.0), rounded(noise, 2))
 
 

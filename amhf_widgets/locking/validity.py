@@ -81,7 +81,11 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     elif cycle and not slow:
         with one_thread(len(cycle.scale)):
             found += _neglected(z, cycle, stimulus, correlation)
-    if not (found or has_carrier) and _power(stimulus) < 0.9 * _power(source_of(stimulus)):
+    if (
+        isinstance(stimulus, AtRatio)
+        and not (found or has_carrier)
+        and _power(stimulus) < 0.9 * _power(stimulus.source)
+    ):
         found += _beyond_first_order(depth, stimulus, correlation)  # folding has hidden the part that is out of step
     return found
 

@@ -25,9 +25,8 @@ from ..models.variation import Members
 from ..waveforms.curve import PeriodicCurve
 from .common_rhythm import Rhythm, find_rhythm
 from .curves import TimedPRC
-from .phase_reduction import Reduction, reduce
+from .phase_reduction import DOUBTFUL_NORMALISATION, Reduction, reduce
 
-_DOUBTFUL_NORMALISATION = 1e-4
 _SCATTER = 0.01
 """The radians by which the oscillators start apart, so that an unstable synchrony cannot pass for a rhythm."""
 
@@ -130,12 +129,12 @@ def reduce_population(members: Members) -> CollectiveReduction:
         population = Population(cycle.model.dynamics, start, varied, members.coupling)
         rhythm = find_rhythm(population, cycle, cycle.period / speed, report)
     error, warnings = rhythm.normalisation_error, list(single.warnings)
-    if not error < 100 * _DOUBTFUL_NORMALISATION:
+    if not error < 100 * DOUBTFUL_NORMALISATION:
         raise ModelError(
             f"The collective PRC cannot be computed: z·f departs from 1 by {error:.1e}. The equations jump on the "
             "cycle, or the population is about to lose its rhythm. Smooth them, or make the coupling stronger."
         )
-    if error > _DOUBTFUL_NORMALISATION:
+    if error > DOUBTFUL_NORMALISATION:
         warnings.append(f"The collective PRC may be inaccurate: z·f departs from 1 by {error:.1e}.")
     found = members.model, rhythm.period, rhythm.closure_error, error, tuple(warnings), cycle
     return CollectiveReduction(*found, None, single, members, rhythm)

@@ -33,7 +33,7 @@ from .return_map import PoincareReturn
 
 _PEAK_POWERS = np.vander(np.linspace(0, 1, 129), radau.STAGES + 1, increasing=True).T
 _GOOD_NORMALISATION = 1e-6
-_DOUBTFUL_NORMALISATION = 1e-4
+DOUBTFUL_NORMALISATION = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -200,7 +200,7 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
         if response.jumps.step is not None:
             raise step_error(model, response.jumps.step)
         step = step if step and step.step.max() > NO_JUMP else None
-        gap, good = 0.0, min(_GOOD_NORMALISATION * max(1, len(loop.orbit.widths) / 1000), _DOUBTFUL_NORMALISATION)
+        gap, good = 0.0, min(_GOOD_NORMALISATION * max(1, len(loop.orbit.widths) / 1000), DOUBTFUL_NORMALISATION)
         if response.normalisation_error > good + (step.step.max() if step and step.moved_by is None else 0):
             # Stiff modes magnify the orbit's error in the Jacobian, so the orbit is computed more finely.
             bounds, capacity = loop.orbit.bounds.copy(), 20 * len(loop.orbit.widths) + 1000
@@ -214,7 +214,7 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
         orbit, error = response.orbit, response.normalisation_error
         cycle = LimitCycle(model, loop, response, (orbit.times - _peak_time(model, orbit)) * (TAU / orbit.duration))
         obstacle, warnings = judge_crossings(cycle, crossings)
-    if not error < 100 * _DOUBTFUL_NORMALISATION:
+    if not error < 100 * DOUBTFUL_NORMALISATION:
         if step:
             raise step_error(model, step.state, step)
         if gap > 1e-3:
@@ -223,7 +223,7 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
             f"The PRC cannot be computed: z·f departs from 1 by {error:.1e}. The equations jump "
             "on the cycle, or the model is extremely stiff or at a bifurcation. Smooth them, or change a parameter."
         )
-    if error > _DOUBTFUL_NORMALISATION:
+    if error > DOUBTFUL_NORMALISATION:
         warnings.append(
             f"The PRC may be inaccurate: z·f departs from 1 by {error:.1e}. "
             "The model is extremely stiff or close to a bifurcation; try milder parameters."

@@ -128,8 +128,8 @@ class Carrier(Plotted):
         levels = check.samples("values", values, 2)
         if np.ptp(levels) <= _ROUNDING * np.abs(levels).max():
             raise AmhfError("values are all equal, so nothing is left once the charge is balanced.")
-        slopes = (np.roll(levels, -1) - levels) * len(levels) / TAU
-        return Carrier._from_shape(np.array([slopes, levels]), np.linspace(0, TAU, len(levels) + 1), "sampled")
+        lines = polynomials.straight_lines(levels)
+        return Carrier._from_shape(lines.c, lines.x, "sampled")
 
     def __call__(self, phase: ArrayLike) -> Any:
         return np.clip(polynomials.evaluate(self.ripple.force, phase), -1, 1)

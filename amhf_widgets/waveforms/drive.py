@@ -90,8 +90,7 @@ class Drive(Forcing, Plotted):
         levels = check.samples("values", values, 2)
         if np.ptp(levels) <= 1e-11 * np.abs(levels).max():
             raise AmhfError("values are all equal, so nothing is left once their mean is removed.")
-        slopes = (np.roll(levels, -1) - levels) * len(levels) / TAU
-        lines = polynomials.periodic(np.array([slopes, levels]), np.linspace(0, TAU, len(levels) + 1))
+        lines = polynomials.straight_lines(levels)
         drive, mean = balanced_drive(lines, frequency, "sampled"), float(levels.mean())
         if abs(mean) <= _MATERIAL_MEAN * drive.amplitude:
             return drive

@@ -71,9 +71,9 @@ class Envelope(Plotted):
         levels = check.samples("values", values, 1)
         if levels.min() < -_ROUNDING or levels.max() > 1 + _ROUNDING:
             raise AmhfError(f"values must lie in [0, 1], but run from {levels.min():g} to {levels.max():g}.")
-        slopes = (np.roll(levels, -1) - levels) * len(levels) / TAU
+        lines = polynomials.straight_lines(levels)
+        slopes, knots = lines.c[0], lines.x
         square = np.array([slopes**2, 2 * slopes * levels, levels**2])
-        knots = np.linspace(0, TAU, len(levels) + 1)
         return Envelope(polynomials.periodic(square, knots)) if slopes.any() else staircase(knots, square[2])
 
     @staticmethod

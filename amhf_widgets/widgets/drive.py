@@ -18,7 +18,6 @@ from ..figures.results import drive_points
 from ..figures.series import Area, Line, Rule, Series, Text
 from ..figures.summaries import assumptions
 from ..locking.phase_equation import Band
-from ..models.gallery import GALLERY
 from ..simulation.edges.band import simulated_locking_interval
 from ..waveforms.drive import Drive
 from ..waveforms.measured import MeasuredCurve
@@ -31,6 +30,7 @@ from .core.settings import NO_PERIOD, OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
 from .core.units import Units
 from .file_opener import FileOpener, tried
+from .gallery_list import GalleryList
 from .phase_response import prc_series
 from .plots.panel import Panel
 from .stimulus_form import StimulusForm
@@ -38,9 +38,6 @@ from .stimulus_form import StimulusForm
 _REQUEST = (*OSCILLATOR, "drive_goal", "drive_limit", "drive_ratio")
 _RATIOS = ((2, 1), (1, 1), (2, 3), (1, 2), (1, 3))
 _LOOKS = (("best", theme.OPTIMAL), ("sine", theme.RIVAL), ("square", theme.GUIDE))
-_SHARES = np.array([0.0, 2.0])
-"""The bottom and the top of the tongues, as shares of the chosen strength."""
-_OWN = "(your own)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +92,11 @@ def _comparison(settings: DriveSettings) -> DriveComparison:
 
 @shared(*_REQUEST)
 def _tongues(settings: Settings) -> dict[Ratio, list[Array]]:
-    """For each ratio that locks, the edges for its best drive and for the sine, at the strengths 0 and 1."""
+    """For each ratio that locks, the slopes of the edges for its best drive and for the sine."""
     request, found, probe = _request(settings), {}, _suitable_strength(settings)
     for ratio in {*_RATIOS, settings.drive_ratio}:
         with contextlib.suppress(AmhfError):
-            found[ratio] = [
-                request.tongue(d, ratio, np.array([0, 1 / probe])) for d in request.drives(probe, ratio)[:2]
-            ]
+            found[ratio] = request.tongue_slopes(probe, ratio)
     return dict(sorted(found.items()))
 
 
@@ -142,8 +137,7 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         make = self.controls
         self._prc, self._waves = Panel(height=150), Panel(height=150)
         self._tongues, self._table = Panel(0.56, 165, hint="drag to zoom"), formatting.summary()
-        self._gallery = unstyled.Dropdown(description="model", tooltip="A ready-made oscillator")
-        make.on_edit(self._gallery, self._pick)
+        self._gallery = GalleryList(self, "model", self._adopt)
         self._ratio = unstyled.Dropdown(description="ratio", tooltip="Oscillations : periods of the drive")
         make.on_edit(self._ratio, lambda text: self.experiment.update(drive_ratio=[*map(int, text.split(":"))]))
         self.watch(self.experiment, (*OSCILLATOR, "drive_ratio"), self._follow)
@@ -165,7 +159,7 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         }
         return (
             layout.grid(
-                self._gallery, layout.row(opener.button), goal, limit, self._ratio, self._strength, self._check
+                self._gallery.dropdown, layout.row(opener.button), goal, limit, self._ratio, self._strength, self._check
             ),
             layout.row(opener.options),
             opener.questions,
@@ -209,28 +203,24 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         yield from (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ()))
 
     def _draw_tongues(self, strength: float, settings: DriveSettings) -> None:
-        heights, series = (strength or _suitable_strength(settings)) * _SHARES, list[Series]()
-        for ratio, shapes in _tongues(settings).items():
-            best, sine = ((tip + (edges - tip) * heights[1], tip[0]) for tip, edges in shapes)
-            corners = [([edges[0], tip, edges[1]], heights[[1, 0, 1]]) for edges, tip in (best, sine)]
+        top, series = 2 * (strength or _suitable_strength(settings)), list[Series]()
+        for ratio, slopes in _tongues(settings).items():
+            tip = ratio[1] / ratio[0]
+            best, sine = (([tip + low * top, tip, tip + high * top], [top, 0.0, top]) for low, high in slopes)
             series += [
-                Area(*corners[0], theme.OPTIMAL, opacity=0.6 if ratio == settings.drive_ratio else 0.25),
-                Line(*corners[0], theme.OPTIMAL, "best", width=1),
-                Line(*corners[1], theme.RIVAL, "sine", True, 1.25),
-                Text(best[1], heights[1], theme.GUIDE, text="{}:{}".format(*ratio), anchor=(0.5, 0)),
+                Area(*best, theme.OPTIMAL, opacity=0.6 if ratio == settings.drive_ratio else 0.25),
+                Line(*best, theme.OPTIMAL, "best", width=1),
+                Line(*sine, theme.RIVAL, "sine", True, 1.25),
+                Text(tip, top, theme.GUIDE, text="{}:{}".format(*ratio), anchor=(0.5, 0)),
             ]
         tips = [n / m for m, n in (*_RATIOS, settings.drive_ratio)]
         self._tongues.show(
             "(c) Where each ratio locks, under its own best drive",
             Axis("drive frequency ÷ natural frequency", (max(0, min(tips) - 0.2), max(tips) + 0.25)),
-            Axis("strength", (0.0, 1.2 * heights[1])),
+            Axis("strength", (0.0, 1.2 * top)),
             Rule(y=strength, color=theme.CHOSEN, label="chosen strength"),
             *series,
         )
-
-    def _pick(self, name: str) -> None:
-        if name in GALLERY:
-            self._adopt(lambda: {"model": GALLERY[name]()})
 
     def _adopt(self, read: Callable[[], dict[str, Any]]) -> None:
         """Read and try new settings in the background, and take them only if they work."""
@@ -242,11 +232,9 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         self.attempt_in_background(lambda: tried(read), take, self._follow)
 
     def _follow(self) -> None:
-        experiment = self.experiment
-        known = experiment.curve is None and experiment.model.name in GALLERY
-        names = ["{}:{}".format(*ratio) for ratio in (*_RATIOS, experiment.drive_ratio)]
+        self._gallery.show()
+        names = ["{}:{}".format(*ratio) for ratio in (*_RATIOS, self.experiment.drive_ratio)]
         with self.controls.quietly():
-            set_options(self._gallery, [*GALLERY, *[_OWN] * (not known)], experiment.model.name if known else _OWN)
             set_options(self._ratio, dict.fromkeys(names), names[-1])
 
 

@@ -11,7 +11,6 @@ from ..figures.axes import Axis, phase_axis
 from ..figures.results import SYMBOLS
 from ..figures.series import Line, plot_phases
 from ..figures.summaries import assumptions
-from ..models.gallery import GALLERY
 from ..models.model import SECONDS, Model
 from ..models.text import from_text, to_text
 from ..reduction.phase_reduction import Reduction
@@ -24,10 +23,10 @@ from .core.formatting import sig_figs
 from .core.parameters import ParameterSliders
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
 from .file_opener import FileOpener, tried
+from .gallery_list import GalleryList
 from .phase_response import oscillator, oscillator_notes, prc_series
 from .plots.panel import Panel
 
-_OWN = "(your own)"
 _NO_EQUATIONS = "# A curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
 
 
@@ -60,7 +59,7 @@ class ModelWidget(ExperimentWidget[Settings]):
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        self._gallery = unstyled.Dropdown(description="gallery", tooltip="A ready-made oscillator")
+        self._gallery = GalleryList(self, "gallery", self._adopt)
         self._stimulated = unstyled.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
         units = [("none", ""), *((unit, unit) for unit in SECONDS)]
         self._unit = unstyled.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
@@ -76,7 +75,6 @@ class ModelWidget(ExperimentWidget[Settings]):
         self._earlier: list[tuple[str, dict[str, Any]]] = []
         self._clean = ""  # the editor's text, as long as the user has not changed it
         self._source = _source(self.experiment.values())  # of the oscillator that the editor's text belongs to
-        make.on_edit(self._gallery, self._pick)
         make.on_edit(self._stimulated, lambda name: self._change(lambda model: model.replace(stimulated=name)))
         detuning = make.detuning(lambda name: self._change(lambda model: model.replace(detuning=name)))
         make.on_edit(self._unit, lambda unit: self._change(lambda model: model.replace(time_unit=unit)))
@@ -92,7 +90,7 @@ class ModelWidget(ExperimentWidget[Settings]):
         use.button_style = "primary"
         text = unstyled.VBox([self._editor, layout.row(use, opener.button, self._undo), opener.options])
         return (
-            *(self._gallery, self._stimulated, self._preset),
+            *(self._gallery.dropdown, self._stimulated, self._preset),
             layout.More(detuning, self._unit),
             opener.questions,
             layout.row(text, layout.column(self._trace, self._effective), name="amhf-halves"),
@@ -139,10 +137,6 @@ class ModelWidget(ExperimentWidget[Settings]):
     def notes(self, result: Reduction | PeriodicCurve, settings: Settings) -> Iterable[str]:
         return [*oscillator_notes(settings), *[NO_PERIOD] * settings.lacks_period]
 
-    def _pick(self, name: str) -> None:
-        if name in GALLERY:
-            self._adopt(lambda: {"model": GALLERY[name]()})
-
     def _use_text(self) -> None:
         text, model = self._editor.value, self.experiment.model
         self._adopt(lambda: {"model": uploads.edited(model, text)}, text)
@@ -181,9 +175,8 @@ class ModelWidget(ExperimentWidget[Settings]):
 
     def _follow(self) -> None:
         model, has_model = self.experiment.model, self.experiment.curve is None
+        self._gallery.show()
         with self.controls.quietly():
-            known = has_model and model.name in GALLERY
-            set_options(self._gallery, [*GALLERY, *[_OWN] * (not known)], model.name if known else _OWN)
             set_options(self._stimulated, model.variables, model.stimulated)
             set_options(self._preset, ["", *model.presets], "")
             self._unit.value, self._undo.disabled = model.time_unit, not self._earlier

@@ -40,6 +40,7 @@ class Reset:
     control: Course
 
 
+@shared(*OSCILLATOR, "noise", *OWN_SETTINGS, *(f"reset_{name}" for name in OWN_SETTINGS))
 def scaling(settings: Settings) -> ResetScaling:
     """The amplitude, coupling, spread and noise: those that are set, or else ones that suit the oscillator."""
     suited = reset_scaling(settings.reduction, settings.amplitude, settings.coupling, settings.spread)
