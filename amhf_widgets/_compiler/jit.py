@@ -23,7 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Callers supply all memory, so the loops need no reference counting.
 _njit: Any = functools.partial(
-    numba.njit, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, _nrt=False
+    numba.njit, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, no_rewrites=True, _nrt=False
 )
 
 
@@ -97,7 +97,11 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, _njit(no_cpython_wrapper=True)(function))
+    dispatcher: Any = _njit(no_cpython_wrapper=True)(function)
+    compile_plainly = dispatcher.compile
+    # Numba would compile it again for each constant that it is called with.
+    dispatcher.compile = lambda signature: compile_plainly(tuple(map(types.unliteral, signature)))
+    return cast(F, dispatcher)
 
 
 def inlined(function: F) -> F:
@@ -113,7 +117,7 @@ def merged(function: F) -> F:
 
 
 def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """`call(address, (a, b, …))` runs the C function there. Arrays pass as pointers; it returns a float."""
+    """`call(address, (a, b, …))` runs the C function there. Arrays and records pass as pointers; it returns a float."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         passed = []
@@ -128,3 +132,26 @@ def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 
 call: Callable[[int, tuple[Any, ...]], float] = cast(Any, intrinsic(_call))
+
+
+def _peek(typing_context: Any, words: Any) -> Any:
+    """`peek(words)` reads the first of an array's integers, and sees all that its writer did before writing it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(context.make_array(words)(context, builder, values[0]).data, "acquire", 8)
+
+    return types.int64(words), emit
+
+
+def _swap(typing_context: Any, words: Any, old: Any, new: Any) -> Any:
+    """`swap(words, old, new)` replaces that integer if it is `old`, and tells whether this thread did so."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = context.make_array(words)(context, builder, values[0]).data
+        return builder.extract_value(builder.cmpxchg(first, values[1], values[2], "acq_rel", "acquire"), 1)
+
+    return types.boolean(words, types.int64, types.int64), emit
+
+
+peek: Callable[[Any], int] = cast(Any, intrinsic(_peek))
+swap: Callable[[Any, int, int], bool] = cast(Any, intrinsic(_swap))

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from .._compiler.dynamics import Dynamics
+from .._compiler.records import address_of
 from .._support.checks import Array
 from .cycles import MOST_STEPS_PER_CYCLE
 from .pieces import Pieces
@@ -12,9 +13,9 @@ from .problem import MEAN, NODE, Problem
 from .ripple import gauss_rule
 from .scales import Scales
 
-# Shares of the tolerance: for one adaptive step, and for all of a period's resolved or averaged cycles. Errors can
-# add up over variables, and fall where the PRC is several times its usual size. With these shares every gallery
-# model still keeps its error per period within the tolerance, which the tests check.
+# Shares of the tolerance: for one adaptive step, and for all of a period's resolved or averaged cycles.
+# Errors can add up over variables, and fall where the PRC is several times its usual size. With these shares every
+# gallery model still keeps its error per period within the tolerance, which the tests check.
 _STEP_SHARE = 0.15
 _CYCLES_SHARE = 0.4
 _STRIDES_SHARE = 0.25
@@ -27,26 +28,22 @@ _ROUNDING = 2e-15
 _NODE_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 
-def problem_for(
-    pieces: Pieces,
-    states: Array,
-    scales: Scales,
-    tolerance: float,
-    *,
-    rule: Array,
-    averaged: bool,
-    smooth: bool,
-    increments: int,
-) -> Problem:
-    """The force and the allowed errors, as the compiled loops take them.
-
-    `increments` is how often noise is added in a period, and `Problem` explains the other keywords.
-    """
-    ripple, forced = pieces.ripple, max(1, int(np.count_nonzero(pieces.levels)))
+def error_weights(pieces: Pieces, states: Array, scales: Scales, tolerance: float, smooth: bool) -> Array:
+    """For each variable, one over the error allowed in a step, a resolved cycle and a stride's cycle; and its range."""
+    forced = max(1, pieces.forced_cycles)
     shares = _STEP_SHARE, _CYCLES_SHARE / forced, _STRIDES_SHARE / forced
     # Below this, rounding would pass for error.
     floor = _ROUNDING * np.maximum(np.abs(states.T, order="C").max(axis=1), scales.ranges)
     allowed = np.maximum(tolerance * scales.sensitive * (1 if smooth else _ROUGH_SHARE), floor / min(shares[:2]))
+    return 1 / np.array([*(share * allowed for share in shares), scales.ranges])
+
+
+def problem_for(pieces: Pieces, weights: Array, *, rule: Array, averaged: bool, smooth: bool, increments: int) -> Problem:
+    """The force and the `error_weights`, as the compiled loops take them. The caller must keep those weights.
+
+    `increments` is how often noise is added in a period, and `Problem` explains the other keywords.
+    """
+    ripple, first, stride = pieces.ripple, address_of(weights), weights.strides[0]
     return Problem(
         cycle_time=pieces.period / pieces.cycles,
         cycles=pieces.cycles,
@@ -56,12 +53,12 @@ def problem_for(
         rule=rule,
         averaged=averaged,
         smooth=smooth,
-        step_weights=1 / (shares[0] * allowed),
-        cycle_weights=1 / (shares[1] * allowed),
-        stride_weights=1 / (shares[2] * allowed),
-        range_weights=1 / scales.ranges,
+        step_weights=first,
+        cycle_weights=first + stride,
+        resolving_weights=first + stride * int(weights[1, 0] > weights[0, 0]),
+        stride_weights=first + 2 * stride,
+        range_weights=first + 3 * stride,
         mesh=np.empty((2, 2 * (MOST_STEPS_PER_CYCLE + len(ripple.corners)), 3)),
-        slopes=np.zeros((2, 7)),
         hints=np.zeros(1, dtype=np.int64),
     )
 

@@ -7,28 +7,11 @@ import math
 
 import numpy as np
 
-from .._compiler.jit import helper, inlined
+from .._compiler.jit import helper
 from .._compiler.splines import TAU, value_at
 from .._support.checks import Array
-from .problem import (
-    CREDIT,
-    KICK,
-    MEAN,
-    NODE,
-    NOISE_AT,
-    POSITION,
-    STEP,
-    STRIDING,
-    WORK,
-    Period,
-    Problem,
-    Rows,
-    commit,
-    measure,
-    next_due,
-    record,
-    stage,
-)
+from .problem import KICK, MEAN, NODE, Control, Period, Problem, record, ripple_at
+from .rows import Rows, commit, measure, stage
 from .schemes import BETWEEN, OF_PAIR, STATE, TIMES
 
 STEPS_PER_CHECK = 4
@@ -37,102 +20,97 @@ _SHORTEST = 1e-12
 """The shortest step, as a share of a period."""
 
 
-@inlined
-def _slope(
-    rows: Rows, p: Problem, kind: int, position: float, h: float, ripple: float, averaged: bool
-) -> tuple[float, float]:
-    """One stage of the step. Returns the means of its slope and of the kick there."""
-    if not averaged:
-        offset = ripple * value_at(p.antiderivative, TAU * (position % 1), p.hints, 0)[0] if ripple else 0.0
-        return stage(rows, kind, h, offset), 0.0
+@helper
+def averaged_stage(rows: Rows, rule: Array, kind: int, h: float, ripple: float, rise: float) -> tuple[float, float]:
+    """A stage on the mean of f over a cycle. Returns the means of its slope, and of the kick in cycle times.
+
+    The force holds each level for a whole cycle. So where a smooth `ripple` passes through the levels, the force lags
+    behind it by the `rise` in a cycle times s − ½, and the mean of s − ½ at a node is the ratio of its two weights.
+    """
     total = kick = 0.0
-    for node in range(len(p.rule)):
-        weight, before = h * p.rule[node, MEAN], total
-        total = stage(rows, kind, weight, ripple * p.rule[node, NODE], node > 0)
-        kick += (total - before) * (p.rule[node, KICK] * p.cycle_time / weight)
+    for node in range(len(rule)):
+        lag, before = rule[node, KICK] / rule[node, MEAN], total
+        total = stage(rows, kind, h * rule[node, MEAN], (ripple - rise * lag) * rule[node, NODE], node > 0)
+        kick += (total - before) * (lag / h)
     return total, kick
 
 
-@inlined
-def _coefficient(row: int, slopes: Array) -> float:
-    total = 0.0
-    for j in range(7):
-        total += BETWEEN[row, j] * slopes[j]
-    return total
-
-
-@inlined
-def _sample(p: Problem, period: Period, control: Array, mean: float, start: float, end: float) -> None:
+@helper
+def _sample(due: Array, means: Array, control: Control, mean: float, start: float, end: float) -> None:
     """Record what fell due in the step from `start` to `end`, which began with this mean."""
-    while next_due(period, control) <= end:
-        t, power, value = (next_due(period, control) - start) / (end - start), 1.0, mean
+    while due[control.sample] <= end:
+        t, power, value = (due[control.sample] - start) / (end - start), 1.0, mean
         for i in range(len(BETWEEN)):
-            value += power * t * _coefficient(i, p.slopes[0])
-            if control[STRIDING]:  # the kick is interpolated as the derivative of its integral
-                value += power * (i + 1) * _coefficient(i, p.slopes[1])
+            for j in range(7):  # the kick is interpolated as the derivative of its integral
+                kick = (i + 1) * control.slopes[1, j] if control.striding else 0.0
+                value += power * BETWEEN[i, j] * (t * control.slopes[0, j] + kick)
             power *= t
-        record(period, control, value)
-
-
-@inlined
-def _next_corner(p: Problem, position: float) -> float:
-    whole, low, high = math.floor(position), 0, len(p.corners)
-    while low < high:  # a sampled drive has very many
-        middle = (low + high) // 2
-        if whole + p.corners[middle] / TAU > position + 1e-9:
-            high = middle
-        else:
-            low = middle + 1
-    return whole + p.corners[low] / TAU if low < len(p.corners) else np.inf
+        record(means, control, value)
 
 
 @helper
-def adaptive(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
+def _next_corner(corners: Array, position: float) -> float:
+    whole, low, high = math.floor(position), 0, len(corners)
+    while low < high:  # a sampled drive has very many
+        middle = (low + high) // 2
+        if whole + corners[middle] / TAU > position + 1e-9:
+            high = middle
+        else:
+            low = middle + 1
+    return whole + corners[low] / TAU if low < len(corners) else np.inf
+
+
+@helper
+def adaptive(rows: Rows, p: Problem, period: Period, control: Control, end: float) -> bool:
     """Advance to `end`, to the next increment of noise, or until the budget or a stride's credit is spent.
 
     False if the steps shrink to nothing.
     """
-    end = min(end, control[NOISE_AT])
-    averaged = ripple != 0 and (p.averaged or control[STRIDING] != 0)
-    resolving = ripple != 0 and not averaged
-    # A resolved carrier makes many more steps than the slow motion does, and their errors add up.
-    weights = p.cycle_weights if resolving and p.cycle_weights[0] > p.step_weights[0] else p.step_weights
-    start = position = control[POSITION]
+    end, slopes, shape = min(end, control.noise_at), control.slopes, period.shapes[control.segment]
+    averaged = control.forced and (p.averaged or control.striding)
+    resolving = control.forced and not averaged
+    start = position = control.position
+    height = period.heights[int(position)] if resolving else 0.0
     mean = step = 0.0
     while True:
-        over = position >= end or control[WORK] >= budget or (control[STRIDING] != 0 and control[CREDIT] <= 0)
-        owed, stop, parts = next_due(period, control) <= position, end, 1
+        over = position >= end or control.work >= control.budget or (control.striding and control.credit <= 0)
+        owed, stop, parts = period.due[control.sample] <= position, end, 1
         if over and not owed:
             return True
         if not over:
-            stop = min(end, _next_corner(p, position)) if resolving else end
-            longest = min(control[STEP], p.longest_step, 0.25 if resolving else np.inf)
-            parts = max(1, math.ceil((stop - position) / longest - 1e-9))
+            stop = min(end, _next_corner(p.corners, position)) if resolving else end
+            longest = min(control.step, min(p.longest_step, 0.25 if resolving else np.inf))
+            parts = math.ceil(max(1.0, (stop - position) / longest - 1e-9))
             step = (stop - position) / parts
         for kind in range(1 if over else 6):
-            at = position + TIMES[kind] * step
-            slope, kick = _slope(rows, p, kind, at, step * p.cycle_time, ripple, averaged)
+            at, h = position + TIMES[kind] * step, step * p.cycle_time
+            if averaged:
+                ripple, rise = ripple_at(shape, at)
+                slope, kick = averaged_stage(rows, p.rule, kind, h, ripple, rise * control.striding)
+            else:
+                offset = height * value_at(p.antiderivative, TAU * (at % 1), p.hints, 0)[0] if height else 0.0
+                slope, kick = stage(rows, kind, h, offset, False), 0.0
             if kind == 0 and not math.isfinite(slope):  # no shorter step can help
                 return False
             if kind == 0 and owed:  # the last step's samples waited for this slope at its end
-                p.slopes[0, 6], p.slopes[1, 6] = slope * ((position - start) / step), kick
-                _sample(p, period, control, mean, start, position)
-            p.slopes[0, kind], p.slopes[1, kind] = slope, kick
+                slopes[0, 6], slopes[1, 6] = slope * ((position - start) / step), kick * p.cycle_time
+                _sample(period.due, period.means, control, mean, start, position)
+            slopes[0, kind], slopes[1, kind] = slope, kick * p.cycle_time
         if over:
             return True
-        error = measure(rows, OF_PAIR, weights)
-        control[WORK] += 6 * (len(p.rule) if averaged else 1)
+        error = measure(rows, OF_PAIR, p.resolving_weights if resolving else p.step_weights)
+        control.work += 6 * (len(p.rule) if averaged else 1)
         proposed = step * min(5.0, max(0.2, 0.9 * (error + 1e-10) ** -0.2))
         if not p.smooth and step < _SHORTEST * p.cycles and error < np.inf:  # across a step in f
             error, proposed = 0.0, 2 * step
         if error <= 1:
             mean, start, position = rows.means[STATE], position, stop if parts == 1 else position + step
             commit(rows, OF_PAIR)
-            control[POSITION] = position
-            control[CREDIT] -= control[STRIDING] / STEPS_PER_CHECK
+            control.position = position
+            control.credit -= control.striding / STEPS_PER_CHECK
             # A step cut short by the end says nothing against a longer one.
-            control[STEP] = max(proposed, control[STEP]) if parts == 1 and proposed > step else proposed
+            control.step = max(proposed, control.step) if parts == 1 and proposed > step else proposed
         else:
-            control[STEP] = proposed
+            control.step = proposed
             if proposed < _SHORTEST / 10 * p.cycles:
                 return False

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.vocabulary import term
 from ..errors import AmhfError
-from .accuracy import problem_for, shortest_rule
+from .accuracy import error_weights, problem_for, shortest_rule
 from .base import Integrator, Population
 from .brownian import BrownianPaths
 from .discontinuities import is_smooth_across
@@ -16,6 +16,7 @@ from .rounding import has_digits
 from .runge_kutta import PERIODS_PER_CHECK, RungeKutta
 from .scales import Scales
 from .schemes import ROWS
+from .segments import segments_of
 from .strides import SHORTEST_STRIDE
 
 Method = Literal["direct", "averaged"]
@@ -23,6 +24,8 @@ METHODS = ("direct", "averaged")
 _FEWEST_IN_SINGLE = 33
 """For fewer oscillators single precision saves no time."""
 _FINEST_NOISE = 100_000_000
+_GRADING_SHARE = 0.05
+"""The share of the tolerance by which a polynomial may miss the levels of the envelope."""
 
 
 def choose_integrator(
@@ -38,7 +41,7 @@ def choose_integrator(
     """
     dynamics, states, averaged = population.dynamics, population.states, method == "averaged"
     smooth = scales.smooth and is_smooth_across(dynamics, scales.typical, pieces.strength * pieces.ripple.peak)
-    strides = shortcuts and smooth and np.count_nonzero(pieces.levels) >= SHORTEST_STRIDE
+    strides = shortcuts and smooth and pieces.forced_cycles >= SHORTEST_STRIDE
     allowed = tolerance * scales.sensitive
     single = shortcuts and len(states) >= _FEWEST_IN_SINGLE and has_digits(states, allowed)
     rule, converged = np.empty((0, 3)), True
@@ -46,16 +49,30 @@ def choose_integrator(
         rule, converged = shortest_rule(dynamics, pieces, scales, tolerance, checked=not averaged)
     paths = _paths(population, pieces.period, scales, tolerance) if population.noise else None
     increments = 2**paths.depth if paths else 0
-    problem = problem_for(
-        pieces, states, scales, tolerance, rule=rule, averaged=averaged, smooth=smooth, increments=increments
-    )
-    integrator = RungeKutta(population, pieces, problem, allowed, scales.typical, single, paths)
+    weights = error_weights(pieces, states, scales, tolerance, smooth)
+    problem = problem_for(pieces, weights, rule=rule, averaged=averaged, smooth=smooth, increments=increments)
+    graded = _may_grade(population, pieces, scales, tolerance) if averaged else strides
+    segments = segments_of(pieces, _GRADING_SHARE * tolerance * graded)
+    integrator = RungeKutta(population, pieces, segments, problem, weights, allowed, scales.typical, single, paths)
     if averaged and not converged:
         integrator.warnings.append(
             "The equations change too abruptly within the carrier's ripple for their average over it to keep the "
             "tolerance. Use " + term("method='direct'") + "."
         )
     return integrator
+
+
+def _may_grade(population: Population, pieces: Pieces, scales: Scales, tolerance: float) -> bool:
+    """Whether the averaged equation, which nothing checks, may take a smooth envelope for its steps of one cycle.
+
+    The error is of second order, in the rise of the envelope and in the motion during a cycle.
+    """
+    rises = np.abs(np.diff(pieces.levels))
+    if np.count_nonzero(rises) < SHORTEST_STRIDE:
+        return False
+    rise = float(np.minimum(rises[1:], rises[:-1]).max() / pieces.levels.max())  # a lone jump ends a segment
+    motion = population.fastest_rate(scales.typical) * pieces.period / pieces.cycles
+    return rise * max(rise, motion) / 12 < tolerance / 4
 
 
 def _paths(population: Population, period: float, scales: Scales, tolerance: float) -> BrownianPaths:

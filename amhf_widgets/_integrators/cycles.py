@@ -6,28 +6,12 @@ of steps is checked by repeating a cycle with every step halved.
 
 import math
 
-from .._compiler.jit import helper, merged
-from .._compiler.splines import TAU, value_at
+from .._compiler.jit import helper
+from .._compiler.splines import TAU, Curve, Hints, value_at
 from .._support.checks import Array
-from .problem import (
-    CREDIT,
-    NOISE_AT,
-    PATIENCE,
-    POSITION,
-    STEPS_PER_CYCLE,
-    WORK,
-    Period,
-    Problem,
-    Rows,
-    clear,
-    commit,
-    copy,
-    measure,
-    next_due,
-    record,
-    stage,
-)
-from .schemes import CHANGE, CLASSICAL, COARSE, OF_CHANGE, OF_HALVING, STATE
+from .problem import Control, Period, Problem, record
+from .rows import Rows, assign, commit, measure, stage
+from .schemes import CHANGE, CLASSICAL, COARSE, OF_CHANGE, OF_HALVING, OF_NOTHING, STATE
 
 MOST_STEPS_PER_CYCLE = 96
 _CHECKS_PER_PERIOD = 24
@@ -35,70 +19,63 @@ _MOVEMENT_PER_CHECK = 0.5
 
 
 @helper
-def lay_mesh(p: Problem, steps: int) -> int:
-    """About `steps` steps over a carrier cycle, ending on its corners. Returns how many there are."""
+def lay_mesh(mesh: Array, corners: Array, antiderivative: Curve, hints: Hints, time: float, control: Control) -> None:
+    """About `control.steps_per_cycle` steps over a carrier cycle that lasts this `time`, ending on its corners."""
     count = 0
-    for piece in range(len(p.corners) - 1):
-        length = p.corners[piece + 1] - p.corners[piece]
-        parts = max(1, math.ceil(steps * length / TAU - 1e-9))
-        for part in range(parts):
-            start, width = p.corners[piece] + part * length / parts, length / parts
-            for half in range(3):
-                level, row = (0, count) if half == 2 else (1, 2 * count + half)
-                begin, size = (start, width) if half == 2 else (start + half * width / 2, width / 2)
-                p.mesh[level, row, 0] = size / TAU * p.cycle_time
+    for piece in range(len(corners) - 1):
+        length = corners[piece + 1] - corners[piece]
+        parts = math.ceil(max(1.0, control.steps_per_cycle * length / TAU - 1e-9))
+        for level in range(2):
+            size = length / (parts << level)
+            for part in range(parts << level):
+                row = mesh[level, (count << level) + part]
+                row[0] = size / TAU * time
                 for point in range(1, 3):
-                    p.mesh[level, row, point] = value_at(p.antiderivative, begin + size * point / 2, p.hints, 0)[0]
-            count += 1
-    return count
+                    row[point] = value_at(antiderivative, corners[piece] + size * (part + point / 2), hints, 0)[0]
+        count += parts
+    control.laid, control.mesh_steps = control.steps_per_cycle, count
 
 
 @helper
-def cycle(rows: Rows, mesh: Array, steps: int, ripple: float) -> None:
-    """Add one carrier cycle to CHANGE."""
+def cycle(rows: Rows, mesh: Array, control: Control, level: int, ripple: float) -> None:
+    """Add one carrier cycle to CHANGE, on the coarse mesh or the fine one."""
     start = 0.0
-    for step in range(steps):
-        h, middle, end = mesh[step, 0], ripple * mesh[step, 1], ripple * mesh[step, 2]
-        stage(rows, CLASSICAL, h, start)
-        stage(rows, CLASSICAL + 1, h, middle)
-        stage(rows, CLASSICAL + 2, h, middle)
-        stage(rows, CLASSICAL + 3, h / 6, end)
+    for step in range(control.mesh_steps << level):
+        h, middle, end = mesh[level, step, 0], ripple * mesh[level, step, 1], ripple * mesh[level, step, 2]
+        stage(rows, CLASSICAL, h, start, False)
+        stage(rows, CLASSICAL + 1, h, middle, False)
+        stage(rows, CLASSICAL + 2, h, middle, False)
+        stage(rows, CLASSICAL + 3, h / 6, end, False)
         start = end
+    control.work += 4 * (control.mesh_steps << level)
 
 
-@merged
-def whole_cycles(
-    rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float
-) -> None:
-    """Advance by whole cycles while they fit before `end`, the next sample and noise, and equal steps will do."""
-    laid, steps, end = 0, 0, min(end, control[NOISE_AT])
-    while control[POSITION] + 1 <= min(end, next_due(period, control)) and control[WORK] < budget:
-        wanted = int(control[STEPS_PER_CYCLE])
-        if wanted > MOST_STEPS_PER_CYCLE:
+@helper
+def whole_cycles(rows: Rows, p: Problem, period: Period, control: Control, end: float) -> None:
+    """Advance by whole cycles while they fit before `end` and the next sample, and the mesh stays as it is."""
+    while control.position + 1 <= min(end, period.due[control.sample]) and control.work < control.budget:
+        wanted, ripple = control.steps_per_cycle, period.heights[int(control.position)]
+        if wanted != control.laid:
             return
-        if wanted != laid:
-            laid, steps = wanted, lay_mesh(p, wanted)
-        clear(rows, CHANGE)
-        cycle(rows, p.mesh[0], steps, ripple)
-        control[WORK] += 4 * steps
+        assign(rows, CHANGE, OF_NOTHING)
+        cycle(rows, p.mesh, control, 0, ripple)
         # The next check is due after enough time or enough movement; instability shows as movement.
         moved = measure(rows, OF_CHANGE, p.range_weights)
-        control[CREDIT] -= max(_CHECKS_PER_PERIOD / p.cycles, moved / _MOVEMENT_PER_CHECK)
-        if control[CREDIT] <= 0:
-            copy(rows.work[COARSE], rows.work[CHANGE])
-            clear(rows, CHANGE)
-            cycle(rows, p.mesh[1], 2 * steps, ripple)
-            control[WORK] += 8 * steps
+        control.credit -= max(_CHECKS_PER_PERIOD / p.cycles, moved / _MOVEMENT_PER_CHECK)
+        if control.credit <= 0:
+            assign(rows, COARSE, OF_CHANGE)
+            assign(rows, CHANGE, OF_NOTHING)
+            cycle(rows, p.mesh, control, 1, ripple)
             error = measure(rows, OF_HALVING, p.cycle_weights)
             if error > 1:
-                control[STEPS_PER_CYCLE] = max(wanted + 1, math.floor(wanted * min(2.0, error**0.25)))
-                control[PATIENCE], control[CREDIT] = 8, 0
-                continue
-            control[CREDIT], control[PATIENCE] = 1, control[PATIENCE] - 1
-            if wanted > 2 and control[PATIENCE] < 0 and error * (wanted / (wanted - 1)) ** 4 < 0.5:
-                control[STEPS_PER_CYCLE] = min(wanted - 1, max(2, math.ceil(wanted * (4 * error) ** 0.25)))
-                control[CREDIT] = 0
+                control.steps_per_cycle = math.floor(max(wanted + 1.0, wanted * min(2.0, error**0.25)))
+                control.patience, control.credit = 8, 0
+                return
+            control.credit, control.patience = 1, control.patience - 1
+            if wanted > 2 and control.patience < 0 and error * (wanted / (wanted - 1)) ** 4.0 < 0.5:
+                control.steps_per_cycle = math.ceil(min(wanted - 1.0, max(2.0, wanted * (4 * error) ** 0.25)))
+                control.credit = 0
         commit(rows, OF_CHANGE)
-        control[POSITION] += 1
-        if next_due(period, control) == control[POSITION]:
-            record(period, control, rows.means[STATE])
+        control.position += 1
+        if period.due[control.sample] == control.position:
+            record(period.means, control, rows.means[STATE])

@@ -6,57 +6,55 @@ the quickest way that `choice` allows and that keeps the tolerance: `strides`, w
 
 import math
 
-from .._compiler.jit import kernel, merged
+from .._compiler.jit import helper, kernel, merged
 from .._support.checks import Array
 from .adaptive import adaptive
-from .cycles import MOST_STEPS_PER_CYCLE, whole_cycles
+from .cycles import MOST_STEPS_PER_CYCLE, lay_mesh, whole_cycles
 from .noise import Increments, add_due
-from .problem import (
-    ADDED,
-    CREDIT,
-    MEAN_GAIN,
-    PERIOD,
-    POSITION,
-    SAMPLE,
-    SEGMENT,
-    STEPS_PER_CYCLE,
-    STRIDING,
-    WAIT,
-    WORK,
-    Mixing,
-    Period,
-    Problem,
-    Rows,
-    copy,
-    next_due,
-)
-from .schemes import STATE
-from .strides import begin_stride, stride
+from .problem import SCALE, Control, Mixing, Period, Problem
+from .rows import MEAN_GAIN, Rows
+from .strides import SHORTEST_STRIDE, holds, reach, toggle_stride
 
 PAUSED, DONE, FAILED, OUT_OF_NOISE = range(4)
 
 
 @merged
-def _pulse(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
-    """Take the original equation some way toward `end`. False if the steps shrink to nothing."""
-    position = control[POSITION]
-    whole = position == math.floor(position) and position + 1 <= min(end, next_due(period, control))
-    if control[STRIDING] or (whole and begin_stride(rows, p, period, control, end, ripple)):
-        return stride(rows, p, period, control, end, ripple, budget)
+def _pulse(rows: Rows, p: Problem, period: Period, control: Control) -> float:
+    """Go on with the original equation. Returns the position up to which adaptive steps should take it, if any."""
+    position, shape, stop = control.position, period.shapes[control.segment], math.floor(control.position) + 1.0
+    whole = stop == position + 1 and stop <= min(control.end, period.due[control.sample])
     if whole and position % 16 == 0:  # equal steps get another chance now and then
-        control[STEPS_PER_CYCLE] = min(control[STEPS_PER_CYCLE], MOST_STEPS_PER_CYCLE)
-    if whole and p.smooth and control[STEPS_PER_CYCLE] <= MOST_STEPS_PER_CYCLE:
-        stop = min(end, position + control[WAIT]) if control[WAIT] > 0 else end
-        whole_cycles(rows, p, period, control, stop, ripple, budget)
-    if control[POSITION] == position and not adaptive(
-        rows, p, period, control, min(end, math.floor(position) + 1), ripple, budget
-    ):
-        return False
-    control[WAIT] -= math.floor(control[POSITION]) - math.floor(position)
-    return True
+        control.steps_per_cycle = min(control.steps_per_cycle, MOST_STEPS_PER_CYCLE)
+    if not (whole and p.smooth and control.steps_per_cycle <= MOST_STEPS_PER_CYCLE):
+        return min(control.end, stop)
+    if control.laid != control.steps_per_cycle:
+        lay_mesh(p.mesh, p.corners, p.antiderivative, p.hints, p.cycle_time, control)
+    room = len(p.rule) > 0 and control.wait <= 0 and reach(period.due, control) - position >= SHORTEST_STRIDE
+    if room and holds(rows, p, control, shape, math.inf):
+        toggle_stride(rows, p.rule, control, shape, p.cycle_time)
+    elif control.noise_at < stop:
+        return stop
+    else:
+        end = min(control.end, position + control.wait) if control.wait > 0 else control.end
+        whole_cycles(rows, p, period, control, min(end, control.noise_at))
+    return stop if control.steps_per_cycle > MOST_STEPS_PER_CYCLE else position
 
 
 @merged
+def _stride(rows: Rows, p: Problem, period: Period, control: Control) -> float:
+    """The same within a stride. After a failed check it stops at the next whole cycle."""
+    stop = float(math.ceil(control.position)) if control.wait > 0 else reach(period.due, control)
+    if control.position == stop:
+        toggle_stride(rows, p.rule, control, period.shapes[control.segment], p.cycle_time)
+        control.credit = 0
+    elif control.credit <= 0:
+        control.credit = 1
+        if control.wait <= 0 and not holds(rows, p, control, period.shapes[control.segment], control.step):
+            return control.position
+    return stop
+
+
+@helper
 def _mix(rows: Rows, sites: Mixing, segment: int) -> None:
     """Set each oscillator's gain for a segment."""
     total = 0.0
@@ -75,33 +73,39 @@ def _mix(rows: Rows, sites: Mixing, segment: int) -> None:
 
 @kernel
 def advance(
-    rows: Rows, p: Problem, period: Period, sites: Mixing, kept: Array, control: Array, budget: float, noise: Increments
+    rows: Rows, p: Problem, period: Period, sites: Mixing, state: Array, kept: Array, control: Control, noise: Increments
 ) -> int:
-    """Run a period for each row of `period.means`, or until about `budget` evaluations of the field are spent.
+    """Run a period for each row of `period.means`, or until about `control.budget` evaluations of f are spent.
 
-    As far as `kept` has rows, they get the STATE row at the end of each period.
+    As far as `kept` has rows, they get the `state`, which is the first of the `rows`, at the end of each period.
     """
-    control[WORK] = 0
+    control.work = 0
     while True:
-        while control[SEGMENT] < len(period.ends):
-            end, ripple = period.ends[int(control[SEGMENT])], period.ripples[int(control[SEGMENT])]
-            _mix(rows, sites, int(control[SEGMENT]))
-            while control[POSITION] < end or control[STRIDING]:
-                if control[WORK] >= budget:
+        while control.segment < len(period.ends):
+            control.end = period.ends[control.segment]
+            control.forced = period.shapes[control.segment, SCALE] != 0 or period.shapes[control.segment, -1] != 0
+            _mix(rows, sites, control.segment)
+            while control.position < control.end or control.striding:
+                if control.work >= control.budget:
                     return PAUSED
                 if not add_due(rows, noise, control):
                     return OUT_OF_NOISE
-                if ripple != 0 and not p.averaged:
-                    sound = _pulse(rows, p, period, control, end, ripple, budget)
+                start, resolved = math.floor(control.position), False
+                if control.striding:
+                    stop = _stride(rows, p, period, control)
+                elif control.forced and not p.averaged:
+                    stop, resolved = _pulse(rows, p, period, control), True
                 else:
-                    control[CREDIT] = 0
-                    sound = adaptive(rows, p, period, control, end, ripple, budget)
-                if not sound:
+                    stop, control.credit = control.end, 0
+                if control.position < stop and not adaptive(rows, p, period, control, stop):
                     return FAILED
-            control[SEGMENT] += 1
-        if control[PERIOD] < len(kept):
-            copy(kept[int(control[PERIOD])], rows.work[STATE])
-        if control[PERIOD] + 1 == len(period.means):
+                control.wait -= resolved * (math.floor(control.position) - start)
+            control.segment += 1
+        if control.period < len(kept):
+            for i in range(len(state)):
+                kept[control.period, i] = state[i]
+        if control.period + 1 == len(period.means):
             return DONE
-        control[PERIOD] += 1
-        control[SEGMENT] = control[SAMPLE] = control[POSITION] = control[ADDED] = 0
+        control.period += 1
+        control.segment = control.sample = control.added = 0
+        control.position = 0

@@ -8,13 +8,9 @@ control, since what lies between two increments is an ordinary differential equa
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from .._compiler.jit import call, merged
-from .._support.checks import Array
-from .brownian import Block
-from .problem import ADDED, NOISE_AT, POSITION, USED, Rows
-from .schemes import STATE
+from .._compiler.jit import helper
+from .problem import Control
+from .rows import Rows, add
 
 USUAL_TOLERANCE = 2e-4
 _STEP_IN_DECAY_TIMES = 0.6
@@ -27,10 +23,10 @@ _GAUSS = 1 / math.sqrt(3)
 class Increments(NamedTuple):
     """The noise as the compiled loop takes it."""
 
-    add: int
-    """The address of `passes.add`."""
-    block: Block
-    """The next increments, one row a step and one column a lane."""
+    block: int
+    rows: int
+    stride: int
+    """The address of the next increments: a row for each step, `stride` bytes apart, and a column for each lane."""
     step: float
     """The mean distance between two increments, in cycles. It is infinite with no noise."""
 
@@ -41,18 +37,16 @@ def halvings(period: float, rate: float, relative_noise: float, tolerance: float
     return math.ceil(math.log2(max(needed, _FEWEST_INCREMENTS) * (USUAL_TOLERANCE / tolerance) ** 0.25))
 
 
-@merged
-def add_due(rows: Rows, noise: Increments, control: Array) -> bool:
+@helper
+def add_due(rows: Rows, noise: Increments, control: Control) -> bool:
     """Add the increment that falls here, if one does, and note where the next falls. False if the block is used up."""
     while True:
-        second = control[ADDED] % 2
-        control[NOISE_AT] = noise.step * (control[ADDED] + 1 - second + (2 * second - 1) * _GAUSS)
-        if control[POSITION] < control[NOISE_AT]:
+        second = control.added % 2
+        control.noise_at = noise.step * (control.added + 1 - second + (2 * second - 1) * _GAUSS)
+        if control.position < control.noise_at:
             return True
-        if control[USED] == len(noise.block):
+        if control.used == noise.rows:
             return False
-        source = noise.block[int(control[USED])]
-        total = call(noise.add, (rows.work, rows.work.strides[0], rows.blocks, rows.spare, np.int64(0), source))
-        rows.means[STATE] = total * rows.share
-        control[ADDED] += 1
-        control[USED] += 1
+        add(rows, noise.block + control.used * noise.stride)
+        control.added += 1
+        control.used += 1

@@ -53,6 +53,16 @@ class Pieces:
         """The number of cycles in a period."""
         return len(self.levels)
 
+    @functools.cached_property
+    def heights(self) -> Array:
+        """The height Aψ of the ripple in each cycle."""
+        return self.strength * self.levels
+
+    @functools.cached_property
+    def forced_cycles(self) -> int:
+        """The number of cycles in which the envelope is not zero."""
+        return int(np.count_nonzero(self.levels))
+
     def evenly(self, count: int) -> Array:
         """Evenly spaced positions, the last of them at the end of the period."""
         return np.arange(1, count + 1) * self.cycles / count
@@ -68,13 +78,6 @@ class Pieces:
             later, ripple=Ripple(polynomials.fitted(lambda s: force(s - part), force.x + part, len(force.c)))
         )
 
-    def segments(self, until: float, on: bool) -> tuple[Array, Array]:
-        """The end of each stretch of equal cycles up to the position `until`, and the height of the ripple in it."""
-        if not on or not self.strength:
-            return np.array([until]), np.zeros(1)
-        ends = np.append(self._changes[self._changes < until], until)
-        return ends, self._heights(ends)
-
     def shares_at(self, positions: Array) -> Array:
         """The `shares` of the cycles that lead up to these positions. With one site there are none."""
         return np.empty((0, 0)) if self.shares is None else self.shares[np.ceil(positions).astype(int) - 1]
@@ -85,12 +88,4 @@ class Pieces:
         return gain * self._heights(positions) * polynomials.evaluate(self.ripple.integral, TAU * (positions % 1))
 
     def _heights(self, positions: Array) -> Array:
-        return self.strength * self.levels[np.ceil(positions).astype(int) - 1]
-
-    @functools.cached_property
-    def _changes(self) -> Array:
-        heights = self.strength * self.levels
-        changed = heights[1:] != heights[:-1]
-        if self.shares is not None:
-            changed |= (self.shares[1:] != self.shares[:-1]).any(axis=1)
-        return changed.nonzero()[0] + 1.0
+        return self.heights[np.ceil(positions).astype(int) - 1]

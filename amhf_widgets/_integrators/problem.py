@@ -1,49 +1,57 @@
-"""What the integrators of a forced population share: its description, and the passes through it."""
+"""What the compiled loops for a forced population share: the force, the allowed errors, and where a run stands."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compiler.jit import call, inlined
+from .._compiler.jit import helper, inlined
 from .._compiler.splines import Curve, Hints
 from .._support.checks import Array
-from .schemes import INPUTS, ROWS, STATE, TARGETS
 
-# Entries of the control vector, which lets a run resume exactly where it paused. The first four say where it is.
-# CREDIT runs down to the next check of the error, and PATIENCE to the next try of fewer steps. WAIT counts the cycles
-# until a stride is tried again, and PENALTY is the last such wait. WORK counts evaluations of f.
-PERIOD, SEGMENT, SAMPLE, POSITION, STEP, STEPS_PER_CYCLE, CREDIT, PATIENCE, STRIDING, WAIT, PENALTY, WORK = range(12)
-# The increments of noise ADDED in this period and USED from their block, and the position of the next.
-ADDED, USED, NOISE_AT, CONTROLS = range(12, 16)
-MEAN_GAIN = ROWS
 # Columns of a rule, whose rows are values of Φ.
 NODE, MEAN, KICK = range(3)
+# Columns of a segment's shape. From POWERS on it is a polynomial in (position − CENTRE)·SCALE, highest power first.
+CENTRE, SCALE, POWERS = range(3)
 
 
-class Rows(NamedTuple):
-    """A population in memory, and the addresses of the model's functions in `passes`."""
+class Control:
+    """A record, with which a run resumes exactly where it paused. The first five fields say where it is."""
 
-    stage: int
-    measure: int
-    commit: int
-    work: Array
-    """The rows of `schemes`. They are typed as double even when they hold singles, since only `passes` reads them."""
-    values: Array
-    table: NDArray[np.int64]
-    """The parameters' `values`, and where each lies among them, as `Layout.packed_constants` makes them."""
-    blocks: int
-    spare: int
-    """The number of `blocks` of lanes, and the unused lanes in the last one."""
-    share: float
-    """One over the number of oscillators."""
-    coupling: float
-    means: Array
-    """The mean of the stimulated variable in each row, and then at MEAN_GAIN the mean of the gains."""
+    period: int
+    segment: int
+    sample: int
+    position: float
+    striding: bool
+    forced: bool
+    end: float
+    """Whether the segment has any force, and where it ends."""
+    step: float
+    steps_per_cycle: int
+    laid: int
+    mesh_steps: int
+    """The `steps_per_cycle` for which the mesh was last laid, and the steps that it then came to."""
+    credit: float
+    patience: int
+    """They run down to the next check of the error, and to the next try of fewer steps."""
+    wait: int
+    penalty: int
+    """The cycles until a stride is tried again, and the last such wait."""
+    defect: float
+    """At the last check of a stride, as a share of what is allowed."""
+    work: float
+    budget: float
+    """The evaluations of f so far, and how many make it time to pause."""
+    added: int
+    used: int
+    noise_at: float
+    """The increments of noise added in this period and used from their block, and the position of the next."""
+    slopes: Annotated[Array, float, (2, 7)]
+    """The means of a step's seven slopes, and of the kicks at the same stages."""
 
 
 class Problem(NamedTuple):
-    """All else that stays fixed during a run."""
+    """What stays fixed during a run."""
 
     cycle_time: float
     cycles: int
@@ -56,26 +64,27 @@ class Problem(NamedTuple):
     """Whether that mean is the equation to solve, or only a means to stride over cycles."""
     smooth: bool
     """Whether f is smooth enough for equal steps, whose error is checked only now and then."""
-    step_weights: Array
-    """For each variable, one over the error allowed in a step."""
-    cycle_weights: Array
+    step_weights: int
+    """The address of an array with, for each variable, one over the error allowed in a step."""
+    cycle_weights: int
     """The same for a carrier cycle."""
-    stride_weights: Array
+    resolving_weights: int
+    """Whichever of those two is stricter. A resolved carrier makes many steps, and their errors add up."""
+    stride_weights: int
     """The same for a cycle that is crossed in a stride."""
-    range_weights: Array
-    """One over each variable's range."""
+    range_weights: int
+    """The same for one over each variable's range."""
     mesh: Array
     """Two meshes over a cycle, the second twice as fine. A row has a step's length, and Φ at its middle and its end."""
-    slopes: Array
-    """The means of a step's seven slopes, and of the kicks at the same stages."""
     hints: Hints
 
 
 class Period(NamedTuple):
-    """Segment i reaches to `ends[i]` with the ripple Aψ = `ripples[i]`."""
+    """Segment i reaches to `ends[i]`. The ripple Aψ is `heights[k]` in cycle k, and `shapes[i]` passes through those."""
 
     ends: Array
-    ripples: Array
+    shapes: Array
+    heights: Array
     due: Array
     """The positions at which the mean field is sampled, followed by infinity."""
     means: Array
@@ -94,58 +103,17 @@ class Mixing(NamedTuple):
     """Where `passes.stage` reads the gains. Only the one in the population's precision is used."""
 
 
-@inlined
-def stage(rows: Rows, kind: int, weight: float, offset: float, again: bool = False) -> float:
-    """One pass of a stage, with this offset on the stimulated variable. Returns the mean of the row it wrote."""
-    mean = rows.means[STATE] + offset * rows.means[MEAN_GAIN]
-    for row in range(STATE + 1, ROWS):
-        if INPUTS[kind, row] != 0:
-            mean += INPUTS[kind, row] * rows.means[row]
-    own = TARGETS[kind], np.int64(again), rows.values, rows.table, weight, offset, rows.coupling, mean
-    rows.means[TARGETS[kind]] = result = call(rows.stage, _common(rows, kind) + own) * rows.share
-    return result
+@helper
+def ripple_at(shape: Array, position: float) -> tuple[float, float]:
+    """The height of the ripple as a smooth function of the position, and its rise in a cycle."""
+    x, height, slope = (position - shape[CENTRE]) * shape[SCALE], shape[POWERS], 0.0
+    for power in range(POWERS + 1, len(shape)):
+        height, slope = height * x + shape[power], slope * x + height
+    return height, slope * shape[SCALE]
 
 
 @inlined
-def measure(rows: Rows, kind: int, weights: Array) -> float:
-    """The largest weighted magnitude in a sum of rows, with infinity for NaN."""
-    size = call(rows.measure, _common(rows, kind) + (weights,))  # noqa: RUF005
-    return size if size == size else np.inf
-
-
-@inlined
-def commit(rows: Rows, kind: int) -> None:
-    """Add a sum of rows to the state."""
-    rows.means[STATE] = call(rows.commit, _common(rows, kind)) * rows.share
-
-
-@inlined
-def _common(rows: Rows, kind: int) -> tuple[Any, ...]:
-    return rows.work, rows.work.strides[0], rows.blocks, rows.spare, np.int64(kind)
-
-
-@inlined
-def copy(out: Array, source: Array) -> None:
-    """Copy an array. NumPy's own assignment would need Numba's reference counting."""
-    for i in range(len(out)):
-        out[i] = source[i]
-
-
-@inlined
-def clear(rows: Rows, row: int) -> None:
-    """Set a row to zero."""
-    rows.work[row].fill(0.0)
-    rows.means[row] = 0
-
-
-@inlined
-def next_due(period: Period, control: Array) -> float:
-    """The position of the next sample."""
-    return period.due[int(control[SAMPLE])]
-
-
-@inlined
-def record(period: Period, control: Array, mean: float) -> None:
+def record(means: Array, control: Control, mean: float) -> None:
     """Store the mean field for the sample that is due, and move on to the next."""
-    period.means[int(control[PERIOD]), int(control[SAMPLE])] = mean
-    control[SAMPLE] += 1
+    means[control.period, control.sample] = mean
+    control.sample += 1

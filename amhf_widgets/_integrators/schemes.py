@@ -64,6 +64,9 @@ ADDED = _sums(
 """What each stage adds to its slope. A method's last stage but one takes in CHANGE, so that none writes its input."""
 
 OF_PAIR, OF_CHANGE, OF_HALVING = range(3)
+OF_NOTHING = 0
+COPIES = _sums({}, {CHANGE: 1})
+"""What a row can be set to."""
 INCREMENTS = _sums(_slopes(_FIFTH), {CHANGE: 1})
 """What can be added to the state."""
 MEASURES = _sums(_slopes(_FIFTH - _FOURTH), {CHANGE: 1}, {CHANGE: 1, COARSE: -1})

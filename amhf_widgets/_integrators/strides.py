@@ -9,129 +9,73 @@ large the cycles are resolved instead.
 
 import math
 
-from .._compiler.jit import helper, inlined, merged
+from .._compiler.jit import helper
 from .._support.checks import Array
-from .adaptive import STEPS_PER_CHECK, adaptive
-from .cycles import MOST_STEPS_PER_CYCLE, cycle, lay_mesh
-from .problem import (
-    CREDIT,
-    KICK,
-    MEAN,
-    NODE,
-    NOISE_AT,
-    PENALTY,
-    POSITION,
-    SAMPLE,
-    STEP,
-    STEPS_PER_CYCLE,
-    STRIDING,
-    WAIT,
-    WORK,
-    Period,
-    Problem,
-    Rows,
-    clear,
-    commit,
-    measure,
-    stage,
-)
-from .schemes import CHANGE, CLASSICAL, MIDPOINT, OF_CHANGE
+from .adaptive import STEPS_PER_CHECK, averaged_stage
+from .cycles import cycle
+from .problem import KICK, NODE, Control, Problem, ripple_at
+from .rows import Rows, assign, commit, measure, stage
+from .schemes import CHANGE, CLASSICAL, MIDPOINT, OF_CHANGE, OF_NOTHING
 
 SHORTEST_STRIDE = 16
 """The fewest cycles in a stride. A shorter one would not repay its check and its kicks."""
 _CLEAR_PASS, _WIDE_PASS = 0.5, 0.125
 """Defects, as shares of what is allowed. After a wide pass the next check may wait twice as long."""
+_STEADY = 0.05
+"""So it may after a defect within this share of the last, as in a population that is spread over all phases."""
 _LONGEST_WAIT = 4
 """The most periods between two tries of a stride."""
 
 
 @helper
-def _over_nodes(rows: Rows, rule: Array, column: int, kind: int, h: float, ripple: float) -> None:
-    for node in range(len(rule)):
-        stage(rows, kind, h * rule[node, column], ripple * rule[node, NODE], node > 0)
-
-
-@helper
-def _add_kick(rows: Rows, p: Problem, ripple: float, sign: float) -> None:
-    """Add the kick to CHANGE, or undo it. As a midpoint step it is undone to fourth order in its small size."""
+def _add_kick(rows: Rows, rule: Array, control: Control, ripple: float, time: float) -> None:
+    """Add the kick to CHANGE, or with a negative cycle `time` undo it, to fourth order in its small size."""
     for part in range(2):
-        _over_nodes(rows, p.rule, KICK, MIDPOINT + part, sign * p.cycle_time * (part + 1) / 2, ripple)
+        for node in range(len(rule)):
+            weight = time * (part + 1) / 2 * rule[node, KICK]
+            stage(rows, MIDPOINT + part, weight, ripple * rule[node, NODE], node > 0)
+    control.work += 2 * len(rule)
 
 
 @helper
-def _kick(rows: Rows, p: Problem, control: Array, ripple: float, entering: bool) -> None:
-    clear(rows, CHANGE)
-    _add_kick(rows, p, ripple, -1.0 if entering else 1.0)
+def toggle_stride(rows: Rows, rule: Array, control: Control, shape: Array, time: float) -> None:
+    """Begin a stride or end it, at a whole cycle. A cycle lasts this `time`."""
+    assign(rows, CHANGE, OF_NOTHING)
+    _add_kick(rows, rule, control, ripple_at(shape, control.position)[0], time if control.striding else -time)
     commit(rows, OF_CHANGE)
-    control[STRIDING] = entering
-    control[WORK] += 2 * len(p.rule)
-
-
-@merged
-def _defect(rows: Rows, p: Problem, mesh: Array, steps: int, ripple: float) -> float:
-    """As a share of what a cycle is allowed: kick, resolve a cycle, undo the kick, and average back."""
-    clear(rows, CHANGE)
-    _add_kick(rows, p, ripple, 1.0)
-    cycle(rows, mesh, steps, ripple)
-    _add_kick(rows, p, ripple, -1.0)
-    for part in range(4):
-        _over_nodes(rows, p.rule, MEAN, CLASSICAL + part, -p.cycle_time / (6 if part == 3 else 1), ripple)
-    return measure(rows, OF_CHANGE, p.stride_weights)
+    control.striding = not control.striding
 
 
 @helper
-def _holds(rows: Rows, p: Problem, control: Array, ripple: float, step: float) -> bool:
+def holds(rows: Rows, p: Problem, control: Control, shape: Array, step: float) -> bool:
     """Whether striding by `step` is quicker and within the tolerance. If not, the next try waits ever longer."""
-    steps, nodes = lay_mesh(p, int(control[STEPS_PER_CYCLE])), len(p.rule)
-    if 6 * nodes + 8 * (steps + nodes) / STEPS_PER_CHECK < 4 * steps * min(step, p.longest_step):
+    steps, rule, time, now = control.mesh_steps, p.rule, p.cycle_time, control.position
+    if 6 * len(rule) + 8 * (steps + len(rule)) / STEPS_PER_CHECK < 4 * steps * min(step, p.longest_step):
         # The mesh's own error is in the result, so only a clear pass on the coarse one counts.
-        for halved in range(2):
-            control[WORK] += 4 * (steps << halved) + 8 * nodes
-            defect = _defect(rows, p, p.mesh[halved], steps << halved, ripple)
-            if defect <= (1 if halved else _CLEAR_PASS):
-                control[CREDIT], control[PENALTY] = 2 if defect <= _WIDE_PASS else 1, control[PENALTY] // 2
+        before = control.defect
+        for level in range(int(before > _CLEAR_PASS), 2):
+            assign(rows, CHANGE, OF_NOTHING)
+            _add_kick(rows, rule, control, ripple_at(shape, now)[0], time)
+            cycle(rows, p.mesh, control, level, ripple_at(shape, now + 0.5)[0])
+            _add_kick(rows, rule, control, ripple_at(shape, now + 1)[0], -time)
+            for part in range(4):
+                ripple, rise = ripple_at(shape, now + 1 - (part + 1) // 2 / 2)
+                averaged_stage(rows, rule, CLASSICAL + part, -time / (6 if part == 3 else 1), ripple, rise)
+            control.work += 4 * len(rule)
+            control.defect = defect = measure(rows, OF_CHANGE, p.stride_weights)
+            if defect <= (1.0 if level else _CLEAR_PASS):
+                steady = abs(defect - before) < _STEADY * defect
+                control.credit, control.penalty = 2 if steady or defect <= _WIDE_PASS else 1, control.penalty // 2
                 return True
     shortest = max(SHORTEST_STRIDE, p.cycles // 50)
-    control[WAIT] = control[PENALTY] = min(max(2 * control[PENALTY], shortest), _LONGEST_WAIT * p.cycles)
+    control.wait = control.penalty = min(max(2 * control.penalty, shortest), _LONGEST_WAIT * p.cycles)
     return False
 
 
-@inlined
-def _reach(period: Period, control: Array, end: float) -> float:
-    """The last whole cycle before `end`, and before any sample that falls within a cycle."""
-    sample = int(control[SAMPLE])
-    while period.due[sample] < end and period.due[sample] == math.floor(period.due[sample]):
+@helper
+def reach(due: Array, control: Control) -> float:
+    """The last whole cycle before the segment's end, and before any sample that falls within a cycle."""
+    sample = control.sample
+    while due[sample] < control.end and due[sample] == math.floor(due[sample]):
         sample += 1
-    return float(math.floor(min(end, period.due[sample])))
-
-
-@merged
-def begin_stride(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float) -> bool:
-    """At a whole cycle, start a stride if one would be both quicker and accurate enough."""
-    if not len(p.rule) or control[WAIT] > 0 or control[STEPS_PER_CYCLE] > MOST_STEPS_PER_CYCLE:
-        return False
-    if _reach(period, control, end) - control[POSITION] < SHORTEST_STRIDE:
-        return False
-    if not _holds(rows, p, control, ripple, math.inf):
-        return False
-    _kick(rows, p, control, ripple, True)
-    return True
-
-
-@merged
-def stride(rows: Rows, p: Problem, period: Period, control: Array, end: float, ripple: float, budget: float) -> bool:
-    """Go on with a stride until it ends, noise is due or the budget is spent. False if the steps shrink to nothing."""
-    while control[WORK] < budget and control[POSITION] < control[NOISE_AT]:
-        # After a failed check it stops at the next whole cycle.
-        stop = float(math.ceil(control[POSITION])) if control[WAIT] > 0 else _reach(period, control, end)
-        if control[POSITION] == stop:
-            _kick(rows, p, control, ripple, False)
-            control[CREDIT] = 0
-            break
-        if control[CREDIT] <= 0:
-            control[CREDIT] = 1
-            if control[WAIT] <= 0:
-                _holds(rows, p, control, ripple, control[STEP])
-        elif not adaptive(rows, p, period, control, stop, ripple, budget):
-            return False
-    return True
+    return float(math.floor(min(control.end, due[sample])))

@@ -7,14 +7,19 @@ import numpy as np
 
 from .._compiler.compiled import CompiledModel
 from .._compiler.jit import kernel
+from .._compiler.records import address_of, record
 from .._support.checks import Array
 from . import layout, problem, rounding
+from .rows import MEAN_GAIN, MOST_CHUNKS, Rows, stage
 from .schemes import ROWS, SLOPE, STATE
+
+_TERMS_PER_CHUNK = 100_000
+"""A chunk of less work than this, in the terms of its oscillators' equations, would not repay handing it over."""
 
 
 @kernel
-def _first_slope(rows: problem.Rows) -> None:
-    problem.stage(rows, 0, 1.0, 0.0)
+def _first_slope(rows: Rows) -> None:
+    stage(rows, 0, 1.0, 0.0, False)
 
 
 class Workspace:
@@ -53,23 +58,31 @@ class Workspace:
             doubles, singles = np.empty(0), self._values[len(self._values) - len(self._weights) // 2 :].view(np.float32)
         return problem.Mixing(self._weights, shares, doubles, singles)
 
-    def rows(self, states: Array, depth: int = ROWS) -> problem.Rows:
-        """The first `depth` rows of what the integrators work on, starting from `states` (oscillators, variables)."""
-        means = np.zeros(ROWS + 1)
-        means[STATE], means[problem.MEAN_GAIN] = self._mean(states), 1
-        return problem.Rows(
-            stage=self.address("stage"),
-            measure=self.address("measure"),
-            commit=self.address("commit"),
-            work=self.layout.packed(states, depth),
-            values=self._values,
-            table=self._table,
+    def rows(self, states: Array, depth: int = ROWS, noisy: bool = False) -> tuple[Rows, Array]:
+        """What the integrators work on, starting from `states` (oscillators, variables), and its first `depth` rows.
+
+        The record holds addresses in that array and in this workspace, so both must be kept while it is used.
+        """
+        work, means = self.layout.packed(states, depth), np.zeros(ROWS + 1)
+        means[STATE], means[MEAN_GAIN] = self._mean(states), 1
+        # A power of two, so that the usual numbers of cores get equal shares.
+        chunks = min(max(1, self._count * self._code.terms // _TERMS_PER_CHUNK), self._blocks, MOST_CHUNKS)
+        passes = ["stage", "measure", "commit", "assign", *["add"] * noisy]
+        rows = record(
+            Rows,
+            **{name: self._address(name) for name in passes},
+            work=address_of(work),
+            values=address_of(self._values),
+            table=address_of(self._table),
+            stride=work.strides[0],
             blocks=self._blocks,
             spare=-self._count % self.layout.lanes,
+            chunks=2 ** (chunks.bit_length() - 1),
             share=1 / self._count,
             coupling=self._coupling,
             means=means,
         )
+        return rows, work
 
     def unpacked(self, rows: Array) -> Array:
         """The numbers in a row of the work array, or in each of several."""
@@ -77,9 +90,9 @@ class Workspace:
 
     def rates(self, states: Array) -> Array:
         """The coupled field with no stimulus, just as the integrators compute it."""
-        rows = self.rows(states, SLOPE + 1)
+        rows, work = self.rows(states, SLOPE + 1)
         _first_slope(rows)
-        return self.unpacked(rows.work[SLOPE])
+        return self.unpacked(work[SLOPE])
 
     def rounds_well(self, states: Array, allowed: Array, duration: float) -> bool:
         """Whether single precision, at these states, would keep within the `allowed` errors for this long."""
@@ -91,7 +104,7 @@ class Workspace:
             field, states, self._parameters, pulls, index, rates, allowed / duration, np.empty(len(allowed))
         )
 
-    def address(self, name: str) -> int:
+    def _address(self, name: str) -> int:
         """The address of one of the functions in `passes`."""
 
         def generate(system: Any) -> list[str]:

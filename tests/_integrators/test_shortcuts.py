@@ -9,7 +9,7 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Envelope, Stimulus
-from amhf_widgets._integrators import forced, problem
+from amhf_widgets._integrators import forced
 from amhf_widgets._integrators.ripple import gauss_rule
 from amhf_widgets._integrators.runge_kutta import RungeKutta
 from amhf_widgets._support.progress import listening
@@ -31,7 +31,7 @@ def work(monkeypatch):
 
     def counted(*arguments):
         status = advance(*arguments)
-        seen.evaluations += arguments[-3][problem.WORK]
+        seen.evaluations += arguments[-2].work
         return status
 
     def noted(integrator, *arguments):
