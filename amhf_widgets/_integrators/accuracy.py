@@ -1,4 +1,4 @@
-"""What a tolerance asks of the steps of the Runge–Kutta schemes."""
+"""What a tolerance asks of the steps of the schemes for a forced population."""
 
 import itertools
 
@@ -25,6 +25,9 @@ _LONGEST_STEP = 1 / 50
 """As a share of a period. For longer steps the error estimate is no longer to be trusted."""
 _ROUNDING = 2e-15
 """The error of some twenty roundings, as a share of a variable's size."""
+_IMPLICIT_POWER = 0.78
+"""Fitted to relaxation oscillators and a burster, so that even a sample within a jump keeps the tolerance."""
+_FINEST_IMPLICIT = 1e-13
 _NODE_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 
@@ -38,7 +41,9 @@ def error_weights(pieces: Pieces, states: Array, scales: Scales, tolerance: floa
     return 1 / np.array([*(share * allowed for share in shares), scales.ranges])
 
 
-def problem_for(pieces: Pieces, weights: Array, *, rule: Array, averaged: bool, smooth: bool, increments: int) -> Problem:
+def problem_for(
+    pieces: Pieces, weights: Array, *, rule: Array, averaged: bool, smooth: bool, increments: int
+) -> Problem:
     """The force and the `error_weights`, as the compiled loops take them. The caller must keep those weights.
 
     `increments` is how often noise is added in a period, and `Problem` explains the other keywords.
@@ -61,6 +66,12 @@ def problem_for(pieces: Pieces, weights: Array, *, rule: Array, averaged: bool, 
         mesh=np.empty((2, 2 * (MOST_STEPS_PER_CYCLE + len(ripple.corners)), 3)),
         hints=np.zeros(1, dtype=np.int64),
     )
+
+
+def implicit_tolerance(scales: Scales, tolerance: float) -> float:
+    """What Radau's method may leave inside a step. Only the errors at the ends add up, and they are of higher order."""
+    allowed = tolerance * float((scales.sensitive / scales.ranges).min())
+    return max(min(_STEP_SHARE * tolerance, 0.1 * allowed**_IMPLICIT_POWER), _FINEST_IMPLICIT)
 
 
 @np.errstate(invalid="ignore", over="ignore")

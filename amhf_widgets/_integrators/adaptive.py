@@ -49,7 +49,8 @@ def _sample(due: Array, means: Array, control: Control, mean: float, start: floa
 
 
 @helper
-def _next_corner(corners: Array, position: float) -> float:
+def next_corner(corners: Array, position: float) -> float:
+    """The first corner of the carrier after this position, and no later than the end of its cycle."""
     whole, low, high = math.floor(position), 0, len(corners)
     while low < high:  # a sampled drive has very many
         middle = (low + high) // 2
@@ -78,7 +79,7 @@ def adaptive(rows: Rows, p: Problem, period: Period, control: Control, end: floa
         if over and not owed:
             return True
         if not over:
-            stop = min(end, _next_corner(p.corners, position)) if resolving else end
+            stop = min(end, next_corner(p.corners, position)) if resolving else end
             longest = min(control.step, min(p.longest_step, 0.25 if resolving else np.inf))
             parts = math.ceil(max(1.0, (stop - position) / longest - 1e-9))
             step = (stop - position) / parts

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._compiler.dynamics import Dynamics
 from .._support.checks import Array
+from ..errors import AmhfError
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,15 @@ class Population:
         """The fastest rate at these states, among the oscillators with the extreme values of each parameter."""
         ends = {int(index) for values in self.parameters.values() for index in (values.argmin(), values.argmax())}
         return max(self.member(index).fastest_rate(states) for index in ends or {0})
+
+
+def breakdown(periods: float, noisy: bool = False) -> AmhfError:
+    """The refusal for a solution that could be followed for only this long."""
+    return AmhfError(
+        f"The simulation broke down {periods:.3g} periods in: the solution blows up, "
+        f"is undefined or is too stiff there. Lower the amplitude{', the noise' * noisy} or the "
+        "coupling, or check the initial states and parameters."
+    )
 
 
 class Integrator(abc.ABC):

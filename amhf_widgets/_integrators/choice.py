@@ -1,15 +1,18 @@
 """The one place where the scheme that integrates a forced population is chosen."""
 
+import functools
 from typing import Literal
 
 import numpy as np
 
+from .._compiler.dynamics import Dynamics
 from .._support.vocabulary import term
 from ..errors import AmhfError
-from .accuracy import error_weights, problem_for, shortest_rule
+from .accuracy import error_weights, implicit_tolerance, problem_for, shortest_rule
 from .base import Integrator, Population
 from .brownian import BrownianPaths
 from .discontinuities import is_smooth_across
+from .implicit import Implicit
 from .noise import halvings
 from .pieces import Pieces
 from .rounding import has_digits
@@ -24,6 +27,10 @@ METHODS = ("direct", "averaged")
 _FEWEST_IN_SINGLE = 33
 """For fewer oscillators single precision saves no time."""
 _FINEST_NOISE = 100_000_000
+_FEWEST_DECAYS = 10_000
+_IMPLICIT_STEP, _EXPLICIT_STEP = 25, 150
+"""In explicit evaluations: what an implicit step costs for each variable, and what it takes to be as accurate."""
+_LANES_PER_EVALUATION = 24
 _GRADING_SHARE = 0.05
 """The share of the tolerance by which a polynomial may miss the levels of the envelope."""
 
@@ -35,12 +42,16 @@ def choose_integrator(
 
     The direct method resolves every cycle of the force: in equal steps if f is smooth, and otherwise in adaptive ones.
     The averaged method solves for the mean of f over a cycle. Either stops to add the increments of any `noise`.
+    Stiff oscillators with no noise and no coupling take implicit steps instead.
 
     With `shortcuts` it may stride over cycles and work in single precision, each only while it is seen to keep the
-    tolerance. Without them, nearby oscillators have errors so alike that their differences give derivatives.
+    tolerance. Without them, and unless it `is_stiff`, nearby oscillators have errors so alike that their differences
+    give derivatives.
     """
     dynamics, states, averaged = population.dynamics, population.states, method == "averaged"
-    smooth = scales.smooth and is_smooth_across(dynamics, scales.typical, pieces.strength * pieces.ripple.peak)
+    if is_stiff(pieces, scales, len(states)) and not population.noise and (len(states) == 1 or not population.coupling):
+        return _implicit(population, pieces, scales, tolerance, averaged)
+    smooth = _is_smooth(dynamics, scales, pieces.strength * pieces.ripple.peak)
     strides = shortcuts and smooth and pieces.forced_cycles >= SHORTEST_STRIDE
     allowed = tolerance * scales.sensitive
     single = shortcuts and len(states) >= _FEWEST_IN_SINGLE and has_digits(states, allowed)
@@ -54,12 +65,42 @@ def choose_integrator(
     graded = _may_grade(population, pieces, scales, tolerance) if averaged else strides
     segments = segments_of(pieces, _GRADING_SHARE * tolerance * graded)
     integrator = RungeKutta(population, pieces, segments, problem, weights, allowed, scales.typical, single, paths)
-    if averaged and not converged:
-        integrator.warnings.append(
-            "The equations change too abruptly within the carrier's ripple for their average over it to keep the "
-            "tolerance. Use " + term("method='direct'") + "."
-        )
+    integrator.warnings += [_too_abrupt()] if averaged and not converged else []
     return integrator
+
+
+def is_stiff(pieces: Pieces, scales: Scales, oscillators: int = 1) -> bool:
+    """Whether implicit steps, taken for one oscillator at a time, are clearly quicker than explicit ones for all."""
+    decays, steps = scales.decay_rate * pieces.period, pieces.period / scales.mean_step
+    forced = pieces.forced_cycles * (len(pieces.ripple.corners) + 3)
+    shared = min(oscillators * steps, pieces.period / scales.short_step)  # each one's jumps shorten the steps of all
+    # Both are counted in evaluations of f for one block of lanes. Stability allows a step of 3 decay times.
+    explicit = (2 * decays + _EXPLICIT_STEP * shared) * (1 + (oscillators - 1) / _LANES_PER_EVALUATION)
+    implicit = _IMPLICIT_STEP * len(scales.ranges) * (steps + forced)
+    return bool(decays > _FEWEST_DECAYS and explicit > implicit * oscillators)
+
+
+@functools.lru_cache(maxsize=16)
+def _is_smooth(dynamics: Dynamics, scales: Scales, ripple: float) -> bool:
+    return scales.smooth and is_smooth_across(dynamics, scales.typical, ripple)
+
+
+def _implicit(population: Population, pieces: Pieces, scales: Scales, tolerance: float, averaged: bool) -> Integrator:
+    rule, converged, graded = np.empty((0, 3)), True, False
+    if averaged:
+        rule, converged = shortest_rule(population.dynamics, pieces, scales, tolerance, checked=False)
+        graded = _may_grade(population, pieces, scales, tolerance)
+    segments = segments_of(pieces, _GRADING_SHARE * tolerance * graded)
+    integrator = Implicit(population, pieces, segments, rule, scales, implicit_tolerance(scales, tolerance))
+    integrator.warnings += [] if converged else [_too_abrupt()]
+    return integrator
+
+
+def _too_abrupt() -> str:
+    return (
+        "The equations change too abruptly within the carrier's ripple for their average over it to keep the "
+        "tolerance. Use " + term("method='direct'") + "."
+    )
 
 
 def _may_grade(population: Population, pieces: Pieces, scales: Scales, tolerance: float) -> bool:

@@ -124,11 +124,11 @@ def chatters(dynamics: Dynamics, orbit: Orbit) -> bool:
     return bool(0 < local_rate(dynamics, orbit.end) * orbit.widths[-512:].sum() < 1e-2)
 
 
-def is_smooth_along(dynamics: Dynamics, path: Array, ranges: Array) -> bool:
+def is_smooth_along(dynamics: Dynamics, path: Array, jacobians: Array, ranges: Array) -> bool:
     """Whether f declares no jump, and no entry of its Jacobian changes wholly within a short stretch of this path."""
     if has_branches(dynamics, path[0]):
         return False
-    jacobians = np.nan_to_num(dynamics.jacobian(path)) * ranges / ranges[:, None]
+    jacobians = jacobians * ranges / ranges[:, None]
     sizes = np.abs(jacobians).max(axis=0)
     changes = (np.abs(np.diff(jacobians, axis=0)) / (sizes + 1e-6 * sizes.max() + 1e-300)).max(axis=(1, 2))
     return bool(np.max(changes / (np.abs(np.diff(path, axis=0) / ranges).max(axis=1) + 1e-9), initial=0) < _STEEPEST)

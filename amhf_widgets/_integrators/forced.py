@@ -73,7 +73,14 @@ def _mix(rows: Rows, sites: Mixing, segment: int) -> None:
 
 @kernel
 def advance(
-    rows: Rows, p: Problem, period: Period, sites: Mixing, state: Array, kept: Array, control: Control, noise: Increments
+    rows: Rows,
+    p: Problem,
+    period: Period,
+    sites: Mixing,
+    state: Array,
+    kept: Array,
+    control: Control,
+    noise: Increments,
 ) -> int:
     """Run a period for each row of `period.means`, or until about `control.budget` evaluations of f are spent.
 

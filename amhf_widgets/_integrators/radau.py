@@ -1,4 +1,4 @@
-"""Radau IIA collocation of order 9, for one free oscillator.
+"""Radau IIA collocation of order 9, for one oscillator: its steps, and the free motion.
 
 It is implicit, so stiff and gentle models take the same path, and each step yields a polynomial that is as accurate as
 the tolerance everywhere inside it. See Hairer and Wanner, Solving Ordinary Differential Equations II, sections IV.5 and
@@ -34,6 +34,8 @@ _BACK = np.ascontiguousarray(_BASIS[:, _KEPT] * [1, 2, 2])
 _SHIFTS = _ROOTS[_KEPT]
 
 FINISHED, FULL, STUCK = range(3)
+MOST_ITERATIONS, CONVERGED, SOLVED = 15, 1e-3, 0.1
+"""Newton's method aims far below the tolerance, since the ends of a step are much more accurate than its inside."""
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 
@@ -98,7 +100,8 @@ def _solve(lu: Complex, links: Indices, b: Complex, systems: int) -> None:
 @helper
 def newton_step(h: float, order: Indices, lu: Complex, links: Indices, b: Complex, stages: Array) -> None:
     """Replace the rates in `stages[2]` by Newton's correction to the increments in `stages[0]`."""
-    for place, i in enumerate(order):
+    for place in range(len(order)):
+        i = order[place]
         for k in range(3):
             b[k, place] = 0
         for s in range(STAGES):
@@ -109,45 +112,80 @@ def newton_step(h: float, order: Indices, lu: Complex, links: Indices, b: Comple
             for k in range(3):
                 b[k, place] += _INTO[k, s] * residual
     _solve(lu, links, b, 3)
-    for place, i in enumerate(order):
+    for place in range(len(order)):
+        i = order[place]
         for s in range(STAGES):
             stages[2, s, i] = (_BACK[s, 0] * b[0, place] + _BACK[s, 1] * b[1, place] + _BACK[s, 2] * b[2, place]).real
 
 
 @merged
-def _collocate(
-    field: int,
-    parameters: Array,
-    x: Array,
-    h: float,
-    weights: Array,
-    order: Indices,
-    lu: Complex,
-    links: Indices,
-    b: Complex,
-    stages: Array,
-) -> bool:
-    """Newton's iteration on the increments in `stages[0]`; the other two layers are scratch."""
-    n, previous = len(x), np.inf
-    for _ in range(15):
+def set_weights(x: Array, rate: Array, matrix: Array, h: float, bounds: Array, tolerance: float, out: Array) -> None:
+    """The error allowed in each variable. It comes from the motion alone, so rescaling a variable changes nothing.
+
+    `bounds` holds the least and the greatest values. What is not finite in the Jacobian `matrix` becomes zero.
+    """
+    for i in range(len(x)):
+        noise, width = 0.0, bounds[1, i] - bounds[0, i]
+        for j in range(len(x)):
+            if not abs(matrix[i, j]) < np.inf:
+                matrix[i, j] = 0
+            noise += abs(matrix[i, j] * x[j])
+        noise *= h / (1 + h * abs(matrix[i, i]))
+        out[i] = tolerance * (min(width, 1e-3 * width + 10 * abs(x[i])) + 1e-4 * abs(x[i])) + 1e-14 * noise
+        if width == 0:
+            out[i] = tolerance * (abs(x[i]) + h * abs(rate[i])) or np.inf
+
+
+@merged
+def extrapolate(polynomial: Array, growth: float, x: Array, stages: Array) -> None:
+    """Guess the increments from the last step's polynomial, for a step `growth` times as long. With 0 they are zero."""
+    for i in range(len(x)):
         for s in range(STAGES):
-            for i in range(n):
-                stages[1, s, i] = x[i] + stages[0, s, i]
-        call(field, (STAGES, stages[1], parameters, stages[2]))
-        newton_step(h, order, lu, links, b, stages)
-        size = 0.0
-        for s in range(STAGES):
-            for i in range(n):
-                change = stages[2, s, i]
-                if not abs(change) < np.inf:
-                    return False
-                stages[0, s, i] += change
-                size = max(size, abs(change) / (weights[i] + 1e-12 * abs(stages[1, s, i])))
-        # Far below the tolerance, since the ends of a step are much more accurate than its inside.
-        if size < 1e-3 or size >= previous:
-            return size < 0.1
-        previous = size
-    return previous < 0.1
+            guess = 0.0
+            if growth:
+                for p in range(STAGES, 0, -1):
+                    guess = (guess + polynomial[p, i]) * (1 + NODES[s] * growth)
+                guess += polynomial[0, i] - x[i]
+            stages[0, s, i], stages[1, s, i] = guess, x[i] + guess
+
+
+@merged
+def correct(x: Array, weights: Array, stages: Array) -> float:
+    """Apply `newton_step` to the increments and to the states in `stages[1]`, and return its size."""
+    size = 0.0
+    for s in range(STAGES):
+        for i in range(len(x)):
+            change = abs(stages[2, s, i]) / (weights[i] + 1e-12 * abs(stages[1, s, i]))
+            size = max(size, change) if abs(stages[2, s, i]) < np.inf else np.inf
+            stages[0, s, i] += stages[2, s, i]
+            stages[1, s, i] = x[i] + stages[0, s, i]
+    return size
+
+
+@merged
+def set_polynomial(x: Array, stages: Array, out: Array) -> None:
+    """The step's polynomial, as (powers of θ from 0, variables)."""
+    for i in range(len(x)):
+        out[0, i] = x[i]
+        for p in range(STAGES):
+            coefficient = 0.0
+            for s in range(STAGES):
+                coefficient += TO_POLYNOMIAL[p, s] * stages[0, s, i]
+            out[p + 1, i] = coefficient
+
+
+@merged
+def step_error(
+    rate: Array, polynomial: Array, h: float, weights: Array, order: Indices, lu: Complex, links: Indices, b: Complex
+) -> float:
+    """As a share of what is allowed. The polynomial's defect at the start, filtered through the stiff modes, bounds it."""
+    for place in range(len(order)):
+        b[0, place] = rate[order[place]] - polynomial[1, order[place]] / h
+    _solve(lu, links, b, 1)
+    error = 1e-12
+    for place in range(len(order)):
+        error = max(error, 0.2 * abs(b[0, place].real) / weights[order[place]])
+    return error
 
 
 @kernel
@@ -159,6 +197,7 @@ def _march(
     tolerance: float,
     longest: float,
     h: float,
+    bounds: Array,
     vectors: Array,
     matrix: Array,
     stages: Array,
@@ -170,7 +209,7 @@ def _march(
     turns: Array,
     steps: Array,
 ) -> tuple[int, int, float]:
-    x, low, high, rate, weights = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    x, rate, weights = vectors[0], vectors[1], vectors[2]
     n, elapsed, lost = len(x), 0.0, 0.0
     for count in range(len(widths)):
         call(field, (1, x, parameters, rate))
@@ -180,44 +219,21 @@ def _march(
             last = h >= duration - elapsed + lost
             if last:
                 h = duration - elapsed + lost
-            for i in range(n):
-                # Weights come from the motion alone, so that rescaling a variable changes nothing.
-                noise = 0.0
-                for j in range(n):
-                    if not abs(matrix[i, j]) < np.inf:
-                        matrix[i, j] = 0
-                    noise += abs(matrix[i, j] * x[j])
-                noise *= h / (1 + h * abs(matrix[i, i]))
-                span = min(high[i] - low[i], 1e-3 * (high[i] - low[i]) + 10 * abs(x[i]))
-                weights[i] = tolerance * (span + 1e-4 * abs(x[i])) + 1e-14 * noise
-                if low[i] == high[i]:
-                    weights[i] = tolerance * (abs(x[i]) + h * abs(rate[i])) or np.inf
-                for s in range(STAGES):
-                    guess = 0.0
-                    if count > 0 and attempt < 2:
-                        beyond = 1 + NODES[s] * h / widths[count - 1]
-                        for p in range(STAGES, 0, -1):
-                            guess = (guess + steps[count - 1, p, i]) * beyond
-                        guess += steps[count - 1, 0, i] - x[i]
-                    stages[0, s, i] = guess
+            set_weights(x, rate, matrix, h, bounds, tolerance, weights)
+            extrapolate(steps[count - 1], h / widths[count - 1] if count > 0 and attempt < 2 else 0.0, x, stages)
             factor_systems(lu, links, order, matrix, h)
-            if not _collocate(field, parameters, x, h, weights, order, lu, links, b, stages):
+            size = np.inf
+            for _ in range(MOST_ITERATIONS):
+                call(field, (STAGES, stages[1], parameters, stages[2]))
+                newton_step(h, order, lu, links, b, stages)
+                previous, size = size, correct(x, weights, stages)
+                if not CONVERGED <= size < previous:
+                    break
+            if not size < SOLVED:
                 h *= 0.4
                 continue
-            for i in range(n):
-                steps[count, 0, i] = x[i]
-                for p in range(STAGES):
-                    coefficient = 0.0
-                    for s in range(STAGES):
-                        coefficient += TO_POLYNOMIAL[p, s] * stages[0, s, i]
-                    steps[count, p + 1, i] = coefficient
-            for place, i in enumerate(order):
-                b[0, place] = rate[i] - steps[count, 1, i] / h
-            # The polynomial's defect at the start, filtered through the stiff modes, bounds its error.
-            _solve(lu, links, b, 1)
-            error = 1e-12
-            for place, i in enumerate(order):
-                error = max(error, 0.2 * abs(b[0, place].real) / weights[i])
+            set_polynomial(x, stages, steps[count])
+            error = step_error(rate, steps[count], h, weights, order, lu, links, b)
             growth = min(4.0, max(0.2, 0.85 * error ** (-1 / 6)))
             if error <= 1:
                 break
@@ -235,7 +251,7 @@ def _march(
                     skew += twist * twist
             moved |= x[i] + stages[0, -1, i] != x[i]
             x[i] += stages[0, -1, i]
-            low[i], high[i] = min(low[i], x[i]), max(high[i], x[i])
+            bounds[0, i], bounds[1, i] = min(bounds[0, i], x[i]), max(bounds[1, i], x[i])
         # In any units, no mode turns faster than the norm of the Jacobian's skew part (Bendixson).
         turns[count] = 0.5 * h * math.sqrt(skew)
         if last:
@@ -275,12 +291,12 @@ def march(
     (steps, powers of θ from 0, variables), the end state, one of FINISHED, FULL and STUCK, and the step to try next.
     """
     n = len(start)
-    vectors = np.empty((5, n))
-    vectors[0], vectors[1:3] = start, bounds
+    vectors, seen = np.empty((3, n)), np.array(bounds, order="C")
+    vectors[0] = start
     widths, turns, steps = np.empty(capacity), np.empty(capacity), np.empty((capacity, STAGES + 1, n))
     real = np.empty((n, n)), np.empty((3, STAGES, n))
     settings = float(duration), float(tolerance), float(longest), float(step)
-    arrays: tuple[Any, ...] = vectors, *real, *systems(order), widths, turns, steps
+    arrays: tuple[Any, ...] = seen, vectors, *real, *systems(order), widths, turns, steps
     count, status, step = _march(field, jacobian, parameters, *settings, *arrays)
-    bounds[:] = vectors[1:3]
+    bounds[:] = seen
     return widths[:count], turns[:count], steps[:count], vectors[0], status, step

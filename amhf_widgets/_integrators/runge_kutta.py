@@ -10,9 +10,8 @@ import numpy as np
 from .._compiler.records import address_of, record
 from .._support.checks import Array
 from .._support.progress import checkpoint, interruptibly
-from ..errors import AmhfError
 from . import forced, problem
-from .base import Integrator, Population
+from .base import Integrator, Population, breakdown
 from .brownian import BrownianPaths
 from .noise import Increments
 from .pieces import Pieces
@@ -117,11 +116,7 @@ class RungeKutta(Integrator):
             self._paths, self._block = noise
             broken = self._advance(period, kept, report)
         if broken is not None:
-            raise AmhfError(
-                f"The simulation broke down {broken:.3g} periods in: the solution blows up, "
-                f"is undefined or is too stiff there. Lower the amplitude{', the noise' * bool(self._paths)} or the "
-                "coupling, or check the initial states and parameters."
-            )
+            raise breakdown(broken, bool(self._paths))
         self._periods += 0 if resume else len(period.means)
 
     def _advance(

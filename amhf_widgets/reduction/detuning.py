@@ -35,6 +35,7 @@ class Detuning:
         self._chosen = vary is not None
         self._ends: dict[bool, float] = {}
         self._reductions: dict[float, Reduction] = {self.centre: reduction}
+        self._slopes: dict[float, tuple[float, float]] = {}
         self._loops = {self.centre: reduction.limit_cycle.loop}
 
     def reduction(self, value: float) -> Reduction:
@@ -67,6 +68,11 @@ class Detuning:
 
     def _sensitivity(self, value: float) -> tuple[float, float]:
         """The slope, and what it would be if none of its terms cancelled."""
+        if value not in self._slopes:
+            self._slopes[value] = self._integrated_slope(value)
+        return self._slopes[value]
+
+    def _integrated_slope(self, value: float) -> tuple[float, float]:
         reduction = self.reduction(value)
         if self.name == TIME_SCALE:
             return reduction.frequency, reduction.frequency

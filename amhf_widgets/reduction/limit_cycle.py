@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PPoly
 
-from .._integrators.discontinuities import is_smooth_along
 from .._integrators.saltation import saltations
 from .._integrators.scales import Scales
 from .._support import polynomials
@@ -91,4 +90,4 @@ class LimitCycle:
     def error_scales(self) -> Scales:
         """The yardsticks for the errors of a simulation near this cycle."""
         sensitive = 1 / np.maximum(1 / self.scale, self.top_speed * np.sqrt(self.weights @ self.prc**2))
-        return Scales(self.scale, sensitive, self.states, is_smooth_along(self.model.dynamics, self.states, self.scale))
+        return Scales.along(self.model.dynamics, self.states, self.weights * self.period, self.scale, sensitive)

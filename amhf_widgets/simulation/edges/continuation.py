@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._support.polynomials import TAU
 from ...errors import AmhfError
 from ...waveforms.ratios import source_of
 from .period_map import NARROWEST, FixedPoints, PeriodMap
@@ -18,6 +19,7 @@ _FAR = 0.1
 _CLOSE = 8e-4
 _FOLD = 0.05
 _SEEDS = 12
+_FEW_GAPS = 4
 
 
 def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
@@ -68,7 +70,7 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
         if period_map.is_unresolved:
             break
         whole = period_map.first_guess.keeps_order and _has_edges(period_map, points)
-        if not len(guesses := _between(points, span, period_map.accuracy, whole)):
+        if not len(guesses := _between(points, period_map, whole)):
             return points[points.found], whole or bool(points.found.all())
         points = points.joined(period_map.solve(guesses))
         # A failure between two close fixed points only means a poor guess.
@@ -86,8 +88,11 @@ def _has_edges(period_map: PeriodMap, points: FixedPoints) -> bool:
     return bool(points.found[(ends[:, None] + [-1, 1]) % len(points)].all())
 
 
-def _between(points: FixedPoints, span: float, accuracy: float, whole: bool) -> FixedPoints:
+def _between(points: FixedPoints, period_map: PeriodMap, whole: bool) -> FixedPoints:
     """Guesses in each gap that may hide an extreme; and, unless the curve is known to be `whole`, a break in it."""
+    span, accuracy, stimulus = period_map.first_guess.span, period_map.accuracy, period_map.stimulus
+    # Where only a few carrier cycles are searched, each is as rich as the whole curve is otherwise.
+    scale = TAU * stimulus.turns / stimulus.pieces.cycles if period_map.jumps else span
     ahead, values = np.roll(np.arange(len(points)), -1), points.values
     gaps, rise = (points.leads[ahead] - points.leads) % span, values[ahead] - values
     low, high, change = np.nanmin(values), np.nanmax(values), np.abs(rise)
@@ -98,13 +103,15 @@ def _between(points: FixedPoints, span: float, accuracy: float, whole: bool) -> 
     leap = np.abs(points.offsets[ahead] - points.offsets).max(axis=1) > _FAR
     jump = change > np.where(leap, 0.1, 0.25) * (high - low)
     # Points solved in different runs differ by the integrator's error, and no cutting removes that step.
-    chosen = (fold | fold[ahead]) & (bend > np.where(gaps < _CLOSE * span, 10, 1) * accuracy)
+    chosen = (fold | fold[ahead]) & (bend > np.where(gaps < _CLOSE * scale, 10, 1) * accuracy)
     if whole:
-        chosen |= jump & (gaps > _CLOSE * span)
+        chosen |= jump & (gaps > _CLOSE * scale)
     else:
         chosen |= jump | (points.found != points.found[ahead])
-    left = np.repeat(np.flatnonzero(chosen), 3)
-    right, share = ahead[left], np.tile([0.25, 0.5, 0.75], len(left) // 3)
+    cut = np.flatnonzero(chosen & (gaps < scale / 2 if period_map.jumps else True))
+    parts = 8 if len(cut) <= _FEW_GAPS and not period_map.is_stiff else 4  # a few more lanes cost less than a run
+    left = np.repeat(cut, parts - 1)
+    right, share = ahead[left], np.tile(np.arange(1, parts) / parts, len(cut))
     first, last = points[np.where(points.found[left], left, right)], points[np.where(points.found[right], right, left)]
     return FixedPoints(
         (points.leads[left] + share * gaps[left]) % span,

@@ -15,6 +15,7 @@ from ...waveforms.forcing import Forcing
 from ..circle_maps import Cycles, wrapped
 
 _LEADS, _MOST_LEADS = 96, 512
+_LEADS_PER_CYCLE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +28,38 @@ class FirstGuess:
     """The leads repeat after this angle: 2π, or a whole fraction of it if the stimulus repeats within a period."""
     keeps_order: bool
     """Whether those oscillators all stay near the cycle, and none overtakes another."""
+    searched: Array | None = None
+    """For an oscillator that jumps within a carrier cycle: the only leads near which an edge need be sought."""
 
     @staticmethod
-    def take(reduction: Reduction, stimulus: Forcing, start: Callable[[Array], Integrator]) -> "FirstGuess":
-        """`start` makes an integrator from states, for oscillators whose natural frequency is that of the stimulus."""
+    def take(
+        reduction: Reduction, stimulus: Forcing, start: Callable[[Array], Integrator], stiff: bool, jumps: bool
+    ) -> "FirstGuess":
+        """`start` makes an integrator from states, for oscillators whose natural frequency is that of the stimulus.
+
+        `PeriodMap` explains `stiff` and `jumps`.
+        """
+
+        def shifts_at(leads: Array) -> Array:
+            integrator = start(reduction.cycle(leads))
+            # A free period after the forced one brings each state back to the cycle, where its phase is plain.
+            for on in (True, False):
+                integrator.advance(on=on)
+            return wrapped(_phases(reduction, integrator.states, stiff) - leads)
+
         repeats, peaks = _repeats(stimulus.pieces.levels)
         repeats //= math.gcd(repeats, stimulus.turns)
-        span = TAU / repeats
-        leads = np.linspace(0, span, min(_LEADS + 8 * peaks, _MOST_LEADS), endpoint=False)
-        integrator = start(reduction.cycle(leads))
-        # A free period after the forced one brings each state back to the cycle, where its phase is plain.
-        for on in (True, False):
-            integrator.advance(on=on)
-        phases = _cycles(reduction).phases(np.zeros(1, dtype=int), integrator.states) + reduction.limit_cycle.knots[0]
-        shifts = wrapped(phases - leads)
+        span, count = TAU / repeats, min(_LEADS + 8 * peaks, _MOST_LEADS)
+        if jumps:
+            cycle = TAU * stimulus.turns / stimulus.pieces.cycles
+            leads, shifts, searched = _search_cycles(shifts_at, span, cycle, count // 2)
+        else:
+            shifts, searched = shifts_at(leads := np.linspace(0, span, count, endpoint=False)), None
         if not (known := np.isfinite(shifts)).any():  # all were thrown far off the cycle, so any mismatch may lock
             return FirstGuess(leads, np.cos(leads * repeats) * stimulus.frequency / 4, span, False)
         mismatches = np.interp(leads, leads[known], -shifts[known], period=span) / stimulus.period
-        return FirstGuess(leads, mismatches, span, bool(np.all(shifts - np.roll(shifts, 1) > -leads[1])))
+        keeps_order = np.all(np.diff(leads + shifts, append=leads[0] + shifts[0] + span) > 0)
+        return FirstGuess(leads, mismatches, span, bool(keeps_order), searched)
 
     def __call__(self, leads: Array) -> Array:
         return np.interp(leads, self.leads, self.mismatches, period=self.span)
@@ -60,12 +75,52 @@ class FirstGuess:
 
     def chosen_leads(self) -> Array:
         """An even third of the leads, with those of the highest peaks and the deepest troughs."""
+        if self.searched is not None:
+            return self.searched
         chosen = np.arange(len(self.leads)) % 3 == 0
         for heights in (self.mismatches - self.reach[0], self.reach[1] - self.mismatches):
             peaks = (heights >= np.roll(heights, 1)) & (heights > np.roll(heights, -1))
             peaks &= heights > 0.7 * heights.max()
-            chosen[np.flatnonzero(peaks)[np.argsort(-heights[peaks])[:8]]] = True
+            highest = np.flatnonzero(peaks)[np.argsort(-heights[peaks])[:8]]
+            chosen[highest] = chosen[(highest[:1, None] + [-1, 1]) % len(chosen)] = True
         return self.leads[chosen]
+
+
+def _search_cycles(
+    shifts_at: Callable[[Array], Array], span: float, cycle: float, count: int
+) -> tuple[Array, Array, Array]:
+    """Leads, their shifts, and the leads around the least and the greatest shift, if that waves with each `cycle`.
+
+    A jump samples the carrier at an instant. The height of the wave changes only with the envelope, so a few whole
+    cycles are sampled, and then more and more closely around the highest wave and the deepest.
+    """
+    within, cycles = np.arange(_LEADS_PER_CYCLE) / _LEADS_PER_CYCLE, max(1, math.floor(span / cycle + 1e-9))
+    spacing, taken, shifts = -(-cycles // count), np.empty(0, dtype=int), np.empty((0, _LEADS_PER_CYCLE))
+    wanted = np.arange(0, cycles, spacing)
+    while True:
+        if len(new := np.setdiff1d(wanted % cycles, taken)):
+            found = shifts_at(((new[:, None] + within) * cycle).ravel())
+            taken, shifts = np.append(taken, new), np.vstack([shifts, found.reshape(len(new), -1)])
+        waves = np.fft.irfft(np.fft.rfft(np.nan_to_num(shifts)), 16 * _LEADS_PER_CYCLE)
+        rows, columns = np.unravel_index([waves.argmin(), waves.argmax()], waves.shape)
+        if spacing == 1:
+            break
+        spacing = -(-spacing // 3)
+        wanted = (taken[rows, None] + spacing * np.array([-2, -1, 1, 2])).ravel()
+    tops = taken[rows] * _LEADS_PER_CYCLE + np.rint(columns / 16).astype(int)
+    around = np.unique((tops[:, None] + np.arange(-5, 6)) % (cycles * _LEADS_PER_CYCLE))
+    order = np.argsort(taken)
+    return ((taken[order, None] + within) * cycle).ravel(), shifts[order].ravel(), around * cycle / _LEADS_PER_CYCLE
+
+
+def _phases(reduction: Reduction, states: Array, stiff: bool) -> Array:
+    first = np.zeros(1, dtype=int)
+    phases = _cycles(reduction).phases(first, states)
+    if stiff:  # a state that is in a jump can be mistaken for one on a slow branch
+        feet = _cycles(reduction).states(first, np.nan_to_num(phases))
+        offsets = np.abs((states - feet) / reduction.limit_cycle.scale).max(axis=1)
+        phases[offsets > max(0.01, 10 * float(np.median(offsets)))] = np.nan
+    return phases + reduction.limit_cycle.knots[0]
 
 
 @functools.lru_cache(maxsize=8)

@@ -17,13 +17,16 @@ from scipy.optimize import brentq
 from ..._integrators.choice import Method
 from ...errors import AmhfError, NoLimitCycleError
 from ...locking.phase_equation import Band
+from ...models.model import TIME_SCALE
 from ...reduction.detuning import Detuning
+from ...reduction.phase_reduction import Reduction
 from ...waveforms.forcing import Forcing
 from .continuation import locked_range
 from .period_map import ACCURACY, NARROWEST, PeriodMap
 
 _MILD = 0.05
 """The largest mismatch, as a share of the frequency, at which finding the edges by time scale stays quick."""
+_NEAR = 2e-3
 _CURVED = 0.4
 """A parabola falls short of its tangent by a half at its turning point, so this much is too near one."""
 
@@ -70,7 +73,8 @@ def _along_parameter(period_map: PeriodMap) -> list[Edge] | None:
     """The lower and the upper edge; or None if the frequency is too far from proportional to the parameter."""
     detuning, stimulus, reach = period_map.detuning, period_map.stimulus, period_map.first_guess.reach
     mild = np.abs(reach).max() < _MILD * stimulus.frequency
-    if any(_turn(period_map, period_map.centre + mismatch / period_map.slope) is not None for mismatch in reach):
+    doubtful = [mismatch for mismatch in reach if not _is_surely_straight(period_map, mismatch)]
+    if any(_turn(period_map, period_map.centre + mismatch / period_map.slope) is not None for mismatch in doubtful):
         if mild:
             return None
         ends = [detuning.nearest(stimulus.frequency + side * np.abs(reach).max()) for side in (-1, 1)]
@@ -93,6 +97,27 @@ def _along_parameter(period_map: PeriodMap) -> list[Edge] | None:
             "past where the free model oscillates, so an edge has no natural frequency. Lower the amplitude, or "
             f"{detuning.remedy}."
         ) from None
+
+
+def _is_surely_straight(period_map: PeriodMap, mismatch: float) -> bool:
+    """Whether the frequency is near its tangent even at a round mismatch beyond this one, which other bands share."""
+    detuning = period_map.detuning
+    if detuning.name == TIME_SCALE or period_map.centre != detuning.centre:
+        return False
+    share = math.copysign(
+        2.0 ** math.ceil(math.log2(max(abs(mismatch) / period_map.stimulus.frequency, _NEAR))), mismatch
+    )
+    return _shortfall_at(period_map.reduction, detuning.name, share) < _CURVED / 2
+
+
+@functools.lru_cache(maxsize=32)
+def _shortfall_at(reduction: Reduction, name: str, share: float) -> float:
+    detuning = Detuning(reduction.model, name, reduction)
+    try:
+        onward = detuning.frequency(detuning.centre + share * reduction.frequency / detuning.slope(detuning.centre))
+    except AmhfError:
+        return math.inf
+    return 1 - (onward / reduction.frequency - 1) / share
 
 
 def _turn(period_map: PeriodMap, value: float) -> float | None:

@@ -7,10 +7,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ..._integrators.base import Integrator, Population
-from ..._integrators.choice import Method, choose_integrator
+from ..._integrators.choice import Method, choose_integrator, is_stiff
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
-from ...errors import AmhfError
 from ...reduction.detuning import Detuning
 from ...waveforms.forcing import Forcing
 from ..circle_maps import wrapped
@@ -26,9 +25,16 @@ _COARSE_GUESS = 100
 _DIFFERENCE = 1e-7
 _STEP_DIFFERENCE, _STEP_TOLERANCE = 1e-4, 1e-9
 """Trials cross a step in the equations at different times, and the integrator must tell those apart."""
+_STIFF_DIFFERENCE = 1e-5
+"""Stiff trials each take their own steps, so their errors differ."""
 _FINEST_TOLERANCE = 4e-12
 _STOPS = 64
-_STIFFEST = 2e5
+_RESOLVED_CYCLES = 12
+"""The most carrier cycles in an oscillation that evenly spread leads resolve."""
+_JUMPS = (
+    "The oscillator jumps within one carrier cycle, so the edges are set by the phase of the carrier at its jumps, "
+    "which the averaged theory leaves out. They were sought only near the strongest such effect."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +81,8 @@ class PeriodMap:
         The best guess of ΔΩ so far, which sets the accuracy.
     first_guess
         The first guess of the locked states.
+    is_stiff, jumps
+        Whether the oscillator is stiff; and whether it also crosses its range within one of many carrier cycles.
     warnings
         Why the latest runs, which have the accuracy that counts, may not have kept it.
     """
@@ -86,16 +94,15 @@ class PeriodMap:
         self.centre = detuning.value(stimulus.frequency)
         self.reduction, self.slope = detuning.reduction(self.centre), detuning.slope(self.centre)
         self._scales, self._pieces, self._delay = self.reduction.limit_cycle.error_scales, stimulus.pieces, 0.0
-        if (stiffness := self.reduction.limit_cycle.fastest_rate * stimulus.period) > _STIFFEST:
-            raise AmhfError(
-                f"The model is too stiff for its edges to be simulated: a period lasts {stiffness:.1e} of its "
-                "fastest time scale. Choose milder parameters, or use locking_interval."
-            )
         self.width = _FIRST_WIDTH * stimulus.frequency
+        self.is_stiff, cycle_time = is_stiff(self._pieces, self._scales), stimulus.period / self._pieces.cycles
+        self.jumps = self.is_stiff and method == "direct" and self.reduction.limit_cycle.top_speed * cycle_time > 1
+        self.jumps &= self._pieces.cycles > _RESOLVED_CYCLES * stimulus.turns
         start = functools.partial(self._integrator, values=np.array([self.centre]))
-        self.first_guess = FirstGuess.take(self.reduction, stimulus, start)
-        while self.narrowed(float(np.ptp(self.first_guess.reach)), _COARSE_GUESS):
-            self.first_guess = FirstGuess.take(self.reduction, stimulus, start)
+        guess = functools.partial(FirstGuess.take, self.reduction, stimulus, start, self.is_stiff, self.jumps)
+        self.first_guess, used = guess(), self._tolerance
+        while self.narrowed(float(np.ptp(self.first_guess.reach)), _COARSE_GUESS) and self._tolerance < used:
+            self.first_guess, used = guess(), self._tolerance
         self.delay_stimulus(np.empty(0))
 
     @property
@@ -150,7 +157,8 @@ class PeriodMap:
         targets = unknowns[:, -1] * hold_value
         multipliers, active = guess.multipliers.copy(), np.arange(len(guess))
         # Where the frequency hardly depends on the parameter, the usual difference would span the whole band.
-        usual = _STEP_DIFFERENCE if self.reduction.limit_cycle.has_steps else _DIFFERENCE
+        usual = _STIFF_DIFFERENCE if self.is_stiff else _DIFFERENCE
+        usual = _STEP_DIFFERENCE if self.reduction.limit_cycle.has_steps else usual
         differences = np.append(np.full(size, usual), min(usual, longest / 100))
         probes = differences * np.eye(size + 2, size + 1, -1)
         for _ in range(iterations):
@@ -169,7 +177,7 @@ class PeriodMap:
             system[:, :-1, :-1] -= np.eye(size)
             drift = np.sum(held[active] * unknowns[active], axis=1) - targets[active]
             residual = np.column_stack([ends[:, 0] - unknowns[active, :-1], drift])
-            step = -(np.linalg.pinv(system) @ residual[..., None])[..., 0]
+            step = -_solved(system, residual)
             moved, detuned = np.abs(step[:, :-1]).max(axis=1), np.abs(step[:, -1])
             excess = np.maximum(moved / 0.1, detuned / longest)
             unknowns[active] += step / np.maximum(excess, 1)[:, None]
@@ -203,15 +211,25 @@ class PeriodMap:
     def _states(self, points: FixedPoints) -> Array:
         return self._anchors(points) + points.offsets * self._scales.ranges
 
-    def _integrator(self, states: Array, values: Array) -> Integrator:
+    @property
+    def _tolerance(self) -> float:
         # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
         travel = self.reduction.limit_cycle.top_speed * self.stimulus.period
         tolerance = float(np.clip(ACCURACY * self.width / self.stimulus.frequency * travel, _FINEST_TOLERANCE, 4e-5))
-        tolerance = min(tolerance, _STEP_TOLERANCE) if self.reduction.limit_cycle.has_steps else tolerance
+        return min(tolerance, _STEP_TOLERANCE) if self.reduction.limit_cycle.has_steps else tolerance
+
+    def _integrator(self, states: Array, values: Array) -> Integrator:
         population = Population(self.detuning.model.dynamics, states, {self.detuning.name: values})
-        integrator = choose_integrator(population, self._pieces, self._scales, tolerance, self._method)
-        self.warnings = integrator.warnings
+        integrator = choose_integrator(population, self._pieces, self._scales, self._tolerance, self._method)
+        self.warnings = integrator.warnings + [_JUMPS] * self.jumps
         return integrator
+
+
+def _solved(matrices: Array, vectors: Array) -> Array:
+    try:
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return (np.linalg.pinv(matrices) @ vectors[..., None])[..., 0]
 
 
 def _swings(paths: Array) -> np.ndarray:
