@@ -17,7 +17,7 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from .._support.progress import Cancelled, checkpoint
-from . import cache
+from . import ahead, cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -83,11 +83,13 @@ def compiling() -> Iterator[None]:
 def kernel(function: F) -> F:
     """Compile a loop that Python calls, and keep it on disk."""
     dispatcher: Any = _njit(nogil=True)(function)
+    name = f"{function.__module__}.{function.__name__}"
     with contextlib.suppress(AttributeError):
-        dispatcher._cache = _CheckedCache(f"{function.__module__}.{function.__name__}", dispatcher._cache)
+        dispatcher._cache = _CheckedCache(name, dispatcher._cache)
     compile_plainly = dispatcher.compile
 
     def compile_watched(signature: Any) -> Any:
+        ahead.wait_for(function.__module__, f"{name}{signature}")
         with compiling(), event.install_listener("numba:run_pass", _Pulse()):
             return compile_plainly(signature)
 

@@ -21,7 +21,7 @@ def layout_of(kind: type) -> np.dtype[Any]:
 
 def record(kind: type[T], **values: Any) -> T:
     """A record with the fields of this class, which are zero unless they are given."""
-    memory = np.zeros(1, layout_of(kind))
+    memory = np.zeros(1, layout_of(cast(type, kind)))
     for name, value in values.items():
         memory[name] = value
     return cast(T, memory[0])

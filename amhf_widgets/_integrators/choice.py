@@ -28,8 +28,8 @@ _FEWEST_IN_SINGLE = 33
 """For fewer oscillators single precision saves no time."""
 _FINEST_NOISE = 100_000_000
 _FEWEST_DECAYS = 10_000
-_IMPLICIT_STEP, _EXPLICIT_STEP = 25, 150
-"""In explicit evaluations: what an implicit step costs for each variable, and what it takes to be as accurate."""
+_IMPLICIT_STEP, _EXPLICIT_STEP, _SHARED_STEP = 30, 150, 12
+"""Measured costs of one of Radau's steps: for each variable; by explicit steps; and by those for another's sake."""
 _LANES_PER_EVALUATION = 24
 _GRADING_SHARE = 0.05
 """The share of the tolerance by which a polynomial may miss the levels of the envelope."""
@@ -75,7 +75,9 @@ def is_stiff(pieces: Pieces, scales: Scales, oscillators: int = 1) -> bool:
     forced = pieces.forced_cycles * (len(pieces.ripple.corners) + 3)
     shared = min(oscillators * steps, pieces.period / scales.short_step)  # each one's jumps shorten the steps of all
     # Both are counted in evaluations of f for one block of lanes. Stability allows a step of 3 decay times.
-    explicit = (2 * decays + _EXPLICIT_STEP * shared) * (1 + (oscillators - 1) / _LANES_PER_EVALUATION)
+    explicit = (2 * decays + _EXPLICIT_STEP * steps + _SHARED_STEP * shared) * (
+        1 + (oscillators - 1) / _LANES_PER_EVALUATION
+    )
     implicit = _IMPLICIT_STEP * len(scales.ranges) * (steps + forced)
     return bool(decays > _FEWEST_DECAYS and explicit > implicit * oscillators)
 

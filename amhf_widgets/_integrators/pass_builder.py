@@ -38,7 +38,8 @@ class PassBuilder:
 
     def argument(self, name: str) -> Any:
         """A number in the record `Rows`."""
-        kind, offset = (layout_of(Rows).fields or {})[name][:2]
+        fields: Any = layout_of(Rows).fields
+        kind, offset = fields[name][:2]
         pointer = (DOUBLE if kind.kind == "f" else INTEGER).as_pointer()
         return self.builder.load(self.builder.bitcast(self.builder.gep(self._rows, [INTEGER(offset)]), pointer))
 

@@ -80,7 +80,7 @@ class Problem(NamedTuple):
 
 
 class Period(NamedTuple):
-    """Segment i reaches to `ends[i]`. The ripple Aψ is `heights[k]` in cycle k, and `shapes[i]` passes through those."""
+    """Segment i reaches to `ends[i]`. The ripple Aψ is `heights[k]` in cycle k, which `shapes[i]` follows."""
 
     ends: Array
     shapes: Array

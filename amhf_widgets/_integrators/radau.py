@@ -178,7 +178,7 @@ def set_polynomial(x: Array, stages: Array, out: Array) -> None:
 def step_error(
     rate: Array, polynomial: Array, h: float, weights: Array, order: Indices, lu: Complex, links: Indices, b: Complex
 ) -> float:
-    """As a share of what is allowed. The polynomial's defect at the start, filtered through the stiff modes, bounds it."""
+    """The polynomial's defect at the start, filtered through the stiff modes, as a share of the allowed error."""
     for place in range(len(order)):
         b[0, place] = rate[order[place]] - polynomial[1, order[place]] / h
     _solve(lu, links, b, 1)

@@ -42,7 +42,7 @@ def segments_of(pieces: Pieces, accuracy: float) -> Segments:
     remixed = np.zeros_like(is_end)
     if pieces.shares is not None:
         remixed[:-1] = (pieces.shares[1:] != pieces.shares[:-1]).any(axis=1)
-    graded = []
+    graded: list[tuple[int, int, Array]] = []
     if accuracy and np.count_nonzero(is_end) > SHORTEST_STRIDE:
         allowed, shortest = accuracy * np.abs(heights).max(), max(SHORTEST_STRIDE, pieces.cycles // _MOST_GRADED)
         for start, end in _smooth_stretches(heights, remixed, allowed, shortest):
@@ -67,7 +67,7 @@ def _smooth_stretches(heights: Array, remixed: np.ndarray, allowed: float, short
 
 
 def _fits(heights: Array, start: int, end: int, allowed: float, shortest: int) -> Iterator[tuple[int, int, Array]]:
-    """Polynomials over this stretch, or else over its halves."""
+    """Polynomials over this stretch, or else over two parts of it, which meet at any slight corner near its middle."""
     own, count = heights[start:end], end - start
     if count < shortest or own.min() == own.max():
         return
@@ -76,5 +76,6 @@ def _fits(heights: Array, start: int, end: int, allowed: float, shortest: int) -
     if np.abs(np.polyval(powers, x) - own).max() <= allowed:
         yield start, end, powers
     else:
-        yield from _fits(heights, start, start + count // 2, allowed, shortest)
-        yield from _fits(heights, start + count // 2, end, allowed, shortest)
+        cut = start + count // 4 + 1 + int(np.abs(np.diff(own[count // 4 : -count // 4], 2)).argmax())
+        yield from _fits(heights, start, cut, allowed, shortest)
+        yield from _fits(heights, cut, end, allowed, shortest)

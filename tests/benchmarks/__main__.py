@@ -8,7 +8,7 @@ from importlib.metadata import version
 from amhf_widgets._compiler.cache import processor
 from amhf_widgets._support.progress import cores
 
-PARTS = ("paper", "latency", "ensembles", "populations", "prc", "edges", "growth")
+PARTS = ("paper", "latency", "ensembles", "populations", "prc", "edges", "stiff", "growth")
 
 parser = argparse.ArgumentParser(prog="benchmarks")
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")

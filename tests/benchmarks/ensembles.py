@@ -64,4 +64,4 @@ def _compare(case, folder, **starts):
         f"original equation. The bound is {bound}, and ratios are to amhf at the loosest tolerance that meets it."
     )
     title = f"{len(case.currents)} coupled {case.model.name} neurons"
-    comparison(title, note, rows, ours, case.bound, ("time a period", case.periods))
+    comparison(title, note, rows, ours, case.bound, ("time a period", case.periods), usual=rows[0])

@@ -24,18 +24,15 @@ _PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxr
 
 
 def run() -> None:
-    rows = []
+    rows, runs = [], []
     with tempfile.TemporaryDirectory() as folder, jupyterlab(folder, {"AMHF_CACHE_DIR": f"{folder}/cache"}) as lab:
-        for cache, goal in (("an empty", "45 s"), ("a warm", "15 s")):
+        for cache in ("an empty", "a warm"):
             with lab.open("paper.ipynb") as notebook:
-                rows.append([f"Run All in JupyterLab, with {cache} cache", duration(timed(notebook.run_all)[1]), goal])
-                if cache == "an empty" and sys.platform == "linux":
-                    memory = [
-                        "the kernel's peak memory, with an empty cache",
-                        f"{int(notebook.python(_PEAK)) / 1e6:.0f} MB",
-                        "1 GB",
-                    ]
-                    rows.append(memory)
+                runs.append(timed(notebook.run_all)[1])
+                rows.append([f"Run All in JupyterLab, with {cache} cache", duration(runs[-1]), "–"])
+                if sys.platform == "linux":
+                    rows.append(["its kernel's peak memory", f"{int(notebook.python(_PEAK)) / 1e6:.0f} MB", "500 MB"])
+    rows.append(["the first Run All as a multiple of the second", f"{runs[0] / runs[1]:.2g}×", "1.5×"])
     neuron, ten = amhf.reduce(amhf.models.fitzhugh_nagumo()), amhf.load_model(_TEN)
     z, frequency, first = neuron.effective_prc, neuron.frequency, next(iter(ten.parameters))
     curves = [
@@ -45,7 +42,7 @@ def run() -> None:
     band = frequency - 0.001, frequency + 0.001
     cases = [
         ("all of Fig. 5", lambda: amhf.EnsembleWidget().result, "4 s"),
-        ("the whole power curve, for a new effective PRC", lambda: amhf.power_curve(curves.pop()), "100 ms"),
+        ("the whole power curve, for a new effective PRC", lambda: amhf.power_curve(curves.pop()), "50 ms"),
         ("a new process: import, then a PRC", lambda: _process("amhf.models.fitzhugh_nagumo()"), "2.5 s"),
         (
             "ten variables, after a change of parameter",

@@ -102,8 +102,11 @@ def table(title, header, rows, note=""):
     print(*filter(None, [f"### {title}", note, "\n".join(lines)]), sep="\n\n", end="\n\n", flush=True)
 
 
-def comparison(title, note, rows, ours, bound, per=("time", 1)):
-    """Time and print `rows`, each also as a multiple of the row `ours`. `per` is (heading, divisor)."""
+def comparison(title, note, rows, ours, bound, per=("time", 1), usual=None):
+    """Time and print `rows`, each also as a multiple of the row `ours`, and of any `usual` one.
+
+    `per` is (heading, divisor).
+    """
     medians = in_turns(rows)
 
     def multiple(ratio):
@@ -111,12 +114,15 @@ def comparison(title, note, rows, ours, bound, per=("time", 1)):
 
     def cells(row):
         if row.trial is None:
-            return [row.name, f"missing: `{row.package}` is not installed", *"–" * 5]
+            return [row.name, f"missing: `{row.package}` is not installed", *"–" * (5 + bool(usual))]
         error = f"{row.error:.1e}" + ("" if row.error <= bound else " (misses the bound)")
         ratios = [theirs / own for theirs, own in zip(medians[row], medians[ours], strict=True)]
         seconds, spread = statistics.median(medians[row]), f"{multiple(min(ratios))} to {multiple(max(ratios))}"
         figures = duration(seconds / per[1]), error, multiple(statistics.median(ratios)), spread
+        if usual:
+            figures += (multiple(statistics.median(a / b for a, b in zip(medians[row], medians[usual], strict=True))),)
         return [row.name, row.trial.setting, *figures, duration(row.trial.compile_seconds)]
 
-    header = ["program", "setting", per[0], "error", "ratio", f"in the {_ROUNDS} rounds", "compile or load"]
+    header = ["program", "setting", per[0], "error", "ratio", f"in the {_ROUNDS} rounds"]
+    header += [*["ratio to our default"] * bool(usual), "compile or load"]
     table(title, header, map(cells, rows), note)

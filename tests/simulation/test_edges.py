@@ -125,14 +125,6 @@ def test_a_parameter_at_zero_with_a_scale_of_its_own(neuron, paper_stimulus):
     )
 
 
-def test_a_model_too_stiff_to_simulate_is_refused_at_once():
-    reduction = amhf.reduce(amhf.models.van_der_pol(mu=1000))
-    with pytest.raises(amhf.AmhfError, match="too stiff"):
-        amhf.simulated_locking_interval(
-            reduction.model, Stimulus(Envelope.from_pulses([(0, 1)]), 0.05, reduction.frequency)
-        )
-
-
 STEADY = Envelope.from_pulses([(0, TAU)])
 
 

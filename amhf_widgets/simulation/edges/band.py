@@ -75,7 +75,7 @@ def simulated_locking_interval(
     Raises
     ------
     AmhfError
-        If no locked state is left, the band is too narrow to resolve, or the model is too stiff.
+        If no locked state is left, or the band is too narrow to resolve.
 
     Examples
     --------

@@ -156,17 +156,14 @@ class PeriodMap:
         unknowns = np.column_stack([guess.offsets, (guess.values - self.centre) / unit])
         targets = unknowns[:, -1] * hold_value
         multipliers, active = guess.multipliers.copy(), np.arange(len(guess))
-        # Where the frequency hardly depends on the parameter, the usual difference would span the whole band.
-        usual = _STIFF_DIFFERENCE if self.is_stiff else _DIFFERENCE
-        usual = _STEP_DIFFERENCE if self.reduction.limit_cycle.has_steps else usual
-        differences = np.append(np.full(size, usual), min(usual, longest / 100))
-        probes = differences * np.eye(size + 2, size + 1, -1)
         for _ in range(iterations):
             if not len(active):
                 break
-            trials = unknowns[active, None] + probes
+            usual = self._difference(len(active) * (size + 2))
+            # Where the frequency hardly depends on the parameter, the usual difference would span the whole band.
+            differences = np.append(np.full(size, usual), min(usual, longest / 100))
+            trials = unknowns[active, None] + differences * np.eye(size + 2, size + 1, -1)
             starts = anchors[active, None] + trials[..., :-1] * scale
-            # All trials share their steps, so differences between them are free of the integrator's noise.
             integrator = self._integrator(starts.reshape(-1, size), self.centre + trials[..., -1].ravel() * unit)
             integrator.advance()
             ends = (integrator.states.reshape(starts.shape) - anchors[active, None]) / scale
@@ -205,6 +202,12 @@ class PeriodMap:
         once = _swings(path[..., smooth]) == _swings(free[..., smooth])
         return once & (np.nanmedian(shares, axis=1) > 0.5)
 
+    def _difference(self, trials: int) -> float:
+        """Trials that share their steps differ by none of the integrator's noise, so they may lie very close."""
+        if self.reduction.limit_cycle.has_steps:
+            return _STEP_DIFFERENCE
+        return _STIFF_DIFFERENCE if is_stiff(self._pieces, self._scales, trials) else _DIFFERENCE
+
     def _anchors(self, points: FixedPoints) -> Array:
         return self.reduction.cycle(points.leads - self._delay)
 
@@ -227,7 +230,7 @@ class PeriodMap:
 
 def _solved(matrices: Array, vectors: Array) -> Array:
     try:
-        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0].astype(float)
     except np.linalg.LinAlgError:
         return (np.linalg.pinv(matrices) @ vectors[..., None])[..., 0]
 

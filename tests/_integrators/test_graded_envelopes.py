@@ -1,0 +1,80 @@
+"""Strides under an envelope that changes with every carrier cycle."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import odeint
+from truth import TAU
+
+import amhf_widgets as amhf
+from amhf_widgets import Carrier, Envelope, Stimulus
+from amhf_widgets._integrators import forced
+from amhf_widgets._integrators.problem import CENTRE, POWERS, SCALE
+from amhf_widgets._integrators.segments import segments_of
+
+PHASES = np.random.default_rng(2).uniform(0, TAU, 40)
+GRID = np.linspace(0, TAU, 2000, endpoint=False)
+ENVELOPES = {
+    "sinusoid": Envelope.sinusoidal(),
+    "beat": Envelope.beat(),
+    "lines": Envelope.from_samples([0, 0.3, 1, 0.8, 0.8, 0.1, 0, 0]),
+    "narrow bump": Envelope.from_samples(0.3 + 0.1 * np.cos(GRID) + 0.6 * np.exp(-(((GRID - 2) / 0.01) ** 2))),
+}
+
+
+@pytest.mark.filterwarnings("ignore::amhf_widgets.AmhfWarning")
+@pytest.mark.parametrize("seed", range(30))
+def test_segments_follow_every_level_to_their_accuracy(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.uniform(0, 1, rng.choice([2, 7, 64, 900])) * rng.choice([0, 1, 1, 1])
+    envelope = [*ENVELOPES.values(), Envelope.from_samples(values), Envelope.from_samples(values.round(1))][seed % 6]
+    pieces, accuracy = Stimulus(envelope, 20, 1, int(10 ** rng.uniform(1.3, 4.7))).pieces, 10 ** rng.uniform(-10, -3)
+    ends, shapes = segments_of(pieces, accuracy)
+    middles = np.arange(pieces.cycles) + 0.5
+    own = shapes[ends.searchsorted(middles)]
+    heights = np.polynomial.polynomial.polyval(
+        (middles - own[:, CENTRE]) * own[:, SCALE], own[:, POWERS:].T[::-1], False
+    )
+    assert ends[-1] == pieces.cycles
+    np.testing.assert_allclose(heights, pieces.heights, rtol=0, atol=1.01 * accuracy * pieces.heights.max())
+
+
+@pytest.mark.parametrize("method", ["direct", "averaged"])
+@pytest.mark.parametrize("name", ["sinusoid", "beat", "lines"])
+def test_the_work_does_not_grow_with_the_carrier_ratio(neuron, name, method, monkeypatch):
+    spent, advance = [], forced.advance
+    monkeypatch.setattr(forced, "advance", lambda *given: (advance(*given), spent.append(given[-2].work))[0])
+    for ratio in (10_000, 100_000):
+        stimulus = Stimulus(ENVELOPES[name], 0.0195 * ratio, neuron.frequency, ratio)
+        amhf.simulate(neuron.model, stimulus, 1, initial=neuron.cycle(PHASES), method=method)
+        assert sum(spent) < 8000  # resolving the carrier takes at least 8 a cycle
+        spent.clear()
+
+
+@pytest.mark.parametrize("carrier", [Carrier.cosine(), Carrier.from_samples([0, 3, 1, -2, 0])])
+@pytest.mark.parametrize("method", ["direct", "averaged"])
+@pytest.mark.parametrize("name", ENVELOPES)
+def test_they_keep_the_tolerance_against_every_cycle_resolved(neuron, name, method, carrier):
+    stimulus = Stimulus(ENVELOPES[name], 100, neuron.frequency, 5000, carrier)
+    options = {"initial": neuron.cycle(PHASES), "coupling": 0.01, "method": method}
+    quick, fine = (amhf.simulate(neuron.model, stimulus, 1, tolerance=each, **options) for each in (2e-5, 1e-10))
+    np.testing.assert_allclose(quick.final_state, fine.final_state, rtol=0, atol=4e-5)
+    np.testing.assert_allclose(quick.mean_field, fine.mean_field, rtol=0, atol=2e-5)
+
+
+def test_they_solve_the_original_equation_and_not_the_averaged_one(neuron):
+    stimulus = Stimulus(Envelope.sinusoidal(), 40, neuron.frequency, 2000)
+    direct, averaged = (
+        amhf.simulate(neuron.model, stimulus, 1, tolerance=2e-4, method=method) for method in ("direct", "averaged")
+    )
+    omega, expected = stimulus.carrier_frequency, neuron.cycle(0)
+
+    def rates(state, time, amplitude):
+        v, w = state.tolist()
+        return v - v**3 / 3 - w + 0.5 + amplitude * math.cos(omega * time), 0.08 * (v + 0.7 - 0.8 * w)
+
+    for amplitude in -stimulus((np.arange(1200) + 0.5) * TAU / omega):
+        expected = odeint(rates, expected, [0, TAU / omega], (float(amplitude),), rtol=1e-11, atol=1e-11)[-1]
+    expected = expected[0]
+    assert abs(direct.mean_field[60] - expected) < min(3e-5, abs(averaged.mean_field[60] - expected) / 5)
