@@ -27,6 +27,7 @@ METHODS = ("direct", "averaged")
 _FEWEST_IN_SINGLE = 33
 """For fewer oscillators single precision saves no time."""
 _FINEST_NOISE = 100_000_000
+_VERY_MANY_CYCLES = 1500
 _FEWEST_DECAYS = 10_000
 _IMPLICIT_STEP, _EXPLICIT_STEP, _SHARED_STEP = 30, 150, 12
 """Measured costs of one of Radau's steps: for each variable; by explicit steps; and by those for another's sake."""
@@ -45,14 +46,14 @@ def choose_integrator(
     Stiff oscillators with no noise and no coupling take implicit steps instead.
 
     With `shortcuts` it may stride over cycles and work in single precision, each only while it is seen to keep the
-    tolerance. Without them, and unless it `is_stiff`, nearby oscillators have errors so alike that their differences
-    give derivatives.
+    tolerance. Without them it strides only over very many cycles, and nearby oscillators have errors so alike that
+    their differences give derivatives, unless it `is_stiff`.
     """
     dynamics, states, averaged = population.dynamics, population.states, method == "averaged"
     if is_stiff(pieces, scales, len(states)) and not population.noise and (len(states) == 1 or not population.coupling):
         return _implicit(population, pieces, scales, tolerance, averaged)
     smooth = _is_smooth(dynamics, scales, pieces.strength * pieces.ripple.peak)
-    strides = shortcuts and smooth and pieces.forced_cycles >= SHORTEST_STRIDE
+    strides = smooth and pieces.forced_cycles >= (SHORTEST_STRIDE if shortcuts else _VERY_MANY_CYCLES)
     allowed = tolerance * scales.sensitive
     single = shortcuts and len(states) >= _FEWEST_IN_SINGLE and has_digits(states, allowed)
     rule, converged = np.empty((0, 3)), True

@@ -58,6 +58,8 @@ def _scan(period_map: PeriodMap) -> tuple[FixedPoints, bool]:
     """
     span, slope = period_map.first_guess.span, abs(period_map.slope)
     points = period_map.solve(period_map.guesses(period_map.first_guess.chosen_leads()))
+    if period_map.jumps and not period_map.first_guess.keeps_order:
+        return points, False  # the curve folds over within each carrier cycle, so refining it would never end
     if period_map.first_guess.keeps_order and not _has_edges(period_map, points):
         period_map.delay_stimulus(points.leads[~points.found])
         points = period_map.solve(period_map.guesses(points.leads))
