@@ -1,8 +1,10 @@
 """From a key press or a move of the mouse to the last frame that it changes, in Chromium."""
 
+import itertools
 import statistics
 import tempfile
 
+from hands import Widget
 from lab import jupyterlab
 
 from .report import duration, table
@@ -13,12 +15,29 @@ _WATCH = """box => {
         window.addEventListener(kind, event => { timing.asked = event.timeStamp; }, true);
     // A task queued from an animation frame runs once that frame is painted.
     const painted = () => requestAnimationFrame(() => setTimeout(() => { timing.painted = performance.now(); }));
+    // It reads no innerText, which would lay out the page after every message and so add to the time.
     new MutationObserver(changes => {
-        const moved = change => change.type == 'childList' ? change.target.innerText?.includes('Cancelled')
-            : change.oldValue != change.target.getAttribute('d');
+        const moved = change => change.type == 'childList' ? change.target.textContent.includes('Cancelled')
+            : change.oldValue != change.target.getAttribute(change.attributeName);
         if (changes.some(moved)) painted();
-    }).observe(box, {subtree: true, childList: true, attributeFilter: ['d'], attributeOldValue: true});
+    }).observe(box, {subtree: true, childList: true, attributeFilter: ['d', 'transform'], attributeOldValue: true});
 }"""
+_BARE_LINE = """
+import bqplot as bq, ipywidgets as widgets, numpy as np
+x = np.linspace(0, 2 * np.pi, 500)
+scales = {"x": bq.LinearScale(), "y": bq.LinearScale(min=-1, max=1)}
+line, slider = bq.Lines(x=x, y=np.sin(x), scales=scales), widgets.FloatSlider(description="shift")
+slider.observe(lambda change: setattr(line, "y", np.sin(x + change.new)), "value")
+axes = [bq.Axis(scale=scales["x"]), bq.Axis(scale=scales["y"], side="left")]
+widgets.VBox([slider, bq.Figure(marks=[line], axes=axes)]).add_class("bare")
+"""
+_SLIDERS = [
+    ("model parameter, Fig. 1", "PhaseResponse", "Phase response", "I"),
+    ("power slider, Fig. 2", "PowerCurve", "against power", "power ⟨ψ²⟩"),
+    ("power slider, Fig. 3", "Envelope", "a rival", "power ⟨ψ²⟩"),
+    ("pulse edge, Fig. 3", "Envelope", "a rival", None),
+]
+_TURNS, _MOVES = 5, 5
 _COUNT_FRAMES = """async box => {
     const pen = box.querySelector('canvas.amhf-film').getContext('2d'), reset = pen.reset.bind(pen);
     const start = performance.now();
@@ -42,36 +61,48 @@ stamps, Job.cancel, Job._run = {}, stamped(Job.cancel), stamped(Job._run)
 def run() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder, jupyterlab(folder) as lab:
-        for name, kind, title, act, goal in [
-            ("power slider, Fig. 2", "PowerCurve", "against power", _keys("power ⟨ψ²⟩"), "100 ms"),
-            ("power slider, Fig. 3", "Envelope", "a rival", _keys("power ⟨ψ²⟩"), "100 ms"),
-            ("pulse edge, Fig. 3", "Envelope", "a rival", _edge, "100 ms"),
-            ("model parameter, Fig. 1", "PhaseResponse", "Phase response", _keys("I"), "200 ms"),
-        ]:
-            with lab.run(f"amhf.{kind}Widget()", height=1000) as notebook:
-                rows.append([name, duration(_median(notebook.widget(title), act, 25)), goal])
+        _sliders(lab)
         with lab.run(_STOPWATCH, "amhf.EnsembleWidget(oscillators=3000)", height=1000) as notebook:
             stops = []
             notebook.widget("An ensemble").more()
-            shown = _median(notebook.widget("An ensemble"), lambda widget, count: _cancel(widget, count, stops), 5)
+            shown = statistics.median(_times(notebook.widget("An ensemble"), lambda w, n: _cancel(w, n, stops), 5))
             rows.append(["Cancel, until the widget says so", duration(shown), "300 ms"])
             rows.append(["Cancel, until the work has stopped", duration(statistics.median(stops)), "300 ms"])
         for title, cell in (("Slipping", "amhf.LockingWidget()"), ("An ensemble", "amhf.EnsembleWidget()")):
             with lab.run(cell, width=1366, height=768) as notebook:
                 rows.append([f"frames a second, {cell[5:-2]}", f"{_frame_rate(notebook.widget(title)):.0f}", "50"])
-    note = "Frames are counted over 5 s; the rest are medians of 25 (5 for Cancel). The browser renders in software."
+    note = "Frames are counted over 5 s; the rest are medians of 5. The browser renders in software."
     table("Response in the browser", ["action", "measured", "goal"], rows, note)
 
 
-def _median(widget, act, count):
-    page, times = widget.page, []
-    page.wait_for_timeout(2000)
+def _sliders(lab):
+    """Each slider takes turns with a bare line in a page and kernel of its own, so that both meet the same load."""
+    rows, count = [], _TURNS * _MOVES
+    with lab.open(lab.write(_BARE_LINE), height=1000) as plain:
+        plain.command("notebook:run-all-cells")
+        line = Widget(plain, plain.page.locator(".bare"))
+        bare_times = _times(line, _keys("shift"), count * len(_SLIDERS))
+        for name, kind, title, label in _SLIDERS:
+            with lab.run(f"amhf.{kind}Widget()", height=1000) as notebook:
+                own_times, own, bare = _times(notebook.widget(title), _keys(label) if label else _edge, count), [], []
+                for _ in range(_TURNS):
+                    own += itertools.islice(own_times, _MOVES)
+                    notebook.page.wait_for_timeout(3000)  # or the notebook's picture would slow the bare line
+                    bare += itertools.islice(bare_times, _MOVES)
+            own, bare = statistics.median(own), statistics.median(bare)
+            rows.append([name, duration(own), duration(bare), f"{own / bare:.1f}", "2"])
+    note = f"Medians of {count}, in {_TURNS} turns each. The bare line has 500 points, and a slider sets its y."
+    table("Sliders against a bare bqplot line", ["action", "measured", "bare line", "ratio", "goal"], rows, note)
+
+
+def _times(widget, act, count):
+    page = widget.page
+    page.wait_for_timeout(3000)
     widget.box.evaluate(_WATCH)
     for _ in act(widget, count):
         page.wait_for_function("timing.painted > timing.asked", polling=100)
         page.wait_for_timeout(400)
-        times.append(page.evaluate("timing.painted - timing.asked") / 1000)
-    return statistics.median(times)
+        yield page.evaluate("timing.painted - timing.asked") / 1000
 
 
 def _frame_rate(widget):
