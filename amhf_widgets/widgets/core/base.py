@@ -1,5 +1,6 @@
 """The base class of every widget. It joins the parts that compute, frame, export and report on a figure."""
 
+import functools
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -10,6 +11,7 @@ import ipywidgets as widgets
 from ..._support import checks as check
 from ..._support.vocabulary import vocabulary
 from ..experiment import Experiment, experiment_for
+from .bundles import bundled
 from .controls import Controls
 from .display import Displayed
 from .exports import Exporter
@@ -70,7 +72,8 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         self.experiment = experiment_for(self, experiment, options)
         super().__init__(**options)
         self._linked = linked = LinkedSettings[S](self, self.experiment, names, self._settings_class)
-        self._refresher = Refresher(linked.snapshot, self.compute, self._present, self._show_state)
+        bundle = functools.partial(bundled, self)
+        self._refresher = Refresher(linked.snapshot, self.compute, self._present, self._show_state, bundle)
         self._background_action = BackgroundAction(self.attempt, self._show_state)
         self._messages = Messages()
         self._live_figure = LiveFigure(self.title, self._refresher, self._background_action)

@@ -42,13 +42,27 @@ function updatePicture(manager, { data, metadata }) {
   }
 }
 
+// See bundles.py. The connection waits for a comm's handler, so no later message can overtake those in a bundle.
+function unpackBundles(manager, link) {
+  link.comm.on_msg(async (message) => {
+    const bundle = message.content.data.content?.amhf_bundle;
+    if (!bundle) return link._handle_comm_msg(message);
+    const left = [...(message.buffers ?? [])];
+    for (const [id, data, count] of bundle) {
+      const part = { ...message, content: { comm_id: id, data }, buffers: left.splice(0, count) };
+      if (manager.has_model(id)) await (await manager.get_model(id))._handle_comm_msg(part);
+    }
+  });
+}
+
 export default {
   initialize({ model }) {
     const manager = model.widget_manager;
     if (!manager.restored || !manager.kernel) return;
     const kernel = manager.kernel;
 
-    const restored = () => {
+    const restored = async () => {
+      unpackBundles(manager, await manager.get_model(model.get("owner")));
       model.send({ since: model.get("clock") });
       setTimeout(() => renderAgain(manager), 300); // by when each output's poll has woken
     };

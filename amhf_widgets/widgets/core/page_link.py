@@ -1,6 +1,7 @@
 """The kernel's link to each open page. It needs no output, so it runs even when every output has failed."""
 
 import time
+import uuid
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -8,10 +9,11 @@ import ipywidgets as widgets
 import traitlets
 
 from .browser import Script, source
+from .bundles import readers
 
 
 class PageLink(Script):
-    """Runs `page_link.js`.
+    """Runs `page_link.js`, and carries the `bundles`.
 
     `on_restored` is called when a page has built its models, with the time of the states that it built them from.
     `on_views` is called with a model's id and the number of its views, by each page that answers `count_views`.
@@ -25,10 +27,12 @@ class PageLink(Script):
     def __init__(
         self, on_restored: Callable[[float], Any], on_views: Callable[[str, int], Any], on_closed: Callable[[], Any]
     ) -> None:
-        super().__init__()
+        name = uuid.uuid4().hex
+        super().__init__(model_id=name, owner=name)  # a script is not told the id of its own model
 
         def heard(_: Any, content: dict[str, Any], __: Any) -> None:
             if "since" in content:
+                readers.welcome(self)
                 on_restored(content["since"])
             elif "closed" in content:
                 on_closed()

@@ -6,6 +6,7 @@ With no event loop, as in a script, it computes only when its result is asked fo
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 from ...errors import AmhfError
@@ -25,8 +26,10 @@ class Refresher:
         compute: Callable[[Any], Any],
         present: Callable[[Any, Any], None],
         on_change: Callable[[], None],
+        bundled: Callable[[], AbstractContextManager[None]],
     ) -> None:
         self._snapshot, self._compute, self._present, self._on_change = snapshot, compute, present, on_change
+        self._bundled = bundled
         self.error: Exception | None = None
         self.stopped, self.progress, self._visible, self._closed = False, 0.0, True, False
         self._requested, self._answered = 0, 0
@@ -68,8 +71,9 @@ class Refresher:
         with self._lock:
             if self._drawn and not self._closed:
                 self.note_use()
-                self._draw(*self._drawn)
-                self._on_change()
+                with self._bundled():
+                    self._draw(*self._drawn)
+                    self._on_change()
 
     def note_use(self) -> None:
         """Record that the widget is in use, so that what it shows may be about to change."""
@@ -154,11 +158,12 @@ class Refresher:
             (_, request, settings), self._job, self.progress = self._job, None, 0.0
             if self._closed:
                 return
-            if not job.cancelled and not self.stopped and (job.error is None or request == self._requested):
-                self._answered, self.error = request, job.error
-                if job.error is None:
-                    self._draw(job.value, settings)
-            self._schedule()
+            with self._bundled():
+                if not job.cancelled and not self.stopped and (job.error is None or request == self._requested):
+                    self._answered, self.error = request, job.error
+                    if job.error is None:
+                        self._draw(job.value, settings)
+                self._schedule()
 
     def _draw(self, result: Any, settings: Any) -> None:
         try:
