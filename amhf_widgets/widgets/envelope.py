@@ -83,7 +83,8 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         self._spacing = spacing
         self.watch(self.experiment, ("rival", "beat"), self._show_spacing)
         self._show_spacing()
-        self._editor = editor = RivalEditor(self, lambda: self._linked.snapshot().rival_pulses, self._set_rival)
+        self._editor = editor = RivalEditor(self, self._rival_pulses, self._set_rival, self._is_folded)
+        self.watch(self, ("_dom_classes", "_view_count"), self._show_editor)
         hint = "Swap on and off: the band is as wide"
         inverted = make.toggle("invert_optimal", "invert the optimal envelope", hint)
         more = [make.beat(), *editor.fields, inverted, make.toggle("invert_rival", "invert the rival", hint)]
@@ -153,6 +154,17 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
             Line(phases, switching, theme.RESPONSE, "switching function", in_legend=False),
             Text(TAU, result.threshold, theme.GUIDE, text="threshold C", anchor=(1, 0)),
         )
+
+    def _is_folded(self) -> bool:
+        """Whether a page shows the widget without its further settings."""
+        return bool(self._view_count) and "amhf-open" not in self._dom_classes
+
+    def _show_editor(self) -> None:
+        if not self._is_folded():
+            self._editor.show()
+
+    def _rival_pulses(self) -> Pulses:
+        return self._linked.snapshot().rival_pulses
 
     def _set_rival(self, rival: Pulses) -> None:
         self.experiment.rival = rival

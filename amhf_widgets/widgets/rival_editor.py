@@ -24,12 +24,18 @@ _MOST_PULSES = 12
 class RivalEditor:
     """Its `owner` places `fields` and `buttons`, and draws the `handles`.
 
-    `read` gives the pulses that an edit starts from, and `write` takes the result.
+    `read` gives the pulses that an edit starts from, and `write` takes the result. While a page has the fields folded
+    away, their sliders are left alone, since redrawing them would hold up the figure. The owner then calls `show`.
     """
 
     def __init__(
-        self, owner: ExperimentWidget[Any], read: Callable[[], pulses.Pulses], write: Callable[[pulses.Pulses], Any]
+        self,
+        owner: ExperimentWidget[Any],
+        read: Callable[[], pulses.Pulses],
+        write: Callable[[pulses.Pulses], Any],
+        is_folded: Callable[[], bool] = lambda: False,
     ) -> None:
+        self._is_folded = is_folded
         self._owner, self._read, self._write, make = owner, read, write, owner.controls
         self._pulse = unstyled.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
         look: dict[str, Any] = {"step": 0.01, "readout_format": ".2f"}
@@ -65,8 +71,9 @@ class RivalEditor:
             if len(self._pulse.options) != len(present):
                 self._pulse.options = [(str(k + 1), k) for k in range(len(present))]
             self._pulse.value, (start, width) = index, present[index]
-            self._middle.show((start + width / 2) % TAU)
-            self._width.show(width, 0.0, max(0.01, self._owner.experiment.power * TAU))
+            if not self._is_folded():
+                self._middle.show((start + width / 2) % TAU)
+                self._width.show(width, 0.0, max(0.01, self._owner.experiment.power * TAU))
 
     def _edit(self, change: Any, *arguments: Any) -> None:
         self._write(change(self._read(), *arguments))

@@ -23,7 +23,7 @@ _IDLE_SECONDS = 1.0
 # of earlier widgets in the same box. A dead widget is hidden only by a picture that is there to take its place.
 _STYLE = """<style>
 .jp-OutputArea-child:has({live}){between} + .jp-OutputArea-child:has(> * > .{name}),
-.jp-OutputArea-child:not(:has({live})):has({between} + * > * > .{name} img) {{ display: none; }}
+.jp-OutputArea-child:not(:has({live})):has({between} + * > * > .{name} > img) {{ display: none; }}
 .jp-LabShell .{name} p, .jp-NotebookPanel .{name} p {{ display: block !important; color: var(--jp-ui-font-color2); }}
 </style>"""
 _LIVE = "> .jp-OutputArea-output > .lm-Widget:not(.jupyter-widgets-disconnected)"

@@ -23,6 +23,7 @@ class Chart:
     def __init__(self, plot: Plot, on_sketch: Callable[[np.ndarray], Any] | None) -> None:
         self._on_sketch = on_sketch
         self._series: list[Series] = []
+        self._axes: Any = None
         self._scales = {
             name: bq.LinearScale(min=axis.limits[0], max=axis.limits[1], allow_padding=False)
             for name, axis in zip("xy", plot.axes, strict=True)
@@ -41,16 +42,24 @@ class Chart:
         )
 
     def show(self, plot: Plot, zoomed: bool) -> None:
+        axes = [
+            (fitted, asked.shared, not asked.names) for asked, fitted in zip((plot.x, plot.y), plot.axes, strict=True)
+        ]
+        if axes != self._axes:
+            self._place_axes(plot)
+            self._axes = axes
+        pairs = zip(plot.series, plot.drawn(), strict=True)
+        self._series = [drawn for given, drawn in pairs if not isinstance(given, Moving | Text)]
+        self._window = plot.axes[0].limits if zoomed else None
+        self._place_marks()
+
+    def _place_axes(self, plot: Plot) -> None:
         self.figure.fig_margin = edge = markup.margins(plot)
         offsets = edge["bottom"] - 5, edge["left"] - 16
         for axis, asked, fitted, offset in zip(self.figure.axes, (plot.x, plot.y), plot.axes, offsets, strict=False):
             _label(axis, asked, fitted, offset)
         for scale, fitted in zip(self._scales.values(), plot.axes, strict=True):
             _assign(scale, min=fitted.limits[0], max=fitted.limits[1])
-        pairs = zip(plot.series, plot.drawn(), strict=True)
-        self._series = [drawn for given, drawn in pairs if not isinstance(given, Moving | Text)]
-        self._window = plot.axes[0].limits if zoomed else None
-        self._place_marks()
 
     def _place_marks(self) -> None:
         old, marks = list(self.figure.marks), []
@@ -159,15 +168,16 @@ def _traits(series: Series, window: tuple[float, float] | None) -> tuple[type, d
 
 def _assign(widget: Any, **values: Any) -> None:
     """Set the traits that differ, in one message."""
-    with widget.hold_sync():
-        for name, value in values.items():
-            present = getattr(widget, name)
-            if not (np.array_equal(present, value, True) if _is_array(present, value) else present is value):
+    if changed := {name: value for name, value in values.items() if not _same(getattr(widget, name), value)}:
+        with widget.hold_sync():
+            for name, value in changed.items():
                 setattr(widget, name, value)
 
 
-def _is_array(*values: Any) -> bool:
-    return all(isinstance(value, np.ndarray) for value in values)
+def _same(present: Any, value: Any) -> bool:
+    if not isinstance(present, np.ndarray):
+        return not isinstance(value, np.ndarray) and present == value
+    return isinstance(value, np.ndarray) and present.shape == value.shape and present.tobytes() == value.tobytes()
 
 
 def _as_javascript(number: float) -> str:
