@@ -24,7 +24,7 @@ from ..waveforms.envelope import Envelope
 from ..waveforms.ratios import Ratio, checked_ratio, folded_curve
 from .goals import checked_curve
 from .pontryagin import shift_search
-from .switching_function import ShiftSearch
+from .switching_function import upper_share
 
 GOALS = ("band", "speed")
 _CELLS = 2**14
@@ -114,7 +114,7 @@ def _fastest_switching(z: PeriodicCurve) -> Envelope:
     """
 
     def upper_half(angle: float) -> Envelope:
-        return ShiftSearch(PeriodicCurve(_combined(z, math.tan(angle))), 1.0, 0.0).at(0.0, 0.5).envelope
+        return upper_share(PeriodicCurve(_combined(z, math.tan(angle))), 0.5)
 
     def push(angle: float) -> float:
         return float(np.diff(z.spline.integral(np.cumsum(upper_half(angle).pulses, axis=1))).sum())

@@ -1,4 +1,6 @@
-"""Compiled loops that find where the switching function a·z(s + d) − b·z(s) exceeds its threshold."""
+"""Compiled loops that find where the switching function z(s + d) − b·z(s) exceeds its threshold."""
+
+from typing import Any
 
 import numpy as np
 
@@ -6,37 +8,49 @@ from .._compiler.jit import helper, inlined, kernel
 from .._compiler.splines import TAU, Curve, Hints, value_at
 from .._support.checks import Array
 
+Form = tuple[float, float]
+# Slots in the hints. For each plain number Numba would compile `value_at` anew.
+_AHEAD: Any = np.int64(0)
+_HERE: Any = np.int64(1)
+
 
 @inlined
-def _switching(curve: Curve, form: Array, phase: float, hints: Hints) -> tuple[float, float]:
-    """a·z(s + d) − b·z(s) and its slope, with `form` = (a, b, d)."""
-    ahead, ahead_slope = value_at(curve, phase + form[2], hints, 0)
-    here, here_slope = value_at(curve, phase, hints, 1)
-    return form[0] * ahead - form[1] * here, form[0] * ahead_slope - form[1] * here_slope
+def _switching(curve: Curve, form: Form, phase: float, hints: Hints) -> tuple[float, float]:
+    """z(s + d) − b·z(s) and its slope, with `form` = (d, b)."""
+    ahead, ahead_slope = value_at(curve, phase + form[0], hints, _AHEAD)
+    here, here_slope = value_at(curve, phase, hints, _HERE)
+    return ahead - form[1] * here, ahead_slope - form[1] * here_slope
 
 
 @helper
-def _turns(curve: Curve, scan: Array, form: Array, hints: Hints, runs: Array) -> int:
+def _turns(curve: Curve, scan: Array, form: Form, hints: Hints, runs: Array) -> int:
     """Cut the period into runs that rise, fall or stay level. Rows 0 and 1 get their ends and values."""
-    size, shift = len(scan), form[2] % TAU
+    size, shift = scan.shape[1] - 1, form[0] % TAU
     second = 0
-    while second < size and scan[second] < shift:
+    while second < size and scan[0, second] < shift:
         second += 1
     first, taken, count, direction = 0, 0, 0, 2
     phase = 0.0
     value, slope = _switching(curve, form, phase, hints)
     while phase < TAU:
-        own = scan[first] if first < size else TAU
-        moved = scan[second] - shift if second < size else scan[second - size] + (TAU - shift)
+        point = second if second < size else second - size
+        own, moved = scan[0, first], scan[0, point] + (-shift if second < size else TAU - shift)
         moved = min(TAU, moved) if taken < size else TAU
         following = min(own, moved)
+        # One of the two terms is at a point of the scan, and so is known.
+        if own <= moved:
+            ahead, ahead_slope = value_at(curve, own + shift, hints, _AHEAD)
+            here, here_slope = scan[1, first], scan[2, first]
+        else:
+            ahead, ahead_slope = scan[1, point], scan[2, point]
+            here, here_slope = value_at(curve, moved, hints, _HERE)
         first += own <= moved
         if moved <= own and taken < size - 1:
             second += 1
         taken += moved <= own
         if following <= phase:
             continue
-        next_value, next_slope = _switching(curve, form, following, hints)
+        next_value, next_slope = ahead - form[1] * here, ahead_slope - form[1] * here_slope
         middle, middle_value = following, next_value
         if slope * next_slope < 0:
             low, high, low_slope, high_slope = phase, following, slope, next_slope
@@ -49,7 +63,7 @@ def _turns(curve: Curve, scan: Array, form: Array, hints: Hints, runs: Array) ->
                     high, high_slope = middle, middle_slope
         for end, end_value in ((middle, middle_value), (following, next_value)):
             if end > phase:
-                heading = int(end_value > value) - int(end_value < value)
+                heading = 1 if end_value > value else -1 if end_value < value else 0
                 if heading != direction:
                     runs[0, count], runs[1, count] = phase, value
                     count, direction = count + 1, heading
@@ -60,7 +74,7 @@ def _turns(curve: Curve, scan: Array, form: Array, hints: Hints, runs: Array) ->
 
 
 @helper
-def _above(curve: Curve, form: Array, hints: Hints, runs: Array, count: int, level: float) -> tuple[float, float]:
+def _above(curve: Curve, form: Form, hints: Hints, runs: Array, count: int, level: float) -> tuple[float, float]:
     """Put the length above `level` of each run in row 2. Returns the total, and its slope in the level."""
     total = density = 0.0
     for run in range(count):
@@ -92,11 +106,12 @@ def _above(curve: Curve, form: Array, hints: Hints, runs: Array, count: int, lev
 
 
 @kernel
-def best_set(curve: Curve, scan: Array, form: Array, power: float, hints: Hints, runs: Array) -> tuple:
+def best_set(curve: Curve, scan: Array, form: Form, power: float, hints: Hints, runs: Array) -> tuple:
     """The share `power` of the period where the switching function is largest.
 
-    `runs` is scratch of shape (5, 4·len(scan) + 4). Returns the number of stretches, whose starts and
-    ends are then in its rows 3 and 4, the threshold, and the mean over the period of a·z′(s + d) on them.
+    The rows of `scan` are the curve's grid followed by 2π, and its values and slopes there.
+    `runs` is scratch of 5 rows, each 4 times as long and 4 more. Returns the number of stretches, whose starts and
+    ends are then in its rows 3 and 4, the threshold, and the mean over the period of z′(s + d) on them.
     """
     count, target = _turns(curve, scan, form, hints, runs), power * TAU
     low, high = np.inf, -np.inf
@@ -143,10 +158,12 @@ def best_set(curve: Curve, scan: Array, form: Array, power: float, hints: Hints,
                     start = end - runs[2, run]
                 else:
                     end = start + runs[2, run]
-            slope += value_at(curve, end + form[2], hints, 0)[0] - value_at(curve, start + form[2], hints, 0)[0]
+            slope += (
+                value_at(curve, end + form[0], hints, _AHEAD)[0] - value_at(curve, start + form[0], hints, _AHEAD)[0]
+            )
             if found and runs[4, found - 1] == start:
                 runs[4, found - 1] = end
             else:
                 runs[3, found], runs[4, found] = start, end
                 found += 1
-    return found, level, form[0] * slope / TAU
+    return found, level, slope / TAU

@@ -120,7 +120,7 @@ def optimal_envelope(z: PeriodicCurve, power: float, ratio: Ratio = (1, 1)) -> S
     """
     if (ratio := checked_ratio(ratio)) != (1, 1):
         return _at(ratio, optimal_envelope(folded_curve(checked_prc(z), ratio), power))
-    search, power = _prepare(z, power)
+    search, power = shift_search(checked_prc(z)), check.number("power", power, 0, 1)
     if power > 1 - _NEGLIGIBLE_POWER:
         return optimal_envelope(z, 1 - power).inverted()
     if power < _NEGLIGIBLE_POWER:
@@ -159,20 +159,9 @@ def pontryagin_candidates(z: PeriodicCurve, power: float, ratio: Ratio = (1, 1))
     >>> [round(solution.gain, 2) for solution in amhf.pontryagin_candidates(z, 0.21)]
     [3.74]
     """
-    if (ratio := checked_ratio(ratio)) != (1, 1):
-        return [_at(ratio, each) for each in pontryagin_candidates(folded_curve(checked_prc(z), ratio), power)]
-    search, power = _prepare(z, power)
-    found = [optimal_envelope(z, power)]
-    if min(power, 1 - power) < _NEGLIGIBLE_POWER:
-        return found
-    for item in sorted(search.stationary(power, found[0].shift), key=lambda item: -item.value):
-        if item.value <= 0 or any(abs(math.remainder(item.shift - s.shift, TAU)) < 1e-5 for s in found):
-            continue
-        solution = _solution(item)
-        # H must have its global extremes, and no mere local ones, at the shift and at 0.
-        if Correlation(z, solution.envelope.profile).gain <= item.value * (1 + 1e-7):
-            found.append(solution)
-    return found
+    ratio, z = checked_ratio(ratio), checked_prc(z)
+    [found] = _candidates(folded_curve(z, ratio), [check.number("power", power, 0, 1)], ratio)
+    return list(found)
 
 
 def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None, ratio: Ratio = (1, 1)) -> PowerCurve:
@@ -205,19 +194,15 @@ def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None, ratio: Ratio 
     0.45
     """
     grid = np.linspace(0, 0.5, 51) if powers is None else check.samples("powers", powers, 1)
-    candidates = []
-    for power in grid:
-        checkpoint()
-        candidates.append(tuple(pontryagin_candidates(z, check.number("powers", power, 0, 1), ratio)))
-    peak = _at(ratio := checked_ratio(ratio), widest_envelope(folded_curve(z, ratio)))
-    return PowerCurve(tuple(map(float, grid)), tuple(candidates), peak)
+    checked, ratio = [check.number("powers", power, 0, 1) for power in grid.tolist()], checked_ratio(ratio)
+    z = folded_curve(checked_prc(z), ratio)
+    return PowerCurve(tuple(checked), _candidates(z, checked, ratio), _at(ratio, widest_envelope(z)))
 
 
 @functools.lru_cache(maxsize=16)
 def widest_envelope(z: PeriodicCurve) -> Solution:
     """The optimum of greatest gain at any power, taking the power that is at most 1/2."""
     near = shift_search(z).best_power()
-    near = min(near, 1 - near)
     # The threshold is the slope of the gain against power.
     slope = functools.cache(lambda power: optimal_envelope(z, power).threshold)
     low, high = max(near - 0.01, 0.0), min(near + 0.01, 0.5 - 1e-9)
@@ -231,12 +216,30 @@ def shift_search(z: PeriodicCurve) -> ShiftSearch:
     return ShiftSearch(z)
 
 
-def _prepare(z: PeriodicCurve, power: float) -> tuple[ShiftSearch, float]:
-    return shift_search(checked_prc(z)), check.number("power", power, 0, 1)
+def _candidates(z: PeriodicCurve, powers: list[float], ratio: Ratio) -> tuple[tuple[Solution, ...], ...]:
+    """The solutions at each power, best first, from the `folded_curve`."""
+    stationary = shift_search(z).stationary([power for power in powers if min(power, 1 - power) >= _NEGLIGIBLE_POWER])
+    found = (_solutions(z, *stationary[p]) if p in stationary else [optimal_envelope(z, p)] for p in powers)
+    return tuple(tuple(_at(ratio, solution) for solution in each) for each in found)
+
+
+def _solutions(z: PeriodicCurve, best: Stationary, *others: Stationary) -> list[Solution]:
+    checkpoint()
+    found = [_solution(best)]
+    for item in sorted(others, key=lambda item: -item.value):
+        if item.value <= 0 or any(abs(math.remainder(item.shift - s.shift, TAU)) < 1e-5 for s in found):
+            continue
+        solution = _solution(item)
+        # H must have its global extremes, and no mere local ones, at the shift and at 0.
+        if Correlation(z, solution.envelope.profile).gain <= item.value * (1 + 1e-7):
+            found.append(solution)
+    return found
 
 
 def _at(ratio: Ratio, plain: Solution) -> Solution:
     """The solution at a ratio, from that for the `folded_curve`."""
+    if ratio == (1, 1):
+        return plain
     return Solution(
         repeated(plain.envelope, ratio[0]), plain.gain, plain.shift / ratio[1], plain.threshold, ratio=ratio
     )

@@ -1,14 +1,17 @@
 """The search for the shift χ⁺ and the threshold C of Eq. (18).
 
-For a shift d, the envelope of power p that maximises ⟨ψ²(s)·[a·z(s + d) − b·z(s)]⟩ is on where the bracket, the
-switching function, is among its largest share p. This is the bathtub principle (Lieb and Loss, Analysis, Theorem 1.14).
-So only d is left to search. One sort for each d on a grid gives the value at every p, and the grid's extremes are then
-refined on the smooth curve.
+For a shift d, the envelope of power p that maximises ⟨ψ²(s)·[z(s + d) − z(s)]⟩ is on where the bracket, the switching
+function, is among its largest share p. This is the bathtub principle (Lieb and Loss, Analysis, Theorem 1.14). So only d
+is left to search. One sort for each d on a grid gives the value at every p, and the grid's extremes are then refined on
+the smooth curve. Each stage takes many powers at once, since the arrays of one are too small to repay a call of NumPy.
 """
 
 import functools
+import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,10 +23,15 @@ from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope, switched_at
 from .level_sets import best_set
 
+T = TypeVar("T")
+U = TypeVar("U")
+
 _GRID = 720
 _STEP = TAU / _GRID
 _FINEST_GRID = 32_768
 _TIE = 1e-9
+_BATCH = 32
+"""Rows of the grid that are worked on at once. So few stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +41,57 @@ class Stationary:
     shift: float
     threshold: float
     value: float
-    """a·c(shift) − b·c(0)."""
-    envelope: Envelope
+    """c(shift) − c(0)."""
+    edges: Array
+
+    @property
+    def envelope(self) -> Envelope:
+        return switched_at(self.edges)
+
+
+class _Start(NamedTuple):
+    """A guess at a shift where the value is greatest (`sign` 1) or least (−1), and what the grid says of it."""
+
+    power: float
+    shift: float
+    sign: int = 1
+    curvature: float = 0.0
+    cell: int = 0
+    height: float = 0.0
+    """The value, from 0 at the least of all shifts to 1 at the greatest."""
 
 
 class ShiftSearch:
-    """Stationary shifts of a·c(d) − b·c(0) for one curve. The paper's problem has a = b = 1."""
+    """Stationary shifts of c(d) − c(0) for one curve."""
 
-    def __init__(self, z: PeriodicCurve, a: float = 1.0, b: float = 1.0) -> None:
-        self._z, self._a, self._b = z, a, b
-        self._curve = z.spline.polynomial.x, z.spline.polynomial.c
-        values = z.spline.polynomial(z.spline.grid)
-        self._peak_to_trough = float(z.spline.grid[np.argmax(a * values)] - z.spline.grid[np.argmin(b * values)]) % TAU
-        self.span = (abs(a) + abs(b)) * float(np.ptp(values))
+    def __init__(self, z: PeriodicCurve) -> None:
+        self._z, self._sets = z, _LevelSets(z)
+        phases, values = self._sets.scan[:2, :-1]
+        self._peak_to_trough = float(phases[np.argmax(values)] - phases[np.argmin(values)]) % TAU
+        self._span = 2 * float(np.ptp(values))
+
+    def best(self, power: float) -> Stationary:
+        """The global maximum. Of equal ones, that with the smallest shift."""
+        return self._best({power: self._extremes([power])[0]})[power]
+
+    def best_power(self) -> float:
+        """The power on the grid, up to 1/2, that allows the greatest value."""
+        on = int(np.argmax(self._table.max(axis=0)))
+        return min(on, _GRID - on) / _GRID
+
+    def stationary(self, powers: Sequence[float]) -> dict[float, list[Stationary]]:
+        """At each power the `best`, and then the grid's other maxima and minima that may be solutions."""
+        extremes = dict(zip(powers, _batched(self._extremes, powers), strict=True))
+        found = {power: [best] for power, best in self._best(extremes).items()}
+        # At d = 0 the switching function vanishes, which is a minimum but no solution.
+        others = [
+            start
+            for start in itertools.chain(*extremes.values())
+            if start.cell and abs(math.remainder(start.shift - found[start.power][0].shift, TAU)) > _STEP
+        ]
+        for power, items in self._settled(list(itertools.compress(others, _batched(self._plausible, others)))).items():
+            found[power] += items
+        return found
 
     @functools.cached_property
     def _cells(self) -> Array:
@@ -53,62 +99,65 @@ class ShiftSearch:
         return np.diff(self._z.spline.integral(np.arange(_GRID + 1) * _STEP)) / _STEP
 
     @functools.cached_property
-    def _spectrum(self) -> np.ndarray:
-        return np.fft.rfft(self._cells)
+    def _ahead(self) -> Array:
+        """The cells, moved by each shift on the grid (rows)."""
+        return np.lib.stride_tricks.sliding_window_view(np.tile(self._cells, 2), _GRID)
 
     @functools.cached_property
     def _table(self) -> Array:
-        """The value for each shift on the grid (rows) and each whole number of cells switched on."""
-        cells = self._cells
-        ahead = np.lib.stride_tricks.sliding_window_view(np.tile(self._a * cells, 2), _GRID)[:_GRID]
-        losses = self._b * cells - ahead
+        """The value for each shift on the grid up to π (rows) and each whole number of cells switched on.
+
+        The other shifts follow by Eq. (12): the value at −d and p is that at d and 1 − p.
+        """
+        table = np.zeros((_GRID // 2 + 1, _GRID + 1))
+        losses = np.subtract(self._cells, self._ahead[: len(table)], out=table[:, 1:])
         losses.sort(axis=1)
-        table = np.zeros((_GRID, _GRID + 1))
-        np.cumsum(losses, axis=1, out=table[:, 1:])
-        return table / -_GRID
+        np.cumsum(losses, axis=1, out=losses)
+        table /= -_GRID
+        table[:, -1] = 0  # or its rounding would drown the value at a very small power
+        return table
 
-    def best(self, power: float) -> Stationary:
-        """The global maximum. Of equal ones, that with the smallest shift."""
-        values = self._grid_values(power)
-        peaks = self._extremes(values)
-        peaks = peaks[values[peaks] >= values.max() - 0.05 * np.ptp(values)]
-        starts = [self._vertex(values, i) for i in peaks[np.argsort(-values[peaks], kind="stable")[:12]]]
-        if self._fine_grid:
-            starts += self._fine_starts(power)
-        if min(power, 1 - power) < 4 / _GRID:  # pulses this short fall between the cells
-            starts.append(self._peak_to_trough if power < 0.5 else TAU - self._peak_to_trough)
-        found = [self._settle(start, power, 1) for start in starts]
-        enough = max(item.value for item in found) - _TIE * self.span * min(power, 1 - power)
-        return min((item for item in found if item.value >= enough), key=lambda item: item.shift)
-
-    def best_power(self) -> float:
-        """The power on the grid that allows the greatest value."""
-        return float(np.argmax(self._table.max(axis=0)) / _GRID)
-
-    def stationary(self, power: float, known: float) -> list[Stationary]:
-        """The local maxima and minima that the grid shows and that may be solutions, but for that at `known`."""
-        values, found = self._grid_values(power), []
-        for sign in (1, -1):
-            for index in self._extremes(sign * values):
-                start = self._vertex(values, index)
-                # At d = 0 the paper's switching function vanishes, which is a minimum but no solution.
-                if index and abs(math.remainder(start - known, TAU)) > _STEP and self._plausible(index, power):
-                    found.append(self._settle(start, power, sign))
+    def _extremes(self, powers: Sequence[float]) -> list[list[_Start]]:
+        """The grid's local maxima and minima at each power, one for each plateau."""
+        on = np.multiply(powers, _GRID)
+        whole = np.minimum(on.astype(int), _GRID - 1)
+        part, near, far = (on - whole)[:, None], self._table.T, self._table[-2::-1, ::-1].T
+        values = np.hstack([(1 - part) * half[whole] + part * half[whole + 1] for half in (near, far)])
+        steps, least = values[:, 1:] - values[:, :-1], values.min(axis=1)
+        spans = values.max(axis=1) - least
+        moving, rising = np.abs(steps) > _TIE * spans[:, None], steps > 0
+        found = []
+        for k, power in enumerate(powers):
+            starts = []
+            for cell, sign in _turns(moving[k].nonzero()[0], rising[k]):
+                # The shift is at the vertex of the parabola through this cell and its neighbours.
+                before, after = steps.item(k, cell - 1), steps.item(k, cell)
+                bend = after - before if moving[k, cell - 1] or moving[k, cell] else 0.0
+                offset = -(before + after) / (2 * bend) if abs(before + after) < 2 * abs(bend) else 0
+                height = (values.item(k, cell) - least.item(k)) / spans.item(k) if spans.item(k) else 1.0
+                starts.append(_Start(power, (cell + offset) * _STEP, sign, bend / _STEP**2, cell, height))
+            found.append(starts)
         return found
 
-    def at(self, shift: float, power: float) -> Stationary:
-        """The best envelope for a given shift."""
-        return self._result(shift, power, self._scratch())
-
-    def _grid_values(self, power: float) -> Array:
-        whole = min(int(power * _GRID), _GRID - 1)
-        part = power * _GRID - whole
-        return (1 - part) * self._table[:, whole] + part * self._table[:, whole + 1]
+    def _best(self, extremes: dict[float, list[_Start]]) -> dict[float, Stationary]:
+        starts = []
+        for power, own in extremes.items():
+            peaks = [start for start in own if start.sign > 0 and start.height >= 0.95]
+            starts += sorted(peaks, key=lambda start: -start.height)[:12]
+            if self._fine_grid:
+                starts += [_Start(power, shift) for shift in self._fine_starts(power)]
+            if min(power, 1 - power) < 4 / _GRID:  # pulses this short fall between the cells
+                starts.append(_Start(power, self._peak_to_trough if power < 0.5 else TAU - self._peak_to_trough))
+        best = {}
+        for power, found in self._settled(starts).items():
+            enough = max(item.value for item in found) - _TIE * self._span * min(power, 1 - power)
+            best[power] = min((item for item in found if item.value >= enough), key=lambda item: item.shift)
+        return best
 
     @functools.cached_property
     def _fine_grid(self) -> int:
         """The size of a grid that resolves a curve too rough for the usual one; 0 if it is not."""
-        values = self._z.spline.polynomial(self._z.spline.grid)
+        values = self._sets.scan[1, :-1]
         slopes = np.diff(values)
         turns = int(np.count_nonzero(slopes[1:] * slopes[:-1] < 0))
         hidden = (
@@ -125,71 +174,121 @@ class ShiftSearch:
             self._z.spline.polynomial(np.arange(size) * TAU / size),
             min(size - 1, max(1, round(power * size))),
         )
-        ahead = np.lib.stride_tricks.sliding_window_view(np.tile(self._a * samples, 2), size)[:size]
+        ahead = np.lib.stride_tricks.sliding_window_view(np.tile(samples, 2), size)[:size]
         values = np.empty(size)
         for first in range(0, size, 64):
             checkpoint()
-            losses = self._b * samples - ahead[first : first + 64]
+            losses = samples - ahead[first : first + 64]
             losses.partition(on, axis=1)
             values[first : first + 64] = -losses[:, :on].sum(axis=1)
         peaks = np.flatnonzero((values >= np.roll(values, 1)) & (values >= np.roll(values, -1)))
-        return list(peaks[np.argsort(-values[peaks], kind="stable")[:24]] * TAU / size)
+        return (peaks[np.argsort(-values[peaks], kind="stable")[:24]] * TAU / size).tolist()
 
-    def _plausible(self, index: int, power: float) -> bool:
-        """Whether, on the grid, c comes near to having its global extremes at this shift and at 0."""
-        cells = self._cells
-        switching = self._a * np.concatenate([cells[index:], cells[:index]]) - self._b * cells
-        on = np.zeros(_GRID)
-        on[np.argsort(switching)[-max(1, round(power * _GRID)) :]] = 1
-        c = np.fft.irfft(self._spectrum * np.fft.rfft(on).conj())
-        return bool(c[index] - c[0] >= 0.97 * (c.max() - c.min()) - np.abs(cells).max())
+    def _plausible(self, starts: Sequence[_Start]) -> list[bool]:
+        """Whether, on the grid, c comes near to having its global extremes at each of these shifts and at 0."""
+        rows, cells = np.arange(len(starts)), [start.cell for start in starts]
+        switching, on = self._ahead[cells] - self._cells, np.zeros((len(starts), _GRID))
+        for row, start in enumerate(starts):
+            off = _GRID - max(1, round(start.power * _GRID))
+            on[row, switching[row].argpartition(off)[off:]] = 1
+        c = np.fft.irfft(np.fft.rfft(self._cells) * np.fft.rfft(on).conj())
+        return (c[rows, cells] - c[:, 0] >= 0.97 * np.ptp(c, axis=1) - np.abs(self._cells).max()).tolist()
 
-    @staticmethod
-    def _vertex(values: Array, index: int) -> float:
-        """The shift at the vertex of the parabola through a grid extreme and its neighbours."""
-        before, at, after = values[index - 1], values[index], values[(index + 1) % _GRID]
-        bend = 2 * (before - 2 * at + after)
-        return float(index + ((before - after) / bend if abs(before - after) < abs(bend) else 0)) * _STEP
+    def _settled(self, starts: Sequence[_Start]) -> dict[float, list[Stationary]]:
+        """The extreme of the smooth curve that is next to each start, by power."""
+        found: dict[float, list[Stationary]] = {}
+        if starts:
+            shifts, thresholds, edges = zip(*map(self._settle, starts), strict=True)
+            counts, flat = np.array([len(own) for own in edges]), np.concatenate(edges)
+            ahead, here = self._z.spline.integral(np.array([flat + np.repeat(shifts, counts), flat]))
+            areas = (ahead[1::2] - ahead[::2]) - (here[1::2] - here[::2])
+            values = np.bincount(np.repeat(np.arange(len(starts)), counts // 2), areas, len(starts)) / TAU
+            for start, *facts in zip(starts, shifts, thresholds, values.tolist(), edges, strict=True):
+                found.setdefault(start.power, []).append(Stationary(*facts))
+        return found
 
-    @staticmethod
-    def _extremes(values: Array) -> np.ndarray:
-        """The local maxima, one for each plateau."""
-        steps = np.concatenate([values[1:], values[:1]]) - values
-        moving = np.flatnonzero(np.abs(steps) > _TIE * (values.max() - values.min()))
-        following = np.concatenate([moving[1:], moving[:1]])
-        turns = (steps[moving] > 0) & (steps[following] < 0)
-        first, last = moving[turns] + 1, following[turns]
-        return (first + (last - first) % _GRID // 2) % _GRID if len(first) else np.array([_GRID // 2])
-
-    def _scratch(self) -> tuple[np.ndarray, Array]:
-        return np.zeros(2, dtype=np.int64), np.empty((5, 4 * len(self._z.spline.grid) + 8))
-
-    def _solve(self, shift: float, power: float, scratch: tuple[np.ndarray, Array]) -> tuple:
-        return best_set(self._curve, self._z.spline.grid, np.array([self._a, self._b, shift]), power, *scratch)
-
-    def _settle(self, start: float, power: float, sign: int) -> Stationary:
-        """Walk uphill (or downhill) until the slope turns, then find its zero."""
-        scratch = self._scratch()
-        slopes: dict[float, float] = {}
+    def _settle(self, start: _Start) -> tuple[float, float, Array]:
+        """The shift, the threshold and the edges of that extreme."""
+        checkpoint()
+        solve, sign = self._sets.solver(start.power), start.sign
+        share = min(start.power, 1 - start.power)
+        step, flat = _STEP * min(0.05, _GRID * share), 1e-13 * self._span * share
 
         def slope(shift: float) -> float:
-            if shift not in slopes:
-                slopes[shift] = sign * self._solve(shift, power, scratch)[2]
-            return slopes[shift]
+            return sign * solve(shift)[2]
 
-        flat = 1e-13 * self.span * min(power, 1 - power)
-        here, step = start, math.copysign(_STEP * min(0.05, _GRID * min(power, 1 - power)), slope(start))
-        while abs(slope(here)) > flat and abs(step) < TAU / 4:
-            if slope(here) * slope(here + step) <= 0:
-                here = brentq(slope, here, here + step, xtol=1e-3 * abs(step) + 1e-14)
-                break
-            here, step = here + step, 2 * step
-        return self._result(float(here % TAU), power, scratch)
+        shift = None
+        if sign * start.curvature < 0 and abs(slope(start.shift)) > flat and not self._fine_grid:
+            shift = _secant(slope, start.shift, sign * start.curvature, 5e-4 * step)
+        shift = (_walk(slope, start.shift, step, flat) if shift is None else shift) % TAU
+        edges, threshold, _ = solve(shift)
+        return shift, threshold, edges
 
-    def _result(self, shift: float, power: float, scratch: tuple[np.ndarray, Array]) -> Stationary:
-        count, threshold, _ = self._solve(shift, power, scratch)
-        edges = scratch[1][3:, :count]
-        areas = self._z.spline.integral(np.array([edges + shift, edges]))
-        ahead, here = (areas[:, 1] - areas[:, 0]).sum(axis=1) / TAU + self._z.mean * power
-        value = float(self._a * ahead - self._b * here)
-        return Stationary(shift, threshold, value, switched_at(edges.T.ravel()))
+
+def upper_share(z: PeriodicCurve, power: float) -> Envelope:
+    """The envelope of this power that is on where z itself is largest."""
+    return switched_at(_LevelSets(z).solver(power, 0.0)(0.0)[0])
+
+
+class _LevelSets:
+    """One curve, as `best_set` takes it."""
+
+    def __init__(self, z: PeriodicCurve) -> None:
+        pieces, phases = z.spline.polynomial, np.append(z.spline.grid, TAU)
+        self._curve, self.scan = (pieces.x, pieces.c), np.array([phases, pieces(phases), pieces(phases, 1)])
+
+    def solver(self, power: float, b: float = 1.0) -> Callable[[float], tuple[Array, float, float]]:
+        """A function from d to the best edges for z(s + d) − b·z(s), their threshold, and the value's slope in d."""
+        hints, runs = np.zeros(2, dtype=np.int64), np.empty((5, 4 * self.scan.shape[1] + 4))
+        solved: dict[float, tuple[Array, float, float]] = {}
+
+        def solve(shift: float) -> tuple[Array, float, float]:
+            if shift not in solved:
+                count, threshold, slope = best_set(self._curve, self.scan, (shift, b), power, hints, runs)
+                solved[shift] = runs[3:, :count].flatten("F"), threshold, slope
+            return solved[shift]
+
+        return solve
+
+
+def _batched(function: Callable[[Sequence[T]], list[U]], items: Sequence[T]) -> list[U]:
+    found = []
+    for first in range(0, len(items), _BATCH):
+        checkpoint()
+        found += function(items[first : first + _BATCH])
+    return found
+
+
+def _turns(moving: np.ndarray, rising: np.ndarray) -> list[tuple[int, int]]:
+    """The cell and the sign of each extreme, given the steps that are `moving`, and whether each step is `rising`."""
+    up, found = rising[moving], []
+    for turn in (up != np.concatenate([up[1:], up[:1]])).nonzero()[0].tolist():
+        first, last = moving.item(turn) + 1, moving.item((turn + 1) % len(moving))
+        found.append(((first + (last - first) % _GRID // 2) % _GRID, 1 if up[turn] else -1))
+    return found or [(_GRID // 2, 1)]
+
+
+def _secant(slope: Callable[[float], float], start: float, curvature: float, tolerance: float) -> float | None:
+    """The slope's zero in three or four tries, if that is within a cell and the slope is nearly straight."""
+    here = start
+    for tries in range(6):
+        step = -slope(here) / curvature
+        if tries and abs(step) < tolerance:
+            return here
+        if not step or abs(here + step - start) > _STEP:
+            break
+        found = (slope(here + step) - slope(here)) / step
+        if not 0.5 < found / curvature < 2:
+            break
+        here, curvature = here + step, found
+    return None
+
+
+def _walk(slope: Callable[[float], float], here: float, step: float, flat: float) -> float:
+    """Walk uphill until the slope turns, then find its zero."""
+    step = math.copysign(step, slope(here))
+    while abs(slope(here)) > flat and abs(step) < TAU / 4:
+        if slope(here) * slope(here + step) <= 0:
+            return float(brentq(slope, here, here + step, xtol=1e-3 * abs(step) + 1e-14))
+        here, step = here + step, 2 * step
+    return float(here)

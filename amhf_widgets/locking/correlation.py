@@ -23,43 +23,60 @@ class Correlation:
     """
 
     def __init__(self, z: PeriodicCurve, profile: Profile) -> None:
-        self._z, self._offset, self._curve = z, z.mean * profile.mean, (z.spline.integral.x, z.spline.integral.c)
+        self._z, self._profile, self._curve = z, profile, (z.spline.integral.x, z.spline.integral.c)
         self._edges, rises = profile.jumps
         self._weights = rises / -TAU
         # A few edges each keep their own place in the curve; many, in order, share one.
         self._hints = np.zeros(len(rises) if 0 < len(rises) <= _FEW_EDGES else 1, dtype=np.int64)
 
     def __call__(self, lead: Array) -> Array:
-        flat = np.array(lead, dtype=float).ravel()
-        values = np.empty_like(flat)
-        weighted_shifts(self._curve, self._edges, self._weights, flat, self._hints, values)
-        return self._offset + values.reshape(np.shape(lead))
+        return self._mean + self._centred(np.array(lead, dtype=float).ravel()).reshape(np.shape(lead))
 
     @functools.cached_property
     def samples(self) -> tuple[Array, Array]:
         """Leads on [0, 2π), crowded where an edge of the envelope meets a sharp part of z; and c there."""
+        leads, values = self._scan
+        return leads, self._mean + values
+
+    @property
+    def extremes(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The pairs (χ⁻, min c) and (χ⁺, max c), which Eq. (10) needs."""
+        (trough, least), (peak, most) = self._peaks
+        return (trough, self._mean + least), (peak, self._mean + most)
+
+    @property
+    def gain(self) -> float:
+        """G = max c − min c."""
+        return self._peaks[1][1] - self._peaks[0][1]
+
+    @property
+    def _mean(self) -> float:
+        return self._z.mean * self._profile.mean
+
+    def _centred(self, leads: Array) -> Array:
+        """c less its mean, as in `_scan` and `_peaks`. The gain needs no more."""
+        values = np.empty_like(leads)
+        weighted_shifts(self._curve, self._edges, self._weights, leads, self._hints, values)
+        return values
+
+    @functools.cached_property
+    def _scan(self) -> tuple[Array, Array]:
         leads, sharp = _LEADS, _sharp_phases(self._z)
         if 0 < len(sharp) * len(self._edges) ** 2 <= _MOST_WORK:
             leads = np.unique(np.append(leads, (sharp[:, None] - self._edges) % TAU % TAU))
         elif len(sharp) and len(self._edges) <= _MANY_EDGES:  # still more edges make a smooth envelope
             leads = np.linspace(0, TAU, 16 * len(_LEADS), endpoint=False)
-        return leads, self(leads)
+        return leads, self._centred(leads)
 
     @functools.cached_property
-    def extremes(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The pairs (χ⁻, min c) and (χ⁺, max c), which Eq. (10) needs."""
+    def _peaks(self) -> tuple[tuple[float, float], tuple[float, float]]:
         return self._peak(-1), self._peak(1)
 
-    @property
-    def gain(self) -> float:
-        """G = max c − min c."""
-        return self.extremes[1][1] - self.extremes[0][1]
-
     def _peak(self, sign: int) -> tuple[float, float]:
-        leads, values = self.samples[0].copy(), sign * (self.samples[1] - self._offset)
-        floor = 0.98 * values.max()  # c less its offset has zero mean
+        leads, values = self._scan[0], sign * self._scan[1]
+        floor = 0.98 * values.max()
         lead, value = highest_shift(self._curve, self._edges, sign * self._weights, leads, self._hints, values, floor)
-        return lead % TAU % TAU, self._offset + sign * value
+        return lead % TAU % TAU, sign * value
 
 
 @functools.lru_cache(maxsize=8)

@@ -4,6 +4,7 @@ from truth import TAU, brute_gain, random_samples
 
 import amhf_widgets as amhf
 from amhf_widgets import Envelope, PeriodicCurve, Stimulus
+from amhf_widgets.design import switching_function
 
 GRID = np.arange(256) * TAU / 256
 SINE = PeriodicCurve.from_samples(np.sin(GRID))
@@ -38,6 +39,26 @@ def test_the_power_curve(neuron):
     assert [len(amhf.optimal_envelope(z, power).envelope.pulses) for power in (0.137, 0.139)] == [1, 2]
     for found in curve.candidates[::5]:
         assert [brute_gain(z, s.envelope) for s in found] == pytest.approx([s.gain for s in found], abs=5e-3)
+
+
+@pytest.mark.parametrize("ratio", [(1, 1), (1, 2)])
+def test_the_power_curve_has_the_candidates_of_each_power(neuron, ratio):
+    z, powers = neuron.effective_prc, [0.4, 0, 1e-9, 0.4, 1, *np.linspace(0.02, 0.98, 35)]
+    for power, found in zip(powers, amhf.power_curve(z, powers, ratio).candidates, strict=True):
+        assert list(found) == amhf.pontryagin_candidates(z, power, ratio)
+        assert found[0] == amhf.optimal_envelope(z, power, ratio)
+
+
+def test_a_solution_takes_few_level_sets(neuron, monkeypatch):
+    calls, solve = [], switching_function.best_set
+    monkeypatch.setattr(switching_function, "best_set", lambda *arguments: calls.append(1) or solve(*arguments))
+    curve = amhf.power_curve(PeriodicCurve(neuron.effective_prc.spline.polynomial))
+    assert len(calls) < 5 * sum(map(len, curve.candidates))
+
+
+@pytest.mark.parametrize("power", [1e-9, 0.05, 0.2, 1 - 1e-9])
+def test_a_plateau_of_equal_shifts_gives_one_solution(power):
+    assert len(amhf.pontryagin_candidates(PeriodicCurve.from_samples(np.clip(np.sin(GRID), 0, 0.5)), power)) == 1
 
 
 @pytest.mark.parametrize("power", [1e-6, 0.01, 0.3, 0.5, 0.85])
