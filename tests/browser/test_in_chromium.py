@@ -71,6 +71,29 @@ def test_dragging_and_clicking_in_the_figures(run):
         assert notebook.errors == []
 
 
+_LISTEN = """() => {
+    window.heard = [];
+    jupyterapp.shell.currentWidget.sessionContext.session.kernel.iopubMessage.connect((_, {content: {data}}) => {
+        if (data?.method == 'update' || data?.content?.amhf_bundle) heard.push(data.method);
+    });
+}"""
+
+
+def test_a_move_takes_two_messages_and_draws_what_a_new_widget_would(run):
+    with run("amhf.EnvelopeWidget(power=0.305)") as notebook:
+        expected = notebook.widget("a rival").marks()
+    with run("amhf.EnvelopeWidget(power=0.3)") as notebook:
+        widget = notebook.widget("a rival")
+        notebook.page.evaluate(_LISTEN)
+        with widget.redrawn():
+            widget.control("power ⟨ψ²⟩").locator(".noUi-handle").press("ArrowRight")
+        assert notebook.page.evaluate("heard") == ["update", "custom"]  # that it is running, and the new figure
+        assert widget.marks() == expected
+        widget.more()
+        expect(widget.control("width").locator(".widget-readout")).to_have_text("0.96")
+        assert notebook.errors == []
+
+
 def test_two_hundred_rapid_changes_end_on_the_last(run):
     with run("w = amhf.EnvelopeWidget(power=0.9); w") as notebook:
         widget = notebook.widget("a rival")

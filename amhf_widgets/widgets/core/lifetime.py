@@ -1,11 +1,14 @@
 """Closing a widget with all its parts. ipywidgets closes only the widget itself."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import ipywidgets as widgets
 
 from .outputs import open_widgets
+
+_PLAIN = {str, int, float, bool, type(None)}
+"""Most traits are of these types, and every redraw looks through them all."""
 
 
 def widget_tree(root: widgets.Widget, skip: Iterable[widgets.Widget] = ()) -> list[widgets.Widget]:
@@ -74,12 +77,16 @@ class Watching(widgets.Widget):
 
 def _parts(widget: widgets.Widget) -> list[widgets.Widget]:
     """The widgets in this one's traits: children, layout, style, marks, scales and so on."""
-    return list(_among([*widget._trait_values.values()]))  # noqa: SLF001 (trait_values() would open layouts)
+    return _among([*widget._trait_values.values()])  # noqa: SLF001 (trait_values() would open layouts)
 
 
-def _among(value: Any) -> Iterator[widgets.Widget]:
-    if isinstance(value, widgets.Widget):
-        yield value
-    elif isinstance(value, list | tuple | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _among(item)
+def _among(values: Iterable[Any]) -> list[widgets.Widget]:
+    found = []
+    for value in values:
+        if type(value) in _PLAIN:
+            continue
+        if isinstance(value, widgets.Widget):
+            found.append(value)
+        elif isinstance(value, list | tuple | dict):
+            found += _among(value.values() if isinstance(value, dict) else value)
+    return found
