@@ -1,6 +1,5 @@
 """From a key press or a move of the mouse to the last frame that it changes, in Chromium."""
 
-import itertools
 import statistics
 import tempfile
 
@@ -37,7 +36,6 @@ _SLIDERS = [
     ("power slider, Fig. 3", "Envelope", "a rival", "power ⟨ψ²⟩"),
     ("pulse edge, Fig. 3", "Envelope", "a rival", None),
 ]
-_TURNS, _MOVES = 5, 5
 _COUNT_FRAMES = """async box => {
     const pen = box.querySelector('canvas.amhf-film').getContext('2d'), reset = pen.reset.bind(pen);
     const start = performance.now();
@@ -76,23 +74,22 @@ def run() -> None:
 
 
 def _sliders(lab):
-    """Each slider takes turns with a bare line in a page and kernel of its own, so that both meet the same load."""
-    rows, count = [], _TURNS * _MOVES
-    with lab.open(lab.write(_BARE_LINE), height=1000) as plain:
-        plain.command("notebook:run-all-cells")
-        line = Widget(plain, plain.page.locator(".bare"))
-        bare_times = _times(line, _keys("shift"), count * len(_SLIDERS))
-        for name, kind, title, label in _SLIDERS:
-            with lab.run(f"amhf.{kind}Widget()", height=1000) as notebook:
-                own_times, own, bare = _times(notebook.widget(title), _keys(label) if label else _edge, count), [], []
-                for _ in range(_TURNS):
-                    own += itertools.islice(own_times, _MOVES)
-                    notebook.page.wait_for_timeout(3000)  # or the notebook's picture would slow the bare line
-                    bare += itertools.islice(bare_times, _MOVES)
-            own, bare = statistics.median(own), statistics.median(bare)
-            rows.append([name, duration(own), duration(bare), f"{own / bare:.1f}", "2"])
-    note = f"Medians of {count}, in {_TURNS} turns each. The bare line has 500 points, and a slider sets its y."
+    """The sliders take turns with a bare line. Only one page is open at a time, since Chromium slows one behind."""
+    rows, after = [], _bare_line(lab)
+    for name, kind, title, label in _SLIDERS:
+        with lab.run(f"amhf.{kind}Widget()", height=1000) as notebook:
+            own = statistics.median(_times(notebook.widget(title), _keys(label) if label else _edge, 25))
+        before, after = after, _bare_line(lab)
+        bare = statistics.median(before + after)
+        rows.append([name, duration(own), duration(bare), f"{own / bare:.1f}", "2"])
+    note = "Medians of 25 moves, and of 13 of the bare line before and 13 after. A slider sets the y of its 500 points."
     table("Sliders against a bare bqplot line", ["action", "measured", "bare line", "ratio", "goal"], rows, note)
+
+
+def _bare_line(lab):
+    with lab.open(lab.write(_BARE_LINE), height=1000) as notebook:
+        notebook.command("notebook:run-all-cells")
+        return list(_times(Widget(notebook, notebook.page.locator(".bare")), _keys("shift"), 13))
 
 
 def _times(widget, act, count):
