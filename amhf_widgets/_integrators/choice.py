@@ -76,9 +76,8 @@ def is_stiff(pieces: Pieces, scales: Scales, oscillators: int = 1) -> bool:
     forced = pieces.forced_cycles * (len(pieces.ripple.corners) + 3)
     shared = min(oscillators * steps, pieces.period / scales.short_step)  # each one's jumps shorten the steps of all
     # Both are counted in evaluations of f for one block of lanes. Stability allows a step of 3 decay times.
-    explicit = (2 * decays + _EXPLICIT_STEP * steps + _SHARED_STEP * shared) * (
-        1 + (oscillators - 1) / _LANES_PER_EVALUATION
-    )
+    explicit = 2 * decays + _EXPLICIT_STEP * steps + _SHARED_STEP * shared
+    explicit *= 1 + (oscillators - 1) / _LANES_PER_EVALUATION
     implicit = _IMPLICIT_STEP * len(scales.ranges) * (steps + forced)
     return bool(decays > _FEWEST_DECAYS and explicit > implicit * oscillators)
 

@@ -1,6 +1,7 @@
 """Floquet multipliers, accurate even when they are far smaller than rounding."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._compiler.dynamics import Dynamics
 from .._integrators.orbit import Orbit, product
@@ -10,6 +11,7 @@ from .._support.progress import checkpoint
 
 _MOST_STEPS = 4000
 _GROUP = 4
+_SPLIT = 1e-12
 
 
 def floquet_multipliers(dynamics: Dynamics, orbit: Orbit, scale: Array) -> np.ndarray:
@@ -29,10 +31,14 @@ def floquet_multipliers(dynamics: Dynamics, orbit: Orbit, scale: Array) -> np.nd
         checkpoint()
         start, triangles = frame, []
         for group in groups:
-            frame, triangle = np.linalg.qr(group @ frame)
-            triangles.append(triangle)
-    factors = np.array([*triangles, start.T @ frame])
-    cuts = [k for k in range(1, len(scale)) if np.abs(factors[-1, k:, :k]).max() < 1e-12]
+            # NumPy's QR would spend most of its time on checks.
+            packed, reflectors, *_ = lapack.dgeqrf(group @ frame)
+            frame = lapack.dorgqr(packed, reflectors)[0]
+            triangles.append(packed)
+        if np.abs(np.tril(start.T @ frame, -1)).max() < _SPLIT:
+            break
+    factors = np.array([*np.triu(triangles), start.T @ frame])
+    cuts = [k for k in range(1, len(scale)) if np.abs(factors[-1, k:, :k]).max() < _SPLIT]
     blocks = zip([0, *cuts], [*cuts, len(scale)], strict=True)
     values = np.concatenate([np.linalg.eigvals(product(factors[:, a:b, a:b])) for a, b in blocks])
     return values[np.argsort(-np.abs(values), kind="stable")]

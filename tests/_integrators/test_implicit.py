@@ -11,9 +11,11 @@ from truth import TAU
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Drive, Envelope, Stimulus
 from amhf_widgets._integrators import choice, forced
+from amhf_widgets.simulation.edges import continuation
 
 pytestmark = pytest.mark.slow
 PULSE = Envelope.from_pulses([(0, 1.3)])
+SHORT_PULSE = Envelope.from_pulses([(TAU * 0.31, TAU / 200)])
 
 
 @pytest.fixture(scope="module")
@@ -116,14 +118,19 @@ def linear_edges(reduction, forcing):
     return np.array([-pulls.max(), -pulls.min()])
 
 
-def test_the_edges_of_a_stiff_oscillator_under_a_weak_drive(stiff, no_explicit_steps):
-    drive = Drive.sine(1e-6, stiff.frequency)
+@pytest.mark.parametrize("brief", [False, True])
+def test_the_edges_of_a_stiff_oscillator_under_a_weak_drive(stiff, brief, no_explicit_steps):
+    samples = 1e-4 * (np.eye(1000)[317] - np.eye(1000)[318])
+    drive = Drive.from_samples(samples, stiff.frequency) if brief else Drive.sine(1e-6, stiff.frequency)
     band = amhf.simulated_locking_interval(stiff.model, drive)
-    assert np.array([band.low, band.high]) / stiff.frequency - 1 == pytest.approx(linear_edges(stiff, drive), rel=5e-4)
+    assert np.array([band.low, band.high]) / stiff.frequency - 1 == pytest.approx(
+        linear_edges(stiff, drive), rel=3e-3 if brief else 5e-4
+    )
 
 
 @pytest.mark.parametrize(
-    ("stimulated", "envelope", "amplitude"), [("x", Envelope.sinusoidal(), 3e-5), ("y", PULSE, 0.01)]
+    ("stimulated", "envelope", "amplitude"),
+    [("x", Envelope.sinusoidal(), 3e-5), ("y", PULSE, 0.01), ("x", SHORT_PULSE, 1e-4)],
 )
 def test_edges_that_are_set_by_the_carriers_phase_at_a_jump(stiff, stimulated, envelope, amplitude):
     model, stimulus = stiff.model.replace(stimulated=stimulated), Stimulus(envelope, amplitude, stiff.frequency, 200)
@@ -131,3 +138,13 @@ def test_edges_that_are_set_by_the_carriers_phase_at_a_jump(stiff, stimulated, e
         band = amhf.simulated_locking_interval(model, stimulus)
     expected = linear_edges(amhf.reduce(model), stimulus)
     assert np.array([band.low, band.high]) / stiff.frequency - 1 == pytest.approx(expected, rel=3e-3)
+
+
+def test_continuation_in_the_parameter_stops_at_a_sharp_fold(stiff, monkeypatch):
+    monkeypatch.setattr(continuation, "_is_stable_throughout", lambda *_: False)
+    monkeypatch.setattr(continuation, "_seeds", lambda _, scanned: scanned[scanned.stable][np.array([0, -1])])
+    model, stimulus = stiff.model.replace(stimulated="y"), Stimulus(PULSE, 0.01, stiff.frequency, 100)
+    with pytest.warns(amhf.AmhfWarning):
+        band = amhf.simulated_locking_interval(model, stimulus)
+    shares = (np.array([band.low, band.high]) / stiff.frequency - 1) / linear_edges(amhf.reduce(model), stimulus)
+    assert 0.97 < shares.min() <= shares.max() < 1.003  # two seeds need not lie on the highest of the waves

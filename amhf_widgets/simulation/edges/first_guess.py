@@ -13,9 +13,9 @@ from ..._support.polynomials import TAU
 from ...reduction.phase_reduction import Reduction
 from ...waveforms.forcing import Forcing
 from ..circle_maps import Cycles, wrapped
+from .jumps import linear_extremes, search_cycles
 
 _LEADS, _MOST_LEADS = 96, 512
-_LEADS_PER_CYCLE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +50,19 @@ class FirstGuess:
         repeats, peaks = _repeats(stimulus.pieces.levels)
         repeats //= math.gcd(repeats, stimulus.turns)
         span, count = TAU / repeats, min(_LEADS + 8 * peaks, _MOST_LEADS)
+        hints = linear_extremes(reduction, stimulus) % span if stiff else np.empty(0)
         if jumps:
             cycle = TAU * stimulus.turns / stimulus.pieces.cycles
-            leads, shifts, searched = _search_cycles(shifts_at, span, cycle, count // 2)
+            leads, shifts, searched = search_cycles(shifts_at, span, cycle, count // 2, hints)
         else:
-            shifts, searched = shifts_at(leads := np.linspace(0, span, count, endpoint=False)), None
+            even = np.linspace(0, span, count, endpoint=False)
+            leads = np.union1d(even, hints[np.abs(hints[:, None] - even).min(axis=1) > 1e-6])
+            shifts, searched = shifts_at(leads), None
         if not (known := np.isfinite(shifts)).any():  # all were thrown far off the cycle, so any mismatch may lock
             return FirstGuess(leads, np.cos(leads * repeats) * stimulus.frequency / 4, span, False)
         mismatches = np.interp(leads, leads[known], -shifts[known], period=span) / stimulus.period
-        keeps_order = np.all(np.diff(leads + shifts, append=leads[0] + shifts[0] + span) > 0)
+        ends = (leads + shifts)[known | (not stiff)]  # a stiff one that has no phase is only in a jump
+        keeps_order = np.all(np.diff(ends, append=ends[0] + span) > 0)
         return FirstGuess(leads, mismatches, span, bool(keeps_order), searched)
 
     def __call__(self, leads: Array) -> Array:
@@ -84,33 +88,6 @@ class FirstGuess:
             highest = np.flatnonzero(peaks)[np.argsort(-heights[peaks])[:8]]
             chosen[highest] = chosen[(highest[:1, None] + [-1, 1]) % len(chosen)] = True
         return self.leads[chosen]
-
-
-def _search_cycles(
-    shifts_at: Callable[[Array], Array], span: float, cycle: float, count: int
-) -> tuple[Array, Array, Array]:
-    """Leads, their shifts, and the leads around the least and the greatest shift, if that waves with each `cycle`.
-
-    A jump samples the carrier at an instant. The height of the wave changes only with the envelope, so a few whole
-    cycles are sampled, and then more and more closely around the highest wave and the deepest.
-    """
-    within, cycles = np.arange(_LEADS_PER_CYCLE) / _LEADS_PER_CYCLE, max(1, math.floor(span / cycle + 1e-9))
-    spacing, taken, shifts = -(-cycles // count), np.empty(0, dtype=int), np.empty((0, _LEADS_PER_CYCLE))
-    wanted = np.arange(0, cycles, spacing)
-    while True:
-        if len(new := np.setdiff1d(wanted % cycles, taken)):
-            found = shifts_at(((new[:, None] + within) * cycle).ravel())
-            taken, shifts = np.append(taken, new), np.vstack([shifts, found.reshape(len(new), -1)])
-        waves = np.fft.irfft(np.fft.rfft(np.nan_to_num(shifts)), 16 * _LEADS_PER_CYCLE)
-        rows, columns = np.unravel_index([waves.argmin(), waves.argmax()], waves.shape)
-        if spacing == 1:
-            break
-        spacing = -(-spacing // 3)
-        wanted = (taken[rows, None] + spacing * np.array([-2, -1, 1, 2])).ravel()
-    tops = taken[rows] * _LEADS_PER_CYCLE + np.rint(columns / 16).astype(int)
-    around = np.unique((tops[:, None] + np.arange(-5, 6)) % (cycles * _LEADS_PER_CYCLE))
-    order = np.argsort(taken)
-    return ((taken[order, None] + within) * cycle).ravel(), shifts[order].ravel(), around * cycle / _LEADS_PER_CYCLE
 
 
 def _phases(reduction: Reduction, states: Array, stiff: bool) -> Array:

@@ -178,6 +178,8 @@ class PeriodMap:
             moved, detuned = np.abs(step[:, :-1]).max(axis=1), np.abs(step[:, -1])
             excess = np.maximum(moved / 0.1, detuned / longest)
             unknowns[active] += step / np.maximum(excess, 1)[:, None]
+            if hold_value and self.is_stiff:  # past a sharp fold the step is small, but the phase still slips
+                detuned = np.abs(np.sum(normals[active] * residual[:, :-1], axis=1)) / self.stimulus.period
             active = active[(detuned > 3 * ACCURACY * share + 1e-13) | (moved > min(1e-4, math.sqrt(ACCURACY * share)))]
         unknowns[active, -1] = np.nan
         return FixedPoints(guess.leads, unknowns[:, :-1], self.centre + unknowns[:, -1] * unit, multipliers)
