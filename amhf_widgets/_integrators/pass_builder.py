@@ -30,7 +30,8 @@ class PassBuilder:
     """Builds one of the functions in `passes`, for a model with `size` variables."""
 
     def __init__(self, size: int, layout: Layout) -> None:
-        self.builder, (self._rows, self._first, self._last) = begin([_BYTE.as_pointer(), INTEGER, INTEGER])
+        self.builder, arguments = begin([_BYTE.as_pointer(), INTEGER, INTEGER, DOUBLE])
+        self._rows, self._first, self._last, self.mean = arguments
         self.arithmetic, self._size = Arithmetic(self.builder, layout.lanes, single=layout.single), size
         self.vector = self.arithmetic.type
         self.kind, self._stride, self._work = self.argument("kind"), self.argument("stride"), self.array("work", _BYTE)

@@ -1,7 +1,7 @@
 """The LLVM functions that go once through a population: `stage`, `measure`, `commit`, `assign` and `add`.
 
-Each is `run(rows, first, last)`, over the blocks from `first` to before `last`, and reads its other arguments from
-the record `rows`. There `kind` picks a sum from a table in `schemes`. `layout` describes the arrays. Scalars are
+Each is `run(rows, first, last, mean)`, over the blocks from `first` to before `last`, and reads its other arguments
+from the record `rows`. There `kind` picks a sum from a table in `schemes`. `layout` describes the arrays. Scalars are
 passed in double precision, whatever that of the rows.
 """
 
@@ -27,7 +27,7 @@ def stage(system: System, stimulated: int, layout: Layout) -> str:
     """
     rows = PassBuilder(len(system.variables), layout)
     builder, target = rows.builder, rows.argument("target")
-    weight, offset, coupling, mean = map(rows.argument, ("weight", "offset", "coupling", "mean"))
+    weight, offset, coupling, mean = *map(rows.argument, ("weight", "offset", "coupling")), rows.mean
     rate = builder.fmul(weight, coupling)
     weight, offset, leak, pull = map(rows.spread, (weight, offset, builder.fneg(rate), builder.fmul(rate, mean)))
     slopes, constants = system.hoisted
