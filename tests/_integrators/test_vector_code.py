@@ -60,3 +60,18 @@ def test_parts_of_shared_and_of_varied_parameters_are_worked_out_rightly(count, 
 def test_an_undefined_shared_part_reaches_every_oscillator():
     code = amhf.Model({"x": "sqrt(a) - x"}, {"a": 1}).dynamics.code
     assert np.isnan(Workspace(code, [-1.0, 1.0], 5000, 0.0, False).rates(np.zeros((5000, 1)))).all()
+
+
+@pytest.mark.parametrize(("count", "tolerance"), [(3, 1e-8), (40, 2e-4)])
+def test_a_model_whose_sums_are_loops_moves_as_its_parts_do(neuron, paper_stimulus, count, tolerance):
+    equations = {}
+    for k in range(7):
+        equations |= {f"v{k}": f"v{k} - v{k}^3/3 - w{k} + 0.5", f"w{k}": f"0.08*(v{k} + 0.7 - 0.8*w{k})"}
+    starts = neuron.cycle(np.random.default_rng(0).uniform(0, 6, (count, 7)))
+    options = {"coupling": 0.1, "tolerance": tolerance}
+    whole = amhf.simulate(
+        amhf.Model(equations, stimulated="v3"), paper_stimulus, 1, initial=starts.reshape(count, -1), **options
+    )
+    expected = starts.copy()  # the others are free, and come round in one period
+    expected[:, 3] = amhf.simulate(neuron.model, paper_stimulus, 1, initial=starts[:, 3], **options).final_state
+    np.testing.assert_allclose(whole.final_state.reshape(starts.shape), expected, rtol=0, atol=1e-6 + 2 * tolerance)
