@@ -91,6 +91,8 @@ def shortest_rule(
         return (rule[:, MEAN] @ dynamics.field(shifted).reshape(count, -1)).reshape(scales.typical.shape)
 
     allowed = scales.sensitive * (_STRIDES_SHARE * tolerance / pieces.period)
+    rounding = 5 * _ROUNDING * np.abs(np.nan_to_num(dynamics.field(scales.typical))).max(axis=0)
+    allowed = np.maximum(allowed, rounding)
     longest, mean = None if checked else mean_rates(_NODE_COUNTS[-1]), mean_rates(_NODE_COUNTS[0])
     for count, longer in itertools.pairwise(_NODE_COUNTS):
         following = mean_rates(longer)

@@ -16,6 +16,7 @@ from .schemes import CHANGE, CLASSICAL, COARSE, OF_CHANGE, OF_HALVING, OF_NOTHIN
 MOST_STEPS_PER_CYCLE = 96
 _CHECKS_PER_PERIOD = 24
 _MOVEMENT_PER_CHECK = 0.5
+_GROWTH_PER_CHECK = 1.15
 
 
 @helper
@@ -59,10 +60,10 @@ def whole_cycles(rows: Rows, p: Problem, period: Period, control: Control, end: 
             return
         assign(rows, CHANGE, OF_NOTHING)
         cycle(rows, p.mesh, control, 0, ripple)
-        # The next check is due after enough time or enough movement; instability shows as movement.
+        # The next check is due after enough time, movement or growth of the ripple. Instability shows as movement.
         moved = measure(rows, OF_CHANGE, p.range_weights)
         control.credit -= max(_CHECKS_PER_PERIOD / p.cycles, moved / _MOVEMENT_PER_CHECK)
-        if control.credit <= 0:
+        if control.credit <= 0 or abs(ripple) > _GROWTH_PER_CHECK * control.checked:
             assign(rows, COARSE, OF_CHANGE)
             assign(rows, CHANGE, OF_NOTHING)
             cycle(rows, p.mesh, control, 1, ripple)
@@ -71,7 +72,7 @@ def whole_cycles(rows: Rows, p: Problem, period: Period, control: Control, end: 
                 control.steps_per_cycle = math.floor(max(wanted + 1.0, wanted * min(2.0, error**0.25)))
                 control.patience, control.credit = 8, 0
                 return
-            control.credit, control.patience = 1, control.patience - 1
+            control.credit, control.patience, control.checked = 1, control.patience - 1, abs(ripple)
             if wanted > 2 and control.patience < 0 and error * (wanted / (wanted - 1)) ** 4.0 < 0.5:
                 control.steps_per_cycle = math.ceil(min(wanted - 1.0, max(2.0, wanted * (4 * error) ** 0.25)))
                 control.credit = 0

@@ -11,7 +11,7 @@ from .._support.checks import Array
 from .adaptive import adaptive
 from .cycles import MOST_STEPS_PER_CYCLE, lay_mesh, whole_cycles
 from .noise import Increments, add_due
-from .problem import SCALE, Control, Mixing, Period, Problem
+from .problem import PEAK, Control, Mixing, Period, Problem
 from .rows import MEAN_GAIN, Rows
 from .strides import SHORTEST_STRIDE, holds, reach, toggle_stride
 
@@ -90,7 +90,7 @@ def advance(
     while True:
         while control.segment < len(period.ends):
             control.end = period.ends[control.segment]
-            control.forced = period.shapes[control.segment, SCALE] != 0 or period.shapes[control.segment, -1] != 0
+            control.forced = period.shapes[control.segment, PEAK] != 0
             _mix(rows, sites, control.segment)
             while control.position < control.end or control.striding:
                 if control.work >= control.budget:

@@ -13,7 +13,7 @@ from .._compiler.splines import TAU, Curve, Hints, value_at
 from .._support.checks import Array
 from . import radau
 from .adaptive import next_corner
-from .problem import MEAN, NODE, SCALE, Period, ripple_at
+from .problem import MEAN, NODE, PEAK, Period, ripple_at
 from .radau import FINISHED, FULL, NODES, STAGES, STUCK, Complex, Indices
 
 
@@ -88,7 +88,7 @@ def follow(
             return FINISHED
         at.segment += at.position >= period.ends[at.segment]
         start, stop, shape = at.position, period.ends[at.segment], period.shapes[at.segment]
-        gain = gains[at.segment] if shape[SCALE] != 0 or shape[-1] != 0 else 0.0
+        gain = gains[at.segment] if shape[PEAK] else 0.0
         height = 0.0 if len(e.rule) else gain * period.heights[int(start)]
         if height:
             stop = min(stop, next_corner(e.corners, start))

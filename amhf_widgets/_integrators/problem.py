@@ -12,7 +12,8 @@ from .._support.checks import Array
 # Columns of a rule, whose rows are values of Φ.
 NODE, MEAN, KICK = range(3)
 # Columns of a segment's shape. From POWERS on it is a polynomial in (position − CENTRE)·SCALE, highest power first.
-CENTRE, SCALE, POWERS = range(3)
+# PEAK and RISE are its greatest height, and its greatest change in a cycle.
+PEAK, RISE, CENTRE, SCALE, POWERS = range(5)
 
 
 class Control:
@@ -34,6 +35,8 @@ class Control:
     credit: float
     patience: int
     """They run down to the next check of the error, and to the next try of fewer steps."""
+    checked: float
+    """The height of the ripple at which the mesh was last checked."""
     wait: int
     penalty: int
     """The cycles until a stride is tried again, and the last such wait."""

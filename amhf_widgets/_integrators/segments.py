@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.checks import Array
 from .pieces import Pieces
-from .problem import CENTRE, POWERS, SCALE
+from .problem import CENTRE, PEAK, POWERS, RISE, SCALE
 from .strides import SHORTEST_STRIDE
 
 _DEGREE = 7
@@ -52,10 +52,11 @@ def segments_of(pieces: Pieces, accuracy: float) -> Segments:
         is_end[start : end - 1], is_end[[start - 1, end - 1]] = False, True
     ends = np.flatnonzero(is_end) + 1
     shapes = np.zeros((len(ends), POWERS + 1 + _DEGREE * bool(graded)))
-    shapes[:, -1] = heights[ends - 1]
+    shapes[:, -1] = shapes[:, PEAK] = heights[ends - 1]
     for start, end, powers in graded:
         shape = shapes[ends.searchsorted(end)]
         shape[CENTRE], shape[SCALE], shape[POWERS:] = (start + end) / 2, 2 / (end - start), powers
+        shape[PEAK], shape[RISE] = heights[start:end].max(), np.abs(np.diff(heights[start:end])).max()
     return Segments(ends.astype(float), shapes)
 
 

@@ -13,7 +13,7 @@ from .._compiler.jit import helper
 from .._support.checks import Array
 from .adaptive import STEPS_PER_CHECK, averaged_stage
 from .cycles import cycle
-from .problem import KICK, NODE, Control, Problem, ripple_at
+from .problem import KICK, NODE, PEAK, RISE, Control, Problem, ripple_at
 from .rows import Rows, assign, commit, measure, stage
 from .schemes import CHANGE, CLASSICAL, MIDPOINT, OF_CHANGE, OF_NOTHING
 
@@ -49,17 +49,18 @@ def toggle_stride(rows: Rows, rule: Array, control: Control, shape: Array, time:
 @helper
 def holds(rows: Rows, p: Problem, control: Control, shape: Array, step: float) -> bool:
     """Whether striding by `step` is quicker and within the tolerance. If not, the next try waits ever longer."""
-    steps, rule, time, now = control.mesh_steps, p.rule, p.cycle_time, control.position
+    steps, rule, time = control.mesh_steps, p.rule, p.cycle_time
+    peak, rise = shape[PEAK], shape[RISE]  # a graded segment can come to its worst before the next check
     if 6 * len(rule) + 8 * (steps + len(rule)) / STEPS_PER_CHECK < 4 * steps * min(step, p.longest_step):
         # The mesh's own error is in the result, so only a clear pass on the coarse one counts.
         before = control.defect
         for level in range(int(before > _CLEAR_PASS), 2):
             assign(rows, CHANGE, OF_NOTHING)
-            _add_kick(rows, rule, control, ripple_at(shape, now)[0], time)
-            cycle(rows, p.mesh, control, level, ripple_at(shape, now + 0.5)[0])
-            _add_kick(rows, rule, control, ripple_at(shape, now + 1)[0], -time)
+            _add_kick(rows, rule, control, peak - rise / 2, time)
+            cycle(rows, p.mesh, control, level, peak)
+            _add_kick(rows, rule, control, peak + rise / 2, -time)
             for part in range(4):
-                ripple, rise = ripple_at(shape, now + 1 - (part + 1) // 2 / 2)
+                ripple = peak + rise * (1 - (part + 1) // 2) / 2
                 averaged_stage(rows, rule, CLASSICAL + part, -time / (6 if part == 3 else 1), ripple, rise)
             control.work += 4 * len(rule)
             control.defect = defect = measure(rows, OF_CHANGE, p.stride_weights)

@@ -78,3 +78,39 @@ def test_they_solve_the_original_equation_and_not_the_averaged_one(neuron):
         expected = odeint(rates, expected, [0, TAU / omega], (float(amplitude),), rtol=1e-11, atol=1e-11)[-1]
     expected = expected[0]
     assert abs(direct.mean_field[60] - expected) < min(3e-5, abs(averaged.mean_field[60] - expected) / 5)
+
+
+def bump(centre, width):
+    return Envelope.from_samples(np.exp(-(((GRID - centre) / width) ** 2)))
+
+
+@pytest.mark.filterwarnings("ignore::amhf_widgets.AmhfWarning")
+@pytest.mark.parametrize("seed", range(24))
+def test_an_envelope_that_rises_from_nothing_between_two_checks_keeps_the_tolerance(neuron, seed):
+    rng = np.random.default_rng(seed)
+    steps = Envelope.from_samples(np.repeat([1e-4, 1, 1e-3, 0.5], [1000 + 10 * seed, 20, 700, 30]))
+    envelope = [bump(rng.uniform(1, 5), 10 ** rng.uniform(-2, -0.5)), Envelope.beat().inverted(), steps][seed % 3]
+    ratio, tolerance = rng.choice([1000, 5000, 20_000]), rng.choice([1e-4, 1e-5, 1e-7])
+    stimulus, starts = (
+        Stimulus(envelope, 0.4 * ratio * neuron.frequency, neuron.frequency, ratio),
+        neuron.cycle(PHASES[:8]),
+    )
+    # Samples inside every cycle force adaptive steps, whose error is estimated at each.
+    fine = amhf.simulate(neuron.model, stimulus, 1, initial=starts, tolerance=1e-9, samples_per_period=2 * ratio)
+    quick = [
+        amhf.simulate(neuron.model, stimulus, 1, initial=start, tolerance=tolerance).final_state for start in starts
+    ]
+    assert np.abs((quick - fine.final_state) / neuron.limit_cycle.scale).max() < tolerance
+
+
+@pytest.mark.parametrize("centre", [1, 2, 2.5, 5])
+def test_the_band_of_a_narrow_bump_does_not_depend_on_where_it_is(neuron, centre):
+    stimulus = Stimulus(bump(centre, 0.05), 19.5, neuron.frequency)
+    assert amhf.simulated_locking_interval(neuron.model, stimulus).width == pytest.approx(1.704e-4, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_rounding_is_not_taken_for_an_abrupt_change_in_a_slow_model():
+    slow = amhf.reduce(amhf.Model({"v": "v - v^3/3 - w + 0.5", "w": "1e-4*(v + 0.7 - 0.8*w)"}, initial={"v": 1}))
+    stimulus = Stimulus(Envelope.from_pulses([(0, 0.01)]), 1e4 * slow.frequency, slow.frequency, 100_000)
+    assert not amhf.simulate(slow.model, stimulus, 1, method="averaged", tolerance=1e-11).warnings

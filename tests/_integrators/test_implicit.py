@@ -148,3 +148,12 @@ def test_continuation_in_the_parameter_stops_at_a_sharp_fold(stiff, monkeypatch)
         band = amhf.simulated_locking_interval(model, stimulus)
     shares = (np.array([band.low, band.high]) / stiff.frequency - 1) / linear_edges(amhf.reduce(model), stimulus)
     assert 0.97 < shares.min() <= shares.max() < 1.003  # two seeds need not lie on the highest of the waves
+
+
+def test_a_band_of_many_short_branches_spans_them_all():
+    relaxing = amhf.reduce(amhf.Model({"x": "100*(x - x^3/3 - y)", "y": "(x - 0.3)/100"}, initial={"x": 2}))
+    stimulus = Stimulus(Envelope.from_pulses([(2.5, 1.5)]), 100 * relaxing.frequency, relaxing.frequency)
+    with pytest.warns(amhf.AmhfWarning) as caught:
+        band = amhf.simulated_locking_interval(relaxing.model, stimulus)
+    assert any("may have gaps" in str(each.message) for each in caught)
+    assert (band.low, band.high) == pytest.approx((0.037016, 0.037246), abs=1e-5)

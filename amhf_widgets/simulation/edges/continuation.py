@@ -163,6 +163,11 @@ def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple
             f"The forcing is so strong that the {period_map.name} state has no edge in reach. Lower the amplitude."
         )
     values = tips.values
+    if period_map.jumps:  # each carrier cycle has a short branch of its own, and a few seeds cannot cover them all
+        return [float(values.min()), float(values.max())], [
+            f"The forcing is so strong that the {period_map.name} state breaks into many short branches. The band "
+            "spans the stable states that were found, so it may have gaps, and may fall short. Lower the amplitude."
+        ]
     ends: list[list[int]] = []
     for low in np.argsort(values[:count]):
         if ends and values[low] <= values[ends[-1][1]] + 2 * period_map.accuracy:
