@@ -47,7 +47,7 @@ def plot_of(result: Any) -> tuple[str, Plot]:
 def _prc(reduction: Reduction) -> tuple[str, Plot]:
     is_whole = isinstance(reduction, CollectiveReduction)
     z = reduction.ordinary_prc.spline.polynomial if is_whole else kick_response(reduction.limit_cycle)
-    model, line = reduction.model, Line(phases := _phases(z.x), z(phases), theme.RESPONSE)
+    model, line = reduction.model, Line(phases := _phases(z.x), polynomials.evaluate(z, phases), theme.RESPONSE)
     title = f"PRC of {_short(model.stimulated)}"
     return _named(title, model.name), Plot(title, phase_axis(), Axis("z"), [Rule(y=0), line])
 
@@ -55,7 +55,7 @@ def _prc(reduction: Reduction) -> tuple[str, Plot]:
 def cycle_plot(reduction: Reduction) -> Plot:
     """The stimulated variable over one period, or a population's mean of it."""
     model, phases = reduction.model, _phases(reduction.waveform.x)
-    line = Line(phases, reduction.waveform(phases), theme.STATE)
+    line = Line(phases, polynomials.evaluate(reduction.waveform, phases), theme.STATE)
     name = "mean " * isinstance(reduction, CollectiveReduction) + model.stimulated
     return Plot("Limit cycle", phase_axis(), _axis(name, model.units.get(model.stimulated, "")), [line])
 
