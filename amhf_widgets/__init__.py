@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from .widgets.power_curve import PowerCurveWidget
     from .widgets.workbench import Workbench
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _LAZY = {
     "ArnoldTongueWidget": "widgets.arnold_tongue",

@@ -1,50 +1,29 @@
-"""The package as others get it: through Binder's recipe, which builds and installs a wheel, and from git."""
+"""The package as others get it: through Binder's recipe, which builds a wheel, as an sdist, and from git."""
 
 import contextlib
 import os
 import shutil
-import subprocess
 import sys
+import tarfile
 import time
-import tomllib
+import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
 import nbformat
 import psutil
 import pytest
+from installs import COPY_NOTEBOOKS, PROJECT, ROOT, distributions, environment, lowest_versions, new_environment, run
 from notebook_outputs import EXPECTED, check_outputs
 from packaging.requirements import Requirement
 
-ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Binder's scripts are for Linux")
 
-OUR_OWN = ("PYTHONPATH", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE")
-FIRST_USE = """
-import importlib.metadata, pathlib, sys, amhf_widgets as amhf
-from amhf_widgets._support.notebooks import copy_notebooks
-assert pathlib.Path(amhf.__file__).is_relative_to(sys.prefix), amhf.__file__
-assert importlib.metadata.version("amhf-widgets") == amhf.__version__
-copy_notebooks(pathlib.Path("mine"))
-print(amhf.PhaseResponseWidget().result.period)
-"""
-
-
-def run(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
-    return done.stdout
-
-
-def environment(folder, **extra):
-    """As if the virtual environment in `folder` were active."""
-    clean = {name: value for name, value in os.environ.items() if name not in OUR_OWN}
-    private = {"JUPYTER_DATA_DIR": str(folder / "jupyter"), "IPYTHONDIR": str(folder / "ipython")}
-    return clean | private | {"PATH": f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}"} | extra
+FIRST_USE = COPY_NOTEBOOKS + "print(amhf.PhaseResponseWidget().result.period)"
 
 
 def allows(name, version, system="linux", machine="x86_64"):
-    listed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    listed = map(Requirement, PROJECT["dependencies"])
     platform = {"sys_platform": system, "platform_machine": machine}
     return all(
         version in item.specifier
@@ -64,13 +43,9 @@ def test_the_requirements_suit_hubs_and_intel_macs():
         assert allows(name, without)
 
 
-def new_environment(folder, *requirements, **options):
-    """Our own pip fills it, which saves installing another."""
-    run(sys.executable, "-m", "venv", "--without-pip", folder)
-    pip = [sys.executable, "-m", "pip", "--python", folder / "bin/python"]
-    run(*pip, "install", "--no-compile", *requirements, env=environment(folder), **options)
-    [packages] = folder.glob("lib/*/site-packages")
-    return packages
+def test_every_requirement_has_a_lower_bound_that_can_be_tried():
+    pinned = {Requirement(line).name for line in lowest_versions()}
+    assert {item.name for item in map(Requirement, PROJECT["dependencies"]) if item.marker is None} <= pinned
 
 
 def files_in(package):
@@ -81,7 +56,9 @@ def files_in(package):
 def binder(tmp_path_factory):
     """What repo2docker does with `binder/`: from the root of a copy, install the requirements and run postBuild."""
     folder = tmp_path_factory.mktemp("binder")
-    repository = shutil.copytree(ROOT, folder / "repository", ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    repository = shutil.copytree(
+        ROOT, folder / "repository", ignore=shutil.ignore_patterns(".*", "__pycache__", "_build")
+    )
     assert tuple(map(int, (repository / "binder/runtime.txt").read_text().split("-")[1].split("."))) >= (3, 11)
     packages = new_environment(folder / "env", "-r", "binder/requirements.txt", cwd=repository)
     env = environment(folder / "env", AMHF_CACHE_DIR=str(folder / "cache"))
@@ -125,6 +102,16 @@ def test_the_wheel_holds_every_file_and_works_outside_the_checkout(binder, tmp_p
     assert files_in(binder.packages / "amhf_widgets") == files_in(binder.repository / "amhf_widgets") | notebooks
     assert (binder.packages / "amhf_widgets/py.typed").exists()
     check_first_use(binder, tmp_path, binder.env)
+
+
+def test_the_sdist_builds_the_same_wheel_and_holds_no_litter(binder, tmp_path):
+    sdist, wheel = distributions(tmp_path)
+    zipfile.ZipFile(wheel).extractall(tmp_path)
+    assert files_in(tmp_path / "amhf_widgets") == files_in(binder.packages / "amhf_widgets")
+    with tarfile.open(sdist) as archive:
+        held = [Path(name).parts[1:] for name in archive.getnames()]
+    assert {"CITATION.cff", "README.md", "Makefile", "binder", "docs", "tests"} <= {parts[0] for parts in held}
+    assert [parts for parts in held if {".venv", "_build", "__pycache__"} & set(parts)] == []
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="not a git checkout")
