@@ -40,9 +40,10 @@ def environment(folder, **extra):
 
 
 def new_environment(folder, *requirements, python=sys.executable, **options):
-    """Returns its site-packages. Our own pip fills it, which saves installing another."""
-    run(python, "-m", "venv", "--without-pip", folder)
-    pip = [sys.executable, "-m", "pip", "--python", folder]
+    """Returns its site-packages. Our own pip fills one of our own Python, which saves installing another."""
+    is_ours = python == sys.executable
+    run(python, "-m", "venv", *["--without-pip"] * is_ours, folder)
+    pip = [python, "-m", "pip", "--python", folder] if is_ours else [folder / BIN / "python", "-m", "pip"]
     run(*pip, "install", "--no-compile", *requirements, env=environment(folder), **options)
     [packages] = folder.glob("Lib/site-packages" if sys.platform == "win32" else "lib/*/site-packages")
     return packages
