@@ -300,3 +300,9 @@ def test_a_damaged_file_gives_a_finite_curve_or_a_refusal(edits):
     except AmhfError as error:
         outcome = "cell.csv" in str(error)
     assert outcome
+
+
+def test_a_misspelt_option_is_refused_with_the_right_names(tmp_path):
+    (tmp_path / "cell.csv").write_text(table(GRID, Z))
+    with pytest.raises(AmhfError, match=r"Each option.*phase_unit"):
+        load_curve(tmp_path / "cell.csv", phase_units="degrees")

@@ -1,5 +1,6 @@
 """From a file to a measured curve."""
 
+import inspect
 import os
 import reprlib
 from pathlib import Path
@@ -80,6 +81,8 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     >>> print(f"{amhf.load_curve('cell.csv')(np.pi / 2):.3f}")
     1.000
     """
+    for name in options:
+        check_option(name)
     return read_curve(read_file(path, LARGEST_FILE), Path(path).name, **options)
 
 
@@ -144,6 +147,14 @@ def read_curve(
             f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {min(skipped)}."
         )
     return with_warnings(curve, warnings)
+
+
+def check_option(name: str) -> str:
+    """The name, if it is one of the options of a table."""
+    options = [
+        item.name for item in inspect.signature(read_curve).parameters.values() if item.kind == item.KEYWORD_ONLY
+    ]
+    return check.choice("Each option", name, options)
 
 
 def _rows(

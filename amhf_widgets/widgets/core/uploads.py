@@ -1,14 +1,12 @@
 """Turning an uploaded file, or edited text, into settings for an experiment."""
 
-import inspect
 import re
 from pathlib import PureWindowsPath
 from typing import Any, Literal, NoReturn
 
 from ..._expressions.limits import MAX_FILE_SIZE
-from ..._support import checks as check
 from ...errors import AmhfError
-from ...files.curves import read_curve
+from ...files.curves import check_option, read_curve
 from ...files.markup.document import is_xml
 from ...files.model_files import SUFFIXES, read_model
 from ...models.model import Model
@@ -17,9 +15,6 @@ from ..experiment import stored_settings
 from .browser import LARGEST_UPLOAD
 
 ACCEPTED = ",".join([*SUFFIXES, ".json", ".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"])
-_TABLE_OPTIONS = [
-    name for name, item in inspect.signature(read_curve).parameters.items() if item.kind == item.KEYWORD_ONLY
-]
 _OPTION = re.compile(r"""\s*(\w+)\s*=\s*("[^"]*"|'[^']*'|[^,]+)\s*(?:,|$)""")
 
 
@@ -96,7 +91,7 @@ def _options(text: str) -> dict[str, Any]:
     if _OPTION.sub("", text).strip():
         raise AmhfError("Write the table's options as name=value, between commas: column=1, phase_unit=degrees.")
     found = _OPTION.findall(text)
-    return {check.choice("Each option", name, _TABLE_OPTIONS): _value(value.strip()) for name, value in found}
+    return {check_option(name): _value(value.strip()) for name, value in found}
 
 
 def _parameters(text: str) -> dict[str, Any]:
