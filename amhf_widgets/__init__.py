@@ -15,7 +15,7 @@ from .design.pontryagin import PowerCurve, Solution, optimal_envelope, pontryagi
 from .design.widest import optimal_stimulus
 from .errors import AmhfError, AmhfWarning, ModelError, NoLimitCycleError
 from .files.curves import load_curve
-from .files.export import save_pulse_times, save_stimulus
+from .files.export import save_pulse_times, save_stimulus, stimulus_bytes
 from .files.model_files import load_model
 from .locking.phase_equation import Band, LockedPhases, envelope_gain, interaction, locked_phases, locking_interval
 from .locking.slips import slip_rate
@@ -125,6 +125,7 @@ __all__ = [
     "simulate",
     "simulated_locking_interval",
     "slip_rate",
+    "stimulus_bytes",
     "sweep",
     "tongue_map",
     "verify_stimulus",

@@ -9,10 +9,9 @@ import pytest
 
 import amhf_widgets as amhf
 from amhf_widgets import classroom, models, widgets
-from amhf_widgets.files.export import stimulus_bytes
 
 EXPORTED = [getattr(module, name) for module in (amhf, models, widgets, classroom) for name in module.__all__]
-PUBLIC = list(dict.fromkeys(item for item in [*EXPORTED, stimulus_bytes] if callable(item)))
+PUBLIC = list(dict.fromkeys(item for item in EXPORTED if callable(item)))
 each_name = pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
 
 

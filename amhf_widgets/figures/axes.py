@@ -40,7 +40,7 @@ class Axis:
     shared: bool = False
 
     def within(self, limits: tuple[float, float] | None) -> "Axis":
-        """The axis zoomed to these limits, with numbers in place of any named ticks."""
+        """For the engine: the axis zoomed to these limits, with numbers in place of any named ticks."""
         return self if limits is None else Axis(self.label, limits, shared=self.shared)
 
     def fitted(self, data: Sequence[Array], most_ticks: int) -> "FittedAxis":

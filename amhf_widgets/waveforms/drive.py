@@ -110,20 +110,20 @@ class Drive(Forcing, Plotted):
 
     @functools.cached_property
     def pieces(self) -> Pieces:
-        """A single piece, since only a whole period has zero mean."""
+        """For the engine: a single piece, since only a whole period has zero mean."""
         return Pieces(self.frequency, self.amplitude / self.frequency, np.ones(1), self.shape)
 
     @functools.cached_property
     def pull(self) -> Pull:
-        """The force itself, which multiplies the ordinary PRC."""
+        """For the engine: the force itself, which multiplies the ordinary PRC."""
         return Pull(self.amplitude, 1.0, Profile(self.shape.force), "ordinary")
 
     def acts_through(self, reduction: Responses) -> PeriodicCurve:
-        """The ordinary PRC."""
+        """For the engine: the ordinary PRC."""
         return reduction.ordinary_prc
 
     def with_amplitude(self, amplitude: float) -> Self:
-        """The same waveform with another peak."""
+        """For the engine: the same waveform with another peak."""
         return replace(self, amplitude=amplitude)
 
 

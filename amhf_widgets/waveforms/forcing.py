@@ -123,20 +123,20 @@ class Forcing(abc.ABC):
     @property
     @abc.abstractmethod
     def pieces(self) -> Pieces:
-        """One period, in the form that the integrators take."""
+        """For the engine: one period, in the form that the integrators take."""
 
     @property
     @abc.abstractmethod
     def pull(self) -> Pull:
-        """The force's term in the phase equation."""
+        """For the engine: the force's term in the phase equation."""
 
     @abc.abstractmethod
     def acts_through(self, reduction: Responses) -> PeriodicCurve:
-        """The oscillator's curve z in that term."""
+        """For the engine: the oscillator's curve z in that term."""
 
     @abc.abstractmethod
     def with_amplitude(self, amplitude: float) -> Self:
-        """The same waveform with another peak."""
+        """For the engine: the same waveform with another peak."""
 
 
 def checked_forcing(stimulus: object) -> Forcing:

@@ -122,18 +122,18 @@ class Stimulus(Forcing, Plotted):
 
     @functools.cached_property
     def pieces(self) -> Pieces:
-        """A piece for each carrier cycle, in which the force displaces the stimulated variable by AψΦ."""
+        """For the engine: a piece for each carrier cycle, which displaces the stimulated variable by AψΦ."""
         return Pieces(self.frequency, self.strength, self._levels, self.carrier.ripple)
 
     @functools.cached_property
     def pull(self) -> Pull:
-        """The term A²⟨Φ²⟩ψ²/2 that multiplies the effective PRC in Eq. (2)."""
+        """For the engine: the term A²⟨Φ²⟩ψ²/2 that multiplies the effective PRC in Eq. (2)."""
         return Pull(self.strength**2, self.carrier.efficacy / 2, self.envelope.profile, "effective")
 
     def acts_through(self, reduction: Responses) -> PeriodicCurve:
-        """The effective PRC."""
+        """For the engine: the effective PRC."""
         return reduction.effective_prc
 
     def with_amplitude(self, amplitude: float) -> Self:
-        """The same stimulus with another I₀."""
+        """For the engine: the same stimulus with another I₀."""
         return replace(self, amplitude=amplitude)

@@ -141,7 +141,7 @@ def stimulus_bytes(
     unit: str = "",
     volts: float | None = None,
 ) -> bytes:
-    """The content of the file that `save_stimulus` or `save_pulse_times` would write.
+    """Return the content of the file that `save_stimulus` or `save_pulse_times` would write.
 
     Parameters
     ----------
@@ -163,7 +163,7 @@ def stimulus_bytes(
     --------
     >>> import amhf_widgets as amhf
     >>> stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 3.1416)]), 2.0, frequency=0.1, carrier_ratio=10)
-    >>> amhf.files.export.stimulus_bytes(stimulus, "csv", unit="pA").splitlines()[0]
+    >>> amhf.stimulus_bytes(stimulus, "csv", unit="pA").splitlines()[0]
     b'"time (s)","value (pA)"'
     """
     stimuli = cast(list[Stimulus | Drive], checked_sites(stimulus))

@@ -135,13 +135,13 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         return self._chart.figure
 
     def set_visible(self, visible: bool) -> None:
-        """Say whether the panel is `visible`. A hidden one keeps no figure, since bqplot cannot lay that out."""
+        """For the engine: say whether it is `visible`. If not, it keeps no figure, which bqplot cannot lay out."""
         if visible != self._visible:
             self._visible = visible
             self._update()
 
     def handle(self, event: dict[str, Any]) -> None:
-        """Act on an `event` from the page: a click on a moving point, a drag over `x` and `y`, or a reset."""
+        """For the engine: act on the page's `event`, a click on a moving point, a drag over `x` and `y`, or a reset."""
         if "point" in event:
             self.series[event["series"]].look.on_click(event["point"])
         elif self._on_brush is None:
