@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 ENGINE := _compiler _expressions _integrators _support models waveforms reduction locking design simulation sweeps
 ENGINE_TESTS := $(addprefix tests/,$(ENGINE) test_layers.py test_released.py)
 
-.PHONY: lab test check lint hooks bench audit screenshots chromium
+.PHONY: lab test check lint docs installs hooks bench audit screenshots chromium
 
 lab: .venv/.ready
 	$(BIN)/amhf lab notebooks $(AS_ROOT) $(ARGS)
@@ -30,6 +30,12 @@ lint: .venv/.ready-test
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
+docs: .venv/.ready-docs
+	$(BIN)/sphinx-build --builder html --fail-on-warning --fresh-env docs docs/_build/html $(ARGS)
+
+installs: .venv/.ready-test
+	$(BIN)/python tests/installs.py $(ARGS)
+
 bench: chromium
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
 
@@ -38,6 +44,7 @@ audit: .venv/.ready-test
 
 screenshots: chromium
 	$(BIN)/python tests/screenshots.py
+	$(BIN)/python tests/animation.py
 
 # The system's Chromium if there is one, else Debian's package where we may install it, else Playwright's own.
 chromium: .venv/.ready-test
@@ -54,6 +61,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.ready-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test]'
+.venv/.ready-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[docs]'
 	touch $@ .venv/.ready
+
+.venv/.ready-test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test,docs]'
+	touch $@ .venv/.ready .venv/.ready-docs

@@ -1,10 +1,13 @@
 """`make screenshots`: every view, light and dark, narrow and wide, in screenshots/; and the manual's pictures."""
 
+import base64
 import tempfile
 from pathlib import Path
 
 from lab import jupyterlab
 from PIL import Image
+
+import amhf_widgets as amhf
 
 ROOT = Path(__file__).parents[1]
 WIDGETS = {
@@ -50,3 +53,5 @@ with tempfile.TemporaryDirectory() as folder, jupyterlab(folder) as lab:
 for name in WIDGETS.keys() - {"tongue_map"}:
     picture = Image.open(ROOT / "screenshots" / f"{name}-1366-light.png").convert("RGB")
     picture.quantize(256, Image.Quantize.FASTOCTREE).save(ROOT / "docs/images" / f"{name}.png", optimize=True)
+shown = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc._repr_mimebundle_()
+(ROOT / "docs/images/effective_prc.png").write_bytes(base64.b64decode(shown["image/png"]))

@@ -1,0 +1,72 @@
+"""Run the notebooks, which are stored without outputs, and put copies with their pictures in docs/examples/."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbclient import NotebookClient
+from sphinx.application import Sphinx
+from sphinx.util.display import status_iterator
+
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS, EXAMPLES = ROOT / "notebooks", ROOT / "docs/examples"
+_WIDGET = "application/vnd.jupyter.widget-view+json"
+_NOTE = """```{{note}}
+The widgets on this page are pictures. To use their controls, [install the package](../installing.md), run `amhf lab`,
+and open {{download}}`{name} </../notebooks/{name}>`.
+```"""
+
+
+def _executed(path: Path) -> Any:
+    notebook = nbformat.read(path, 4)
+    with tempfile.TemporaryDirectory() as folder:
+        NotebookClient(notebook, timeout=600, store_widget_state=False).execute(cwd=folder)
+    return notebook
+
+
+def _as_page(notebook: Any, name: str, title: str) -> Any:
+    """With a title, headings that skip no level, and no output that needs a kernel."""
+    first = notebook.cells[0]
+    first.source = re.sub(r"\A### ", "## ", re.sub(r"\A# .*\n*", "", first.source))
+    notebook.cells.insert(0, nbformat.v4.new_markdown_cell(f"# {title}\n\n{_NOTE.format(name=name)}"))
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":  # Jupyter keeps the capitals of a heading in its anchor, and MyST does not
+            cell.source = re.sub(r"\]\(#[^)]*\)", lambda link: link[0].lower(), cell.source)
+        elif cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if _WIDGET not in output.get("data", {})]
+            for output in cell.outputs:
+                if "amhf" in output.get("metadata", {}):  # a widget's picture, whose HTML is for JupyterLab
+                    del output.data["text/html"]
+                    cell.metadata["mystnb"] = {"image": {"alt": output.data["text/plain"]}}
+    return notebook
+
+
+def _make_pages(app: Sphinx) -> None:
+    EXAMPLES.mkdir(exist_ok=True)
+    index = nbformat.read(NOTEBOOKS / "index.ipynb", 4)
+    text = "\n\n".join(cell.source for cell in index.cells).partition("\n")[2]
+    titles = {name: title for title, name in re.findall(r"\[([^]]+)\]\((\w+\.ipynb)\)", text)}
+    contents = "\n".join(titles)
+    (EXAMPLES / "index.md").write_text(f"# Notebooks\n{text}\n\n```{{toctree}}\n:hidden:\n{contents}\n```\n", "utf-8")
+    code = [Path(__file__), *(path for path in (ROOT / "amhf_widgets").rglob("*.py"))]
+    changed = max(path.stat().st_mtime for path in code)
+    for name in status_iterator(titles, "running notebooks... ", length=len(titles)):
+        source, page, done = NOTEBOOKS / name, EXAMPLES / name, app.config.executed_notebooks
+        if done or not page.exists() or page.stat().st_mtime < max(changed, source.stat().st_mtime):
+            notebook = nbformat.read(Path(done) / name, 4) if done else _executed(source)
+            nbformat.write(_as_page(notebook, name, titles[name]), page)
+
+
+def _link_to_pages(app: Sphinx, page: str, source: list[str]) -> None:
+    """A link to a notebook of the repository leads to its page."""
+    source[0] = re.sub(r"\]\(((?:\.\./)*)\.\./notebooks/", r"](\1examples/", source[0])
+    source[0] = source[0].replace("examples/index.ipynb)", "examples/index.md)")
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.add_config_value("executed_notebooks", "", "", description="A folder of copies that have already been run.")
+    app.connect("builder-inited", _make_pages)
+    app.connect("source-read", _link_to_pages)
+    return {"parallel_read_safe": True}
