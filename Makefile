@@ -15,7 +15,7 @@ lab: .venv/.ready
 
 # Browser tests and installs often wait, so a third worker fills two cores better.
 test: .venv/.ready-test
-	$(MAKE) --jobs 2 lint chromium
+	$(MAKE) --jobs 2 $(if $(ARGS),,docs) lint chromium
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 check: lint

@@ -31,13 +31,13 @@ nb_execution_mode = "off"  # example_notebooks runs them
 nb_render_markdown_format = "myst"
 
 default_role = "py:obj"
-add_module_names = False
+toc_object_entries_show_parents = "hide"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_attr_annotations = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_param = False
-napoleon_use_rtype = False
 copybutton_exclude = ".linenos, .gp, .go"
 copybutton_selector = "div:not(.highlight-text, .output) > div.highlight pre"
 
@@ -48,5 +48,5 @@ html_css_files = ["manual.css"]
 html_math_renderer = "mathml"
 html_show_copyright = False
 html_show_sourcelink = False
-html_sidebars: dict[str, list[str]] = {"index": [], "tutorial": []}
-html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left", "show_toc_level": 2}
+html_sidebars: dict[str, list[str]] = {page: [] for page in ("index", "installing", "tutorial", "contributing")}
+html_theme_options = {"header_links_before_dropdown": 8, "navbar_align": "left", "show_toc_level": 2}

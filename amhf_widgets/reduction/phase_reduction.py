@@ -51,7 +51,7 @@ class Reduction(Plotted):
     closure_error
         How far the computed orbit is from closing, as a share of the cycle's size.
     normalisation_error
-        The largest |z·f − 1| along the cycle, relative to the size of its terms.
+        The largest ``|z·f − 1|`` along the cycle, relative to the size of its terms.
     warnings
         Reasons to doubt the result. Usually there are none.
 

@@ -97,7 +97,7 @@ class Run(Plotted):
         return check.frozen(phases)
 
     def order(self, harmonic: int = 1) -> Array:
-        """Return Kuramoto's order parameter |⟨exp(i·`harmonic`·phase)⟩|, at the start and after each period.
+        """Return Kuramoto's order parameter ``|⟨exp(i·harmonic·phase)⟩|``, at the start and after each period.
 
         It is 1 in synchrony, and near 0 for evenly spread phases. With n equal clusters, only harmonic n is near 1.
         Oscillators that have no phase are left out.

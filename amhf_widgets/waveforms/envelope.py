@@ -85,7 +85,7 @@ class Envelope(Plotted):
 
     @staticmethod
     def beat(power: float = 0.5) -> "Envelope":
-        """Return the envelope of two close carriers that interfere, ψ = |cos(s/2)|, as in temporal interference.
+        """Return the envelope of two close carriers that interfere, ``ψ = |cos(s/2)|``, as in temporal interference.
 
         A `power` below 1/2 lowers its peak. One above 1/2 is the beat of two carriers of unequal strength.
         """

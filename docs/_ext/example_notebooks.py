@@ -34,6 +34,7 @@ def _as_page(notebook: Any, name: str, title: str) -> Any:
     for cell in notebook.cells:
         if cell.cell_type == "markdown":  # Jupyter keeps the capitals of a heading in its anchor, and MyST does not
             cell.source = re.sub(r"\]\(#[^)]*\)", lambda link: link[0].lower(), cell.source)
+            cell.source = re.sub(r"^> No picture above.*(\n>.*)*", "", cell.source, flags=re.MULTILINE)
         elif cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if _WIDGET not in output.get("data", {})]
             for output in cell.outputs:
@@ -53,10 +54,9 @@ def _make_pages(app: Sphinx) -> None:
     code = [Path(__file__), *(path for path in (ROOT / "amhf_widgets").rglob("*.py"))]
     changed = max(path.stat().st_mtime for path in code)
     for name in status_iterator(titles, "running notebooks... ", length=len(titles)):
-        source, page, done = NOTEBOOKS / name, EXAMPLES / name, app.config.executed_notebooks
-        if done or not page.exists() or page.stat().st_mtime < max(changed, source.stat().st_mtime):
-            notebook = nbformat.read(Path(done) / name, 4) if done else _executed(source)
-            nbformat.write(_as_page(notebook, name, titles[name]), page)
+        source, page = NOTEBOOKS / name, EXAMPLES / name
+        if not page.exists() or page.stat().st_mtime < max(changed, source.stat().st_mtime):
+            nbformat.write(_as_page(_executed(source), name, titles[name]), page)
 
 
 def _link_to_pages(app: Sphinx, page: str, source: list[str]) -> None:
@@ -66,7 +66,6 @@ def _link_to_pages(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    app.add_config_value("executed_notebooks", "", "", description="A folder of copies that have already been run.")
     app.connect("builder-inited", _make_pages)
     app.connect("source-read", _link_to_pages)
     return {"parallel_read_safe": True}

@@ -88,7 +88,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         self.refresh()
 
     def build(self) -> Iterable[widgets.Widget]:
-        """Make the controls and the `Panel`s, and return them in order. A subclass fills this in."""
+        """Make the controls and the panels, and return them in order. A subclass fills this in."""
         raise NotImplementedError
 
     def compute(self, settings: S) -> Any:
