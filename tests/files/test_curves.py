@@ -306,3 +306,11 @@ def test_a_misspelt_option_is_refused_with_the_right_names(tmp_path):
     (tmp_path / "cell.csv").write_text(table(GRID, Z))
     with pytest.raises(AmhfError, match=r"Each option.*phase_unit"):
         load_curve(tmp_path / "cell.csv", phase_units="degrees")
+
+
+@pytest.mark.parametrize(("step", "stop"), [(1, 24), (2, 24), (3, 24), (2, 25), (0.5, 24)])
+@pytest.mark.parametrize("period", [23.5, 23.6, 23.9, 24, 24.2, 24.4, 24.5])
+def test_evenly_spaced_times_stay_where_they_are_whatever_the_period(step, stop, period):
+    times = np.arange(0, stop, step)
+    curve = read(table(times, np.sin(TAU * times / period), header="time (h),shift (h)"), period=period)
+    assert np.exp(1j * curve.phases) == pytest.approx(np.exp(1j * TAU * times / period), abs=1e-12)

@@ -151,11 +151,13 @@ def _unrounded(phases: Array, values: Array, cycle: float) -> Array:
     count = round(cycle / (np.ptp(phases) / (len(distinct) - 1)))
     large = distinct[np.abs(distinct) >= np.median(np.abs(distinct))]  # they may have the fewest decimals
     digits = next((n for n in range(12) if np.allclose(large, large.round(n), rtol=1e-14, atol=0)), 12)
-    rounding = 0.5001 * 10.0**-digits
+    steps = np.diff(distinct)
+    # Rounding leaves uneven steps. Equal ones, such as 2 h in a period of 23.6 h, are meant as they stand.
+    rounding = 0.5001 * 10.0**-digits if np.ptp(steps) > 1e-9 * cycle else 1e-9 * cycle
     grid = np.round(phases / cycle * count) / count
     if np.abs(grid * cycle - phases).max() <= min(rounding, 0.2 * cycle / count):
         return grid
     # A rounded end point, such as 6.283, would otherwise sit just beside the start and flatten the curve there.
     apart = np.abs(phases - distinct[0] - cycle)
-    same = (apart <= 2 * rounding) | (values == values[np.argmin(phases)])
-    return np.where(same & (apart < 0.3 * np.median(np.diff(distinct))), distinct[0], phases) / cycle
+    same = (apart <= 2 * rounding) | (np.abs(values - values[np.argmin(phases)]) <= 1e-9 * np.ptp(values))
+    return np.where(same & (apart < 0.3 * np.median(steps)), distinct[0], phases) / cycle
