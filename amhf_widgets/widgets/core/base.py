@@ -4,12 +4,12 @@ import functools
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic, cast
 
 import ipywidgets as widgets
 
-from ..._support import checks as check
 from ..._support.vocabulary import vocabulary
+from ...errors import AmhfError
 from ..experiment import Experiment, experiment_for
 from .bundles import bundled
 from .controls import Controls
@@ -17,11 +17,12 @@ from .display import Displayed
 from .exports import Exporter
 from .frame import Frame
 from .jobs import BackgroundAction
-from .linking import LinkedSettings
+from .linking import LinkedSettings, check_setting
 from .live_figure import LiveFigure
 from .messages import CONTROL_NAMES, Messages
 from .refresh import Refresher
 from .settings import NO_PERIOD, S, Settings
+from .tracing import Tracer
 
 
 class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
@@ -65,31 +66,40 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
     _settings_class: ClassVar[type[Any]] = Settings
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
+        if isinstance(self.depends_on, str):
+            raise AmhfError(f"depends_on must be a tuple of names. Write ({self.depends_on!r},), with the comma.")
         names = (*self.depends_on, *self.redraws_on)
         for name in names:
-            if not self.has_trait(name):
-                check.choice("Each name in depends_on", name, Experiment.class_traits(setting=True))
+            check_setting(self, "Each name in depends_on", name)
         self.experiment = experiment_for(self, experiment, options)
         super().__init__(**options)
-        self._linked = linked = LinkedSettings[S](self, self.experiment, names, self._settings_class)
+        # The package's own widgets, and their subclasses, choose their dependencies and their notes by hand.
+        ours = [kind for kind in type(self).__mro__ if kind.__module__.startswith("amhf_widgets.")]
+        self._tracer = tracer = Tracer(self.compute) if ours[0] is ExperimentWidget else None
+        kind, compute = (tracer.settings_class, tracer.compute) if tracer else (self._settings_class, self.compute)
+        self._linked = linked = LinkedSettings[S](self, self.experiment, names, cast(type[S], kind))
         bundle = functools.partial(bundled, self)
-        self._refresher = Refresher(linked.snapshot, self.compute, self._present, self._show_state, bundle)
+        self._refresher = Refresher(linked.snapshot, compute, self._present, self._show_state, bundle)
         self._background_action = BackgroundAction(self.attempt, self._show_state)
         self._messages = Messages()
         self._live_figure = LiveFigure(self.title, self._refresher, self._background_action)
         self._exporter = Exporter(type(self), linked, self._live_figure)
         self.controls = Controls(self)
         parts = self._live_figure, self._messages, self._exporter
-        self._outer_frame = Frame(self, self._about, self.build(), linked, *parts)
+        if not isinstance(built := self.build(), Iterable):
+            raise AmhfError("build must return the controls and panels in a tuple or a list, even if there is one.")
+        self._outer_frame = Frame(self, self._about, built, linked, *parts)
         self.panels = self._live_figure.contents.panels
         for name in self.depends_on:
             self.watch(self if self.has_trait(name) else self.experiment, name, self.refresh)
+        for name in set(Experiment.class_traits(setting=True) if tracer else ()) - set(names):
+            self.watch(self.experiment, name, functools.partial(self._refresh_if_read, name))
         self.watch(self, self.redraws_on, self._refresher.redraw)
         self.refresh()
 
     def build(self) -> Iterable[widgets.Widget]:
         """Make the controls and the panels, and return them in order. A subclass fills this in."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method called build.")
 
     def compute(self, settings: S) -> Any:
         """Compute the result. A subclass fills this in. It runs on another thread, so it must touch no widget.
@@ -104,7 +114,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         object
             The widget's `result`. An `AmhfError` that is raised instead is shown in the widget.
         """
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method called compute.")
 
     def draw(self, result: Any, settings: S) -> str | None:
         """Show a result in the panels. A subclass fills this in.
@@ -119,7 +129,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         str or None
             HTML to stand below the panels. Escape any text of the user's in it.
         """
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method called draw.")
 
     def notes(self, result: Any, settings: S) -> Iterable[str]:
         """List the warnings to show with a result.
@@ -132,9 +142,9 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         Returns
         -------
         iterable of str
-            Plain text. By default these are the result's own `warnings`.
+            Plain text. By default these are the result's own `warnings`, or else those that `compute` gave rise to.
         """
-        return getattr(result, "warnings", ())
+        return getattr(result, "warnings", ()) or (self._tracer.warnings(settings) if self._tracer else ())
 
     @property
     def result(self) -> Any:
@@ -260,9 +270,14 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
     def _present(self, result: Any, settings: S) -> None:
         self._outer_frame.summary.value = self.draw(result, settings) or ""
         self._live_figure.contents.refresh_legends()
-        assumed = [NO_PERIOD] if settings.lacks_period and "amplitude" in self.depends_on else []
+        assumed = [NO_PERIOD] if "amplitude" in self.depends_on and settings.lacks_period else []
         assumed += getattr(settings.curve, "warnings", ()) if "curve" in self.depends_on else ()
         self._messages.notes = [*assumed, *self.notes(result, settings)]
+
+    def _refresh_if_read(self, name: str) -> None:
+        """For a setting that `depends_on` leaves out. Work that is under way may be about to read it."""
+        if self._tracer and (name in self._tracer.read or self._refresher.is_busy):
+            self.refresh()
 
     def _show_state(self) -> None:
         if self.comm is not None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...models.model import TIME_SCALE
 from . import unstyled
+from .linking import check_setting
 from .owner import Owner
 from .slider import Slider
 
@@ -19,6 +20,8 @@ class Controls:
 
     def slider(self, name: str, label: str, tooltip: str, low: float, high: float, step: float, **options: Any) -> Any:
         """A slider. It stretches to hold any value set from Python."""
+        if all(isinstance(number, int) for number in (low, high, step)):
+            options.setdefault("readout_format", ".0f")
         slider = Slider(low, high, step=step, description=label, tooltip=tooltip, **options)
         return self.bind(slider, name, show=slider.show)
 
@@ -98,6 +101,8 @@ class Controls:
 
     def bind(self, control: Any, name: str, show: Callable[[Any], None] | None = None) -> Any:
         """Tie any control's `value` to a setting. `show` puts a value on the control, if plain assignment won't."""
+        if not self._owner.experiment.has_trait(name):
+            check_setting(self._owner, "The name of a control", name)
         holder = self._owner if self._owner.has_trait(name) else self._owner.experiment
         display = show or (lambda value: setattr(control, "value", value))
 

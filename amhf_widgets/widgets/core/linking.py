@@ -3,12 +3,28 @@
 from collections.abc import Iterable
 from typing import Any, Generic
 
+import ipywidgets as widgets
 import traitlets
 
+from ..._support import checks as check
+from ...errors import AmhfError
 from ..experiment import Experiment
 from .settings import S, freeze
 
 Values = dict[str, Any]
+
+
+def check_setting(widget: Any, subject: str, name: str) -> None:
+    """Refuse a name that is neither a trait of the widget nor a setting of an experiment."""
+    shared = Experiment.class_traits(setting=True)
+    if widget.has_trait(name) or name in shared:
+        return
+    if hasattr(type(widget), name):
+        raise AmhfError(
+            f"{name} is a plain attribute. To make it a setting, declare it as in {name} = traitlets.Int(1)."
+        )
+    own = [key for key in widget.trait_names() if not hasattr(widgets.VBox, key)]
+    check.choice(subject, name, [*own, *shared])
 
 
 class LinkedSettings(Generic[S]):

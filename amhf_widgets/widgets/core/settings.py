@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..._support.polynomials import TAU
-from ..._support.progress import checkpoint
+from ..._support.progress import checkpoint, collecting_warnings
 from ...design.pontryagin import Solution, optimal_envelope
 from ...errors import AmhfError
 from ...models.model import Model
@@ -53,7 +53,8 @@ class ResultCache:
             checkpoint()
         try:
             if not box:
-                box.append(compute())
+                with collecting_warnings():  # or only the first widget to ask would hear them
+                    box.append(compute())
             return box[0]
         finally:
             lock.release()
@@ -144,7 +145,7 @@ class Settings:
             try:
                 return self.__dict__["_others"][name]
             except KeyError:
-                raise AttributeError(f"There is no setting {name!r}.") from None
+                raise AttributeError(f"There is no setting {name!r}. List a trait of your own in depends_on.") from None
 
     def require_model(self) -> Model:
         """Return the model, or raise an `AmhfError` if a measured curve stands in its place."""

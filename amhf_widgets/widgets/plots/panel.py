@@ -8,6 +8,7 @@ import bqplot as bq
 import ipywidgets as widgets
 import numpy as np
 
+from ...errors import AmhfError
 from ...figures.axes import Axis
 from ...figures.plot import Plot
 from ...figures.series import Series
@@ -94,6 +95,10 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         *series
             Any of `Line`, `Area`, `Points` and `Rule`. Later ones are drawn on top.
         """
+        if not all(isinstance(axis, Axis | str) for axis in (x, y)):
+            raise AmhfError("show takes a title, then a label or an Axis for x and for y, and then the series.")
+        if not all(isinstance(one, Series) for one in series):
+            raise AmhfError("Give show each Line, Area, Points or Rule by itself. Write *series for a list of them.")
         self.title, self.series = title, list(series)
         x, y = (Axis(axis) if isinstance(axis, str) else axis for axis in (x, y))
         before, self._whole = self._whole, Plot(title, x, y, series, self.share, self.height, self.under, self.bare)

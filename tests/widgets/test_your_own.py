@@ -1,0 +1,76 @@
+"""A user's subclass of ExperimentWidget, with the slips that a newcomer makes."""
+
+import pytest
+import traitlets
+from handling import control, text
+
+import amhf_widgets as amhf
+from amhf_widgets.widgets import ExperimentWidget, Line, Panel
+
+LINE = Line([0, 1], [0, 1])
+
+
+class Width(ExperimentWidget):
+    points = traitlets.Int(1)
+    depends_on = ("points",)
+
+    def build(self):
+        self.panel, self.computed = Panel(), 0
+        return self.controls.slider("points", "points", "", 1, 50, 1), self.panel
+
+    def compute(self, settings):
+        self.computed += 1
+        stimulus = settings.stimulus(settings.optimum.envelope)
+        stimuli = [stimulus.with_amplitude(settings.amplitude + step) for step in range(settings.points)]
+        return [amhf.locking_interval(settings.z, one).width for one in stimuli]
+
+    def draw(self, result, settings):
+        self.panel.show("title", "x", "y", LINE)
+
+
+def test_a_setting_that_is_read_is_followed_even_if_it_is_not_declared(neuron):
+    widget = Width()
+    [before] = widget.result
+    widget.experiment.amplitude /= 2
+    assert widget.result == pytest.approx([before / 4])
+    widget.experiment.power = 0.4  # read only by way of a shared result
+    gains = [amhf.optimal_envelope(neuron.effective_prc, power).gain for power in (0.21, 0.4)]
+    assert widget.result == pytest.approx([before / 4 * gains[1] / gains[0]], rel=1e-2)
+    widget.experiment.coupling = 0.005
+    assert widget.result
+    assert widget.computed == 3
+
+
+def test_the_engines_warnings_are_shown_for_as_long_as_they_hold():
+    widget = Width(amplitude=40)
+    assert widget.result
+    assert text(widget).count("too large for the theory") == 1
+    widget.points = 10
+    assert widget.result
+    assert text(widget).count("too large for the theory") == 3
+    assert "7 more warnings" in text(widget)
+    widget.experiment.amplitude = 10
+    assert widget.result
+    assert "too large" not in text(widget)
+
+
+def test_a_slider_of_whole_numbers_shows_no_decimals():
+    assert control(Width(), "points").readout_format == ".0f"
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        ({"depends_on": ()}, "'points'. List a trait of your own in depends_on"),
+        ({"depends_on": "points"}, r"Write \('points',\), with the comma"),
+        ({"points": 21}, "points = traitlets.Int"),
+        ({"build": lambda self: None}, "build must return"),
+        ({"build": lambda self: [self.controls.toggle("point", "", "")]}, "name of a control must be one of .*points"),
+        ({"draw": ExperimentWidget.draw}, "Slipped needs a method called draw"),
+        ({"draw": lambda self, *_: self.panel.show("title", LINE, LINE)}, "an Axis for x and for y"),
+        ({"draw": lambda self, *_: self.panel.show("title", "x", "y", [LINE])}, r"\*series"),
+    ],
+)
+def test_a_slip_is_named(slip, message):
+    with pytest.raises((amhf.AmhfError, AttributeError, NotImplementedError), match=message):
+        type("Slipped", (Width,), slip)().result  # noqa: B018
