@@ -129,6 +129,8 @@ def _unexpected(text: str, token: lark.Token, expected: set[str]) -> Mistake:
         return Mistake("Comparisons cannot be chained. Join them with &, as in (0 < x) & (x < 1).", column)
     if token == ",":
         remedy = "Write decimals with a point, and thousands with no mark."
+        if re.match(r",\s*[^\W\d]\w*\s*=", text[column:]):
+            remedy = "Give each value a line of its own."
         return Mistake(f"A comma only separates a function's arguments. {remedy}", column)
     if token.type == "NOT":
         return Mistake("XPPAUT misreads 'not' after an operator. Put brackets around it: (not(…)).", column)

@@ -8,9 +8,9 @@ from .._support.notebooks import shipped
 from ..errors import AmhfError
 
 NEXT_STEPS = """\
-Install nbgrader (the extra "teach" of amhf-widgets). Then, in that folder:
+With nbgrader installed (the extra "teach" of amhf-widgets), run these in that folder:
   nbgrader generate_assignment 1-phase   writes the students' copy to release/1-phase/
-  (put each student's notebook in submitted/STUDENT_ID/1-phase/)
+  (put each student's notebook at submitted/STUDENT_ID/1-phase/1-phase.ipynb)
   nbgrader autograde 1-phase
   nbgrader export                        writes grades.csv
 The sources ship with the package, solutions included, so students can read them."""

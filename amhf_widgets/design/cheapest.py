@@ -3,9 +3,11 @@
 import math
 from dataclasses import replace
 
+from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
 from ..errors import AmhfError
 from ..locking.phase_equation import locking_interval
+from ..locking.validity import period_of, unit_hint
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
@@ -67,24 +69,28 @@ def cheapest_stimulus(
     >>> round(amhf.cheapest_stimulus(z, 0.158, 0.1595, amplitude=20).power, 1)
     17.5
     """
+    cap, period = AmplitudeCap(amplitude, carrier), period_of(checked_curve(z))
     if (ratio := checked_ratio(ratio)) != (1, 1):
         natural = None if frequency is None else magnitude("frequency", frequency) * ratio[0] / ratio[1]
         return designed_at(
             ratio,
             checked_curve(z),
             carrier_ratio,
-            lambda curve, cycles: cheapest_stimulus(curve, low, high, amplitude, cycles, natural, carrier),
+            lambda curve, cycles: _cheapest(curve, Cover.checked(cap, low, high, cycles, natural), period),
         )
-    z, goal = checked_curve(z), Cover.checked(AmplitudeCap(amplitude, carrier), low, high, carrier_ratio, frequency)
+    return _cheapest(z, Cover.checked(cap, low, high, carrier_ratio, frequency), period)
+
+
+def _cheapest(z: PeriodicCurve, goal: Cover, period: float | None) -> Stimulus:
     if goal.is_met_unforced:
-        return Stimulus(Envelope.from_pulses([]), 0.0, goal.low, goal.ratio, carrier or Carrier.cosine())
+        return Stimulus(Envelope.from_pulses([]), 0.0, goal.low, goal.ratio, goal.cap.carrier or Carrier.cosine())
     best = _search(z, goal)
     if goal.total_power(best.cost) is None:
         # This search ignores the cap, so the amplitude that a refusal quotes is sure to be accepted.
         best = _search(z, replace(goal, least_amplitude=True))
     chosen, effect = map(float, goal.setting(best.most, best.least))
     if effect > goal.cap.greatest_effect:
-        raise _out_of_reach(z, goal, best)
+        raise _in_another_unit(goal, period) or _out_of_reach(z, goal, best)
     amplitude, carrier = goal.cap.for_effect(effect)
     stimulus = Stimulus(best.envelope, amplitude, chosen, goal.ratio, carrier)
     band = locking_interval(z, stimulus)
@@ -98,6 +104,16 @@ def cheapest_stimulus(
 
 def _search(z: PeriodicCurve, goal: Cover) -> Candidate:
     return best_envelope(z, goal, goal.ratio, [best_pulse(z, goal).envelope])
+
+
+def _in_another_unit(goal: Cover, period: float | None) -> AmhfError | None:
+    for name, given in (("The band", (goal.low + goal.high) / 2), ("The frequency to lock to", goal.frequency)):
+        if period and given and (hint := unit_hint(given, TAU / period)):
+            return AmhfError(
+                f"{name}, at {quoted_frequency(given, 4)}, is far from the oscillator's own frequency of "
+                f"{quoted_frequency(TAU / period, 4)}. Ask for one near that.{hint}"
+            )
+    return None
 
 
 def _out_of_reach(z: PeriodicCurve, goal: Cover, weakest: Candidate) -> AmhfError:

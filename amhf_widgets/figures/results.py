@@ -67,7 +67,10 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
     if isinstance(z, MeasuredCurve):
         samples = Points(z.phases, z.samples, theme.GUIDE, "samples", size=24 if len(z.values) < 500 else 4)
         return _named("fit", z.name), Plot(
-            "Samples and their fit", phase_axis(), Axis(SYMBOLS[z.kind]), [samples, line]
+            "Samples and their fit",
+            phase_axis(),
+            Axis(SYMBOLS[z.kind]),
+            [line, samples] if len(z.values) < 500 else [samples, line],
         )
     if isinstance(z, CyclePRC):
         plot = Plot(f"{z.kind.capitalize()} PRC", phase_axis(), Axis(SYMBOLS[z.kind]), [Rule(y=0), line])

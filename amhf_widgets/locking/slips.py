@@ -63,8 +63,9 @@ def slip_rate(
     >>> print(f"{rate:.2e}")
     1.63e-04
     """
-    frequencies, diffusion = checked_frequencies(natural_frequency), check.number("diffusion", diffusion, 0)
-    band = locking_interval(z, stimulus := at_ratio(stimulus, ratio))
+    stimulus = at_ratio(stimulus, ratio)
+    frequencies, diffusion = checked_frequencies(natural_frequency, stimulus), check.number("diffusion", diffusion, 0)
+    band = locking_interval(z, stimulus)
     pushes = frequency_scale(stimulus) * Correlation(z, stimulus.pull.profile)((_EDGES[1:] + _EDGES[:-1]) / 2)
     rates = [_mean_drift(mismatch + pushes, diffusion) for mismatch in frequencies.ravel() - stimulus.frequency]
     locked = (diffusion == 0) & (frequencies >= band.low) & (frequencies <= band.high)

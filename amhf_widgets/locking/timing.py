@@ -9,12 +9,14 @@ from scipy.special import exprel
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from .._support.progress import warn
 from ..errors import AmhfError
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
 from ..waveforms.ratios import Ratio, at_ratio
 from .correlation import Correlation
 from .phase_equation import frequency_scale, locking_interval
+from .validity import unit_hint
 
 _LEADS = 1536
 _STARTS = (np.arange(1024) + 0.5) * TAU / 1024
@@ -63,9 +65,9 @@ def locking_time(
     >>> amhf.locking_time(neuron.effective_prc, stimulus, [0.159, 0.17]).round(-2).tolist()
     [1500.0, inf]
     """
-    frequencies = checked_frequencies(natural_frequency)
     tolerance = check.number("tolerance", tolerance, 0.01, 1)
     stimulus = at_ratio(stimulus, ratio)
+    frequencies = checked_frequencies(natural_frequency, stimulus)
     band, times = locking_interval(z, stimulus), np.full(frequencies.shape, np.inf)
     if band.width <= 1e-12 * frequency_scale(stimulus) * max(map(abs, z.bounds)):
         return times[()]
@@ -81,11 +83,13 @@ def locking_time(
     return times[()]
 
 
-def checked_frequencies(natural_frequency: ArrayLike) -> Array:
+def checked_frequencies(natural_frequency: ArrayLike, stimulus: Forcing) -> Array:
     """A user's `natural_frequency` argument."""
     frequencies = check.array("natural_frequency", natural_frequency)
     if np.any(frequencies <= 0):
         raise AmhfError(f"natural_frequency must be above zero, not {frequencies.min():g}.")
+    if frequencies.size and (hint := unit_hint(typical := float(np.median(frequencies)), stimulus.frequency)):
+        warn([f"natural_frequency ({typical:.4g}) is far from the stimulus's ({stimulus.frequency:.4g}).{hint}"])
     return frequencies
 
 

@@ -23,6 +23,7 @@ _DEEPEST_MODULATION = 0.3
 _LARGEST_DISPLACEMENT = 0.1
 _LARGEST_REMAINDER = 0.1
 _LARGEST_MISMATCH = 0.1
+_WRONG_UNIT = 5.0
 _LARGEST_STRAIN = 6.0
 """The radians by which a stimulus may move a population in the time that its coupling takes to act.
 
@@ -59,11 +60,11 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     cycle, has_carrier = z.limit_cycle if isinstance(z, CyclePRC) else None, stimulus.pull.kind == "effective"
     rate = cycle.fastest_rate if cycle else stimulus.frequency
     found += (slow := averaging.slow_carrier(rate, source_of(stimulus).pieces) if has_carrier else [])
-    period = getattr(z, "period", cycle.period if cycle else None)
-    if period and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
+    if (period := period_of(z)) and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
         found.append(
             f"{tuning_of(stimulus)} is far from that of the oscillator ({quoted_frequency(TAU / period, 4)}), whose "
-            "PRC may not hold there. Use the PRC of one tuned near the stimulus." + ratio_hint(stimulus, TAU / period)
+            "PRC may not hold there. Use the PRC of one tuned near the stimulus."
+            + (ratio_hint(stimulus, TAU / period) or unit_hint(stimulus.frequency, TAU / period))
         )
     if isinstance(z, MeasuredCurve) and (not has_carrier or isinstance(stimulus, AtRatio)):
         found += _lost_in_noise(z, stimulus, correlation)
@@ -88,6 +89,17 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     ):
         found += _beyond_first_order(depth, stimulus, correlation)  # folding has hidden the part that is out of step
     return found
+
+
+def period_of(z: PeriodicCurve) -> float | None:
+    """That of the oscillator whose curve this is, if the curve knows it."""
+    return getattr(z, "period", z.limit_cycle.period if isinstance(z, CyclePRC) else None)
+
+
+def unit_hint(frequency: float, expected: float) -> str:
+    """A sentence if a frequency is so far off that it may have been given in hertz, or in cycles."""
+    hint = " In Python a frequency is angular: 2π over the period, in the model's unit of time. It is not in hertz."
+    return "" if 1 / _WRONG_UNIT < frequency / expected < _WRONG_UNIT else hint
 
 
 def tuning_of(stimulus: Forcing) -> str:

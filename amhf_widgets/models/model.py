@@ -162,6 +162,8 @@ class Model(Displayed):
         """Return a copy with `changes` to the constructor's arguments, such as ``replace(stimulated="w")``."""
         arguments = {item.name: getattr(self, item.name) for item in fields(self) if item.init}
         for name in changes:
+            if name in self.parameters and name not in arguments:
+                raise ModelError(f"{name} is a parameter of the equations. Change it with with_parameters({name}=…).")
             check.choice("Each argument of replace", name, arguments)
         return Model(**(arguments | changes))
 
@@ -210,6 +212,8 @@ def _find(model: Model, argument: str, name: object, known: Iterable[str]) -> st
     for candidate in known:
         if name == candidate or (model.ignore_case and str(name).lower() == candidate.lower()):
             return candidate
+    if name in model.definitions and set(model.parameters) <= set(known):
+        raise ModelError(f"{argument}: {name} is a formula. Give it a plain number to make it a parameter.")
     options = f" The choices are {', '.join(known)}." if known else ""
     raise ModelError(f"{argument}: the model has no {name!r}.{check.suggestion(str(name), known)}{options}")
 

@@ -25,8 +25,8 @@ _HARMLESS_JUMP = 0.005
 _HARMFUL_JUMP = 0.05
 """No jump is passed over that changes the speed of the phase by more than this."""
 _WIDTH_ADVICE = (
-    "The peaks of the effective PRC depend on the width w, so use the real one if it is known. If not, take a "
-    "hundredth of the range that u covers."
+    "Put a number in place of WIDTH. The peaks of the effective PRC depend on it, so use the real width if it is "
+    "known. If not, take a hundredth of the range that u covers."
 )
 
 
@@ -148,15 +148,16 @@ def step_error(model: Model, state: Array, crossing: Crossing | None = None) -> 
         finding = "it grazes the step, slides along it or meets two steps at once, so that no PRC exists"
     return ModelError(
         f"The cycle crosses a step in the equations at {describe(model, state)}, where {finding}.{size} Smooth the "
-        "step: write (1 + tanh(u/w))/2 for heav(u), and b + (a - b)*(1 + tanh(u/w))/2 for if(u > 0, a, b). "
-        f"{_WIDTH_ADVICE}"
+        "step: write (1 + tanh(u/WIDTH))/2 for heav(u), and b + (a - b)*(1 + tanh(u/WIDTH))/2 for "
+        f"if(u > 0, a, b). {_WIDTH_ADVICE}"
     )
 
 
 def _kink_refusal(model: Model, state: Array) -> str:
     return (
         f"The cycle crosses a kink in {model.stimulated} at {describe(model, state)}, so the second derivative that "
-        f"the effective PRC needs does not exist. Smooth the kink: write sqrt(u^2 + w^2) for abs(u). {_WIDTH_ADVICE}"
+        f"the effective PRC needs does not exist. Smooth the kink: write sqrt(u^2 + WIDTH^2) for abs(u). "
+        f"{_WIDTH_ADVICE}"
     )
 
 

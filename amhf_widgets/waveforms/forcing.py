@@ -143,6 +143,7 @@ def checked_forcing(stimulus: object) -> Forcing:
     """A user's `stimulus` argument."""
     if not isinstance(stimulus, Forcing):
         hint = "Build one with Stimulus(envelope, amplitude, frequency), or Drive.sine(amplitude, frequency)."
+        hint += " For no force, give it the amplitude 0." * (stimulus is None)
         raise AmhfError(f"stimulus must be a Stimulus or a Drive, not {type(stimulus).__name__}. {hint}")
     return stimulus
 

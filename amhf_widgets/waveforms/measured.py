@@ -76,7 +76,7 @@ class MeasuredCurve(PeriodicCurve):
         advance: str = "positive",
         scale: float = 1.0,
     ) -> None:
-        self._phases = check.frozen(check.samples("phases", phases, LEAST_PHASES) % TAU % TAU)
+        self._phases = check.frozen((given := check.samples("phases", phases, LEAST_PHASES)) % TAU % TAU)
         self._values = check.frozen(check.samples("values", values, LEAST_PHASES))
         self._name = check.instance("name", name, str)
         self._period = None if period is None else check.positive("period", period)
@@ -91,7 +91,9 @@ class MeasuredCurve(PeriodicCurve):
         super().__init__(polynomial, kind)
         misses, size = self(self._phases) - samples, float(np.ptp(samples)) or 1.0
         self._residual = size * math.sqrt(np.mean((misses / size) ** 2))
-        self._warnings = warn(warnings + self._misfits(knots, means, size))
+        if (misfits := self._misfits(knots, means, size)) and np.ptp(given) > 2 * TAU:
+            misfits.insert(0, f"The phases reach {given.max():.4g}. If they are not in radians, convert them.")
+        self._warnings = warn(warnings + misfits)
 
     @property
     def phases(self) -> Array:

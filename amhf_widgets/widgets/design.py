@@ -173,7 +173,7 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
             rate=units.rate(result.frequency) if units.frequency else f"Ω = {units.rate(result.frequency)}",
             share=result.envelope.power,
             carrier=result.carrier.name,
-            fast=units.rate(result.carrier_frequency) if units.frequency else f"{result.carrier_ratio}Ω",
+            fast=units.rate(result.carrier_frequency) if units.frequency else f"{result.carrier_ratio} × Ω",
             peak=sig_figs(result.amplitude),
         )
 
