@@ -24,6 +24,7 @@ WIDGETS = {
     "coordinated_reset": "amhf.CoordinatedResetWidget(moment=540)",
     "drive": "amhf.DriveWidget(simulated=True)",
     "workbench": "amhf.Workbench(selected_index=3)",
+    "gain": (ROOT / "docs/guides/write-a-widget.md").read_text("utf-8").split("```python\n")[1].partition("```")[0],
 }
 
 
