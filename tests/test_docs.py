@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -23,7 +24,8 @@ def test_the_examples_print_what_is_shown_and_the_links_lead_somewhere(page, tmp
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
     for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
-        exec(compile(code, page.name, "exec"), namespace)
+        with np.printoptions(precision=8, threshold=1000, suppress=False):  # pyabf changes these when it is imported
+            exec(compile(code, page.name, "exec"), namespace)
         assert capsys.readouterr().out == shown or not shown
     assert [path for path in linked_from(page) if not path.exists()] == []
 

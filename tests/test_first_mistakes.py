@@ -46,7 +46,7 @@ def test_the_advice_for_a_kink_cannot_be_taken_for_a_variable():
     [
         (lambda model: model.replace(I=0.6), r"with_parameters\(I="),
         (lambda model: amhf.models.from_text("x' = a*y\ny' = -x\na = 1, b = 3"), "a line of its own"),
-        (lambda model: amhf.models.from_text("x' = a*y\ny' = -x\na = 1/2").replace(detuning="a"), "a is a formula"),
+        (lambda model: amhf.models.from_text("x' = a*y\ny' = -x\na = 1/2").replace(detuning="a"), "is a formula"),
         (lambda model: amhf.simulate(model, None), "amplitude 0"),
         (
             lambda model: amhf.sweep(lambda power, amplitude: 0, {"power": [1]}),

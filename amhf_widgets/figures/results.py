@@ -65,12 +65,9 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
     phases = _phases(z.spline.polynomial.x)
     line = Line(*_thinned_by_phase(phases, z(phases), _SLICES), theme.RESPONSE)
     if isinstance(z, MeasuredCurve):
-        samples = Points(z.phases, z.samples, theme.GUIDE, "samples", size=24 if len(z.values) < 500 else 4)
+        samples = Points(z.phases, z.samples, theme.GUIDE, "samples", size=40 if len(z.values) < 500 else 4)
         return _named("fit", z.name), Plot(
-            "Samples and their fit",
-            phase_axis(),
-            Axis(SYMBOLS[z.kind]),
-            [line, samples] if len(z.values) < 500 else [samples, line],
+            "Samples and their fit", phase_axis(), Axis(SYMBOLS[z.kind]), [samples, line]
         )
     if isinstance(z, CyclePRC):
         plot = Plot(f"{z.kind.capitalize()} PRC", phase_axis(), Axis(SYMBOLS[z.kind]), [Rule(y=0), line])

@@ -63,9 +63,8 @@ def slip_rate(
     >>> print(f"{rate:.2e}")
     1.63e-04
     """
-    stimulus = at_ratio(stimulus, ratio)
+    band = locking_interval(z, stimulus := at_ratio(stimulus, ratio))
     frequencies, diffusion = checked_frequencies(natural_frequency, stimulus), check.number("diffusion", diffusion, 0)
-    band = locking_interval(z, stimulus)
     pushes = frequency_scale(stimulus) * Correlation(z, stimulus.pull.profile)((_EDGES[1:] + _EDGES[:-1]) / 2)
     rates = [_mean_drift(mismatch + pushes, diffusion) for mismatch in frequencies.ravel() - stimulus.frequency]
     locked = (diffusion == 0) & (frequencies >= band.low) & (frequencies <= band.high)

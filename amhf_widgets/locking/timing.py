@@ -67,8 +67,8 @@ def locking_time(
     """
     tolerance = check.number("tolerance", tolerance, 0.01, 1)
     stimulus = at_ratio(stimulus, ratio)
-    frequencies = checked_frequencies(natural_frequency, stimulus)
-    band, times = locking_interval(z, stimulus), np.full(frequencies.shape, np.inf)
+    band, frequencies = locking_interval(z, stimulus), checked_frequencies(natural_frequency, stimulus)
+    times = np.full(frequencies.shape, np.inf)
     if band.width <= 1e-12 * frequency_scale(stimulus) * max(map(abs, z.bounds)):
         return times[()]
     correlation = Correlation(z, stimulus.pull.profile)

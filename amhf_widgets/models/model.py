@@ -212,8 +212,10 @@ def _find(model: Model, argument: str, name: object, known: Iterable[str]) -> st
     for candidate in known:
         if name == candidate or (model.ignore_case and str(name).lower() == candidate.lower()):
             return candidate
-    if name in model.definitions and set(model.parameters) <= set(known):
-        raise ModelError(f"{argument}: {name} is a formula. Give it a plain number to make it a parameter.")
+    if str(name) in model.definitions and set(model.parameters) <= set(known):
+        raise ModelError(
+            f"{argument}: the model has no {name!r} to set, because that is a formula. Give it a plain number."
+        )
     options = f" The choices are {', '.join(known)}." if known else ""
     raise ModelError(f"{argument}: the model has no {name!r}.{check.suggestion(str(name), known)}{options}")
 

@@ -113,8 +113,9 @@ def test_an_angle_rewritten_as_advised_keeps_its_period():
 
 @pytest.mark.parametrize("size", [1e-3, 1e3])
 def test_a_step_smoothed_as_advised_keeps_the_period_in_any_unit(size):
-    text = f"x' = y\ny' = (1 - (x/a)^2)*y - x + a*STEP\nu = x - a\na = {size}\nx(0) = {size}\nw = {4 * size / 100}"
+    text = f"x' = y\ny' = (1 - (x/a)^2)*y - x + a*STEP\nu = x - a\na = {size}\nx(0) = {size}"
     smooth = advice(text.replace("STEP", "heav(u)"), r"write (.*) for heav\(u\).*a hundredth of the range")[1]
+    smooth = smooth.replace("WIDTH", str(4 * size / 100))
 
     def field(_, x):
         return [x[1], (1 - x[0] ** 2) * x[1] - x[0] + (x[0] >= 1)]
