@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -53,10 +54,12 @@ def _make_pages(app: Sphinx) -> None:
     (EXAMPLES / "index.md").write_text(f"# Notebooks\n{text}\n\n```{{toctree}}\n:hidden:\n{contents}\n```\n", "utf-8")
     code = [Path(__file__), *(path for path in (ROOT / "amhf_widgets").rglob("*.py"))]
     changed = max(path.stat().st_mtime for path in code)
-    for name in status_iterator(titles, "running notebooks... ", length=len(titles)):
-        source, page = NOTEBOOKS / name, EXAMPLES / name
-        if not page.exists() or page.stat().st_mtime < max(changed, source.stat().st_mtime):
-            nbformat.write(_as_page(_executed(source), name, titles[name]), page)
+    made = {path.name: path.stat().st_mtime for path in EXAMPLES.iterdir()}
+    stale = [name for name in titles if made.get(name, 0) < max(changed, (NOTEBOOKS / name).stat().st_mtime)]
+    with ThreadPoolExecutor(2) as pool:
+        executed = pool.map(_executed, [NOTEBOOKS / name for name in stale])
+        for name in status_iterator(stale, "running notebooks... ", length=len(stale)):
+            nbformat.write(_as_page(next(executed), name, titles[name]), EXAMPLES / name)
 
 
 def _link_to_pages(app: Sphinx, page: str, source: list[str]) -> None:
