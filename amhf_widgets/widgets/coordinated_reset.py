@@ -88,7 +88,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         )
         envelope = make.choice("reset_envelope", "envelope", hint, [(text, key) for key, text in _ENVELOPES.items()])
         hint = "How many sites are stimulated in turn"
-        sites = make.slider("sites", "sites", hint, 1, MOST_SITES, 1, readout_format=".0f", **slow)
+        sites = make.slider("sites", "sites", hint, 1, MOST_SITES, 1, **slow)
         hint = "How strongly an oscillator feels the other sites, beside its own"
         overlap = make.slider("overlap", "overlap", hint, 0.0, 1.0, 0.01, readout_format=".2f", **slow)
         self._scaled = {

@@ -58,6 +58,11 @@ def test_a_slider_of_whole_numbers_shows_no_decimals():
     assert control(Width(), "points").readout_format == ".0f"
 
 
+def test_whole_steps_do_not_round_the_readout_of_a_fraction():
+    slider = Width(amplitude=19.5).controls.slider("amplitude", "amplitude", "", 0, 40, 1)
+    assert format(slider.value, slider.readout_format) == "19.5"
+
+
 @pytest.mark.parametrize(
     ("slip", "message"),
     [

@@ -20,7 +20,7 @@ class Controls:
 
     def slider(self, name: str, label: str, tooltip: str, low: float, high: float, step: float, **options: Any) -> Any:
         """A slider. It stretches to hold any value set from Python."""
-        if all(isinstance(number, int) for number in (low, high, step)):
+        if isinstance(step, int) and isinstance(getattr(self._holder(name), name), int):
             options.setdefault("readout_format", ".0f")
         slider = Slider(low, high, step=step, description=label, tooltip=tooltip, **options)
         return self.bind(slider, name, show=slider.show)
@@ -101,9 +101,7 @@ class Controls:
 
     def bind(self, control: Any, name: str, show: Callable[[Any], None] | None = None) -> Any:
         """Tie any control's `value` to a setting. `show` puts a value on the control, if plain assignment won't."""
-        if not self._owner.experiment.has_trait(name):
-            check_setting(self._owner, "The name of a control", name)
-        holder = self._owner if self._owner.has_trait(name) else self._owner.experiment
+        holder = self._holder(name)
         display = show or (lambda value: setattr(control, "value", value))
 
         def refresh() -> None:
@@ -114,6 +112,11 @@ class Controls:
         self._owner.watch(holder, name, refresh)
         self.on_edit(control, lambda value: setattr(holder, name, value), refresh)
         return control
+
+    def _holder(self, name: str) -> Any:
+        if not self._owner.experiment.has_trait(name):
+            check_setting(self._owner, "The name of a control", name)
+        return self._owner if self._owner.has_trait(name) else self._owner.experiment
 
     def on_edit(self, control: Any, apply: Callable[[Any], Any], restore: Callable[[], Any] | None = None) -> None:
         """Call `apply` with each value that the user gives the control, and `restore` if it refuses."""
