@@ -11,10 +11,10 @@ MOMENTS = range(30, 226, 3)
 FRAME_MS, LAST_FRAME_MS = 110, 1500
 
 
-def animate(path, moments=MOMENTS):
+def animate(path):
     widget, frames = amhf.LockingWidget(oscillators=150), []
     with tempfile.TemporaryDirectory() as folder:
-        for widget.moment in moments:
+        for widget.moment in MOMENTS:
             with Image.open(widget.savefig(Path(folder) / "frame.png", dpi=110)) as frame:
                 frames.append(frame.convert("RGB"))
     widget.close()

@@ -37,6 +37,7 @@ def test_every_public_name_is_in_the_api_reference():
         prefix = module.__name__.rpartition(".")[2]
         public |= {f"{prefix}.{name}" for name in module.__all__ if name not in amhf.__all__}
     assert listed == public - {"models.GALLERY", "widgets.theme"}
+    assert [name for name in amhf.__all__ if not getattr(amhf, name).__doc__] == []
 
 
 def test_every_page_is_two_clicks_from_the_readme():

@@ -74,7 +74,7 @@ def cheapest_stimulus(
         natural = None if frequency is None else magnitude("frequency", frequency) * ratio[0] / ratio[1]
         return designed_at(
             ratio,
-            checked_curve(z),
+            z,
             carrier_ratio,
             lambda curve, cycles: _cheapest(curve, Cover.checked(cap, low, high, cycles, natural), period),
         )

@@ -24,6 +24,7 @@ _LARGEST_DISPLACEMENT = 0.1
 _LARGEST_REMAINDER = 0.1
 _LARGEST_MISMATCH = 0.1
 _WRONG_UNIT = 5.0
+"""The factor by which a frequency is off before its unit is doubted. It is just under 2π."""
 _LARGEST_STRAIN = 6.0
 """The radians by which a stimulus may move a population in the time that its coupling takes to act.
 

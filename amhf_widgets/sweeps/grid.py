@@ -125,7 +125,7 @@ def _job(function: Callable[..., Any], names: list[str], model: Model | None) ->
     except TypeError as error:
         known = [*signature.parameters, *own]
         hints = "".join(check.suggestion(name, known) for name in keywords if name not in known)
-        if str(error).startswith("missing") and not hints:
+        if not hints and set(passed) <= set(signature.parameters):
             hints = " Give that argument an axis, or a default value."
         raise AmhfError(
             f"function must take {', '.join(passed)} by keyword and need no more: {error}.{hints}"

@@ -52,7 +52,7 @@ def _make_pages(app: Sphinx) -> None:
     titles = {name: title for title, name in re.findall(r"\[([^]]+)\]\((\w+\.ipynb)\)", text)}
     contents = "\n".join(titles)
     (EXAMPLES / "index.md").write_text(f"# Notebooks\n{text}\n\n```{{toctree}}\n:hidden:\n{contents}\n```\n", "utf-8")
-    code = [Path(__file__), *(path for path in (ROOT / "amhf_widgets").rglob("*.py"))]
+    code = [Path(__file__), *(ROOT / "amhf_widgets").rglob("*.py")]
     changed = max(path.stat().st_mtime for path in code)
     made = {path.name: path.stat().st_mtime for path in EXAMPLES.iterdir()}
     stale = [name for name in titles if made.get(name, 0) < max(changed, (NOTEBOOKS / name).stat().st_mtime)]
