@@ -89,5 +89,8 @@ class Integrator(abc.ABC):
         """
 
     @abc.abstractmethod
-    def trace(self, stops: Array) -> Array:
-        """Go through one forced period, and return the states at these positions, less the force's displacement."""
+    def trace(self, stops: Array, *, on: bool = True, start: Array | None = None) -> Array:
+        """Go through one period, and return the states at these positions, less the force's displacement.
+
+        The period begins with the states `start`, if they are given. Any noise goes on from where it was.
+        """

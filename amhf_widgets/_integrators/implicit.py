@@ -73,12 +73,14 @@ class Implicit(Integrator):
                 report(self._periods)
         return means
 
-    def trace(self, stops: Array) -> Array:
+    def trace(self, stops: Array, *, on: bool = True, start: Array | None = None) -> Array:
+        if start is not None:
+            self._states[:] = start
         path = np.empty((len(stops), *self._states.shape))
-        for index, start in enumerate([0.0, *stops[:-1]]):
-            self._run(start, stops[index : index + 1], True)
+        for index, position in enumerate([0.0, *stops[:-1]]):
+            self._run(position, stops[index : index + 1], on)
             path[index] = self._states
-        if not len(self._equation.rule):
+        if on and not len(self._equation.rule):
             path[..., self._equation.stimulated] -= self._pieces.displacement(stops)[:, None]
         return path
 

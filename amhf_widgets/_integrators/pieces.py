@@ -82,10 +82,13 @@ class Pieces:
         """The `shares` of the cycles that lead up to these positions. With one site there are none."""
         return np.empty((0, 0)) if self.shares is None else self.shares[np.ceil(positions).astype(int) - 1]
 
-    def displacement(self, positions: Array) -> Array:
-        """How far the force by itself has displaced the mean field. Between cycles this is zero."""
-        gain = 1.0 if self.weights is None else self.shares_at(positions) @ self.weights.mean(axis=0)
-        return gain * self._heights(positions) * polynomials.evaluate(self.ripple.integral, TAU * (positions % 1))
+    def displacement(self, positions: Array, each: bool = False) -> Array:
+        """How far the force by itself has displaced the mean field, or `each` oscillator. Between cycles it is zero."""
+        moved = self._heights(positions) * polynomials.evaluate(self.ripple.integral, TAU * (positions % 1))
+        moved = moved[:, None] if each else moved
+        if self.weights is None:
+            return moved
+        return moved * (self.shares_at(positions) @ (self.weights.T if each else self.weights.mean(axis=0)))
 
     def _heights(self, positions: Array) -> Array:
         return self.heights[np.ceil(positions).astype(int) - 1]

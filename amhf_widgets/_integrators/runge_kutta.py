@@ -87,10 +87,13 @@ class RungeKutta(Integrator):
             means += self._pieces.displacement(due)
         return means
 
-    def trace(self, stops: Array) -> Array:
+    def trace(self, stops: Array, *, on: bool = True, start: Array | None = None) -> Array:
+        if start is not None:
+            self._rows, self._work = self._space.rows(start, noisy=bool(self._paths))
+            self._control.laid = 0
         path: list[Array] = []
         for stop in stops:
-            self._run(self._period(np.array([stop]), True, np.empty((1, 1))), None, None, resume=bool(path))
+            self._run(self._period(np.array([stop]), on, np.empty((1, 1))), None, None, resume=bool(path))
             path.append(self.states)
         return np.array(path)
 

@@ -10,10 +10,12 @@ from ..errors import AmhfError
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes, mode: int = 0o666) -> Path:
-    """Replace the file at `path` in one step, so that a failure leaves the old one whole."""
+    """Replace the file at `path` in one step, so that a failure leaves the old one whole; unless it is protected."""
     target = Path(path).expanduser().resolve()
     draft = target.parent / f".{secrets.token_hex(8)}.part"
     try:
+        if target.is_file():
+            open(target, "ab").close()  # replacing asks only the folder's permission, and not the file's
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(content)
             file.flush()

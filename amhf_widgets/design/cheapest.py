@@ -7,17 +7,18 @@ from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
 from ..errors import AmhfError
 from ..locking.phase_equation import locking_interval
-from ..locking.validity import period_of, unit_hint
+from ..locking.validity import unit_hint
 from ..waveforms.carrier import Carrier
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, units_for
 from ..waveforms.envelope import Envelope
 from ..waveforms.ratios import Ratio, checked_ratio
 from ..waveforms.stimulus import Stimulus
+from ..waveforms.whole_cycles import in_whole_cycles
 from .amplitude_cap import AmplitudeCap, magnitude
 from .goals import Cover, Widest, checked_curve
 from .other_ratios import designed_at
 from .rivals import best_pulse
-from .search import Candidate, best_envelope
+from .search import Candidate, best_envelope, candidate_for
 
 
 def cheapest_stimulus(
@@ -55,7 +56,8 @@ def cheapest_stimulus(
     Returns
     -------
     Stimulus
-        The design, by the averaged theory. `verify_stimulus` checks it by simulation.
+        The design, by the averaged theory, in the units of `z`. `verify_stimulus` checks it by simulation, and keeps a
+        frequency or a carrier that was fixed here.
 
     Raises
     ------
@@ -69,16 +71,19 @@ def cheapest_stimulus(
     >>> round(amhf.cheapest_stimulus(z, 0.158, 0.1595, amplitude=20).power, 1)
     17.5
     """
-    cap, period = AmplitudeCap(amplitude, carrier), period_of(checked_curve(z))
+    cap, period = AmplitudeCap(amplitude, carrier), checked_curve(z).period
     if (ratio := checked_ratio(ratio)) != (1, 1):
         natural = None if frequency is None else magnitude("frequency", frequency) * ratio[0] / ratio[1]
-        return designed_at(
+        stimulus = designed_at(
             ratio,
             z,
             carrier_ratio,
             lambda curve, cycles: _cheapest(curve, Cover.checked(cap, low, high, cycles, natural), period),
         )
-    return _cheapest(z, Cover.checked(cap, low, high, carrier_ratio, frequency), period)
+    else:
+        stimulus = _cheapest(z, Cover.checked(cap, low, high, carrier_ratio, frequency), period)
+    pinned = ["carrier"] * (carrier is not None) + ["frequency"] * (frequency is not None)
+    return replace(stimulus, pinned=pinned, **units_for(z))
 
 
 def _cheapest(z: PeriodicCurve, goal: Cover, period: float | None) -> Stimulus:
@@ -88,6 +93,8 @@ def _cheapest(z: PeriodicCurve, goal: Cover, period: float | None) -> Stimulus:
     if goal.total_power(best.cost) is None:
         # This search ignores the cap, so the amplitude that a refusal quotes is sure to be accepted.
         best = _search(z, replace(goal, least_amplitude=True))
+    # The design rests on the very numbers that `locking_interval` will find for the envelope as it is delivered.
+    best = candidate_for(z, goal, in_whole_cycles(best.envelope, goal.ratio))
     chosen, effect = map(float, goal.setting(best.most, best.least))
     if effect > goal.cap.greatest_effect:
         raise _in_another_unit(goal, period) or _out_of_reach(z, goal, best)

@@ -18,7 +18,7 @@ from .._support import polynomials
 from .._support.polynomials import TAU
 from ..errors import AmhfError
 from ..locking.phase_equation import locking_interval
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, units_for
 from ..waveforms.drive import Drive, balanced_drive
 from ..waveforms.envelope import Envelope
 from ..waveforms.ratios import Ratio, checked_ratio, folded_curve
@@ -85,7 +85,7 @@ def optimal_drive(
         shape = _widest(folded) if goal == "band" else _combined(folded, 0.0)
     unit = balanced_drive(polynomials.folded(shape, 1, ratio[0]), frequency, "optimal").with_amplitude(1.0)
     peak = amplitude if power is None else math.sqrt(check.number("power", power, 0, 1e100) / unit.power)
-    drive = replace(unit, amplitude=peak)  # type: ignore[arg-type]
+    drive = replace(unit, amplitude=peak, **units_for(z))  # type: ignore[arg-type]
     locking_interval(z, drive, ratio=ratio)  # issues the warnings
     return drive
 

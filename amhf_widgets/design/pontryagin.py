@@ -18,8 +18,8 @@ from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from ..locking.correlation import Correlation
-from ..waveforms.curve import PeriodicCurve, checked_prc
-from ..waveforms.envelope import Envelope
+from ..waveforms.curve import PeriodicCurve, checked_prc, units_for
+from ..waveforms.envelope import Envelope, in_units
 from ..waveforms.ratios import Ratio, checked_ratio, folded_curve, repeated
 from .switching_function import ShiftSearch, Stationary
 
@@ -62,7 +62,8 @@ class Solution(Plotted):
         m, n = self.ratio
         pulses = [(start + self.shift * n / m, width) for start, width in self.envelope.inverted().pulses]
         shift = -self.shift % (TAU / n)
-        return Solution(Envelope.from_pulses(pulses), self.gain, shift, -self.threshold, ratio=self.ratio)
+        envelope = in_units(Envelope.from_pulses(pulses), self.envelope.time_unit, self.envelope.unit)
+        return Solution(envelope, self.gain, shift, -self.threshold, ratio=self.ratio)
 
 
 @dataclass(frozen=True)
@@ -118,11 +119,14 @@ def optimal_envelope(z: PeriodicCurve, power: float, ratio: Ratio = (1, 1)) -> S
     >>> round(amhf.optimal_envelope(z, power=0.21).gain, 3)
     3.736
     """
-    if (ratio := checked_ratio(ratio)) != (1, 1):
-        return _at(ratio, optimal_envelope(folded_curve(checked_prc(z), ratio), power))
-    search, power = shift_search(checked_prc(z)), check.number("power", power, 0, 1)
+    ratio, z = checked_ratio(ratio), checked_prc(z)
+    return _designed(z, ratio, _optimum(folded_curve(z, ratio), check.number("power", power, 0, 1)))
+
+
+def _optimum(z: PeriodicCurve, power: float) -> Solution:
+    search = shift_search(z)
     if power > 1 - _NEGLIGIBLE_POWER:
-        return optimal_envelope(z, 1 - power).inverted()
+        return _optimum(z, 1 - power).inverted()
     if power < _NEGLIGIBLE_POWER:
         limit = search.best(1e-7)
         pulses = [(limit.envelope.pulses[0][0], power * TAU)]
@@ -160,7 +164,7 @@ def pontryagin_candidates(z: PeriodicCurve, power: float, ratio: Ratio = (1, 1))
     [3.74]
     """
     ratio, z = checked_ratio(ratio), checked_prc(z)
-    [found] = _candidates(folded_curve(z, ratio), [check.number("power", power, 0, 1)], ratio)
+    [found] = _candidates(z, [check.number("power", power, 0, 1)], ratio)
     return list(found)
 
 
@@ -195,8 +199,8 @@ def power_curve(z: PeriodicCurve, powers: ArrayLike | None = None, ratio: Ratio 
     """
     grid = np.linspace(0, 0.5, 51) if powers is None else check.samples("powers", powers, 1)
     checked, ratio = [check.number("powers", power, 0, 1) for power in grid.tolist()], checked_ratio(ratio)
-    z = folded_curve(checked_prc(z), ratio)
-    return PowerCurve(tuple(checked), _candidates(z, checked, ratio), _at(ratio, widest_envelope(z)))
+    peak = _designed(z, ratio, widest_envelope(folded_curve(checked_prc(z), ratio)))
+    return PowerCurve(tuple(checked), _candidates(z, checked, ratio), peak)
 
 
 @functools.lru_cache(maxsize=16)
@@ -217,10 +221,11 @@ def shift_search(z: PeriodicCurve) -> ShiftSearch:
 
 
 def _candidates(z: PeriodicCurve, powers: list[float], ratio: Ratio) -> tuple[tuple[Solution, ...], ...]:
-    """The solutions at each power, best first, from the `folded_curve`."""
-    stationary = shift_search(z).stationary([power for power in powers if min(power, 1 - power) >= _NEGLIGIBLE_POWER])
-    found = (_solutions(z, *stationary[p]) if p in stationary else [optimal_envelope(z, p)] for p in powers)
-    return tuple(tuple(_at(ratio, solution) for solution in each) for each in found)
+    """The solutions at each power, best first."""
+    folded = folded_curve(z, ratio)
+    stationary = shift_search(folded).stationary([p for p in powers if min(p, 1 - p) >= _NEGLIGIBLE_POWER])
+    found = (_solutions(folded, *stationary[p]) if p in stationary else [_optimum(folded, p)] for p in powers)
+    return tuple(tuple(_designed(z, ratio, solution) for solution in each) for each in found)
 
 
 def _solutions(z: PeriodicCurve, best: Stationary, *others: Stationary) -> list[Solution]:
@@ -236,13 +241,10 @@ def _solutions(z: PeriodicCurve, best: Stationary, *others: Stationary) -> list[
     return found
 
 
-def _at(ratio: Ratio, plain: Solution) -> Solution:
-    """The solution at a ratio, from that for the `folded_curve`."""
-    if ratio == (1, 1):
-        return plain
-    return Solution(
-        repeated(plain.envelope, ratio[0]), plain.gain, plain.shift / ratio[1], plain.threshold, ratio=ratio
-    )
+def _designed(z: PeriodicCurve, ratio: Ratio, plain: Solution) -> Solution:
+    """The solution at a ratio and in the units of `z`, from that for the `folded_curve`."""
+    envelope = in_units(repeated(plain.envelope, ratio[0]), **units_for(z))
+    return Solution(envelope, plain.gain, plain.shift / ratio[1], plain.threshold, ratio=ratio)
 
 
 def _solution(item: Stationary) -> Solution:

@@ -8,7 +8,7 @@ from .._support.progress import task, warn
 from ..errors import AmhfError
 from ..locking.phase_equation import Band, locking_interval
 from ..waveforms.carrier import Carrier
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, units_for
 from ..waveforms.envelope import Envelope
 from ..waveforms.ratios import Ratio, checked_ratio
 from ..waveforms.stimulus import Stimulus
@@ -59,7 +59,8 @@ def optimal_stimulus(
     Returns
     -------
     Stimulus
-        The design, by the averaged theory.
+        The design, by the averaged theory, in the units of `z`. A correction by `verify_stimulus` keeps its frequency,
+        and a carrier that was fixed here.
 
     Raises
     ------
@@ -75,12 +76,20 @@ def optimal_stimulus(
     """
     if (ratio := checked_ratio(ratio)) != (1, 1):
         natural = magnitude("frequency", frequency) * ratio[0] / ratio[1]
-        return designed_at(
+        stimulus = designed_at(
             ratio,
             checked_curve(z),
             carrier_ratio,
-            lambda curve, cycles: optimal_stimulus(curve, power, amplitude, natural, cycles, carrier),
+            lambda curve, cycles: _widest(curve, power, amplitude, natural, cycles, carrier),
         )
+    else:
+        stimulus = _widest(z, power, amplitude, frequency, carrier_ratio, carrier)
+    return replace(stimulus, pinned=["carrier"] * (carrier is not None) + ["frequency"], **units_for(z))
+
+
+def _widest(
+    z: PeriodicCurve, power: float, amplitude: float, frequency: float, carrier_ratio: int, carrier: Carrier | None
+) -> Stimulus:
     z, cap = checked_curve(z), AmplitudeCap(amplitude, carrier)
     power = check.number("power", power, 0) and check.number("power", power, 1e-100, 1e100)
     frequency, cycles = magnitude("frequency", frequency), checked_carrier_ratio(carrier_ratio)

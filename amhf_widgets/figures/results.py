@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def _carrier(carrier: Carrier) -> tuple[str, Plot]:
 
 @plot_of.register
 def _stimulus(stimulus: Stimulus) -> tuple[str, Plot]:
-    ratio, time = stimulus.carrier_ratio, Axis("time", (0, stimulus.period))
+    ratio, time = stimulus.carrier_ratio, replace(_axis("time", stimulus.time_unit), limits=(0, stimulus.period))
     phases, shape = _traced(stimulus.carrier.ripple.force, max(32, _POINTS // ratio))
     series: list[Series]
     if ratio <= MOST_CYCLES:
@@ -111,12 +112,15 @@ def _stimulus(stimulus: Stimulus) -> tuple[str, Plot]:
         x = np.concatenate([x, x[::-1]]) / stimulus.frequency
         y = stimulus.amplitude * np.concatenate([high * levels, low * levels[::-1]])
         series = [Area(x, y, opacity=0.5), Line(np.append(x, x[0]), np.append(y, y[0]), width=1.5)]
-    return f"stimulus of amplitude {stimulus.amplitude:.4g}", Plot("One period", time, Axis("force"), series)
+    return f"stimulus of amplitude {stimulus.amplitude:.4g}", Plot(
+        "One period", time, _axis("force", stimulus.unit), series
+    )
 
 
 @plot_of.register
 def _drive(drive: Drive) -> tuple[str, Plot]:
-    plot = Plot("One period", Axis("time", (0, drive.period)), Axis("force"), [Rule(y=0), Line(*drive_points(drive))])
+    time = replace(_axis("time", drive.time_unit), limits=(0, drive.period))
+    plot = Plot("One period", time, _axis("force", drive.unit), [Rule(y=0), Line(*drive_points(drive))])
     return f"{_short(drive.name)} of amplitude {drive.amplitude:.4g}", plot
 
 

@@ -30,7 +30,6 @@ from .results import FEWEST_SAMPLES, MOST_CYCLES, cycle_plot, plot_of, run_plot
 _MOST_PHASES = 8
 _LONG_RUN = 30
 _LAST_PERIODS = 3
-_IN_FREQUENCY = "Frequencies are angular, in radians per unit of time."
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ def _reduction(reduction: Reduction) -> Summary:
 def _curve(z: PeriodicCurve) -> Summary:
     heading, caption = "Periodic curve", f"It runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}."
     if isinstance(z, CyclePRC):
-        heading = f"{z.kind.capitalize()} PRC of {getattr(z, 'name', z.limit_cycle.model.name or 'a model')}"
+        heading = f"{z.kind.capitalize()} PRC of {z.name}"
     elif isinstance(z, MeasuredCurve):
         heading = f"Measured curve: {z.name}" if z.name else "Measured curve"
         caption += f" It is fitted to {len(z.values):,} samples, with smoothing {z.smoothing:g}. {assumptions(z)}"
@@ -89,11 +88,7 @@ def assumptions(z: MeasuredCurve) -> str:
 
 @summary_of.register
 def _drive(drive: Drive) -> Summary:
-    caption = (
-        f"The peak is {drive.amplitude:.6g}, the angular frequency {drive.frequency:.6g}, and the power "
-        f"{drive.power:.4g}. Its mean is zero."
-    )
-    return Summary(f"Drive: {drive.name}", caption, [plot_of(drive)[1]])
+    return Summary(f"Drive: {drive.name}", f"{_size(drive, 'peak')} Its mean is zero.", [plot_of(drive)[1]])
 
 
 @summary_of.register
@@ -119,8 +114,7 @@ def _carrier(carrier: Carrier) -> Summary:
 @summary_of.register
 def _stimulus(stimulus: Stimulus) -> Summary:
     caption = (
-        f"The amplitude is {stimulus.amplitude:.6g}, the angular frequency {stimulus.frequency:.6g}, and the power "
-        f"{stimulus.power:.4g}. A period has {_count(stimulus.carrier_ratio, 'cycle')} of the "
+        f"{_size(stimulus, 'amplitude')} A period has {_count(stimulus.carrier_ratio, 'cycle')} of the "
         f"{stimulus.carrier.name} carrier."
     )
     if stimulus.power == 0:
@@ -163,25 +157,24 @@ def _tongue_map(tongue: TongueMap) -> Summary:
 
 @summary_of.register
 def _band(band: Band) -> Summary:
-    return Summary("Locking interval", _IN_FREQUENCY, table=_bands({"natural frequency": band}))
+    return Summary("Locking interval", _in_frequency(band), table=_bands({"natural frequency": band}))
 
 
 @summary_of.register
 def _simulated_band(band: SimulatedBand) -> Summary:
     digits = _digits([band.values])
     table = [*_bands({"natural frequency": band}), [band.vary, *(f"{v:.{digits}g}" for v in band.values), ""]]
-    return Summary(f"Locking interval, by {band.method} simulation", _IN_FREQUENCY, table=table)
+    return Summary(f"Locking interval, by {band.method} simulation", _in_frequency(band), table=table)
 
 
 @summary_of.register
 def _verification(check: Verification) -> Summary:
     bands = {"wanted": Band(check.low, check.high), "theory": check.promised, "simulated": check.simulated}
-    sentences = [check.reason or "", _IN_FREQUENCY]
+    sentences = [check.reason or "", _in_frequency(check.promised)]
     if check.corrected and check.corrected_band:
         bands["corrected, simulated"] = check.corrected_band
-        sentences[0] = (
-            f"The corrected stimulus covers it, with the amplitude {check.corrected.amplitude:.6g} and the power "
-            f"{check.corrected.power:.4g}."
+        sentences[0] = f"The corrected stimulus covers it, with the {check.corrected.carrier.name} carrier. " + _size(
+            check.corrected, "amplitude"
         )
     heading = f"Verification: the stimulus {'covers' if check.covers else 'does not cover'} the band"
     return Summary(heading, " ".join(sentences).strip(), table=_bands(bands))
@@ -196,6 +189,21 @@ def _locked_phases(phases: LockedPhases) -> Summary:
         more = [f"and {len(leads) - _MOST_PHASES:,} more"] * (len(leads) > _MOST_PHASES)
         table.append([kind, ", ".join([*(f"{lead:.4f}" for lead in leads[:_MOST_PHASES]), *more])])
     return Summary("Locked phases", "", table=table)
+
+
+def _in_frequency(band: Band) -> str:
+    return f"Frequencies are angular, in radians per {band.time_unit or 'unit of time'}."
+
+
+def _size(force: Stimulus | Drive, peak: str) -> str:
+    amplitude, per_time = (
+        f"{force.amplitude:.6g} {force.unit}".strip(),
+        f" rad/{force.time_unit}" * bool(force.time_unit),
+    )
+    return (
+        f"The {peak} is {amplitude}, the angular frequency {force.frequency:.6g}{per_time}, and the power "
+        f"{force.power:.4g}."
+    )
 
 
 def _bands(bands: dict[str, Band]) -> list[list[str]]:

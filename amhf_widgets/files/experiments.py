@@ -14,7 +14,7 @@ from .._support import checks as check
 from .._support import polynomials
 from ..errors import AmhfError
 from ..models.model import Model
-from ..reduction.curves import TimedPRC
+from ..reduction.curves import CyclePRC
 from ..reduction.phase_reduction import reduce
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import KINDS, PeriodicCurve
@@ -22,7 +22,7 @@ from ..waveforms.measured import MeasuredCurve, with_warnings
 from .inputs import read_file
 
 FORMAT = "amhf-experiment"
-VERSION = 2
+VERSION = 3
 
 # The schema is written out, so that a change to a class cannot change the format. To store anything new, raise
 # VERSION, and let `_migrated` fill in what an older file lacks.
@@ -32,6 +32,8 @@ _ADDED_IN_2 = {
     "reset_spread": None, "sites": 4,
 }  # fmt: skip
 _CURVE_IN_2, _MEASURED_IN_2 = {"kind": "effective"}, {"kind": "effective", "advance": "positive", "scale": 1.0}
+_CURVE_IN_3 = {"time_unit": "", "stimulus_unit": ""}
+_MEASURED_IN_3 = {**_CURVE_IN_3, "errors": None, "focus": None}
 SETTINGS = (
     "amplitude", "band", "cap", "carrier", "carrier_ratio", "coupling", "curve", "drawing", "free_periods",
     "hold_frequency", "invert_optimal", "invert_rival", "margin", "method", "model", "oscillators", "periods",
@@ -42,11 +44,11 @@ MODEL_KEYS = (
     "variables", "equations", "parameters", "initial", "stimulated", "definitions", "name", "source", "time_unit",
     "units", "ranges", "detuning", "presets", "ignore_case", "lines",
 )  # fmt: skip
-MEASURED_CURVE_KEYS = ("phases", "values", "name", "period", "smoothing", "warnings", *_MEASURED_IN_2)
+MEASURED_CURVE_KEYS = ("phases", "values", "name", "period", "smoothing", "warnings", *_MEASURED_IN_2, *_MEASURED_IN_3)
 _POLYNOMIAL_KEYS = ("knots", "coefficients")
-"""Any other curve has these and a `kind`, and a carrier has these and a `name`."""
+"""Any other curve has these, a `kind` and units, and a carrier has these and a `name`."""
 _RECIPE_KEYS = ("model", "parameters", "coupling", "kind")
-"""A population's PRC, and a model's ordinary one, are stored as the arguments of `reduce`."""
+"""The PRC of a model or a population is stored as the arguments of `reduce`, so it keeps its checks of validity."""
 _NAMED_CARRIERS = ("cosine", "square", "triangle", "biphasic")
 """These are stored by their name alone."""
 
@@ -107,6 +109,8 @@ def _migrated(settings: Any, version: int) -> Any:
         settings = _ADDED_IN_2 | settings
         if isinstance(curve := settings.get("curve"), dict):
             settings["curve"] = (_CURVE_IN_2 if "knots" in curve else _MEASURED_IN_2) | curve
+    if version < 3 and isinstance(settings, dict) and isinstance(curve := settings.get("curve"), dict):
+        settings["curve"] = ({} if "model" in curve else _CURVE_IN_3 if "knots" in curve else _MEASURED_IN_3) | curve
     return settings
 
 
@@ -128,7 +132,7 @@ def _plain(value: Any) -> Any:
     """The stored form of a value that JSON cannot write by itself."""
     if isinstance(value, Model):
         return {name: getattr(value, name) for name in MODEL_KEYS}
-    if isinstance(value, TimedPRC):
+    if isinstance(value, CyclePRC):
         members = value.members
         return dict(
             zip(_RECIPE_KEYS, (members.model, dict(members.parameters), members.coupling, value.kind), strict=True)
@@ -138,7 +142,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Carrier) and value.name in _NAMED_CARRIERS and value == getattr(Carrier, value.name)():
         return value.name
     if isinstance(value, Carrier | PeriodicCurve):
-        name = {"name": value.name} if isinstance(value, Carrier) else {"kind": value.kind}
+        name = {
+            key: getattr(value, key) for key in (["name"] if isinstance(value, Carrier) else ["kind", *_CURVE_IN_3])
+        }
         polynomial = value.ripple.force if isinstance(value, Carrier) else value.spline.polynomial
         return name | {"knots": polynomial.x, "coefficients": polynomial.c.T}
     return value.tolist() if isinstance(value, np.ndarray) else dict(value)
@@ -172,7 +178,8 @@ def _model(value: Any) -> Model:
 
 def _curve(value: Any) -> PeriodicCurve:
     if "knots" in check.instance("curve", value, dict):
-        return PeriodicCurve(_polynomial("curve", _object("curve", value, (*_POLYNOMIAL_KEYS, "kind"))), value["kind"])
+        polynomial = _polynomial("curve", _object("curve", value, (*_POLYNOMIAL_KEYS, "kind", *_CURVE_IN_3)))
+        return PeriodicCurve(polynomial, value["kind"], **{key: value[key] for key in _CURVE_IN_3})
     if "model" in value:
         own = _object("curve", value, _RECIPE_KEYS)
         whole = reduce(_model(own["model"]), parameters=own["parameters"], coupling=own["coupling"])

@@ -13,6 +13,9 @@ from ..waveforms.forcing import Profile
 _LEADS = np.linspace(0, TAU, 384, endpoint=False)
 _FEW_EDGES, _MANY_EDGES = 16, 900
 _MOST_WORK = 1_000_000
+_MOST_TURNS = 48
+"""A curve with more peaks and troughs than this is too rough for the usual leads."""
+_REFINED = 12
 
 
 class Correlation:
@@ -61,11 +64,27 @@ class Correlation:
 
     @functools.cached_property
     def _scan(self) -> tuple[Array, Array]:
-        leads, sharp = _LEADS, _sharp_phases(self._z)
-        if 0 < len(sharp) * len(self._edges) ** 2 <= _MOST_WORK:
+        leads, (sharp, turns) = _LEADS, _features(self._z)
+        work = len(sharp) * len(self._edges) ** 2
+        # Very many edges make a smooth envelope, which smooths c too.
+        if turns > _MOST_TURNS or (work > _MOST_WORK and len(self._edges) <= _MANY_EDGES):
+            return self._fine_scan()
+        if 0 < work <= _MOST_WORK:
             leads = np.unique(np.append(leads, (sharp[:, None] - self._edges) % TAU % TAU))
-        elif len(sharp) and len(self._edges) <= _MANY_EDGES:  # still more edges make a smooth envelope
-            leads = np.linspace(0, TAU, 16 * len(_LEADS), endpoint=False)
+        return leads, self._centred(leads)
+
+    def _fine_scan(self) -> tuple[Array, Array]:
+        """The usual leads, and the highest peaks and lowest troughs of c on a grid that resolves z, found by FFT."""
+        spectrum = _spectrum(self._z)
+        size = 2 * (len(spectrum) - 1)
+        cells, parts = np.divmod(self._edges * (size / TAU), 1)
+        places = np.append(cells, cells + 1).astype(int) % size
+        comb = np.bincount(places, np.append(self._weights * (1 - parts), self._weights * parts), size)
+        fine, chosen = np.fft.irfft(spectrum * np.fft.rfft(comb).conj()), [np.arange(0, size, size // 512)]
+        for values in (fine, -fine):
+            peaks = np.flatnonzero((values > np.roll(values, 1)) & (values >= np.roll(values, -1)))
+            chosen.append((peaks[np.argsort(-values[peaks])[:_REFINED], None] + np.arange(-2, 3)).ravel() % size)
+        leads = np.unique(np.concatenate(chosen)).astype(float) * (TAU / size)
         return leads, self._centred(leads)
 
     @functools.cached_property
@@ -80,9 +99,17 @@ class Correlation:
 
 
 @functools.lru_cache(maxsize=8)
-def _sharp_phases(z: PeriodicCurve) -> Array:
-    """Where z changes by a good part of its range between two of the usual leads."""
+def _features(z: PeriodicCurve) -> tuple[Array, int]:
+    """Where z changes by a good part of its range between two of the usual leads; and how often it turns."""
     scan = z.spline.grid
     values = z.spline.polynomial(scan)
-    slopes = np.abs(np.diff(values, append=values[0])) / np.diff(scan, append=scan[0] + TAU)
-    return scan[slopes * _LEADS[1] > 0.1 * np.ptp(values)]
+    rises = np.diff(values, append=values[0])
+    sharp = scan[np.abs(rises) / np.diff(scan, append=scan[0] + TAU) * _LEADS[1] > 0.1 * np.ptp(values)]
+    return sharp, int(np.diff(rises[np.abs(rises) > 1e-6 * np.ptp(values)] > 0).sum())
+
+
+@functools.lru_cache(maxsize=2)
+def _spectrum(z: PeriodicCurve) -> np.ndarray:
+    """That of the antiderivative of z, with several samples for each of its knots."""
+    size = 2 ** int(np.clip(np.log2(12 * len(z.spline.grid)), 13, 20))
+    return np.fft.rfft(z.spline.integral(np.arange(size) * (TAU / size)))

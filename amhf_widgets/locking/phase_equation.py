@@ -7,7 +7,7 @@ is its amplitude. At the ratio m:n, Ω is m/n times the frequency of the stimulu
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from .._support.checks import Array
 from .._support.display import Displayed
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
+from .._support.units import shared_time_unit
 from .._support.vocabulary import quoted_frequency
 from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model
@@ -82,6 +83,8 @@ class Band(Displayed):
         The edges Ω⁽⁻⁾ and Ω⁽⁺⁾ of Eq. (10).
     warnings
         Reasons to doubt them.
+    time_unit
+        The edges are in radians per this unit. It is empty if it is not known.
 
     Examples
     --------
@@ -93,6 +96,7 @@ class Band(Displayed):
     low: float
     high: float
     warnings: tuple[str, ...] = ()
+    time_unit: str = field(default="", kw_only=True, repr=False)
 
     @property
     def width(self) -> float:
@@ -156,7 +160,8 @@ def locking_interval(z: PeriodicCurve, stimulus: Forcing, ratio: Ratio = (1, 1))
     0.00223
     """
     correlation = _correlation(z, stimulus := at_ratio(stimulus, ratio))
-    return _band(stimulus, correlation, _warnings(z, stimulus, correlation))
+    warnings = _warnings(z, stimulus, correlation)
+    return replace(_band(stimulus, correlation), warnings=warnings, time_unit=z.time_unit or stimulus.time_unit)
 
 
 def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike, *, ratio: Ratio = (1, 1)) -> Any:
@@ -253,10 +258,10 @@ def frequency_scale(stimulus: Forcing) -> float:
     return stimulus.frequency * stimulus.pull.scale
 
 
-def _band(stimulus: Forcing, correlation: Correlation, warnings: tuple[str, ...] = ()) -> Band:
+def _band(stimulus: Forcing, correlation: Correlation) -> Band:
     (_, least), (_, most) = correlation.extremes
     scale = frequency_scale(stimulus)
-    return Band(stimulus.frequency - scale * most, stimulus.frequency - scale * least, warnings)
+    return Band(stimulus.frequency - scale * most, stimulus.frequency - scale * least)
 
 
 def _warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> tuple[str, ...]:
@@ -308,4 +313,5 @@ def _root(function: Any, start: float, end: float) -> float:
 
 
 def _correlation(z: PeriodicCurve, stimulus: Forcing) -> Correlation:
-    return Correlation(checked_prc(z, stimulus.pull.kind), stimulus.pull.profile)
+    shared_time_unit(checked_prc(z, stimulus.pull.kind).time_unit, stimulus.time_unit)
+    return Correlation(z, stimulus.pull.profile)

@@ -61,7 +61,7 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     cycle, has_carrier = z.limit_cycle if isinstance(z, CyclePRC) else None, stimulus.pull.kind == "effective"
     rate = cycle.fastest_rate if cycle else stimulus.frequency
     found += (slow := averaging.slow_carrier(rate, source_of(stimulus).pieces) if has_carrier else [])
-    if (period := period_of(z)) and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
+    if (period := z.period) and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
         found.append(
             f"{tuning_of(stimulus)} is far from that of the oscillator ({quoted_frequency(TAU / period, 4)}), whose "
             "PRC may not hold there. Use the PRC of one tuned near the stimulus."
@@ -90,11 +90,6 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     ):
         found += _beyond_first_order(depth, stimulus, correlation)  # folding has hidden the part that is out of step
     return found
-
-
-def period_of(z: PeriodicCurve) -> float | None:
-    """That of the oscillator whose curve this is, if the curve knows it."""
-    return getattr(z, "period", z.limit_cycle.period if isinstance(z, CyclePRC) else None)
 
 
 def unit_hint(frequency: float, expected: float) -> str:

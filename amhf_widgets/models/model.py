@@ -14,15 +14,13 @@ from .._expressions.equations import Equations
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.display import Displayed
+from .._support.units import checked_time_unit
 from ..errors import AmhfError, ModelError
 
 V = TypeVar("V")
 
 TIME_SCALE = "time scale"
 """A parameter that every model has without declaring it: it multiplies all rates, and is 1 unless varied."""
-
-SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
-"""The time units that a model may declare, in seconds."""
 
 
 class _Frozen(Mapping[str, V]):
@@ -66,7 +64,8 @@ class Model(Displayed):
     name, source
         A title, and where the equations come from.
     time_unit
-        One of ``"us"``, ``"ms"``, ``"s"``, ``"min"``, ``"h"`` and ``"day"``, or empty for none.
+        One of ``"us"``, ``"ms"``, ``"s"``, ``"min"``, ``"h"`` and ``"day"``, or empty for none. It passes on to the
+        model's curves, to the stimuli that are designed from them, and to their files.
     units, ranges
         The unit of each variable or parameter, and the (low, high) of each parameter's slider.
     detuning
@@ -120,8 +119,7 @@ class Model(Displayed):
     def __post_init__(self) -> None:
         for name in ("name", "source"):
             check.instance(name, getattr(self, name), str)
-        if self.time_unit != "":
-            check.choice("time_unit", self.time_unit, SECONDS)
+        checked_time_unit(self.time_unit)
         self._set(
             equations=_table("equations", self.equations, _expression),
             definitions=_table("definitions", self.definitions, _expression),
@@ -146,6 +144,14 @@ class Model(Displayed):
         )
         code = CompiledModel(resolved.trees, len(self.parameters) + 1, self.variables.index(self.stimulated))
         self._set(dynamics=Dynamics(code, values))
+
+    @property
+    def stimulus_unit(self) -> str:
+        """The unit of the stimulated variable per unit of time, such as "mV/ms". It is empty unless both are known."""
+        unit = " ".join(self.units.get(self.stimulated, "").split())
+        if not (unit and self.time_unit and unit.isprintable()):
+            return ""
+        return f"({unit})/{self.time_unit}" if "/" in unit else f"{unit}/{self.time_unit}"
 
     def with_parameters(self, /, **values: float) -> "Model":
         """Return a copy with the parameters in `values` changed. Nothing is compiled again."""

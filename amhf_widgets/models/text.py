@@ -8,8 +8,8 @@ from .._expressions.limits import MAX_FILE_SIZE
 from .._expressions.mistakes import EquationError, error_at
 from .._expressions.parser import NAME, NUMBER
 from .._support import checks as check
-from ..errors import ModelError
-from .model import Model
+from ..errors import AmhfError, ModelError
+from .model import TIME_SCALE, Model
 
 _HEADS = {
     "rate": re.compile(rf"(?:d ?({NAME}) ?/ ?dt|({NAME}) ?['′’])"),
@@ -20,6 +20,8 @@ _HEADS = {
 _PLAIN = re.compile(rf"[-+−]?\s*{NUMBER}")
 # A definition that is only a number is written in brackets, so that it does not come back as a parameter.
 _BRACKETED = re.compile(rf"\(+{_PLAIN.pattern}\)+")
+_SETTING = re.compile(r"^[^\S\n]*(stimulated|time[ _]unit|detuning)[^\S\n]*:([^#\n]*)", re.MULTILINE | re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"({_PLAIN.pattern})\s*\[(.*)\]")
 _FORMS = "Write dx/dt = …, x' = …, x(0) = …, name = … or f(x) = …, and start a comment with #."
 
 
@@ -30,12 +32,14 @@ def from_text(text: str) -> Model:
     ----------
     text
         Each line is an equation (``dv/dt = …`` or ``v' = …``), a parameter (``I = 0.5``), an initial value
-        (``v(0) = 1``), a function (``f(x) = …``), a named expression (``name = …``) or a ``# comment``.
+        (``v(0) = 1``), a function (``f(x) = …``), a named expression (``name = …``) or a ``# comment``. A
+        parameter or an initial value may end in its unit, as in ``v(0) = -65 [mV]``. The lines ``stimulated: v``,
+        ``time unit: ms`` and ``detuning: I`` set those arguments of `Model`.
 
     Returns
     -------
     Model
-        The variable of its first equation is the stimulated one.
+        Unless the text says otherwise, the variable of its first equation is the stimulated one.
 
     Raises
     ------
@@ -61,6 +65,7 @@ def from_text(text: str) -> Model:
     definitions: dict[str, str] = {}
     parameters: dict[str, float] = {}
     initial: dict[str, float] = {}
+    units: dict[str, str] = {}
     lines: dict[str, int] = {}
     starts: dict[str, int] = {}
     declared: dict[tuple[str, str], tuple[int, int]] = {}
@@ -72,6 +77,8 @@ def from_text(text: str) -> Model:
             remedy = f"Write {name}(0) = … for an initial value, or rename one." if clash else "Remove one."
             raise error_at(text, head_start, f"'{head}' is already given on line {declared[slot][0]}. {remedy}")
         declared[slot] = line, head_start
+        if kind in ("initial", "quantity") and (found := _WITH_UNIT.fullmatch(body)):
+            body, units[name] = found[1], found[found.lastindex or 0].strip()
         if kind == "initial":
             initial[name] = _number(text, start, body)
         elif kind == "quantity" and _PLAIN.fullmatch(body):
@@ -89,9 +96,19 @@ def from_text(text: str) -> Model:
             hint = check.suggestion(name, equations) or f" Add d{name}/dt = …, or remove this line."
             raise error_at(text, declared["initial", name][1], f"'{name}' is not a variable.{hint}")
     try:
-        return Model(equations, parameters, initial, definitions=definitions, lines=lines)
+        model = Model(equations, parameters, initial, definitions=definitions, units=units, lines=lines)
     except EquationError as error:
         raise error_at(text, starts[error.key] + error.column, error.reason) from None
+    seen = set()
+    for found in _SETTING.finditer(text):
+        if (name := found[1].lower().replace(" ", "_")) in seen:
+            raise error_at(text, found.start(1), f"'{found[1]}' is already given. Remove one.")
+        seen.add(name)
+        try:
+            model = model.replace(**{name: found[2].strip()})
+        except AmhfError as error:
+            raise error_at(text, found.start(2), str(error)) from None
+    return model
 
 
 def to_text(model: Model) -> str:
@@ -100,12 +117,12 @@ def to_text(model: Model) -> str:
     Parameters
     ----------
     model
-        Its name and units become comments. Its ranges, presets and choice of stimulated variable are left out.
+        Its name becomes a comment. Its source, ranges and presets, on which no result depends, are left out.
 
     Returns
     -------
     str
-        The equations, definitions, parameters and initial values.
+        The equations, definitions, parameters, initial values, units, stimulated variable and detuning.
 
     Raises
     ------
@@ -121,7 +138,7 @@ def to_text(model: Model) -> str:
     check.instance("model", model, Model)
 
     def unit(name: str) -> str:
-        return f"  # {_one_line(model.units[name])}" if model.units.get(name) else ""
+        return f" [{_one_line(model.units[name].replace('#', 'no.'))}]" if model.units.get(name) else ""
 
     def defined(key: str, body: str) -> str:
         numeric = "(" not in key and (_PLAIN.fullmatch(body) or _BRACKETED.fullmatch(body))
@@ -133,15 +150,35 @@ def to_text(model: Model) -> str:
         [defined(_one_line(key), _one_line(body)) for key, body in model.definitions.items()],
         [f"{name} = {_digits(value)}{unit(name)}" for name, value in model.parameters.items()],
         [f"{name}(0) = {_digits(value)}{unit(name)}" for name, value in model.initial.items()],
+        _settings(model),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+
+def updated_text(text: str, model: Model) -> str:
+    """A user's text, comments and all, with the model's values of the parameters, and its settings."""
+    written = from_text(text)
+    for name, value in written.parameters.items():
+        if model.parameters.get(name, value) != value:
+            line = re.compile(rf"^([^\S\n]*{name}[^\S\n]*=[^\S\n]*){_PLAIN.pattern}", re.MULTILINE)
+            text = line.sub(rf"\g<1>{model.parameters[name]!r}", text)
+    if _settings(written) == _settings(model):
+        return text
+    return "\n".join([_SETTING.sub("", text).rstrip(), "", *_settings(model)]).rstrip() + "\n"
+
+
+def _settings(model: Model) -> list[str]:
+    """A line for each setting that is not at its default."""
+    defaults = {"stimulated": model.variables[0], "time_unit": "", "detuning": TIME_SCALE}
+    changed = {name: getattr(model, name) for name, usual in defaults.items() if getattr(model, name) != usual}
+    return [f"{name.replace('_', ' ')}: {value}" for name, value in changed.items()]
 
 
 def _statements(text: str) -> Iterator[tuple[int, int, str, int, str]]:
     """The line number, then the offset and text of what stands on each side of the equals sign."""
     for number, line in enumerate(re.finditer(r"^.*$", text, re.MULTILINE), 1):
         content = line[0].partition("#")[0]
-        if not content.strip():
+        if not content.strip() or _SETTING.match(content):
             continue
         head, equals, body = content.partition("=")
         head_start = line.start() + len(content) - len(content.lstrip())

@@ -24,7 +24,6 @@ _NEAR = 3e-3
 _STATES_AT_ONCE = 4096
 _SPARE_PERIODS = 100
 _UNEVEN = 0.9137
-_DOUBTFUL_STEP = 0.9 * math.pi
 
 
 def asymptotic_phases(model: Model, varied: Mapping[str, Array], states: Array) -> tuple[Array, Array]:
@@ -45,37 +44,6 @@ def asymptotic_phases(model: Model, varied: Mapping[str, Array], states: Array) 
                 phases[rows, columns] = _settled(table, own, owners, states[rows, columns])
                 report((done := done + len(rows)) / phases.size)
     return phases % TAU % TAU, frequencies * varied.get(TIME_SCALE, 1.0)
-
-
-def unwrapped_phases(
-    model: Model, varied: Mapping[str, Array], states: Array, interval: float
-) -> tuple[Array, list[str]]:
-    """The phases of states that are `interval` apart, with their whole turns; and any warnings.
-
-    Of the steps that fit two phases, it takes the one nearest to what the oscillator's own frequency would give.
-    """
-    phases, frequencies = asymptotic_phases(model, varied, states)
-    lost, warnings = np.isnan(phases), []
-    if lost.all():
-        raise AmhfError(
-            "No state of this run settles on a limit cycle when it is left alone, so there are no phases. "
-            "reduce(model) says why a model has no cycle. If it has one, start nearer to it, or stimulate more weakly."
-        )
-    free = np.outer(np.arange(len(phases)), frequencies * interval)
-    latest = np.maximum.accumulate(np.where(lost, lost.argmin(axis=0), np.arange(len(phases))[:, None]))
-    gained = np.unwrap(np.take_along_axis(phases - free, latest, axis=0), axis=0)
-    if lost.any():
-        warnings.append(
-            f"{lost.any(axis=0).sum():,} of the {lost.shape[1]:,} oscillators have states that do not settle on a "
-            "cycle when left alone, because they come to rest or go elsewhere. Their phases are NaN there, and the "
-            "order parameter leaves them out."
-        )
-    if (jumped := (np.abs(np.diff(gained, axis=0)) > _DOUBTFUL_STEP).any(axis=0)).any():
-        warnings.append(
-            f"{jumped.sum():,} of the {lost.shape[1]:,} oscillators are pushed by about half a cycle within one "
-            "period, so their whole turns may be miscounted. The order parameter is not affected."
-        )
-    return np.where(lost, np.nan, gained + free), warnings
 
 
 def order_parameter(phases: Array, harmonic: int) -> Array:

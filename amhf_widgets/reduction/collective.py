@@ -24,7 +24,7 @@ from ..models.model import TIME_SCALE, Model
 from ..models.variation import Members
 from ..waveforms.curve import PeriodicCurve
 from .common_rhythm import Rhythm, find_rhythm
-from .curves import TimedPRC
+from .curves import CyclePRC
 from .phase_reduction import DOUBTFUL_NORMALISATION, Reduction, reduce
 
 _SCATTER = 0.01
@@ -102,12 +102,12 @@ class CollectiveReduction(Reduction):
         return f"<Reduction of {self.members}: period {self.period:.10g}>"
 
 
-class CollectivePRC(TimedPRC):
+class CollectivePRC(CyclePRC):
     """A population's PRC. For the theory's warnings it keeps that of a typical `member`, and the `attraction`."""
 
     def __init__(self, polynomial: PPoly, whole: CollectiveReduction, member: PeriodicCurve) -> None:
-        super().__init__(polynomial, member.kind, whole.limit_cycle, whole.warnings)
-        self.members, self.period, self.member = whole.members, whole.period, member
+        super().__init__(polynomial, member.kind, whole)
+        self.members, self.member = whole.members, member
         self.attraction = whole.rhythm.attraction
 
 

@@ -1,29 +1,31 @@
 """A reduction's ordinary PRC and effective PRC as curves. `adjoint` computes their values."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.interpolate import PPoly
 
 from .._support import polynomials
 from ..errors import ModelError
-from ..models.model import Model
 from ..models.variation import Members
 from ..waveforms.curve import Kind, PeriodicCurve
 from .limit_cycle import LimitCycle
 
+if TYPE_CHECKING:
+    from .phase_reduction import Reduction
+
 
 class CyclePRC(PeriodicCurve):
-    """A PRC that remembers its oscillator, so that results can warn where the theory stops holding."""
+    """A PRC that remembers its oscillator, so that results can warn where the theory stops holding.
 
-    def __init__(self, polynomial: PPoly, kind: Kind, limit_cycle: LimitCycle, warnings: tuple[str, ...]) -> None:
-        super().__init__(polynomial, kind)
-        self.limit_cycle, self.warnings = limit_cycle, warnings
+    `reduce` makes it again from its `members`.
+    """
 
-
-class TimedPRC(CyclePRC):
-    """One that also has a `period`, and the `members` from which `reduce` makes it again."""
-
-    members: Members
-    period: float
+    def __init__(self, polynomial: PPoly, kind: Kind, reduction: "Reduction") -> None:
+        model = reduction.model
+        super().__init__(polynomial, kind, time_unit=model.time_unit, stimulus_unit=model.stimulus_unit)
+        self.limit_cycle, self.warnings, self._period = reduction.limit_cycle, reduction.warnings, reduction.period
+        self.members = Members(model, (), 0.0)
 
     @property
     def name(self) -> str:
@@ -31,16 +33,17 @@ class TimedPRC(CyclePRC):
         return str(self.members)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, TimedPRC) and (self.members, self.kind) == (other.members, other.kind)
+        return isinstance(other, CyclePRC) and (self.members, self.kind) == (other.members, other.kind)
 
     def __hash__(self) -> int:
         return hash((self.members, self.kind))
 
 
-class OrdinaryPRC(TimedPRC):
+class OrdinaryPRC(CyclePRC):
     """The PRC z₁ of the stimulated variable."""
 
-    def __init__(self, model: Model, limit_cycle: LimitCycle, warnings: tuple[str, ...]) -> None:
+    def __init__(self, reduction: "Reduction") -> None:
+        model, limit_cycle = reduction.model, reduction.limit_cycle
         kept = np.diagonal(limit_cycle.loop.restricted(np.eye(len(model.variables)))) > 1 - 1e-6
         if not kept[model.dynamics.stimulated]:
             others = [name for name, free in zip(model.variables, kept, strict=True) if free]
@@ -50,15 +53,14 @@ class OrdinaryPRC(TimedPRC):
                 f"changes that total, and so the period, for good. {advice} the total to eliminate one of its other "
                 "variables."
             )
-        super().__init__(kick_response(limit_cycle), "ordinary", limit_cycle, warnings)
-        self.members, self.period = Members(model, (), 0.0), limit_cycle.period
+        super().__init__(kick_response(limit_cycle), "ordinary", reduction)
 
 
 class EffectivePRC(CyclePRC):
     """The curve of Eq. (4). It is refused if it is zero."""
 
-    def __init__(self, limit_cycle: LimitCycle, warnings: tuple[str, ...]) -> None:
-        model = limit_cycle.model
+    def __init__(self, reduction: "Reduction") -> None:
+        model, limit_cycle = reduction.limit_cycle.model, reduction.limit_cycle
         if not _moves_phase(limit_cycle, model.dynamics.stimulated):
             others = [other for index, other in enumerate(model.variables) if _moves_phase(limit_cycle, index)]
             advice = f"Stimulate {' or '.join(others)} instead." if others else "No other variable would work."
@@ -67,7 +69,7 @@ class EffectivePRC(CyclePRC):
                 f"that are not leave the phase alone, so the effective PRC is zero. {advice}"
             )
         polynomial = polynomials.through(limit_cycle.response.effective, limit_cycle.knots)
-        super().__init__(polynomial, "effective", limit_cycle, warnings)
+        super().__init__(polynomial, "effective", reduction)
 
 
 def kick_response(limit_cycle: LimitCycle) -> PPoly:

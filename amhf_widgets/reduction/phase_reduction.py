@@ -103,7 +103,7 @@ class Reduction(Plotted):
         """
         if self._no_effective_prc is not None:
             raise ModelError(self._no_effective_prc)
-        return EffectivePRC(self.limit_cycle, self.warnings)
+        return EffectivePRC(self)
 
     def phase_diffusion(self, noise: float) -> float:
         """Return D = σ²Ω²⟨z₁²⟩/2 for weak `noise` σ, as in `simulate`. The variance of the phase grows as 2Dt."""
@@ -118,7 +118,7 @@ class Reduction(Plotted):
     @functools.cached_property
     def ordinary_prc(self) -> PeriodicCurve:
         """The PRC z₁ of the stimulated variable, through which a `Drive` acts. It is the time gained per unit kick."""
-        return OrdinaryPRC(self.model, self.limit_cycle, self.warnings)
+        return OrdinaryPRC(self)
 
     @property
     def _noise_response(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -67,8 +68,9 @@ def measure_effective_prc(model: Model, phases: int = 48) -> MeasuredCurve:
     grid = np.linspace(0, TAU, count, endpoint=False)
     with task("Measuring") as report:
         values = _settled_values(reduction, grid, report)
+        units: dict[str, Any] = {"time_unit": model.time_unit, "stimulus_unit": model.stimulus_unit}
         name = f"Bursts on {model.name or 'the model'}"
-        curve = MeasuredCurve(grid, values, name=name, period=reduction.period, smoothing=0)
+        curve = MeasuredCurve(grid, values, kind="effective", name=name, period=reduction.period, smoothing=0, **units)
     # The fit can only suspect that the samples are too sparse, whereas the model tells.
     return with_warnings(curve, [*reduction.warnings, *_unresolved(expected, count)], instead=True)
 

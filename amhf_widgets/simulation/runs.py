@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._integrators.base import Population
-from .._integrators.choice import Method, choose_integrator, numbers_held
+from .._integrators.choice import Method, numbers_held
 from .._integrators.noise import USUAL_TOLERANCE
 from .._integrators.scales import Scales
 from .._support import checks as check
@@ -18,14 +18,16 @@ from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.memory import require_memory
 from .._support.progress import task, warn
+from .._support.units import shared_time_unit
 from ..errors import AmhfError, ModelError, NoLimitCycleError
 from ..locking.averaging import slow_carrier
 from ..models.model import Model, checked_states
 from ..models.variation import checked_variation, population_size
-from ..reduction.asymptotic_phase import order_parameter, unwrapped_phases
+from ..reduction.asymptotic_phase import order_parameter
 from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.forcing import Forcing, check_method
 from ..waveforms.sites import at_sites, checked_sites
+from .turns import Origin, with_turns, wrapped_phases
 
 _SMALL_RUN = 32
 _USUAL_SAMPLES = 100
@@ -79,22 +81,29 @@ class Run(Plotted):
     warnings: tuple[str, ...] = ()
     record: Record = field(default=Record(), repr=False)
     seed: int | None = None
-    _origin: tuple[Model, Mapping[str, Array]] | None = field(default=None, repr=False)
+    _origin: Origin | None = field(default=None, repr=False)
 
     @functools.cached_property
     def phases(self) -> Array:
         """The asymptotic phase of each of `states`, in unwrapped radians, of shape (periods + 1, oscillators).
 
         It is the phase of the point on the oscillator's own cycle that the state would join if it were left alone, to
-        about 0.001 rad. It includes whole turns, so a locked oscillator gains 2π a period. A state that does not return
-        to the cycle has NaN, with a warning. It needs ``keep_states=True``.
+        about 0.001 rad. It includes whole turns, so a locked oscillator gains 2π a period. Under strong forcing a turn
+        is one full swing of the stimulated variable, such as a spike. A state that does not return to the cycle has
+        NaN, with a warning. It needs ``keep_states=True``.
         """
+        phases, warnings = with_turns(*self._wrapped)
+        warn(warnings)
+        return check.frozen(phases)
+
+    @functools.cached_property
+    def _wrapped(self) -> tuple[Origin, Array, Array, Array]:
         if self.states is None or self._origin is None:
             raise AmhfError("Phases need the states of the run. Simulate again with keep_states=True.")
         states = self.states.reshape(len(self.states), -1, self.states.shape[-1])
-        phases, warnings = unwrapped_phases(*self._origin, states, self.time[-1] / (len(states) - 1))
+        phases, frequencies, warnings = wrapped_phases(self._origin, states)
         warn(warnings)
-        return check.frozen(phases)
+        return self._origin, states, phases, frequencies
 
     def order(self, harmonic: int = 1) -> Array:
         """Return Kuramoto's order parameter ``|⟨exp(i·harmonic·phase)⟩|``, at the start and after each period.
@@ -102,7 +111,7 @@ class Run(Plotted):
         It is 1 in synchrony, and near 0 for evenly spread phases. With n equal clusters, only harmonic n is near 1.
         Oscillators that have no phase are left out.
         """
-        return order_parameter(self.phases, check.whole("harmonic", harmonic, 1))
+        return order_parameter(self._wrapped[2], check.whole("harmonic", harmonic, 1))
 
 
 def simulate(
@@ -185,6 +194,7 @@ def simulate(
     """
     check.instance("model", model, Model)
     stimuli = checked_sites(stimulus)
+    time_unit = shared_time_unit(model.time_unit, max(each.time_unit for each in stimuli))
     pieces, rounding = at_sites(stimuli, sites)
     free = check.whole("free_periods", free_periods)
     total = free + check.whole("periods", periods, 0 if free else 1)
@@ -212,7 +222,8 @@ def simulate(
         states = np.full((count, size), start)
         scales = reduction.limit_cycle.error_scales if reduction else Scales.without_cycle(dynamics, pieces, states)
         population = Population(dynamics, states, varied, coupling, noise, seed)
-        integrator = choose_integrator(population, pieces, scales, tolerance, method, shortcuts=True)
+        origin = Origin(model, population, pieces, free, scales, tolerance, method)
+        integrator = origin.integrator()
         kept = np.empty((total + 1, count, size)) if keep_states else None
         run = functools.partial(integrator.advance, samples=pieces.evenly(samples), report=lambda n: report(n / total))
         parts = [
@@ -235,9 +246,9 @@ def simulate(
         kept,
         method,
         warn([*rounding, *integrator.warnings, *warnings]),
-        Record(name, model.units.get(name, ""), model.time_unit, samples, float(time[free * samples])),
+        Record(name, model.units.get(name, ""), time_unit, samples, float(time[free * samples])),
         seed if noise else None,
-        (model, varied),
+        origin if keep_states else None,
     )
 
 

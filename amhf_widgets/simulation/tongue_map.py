@@ -20,6 +20,7 @@ from .._support.display import Plotted
 from .._support.memory import require_memory
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint, listening, task, warn
+from .._support.units import shared_time_unit
 from ..errors import AmhfError
 from ..models.model import Model
 from ..reduction.detuning import Detuning
@@ -119,6 +120,7 @@ def tongue_map(
     [[1.0, 1.013]]
     """
     check_method(method, checked_forcing(stimulus))
+    shared_time_unit(check.instance("model", model, Model).time_unit, stimulus.time_unit)
     amplitudes, mismatches = check.samples("amplitudes", amplitudes, 1), check.samples("mismatches", mismatches, 1)
     check.number("Each amplitude", amplitudes.min(), 0)
     shape = len(amplitudes), len(mismatches)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._support import checks as check
 from .._support.display import Displayed
@@ -64,6 +64,11 @@ class Verification(Displayed):
     warnings: tuple[str, ...] = ()
 
     @property
+    def time_unit(self) -> str:
+        """The frequencies are in radians per this unit. It is empty if it is not known."""
+        return self.promised.time_unit
+
+    @property
     def covers(self) -> bool:
         """Whether the stimulus that was given locks the whole band in direct simulation."""
         return _slack(self.simulated, self.low, self.high) >= 0
@@ -95,8 +100,8 @@ def verify_stimulus(
     low, high
         The natural frequencies that it should lock.
     amplitude, frequency, carrier
-        The limits on a correction, as for `cheapest_stimulus`. The cap is by default the stimulus's own amplitude. The
-        carrier ratio is kept.
+        The limits on a correction, as for `cheapest_stimulus`. The cap is by default the stimulus's own amplitude. Its
+        carrier ratio and its units are kept, and so by default is a frequency or a carrier that it has `pinned`.
     vary
         The parameter in which the oscillators differ. By default it is `model.detuning`.
     ratio
@@ -125,7 +130,9 @@ def verify_stimulus(
     check.instance("stimulus", stimulus, Stimulus, "To check a Drive, use simulated_locking_interval.")
     m, n = checked_ratio(ratio)
     limits = AmplitudeCap(1.0 if amplitude is None else amplitude, carrier)
-    frequency = None if frequency is None else magnitude("frequency", frequency)
+    kept = {name: getattr(stimulus, name) for name in stimulus.pinned or ()}
+    frequency = kept.get("frequency") if frequency is None else magnitude("frequency", frequency)
+    carrier = carrier or kept.get("carrier")
     with task("Verifying") as report:
         z = reduce(model).effective_prc
         promise = functools.partial(locking_interval, z, ratio=ratio)
@@ -137,13 +144,16 @@ def verify_stimulus(
             cycles = stimulus.carrier_ratio
 
             def design(low: float, high: float) -> Stimulus:
-                return cheapest_stimulus(z, low, high, cap, cycles, frequency, carrier, ratio=ratio)
+                found = cheapest_stimulus(z, low, high, cap, cycles, frequency, carrier, ratio=ratio)
+                return replace(found, time_unit=stimulus.time_unit, unit=stimulus.unit)
 
             search = _Correction(low, high, frequency and frequency * m / n, design, promise, simulate)
             try:
                 corrected, band = search.run(promised, simulated, report)
             except AmhfError as error:
                 reason = f"No corrected stimulus was found. {error}"
+                if kept:
+                    reason += f" The stimulus has its {' and '.join(kept)} pinned, and only a new design frees that."
     warnings = warn(simulated.warnings + (band.warnings if band else ()))
     return Verification(low, high, promised, simulated, corrected, band, reason, warnings)
 

@@ -12,6 +12,7 @@ from .._support import polynomials
 from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
+from .._support.units import checked_label, checked_time_unit
 from ..errors import AmhfError
 
 Kind = Literal["effective", "ordinary"]
@@ -43,6 +44,9 @@ class PeriodicCurve(Plotted):
     kind
         ``"effective"`` for the response to bursts of a carrier, or ``"ordinary"`` for that to single kicks. A call that
         needs the other kind refuses the curve.
+    time_unit, stimulus_unit
+        The oscillator's unit of time, as for `Model`, and the unit of a stimulus's amplitude, such as ``"mV/ms"``.
+        Each is empty if it is not known. They pass on to whatever is designed from the curve.
 
     Raises
     ------
@@ -57,17 +61,25 @@ class PeriodicCurve(Plotted):
     (1.0, (0.0, 2.0))
     """
 
-    def __init__(self, polynomial: PPoly, kind: Kind = "effective") -> None:
+    _period: float | None = None
+
+    def __init__(
+        self, polynomial: PPoly, kind: Kind = "effective", *, time_unit: str = "", stimulus_unit: str = ""
+    ) -> None:
         check.choice("kind", kind, KINDS)
-        self._kind = kind
+        self._kind, self._time_unit = kind, checked_time_unit(time_unit)
+        self._stimulus_unit = checked_label("stimulus_unit", stimulus_unit)
         hint = "Use PeriodicCurve.from_samples for a list of values."
         self.spline = Spline(polynomials.checked("polynomial", polynomial, hint))
 
     @staticmethod
-    def from_samples(values: ArrayLike, kind: Kind = "effective") -> "PeriodicCurve":
+    def from_samples(
+        values: ArrayLike, kind: Kind = "effective", *, time_unit: str = "", stimulus_unit: str = ""
+    ) -> "PeriodicCurve":
         """Return the periodic cubic spline through three or more `values`, evenly spaced on [0, 2π).
 
-        Three or more equal values in a row stay flat, where a plain spline would ring. `kind` is as for the class.
+        Three or more equal values in a row stay flat, where a plain spline would ring. `kind`, `time_unit` and
+        `stimulus_unit` are as for the class.
         """
         given = check.samples("values", values, 3)
         knots, closed = np.linspace(0, TAU, len(given) + 1), np.append(given, given[0])
@@ -75,7 +87,9 @@ class PeriodicCurve(Plotted):
         level = (given == np.roll(given, 1)) & (given == np.roll(given, -1))
         slopes[level | np.roll(level, 1) | np.roll(level, -1)] = 0
         spline = CubicHermiteSpline(knots, closed, np.append(slopes, slopes[0]))
-        return PeriodicCurve(polynomials.periodic(spline.c, knots), kind)
+        return PeriodicCurve(
+            polynomials.periodic(spline.c, knots), kind, time_unit=time_unit, stimulus_unit=stimulus_unit
+        )
 
     def __call__(self, phase: ArrayLike) -> Any:
         return polynomials.evaluate(self.spline.polynomial, phase)
@@ -88,6 +102,21 @@ class PeriodicCurve(Plotted):
     def kind(self) -> Kind:
         """Which PRC it is: "effective" or "ordinary"."""
         return self._kind
+
+    @property
+    def period(self) -> float | None:
+        """The oscillator's period, or None if it is not known."""
+        return self._period
+
+    @property
+    def time_unit(self) -> str:
+        """The oscillator's unit of time, or "" if it is not known."""
+        return self._time_unit
+
+    @property
+    def stimulus_unit(self) -> str:
+        """The unit of a stimulus's amplitude, or "" if it is not known."""
+        return self._stimulus_unit
 
     @property
     def mean(self) -> float:
@@ -109,6 +138,11 @@ def checked_prc(z: PeriodicCurve, kind: Kind = "effective") -> PeriodicCurve:
     if check.instance("z", z, PeriodicCurve, hint).kind != kind:
         raise AmhfError(_WRONG_KIND[kind])
     return z
+
+
+def units_for(z: PeriodicCurve) -> dict[str, Any]:
+    """The arguments that give an envelope, a stimulus or a drive the units of the curve that it is designed for."""
+    return {"time_unit": z.time_unit, "unit": z.stimulus_unit}
 
 
 class Spline:

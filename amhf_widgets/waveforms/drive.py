@@ -16,6 +16,7 @@ from .._support import polynomials
 from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import warn
+from .._support.units import checked_label, checked_time_unit
 from ..errors import AmhfError
 from .carrier import Carrier
 from .curve import PeriodicCurve
@@ -43,6 +44,9 @@ class Drive(Forcing, Plotted):
         A word for the shape, which labels use.
     warnings
         Ways in which it differs from what was asked for.
+    time_unit, unit
+        The unit of time, as for `Model`, and that of the amplitude, such as ``"mV/ms"``. A file needs the first. A
+        design has those of its curve. `sine`, `square` and `from_samples` take them too.
 
     Raises
     ------
@@ -62,27 +66,31 @@ class Drive(Forcing, Plotted):
     frequency: float
     name: str = field(default="drive", compare=False)
     warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    time_unit: str = field(default="", kw_only=True)
+    unit: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         check.instance("shape", self.shape, Ripple, "Use Drive.sine, Drive.square or Drive.from_samples.")
         vars(self).update(
             amplitude=check.number("amplitude", self.amplitude, 0, 1e100),
             frequency=check.positive("frequency", self.frequency),
+            time_unit=checked_time_unit(self.time_unit),
+            unit=checked_label("unit", self.unit),
         )
 
     @staticmethod
-    def sine(amplitude: float, frequency: float) -> "Drive":
+    def sine(amplitude: float, frequency: float, *, time_unit: str = "", unit: str = "") -> "Drive":
         """Return the drive `amplitude`·sin(`frequency`·t)."""
-        return Drive(_sine(), amplitude, frequency, "sine")
+        return Drive(_sine(), amplitude, frequency, "sine", time_unit=time_unit, unit=unit)
 
     @staticmethod
-    def square(amplitude: float, frequency: float) -> "Drive":
+    def square(amplitude: float, frequency: float, *, time_unit: str = "", unit: str = "") -> "Drive":
         """Return the drive that is `amplitude` for half of each period of `frequency`, and then minus that."""
         steps = polynomials.periodic(np.array([[1.0, -1]]), np.array([0, math.pi, TAU]))
-        return Drive(Ripple(steps), amplitude, frequency, "square")
+        return Drive(Ripple(steps), amplitude, frequency, "square", time_unit=time_unit, unit=unit)
 
     @staticmethod
-    def from_samples(values: ArrayLike, frequency: float) -> "Drive":
+    def from_samples(values: ArrayLike, frequency: float, *, time_unit: str = "", unit: str = "") -> "Drive":
         """Return straight lines between `values` of the force, which are evenly spaced over a period of `frequency`.
 
         Their mean is removed, so that no charge builds up. If that changes them by over 1%, a warning says so.
@@ -91,8 +99,8 @@ class Drive(Forcing, Plotted):
         if np.ptp(levels) <= 1e-11 * np.abs(levels).max():
             raise AmhfError("values are all equal, so nothing is left once their mean is removed.")
         lines = polynomials.straight_lines(levels)
-        drive, mean = balanced_drive(lines, frequency, "sampled"), float(levels.mean())
-        if abs(mean) <= _MATERIAL_MEAN * drive.amplitude:
+        drive = replace(balanced_drive(lines, frequency, "sampled"), time_unit=time_unit, unit=unit)
+        if abs(mean := float(levels.mean())) <= _MATERIAL_MEAN * drive.amplitude:
             return drive
         text = f"The samples' mean, {mean:.4g}, is removed. A steady force belongs in the model's equations."
         return replace(drive, warnings=warn([text]))

@@ -12,6 +12,7 @@ from .._support import polynomials
 from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
+from .._support.units import checked_label, checked_time_unit
 from ..errors import AmhfError
 from .forcing import Profile
 
@@ -27,6 +28,9 @@ class Envelope(Plotted):
     ----------
     square
         ψ² as a SciPy piecewise polynomial on [0, 2π].
+    time_unit, unit
+        The units of the oscillator that it was designed for, which a `Stimulus` takes over. They are attributes too,
+        and play no part in comparing envelopes.
 
     Raises
     ------
@@ -41,11 +45,12 @@ class Envelope(Plotted):
     ([0.0, 1.0], 0.239)
     """
 
-    def __init__(self, square: PPoly) -> None:
+    def __init__(self, square: PPoly, *, time_unit: str = "", unit: str = "") -> None:
         # ψ² is what acts on the phase, and inverting it keeps it a polynomial.
         hint = "Use Envelope.from_pulses or Envelope.from_samples."
         self._square = check.instance("square", square, PPoly, hint)
         self.profile = Profile(square, (0.0, 1.0))
+        self.time_unit, self.unit = checked_time_unit(time_unit), checked_label("unit", unit)
 
     @staticmethod
     def from_pulses(pulses: Iterable[tuple[float, float]] | ArrayLike) -> "Envelope":
@@ -122,7 +127,7 @@ class Envelope(Plotted):
         """Return √(1 − ψ²), which has the power 1 − ⟨ψ²⟩. By Eq. (12) it locks a band of the same width."""
         square = 0.0 - self._square.c
         square[-1] += 1
-        return Envelope(polynomials.periodic(square, self._square.x))
+        return Envelope(polynomials.periodic(square, self._square.x), time_unit=self.time_unit, unit=self.unit)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Envelope) and self._identity == other._identity
@@ -138,6 +143,11 @@ class Envelope(Plotted):
     @property
     def _identity(self) -> tuple[bytes, bytes]:
         return self._square.x.tobytes(), self._square.c.tobytes()
+
+
+def in_units(envelope: Envelope, time_unit: str, unit: str) -> Envelope:
+    """The same envelope, for an oscillator with these units."""
+    return Envelope(envelope.profile.polynomial, time_unit=time_unit, unit=unit)
 
 
 def staircase(edges: Array, squares: Array) -> Envelope:

@@ -103,6 +103,10 @@ class Forcing(abc.ABC):
     """The angular frequency Ω with which the force repeats."""
     warnings: tuple[str, ...]
     """Ways in which the force differs from the one that was asked for."""
+    time_unit: str = ""
+    """The unit of its times, or "" if that is not known."""
+    unit: str = ""
+    """The unit of its values, or "" if that is not known."""
     turns: int = 1
     """How many oscillations a locked oscillator makes in a `period`."""
 

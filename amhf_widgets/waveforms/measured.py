@@ -11,9 +11,10 @@ from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import collecting_warnings, warn
+from .._support.vocabulary import term
 from ..errors import AmhfError
 from .curve import Kind, PeriodicCurve
-from .smoothing import fit_samples, merged, roughness_of
+from .smoothing import Focus, fit_samples, merged, roughness_of
 
 SIGNS = {"positive": 1, "negative": -1}
 LEAST_PHASES = 5
@@ -23,6 +24,19 @@ _ROUGH = 0.04
 _JUMP = 0.12
 _DOUBTFUL_GAP = 0.1
 _WIDEST_GAP = 1 / 3
+_ARGUMENTS = (
+    "phases", "values", "kind", "errors", "name", "period", "time_unit", "stimulus_unit", "smoothing", "focus",
+    "advance", "scale",
+)  # fmt: skip
+UNSCALED = (
+    "The values are shifts of phase, and the size of the kick is not known, so waveforms have the right shape but "
+    "amplitudes are in no real unit. For shifts in cycles, set scale to the period ÷ the kick."
+)
+_TYPE_0 = (
+    "The samples show type 0 resetting: the shift runs through a whole cycle and wraps round, so the stimulus sets "
+    "the new phase whatever the old one was. That is no weak response, and the theory cannot use it. Measure again "
+    "with a weaker stimulus."
+)
 
 
 class MeasuredCurve(PeriodicCurve):
@@ -35,15 +49,21 @@ class MeasuredCurve(PeriodicCurve):
     ----------
     phases, values
         The samples, with phases in radians.
+    kind
+        ``"ordinary"`` for the response to single kicks, which nearly all published curves are, or ``"effective"`` for
+        that to bursts of a carrier. It must be given.
+    errors
+        The standard error of each value. A sample then counts in inverse proportion to the square of its error.
     name
         A title for plots.
-    period
-        The oscillator's period, if it is known.
+    period, time_unit, stimulus_unit
+        The oscillator's period, and the units that designs take over, as for `PeriodicCurve`, if they are known.
     smoothing
         The width h, in radians, of a smoothing spline that damps harmonic k by 1/(1 + (hk)⁶). With 0 the
         curve passes through the samples. By default exact samples get 0, and noisy ones the likeliest width.
-    kind
-        ``"effective"`` for the response to bursts of a carrier, or ``"ordinary"`` for that to single kicks.
+    focus
+        A (phase, reach) in radians around which the smoothing is finer, or None to smooth every phase alike. By default
+        there is one if the samples are steep in one place, as many neurons' are at the spike.
     advance
         ``"positive"`` if the values count an advance of phase as positive, as the theory does, or else ``"negative"``.
     scale
@@ -53,14 +73,15 @@ class MeasuredCurve(PeriodicCurve):
     Raises
     ------
     AmhfError
-        If there are fewer than five different phases, or none in a third of the cycle.
+        If `kind` is missing, there are fewer than five different phases or none in a third of the cycle, or the samples
+        show type 0 resetting.
 
     Examples
     --------
     >>> import amhf_widgets as amhf
     >>> import numpy as np
     >>> phases = np.linspace(0, 6.2, 40)
-    >>> round(amhf.MeasuredCurve(phases, np.sin(phases)).bounds[1], 3)
+    >>> round(amhf.MeasuredCurve(phases, np.sin(phases), kind="ordinary").bounds[1], 3)
     1.0
     """
 
@@ -69,10 +90,14 @@ class MeasuredCurve(PeriodicCurve):
         phases: ArrayLike,
         values: ArrayLike,
         *,
+        kind: Kind | None = None,
+        errors: ArrayLike | None = None,
         name: str = "",
         period: float | None = None,
+        time_unit: str = "",
+        stimulus_unit: str = "",
         smoothing: float | None = None,
-        kind: Kind = "effective",
+        focus: Focus | str = "auto",
         advance: str = "positive",
         scale: float = 1.0,
     ) -> None:
@@ -85,10 +110,27 @@ class MeasuredCurve(PeriodicCurve):
         with np.errstate(over="ignore"):
             samples = self.samples
         _require_usable(self._phases, samples)
+        self._errors = None if errors is None else check.frozen(_checked_errors(errors, len(samples)))
         knots, means = merged(self._phases, samples)
-        warnings = _coverage(knots)
-        self._smoothing, polynomial = fit_samples(self._phases, samples, width, kind == "ordinary")
-        super().__init__(polynomial, kind)
+        warnings, focus = _coverage(knots), _checked_focus(focus)
+        if kind is None:
+            raise AmhfError(
+                "Say which curve this is: "
+                + term("kind='ordinary'")
+                + " if it was measured with single kicks, as nearly all are, or "
+                + term("kind='effective'")
+                + " if it was measured with bursts of a carrier."
+            )
+        if _is_type_0(knots, means / self._scale, self._period):
+            if focus == "auto":  # a saved curve brings its own focus, and must still open
+                raise AmhfError(_TYPE_0)
+            warnings.append(_TYPE_0)
+        # An error of zero would give one sample all the weight.
+        known = self._errors
+        sigmas = None if known is None else np.maximum(known, 0.1 * np.median(known[known > 0])) * self._scale
+        fit = fit_samples(self._phases, samples, sigmas, width, focus, kind == "ordinary")
+        polynomial, self._smoothing, self._focus = fit
+        super().__init__(polynomial, kind, time_unit=time_unit, stimulus_unit=stimulus_unit)
         misses, size = self(self._phases) - samples, float(np.ptp(samples)) or 1.0
         self._residual = size * math.sqrt(np.mean((misses / size) ** 2))
         if (misfits := self._misfits(knots, means, size)) and np.ptp(given) > 2 * TAU:
@@ -104,6 +146,11 @@ class MeasuredCurve(PeriodicCurve):
     def values(self) -> Array:
         """The samples as given, before smoothing."""
         return self._values
+
+    @property
+    def errors(self) -> Array | None:
+        """The standard errors of `values`, or None if there are none."""
+        return self._errors
 
     @functools.cached_property
     def samples(self) -> Array:
@@ -126,9 +173,9 @@ class MeasuredCurve(PeriodicCurve):
         return self._name
 
     @property
-    def period(self) -> float | None:
-        """The oscillator's period, or None if it is not known."""
-        return self._period
+    def focus(self) -> Focus:
+        """The (phase, reach) around which the smoothing is finer, or None."""
+        return self._focus
 
     @property
     def smoothing(self) -> float:
@@ -154,8 +201,7 @@ class MeasuredCurve(PeriodicCurve):
     @functools.cached_property
     def _identity(self) -> tuple[object, ...]:
         """Adding zero makes -0.0 and 0.0 the same bytes."""
-        options = self.name, self.period, self.smoothing, self.kind, self.advance, self.scale
-        return (self.phases + 0.0).tobytes(), (self.values + 0.0).tobytes(), *options
+        return tuple((x + 0.0).tobytes() if isinstance(x, np.ndarray) else x for x in arguments_of(self).values())
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""
@@ -205,17 +251,18 @@ def with_warnings(curve: MeasuredCurve, messages: list[str], *, instead: bool = 
 
 def arguments_of(curve: MeasuredCurve) -> dict[str, Any]:
     """What `MeasuredCurve` takes to make this curve again."""
-    names = "phases", "values", "name", "period", "smoothing", "kind", "advance", "scale"
-    return {name: getattr(curve, name) for name in names}
+    return {name: getattr(curve, name) for name in _ARGUMENTS}
 
 
 def reinterpreted(curve: MeasuredCurve, **changes: Any) -> MeasuredCurve:
-    """The same samples, with another kind, sign, scale or period."""
+    """The same samples, with another kind, sign, scale, period or unit."""
     with collecting_warnings():
         plain = MeasuredCurve(**arguments_of(curve))
         if changes.get("kind", curve.kind) != curve.kind and not curve.smoothing:
-            changes["smoothing"] = None
-        of_source = [text for text in curve.warnings if text not in plain.warnings]
+            changes |= {"smoothing": None, "focus": "auto"}
+        of_source = [
+            text for text in curve.warnings if text not in (*plain.warnings, *[UNSCALED] * ("scale" in changes))
+        ]
         return with_warnings(MeasuredCurve(**arguments_of(curve) | changes), of_source)
 
 
@@ -226,6 +273,39 @@ def _require_usable(phases: Array, values: Array) -> None:
         raise AmhfError(f"There are {len(values):,} samples, and the limit is {MOST_SAMPLES:,}. Keep fewer.")
     if np.abs(values).max() > 1e100:
         raise AmhfError("values must be smaller than 1e100. Rescale them.")
+
+
+def _checked_errors(errors: ArrayLike, count: int) -> Array:
+    given = check.array("errors", errors)
+    if given.shape not in ((), (count,)) or given.min() < 0 or not given.any():
+        raise AmhfError(f"errors must be one number or {count}, none of them negative and not all of them zero.")
+    return np.full(count, given)
+
+
+def _checked_focus(focus: Focus | str) -> Focus | str:
+    if focus is None or isinstance(focus, str):
+        return None if focus is None else check.choice("focus, unless it is None or (phase, reach),", focus, ["auto"])
+    if (pair := check.array("focus", focus)).shape != (2,):
+        raise AmhfError(f"focus must be (phase, reach), not shape {pair.shape}.")
+    return float(pair[0]), check.number("The reach of focus", pair[1], 0.01, TAU)
+
+
+def _is_type_0(knots: Array, advances: Array, period: float | None) -> bool:
+    """Whether, in some usual unit, the advance falls by one cycle over the cycle, and jumps back up.
+
+    A curve that rises and drops is what many neurons show at the spike. Elsewhere it is type 0 with the other sign.
+    """
+    steps = np.diff(advances, append=advances[0])
+    at_spike = np.cos(knots[np.argmax(np.abs(steps))] + math.pi / len(knots)) > 0.8
+    for cycle in (1, TAU, 100, 360, period or 1):
+        if not 0.7 < np.ptp(advances) / cycle < 1.3:
+            continue
+        wrapped = steps - cycle * np.round(steps / cycle)
+        for sign in (1,) if at_spike else (1, -1):
+            winds = round(wrapped.sum() / cycle) == -sign and wrapped @ wrapped < steps @ steps / 3
+            if winds or abs(np.mean(np.exp(1j * (knots + sign * TAU * advances / cycle)))) > 0.8:
+                return True
+    return False
 
 
 def _coverage(knots: Array) -> list[str]:

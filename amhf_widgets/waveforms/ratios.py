@@ -54,6 +54,7 @@ class AtRatio(Forcing):
     def __post_init__(self) -> None:
         m, n = self.ratio
         vars(self).update(frequency=self.source.frequency * m / n, warnings=self.source.warnings, turns=m)
+        vars(self).update(time_unit=self.source.time_unit, unit=self.source.unit)
 
     @property
     def period(self) -> float:

@@ -15,10 +15,13 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 
 def checked_sites(stimulus: Forcing | Sequence[Forcing]) -> list[Forcing]:
-    """A user's `stimulus` argument as a list, in which all share a frequency and a carrier."""
+    """A user's `stimulus` argument as a list, in which all share their units, a frequency and a carrier."""
     stimuli = list(map(checked_forcing, stimulus if isinstance(stimulus, list | tuple) else [stimulus]))
     if not stimuli:
         raise AmhfError("stimulus is an empty list. Give one stimulus for each site.")
+    for name in ("time_unit", "unit"):
+        if len(known := sorted({getattr(each, name) for each in stimuli} - {""})) > 1:
+            raise AmhfError(f"The sites must share one {name}, but have {known[0]!r} and {known[1]!r}.")
     first = stimuli[0].pieces
     for index, other in enumerate(each.pieces for each in stimuli):
         if abs(other.frequency - first.frequency) > 1e-13 * first.frequency:

@@ -1,17 +1,26 @@
-"""Fitting a periodic spline to samples, with as much smoothing as their noise calls for."""
+"""Fitting a periodic spline to samples, with as much smoothing as their noise calls for.
 
+A neuron's PRC is often smooth for most of the cycle, and then rises steeply and drops at the spike. No one width suits
+both parts. So the fit may have a *focus*: it is then made in a phase that is stretched around the steep place.
+"""
+
+import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline, PPoly
+from scipy.special import ellipkinc
 
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from .curve import PeriodicCurve
+
+Focus = tuple[float, float] | None
+"""The phase around which the fit is finer, and the radians over which it is finest."""
 
 _SAME_PHASE = 1e-9
 _HARMONICS = np.arange(1, 129)
@@ -23,40 +32,59 @@ _EVIDENCE = 5.0
 """Twice the log-likelihood by which noise must explain the samples better than exact values do."""
 _NOISY, _FEWEST_NOISY = 0.015, 15
 """Samples from kicks count as noisy from this share of the range up, if there are this many."""
+_REACHES = (0.03, 0.1, 0.3)
+_FOCUS_EVIDENCE = 6.0
+"""Twice the log-likelihood by which a focus must improve the fit."""
+_OVERSHOOT = 0.15
+"""The share of their range by which a focus may make up a peak between two samples."""
+_MOST_POOLS = 200
+_LARGEST_VARIANCE = 2.0
+"""How far the samples' scatter is believed to exceed their stated errors. What lies beyond is part of the curve."""
 
 
-def merged(phases: Array, values: Array) -> tuple[Array, Array]:
+class Fit(NamedTuple):
+    """A curve, and the two choices from which `fit_samples` makes it again."""
+
+    polynomial: PPoly
+    width: float
+    focus: Focus
+
+
+def merged(phases: Array, values: Array, weights: Array | None = None) -> tuple[Array, Array]:
     """The distinct phases in order, and the mean value at each."""
     phases = np.where(phases > TAU - _SAME_PHASE, 0, phases)
     order = np.lexsort((values, phases))
     firsts = np.flatnonzero(np.diff(phases[order], prepend=-1) > _SAME_PHASE)
-    return phases[order][firsts], np.add.reduceat(values[order], firsts) / np.diff(firsts, append=len(order))
+    weights = np.ones(len(order)) if weights is None else weights[order]
+    return phases[order][firsts], np.add.reduceat(values[order] * weights, firsts) / np.add.reduceat(weights, firsts)
 
 
-def fit_samples(phases: Array, values: Array, width: float | None, kicked: bool) -> tuple[float, PPoly]:
-    """The width and the curve. Rough samples that come from kicks are always taken as noisy, as laboratories' are."""
-    knots, means = merged(phases, values)
+def fit_samples(
+    phases: Array, values: Array, errors: Array | None, width: float | None, focus: Focus | str, kicked: bool
+) -> Fit:
+    """The fit. A `width` of None and a `focus` of "auto" are chosen from the samples."""
+    knots, means = merged(phases, values, None if errors is None else (errors.min() / errors) ** 2)
     centre, size = values.min(), float(np.ptp(values)) or 1.0
     # The median ignores a few sharp features, and the factor makes it a standard deviation.
     noise = 1.4826 * float(np.median(roughness_of(knots, (means - centre) / size)))
-    if width or (width is None and noise > _EXACT):
+    if width or (width is None and (noise > _EXACT or errors is not None)):
         # A row that is simply repeated, such as an end point, would pass for proof that there is no noise.
-        distinct = np.unique(np.column_stack([phases, (values - centre) / size]), axis=0)
-        spline = _SmoothingSpline(*distinct.T)
+        rows = [phases, (values - centre) / size, *([] if errors is None else [errors / size])]
+        distinct = np.unique(np.column_stack(rows), axis=0).T
+        spline = _SmoothingSpline(_likeliest_focus(*distinct) if isinstance(focus, str) else focus, *distinct)
         if width is None:
-            noisy = kicked and noise > _NOISY and len(knots) >= _FEWEST_NOISY
-            width = spline.validated_width(4 / len(knots)) if noisy else spline.likeliest_width()
-            # Repeated trials show the noise for what it is.
-            if width and not noisy and len(distinct) < 1.5 * len(knots):
-                # A sharp peak in exact data also leaves a residual, but unlike noise it leaves it in one place.
-                peaked = spline.residual(width) > 5 * noise
-                # On a coarse grid the whole curve can look like noise, and would be flattened.
-                coarse = np.diff(knots).min() > TAU / 100 and spline.residual(width) > 0.5 * distinct[:, 1].std()
-                width = 0.0 if peaked or coarse else width
+            # Rough samples that come from kicks are always taken as noisy, as laboratories' are.
+            noisy = errors is not None or (kicked and noise > _NOISY and len(knots) >= _FEWEST_NOISY)
+            exact = not noisy and _seem_exact(
+                _SmoothingSpline(None, *distinct) if spline.focus else spline, knots, noise
+            )
+            width = 0.0 if exact else spline.likeliest_width()
         if width:
-            return width, PeriodicCurve.from_samples(centre + size * spline.on_grid(width)).spline.polynomial
+            grid = np.linspace(0, TAU, 4096 if spline.focus else 256 if width > 0.05 else 1024, endpoint=False)
+            curve = PeriodicCurve.from_samples(centre + size * spline(grid, width))
+            return Fit(curve.spline.polynomial, width, spline.focus)
     closed = CubicSpline(np.append(knots, knots[0] + TAU), np.append(means, means[0]), bc_type="periodic")
-    return 0.0, polynomials.periodic(closed.c, closed.x)
+    return Fit(polynomials.periodic(closed.c, closed.x), 0.0, None)
 
 
 def roughness_of(knots: Array, values: Array) -> Array:
@@ -67,64 +95,88 @@ def roughness_of(knots: Array, values: Array) -> Array:
     return np.roll(np.abs(differences) / np.linalg.norm(weights, axis=1), 2)
 
 
+def _seem_exact(spline: "_SmoothingSpline", knots: Array, noise: float) -> bool:
+    """Whether what smoothing would remove is more likely detail than noise."""
+    if spline.scores[0] - spline.scores.min() <= _EVIDENCE:
+        return True
+    residual = float(np.sqrt(np.mean(spline.misses() ** 2)))
+    # A sharp peak in exact data also leaves a residual, but unlike noise it leaves it in one place.
+    peaked = residual > 5 * noise
+    # On a coarse grid the whole curve can look like noise, and would be flattened.
+    coarse = np.diff(knots).min() > TAU / 100 and residual > 0.5 * spline.values.std()
+    return len(spline.values) < 1.5 * len(knots) and bool(peaked or coarse)  # repeated trials show noise for what it is
+
+
+def _likeliest_focus(phases: Array, values: Array, errors: Array | None = None) -> Focus:
+    """The focus, if any, that makes the samples likeliest. It is at the spike, or where the plain fit misses most."""
+    if len(phases) > _MOST_POOLS:  # the means of neighbours show a steep place as well, and far sooner
+        weights = np.ones(len(phases)) if errors is None else errors**-2.0
+        firsts = np.arange(_MOST_POOLS) * len(phases) // _MOST_POOLS
+        totals, *sums = (np.add.reduceat(weights * each, firsts) for each in (1, phases, values))
+        phases, values, errors = sums[0] / totals, sums[1] / totals, totals**-0.5
+    plain = _SmoothingSpline(None, phases, values, errors)
+    misses = plain.misses() ** 2
+    worst = float(phases[np.argmax(misses + np.roll(misses, 1) + np.roll(misses, -1))])
+    scores: dict[Focus, float] = {None: plain.scores.min() - _FOCUS_EVIDENCE}
+    for place in (0.0, TAU - 0.1, TAU - 0.25, round(worst, 3)):
+        for reach in _REACHES:
+            spline = _SmoothingSpline((place, reach), phases, values, errors)
+            near = spline(place + reach * np.linspace(-5, 5, 41), spline.likeliest_width())
+            if max(near.max() - values.max(), values.min() - near.min()) < _OVERSHOOT * np.ptp(values):
+                scores[place, reach] = spline.scores.min()
+    return min(scores, key=scores.__getitem__)
+
+
 class _SmoothingSpline:
-    """The curve of least mean square miss plus h⁶⟨f‴²⟩, for every h at once. SciPy's splines are not periodic.
+    """The curve of least weighted mean square miss plus h⁶⟨f‴²⟩, for every h at once. SciPy's splines are not periodic.
 
     In a Fourier series with harmonic k divided by k³ the penalty is a plain sum of squares, so one singular value
     decomposition solves the problem.
     """
 
-    def __init__(self, phases: Array, values: Array) -> None:
-        self._count = len(values)
+    def __init__(self, focus: Focus, phases: Array, values: Array, errors: Array | None = None) -> None:
+        self._phases, self.values, self.focus = phases, values, focus
+        self._count, self._error = len(values), math.inf if errors is None else float(np.mean(errors**-2.0)) ** -0.5
+        self._weights = np.ones(len(values)) if errors is None else self._error / errors
         triangle: Any = np.empty((0, 2 * len(_HARMONICS) + 2))
         for first in range(0, len(values), 4096):  # in blocks, to bound the memory
             checkpoint()
             part = slice(first, first + 4096)
             rows = np.column_stack([np.ones(len(values[part])), self._basis(phases[part]), values[part]])
-            triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+            triangle = np.linalg.qr(np.vstack([triangle, rows * self._weights[part, None]]), mode="r")
         # The first row settles the mean, which is not penalised.
         self._mean_row, target = triangle[0] / triangle[0, 0], triangle[1:, -1]
         left, self._singular, self._right = np.linalg.svd(triangle[1:, 1:-1], full_matrices=False)
         self._projected = left.T @ target
         self._beyond = float(np.sum((target - left @ self._projected) ** 2))
 
-    @staticmethod
-    def _basis(phases: Array) -> Array:
+    def __call__(self, phases: Array, width: float) -> Array:
+        series = self._projected * self._singular / (self._singular**2 + self._penalty(width)) @ self._right
+        blocks = np.array_split(phases, 1 + len(phases) // 4096)
+        return self._mean_row[-1] + np.concatenate([(self._basis(b) - self._mean_row[1:-1]) @ series for b in blocks])
+
+    @functools.cached_property
+    def scores(self) -> Array:
+        """For each of `_WIDTHS`, −2 log of the restricted likelihood (Wahba, Ann. Statist. 13, 1378, 1985)."""
+        missed = 1 / (1 + self._singular**2 / self._penalty(_WIDTHS[:, None]))
+        squares = missed @ self._projected**2 + self._beyond + 1e-300
+        variance = np.minimum(squares / (self._count - 1), _LARGEST_VARIANCE * self._error**2)
+        return (self._count - 1) * np.log(variance) + squares / variance - np.log(missed).sum(axis=1)
+
+    def likeliest_width(self) -> float:
+        """The least h that is about as likely as the best, since a lost peak costs a design more than a ripple."""
+        return float(_WIDTHS[np.argmax(self.scores <= self.scores.min() + 1)])
+
+    def misses(self) -> Array:
+        """The weighted distance of each sample from the likeliest fit."""
+        return self._weights * (self.values - self(self._phases, self.likeliest_width()))
+
+    def _basis(self, phases: Array) -> Array:
+        if self.focus:  # the stretch falls as 1/√(reach² + distance²), where the distance is the chord of the circle
+            place, parameter = self.focus[0], -4 / self.focus[1] ** 2
+            phases = TAU * ellipkinc((phases - place) / 2, parameter) / ellipkinc(math.pi, parameter)
         angles, sizes = np.outer(phases, _HARMONICS), math.sqrt(2) / _HARMONICS**_DAMPING_ORDER
         return np.hstack([np.cos(angles) * sizes, np.sin(angles) * sizes])
 
-    def _penalty(self, width: float) -> float:
-        return self._count * max(width, _WIDTHS[0]) ** (2 * _DAMPING_ORDER)
-
-    def _missed(self, width: float) -> Array:
-        """The share of each component that the fit leaves in the residual."""
-        return 1 / (1 + self._singular**2 / self._penalty(width))
-
-    def likeliest_width(self) -> float:
-        """The h of restricted maximum likelihood (Wahba, Ann. Statist. 13, 1378, 1985), or 0 if there is no noise.
-
-        It undersmooths far less often than cross-validation does.
-        """
-        scores = [
-            (self._count - 1) * math.log(missed @ self._projected**2 + self._beyond + 1e-300) - np.log(missed).sum()
-            for missed in map(self._missed, _WIDTHS)
-        ]
-        return float(_WIDTHS[np.argmin(scores)]) if scores[0] - min(scores) > _EVIDENCE else 0.0
-
-    def validated_width(self, least: float) -> float:
-        """The h from `least` up that generalised cross-validation chooses.
-
-        In heavy noise the likeliest width can flatten a PRC's sharp peak, and with it the best drive.
-        """
-        widths = _WIDTHS[least <= _WIDTHS]
-        scores = [self.residual(h) / (self._count - 1 - np.sum(1 - self._missed(h))) for h in widths]
-        return float(widths[np.argmin(scores)])
-
-    def residual(self, width: float) -> float:
-        return math.sqrt((np.sum((self._missed(width) * self._projected) ** 2) + self._beyond) / self._count)
-
-    def on_grid(self, width: float) -> Array:
-        """The fit at evenly spaced phases, enough of them for the harmonics that it keeps."""
-        series = self._projected * self._singular / (self._singular**2 + self._penalty(width)) @ self._right
-        grid = np.linspace(0, TAU, 256 if width > 0.05 else 1024, endpoint=False)
-        return self._mean_row[-1] + (self._basis(grid) - self._mean_row[1:-1]) @ series
+    def _penalty(self, width: Any) -> Any:
+        return self._count * np.maximum(width, _WIDTHS[0]) ** (2 * _DAMPING_ORDER)

@@ -1,6 +1,7 @@
 """The paper's stimulus, the force in Eq. (1), as it is delivered: in whole carrier cycles."""
 
 import functools
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -16,7 +17,7 @@ from .._support.progress import warn
 from . import whole_cycles
 from .carrier import Carrier
 from .curve import PeriodicCurve
-from .envelope import Envelope, staircase
+from .envelope import Envelope, in_units, staircase
 from .forcing import Forcing, Pull, Responses
 from .whole_cycles import MAX_CARRIER_RATIO
 
@@ -43,6 +44,12 @@ class Stimulus(Forcing, Plotted):
         The whole number ω/Ω of carrier cycles in a period.
     carrier
         The fast waveform φ. By default it is a cosine.
+    time_unit, unit
+        The unit of time, as for `Model`, and that of the amplitude, such as ``"mV/ms"``. A file needs the first. By
+        default they are those of the curve that the envelope was designed for, and otherwise empty.
+    pinned
+        Which of ``"carrier"`` and ``"frequency"`` a correction by `verify_stimulus` must keep. A design names those
+        that it was given. By default it is the carrier, unless that is the cosine.
 
     Raises
     ------
@@ -62,6 +69,9 @@ class Stimulus(Forcing, Plotted):
     frequency: float
     carrier_ratio: int = 1000
     carrier: Carrier = field(default_factory=Carrier.cosine)
+    time_unit: str = field(default="", kw_only=True)
+    unit: str = field(default="", kw_only=True)
+    pinned: Collection[str] | None = field(default=None, repr=False, compare=False, kw_only=True)
     warnings: tuple[str, ...] = field(init=False, repr=False, compare=False)
     _rounded: tuple[Envelope, Envelope] | None = field(default=None, repr=False, compare=False, kw_only=True)
     """The envelopes asked for and delivered, if they differ materially. `dataclasses.replace` starts from the first."""
@@ -74,13 +84,19 @@ class Stimulus(Forcing, Plotted):
         ratio = check.whole("carrier_ratio", self.carrier_ratio, 1, MAX_CARRIER_RATIO)
         asked = self._rounded[0] if self._rounded and self._rounded[1] is self.envelope else self.envelope
         squares = whole_cycles.squares(asked, ratio)
-        delivered = staircase(np.linspace(0, TAU, ratio + 1), squares)
+        units = self.time_unit or self.envelope.time_unit, self.unit or self.envelope.unit
+        delivered = in_units(staircase(np.linspace(0, TAU, ratio + 1), squares), *units)
+        pinned = ["carrier"] * (self.carrier != Carrier.cosine()) if self.pinned is None else self.pinned
+        pinned = [pinned] if isinstance(pinned, str) or not isinstance(pinned, Collection) else pinned
         warnings = whole_cycles.rounding_warnings(asked, delivered, ratio)
         for name, value in {
             "amplitude": check.number("amplitude", self.amplitude, 0),
             "frequency": check.positive("frequency", self.frequency),
             "carrier_ratio": ratio,
             "envelope": delivered,
+            "time_unit": delivered.time_unit,
+            "unit": delivered.unit,
+            "pinned": tuple(check.choice("Each of pinned", name, ("carrier", "frequency")) for name in pinned),
             "warnings": warn(warnings),
             "_rounded": (asked, delivered) if warnings else None,
             "_levels": check.frozen(np.sqrt(squares)),

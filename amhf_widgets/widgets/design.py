@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -145,7 +146,7 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         self._show_edges(wanted, units)
         self._draw_bands(prediction, wanted, true, settings, units)
         self._draw_force(result, units)
-        self._form.follow(settings.time_unit)
+        self._form.follow(settings)
         self._verify.disabled = checked is not None or settings.curve is not None
         self._correct.layout.display = None if checked and checked.corrected and not corrected else "none"
         self._verdict.value = _verdict(checked, corrected, units) if settings.curve is None else _NO_MODEL
@@ -174,7 +175,7 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
             share=result.envelope.power,
             carrier=result.carrier.name,
             fast=units.rate(result.carrier_frequency) if units.frequency else f"{result.carrier_ratio} × Ω",
-            peak=sig_figs(result.amplitude),
+            peak=escape(f"{sig_figs(result.amplitude)} {result.unit}".strip()),
         )
 
     def notes(self, result: Stimulus, settings: DesignSettings) -> Iterable[str]:
@@ -224,7 +225,7 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         self._shown_period, time = period, units.time_label("time")
         phases, levels = outline(stimulus.envelope)
         shape = np.append(phases, phases[::-1]) / TAU * period, np.append(levels, -levels[::-1]) * stimulus.amplitude
-        force = Axis("force", Axis("").fitted([shape[1]], 5).limits)
+        force = Axis(f"force ({stimulus.unit})" if stimulus.unit else "force", Axis("").fitted([shape[1]], 5).limits)
         filled = Area(*shape, theme.OPTIMAL, "the stimulus", 0.8)
         zoom = Rule(x=(start * period, end * period), color=theme.CHOSEN, dashed=False)
         self._period.show("(c) One period", Axis(time, (0.0, period)), force, filled, zoom)

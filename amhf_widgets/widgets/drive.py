@@ -142,7 +142,7 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         make.on_edit(self._ratio, lambda text: self.experiment.update(drive_ratio=[*map(int, text.split(":"))]))
         self.watch(self.experiment, (*OSCILLATOR, "drive_ratio"), self._follow)
         self._follow()
-        self._opener = opener = FileOpener(self, self._adopt, "ordinary")
+        self._opener = opener = FileOpener(self, self._adopt)
         goals = [("widest band", "band"), ("fastest locking", "speed")]
         goal = make.choice("drive_goal", "aim", "What the drive should be best at", goals)
         limits = [("root mean square", "power"), ("peak", "peak")]
@@ -176,7 +176,7 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         with self.controls.quietly():
             self._strength.show_scaled(result.strength)
         self._check.disabled = settings.curve is not None
-        self._form.follow(settings.time_unit)
+        self._form.follow(settings)
         title = "(a) The samples and their fit" if isinstance(z, MeasuredCurve) else "(a) The ordinary PRC"
         self._prc.show(title, phase_axis(), "z", Rule(y=0), *prc_series(z, z))
         contenders, waves = (result.best, result.sine, result.square), []
@@ -186,12 +186,17 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
                 Line(time * units.per_time, force, color, name, name != "best", 2.5 if name == "best" else 1.5)
             )
         time_axis = Axis(units.time_label("time"), (0.0, result.drive.period * units.per_time))
-        self._waves.show("(b) One period of each drive", time_axis, "force", *waves[::-1])
+        self._waves.show(
+            "(b) One period of each drive",
+            time_axis,
+            f"force ({unit})" if (unit := settings.stimulus_unit) else "force",
+            *waves[::-1],
+        )
         self._draw_tongues(result.strength, settings)
         self._table.value, drive = _table(result, settings, units), result.drive
         facts = units.duration(drive.period), sig_figs(drive.amplitude), sig_figs(drive.power**0.5)
         self._facts.value = formatting.table_html(["drive", "period", "peak", "root mean square"], [["best", *facts]])
-        rate, peak = units.rate(result.drive.frequency), sig_figs(result.drive.amplitude)
+        rate, peak = units.rate(drive.frequency), escape(f"{sig_figs(drive.amplitude)} {drive.unit}".strip())
         assumed = f" {escape(assumptions(z))}" if isinstance(z, MeasuredCurve) else ""
         rate = rate if units.frequency else f"the angular frequency {rate}"
         return f"The best drive runs at {rate}, with a peak of {peak}.{assumed}"

@@ -1,34 +1,40 @@
 """The button that opens a user's file, and the questions that a table cannot answer for itself."""
 
 import contextlib
+import re
 from collections.abc import Callable
 from typing import Any
 
 from .._support import checks as check
 from .._support.progress import collecting_warnings
+from .._support.units import SECONDS
 from ..design.pontryagin import optimal_envelope
 from ..errors import AmhfError, ModelError
+from ..files.curves.phases import titled_time_unit
 from ..reduction.phase_reduction import reduce
-from ..waveforms.curve import Kind
+from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import SIGNS, MeasuredCurve, reinterpreted
 from .core import layout, unstyled, uploads
 from .core.base import ExperimentWidget
+from .core.settings import OSCILLATOR
 
 _OPTIONS = {"table": ("table options", "column=1, phase_unit=degrees"), "model": ("parameters", "name=value, …")}
-_KINDS = [("ordinary PRC (kicks)", "ordinary"), ("effective PRC (bursts)", "effective")]
+_KINDS = [("choose…", ""), ("ordinary PRC (kicks)", "ordinary"), ("effective PRC (bursts)", "effective")]
+_SIGNS = [("choose…", ""), *((sign, sign) for sign in SIGNS)]
 
 
 class FileOpener:
-    """Its `owner` places `button`, `options` and `questions`. A table is first taken to be of this `kind`.
+    """Its `owner` places `button`, `options` and `questions`.
 
-    `adopt` takes a function that returns settings for the experiment, and calls it in the background.
+    `adopt` takes a function that returns settings for the experiment, and calls it in the background. The questions are
+    about the last table that was opened, even if it was refused, until something else becomes the oscillator.
     """
 
-    def __init__(
-        self, owner: ExperimentWidget[Any], adopt: Callable[[Callable[[], dict[str, Any]]], Any], kind: Kind
-    ) -> None:
-        self._owner, self._adopt, self._usual_kind, make = owner, adopt, kind, owner.controls
+    def __init__(self, owner: ExperimentWidget[Any], adopt: Callable[[Callable[[], dict[str, Any]]], Any]) -> None:
+        self._owner, self._adopt, make = owner, adopt, owner.controls
         self._file: tuple[bytes, str] = b"", ""
+        self._answers: dict[str, Any] | None = None  # None unless the questions are about that file
+        self._read_last: Any = None
         self.button = unstyled.FileUpload(
             accept=uploads.ACCEPTED,
             description="Open a file",
@@ -43,22 +49,22 @@ class FileOpener:
         hint = "How was the table measured? Nearly all published ones come from single kicks"
         self._kind = unstyled.Dropdown(description="table holds", tooltip=hint, options=_KINDS)
         hint = "Does the table count an earlier spike as positive? The wrong sign turns the best waveform over"
-        self._advance = unstyled.Dropdown(description="an advance is", tooltip=hint, options=list(SIGNS))
-        hint = "The oscillator's period, which frequencies and files need"
-        self._period = unstyled.Text(description="period", tooltip=hint, placeholder="unknown", continuous_update=False)
+        self._advance = unstyled.Dropdown(description="an advance is", tooltip=hint, options=_SIGNS)
+        hint = "The oscillator's period and its unit, which frequencies and files need"
+        self._period = unstyled.Text(
+            description="period", tooltip=hint, placeholder="such as 25 ms", continuous_update=False
+        )
         hint = "The factor that turns the table's values into time per unit kick. For cycles it is period ÷ kick"
-        self._scale = unstyled.Text(description="scale", tooltip=hint, continuous_update=False)
+        self._scale = unstyled.Text(description="scale", tooltip=hint, placeholder="1", continuous_update=False)
         self.questions = layout.grid(self._kind, self._advance, self._period, self._scale)
         make.on_edit(self.button, self._uploaded)
         make.on_edit(self.options, lambda _: self._read())
-        make.on_edit(self._kind, lambda kind: self._answer(kind=kind), self._show)
-        make.on_edit(self._advance, lambda sign: self._answer(advance=sign), self._show)
-        make.on_edit(self._period, lambda text: self._answer(period=typed_number("period", text)), self._show)
-        make.on_edit(
-            self._scale, lambda text: self._answer(scale=typed_number("scale", text.strip() or "1")), self._show
-        )
-        owner.watch(owner.experiment, "curve", self._show)
-        self._show()
+        make.on_edit(self._kind, lambda kind: self._answer(kind=kind or None))
+        make.on_edit(self._advance, lambda sign: self._answer(advance=sign or None))
+        make.on_edit(self._period, lambda text: self._answer(**_typed_period(text)))
+        make.on_edit(self._scale, lambda text: self._answer(scale=typed_number("scale", text)))
+        owner.watch(owner.experiment, OSCILLATOR, self._follow)
+        self._follow()
 
     def _uploaded(self, files: Any) -> None:
         if files:
@@ -68,30 +74,54 @@ class FileOpener:
             kind = uploads.kind_of(self._file[1], self._file[0])
             self.options.layout.display = None if kind in _OPTIONS else "none"
             self.options.description, self.options.placeholder = _OPTIONS.get(kind, _OPTIONS["table"])
-            self._read(kind=self._usual_kind)
+            self._answers = {} if kind == "table" else None
+            self._show(None if kind == "table" else self._owner.experiment.curve)
+            self._read()
 
-    def _read(self, **answers: Any) -> None:
-        """Reading a table again, with other options, keeps the answers that are on the screen."""
-        file, options, curve = self._file, self.options.value, self._owner.experiment.curve
-        if not answers:
-            same = isinstance(curve, MeasuredCurve) and file[1].startswith(curve.name)
-            names = ("kind", "advance", "scale", "period")
-            answers = {name: getattr(curve, name) for name in names} if same else {"kind": self._usual_kind}
-        self._adopt(lambda: uploads.settings_from_file(*file, options, **answers))
+    def _read(self) -> None:
+        file, options, answers = self._file, self.options.value, dict(self._answers or {})
+
+        def read() -> dict[str, Any]:
+            settings = uploads.settings_from_file(*file, options, **answers)
+            self._read_last = settings.get("curve")
+            return settings
+
+        self._adopt(read)
 
     def _answer(self, **changes: Any) -> None:
-        self._owner.experiment.curve = reinterpreted(self._owner.experiment.curve, **changes)
+        if self._answers is not None:
+            self._answers |= changes
+            self._read()
+        else:
+            curve = self._owner.experiment.curve
+            usual = {"kind": curve.kind, "advance": "positive", "scale": 1.0}
+            changes = {name: usual.get(name) if value is None else value for name, value in changes.items()}
+            self._owner.experiment.curve = reinterpreted(curve, **changes)
 
-    def _show(self) -> None:
-        curve = self._owner.experiment.curve
-        self.questions.layout.display = None if isinstance(curve, MeasuredCurve) else "none"
+    def _follow(self) -> None:
+        if (curve := self._owner.experiment.curve) is None or curve != self._read_last:
+            self._answers = None
+        self._show(curve)
+
+    def _show(self, curve: PeriodicCurve | None) -> None:
+        measured = isinstance(curve, MeasuredCurve)
+        self.questions.layout.display = None if measured or self._answers is not None else "none"
+        shown = "", "", "", ""
         if isinstance(curve, MeasuredCurve):
-            with self._owner.controls.quietly():
-                self._kind.value, self._advance.value = curve.kind, curve.advance
-                self._period.value, self._scale.value = (
-                    f"{curve.period:.10g}" if curve.period else "",
-                    f"{curve.scale:.10g}",
-                )
+            period = f"{curve.period:.10g} {curve.time_unit}".strip() if curve.period else ""
+            shown = curve.kind, curve.advance, period, f"{curve.scale:.10g}" if curve.scale != 1 else ""
+        with self._owner.controls.quietly():
+            self._kind.value, self._advance.value, self._period.value, self._scale.value = shown
+
+
+def _typed_period(text: str) -> dict[str, Any]:
+    """The period and the unit of time in a text such as '25 ms'."""
+    number, unit = re.split(r"(?=[^\W\d]*$)", text.strip(), maxsplit=1)
+    if unit and not titled_time_unit(unit):
+        raise AmhfError(
+            f"Write the period as a number and its unit, such as 25 ms. The units are {', '.join(SECONDS)}."
+        )
+    return {"period": typed_number("period", number), "time_unit": titled_time_unit(unit)}
 
 
 def tried(read: Callable[[], dict[str, Any]]) -> tuple[dict[str, Any], list[str]]:

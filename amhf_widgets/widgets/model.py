@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
+from .._support.units import SECONDS
 from ..errors import AmhfError, ModelError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.results import SYMBOLS
 from ..figures.series import Line, plot_phases
 from ..figures.summaries import assumptions
-from ..models.model import SECONDS, Model
-from ..models.text import from_text, to_text
+from ..models.model import Model
+from ..models.text import from_text, to_text, updated_text
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve
@@ -70,7 +71,7 @@ class ModelWidget(ExperimentWidget[Settings]):
             tooltip="The equations, one statement a line: dx/dt = …, a = 1, x(0) = 2, f(x) = …",
             _dom_classes=["amhf-code"],
         )
-        self._opener = opener = FileOpener(self, self._adopt, "effective")
+        self._opener = opener = FileOpener(self, self._adopt)
         self._undo = make.button("Undo", "Back to the last oscillator and text", self._go_back)
         self._earlier: list[tuple[str, dict[str, Any]]] = []
         self._clean = ""  # the editor's text, as long as the user has not changed it
@@ -204,10 +205,6 @@ def _kind(values: dict[str, Any]) -> tuple[Any, ...]:
 def _text_for(model: Model, present: str) -> str:
     """The present text if it can be made to describe the model, since it may hold the user's comments."""
     with contextlib.suppress(AmhfError):
-        written = from_text(text := uploads.with_values(present, model))
-        if all(
-            getattr(written, part) == getattr(model, part)
-            for part in ("equations", "definitions", "parameters", "initial")
-        ):
+        if to_text(from_text(text := updated_text(present, model)).replace(name=model.name)) == to_text(model):
             return text
     return to_text(model)

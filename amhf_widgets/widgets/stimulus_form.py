@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from .._support.progress import collecting_warnings
+from .._support.units import SECONDS
 from ..errors import AmhfError
 from ..files.export import stimulus_bytes
-from ..models.model import SECONDS
 from ..waveforms.drive import Drive
 from ..waveforms.stimulus import Stimulus
 from .core import unstyled
 from .core.base import ExperimentWidget
 from .core.messages import note_html
-from .core.settings import NO_PERIOD, S
+from .core.settings import NO_PERIOD, S, Settings
 from .file_opener import typed_number
 
 _FORMATS = [
@@ -31,6 +31,7 @@ class StimulusForm:
         self, owner: ExperimentWidget[Any], snapshot: Callable[[], S], designed: Callable[[S], Stimulus | Drive]
     ) -> None:
         self._owner, self._read_settings, self._designed = owner, snapshot, designed
+        self._oscillator: object = None
         self._format = unstyled.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
         self._rate = unstyled.Text(
             description="rate (Hz)",
@@ -41,11 +42,13 @@ class StimulusForm:
             description="periods", placeholder="automatic", tooltip="How many periods of the stimulus the file holds"
         )
         self._unit = unstyled.Dropdown(
-            description="time unit", tooltip="One unit of the model's time", options=list(SECONDS), value="ms"
+            description="time unit",
+            tooltip="One unit of the model's time",
+            options=[("choose…", ""), *zip(SECONDS, SECONDS, strict=True)],
         )
         hint = "The generator's peak voltage, at which your stimulator delivers the amplitude"
         self._volts = unstyled.Text(
-            description="volts", placeholder="the amplitude", tooltip=hint, layout={"display": "none"}
+            description="volts", placeholder="at the peak", tooltip=hint, layout={"display": "none"}
         )
         owner.controls.on_edit(self._format, self._offer_volts)
         self.fields = self._format, self._rate, self._count, self._unit, self._volts
@@ -53,10 +56,12 @@ class StimulusForm:
         self.button = owner.controls.button("Download the stimulus", hint, self._download)
         self.notes = unstyled.HTML()  # beside the button, since the widget's own messages may be out of view
 
-    def follow(self, time_unit: str | None) -> None:
-        """Clear the notes for a new design. If the model has a time unit, the user cannot choose another."""
-        self.notes.value = ""
-        self._unit.value, self._unit.disabled = time_unit or self._unit.value, bool(time_unit)
+    def follow(self, settings: Settings) -> None:
+        """Clear the notes for a new design. The time unit is the oscillator's, and is asked anew for one with none."""
+        self.notes.value, model = "", settings.model
+        if (oscillator := (settings.curve or model.equations, settings.time_unit)) != self._oscillator:
+            self._oscillator, self._unit.value, self._volts.value = oscillator, settings.time_unit, ""
+        self._unit.disabled = bool(settings.time_unit)
 
     def _offer_volts(self, kind: str) -> None:
         self._volts.layout.display = None if kind == "arb" else "none"

@@ -39,6 +39,13 @@ def read_samples(table: Table, phase: int | None, value: int, decimal: str | Non
     return Samples(rows, _numbered(rows, table) if phase is None else np.array(read[0]), np.array(read[-1]))
 
 
+def read_errors(rows: list[Row], value: int, column: int | None) -> Array | None:
+    """The errors in this column, or else those after a ± in the values' cells. A missing one counts as the largest."""
+    cells = [numbers.error_in(row.at(value)) if column is None else row.at(column) for row in rows]
+    errors = np.array([numbers.roughly(cell) for cell in cells])
+    return np.where(np.isnan(errors), np.nanmax(errors), errors) if np.any(errors > 0) or np.any(errors < 0) else None
+
+
 def _numbered(rows: list[Row], table: Table) -> Array:
     """The position of each value in its block. Unequal blocks are refused, since a value may just be missing."""
     lines = np.array([row.line for row in rows])

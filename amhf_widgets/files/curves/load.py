@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 
 from ..._support import checks as check
+from ..._support.units import checked_time_unit
 from ...errors import AmhfError
 from ...waveforms.curve import Kind
-from ...waveforms.measured import LEAST_PHASES, MeasuredCurve, with_warnings
+from ...waveforms.measured import LEAST_PHASES, SIGNS, UNSCALED, MeasuredCurve, with_warnings
+from ...waveforms.smoothing import Focus
 from ..inputs import checked_upload, read_file
-from .blocks import choose_block, read_samples
+from .blocks import choose_block, read_errors, read_samples
 from .columns import find_table
 from .commas import rejoined
 from .numbers import MARKS, Row, column_unit
-from .phases import UNITS, to_radians
-from .roles import choose_columns, ignored_columns
+from .phases import UNITS, titled_time_unit, to_radians
+from .roles import choose_columns, error_column, ignored_columns
 from .stacked import unstacked
 from .text import text_rows
+from .values import as_shifts, is_shift_of_phase, titled_kind
 from .workbook import workbook_rows
 
 LARGEST_FILE = 10_000_000
@@ -42,25 +45,31 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     **options
         Any of the following, by keyword.
     kind
-        ``"ordinary"`` for a PRC that was measured with single kicks, as nearly all published ones are. The default is
-        ``"effective"``, the response to bursts of a carrier. Nothing in a table tells the two apart.
+        ``"ordinary"`` for a PRC that was measured with single kicks, as nearly all published ones are. Or
+        ``"effective"``, for the response to bursts of a carrier. It is required, unless the title of the values settles
+        it, as ``z_eff`` does.
     advance, scale
         As for `MeasuredCurve`: ``"negative"`` if the table counts a delay as positive, and the factor to our unit.
-    column, phase_column
-        The columns of values and of phases: a title, or a position counted from 0.
+        Values under a title such as ``delay`` count a delay as positive, and ``T1/T0`` is read as 1 − T1/T0.
+    column, phase_column, errors
+        The columns of values, of phases and of standard errors: a title, or a position counted from 0. Errors are
+        found by a title such as ``SEM``, or after a ± in the cells. ``errors=False`` weights all samples alike.
     phase_unit
         ``"fraction"``, ``"radians"``, ``"degrees"``, ``"percent"``, ``"pi"`` (multiples of π) or ``"time"``;
         or ``"even"`` for values evenly spaced over one cycle, with no column of phases.
     period
-        The oscillator's period. If the phases are times, it is in their unit.
+        The oscillator's period. Times that cover several cycles are folded onto one.
+    time_unit, stimulus_unit
+        The unit of the period, and that of a stimulus's amplitude, as for `PeriodicCurve`. By default the first is
+        that in the title of the phases, as in ``time (ms)``.
     block
         Which of several stacked curves, counted from 0, or ``"all"`` to pool repeated measurements.
     sheet
         A sheet's name, or its position counted from 0.
     separator, decimal, encoding
         How the text is written, such as ``";"``, ``","`` and ``"cp1257"``.
-    smoothing
-        As for `MeasuredCurve`: a width in radians, or 0 to pass through the samples.
+    smoothing, focus
+        As for `MeasuredCurve`. A smoothing of 0 passes through the samples.
 
     Returns
     -------
@@ -70,14 +79,15 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     Raises
     ------
     AmhfError
-        If the file cannot be read, is over 10 MB, is ambiguous, has a bad cell, or does not cover one cycle.
+        If the file cannot be read, is over 10 MB, is ambiguous, has a bad cell, does not cover one cycle, or shows
+        type 0 resetting.
 
     Examples
     --------
     >>> import amhf_widgets as amhf
     >>> import numpy as np
     >>> degrees = np.arange(0, 360, 10)
-    >>> np.savetxt("cell.csv", np.column_stack([degrees, np.sin(np.radians(degrees))]), header="phase(deg) z")
+    >>> np.savetxt("cell.csv", np.column_stack([degrees, np.sin(np.radians(degrees))]), header="phase(deg) z_eff")
     >>> print(f"{amhf.load_curve('cell.csv')(np.pi / 2):.3f}")
     1.000
     """
@@ -92,22 +102,28 @@ def read_curve(
     *,
     column: str | int | None = None,
     phase_column: str | int | None = None,
+    errors: str | int | None = None,
     phase_unit: str | None = None,
     period: float | None = None,
+    time_unit: str = "",
+    stimulus_unit: str = "",
     block: int | str | None = None,
     sheet: str | int | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     smoothing: float | None = None,
-    kind: Kind = "effective",
-    advance: str = "positive",
-    scale: float = 1.0,
+    focus: Focus | str = "auto",
+    kind: Kind | None = None,
+    advance: str | None = None,
+    scale: float | None = None,
 ) -> MeasuredCurve:
     """`load_curve` for the content of an uploaded file. The content tells the format; the name is a title."""
     content, name = checked_upload(content, filename)
     period = None if period is None else check.positive("period", period)
-    for argument, given, choices in (("phase_unit", phase_unit, UNITS), ("decimal", decimal, MARKS)):
+    checked_time_unit(time_unit)
+    words = ("phase_unit", phase_unit, UNITS), ("decimal", decimal, MARKS), ("advance", advance, SIGNS)
+    for argument, given, choices in words:
         if given is not None:
             check.choice(argument, given, choices)
     if separator is not None and (len(check.instance("separator", separator, str)) != 1 or separator in '"\r\n'):
@@ -132,14 +148,33 @@ def read_curve(
         if known.sum() < LEAST_PHASES:
             raise AmhfError(f"It has {known.sum()} samples, and a curve needs at least {LEAST_PHASES}.")
         title = "" if phase is None else table.titles[phase]
-        phases, period = to_radians(samples.phases, samples.values, title, phase_unit or sign_unit or None, period)
+        phase_unit = phase_unit or sign_unit or None
+        phases, period = to_radians(samples.phases, samples.values, title, phase_unit, period, time_unit)
         if value_unit := column_unit(samples.rows, value):
             warnings.append(_UNIT_SIGN_WARNINGS[value_unit])
         if phase is None:
             warnings += ignored_columns(table, value)
-        values = samples.values[known] / (100 if value_unit == "percent" else 1)
-        meaning: dict[str, Any] = {"kind": kind, "advance": advance, "scale": scale, "period": period}
-        curve = MeasuredCurve(phases[known], values, name=name.stem, smoothing=smoothing, **meaning)
+        samples, factor = samples.take(np.flatnonzero(known)), 100 if value_unit == "percent" else 1
+        kind = titled_kind(table.titles[value]) if kind is None else kind
+        values, advance = as_shifts(samples.values / factor, table.titles[value], advance, period)
+        warnings += [UNSCALED] * (scale is None and is_shift_of_phase(table.titles[value]))
+        spread = (
+            None if errors is False else read_errors(samples.rows, value, error_column(table, phase, value, errors))
+        )
+        curve = MeasuredCurve(
+            phases[known],
+            values,
+            kind=kind,
+            errors=None if spread is None else spread / factor,
+            name=name.stem,
+            period=period,
+            time_unit=time_unit or titled_time_unit(title),
+            stimulus_unit=stimulus_unit,
+            smoothing=smoothing,
+            focus=focus,
+            advance=advance,
+            scale=1.0 if scale is None else scale,
+        )
     except AmhfError as error:
         raise AmhfError(f"Cannot read a curve from '{name.name}'. {question or error}") from error.__cause__
     if skipped:

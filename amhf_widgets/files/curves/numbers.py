@@ -28,7 +28,7 @@ _SIGNS = {"%": "percent", "％": "percent", "°": "degrees", "º": "degrees", "�
 _SIGN = f"[{''.join(_SIGNS)}]"
 _ANNOTATED = re.compile(
     rf"(?P<number>.*?[\d.,])\s*(?P<sign>{_SIGN})?"
-    rf"(?:\s*{PLUS_MINUS}\s*(?:[\d.,]+(?:[eE][-+−]?\d+)?|(?i:nan|n/?a))\s*(?P<shared>{_SIGN})?)?"
+    rf"(?:\s*{PLUS_MINUS}\s*(?:(?P<error>[\d.,]+(?:[eE][-+−]?\d+)?)|(?i:nan|n/?a))\s*(?P<shared>{_SIGN})?)?"
 )
 _ANNOTATION = re.compile(rf"{_SIGN}|{PLUS_MINUS}")
 _LONGEST = 100
@@ -50,6 +50,12 @@ def _bare(cell: str) -> tuple[str, str]:
         return cell, ""
     # In '5 ± 2°' both are degrees, but the error in '5 ± 2%' may be relative, which `column_unit` refuses.
     return found["number"], _SIGNS.get(found["sign"] or found["shared"], "")
+
+
+def error_in(cell: Cell) -> str:
+    """The error in a cell such as '0.41 ± 0.02', or nothing."""
+    found = _ANNOTATED.fullmatch(cell) if isinstance(cell, str) and len(cell) <= _LONGEST else None
+    return (found and found["error"]) or ""
 
 
 def unit_of(cell: Cell) -> str:

@@ -6,12 +6,15 @@ import numpy as np
 
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
+from ..._support.units import SECONDS
+from ..._support.vocabulary import term
 from ...errors import AmhfError
+from ...waveforms.measured import LEAST_PHASES
 
 _CYCLES = {"fraction": 1.0, "radians": TAU, "degrees": 360.0, "percent": 100.0, "pi": 2.0}
 UNITS = (*_CYCLES, "time", "even")
 _LONGEST_SPAN = 1.25
-"""In cycles. A measured phase can pass the mean period, but much more points to a wrong unit."""
+"""In cycles. A measured phase can pass the mean period, but much more means several cycles, or a wrong unit."""
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -28,17 +31,28 @@ _UNIT_TITLES = {
     ),
     "radians": _words("rad|rads|radians?"),
     "time": re.compile(
-        _words(r"time|zeit|temps|tiempo|^t|[mµμu]s|m?sec|seconds?|min|minutes?|hours?|hrs?|days?").pattern
+        _words(r"(?:time|zeit|temps|tiempo|^t)\d*|[mµμu]s|m?sec|seconds?|min|minutes?|hours?|hrs?|days?").pattern
         + r"|[(\[/_ ]\s*[sh]\s*[)\]]?$",
         re.IGNORECASE,
     ),
 }
+_TIME_UNITS = {
+    "us": _words("[uµμ]s(?:ec)?|microseconds?"),
+    "ms": _words("ms(?:ec)?|milliseconds?"),
+    "s": _words("(?<!['’])s|secs?|seconds?"),
+    "min": _words("mins?|minutes?"),
+    "h": _words("h|hrs?|hours?"),
+    "day": _words("(?<!of )days?"),
+}
 _PI = re.compile(r"(2\s*[*·×]?\s*)?(?:π|(?<![a-z])pi(?![a-qs-z]))", re.IGNORECASE)
-_PHASE_TITLE = _words("phases?|fase|faze|faza|theta|phi|angle|time|^t|[θϑφϕ]")
-_VALUE_TITLE = re.compile(
-    _words("shift|response|advance|delay|change|reset|resetting|delta|prc|^z|zeff").pattern + "|[Δ∆]", re.IGNORECASE
+_PHASE_TITLE = _words(
+    r"(?:phases?|fase|faze|faza|theta|phi|angle|time|[θϑφϕ])\d*|^t(?![\d\s_]*/\s*[TP]\W*[0₀])|^(?-i:t)\s*/"
 )
-_ERROR_TITLE = _words("sd|sem|error")
+_VALUE_TITLE = re.compile(
+    _words(r"(?:shift|response|advance|delay|change|reset|resetting|delta|prc|^z|zeff)\d*").pattern + "|[Δ∆]",
+    re.IGNORECASE,
+)
+_ERROR_TITLE = _words(r"(?:s\.?d|s\.?e(?:\.?m)?|std|stde?v|std?err|err|errors?|deviation|uncertainty|sigma|σ)\d*")
 
 
 def names_phase(title: str) -> bool:
@@ -51,10 +65,21 @@ def names_value(title: str) -> bool:
     return bool(_VALUE_TITLE.search(title)) and not _ERROR_TITLE.search(title)
 
 
+def names_error(title: str) -> bool:
+    """Whether a column's title says that it holds errors. One such as 'advance ± SEM' holds values."""
+    return bool(_ERROR_TITLE.search(title)) and not re.search(r"\w.*(?:±|\+/?-)", title)
+
+
+def titled_time_unit(title: str) -> str:
+    """The unit of time that the title of a column of phases names, or nothing."""
+    found = [name for name, pattern in _TIME_UNITS.items() if pattern.search(title)]
+    return found[0] if len(found) == 1 else ""
+
+
 def to_radians(
-    phases: Array, values: Array, title: str, unit: str | None, period: float | None
+    phases: Array, values: Array, title: str, unit: str | None, period: float | None, time_unit: str
 ) -> tuple[Array, float | None]:
-    """The phases in radians, and the period if it is known."""
+    """The phases in radians, and the period if it is known. A `time_unit` is that of the period."""
     if np.abs(phases).max() > 1e100 or len(distinct := np.unique(phases)) < 3:
         raise AmhfError(f"Its phases, from {phases.min():g} to {phases.max():g}, trace no cycle. Check phase_column=.")
     if title.startswith("%") and not _could_be(distinct, 100):
@@ -63,14 +88,21 @@ def to_radians(
     extent = f"Its phases run from {distinct[0]:.6g} to {distinct[-1]:.6g}"
     if unit == "even":
         return TAU * phases / (len(distinct) - _repeats_first_sample(phases, values)), period
+    if unit == "time" and time_unit and (own := titled_time_unit(title)):
+        phases = phases * (SECONDS[own] / SECONDS[time_unit])
     if unit is None:
-        cycle = _evident_cycle(distinct, period, extent)
+        cycle = _evident_cycle(phases, values, period, extent)
     elif unit != "time":
         cycle = _CYCLES[unit]
     elif period is not None:
         cycle = period
     elif _repeats_first_sample(phases, values):
         cycle = period = float(np.ptp(phases))
+        if (times := _repeats(phases, values)) > 1:
+            raise AmhfError(
+                f"{extent} and are times, over which the values repeat {times} times. Give the {term('period')} in "
+                f"their unit: {period / times:.6g} if these are {times} cycles, or {period:.6g} if they are one."
+            )
     else:
         steps = np.diff(distinct)
         guess = _is_even(steps) * (
@@ -78,9 +110,12 @@ def to_radians(
             f"period={np.ptp(phases):.6g} if the last is a whole cycle after the first"
         )
         raise AmhfError(f"{extent} and are times, which do not tell the period. Pass period= in their unit{guess}.")
-    if (span := np.ptp(phases) / cycle) > _LONGEST_SPAN or span < 0.5:
+    if (span := np.ptp(phases) / cycle) < 0.5 or (span > _LONGEST_SPAN and not _folds(phases, values, cycle)):
         taken = f"of a period of {cycle:g}" if unit == "time" else f"if their unit is {unit}"
-        raise AmhfError(f"{extent}, which is {span:.3g} cycles {taken}. Give just one cycle. {_unit_advice(distinct)}")
+        advice = f"Check the {term('period')}, and its unit." if unit == "time" else _unit_advice(distinct)
+        raise AmhfError(
+            f"{extent}, which is {span:.3g} cycles {taken}{', and those do not agree' * int(span > 1)}. {advice}"
+        )
     return TAU * _unrounded(phases, values, cycle), period
 
 
@@ -92,8 +127,29 @@ def _titled_unit(title: str, distinct: Array) -> str | None:
     return next((name for name, pattern in _UNIT_TITLES.items() if pattern.search(title)), None)
 
 
-def _evident_cycle(distinct: Array, period: float | None, extent: str) -> float:
-    """The length of a cycle in the only unit in which the phases fill one, but for a gap of about their spacing."""
+def _folds(phases: Array, values: Array, cycle: float) -> bool:
+    """Whether cycles of this length agree. Laid over each other, they are then no rougher than they are in a row."""
+    in_a_row, folded = (
+        np.nanmean(np.diff(values[np.argsort(x, kind="stable")]) ** 2) for x in (phases, phases % cycle)
+    )
+    return bool(folded <= 1.5 * in_a_row and len(np.unique((phases / cycle % 1).round(6) % 1)) >= LEAST_PHASES)
+
+
+def _repeats(phases: Array, values: Array) -> int:
+    """The most times that the values can be said to repeat between the first phase and the last."""
+    order = np.argsort(phases, kind="stable")
+    order = order[np.isfinite(values[order])]
+    even = np.interp(np.linspace(phases.min(), phases.max(), 1024, endpoint=False), phases[order], values[order])
+    power = np.abs(np.fft.rfft(even - even.mean())) ** 2
+    return max(k for k in range(1, max(2, min(100, len(phases) // 4 + 1))) if power[::k].sum() >= 0.9 * power.sum())
+
+
+def _evident_cycle(phases: Array, values: Array, period: float | None, extent: str) -> float:
+    """The length of a cycle in the only unit in which the phases fill one, but for a gap of about their spacing.
+
+    Failing that it is the period, if they are times that cover several cycles.
+    """
+    distinct = np.unique(phases)
     steps, span = np.diff(distinct), distinct[-1] - distinct[0]
     slack = 2.05 * np.median(steps) if _is_even(steps) else min(3 * steps.max(), max(0.15 * span, 2 * steps.mean()))
     # Percent is left out: 0 to 99 is as likely to number the rows.
@@ -103,6 +159,8 @@ def _evident_cycle(distinct: Array, period: float | None, extent: str) -> float:
         for cycle in cycles
         if -1e-3 * cycle <= cycle - span <= slack and distinct[0] >= -0.51 * cycle and distinct[-1] <= 1.01 * cycle
     ]
+    if period and span > _LONGEST_SPAN * period and _folds(phases, values, period):
+        fits.append(period)
     counts_rows = len(distinct) < 10 and np.all(steps == 1)  # 0 to 6 only looks like radians
     if not fits or max(fits) > 1.0001 * min(fits) or (counts_rows and not period):
         raise AmhfError(f"{extent}, which does not tell their unit. {_unit_advice(distinct)}")
@@ -116,11 +174,13 @@ def _could_be(distinct: Array, cycle: float) -> bool:
 def _unit_advice(distinct: Array) -> str:
     """Advice on `phase_unit`. It offers only units in which the phases make about one cycle."""
     units = [name for name, cycle in _CYCLES.items() if _could_be(distinct, cycle)]
-    offers = [f"If that is their unit, pass phase_unit={name!r}. " for name in units if name != "pi"]
+    offers = [f"If they are in {name}, pass phase_unit={name!r}. " for name in units if name != "pi"]
     if units == ["pi"]:  # where fractions fit too, multiples of π would leave too wide a gap
-        offers = ["If they count cycles, keep just one. If they are multiples of π, pass phase_unit='pi'. "]
-    return "".join(offers) + (
-        "If they are times, pass phase_unit='time', with period= in the same unit. "
+        offers = [
+            "If they are multiples of π, pass phase_unit='pi'. If they count cycles, pass phase_unit='fraction'. "
+        ]
+    return (
+        f"If they are times, pass phase_unit='time', with period= in the same unit. {''.join(offers)}"
         "If that column is not the phase, pass phase_column=."
     )
 

@@ -1,5 +1,6 @@
 """Telling which column holds the phases and which the values, and which only number or label the rows."""
 
+import itertools
 import re
 import reprlib
 
@@ -10,7 +11,7 @@ from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .columns import Table
 from .numbers import unit_of
-from .phases import names_phase, names_value
+from .phases import names_error, names_phase, names_value
 
 _INDEX_TITLE = re.compile(r"|#|index|idx|row|no\.?|nr\.?|id|sample|unnamed: 0", re.IGNORECASE)
 _SERIAL = r"(?:#|no\.?|nr\.?|num|number|id|index|idx)"
@@ -45,7 +46,7 @@ def choose_columns(
             free = unlabelled
         elif unlabelled != free:
             table.require_read()
-        phase = _phase_column(table, free, value is None and len(free) > 2)
+        phase = _phase_column(table, free, value)
         free.remove(phase)
     if value is None:
         if not has_phase:
@@ -59,6 +60,18 @@ def choose_columns(
         if not names_value(table.titles[value]) and any(names_value(table.titles[c]) for c in table.unread()):
             table.require_read()
     return phase, value
+
+
+def error_column(table: Table, phase: int | None, value: int, errors: str | int | None) -> int | None:
+    """The column that the user names, or else the one whose title and place show that it holds these values' errors."""
+    if errors is not None:
+        if (found := _find(table, "errors", errors)) in (phase, value):
+            raise AmhfError("errors must be another column than those of the phases and the values.")
+        return found
+    titled = [c for c in table.numeric if c not in (phase, value) and _is_error(table, c)]
+    own = [c for c in titled if table.titles[value] and table.titles[value].lower() in table.titles[c].lower()]
+    follows_curve = value - 1 in table.numeric and value - 1 != phase and value - 1 not in titled
+    return own[0] if len(own) == 1 else value + 1 if value + 1 in titled and not follows_curve else None
 
 
 def ignored_columns(table: Table, value: int) -> list[str]:
@@ -97,9 +110,12 @@ def _find(table: Table, argument: str, column: str | int) -> int:
     return matches[0]
 
 
-def _phase_column(table: Table, free: list[int], values_unclear: bool) -> int:
-    """The column of phase among the `free` ones. With `values_unclear` the user must name a column anyway."""
+def _phase_column(table: Table, free: list[int], value: int | None) -> int:
+    """The column of phase among the `free` ones, for the column of values if the user has named that."""
     named = [c for c in free if names_phase(table.titles[c])]
+    if len(trials := _trials(table, named or free)) > 1:
+        return _own_phases(table, trials, value)
+    values_unclear = value is None and len([c for c in free if not _is_error(table, c)]) > 2
     # A note such as '37°' on every row is no phase, though it may stand first.
     free = [c for c in free if not _has_signs(table, c) or len(set(table.numbers(c))) >= LEAST_PHASES] or free
     first = (named or free)[0]
@@ -113,9 +129,41 @@ def _phase_column(table: Table, free: list[int], values_unclear: bool) -> int:
     raise AmhfError(f"It is unclear which column holds the phase. Pass {offered}.")
 
 
+def _trials(table: Table, columns: list[int]) -> list[int]:
+    """The first column, and those that seem to be the phases of further trials: titled like it, or running like it."""
+    first, *others = columns
+    stem, span = re.sub(r"[\d\W_]", "", table.titles[first]), np.ptp(table.numbers(first))
+    return [first] + [
+        c
+        for c in others
+        if (stem and stem == re.sub(r"[\d\W_]", "", table.titles[c]))
+        or (_is_ordered(table, first) and _is_ordered(table, c) and abs(np.ptp(table.numbers(c)) - span) < 0.2 * span)
+    ]
+
+
+def _own_phases(table: Table, trials: list[int], value: int | None) -> int:
+    """Of several columns of phases, the one that belongs to these values, by its number or by its place."""
+    alternate = trials[0] == table.numeric[0] and all(b - a > 1 for a, b in itertools.pairwise(trials))
+    if value is None and alternate:
+        if len(curves := _curves(table, [c for c in table.numeric if c not in trials])) > 1:
+            raise AmhfError(f"It has {len(trials)} trials side by side. Pass {table.offer('column', curves)}.")
+    elif value is not None:
+        number = re.findall(r"\d+", table.titles[value])
+        if len(same := [c for c in trials if number and re.findall(r"\d+", table.titles[c]) == number]) == 1:
+            return same[0]
+        if alternate:
+            return max(c for c in trials if c < value)
+    raise AmhfError(f"It is unclear which column holds the phase. Pass {table.offer('phase_column', trials)}.")
+
+
+def _is_error(table: Table, column: int) -> bool:
+    return names_error(table.titles[column]) and not np.any(table.numbers(column) < 0)
+
+
 def _curves(table: Table, columns: list[int]) -> list[int]:
     """Those of the columns that could hold the values."""
     columns = [c for c in columns if not _is_label(table, c)]
+    columns = [c for c in columns if not _is_error(table, c)] or columns
     named = [c for c in columns if names_value(table.titles[c])]
     # Beside a column that is titled as the response, cells such as '5%' are notes on it.
     notes = [c for c in columns if _has_signs(table, c)] if any(not _has_signs(table, c) for c in named) else []

@@ -13,7 +13,7 @@ _LEAST_RISES = 9
 
 
 def unstacked(table: Table, even: bool) -> Table:
-    """The parts of such a column side by side, without the errors. Any other table comes back as it is."""
+    """The parts of such a column side by side. Any other table comes back as it is."""
     if len(table.numeric) > 1:
         return table
     column = table.numeric[0]
@@ -36,12 +36,12 @@ def unstacked(table: Table, even: bool) -> Table:
     if even:
         raise AmhfError(f"Its column starts with {count} phases of its own. Leave out phase_unit.")
     # Errors are never negative, so a third part that is must be a second curve.
-    parts = 2 + bool(np.any(numbers[2 * count :] < 0))
+    parts, third = len(rows) // count, "" if np.any(numbers[2 * count :] < 0) else "error"
     beside = [
         Row(rows[count + index].line, [row.at(column) for row in rows[index : parts * count : count]])
         for index in range(count)
     ]
-    return Table(beside, [table.titles[column], "", ""][:parts], list(range(parts)))
+    return Table(beside, [table.titles[column], "", third][:parts], list(range(parts)))
 
 
 def _phase_count(numbers: Array) -> int:

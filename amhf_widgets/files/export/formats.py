@@ -17,6 +17,7 @@ class Format:
     capacity: str = ""
     """Completes the sentence 'The file has … samples, and'."""
     whole_rate: bool = False
+    """Whether the header holds the rate as a whole number, and the bytes in a second as one of 32 bits."""
     sweep: bool = False
     """Whether the file is one sweep of Clampex, which is padded and cannot be looped."""
 

@@ -24,7 +24,6 @@ _LARGEST_LOSS = 0.05
 _LOOP_DETUNING = 2e-4
 """The largest relative error in the frequency of a looped file. It is a fiftieth of a typical locking band."""
 _LARGEST_FILE = 250e6
-_FASTEST_WAV = 2**31 - 1
 _ROUND_RATES = [float(f"{digits}e{power}") for power in range(-12, 22) for digits in (1, 2, 2.5, 5)]
 """The sampling intervals of these rates are round too, which a digitiser's clock needs."""
 
@@ -83,8 +82,9 @@ class _Candidate:
         if not LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= _MOST_PER_CYCLE:
             yield self._rate_fault()
             return
-        if format.whole_rate and (rate % 1 or rate > _FASTEST_WAV):
-            yield Fault(f"A WAV file's rate is a whole number up to {_FASTEST_WAV:,}, not {rate:.12g}.", True)
+        fastest = (2**32 - 1) // format.bytes_per_sample
+        if format.whole_rate and (rate % 1 or rate > fastest):
+            yield Fault(f"This WAV file's rate is a whole number up to {fastest:,}, not {rate:.12g}.", True)
         count = self.count + 2 * format.padding(self.count)
         if (size := count * format.bytes_per_sample) > _LARGEST_FILE:
             limit = f"the limit is {_LARGEST_FILE / 1e6:.0f} MB"

@@ -1,5 +1,6 @@
 """Checking the options of an export, and choosing its format."""
 
+import math
 import os
 import reprlib
 from collections.abc import Sequence
@@ -10,9 +11,9 @@ from ..._support import checks as check
 from ..._support.atomic import write_atomically
 from ..._support.memory import require_memory
 from ..._support.progress import warn
+from ..._support.units import SECONDS
 from ..._support.vocabulary import term
 from ...errors import AmhfError
-from ...models.model import SECONDS
 from ...waveforms.drive import Drive
 from ...waveforms.sites import checked_sites
 from ...waveforms.stimulus import Stimulus
@@ -30,7 +31,7 @@ def save_stimulus(
     path: str | os.PathLike[str],
     *,
     sample_rate: float | None = None,
-    time_unit: str | float = "ms",
+    time_unit: str | float | None = None,
     periods: int | None = None,
     unit: str = "",
     volts: float | None = None,
@@ -53,14 +54,14 @@ def save_stimulus(
         `Drive`; or fewer if the instrument needs that.
     time_unit
         How long one unit of the model's time is: ``"us"``, ``"ms"``, ``"s"``, ``"min"``, ``"h"``, ``"day"``
-        or a number of seconds. A stimulus carries no unit, so pass the model's if it is not ms.
+        or a number of seconds. It is needed only if the stimulus has no `time_unit`, and must not contradict one.
     periods
         How many periods to write. By default, the fewest that loop at the right frequency, usually one.
     unit
-        A label for the values, such as ``"pA"``. It does not rescale them.
+        A label for the values, such as ``"pA"``. It does not rescale them. By default it is the stimulus's `unit`.
     volts
-        The peak voltage that stands for the amplitude in an ``.arb`` file. By default the amplitude is taken
-        to be in volts, or in `unit` if that is ``"mV"`` or ``"uV"``. Any other unit but ``"V"`` gets a warning.
+        The peak voltage that stands for the amplitude in an ``.arb`` file. It is needed unless the unit is
+        ``"V"``, ``"mV"`` or ``"uV"``, and the generator can give the amplitude itself.
 
     Returns
     -------
@@ -70,14 +71,14 @@ def save_stimulus(
     Raises
     ------
     AmhfError
-        For another suffix, a rate that does not keep the carrier's shape, a file of over 250 MB, `volts` with
-        another format than ``.arb``, or a path that cannot be written.
+        For another suffix, an unknown unit of time, a rate that does not keep the carrier's shape, a file of over
+        250 MB, `volts` that is missing or is for another format than ``.arb``, or a path that cannot be written.
 
     Examples
     --------
     >>> import amhf_widgets as amhf
     >>> stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 3.1416)]), 2.0, frequency=0.1, carrier_ratio=10)
-    >>> amhf.save_stimulus(stimulus, "stimulus.wav", sample_rate=48_000).name
+    >>> amhf.save_stimulus(stimulus, "stimulus.wav", sample_rate=48_000, time_unit="ms").name
     'stimulus.wav'
     """
     suffix = _path(path).suffix.lower()
@@ -93,7 +94,7 @@ def save_pulse_times(
     stimulus: Stimulus | Drive | Sequence[Stimulus | Drive],
     path: str | os.PathLike[str],
     *,
-    time_unit: str | float = "ms",
+    time_unit: str | float | None = None,
     periods: int | None = None,
     unit: str = "",
 ) -> Path:
@@ -117,13 +118,13 @@ def save_pulse_times(
     Raises
     ------
     AmhfError
-        For another suffix, over a million rows, or a path that cannot be written.
+        For another suffix, an unknown unit of time, over a million rows, or a path that cannot be written.
 
     Examples
     --------
     >>> import amhf_widgets as amhf
     >>> stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 3.1416)]), 2.0, frequency=0.1, carrier_ratio=10)
-    >>> len(amhf.save_pulse_times(stimulus, "pulses.csv", periods=3).read_text().splitlines())
+    >>> len(amhf.save_pulse_times(stimulus, "pulses.csv", periods=3, time_unit="ms").read_text().splitlines())
     4
     """
     if _path(path).suffix.lower() not in (".csv", ".txt"):
@@ -136,7 +137,7 @@ def stimulus_bytes(
     format: str,
     *,
     sample_rate: float | None = None,
-    time_unit: str | float = "ms",
+    time_unit: str | float | None = None,
     periods: int | None = None,
     unit: str = "",
     volts: float | None = None,
@@ -163,7 +164,7 @@ def stimulus_bytes(
     --------
     >>> import amhf_widgets as amhf
     >>> stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 3.1416)]), 2.0, frequency=0.1, carrier_ratio=10)
-    >>> amhf.stimulus_bytes(stimulus, "csv", unit="pA").splitlines()[0]
+    >>> amhf.stimulus_bytes(stimulus, "csv", time_unit="ms", unit="pA").splitlines()[0]
     b'"time (s)","value (pA)"'
     """
     stimuli = cast(list[Stimulus | Drive], checked_sites(stimulus))
@@ -174,21 +175,16 @@ def stimulus_bytes(
         )
     rate = None if sample_rate is None else check.positive(term("sample_rate"), sample_rate)
     periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
-    if isinstance(time_unit, str):
-        if not time_unit:
-            raise AmhfError(
-                "time_unit is empty, as it is for a model that has no unit of time. Choose how long one unit lasts, "
-                "such as time_unit='ms' or a number of seconds, or give the model one: model.replace(time_unit='ms')."
-            )
-        seconds = SECONDS[check.choice("time_unit, unless it is a number of seconds,", time_unit, SECONDS)]
-    else:
-        seconds = check.positive("time_unit", time_unit)
-    if len(check.instance("unit", unit, str)) > _LONGEST_UNIT or not unit.isprintable():
+    seconds = _seconds(max(each.time_unit for each in stimuli), time_unit)
+    unit = check.instance("unit", unit, str) or max(each.unit for each in stimuli)
+    if len(unit) > _LONGEST_UNIT or not unit.isprintable():
         raise AmhfError(f"unit must be one line of at most {_LONGEST_UNIT} characters, not {reprlib.repr(unit)}.")
     if volts is not None:
         if format != "arb":
             raise AmhfError("Only an .arb file has a level in volts. Leave out volts.")
         volts = check.number("volts", volts, *writers.VOLTS)
+    elif format == "arb":
+        volts = writers.own_volts(stimuli[0].amplitude, unit)
     if format == "pulses":
         content, warnings = writers.pulse_table(stimuli, seconds, periods or 1, unit), list[str]()
     else:
@@ -198,9 +194,31 @@ def stimulus_bytes(
             f"A file of {sampling.count:,} samples",
         )
         require_memory(2.0 * size, what, f"Use fewer periods, or a lower {term('sample_rate')}.")
-        content = writers.arb_file(sampling, unit, volts) if format == "arb" else _WRITERS[format](sampling, unit)
+        content = writers.arb_file(sampling, volts) if volts else _WRITERS[format](sampling, unit)
     warn([*(text for each in stimuli for text in each.warnings), *warnings])
     return content
+
+
+def _seconds(own: str, given: str | float | None) -> float:
+    """How long one unit of time lasts, from the stimulus's `own` unit and the user's `time_unit` argument."""
+    if given is None or given == "":
+        if not own:
+            raise AmhfError(
+                "The stimulus has no unit of time, so the file's times are unknown. Say how long one unit lasts, "
+                + term("with time_unit= here or in the model, curve or stimulus")
+                + f": one of {', '.join(SECONDS)}."
+            )
+        return SECONDS[own]
+    if isinstance(given, str):
+        seconds = SECONDS[check.choice("time_unit, unless it is a number of seconds,", given, SECONDS)]
+    else:
+        seconds = check.positive("time_unit", given)
+    if own and not math.isclose(seconds, SECONDS[own]):
+        raise AmhfError(
+            f"The stimulus's unit of time is {own}, and time_unit={given!r} would play it at another speed. Leave out "
+            "time_unit. To change the unit on purpose, use dataclasses.replace(stimulus, time_unit=…)."
+        )
+    return seconds
 
 
 def _path(path: str | os.PathLike[str]) -> Path:

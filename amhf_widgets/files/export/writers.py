@@ -10,7 +10,8 @@ from decimal import Decimal
 import numpy as np
 
 from ..._support.polynomials import TAU
-from ..._support.progress import task, warn
+from ..._support.progress import task
+from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.drive import Drive
 from ...waveforms.stimulus import Stimulus
@@ -69,11 +70,9 @@ def wav_file(sampling: Sampling, unit: str) -> bytes:
     return out.getvalue()
 
 
-def arb_file(sampling: Sampling, unit: str, volts: float | None = None) -> bytes:
+def arb_file(sampling: Sampling, volts: float) -> bytes:
     """Keysight's Trueform text format, whose full scale is the amplitude. With the filter off, samples are held."""
     amplitude = sampling.amplitude
-    if volts is None:
-        volts = _assumed_volts(amplitude, unit)
     level, rate = (np.format_float_positional(x, 12, fractional=False, trim="-") for x in (volts, sampling.rate))
     header = {
         "File Format": "1.10",
@@ -141,24 +140,18 @@ def _names(sampling: Sampling, single: str, prefix: str) -> list[str]:
     return [single] if count == 1 else [f"{prefix}{site + 1}" for site in range(count)]
 
 
-def _assumed_volts(amplitude: float, unit: str) -> float:
-    """The peak when the user gives none, with a warning unless it is the amplitude in its own unit."""
-    volts = asked = amplitude * _VOLTS_IN.get(_plain_unit(unit), 1) or VOLTS[0]
-    cause, advice = "", "Pass"
-    if not VOLTS[0] <= asked <= VOLTS[1]:
-        volts = min(max(asked, VOLTS[0]), 1.0)
-        cause = (
-            f"The amplitude would be {asked:.6g} V, and a Keysight generator gives peaks of {VOLTS[0]:g} to "
-            f"{VOLTS[1]:g} V, so the file peaks at {volts:g} V. "
-        )
-    if unit and _plain_unit(unit) not in _VOLTS_IN:
-        cause = f"The unit {unit!r} is not a known voltage, so the amplitude is taken to be in volts. " + (
-            cause or f"The file peaks at {volts:g} V. "
-        )
-        advice = "If the values are voltages, write their unit as 'V', 'mV' or 'uV'. Otherwise pass"
-    if cause:
-        warn([f"{cause}{advice} the voltage at which your stimulator delivers the amplitude, as in volts={volts:g}."])
-    return volts
+def own_volts(amplitude: float, unit: str) -> float:
+    """The amplitude in volts. It is refused unless it is a voltage that a Keysight generator can give."""
+    if (factor := _VOLTS_IN.get(_plain_unit(unit))) is None:
+        cause = f"is in {unit}, which is not V, mV or uV" if unit else "has no unit"
+    elif VOLTS[0] <= (volts := amplitude * factor or VOLTS[0]) <= VOLTS[1]:
+        return volts
+    else:
+        cause = f"is {volts:.6g} V, which a Keysight generator cannot give"
+    raise AmhfError(
+        f"An .arb file sets a voltage, and the amplitude {cause}. Set {term('volts')} to the peak voltage at which "
+        f"your stimulator delivers the amplitude, from {VOLTS[0]:g} to {VOLTS[1]:g}."
+    )
 
 
 def _plain_unit(unit: str) -> str:

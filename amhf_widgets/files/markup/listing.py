@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from ..._expressions.tree import Node
-from ...models.model import SECONDS
+from ..._support.units import SECONDS
 
 
 @dataclass(frozen=True)

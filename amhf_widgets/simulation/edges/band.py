@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from ..._integrators.choice import Method
 from ..._support.progress import task, warn
+from ..._support.units import shared_time_unit
 from ...errors import AmhfError
 from ...locking.phase_equation import Band
 from ...locking.validity import ratio_hint
@@ -89,6 +90,7 @@ def simulated_locking_interval(
     check_method(method, stimulus)
     with task("Finding the edges"):
         detuning = Detuning(model, vary)
+        time_unit = shared_time_unit(model.time_unit, stimulus.time_unit)
         try:
             edges, expected = find_edges(detuning, stimulus, method)
         except AmhfError as error:
@@ -101,4 +103,4 @@ def simulated_locking_interval(
             warnings += averaging_warnings(detuning, stimulus, high - low)
     values = edges[0].value, edges[1].value
     cut = frozenset(name for name, edge in zip(("low", "high"), edges, strict=True) if edge.cut)
-    return SimulatedBand(low, high, warn(warnings), detuning.name, values, method, cut)
+    return SimulatedBand(low, high, warn(warnings), detuning.name, values, method, cut, time_unit=time_unit)

@@ -10,12 +10,17 @@ from ..plots.markup import rich
 from . import unstyled
 
 CONTROL_NAMES = {
+    "advance=": "the list “an advance is”",
     "carrier_ratio": "the ratio ω/Ω",
     "cap": "the amplitude cap",
     "file parameters": "the box “parameters”",
     "frequency=None": "a stimulus that is not held at Ω",
+    "kind='effective'": "“effective PRC”",
+    "kind='ordinary'": "in the list “table holds”, choose “ordinary PRC”",
     "method='direct'": "the direct simulation",
     "sample_rate": "rate",
+    "volts": "the box “volts”",
+    "with time_unit= here or in the model, curve or stimulus": "in the list “time unit”",
 }
 """What the engine's messages call each argument while a widget is at work, so that they name the controls."""
 

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
+import numpy as np
 from scipy.interpolate import PPoly
 
 from ...models.gallery import GALLERY
 from ...models.model import Model
-from ...reduction.curves import TimedPRC
+from ...reduction.curves import CyclePRC
 from ...waveforms.carrier import STANDARD_CARRIERS, Carrier
 from ...waveforms.curve import PeriodicCurve
-from ...waveforms.measured import MeasuredCurve
+from ...waveforms.measured import MeasuredCurve, arguments_of
 
 
 def script(widget: str, experiment: Mapping[str, Any], view: Mapping[str, Any]) -> str:
@@ -35,15 +36,16 @@ def literal(value: Any) -> str:
                 return f"amhf.Carrier.{name}()"
         return f"amhf.Carrier({_polynomial(value.ripple.force)}, {value.name!r})"
     if isinstance(value, MeasuredCurve):
-        options = f"name={value.name!r}, period={value.period}, smoothing={value.smoothing}"
-        options += f", kind={value.kind!r}, advance={value.advance!r}, scale={value.scale}"
-        return f"amhf.MeasuredCurve({value.phases.tolist()}, {value.values.tolist()}, {options})"
-    if isinstance(value, TimedPRC):
+        return f"amhf.MeasuredCurve({', '.join(f'{key}={literal(item)}' for key, item in arguments_of(value).items())})"
+    if isinstance(value, CyclePRC):
         model, parameters, coupling = value.members.model, dict(value.members.parameters), value.members.coupling
         population = f", {parameters=}, {coupling=}" if parameters else ""
         return f"amhf.reduce({_model(model)}{population}).{value.kind}_prc"
     if isinstance(value, PeriodicCurve):
-        return f"amhf.PeriodicCurve({_polynomial(value.spline.polynomial)}, {value.kind!r})"
+        units = f"time_unit={value.time_unit!r}, stimulus_unit={value.stimulus_unit!r}"
+        return f"amhf.PeriodicCurve({_polynomial(value.spline.polynomial)}, {value.kind!r}, {units})"
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist())
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {literal(item)}" for key, item in value.items()) + "}"
     return repr(value)

@@ -13,7 +13,6 @@ from ..._support.progress import checkpoint, collecting_warnings
 from ...design.pontryagin import Solution, optimal_envelope
 from ...errors import AmhfError
 from ...models.model import Model
-from ...reduction.curves import TimedPRC
 from ...reduction.phase_reduction import Reduction, reduce
 from ...simulation.runs import Method
 from ...waveforms import pulses
@@ -30,7 +29,7 @@ ENVELOPES = (*OSCILLATOR, "power", "rival", "beat", "spacing", "invert_optimal",
 STIMULI = (*ENVELOPES, "amplitude", "carrier_ratio", "carrier")
 NO_PERIOD = (
     "The measured curve has no period, so frequencies, times and amplitudes are for a period of 2π. "
-    "Give the real one as period=…, to load_curve, or in the box “period” of the model widget or the drive widget."
+    "Give the real one in the box “period” of the model widget or the drive widget, such as 25 ms."
 )
 _KEPT_RESULTS = 3
 
@@ -172,19 +171,22 @@ class Settings:
     @property
     def frequency(self) -> float:
         """The oscillator's own frequency Ω. For a measured curve of unknown period it is 1."""
-        return self.reduction.frequency if self.curve is None else TAU / (getattr(self.curve, "period", None) or TAU)
+        return self.reduction.frequency if self.curve is None else TAU / (self.curve.period or TAU)
 
     @property
     def lacks_period(self) -> bool:
         """Whether a measured curve leaves the frequency unknown."""
-        return self.curve is not None and getattr(self.curve, "period", None) is None
+        return self.curve is not None and self.curve.period is None
 
     @property
     def time_unit(self) -> str:
-        """The model's unit of time, or nothing."""
-        if isinstance(self.curve, TimedPRC):
-            return self.curve.members.model.time_unit
-        return self.model.time_unit if self.curve is None else ""
+        """The oscillator's unit of time, or nothing."""
+        return "" if self.lacks_period else (self.curve or self.model).time_unit
+
+    @property
+    def stimulus_unit(self) -> str:
+        """The unit of a stimulus's amplitude, or nothing."""
+        return (self.curve or self.model).stimulus_unit
 
     @property
     @shared(*OSCILLATOR, "power")
@@ -231,7 +233,8 @@ class Settings:
         -------
         Stimulus
         """
-        return Stimulus(envelope, self.amplitude, self.frequency, self.carrier_ratio, self.carrier)
+        settings = self.amplitude, self.frequency, self.carrier_ratio, self.carrier
+        return Stimulus(envelope, *settings, time_unit=self.time_unit, unit=self.stimulus_unit)
 
     def label(self, name: str) -> str:
         """Return the `name` of a variable or parameter with its unit, if it has one."""

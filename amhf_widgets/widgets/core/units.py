@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..._support.polynomials import TAU
-from ...models.model import SECONDS
+from ..._support.units import SECONDS
 
 
 @dataclass(frozen=True)

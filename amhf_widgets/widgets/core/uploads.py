@@ -60,30 +60,18 @@ def refuse(filename: str, size: int) -> NoReturn:
 
 
 def edited(model: Model, text: str) -> Model:
-    """The model in `text`. If it has the variables of `model`, it keeps what text cannot say, such as units."""
+    """The model in `text`. If it has the variables of `model`, it keeps its sliders' ranges and its presets."""
     new = from_text(text)
     if new.variables != model.variables:
         return new
     same = (new.equations, new.definitions) == (model.equations, model.definitions)
     names = {*new.variables, *new.parameters}
     return new.replace(
-        stimulated=model.stimulated,
-        time_unit=model.time_unit,
-        units={name: unit for name, unit in model.units.items() if name in names},
+        units={name: "" for name, unit in model.units.items() if name in names and not unit} | dict(new.units),
         ranges={name: bounds for name, bounds in model.ranges.items() if name in names},
-        detuning=model.detuning if model.detuning in new.parameters else new.detuning,
         presets={key: values for key, values in model.presets.items() if names >= values.keys()},
         **{name: getattr(model, name) for name in ("name", "source", "ignore_case") if same},
     )
-
-
-def with_values(text: str, model: Model) -> str:
-    """The user's text, comments and all, with each parameter's line brought up to date."""
-    for name, value in from_text(text).parameters.items():
-        if model.parameters.get(name, value) != value:
-            line = re.compile(rf"^([^\S\n]*{name}[^\S\n]*=[^\S\n]*)[^#\n]*[^#\s]", re.MULTILINE)
-            text = line.sub(rf"\g<1>{model.parameters[name]!r}", text)
-    return text
 
 
 def _options(text: str) -> dict[str, Any]:
