@@ -41,6 +41,13 @@ class Population:
         columns = (self.dynamics.parameters | dict(self.parameters)).values()
         return np.column_stack([np.broadcast_to(column, len(self.states)) for column in columns])
 
+    def rates(self, states: Array) -> Array:
+        """The coupled field with no force, at states of shape (..., oscillators, variables)."""
+        index = self.dynamics.stimulated
+        rates, own = self.dynamics.code.evaluate_each("field", states, self.values), states[..., index]
+        rates[..., index] += self.coupling * (own.mean(axis=-1, keepdims=True) - own)
+        return rates
+
     def member(self, index: int) -> Dynamics:
         """The equations of one oscillator, uncoupled."""
         own = {name: float(values.flat[index % values.size]) for name, values in self.parameters.items()}

@@ -9,6 +9,7 @@ from scipy.special import exprel, logsumexp
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from ..reduction.curves import CyclePRC
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
 from ..waveforms.ratios import Ratio, at_ratio
@@ -27,8 +28,8 @@ def slip_rate(
     """Find how fast a noisy oscillator drifts against the stimulus, on average.
 
     This is the mean of χ′ = mismatch + ΩA²H(χ) + √(2D)·ξ, where ξ is white noise. The oscillator gains a whole cycle
-    in the time 2π divided by it. Noise also changes an oscillator's mean frequency, at order σ², and this theory leaves
-    that out. To allow for it, pass the frequency of the noisy, unstimulated oscillator.
+    in the time 2π divided by it. Noise also shifts an oscillator's mean frequency, at order σ². For the PRC of a model
+    or a population, that shift is added to the mismatch.
 
     Parameters
     ----------
@@ -37,7 +38,8 @@ def slip_rate(
     stimulus
         The force.
     natural_frequency
-        One angular frequency, or an array of them.
+        One angular frequency, or an array of them. For a model it is that without noise. For a measured curve it is the
+        mean frequency as it was measured, noise and all.
     diffusion
         The phase diffusion D, from `Reduction.phase_diffusion`.
     ratio
@@ -52,7 +54,8 @@ def slip_rate(
     Raises
     ------
     AmhfError
-        If a frequency is not positive, or the diffusion is negative.
+        If a frequency is not positive or the diffusion is negative; or if the shift cannot be computed, as for a model
+        with a step on its cycle.
 
     Examples
     --------
@@ -61,10 +64,12 @@ def slip_rate(
     >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
     >>> rate = amhf.slip_rate(neuron.effective_prc, stimulus, neuron.frequency + 0.0004, neuron.phase_diffusion(0.02))
     >>> print(f"{rate:.2e}")
-    1.63e-04
+    2.08e-04
     """
     band = locking_interval(z, stimulus := at_ratio(stimulus, ratio))
     frequencies, diffusion = checked_frequencies(natural_frequency, stimulus), check.number("diffusion", diffusion, 0)
+    if diffusion and isinstance(z, CyclePRC):
+        frequencies = frequencies + z.reduction.noise_shift * diffusion / z.reduction.phase_diffusion(1.0)
     pushes = frequency_scale(stimulus) * Correlation(z, stimulus.pull.profile)((_EDGES[1:] + _EDGES[:-1]) / 2)
     rates = [_mean_drift(mismatch + pushes, diffusion) for mismatch in frequencies.ravel() - stimulus.frequency]
     locked = (diffusion == 0) & (frequencies >= band.low) & (frequencies <= band.high)

@@ -28,10 +28,13 @@ _WRONG_UNIT = 5.0
 _LARGEST_STRAIN = 6.0
 """The radians by which a stimulus may move a population in the time that its coupling takes to act.
 
-Up to this, simulated edges of FitzHugh–Nagumo populations lay within 4% of the band's width from the theory's.
+Beyond this the population may come apart. Below `_SLIGHT_STRAIN` it moves as one, and in between it is simulated.
 """
+_SLIGHT_STRAIN = 0.15
 LARGEST_ERROR = 0.1
 """The error of an edge that goes without a warning, as a share of the band's width."""
+_POPULATION_ERROR = 0.07
+"""The same for a population, whose edges are checked at one lead each, and so less exactly."""
 _NOISIEST = 0.2
 _SECOND_ORDER = 0.15
 """A drive's shift of frequency at second order, over its depth squared. In the gallery it is up to about 0.2."""
@@ -70,8 +73,7 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     if isinstance(z, MeasuredCurve) and (not has_carrier or isinstance(stimulus, AtRatio)):
         found += _lost_in_noise(z, stimulus, correlation)
     if isinstance(z, CollectivePRC):
-        if stimulus.pull.scale * correlation.gain * TAU > _LARGEST_STRAIN * (1 - z.attraction):
-            reason = reason or "it moves the phases faster than the coupling can hold them together"
+        reason = reason or _strained(z, stimulus, correlation)
         z = z.member  # the rest is judged on one oscillator
         correlation = Correlation(z, stimulus.pull.profile)
     if reason or not (cycle or has_carrier):
@@ -114,6 +116,22 @@ def ratio_hint(stimulus: Forcing, natural_frequency: float) -> str:
         if abs(exact * n / m - 1) < 0.03:
             return f" To lock at {m}:{n}, pass ratio=({m}, {n})." * ((m, n) != getattr(stimulus, "ratio", (1, 1)))
     return ""
+
+
+def _strained(z: CollectivePRC, stimulus: Forcing, correlation: Correlation) -> str:
+    """How a stimulus moves a population's members against each other, if that spoils the band of the whole."""
+    share = stimulus.pull.scale * correlation.gain
+    if (strain := share * TAU / (1 - z.attraction)) > _LARGEST_STRAIN:
+        return "it moves the phases faster than the coupling can hold them together"
+    errors = [0.0]
+    for lead, push in correlation.extremes if strain > _SLIGHT_STRAIN else ():
+        edge = stimulus.frequency * (1 - stimulus.pull.scale * push)
+        if (held := z.held_frequency(stimulus.pieces, stimulus.turns, lead, edge)) is None:
+            return "near an edge of the band it pulls the population's members apart"
+        errors.append(abs(held - edge) / (share * stimulus.frequency))
+    if max(errors) <= _POPULATION_ERROR:
+        return ""
+    return f"it shifts the population's members against each other, which moves an edge by about {max(errors):.0%} of the band's width"
 
 
 def _lost_in_noise(z: MeasuredCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:

@@ -7,7 +7,7 @@ solution. See Kawamura, Nakao, Arai, Kori and Kuramoto, Phys. Rev. Lett. 101, 02
 import contextlib
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PPoly
 
 from .._integrators.base import Population
+from .._integrators.pieces import Pieces
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
@@ -23,10 +24,13 @@ from ..errors import AmhfError, ModelError
 from ..models.model import TIME_SCALE, Model
 from ..models.variation import Members
 from ..waveforms.curve import PeriodicCurve
-from .common_rhythm import Rhythm, find_rhythm
+from .common_rhythm import Rhythm, find_rhythm, locked_period
 from .curves import CyclePRC
+from .noise_shift import phase_curvature
 from .phase_reduction import DOUBTFUL_NORMALISATION, Reduction, reduce
 
+_MOST_UNDER_NOISE = 120
+"""The most variables, over all oscillators, for which the shift that noise causes is worked out."""
 _SCATTER = 0.01
 """The radians by which the oscillators start apart, so that an unstable synchrony cannot pass for a rhythm."""
 
@@ -59,9 +63,8 @@ class CollectiveReduction(Reduction):
     def effective_prc(self) -> PeriodicCurve:
         """The effective PRC of the rhythm, for a stimulus that all the oscillators feel alike."""
         member = self.single.effective_prc  # it refuses a kink, and a variable on which a carrier has no effect
-        rhythm, dynamics = self.rhythm, self.limit_cycle.model.dynamics
-        values = Population(dynamics, rhythm.states[0], _varied(self.members)).values
-        curvature = dynamics.code.evaluate_each("curvature", rhythm.states, values)
+        rhythm, population = self.rhythm, self.population(0.0)
+        curvature = population.dynamics.code.evaluate_each("curvature", rhythm.states, population.values)
         return CollectivePRC(self._through(np.einsum("tjv,tjv->t", rhythm.prc, curvature)), self, member)
 
     @functools.cached_property
@@ -74,6 +77,24 @@ class CollectiveReduction(Reduction):
         """The PRC for a kick to the stimulated variable of every oscillator at once."""
         total = self._through(self.rhythm.prc[..., self.model.dynamics.stimulated].sum(axis=1))
         return CollectivePRC(total, self, self.single.ordinary_prc)
+
+    @functools.cached_property
+    def noise_shift(self) -> float:
+        """For the engine: as for one oscillator. It hardly depends on their number, so many are thinned out evenly."""
+        varied, most = _varied(self.members), max(2, _MOST_UNDER_NOISE // len(self.model.variables))
+        if len(self.members) > most:
+            chosen = np.lexsort([*varied.values()])[np.linspace(0, len(self.members) - 1, most).round().astype(int)]
+            fewer = {name: values[chosen] for name, values in varied.items()}
+            return reduce_population(Members.of(self.model, fewer, most, self.members.coupling)).noise_shift
+        curvature = phase_curvature(
+            self.population(0.0), self.limit_cycle, self.period, self._state_curve, self._prc_curve
+        )
+        return self.frequency * curvature / 2
+
+    def population(self, phase: float) -> Population:
+        """For the engine: the oscillators, at this phase of their rhythm."""
+        dynamics = self.limit_cycle.model.dynamics
+        return Population(dynamics, self.cycle(phase), _varied(self.members), self.members.coupling)
 
     @property
     def _noise_response(self) -> float:
@@ -105,10 +126,28 @@ class CollectiveReduction(Reduction):
 class CollectivePRC(CyclePRC):
     """A population's PRC. For the theory's warnings it keeps that of a typical `member`, and the `attraction`."""
 
+    reduction: CollectiveReduction
+
     def __init__(self, polynomial: PPoly, whole: CollectiveReduction, member: PeriodicCurve) -> None:
         super().__init__(polynomial, member.kind, whole)
         self.members, self.member = whole.members, member
         self.attraction = whole.rhythm.attraction
+
+    def held_frequency(self, force: Pieces, turns: int, lead: float, guess: float) -> float | None:
+        """By simulation, the natural frequency near `guess` at which a force holds the rhythm at this lead, or None.
+
+        The rhythm makes `turns` oscillations in a period of the force, and is detuned by a change of time scale.
+        """
+        whole, phases = self.reduction, np.linspace(0, TAU, 64, endpoint=False)
+        # Newton's method does best from where the states move slowly.
+        moves = np.abs(np.diff(whole.cycle(phases), axis=0) / whole.limit_cycle.scale).max(axis=(1, 2))
+        start = phases[np.argmin(np.maximum(moves[1:], moves[:-1])) + 1]
+        delay = (lead - start) % TAU / (TAU * turns) * force.cycles
+        later = force.delayed(round(delay) if self.kind == "effective" else delay)
+        with np.errstate(all="ignore"):
+            stretched = replace(later, frequency=force.frequency * whole.frequency / guess)
+            period = locked_period(whole.population(start), whole.limit_cycle, stretched)
+        return period and whole.frequency * period / force.period
 
 
 @functools.lru_cache(maxsize=2)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._integrators.base import Integrator, Population
-from .._integrators.choice import choose_integrator
+from .._integrators.choice import Method, choose_integrator
 from .._integrators.coupled_adjoint import carried_back
 from .._integrators.pieces import Pieces
 from .._support.checks import Array
@@ -27,6 +27,8 @@ _STRETCHES = (8, 24, 96, 384, 1536, 6144)
 """The periods for which the population is left to settle, before each try of Newton's method."""
 _WATCHED = 16
 _TOLERANCE, _NUDGE, _CLOSED = 1e-10, 1e-5, 1e-8
+_FORCED_CLOSED = 1e-6
+_MOST_DRIVE_CYCLES = 32
 _MOST_VECTORS = 60
 _GOOD_NORMALISATION = 1e-5
 _MOST_STEPS = 200_000
@@ -73,6 +75,15 @@ def find_rhythm(population: Population, member: LimitCycle, period: float, repor
     raise _no_rhythm(f"it has not settled on one after {sum(_STRETCHES):,} periods")
 
 
+def locked_period(population: Population, member: LimitCycle, force: Pieces) -> float | None:
+    """The period, near the force's own, at which it holds the population at the phase that it starts from.
+
+    It is None if the population has no such locked state near its start.
+    """
+    closed = _close(population, member, force.period, force, _FORCED_CLOSED)
+    return closed and closed[1]
+
+
 def _no_rhythm(finding: str) -> NoLimitCycleError:
     return NoLimitCycleError(
         f"The population has no common rhythm: {finding}. It needs stronger coupling, or a narrower spread of the "
@@ -116,20 +127,23 @@ def _settle(population: Population, member: LimitCycle, period: float, periods: 
     return replace(population, states=states), period / turns if turns > 0.3 else period, slipped
 
 
-def _rates(population: Population, states: Array) -> Array:
-    dynamics = population.dynamics
-    rates, own = dynamics.code.evaluate_each("field", states, population.values), states[..., dynamics.stimulated]
-    rates[..., dynamics.stimulated] += population.coupling * (own.mean(axis=-1, keepdims=True) - own)
-    return rates
+def _close(
+    population: Population, member: LimitCycle, period: float, force: Pieces | None = None, closed: float = _CLOSED
+) -> tuple[Population, float, float] | None:
+    """The start of a closed orbit nearby, its period and its gap, by the Newton–Krylov method. None if that fails.
 
-
-def _close(population: Population, member: LimitCycle, period: float) -> tuple[Population, float, float] | None:
-    """The start of a closed orbit nearby, its period and its gap, by the Newton–Krylov method. None if that fails."""
+    Any `force` is stretched to the period, and is averaged over its carrier.
+    """
+    method: Method = "averaged" if force and force.forced_cycles > _MOST_DRIVE_CYCLES else "direct"
     scale, size, gap = member.scale, population.states.size, math.inf
 
     def after(states: Array) -> Array:
-        integrator = _integrator(replace(population, states=states), member, period, _TOLERANCE)
-        integrator.advance(on=False)
+        pieces, start = (
+            replace(force or Pieces.unforced(period), frequency=TAU / period),
+            replace(population, states=states),
+        )
+        integrator = choose_integrator(start, pieces, member.error_scales, closed * _TOLERANCE / _CLOSED, method)
+        integrator.advance(on=force is not None)
         return integrator.states
 
     for _ in range(12):
@@ -138,11 +152,11 @@ def _close(population: Population, member: LimitCycle, period: float) -> tuple[P
             end = after(start)
             miss = ((end - start) / scale).ravel()
             gap, previous = float(np.abs(miss).max()), gap
-            if gap < _CLOSED:
+            if gap < closed:
                 return population, period, gap
             if gap > min(0.7 * previous, 0.5):
                 return None
-            flow = (_rates(population, end) / scale).ravel()
+            flow = (population.rates(end) / scale).ravel()
             speed = float(np.linalg.norm(flow))
 
             def effect(move: Array, start: Array = start, end: Array = end, along: Array = flow / speed) -> Array:
@@ -185,7 +199,7 @@ def _with_adjoint(population: Population, period: float, gap: float, member: Lim
         attraction, prc = attraction if attempt else others, np.empty((steps, count, size))
         carried_back(population, path, period, last / member.scale, prc)
         states = path[:-1:2].copy()
-        terms = np.einsum("tjv,tjv->tv", prc, _rates(population, states))
+        terms = np.einsum("tjv,tjv->tv", prc, population.rates(states))
         factor = terms.sum() / steps
         error = float(np.max(np.abs(terms.sum(axis=1) - factor) / np.abs(terms).sum(axis=1)))
         if error < _GOOD_NORMALISATION or attraction > 1 - 10 * NEUTRAL or not math.isfinite(error):
@@ -199,7 +213,7 @@ def _periodic_adjoint(
 ) -> tuple[Array, float]:
     """The scaled z that repeats, by Arnoldi's method; and the largest of the other multipliers that it came upon."""
     within = np.eye(guess.shape[1]) if member.loop.within is None else member.loop.within
-    flow = (_rates(population, path[-1]) / member.scale).ravel()
+    flow = (population.rates(path[-1]) / member.scale).ravel()
     basis, hessenberg = np.empty((_MOST_VECTORS + 1, guess.size)), np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
     basis[0] = (guess @ within).ravel() / np.linalg.norm(guess @ within)
     for k in range(1, _MOST_VECTORS + 1):

@@ -25,7 +25,7 @@ class CyclePRC(PeriodicCurve):
         model = reduction.model
         super().__init__(polynomial, kind, time_unit=model.time_unit, stimulus_unit=model.stimulus_unit)
         self.limit_cycle, self.warnings, self._period = reduction.limit_cycle, reduction.warnings, reduction.period
-        self.members = Members(model, (), 0.0)
+        self.reduction, self.members = reduction, Members(model, (), 0.0)
 
     @property
     def name(self) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from .._integrators import radau
+from .._integrators.base import Population
 from .._integrators.discontinuities import NO_JUMP, find_crossings, isolate
 from .._integrators.orbit import Orbit, integrate
 from .._support import checks as check
@@ -29,6 +30,7 @@ from .dead_ends import find_core_cycle
 from .floquet import floquet_multipliers
 from .jumps import epsilon_warnings, judge_crossings, step_error
 from .limit_cycle import LimitCycle
+from .noise_shift import phase_curvature
 from .return_map import PoincareReturn
 
 _PEAK_POWERS = np.vander(np.linspace(0, 1, 129), radau.STAGES + 1, increasing=True).T
@@ -108,6 +110,13 @@ class Reduction(Plotted):
     def phase_diffusion(self, noise: float) -> float:
         """Return D = σ²Ω²⟨z₁²⟩/2 for weak `noise` σ, as in `simulate`. The variance of the phase grows as 2Dt."""
         return (check.number("noise", noise, 0, 1e100) * self.frequency) ** 2 * self._noise_response / 2
+
+    @functools.cached_property
+    def noise_shift(self) -> float:
+        """For the engine: what noise of strength σ adds to the mean frequency, divided by σ²."""
+        cycle = self.limit_cycle
+        population = Population(cycle.model.dynamics, cycle.states[:1], {})
+        return self.frequency * phase_curvature(population, cycle, self.period, cycle.state_curve, cycle.prc_curve) / 2
 
     @functools.cached_property
     def waveform(self) -> PPoly:
