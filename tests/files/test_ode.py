@@ -8,6 +8,8 @@ from scipy.integrate import solve_ivp
 
 from amhf_widgets import AmhfError, AmhfWarning, ModelError, reduce
 from amhf_widgets._expressions import limits
+from amhf_widgets._expressions.autonomy import constant
+from amhf_widgets._support.progress import collecting_warnings
 from amhf_widgets.files.model_files import load_model, read_model
 from amhf_widgets.models.text import from_text, to_text
 
@@ -91,6 +93,60 @@ def test_an_initial_formula_is_read_as_xppaut_does_with_a_warning():
         assert read("x'=1\nx(0)=1/2").initial["x"] == 1
 
 
+def read_with_warnings(text):
+    with collecting_warnings() as warnings:
+        return read(text), "\n".join(warnings)
+
+
+@pytest.mark.parametrize(
+    ("lines", "start", "words"),
+    [
+        ("u[1..3](0)=1\nu2(0)=7", [1, 1, 1], "Line 3: XPPAUT applies u[1..3](0) last"),
+        ("u[1..3](0)=1\ninit u2=7", [1, 1, 1], "last, so u2 starts at 1"),
+        ("u2(0)=7\nu[1..4](0)=[j]/4", [0.25, 0.5, 0.75], ""),
+        ("init u[1..3]=1\nu2(0)=7", [1, 7, 1], ""),
+        ("u[1..3](0)=1\nu[2..3](0)=5\nu[1..3](0)=2", [2, 5, 5], ""),
+        ("%[1..2]\nu[j](0)=[j]/4\n%", [1, 2, 0], "does not evaluate it, so u1 starts at 1"),
+        ("%[1..2]\nu[j](0)=[j]\n%\nu2(0)=7", [1, 7, 0], ""),
+        ("u[2](0)=5", [0, 0, 0], "skips an initial value with a single index"),
+        ("u1(0)=3\nu[2..3](0)=u[j-1]*2", [3, 6, 0], "still has u2 at 0"),
+        ("u[1..3](0)=a\na=2*b\npar b=2", [0, 0, 0], "still has a at 0"),
+        ("u[1..3](0)=a+t\n!a=2*b\npar b=2\n@ t0=2", [4, 4, 4], ""),
+        ("u1(0)=1 2\nu2(0)=-1 2", [12, -1, 0], "u1 starts at 12"),
+    ],
+)
+def test_initial_values_are_those_of_xppaut(lines, start, words):
+    model, warnings = read_with_warnings(f"u[1..3]'=-u[j]\n{lines}")
+    assert [*model.initial.values()] == start
+    assert words in warnings if words else not warnings
+
+
+@pytest.mark.parametrize(
+    ("formula", "rate", "words"),
+    [
+        ("shift(a,1)", 10, "so this is d."),
+        ("shift(a,2)", 6, "so this is n."),
+        ("shift(d,-1)", 1, "so this is a."),
+        ("shift(n,2)", 5, "so this is b."),
+        ("shift(b,1)", 2, ""),
+        ("a b", 2, "drops the space"),
+        ("1 0 + 2 e-1", 10.2, "drops the space"),
+        ("ab* *3+c os(0)", 9, "drops the space"),
+        ("a\\\n b", 2, "drops the space"),
+        ("not a", 0, ""),
+    ],
+)
+def test_shifts_and_spaces_give_the_rates_of_xppaut(formula, rate, words):
+    model, warnings = read_with_warnings(f"x'={formula}\npar a=1\n!d=10*a\nnumber n=6\nwiener w\npar b=5,ab=2")
+    assert constant(model._resolved.trees[0], [*model.parameters.values()]) == pytest.approx(rate)
+    assert words in warnings if words else not warnings
+
+
+def test_a_space_in_a_name_leaves_the_period():
+    model, _ = read_with_warnings("par mu_one=1\nx'=y\ny'=mu_ one*(1-x^2)*y-x\ninit x=2")
+    assert reduce(model).period == pytest.approx(6.6632869)
+
+
 @pytest.mark.parametrize(
     ("lines", "words", "culprit"),
     [
@@ -113,6 +169,8 @@ def test_an_initial_formula_is_read_as_xppaut_does_with_a_warning():
         ("y'=x+\\\n  2*gian # typo", "Did you mean 'gain'", "gian"),
         ("y[9..10]'=y[j]+y[j+1]", "'y11' is not defined", "y[j+1]"),
         ("y[1..2]'=[2*j]", "misreads this index", "[2*j]"),
+        ("y'=gain x", "operator is missing", "x"),
+        ("y'=ga in*gian", "Did you mean 'gain'", "gian"),
         ("y'=sqr(x)", "Did you mean 'sqrt'", "sqr"),
         ("y'=if(x)then(1)+2", r"'else\(' is missing", "+2"),
         ("y'=x&not(x)", "misreads 'not'", "not"),

@@ -1,7 +1,7 @@
 """Building a model from the part of a file that its differential equations depend on."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from ..._expressions.autonomy import constant
 from ..._expressions.equations import Equations
@@ -159,11 +159,11 @@ class _Assembly:
             self._texts[key] = self._translator.translate(self._symbols[key])
             self._uses[key], self._inputs[key] = self._translator.used, self._translator.inputs
 
-    def _dependencies(self, roots: Iterable[str]) -> list[str]:
-        """These symbols and all that they use, in the file's order. Each is translated on the way."""
+    def _dependencies(self, roots: Iterable[str], known: Container[str] = ()) -> list[str]:
+        """These symbols and all that they use, but for those `known`, in the file's order. Each is translated."""
         pending, found = list(roots), set()
         for key in pending:
-            if key in found or self._symbols[key].kind == "parameter":
+            if key in found or key in known or self._symbols[key].kind == "parameter":
                 continue
             found.add(key)
             self._translate(key)
@@ -210,40 +210,57 @@ class _Assembly:
 
     def _initial(self) -> dict[str, float]:
         """The initial values, with notes on those that XPPAUT reads differently from how they look."""
-        values: dict[str, float] = {}
-        unevaluated: dict[str, tuple[Span, str]] = {}
-        for name, value, is_formula in self._declared.initial:
+        given: dict[str, tuple[Span, Span]] = {}
+        for name, value in self._declared.initial:
             key = name.text.lower()
-            if key not in self._variables:
-                if key in self._declared.outputs or (key in self._symbols and self._symbols[key].kind == "unsupported"):
-                    continue
+            if key in self._variables:
+                given[key] = name, value
+            elif key not in self._declared.outputs and getattr(self._symbols.get(key), "kind", "") != "unsupported":
                 hint = suggestion(key, [self._symbols[variable].name.text for variable in self._variables])
                 reason = f"'{name.text}' has no differential equation, so it takes no initial value."
                 raise name.error(reason + (hint or " Remove it."))
-            values[key] = leading_number(value)
-            unevaluated.pop(key, None)
-            if not value.text or SIGNED.fullmatch(value.text.rstrip(",;")):
-                continue
-            if is_formula and (result := self._evaluate(name, value)) is not None:
-                values[key] = result
-            else:
-                cause = "is no constant" if is_formula else "is no plain number, and XPPAUT does not evaluate it"
-                unevaluated[key] = name, cause
-        for key, (name, cause) in unevaluated.items():
-            reason = f"The initial value of {name.text} {cause}, so {name.text} starts at {values[key]:g}."
-            self._declared.notes.add(name, f"{reason} Write a number to start elsewhere.")
+        # XPPAUT drops the spaces in a value too, unless it has a minus sign.
+        plain = {
+            key: leading_number(value if value.text.startswith("-") else value.closed_up())
+            for key, (_, value) in given.items()
+        }
+        values = dict(plain)
+        for name, formula in self._declared.initial_formulas.values():
+            if (key := name.text.lower()) in self._variables:
+                values[key] = self._evaluate(name, formula, plain)
+                if (lost := given.pop(key, None)) and lost[0].line > name.line and plain[key] != values[key]:
+                    reason = f"XPPAUT applies {name.source}(0) last, so {name.text} starts at {values[key]:g}."
+                    self._declared.notes.add(lost[0], f"{reason} To use this value, write the range on an init line.")
+        for key, (name, value) in given.items():
+            if value.text and not SIGNED.fullmatch(value.text.rstrip(",;")):
+                reason = (
+                    f"The initial value of {name.text} is no plain number, and XPPAUT does not evaluate it, so "
+                    f"{name.text} starts at {values[key]:g}. Write a number to start elsewhere."
+                )
+                self._declared.notes.add(name, reason)
         return values
 
-    def _evaluate(self, name: Span, formula: Span) -> float | None:
+    def _evaluate(self, name: Span, formula: Span, plain: Mapping[str, float]) -> float:
+        """A range's initial value. XPPAUT works it out from the other initial values, with t and all formulas at 0."""
         text = self._translator.translate(Symbol("fixed", name, formula))
-        needed = self._dependencies(self._translator.used)
-        if any(key in self._variables for key in needed):
-            return None
+        moving = [key for key, symbol in self._symbols.items() if symbol.kind in ("variable", "fixed")]
+        used = self._translator.used
+        needed = self._dependencies(used, moving)
+        values = {**self._parameters, **{self._symbols[key].name.text: plain.get(key, 0.0) for key in moving}, "t": 0.0}
         try:
-            equations = Equations({name.text: text}, self._definitions(needed), list(self._parameters), {})
+            equations = Equations({self._translator.unused("start"): text}, self._definitions(needed), list(values), {})
         except EquationError as error:
             raise formula.error(error.reason) from None
-        return constant(equations.trees[0], list(self._parameters.values()))
+        value = constant(equations.trees[0], list(values.values()))
+        if value is None:
+            value, cause = leading_number(formula), "is random or not finite"
+        elif unset := [key for key in moving if key in used and key not in plain]:
+            cause = f"is worked out while XPPAUT still has {self._symbols[unset[0]].name.text} at 0"
+        else:
+            return value
+        reason = f"The initial value of {name.text} {cause}, so {name.text} starts at {value:g}."
+        self._declared.notes.add(name, f"{reason} Write a number to start elsewhere.")
+        return value
 
     def _presets(self, variables: list[str]) -> dict[str, dict[str, float]]:
         """The sets, without their options for plots and integrators. A set of nothing else is left out."""

@@ -68,8 +68,11 @@ class Declarations:
         self.values: dict[str, float] = {}
         """Of each parameter and number."""
         self.outputs: set[str] = set()
-        self.initial: list[tuple[Span, Span, bool]] = []
-        """Name, value, and whether XPPAUT evaluates the value as a formula, which it does only in arrays."""
+        self.constants: list[str] = []
+        """XPPAUT's one list of parameters, numbers, derived parameters and noises. A stray word has a place too."""
+        self.initial: list[tuple[Span, Span]] = []
+        self.initial_formulas: dict[tuple[str, str], tuple[Span, Span]] = {}
+        """From lines such as x[1..n](0)=…, by range and element. A range that is repeated keeps its first place."""
         self.sets: dict[str, list[tuple[Span, Span]]] = {}
         self.exported: dict[str, Symbol] = {}
         self.events: list[Global] = []
@@ -82,21 +85,21 @@ class Declarations:
         self._variables = 0
         self._in_markov_table = False
         lines = respelled(modernised(list(statements(text))), self.notes)
-        for place, (line, in_array) in enumerate(lines):
+        for place, (line, in_block) in enumerate(lines):
             if _STOP.match(line.text) and not any(head.match(line.text) for head in _HEADS.values()):
                 self._stop(line, place + 1 < len(lines))
                 break
-            self._read(line, in_array)
+            self._read(line, in_block)
         self._drop_stray_words()
 
-    def _read(self, line: Span, in_array: bool) -> None:
+    def _read(self, line: Span, in_block: bool) -> None:
         """Take in one statement, refusing at once what rules out a reduction."""
         if self._in_markov_table and line.text.startswith("{"):
             return
         self._in_markov_table = False
         for kind, pattern in _HEADS.items():
             if head := pattern.match(line.text):
-                return self._equation(kind, line, head, in_array)
+                return self._equation(kind, line, head, in_block)
         if line.text.startswith("@"):
             self._options(line.part(1))
         # A constraint matters only through its `solve` variable, which is refused where it is used.
@@ -118,14 +121,14 @@ class Declarations:
             elif value and key in ("t0", "total") and SIGNED.match(value.text):
                 self.options[key] = leading_number(value)
 
-    def _equation(self, kind: str, line: Span, head: re.Match[str], in_array: bool) -> None:
+    def _equation(self, kind: str, line: Span, head: re.Match[str], in_block: bool) -> None:
         name, body = line.part(*head.span(1 if head[1] else 2)), line.part(head.end())
         if kind == "map":
             raise line.error(_MAP)
         if kind == "variable" and head[2] and not re.search(r"/\s*dt\s*=$", head[0], re.IGNORECASE):
             self.notes.add(line, f"XPPAUT takes this for d{name.text}/dt, and so it is here.")
         if kind == "initial":
-            self.initial.append((name, uncommented(body), in_array))
+            self._start(name, uncommented(body), in_block)
         elif kind == "function":
             arguments = tuple(re.findall(NAME, head[2]))
             if head[2].lower() == "t" and (integral := INTEGRAL.search(body.text)):
@@ -135,6 +138,15 @@ class Declarations:
             self._declare(Symbol("function", name, body, arguments))
         else:
             self._declare(Symbol(cast(Kind, kind), name, body))
+
+    def _start(self, name: Span, value: Span, in_block: bool) -> None:
+        if in_block or "[" not in name.source:
+            self.initial.append((name, value))
+        elif ".." in name.source:
+            self.initial_formulas[name.source, name.text] = name, value
+        else:
+            reason = f"XPPAUT skips an initial value with a single index, and so it is here. Write {name.text}(0)=…"
+            self.notes.add(name, reason)
 
     def _command(self, line: Span) -> None:
         word = line.text.split(maxsplit=1)[0]
@@ -150,7 +162,7 @@ class Declarations:
             for name, value in entries(rest):
                 if not re.fullmatch(NAME, name.text):
                     raise name.error(_NAME_EXPECTED)
-                self.initial.append((name, value or name.part(0, 0), False))
+                self.initial.append((name, value or name.part(0, 0)))
         elif keyword == "aux":
             self.outputs.add(rest.text.partition("=")[0].strip().lower())
         elif keyword == "set":
@@ -197,8 +209,10 @@ class Declarations:
             if value and re.fullmatch(rf"{NAME}\(0\)", name.text):
                 reason = "XPPAUT takes no initial value from a line of parameters, so this is left out."
                 self.notes.add(name, f"{reason} To use it, write {name.text}={value.text} on a line of its own.")
+                self.constants.append("")
             elif not re.fullmatch(NAME, name.text) or (value is None and (key in self.symbols or key in RESERVED)):
                 self._stray(name)
+                self.constants.append("")
             else:
                 self._declare(Symbol(kind, name, value or name.part(0, 0)))
                 if kind != "wiener":
@@ -235,6 +249,8 @@ class Declarations:
             first = self.symbols[key].name
             raise name.error(f"'{first.text}' is already declared on line {first.line}; case is ignored. Rename one.")
         self.symbols[key] = symbol
+        if symbol.kind in ("parameter", "number", "derived", "wiener"):
+            self.constants.append(key)
         self._variables += symbol.kind == "variable"
         if self._variables > MAX_VARIABLES:
             raise name.error(f"The file has more than {MAX_VARIABLES} variables, which is the limit.")

@@ -33,7 +33,7 @@ def read_global(line: Span, rest: Span) -> Global:
             if not equals:
                 raise item.error("Each action of a 'global' event is written name=formula.")
             if name.strip().lower() not in _OUTPUT_ONLY:
-                assignments.append((item.part(0, len(name)), item.part(len(name) + 1)))
+                assignments.append((item.part(0, len(name)).closed_up(), item.part(len(name) + 1)))
     direction = cast(Literal[-1, 0, 1], int(match[1]))
     return Global(line, direction, rest.part(*match.span(2 if match[2] else 3)), assignments)
 

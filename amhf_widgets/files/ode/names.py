@@ -43,4 +43,4 @@ def respelled(lines: list[tuple[Span, bool]], notes: Notes) -> list[tuple[Span, 
     def changed(line: Span) -> Span:
         return line.replaced((*match.span(), new[match[0].lower()]) for match in pattern.finditer(line.text))
 
-    return [(changed(line), in_array) for line, in_array in lines]
+    return [(changed(line), in_block) for line, in_block in lines]

@@ -43,6 +43,15 @@ class Span:
             done = stop
         return Span(self.file, "".join(pieces) + self.text[done:], [*offsets, *self.offsets[done:]]) if pieces else self
 
+    def closed_up(self) -> "Span":
+        """A copy without its spaces."""
+        return self.replaced((*gap.span(), "") for gap in re.finditer(r"\s+", self.text))
+
+    @property
+    def source(self) -> str:
+        """What stands in the file, before any index was written out."""
+        return self.file[self.offsets[0] : self.offsets[-1]]
+
     @property
     def line(self) -> int:
         """The number of the line on which it starts."""
@@ -54,9 +63,9 @@ class Span:
 
 
 def statements(file: str) -> Iterator[tuple[Span, bool]]:
-    """Each statement up to `done`, and whether it is an element of an array."""
+    """Each statement up to `done`, and whether it stands in a block of arrays."""
     count = size = 0
-    for lines, indices in _blocks(file):
+    for lines, indices, in_block in _blocks(file):
         count += len(lines) * len(indices or [0])
         size += sum(len(line.text) for line in lines) * len(indices or [0])
         if count > MAX_STATEMENTS or size > MAX_FILE_SIZE:
@@ -66,7 +75,7 @@ def statements(file: str) -> Iterator[tuple[Span, bool]]:
             )
         for index in indices or [None]:
             for line in lines:
-                yield _substituted(line, index), index is not None
+                yield _substituted(line, index), in_block
 
 
 def written_out(text: Span) -> list[Span]:
@@ -74,13 +83,13 @@ def written_out(text: Span) -> list[Span]:
     return [_substituted(text, index) for index in _indices(text, text.text) or [None]]
 
 
-def _blocks(file: str) -> Iterator[tuple[list[Span], range | None]]:
-    """Lines that repeat together, as those between %[1..n] and % do, with the values that j takes."""
+def _blocks(file: str) -> Iterator[tuple[list[Span], range | None, bool]]:
+    """Lines that repeat together, the values that j takes, and whether they stand between %[1..n] and %."""
     lines = _lines(file)
     for line in lines:
         if not line.text.startswith("%"):
             # An event or a set may name a range without being repeated.
-            yield [line], _indices(line, line.text.partition("{")[0])
+            yield [line], _indices(line, line.text.partition("{")[0]), False
         elif line.text.startswith("%[") and (indices := _indices(line, line.text)):
             block: list[Span] = []
             for inner in lines:
@@ -90,7 +99,7 @@ def _blocks(file: str) -> Iterator[tuple[list[Span], range | None]]:
             else:
                 raise line.error("This block of arrays is never closed. End it with a line that holds only %.")
             if block:
-                yield block, indices
+                yield block, indices, True
 
 
 def _indices(line: Span, text: str) -> range | None:

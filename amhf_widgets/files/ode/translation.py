@@ -26,7 +26,7 @@ class Translator:
 
     def __init__(self, declared: Declarations) -> None:
         self._symbols = declared.symbols | declared.exported
-        self._outputs = declared.outputs
+        self._outputs, self._constants = declared.outputs, declared.constants
         self._numbers = {
             symbol.name.text: repr(declared.values[key])
             for key, symbol in declared.symbols.items()
@@ -35,6 +35,7 @@ class Translator:
         self._work = 0
         self._notes = declared.notes
         self._misleading: dict[int, str] = {}
+        """What to say of the last expression, by column."""
         self.helpers: dict[str, str] = {}
         """Definitions that the translations need beside the file's own."""
         self.used: list[str] = []
@@ -61,16 +62,39 @@ class Translator:
         scope = {key: name for key, name in scope.items() if key not in self._symbols}
         scope |= {name.lower(): name for name in symbol.arguments}
         try:
-            text = self._formula(grammar.parse(symbol.body.text), scope, None).text
+            text = self._formula(self._parsed(symbol.body.text, scope), scope, None).text
         except Mistake as mistake:
             raise symbol.body.error(str(mistake), mistake.column) from None
-        for column, reading in self._misleading.items():
-            reason = (
-                f"XPPAUT compares before it does arithmetic, so this condition is read as {reading}. To compare the "
-                "whole of each side, put it in brackets, as in (x+y)<(a/2)."
-            )
+        for column, reason in self._misleading.items():
             self._notes.add(symbol.body.part(column), reason, matters=True)
         return text
+
+    def _parsed(self, text: str, scope: Mapping[str, str]) -> Node:
+        """The tree of a formula. XPPAUT drops every space first, even one inside a name or a number."""
+        try:
+            return grammar.parse(text)
+        except Mistake as mistake:
+            spaced = mistake
+        columns = [*(match.start() for match in re.finditer(r"\S", text)), len(text)]
+
+        def placed(node: Node) -> Node:
+            column = columns[node.column]
+            # A space between two names is far more often a missing operator.
+            is_name = node.op in ("name", "call") and not text.startswith(node.text, column)
+            if is_name and node.text.lower() not in {*scope, *self._symbols, *grammar.RESERVED}:
+                raise spaced
+            return Node(node.op, tuple(map(placed, node.args)), node.text, column)
+
+        try:
+            tree = grammar.parse("".join(text.split()))
+        except Mistake as mistake:
+            later = columns[mistake.column] > spaced.column
+            raise (Mistake(str(mistake), columns[mistake.column]) if later else spaced) from None
+        self._misleading[spaced.column] = (
+            "XPPAUT drops the space here and joins what stands on its two sides, and so it is here. Remove the space, "
+            "or write * to multiply."
+        )
+        return placed(tree)
 
     def _formula(self, node: Node, scope: Mapping[str, str], index: int | None) -> Formula:
         self._work += 1
@@ -95,7 +119,11 @@ class Translator:
             return joined(first, "==", integer(0))
         if node.op == "if":
             if captured := next(captured_comparisons(node.args[0]), None):
-                self._misleading[captured.column] = first.text if len(first.text) < 200 else f"{first.text[:200]}…"
+                reading = first.text if len(first.text) < 200 else f"{first.text[:200]}…"
+                self._misleading[captured.column] = (
+                    f"XPPAUT compares before it does arithmetic, so this condition is read as {reading}. To compare "
+                    "the whole of each side, put it in brackets, as in (x+y)<(a/2)."
+                )
             return called("if", first, *others)
         for operator, other in zip(node.text.split(), others, strict=True):
             first = joined(first, operator, other)
@@ -145,7 +173,7 @@ class Translator:
             noise = joined(args[-1], "*", called("noise"))
             return noise if key == "ran" else joined(args[0], "+", noise)
         if key == "mod" and (self._constant(args[1], scope) or 0) <= 0:
-            name = self._unused("xppaut_mod")
+            name = self.unused("xppaut_mod")
             self.helpers[f"{name}(a, b)"] = _MODULO
             return called(name, *args)
         return called("floor" if key == "flr" else key, *args)
@@ -183,12 +211,18 @@ class Translator:
         if origin.op != "name" or key in scope or key not in self._symbols:
             raise Mistake("shift needs a declared name here, such as shift(x0, 1).", origin.column)
         kind = self._use(key, origin).kind
-        # Variables and fixed quantities are numbered apart, but parameters and numbers share one list.
-        kinds = ("parameter", "number") if kind in ("parameter", "number") else (kind,)
-        family = [name for name, symbol in self._symbols.items() if symbol.kind in kinds]
+        # Variables and fixed quantities are numbered apart, but constants of all kinds share one list.
+        alike = [name for name, symbol in self._symbols.items() if symbol.kind == kind]
+        family = self._constants if key in self._constants else alike
         place = family.index(key) + distance
-        if kind not in ("variable", "fixed", "parameter", "number") or not 0 <= place < len(family):
+        if kind == "function" or not 0 <= place < len(family) or not family[place]:
             raise Mistake(f"No name of its kind lies {distance} places from '{origin.text}'.", node.column)
+        first, last = sorted([place - distance, place])
+        if not set(family[first : last + 1]) <= set(alike):
+            self._misleading[node.column] = (
+                "XPPAUT's shift counts parameters, numbers, derived parameters and noises together, in the file's "
+                f"order, so this is {self._symbols[family[place]].name.text}."
+            )
         if family[place] in scope:
             raise Mistake(f"This is '{family[place]}', which an argument hides. Rename the argument.", node.column)
         return Formula(self._use(family[place], node).name.text)
@@ -205,16 +239,17 @@ class Translator:
             return None
         numbers = {name: self._numbers[name] for name in names & self._numbers.keys()}
         try:
-            return constant(Equations({self._unused("value"): formula.text}, numbers | self.helpers, [], {}).trees[0])
+            return constant(Equations({self.unused("value"): formula.text}, numbers | self.helpers, [], {}).trees[0])
         except ModelError:  # it names something that can change
             return None
 
     def _function_name(self, symbol: Symbol) -> str:
         """A user's `floor` or `noise` must not hide the built-in that a translation calls."""
         name = symbol.name.text
-        return self._unused(name) if name in FUNCTIONS else name
+        return self.unused(name) if name in FUNCTIONS else name
 
-    def _unused(self, name: str) -> str:
+    def unused(self, name: str) -> str:
+        """A name like this one that the file does not have."""
         while name in self._symbols:
             name += "_"
         return name
