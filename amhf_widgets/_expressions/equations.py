@@ -1,18 +1,23 @@
 """Equations and definitions, checked and written out as one tree for each variable."""
 
+import contextlib
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from ..errors import ModelError
 from . import advice, limits
 from .autonomy import active_input
 from .mistakes import EquationError, Mistake, with_caret
 from .parser import NAME, checked, parse
-from .silencing import silencers
-from .tree import FUNCTIONS, Node
+from .tree import ARITHMETIC, FUNCTIONS, Node, holds, leaves
+from .writing import written
 
 _HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)?\s*(\)))?\s*")
+NOISE = (
+    "The model has noise, and only a free, deterministic oscillator can be reduced. "
+    "Remove the term, or set its strength to 0."
+)
 
 
 class Equations:
@@ -52,21 +57,33 @@ class Equations:
 
     def require_autonomous(self, values: Sequence[float]) -> None:
         """Refuse time dependence or noise that these parameter values leave switched on."""
-        if self.mentions_input and (leaf := active_input(self.trees, values)) is not None:
-            raise self.input_refusal(leaf, values, lambda trial: active_input(self.trees, trial) is None)
+        if not self.mentions_input or (leaf := active_input(self.trees, values)) is None:
+            return
+        if leaf.op == "noise":
+            raise self.refusal(leaf, NOISE)
+        name = self._input_at(leaf)
+        place = "its formula" if name == leaf.text else "it"
+        raise self.refusal(
+            leaf,
+            f"The model depends on time (forcing) through {name}, and only a free oscillator can be reduced. "
+            f"Hold it at a level of your choice: write a number in place of {place}.",
+        )
 
-    def input_refusal(
-        self, leaf: Node, values: Sequence[float], is_free: Callable[[Sequence[float]], bool], lasting: bool = False
-    ) -> EquationError:
-        """The refusal of a `time` or `noise` leaf. `is_free` tells whether other values would be accepted."""
-        cause = "has noise" if leaf.op == "noise" else "depends on the time t (forcing)" + " for ever" * lasting
-        choices = [[self._parameters[index] for index in group] for group in silencers(self.trees, values, is_free)]
-        names = " or ".join(" and ".join(group) for group in choices)
-        remedy = f"Set {names} to 0, or remove the term." if names else "Remove the term."
-        message = f"The model {cause}, and only a free, deterministic oscillator can be reduced."
-        error = self._located(leaf.text, Mistake(f"{message} {remedy}", leaf.column))
-        error.silencing = tuple(choices[0]) if choices else ()
-        return error
+    def refusal(self, leaf: Node, reason: str) -> EquationError:
+        """The error that points at a `time` or `noise` leaf."""
+        return self._located(leaf.text, Mistake(reason, leaf.column))
+
+    def _input_at(self, leaf: Node) -> str:
+        """The quantity in which a `time` leaf stands, or else the term around it, that does not depend on the state."""
+        if leaf.text in self._quantities and not holds(self._values[leaf.text], "variable"):
+            return leaf.text
+        node = parse(self._texts[leaf.text])
+        while node.args:
+            with contextlib.suppress(Mistake):  # a function's argument has no meaning outside
+                if node.op not in ARITHMETIC and not holds(self.resolved(node), "variable"):
+                    break
+            node = next(arg for arg in node.args if leaf.column in (each.column for each in leaves(arg, "name")))
+        return written(node)
 
     def resolved(self, tree: Node) -> Node:
         """Any parsed expression in the model's names, written out as `trees` are."""

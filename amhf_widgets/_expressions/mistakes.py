@@ -21,8 +21,6 @@ class EquationError(ModelError):
     key: str
     reason: str
     column: int
-    silencing: tuple[str, ...] = ()
-    """If the mistake is forcing or noise: parameters that only scale it, and together switch it off at zero."""
 
 
 def with_caret(place: str, reason: str, line: str, column: int) -> str:

@@ -13,6 +13,8 @@ FUNCTIONS: dict[str, int] = {
 }
 """The built-in functions, with the number of arguments that each takes."""
 
+ARITHMETIC = ("+", "*", "neg", "inv")
+
 
 @dataclass(frozen=True, slots=True)
 class Node:

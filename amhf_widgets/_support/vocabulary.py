@@ -6,6 +6,7 @@ messages name its controls and use its units.
 
 import contextlib
 import contextvars
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
@@ -45,6 +46,7 @@ def quoted_frequency(value: float, digits: int) -> str:
 def how_to_set(values: Mapping[str, object]) -> str:
     """The way to read a model's file with other values, from Python or in the model widget."""
     if (box := term("file parameters")) != "file parameters":
-        return f"{', '.join(f'{name}={value}' for name, value in values.items())} in {box}"
+        quoted = {name: f'"{name}"' for name in values if re.search(r"[^\w{}]", name)}
+        return f"{', '.join(f'{quoted.get(name, name)}={value}' for name, value in values.items())} in {box}"
     items = ", ".join(f'"{name}": {value}' for name, value in values.items())
     return f"load_model(path, parameters={{{items}}})"

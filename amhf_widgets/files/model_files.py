@@ -31,7 +31,8 @@ def load_model(path: str | os.PathLike[str], parameters: Mapping[str, float] | N
         The file. Its content tells the format, whatever its suffix. SBML and CellML need the ``formats`` extra.
     parameters
         Values to use in place of the file's. In SBML and CellML, initial values that are worked out from a
-        parameter follow its new value.
+        parameter follow its new value. An input that depends on time, such as a cycle of light, is held at the
+        level given for its name, or for its text if it has none: ``{"light": 1}``, ``{"sin(w*t)": 0}``.
 
     Returns
     -------

@@ -93,7 +93,7 @@ def test_names_that_mean_something_elsewhere_are_plain_symbols():
         ("max(x)", "takes 2 arguments", 0),
         ("0,5*x", "decimals with a point", 1),
         ("x + < 2", "out of place", 4),
-        ("x + mu*sin(t)", "Set mu to 0", 11),
+        ("x + mu*sin(t)", r"through sin\(t\),", 11),
     ],
 )
 def test_mistakes_have_a_caret(text, words, column):

@@ -67,8 +67,9 @@ def test_mathml_is_read_as_it_is_meant():
 @pytest.mark.parametrize("version", ["1.0", "2.0"])
 def test_the_advice_on_a_paced_cell_works(version):
     text = neuron(version, PACING, PULSES)
-    with pytest.raises(ModelError, match=r'through i_stim.*parameters=\{"amplitude": 0\}'):
+    with pytest.raises(ModelError, match=r'through i_stim.*parameters=\{"i_stim": 0\}'):
         read(text)
+    assert amhf.reduce(read(text, i_stim=0)).period == pytest.approx(39.474415, rel=1e-7)
     model = read(text, amplitude=0)
     assert amhf.reduce(model).period == pytest.approx(39.474415, rel=1e-7)
     with pytest.raises(ModelError, match="time"):
@@ -83,7 +84,7 @@ def test_a_step_that_stays_on_is_run_through():
 
 
 def test_pacing_that_ends_out_of_reach_gets_the_same_advice():
-    with pytest.raises(ModelError, match=r'parameters=\{"amplitude": 0\}'):
+    with pytest.raises(ModelError, match=r'parameters=\{"i_stim": 0\}'):
         read(neuron("1.0", PACING.replace("time >= start", "time >= start and time <= 1e11"), PULSES))
 
 
@@ -109,7 +110,7 @@ def test_faults_of_form_that_leave_no_doubt_are_read():
 
 
 def test_a_long_train_of_pulses_is_not_run_to_its_end():
-    with pytest.raises(ModelError, match=r'parameters=\{"amplitude": 0\}'):
+    with pytest.raises(ModelError, match=r'parameters=\{"i_stim": 0\}'):
         read(neuron("1.0", PACING.replace("time >= start", "time >= start and time <= 3e6"), PULSES))
 
 

@@ -150,7 +150,7 @@ def test_a_space_in_a_name_leaves_the_period():
 @pytest.mark.parametrize(
     ("lines", "words", "culprit"),
     [
-        ("y'=0*t+Gain*SIN(T)", "forcing.*Set gain to 0", "T)"),
+        ("y'=0*t+Gain*SIN(T)", r"forcing\) through sin\(t\),", "T)"),
         ("y'=gain*ran(1)", "noise", "ran"),
         ("y'=gain*w\nwiener w", "noise", "w"),
         ("y'=1+delay(x,2)", "delay", "delay"),

@@ -1,13 +1,18 @@
 """XPPAUT files with a protocol in time, or with lines that XPPAUT reads leniently. The values are XPPAUT's."""
 
+import ast
+import functools
 import math
 import re
 
 import pytest
+from scipy.integrate import solve_ivp
 
 from amhf_widgets import AmhfError, Experiment, ModelError, NoLimitCycleError, load_model, reduce
 from amhf_widgets._support.progress import collecting_warnings
+from amhf_widgets._support.vocabulary import vocabulary
 from amhf_widgets.files.ode import read_model
+from amhf_widgets.widgets.core.uploads import settings_from_file
 
 NEURON = "u'=u-u^3/3-w+drive\nw'=0.08*(u+0.7-0.8*w)\ninit u=1\n"
 PERIOD = 39.474415
@@ -67,14 +72,15 @@ def test_events_have_xppauts_meaning(lines, x, y):
     assert (model.initial["x"], model.initial["y"]) == pytest.approx((x, y))
 
 
-def test_advice_works_when_it_is_followed(tmp_path):
+def test_an_amplitude_at_zero_ends_the_forcing_and_wrong_names_are_refused(tmp_path):
     file = tmp_path / "forced.ode"
     file.write_text(NEURON + "par Amp=1,on=.5\n!twice=2*amp\ndrive=on*heav(t-5)+twice*sin(t)")
-    with pytest.raises(ModelError, match=r'Set Amp to 0,.* load_model\(path, parameters=\{"Amp": 0\}\)'):
+    with pytest.raises(ModelError, match=r'through drive,.* load_model\(path, parameters=\{"drive": …\}\)'):
         load_model(file)
     with collecting_warnings():
         assert reduce(load_model(file, parameters={"AMP": 0})).period == pytest.approx(PERIOD, rel=1e-7)
     wrong = [({"amps": 0}, "Did you mean 'Amp'"), ({"twice": 0}, "no plain number"), ({"u": 0}, "a variable")]
+    wrong += [({"cos(t)": 0}, "no function of time that the equations use")]
     for values, words in [*wrong, ({"amp": "0"}, "a number"), ({"amp": 0, "AMP": 1}, "twice"), ([1], "a dict")]:
         with pytest.raises(AmhfError, match=words):
             load_model(file, parameters=values)
@@ -120,14 +126,6 @@ def test_a_value_that_is_given_needs_no_warning_and_an_angle_stays_a_variable():
     assert (model.variables, warnings) == (("x", "phase"), [])
 
 
-def test_pacing_that_is_written_with_if_gets_advice_that_works(tmp_path):
-    path = tmp_path / "paced.ode"
-    path.write_text("x'=-x+if(mod(t,per)<dur)then(amp)else(0)\npar amp=5,per=50,dur=2")
-    with pytest.raises(ModelError, match="Set amp to 0"):
-        load_model(path)
-    assert load_model(path, {"amp": 0}).vector_field([2]).tolist() == [-2]
-
-
 @pytest.mark.parametrize(
     ("lines", "frozen"),
     [
@@ -152,27 +150,6 @@ def test_forcing_that_never_reaches_the_oscillator_is_left_out(lines, frozen):
 def test_a_forced_second_oscillator_is_not_left_out():
     with pytest.raises(ModelError, match="forcing"):
         read(NEURON + "drive=.5\nx'=y+u+sin(t)\ny'=(1-x^2)*y-x")
-
-
-@pytest.mark.parametrize(
-    ("lines", "advice"),
-    [
-        ("drive=if(mod(t,50)<2)then(i0+amp)else(i0)", {"amp": 0}),
-        ("drive=amp*(heav(t-1)+heav(1e8-t)*heav(2-mod(t,50)))\n@ total=1e9", None),
-        ("drive=i0+amp*heav(1e8-t)*heav(2-mod(t,50))\n@ total=1e9", {"amp": 0}),
-        ("drive=i0*(1+amp*sin(t))", {"amp": 0}),
-        ("drive=i0\nglobal 1 sin(t/per) {u=u+amp}", {"amp": 0}),
-        ("drive=i0\nglobal 1 u {w=w+amp}", None),
-        ("drive=if(mod(t,50)<2)then(1+amp)else(amp)", None),
-    ],
-)
-def test_only_the_size_of_a_train_is_set_to_zero(lines, advice):
-    text = f"{NEURON}par i0=.5,amp=1,per=4\n{lines}"
-    with pytest.raises(ModelError) as refusal:
-        read(text)
-    assert re.findall(r'parameters=\{"(\w+)": 0\}', str(refusal.value)) == list(advice or {})
-    if advice:
-        assert reduce(read(text, **advice)[0]).period == pytest.approx(PERIOD, rel=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -243,35 +220,92 @@ def test_arithmetic_on_a_bare_comparison_in_a_condition_is_pointed_out(condition
     assert all("Line 4" in warning and f"read as {reading}. " in warning for warning in warnings)
 
 
-CLAMPED = NEURON.replace("u'=u-u^3/3-w+drive", "u'=if(clamp==1)then((amp*sin(t)-u)/.01)else(u-u^3/3-w+.5)")
-
-
-@pytest.mark.parametrize(
-    ("text", "names"),
-    [
-        (NEURON + "par amp=1\nlight'=0\ndrive=.5+amp*light" + LIGHT, ["amp"]),
-        (NEURON + "par a=1,b=2,light=0\ndrive=.5+a*light-b*light*u" + LIGHT, ["a", "b"]),
-        (NEURON + "par amp=1,light=0\nav'=(u-av)/t\ndrive=.5+amp*light\nglobal 1 sin(t) {light=1-light}", ["amp"]),
-        (CLAMPED + "par clamp=1,amp=1", ["clamp"]),
-    ],
-)
-def test_the_advised_parameters_leave_the_free_neuron(text, names):
-    with pytest.raises(ModelError) as caught:
+def advised(text):
+    """The inputs that the refusal names, with the levels that it shows."""
+    with pytest.raises(ModelError, match="level of your choice") as refusal:
         read(text)
-    assert re.findall(r'"(\w+)": 0', str(caught.value)) == names
-    assert reduce(read(text, **dict.fromkeys(names, 0))[0]).period == pytest.approx(PERIOD, rel=1e-7)
+    return ast.literal_eval(re.search(r"parameters=(\{.*\})", str(refusal.value))[1].replace("…", "None"))
+
+
+CLOCK = "par base=.06,kday=.1,knight=.05\nx'=1/(1+z^16)-({})*x\ny'=.15*(x-y)\nz'=.15*(y-z)\ninit x=1,y=1,z=1\n"
+DECAY, DAY = "base+kday*light+knight*(1-light)", "heav(12-mod(t,24))"
+
+
+@functools.cache
+def clock_period(decay):
+    def rates(_, s):
+        return 1 / (1 + s[2] ** 16) - decay * s[0], 0.15 * (s[0] - s[1]), 0.15 * (s[1] - s[2])
+
+    run = solve_ivp(rates, (0, 4000), [2, 1, 1], "LSODA", events=lambda _, s: s[0] - s[1], rtol=1e-9, atol=1e-11)
+    return run.t_events[0][-1] - run.t_events[0][-3]
 
 
 @pytest.mark.parametrize(
-    "lines",
+    ("decay", "lines", "name"),
     [
-        "drive=k*(.5+light)" + LIGHT,
-        "drive=k*light+k/2" + LIGHT,
-        "drive=k*light" + LIGHT.replace("=0", "=2"),
-        "drive=if(k==1)then(u*w+sin(t))else(u-w)",
+        (DECAY, f"light={DAY}", "light"),
+        (DECAY, "light=heav(12-hour)\nhour=mod(now,24)\nnow=t+3", "light"),
+        (DECAY, f"light={DAY}*heav(1e9-t)\n@ total=1e10", "light"),
+        ("k", f"k={DECAY}\nlight=f(t)\nf(s)=heav(sin(s))", "light"),
+        ("if(light>0)then(.16)else(.11)", f"light={DAY}", "light"),
+        (DECAY.replace("light", DAY), "", "heav(12 - mod(t, 24))"),
+        (DECAY, "par light=0" + LIGHT, "light"),
+        (DECAY, "light'=0\nnext'=0\ninit next=12\nglobal 1 t-next {light=1-light;next=next+12}", "light"),
     ],
 )
-def test_a_parameter_that_does_more_than_scale_or_switch_is_not_advised(lines):
-    with pytest.raises(ModelError) as caught:
-        read(f"{NEURON}par k=1,light=0\n{lines}")
-    assert "parameters=" not in str(caught.value)
+def test_a_cycle_of_light_is_named_and_held_at_day_or_at_night(decay, lines, name):
+    text = CLOCK.format(decay) + lines
+    assert advised(text) in ({name: 0}, {name: 1})
+    for level, rate in ((1, 0.16), (0, 0.11)):
+        model, _ = read(text, **{name: level})
+        assert model.variables == ("x", "y", "z")
+        assert reduce(model).period == pytest.approx(clock_period(rate), rel=1e-5)
+
+
+def test_day_and_night_are_shown_at_one_moment():
+    text = CLOCK.format("base+kday*day+knight*night") + f"day={DAY}\nnight=heav(mod(t,24)-12)"
+    assert advised(text) in ({"day": 1, "night": 0}, {"day": 0, "night": 1})
+
+
+def test_a_held_input_is_a_parameter_even_if_a_variable_keeps_the_time():
+    model, _ = read(CLOCK.format(DECAY) + "clock'=1\nlight=heav(12-mod(clock,24))", LIGHT=1)
+    assert reduce(model.with_parameters(light=0)).period == pytest.approx(clock_period(0.11), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("lines", "advice", "levels"),
+    [
+        ("drive=if(mod(t,50)<2)then(i0+amp)else(i0)", {"drive": 0.5}, {}),
+        ("drive=i0+amp*heav(1e8-t)*heav(2-mod(t,50))\n@ total=1e9", {"drive": 0.5}, {}),
+        ("drive=i0*heav(t-9)+amp*u*SIN(2*t)\nav'=(u-av)/(t+1)", {"sin(2*t)": None}, {"sin(2 * t)": 0}),
+    ],
+)
+def test_a_paced_neuron_is_freed_by_a_level_or_by_its_amplitude(lines, advice, levels):
+    text = f"{NEURON}par i0=.5,amp=1\n{lines}"
+    assert advised(text) == advice
+    for values in (levels or advice, {"amp": 0}):
+        assert reduce(read(text, **values)[0]).period == pytest.approx(PERIOD, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words", "name"),
+    [
+        ("drive=.5\nglobal 1 sin(t) {u=u+amp}", "size of its kick to 0", "amp"),
+        ("drive=.5+amp*ran(1)", "strength to 0", "amp"),
+        ("drive=.5+xi\nwiener xi", '"xi": 0', "xi"),
+    ],
+)
+def test_kicks_and_noise_are_switched_off_as_the_refusal_says(lines, words, name):
+    text = f"{NEURON}par amp=1\n{lines}"
+    with pytest.raises(ModelError, match=words):
+        read(text)
+    assert reduce(read(text, **{name: 0})[0]).period == pytest.approx(PERIOD, rel=1e-7)
+
+
+def test_the_advice_can_be_typed_into_the_widget():
+    text = NEURON + "drive=.5+u*if(mod(t,50)<2)then(1)else(0)"
+    with vocabulary({"file parameters": "the box"}), pytest.raises(ModelError) as refusal:
+        read(text)
+    typed = re.search("as in (.*) in the box", str(refusal.value))[1]
+    model = settings_from_file(text.encode(), "test.ode", typed)["model"]
+    assert reduce(model).period == pytest.approx(PERIOD, rel=1e-7)

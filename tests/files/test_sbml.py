@@ -1,4 +1,5 @@
 import math
+import re
 import sys
 
 import numpy as np
@@ -326,26 +327,27 @@ def test_what_the_equations_never_read_is_harmless():
     ) == read(brusselator())
 
 
+DECAY, DAY = "-x*(a*light + b*(1 - light))", "piecewise(1, TIME - 24*floor(TIME/24) < 12, 0)"
+
+
 @pytest.mark.parametrize(
-    ("forcing", "advice"),
+    ("text", "name"),
     [
-        ("a*(1 + amp*sin(b*TIME))", {"amp": 0}),
-        ("a*x*piecewise(amp, rem(TIME, 24) < 12, 0) - a*x", {"amp": 0}),
-        ("amp*sin(TIME) + a*cos(TIME)", {"a": 0, "amp": 0}),
-        ("amp*sin(TIME) - amp*x", None),
-        ("a*x*(2 + sin(TIME))", None),
-        ("a*x*piecewise(1, rem(TIME, 24) < 12, 2)", None),
-        ("a*x*TIME", None),
+        (rule(DECAY, parameters={"light": None, "now": None}, rules={"light": "sin(now) > 0", "now": "TIME"}), "light"),
+        (rule(DECAY.replace("light", DAY)), "if(t - 24*floor(t/24) < 12, 1, 0)"),
+        (rule(DECAY, parameters={"light": 0}, extra=events(event("sin(TIME) > 0", light="1 - light"))), "light"),
     ],
+    ids=["rule", "inline", "event"],
 )
-def test_forcing_is_refused_and_only_its_amplitude_is_set_to_zero(forcing, advice):
-    text = rule(forcing, parameters={"amp": 1})
-    with pytest.raises(ModelError, match="depends on time") as refusal:
+def test_a_cycle_of_light_is_named_and_held_at_day_or_at_night(text, name):
+    with pytest.raises(ModelError, match=re.escape(f'parameters={{"{name}": ')):
         read(text)
-    assert ("parameters=" in str(refusal.value)) == bool(advice)
-    if advice:
-        assert f"parameters={advice}".replace("'", '"') in str(refusal.value)
-        read(text, **advice)
+    assert [rates(read(text, **{name: level}))["x"] for level in (1, 0)] == [-1, 3.5]
+
+
+def test_an_initial_value_follows_a_held_input():
+    text = rule(DECAY, parameters={"light": None}, rules={"light": DAY}, starts={"x": "1 + light"})
+    assert read(text, light=0.25).initial == {"x": 1.25}
 
 
 def test_without_the_extra_the_message_gives_the_command(monkeypatch):

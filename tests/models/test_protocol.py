@@ -79,7 +79,7 @@ def test_a_gate_hides_overflow_and_leaves_no_step():
     [("exp(-t/tau)", {"tau": -1}), ("min(tau*t, 1)", {"tau": -1}), ("heav(t - a) + off*heav(t - b)", {"off": 1})],
 )
 def test_a_change_that_needs_another_protocol_is_refused(drive, change):
-    with pytest.raises(ModelError, match="depends on the time"):
+    with pytest.raises(ModelError, match="depends on time"):
         leaky(drive)[0].with_parameters(**change)
 
 
@@ -88,7 +88,7 @@ def test_a_change_that_needs_another_protocol_is_refused(drive, change):
     ["sin(t)", "heav(t - a)*sin(t)", "t", "mod(t, a) < 1", "(x + t)/(1 + t)", "heav(x*exp(-t))", "max(t - a, 0)"],
 )
 def test_forcing_that_never_ends_is_refused(drive):
-    with pytest.raises(ModelError, match=r"forcing\) for ever"):
+    with pytest.raises(ModelError, match=r"forcing\) through"):
         leaky(drive)
 
 
@@ -178,28 +178,15 @@ def test_a_blow_up_is_named_and_a_run_can_be_cancelled():
 
 
 @pytest.mark.parametrize(
-    ("rate", "advice"),
+    ("rate", "words"),
     [
-        ("-x + amp*sin(a*t)", "amp"),
-        ("-x + amp*b*(x - a)*sin(t)", "amp or b"),
-        ("-x + amp*sin(t) + sqrt(2*b)*noise()", "amp and b"),
-        ("-x + if(mod(t, a) < b, amp, 0)", "amp"),
-        ("-x + amp*(1 + sin(t))/2", "amp"),
-        ("-b*x*(1 + amp*sin(t))", "amp"),
-        ("-b*tanh(x + twice*sin(t))", "amp"),
-        ("-x + amp*exp(-a*mod(t, b))", "amp"),
-        ("tau*(1 - (0.7 + 0.1*heav(t - a))*x)", None),
-        ("-x*twice + amp*sin(t)", None),
-        ("-x + amp*(1 + sin(t)/10)", None),
-        ("-x*b*exp(sin(t))", None),
-        ("-x + sin(a*t)", None),
-        ("-x + amp*sin(t) + cos(t)", None),
-        ("tau*heav(sin(t))*(1 - x)", None),
+        ("-x*(a*light + b*(1 - light))", "through light,.*in place of its formula"),
+        ("-x + off*t + amp*(x - a)*sin(a*t)", r"through sin\(a\*t\),.*in place of it"),
+        ("if(mod(t, a) < b, -x, x)", r"through mod\(t, a\) < b,"),
+        ("gated(x)", r"through cos\(t\),"),
+        ("sin(x + t)", "through t,"),
     ],
 )
-def test_only_a_parameter_that_does_nothing_but_scale_the_forcing_is_advised(rate, advice):
-    definitions = {"twice": "2*amp"}
-    with pytest.raises(ModelError, match=f"Set {advice} to 0" if advice else r"reduced\. Remove the term"):
-        Model({"x": rate}, VALUES, definitions=definitions)
-    for choice in advice.split(" or ") if advice else []:
-        Model({"x": rate}, VALUES | dict.fromkeys(choice.split(" and "), 0), definitions=definitions)
+def test_a_model_that_is_typed_names_its_input(rate, words):
+    with pytest.raises(ModelError, match=words):
+        Model({"x": rate}, VALUES, definitions={"light": "heav(12 - mod(t, 24))", "gated(y)": "tanh(y*cos(t))"})

@@ -55,7 +55,7 @@ def test_round_trip(names, numbers, definition):
         ("  dy/dt =   -x*Mu  # slow", "Did you mean 'mu'", "Mu"),
         ("y' = 2 x", "operator is missing", "x"),
         ("g(u) = u + exq(u)", "Did you mean 'exp'", "exq"),
-        ("y' = mu*cos(t)", "Set mu to 0", "t)"),
+        ("y' = mu*cos(t)", r"through cos\(t\),", "t)"),
         ("X(0) = 1", "Did you mean 'x'", "X"),
         ("x(0) = 2*mu", "plain number", "2"),
         ("mu = 2", "already given on line 2", "mu"),

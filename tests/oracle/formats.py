@@ -68,7 +68,7 @@ def against_myokit(path, model, cycle):
     theirs = myokit.formats.importer("cellml").model(str(path))
     spellings = [(state.name(), state.qname().replace(".", "_")) for state in theirs.states()]
     order = [model.variables.index(long if long in model.variables else short) for short, long in spellings]
-    for variable in theirs.variables(const=True):
+    for variable in list(theirs.variables(state=False)):
         for name in (variable.name(), variable.qname().replace(".", "_")):
             if model.parameters.get(name) == 0:  # follow the advice that we took
                 variable.set_rhs(0)
@@ -88,11 +88,11 @@ def against_myokit(path, model, cycle):
 
 
 def load(path):
-    """The model, with its pacing switched off if the refusal says how."""
+    """The model, with its pacing held at 0 if that is the level that the refusal shows."""
     try:
         return amhf.load_model(path)
     except amhf.ModelError as error:
-        if not (names := re.findall(r'"(\w+)": 0', str(error))) or b"<sbml" in path.read_bytes():
+        if not (names := re.findall(r'"(\w+)": 0[,}]', str(error))) or b"<sbml" in path.read_bytes():
             raise
         return amhf.load_model(path, dict.fromkeys(names, 0))
 

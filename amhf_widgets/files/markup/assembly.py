@@ -10,16 +10,16 @@ import numpy as np
 from ..._expressions import limits
 from ..._expressions.autonomy import constant
 from ..._expressions.equations import Equations
+from ..._expressions.mistakes import EquationError
 from ..._expressions.sampling import sampled
 from ..._expressions.tree import Node
 from ..._support.progress import checkpoint, warn
 from ...errors import ModelError
 from ...models.model import Model
-from ...models.protocol import Event, TimedSystem
+from ...models.protocol import Event, TimedSystem, autonomous_model, with_levels
 from . import mathml
 from .listing import Listing, TimedEvent
 from .naming import Names
-from .pacing import free_model
 from .stimulated import choose_stimulated
 from .writing import as_text
 
@@ -45,7 +45,13 @@ class _Assembly:
                 f"The model has {len(listing.rates):,} variables, and the limit is {limits.MAX_VARIABLES}."
             )
         self._names = Names(listing)
-        for name, key in self._names.parameter_keys(given).items():
+        keys = self._names.parameter_keys(given)
+        self._given = [self._names[key] for key in keys.values()]
+        self._levels = {name: value for name, value in given.items() if name not in keys}
+        for name, key in keys.items():
+            if key in listing.formulas:
+                self._levels[self._names[key]] = given[name]
+                continue
             listing.derived.pop(key, None)
             listing.warnings.pop(key, None)
             listing.parameters[key] = mathml.number(given[name])
@@ -64,12 +70,18 @@ class _Assembly:
         events = [each for event in felt for each in self._spelled(event, parameters, definitions)]
         equations = {names[key]: as_text(rate, names) for key, rate in rates.items()}
         initial = {names[key]: self._value(key, listing.starts[key]) for key in rates}
-        model, notes = free_model(
-            TimedSystem(equations, parameters, initial, definitions, events=events),
-            name=listing.name,
-            source=listing.source,
-            time_unit=listing.time_unit,
-        )
+        system = TimedSystem(equations, parameters, initial, definitions, events=events)
+        Equations(equations, definitions, list(parameters), {})  # any later mistake is forcing
+        try:
+            model, notes = autonomous_model(
+                with_levels(system, self._levels),
+                given=self._given,
+                name=listing.name,
+                source=listing.source,
+                time_unit=listing.time_unit,
+            )
+        except EquationError as error:  # the user never wrote the text that it shows
+            raise ModelError(error.reason) from None
         trees = Equations(model.equations, model.definitions, list(model.parameters), {}).trees
         volts = {names[key] for key in rates if key in listing.voltages}
         voltages = [index for index, name in enumerate(model.variables) if name in volts]
@@ -191,6 +203,8 @@ class _Assembly:
                 tree = self._at_start(listing.derived[key])
             elif role == "rate":
                 tree = self._resolved(listing.rates[base])
+            elif self._names[base] in self._levels:
+                tree = mathml.number(self._levels[self._names[base]])
             else:
                 tree = self._at_start(listing.starts.get(base) or listing.parameters.get(base) or self._tree(base))
             self._trees[key] = tree

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from ..._expressions.tree import FUNCTIONS
 from ..._support.checks import suggestion
 from ...errors import ModelError
+from ...models.protocol import is_term
 from .listing import Listing
 from .mathml import HEADS, walk
 
@@ -47,7 +48,10 @@ class Names:
         return name in self._taken
 
     def parameter_keys(self, given: Iterable[str]) -> Mapping[str, str]:
-        """The key of each parameter that a user names, by its name in the model, in the file, or with its owner."""
+        """The key of each parameter that a user names, by its name in the model, in the file, or with its owner.
+
+        A formula counts too, since it may be an input to hold. A quoted term has no key, and is passed over.
+        """
         listing, meanings = self._listing, dict[str, list[str]]()
         keys = [*listing.parameters, *listing.derived, *listing.rates, *listing.formulas]
         # A kind of name counts only where no better kind matches.
@@ -57,7 +61,7 @@ class Names:
                 found.setdefault(spell(key), []).append(key)
             meanings = found | meanings
         chosen: dict[str, str] = {}
-        for name in given:
+        for name in (name for name in given if name in meanings or not is_term(name)):
             key = self._parameter_key(name, meanings.get(name, []) if name else [])
             if key in chosen:
                 raise ModelError(f"parameters: {chosen[key]!r} and {name!r} are the same parameter. Give one of them.")
@@ -78,10 +82,6 @@ class Names:
                 f"parameters: {name!r} is a variable. To start it elsewhere, load the model and then call "
                 f"model.replace(initial={{**model.initial, {self[keys[0]]!r}: …}})."
             )
-        if keys[0] in listing.formulas:
-            used = dict.fromkeys(self[node.text] for node in walk(listing.formulas[keys[0]]) if node.op == "name")
-            remedy = f" Set what it is computed from: {', '.join(used)}." if used else ""
-            raise ModelError(f"parameters: {name!r} is no parameter, since the file has a formula for it.{remedy}")
         return keys[0]
 
     def _claim(self, wanted: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Iterable, Mapping
+from dataclasses import replace
 
 from ..._expressions.autonomy import constant
 from ..._expressions.equations import Equations
@@ -12,7 +13,7 @@ from ..._support.progress import collecting_warnings, warn
 from ..._support.vocabulary import how_to_set
 from ...errors import AmhfError, ModelError
 from ...models.model import Model
-from ...models.protocol import Event, EventError, TimedSystem, autonomous_model
+from ...models.protocol import Event, EventError, TimedSystem, autonomous_model, is_term, with_levels
 from ...reduction.phase_reduction import reduce
 from .declarations import EARLY_END, MEND_END, Declarations, Symbol
 from .entries import SIGNED, leading_number, read_number
@@ -26,8 +27,8 @@ def assemble(text: str, name: str, parameters: Mapping[str, float] | None = None
     """The model in the text of an .ode file, with `parameters` in place of the file's values."""
     declared = Declarations(text)
     try:
-        _override(declared, {} if parameters is None else parameters)
-        model, warnings = _Assembly(declared).model(name)
+        given = _override(declared, {} if parameters is None else parameters)
+        model, warnings = _Assembly(declared).model(name, given)
     except ModelError as error:
         if declared.early_end is None:
             raise
@@ -37,23 +38,35 @@ def assemble(text: str, name: str, parameters: Mapping[str, float] | None = None
     return model
 
 
-def _override(declared: Declarations, parameters: Mapping[str, float]) -> None:
+def _override(declared: Declarations, parameters: Mapping[str, float]) -> dict[str, float]:
+    """Put the values in place of the file's, and return them under the names as it spells them."""
     if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
         raise AmhfError("parameters must be a dict whose keys are names.")
     if len({name.lower() for name in parameters}) < len(parameters):
         raise ModelError("parameters gives one name twice, since an XPPAUT file ignores case. Remove one.")
+    given = {}
     for name, value in parameters.items():
-        if (key := name.lower()) not in declared.values:
+        symbol, number = declared.symbols.get(key := name.lower()), check.number(f"parameters[{name!r}]", value)
+        given[symbol.name.text if symbol else name] = number
+        if symbol and (key in declared.values or symbol.kind == "wiener"):
+            declared.values[key] = number
+            declared.symbols[key] = replace(symbol, kind="number" if symbol.kind == "number" else "parameter")
+            declared.notes.withdraw(symbol.body)
+        elif not (_is_input(symbol) if symbol else is_term(name)):
             known = [declared.symbols[other].name.text for other in declared.values]
-            if symbol := declared.symbols.get(key):
+            if symbol:
                 kind = "a variable" if symbol.kind == "variable" else "no plain number"
                 hint = f" It is {kind} (line {symbol.name.line})."
             else:
                 hint = suggestion(name, known)
             choices = f" The choices are {', '.join(known)}." if 0 < len(known) <= 100 else ""
             raise ModelError(f"parameters: the file has no parameter {name!r}.{hint}{choices}")
-        declared.values[key] = check.number(f"parameters[{name!r}]", value)
-        declared.notes.withdraw(declared.symbols[key].body)
+    return given
+
+
+def _is_input(symbol: Symbol) -> bool:
+    """Whether it may be held at a level. A variable whose rate is 0 is there for events to switch."""
+    return symbol.kind == "fixed" or (symbol.kind == "variable" and not symbol.body.text.strip("0."))
 
 
 def _oscillates(model: Model) -> bool:
@@ -80,14 +93,14 @@ class _Assembly:
         self._uses: dict[str, list[str]] = {}
         self._inputs: dict[str, list[int]] = {}
 
-    def model(self, name: str) -> tuple[Model, list[str]]:
+    def model(self, name: str, given: Mapping[str, float]) -> tuple[Model, list[str]]:
         felt = self._felt()
         variables = [key for key in self._variables if key in felt]
         needed = self._dependencies(sorted(felt))
         self._check_derived(needed)
-        events = {self._event(item, felt): item for item in self._acting(felt)}
+        events = [(self._event(item, felt), item.line) for item in self._acting(felt)]
         keys = {self._translator.key(self._symbols[key]): key for key in needed}
-        initial = self._initial()
+        initial = self._initial() | {name.lower(): value for name, value in given.items()}
         start, total = self._declared.options.get("t0", 0.0), self._declared.options.get("total")
         system = TimedSystem(
             {self._symbols[key].name.text: self._texts[key] for key in variables},
@@ -95,18 +108,29 @@ class _Assembly:
             {self._symbols[key].name.text: initial[key] for key in variables if key in initial},
             self._definitions(needed),
             {native: self._symbols[key].name.line for native, key in keys.items()},
-            list(events),
+            [event for event, _ in events],
             start,
             start + total if total and total > 0 else None,
         )
+        levels = {
+            name: value
+            for name, value in given.items()
+            if name.lower() not in self._declared.values and name.lower() not in self._variables
+        }
         try:
             model, warnings = autonomous_model(
-                system, oscillates=_oscillates, name=name, presets=self._presets(variables), ignore_case=True
+                with_levels(system, levels),
+                given=given,
+                oscillates=_oscillates,
+                name=name,
+                presets=self._presets(variables),
+                ignore_case=True,
             )
         except EquationError as error:
             raise (self._in_file(keys[error.key], error) if error.key in keys else error) from None
         except EventError as error:
-            raise events[error.event].line.error(error.reason.replace("This event", "This 'global' event")) from None
+            line = next(line for event, line in events if event.place == error.event.place)
+            raise line.error(error.reason.replace("This event", "This 'global' event")) from None
         model, choice = with_stimulated(model)
         return model, [*warnings, *choice]
 
@@ -199,14 +223,12 @@ class _Assembly:
     def _in_file(self, key: str, error: EquationError) -> ModelError:
         """The same refusal, showing the file's own line in place of its translation."""
         symbol, inputs = self._symbols[key], self._inputs[key]
-        reason = error.reason
-        if error.silencing:
-            reason += f" To leave the file as it is, use {how_to_set(dict.fromkeys(error.silencing, '0'))}."
         if symbol.kind == "wiener":
-            return symbol.name.error(reason)
+            advice = f"To leave the file as it is, use {how_to_set({symbol.name.text: 0})}."
+            return symbol.name.error(f"{error.reason} {advice}")
         places = [match.start() for match in re.finditer(r"\bt\b|\bnoise\(", self._texts[key])]
         columns = dict(zip(places, inputs, strict=False))
-        return symbol.body.error(reason, columns.get(error.column, 0))
+        return symbol.body.error(error.reason, columns.get(error.column, 0))
 
     def _initial(self) -> dict[str, float]:
         """The initial values, with notes on those that XPPAUT reads differently from how they look."""

@@ -53,13 +53,6 @@ class Asymptotics:
         trend = self._trend(node)
         return trend.line is not None and trend.after == -math.inf
 
-    def lasting_time(self, node: Node) -> Node:
-        """A `time` leaf that keeps a tree from settling."""
-        for arg in node.args:
-            if is_timed(arg) and self._trend(arg).limit is None:
-                return self.lasting_time(arg)
-        return next(leaves(node, "time"))
-
     def _guarded(self, node: Node, limit: Node, guards: Sequence[Node]) -> Node:
         """The limit under those of its guards that no part of it already sees to."""
         inner = {guard for part in leaves(limit, "named", "*", "&") for guard in self._built_in.get(part, ())}

@@ -1,6 +1,6 @@
 """Forcing that never reaches the oscillator: a running average, a paced synapse that is shut, a train of zero kicks."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,10 +8,9 @@ from ..._expressions.autonomy import acting_leaves, active_input, constant
 from ..._expressions.equations import Equations
 from ..._expressions.mistakes import Mistake
 from ..._expressions.parser import parse
-from ..._expressions.silencing import silencers
 from ..._expressions.tree import Node, holds, leaves
 from ..._support.vocabulary import how_to_set
-from .clocks import names_in, targets
+from .clocks import targets, used_definitions
 from .report import listed
 from .system import Event, TimedSystem
 
@@ -53,8 +52,9 @@ def without_bystanders(system: TimedSystem, stimulated: str) -> Shielded | None:
     frozen = {name: value for name, value in system.parameters.items() if name in links.shutters(driven, idle)}
     constants = {name: system.initial.get(name, 0.0) for name in system.equations if name in driven} | frozen
     definitions = {**system.definitions, **{name: repr(float(value)) for name, value in constants.items()}}
-    used = names_in([*equations.values(), *(text for event in events for text in _texts(event))], definitions)
-    definitions = {key: text for key, text in definitions.items() if key.partition("(")[0].strip() in used}
+    definitions = used_definitions(
+        [*equations.values(), *(text for each in events for text in each.texts)], definitions
+    )
     simpler = replace(
         system,
         equations=equations,
@@ -74,37 +74,6 @@ def without_bystanders(system: TimedSystem, stimulated: str) -> Shielded | None:
     return Shielded(simpler, warning, frozen)
 
 
-def amplitudes(system: TimedSystem, event: Event, stimulated: str) -> list[str]:
-    """Parameters that only scale an event's kicks or what it switches. With all at zero it can be left out."""
-
-    def works(values: Mapping[str, float]) -> bool:
-        found = without_bystanders(replace(system, parameters={**system.parameters, **values}), stimulated)
-        return found is not None and event not in found.system.events
-
-    others = [text for other in system.events if other != event for text in _texts(other)]
-    busy = names_in([*system.equations.values(), event.condition, *others], system.definitions)
-    own = names_in(_texts(event), system.definitions) - busy - targets(system)
-    if kick := next((name for name in system.parameters if name in own and works({name: 0.0})), None):
-        return [kick]
-
-    names, values = list(system.parameters), list(system.parameters.values())
-    in_events = names_in([*_texts(event), *others], system.definitions) | targets(system)
-
-    def is_free(trial: Sequence[float]) -> bool:
-        changed = {name: new for name, old, new in zip(names, values, trial, strict=True) if new != old}
-        return not in_events & changed.keys() and works(changed)
-
-    try:
-        groups = silencers(_Links(system).with_flags_as_inputs(system), values, is_free)
-    except Mistake:
-        return []
-    return [names[index] for index in groups[0]] if groups else []
-
-
-def _texts(event: Event) -> list[str]:
-    return [event.condition, *(text for _, text in event.assignments)]
-
-
 class _Links:
     """Which names act on which, at the present values of the parameters that no event changes."""
 
@@ -114,7 +83,7 @@ class _Links:
         self._values, self._set = list(system.parameters.values()), targets(system)
         self._rates = {name: self._loosened(tree) for name, tree in zip(system.equations, equations.trees, strict=True)}
         self._trees = {
-            text: self._loosened(equations.resolved(parse(text))) for event in system.events for text in _texts(event)
+            text: self._loosened(equations.resolved(parse(text))) for event in system.events for text in event.texts
         }
         self._reads = {name: self._inputs(rate) for name, rate in self._rates.items()}
 
@@ -137,7 +106,7 @@ class _Links:
 
     def named_in(self, event: Event) -> set[str]:
         """All that must stay if this event does."""
-        read = {leaf.text for text in _texts(event) for leaf in leaves(self._trees[text], "variable")}
+        read = {leaf.text for text in event.texts for leaf in leaves(self._trees[text], "variable")}
         return read | {name for name, _ in event.assignments}
 
     def shutters(self, driven: Collection[str], idle: Collection[Event]) -> set[str]:
@@ -151,25 +120,6 @@ class _Links:
             if self._adds_zero(name, self._trees[text]):
                 found.update(self._in_zeros(self._trees[text]))
         return found
-
-    def with_flags_as_inputs(self, system: TimedSystem) -> list[Node]:
-        """The rates, with an input of unknown course for each name that events switch on and off.
-
-        A name that never returns to zero is no such flag, since its factor scales a steady part too.
-        """
-        flags = set()
-        for name, text in (item for event in system.events for item in event.assignments):
-            start = system.parameters.get(name, system.initial.get(name, 0.0))
-            toggles = start == 0 and self._inputs(self._trees[text]) == {name}
-            if not self.read_by(name) and (toggles or constant(self._trees[text], self._values) == 0):
-                flags.add(name)
-
-        def rewritten(node: Node) -> Node:
-            if node.op == "variable" and node.text in flags:
-                return Node("noise")
-            return Node(node.op, tuple(map(rewritten, node.args)), node.text)
-
-        return [rewritten(rate) for rate in self._rates.values()]
 
     def _loosened(self, node: Node) -> Node:
         """The tree with a `variable` leaf, which holds its name, for each variable and each parameter that is set."""

@@ -68,5 +68,11 @@ def names_in(texts: list[str], definitions: Mapping[str, str]) -> set[str]:
     return found
 
 
+def used_definitions(texts: list[str], definitions: Mapping[str, str]) -> dict[str, str]:
+    """The definitions that these expressions need."""
+    used = names_in(texts, definitions)
+    return {key: text for key, text in definitions.items() if key.partition("(")[0].strip() in used}
+
+
 def _names(text: str) -> list[str]:
     return [name for name in re.findall(rf"{NUMBER}|({NAME})", text) if name]

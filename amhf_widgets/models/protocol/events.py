@@ -23,7 +23,7 @@ RESET = (
 )
 ENDLESS = (
     "This event keeps firing, which is forcing that never ends, and only a free oscillator can be reduced. "
-    "Remove it, or make it stop."
+    "Remove it, make it stop, or set the size of its kick to 0."
 )
 _NOISE = "This event draws random numbers (noise), and only a deterministic model can be reduced. Write a number."
 _MOST_FIRINGS = 10_000

@@ -12,13 +12,14 @@ from ..._expressions.mistakes import EquationError
 from ..._support.vocabulary import how_to_set
 from ...errors import ModelError
 from ..model import TIME_SCALE, Model
-from .bystanders import amplitudes, without_bystanders
+from .bystanders import without_bystanders
 from .clocks import clocks_in, constant_rates, names_in, without
 from .events import ENDLESS
+from .inputs import how_to_hold, switched_by, unswitched
 from .report import account, listed
 from .running import Outcome, Protocol
 from .switches import TooLong
-from .system import EventError, TimedSystem, event_refusal
+from .system import Event, EventError, TimedSystem, event_refusal
 
 _MOST_PRESETS = 20
 _MOST_TRIED = 12
@@ -27,7 +28,11 @@ _DEFAULT_END = 20.0
 
 
 def autonomous_model(
-    system: TimedSystem, *, oscillates: Callable[[Model], bool] | None = None, **details: Any
+    system: TimedSystem,
+    *,
+    given: Collection[str] = (),
+    oscillates: Callable[[Model], bool] | None = None,
+    **details: Any,
 ) -> tuple[Model, list[str]]:
     """Integrate through the system's protocol, if it has one, and return the model that remains, with warnings.
 
@@ -35,6 +40,8 @@ def autonomous_model(
     ----------
     system
         What the file says.
+    given
+        The names whose values the user has chosen. Events that never stop firing leave these alone.
     oscillates
         Whether a model has a limit cycle. A switch that lies after `system.end` is left out if it ends the oscillation.
     details
@@ -49,12 +56,32 @@ def autonomous_model(
     ModelError
         If the protocol cannot be integrated.
     """
-    stimulated = details.get("stimulated", "")
+    levels: dict[str, float] = {}
+    trains: list[Event] = []
+    while True:
+        try:
+            found = _shielded_model(system, oscillates, details)
+            break
+        except EventError as error:
+            if error.reason != ENDLESS or not (switched := switched_by(error.event, system)):
+                raise
+            trains.append(error.event)
+            system, levels = unswitched(system, switched), levels | switched
+    if levels.keys() - given:
+        advice = how_to_hold({name: f"{level:.12g}" for name, level in levels.items()})
+        raise event_refusal(trains[0], f"This event keeps firing. {advice}")
+    return found
+
+
+def _shielded_model(
+    system: TimedSystem, oscillates: Callable[[Model], bool] | None, details: Mapping[str, Any]
+) -> tuple[Model, list[str]]:
+    """The model that remains. If it is refused, that without the forcing which never reaches the oscillator."""
     try:
         return _remaining_model(system, oscillates, details)
-    except ModelError as error:
-        if (shielded := without_bystanders(system, stimulated)) is None:
-            raise _with_amplitudes(error, system, stimulated) from None
+    except ModelError:
+        if (shielded := without_bystanders(system, details.get("stimulated", ""))) is None:
+            raise
     kept, presets = {*shielded.system.equations, *shielded.system.parameters}, details.get("presets", {})
     lost = [
         title for title, values in presets.items() if {**shielded.frozen, **values} != {**values, **shielded.frozen}
@@ -65,20 +92,8 @@ def autonomous_model(
         for title, values in presets.items()
         if title not in lost
     }
-    try:
-        model, warnings = _remaining_model(shielded.system, oscillates, details)
-    except EventError as error:
-        raise _with_amplitudes(error, shielded.system, stimulated) from None
+    model, warnings = _remaining_model(shielded.system, oscillates, details)
     return model, [shielded.warning, *warnings, *_lost_presets(lost)]
-
-
-def _with_amplitudes(error: ModelError, system: TimedSystem, stimulated: str) -> ModelError:
-    """The refusal of an endless train with the parameters that switch it off, or else the error as it is."""
-    train = error.event if isinstance(error, EventError) and error.reason == ENDLESS else None
-    if train and (sizes := amplitudes(system, train, stimulated)):
-        advice = f"To leave the file as it is, use {how_to_set(dict.fromkeys(sizes, 0))}."
-        return event_refusal(train, f"{ENDLESS} {advice}")
-    return error
 
 
 def _remaining_model(
@@ -136,7 +151,9 @@ def _run(system: TimedSystem, oscillates: Callable[[Outcome], bool] | None) -> t
         # Authors put a switch out of reach to keep a stimulus on, or off.
         beyond = failure.time >= (system.start + _DEFAULT_END if system.end is None else system.end) * (1 - 1e-9)
         if not beyond or (early := _cut_short(protocol, failure.time)) is None:
-            raise _advice(protocol) or _too_long(failure.time) from None
+            with contextlib.suppress(TooLong):
+                protocol.end(failure.time)  # refuses an input that goes on until then, by its name
+            raise _too_long(failure.time) from None
         note = (
             f"The switch at t = {failure.time:.6g} lies beyond the file's own run, and too far off to be reached, so "
             "it is taken never to happen, and so is any later one. To include it, move it earlier."
@@ -180,12 +197,6 @@ def _way_to_stay(system: TimedSystem, outcome: Outcome) -> str:
         return ""
     name = max(ends, key=ends.__getitem__)
     return f" To study the model as it is from t = {ends[name]:.6g} instead, use {how_to_set({name: '1e12'})}."
-
-
-def _advice(protocol: Protocol) -> EquationError | None:
-    with contextlib.suppress(ModelError, TooLong):
-        return protocol.refusal_with_advice()
-    return None
 
 
 def _too_long(time: float) -> ModelError:

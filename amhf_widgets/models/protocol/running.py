@@ -4,19 +4,17 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..._expressions.autonomy import active_input, constant
-from ..._expressions.equations import Equations
-from ..._expressions.mistakes import EquationError, Mistake
+from ..._expressions.equations import NOISE, Equations
+from ..._expressions.mistakes import Mistake
 from ..._expressions.parser import parse
-from ..._expressions.sampling import sampled
-from ..._expressions.tree import Node, holds, parameters_in
+from ..._expressions.tree import Node, holds, leaves, parameters_in
 from ..._support.progress import task
 from .asymptotics import Asymptotics
-from .clocks import names_in
+from .clocks import used_definitions
 from .course import Course
 from .events import Assignment, Schedule, Trigger, fire, schedule
+from .inputs import how_to_hold, lasting_inputs, usual_levels
 from .system import Event, TimedSystem, event_refusal
 from .trees import Inliner, as_text, is_timed, resolved
 
@@ -85,20 +83,6 @@ class Protocol:
             state = course.advance(state, values, now, end)
         return self._outcome(plan, limits, values, state, end)
 
-    def refusal_with_advice(self) -> EquationError | None:
-        """The refusal of a protocol that is too long, if amplitudes at zero leave just the model that it ends on."""
-        if self._triggers or (leaf := active_input(self._equations.trees, self._values, ["time"])) is None:
-            return None
-        limits = [resolved(limit) for limit in self._remainder(Schedule(self._values), self._values, math.inf)[0]]
-        state = [1.013 * value + 0.007 for value in self._state]  # a variable that starts at 0 would hide a term
-
-        def is_free(trial: Sequence[float]) -> bool:
-            usual, tried = ([sampled(limit, values, 0, state) for limit in limits] for values in (self._values, trial))
-            return active_input(self._equations.trees, trial) is None and np.array_equal(usual, tried)
-
-        refusal = self._equations.input_refusal(leaf, self._values, is_free)
-        return refusal if refusal.silencing else None
-
     def _trigger(self, event: Event, inliner: Inliner, constants: Collection[str]) -> Trigger:
         def tree(text: str) -> Node:
             try:
@@ -121,35 +105,17 @@ class Protocol:
         self._refuse_noise(self._values)
         self._refuse_noise(values)
         now = plan.firings[-1][0] if plan.firings else self._system.start
-        asymptotics, limits = Asymptotics(values, now, horizon), []
-        for rate in self._rates:
-            trend = asymptotics.outcome(rate)
-            if trend.limit is None:
-                raise self._refusal(asymptotics.lasting_time(rate), values)
-            limits.append(trend.limit)
-            now = max(now, trend.after)
-        return limits, now
+        asymptotics = Asymptotics(values, now, horizon)
+        trends = [asymptotics.outcome(rate) for rate in self._rates]
+        if forced := [rate for rate, trend in zip(self._rates, trends, strict=True) if trend.limit is None]:
+            inputs = [found for rate in forced for found in lasting_inputs(rate, asymptotics)]
+            reason = how_to_hold(usual_levels(inputs, values, now, horizon))
+            raise self._equations.refusal(next(leaves(inputs[0], "time")), reason)
+        return [trend.limit for trend in trends if trend.limit], max(now, *(trend.after for trend in trends))
 
     def _refuse_noise(self, values: Sequence[float]) -> None:
         if (leaf := active_input(self._equations.trees, values, ["noise"])) is not None:
-            raise self._refusal(leaf, values)
-
-    def _refusal(self, leaf: Node, values: Sequence[float]) -> EquationError:
-        """The advice names no parameter that an event uses or sets, since that does more than scale the forcing."""
-        parts = [part for trigger in self._triggers for item in trigger.assignments for part in item[:2]]
-        busy = parameters_in(*parts, *(trigger.condition for trigger in self._triggers))
-
-        def is_free(trial: Sequence[float]) -> bool:
-            if any(trial[index] != values[index] for index in busy):
-                return False
-            first = [given if index in busy else trial[index] for index, given in enumerate(self._values)]
-            if any(active_input(self._equations.trees, row, ["noise"]) for row in (first, trial)):
-                return False
-            asymptotics = Asymptotics(trial, self._system.start)
-            timed = [rate for rate in self._rates if active_input([resolved(rate)], trial)]
-            return all(asymptotics.outcome(rate).limit is not None for rate in timed)
-
-        return self._equations.input_refusal(leaf, values, is_free, lasting=True)
+            raise self._equations.refusal(leaf, NOISE)
 
     def _outcome(
         self, plan: Schedule, limits: list[Node], values: list[float], state: list[float], end: float
@@ -178,8 +144,7 @@ class Protocol:
                 del parameters[names[index]]
                 definitions[names[index]] = as_text(formula, names, definitions)
         frozen = [names[index] for index in sorted(spent - plan.formulas.keys())]
-        used = names_in(list(equations.values()), definitions)
-        definitions = {key: text for key, text in definitions.items() if key.partition("(")[0].strip() in used}
+        definitions = used_definitions(list(equations.values()), definitions)
         definitions |= {name: repr(parameters.pop(name)) for name in frozen}
         acting = [rate for rate in self._rates if is_timed(rate)]
         keys = [leaf.text for rate in acting for leaf in _acting_times(resolved(rate), [self._values, values])]

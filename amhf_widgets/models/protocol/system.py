@@ -33,6 +33,11 @@ class Event:
     in_turn: bool = False
     place: str = "an event"
 
+    @property
+    def texts(self) -> list[str]:
+        """The condition and the new values."""
+        return [self.condition, *(text for _, text in self.assignments)]
+
 
 @dataclass(frozen=True)
 class TimedSystem:

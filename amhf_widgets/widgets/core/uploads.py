@@ -15,7 +15,7 @@ from ..experiment import stored_settings
 from .browser import LARGEST_UPLOAD
 
 ACCEPTED = ",".join([*SUFFIXES, ".json", ".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"])
-_OPTION = re.compile(r"""\s*(\w+)\s*=\s*("[^"]*"|'[^']*'|[^,]+)\s*(?:,|$)""")
+_OPTION = re.compile(r"""\s*(\w+|"[^"]*")\s*=\s*("[^"]*"|'[^']*'|[^,]+)\s*(?:,|$)""")
 
 
 def kind_of(filename: str, content: bytes = b"") -> Literal["model", "experiment", "table"]:
@@ -98,7 +98,7 @@ def _parameters(text: str) -> dict[str, Any]:
     """`amplitude=0, k1=0.2` as a dict."""
     if _OPTION.sub("", text).strip():
         raise AmhfError("Write the parameters as name=value, between commas: amplitude=0, k1=0.2.")
-    return {name: _value(value.strip()) for name, value in _OPTION.findall(text)}
+    return {name.strip('"'): _value(value.strip()) for name, value in _OPTION.findall(text)}
 
 
 def _value(text: str) -> Any:
