@@ -43,7 +43,7 @@ def autonomous_model(
     given
         The names whose values the user has chosen. Events that never stop firing leave these alone.
     oscillates
-        Whether a model has a limit cycle. A switch that lies after `system.end` is left out if it ends the oscillation.
+        Whether a model has a limit cycle. Switches from `system.end` on are left out if it has one without them.
     details
         The other arguments of `Model`, such as `name` and `presets`.
 
@@ -162,10 +162,10 @@ def _run(system: TimedSystem, oscillates: Callable[[Outcome], bool] | None) -> t
     warnings = account(system, outcome)
     if system.end is None or outcome.time < system.end - 1e-9 * abs(system.end):
         return outcome, [*(first + _way_to_stay(system, outcome) for first in warnings[:1]), *warnings[1:]], math.inf
-    if oscillates and not oscillates(outcome) and (early := _cut_short(protocol, system.end)) and oscillates(early):
+    if oscillates and (early := _cut_short(protocol, system.end)) and oscillates(early):
         note = (
-            f"The file's own run ends at t = {system.end:.6g}. The protocol goes on until t = {outcome.time:.6g}, and "
-            "leaves no oscillation, so its switches from the end of that run on are taken never to happen."
+            f"The file's own run ends at t = {system.end:.6g}. The model oscillates by then, so the switches from "
+            f"there to t = {outcome.time:.6g} are taken never to happen. To include them, make that run longer."
         )
         return early, [*account(system, early), note], system.end
     note = (
