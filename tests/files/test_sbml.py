@@ -165,6 +165,20 @@ def test_the_size_of_a_compartment_changes_the_concentration_of_an_amount():
     assert read(brusselator(species={"X": {"initialAmount": 6}}), cell=3).initial["X"] == 2
 
 
+@pytest.mark.parametrize("dimensions", [0, None, 1.5, 3])
+def test_in_level_3_the_size_counts_whatever_the_dimensions(dimensions):
+    """Amounts of 6 and 8 in a size of 4. The reaction moves an amount [S] = 1.5 per time."""
+    species = {"S": {"initialAmount": 6}, "P": {"initialConcentration": 2, "hasOnlySubstanceUnits": True}}
+    cell = {"size": 4, "spatialDimensions": dimensions}
+    model = read(sbml(compartments={"cell": cell}, species=species, reactions={"r": ({"S": 1}, {"P": 1}, "S")}))
+    assert (model.initial, rates(model)) == ({"S": 1.5, "P": 8}, {"S": -1.5 / 4, "P": 1.5})
+
+
+def test_in_level_2_a_compartment_with_no_dimensions_holds_amounts():
+    parts = {"species": {"S": {"initialAmount": 6}}, "reactions": {"r": ({"S": 1}, {}, "S")}}
+    assert rates(read(sbml(2, compartments={"cell": {"spatialDimensions": 0}}, **parts))) == {"S": -6}
+
+
 def test_a_parameter_is_named_as_in_the_model_or_the_file():
     text = brusselator(parameters={"b": {"value": 3, "name": "the supply"}}, rules={"A": "b/3"})
     assert read(text, **{"auto.k": 2, "loss_k": 4, "the supply": 5}).parameters.items() >= {
@@ -210,6 +224,9 @@ def test_units_names_and_the_source_are_kept_through_a_saved_experiment(tmp_path
     assert amhf.Experiment.load(tmp_path / "saved.json").model == model
     assert read(brusselator(2)).time_unit == ""
     assert read(brusselator(2, units={"time": ("second", 1, -3)})).time_unit == "ms"
+    assert read(brusselator(2, units={"substance": ("mole", 1, -9)})).units["X"] == "nmol/L"
+    assert read(brusselator(2)).units == {}
+    assert read(brusselator(units={"time": ("second", 60)})).time_unit == ""
 
 
 def test_the_stimulated_variable_is_nonlinear_where_that_reaches_the_oscillator():
@@ -243,7 +260,35 @@ def test_a_piecewise_formula_has_no_value_where_the_file_gives_none():
 
 COMP = ' xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="{}"'
 SUBMODEL = '<comp:listOfSubmodels><comp:submodel comp:id="s" comp:modelRef="m"/></comp:listOfSubmodels>'
+DISTRIB = COMP.replace("comp", "distrib").format("true")
+NORMAL = '<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/distrib/normal"/><cn>0</cn><cn>1</cn></apply>'
+
+
+@pytest.mark.parametrize("package", ["distrib", "l3v2extendedmath"])
+@pytest.mark.parametrize("version", "12")
+def test_a_package_that_is_only_declared_changes_nothing(package, version):
+    text = rule(
+        "max(a, b)*x", root=COMP.replace("comp", package).format("true"), parameters={"n": None}, rules={"n": NORMAL}
+    )
+    text = text.replace("version2/core", f"version{version}/core").replace('version="2"', f'version="{version}"')
+    assert rates(read(text)) == {"x": 1}
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [
+        "<distrib:drawFromDistribution/>",
+        '<annotation><distribution xmlns="http://sbml.org/annotations/distribution" definition="normal"/></annotation>',
+    ],
+)
+def test_the_mean_does_not_stand_in_for_a_random_function(mark):
+    text = rule("f_draw(a)", root=DISTRIB, functions={"draw(mean)": "mean"})
+    with pytest.raises(ModelError, match="'draw' draws random numbers"):
+        read(text.replace("</functionDefinition>", f"{mark}</functionDefinition>"))
+
+
 REFUSALS = {
+    "'x' draws random numbers": rule(NORMAL, root=DISTRIB),
     "event 'divide'": brusselator(extra=events(event("X > 2", X="1"))),
     "'b' is reset": brusselator(extra=events(event("X > 2", b="1"))),
     "has a delay": brusselator(
@@ -336,8 +381,16 @@ DECAY, DAY = "-x*(a*light + b*(1 - light))", "piecewise(1, TIME - 24*floor(TIME/
         (rule(DECAY, parameters={"light": None, "now": None}, rules={"light": "sin(now) > 0", "now": "TIME"}), "light"),
         (rule(DECAY.replace("light", DAY)), "if(t - 24*floor(t/24) < 12, 1, 0)"),
         (rule(DECAY, parameters={"light": 0}, extra=events(event("sin(TIME) > 0", light="1 - light"))), "light"),
+        (
+            rule(
+                DECAY,
+                parameters={"light": 0},
+                extra=events(event("TIME == 9", light="1"), event("TIME > 1", light="2")),
+            ),
+            "light",
+        ),
     ],
-    ids=["rule", "inline", "event"],
+    ids=["rule", "inline", "event", "unread event"],
 )
 def test_a_cycle_of_light_is_named_and_held_at_day_or_at_night(text, name):
     with pytest.raises(ModelError, match=re.escape(f'parameters={{"{name}": ')):

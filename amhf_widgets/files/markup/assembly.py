@@ -49,7 +49,11 @@ class _Assembly:
         self._given = [self._names[key] for key in keys.values()]
         self._levels = {name: value for name, value in given.items() if name not in keys}
         for name, key in keys.items():
-            if key in listing.formulas:
+            if key in listing.formulas and listing.formulas[key].op == "refused":  # a level replaces what is unread
+                del listing.formulas[key]
+                for event in listing.events:
+                    event.assignments.pop(key, None)
+            elif key in listing.formulas:
                 self._levels[self._names[key]] = given[name]
                 continue
             listing.derived.pop(key, None)

@@ -15,6 +15,7 @@ from ...errors import ModelError
 from ..inputs import marked_encoding
 
 _LEFT_OUT = {"annotation", "annotation-xml", "notes", "RDF", "documentation", "listOfLayouts", "listOfConstraints"}
+_DRAWS = {"distribution", "drawFromDistribution"}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""")
 _IN_QUOTES = {'"': "&quot;", "\n": " "}
 
@@ -32,6 +33,8 @@ class Document:
     """The name of every element, without its prefix."""
     links: tuple[str, ...]
     """The addresses by which an SBML model's own annotation says what it is and where it was published."""
+    random: frozenset[str]
+    """The SBML functions that are marked as random draws. Their formulas only stand in for those."""
 
 
 def is_xml(content: bytes) -> bool:
@@ -53,7 +56,8 @@ def read_document(content: bytes, filename: str) -> Document:
             f"Line {error.lineno}: {filename} is not well-formed XML ({expat.ErrorString(error.code)}). "
             "Mend that line, or export or download the file again."
         ) from None
-    return Document("".join(copier.parts), copier.root, copier.attributes, frozenset(copier.names), tuple(copier.links))
+    found = frozenset(copier.names), tuple(copier.links), frozenset(copier.random)
+    return Document("".join(copier.parts), copier.root, copier.attributes, *found)
 
 
 def _decode(content: bytes, keep_lines: bool = False) -> str:
@@ -83,7 +87,8 @@ class _Copier:
         self.parts: list[str] = []
         self.links: list[str] = []
         self.names: set[str] = set()
-        self.root = ""
+        self.random: set[str] = set()
+        self.root = self._function = ""
         self.attributes: dict[str, str] = {}
         self._filename, self._line, self._elements = filename, 1, 0
         self._path: list[str] = []
@@ -109,6 +114,10 @@ class _Copier:
         elif self._hidden_from is None and name in _LEFT_OUT:
             self._hidden_from = len(self._path)
         self._path.append(name)
+        if name == "functionDefinition":
+            self._function = attributes.get("id", "")
+        elif name in _DRAWS and "functionDefinition" in self._path:
+            self.random.add(self._function)
         if self._hidden_from is not None:
             if self._path[:3] == ["sbml", "model", "annotation"] and self._path[-3] in ("is", "isDescribedBy"):
                 self.links += [value for key, value in attributes.items() if key.endswith(":resource")]

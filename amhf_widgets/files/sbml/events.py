@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..._expressions.tree import Node
+from ..._support.vocabulary import how_to_set
 from ..markup import mathml
 from ..markup.listing import Listing, TimedEvent
 from .formulas import Formulas
@@ -29,10 +30,9 @@ def read_events(model: Any, formulas: Formulas, listing: Listing) -> None:
         for key in assignments:
             resizes = key in sizes or f"{key}@amount" in listing.rates
             if why := reason or "which involves a compartment that changes in size. Write it as a rule" * resizes:
-                refusals[key] = mathml.refused(
-                    f"is reset by {place}, {why}. Or remove the event, and give {{name}} the value or the smooth rate "
-                    "that you want it to have."
-                )
+                held = how_to_set({"{name}": "…"})
+                other = "" if resizes or key in listing.rates else f" Or hold it at a level, with {held}."
+                refusals[key] = mathml.refused(f"is reset by {place}, {why}, or remove the event.{other}")
         was_true = model.getLevel() == 2 or trigger.getInitialValue()
         if not reason:
             listing.events.append(TimedEvent(place, condition, was_true, assignments))

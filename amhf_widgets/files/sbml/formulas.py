@@ -14,6 +14,9 @@ _SYMBOLS = "http://www.sbml.org/sbml/symbols/"
 # Level 3 fixes Avogadro's number at this, which is not quite today's value.
 _VALUES = {"time": mathml.TIME, "avogadro": mathml.number(6.02214179e23)}
 _DELAY = mathml.refused("uses a delay, and a delay equation cannot be reduced. Replace it by a chain of reactions.")
+RANDOM = mathml.refused(
+    "draws random numbers (noise), and only a deterministic model can be reduced. Write their mean in the file."
+)
 _NO_FORMULA = mathml.refused("has no formula. Give it one in the file.")
 
 
@@ -86,6 +89,8 @@ class Formulas(Reader):
             return Node("call", tuple(args), _identifier(head))
         if _symbol(head) == "delay":
             return args[0] if len(args) == 2 and mathml.plain_value(args[1]) == 0 else _DELAY
+        if _symbol(head).startswith("distrib/"):
+            return RANDOM
         if _symbol(head) != "rateOf":
             return mathml.operation(f"csymbol {_symbol(head)}", args)
         if len(args) == 1 and args[0].op == "name":

@@ -1,8 +1,8 @@
 """The differential equations that an SBML model stands for.
 
 A kinetic law gives an amount per time. A species stands for its concentration, unless it has only substance units or
-its compartment has no dimensions. Its variable is that same quantity, except where the compartment changes in size:
-reactions then change the amount, so the amount is the variable and the concentration follows from it.
+its compartment is one of Level 2 with no dimensions. Its variable is that same quantity, except where the compartment
+changes in size: reactions then change the amount, so that is the variable and the concentration follows from it.
 """
 
 import math
@@ -136,7 +136,8 @@ class Network:
         if (compartment := self._model.getCompartment(species.getCompartment())) is None:
             raise ModelError(f"Line {species.getLine()}: the compartment of {key!r} is not defined.")
         size = name(compartment.getId())
-        is_amount = species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0
+        sizeless = self._model.getLevel() == 2 and compartment.getSpatialDimensions() == 0
+        is_amount = species.getHasOnlySubstanceUnits() or sizeless
         has_rule = key in self._assigned or key in self._rated
         changes = [] if species.getBoundaryCondition() else changes
         if changes and (has_rule or species.getConstant()):
@@ -150,7 +151,7 @@ class Network:
             start = start if is_amount else ratio(start, size)
         elif species.isSetInitialConcentration():
             start = number(species.getInitialConcentration())
-            start = product(start, size) if is_amount and compartment.getSpatialDimensionsAsDouble() != 0 else start
+            start = product(start, size) if is_amount and not sizeless else start
         else:
             start = mathml.ZERO
             if key not in self._started and key not in self._assigned:

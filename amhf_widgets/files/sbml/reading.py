@@ -8,7 +8,7 @@ from ..markup.document import Document
 from ..markup.elements import element_tree
 from ..markup.libraries import library
 from ..markup.listing import Listing
-from .formulas import Formulas
+from .formulas import RANDOM, Formulas
 from .network import Network
 
 # Faults of form that leave the equations in no doubt.
@@ -22,6 +22,8 @@ _NAMESPACES = {
     **{("2", version): f"http://www.sbml.org/sbml/level2/version{version}" for version in "2345"},
     **{("3", version): f"http://www.sbml.org/sbml/level3/version{version}/core" for version in "12"},
 }
+# Many programs require these in every file. A submodel or a random number is refused where it stands.
+_READ_AS_CORE = ("comp", "distrib", "l3v2extendedmath")
 _LINKS = {
     "BioModels ": r"(BIOMD\d{10})$",
     "PubMed ": r"pubmed[:/](\d{1,10})$",
@@ -41,6 +43,7 @@ def read_sbml(document: Document, filename: str) -> Listing:
     if (model := parsed.getModel()) is None:
         raise ModelError(f"{filename} is SBML, but it holds no model.")
     listing = Network(libsbml, model, formulas).listing
+    listing.functions |= {key: (listing.functions[key][0], RANDOM) for key in document.random & {*listing.functions}}
     listing.name = " ".join((model.getName() or model.getId()).split())
     cited = [
         prefix + found[1]
@@ -78,8 +81,7 @@ def _refuse_packages(document: Document) -> None:
         prefix, _, name = key.partition(":")
         if name == "required" and value.strip() in ("true", "1"):
             found = re.search(r"/(\w+)/version\d+$", attributes.get(f"xmlns:{prefix}", "")[-200:])
-            # Many programs require comp in every file that they write. With no submodels it changes nothing.
-            if (package := found[1] if found else prefix) != "comp":
+            if (package := found[1] if found else prefix) not in _READ_AS_CORE:
                 raise ModelError(
                     f"The file requires the SBML package '{package}', which is not read. Export the model as core SBML."
                 )
