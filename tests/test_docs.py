@@ -16,7 +16,10 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOT
 
 
 def linked_from(page):
-    return {(page.parent / link).resolve() for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))}
+    return {
+        (page.parent / link).resolve()
+        for link in re.findall(r"\]\((?!0\))(?!https?:)([^)#]+)", page.read_text("utf-8"))
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())

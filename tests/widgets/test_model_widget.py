@@ -112,7 +112,7 @@ def test_an_sbml_file_is_told_by_its_content_and_its_warnings_are_shown(widget):
 
 def test_a_paced_cellml_file_opens_as_advised(widget):
     upload(widget, "cell.cellml", neuron("1.0", "amplitude*sin(time)", [("amplitude", 1)]).encode())
-    control(widget, "parameters").value = re.search(r"use (\S+) in the box “parameters”", text(widget))[1]
+    control(widget, "parameters").value = re.search(r"(\w+=)… in the box “parameters”", text(widget))[1] + "0"
     assert widget.result.period == pytest.approx(39.474415)
 
 

@@ -62,7 +62,9 @@ def with_levels(system: TimedSystem, levels: Mapping[str, float]) -> TimedSystem
     held = {name: level for name, level in levels.items() if name in system.definitions}
     for name in held:
         if not is_drive(inliner.tree("", name)):
-            sources = ", ".join(sorted(names_in([system.definitions[name]], {}) & _all_names(system)))
+            sources = ", ".join(
+                sorted(names_in([system.definitions[name]], {}) & {*system.parameters, *system.definitions})
+            )
             raise ModelError(
                 f"parameters: {name!r} is no parameter, since the file has a formula for it, and not one of time alone."
                 + f" Set what it is computed from: {sources}." * bool(sources)
