@@ -1,7 +1,8 @@
 """Building a model from the part of a file that its differential equations depend on."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import replace
 
 from ..._expressions.autonomy import constant
 from ..._expressions.equations import Equations
@@ -12,7 +13,7 @@ from ..._support.progress import collecting_warnings, warn
 from ..._support.vocabulary import how_to_set
 from ...errors import AmhfError, ModelError
 from ...models.model import Model
-from ...models.protocol import Event, EventError, TimedSystem, autonomous_model
+from ...models.protocol import Event, EventError, TimedSystem, autonomous_model, is_term, with_levels
 from ...reduction.phase_reduction import reduce
 from .declarations import EARLY_END, MEND_END, Declarations, Symbol
 from .entries import SIGNED, leading_number, read_number
@@ -26,8 +27,8 @@ def assemble(text: str, name: str, parameters: Mapping[str, float] | None = None
     """The model in the text of an .ode file, with `parameters` in place of the file's values."""
     declared = Declarations(text)
     try:
-        _override(declared, {} if parameters is None else parameters)
-        model, warnings = _Assembly(declared).model(name)
+        given = _override(declared, {} if parameters is None else parameters)
+        model, warnings = _Assembly(declared).model(name, given)
     except ModelError as error:
         if declared.early_end is None:
             raise
@@ -37,23 +38,35 @@ def assemble(text: str, name: str, parameters: Mapping[str, float] | None = None
     return model
 
 
-def _override(declared: Declarations, parameters: Mapping[str, float]) -> None:
+def _override(declared: Declarations, parameters: Mapping[str, float]) -> dict[str, float]:
+    """Put the values in place of the file's, and return them under the names as it spells them."""
     if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
         raise AmhfError("parameters must be a dict whose keys are names.")
     if len({name.lower() for name in parameters}) < len(parameters):
         raise ModelError("parameters gives one name twice, since an XPPAUT file ignores case. Remove one.")
+    given = {}
     for name, value in parameters.items():
-        if (key := name.lower()) not in declared.values:
+        symbol, number = declared.symbols.get(key := name.lower()), check.number(f"parameters[{name!r}]", value)
+        given[symbol.name.text if symbol else name] = number
+        if symbol and (key in declared.values or symbol.kind == "wiener"):
+            declared.values[key] = number
+            declared.symbols[key] = replace(symbol, kind="number" if symbol.kind == "number" else "parameter")
+            declared.notes.withdraw(symbol.body)
+        elif not (_is_input(symbol) if symbol else is_term(name)):
             known = [declared.symbols[other].name.text for other in declared.values]
-            if symbol := declared.symbols.get(key):
+            if symbol:
                 kind = "a variable" if symbol.kind == "variable" else "no plain number"
                 hint = f" It is {kind} (line {symbol.name.line})."
             else:
                 hint = suggestion(name, known)
             choices = f" The choices are {', '.join(known)}." if 0 < len(known) <= 100 else ""
             raise ModelError(f"parameters: the file has no parameter {name!r}.{hint}{choices}")
-        declared.values[key] = check.number(f"parameters[{name!r}]", value)
-        declared.notes.withdraw(declared.symbols[key].body)
+    return given
+
+
+def _is_input(symbol: Symbol) -> bool:
+    """Whether it may be held at a level. A variable whose rate is 0 is there for events to switch."""
+    return symbol.kind == "fixed" or (symbol.kind == "variable" and not symbol.body.text.strip("0."))
 
 
 def _oscillates(model: Model) -> bool:
@@ -80,14 +93,14 @@ class _Assembly:
         self._uses: dict[str, list[str]] = {}
         self._inputs: dict[str, list[int]] = {}
 
-    def model(self, name: str) -> tuple[Model, list[str]]:
+    def model(self, name: str, given: Mapping[str, float]) -> tuple[Model, list[str]]:
         felt = self._felt()
         variables = [key for key in self._variables if key in felt]
         needed = self._dependencies(sorted(felt))
         self._check_derived(needed)
-        events = {self._event(item, felt): item for item in self._acting(felt)}
+        events = [(self._event(item, felt), item.line) for item in self._acting(felt)]
         keys = {self._translator.key(self._symbols[key]): key for key in needed}
-        initial = self._initial()
+        initial = self._initial() | {name.lower(): value for name, value in given.items()}
         start, total = self._declared.options.get("t0", 0.0), self._declared.options.get("total")
         system = TimedSystem(
             {self._symbols[key].name.text: self._texts[key] for key in variables},
@@ -95,18 +108,29 @@ class _Assembly:
             {self._symbols[key].name.text: initial[key] for key in variables if key in initial},
             self._definitions(needed),
             {native: self._symbols[key].name.line for native, key in keys.items()},
-            list(events),
+            [event for event, _ in events],
             start,
             start + total if total and total > 0 else None,
         )
+        levels = {
+            name: value
+            for name, value in given.items()
+            if name.lower() not in self._declared.values and name.lower() not in self._variables
+        }
         try:
             model, warnings = autonomous_model(
-                system, oscillates=_oscillates, name=name, presets=self._presets(variables), ignore_case=True
+                with_levels(system, levels),
+                given=given,
+                oscillates=_oscillates,
+                name=name,
+                presets=self._presets(variables),
+                ignore_case=True,
             )
         except EquationError as error:
             raise (self._in_file(keys[error.key], error) if error.key in keys else error) from None
         except EventError as error:
-            raise events[error.event].line.error(error.reason.replace("This event", "This 'global' event")) from None
+            line = next(line for event, line in events if event.place == error.event.place)
+            raise line.error(error.reason.replace("This event", "This 'global' event")) from None
         model, choice = with_stimulated(model)
         return model, [*warnings, *choice]
 
@@ -159,11 +183,11 @@ class _Assembly:
             self._texts[key] = self._translator.translate(self._symbols[key])
             self._uses[key], self._inputs[key] = self._translator.used, self._translator.inputs
 
-    def _dependencies(self, roots: Iterable[str]) -> list[str]:
-        """These symbols and all that they use, in the file's order. Each is translated on the way."""
+    def _dependencies(self, roots: Iterable[str], known: Container[str] = ()) -> list[str]:
+        """These symbols and all that they use, but for those `known`, in the file's order. Each is translated."""
         pending, found = list(roots), set()
         for key in pending:
-            if key in found or self._symbols[key].kind == "parameter":
+            if key in found or key in known or self._symbols[key].kind == "parameter":
                 continue
             found.add(key)
             self._translate(key)
@@ -199,51 +223,66 @@ class _Assembly:
     def _in_file(self, key: str, error: EquationError) -> ModelError:
         """The same refusal, showing the file's own line in place of its translation."""
         symbol, inputs = self._symbols[key], self._inputs[key]
-        reason = error.reason
-        if error.silencing:
-            reason += f" To leave the file as it is, use {how_to_set(dict.fromkeys(error.silencing, '0'))}."
         if symbol.kind == "wiener":
-            return symbol.name.error(reason)
+            advice = f"To leave the file as it is, use {how_to_set({symbol.name.text: 0})}."
+            return symbol.name.error(f"{error.reason} {advice}")
         places = [match.start() for match in re.finditer(r"\bt\b|\bnoise\(", self._texts[key])]
         columns = dict(zip(places, inputs, strict=False))
-        return symbol.body.error(reason, columns.get(error.column, 0))
+        return symbol.body.error(error.reason, columns.get(error.column, 0))
 
     def _initial(self) -> dict[str, float]:
         """The initial values, with notes on those that XPPAUT reads differently from how they look."""
-        values: dict[str, float] = {}
-        unevaluated: dict[str, tuple[Span, str]] = {}
-        for name, value, is_formula in self._declared.initial:
+        given: dict[str, tuple[Span, Span]] = {}
+        for name, value in self._declared.initial:
             key = name.text.lower()
-            if key not in self._variables:
-                if key in self._declared.outputs or (key in self._symbols and self._symbols[key].kind == "unsupported"):
-                    continue
+            if key in self._variables:
+                given[key] = name, value
+            elif key not in self._declared.outputs and getattr(self._symbols.get(key), "kind", "") != "unsupported":
                 hint = suggestion(key, [self._symbols[variable].name.text for variable in self._variables])
                 reason = f"'{name.text}' has no differential equation, so it takes no initial value."
                 raise name.error(reason + (hint or " Remove it."))
-            values[key] = leading_number(value)
-            unevaluated.pop(key, None)
-            if not value.text or SIGNED.fullmatch(value.text.rstrip(",;")):
-                continue
-            if is_formula and (result := self._evaluate(name, value)) is not None:
-                values[key] = result
-            else:
-                cause = "is no constant" if is_formula else "is no plain number, and XPPAUT does not evaluate it"
-                unevaluated[key] = name, cause
-        for key, (name, cause) in unevaluated.items():
-            reason = f"The initial value of {name.text} {cause}, so {name.text} starts at {values[key]:g}."
-            self._declared.notes.add(name, f"{reason} Write a number to start elsewhere.")
+        # XPPAUT drops the spaces in a value too, unless it has a minus sign.
+        plain = {
+            key: leading_number(value if value.text.startswith("-") else value.closed_up())
+            for key, (_, value) in given.items()
+        }
+        values = dict(plain)
+        for name, formula in self._declared.initial_formulas.values():
+            if (key := name.text.lower()) in self._variables:
+                values[key] = self._evaluate(name, formula, plain)
+                if (lost := given.pop(key, None)) and lost[0].line > name.line and plain[key] != values[key]:
+                    reason = f"XPPAUT applies {name.source}(0) last, so {name.text} starts at {values[key]:g}."
+                    self._declared.notes.add(lost[0], f"{reason} To use this value, write the range on an init line.")
+        for key, (name, value) in given.items():
+            if value.text and not SIGNED.fullmatch(value.text.rstrip(",;")):
+                reason = (
+                    f"The initial value of {name.text} is no plain number, and XPPAUT does not evaluate it, so "
+                    f"{name.text} starts at {values[key]:g}. Write a number to start elsewhere."
+                )
+                self._declared.notes.add(name, reason)
         return values
 
-    def _evaluate(self, name: Span, formula: Span) -> float | None:
+    def _evaluate(self, name: Span, formula: Span, plain: Mapping[str, float]) -> float:
+        """A range's initial value. XPPAUT works it out from the other initial values, with t and all formulas at 0."""
         text = self._translator.translate(Symbol("fixed", name, formula))
-        needed = self._dependencies(self._translator.used)
-        if any(key in self._variables for key in needed):
-            return None
+        moving = [key for key, symbol in self._symbols.items() if symbol.kind in ("variable", "fixed")]
+        used = self._translator.used
+        needed = self._dependencies(used, moving)
+        values = {**self._parameters, **{self._symbols[key].name.text: plain.get(key, 0.0) for key in moving}, "t": 0.0}
         try:
-            equations = Equations({name.text: text}, self._definitions(needed), list(self._parameters), {})
+            equations = Equations({self._translator.unused("start"): text}, self._definitions(needed), list(values), {})
         except EquationError as error:
             raise formula.error(error.reason) from None
-        return constant(equations.trees[0], list(self._parameters.values()))
+        value = constant(equations.trees[0], list(values.values()))
+        if value is None:
+            value, cause = leading_number(formula), "is random or not finite"
+        elif unset := [key for key in moving if key in used and key not in plain]:
+            cause = f"is worked out while XPPAUT still has {self._symbols[unset[0]].name.text} at 0"
+        else:
+            return value
+        reason = f"The initial value of {name.text} {cause}, so {name.text} starts at {value:g}."
+        self._declared.notes.add(name, f"{reason} Write a number to start elsewhere.")
+        return value
 
     def _presets(self, variables: list[str]) -> dict[str, dict[str, float]]:
         """The sets, without their options for plots and integrators. A set of nothing else is left out."""
