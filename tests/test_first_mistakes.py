@@ -28,7 +28,7 @@ def test_a_frequency_in_cycles_or_in_hertz_is_warned_of(neuron, paper_stimulus):
 def test_phases_in_degrees_are_warned_of():
     degrees = np.arange(0, 360, 5)
     with pytest.warns(amhf.AmhfWarning) as given:
-        amhf.MeasuredCurve(degrees, np.sin(np.radians(degrees)))
+        amhf.MeasuredCurve(degrees, np.sin(np.radians(degrees)), kind="effective")
     assert "not in radians" in str(given[0].message)
 
 

@@ -95,8 +95,8 @@ def test_a_sweep_names_the_outputs_of_a_result_as_it_did(neuron, paper_stimulus)
     band = amhf.SimulatedBand(1.0, 2.0, (), "I", (0.4, 0.5))
     for result, names in [
         (neuron, "period closure_error normalisation_error frequency"),
-        (paper_stimulus, "amplitude frequency carrier_ratio carrier_frequency period power strength"),
-        (band, "low high vary values method width"),
+        (paper_stimulus, "amplitude frequency carrier_ratio carrier_frequency period power strength time_unit unit"),
+        (band, "low high vary values method width time_unit"),
         (amhf.simulate(neuron.model, paper_stimulus, 1), "time mean_field final_state method"),
     ]:
         found = amhf.sweep(lambda n, result=result: result, {"n": [0]})

@@ -9,6 +9,8 @@ from scipy.special import exprel, logsumexp
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from .._support.progress import warn
+from ..reduction.collective import CollectivePRC
 from ..reduction.curves import CyclePRC
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
@@ -16,8 +18,10 @@ from ..waveforms.ratios import Ratio, at_ratio
 from .correlation import Correlation
 from .phase_equation import frequency_scale, locking_interval
 from .timing import checked_frequencies
+from .validity import LARGEST_ERROR
 
 _EDGES = np.linspace(0, TAU, 8193)
+_LARGEST_JITTER = 0.5
 _STEEPEST = 1e5
 """The greatest fall of the potential over one cell, in units of D. Less noise than this changes nothing."""
 
@@ -68,12 +72,27 @@ def slip_rate(
     """
     band = locking_interval(z, stimulus := at_ratio(stimulus, ratio))
     frequencies, diffusion = checked_frequencies(natural_frequency, stimulus), check.number("diffusion", diffusion, 0)
-    if diffusion and isinstance(z, CyclePRC):
-        frequencies = frequencies + z.reduction.noise_shift * diffusion / z.reduction.phase_diffusion(1.0)
+    frequencies = frequencies + _noise_shift(z, diffusion, band.width)
     pushes = frequency_scale(stimulus) * Correlation(z, stimulus.pull.profile)((_EDGES[1:] + _EDGES[:-1]) / 2)
     rates = [_mean_drift(mismatch + pushes, diffusion) for mismatch in frequencies.ravel() - stimulus.frequency]
     locked = (diffusion == 0) & (frequencies >= band.low) & (frequencies <= band.high)
     return np.where(locked, 0.0, np.reshape(rates, frequencies.shape))[()]
+
+
+def _noise_shift(z: PeriodicCurve, diffusion: float, width: float) -> float:
+    """What the noise adds to the oscillator's frequency. A warning says if it is too strong for the theory."""
+    if not (diffusion and isinstance(z, CyclePRC)):
+        return 0.0
+    variance = diffusion / z.reduction.phase_diffusion(1.0)
+    shift = z.reduction.noise_shift * variance
+    # The terms of the next order grow with the spread that one oscillator's phase gains before it is pulled back.
+    one, pull = (z.reduction.single, z.attraction) if isinstance(z, CollectivePRC) else (z.reduction, 0.0)
+    jitter = (
+        2 * one.phase_diffusion(variance**0.5) * one.period / (1 - max(pull, z.limit_cycle.loop.attraction))
+    ) ** 0.5
+    if jitter > _LARGEST_JITTER or 0 < LARGEST_ERROR * width < 3 * jitter * abs(shift):
+        warn(["The noise is too strong for the theory, which is of second order in it. Check the rate by simulation."])
+    return shift
 
 
 def _mean_drift(drifts: Array, diffusion: float) -> float:

@@ -131,7 +131,8 @@ def _strained(z: CollectivePRC, stimulus: Forcing, correlation: Correlation) -> 
         errors.append(abs(held - edge) / (share * stimulus.frequency))
     if max(errors) <= _POPULATION_ERROR:
         return ""
-    return f"it shifts the population's members against each other, which moves an edge by about {max(errors):.0%} of the band's width"
+    moved = f"moves an edge by about {max(errors):.0%} of the band's width"
+    return f"it shifts the population's members against each other, which {moved}"
 
 
 def _lost_in_noise(z: MeasuredCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:

@@ -143,10 +143,13 @@ class CollectivePRC(CyclePRC):
         moves = np.abs(np.diff(whole.cycle(phases), axis=0) / whole.limit_cycle.scale).max(axis=(1, 2))
         start = phases[np.argmin(np.maximum(moves[1:], moves[:-1])) + 1]
         delay = (lead - start) % TAU / (TAU * turns) * force.cycles
-        later = force.delayed(round(delay) if self.kind == "effective" else delay)
+        has_carrier = self.kind == "effective"
+        later = force.delayed(round(delay) if has_carrier else delay)
         with np.errstate(all="ignore"):
             stretched = replace(later, frequency=force.frequency * whole.frequency / guess)
-            period = locked_period(whole.population(start), whole.limit_cycle, stretched)
+            period = locked_period(
+                whole.population(start), whole.limit_cycle, stretched, "averaged" if has_carrier else "direct"
+            )
         return period and whole.frequency * period / force.period
 
 

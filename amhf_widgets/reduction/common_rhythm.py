@@ -28,7 +28,6 @@ _STRETCHES = (8, 24, 96, 384, 1536, 6144)
 _WATCHED = 16
 _TOLERANCE, _NUDGE, _CLOSED = 1e-10, 1e-5, 1e-8
 _FORCED_CLOSED = 1e-6
-_MOST_DRIVE_CYCLES = 32
 _MOST_VECTORS = 60
 _GOOD_NORMALISATION = 1e-5
 _MOST_STEPS = 200_000
@@ -75,12 +74,12 @@ def find_rhythm(population: Population, member: LimitCycle, period: float, repor
     raise _no_rhythm(f"it has not settled on one after {sum(_STRETCHES):,} periods")
 
 
-def locked_period(population: Population, member: LimitCycle, force: Pieces) -> float | None:
+def locked_period(population: Population, member: LimitCycle, force: Pieces, method: Method) -> float | None:
     """The period, near the force's own, at which it holds the population at the phase that it starts from.
 
     It is None if the population has no such locked state near its start.
     """
-    closed = _close(population, member, force.period, force, _FORCED_CLOSED)
+    closed = _close(population, member, force.period, force, method)
     return closed and closed[1]
 
 
@@ -128,14 +127,14 @@ def _settle(population: Population, member: LimitCycle, period: float, periods: 
 
 
 def _close(
-    population: Population, member: LimitCycle, period: float, force: Pieces | None = None, closed: float = _CLOSED
+    population: Population, member: LimitCycle, period: float, force: Pieces | None = None, method: Method = "direct"
 ) -> tuple[Population, float, float] | None:
     """The start of a closed orbit nearby, its period and its gap, by the Newton–Krylov method. None if that fails.
 
-    Any `force` is stretched to the period, and is averaged over its carrier.
+    Any `force` is stretched to the period.
     """
-    method: Method = "averaged" if force and force.forced_cycles > _MOST_DRIVE_CYCLES else "direct"
     scale, size, gap = member.scale, population.states.size, math.inf
+    closed = _FORCED_CLOSED if force else _CLOSED
 
     def after(states: Array) -> Array:
         pieces, start = (

@@ -130,7 +130,7 @@ def verify_stimulus(
     check.instance("stimulus", stimulus, Stimulus, "To check a Drive, use simulated_locking_interval.")
     m, n = checked_ratio(ratio)
     limits = AmplitudeCap(1.0 if amplitude is None else amplitude, carrier)
-    kept = {name: getattr(stimulus, name) for name in stimulus.pinned or ()}
+    kept = {name: getattr(stimulus, name) for name in sorted(stimulus.pinned or ())}
     frequency = kept.get("frequency") if frequency is None else magnitude("frequency", frequency)
     carrier = carrier or kept.get("carrier")
     with task("Verifying") as report:

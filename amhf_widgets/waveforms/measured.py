@@ -35,7 +35,7 @@ UNSCALED = (
 _TYPE_0 = (
     "The samples show type 0 resetting: the shift runs through a whole cycle and wraps round, so the stimulus sets "
     "the new phase whatever the old one was. That is no weak response, and the theory cannot use it. Measure again "
-    "with a weaker stimulus."
+    "with a weaker stimulus; or, if the table counts an advance with the other sign, say so."
 )
 
 
@@ -132,7 +132,8 @@ class MeasuredCurve(PeriodicCurve):
         polynomial, self._smoothing, self._focus = fit
         super().__init__(polynomial, kind, time_unit=time_unit, stimulus_unit=stimulus_unit)
         misses, size = self(self._phases) - samples, float(np.ptp(samples)) or 1.0
-        self._residual = size * math.sqrt(np.mean((misses / size) ** 2))
+        weights = None if sigmas is None else (sigmas.min() / sigmas) ** 2
+        self._residual = size * math.sqrt(np.average((misses / size) ** 2, weights=weights))
         if (misfits := self._misfits(knots, means, size)) and np.ptp(given) > 2 * TAU:
             misfits.insert(0, f"The phases reach {given.max():.4g}. If they are not in radians, convert them.")
         self._warnings = warn(warnings + misfits)
@@ -184,7 +185,7 @@ class MeasuredCurve(PeriodicCurve):
 
     @property
     def residual(self) -> float:
-        """The root mean square distance of the samples from the curve."""
+        """The root mean square distance of the samples from the curve, weighted as the fit is."""
         return self._residual
 
     @property
@@ -208,7 +209,7 @@ class MeasuredCurve(PeriodicCurve):
         return f"<MeasuredCurve{title}: {len(self.values)} samples, smoothing {self.smoothing:g}>"
 
     def _misfits(self, knots: Array, means: Array, size: float) -> list[str]:
-        found = []
+        found, few = [], self.errors is None and len(knots) == len(self.values) < _FEW_PHASES
         (low, high), variance = self.bounds, float(np.var(self.samples / size))
         if max(self.samples.min() - low, high - self.samples.max()) > 0.25 * size:
             found.append("The curve swings far beyond the samples. Raise smoothing, or add samples where it does.")
@@ -217,7 +218,7 @@ class MeasuredCurve(PeriodicCurve):
                 "The curve explains less than a quarter of the samples' variance. Check that phases and values "
                 "belong together, and that smoothing is not too large."
             )
-        elif self.smoothing and len(knots) == len(self.values) < _FEW_PHASES and self.residual > 0.01 * size:
+        elif few and self.smoothing and self.residual > 0.01 * size:
             found.append(
                 f"{len(knots)} samples are too few to tell noise from detail, and the curve misses them by "
                 f"{self.residual / size:.0%} of their range. If they are exact, pass smoothing=0."
@@ -293,7 +294,8 @@ def _checked_focus(focus: Focus | str) -> Focus | str:
 def _is_type_0(knots: Array, advances: Array, period: float | None) -> bool:
     """Whether, in some usual unit, the advance falls by one cycle over the cycle, and jumps back up.
 
-    A curve that rises and drops is what many neurons show at the spike. Elsewhere it is type 0 with the other sign.
+    The new phase then hardly depends on the old. With the other sign that counts too, unless the jump is at the spike,
+    where many neurons' curves drop.
     """
     steps = np.diff(advances, append=advances[0])
     at_spike = np.cos(knots[np.argmax(np.abs(steps))] + math.pi / len(knots)) > 0.8
@@ -301,10 +303,10 @@ def _is_type_0(knots: Array, advances: Array, period: float | None) -> bool:
         if not 0.7 < np.ptp(advances) / cycle < 1.3:
             continue
         wrapped = steps - cycle * np.round(steps / cycle)
-        for sign in (1,) if at_spike else (1, -1):
-            winds = round(wrapped.sum() / cycle) == -sign and wrapped @ wrapped < steps @ steps / 3
-            if winds or abs(np.mean(np.exp(1j * (knots + sign * TAU * advances / cycle)))) > 0.8:
-                return True
+        winds = round(wrapped.sum() / cycle) == -1 and wrapped @ wrapped < steps @ steps / 3
+        new_phases = knots + np.array([[1], [1 if at_spike else -1]]) * TAU * advances / cycle
+        if winds or np.abs(np.exp(1j * new_phases).mean(axis=1)).max() > 0.85:
+            return True
     return False
 
 

@@ -32,9 +32,10 @@ _EVIDENCE = 5.0
 """Twice the log-likelihood by which noise must explain the samples better than exact values do."""
 _NOISY, _FEWEST_NOISY = 0.015, 15
 """Samples from kicks count as noisy from this share of the range up, if there are this many."""
+_AT_SPIKE = (0.0, TAU - 0.1, TAU - 0.25)
 _REACHES = (0.03, 0.1, 0.3)
-_FOCUS_EVIDENCE = 6.0
-"""Twice the log-likelihood by which a focus must improve the fit."""
+_FOCUS_EVIDENCE = 10.0
+"""Twice the log-likelihood by which a focus must improve the fit. One away from the spike needs it twice over."""
 _OVERSHOOT = 0.15
 """The share of their range by which a focus may make up a peak between two samples."""
 _MOST_POOLS = 200
@@ -79,6 +80,8 @@ def fit_samples(
                 _SmoothingSpline(None, *distinct) if spline.focus else spline, knots, noise
             )
             width = 0.0 if exact else spline.likeliest_width()
+            if noisy and not spline.focus:
+                width = min(width, spline.validated_width(4 / len(knots)))
         if width:
             grid = np.linspace(0, TAU, 4096 if spline.focus else 256 if width > 0.05 else 1024, endpoint=False)
             curve = PeriodicCurve.from_samples(centre + size * spline(grid, width))
@@ -118,12 +121,12 @@ def _likeliest_focus(phases: Array, values: Array, errors: Array | None = None) 
     misses = plain.misses() ** 2
     worst = float(phases[np.argmax(misses + np.roll(misses, 1) + np.roll(misses, -1))])
     scores: dict[Focus, float] = {None: plain.scores.min() - _FOCUS_EVIDENCE}
-    for place in (0.0, TAU - 0.1, TAU - 0.25, round(worst, 3)):
+    for place in (*_AT_SPIKE, round(worst, 3)):
         for reach in _REACHES:
             spline = _SmoothingSpline((place, reach), phases, values, errors)
             near = spline(place + reach * np.linspace(-5, 5, 41), spline.likeliest_width())
             if max(near.max() - values.max(), values.min() - near.min()) < _OVERSHOOT * np.ptp(values):
-                scores[place, reach] = spline.scores.min()
+                scores[place, reach] = spline.scores.min() + _FOCUS_EVIDENCE * (place not in _AT_SPIKE)
     return min(scores, key=scores.__getitem__)
 
 
@@ -149,6 +152,8 @@ class _SmoothingSpline:
         left, self._singular, self._right = np.linalg.svd(triangle[1:, 1:-1], full_matrices=False)
         self._projected = left.T @ target
         self._beyond = float(np.sum((target - left @ self._projected) ** 2))
+        # For each of the widths, the share of each component that the fit leaves in the residual.
+        self._missed = 1 / (1 + self._singular**2 / self._penalty(_WIDTHS[:, None]))
 
     def __call__(self, phases: Array, width: float) -> Array:
         series = self._projected * self._singular / (self._singular**2 + self._penalty(width)) @ self._right
@@ -158,14 +163,21 @@ class _SmoothingSpline:
     @functools.cached_property
     def scores(self) -> Array:
         """For each of `_WIDTHS`, −2 log of the restricted likelihood (Wahba, Ann. Statist. 13, 1378, 1985)."""
-        missed = 1 / (1 + self._singular**2 / self._penalty(_WIDTHS[:, None]))
-        squares = missed @ self._projected**2 + self._beyond + 1e-300
+        squares = self._missed @ self._projected**2 + self._beyond + 1e-300
         variance = np.minimum(squares / (self._count - 1), _LARGEST_VARIANCE * self._error**2)
-        return (self._count - 1) * np.log(variance) + squares / variance - np.log(missed).sum(axis=1)
+        return (self._count - 1) * np.log(variance) + squares / variance - np.log(self._missed).sum(axis=1)
 
     def likeliest_width(self) -> float:
-        """The least h that is about as likely as the best, since a lost peak costs a design more than a ripple."""
-        return float(_WIDTHS[np.argmax(self.scores <= self.scores.min() + 1)])
+        return float(_WIDTHS[np.argmin(self.scores)])
+
+    def validated_width(self, least: float) -> float:
+        """The h from `least` up that generalised cross-validation chooses.
+
+        In heavy noise the likeliest width can flatten a PRC's sharp peak, and with it the best drive.
+        """
+        squares = np.sum((self._missed * self._projected) ** 2, axis=1) + self._beyond
+        scores = np.sqrt(squares) / (self._count - 1 - np.sum(1 - self._missed, axis=1) + 1e-9)
+        return float(_WIDTHS[np.argmin(np.where(least <= _WIDTHS, scores, np.inf))])
 
     def misses(self) -> Array:
         """The weighted distance of each sample from the likeliest fit."""

@@ -96,7 +96,7 @@ class Stimulus(Forcing, Plotted):
             "envelope": delivered,
             "time_unit": delivered.time_unit,
             "unit": delivered.unit,
-            "pinned": tuple(check.choice("Each of pinned", name, ("carrier", "frequency")) for name in pinned),
+            "pinned": frozenset(check.choice("Each of pinned", name, ("carrier", "frequency")) for name in pinned),
             "warnings": warn(warnings),
             "_rounded": (asked, delivered) if warnings else None,
             "_levels": check.frozen(np.sqrt(squares)),

@@ -24,7 +24,7 @@ class Draw:
 
 
 @functools.cache
-def _scaling(name, stimulated):
+def scaling(name, stimulated):
     """A new oscillator brings an amplitude and a carrier ratio, which a change of parameters then leaves."""
     reduction = amhf.reduce(GALLERY[name]().replace(stimulated=stimulated))
     return suitable_scaling(reduction.effective_prc, reduction.frequency)
@@ -45,23 +45,23 @@ def draw(number):
     rng, name = np.random.default_rng(number), NAMES[number % len(NAMES)]
     model = GALLERY[name]()
     moved = rng.permutation(list(model.ranges))[: rng.choice([0, 1, 2], p=[0.15, 0.7, 0.15])]
-    changed = {str(key): _on_slider(rng, *model.ranges[key]) for key in moved}
+    changed = {str(key): on_slider(rng, *model.ranges[key]) for key in moved}
     stimulated = model.stimulated if rng.random() < 0.93 else str(rng.choice(model.variables))
     detuning = str(rng.choice([model.detuning, "time scale", rng.choice(list(model.parameters))], p=[0.6, 0.2, 0.2]))
     model = model.replace(stimulated=stimulated, detuning=detuning).with_parameters(**changed)
-    scaling, reduction = _scaling(name, stimulated), amhf.reduce(model)
+    scaled, reduction = scaling(name, stimulated), amhf.reduce(model)
 
     power = round(rng.uniform(0, 1) * 200) / 200 if rng.random() < 0.6 else 0.21
     shape, envelope = _envelope(rng, reduction.effective_prc, power)
     gain = rng.uniform(0, 2) if rng.random() < 0.85 else 10 ** rng.uniform(-2, 0.5)
-    ratio = scaling.carrier_ratio
+    ratio = scaled.carrier_ratio
     if rng.random() < 0.35:
         ratio = round(10 ** rng.uniform(0, 3.3 if rng.random() < 0.9 else 4))
         # Mostly the amplitude follows. Left alone under a much slower carrier, it only blows the model up.
-        gain *= ratio / scaling.carrier_ratio if rng.random() < 0.8 or 3 * ratio < scaling.carrier_ratio else 1
+        gain *= ratio / scaled.carrier_ratio if rng.random() < 0.8 or 3 * ratio < scaled.carrier_ratio else 1
     carrier, method = _carrier(rng), "direct" if rng.random() < 0.85 else "averaged"
     tuning = 1 if rng.random() < 0.8 else 1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3, -1)  # as a design may choose
-    stimulus = amhf.Stimulus(envelope, gain * scaling.amplitude, tuning * reduction.frequency, ratio, carrier)
+    stimulus = amhf.Stimulus(envelope, gain * scaled.amplitude, tuning * reduction.frequency, ratio, carrier)
     label = (
         f"{name} {changed}, on {stimulated}, by {detuning}; {shape} at {power}, amplitude {stimulus.amplitude:.4g}, "
         f"ratio {ratio}, {carrier.name}, {tuning:.4f} of the natural frequency, {method}"
@@ -69,7 +69,7 @@ def draw(number):
     return Draw(label, model, stimulus, method)
 
 
-def _on_slider(rng, low, high):
+def on_slider(rng, low, high):
     return float(f"{np.clip(rng.uniform(-0.05, 1.05), 0, 1) * (high - low) + low:.4g}")
 
 

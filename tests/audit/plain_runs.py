@@ -110,8 +110,12 @@ def _rests_in_step(reduction, stimulus, band, value, states):
 
 
 def _spikes(trace):
-    high, count = False, 0
-    for height in np.roll((trace - trace.min()) / np.ptp(trace), -trace.argmin()).tolist():
-        count += not high and height > 0.7
-        high = height > 0.7 or (high and height > 0.3)
+    return spikes(np.roll((trace - trace.min()) / np.ptp(trace), -trace.argmin()), 0.3, 0.7)
+
+
+def spikes(heights, below=0.4, above=0.6):
+    high, count = heights[0] > 0.5, 0
+    for height in heights.tolist():
+        count += not high and height > above
+        high = height > above or (high and height > below)
     return count

@@ -6,7 +6,7 @@ import amhf_widgets as amhf
 
 from . import plain_runs
 
-AGREEMENT = 0.2
+AGREEMENT = 0.1
 """How far apart two routes may put an edge with no warning, as a share of the band's width."""
 
 
@@ -29,7 +29,7 @@ def gap(band, other):
     return max(abs(band.low - other.low), abs(band.high - other.high)) / max(band.width, other.width, 1e-300)
 
 
-def compare(draw, outcome):
+def compare(draw, outcome, runs=True):
     """Fills in the outcome as it goes, so that a draw that runs out of time keeps what it found."""
     model, stimulus = draw.model, draw.stimulus
     theory = amhf.locking_interval(amhf.reduce(model).effective_prc, stimulus)
@@ -61,7 +61,7 @@ def compare(draw, outcome):
         direct, refusal = simulated()
         if direct and differs(band, direct):
             outcome.faults.append(f"the averaged edges are wrong in silence: {band}, {direct}")
-    if band and band.width:
+    if runs and band and band.width:
         found = plain_runs.contradictions(model, stimulus, band)
         (outcome.foretold if plain_runs.admits_other_rhythms(band) else outcome.faults).extend(found)
         outcome.ran = True

@@ -241,3 +241,15 @@ def test_cautions_come_once():
 def test_refuses_by_name(function, name, value):
     with pytest.raises(AmhfError, match=f"^{name} "):
         function(**{"z": SINE, "low": 1.0, "high": 1.0001, "amplitude": CAP, name: value})
+
+
+@pytest.mark.filterwarnings("ignore:The samples are too coarse")
+@pytest.mark.parametrize(("seed", "count"), [(2, 2000), (7, 500), (0, 2000)])
+def test_a_rough_curve_has_a_design_and_its_true_band(seed, count):
+    phases = np.arange(count) / count * 2 * np.pi
+    values = np.sin(phases) + np.random.default_rng(seed).normal(0, 0.3, count)
+    z = amhf.MeasuredCurve(phases, values, kind="effective", smoothing=0)
+    stimulus = amhf.cheapest_stimulus(z, 0.15999, 0.16001, 20)
+    band, pushes = amhf.locking_interval(z, stimulus), amhf.interaction(z, stimulus, np.linspace(0, 2 * np.pi, 200_000))
+    assert band.low <= 0.15999 < 0.16001 <= band.high
+    assert band.width == pytest.approx(stimulus.frequency * stimulus.strength**2 * np.ptp(pushes), rel=1e-5)

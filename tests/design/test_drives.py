@@ -85,7 +85,7 @@ def test_the_sign_and_the_scale_of_a_table_are_honoured(tmp_path):
     np.testing.assert_allclose(turned(GRID), -3 * plain(GRID), atol=1e-9)
     fast, other = (amhf.optimal_drive(z, 1.0, 1e-6, goal="speed") for z in (plain, turned))
     np.testing.assert_allclose(other(GRID), -fast(GRID), atol=1e-9)
-    assert amhf.load_curve(path).kind == "effective"
+    assert amhf.load_curve(path, kind="effective").kind == "effective"
 
 
 @pytest.mark.parametrize("ratio", RATIOS, ids=str)

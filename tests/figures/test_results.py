@@ -55,7 +55,7 @@ def pictured(neuron, paper_stimulus):
         amhf.reduce(odd),
         z,
         amhf.PeriodicCurve.from_samples([0, 0, 0]),
-        amhf.MeasuredCurve(PHASES, np.sin(PHASES), name=HOSTILE),
+        amhf.MeasuredCurve(PHASES, np.sin(PHASES), name=HOSTILE, kind="effective"),
         amhf.optimal_envelope(z, 0),
         amhf.power_curve(z, [0.3]),
         Envelope.sinusoidal(),
@@ -100,7 +100,7 @@ def test_curves_are_drawn_with_their_own_values(neuron):
         assert y == pytest.approx(function(x), abs=1e-9)
     x, y = drawn(Envelope.sinusoidal())
     assert y == pytest.approx((1 - np.cos(x)) / 2, abs=1e-5)
-    measured = amhf.MeasuredCurve(PHASES, np.sin(PHASES))
+    measured = amhf.MeasuredCurve(PHASES, np.sin(PHASES), kind="effective")
     assert measured.plot(axes()).lines[0].get_xydata() == pytest.approx(np.column_stack([PHASES, np.sin(PHASES)]))
 
 
@@ -222,7 +222,7 @@ def test_every_display_has_the_results_warnings(neuron, paper_stimulus):
     with pytest.warns(amhf.AmhfWarning):
         results = [
             Stimulus(Envelope.from_pulses([(0, 0.1)]), 1, 1, 10),
-            amhf.MeasuredCurve(PHASES[:32], np.sin(PHASES[:32])),
+            amhf.MeasuredCurve(PHASES[:32], np.sin(PHASES[:32]), kind="effective"),
             amhf.locked_phases(z, replace(paper_stimulus, amplitude=200)),
         ]
     doubted, run = replace(neuron, warnings=doubts), amhf.simulate(neuron.model, paper_stimulus, 1)

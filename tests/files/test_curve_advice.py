@@ -24,7 +24,7 @@ Z = truth(GRID)
 
 
 def read(text, **options):
-    return read_curve(text.encode(), "cell.csv", **options)
+    return read_curve(text.encode(), "cell.csv", **{"kind": "effective"} | options)
 
 
 def table(*columns, header="", form=".4f", mark=".", separator=","):
@@ -220,8 +220,10 @@ def test_few_exact_samples_are_kept_when_the_warning_is_followed():
 def test_a_widgets_own_table_is_read_back(kind, neuron, tmp_path):
     path = kind().save_data(tmp_path / "data.csv")
     with pytest.raises(AmhfError, match=r"lines 2 \('.*'\), \d+ \('.*Effective PRC'\)"):
-        amhf.load_curve(path)
-    assert amhf.load_curve(path, block=1)(TAU * GRID) == pytest.approx(neuron.effective_prc(TAU * GRID), abs=1e-3)
+        amhf.load_curve(path, kind="effective")
+    assert amhf.load_curve(path, block=1, kind="effective")(TAU * GRID) == pytest.approx(
+        neuron.effective_prc(TAU * GRID), abs=1e-3
+    )
 
 
 ROUGH = np.round(100 * GRID) / 100

@@ -43,7 +43,9 @@ def workbook(**sheets):
 
 
 def read(content, **options):
-    return read_curve(content.encode() if isinstance(content, str) else content, "cell.csv", **options)
+    return read_curve(
+        content.encode() if isinstance(content, str) else content, "cell.csv", **{"kind": "effective"} | options
+    )
 
 
 def assert_true(curve, factor=1, tolerance=5e-4):
@@ -61,7 +63,7 @@ def test_the_papers_curve_keeps_its_optimal_gain(tmp_path):
     fractions = np.arange(200) / 200
     values = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc(TAU * fractions)
     (path := tmp_path / "effective_prc.csv").write_text(table(fractions, values))
-    curve = load_curve(path)
+    curve = load_curve(path, kind="effective")
     assert amhf.optimal_envelope(curve, 0.21).gain == pytest.approx(3.735656, abs=2e-5)
     assert (curve.name, curve.period, curve.smoothing, curve.warnings) == ("effective_prc", None, 0, ())
     assert curve.values == pytest.approx(values, abs=1e-6)
@@ -283,7 +285,7 @@ def test_refusals_name_the_cause(kind):
 
 def test_a_missing_file_is_refused(tmp_path):
     with pytest.raises(AmhfError, match="Check the path"):
-        load_curve(tmp_path / "nothing.csv")
+        load_curve(tmp_path / "nothing.csv", kind="effective")
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)
@@ -305,7 +307,7 @@ def test_a_damaged_file_gives_a_finite_curve_or_a_refusal(edits):
 def test_a_misspelt_option_is_refused_with_the_right_names(tmp_path):
     (tmp_path / "cell.csv").write_text(table(GRID, Z))
     with pytest.raises(AmhfError, match=r"Each option.*phase_unit"):
-        load_curve(tmp_path / "cell.csv", phase_units="degrees")
+        load_curve(tmp_path / "cell.csv", phase_units="degrees", kind="effective")
 
 
 @pytest.mark.parametrize(("step", "stop"), [(1, 24), (2, 24), (3, 24), (2, 25), (0.5, 24)])

@@ -13,6 +13,7 @@ import amhf_widgets as amhf
 from amhf_widgets.files import experiments
 
 DATA = Path(__file__).parents[1] / "data"
+ADDED_IN_3 = {"time_unit": "", "stimulus_unit": "", "errors": None, "focus": None}
 FILES = ["experiment_v1.json", "experiment_v1_measured.json"]
 
 
@@ -35,8 +36,8 @@ def test_version_1_is_migrated_whole(file, tmp_path):
     saved = json.loads(amhf.Experiment.load(DATA / file).save(tmp_path / file).read_bytes())
     old, new = json.loads((DATA / file).read_bytes())["settings"], saved["settings"]
     if old["curve"]:
-        old["curve"] |= {"kind": "effective", "advance": "positive", "scale": 1}
-    assert (saved["version"], {name: new[name] for name in old}) == (2, old)
+        old["curve"] |= {"kind": "effective", "advance": "positive", "scale": 1} | ADDED_IN_3
+    assert (saved["version"], {name: new[name] for name in old}) == (3, old)
     migrated, defaults = amhf.Experiment.load(tmp_path / file).values(), amhf.Experiment().values()
     assert all(migrated[name] == defaults[name] for name in new.keys() - old.keys())
 
@@ -53,8 +54,44 @@ def test_version_2_files_open_for_good(tmp_path):
     )
     assert (whole.curve.period, whole.beat, whole.sites, whole.noise) == (pytest.approx(39.16, abs=0.01), True, 3, 0.02)
     for name, experiment in (("ordinary", table), ("population", whole)):
-        stored = (DATA / f"experiment_v2_{name}.json").read_bytes()
-        assert json.loads(experiment.save(tmp_path / "saved.json").read_bytes()) == json.loads(stored)
+        stored = json.loads((DATA / f"experiment_v2_{name}.json").read_bytes())["settings"]
+        stored["curve"] |= ADDED_IN_3 if name == "ordinary" else {}
+        saved = json.loads(experiment.save(tmp_path / "saved.json").read_bytes())["settings"]
+        assert {key: saved[key] for key in stored} == stored
+
+
+def test_an_older_files_curve_is_the_one_that_was_saved_even_if_it_would_be_refused_today(tmp_path):
+    document, phases = json.loads((DATA / "experiment_v2_ordinary.json").read_bytes()), np.arange(24) * np.pi / 12
+    document["settings"]["curve"] |= {
+        "phases": phases.tolist(),
+        "values": (phases / 2 / np.pi).tolist(),
+        "smoothing": 0.5,
+    }
+    (tmp_path / "old.json").write_text(json.dumps(document))
+    with pytest.warns(amhf.AmhfWarning, match="type 0"):
+        curve = amhf.Experiment.load(tmp_path / "old.json").curve
+    harmonics = np.fft.rfft(curve.samples) / (1 + (0.5 * np.arange(13)) ** 6)
+    assert curve(phases) == pytest.approx(np.fft.irfft(harmonics), abs=1e-3)
+
+
+def test_a_saved_curve_keeps_its_units_and_its_checks(tmp_path):
+    neuron, phases = amhf.reduce(amhf.models.hodgkin_huxley()), np.arange(30) * np.pi / 15
+    units = {"time_unit": "s", "stimulus_unit": "pA"}
+    curves = [
+        neuron.effective_prc,
+        amhf.PeriodicCurve.from_samples(np.sin(phases), **units),
+        amhf.MeasuredCurve(phases, np.sin(phases), kind="effective", errors=0.1, focus=(6, 0.3), period=2, **units),
+    ]
+    loaded = [amhf.Experiment.load(amhf.Experiment(curve=z).save(tmp_path / "e.json")).curve for z in curves]
+    for z, again in zip(curves, loaded, strict=True):
+        assert (again.time_unit, again.stimulus_unit, again.period, again(1)) == (
+            z.time_unit,
+            z.stimulus_unit,
+            z.period,
+            z(1),
+        )
+    with pytest.warns(amhf.AmhfWarning, match="far from that of the oscillator"):
+        amhf.locking_interval(loaded[0], amhf.Stimulus(amhf.Envelope.sinusoidal(), 2000, 1.5 * neuron.frequency))
 
 
 def test_the_schema_holds_every_setting_and_argument():
@@ -93,7 +130,7 @@ def test_curves_come_back_identical(neuron, tmp_path):
         neuron.effective_prc,
         neuron.ordinary_prc,
         plain,
-        amhf.MeasuredCurve(phases, np.sin(phases) + rng.normal(0, 0.1, 200)),
+        amhf.MeasuredCurve(phases, np.sin(phases) + rng.normal(0, 0.1, 200), kind="effective"),
     ):
         loaded = amhf.Experiment.load(amhf.Experiment(curve=curve).save(tmp_path / "saved.json"))
         np.testing.assert_array_equal(loaded.curve(grid), curve(grid))
@@ -107,9 +144,11 @@ def test_a_measured_curve_comes_back_equal_with_its_warnings(noise, tmp_path):
     values = np.sin(np.radians(degrees)) + np.random.default_rng(0).normal(0, noise, 100)
     values[7] = np.nan
     np.savetxt(tmp_path / "cell.csv", np.column_stack([degrees, values]), header="phase(deg) z")
-    experiment = amhf.Experiment(curve=(curve := amhf.load_curve(tmp_path / "cell.csv")))
+    experiment = amhf.Experiment(curve=(curve := amhf.load_curve(tmp_path / "cell.csv", kind="effective")))
     assert amhf.Experiment.load(experiment.save(tmp_path / "saved.json")).values() == experiment.values()
-    quieter = amhf.MeasuredCurve(curve.phases, curve.values, name=curve.name, smoothing=curve.smoothing)
+    quieter = amhf.MeasuredCurve(
+        curve.phases, curve.values, name=curve.name, smoothing=curve.smoothing, kind="effective"
+    )
     assert len(curve.warnings) > len(quieter.warnings) > 0
     assert quieter != curve
 
@@ -117,8 +156,8 @@ def test_a_measured_curve_comes_back_equal_with_its_warnings(noise, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version": 1', b'"version": 3', "Upgrade"),
-        (b'"version": 1', b'"version": 3.0', "version 3, .* Upgrade"),
+        (b'"version": 1', b'"version": 4', "Upgrade"),
+        (b'"version": 1', b'"version": 4.0', "version 4, .* Upgrade"),
         ("Ω".encode(), "Ω".encode("cp1253"), "again as UTF-8"),
         (b"amhf-experiment", b"other", "not a saved experiment"),
         (b'"power": 0.3', b'"power": NaN', "power must be finite"),

@@ -23,7 +23,7 @@ PERIOD = 39.47441498
 PULSES = Envelope.from_pulses([(0.026 * TAU, 0.058 * TAU), (0.570 * TAU, 0.152 * TAU)])
 ON = Envelope.from_samples([1])
 HALF = Envelope.from_pulses([(0, np.pi)])
-PAPER = Stimulus(PULSES, 19.5, TAU / PERIOD)
+PAPER = Stimulus(PULSES, 19.5, TAU / PERIOD, time_unit="ms")
 CARRIERS = [
     Carrier.cosine(),
     Carrier.square(),
@@ -102,7 +102,7 @@ def test_csv_follows_the_stimulus(tmp_path):
 
 
 def test_pyabf_reads_the_axon_text_file(tmp_path):
-    stimulus = Stimulus(PULSES, 250.0, TAU / 100, 100)
+    stimulus = Stimulus(PULSES, 250.0, TAU / 100, 100, time_unit="ms")
     file = pyabf.ATF(save_stimulus(stimulus, tmp_path / "s.atf", sample_rate=20_000, periods=3, unit="µA, 1.5=x"))
     assert (file.sweepCount, file.channelCount, file.sweepPointCount) == (1, 1, 6194)
     assert (file.sweepLabelX, file.sweepLabelY) == ("Time (s)", "Trace #1 (uA, 1.5=x)")
@@ -120,7 +120,7 @@ def test_pyabf_reads_the_axon_text_file(tmp_path):
 )
 def test_any_rate_balances_each_cycle_within_the_cap(carrier, envelope, rate, amplitude, format):
     with warnings.catch_warnings(action="ignore", category=AmhfWarning):
-        stimulus, hertz = Stimulus(envelope, amplitude, TAU / 37.3, 20, carrier), 20 / 37.3e-3
+        stimulus, hertz = Stimulus(envelope, amplitude, TAU / 37.3, 20, carrier, time_unit="ms", unit="V"), 20 / 37.3e-3
         try:
             content = stimulus_bytes(stimulus, format, sample_rate=rate, periods=2)
         except AmhfError as error:
@@ -139,7 +139,7 @@ def test_any_rate_balances_each_cycle_within_the_cap(carrier, envelope, rate, am
 
 @pytest.mark.parametrize("carrier", CARRIERS)
 def test_the_default_rate_keeps_every_carrier(carrier):
-    rate, samples = read_wav(Stimulus(Envelope.from_samples([1]), 1.0, TAU / PERIOD, 100, carrier))
+    rate, samples = read_wav(Stimulus(Envelope.from_samples([1]), 1.0, TAU / PERIOD, 100, carrier, time_unit="ms"))
     cycle = cycles_of(samples / 32767, rate, 100e3 / PERIOD)[0]
     assert np.mean(held_integral(cycle) ** 2) == pytest.approx(carrier.efficacy, rel=0.02)
 
@@ -159,7 +159,7 @@ def test_timing_does_not_drift_at_a_sound_cards_rate():
 
 
 def test_a_file_too_short_to_loop_is_warned_of():
-    short = Stimulus(HALF, 1.0, TAU / PERIOD, 10)
+    short = Stimulus(HALF, 1.0, TAU / PERIOD, 10, time_unit="ms")
     with pytest.warns(AmhfWarning, match="in a loop") as caught:
         read_wav(short, sample_rate=5000, periods=1)
     periods = int(re.search(r"periods=(\d+)", str(caught[0].message))[1])
@@ -169,7 +169,7 @@ def test_a_file_too_short_to_loop_is_warned_of():
 
 @pytest.mark.parametrize("format", ["wav", "csv", "arb"])
 def test_no_amplitude_gives_silence(format):
-    rate, values = played(stimulus_bytes(Stimulus(HALF, 0.0, 1.0, 100), format), format)
+    rate, values = played(stimulus_bytes(Stimulus(HALF, 0.0, 1.0, 100, time_unit="ms", unit="V"), format), format)
     assert len(values) / rate == pytest.approx(TAU * 1e-3, rel=2e-4)
     assert not values.any()
 
@@ -177,7 +177,7 @@ def test_no_amplitude_gives_silence(format):
 @pytest.mark.parametrize("format", FORMATS)
 def test_pulses_that_were_lost_to_rounding_are_warned_of_again(format):
     with pytest.warns(AmhfWarning):
-        erased = Stimulus(Envelope.from_pulses([(1, 0.001)]), 1.0, TAU / PERIOD, 100)
+        erased = Stimulus(Envelope.from_pulses([(1, 0.001)]), 1.0, TAU / PERIOD, 100, time_unit="ms", unit="V")
     with pytest.warns(AmhfWarning) as caught:
         stimulus_bytes(erased, format)
     assert tuple(str(item.message) for item in caught) == erased.warnings
@@ -191,30 +191,34 @@ def test_the_papers_stimulus_fits_a_digidata_and_a_keysight_generator(tmp_path):
     assert np.mean((10 * high * samples / 32767) ** 2) == pytest.approx(PAPER.power, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("amplitude", "unit", "volts"), [(2.5, "", 2.5), (2, "V", 2), (250, "mV", 0.25), (800, "µV", 0.0008)]
-)
+@pytest.mark.parametrize(("amplitude", "unit", "volts"), [(2, "V", 2), (250, "mV", 0.25), (800, "µV", 0.0008)])
 def test_an_amplitude_in_volts_sets_the_generators_level(amplitude, unit, volts):
-    assert read_arb(stimulus_bytes(Stimulus(HALF, amplitude, 1.0, 10), "arb", unit=unit))[1] == volts
+    assert read_arb(stimulus_bytes(Stimulus(HALF, amplitude, 1.0, 10, time_unit="ms"), "arb", unit=unit))[1] == volts
 
 
-@pytest.mark.parametrize("amplitude", [19.5, 1e-6])
-def test_an_amplitude_that_a_generator_cannot_give_is_warned_of(amplitude):
-    stimulus = Stimulus(HALF, amplitude, 1.0, 10)
-    with pytest.warns(AmhfWarning, match="the file peaks at") as caught:
-        content = stimulus_bytes(stimulus, "arb")
-    assert stimulus_bytes(stimulus, "arb", **offered(str(caught[0].message))) == content
+@pytest.mark.parametrize(
+    ("amplitude", "unit", "cause"),
+    [
+        (2.5, "", "has no unit"),
+        *((2.5, unit, f"is in {unit}, which is not V") for unit in ("mv", "pA", "MV", "mV/ms")),
+        (19.5, "V", "is 19.5 V"),
+        (1, "uV", "is 1e-06 V"),
+    ],
+)
+def test_an_amplitude_that_is_no_voltage_in_range_needs_volts(amplitude, unit, cause):
+    stimulus = Stimulus(HALF, amplitude, 1.0, 10, time_unit="ms", unit=unit)
+    with pytest.raises(AmhfError, match=f"amplitude {cause}.*Set volts"):
+        stimulus_bytes(stimulus, "arb")
+    assert read_arb(stimulus_bytes(stimulus, "arb", volts=0.3))[1] == 0.3
 
 
-@pytest.mark.parametrize("amplitude", [2.5, 250])
-@pytest.mark.parametrize("unit", ["mv", "millivolt", "pA", "MV"])
-def test_a_unit_that_is_no_known_voltage_is_warned_of(unit, amplitude):
-    stimulus = Stimulus(HALF, amplitude, 1.0, 10)
-    with pytest.warns(AmhfWarning, match=f"'{unit}' is not a known voltage.*file peaks at.*'mV'") as caught:
-        content = stimulus_bytes(stimulus, "arb", unit=unit)
-    assert len(caught) == 1
-    assert stimulus_bytes(stimulus, "arb", unit=unit, **offered(str(caught[0].message))) == content
-    assert read_arb(stimulus_bytes(stimulus, "arb", unit="mV"))[1] == amplitude / 1000
+@pytest.mark.parametrize("sites", [1, 2, 5])
+def test_a_rate_that_a_wav_header_cannot_hold_is_refused_with_one_that_it_can(sites):
+    stimuli = [Stimulus(HALF, 1.0, 1.0, 10, time_unit="us")] * sites
+    with pytest.raises(AmhfError, match="whole number up to") as refusal:
+        read_wav(stimuli, sample_rate=2**31 // sites + 1)
+    rate, samples = read_wav(stimuli, **offered(str(refusal.value)))
+    assert (rate * sites < 2**31, samples.size // len(samples)) == (True, sites)
 
 
 def offered(message):
@@ -225,7 +229,7 @@ def exported(ratio, period, carrier, format, options):
     """The stimulus and its file, after any advice has been followed once. A second complaint fails the test."""
     options, stimulus = (
         options | {"volts": 1} if format == "arb" else options,
-        Stimulus(ON, 2.0, TAU / period, ratio, carrier),
+        Stimulus(ON, 2.0, TAU / period, ratio, carrier, time_unit="ms"),
     )
     try:
         return stimulus, stimulus_bytes(stimulus, format, **options)
@@ -234,7 +238,9 @@ def exported(ratio, period, carrier, format, options):
     assert advice
     if "carrier_ratio" in advice:
         strength = stimulus.strength
-        stimulus = Stimulus(ON, advice.pop("amplitude"), stimulus.frequency, advice.pop("carrier_ratio"), carrier)
+        stimulus = Stimulus(
+            ON, advice.pop("amplitude"), stimulus.frequency, advice.pop("carrier_ratio"), carrier, time_unit="ms"
+        )
         assert stimulus.strength == pytest.approx(strength, rel=1e-5)
     return stimulus, stimulus_bytes(stimulus, format, **options | advice)
 
@@ -276,7 +282,7 @@ def test_defaults_and_advice_give_a_file_that_fits_its_instrument(seed):
 def test_a_file_that_will_not_fit_is_warned_of(format, ratio, period, options, cause):
     hertz = re.escape(f"{1e3 * ratio / period:.6g} Hz")
     with pytest.warns(AmhfWarning, match=f"{cause}.*carrier runs at {hertz}.*time_unit"):
-        stimulus_bytes(Stimulus(ON, 2.0, TAU / period, ratio), format, **options)
+        stimulus_bytes(Stimulus(ON, 2.0, TAU / period, ratio, time_unit="ms", unit="V"), format, **options)
     content = exported(ratio, period, Carrier.cosine(), format, options)[1]
     assert 32 <= content.count(b"\n") - (10 if format == "atf" else 9) <= (1_032_258 if format == "atf" else 10**6)
 
@@ -288,7 +294,7 @@ def test_a_table_of_too_many_pulses_names_the_periods_that_fit():
 
 @pytest.mark.parametrize("format", ["csv", "pulses"])
 def test_only_a_table_that_needs_it_has_a_byte_order_mark(format):
-    stimulus = Stimulus(HALF, 1.0, 1.0, 10)
+    stimulus = Stimulus(HALF, 1.0, 1.0, 10, time_unit="ms")
     plain, greek = (stimulus_bytes(stimulus, format, unit=unit) for unit in ("uA", "μA"))
     assert plain.isascii()
     assert greek == codecs.BOM_UTF8 + plain.replace(b"uA", "μA".encode())
@@ -343,7 +349,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         ("s.csv", {"periods": 10_000}, "2,211 MB, and the limit is 250 MB. Use periods=1130"),
         ("s.csv", {"periods": 0}, "^periods must be between 1"),
         ("s.csv", {"time_unit": "weeks"}, "^time_unit.* must be one of"),
-        ("s.csv", {"time_unit": ""}, r"no unit of time.*time_unit='ms'.*model\.replace"),
+        ("s.csv", {"time_unit": ""}, r"no unit of time.*time_unit= here"),
         ("s.csv", {"time_unit": -1}, "^time_unit must be above zero"),
         ("s.csv", {"time_unit": 1e-320}, "would run at inf Hz. Check time_unit"),
         ("s.csv", {"unit": "a\nb"}, "^unit must be one line"),
@@ -354,7 +360,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 )
 def test_refusals_name_the_cause_and_write_nothing(tmp_path, name, options, message):
     with pytest.raises(AmhfError, match=message):
-        save_stimulus(PAPER, tmp_path / name, **options)
+        save_stimulus(Stimulus(PULSES, 19.5, TAU / PERIOD), tmp_path / name, **{"time_unit": "ms"} | options)
     assert not list(tmp_path.iterdir())
 
 
@@ -366,7 +372,7 @@ def test_each_site_gets_a_channel(suffix, tmp_path):
             return wavfile.read(path)[1].astype(float)
         return np.loadtxt(path, delimiter=",\t"[suffix == "atf"], skiprows=10 if suffix == "atf" else 1)[:, 1:]
 
-    first = Stimulus(Envelope.from_pulses([(0, np.pi)]), 2.0, 0.1, carrier_ratio=20)
+    first = Stimulus(Envelope.from_pulses([(0, np.pi)]), 2.0, 0.1, carrier_ratio=20, time_unit="ms")
     stimuli = [first, first.shifted(np.pi / 2), first.with_amplitude(0.5).shifted(np.pi)]
     together, alone = channels(stimuli), np.column_stack([channels(stimulus) for stimulus in stimuli])
     expected = alone * [1, 1, 0.25 if suffix == "wav" else 1]
@@ -377,4 +383,4 @@ def test_each_site_gets_a_channel(suffix, tmp_path):
     with pytest.raises(AmhfError, match="holds one channel"):
         save_stimulus(stimuli, tmp_path / "sites.arb")
     with pytest.raises(AmhfError, match="share one frequency"):
-        save_stimulus([first, Stimulus(first.envelope, 2.0, 0.2, 20)], tmp_path / "sites.csv")
+        save_stimulus([first, Stimulus(first.envelope, 2.0, 0.2, 20, time_unit="ms")], tmp_path / "sites.csv")

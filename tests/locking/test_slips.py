@@ -45,7 +45,43 @@ def test_faint_noise_gives_the_beat_of_adlers_equation_and_kramers_escape():
 
 def test_the_neuron_slips_at_the_reference_rates(neuron, paper_stimulus):
     natural = neuron.frequency + np.array([-0.0014, 0.0004, 0.001])
-    rates = amhf.slip_rate(neuron.effective_prc, paper_stimulus, natural, neuron.phase_diffusion(0.02))
-    assert rates == pytest.approx([-5.76e-4, 1.63e-4, 9.79e-4], rel=1e-3)
+    plain, diffusion = amhf.PeriodicCurve(neuron.effective_prc.spline.polynomial), neuron.phase_diffusion(0.02)
+    assert amhf.slip_rate(plain, paper_stimulus, natural, diffusion) == pytest.approx(
+        [-5.76e-4, 1.63e-4, 9.79e-4], 1e-3
+    )
+    # With the shift of frequency, they are those of the simulated neuron.
+    rates = amhf.slip_rate(neuron.effective_prc, paper_stimulus, natural, diffusion)
+    assert rates == pytest.approx([-4.76e-4, 2.04e-4, 1.024e-3], abs=4e-5)
     with pytest.raises(amhf.AmhfError, match="diffusion must be at least 0"):
         amhf.slip_rate(neuron.effective_prc, paper_stimulus, natural, -1)
+
+
+def noise_shift(reduction, noise):
+    """What `slip_rate` gives with no force."""
+    drive = amhf.Drive.sine(0, reduction.frequency)
+    return amhf.slip_rate(reduction.ordinary_prc, drive, reduction.frequency, reduction.phase_diffusion(noise))
+
+
+@pytest.mark.parametrize(
+    ("model", "curvature"),
+    [(amhf.models.fitzhugh_nagumo(), 1.134), (amhf.models.van_der_pol(), -0.703), (amhf.models.stuart_landau(), 0)],
+)
+def test_noise_shifts_the_frequency_by_the_mean_curvature_of_the_phase(model, curvature):
+    reduction = amhf.reduce(model)
+    assert noise_shift(reduction, 0.01) / (0.01**2 * reduction.frequency / 2) == pytest.approx(curvature, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_noise_shifts_a_populations_frequency_as_a_long_run_shows():
+    model, members = amhf.models.van_der_pol(), {"parameters": {"mu": np.linspace(0.9, 1.1, 100)}, "coupling": 0.5}
+    whole = amhf.reduce(model, **members)
+    off = amhf.Drive.sine(0, whole.frequency)
+    run = amhf.simulate(model, off, 400, initial=whole.cycle(0), noise=0.1, seed=0, **members)
+    rises = run.time[1:][np.diff(np.sign(run.mean_field)) > 0]
+    assert noise_shift(whole, 0.1) == pytest.approx(2 * np.pi / np.mean(np.diff(rises)) - whole.frequency, rel=0.25)
+
+
+def test_a_model_whose_shift_is_out_of_reach_is_refused_with_a_way_on():
+    stiff = amhf.reduce(amhf.models.van_der_pol(mu=1000))
+    with pytest.raises(amhf.ModelError, match=r"too stiff.*PeriodicCurve.from_samples"):
+        noise_shift(stiff, 0.01)

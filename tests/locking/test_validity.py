@@ -64,7 +64,10 @@ def test_a_gain_that_cancels_is_doubted():
 
 def test_a_measured_curve_is_checked_as_far_as_it_can_be():
     phases = np.arange(40) * TAU / 40
-    z, pulse = amhf.MeasuredCurve(phases, np.sin(phases), period=TAU), Envelope.from_pulses([(0, np.pi)])
+    z, pulse = (
+        amhf.MeasuredCurve(phases, np.sin(phases), period=TAU, kind="effective"),
+        Envelope.from_pulses([(0, np.pi)]),
+    )
     with pytest.warns(AmhfWarning, match="too slow"):
         amhf.locking_interval(z, Stimulus(pulse, 0.1, 1, 4))
     with pytest.warns(AmhfWarning, match="far from"):
@@ -112,7 +115,7 @@ def test_a_prc_that_cannot_be_checked_out_of_tune_is_doubted_and_the_advice_mend
 def test_a_band_and_every_widget_carry_the_doubts_of_their_curve():
     phases = np.arange(40) * TAU / 40
     with pytest.warns(AmhfWarning) as caught:
-        z = amhf.MeasuredCurve(phases, np.where(np.arange(40) == 7, -999, np.sin(phases)), period=TAU)
+        z = amhf.MeasuredCurve(phases, np.where(np.arange(40) == 7, -999, np.sin(phases)), period=TAU, kind="effective")
     band = amhf.locking_interval(z, Stimulus(Envelope.from_pulses([(0, 1)]), 1, 1))
     assert band.warnings == tuple(str(each.message) for each in caught)
     for widget in (amhf.EnvelopeWidget(curve=z), amhf.DesignWidget(curve=z)):

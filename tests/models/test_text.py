@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import amhf_widgets as amhf
 from amhf_widgets import Model, ModelError
 from amhf_widgets._expressions.limits import MAX_FILE_SIZE
 from amhf_widgets.models import GALLERY
@@ -93,3 +94,20 @@ def test_refusals(text, words):
 def test_junk_raises_nothing_but_model_error(text):
     with contextlib.suppress(ModelError):
         assert from_text(f"z' = 1\n{text}").variables[0] == "z"
+
+
+@pytest.mark.parametrize("make", amhf.models.GALLERY.values(), ids=amhf.models.GALLERY)
+def test_text_keeps_all_that_a_result_depends_on(make):
+    model = make().replace(stimulated=make().variables[1], time_unit="min")
+    again = from_text(to_text(model))
+    assert (again.stimulated, again.time_unit, again.detuning) == (model.variables[1], "min", model.detuning)
+    assert again.units == {name: unit for name, unit in model.units.items() if unit}
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("stimulated: q", "Line 2.*no 'q'"), ("Time unit: weeks", "Line 2.*one of"), ("detuning:\ndetuning:", "Line")],
+)
+def test_a_bad_setting_is_refused_by_line(line, message):
+    with pytest.raises(amhf.ModelError, match=message):
+        from_text(f"x' = -x\n{line}")

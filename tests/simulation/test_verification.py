@@ -1,6 +1,7 @@
 """`verify_stimulus`: its verdicts, its corrections and its reasons."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,3 +87,18 @@ def test_can_be_cancelled_during_the_correction():
 def test_refuses_by_name(name, value):
     with pytest.raises(AmhfError, match=f"^{name}"):
         verify_stimulus(**{"model": MODEL, "stimulus": PAPER, "low": LOW, "high": HIGH, name: value})
+
+
+@pytest.mark.parametrize(
+    "pins", [{"frequency": NATURAL + 4e-4}, {"carrier": Carrier.cosine(), "frequency": NATURAL + 4e-4}]
+)
+def test_a_correction_keeps_what_the_design_was_given(pins):
+    stimulus = cheapest_stimulus(amhf.reduce(MODEL).effective_prc, LOW, HIGH, 19.5, **pins)
+    corrected = verify_stimulus(MODEL, replace(stimulus, time_unit="ms", unit="pA"), LOW, HIGH, amplitude=20).corrected
+    assert {name: getattr(corrected, name) for name in corrected.pinned} == pins
+    assert (corrected.time_unit, corrected.unit) == ("ms", "pA")
+
+
+def test_a_correction_keeps_the_carrier_that_a_stimulus_was_made_with():
+    stimulus = Stimulus(PAPER.envelope, 15, NATURAL, carrier=Carrier.square())
+    assert verify_stimulus(MODEL, stimulus, LOW, HIGH, amplitude=20).corrected.carrier == Carrier.square()

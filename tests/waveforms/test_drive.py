@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import truth
@@ -102,6 +104,7 @@ def test_a_drive_is_warned_of_before_the_theory_fails(name, ratio, recwarn):
 
 @pytest.mark.parametrize("drive", DRIVES.values(), ids=DRIVES)
 def test_every_format_holds_the_drive_with_no_net_charge(drive, tmp_path):
+    drive = replace(drive, time_unit="ms", unit="V")
     time, values = np.loadtxt(amhf.save_stimulus(drive, tmp_path / "d.csv"), delimiter=",", skiprows=1).T
     misses = np.abs(values - drive(1e3 * (time + time[1] / 2)))
     assert (len(time) >= 1000, abs(values.sum()) < 1e-9) == (True, True)
@@ -118,11 +121,13 @@ def test_every_format_holds_the_drive_with_no_net_charge(drive, tmp_path):
 
 def test_the_steps_of_a_drive_are_listed_as_pulses(tmp_path):
     table = np.loadtxt(
-        amhf.save_pulse_times(DRIVES["square"], tmp_path / "p.csv", periods=2), delimiter=",", skiprows=1
+        amhf.save_pulse_times(DRIVES["square"], tmp_path / "p.csv", periods=2, time_unit="ms"),
+        delimiter=",",
+        skiprows=1,
     )
     np.testing.assert_allclose(table[:, [0, 4]], np.column_stack([np.arange(4) * np.pi / 200, [0.1, -0.1] * 2]))
     with pytest.raises(amhf.AmhfError, match="save_stimulus"):
-        amhf.save_pulse_times(DRIVES["sine"], tmp_path / "p.csv")
+        amhf.save_pulse_times(DRIVES["sine"], tmp_path / "p.csv", time_unit="ms")
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -77,7 +77,7 @@ def test_the_design_downloads_for_a_keysight_generator(monkeypatch):
             "rival": [(0, 1), (2, 0.3)],
         },
         {"model": amhf.models.van_der_pol().replace(name=HOSTILE), "carrier": amhf.Carrier.square()},
-        {"curve": amhf.MeasuredCurve(np.arange(40) / 6.5, np.sin(np.arange(40) / 6.5), name=HOSTILE)},
+        {"curve": amhf.MeasuredCurve(np.arange(40) / 6.5, np.sin(np.arange(40) / 6.5), name=HOSTILE, kind="effective")},
         {"curve": amhf.PeriodicCurve.from_samples([0, 1, 0, -2])},
     ],
 )

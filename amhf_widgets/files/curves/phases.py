@@ -46,7 +46,7 @@ _TIME_UNITS = {
 }
 _PI = re.compile(r"(2\s*[*·×]?\s*)?(?:π|(?<![a-z])pi(?![a-qs-z]))", re.IGNORECASE)
 _PHASE_TITLE = _words(
-    r"(?:phases?|fase|faze|faza|theta|phi|angle|time|[θϑφϕ])\d*|^t(?![\d\s_]*/\s*[TP]\W*[0₀])|^(?-i:t)\s*/"
+    r"(?:phases?|fase|faze|faza|theta|phi|angle|time|[θϑφϕ])\d*|^t(?![\d\s_]*/\s*[TP]_?[0₀])|^(?-i:t)\s*/"
 )
 _VALUE_TITLE = re.compile(
     _words(r"(?:shift|response|advance|delay|change|reset|resetting|delta|prc|^z|zeff)\d*").pattern + "|[Δ∆]",
