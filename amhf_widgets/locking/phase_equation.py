@@ -285,7 +285,7 @@ def _new_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation)
             f"frequency, and use that PRC; or, if the oscillators differ only in speed, detune by {TIME_SCALE!r}."
         ]
     tuned_band = _band(stimulus, _correlation(stimulus.acts_through(tuned), stimulus))
-    if (gap := edge_gap(band, tuned_band)) <= 2 * LARGEST_ERROR:
+    if (gap := edge_gap(band, tuned_band)) <= LARGEST_ERROR:
         return []
     setting = f"{model.detuning} = {tuned.model.parameters[model.detuning]:.6g}"
     return [
