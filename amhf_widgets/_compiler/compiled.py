@@ -1,6 +1,7 @@
 """A model's machine code: built on first use, then read from the disk cache without SymPy."""
 
 import hashlib
+import importlib
 import math
 import pickle
 import threading
@@ -97,10 +98,10 @@ class CompiledModel:
 
     @compiling()
     def _compiled(self, generate: Generator) -> list[bytes]:
-        from .._expressions.symbolic import System
-
+        # Ctrl-C in the middle of its import would leave SymPy broken for good.
+        symbolic = interruptibly(lambda: importlib.import_module(".._expressions.symbolic", __package__))
         try:
-            self._system = self._system or System(self.rates, self._parameter_count)
+            self._system = self._system or symbolic.System(self.rates, self._parameter_count)
             return [_compile(source) for source in pausing(generate(self._system))]
         except RecursionError:
             raise ModelError("The equations are nested too deeply to differentiate. Simplify them.") from None

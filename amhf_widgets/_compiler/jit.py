@@ -7,16 +7,16 @@ import contextlib
 import functools
 import gc
 import pickle
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import event
 from numba.extending import intrinsic
 
-from .._support.progress import Cancelled, checkpoint
+from .._support.progress import interruptibly
 from . import ahead, cache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,6 +25,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _njit: Any = functools.partial(
     numba.njit, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, no_rewrites=True, _nrt=False
 )
+_this_thread = threading.local()
 
 
 class _CheckedCache:
@@ -57,17 +58,6 @@ class _CheckedCache:
             cache.write(f"{self._name}{signature}", dumps(compiled._reduce()))
 
 
-class _Pulse(event.Listener):
-    """Keeps a progress bar alive while Numba compiles. Cancelling waits, since any next run needs the same code."""
-
-    def on_start(self, _: Any) -> None:
-        with contextlib.suppress(Cancelled):
-            checkpoint()
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """Compilers make millions of objects, and searching those for garbage as they go would take a tenth of the time."""
@@ -88,12 +78,19 @@ def kernel(function: F) -> F:
         dispatcher._cache = _CheckedCache(name, dispatcher._cache)
     compile_plainly = dispatcher.compile
 
-    def compile_watched(signature: Any) -> Any:
-        ahead.wait_for(function.__module__, f"{name}{signature}")
-        with compiling(), event.install_listener("numba:run_pass", _Pulse()):
+    def compile_here(signature: Any) -> Any:
+        _this_thread.compiles = True
+        with compiling():
             return compile_plainly(signature)
 
-    dispatcher.compile = compile_watched
+    def compile_aside(signature: Any) -> Any:
+        """On a thread that Ctrl-C cannot reach, since that could leave Numba's tables half filled for good."""
+        ahead.wait_for(function.__module__, f"{name}{signature}")
+        if hasattr(_this_thread, "compiles"):  # for another kernel, so this thread holds Numba's lock
+            return compile_plainly(signature)
+        return interruptibly(lambda: compile_here(signature))
+
+    dispatcher.compile = compile_aside
     return cast(F, dispatcher)
 
 
