@@ -19,11 +19,11 @@ from ..errors import NoLimitCycleError
 from ..models.model import Model
 from . import no_cycle
 from .return_map import PoincareReturn
-from .search import find_cycle
+from .search import chance_warnings, find_cycle
 
 
 def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
-    """The model with its dead ends held, the cycle of that, and a warning if they are more than running totals."""
+    """The model with its dead ends held, the cycle of that, and any reasons to doubt that cycle."""
     held, warnings = _totals(model.dynamics.code), []
     try:
         loop = find_cycle(_holding(model, held), _core)
@@ -41,8 +41,9 @@ def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
             f"The whole model was not seen to repeat, but the part that acts on {model.stimulated} does, and the cycle "
             f"is that part's. The rest is held at its initial values: {names}."
         )
+    doubts = chance_warnings(_holding(model, held), loop)
     if not held:
-        return model, loop, warnings
+        return model, loop, doubts
     rates = model.dynamics.field(loop.orbit.inside(radau.NODES))
     gain, travel = (loop.orbit.widths @ (radau.WEIGHTS @ values) for values in (rates, np.abs(rates)))
     # One that gains nothing in a period may be part of a conserved sum, and then it has a true place on the cycle.
@@ -52,7 +53,7 @@ def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
             held, loop = frozenset(drifting), find_cycle(_holding(model, drifting))
     # A simulation does not hold them, so it measures their errors against how far they go.
     moving = np.isin(np.arange(len(travel)), list(held)) & np.isfinite(travel) & (travel > 0)
-    return _holding(model, held), replace(loop, scale=np.where(moving, travel, loop.scale)), warnings
+    return _holding(model, held), replace(loop, scale=np.where(moving, travel, loop.scale)), warnings + doubts
 
 
 def _core(model: Model) -> Model:

@@ -62,6 +62,8 @@ class PoincareReturn:
     """Once the loop is closed, nearly the matrix that carries a deviation, not scaled, once round."""
     totals: Totals | None = None
     """The conserved sums, if a buffer makes one of them nonlinear. `within` then holds only at `start`."""
+    magnification: float = 1.0
+    """How much the approach to this cycle magnified a small error."""
 
     def restricted(self, matrices: Array, states: Array | None = None) -> Array:
         """Matrices on scaled deviations from `states` or `start`, made blind to a change in a conserved sum."""

@@ -1,13 +1,16 @@
 """Finding the limit cycle that a model settles on, with no guess of its period."""
 
+import contextlib
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._integrators import radau
 from .._integrators.discontinuities import chatters
-from .._integrators.orbit import Orbit, integrate
+from .._integrators.orbit import Orbit, integrate, product, scale_of
+from .._integrators.saltation import propagators_across
 from .._support.blas import one_thread
 from .._support.checks import Array
 from ..errors import ModelError, NoLimitCycleError
@@ -20,6 +23,9 @@ _FIRST_STEPS = 128
 _MOST_STEPS = 131_072
 _PATIENCE = 8192
 _UNBOUNDED = 1e30
+_BLOCK = 16
+_SUSPECT = 100
+"""An approach that magnifies errors more than this is tried again."""
 
 
 @functools.lru_cache(maxsize=256)
@@ -36,6 +42,24 @@ def find_cycle(model: Model, core: Callable[[Model], Model] | None = None) -> Po
         )
     with np.errstate(all="ignore"), one_thread(len(model.variables)):
         return _search(model, start, np.array([start, start]), 3, core)
+
+
+def chance_warnings(model: Model, loop: PoincareReturn) -> list[str]:
+    """A warning, if errors as small as the search's own could have led it to another cycle than `loop`."""
+    finding = "so other stable cycles may exist" if loop.magnification * _SEARCH_TOLERANCE > 1 else ""
+    if loop.magnification > _SUSPECT and not finding:
+        nudge = _SEARCH_TOLERANCE * loop.orbit.spans * np.random.default_rng(0).choice([-1, 1], len(loop.start))
+        for start in np.array([*model.initial.values()]) + np.array([nudge, -nudge]):
+            with contextlib.suppress(ModelError, NoLimitCycleError):
+                other = find_cycle(model.replace(initial=dict(zip(model.variables, start, strict=True))))
+                if abs(other.period / loop.period - 1) > 1e-3:
+                    finding = f"and a start very close by leads to another, of period {other.period:.6g}"
+                    break
+    return [
+        f"Rounding may have picked this cycle, of period {loop.period:.6g}: the approach to it magnifies tiny errors, "
+        f"{finding}. Compare the periods from several initial values. To keep a cycle, start on it, with "
+        "model.replace(initial=dict(zip(model.variables, reduction.cycle(0))))."
+    ] * bool(finding)
 
 
 def nearby_cycle(model: Model, known: PoincareReturn) -> PoincareReturn:
@@ -56,8 +80,10 @@ def _search(
     steps, drifts, bounds = _FIRST_STEPS, 0, seen.copy()
     most = min(_MOST_STEPS, max(2048, 100_000_000 // len(state) ** 3))
     ceiling = _UNBOUNDED * max(1.0, float(np.abs(state).max()))
+    stretches = []
     while True:
         orbit = integrate(model.dynamics, state, bounds, _SEARCH_TOLERANCE, duration=1e100, capacity=steps)
+        stretches.append(orbit)
         seen = np.array([np.minimum(seen[0], bounds[0]), np.maximum(seen[1], bounds[1])])
         reach, state = seen[1] - seen[0], orbit.end
         if not np.abs(state).max() < ceiling or (orbit.status == radau.STUCK and np.abs(state).max() > 1e12):
@@ -90,7 +116,8 @@ def _search(
             outcome, loop = close(model.dynamics, loop, capacity, reach)
             if outcome is Outcome.STABLE:
                 no_cycle.refuse_standstill(model, loop.orbit, loop.scale)
-                return _with_own_totals(model, _minimal(model, loop, capacity), capacity)
+                loop = _with_own_totals(model, _minimal(model, loop, capacity), capacity)
+                return replace(loop, magnification=_magnification(model, stretches))
             if outcome is Outcome.NEUTRAL:
                 raise no_cycle.neutral(model)
             if outcome is Outcome.DRIFTED and drifts < 40:
@@ -101,6 +128,31 @@ def _search(
         if steps >= most or (steps == _PATIENCE and core and _has_short_cycle(core(model), model)):
             raise no_cycle.unsettled(model, orbit)
         steps *= 2
+
+
+def _magnification(model: Model, stretches: list[Orbit]) -> float:
+    """The most that a deviation across the flow grows, from any point of the approach to any later one.
+
+    It is measured as the integrator measures errors, against how far each variable has moved so far. So spiralling out
+    from rest is no growth. To keep this cheap, a long approach is followed only for its first part.
+    """
+    count = min(sum(len(each.widths) for each in stretches), 16_384, 20_000_000 // len(model.variables) ** 3)
+    if (count := count - count % _BLOCK) <= _BLOCK:
+        return 1.0
+    whole = functools.reduce(Orbit.then, stretches)
+    orbit = replace(whole, widths=whole.widths[:count], steps=whole.steps[:count], end=whole.states[count])
+    scale = scale_of(orbit)
+    matrices = propagators_across(model.dynamics, orbit, scale).reshape(-1, _BLOCK, len(scale), len(scale))
+    moved = (np.maximum.accumulate(orbit.states) - np.minimum.accumulate(orbit.states)) / scale
+    flows = model.dynamics.field(orbit.states[_BLOCK::_BLOCK]) / scale
+    deviation, sizes = np.random.default_rng(0).normal(size=len(scale)), []
+    for matrix, flow in zip(product(matrices.swapaxes(0, 1)), flows, strict=True):
+        deviation = matrix @ deviation
+        deviation -= flow * (flow @ deviation) / (flow @ flow)
+        sizes.append(np.linalg.norm(deviation))
+        deviation /= sizes[-1]
+    growth = np.cumsum(np.log(sizes)) - np.log(moved[_BLOCK::_BLOCK].max(axis=1))
+    return float(np.exp(np.max(growth - np.minimum.accumulate(growth))))
 
 
 def _has_short_cycle(part: Model, whole: Model) -> bool:

@@ -77,6 +77,25 @@ def test_a_start_on_an_unstable_equilibrium():
     assert amhf.reduce(models.van_der_pol().replace(initial={})).period == pytest.approx(6.66328685932, rel=1e-9)
 
 
+def two_rings(start):
+    """Stable circles of radius 1 and 3, on either side of an unstable one of radius 2. Each turns at its radius²."""
+    rings = {"s": "x^2 + y^2", "g": "(s - 1)*(s - 4)*(9 - s)/100"}
+    return Model({"x": "g*x - s*y", "y": "g*y + s*x"}, initial={"x": start}, definitions=rings)
+
+
+@pytest.mark.parametrize("offset", [0, 1e-15, -1e-12, 1e-9])
+def test_a_start_on_the_border_between_two_cycles_names_both(offset):
+    with pytest.warns(amhf.AmhfWarning, match="Rounding may have picked"):
+        [warning] = amhf.reduce(two_rings(2 + offset)).warnings
+    assert sorted(map(float, re.findall(r"period ([\d.]*\d)", warning))) == pytest.approx([TAU / 9, TAU], rel=1e-5)
+
+
+@pytest.mark.parametrize(("start", "period"), [(1e-12, TAU), (1.999, TAU), (2.001, TAU / 9)])
+def test_a_start_that_is_clear_of_the_border_gets_no_warning(start, period):
+    reduction = amhf.reduce(two_rings(start))
+    assert (reduction.period, reduction.warnings) == (pytest.approx(period, rel=1e-8), ())
+
+
 def test_variables_that_decay_to_a_constant():
     equations = {"x": "x - y - x*(x^2 + y^2) + z", "y": "x + y - y*(x^2 + y^2)", "z": "-z/1000", "q": "-q"}
     assert amhf.reduce(Model(equations, initial={"x": 1, "z": 0.1, "q": 1})).period == pytest.approx(TAU, rel=1e-9)

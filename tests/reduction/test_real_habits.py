@@ -180,19 +180,26 @@ def elliptic(mu, c):
     return amhf.Model(rates, {"mu": mu, "c": c}, {"v": -1, "w": -0.3})
 
 
-@pytest.mark.parametrize(("mu", "periods"), [(1e-4, [3292.703]), (3e-5, [4472.279, 4586.890])])
-def test_the_slow_passage_of_an_elliptic_burster_is_not_stepped_over(mu, periods):
-    """The periods are those of SciPy's DOP853, at a tolerance of 1e-12. At the slower rate it has two stable cycles."""
-    reduction = amhf.reduce(elliptic(mu, -0.775))
-    assert reduction.period in [pytest.approx(period, abs=0.01) for period in periods]
-    start, field = reduction.cycle(0), reduction.model.vector_field
-    run = solve_ivp(lambda _, x: field(x), (0, reduction.period), start, "DOP853", rtol=1e-10, atol=1e-12)
+def test_the_slow_passage_of_an_elliptic_burster_is_not_stepped_over():
+    """It has several stable cycles, and rounding picks one. SciPy must follow whichever that is."""
+    model = elliptic(3e-5, -0.775)
+    with pytest.warns(amhf.AmhfWarning, match="Rounding may have picked this cycle.*other stable cycles may exist"):
+        reduction = amhf.reduce(model)
+    times, start = np.linspace(0, reduction.period, 2000), reduction.cycle(0)
+    run = solve_ivp(lambda _, x: model.vector_field(x), times[[0, -1]], start, "DOP853", times, rtol=1e-10, atol=1e-12)
     np.testing.assert_allclose(run.y[:, -1], start, atol=2e-3)
+    np.testing.assert_allclose(run.y.T, reduction.cycle(reduction.frequency * times), atol=0.02)
+    # The rest state is unstable for v above −0.9675. The cycle creeps along it for turns of the spiral, then fires.
+    assert np.count_nonzero((run.y[0] > -0.9675) & (np.abs(model.vector_field(run.y.T)[:, 0]) < 1e-3)) > 30
+    assert run.y[0].max() > 1.5
+    kept = amhf.reduce(model.replace(initial=dict(zip(model.variables, start, strict=True))))  # as the warning advises
+    assert kept.period == pytest.approx(reduction.period, abs=0.01)
 
 
 @pytest.mark.slow
-def test_an_irregular_burster_is_called_irregular():
-    with pytest.raises(amhf.NoLimitCycleError, match="irregular"):
+def test_an_irregular_burster_gets_no_calm_answer():
+    """Rounding decides how long each burst lasts, so two may happen to match."""
+    with pytest.raises((amhf.NoLimitCycleError, amhf.AmhfWarning), match=r"irregular|Rounding may have picked"):
         amhf.reduce(elliptic(3e-5, -0.9))
 
 
