@@ -1,9 +1,12 @@
 import itertools
+import re
 import sys
 import warnings
 
 import numpy as np
 import pytest
+from handling import text
+from scipy.optimize import brentq
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -41,7 +44,7 @@ def test_the_most_extreme_students_can_solve_it(corner):
     assert sheet.neuron.prc(SHEETS["phase"](draw).given["phase"])[0] < -1
     power = SHEETS["optimum"](draw).given["power"]
     one_pulse = amhf.envelope_gain(z, amhf.Envelope.from_pulses([(0, TAU * power)]))
-    assert one_pulse < 0.98 * amhf.optimal_envelope(z, power).gain
+    assert one_pulse < 0.979 * amhf.optimal_envelope(z, power).gain
 
 
 def test_the_autograder_uses_the_submitters_id(tmp_path, monkeypatch):
@@ -131,6 +134,24 @@ def test_a_design_goes_from_the_widget_to_full_marks():
     design = eval(repr(code), {"amhf": amhf})
     assert np.array(design.pulses) == pytest.approx(np.array(widget.result.rival.pulses), abs=2e-6)
     me.grade("design", design)
+    widget.close()
+
+
+@pytest.mark.parametrize("student_id", ["student-1", "student-2", "student-3"])
+def test_the_check_marks_the_score_that_the_widget_shows(student_id, capsys):
+    me = Assignment("optimum", student_id)
+    widget = amhf.EnvelopeWidget(amhf.Experiment(me.model, power=me.given["power"]), show_optimum=False)
+    best, z = widget.result, amhf.reduce(me.model).effective_prc
+    first, (start, width) = best.envelope.pulses
+
+    def shortfall(slide, share):
+        return amhf.envelope_gain(z, amhf.Envelope.from_pulses([first, (start + slide, width)])) / best.gain - share
+
+    for share, shown, verdict in [(0.97948, "97.9%", "✗"), (0.9795001, "98.0%", "✓"), (0.9799, "98.0%", "✓")]:
+        widget.experiment.rival = [first, (start + brentq(shortfall, 0, 0.5, (share,)), width)]
+        me.check("design", eval(envelope_code(widget)))
+        assert f"<b>{shown}</b>" in text(widget)
+        assert re.match(f"{verdict}.* locks {shown}", capsys.readouterr().out)
     widget.close()
 
 

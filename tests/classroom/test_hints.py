@@ -1,13 +1,20 @@
 """Right answers pass, and each usual mistake gets the hint that names it."""
 
+import inspect
+import itertools
 import re
+import sys
+import warnings
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from truth import TAU
 
 import amhf_widgets as amhf
+from amhf_widgets.classroom import Assignment
 from amhf_widgets.classroom.sheets import SHEETS
 
 QUESTIONS = [(name, question) for name, sheet in SHEETS.items() for question in sheet.questions]
@@ -31,12 +38,21 @@ def flow(n):
     return n.field(0, n.neuron.cycle(n.me.given["phase"]))
 
 
-def unwrapped(n):
+def unwrapped(n, turn):
+    """It allows for a spike more in one of the two runs only."""
+
     def response(phase, size):
         start = n.neuron.cycle(phase)
-        return (n.spike_times(start)[0] - n.spike_times(start + np.array([size, 0]))[1]) / size
+        earlier = n.spike_times(start)[-1] - n.spike_times(start + np.array([size, 0]))[-1]
+        return min(earlier, earlier + turn * n.neuron.period, key=abs) / size
 
     return response
+
+
+def over_the_simulated_width(n):
+    excess = n.me.given["excess"]
+    with warnings.catch_warnings(action="ignore", category=amhf.AmhfWarning):
+        return brentq(lambda size: n.surplus(size) + excess - excess / (1 - excess), n.cap, 2.3 * n.cap, xtol=0.01)
 
 
 # Each wrong answer is made from n, the variables of the solved notebook.
@@ -51,7 +67,8 @@ MISTAKES = {
         ("kick_response", lambda n: lambda s, size: -n.kick_response(s, size), "earlier is an advance"),
         ("kick_response", lambda n: lambda s, size: size * n.kick_response(s, size), "Divide by the size"),
         ("kick_response", lambda n: lambda s, size: n.neuron.prc(s)[0], "tiny kicks"),
-        ("kick_response", unwrapped, "whole period"),
+        ("kick_response", lambda n: unwrapped(n, 1), "whole period"),
+        ("kick_response", lambda n: unwrapped(n, -1), "spike more"),
         ("adjoint", lambda n: lambda x, z: -n.me.model.jacobian(x) @ z, "transposing"),
         ("adjoint", lambda n: lambda x, z: z @ n.me.model.jacobian(x), "sign"),
         ("adjoint", lambda n: lambda x, z: n.me.model.jacobian(x) @ z, "displacement"),
@@ -75,8 +92,9 @@ MISTAKES = {
         ("efficacy", lambda n: lambda width: 2 * width, "power"),
         ("efficacy", lambda n: lambda width: (TAU * width) ** 2 * (0.5 - width / 3), "zero mean"),
         ("efficacy", lambda n: lambda width: width**2 / 4 * (1 - 4 * width / 3), "2π"),
-        ("effective_prc", lambda n: lambda s: 0, "other equation"),
-        ("effective_prc", lambda n: lambda s: -2 * n.pol.cycle(s)[0] * n.pol.prc(s)[0], "neuron's formula"),
+        ("effective_prc", lambda n: lambda x, z: 0, "other equation"),
+        ("effective_prc", lambda n: lambda x, z: -2 * x[0] * z[0], "neuron's formula"),
+        ("effective_prc", lambda n: lambda x, z: -2 * n.mu * x[1] * z[0], "Which component"),
     ],
     "optimum": [
         ("design", lambda n: pulses((0, TAU * (n.power + 0.01))), "over your budget"),
@@ -86,6 +104,8 @@ MISTAKES = {
         ("design", lambda n: pulses((0, np.pi * n.power), (np.pi, np.pi * n.power)), "changing the gap"),
         ("design", lambda n: amhf.Envelope.sinusoidal(np.sqrt(8 * n.power / 3)), "spread thinly"),
         ("design", lambda n: n.classroom.envelope_code(n.design), "without quotes"),
+        ("design", lambda n: pulses(*n.found), "computer's optimum"),
+        ("design", lambda n: eval(n.classroom.envelope_code(pulses(*n.found))), "Shape your own"),
         ("gain", lambda n: lambda z, psi: n.gain(z, np.sqrt(psi)), "square"),
         ("gain", lambda n: lambda z, psi: n.gain(z, psi) * len(z), "sum"),
         ("gain", lambda n: lambda z, psi: n.gain(z[::-1], psi), "convolution"),
@@ -116,6 +136,7 @@ MISTAKES = {
         ("slow_power", lambda n: n.budget**2 / n.slow_power, "Upside down"),
         ("breakdown", lambda n: n.cap, "larger amplitude"),
         ("breakdown", lambda n: 1.1 * n.breakdown, "smaller amplitude"),
+        ("breakdown", over_the_simulated_width, "off by more"),
         ("breakdown", lambda n: 1e6, "smaller amplitude"),
         ("breakdown", lambda n: 0.2, "not a ripple"),
     ],
@@ -143,6 +164,57 @@ def test_a_hint_names_the_mistake_and_keeps_the_answer_back(solved, name, questi
     if isinstance(right := variables[question], float | tuple):
         shown = np.array(re.findall(r"\d+\.?\d*(?:e-?\d+)?", str(failure.value)), dtype=float)
         assert not np.isclose(shown[:, None], np.abs(right), rtol=0.01, atol=0).any()
+
+
+@pytest.mark.parametrize(("name", "students"), [("averaging", 12), ("optimum", 6), ("population", 2)])
+def test_no_student_is_spared_a_mistake(solved, name, students):
+    for index in range(students):
+        n = SimpleNamespace(**solved(name, f"s{index}"))
+        for question in SHEETS[name].questions:
+            n.me.grade(question, getattr(n, question))
+        for question, wrong, _ in MISTAKES[name]:
+            with pytest.raises(AssertionError):
+                n.me.grade(question, wrong(n))
+
+
+@pytest.mark.parametrize("student_id", [f"s{index}" for index in range(6)])
+def test_every_students_kicks_carry_v_across_zero_both_ways(student_id):
+    me, signs = Assignment("phase", student_id), set()
+
+    def watch(phase, size):
+        state = amhf.reduce(me.model).cycle(phase)
+        if me.model.vector_field(state)[0] > 0:
+            signs.add((state[0] > 0, state[0] + size > 0))
+        return 0
+
+    me.check("kick_response", watch)
+    assert {(False, True), (True, False)} <= signs
+
+
+def test_van_der_pols_formula_gives_the_curve_of_the_engine(solved):
+    n = SimpleNamespace(**solved("averaging"))
+    pol, phases = amhf.reduce(amhf.models.van_der_pol(mu=n.mu)), np.linspace(0, TAU, 9)
+    assert n.effective_prc(pol.cycle(phases).T, pol.prc(phases).T) == pytest.approx(pol.effective_prc(phases), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", SHEETS)
+def test_nothing_that_the_students_copy_prints_or_defines_is_an_answer(sources, name, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", plt := MagicMock())
+    monkeypatch.setattr("matplotlib.pyplot", plt, raising=False)
+    plt.subplots.return_value = plt, (plt, plt)
+    variables = {}
+    for cell in sources[name].cells:
+        if cell.cell_type == "code" and not re.search(r"Widget\(|envelope_code\(|me\.check", cell.source):
+            exec(re.sub(r"### BEGIN SOLUTION.*### END SOLUTION", "", cell.source, flags=re.S), variables)
+    me, printed = variables.pop("me"), re.findall(r"-?\d+\.\d+(?:e-?\d+)?", capsys.readouterr().out)
+    found = [*map(float, printed), *me.given.values(), *variables.values()]
+    for value in variables.values():
+        if type(value).__module__.startswith("amhf_widgets"):
+            found += [getattr(value, key) for key in dir(value) if not key.startswith("_")]
+    for question, value in itertools.product(SHEETS[name].questions, found):
+        if not (inspect.isroutine(value) or value is plt):
+            with pytest.raises(AssertionError):
+                me.grade(question, value)
 
 
 @pytest.mark.parametrize(("name", "question"), QUESTIONS)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.checks import Array
 from ..._support.polynomials import TAU
-from ...models.gallery import van_der_pol
-from ...reduction.phase_reduction import reduce
 from ...waveforms.carrier import Carrier
 from ..marking import compare, compare_function
 from .base import Draw, Sheet
@@ -92,18 +91,20 @@ class Averaging(Sheet):
 
     def effective_prc(self, answer: Any, thorough: bool) -> str:
         mu = self.given["mu"]
-        other = reduce(van_der_pol(mu=mu))
+
+        def right(state: Array, z: Array) -> float:
+            return float(-2 * mu * state[1] * z[1])
+
         mistakes = {
-            "The equation for x is linear, but x appears in the other equation too.": lambda s: 0.0,
-            "That is the neuron's formula. This oscillator is curved elsewhere.": (
-                lambda s: -2 * other.cycle(s)[0] * other.prc(s)[0]
-            ),
+            "The equation for x is linear, but x appears in the other equation too.": lambda state, z: 0.0,
+            "That is the neuron's formula. This oscillator is curved elsewhere.": lambda state, z: -2 * state[0] * z[0],
             "The curvature is right, but it pushes y. Which component of z goes with it?": (
-                lambda s: -2 * mu * other.cycle(s)[1] * other.prc(s)[0]
+                lambda state, z: right(state, z[::-1])
             ),
-            "The factor μ is missing.": lambda s: other.effective_prc(s) / mu,
+            "The factor μ is missing.": lambda state, z: right(state, z) / mu,
         }
-        cases = [(0.7,), (2.0,), (4.4,)] + [(1.3,), (5.6,)] * thorough
+        pairs = [((1.5, -0.6), (0.4, -0.9)), ((-0.7, 2.1), (-0.8, -0.3))] + [((0.3, 1.4), (0.6, 0.5))] * thorough
+        cases = [(np.array(state), np.array(z)) for state, z in pairs]
         otherwise = "Differentiate both components of f twice by x, and take the dot product with z."
-        compare_function(answer, cases, other.effective_prc, mistakes, otherwise)
+        compare_function(answer, cases, right, mistakes, otherwise)
         return "The carrier shakes x, and the push arrives through y."

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
+from ..._support.progress import collecting_warnings
 from ...design.pontryagin import optimal_envelope
 from ...locking.phase_equation import envelope_gain, frequency_scale, locking_interval
 from ...waveforms.envelope import Envelope
@@ -14,6 +15,8 @@ from .base import Draw, Sheet
 
 _TARGET = 0.98
 _POWER_SLACK = 5e-4
+_PASTING = 1e-5
+"""More than writing a design to six decimals changes its values, or its share of the optimal band."""
 
 
 def _grid(count: int) -> Array:
@@ -38,7 +41,16 @@ class Optimum(Sheet):
 
     def numbers(self, draw: Draw) -> dict[str, float]:
         # At these powers no single pulse reaches the target.
-        return {"power": draw("power", 0.22, 0.34, 3), "amplitude": self.mild_amplitude(draw, "amplitude")}
+        power, amplitude = draw("power", 0.22, 0.34, 3), self.mild_amplitude(draw, "amplitude")
+        # The notebook gets what it needs of the optimum as numbers, since the envelope itself answers question 1.
+        best = optimal_envelope(self.neuron.effective_prc, power)
+        low, high = self._edges(best.envelope, amplitude).round(8).tolist()
+        return {"power": power, "amplitude": amplitude, "best_gain": round(best.gain, 4), "low": low, "high": high}
+
+    def _edges(self, envelope: Envelope, amplitude: float) -> Array:
+        with collecting_warnings():
+            band = locking_interval(self.neuron.effective_prc, self.stimulus(envelope, amplitude))
+        return np.array([band.low, band.high]) - self.neuron.frequency
 
     def design(self, answer: Any, thorough: bool) -> str:
         if not isinstance(answer, Envelope):
@@ -54,7 +66,12 @@ class Optimum(Sheet):
                 f"The power, {answer.power:.4f}, {fault} your budget of {budget:g}. "
                 "Run the widget's cell again if its power slider has moved."
             )
-        share = envelope_gain(z, answer) / optimal_envelope(z, budget).gain
+        best = optimal_envelope(z, answer.power)
+        mine, its = (np.ravel(each.pulses if each.is_on_off else []) for each in (answer, best.envelope))
+        if len(mine) == len(its) and np.abs(mine - its).max() < _PASTING:
+            raise WrongAnswer("That is the computer's optimum. Shape your own in the widget, and paste its line.")
+        # This is the figure that the widget shows: against the optimum of equal power, to a tenth of a percent.
+        share = round(envelope_gain(z, answer) / best.gain + _PASTING, 3)
         if share >= _TARGET:
             return f"Your design locks {share:.1%} of the optimal band."
         advice = "Try shifting power between the pulses, and changing the gap."
@@ -62,9 +79,7 @@ class Optimum(Sheet):
             advice = "Power spread thinly is partly spent at poor phases."
         elif len(answer.pulses) == 1:
             advice = "One pulse is not enough at this power: its ends reach phases that earn little."
-        raise WrongAnswer(
-            f"This locks {np.floor(1000 * share) / 10:g}% of the optimal band, short of {_TARGET:.0%}. {advice}"
-        )
+        raise WrongAnswer(f"This locks {share:.1%} of the optimal band, short of {_TARGET:.0%}. {advice}")
 
     def gain(self, answer: Any, thorough: bool) -> str:
         def right(values: Array, psi: Array) -> float:
@@ -124,17 +139,16 @@ class Optimum(Sheet):
         return "So no envelope with a power above 1/2 is worth its cost."
 
     def twin_edges(self, answer: Any, thorough: bool) -> str:
-        z, frequency = self.neuron.effective_prc, self.neuron.frequency
+        z, frequency, amplitude = self.neuron.effective_prc, self.neuron.frequency, self.given["amplitude"]
         envelope = optimal_envelope(z, self.given["power"]).envelope
-        stimuli = [self.stimulus(each, self.given["amplitude"]) for each in (envelope, envelope.inverted())]
-        own, right = (np.array([b.low, b.high]) - frequency for b in (locking_interval(z, s) for s in stimuli))
+        own, right = (self._edges(each, amplitude) for each in (envelope, envelope.inverted()))
         mistakes = {
             "Those are the original's edges. The twin's band is as wide, but lies elsewhere.": own,
             "That mirrors the band about zero. But ψ² and its twin add up to a carrier that is always on.": -own[::-1],
             "Give the lower edge first.": right[::-1],
             "Give the edges as mismatches: natural frequency less Ω.": right + frequency,
             "The band is moved the wrong way. A carrier that speeds neurons up locks the slow ones.": (
-                frequency_scale(stimuli[0]) * z.mean - own[::-1]
+                frequency_scale(self.stimulus(envelope, amplitude)) * z.mean - own[::-1]
             ),
         }
         compare(answer, right, mistakes, "Add the twin's c to the original's. What is the sum, at every χ?")

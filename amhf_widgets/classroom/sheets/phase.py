@@ -37,7 +37,11 @@ class Phase(Sheet):
         return "The PRC gives time, and Ω turns time into phase."
 
     def kick_response(self, answer: Any, thorough: bool) -> str:
-        cases = [(1.0, 0.02), (2.0, -0.05), (4.0, 0.2), (5.1, 0.3)] + [(3.3, 0.1), (4.4, -0.15)] * thorough
+        # Two kicks carry v across zero on the upstroke, one each way. One recording then has a spike more.
+        late = np.linspace(np.pi, TAU, 1000)
+        below, above = (float(late[np.argmax(self.neuron.cycle(late)[:, 0] > level)]) for level in (-0.1, 0.1))
+        cases = [(1.0, 0.02), (2.0, -0.05), (4.0, 0.2), (5.1, 0.3), (below, 0.25), (above, -0.25)]
+        cases += [(3.3, 0.1), (4.4, -0.15)] * thorough
         right = functools.cache(self._response)
         mistakes = {
             "The sign is reversed. A spike that comes earlier is an advance, which counts as positive.": (

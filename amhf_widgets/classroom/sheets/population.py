@@ -14,7 +14,8 @@ from .base import Draw, Sheet
 
 _FILL = 0.96
 """The population's spread, as a share of the widest band that the budget buys."""
-_EXCESS_SLACK = 1e-3
+_EXCESS_SLACK = 5e-4
+"""Less than the square of any excess, which is the error of dividing by the simulated width."""
 _STRONGEST = 2.3
 """A multiple of the cap that no student's answer reaches. Far above it, a simulation can take long to fail."""
 
