@@ -68,7 +68,7 @@ def slip_rate(
     >>> stimulus = amhf.Stimulus(amhf.optimal_envelope(neuron.effective_prc, 0.21).envelope, 19.5, neuron.frequency)
     >>> rate = amhf.slip_rate(neuron.effective_prc, stimulus, neuron.frequency + 0.0004, neuron.phase_diffusion(0.02))
     >>> print(f"{rate:.2e}")
-    2.08e-04
+    2.09e-04
     """
     band = locking_interval(z, stimulus := at_ratio(stimulus, ratio))
     frequencies, diffusion = checked_frequencies(natural_frequency, stimulus), check.number("diffusion", diffusion, 0)

@@ -31,10 +31,8 @@ _LARGEST_STRAIN = 6.0
 Beyond this the population may come apart. Below `_SLIGHT_STRAIN` it moves as one, and in between it is simulated.
 """
 _SLIGHT_STRAIN = 0.15
-LARGEST_ERROR = 0.1
-"""The error of an edge that goes without a warning, as a share of the band's width."""
-_POPULATION_ERROR = 0.07
-"""The same for a population, whose edges are checked at one lead each, and so less exactly."""
+LARGEST_ERROR = 0.08
+"""The estimated error of an edge that goes without a warning, as a share of the width. The true one is then under 0.1."""
 _NOISIEST = 0.2
 _SECOND_ORDER = 0.15
 """A drive's shift of frequency at second order, over its depth squared. In the gallery it is up to about 0.2."""
@@ -129,7 +127,7 @@ def _strained(z: CollectivePRC, stimulus: Forcing, correlation: Correlation) -> 
         if (held := z.held_frequency(stimulus.pieces, stimulus.turns, lead, edge)) is None:
             return "near an edge of the band it pulls the population's members apart"
         errors.append(abs(held - edge) / (share * stimulus.frequency))
-    if max(errors) <= _POPULATION_ERROR:
+    if max(errors) <= LARGEST_ERROR:
         return ""
     moved = f"moves an edge by about {max(errors):.0%} of the band's width"
     return f"it shifts the population's members against each other, which {moved}"

@@ -23,6 +23,7 @@ _FIRST_STEPS = 128
 _MOST_STEPS = 131_072
 _PATIENCE = 8192
 _UNBOUNDED = 1e30
+_ROUNDING = 1e-9
 _BLOCK = 16
 _SUSPECT = 100
 """An approach that magnifies errors more than this is tried again."""
@@ -98,6 +99,8 @@ def _search(
         swings = np.any(bounds[1] - bounds[0] > 0.1 * reach + 1e-3 * np.abs(state))
         likely_cycle = candidate is not None and swings and steps == _FIRST_STEPS and not drifts
         escape = None if likely_cycle else no_cycle.escape_from_rest(model, orbit, reach)
+        if escape is None and not drifts and 0 < reach.max() < _ROUNDING * np.abs(state).max():
+            escape = 1e-6 * state * (reach > 0)  # motion this small is mostly rounding, and could pass for a cycle
         if escape is not None and escapes:
             # The cycle may lie on either side of a saddle.
             try:

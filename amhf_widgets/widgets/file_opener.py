@@ -61,8 +61,8 @@ class FileOpener:
         make.on_edit(self.options, lambda _: self._read())
         make.on_edit(self._kind, lambda kind: self._answer(kind=kind or None))
         make.on_edit(self._advance, lambda sign: self._answer(advance=sign or None))
-        make.on_edit(self._period, lambda text: self._answer(**_typed_period(text)))
-        make.on_edit(self._scale, lambda text: self._answer(scale=typed_number("scale", text)))
+        make.on_edit(self._period, lambda text: self._answer(**_typed_period(text)), self._restore)
+        make.on_edit(self._scale, lambda text: self._answer(scale=typed_number("scale", text)), self._restore)
         owner.watch(owner.experiment, OSCILLATOR, self._follow)
         self._follow()
 
@@ -74,7 +74,7 @@ class FileOpener:
             kind = uploads.kind_of(self._file[1], self._file[0])
             self.options.layout.display = None if kind in _OPTIONS else "none"
             self.options.description, self.options.placeholder = _OPTIONS.get(kind, _OPTIONS["table"])
-            self._answers = {} if kind == "table" else None
+            self._answers, self._read_last = {} if kind == "table" else None, False
             self._show(None if kind == "table" else self._owner.experiment.curve)
             self._read()
 
@@ -102,6 +102,10 @@ class FileOpener:
         if (curve := self._owner.experiment.curve) is None or curve != self._read_last:
             self._answers = None
         self._show(curve)
+
+    def _restore(self) -> None:
+        if self._answers is None or self._read_last == self._owner.experiment.curve:
+            self._show(self._owner.experiment.curve)
 
     def _show(self, curve: PeriodicCurve | None) -> None:
         measured = isinstance(curve, MeasuredCurve)

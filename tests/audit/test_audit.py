@@ -7,7 +7,7 @@ import pytest
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import listening
 
-from . import draws, plain_runs, routes, tolerance
+from . import beyond, draws, plain_runs, routes, tolerance
 
 HARD = {
     "only the ripple reaches a switch": 1543,
@@ -52,3 +52,11 @@ def test_plain_runs_catch_a_band_that_is_a_little_off(neuron, paper_stimulus, am
 
 def test_errors_of_steps_add_up_to_less_than_the_tolerance():
     assert tolerance.share_of_tolerance(1387, draws.draw(1387))[0] < 1
+
+
+@pytest.mark.parametrize("number", [0, 8])
+@pytest.mark.parametrize("kind", beyond.KINDS)
+def test_the_routes_beyond_the_paper_agree_or_say_why_not(kind, number):
+    beyond.compare(kind, number + (kind == "population"), outcome := routes.Outcome(""))
+    assert not outcome.faults, outcome.label
+    assert outcome.gap is not None or outcome.ran

@@ -63,7 +63,7 @@ def test_the_whole_minimal_period(model, peaks):
     assert reduction.cycle(0)[0] == pytest.approx(heights[-1], abs=1e-6)
 
 
-@pytest.mark.parametrize("start", [1, 1e-5, 0])
+@pytest.mark.parametrize("start", [1, 1e-5, 2e-10, 1e-12, 0])
 @pytest.mark.parametrize("mu", [1e-2, 1e-5])
 def test_a_weak_cycle_just_past_a_hopf_point(mu, start):
     # The shear makes the period depend on the amplitude, so that has to be right too.

@@ -61,11 +61,14 @@ def test_the_design_downloads_for_a_keysight_generator(monkeypatch):
     control(widget, "file").label = "Keysight .arb"
     assert control(widget, "volts").layout.display is None
     control(widget, "Download the stimulus").click()
-    assert "the file peaks at 1 V" in text(widget)
+    assert "Say how long one unit lasts, in the list “time unit”" in text(widget)
+    control(widget, "time unit").value = "ms"
+    control(widget, "Download the stimulus").click()
+    assert ("Set the box “volts”" in text(widget), files) == (True, {})
     control(widget, "volts").value = "0.25"
     control(widget, "Download the stimulus").click()
     assert b"\r\nHigh Level:0.25\r\n" in files["stimulus.arb"]
-    assert "the file peaks" not in text(widget)
+    assert "the box “volts”" not in text(widget)
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def test_the_tongues_hold_the_reference_edges():
     assert "direct simulation" in text(widget)
     widget.experiment.method = "averaged"
     assert widget.result[0].simulated[7, 0] != optimal.simulated[7, 0]
-    assert "direct" not in text(widget)
+    assert [bool(each) for each in widget.result[1].warnings_by_amplitude] == [True] + [False] * 9  # it is 10% off
 
 
 def test_the_papers_ensemble():

@@ -122,6 +122,7 @@ def test_an_ambiguous_table_is_settled_by_an_option(widget):
     assert "column=" in text(widget)
     assert widget.experiment.curve is None
     control(widget, "table options").value = "column=second"
+    control(widget, "table holds").value = "effective"
     assert widget.result(0) == pytest.approx(2)
     assert len(series(widget, "measured samples").x) == 40
     experiment = widget.experiment

@@ -75,24 +75,31 @@ def test_the_answers_about_a_table_are_asked_used_and_saved(tmp_path):
     experiment = amhf.Experiment()
     model, drive, envelope = (kind(experiment) for kind in (amhf.ModelWidget, amhf.DriveWidget, amhf.EnvelopeWidget))
     upload(model, "cell.csv", TABLE.encode())
+    assert (experiment.curve, "in the list “table holds”" in text(model)) == (None, True)
+    control(model, "table holds").value = "effective"
     assert (model.result.kind, "Is that right?" in text(model)) == ("effective", True)
     with pytest.raises(amhf.AmhfError, match="say so above"):
         drive.result  # noqa: B018
-    control(drive, "table holds").value, control(model, "period").value = "ordinary", "25"
+    control(model, "table holds").value, control(model, "period").value = "ordinary", "25 ms"
     control(model, "an advance is").value, control(model, "scale").value = "negative", "2"
     assert (drive.result.drive.period, experiment.curve(0)) == pytest.approx((25, -2), rel=1e-4)
     assert "an ordinary PRC, with an advance negative" in text(drive)
     with pytest.raises(amhf.AmhfError, match="DriveWidget"):
         envelope.result  # noqa: B018
     control(model, "period").value = "soon"
-    assert (experiment.curve.period, control(model, "period").value) == (25, "25")
+    assert (experiment.curve.period, control(model, "period").value) == (25, "25 ms")
     control(model, "table options").value = "smoothing=0.1"
     assert (model.result.smoothing, model.result.kind, model.result.advance) == (0.1, "ordinary", "negative")
     assert amhf.Experiment.load(experiment.save(tmp_path / "saved.json")).values() == experiment.values()
     exec(drive.code(), names := {})
     assert names["widget"].result.drive == drive.result.drive
     upload(drive, "other.csv", TABLE.encode())
-    assert (drive.result.drive.period, experiment.curve.kind) == (pytest.approx(TAU), "ordinary")
+    control(drive, "table holds").value = "ordinary"
+    assert (drive.result.drive.period, experiment.curve.scale, experiment.curve.time_unit) == (
+        pytest.approx(TAU),
+        1,
+        "",
+    )
 
 
 def test_the_beat_is_a_rival_wherever_there_is_one():

@@ -42,7 +42,7 @@ def averaging_warnings(detuning: Detuning, stimulus: Forcing, width: float) -> l
     pace = detuning.frequency(centre) * cycle.period / TAU  # not 1 if it is a time scale that tunes the model
     if slow := slow_carrier(pace * cycle.fastest_rate, source_of(stimulus).pieces):
         return slow
-    if np.abs(edge_shifts(cycle, stimulus)).max() * stimulus.frequency <= 0.8 * LARGEST_ERROR * width or not width:
+    if np.abs(edge_shifts(cycle, stimulus)).max() * stimulus.frequency <= 1.2 * LARGEST_ERROR * width or not width:
         return []
     return [
         "The amplitude is too small for the averaged equation at this carrier ratio: the kicks at the envelope's "
