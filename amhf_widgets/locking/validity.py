@@ -32,7 +32,7 @@ Beyond this the population may come apart. Below `_SLIGHT_STRAIN` it moves as on
 """
 _SLIGHT_STRAIN = 0.15
 LARGEST_ERROR = 0.08
-"""The estimated error of an edge that goes without a warning, as a share of the width. The true one is then under 0.1."""
+"""The estimated error of an edge that goes without a warning, as a share of the width. The true one is under 0.1."""
 _NOISIEST = 0.2
 _SECOND_ORDER = 0.15
 """A drive's shift of frequency at second order, over its depth squared. In the gallery it is up to about 0.2."""
