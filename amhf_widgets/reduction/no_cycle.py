@@ -33,7 +33,8 @@ def blow_up(model: Model, state: Array) -> NoLimitCycleError:
     return refusal(
         model,
         f"the solution blows up, or grows without bound (it reached {describe(model, state)})",
-        f"Check the signs in the equations, or try other initial values. If a variable is an angle, {_FOR_ANGLES}",
+        "Check the signs in the equations, or try other initial values. If a variable is a clock that times an input, "
+        f"such as light, give that input a fixed level in place of its formula. If it is an angle, {_FOR_ANGLES}",
     )
 
 

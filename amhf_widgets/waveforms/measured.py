@@ -29,8 +29,8 @@ _ARGUMENTS = (
     "advance", "scale",
 )  # fmt: skip
 UNSCALED = (
-    "The values are shifts of phase, and the size of the kick is not known, so waveforms have the right shape but "
-    "amplitudes are in no real unit. For shifts in cycles, set scale to the period ÷ the kick."
+    "The values are shifts of phase, and not times per unit of kick, so waveforms have the right shape but amplitudes "
+    "are in no real unit. For cycles, set scale to the period ÷ the kick, or if they are per kick to the period."
 )
 _TYPE_0 = (
     "The samples show type 0 resetting: the shift runs through a whole cycle and wraps round, so the stimulus sets "

@@ -95,7 +95,10 @@ def test_a_ratio_of_periods_is_read_as_the_advance_that_it_stands_for(title, adv
 @pytest.mark.parametrize(
     ("title", "sign"),
     [
-        *((title, -1) for title in ("(T1-T0)/T0", "T1/T0 - 1", "Phase delay", "T1 − T0 (h)")),
+        *((title, -1) for title in ("(T1-T0)/T0", "T1/T0 - 1", "Phase delay", "T1 − T0")),
+        *((title, -1) for title in ("delay (+) / advance (-)", "shift (advance < 0)", "period lengthening")),
+        *((title, -1) for title in ("(T-T0)/T0", "(ISI-ISI0)/ISI0", "shift (+ = delay)", "shift (advances negative)")),
+        *((title, 1) for title in ("shift (delays < 0)", "phase-advance", "shift (positive: advance)")),
         *(
             (title, 1)
             for title in ("1-T1/T0", "(T0-T1)/T0", "advance (+) or delay (-)", "ΔT/T0", "shift (delay negative)")
@@ -106,11 +109,27 @@ def test_a_title_gives_the_sign(title, sign):
     assert_true(read(f"time,{title}", HOURS, sign * 0.05 * shift(HOURS), scale=20))
 
 
-@pytest.mark.parametrize("free", [1, 24])
+@pytest.mark.parametrize("free", [1, 24, 100])
 def test_values_that_look_like_periods_are_asked_about(free):
-    with pytest.raises(AmhfError, match=f"around {free}.*T1/T0.*advance="):
+    with pytest.raises(AmhfError, match=r"stimulated periods.*T1/T0.*advance="):
         read("time,value", HOURS, free * (1 - 0.05 * shift(HOURS)))
     assert read("time,value", HOURS, free * (1 - 0.05 * shift(HOURS)), advance="positive").mean == pytest.approx(free)
+
+
+def test_other_forms_of_the_ratio_are_converted():
+    assert_true(read("phase,T0/T1", HOURS / 24, 1 / (1 - 0.05 * shift(HOURS)), scale=20))
+    assert_true(read("phase,T1/T0 (%)", HOURS / 24, 100 - 5 * shift(HOURS), scale=20))
+
+
+def test_a_phase_transition_curve_is_refused_by_name():
+    with pytest.raises(AmhfError, match="transition curve"):
+        read("old phase,new phase", HOURS / 24, HOURS / 24 + 0.05 * shift(HOURS), phase_column=0)
+
+
+def test_shifts_in_another_unit_of_time_are_converted():
+    assert_true(read("CT (h),phase shift (min)", HOURS, 60 * shift(HOURS)))
+    with pytest.warns(AmhfWarning, match="factor 0.0166"):
+        assert_true(read("CT (h),phase shift (min)", HOURS, 60 * shift(HOURS), scale=1 / 60))
 
 
 def test_shifts_in_cycles_say_that_amplitudes_need_the_kick():

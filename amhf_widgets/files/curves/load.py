@@ -12,7 +12,7 @@ from ..._support import checks as check
 from ..._support.units import checked_time_unit
 from ...errors import AmhfError
 from ...waveforms.curve import Kind
-from ...waveforms.measured import LEAST_PHASES, SIGNS, UNSCALED, MeasuredCurve, with_warnings
+from ...waveforms.measured import LEAST_PHASES, SIGNS, MeasuredCurve, with_warnings
 from ...waveforms.smoothing import Focus
 from ..inputs import checked_upload, read_file
 from .blocks import choose_block, read_errors, read_samples
@@ -23,7 +23,7 @@ from .phases import UNITS, titled_time_unit, to_radians
 from .roles import choose_columns, error_column, ignored_columns
 from .stacked import unstacked
 from .text import text_rows
-from .values import as_shifts, is_shift_of_phase, titled_kind
+from .values import as_shifts, chosen_scale, titled_kind
 from .workbook import workbook_rows
 
 LARGEST_FILE = 10_000_000
@@ -156,8 +156,9 @@ def read_curve(
             warnings += ignored_columns(table, value)
         samples, factor = samples.take(np.flatnonzero(known)), 100 if value_unit == "percent" else 1
         kind = titled_kind(table.titles[value]) if kind is None else kind
-        values, advance = as_shifts(samples.values / factor, table.titles[value], advance, period)
-        warnings += [UNSCALED] * (scale is None and is_shift_of_phase(table.titles[value]))
+        values, advance, share = as_shifts(samples.values / factor, table.titles[value], kind, advance)
+        time_unit = time_unit or titled_time_unit(title)
+        scale, doubts = chosen_scale(table.titles[value], scale, time_unit)
         spread = (
             None if errors is False else read_errors(samples.rows, value, error_column(table, phase, value, errors))
         )
@@ -165,15 +166,15 @@ def read_curve(
             phases[known],
             values,
             kind=kind,
-            errors=None if spread is None else spread / factor,
+            errors=None if spread is None else spread * share / factor,
             name=name.stem,
             period=period,
-            time_unit=time_unit or titled_time_unit(title),
+            time_unit=time_unit,
             stimulus_unit=stimulus_unit,
             smoothing=smoothing,
             focus=focus,
             advance=advance,
-            scale=1.0 if scale is None else scale,
+            scale=scale,
         )
     except AmhfError as error:
         raise AmhfError(f"Cannot read a curve from '{name.name}'. {question or error}") from error.__cause__
@@ -181,7 +182,7 @@ def read_curve(
         warnings.append(
             f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {min(skipped)}."
         )
-    return with_warnings(curve, warnings)
+    return with_warnings(curve, warnings + doubts)
 
 
 def check_option(name: str) -> str:

@@ -1,4 +1,4 @@
-"""What the title of a column of values says about them: the kind of curve, its sign, and whether they are ratios."""
+"""What the title of a column of values says about them: the kind of curve, their sign and their unit."""
 
 import re
 import unicodedata
@@ -6,21 +6,29 @@ import unicodedata
 import numpy as np
 
 from ..._support.checks import Array
+from ..._support.units import SECONDS
 from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.curve import Kind
+from ...waveforms.measured import UNSCALED
+from .phases import titled_time_unit
 
 _KINDS: dict[Kind, re.Pattern[str]] = {
     "effective": re.compile(r"(?<![a-z])z[\s_{(]*eff|effective[\s_]*(?:prc|phase)", re.IGNORECASE),
     "ordinary": re.compile(r"(?<![a-z])(?:ordinary|infinitesimal|iprc)(?![a-z])", re.IGNORECASE),
 }
+_LEADING_UNIT = re.compile(r"[(\[_]\s*([^\W\d_]+)\s*(?:[)\]/]|$)")
+
 # These match a title in lower case, with no spaces or underscores.
-_CHANGED, _FREE = r"(?:[tp][1ip']?|isi1?|tpert\w*|tstim)", r"(?:[tp][0o]?|isi0|tfree|tmean)"
+_CHANGED, _FREE = r"(?:[tp]|isi)(?:[1ip']|pert[a-z]*|stim|new)?", r"(?:[tp]|isi)(?:[0o]|free|mean|control)"
+_LONGER = re.compile(rf"{_CHANGED}-{_FREE}|{_CHANGED}/{_FREE}\)?-1")
 _RATIO = re.compile(
-    rf"(?<![-+δ∆d]){_CHANGED}/{_FREE}(?![-+\d])|(?:period|isi|interval)ratio"
+    rf"(?<![-+δ∆d]){_CHANGED}/{_FREE}(?![-+\d])|[tp]1/[tp]\b|(?:period|isi|interval)ratio"
     r"|(?:normali[sz]ed|relative)(?:period|isi|interval|cyclelength)(?!change|shift)"
 )
-_DELAY = re.compile(rf"[tp][1ip]-[tp][0o]|{_CHANGED}/{_FREE}\)?-1|^(?!.*(?:advance|neg|[(<=]-)).*delay")
+_INVERSE_RATIO = re.compile(rf"(?<![-+]){_FREE}/{_CHANGED}(?![-+\do])")
+_EARLIER, _LATER = "advance|shorten|earl", "delay|lengthen|later"
+_PLUS, _MINUS = r"\+|pos[a-z]*|>0", r"-(?![a-z])|neg[a-z]*|<0"
 _SHARE_OF_CYCLE = re.compile(r"cycles?(?![a-z])|[(\[/](?:rad|radians?|deg|degrees?|°)(?![a-z])|/[tp][0o](?![a-z\d])")
 
 
@@ -30,30 +38,55 @@ def titled_kind(title: str) -> Kind | None:
     return found[0] if len(found) == 1 else None
 
 
-def as_shifts(values: Array, title: str, advance: str | None, period: float | None) -> tuple[Array, str]:
-    """The values as shifts of phase, and the sign with which they count an advance. `advance` is the user's word."""
-    plain = _plain(title)
-    if _RATIO.search(plain) and not _DELAY.search(plain):
-        if not 0.4 < np.median(values) < 1.6:
+def as_shifts(values: Array, title: str, kind: Kind | None, advance: str | None) -> tuple[Array, str, float]:
+    """The values as shifts, the sign with which they count an advance, and the factor that their errors need."""
+    plain, middle = _plain(title), float(np.median(values))
+    if re.search("newphase|cophase|transition", plain) and not re.search("shift|old", plain):
+        raise AmhfError(
+            f"Its column {title!r} holds new phases, which make a phase transition curve. Subtract the old phase from "
+            "each, to within half a cycle, and title the result 'advance'."
+        )
+    inverse = _INVERSE_RATIO.search(plain)
+    if (inverse or _RATIO.search(plain)) and not _LONGER.search(plain):
+        if not 0.4 < middle / (whole := 100 if middle > 10 else 1) < 1.6 or values.min() <= 0:
             raise AmhfError(
                 f"Its title {title!r} names a ratio of periods, but the values do not lie around 1. If they are "
                 "shifts, title them 'advance' or 'delay'."
             )
-        return 1 - values, "positive"
-    for free in (1, period or 1):
-        around = 0.5 * free < values.min() <= 1.02 * free and 0.98 * free <= values.max() < 1.5 * free
-        if around and advance is None and not titled_kind(title):
-            raise AmhfError(
-                f"Its values all lie around {free:g}, as stimulated periods do, and such a table must be turned over. "
-                f"If so, {'divide them by the period and ' * (free != 1)}title the column T1/T0. If they are shifts, "
-                f"say how they count an advance, with {term('advance=')}."
-            )
-    return values, advance or ("negative" if _DELAY.search(plain) else "positive")
+        return 1 - (whole / values if inverse else values / whole), "positive", 1 / whole
+    # A response comes near zero somewhere in the cycle, and a period never does.
+    if advance is None and kind != "effective" and 0.5 * middle < values.min() < values.max() < 1.5 * middle:
+        raise AmhfError(
+            f"Its values all lie around {middle:.3g}, as stimulated periods do, and such a table must be turned over. "
+            "If so, give each as a share of the free period, and title the column T1/T0. If they are shifts, say how "
+            f"they count an advance, with {term('advance=')}."
+        )
+    return values, advance or _titled_sign(title), 1.0
 
 
-def is_shift_of_phase(title: str) -> bool:
-    """Whether the values are shares of a cycle, which only the size of the kick can turn into a PRC."""
-    return bool(_SHARE_OF_CYCLE.search(_plain(title)) or _RATIO.search(_plain(title)))
+def chosen_scale(title: str, scale: float | None, time_unit: str) -> tuple[float, list[str]]:
+    """The user's `scale`, or else the factor from the title's unit of time to the curve's; and any warnings."""
+    if any(pattern.search(_plain(title)) for pattern in (_SHARE_OF_CYCLE, _RATIO, _INVERSE_RATIO)):
+        return (1.0, [UNSCALED]) if scale is None else (scale, [])
+    own = titled_time_unit(found[1]) if (found := _LEADING_UNIT.search(title)) else ""
+    factor = SECONDS[own] / SECONDS[time_unit] if own and time_unit else 1.0
+    reminder = f"The values are in {own} and the period in {time_unit}, so scale must include the factor {factor:.6g}."
+    return (factor, []) if scale is None else (scale, [reminder] * (factor != 1))
+
+
+def _titled_sign(title: str) -> str:
+    """How a title counts an advance: by a sign that stands with such a word, or else by what it names."""
+    plain, said = _plain(title), set()
+    for words, upright in ((_EARLIER, True), (_LATER, False)):
+        for signs, plus in ((_PLUS, True), (_MINUS, False)):
+            after, before = rf"(?:{words})[a-z]*?[(\[=:]?(?:{signs})", rf"(?:^|[(\[,;])(?:{signs})[=:]?(?:{words})"
+            said |= {upright == plus} if re.search(f"{after}|{before}", plain) else set()
+    if len(said) > 1:
+        raise AmhfError(
+            f"The title {title!r} leaves the sign unclear. Say how it counts an advance, with {term('advance=')}."
+        )
+    later = _LONGER.search(plain) or (re.search(_LATER, plain) and not re.search(_EARLIER, plain))
+    return "positive" if (said.pop() if said else not later) else "negative"
 
 
 def _plain(title: str) -> str:
