@@ -187,6 +187,8 @@ def _neglected(z: PeriodicCurve, cycle: LimitCycle, stimulus: Forcing, correlati
 
     modulated = not source_of(stimulus).pull.profile.is_constant
     error, width = moves(weak + strong), shifts[1] - shifts[0] if modulated else abs(shifts[0])
+    # Terms that are large at other leads foretell terms of a still higher order at the edges.
+    error += float(np.ptp(strong) / 2) ** 2 / max(width, np.ptp(strong), 1e-300)
     if error <= LARGEST_ERROR * width:
         return []
     if width < 1e-6 * modulation_depth(z, stimulus) * (stimulus.pull.profile.mean if has_carrier else 1):
