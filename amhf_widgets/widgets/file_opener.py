@@ -58,7 +58,7 @@ class FileOpener:
         self._scale = unstyled.Text(description="scale", tooltip=hint, placeholder="1", continuous_update=False)
         self.questions = layout.grid(self._kind, self._advance, self._period, self._scale)
         make.on_edit(self.button, self._uploaded)
-        make.on_edit(self.options, lambda _: self._read())
+        make.on_edit(self.options, lambda _: self._read() if self._answers is not None else self._start())
         make.on_edit(self._kind, lambda kind: self._answer(kind=kind or None))
         make.on_edit(self._advance, lambda sign: self._answer(advance=sign or None))
         make.on_edit(self._period, lambda text: self._answer(**_typed_period(text)), self._restore)
@@ -74,9 +74,14 @@ class FileOpener:
             kind = uploads.kind_of(self._file[1], self._file[0])
             self.options.layout.display = None if kind in _OPTIONS else "none"
             self.options.description, self.options.placeholder = _OPTIONS.get(kind, _OPTIONS["table"])
-            self._answers, self._read_last = {} if kind == "table" else None, False
-            self._show(None if kind == "table" else self._owner.experiment.curve)
-            self._read()
+            self._start()
+
+    def _start(self) -> None:
+        """Read the file with no question answered yet."""
+        is_table = uploads.kind_of(self._file[1], self._file[0]) == "table"
+        self._answers, self._read_last = {} if is_table else None, False
+        self._show(None if is_table else self._owner.experiment.curve)
+        self._read()
 
     def _read(self) -> None:
         file, options, answers = self._file, self.options.value, dict(self._answers or {})

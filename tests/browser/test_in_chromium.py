@@ -171,6 +171,9 @@ def test_from_typed_equations_to_a_verified_file(run, tmp_path):
         expect(design.box).to_contain_text("✓ Verified")
         design.tab("Waveform and file")
         design.control("file").locator("select").select_option("WAV")
+        design.press("Download the stimulus")
+        expect(design.box).to_contain_text("Say how long one unit lasts, in the list “time unit”")
+        design.control("time unit").locator("select").select_option("ms")
         _, samples = wavfile.read(design.download("Download the stimulus", tmp_path))
         assert samples.any()
         assert samples.sum(dtype=int) == 0

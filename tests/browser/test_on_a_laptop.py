@@ -191,9 +191,11 @@ def test_a_table_becomes_a_drive_and_the_sites_follow_a_drag(run, tmp_path):
     (table := tmp_path / "cell.csv").write_text("".join(f"{k / 40},{np.sin(k * np.pi / 20)}\n" for k in range(40)))
     with run("d = amhf.DriveWidget(); d", f"w = amhf.CoordinatedResetWidget({SMALL}); w", **LAPTOP) as notebook:
         drive = notebook.widget("The best drive")
+        drive.upload(table)
+        expect(drive.box).to_contain_text("Say which curve this is")
         with drive.redrawn():
-            drive.upload(table)
-        drive.type("period", "20")
+            drive.control("table holds").locator("select").select_option("ordinary PRC (kicks)")
+        drive.type("period", "20 ms")
         notebook.prints("d.experiment.curve.period", 20.0)
         drive.tab("File")
         time, force = np.loadtxt(drive.download("Download the stimulus", tmp_path), delimiter=",", skiprows=1).T
