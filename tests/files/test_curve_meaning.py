@@ -85,7 +85,7 @@ def test_several_cycles_do_not_pass_for_one_long_one():
 
 
 @pytest.mark.parametrize(
-    "title", ["T1/T0", "t1 / t0", "T₁/T₀", "T_1/T_0", "P1/P0", "T/T0", "Normalized ISI", "period ratio"]
+    "title", ["T1/T0", "t1 / t0", "T₁/T₀", "T_1/T_0", "P1/P0", "T/T0", "Normalized ISI", "period ratio", "T1/T0 [-]"]
 )
 @pytest.mark.parametrize("advance", [None, "negative"])
 def test_a_ratio_of_periods_is_read_as_the_advance_that_it_stands_for(title, advance):
@@ -98,7 +98,7 @@ def test_a_ratio_of_periods_is_read_as_the_advance_that_it_stands_for(title, adv
         *((title, -1) for title in ("(T1-T0)/T0", "T1/T0 - 1", "Phase delay", "T1 − T0")),
         *((title, -1) for title in ("delay (+) / advance (-)", "shift (advance < 0)", "period lengthening")),
         *((title, -1) for title in ("(T-T0)/T0", "(ISI-ISI0)/ISI0", "shift (+ = delay)", "shift (advances negative)")),
-        *((title, 1) for title in ("shift (delays < 0)", "phase-advance", "shift (positive: advance)")),
+        *((title, 1) for title in ("shift (delays < 0)", "phase-advance", "advance (-)", "shift (positive: advance)")),
         *(
             (title, 1)
             for title in ("1-T1/T0", "(T0-T1)/T0", "advance (+) or delay (-)", "ΔT/T0", "shift (delay negative)")
@@ -145,6 +145,7 @@ NOISY = shift(HOURS) + np.random.default_rng(0).normal(0, ERRORS)
     ("header", "columns", "options"),
     [
         *((f"time,shift,{title}", [NOISY, ERRORS], {}) for title in ("SEM", "s.d.", "standard error", "stderr")),
+        ("time,SEM,shift", [ERRORS, NOISY], {}),
         ("time,shift,spread", [NOISY, ERRORS], {"column": "shift", "errors": "spread"}),
         ("time,old,new,old SE,new SE", [-NOISY, NOISY, ERRORS[::-1], ERRORS], {"column": "new"}),
         ("time,shift ± SEM", [[f"{v:.6f} ± {e}" for v, e in zip(NOISY, ERRORS, strict=True)]], {}),

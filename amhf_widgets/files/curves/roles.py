@@ -70,6 +70,7 @@ def error_column(table: Table, phase: int | None, value: int, errors: str | int 
         return found
     titled = [c for c in table.numeric if c not in (phase, value) and _is_error(table, c)]
     own = [c for c in titled if table.titles[value] and table.titles[value].lower() in table.titles[c].lower()]
+    own = own or titled * (len(_curves(table, [c for c in table.numeric if c != phase])) == 1)
     follows_curve = value - 1 in table.numeric and value - 1 != phase and value - 1 not in titled
     return own[0] if len(own) == 1 else value + 1 if value + 1 in titled and not follows_curve else None
 

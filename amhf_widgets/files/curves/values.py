@@ -90,4 +90,6 @@ def _titled_sign(title: str) -> str:
 
 
 def _plain(title: str) -> str:
-    return re.sub(r"[\s_${}]", "", unicodedata.normalize("NFKC", title).lower().replace("−", "-").replace("′", "'"))
+    """In lower case, with no spaces. A lone dash at the end says that the values have no unit, and is no sign."""
+    text = unicodedata.normalize("NFKC", title).lower().replace("−", "-").replace("′", "'")
+    return re.sub(r"(?:\s-|\(-\)|\[-\])$|[\s_${}]", "", text)
