@@ -1,5 +1,6 @@
 """Where the averaged phase equation stops holding, in warnings that say what to change."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -30,7 +31,7 @@ _LARGEST_STRAIN = 6.0
 
 Beyond this the population may come apart. Below `_SLIGHT_STRAIN` it moves as one, and in between it is simulated.
 """
-_SLIGHT_STRAIN = 0.15
+_SLIGHT_STRAIN = 0.05
 LARGEST_ERROR = 0.08
 """The estimated error of an edge that goes without a warning, as a share of the width. The true one is under 0.1."""
 _NOISIEST = 0.2
@@ -71,7 +72,7 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
     if isinstance(z, MeasuredCurve) and (not has_carrier or isinstance(stimulus, AtRatio)):
         found += _lost_in_noise(z, stimulus, correlation)
     if isinstance(z, CollectivePRC):
-        reason = reason or _strained(z, stimulus, correlation)
+        reason = reason or _strained(z, stimulus)
         z = z.member  # the rest is judged on one oscillator
         correlation = Correlation(z, stimulus.pull.profile)
     if reason or not (cycle or has_carrier):
@@ -116,13 +117,17 @@ def ratio_hint(stimulus: Forcing, natural_frequency: float) -> str:
     return ""
 
 
-def _strained(z: CollectivePRC, stimulus: Forcing, correlation: Correlation) -> str:
+@functools.lru_cache(maxsize=16)
+def _strained(z: CollectivePRC, stimulus: Forcing) -> str:
     """How a stimulus moves a population's members against each other, if that spoils the band of the whole."""
+    correlation = Correlation(z, stimulus.pull.profile)
     share = stimulus.pull.scale * correlation.gain
     if (strain := share * TAU / (1 - z.attraction)) > _LARGEST_STRAIN:
         return "it moves the phases faster than the coupling can hold them together"
     errors = [0.0]
-    for lead, push in correlation.extremes if strain > _SLIGHT_STRAIN else ():
+    # The lead at an edge moves too, so each side of it is tried.
+    leads = np.add.outer([lead for lead, _ in correlation.extremes], [-0.1, 0.1]).ravel()
+    for lead, push in zip(leads, correlation(leads), strict=True) if strain > _SLIGHT_STRAIN else ():
         edge = stimulus.frequency * (1 - stimulus.pull.scale * push)
         if (held := z.held_frequency(stimulus.pieces, stimulus.turns, lead, edge)) is None:
             return "near an edge of the band it pulls the population's members apart"
@@ -189,11 +194,19 @@ def _neglected(z: PeriodicCurve, cycle: LimitCycle, stimulus: Forcing, correlati
     error, width = moves(weak + strong), shifts[1] - shifts[0] if modulated else abs(shifts[0])
     # Terms that are large at other leads foretell terms of a still higher order at the edges.
     error += float(np.ptp(strong) / 2) ** 2 / max(width, np.ptp(strong), 1e-300)
-    if error <= LARGEST_ERROR * width:
+    # An oscillator follows the carrier in part, by about the square of its fastest rate over the carrier's.
+    carrier = stimulus.pieces.frequency * stimulus.pieces.cycles
+    following = has_carrier * (cycle.fastest_rate / carrier) ** 2 * float(np.abs(shifts[:2]).max())
+    if (error := error + following) <= LARGEST_ERROR * width:
         return []
     if width < 1e-6 * modulation_depth(z, stimulus) * (stimulus.pull.profile.mean if has_carrier else 1):
         return [_CANCELLING]
     amount = f"move an edge by about {error / width:.0%} of the band's width" if error < width else "outweigh the band"
+    if following > error / 2:
+        return [
+            f"The carrier is too slow for so narrow a band: the oscillator follows it in part, which may {amount}. "
+            f"Raise {term('carrier_ratio')}, and the amplitude in proportion."
+        ]
     if moves(weak) > moves(strong):
         return [
             "The amplitude is too small for the theory at this carrier ratio: the kicks at the envelope's edges, "

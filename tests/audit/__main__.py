@@ -67,7 +67,9 @@ def _summary(kind, results):
     outcomes = [outcome for outcome, _, _ in results if outcome]
     calm = [each for each in outcomes if not (each.theory or each.simulated or each.refusal)]
     warned = [each.gap for each in outcomes if each.theory and each.gap is not None]
-    print(f"\n{kind}: {len(results)} draws, of which {len(results) - len(outcomes)} have no rhythm or nothing to lock.")
+    print(
+        f"\n{kind}: {len(results)} draws, of which {len(results) - len(outcomes)} have no rhythm, or too narrow a band."
+    )
     for name, count in {
         "agree with no warning": len(calm),
         "have a warning from the theory": sum(bool(each.theory) for each in outcomes),

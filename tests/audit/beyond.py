@@ -17,6 +17,8 @@ from amhf_widgets.waveforms.envelope import staircase
 
 from . import draws, plain_runs, routes
 
+_NARROWEST = 5e-4
+"""A band that is a smaller share of the frequency than this would need too long a run, and is passed over."""
 RATIOS = [(1, 2), (2, 1), (1, 3), (2, 3), (3, 2), (3, 1), (1, 4)]
 
 
@@ -86,12 +88,14 @@ def noise(number, outcome, rng):
     reduction = amhf.reduce(model)
     z, force, label = _force(rng, reduction, rng.choice(["drive", "stimulus"], p=[0.7, 0.3]), gains=(-0.3, 0.2))
     band = amhf.locking_interval(z, force)
+    if band.width < _NARROWEST * force.frequency:
+        return
     sigma = (band.width * 10 ** rng.uniform(-2, 0.5) / reduction.phase_diffusion(1)) ** 0.5
     speed = (band.low + rng.uniform(-0.3, 1.3) * band.width) / reduction.frequency
     outcome.label += f"{name}; {label}, noise {sigma:.3g}, time scale {speed:.5f}"
     with collecting_warnings() as doubts:
         rate = amhf.slip_rate(z, force, speed * reduction.frequency, reduction.phase_diffusion(sigma))
-    periods = int(np.clip(force.frequency / band.width, 30, 150))
+    periods = int(max(force.frequency / band.width, 30))
     start = reduction.cycle(np.linspace(0, TAU, 128, endpoint=False))
     options = {"parameters": {"time scale": speed}, "noise": sigma, "seed": number, "keep_states": True}
     method = "averaged" if isinstance(force, amhf.Stimulus) else "direct"
@@ -140,8 +144,9 @@ def population(number, outcome, rng):
         members["parameters"] = {model.detuning: values}
     whole = amhf.reduce(model, **members)
     z, force, label = _force(rng, whole, rng.choice(["drive", "stimulus"], p=[0.7, 0.3]), gains=(-0.3, 0.7))
+    if (band := amhf.locking_interval(z, force)).width < _NARROWEST * force.frequency:
+        return
     outcome.label += f"{name}; {len(whole.cycle(0))} within {spread:.2g}, coupling {coupling:.3g}; {label}"
-    band = amhf.locking_interval(z, force)
     outcome.theory, outcome.ran = band.warnings, not band.warnings
     for place in (-0.1, 0.1, 0.9, 1.1) * outcome.ran:
         if (locked := _locks(whole, members, z, force, band, place)) != (0 < place < 1):
@@ -153,7 +158,7 @@ def _locks(whole, members, z, force, band, place):
     speed = (band.low + place * band.width) / whole.frequency
     slowed = replace(force, frequency=force.frequency / speed, amplitude=force.amplitude / speed)
     mismatch = band.low + np.clip(place, 0.02, 0.98) * band.width - force.frequency
-    periods = int(np.clip(12 * force.frequency / band.width, 150, 6000))
+    periods = int(max(12 * force.frequency / band.width, 150))
     method = "averaged" if isinstance(force, amhf.Stimulus) else "direct"
     for lead in amhf.locked_phases(z, force, mismatch).stable:
         options = {"initial": whole.cycle(lead), "method": method, "tolerance": 1e-6, "samples_per_period": 1}

@@ -10,6 +10,7 @@ from amhf_widgets._support.progress import listening
 from . import beyond, draws, plain_runs, routes, tolerance
 
 HARD = {
+    "the oscillator follows the carrier in part": 772,
     "only the ripple reaches a switch": 1543,
     "the kicks peak between the theory's edges": 1979,
     "the scan has an extreme that is no fold": 2073,
