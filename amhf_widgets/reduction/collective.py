@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PPoly
 
 from .._integrators.base import Population
+from .._integrators.choice import Method
 from .._integrators.pieces import Pieces
 from .._support import polynomials
 from .._support.checks import Array
@@ -138,19 +139,21 @@ class CollectivePRC(CyclePRC):
 
         The rhythm makes `turns` oscillations in a period of the force, and is detuned by a change of time scale.
         """
-        whole, phases = self.reduction, np.linspace(0, TAU, 64, endpoint=False)
-        # Newton's method does best from where the states move slowly.
-        moves = np.abs(np.diff(whole.cycle(phases), axis=0) / whole.limit_cycle.scale).max(axis=(1, 2))
-        start = phases[np.argmin(np.maximum(moves[1:], moves[:-1])) + 1]
-        delay = (lead - start) % TAU / (TAU * turns) * force.cycles
-        has_carrier = self.kind == "effective"
-        later = force.delayed(round(delay) if has_carrier else delay)
-        with np.errstate(all="ignore"):
-            stretched = replace(later, frequency=force.frequency * whole.frequency / guess)
-            period = locked_period(
-                whole.population(start), whole.limit_cycle, stretched, "averaged" if has_carrier else "direct"
-            )
-        return period and whole.frequency * period / force.period
+        whole, has_carrier = self.reduction, self.kind == "effective"
+        stretched = replace(force, frequency=force.frequency * whole.frequency / guess)
+        # Newton's method does best from where the states move slowly, so that place in each third is tried in turn.
+        phases = np.linspace(0, TAU, 60, endpoint=False).reshape(3, -1)
+        moves = np.abs((whole.cycle(phases + 0.1) - whole.cycle(phases - 0.1)) / whole.limit_cycle.scale).max(
+            axis=(2, 3)
+        )
+        for start in phases[range(3), moves.argmin(axis=1)][moves.min(axis=1).argsort()]:
+            delay = (lead - start) % TAU / (TAU * turns) * force.cycles
+            later = stretched.delayed(round(delay) if has_carrier else delay)
+            method: Method = "averaged" if has_carrier else "direct"
+            with np.errstate(all="ignore"):
+                if period := locked_period(whole.population(start), whole.limit_cycle, later, method):
+                    return whole.frequency * period / force.period
+        return None
 
 
 @functools.lru_cache(maxsize=2)
