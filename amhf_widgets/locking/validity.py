@@ -125,16 +125,16 @@ def _strained(z: CollectivePRC, stimulus: Forcing) -> str:
     if (strain := share * TAU / (1 - z.attraction)) > _LARGEST_STRAIN:
         return "it moves the phases faster than the coupling can hold them together"
     errors = [0.0]
-    for lead, push in correlation.extremes if strain > _SLIGHT_STRAIN else ():
-        # The lead at an edge moves too. So each side of it is tried, and a parabola gives the edge.
-        sides = lead + np.array([-0.1, 0.1])
-        edge, *expected = stimulus.frequency * (1 - stimulus.pull.scale * np.append(push, correlation(sides)))
-        held = [z.held_frequency(stimulus.pieces, stimulus.turns, *each) for each in zip(sides, expected, strict=True)]
+    for (lead, _), inward in zip(correlation.extremes, (-0.15, 0.15), strict=True) if strain > _SLIGHT_STRAIN else ():
+        # The lead at an edge moves too. So a second one is tried, on the stable side, and a parabola gives the edge.
+        leads = lead + np.array([0, inward])
+        expected = stimulus.frequency * (1 - stimulus.pull.scale * correlation(leads))
+        held = [z.held_frequency(stimulus.pieces, stimulus.turns, *each) for each in zip(leads, expected, strict=True)]
         if None in held:
             return "near an edge of the band it pulls the population's members apart"
-        misses, drop = np.subtract(np.array(held), expected), edge - np.mean(expected)
-        rise = np.sign(drop) * np.ptp(misses) ** 2 / (16 * abs(drop) + np.ptp(misses) / 4 + 1e-300)
-        errors.append(abs(misses.mean() + rise) / (share * stimulus.frequency))
+        misses, drop = np.array(held) - expected, expected[0] - expected[1]
+        rise = np.sign(drop) * np.ptp(misses) ** 2 / (4 * abs(drop) + np.ptp(misses) / 4 + 1e-300)
+        errors.append(abs(misses[0] + rise) / (share * stimulus.frequency))
     if max(errors) <= LARGEST_ERROR:
         return ""
     moved = f"moves an edge by about {max(errors):.0%} of the band's width"

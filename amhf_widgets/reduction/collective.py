@@ -141,19 +141,16 @@ class CollectivePRC(CyclePRC):
         """
         whole, has_carrier = self.reduction, self.kind == "effective"
         stretched = replace(force, frequency=force.frequency * whole.frequency / guess)
-        # Newton's method does best from where the states move slowly, so that place in each third is tried in turn.
-        phases = np.linspace(0, TAU, 60, endpoint=False).reshape(3, -1)
-        moves = np.abs((whole.cycle(phases + 0.1) - whole.cycle(phases - 0.1)) / whole.limit_cycle.scale).max(
-            axis=(2, 3)
-        )
-        for start in phases[range(3), moves.argmin(axis=1)][moves.min(axis=1).argsort()]:
-            delay = (lead - start) % TAU / (TAU * turns) * force.cycles
-            later = stretched.delayed(round(delay) if has_carrier else delay)
-            method: Method = "averaged" if has_carrier else "direct"
-            with np.errstate(all="ignore"):
-                if period := locked_period(whole.population(start), whole.limit_cycle, later, method):
-                    return whole.frequency * period / force.period
-        return None
+        # Newton's method does best from where the states move slowly.
+        phases = np.linspace(0, TAU, 60, endpoint=False)
+        moves = np.abs(whole.cycle(phases + 0.1) - whole.cycle(phases - 0.1)) / whole.limit_cycle.scale
+        start = phases[moves.max(axis=(1, 2)).argmin()]
+        delay = (lead - start) % TAU / (TAU * turns) * force.cycles
+        later = stretched.delayed(round(delay) if has_carrier else delay)
+        method: Method = "averaged" if has_carrier else "direct"
+        with np.errstate(all="ignore"):
+            period = locked_period(whole.population(start), whole.limit_cycle, later, method)
+        return period and whole.frequency * period / force.period
 
 
 @functools.lru_cache(maxsize=2)
