@@ -135,9 +135,9 @@ def _strained(z: CollectivePRC, stimulus: Forcing) -> str:
         misses, drop = np.array(held) - expected, expected[0] - expected[1]
         rise = np.sign(drop) * np.ptp(misses) ** 2 / (4 * abs(drop) + np.ptp(misses) / 4 + 1e-300)
         errors.append(abs(misses[0] + rise) / (share * stimulus.frequency))
-    if max(errors) <= LARGEST_ERROR:
+    if max(errors) <= LARGEST_ERROR / 2:  # the members may have another arrangement nearby, which reaches further
         return ""
-    moved = f"moves an edge by about {max(errors):.0%} of the band's width"
+    moved = f"moves an edge by {max(errors):.0%} of the band's width or more"
     return f"it shifts the population's members against each other, which {moved}"
 
 

@@ -147,9 +147,9 @@ def test_the_collective_prc_serves_for_design_and_in_widgets(whole, tmp_path):
     assert z.plot().lines
 
 
-@pytest.mark.parametrize(("amplitude", "warns"), [(0.128, True), (0.032, True), (0.008, False)])
+@pytest.mark.parametrize(("amplitude", "warns"), [(0.128, True), (0.032, True), (0.004, False)])
 def test_a_band_that_the_members_shift_against_each_other_is_warned_of(amplitude, warns, recwarn):
-    """Plain runs put the edges about 20%, 10% and 4% of the width from the theory's."""
+    """Plain runs put the edges about 20%, 10% and 2% of the width from the theory's."""
     members = {"parameters": {"I": 2.5 * (1 + 0.036 * np.linspace(-1, 1, 4))}, "coupling": 0.15}
     whole = amhf.reduce(amhf.models.wang_buzsaki(), **members)
     band = amhf.locking_interval(whole.ordinary_prc, amhf.Drive.sine(amplitude, whole.frequency))
