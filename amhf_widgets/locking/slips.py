@@ -21,7 +21,8 @@ from .timing import checked_frequencies
 from .validity import LARGEST_ERROR
 
 _EDGES = np.linspace(0, TAU, 8193)
-_LARGEST_JITTER = 0.5
+_LARGEST_JITTER = 0.3
+"""The radians by which noise may spread the phase in a period. More can throw a neuron far off its cycle."""
 _STEEPEST = 1e5
 """The greatest fall of the potential over one cell, in units of D. Less noise than this changes nothing."""
 
@@ -90,7 +91,7 @@ def _noise_shift(z: PeriodicCurve, diffusion: float, width: float) -> float:
     jitter = (
         2 * one.phase_diffusion(variance**0.5) * one.period / (1 - max(pull, z.limit_cycle.loop.attraction))
     ) ** 0.5
-    if jitter > _LARGEST_JITTER or 0 < LARGEST_ERROR * width < 3 * jitter * abs(shift):
+    if jitter > _LARGEST_JITTER or 0 < LARGEST_ERROR * width < 2 * jitter**2 * abs(shift):
         warn(["The noise is too strong for the theory, which is of second order in it. Check the rate by simulation."])
     return shift
 

@@ -65,7 +65,8 @@ def _audit(kind, seconds, runs, number):
 
 def _summary(kind, results):
     outcomes = [outcome for outcome, _, _ in results if outcome]
-    calm = [each for each in outcomes if not (each.theory or each.simulated or each.refusal)]
+    finished = [outcome for outcome, _, unfinished in results if outcome and "routes" not in unfinished]
+    calm = [each for each in finished if not (each.theory or each.simulated or each.refusal)]
     warned = [each.gap for each in outcomes if each.theory and each.gap is not None]
     print(
         f"\n{kind}: {len(results)} draws, of which {len(results) - len(outcomes)} have no rhythm, or too narrow a band."
