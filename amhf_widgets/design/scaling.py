@@ -77,7 +77,8 @@ def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | No
     amplitude = (max(modulation_depth(z, unit) / _DEPTH, relative_width / _RELATIVE_WIDTH) or 1) ** -0.5
     for _ in range(40):
         trial = Stimulus(unit.envelope, amplitude, frequency, ratio)
-        if not cycle or max(averaging.displacement(cycle, trial), averaging.remainder(cycle, trial)) < 0.05:
+        # The ripple needs more room, since a design may use a higher amplitude and a flatter carrier.
+        if not cycle or (averaging.displacement(cycle, trial) < 0.05 and averaging.remainder(cycle, trial) < 0.035):
             break
         amplitude *= 0.85
     if cycle and not carrier_ratio:

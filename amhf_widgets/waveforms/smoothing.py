@@ -14,6 +14,7 @@ from scipy.interpolate import CubicSpline, PPoly
 from scipy.special import ellipkinc
 
 from .._support import polynomials
+from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
@@ -38,7 +39,10 @@ _FOCUS_EVIDENCE = 10.0
 """Twice the log-likelihood by which a focus must improve the fit. One away from the spike needs it twice over."""
 _OVERSHOOT = 0.15
 """The share of their range by which a focus may make up a peak between two samples."""
-_MOST_POOLS = 200
+_CLOSE = 0.005
+"""A plain fit that misses no sample by this share of the range needs no focus."""
+_MOST_POOLS, _SEARCHED = 200, _HARMONICS[:32]
+"""The samples and the harmonics that are enough to choose a focus."""
 _LARGEST_VARIANCE = 2.0
 """How far the samples' scatter is believed to exceed their stated errors. What lies beyond is part of the curve."""
 
@@ -72,7 +76,8 @@ def fit_samples(
         # A row that is simply repeated, such as an end point, would pass for proof that there is no noise.
         rows = [phases, (values - centre) / size, *([] if errors is None else [errors / size])]
         distinct = np.unique(np.column_stack(rows), axis=0).T
-        spline = _SmoothingSpline(_likeliest_focus(*distinct) if isinstance(focus, str) else focus, *distinct)
+        with one_thread(2 * len(_HARMONICS)):
+            spline = _SmoothingSpline(_likeliest_focus(*distinct) if isinstance(focus, str) else focus, *distinct)
         if width is None:
             # Rough samples that come from kicks are always taken as noisy, as laboratories' are.
             noisy = errors is not None or (kicked and noise > _NOISY and len(knots) >= _FEWEST_NOISY)
@@ -117,13 +122,15 @@ def _likeliest_focus(phases: Array, values: Array, errors: Array | None = None) 
         firsts = np.arange(_MOST_POOLS) * len(phases) // _MOST_POOLS
         totals, *sums = (np.add.reduceat(weights * each, firsts) for each in (1, phases, values))
         phases, values, errors = sums[0] / totals, sums[1] / totals, totals**-0.5
-    plain = _SmoothingSpline(None, phases, values, errors)
+    plain = _SmoothingSpline(None, phases, values, errors, _SEARCHED)
     misses = plain.misses() ** 2
+    if misses.max() < _CLOSE**2:
+        return None
     worst = float(phases[np.argmax(misses + np.roll(misses, 1) + np.roll(misses, -1))])
     scores: dict[Focus, float] = {None: plain.scores.min() - _FOCUS_EVIDENCE}
     for place in (*_AT_SPIKE, round(worst, 3)):
         for reach in _REACHES:
-            spline = _SmoothingSpline((place, reach), phases, values, errors)
+            spline = _SmoothingSpline((place, reach), phases, values, errors, _SEARCHED)
             near = spline(place + reach * np.linspace(-5, 5, 41), spline.likeliest_width())
             if max(near.max() - values.max(), values.min() - near.min()) < _OVERSHOOT * np.ptp(values):
                 scores[place, reach] = spline.scores.min() + _FOCUS_EVIDENCE * (place not in _AT_SPIKE)
@@ -137,11 +144,14 @@ class _SmoothingSpline:
     decomposition solves the problem.
     """
 
-    def __init__(self, focus: Focus, phases: Array, values: Array, errors: Array | None = None) -> None:
+    def __init__(
+        self, focus: Focus, phases: Array, values: Array, errors: Array | None = None, harmonics: Any = _HARMONICS
+    ) -> None:
+        self._harmonics = harmonics
         self._phases, self.values, self.focus = phases, values, focus
         self._count, self._error = len(values), math.inf if errors is None else float(np.mean(errors**-2.0)) ** -0.5
         self._weights = np.ones(len(values)) if errors is None else self._error / errors
-        triangle: Any = np.empty((0, 2 * len(_HARMONICS) + 2))
+        triangle: Any = np.empty((0, 2 * len(harmonics) + 2))
         for first in range(0, len(values), 4096):  # in blocks, to bound the memory
             checkpoint()
             part = slice(first, first + 4096)
@@ -187,7 +197,7 @@ class _SmoothingSpline:
         if self.focus:  # the stretch falls as 1/√(reach² + distance²), where the distance is the chord of the circle
             place, parameter = self.focus[0], -4 / self.focus[1] ** 2
             phases = TAU * ellipkinc((phases - place) / 2, parameter) / ellipkinc(math.pi, parameter)
-        angles, sizes = np.outer(phases, _HARMONICS), math.sqrt(2) / _HARMONICS**_DAMPING_ORDER
+        angles, sizes = np.outer(phases, self._harmonics), math.sqrt(2) / self._harmonics**_DAMPING_ORDER
         return np.hstack([np.cos(angles) * sizes, np.sin(angles) * sizes])
 
     def _penalty(self, width: Any) -> Any:

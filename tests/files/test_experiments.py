@@ -68,8 +68,9 @@ def test_an_older_files_curve_is_the_one_that_was_saved_even_if_it_would_be_refu
         "smoothing": 0.5,
     }
     (tmp_path / "old.json").write_text(json.dumps(document))
-    with pytest.warns(amhf.AmhfWarning, match="type 0"):
+    with pytest.warns(amhf.AmhfWarning, match="type 0|too few"):
         curve = amhf.Experiment.load(tmp_path / "old.json").curve
+    assert any("type 0" in text for text in curve.warnings)
     harmonics = np.fft.rfft(curve.samples) / (1 + (0.5 * np.arange(13)) ** 6)
     assert curve(phases) == pytest.approx(np.fft.irfft(harmonics), abs=1e-3)
 

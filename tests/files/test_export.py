@@ -120,12 +120,13 @@ def test_pyabf_reads_the_axon_text_file(tmp_path):
 )
 def test_any_rate_balances_each_cycle_within_the_cap(carrier, envelope, rate, amplitude, format):
     with warnings.catch_warnings(action="ignore", category=AmhfWarning):
-        stimulus, hertz = Stimulus(envelope, amplitude, TAU / 37.3, 20, carrier, time_unit="ms", unit="V"), 20 / 37.3e-3
+        stimulus, hertz = Stimulus(envelope, amplitude, TAU / 37.3, 20, carrier, time_unit="ms"), 20 / 37.3e-3
+        options = {"periods": 2, "volts": 1 if format == "arb" else None}
         try:
-            content = stimulus_bytes(stimulus, format, sample_rate=rate, periods=2)
+            content = stimulus_bytes(stimulus, format, sample_rate=rate, **options)
         except AmhfError as error:
             rate = int(re.search(r"too low.*Use sample_rate=(\d+),", str(error))[1])
-            content = stimulus_bytes(stimulus, format, sample_rate=rate, periods=2)
+            content = stimulus_bytes(stimulus, format, sample_rate=rate, **options)
     samples, cap = played(content, format)[1], 32767 if format in ("wav", "arb") else Decimal(repr(amplitude))
     cycles = cycles_of(samples, rate, hertz)
     assert len(cycles) == 40

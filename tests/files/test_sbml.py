@@ -85,7 +85,7 @@ def test_random_networks_agree_with_the_specification_and_survive_as_text(seed):
     assert rates(model, state) == pytest.approx({name: expected[name] for name in model.variables})
     assert not any(expected[name] for name in expected if "_" not in name and name in model.parameters)
     assert from_text(to_text(model)) == amhf.Model(
-        model.equations, model.parameters, model.initial, definitions=model.definitions
+        model.equations, model.parameters, model.initial, model.stimulated, definitions=model.definitions
     )
 
 

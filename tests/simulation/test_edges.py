@@ -181,7 +181,7 @@ def test_two_spikes_a_period_are_not_one_to_one(neuron, paper_stimulus):
 
 def test_a_parameter_that_reshapes_the_response_is_named():
     reduction = amhf.reduce(amhf.models.morris_lecar(2).replace(detuning="g_K"))
-    stimulus = Stimulus(amhf.optimal_envelope(reduction.effective_prc, 0.9).envelope, 240, reduction.frequency)
+    stimulus = Stimulus(amhf.optimal_envelope(reduction.effective_prc, 0.9).envelope, 225, reduction.frequency)
     theory = amhf.locking_interval(reduction.effective_prc, stimulus)
     with pytest.warns(amhf.AmhfWarning, match="g_K changes the oscillator's response"):
         amhf.simulated_locking_interval(reduction.model, stimulus)

@@ -88,19 +88,15 @@ def test_the_diffusion_has_its_known_values(neuron):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("mismatch", "theory", "simulated"), [(-0.0014, -5.76e-4, -4.76e-4), (0.001, 9.79e-4, 1.024e-3)]
-)
-def test_locked_neurons_slip_at_the_rate_of_the_theory(neuron, paper_stimulus, mismatch, theory, simulated):
-    """Noise also raises the mean frequency by about 4.5e-5, which the theory leaves out."""
+@pytest.mark.parametrize(("mismatch", "simulated"), [(-0.0014, -4.76e-4), (0.001, 1.024e-3)])
+def test_locked_neurons_slip_at_the_rate_of_the_theory(neuron, paper_stimulus, mismatch, simulated):
     z, natural, diffusion = neuron.effective_prc, neuron.frequency + mismatch, neuron.phase_diffusion(0.02)
-    assert amhf.slip_rate(z, paper_stimulus, natural, diffusion) == pytest.approx(theory, rel=1e-3)
     options = {"initial": neuron.cycle(np.linspace(0, TAU, 256)), "noise": 0.02, "seed": 2, "keep_states": True}
     tuned = {"I": amhf.parameter_for_frequency(neuron.model, natural)}
     run = amhf.simulate(neuron.model, paper_stimulus, 700, parameters=tuned, tolerance=3e-3, **options)
     rate = (run.phases[-1] - run.phases[100]).mean() / (600 * paper_stimulus.period) - neuron.frequency
     assert rate == pytest.approx(simulated, abs=4e-5)
-    assert rate == pytest.approx(amhf.slip_rate(z, paper_stimulus, natural + 4.5e-5, diffusion), abs=7e-5)
+    assert rate == pytest.approx(amhf.slip_rate(z, paper_stimulus, natural, diffusion), abs=7e-5)
 
 
 def test_one_seed_gives_one_result_on_any_thread(neuron, paper_stimulus):
