@@ -141,13 +141,17 @@ def _plain(value: Any) -> Any:
         return {name: getattr(value, name) for name in MEASURED_CURVE_KEYS}
     if isinstance(value, Carrier) and value.name in _NAMED_CARRIERS and value == getattr(Carrier, value.name)():
         return value.name
-    if isinstance(value, Carrier | PeriodicCurve):
-        name = {
-            key: getattr(value, key) for key in (["name"] if isinstance(value, Carrier) else ["kind", *_CURVE_IN_3])
-        }
-        polynomial = value.ripple.force if isinstance(value, Carrier) else value.spline.polynomial
-        return name | {"knots": polynomial.x, "coefficients": polynomial.c.T}
+    if isinstance(value, Carrier):
+        return {"name": value.name} | _stored_polynomial(value.ripple.force)
+    if isinstance(value, PeriodicCurve):
+        return {key: getattr(value, key) for key in ("kind", *_CURVE_IN_3)} | _stored_polynomial(
+            value.spline.polynomial
+        )
     return value.tolist() if isinstance(value, np.ndarray) else dict(value)
+
+
+def _stored_polynomial(polynomial: PPoly) -> dict[str, Any]:
+    return {"knots": polynomial.x, "coefficients": polynomial.c.T}
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -124,8 +124,10 @@ def _strained(z: CollectivePRC, stimulus: Forcing) -> str:
     share = stimulus.pull.scale * correlation.gain
     if (strain := share * TAU / (1 - z.attraction)) > _LARGEST_STRAIN:
         return "it moves the phases faster than the coupling can hold them together"
-    errors = [0.0]
-    for (lead, _), inward in zip(correlation.extremes, (-0.15, 0.15), strict=True) if strain > _SLIGHT_STRAIN else ():
+    if not strain > _SLIGHT_STRAIN:
+        return ""
+    errors = []
+    for (lead, _), inward in zip(correlation.extremes, (-0.15, 0.15), strict=True):
         # The lead at an edge moves too. So a second one is tried, on the stable side, and a parabola gives the edge.
         leads = lead + np.array([0, inward])
         expected = stimulus.frequency * (1 - stimulus.pull.scale * correlation(leads))
