@@ -1,7 +1,7 @@
 """A second process that fills an empty cache, while the first compiles what it needs at once.
 
-Numba compiles one function at a time in a process, so threads would not do. The processes meet only in the cache,
-where the second leaves a sign of life. If that stops, each compiles for itself.
+Numba compiles one function at a time in a process, so threads would not do. The second process leaves a sign of life
+in the cache, for kernels that did not start it. If that stops, each compiles for itself.
 """
 
 import atexit
@@ -24,6 +24,7 @@ _SIGN, _DONE = "compiling ahead", b"done"
 _BEAT_SECONDS, _SILENCE_SECONDS = 1.0, 6.0
 _LEAST_MEMORY = 1.5e9
 _PROGRAM = "import sys; sys.path.append(sys.argv[1]); from amhf_widgets._warm_up import main; main()"
+_children: list[subprocess.Popen[bytes]] = []
 
 
 @functools.cache
@@ -38,12 +39,13 @@ def start() -> None:
             command = [sys.executable, "-P", "-c", _PROGRAM, str(Path(__file__).parents[2])]
             null = subprocess.DEVNULL
             process = subprocess.Popen(command, stdin=null, stdout=null, stderr=null, start_new_session=True)
+            _children.append(process)
             threading.Thread(target=process.wait, daemon=True).start()
             atexit.register(process.terminate)
 
 
 def run(work: Callable[[], None]) -> None:
-    """Be that process."""
+    """Do the `work` of the second process, and keep its sign of life fresh meanwhile."""
     ended = threading.Event()
 
     def beat() -> None:
@@ -63,11 +65,16 @@ def run(work: Callable[[], None]) -> None:
 def wait_for(module: str, key: str) -> None:
     """If that process is at work on this module's loops, wait until the entry is there."""
     if module.rpartition(".")[2] in _MODULES and all(thread.name != _SIGN for thread in threading.enumerate()):
-        while cache.read(key) is None and (
-            _is_alive() or _is_alive(after=0.02)
-        ):  # an entry is gone while it is renewed
+        while cache.read(key) is None and _is_at_work():
             checkpoint()
             time.sleep(0.05)
+
+
+def _is_at_work() -> bool:
+    """A child of this process is asked directly, since on a busy machine its sign of life can come late."""
+    if _children:
+        return _children[0].returncode is None
+    return _is_alive() or _is_alive(after=0.02)  # the sign is gone while it is renewed
 
 
 def _beat() -> None:

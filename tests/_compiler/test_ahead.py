@@ -17,6 +17,7 @@ from amhf_widgets._compiler import ahead, projection
 from amhf_widgets._integrators import forced
 ahead.cores, ahead._LEAST_MEMORY = (lambda: 2), 0
 ahead.start()
+ahead._SILENCE_SECONDS = 0  # as on a machine so busy that every sign of life comes late
 stimulus = amhf.Stimulus(amhf.Envelope.sinusoidal(), 10, 0.16)
 amhf.simulate(amhf.models.fitzhugh_nagumo(), stimulus, 1, keep_states=True).order()
 print(*(sum(loop.stats.cache_misses.values()) for loop in (forced.advance, projection.project)))
