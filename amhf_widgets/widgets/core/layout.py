@@ -26,7 +26,7 @@ class Legend(unstyled.Unstyled, widgets.HTML):
 
 
 class Tabs(unstyled.Unstyled, widgets.Tab):
-    """Pages of panels and controls, of which one is in view. A picture of the widget has the panels of them all."""
+    """Pages of panels and controls, of which one is in view."""
 
     def __init__(self, pages: Mapping[str, Iterable[Any]]) -> None:
         super().__init__([column(*items) for items in pages.values()], titles=tuple(pages), _dom_classes=["amhf-tabs"])
@@ -66,9 +66,15 @@ class Contents:
             legend.refresh()
 
     def plots(self) -> list[Plot]:
-        """What every panel shows, in whichever tab, with moving series where their player stands."""
+        """What the panels in view show, with moving series where their player stands.
+
+        A tab that has no panels, such as a table of numbers, is represented by the first tab.
+        """
         stills = {panel: plot for player in self._players for panel, plot in player.stills().items()}
-        return [stills.get(panel, panel.plot) for panel in self.panels if panel.plot]
+        hidden = {part for tabs in self.tabs for part in tabs.hidden()}
+        if hidden >= set(self.panels):
+            hidden -= set(nested(tabs.children[0] for tabs in self.tabs))
+        return [stills.get(panel, panel.plot) for panel in self.panels if panel.plot and panel not in hidden]
 
 
 def row(*children: Any, name: str = "") -> Any:
