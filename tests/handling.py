@@ -1,10 +1,14 @@
 """Handling a widget's controls from Python, as the browser would."""
 
+import csv
 import datetime
+import io
+from unittest import mock
 
 import ipywidgets
 
 import amhf_widgets as amhf
+from amhf_widgets.widgets.core.browser import Browser
 from amhf_widgets.widgets.core.display import figure_in
 
 FIGURES = [
@@ -56,3 +60,30 @@ def series(widget, label):
 def upload(widget, name, content):
     file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
     control(widget, "Open a file").value = [file | {"last_modified": datetime.datetime.now()}]
+
+
+def editor(widget):
+    return next(part for part in descendants(widget) if isinstance(part, ipywidgets.Textarea))
+
+
+def report(widget, **event):
+    """As the script in the page does."""
+    next(part for part in descendants(widget) if isinstance(part, Browser))._handle_custom_msg(event, [])
+
+
+def type_in(widget, label, typed):
+    """Into the readout of a slider."""
+    report(widget, slider=control(widget, label).model_id, text=typed)
+
+
+def download(widget, what):
+    """The content of a file from the menu, by its suffix, or of the "stimulus". It is None if that is refused."""
+    with mock.patch.object(widget, "download") as saved:
+        control(widget, "Download the stimulus").click() if what == "stimulus" else report(widget, download=what)
+    return saved.call_args[0][1] if saved.called else None
+
+
+def rows(widget):
+    """Those of the downloaded table."""
+    assert widget.result is not None
+    return list(csv.DictReader(io.StringIO(download(widget, "csv").decode("utf-8-sig"))))

@@ -37,6 +37,23 @@ def term(name: str) -> str:
     return _current.get(({}, None))[0].get(name, name)
 
 
+def offer(argument: str, *values: object, between: str = " or ") -> str:
+    """Advice to give an argument one of these values, or on a screen to choose one in the list that stands for it."""
+    if (control := term(f"{argument}=")) == f"{argument}=":
+        return "pass " + between.join(f"{argument}={value!r}" for value in values)
+    return f"choose {between.join(f'“{value}”' for value in values)} in {control}"
+
+
+def omit(argument: str) -> str:
+    """Advice to leave an argument at its default."""
+    return f"leave out {argument}=" if term(f"{argument}=") == f"{argument}=" else offer(argument, "automatic")
+
+
+def opening(advice: str) -> str:
+    """The advice, to start a sentence with."""
+    return advice[:1].upper() + advice[1:]
+
+
 def quoted_frequency(value: float, digits: int) -> str:
     """An angular frequency as the reader would write it, to this many significant digits."""
     write = _current.get(({}, None))[1]

@@ -27,6 +27,8 @@ class Plot:
         Whether it is a square drawing with no axes.
     frame
         The frame at which its `Moving` series stand still.
+    zoomed
+        Whether its axes show only a part that the user chose.
     """
 
     title: str
@@ -38,6 +40,7 @@ class Plot:
     under: bool = False
     bare: bool = False
     frame: int = -1
+    zoomed: bool = False
 
     @functools.cached_property
     def axes(self) -> tuple[FittedAxis, FittedAxis]:

@@ -1,5 +1,7 @@
 """Shapes for watching a population: colours by frequency, a period drawn as a clock face, and bursts in time."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,7 +9,7 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..waveforms.envelope import Envelope
 from . import theme
-from .series import Area, Series, moving, outline
+from .series import Area, Data, Series, moving, outline
 
 
 def by_frequency(count: int) -> list[str]:
@@ -47,6 +49,6 @@ def bursts(envelope: Envelope, stimulated: np.ndarray, limits: tuple[float, floa
     phases, levels = outline(envelope)
     y = limits[0] + levels * (limits[1] - limits[0])
     return [
-        moving(Area(period + phases / TAU, y, look.color, look.label, look.opacity), on)
-        for period, on in enumerate(stimulated.T)
+        moving(replace(look, x=times, y=y, data=Data(times, levels, y_label="ψ")), on)
+        for times, on in zip(np.add.outer(range(stimulated.shape[1]), phases / TAU), stimulated.T, strict=True)
     ]

@@ -18,6 +18,21 @@ _MANY_PULSES = 400
 
 
 @dataclass(frozen=True, eq=False)
+class Data:
+    """What a series stands for in a table, where its own x and y are only places to draw.
+
+    A single value serves every row, and `y` may be text. For a moving series, `x` and `y` may have a row for each
+    frame. A name or a label that is left empty is that of the series or of the axis.
+    """
+
+    x: ArrayLike = ()
+    y: ArrayLike = ""
+    name: str = ""
+    x_label: str = ""
+    y_label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
     """Points (x, y) in one colour. It is the base of all that a panel shows.
 
@@ -35,6 +50,8 @@ class Series:
         False for a handle for the mouse, which has no place in a picture or a table.
     in_legend
         False if a `Text` beside it gives its name.
+    data
+        What a table holds in place of x and y.
     """
 
     x: ArrayLike
@@ -45,6 +62,7 @@ class Series:
     hint: str = ""
     printed: bool = True
     in_legend: bool = True
+    data: Data | None = None
 
     def arrays(self) -> tuple[Array, Array]:
         """x and y as arrays of one length. They are floats, since dragging integer data reports no new value."""
@@ -228,9 +246,17 @@ def thinned(x: Array, y: Array) -> tuple[Array, Array]:
     return x[kept], y[kept]
 
 
-def bar(left: float, right: float, height: float, color: str, label: str, opacity: float = 0.9) -> Area:
-    """A level bar in the row at `height`."""
-    return Area(*boxes([left, right], height - 0.32, height + 0.32), color, label, opacity)
+def bar(left: float, right: float, row: int, name: str, color: str, label: str) -> Area:
+    """A level bar in the row of a `row_axis` that has this `name`."""
+    return Area(*boxes([left, right], -row - 0.32, -row + 0.32), color, label, 0.9, data=Data([left, right], name))
+
+
+def shading(spans: ArrayLike, limits: tuple[float, float], color: str, label: str, **look: Any) -> Area:
+    """A pale box over the whole height for each (start, end). A table has the starts and the ends."""
+    edges = np.ravel(spans)
+    return Area(
+        *boxes(edges, *limits), color, label, 0.13, data=Data(edges, np.resize(["start", "end"], len(edges))), **look
+    )
 
 
 def boxes(spans: ArrayLike, bottom: float, top: float) -> tuple[Array, Array]:

@@ -31,13 +31,17 @@ _ADDED_IN_2 = {
     "noise": None, "overlap": 0.0, "reset_amplitude": None, "reset_coupling": None, "reset_envelope": "burst",
     "reset_spread": None, "sites": 4,
 }  # fmt: skip
+_ADDED_IN_3 = {
+    "file_format": "csv", "file_periods": None, "sample_rate": None, "simulated": False, "stage": "designed",
+    "text": None, "volts": None,
+}  # fmt: skip
 _CURVE_IN_2, _MEASURED_IN_2 = {"kind": "effective"}, {"kind": "effective", "advance": "positive", "scale": 1.0}
 _CURVE_IN_3 = {"time_unit": "", "stimulus_unit": ""}
 _MEASURED_IN_3 = {**_CURVE_IN_3, "errors": None, "focus": None}
 SETTINGS = (
     "amplitude", "band", "cap", "carrier", "carrier_ratio", "coupling", "curve", "drawing", "free_periods",
     "hold_frequency", "invert_optimal", "invert_rival", "margin", "method", "model", "oscillators", "periods",
-    "power", "rival", "seed", "spacing", "spread", *_ADDED_IN_2,
+    "power", "rival", "seed", "spacing", "spread", *_ADDED_IN_2, *_ADDED_IN_3,
 )  # fmt: skip
 # `variables` keeps the order of the equations, which matters, although tools that tidy JSON sort keys.
 MODEL_KEYS = (
@@ -56,10 +60,10 @@ _LARGEST_FILE = 50_000_000
 _NUMBER_LIST = re.compile(r"\[\n[-+.,\deE\s]*\]")
 
 
-def encode(settings: Mapping[str, Any]) -> bytes:
+def encode(settings: Mapping[str, Any], views: Mapping[str, Any]) -> bytes:
     """The content of a file. Floats keep every digit, so loading gives the same numbers."""
     document = {"format": FORMAT, "version": VERSION, "settings": {name: settings[name] for name in SETTINGS}}
-    text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False, default=_plain)
+    text = json.dumps(document | {"views": views}, indent=2, ensure_ascii=False, allow_nan=False, default=_plain)
     # A list of numbers reads better on one line. A string cannot match, since it holds no raw newline.
     text = _NUMBER_LIST.sub(lambda found: "[" + " ".join(found[0][1:-1].split()) + "]", text)
     return f"{text}\n".encode(errors="backslashreplace")
@@ -71,7 +75,7 @@ def read(path: str | os.PathLike[str]) -> bytes:
 
 
 def decode(content: bytes, filename: str) -> dict[str, Any]:
-    """The settings in a file, with the model, curve and carrier rebuilt. The caller checks the other values."""
+    """The settings and `views` in a file, with the model, curve and carrier rebuilt. The caller checks the rest."""
     if len(content) > _LARGEST_FILE:
         raise AmhfError(f"{filename} is larger than {_LARGEST_FILE:,} bytes, so it is no saved experiment.")
     try:
@@ -81,7 +85,7 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise damaged(filename, f"It is not valid JSON: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise AmhfError(f"{filename} is not a saved experiment. Open a file written by Experiment.save.")
+        raise AmhfError(f"{filename} is not a saved experiment. Open one that was saved or downloaded as such.")
     if (version := _version(document, filename)) > VERSION:
         raise AmhfError(
             f"{filename} has format version {version}, and this release reads up to {VERSION}. "
@@ -93,6 +97,7 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
             "model": _model(settings["model"]),
             "curve": None if settings["curve"] is None else _curve(settings["curve"]),
             "carrier": _carrier(settings["carrier"]),
+            "views": document.get("views", {} if version < 3 else None),
         }
     except AmhfError as error:
         raise damaged(filename, str(error)) from None
@@ -109,16 +114,18 @@ def _migrated(settings: Any, version: int) -> Any:
         settings = _ADDED_IN_2 | settings
         if isinstance(curve := settings.get("curve"), dict):
             settings["curve"] = (_CURVE_IN_2 if "knots" in curve else _MEASURED_IN_2) | curve
-    if version < 3 and isinstance(settings, dict) and isinstance(curve := settings.get("curve"), dict):
-        settings["curve"] = ({} if "model" in curve else _CURVE_IN_3 if "knots" in curve else _MEASURED_IN_3) | curve
+    if version < 3 and isinstance(settings, dict):
+        settings = _ADDED_IN_3 | settings
+        if isinstance(curve := settings.get("curve"), dict) and "model" not in curve:
+            settings["curve"] = (_CURVE_IN_3 if "knots" in curve else _MEASURED_IN_3) | curve
     return settings
 
 
 def _version(document: dict[str, Any], filename: str) -> int:
     """The version of the format. It may be written as 1.0, since JSON has only one kind of number."""
     settings = document.get("settings")
-    is_first = isinstance(settings, dict) and not settings.keys() & _ADDED_IN_2.keys()
-    remedy = f'Its content is that of "version": {1 if is_first else VERSION}.'
+    later = sum(isinstance(settings, dict) and bool(settings.keys() & new) for new in (_ADDED_IN_2, _ADDED_IN_3))
+    remedy = f'Its content is that of "version": {1 + later}.'
     if "version" not in document:
         raise damaged(filename, f"It has no format version. {remedy}")
     try:

@@ -1,5 +1,6 @@
 """A model as the plain text that a scientist types, one statement a line."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterator
@@ -155,8 +156,15 @@ def to_text(model: Model) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
-def updated_text(text: str, model: Model) -> str:
-    """A user's text, comments and all, with the model's values of the parameters, and its settings."""
+def adjusted_text(text: str, model: Model) -> str | None:
+    """A user's text, comments and all, with the model's parameters and settings; or None if it is of another model."""
+    with contextlib.suppress(AmhfError):
+        if to_text(from_text(text := _with_values(text, model)).replace(name=model.name)) == to_text(model):
+            return text
+    return None
+
+
+def _with_values(text: str, model: Model) -> str:
     written = from_text(text)
     for name, value in written.parameters.items():
         if model.parameters.get(name, value) != value:

@@ -13,6 +13,7 @@ from .._integrators.orbit import Orbit, integrate, product, scale_of
 from .._integrators.saltation import propagators_across
 from .._support.blas import one_thread
 from .._support.checks import Array
+from .._support.vocabulary import term
 from ..errors import ModelError, NoLimitCycleError
 from ..models.model import Model
 from . import no_cycle
@@ -58,8 +59,8 @@ def chance_warnings(model: Model, loop: PoincareReturn) -> list[str]:
                     break
     return [
         f"Rounding may have picked this cycle, of period {loop.period:.6g}: the approach to it magnifies tiny errors, "
-        f"{finding}. Compare the periods from several initial values. To keep a cycle, start on it, with "
-        "model.replace(initial=dict(zip(model.variables, reduction.cycle(0))))."
+        f"{finding}. Compare the periods from several initial values. To keep a cycle, start on it, "
+        + term("with model.replace(initial=dict(zip(model.variables, reduction.cycle(0)))).")
     ] * bool(finding)
 
 

@@ -12,6 +12,7 @@ from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import task
+from .._support.vocabulary import term
 from ..errors import AmhfError
 from ..models.model import Model
 from ..reduction.phase_reduction import Reduction, reduce
@@ -19,6 +20,7 @@ from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import LEAST_PHASES, MeasuredCurve, with_warnings
 
+_BY_THEORY = "use reduce(model).effective_prc"
 _MOST_PHASES = 10_000
 _CYCLES = 4
 _STEPS_PER_CYCLE = 12
@@ -97,7 +99,7 @@ def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float],
     detail = f"at best, two in a row differ by {closest:.1%}" if closest < math.inf else "the runs break down"
     raise AmhfError(
         f"Ever weaker bursts do not settle on one effective PRC: {detail}. The cycle is too weakly stable or too "
-        "sensitive to measure. Move the parameters away from the bifurcation, or use reduce(model).effective_prc."
+        f"sensitive to measure. Move the parameters away from the bifurcation, or {term(_BY_THEORY)}."
     )
 
 

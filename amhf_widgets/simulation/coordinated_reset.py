@@ -24,6 +24,12 @@ _TOLERANCE = 5e-3
 """This is ample for statistics of a noisy population."""
 
 
+def require_room(oscillators: int, variables: int, periods: int) -> None:
+    """Refuse a population whose states over a stage of this length would not fit in memory."""
+    size = 8.0 * (periods + 40) * (oscillators * variables + 200)
+    require_memory(3 * size, f"A population of {oscillators:,}", "Use fewer oscillators or periods.")
+
+
 def site_weights(oscillators: int, sites: int, overlap: float) -> Array:
     """Oscillator j feels site j mod `sites` fully, and every other site by the share `overlap`."""
     return np.where(np.arange(oscillators)[:, None] % sites == np.arange(sites), 1.0, overlap)
@@ -95,8 +101,6 @@ class NoisyPopulation:
         begin = course.stages[-1] if course.stages else 0
         if not periods:
             return replace(course, stages=(*course.stages, begin))
-        size = 8.0 * (periods + 40) * (course.final_state.size + 200)
-        require_memory(3 * size, f"A population of {len(self.values):,}", "Use fewer oscillators or periods.")
         run = simulate(
             self.model,
             stimuli[0] if weights is None else stimuli,

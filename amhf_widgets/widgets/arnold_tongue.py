@@ -13,13 +13,15 @@ from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis
 from ..figures.series import Area, Line, Map, Points, Rule, Series, Text
+from ..locking.phase_equation import locking_interval
 from ..simulation.tongue import Tongue, tongues
 from ..simulation.tongue_map import TongueMap, tongue_map
 from .core import layout
 from .core.base import ExperimentWidget
-from .core.formatting import detuned_by, sig_figs, table_html
+from .core.formatting import detuned_by, sig_figs, table_html, with_unit
 from .core.settings import STIMULI, Settings, shared
 from .core.traits import Setting
+from .core.units import Units
 from .plots.panel import Panel
 
 _SHARES = np.arange(1, 11) / 8
@@ -40,6 +42,15 @@ def _tongues(settings: TongueSettings) -> list[Tongue]:
         raise AmhfError("At zero amplitude there is no tongue. Raise the amplitude.")
     model = settings.model if settings.curve is None else None
     return tongues(settings.z, model, settings.stimuli, settings.amplitude * _SHARES, settings.method)
+
+
+@shared(*STIMULI)
+def _doubt_above(settings: TongueSettings) -> str:
+    """Where the theory first fails among the markers above the chosen amplitude, and why."""
+    for amplitude, stimulus in itertools.product(settings.amplitude * _SHARES[_OWN + 1 :], settings.stimuli):
+        if warnings := locking_interval(settings.z, stimulus.with_amplitude(amplitude)).warnings:
+            return f"For the theory's lines from I₀ = {sig_figs(amplitude, 3)} up: {warnings[0]}"
+    return ""
 
 
 @shared(*STIMULI, "method", "mapped")
@@ -100,6 +111,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
     def compute(self, settings: TongueSettings) -> list[Tongue]:
         result = _tongues(settings)
         _map(settings)
+        _doubt_above(settings)
         return result
 
     def draw(self, result: list[Tongue], settings: TongueSettings) -> str:
@@ -115,24 +127,30 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
                 Area(*sides, color, f"locked by {name}", 0.16 if color == theme.RIVAL else 0.22, in_legend=False),
                 Line(*sides, color, f"{name}: theory", dashed=color == theme.RIVAL),
             ]
-            rows.append(_row(f"{name}: theory", tongue.theory(np.array([settings.amplitude]))[0]))
+            rows.append(_row(f"{name}: theory", tongue.theory(np.array([settings.amplitude]))[0], settings))
             if simulated:
                 label = f"{name}: {settings.method} simulation"
                 series.append(
                     Points(tongue.simulated.ravel(), np.repeat(tongue.amplitudes, 2), color, label, marker, 50)
                 )
-                rows.append(_row(label, tongue.simulated[_OWN]))
+                rows.append(_row(label, tongue.simulated[_OWN], settings))
         series += _regions(result, settings.names, 0.913 * top)
         title = f"Theory and {settings.method} simulation" if simulated else "Theory alone: a curve has no model"
         mismatch = settings.timed("natural frequency − Ω", "rad/{}")
-        self._panel.show(title, mismatch, Axis("amplitude I₀", (0.0, top)), *series)
+        self._panel.show(title, mismatch, Axis(settings.forced("amplitude I₀"), (0.0, top)), *series)
         self._draw_map(
             settings,
             mismatch,
             next(s for s in series if s.label == f"{settings.names[settings.mapped == 'rival']}: theory"),
         )
         return table_html(
-            [f"at I₀ = {sig_figs(settings.amplitude)}", "lower edge − Ω", "upper edge − Ω", "width ΔΩ"], rows
+            [
+                f"at I₀ = {with_unit(settings.amplitude, settings.stimulus_unit)}",
+                "lower edge − Ω",
+                "upper edge − Ω",
+                "width ΔΩ",
+            ],
+            rows,
         ) + (detuned_by(settings.model) if simulated else "")
 
     def _draw_map(self, settings: TongueSettings, mismatch: str, theory: Series) -> None:
@@ -143,7 +161,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         label = f"frequency ratio, from {1 - extent:.6g} through 1 (locked) to {1 + extent:.6g}"
         x, y = (
             Axis(name, (1.5 * cells[0] - 0.5 * cells[1], 1.5 * cells[-1] - 0.5 * cells[-2]))
-            for name, cells in ((mismatch, grid.mismatches), ("amplitude I₀", grid.amplitudes))
+            for name, cells in ((mismatch, grid.mismatches), (settings.forced("amplitude I₀"), grid.amplitudes))
         )
         shades = Map(
             grid.mismatches,
@@ -157,6 +175,8 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
 
     def notes(self, result: list[Tongue], settings: TongueSettings) -> Iterable[str]:
         yield from getattr(_map(settings), "warnings", ())
+        if not any(tongue.band.warnings for tongue in result):
+            yield from filter(None, [_doubt_above(settings)])
         places: dict[str, list[str]] = {}
         for tongue, name in zip(result, settings.names, strict=True):
             yield from tongue.band.warnings
@@ -204,5 +224,12 @@ def _listed(tongue: Tongue, rows: list[int]) -> str:
     return f"{shown[0]} to {shown[-1]}" if rows[-1] - rows[0] == len(rows) - 1 > 1 else ", ".join(shown)
 
 
-def _row(label: str, edges: np.ndarray) -> list[str]:
-    return [label, *(sig_figs(value) if np.isfinite(value) else "none" for value in (*edges, edges[1] - edges[0]))]
+def _row(label: str, edges: np.ndarray, settings: Settings) -> list[str]:
+    beside = Units.of(settings.time_unit).beside
+    return [
+        label,
+        *(
+            sig_figs(value) + beside(value, 3) if np.isfinite(value) else "none"
+            for value in (*edges, edges[1] - edges[0])
+        ),
+    ]

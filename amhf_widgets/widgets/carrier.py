@@ -17,14 +17,17 @@ from ..figures.series import Line, Series, Text, bar
 from ..waveforms.carrier import STANDARD_CARRIERS, Carrier
 from .core import formatting, layout
 from .core.base import ExperimentWidget
+from .core.controls import tabs
 from .core.formatting import sig_figs
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting
+from .core.units import Units
 from .plots.panel import Panel
 
 _BUDGET = (*OSCILLATOR, "power", "amplitude", "carrier_ratio")
 _NAMES = (*STANDARD_CARRIERS, "optimal", "drawn")
 _COLORS = (*[theme.RIVAL] * len(STANDARD_CARRIERS), theme.OPTIMAL, theme.RIVAL)
+_TABS = "Shapes and bands", "Numbers"
 _SAWTOOTH = tuple(np.interp(np.arange(48), [0, 42, 48], [1, -1, 1]))
 _LEVEL = Axis("φ and Φ", (-1.75, 1.75), {-1: "−1", 0: "0", 1: "1"})
 
@@ -53,6 +56,8 @@ class CarrierWidget(ExperimentWidget[Settings]):
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     picked
         The name of the carrier that the button hands to the other figures.
+    tab
+        The tab in view: ``"Shapes and bands"`` or ``"Numbers"``.
 
     Raises
     ------
@@ -72,6 +77,7 @@ class CarrierWidget(ExperimentWidget[Settings]):
     depends_on = (*_BUDGET, "drawing")
 
     picked = Setting("optimal", check.choice, _NAMES)
+    tab = Setting(_TABS[0], check.choice, _TABS)
 
     def build(self) -> Iterable[Any]:
         make = self.controls
@@ -81,7 +87,7 @@ class CarrierWidget(ExperimentWidget[Settings]):
         use = make.button("Use it in the other figures", "Make it the experiment's carrier", self._use)
         picker = make.choice("picked", "carrier", "The carrier that the button takes", _NAMES)
         self.watch(self.experiment, "carrier", self._refresher.redraw)
-        pages = layout.Tabs({"Shapes and bands": [*self._shapes, self._bands], "Numbers": [self._table]})
+        pages = tabs(self, _TABS, [*self._shapes, self._bands], [self._table])
         return make.power(), make.amplitude(), layout.More(picker, layout.row(use)), pages
 
     def compute(self, settings: Settings) -> dict[str, CarrierChoice]:
@@ -107,9 +113,12 @@ class CarrierWidget(ExperimentWidget[Settings]):
                 )
             title = f"{name}: ⟨Φ²⟩ = {carrier.efficacy:.3f}"
             panel.show(title, replace(phase_axis("carrier phase (rad)"), shared=row < 3), _LEVEL, *series)
-            bars.append(bar(band.low - settings.frequency, band.high - settings.frequency, -row, color, f"φ, {kind}"))
-            numbers = carrier.power, carrier.efficacy, stimulus.envelope.power, stimulus.power, band.width
-            rows.append([name, *map(sig_figs, numbers), f"{band.width / cosine:.3f}×" if cosine else "none"])
+            bars.append(
+                bar(band.low - settings.frequency, band.high - settings.frequency, row, name, color, f"φ, {kind}")
+            )
+            numbers = carrier.power, carrier.efficacy, stimulus.envelope.power, stimulus.power
+            width = sig_figs(band.width) + Units.of(settings.time_unit).beside(band.width)
+            rows.append([name, *map(sig_figs, numbers), width, f"{band.width / cosine:.3f}×" if cosine else "none"])
             bars.append(Text(band.high - settings.frequency, -row, color, text=rows[-1][-1], anchor=(0, 0.5)))
         edges = np.array([(choice.band.low, choice.band.high) for choice in result.values()]) - settings.frequency
         room = Axis("").fitted([edges, np.array(edges.max() + 0.12 * np.ptp(edges))], 9).limits  # for the words

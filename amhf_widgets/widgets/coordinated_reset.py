@@ -12,12 +12,14 @@ from .._support.polynomials import TAU
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.population import on_clock, peak_times, pulse_ring, ring
-from ..figures.series import Area, Line, Points, Rule, Series, Text, boxes, moving, outline
+from ..figures.series import Area, Data, Line, Points, Rule, Series, Text, moving, outline, shading
 from ..reduction.asymptotic_phase import order_parameter
+from ..simulation.coordinated_reset import Course
 from ..waveforms.pulses import Pulses
 from . import reset_steps as steps
 from .core import layout
 from .core.base import ExperimentWidget
+from .core.controls import tabs
 from .core.formatting import sig_figs
 from .core.settings import Settings
 from .core.traits import Setting
@@ -31,6 +33,7 @@ _CONTROL, _SITES = (0.27, 0.38), (0.44, 0.97)
 """The radii on the clock face between which the control lies, and those of the stimulated population."""
 _MOST_DOTS, _FILM_SECONDS = 600, 20
 _SYNCHRONOUS = 0.7
+_TABS = "Watch them", "Your own envelope"
 
 
 class CoordinatedResetWidget(ExperimentWidget[Settings]):
@@ -48,6 +51,8 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         Fig. 5, so here `amplitude`, `coupling` and `spread` set `reset_amplitude`, `reset_coupling` and `reset_spread`.
     moment
         The period at which the player is paused. With None it plays, and pictures show the end of the stimulation.
+    tab
+        The tab in view: ``"Watch them"`` or ``"Your own envelope"``.
 
     Raises
     ------
@@ -67,6 +72,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
     depends_on = steps.RUN
 
     moment = Setting(None, check.whole)
+    tab = Setting(_TABS[0], check.choice, _TABS)
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
         own = {f"reset_{name}": options.pop(name) for name in steps.OWN_SETTINGS if name in options}
@@ -81,7 +87,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         self._player = Player(self._clock, self._field, self._order)
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._drawn: Pulses = ()
-        self._editor = RivalEditor(self, self._pulses, self._own)
+        self._editor = RivalEditor(self, self._pulses, self._own, self._refresher.redraw)
         self.watch(self.experiment, "reset_envelope", self._editor.show)
         hint = (
             "What each site gets: one burst, the envelope that locks the widest band, pulses that you edit, or a beat"
@@ -102,11 +108,10 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
             make.number("seed", "seed", "Another whole number gives other noise"),
             make.method(),
         )
-        pages = {
-            "Watch them": [self._clock, self._field, self._order, self._player],
-            "Your own envelope": [make.power(**slow), *self._editor.fields, self._editor.buttons, self._envelope],
-        }
-        return envelope, sites, overlap, amplitude, noise, coupling, more, layout.Tabs(pages)
+        watching = self._clock, self._field, self._order, self._player
+        editing = make.power(**slow), *self._editor.fields, self._editor.buttons, self._envelope
+        amplitude.add_class("amhf-force")
+        return envelope, sites, overlap, amplitude, noise, coupling, more, tabs(self, _TABS, watching, editing)
 
     def compute(self, settings: Settings) -> steps.Reset:
         return steps.reset(settings)
@@ -126,7 +131,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
             LEVEL_AXIS,
             Area(*curve, theme.SITES[0]),
             Line(*curve, theme.SITES[0], "envelope", in_legend=False),
-            *[] if settings.reset_envelope == "beat" else self._editor.handles(self._drawn),
+            *self._editor.handles(() if settings.reset_envelope == "beat" else self._drawn),
         )
         self._editor.show()
         pace, first = max(len(periods) / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
@@ -158,10 +163,12 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         count, sites, whole = result.control.phases.shape[1], len(result.stimuli), np.linspace(0, 1, 121)
         rims, step = np.linspace(*_SITES, sites + 1), math.ceil(count / _MOST_DOTS)
 
-        def dots(phases: np.ndarray, inner: float, outer: float, color: str, label: str, size: int) -> Series:
+        def dots(run: Course, which: slice, inner: float, outer: float, color: str, label: str, size: int) -> Series:
+            phases = run.phases[:, which]
+            peaks = Data(np.arange(count)[which], peak_times(phases), "", "oscillator", "time of its peak (periods)")
             radii = np.interp(np.linspace(0, 1, phases.shape[1]), (0, 1), (inner + 0.02, outer - 0.02))
             x, y = np.nan_to_num(on_clock(peak_times(phases), radii))
-            return moving(Points(x, y, color, label, size=size))
+            return moving(Points(x, y, color, label, size=size, data=peaks))
 
         series: list[Series] = [Area(*ring(*_CONTROL, whole), theme.GUIDE, opacity=0.12)]
         series += [Line(*on_clock(whole, radius), theme.GUIDE, width=0.6) for radius in rims]
@@ -169,11 +176,11 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         series += [Text(*on_clock(share, 1.05), theme.GUIDE, text=text) for share, text in quarters]
         for site, (stimulus, color) in enumerate(zip(result.stimuli, theme.SITES, strict=False)):
             series.append(moving(Area(*pulse_ring(stimulus.envelope, *rims[site : site + 2]), color, opacity=0.3), on))
-            phases = result.stimulated.phases[:, site :: sites * step]
-            if phases.size:
-                series.append(dots(phases, rims[site], rims[site + 1], color, f"site {site + 1}", 22))
+            if site < count:
+                own = slice(site, None, sites * step)
+                series.append(dots(result.stimulated, own, rims[site], rims[site + 1], color, f"site {site + 1}", 22))
         series.append(
-            dots(result.control.phases[:, :: 2 * step], *_CONTROL, theme.GUIDE, "control, on the inner ring", 10)
+            dots(result.control, slice(None, None, 2 * step), *_CONTROL, theme.GUIDE, "control, on the inner ring", 10)
         )
         series += [moving(Text(0, 0, theme.GUIDE, text=text), when) for text, when in (("on", on), ("off", ~on))]
         face = -1.1, 1.1
@@ -187,7 +194,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
 
         def backdrop(limits: tuple[float, float]) -> list[Series]:
             cursor = Rule(x=periods[:, None], y=(), color=theme.CHOSEN, printed=False)
-            return [Area(*boxes([start, end], *limits), theme.CHOSEN, "stimulus on", 0.13), moving(cursor)]
+            return [shading([start, end], limits, theme.CHOSEN, "stimulus on"), moving(cursor)]
 
         name = f"mean {settings.label(settings.model.stimulated)}"
         limits = Axis(name).fitted([control.mean_field, stimulated.mean_field], 9).limits

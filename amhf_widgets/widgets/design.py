@@ -12,24 +12,28 @@ from .._support.polynomials import TAU
 from ..design.scaling import rounded
 from ..figures import theme
 from ..figures.axes import Axis, row_axis
-from ..figures.series import Area, Line, Rule, Series, bar, boxes, outline
+from ..figures.series import Area, Data, Line, Rule, Series, bar, boxes, outline
 from ..locking.phase_equation import Band
 from ..simulation.verification import Verification
 from ..waveforms.stimulus import Stimulus
 from . import design_steps as steps
 from .core import formatting, layout, unstyled
 from .core.base import ExperimentWidget
-from .core.formatting import sig_figs
-from .core.traits import Setting, interval
+from .core.controls import tabs
+from .core.formatting import sig_figs, with_unit
+from .core.settings import Settings
+from .core.traits import Setting, interval, of_experiment
 from .core.units import Units
-from .design_steps import DesignSettings
+from .experiment import DESIGN_REQUEST
 from .plots.panel import Panel
 from .stimulus_form import StimulusForm
 
 _ZOOMED_CYCLES = 150
+_TABS = "Band", "Waveform and file"
+_ROWS = "asked", "theory", "true"
 
 
-class DesignWidget(ExperimentWidget[DesignSettings]):
+class DesignWidget(ExperimentWidget[Settings]):
     """Designs the stimulus of least power that locks a band under an amplitude cap, verifies it, and exports it.
 
     `result` is the `Stimulus`. It is the corrected one, once the user has taken that.
@@ -38,8 +42,8 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
     ----------
     experiment, **options
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
-    stage
-        ``"designed"``, ``"verified"`` or ``"corrected"``. A new request goes back to the first.
+    tab
+        The tab in view: ``"Band"`` or ``"Waveform and file"``.
     window
         The (start, end) of the zoom, in periods. None shows the start of the longest pulse.
 
@@ -57,12 +61,12 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
 
     title = "Design a stimulus"
     _about = "The mildest stimulus that locks a band. Drag across (a) to ask for another, then press Verify."
-    depends_on = (*steps.REQUEST, "stage")
+    depends_on = (*DESIGN_REQUEST, "stage")
     redraws_on = ("window",)
-    _settings_class = DesignSettings
 
-    stage = Setting("designed", check.choice, ("designed", "verified", "corrected"))
+    tab = Setting(_TABS[0], check.choice, _TABS)
     window = Setting(None, interval)
+    stage = of_experiment("stage")
 
     def verify(self) -> Verification:
         """Simulate the original equation, and correct the design if need be, as the Verify button does.
@@ -92,17 +96,18 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         for side, box in enumerate(self._edges):
             make.on_edit(box, lambda value, side=side: self._set_edge(side, value))  # type: ignore[misc]
         self._cap = unstyled.FloatText(description="amplitude cap", tooltip="The largest force allowed")
+        self._cap.add_class("amhf-force")
         make.on_edit(self._cap, lambda cap: setattr(self.experiment, "cap", cap), self._show_cap)
         self.watch(self.experiment, ("cap", "amplitude"), self._show_cap)
         self._show_cap()
-        self.watch(self.experiment, steps.REQUEST, self._start_over)
+        self.watch(self.experiment, "stage", self._withdraw_verdict)
         self._bands, self._waiting = (
             Panel(height=200, on_brush=self._brushed, hint="drag to change") for _ in range(2)
         )
         self._period, self._cycles = (
             Panel(height=215, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom") for _ in range(2)
         )
-        self._table = formatting.summary()
+        self._answer, *self._tables = (formatting.summary() for _ in range(4))
         self._verify = make.button(
             "Verify", "Check the design by simulating the original equation", lambda: setattr(self, "stage", "verified")
         )
@@ -129,16 +134,17 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
             layout.More(
                 make.carrier_ratio(), make.detuning(), make.toggle("hold_frequency", "hold the stimulus at Ω", held)
             ),
+            self._answer,
             layout.row(self._verify, self._correct, self._verdict),
-            layout.Tabs({"Band": [self._bands, self._waiting, self._table], "Waveform and file": waveform}),
+            tabs(self, _TABS, [self._bands, self._waiting, layout.row(*self._tables, name="amhf-tables")], waveform),
         )
 
-    def compute(self, settings: DesignSettings) -> Stimulus:
+    def compute(self, settings: Settings) -> Stimulus:
         prediction, _ = steps.chosen(settings)
         steps.rivals(settings)
         return prediction.stimulus
 
-    def draw(self, result: Stimulus, settings: DesignSettings) -> str:
+    def draw(self, result: Stimulus, settings: Settings) -> None:
         prediction, checked = steps.chosen(settings)
         units, wanted = Units.of(settings.time_unit), steps.band(settings)
         corrected = checked is not None and result is checked.corrected
@@ -146,11 +152,11 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         self._show_edges(wanted, units)
         self._draw_bands(prediction, wanted, true, settings, units)
         self._draw_force(result, units)
-        self._form.follow(settings)
+        self._form.notes.value = ""
         self._verify.disabled = checked is not None or settings.curve is not None
         self._correct.layout.display = None if checked and checked.corrected and not corrected else "none"
         self._verdict.value = _verdict(checked, corrected, units) if settings.curve is None else _NO_MODEL
-        rows = [
+        bands = [
             [name, units.rate(band.low), units.rate(band.high), units.rate(band.width, 4)]
             for name, band in (
                 ("asked for", wanted),
@@ -159,33 +165,33 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
             )
             if band
         ]
-        powers, pulses = steps.rivals(settings), len(result.envelope.pulses)
-        savings = (_saving(result, power) for power in (powers.pulse, powers.sinusoidal, powers.beat))
-        self._table.value = formatting.table_html(["band", "from", "to", "width"], rows)
-        return (
-            "Power <b>{power}</b>: {pulses} every {period} ({rate}), on for {share:.1%} of the time, with a "
-            "{carrier} carrier at {fast} and a peak of {peak}. "
-            "With the cosine carrier, a single pulse {}. Sinusoidal modulation {}. Temporal interference {}."
-        ).format(
-            *savings,
-            power=sig_figs(result.power),
-            pulses=f"{pulses} pulse{'s' * (pulses != 1)}",
-            period=units.duration(result.period),
-            rate=units.rate(result.frequency) if units.frequency else f"Ω = {units.rate(result.frequency)}",
-            share=result.envelope.power,
-            carrier=result.carrier.name,
-            fast=units.rate(result.carrier_frequency) if units.frequency else f"{result.carrier_ratio} × Ω",
-            peak=escape(f"{sig_figs(result.amplitude)} {result.unit}".strip()),
+        pulses, peak = len(result.envelope.pulses), with_unit(result.amplitude, result.unit)
+        rate = units.rate(result.frequency) if units.frequency else f"Ω = {units.rate(result.frequency)}"
+        self._answer.value = (
+            f"The {'corrected ' * corrected}design: <b>{pulses} pulse{'s' * (pulses != 1)}</b> a period at "
+            f"<b>{rate}</b>, with a peak of <b>{escape(peak)}</b> and power <b>{sig_figs(result.power)}</b>."
         )
+        fast = units.rate(result.carrier_frequency) if units.frequency else f"{result.carrier_ratio} × Ω"
+        facts = [
+            ["period", units.duration(result.period)],
+            ["time on", f"{result.envelope.power:.1%}"],
+            ["carrier", f"{result.carrier.name}, {fast}"],
+        ]
+        powers = steps.rivals(settings)
+        rivals = ("one pulse", powers.pulse), ("sinusoidal", powers.sinusoidal), ("temporal interference", powers.beat)
+        headers = ["band", "from", "to", "width"], ["design", ""], ["rival, cosine carrier", "power", "saving"]
+        rows = bands, facts, [[name, *_saving(result, power)] for name, power in rivals]
+        for table, header, body in zip(self._tables, headers, rows, strict=True):
+            table.value = formatting.table_html(header, body)
 
-    def notes(self, result: Stimulus, settings: DesignSettings) -> Iterable[str]:
+    def notes(self, result: Stimulus, settings: Settings) -> Iterable[str]:
         prediction, checked = steps.chosen(settings)
         yield from prediction.band.warnings
         if checked is not None:
             yield from filter(None, (*checked.warnings, checked.reason))
 
     def _draw_bands(
-        self, prediction: steps.Prediction, wanted: Band, true: Band | None, settings: DesignSettings, units: Units
+        self, prediction: steps.Prediction, wanted: Band, true: Band | None, settings: Settings, units: Units
     ) -> None:
         scale, stimulus = units.per_frequency, prediction.stimulus
         # The axis leaves room to drag out a wider band, and holds still while the band stays inside it.
@@ -199,12 +205,12 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
             (true, theme.OPTIMAL, "direct simulation"),
         ]
         bars = [
-            bar(band.low * scale, band.high * scale, -row, color, label)
-            for row, (band, color, label) in enumerate(kinds)
+            bar(band.low * scale, band.high * scale, row, name, color, label)
+            for row, (name, (band, color, label)) in enumerate(zip(_ROWS, kinds, strict=True))
             if band
         ]
         own = Rule(x=stimulus.frequency * scale, label="stimulus frequency")
-        self._bands.show("(a) The band", axis, row_axis(["asked", "theory", "true"]), *bars, own)
+        self._bands.show("(a) The band", axis, row_axis(_ROWS), *bars, own)
         times = np.where(np.isfinite(prediction.times), prediction.times * units.per_time, np.nan)
         # The time is unbounded where a phase hesitates, so the highest spikes run off the panel.
         known = np.append(times[np.isfinite(times)], 0)
@@ -226,7 +232,8 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         phases, levels = outline(stimulus.envelope)
         shape = np.append(phases, phases[::-1]) / TAU * period, np.append(levels, -levels[::-1]) * stimulus.amplitude
         force = Axis(f"force ({stimulus.unit})" if stimulus.unit else "force", Axis("").fitted([shape[1]], 5).limits)
-        filled = Area(*shape, theme.OPTIMAL, "the stimulus", 0.8)
+        peaks = Data(shape[0][: len(phases)], shape[1][: len(phases)], "peak of the stimulus")
+        filled = Area(*shape, theme.OPTIMAL, "the stimulus", 0.8, data=peaks)
         zoom = Rule(x=(start * period, end * period), color=theme.CHOSEN, dashed=False)
         self._period.show("(c) One period", Axis(time, (0.0, period)), force, filled, zoom)
         detail: Series = filled
@@ -235,9 +242,9 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
             detail = Line(shares * period, stimulus(shares * stimulus.period), theme.OPTIMAL, "its carrier", width=1.5)
         self._cycles.show("(d) Zoom", Axis(time, (start * period, end * period)), force, detail)
 
-    def _start_over(self) -> None:
-        """Remove the verdict at once, since it was about the last request, and the next may have no design."""
-        self.stage, self._verdict.value, self._correct.layout.display = "designed", "", "none"
+    def _withdraw_verdict(self) -> None:
+        """It may be about the last request, and the next may have no design to draw."""
+        self._verdict.value, self._correct.layout.display = "", "none"
 
     def _show_cap(self) -> None:
         with self.controls.quietly():
@@ -248,7 +255,8 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
         digits = 4 + max(0, math.ceil(math.log10(band.high / (band.width or band.high))))
         for box, name, edge in zip(self._edges, ("from", "to"), (band.low, band.high), strict=True):
             with self.controls.quietly():
-                box.value = rounded(edge * units.per_frequency, digits)
+                typed = rounded(edge * units.per_frequency, 13)
+                box.value = typed if typed == rounded(typed, 9) else rounded(typed, digits)
             box.description = f"{name} ({units.frequency})" if units.frequency else name
             box.step = 10.0 ** (math.floor(math.log10(box.value)) - digits + 3)
 
@@ -276,11 +284,11 @@ class DesignWidget(ExperimentWidget[DesignSettings]):
 _NO_MODEL = "<span class='amhf-quiet'>Verifying needs a model; a curve gives the theory alone.</span>"
 
 
-def _saving(stimulus: Stimulus, rival: float | None) -> str:
+def _saving(stimulus: Stimulus, rival: float | None) -> tuple[str, str]:
+    """A rival's power, and the share of it that the design saves."""
     if rival is None:
-        return "cannot lock this band under the cap"
-    share = 1 - stimulus.power / rival if rival else 0
-    return f"needs {sig_figs(rival)}, so this {'saves' if share >= 0 else 'costs an extra'} <b>{abs(share):.0%}</b>"
+        return "cannot lock", ""
+    return sig_figs(rival), f"{1 - stimulus.power / rival if rival else 0:.0%}".replace("-", "−")
 
 
 def _verdict(checked: Verification | None, corrected: bool, units: Units) -> str:

@@ -15,19 +15,12 @@ from ..locking.timing import locking_time
 from ..simulation.verification import Verification, verify_stimulus
 from ..waveforms.stimulus import Stimulus
 from .core.messages import CONTROL_NAMES
-from .core.settings import OSCILLATOR, Settings, shared
+from .core.settings import Settings, shared
 from .core.units import Units
-from .experiment import Experiment
-
-REQUEST = (*OSCILLATOR, "band", "spread", "cap", "amplitude", "margin", "hold_frequency", "carrier_ratio")
+from .experiment import DESIGN_REQUEST, Experiment
 
 
-@dataclass(frozen=True, eq=False)
-class DesignSettings(Settings):
-    stage: str
-
-
-def band(settings: DesignSettings) -> Band:
+def band(settings: Settings) -> Band:
     """The band to lock. By default it is centred on Ω, and two thirds as wide as the ensemble's spread."""
     half = rounded((settings.spread[1] - settings.spread[0]) / 3, 2)
     return Band(*(settings.band or (settings.frequency - half, settings.frequency + half)))
@@ -49,11 +42,11 @@ class Prediction:
     """How long locking takes at each of `frequencies`."""
 
 
-def _held(settings: DesignSettings) -> float | None:
+def _held(settings: Settings) -> float | None:
     return settings.frequency if settings.hold_frequency else None
 
 
-def _request(settings: DesignSettings) -> tuple[float, float, float, int, float | None]:
+def _request(settings: Settings) -> tuple[float, float, float, int, float | None]:
     wanted = band(settings)
     spare = settings.margin * wanted.width / 2
     return wanted.low - spare, wanted.high + spare, cap(settings), settings.carrier_ratio, _held(settings)
@@ -64,37 +57,37 @@ def _screen_words(settings: Settings) -> AbstractContextManager[None]:
     return vocabulary(CONTROL_NAMES | {"amplitude": CONTROL_NAMES["cap"]}, Units.of(settings.time_unit).rate)
 
 
-def _prediction(settings: DesignSettings, stimulus: Stimulus) -> Prediction:
+def _prediction(settings: Settings, stimulus: Stimulus) -> Prediction:
     promised = locking_interval(settings.z, stimulus)
     frequencies = promised.low + promised.width * (1 - np.cos(np.linspace(0, np.pi, 83)[1:-1])) / 2
     return Prediction(stimulus, promised, frequencies, locking_time(settings.z, stimulus, frequencies))
 
 
-@shared(*REQUEST)
-def design(settings: DesignSettings) -> Prediction:
+@shared(*DESIGN_REQUEST)
+def design(settings: Settings) -> Prediction:
     """The cheapest stimulus for the band with its margin."""
     with _screen_words(settings):
         return _prediction(settings, cheapest_stimulus(settings.z, *_request(settings)))
 
 
-@shared(*REQUEST)
-def rivals(settings: DesignSettings) -> RivalPowers:
+@shared(*DESIGN_REQUEST)
+def rivals(settings: Settings) -> RivalPowers:
     """What the usual waveforms would spend on the same request."""
     return rival_powers(settings.z, *_request(settings))
 
 
-@shared(*REQUEST)
-def verification(settings: DesignSettings) -> Verification:
+@shared(*DESIGN_REQUEST)
+def verification(settings: Settings) -> Verification:
     """The design against the original equation, judged on the band without its margin."""
     model, stimulus, wanted, held = settings.require_model(), design(settings).stimulus, band(settings), _held(settings)
     with _screen_words(settings):
         return verify_stimulus(model, stimulus, wanted.low, wanted.high, amplitude=cap(settings), frequency=held)
 
 
-@shared(*REQUEST, "stage")
-def chosen(settings: DesignSettings) -> tuple[Prediction, Verification | None]:
+@shared(*DESIGN_REQUEST, "stage")
+def chosen(settings: Settings) -> tuple[Prediction, Verification | None]:
     """The stimulus on show, and the verification if one was asked for."""
-    if settings.stage == "designed":
+    if settings.stage == "designed" or settings.curve is not None:
         return design(settings), None
     checked = verification(settings)
     if settings.stage == "corrected" and checked.corrected is not None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..design.drive_rivals import Contender, DriveRequest
@@ -15,7 +16,7 @@ from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.results import drive_points
-from ..figures.series import Area, Line, Rule, Series, Text
+from ..figures.series import Area, Data, Line, Rule, Series, Text
 from ..figures.summaries import assumptions
 from ..locking.phase_equation import Band
 from ..simulation.edges.band import simulated_locking_interval
@@ -24,10 +25,10 @@ from ..waveforms.measured import MeasuredCurve
 from ..waveforms.ratios import Ratio
 from .core import formatting, layout, unstyled
 from .core.base import ExperimentWidget
-from .core.controls import set_options
-from .core.formatting import sig_figs
+from .core.controls import set_options, tabs
+from .core.formatting import sig_figs, with_unit
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings, shared
-from .core.traits import Setting, flag
+from .core.traits import Setting, of_experiment
 from .core.units import Units
 from .file_opener import FileOpener, tried
 from .gallery_list import GalleryList
@@ -37,12 +38,8 @@ from .stimulus_form import StimulusForm
 
 _REQUEST = (*OSCILLATOR, "drive_goal", "drive_limit", "drive_ratio")
 _RATIOS = ((2, 1), (1, 1), (2, 3), (1, 2), (1, 3))
+_TABS = "Drive", "File"
 _LOOKS = (("best", theme.OPTIMAL), ("sine", theme.RIVAL), ("square", theme.GUIDE))
-
-
-@dataclass(frozen=True, eq=False)
-class DriveSettings(Settings):
-    simulated: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +74,7 @@ def _suitable_strength(settings: Settings) -> float:
 
 
 @shared(*_REQUEST, "drive_strength", "simulated")
-def _comparison(settings: DriveSettings) -> DriveComparison:
+def _comparison(settings: Settings) -> DriveComparison:
     request, ratio = _request(settings), settings.drive_ratio
     strength = _suitable_strength(settings) if settings.drive_strength is None else settings.drive_strength
     best, sine, square = (request.judged(drive, ratio) for drive in request.drives(strength, ratio))
@@ -100,7 +97,7 @@ def _tongues(settings: Settings) -> dict[Ratio, list[Array]]:
     return dict(sorted(found.items()))
 
 
-class DriveWidget(ExperimentWidget[DriveSettings]):
+class DriveWidget(ExperimentWidget[Settings]):
     """The best drive for an ordinary PRC, from a table or a model, beside the sine and the square wave.
 
     This goes beyond the paper: the force has no carrier. `result` has the best `drive`, and `best`, `sine` and
@@ -110,8 +107,8 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
     ----------
     experiment, **options
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
-    simulated
-        Whether to check the best drive's band by simulation, if there is a model.
+    tab
+        The tab in view: ``"Drive"`` or ``"File"``.
 
     Raises
     ------
@@ -129,9 +126,9 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
     title = "The best drive for an ordinary PRC"
     _about = "With no carrier, the curve that single kicks measure is enough. Open your table, or pick a model."
     depends_on = (*_REQUEST, "drive_strength", "simulated")
-    _settings_class = DriveSettings
 
-    simulated = Setting(False, flag)
+    tab = Setting(_TABS[0], check.choice, _TABS)
+    simulated = of_experiment("simulated")
 
     def build(self) -> Iterable[Any]:
         make = self.controls
@@ -141,42 +138,37 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         self._ratio = unstyled.Dropdown(description="ratio", tooltip="Oscillations : periods of the drive")
         make.on_edit(self._ratio, lambda text: self.experiment.update(drive_ratio=[*map(int, text.split(":"))]))
         self.watch(self.experiment, (*OSCILLATOR, "drive_ratio"), self._follow)
-        self._follow()
         self._opener = opener = FileOpener(self, self._adopt)
+        self._follow()
         goals = [("widest band", "band"), ("fastest locking", "speed")]
         goal = make.choice("drive_goal", "aim", "What the drive should be best at", goals)
         limits = [("root mean square", "power"), ("peak", "peak")]
         limit = make.choice("drive_limit", "limit on", "What the strength measures, for all three drives", limits)
         self._strength = make.scaled_slider(
             "drive_strength", "strength", "The root mean square or the peak of the force"
-        )
+        ).add_class("amhf-force")
         self._check = make.toggle("simulated", "check by simulation", "Simulate the model under the best drive")
         self._form = form = StimulusForm(self, self._linked.snapshot, lambda settings: _comparison(settings).drive)
         self._facts = formatting.summary()
-        pages = {
-            "Drive": [self._prc, self._waves, layout.row(self._tongues, self._table, name="amhf-halves")],
-            "File": [self._facts, *form.fields, layout.row(form.button), form.notes],
-        }
+        drives = [self._prc, self._waves, layout.row(self._tongues, self._table, name="amhf-halves")]
+        source = layout.row(opener.button, opener.label)
         return (
-            layout.grid(
-                self._gallery.dropdown, layout.row(opener.button), goal, limit, self._ratio, self._strength, self._check
-            ),
-            layout.row(opener.options),
+            layout.grid(self._gallery.dropdown, source, goal, limit, self._ratio, self._strength, self._check),
             opener.questions,
-            layout.Tabs(pages),
+            tabs(self, _TABS, drives, [self._facts, *form.fields, layout.row(form.button), form.notes]),
         )
 
-    def compute(self, settings: DriveSettings) -> DriveComparison:
+    def compute(self, settings: Settings) -> DriveComparison:
         result = _comparison(settings)
         _tongues(settings)
         return result
 
-    def draw(self, result: DriveComparison, settings: DriveSettings) -> str:
+    def draw(self, result: DriveComparison, settings: Settings) -> str:
         z, units = _request(settings).z, Units.of(settings.time_unit)
         with self.controls.quietly():
             self._strength.show_scaled(result.strength)
         self._check.disabled = settings.curve is not None
-        self._form.follow(settings)
+        self._form.notes.value = ""
         title = "(a) The samples and their fit" if isinstance(z, MeasuredCurve) else "(a) The ordinary PRC"
         self._prc.show(title, phase_axis(), "z", Rule(y=0), *prc_series(z, z))
         contenders, waves = (result.best, result.sine, result.square), []
@@ -189,40 +181,40 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
         self._waves.show(
             "(b) One period of each drive",
             time_axis,
-            f"force ({unit})" if (unit := settings.stimulus_unit) else "force",
+            settings.forced("force"),
             *waves[::-1],
         )
         self._draw_tongues(result.strength, settings)
         self._table.value, drive = _table(result, settings, units), result.drive
-        facts = units.duration(drive.period), sig_figs(drive.amplitude), sig_figs(drive.power**0.5)
+        facts = units.duration(drive.period), *(with_unit(f, drive.unit) for f in (drive.amplitude, drive.power**0.5))
         self._facts.value = formatting.table_html(["drive", "period", "peak", "root mean square"], [["best", *facts]])
-        rate, peak = units.rate(drive.frequency), escape(f"{sig_figs(drive.amplitude)} {drive.unit}".strip())
+        rate, peak = units.rate(drive.frequency), escape(facts[1])
         assumed = f" {escape(assumptions(z))}" if isinstance(z, MeasuredCurve) else ""
         rate = rate if units.frequency else f"the angular frequency {rate}"
         return f"The best drive runs at {rate}, with a peak of {peak}.{assumed}"
 
-    def notes(self, result: DriveComparison, settings: DriveSettings) -> Iterable[str]:
+    def notes(self, result: DriveComparison, settings: Settings) -> Iterable[str]:
         yield from [NO_PERIOD] * settings.lacks_period
         if settings.simulated and settings.curve is not None:
             yield "Nothing is simulated, since that needs one oscillator's equations. Pick a model to check a drive."
         yield from (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ()))
 
-    def _draw_tongues(self, strength: float, settings: DriveSettings) -> None:
+    def _draw_tongues(self, strength: float, settings: Settings) -> None:
         top, series = 2 * (strength or _suitable_strength(settings)), list[Series]()
         for ratio, slopes in _tongues(settings).items():
-            tip = ratio[1] / ratio[0]
+            tip, name = ratio[1] / ratio[0], "{}:{}".format(*ratio)
             best, sine = (([tip + low * top, tip, tip + high * top], [top, 0.0, top]) for low, high in slopes)
             series += [
                 Area(*best, theme.OPTIMAL, opacity=0.6 if ratio == settings.drive_ratio else 0.25),
-                Line(*best, theme.OPTIMAL, "best", width=1),
-                Line(*sine, theme.RIVAL, "sine", True, 1.25),
-                Text(tip, top, theme.GUIDE, text="{}:{}".format(*ratio), anchor=(0.5, 0)),
+                Line(*best, theme.OPTIMAL, "best", width=1, data=Data(*best, f"best at {name}")),
+                Line(*sine, theme.RIVAL, "sine", True, 1.25, data=Data(*sine, f"sine at {name}")),
+                Text(tip, top, theme.GUIDE, text=name, anchor=(0.5, 0)),
             ]
         tips = [n / m for m, n in (*_RATIOS, settings.drive_ratio)]
         self._tongues.show(
             "(c) Where each ratio locks, under its own best drive",
             Axis("drive frequency ÷ natural frequency", (max(0, min(tips) - 0.2), max(tips) + 0.25)),
-            Axis("strength", (0.0, 1.2 * top)),
+            Axis(settings.forced("strength"), (0.0, 1.2 * top)),
             Rule(y=strength, color=theme.CHOSEN, label="chosen strength"),
             *series,
         )
@@ -238,6 +230,7 @@ class DriveWidget(ExperimentWidget[DriveSettings]):
 
     def _follow(self) -> None:
         self._gallery.show()
+        self._opener.show()
         names = ["{}:{}".format(*ratio) for ratio in (*_RATIOS, self.experiment.drive_ratio)]
         with self.controls.quietly():
             set_options(self._ratio, dict.fromkeys(names), names[-1])

@@ -13,14 +13,15 @@ from .._support.checks import Array
 from ..figures import theme
 from ..figures.axes import Axis, row_axis
 from ..figures.population import bursts, by_frequency, peak_times
-from ..figures.series import Area, Line, Points, Rule, boxes, moving, plane, plot_phases
+from ..figures.series import Area, Data, Line, Points, Rule, boxes, moving, plane, plot_phases
 from ..locking.phase_equation import Band, locking_interval
 from ..simulation.ensemble import Ensemble, ensembles
-from .core import formatting, layout, unstyled
+from .core import formatting, layout
 from .core.base import ExperimentWidget
+from .core.controls import tabs
 from .core.formatting import sig_figs
-from .core.settings import STIMULI, Settings, shared
-from .core.slider import Slider
+from .core.settings import STIMULI, Settings, require_population, shared
+from .core.slider import LogSlider, Slider
 from .core.traits import Setting, interval
 from .experiment import Experiment
 from .plots.panel import Panel
@@ -29,6 +30,8 @@ from .plots.player import Player
 _DEPENDS_ON = (*STIMULI, "method", "oscillators", "spread", "coupling", "seed", "free_periods", "periods")
 _COLORS = theme.OPTIMAL, theme.RIVAL
 _USUAL_WINDOW = 4.0
+_TABS = "Mean field", "Who locked", "Watch them"
+_MOST_ROWS = 4000
 _MOST_DOTS, _MOST_FRAMES, _FILM_SECONDS = 400, 700, 22
 
 
@@ -39,7 +42,7 @@ class EnsembleSettings(Settings):
 
 @shared(*_DEPENDS_ON)
 def _runs(settings: EnsembleSettings) -> list[Ensemble]:
-    model = settings.require_model()
+    model = require_population(settings)
     cases = [(stimulus, coupling) for coupling in (0.0, settings.coupling) for stimulus in settings.stimuli]
     names = ("oscillators", "spread", "seed", "free_periods", "periods", "method")
     runs = ensembles(model, cases, **{name: getattr(settings, name) for name in names})
@@ -76,6 +79,41 @@ def _details(settings: EnsembleSettings) -> list[tuple[Array, Array, bool]]:
     return [run.detail(*_window(settings, settings.window)) for run in _runs(settings)[2:]]
 
 
+def _name(run: int, settings: Settings) -> str:
+    return f"{settings.names[run % 2]}, g = {sig_figs(settings.coupling * (run >= 2))}"
+
+
+def _whole_stage(periods: Array, values: Array, color: str, label: str) -> Line:
+    """A mean field too long for its single periods to be seen goes into a table as their peaks and troughs."""
+    line = Line(periods, values, color, label, width=0.8)
+    if len(values) <= _MOST_ROWS:
+        return line
+    each = values[:-1].reshape(round(periods[-1] - periods[0]), -1)
+    kept = np.unique(np.array([each.argmin(axis=1), each.argmax(axis=1)]) + each.shape[1] * np.arange(len(each)))
+    return replace(line, data=Data(periods[kept], values[kept], f"{label}: peak and trough of each period"))
+
+
+def _comparison(runs: list[Ensemble], settings: Settings) -> str:
+    """The two envelopes' mean fields in words. N oscillators at random phases give one of 1/√N of their own size."""
+    own = settings.reduction.cycle(np.linspace(0, 2 * np.pi, 1000))[:, settings.model.dynamics.stimulated].std()
+    chance, count = own / math.sqrt(settings.oscillators), settings.oscillators
+    sizes = [sig_figs(run.deviation, 2) for run in runs]
+    pairs = {"with": runs[2:], "without": runs[:2]}
+    close = [word for word, (best, rival) in pairs.items() if abs(best.deviation - rival.deviation) < chance]
+    words = (
+        f"The mean field's SD is <b>{sizes[0]}</b> for the optimal envelope and <b>{sizes[1]}</b> for its rival, "
+        f"or {sizes[2]} and {sizes[3]} with coupling."
+    )
+    if close:
+        most = max(run.locked.sum() for word in close for run in pairs[word])
+        few = f" Few oscillators lock: at most {most} of {count:,}." * int(most < count / 4)
+        words += (
+            f"{few} <b>{' or '.join(close).capitalize()} coupling, the difference is within chance</b>, since random "
+            f"phases alone give an SD near {sig_figs(chance, 2)}. Another seed may reverse it."
+        )
+    return words
+
+
 class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
     """Figure 5 of the paper: a population under the optimal envelope and under its rival, uncoupled and coupled.
 
@@ -90,6 +128,8 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         The (start, end) of the zoomed panels, in periods. None shows the last four.
     moment
         The period at which the player is paused. With None it plays, and pictures show the end.
+    tab
+        The tab in view: ``"Mean field"``, ``"Who locked"`` or ``"Watch them"``.
 
     Raises
     ------
@@ -111,6 +151,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
 
     window = Setting(None, interval)
     moment = Setting(None, check.whole)
+    tab = Setting(_TABS[0], check.choice, _TABS)
 
     def build(self) -> Iterable[Any]:
         make = self.controls
@@ -126,7 +167,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._centre = Slider(description="zoom at", tooltip="The middle of the zoom, in periods")
         hint = "The length of the zoom, in periods"
-        self._length = unstyled.FloatLogSlider(description="zoom width", tooltip=hint, base=2, step=0.25, **slow)
+        self._length = LogSlider(description="zoom width", tooltip=hint, base=2, step=0.25, **slow)
         self._centre.readout_format, self._length.readout_format = ".6g", ".3g"
         make.on_edit(self._centre, lambda centre: self._zoom_about(centre=centre))
         make.on_edit(self._length, lambda length: self._zoom_about(length=length))
@@ -146,15 +187,15 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             self._centre,
             self._length,
         )
-        pages = {
-            "Mean field": [*self._long, *self._zoomed, zooms],
-            "Who locked": [*self._locked, self._table, make.detuning()],
-            "Watch them": [*self._states, *self._rasters, self._player],
-        }
+        pages = (
+            [*self._long, *self._zoomed, zooms],
+            [*self._locked, self._table, make.detuning()],
+            [*self._states, *self._rasters, self._player],
+        )
         coupling = make.scaled_slider(
             "coupling", "coupling g", "The strength of the pull toward the mean field", **slow
         )
-        return make.power(**slow), make.amplitude(**slow), coupling, more, layout.Tabs(pages)
+        return make.power(**slow), make.amplitude(**slow), coupling, more, tabs(self, _TABS, *pages)
 
     def compute(self, settings: EnsembleSettings) -> list[Ensemble]:
         runs = _runs(settings)
@@ -163,7 +204,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         _film(settings)
         return runs
 
-    def draw(self, result: list[Ensemble], settings: EnsembleSettings) -> None:
+    def draw(self, result: list[Ensemble], settings: EnsembleSettings) -> str:
         names = settings.names
         window, total = _window(settings, settings.window), settings.free_periods + settings.periods
         field, time = f"mean {settings.label(settings.model.stimulated)}", "time (periods)"
@@ -172,11 +213,11 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             periods, values = run.run.time / run.stimulus.period, run.run.mean_field
             onset = round((len(periods) - 1) * settings.free_periods / total)
             panel.show(
-                f"({'abcd'[k]}) {names[k % 2]}, g = {sig_figs(run.coupling)}, {settings.method}",
+                f"({'abcd'[k]}) {_name(k, settings)}, {settings.method}",
                 Axis(time, (0.0, total), shared=True),
                 Axis(field, limits),
-                Line(periods[: onset + 1], values[: onset + 1], theme.STATE, "free", width=0.8),
-                Line(periods[onset:], values[onset:], _COLORS[k % 2], names[k % 2], width=0.8),
+                _whole_stage(periods[: onset + 1], values[: onset + 1], theme.STATE, "free"),
+                _whole_stage(periods[onset:], values[onset:], _COLORS[k % 2], names[k % 2]),
                 Rule(x=window if k >= 2 else (), color=theme.CHOSEN, label="zoom", dashed=False),
             )
         details = _details(settings)
@@ -185,7 +226,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             stimulated = periods >= settings.free_periods
             hidden = "" if resolved or settings.method != "direct" else ", ripple left out"
             self._zoomed[k].show(
-                f"({'ef'[k]}) Zoom on ({'cd'[k]}){hidden}",
+                f"({'ef'[k]}) Zoom on ({'cd'[k]}): {_name(k + 2, settings)}{hidden}",
                 Axis(time, window),
                 field if resolved else Axis(field, limits),
                 Line(periods[~stimulated], values[~stimulated], theme.STATE, "free", width=1.5),
@@ -195,7 +236,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         self._draw_film(result, settings)
         rows = [
             [
-                f"{names[k % 2]}, g = {sig_figs(run.coupling)}",
+                _name(k, settings),
                 f"{run.locked.sum()} of {len(run.locked)}",
                 sig_figs(run.deviation, 3),
             ]
@@ -207,6 +248,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             "SD of mean field",
         ]
         self._table.value = formatting.table_html(header, rows) + formatting.detuned_by(settings.model)
+        return _comparison(result, settings)
 
     def notes(self, result: list[Ensemble], settings: EnsembleSettings) -> Iterable[str]:
         for run, band in zip(result[:2], _bands(settings), strict=True):
@@ -224,10 +266,11 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             )
             for mask, color, label, opacity in kinds:
                 spans = borders[np.flatnonzero(np.diff(mask, prepend=False, append=False))]
-                areas.append(Area(*boxes(spans, height - 0.35, height + 0.35), color, label, opacity))
+                members = Data(mismatches[mask], run.coupling)
+                areas.append(Area(*boxes(spans, height - 0.35, height + 0.35), color, label, opacity, data=members))
         band = _bands(settings)[k]
         self._locked[k].show(
-            f"({'gh'[k]}) Which oscillators locked",
+            f"({'gh'[k]}) Which oscillators locked: {settings.names[k]}",
             Axis(settings.timed("natural frequency − Ω", "rad/{}"), (borders[0], borders[-1])),
             row_axis(["0", sig_figs(settings.coupling, 2)], "coupling g"),
             *areas,
@@ -246,12 +289,10 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         colors, on = by_frequency(len(mismatches)), np.add.outer(periods, [0, 1]) >= settings.free_periods
         look = Points((), (), label="oscillators, from slow to fast", size=16, colors=colors)
         for k, run in enumerate(runs[2:]):
-            states, peaks = (
-                run.states[periods, dots],
-                np.nan_to_num(peak_times(leads[k]), nan=-2),
-            )  # out of sight if it has no phase
+            states, peaks = run.states[periods, dots], peak_times(leads[k])
+            placed = np.nan_to_num(peaks, nan=-2)  # out of sight if it has no phase
             self._states[k].show(
-                f"({'ij'[k]}) States in ({'cd'[k]})",
+                f"({'ij'[k]}) States in ({'cd'[k]}): {_name(k + 2, settings)}",
                 x,
                 y,
                 Line(cycle[:, across], cycle[:, up], theme.GUIDE, width=1),
@@ -259,11 +300,12 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             )
             shade = Area((), (), _COLORS[k], f"bursts: {settings.names[k]}", 0.2)
             self._rasters[k].show(
-                f"({'kl'[k]}) Raster of ({'cd'[k]})",
+                f"({'kl'[k]}) Raster of ({'cd'[k]}): {_name(k + 2, settings)}",
                 Axis("time of each peak (periods)", (0.0, 2.0)),
                 rows,
                 *bursts(run.stimulus.envelope, on, limits, shade),
-                *(moving(replace(look, x=period + peaks, y=mismatches, size=9)) for period in (0, 1)),
+                moving(replace(look, x=placed, y=mismatches, size=9, data=Data(peaks, mismatches))),
+                moving(replace(look, x=placed + 1, y=mismatches, size=9, data=Data())),  # the same, for the eye
             )
         start = max(0, settings.free_periods - settings.periods // 8)
         self._player.load(periods, on[:, 0], max(len(periods) / _FILM_SECONDS, 2), runs, start)

@@ -83,7 +83,9 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         self._spacing = spacing
         self.watch(self.experiment, ("rival", "beat"), self._show_spacing)
         self._show_spacing()
-        self._editor = editor = RivalEditor(self, self._rival_pulses, self._set_rival, self._is_folded)
+        self._editor = editor = RivalEditor(
+            self, self._rival_pulses, self._set_rival, self._refresher.redraw, self._is_folded
+        )
         self.watch(self, ("_dom_classes", "_view_count"), self._show_editor)
         hint = "Swap on and off: the band is as wide"
         inverted = make.toggle("invert_optimal", "invert the optimal envelope", hint)
@@ -118,7 +120,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
             LEVEL_AXIS,
             Area(*rival, theme.RIVAL),
             Line(*rival, theme.RIVAL, second, in_legend=False),
-            *[] if settings.beat else self._editor.handles(settings.rival_pulses),
+            *self._editor.handles(() if settings.beat else settings.rival_pulses),
         )
         curves: list[Series] = []
         contenders = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)

@@ -16,19 +16,24 @@ from ..design.drives import GOALS
 from ..design.scaling import PAPER_POWER, PAPER_RATIO, Scaling, suitable_scaling
 from ..errors import AmhfError
 from ..files import experiments
+from ..files.export.save import FORMATS
 from ..models.gallery import fitzhugh_nagumo
 from ..models.model import Model
+from ..models.text import adjusted_text
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
+from ..waveforms.measured import MeasuredCurve
 from ..waveforms.ratios import checked_ratio
 from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
-from .core.settings import Settings, freeze
-from .core.traits import Setting, flag, interval, pulse_list, shape
+from .core.settings import OSCILLATOR, Settings, freeze
+from .core.traits import Setting, flag, interval, pulse_list, shape, view_table
 
 _SCALED = {item.name for item in dataclasses.fields(Scaling)}
 _DERIVED = ("band", "cap", "noise", "reset_amplitude", "reset_coupling", "reset_spread")
 """These suit only one oscillator, and None has them derived from the scaled ones."""
+_FOR_ONE_OSCILLATOR = {"drive_strength": None, "sample_rate": None, "file_periods": None, "volts": None}
+DESIGN_REQUEST = (*OSCILLATOR, "band", "spread", "cap", "amplitude", "margin", "hold_frequency", "carrier_ratio")
 MOST_SITES = 8
 
 
@@ -76,6 +81,15 @@ class Experiment(traitlets.HasTraits):
     drive_goal, drive_limit, drive_ratio, drive_strength
         The drive: ``"band"`` or ``"speed"``; ``"power"`` or ``"peak"``; (oscillations, periods of the drive); and its
         root mean square or its peak, as the limit says. None chooses a strength at which the theory holds.
+    stage, simulated
+        Whether the design is ``"designed"``, ``"verified"`` or ``"corrected"``, which a new request takes back to the
+        first; and whether the drive is checked by simulation.
+    file_format, sample_rate, file_periods, volts
+        The downloaded stimulus: the `format`, `sample_rate`, `periods` and `volts` of `stimulus_bytes`.
+    text
+        The model's equations as they were typed, comments and all, or None. It follows a change of parameters.
+    views
+        Each widget's own settings and zoom, by the name of its class. Widgets keep this up to date for `save`.
 
     Raises
     ------
@@ -125,15 +139,23 @@ class Experiment(traitlets.HasTraits):
     drive_limit = Setting("power", check.choice, LIMITS)
     drive_ratio = Setting((1, 1), lambda _, ratio: checked_ratio(ratio))
     drive_strength = Setting(None, check.number, 0, 1e50)
+    stage = Setting("designed", check.choice, ("designed", "verified", "corrected"))
+    simulated = Setting(False, flag)
+    file_format = Setting("csv", check.choice, FORMATS)
+    sample_rate = Setting(None, check.positive)
+    file_periods = Setting(None, check.whole, 1, 1e9)
+    volts = Setting(None, check.positive)
+    text = Setting(None, check.instance, str)
+    views = Setting({}, view_table).tag(setting=False)
 
     def __init__(self, model: Model | None = None, **settings: Any) -> None:
         super().__init__()
-        self._updating = False
+        self._updating, self.views = False, {}
         self._scaled_for: Any = _identity(self.model, None)
         self.update(**settings, **({} if model is None else {"model": model}))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("model", "curve", "rival") and not getattr(self, "_updating", True):
+        if name in (*DESIGN_REQUEST, "rival") and not getattr(self, "_updating", True):
             self.update(**{name: value})
         elif name.startswith("_") or hasattr(type(self), name) or name in vars(self):
             super().__setattr__(name, value)
@@ -156,18 +178,24 @@ class Experiment(traitlets.HasTraits):
         if isinstance(rival := settings.get("rival"), Envelope) and rival == Envelope.beat():
             settings = settings | {"rival": self.rival, "beat": True}
         changes = _checked(self, settings)
+        views = changes.pop("views", None)  # for last, since widgets change their views as they follow the rest
         if "rival" in changes:
             changes.setdefault("beat", False)
         if "model" in changes:
             changes.setdefault("curve", None)
         after = self.values() | changes
-        if _identity(after["model"], after["curve"]) != _identity(self.model, self.curve):
-            changes.setdefault("drive_strength", None)
+        if origin(after["model"], after["curve"]) != origin(self.model, self.curve):
+            changes = _FOR_ONE_OSCILLATOR | changes
+            self.views.clear()  # the widgets that are open put theirs back
+        if self.text is not None and "model" in changes and "text" not in changes:
+            changes["text"] = adjusted_text(self.text, changes["model"])
         if "curve" in changes and (identity := _identity(after["model"], after["curve"])) != self._scaled_for:
             # An oscillator with no cycle cannot be scaled yet; its widgets will say why.
             with contextlib.suppress(AmhfError):
                 changes = dict.fromkeys(_DERIVED) | self._suited(after, changes) | changes
                 self._scaled_for = identity
+        if _request(self.values() | changes) != _request(self.values()):
+            changes.setdefault("stage", "designed")
         with self.hold_trait_notifications():
             self._updating = True
             try:
@@ -175,13 +203,15 @@ class Experiment(traitlets.HasTraits):
                     setattr(self, name, value)
             finally:
                 self._updating = False
+        if views is not None:
+            self.views = views
 
     def reset(self) -> None:
         """Go back to the paper's settings, oscillator included."""
         self.update(**self.trait_defaults(setting=True))  # type: ignore[arg-type]
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write every setting as JSON, the model's equations included.
+        """Write every setting as JSON, with the model's equations and each widget's view.
 
         Parameters
         ----------
@@ -198,7 +228,7 @@ class Experiment(traitlets.HasTraits):
         AmhfError
             If the file cannot be written. An older file of that name then stays whole.
         """
-        return write_atomically(path, experiments.encode(self.values()))
+        return write_atomically(path, experiments.encode(self.values(), self.views))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -262,7 +292,7 @@ def changed_settings(experiment: Experiment) -> dict[str, Any]:
 
 
 def _checked(experiment: Experiment, settings: dict[str, Any]) -> dict[str, Any]:
-    known: dict[str, Any] = experiment.traits(setting=True)
+    known: dict[str, Any] = experiment.traits()
     for name in settings.keys() - known.keys():
         raise _unknown(name)
     return {name: known[name].validate(experiment, value) for name, value in settings.items()}
@@ -273,6 +303,21 @@ def _unknown(name: str) -> AmhfError:
     return AmhfError(f"An experiment has no setting {name!r}.{check.suggestion(name, known)}")
 
 
+def _request(values: dict[str, Any]) -> list[Any]:
+    """What a design depends on. The spread and the amplitude only supply a band and a cap if there is none."""
+    unused = "spread" if values["band"] else "", "amplitude" if values["cap"] else ""
+    return [values[name] for name in DESIGN_REQUEST if name not in unused]
+
+
 def _identity(model: Model, curve: PeriodicCurve | None) -> Any:
-    """What makes one oscillator another, as opposed to the same one with other parameters."""
+    """What calls for another scaling, as other parameters or the other sign of a table do not."""
+    if isinstance(curve, MeasuredCurve):
+        return origin(model, curve), *(getattr(curve, name) for name in ("kind", "period", "scale"))
+    return origin(model, curve)
+
+
+def origin(model: Any, curve: Any) -> Any:
+    """What makes one oscillator another, as opposed to the same equations or table, adjusted."""
+    if isinstance(curve, MeasuredCurve):
+        return curve.name, curve.values.tobytes()
     return curve or (model.name, model.equations, model.definitions, model.stimulated)

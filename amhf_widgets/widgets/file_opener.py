@@ -3,124 +3,211 @@
 import contextlib
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from html import escape
 from typing import Any
 
-from .._support import checks as check
 from .._support.progress import collecting_warnings
 from .._support.units import SECONDS
 from ..design.pontryagin import optimal_envelope
 from ..errors import AmhfError, ModelError
-from ..files.curves.phases import titled_time_unit
+from ..files.curves import read_curve
+from ..files.curves.phases import UNITS, titled_time_unit
+from ..files.model_files import read_model
+from ..models.gallery import GALLERY
 from ..reduction.phase_reduction import reduce
-from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import SIGNS, MeasuredCurve, reinterpreted
 from .core import layout, unstyled, uploads
 from .core.base import ExperimentWidget
+from .core.formatting import typed_number
+from .core.lifetime import dispose
+from .core.messages import CONTROL_NAMES, LISTS
 from .core.settings import OSCILLATOR
+from .experiment import origin, stored_settings
 
-_OPTIONS = {"table": ("table options", "column=1, phase_unit=degrees"), "model": ("parameters", "name=value, …")}
 _KINDS = [("choose…", ""), ("ordinary PRC (kicks)", "ordinary"), ("effective PRC (bursts)", "effective")]
 _SIGNS = [("choose…", ""), *((sign, sign) for sign in SIGNS)]
+_BOXES = {
+    "period": ("period", "such as 25 ms", "The oscillator's period and its unit, which frequencies and files need"),
+    "scale": ("scale", "1", "The factor that turns the values into time per unit kick. For cycles it is period ÷ kick"),
+    "stimulus_unit": ("force unit", "such as pA", "The unit of a stimulus's amplitude, for labels and files"),
+    "smoothing": ("smoothing", "automatic", "How much the fit smooths. With 0 it passes through the samples"),
+}
+_CHOICES: dict[str, Any] = {
+    "phase_unit": UNITS,
+    "separator": ("\t", ";", "|", ",", " ", ":"),
+    "decimal": (".", ","),
+    "encoding": ("UTF-8", "UTF-16-LE", "UTF-16-BE", "UTF-32", "cp1250", "cp1252", "cp1257", "GBK", "Shift-JIS"),
+}
+_INVISIBLE = {"\t": "tab", " ": "space"}
+
+
+@dataclass
+class _Upload:
+    """A file, with all that has been asked, answered and found about it."""
+
+    content: bytes
+    name: str
+    answers: dict[str, Any] = field(default_factory=dict)
+    choices: dict[str, Any] = field(default_factory=lambda: dict(_CHOICES))
+    said: str = ""
+    """The messages so far. A list is offered once one of them names it."""
+    gave: dict[str, Any] | None = None
+    """The settings from the last reading, or None if that was refused."""
+
+    @property
+    def kind(self) -> str:
+        return uploads.kind_of(self.name, self.content)
+
+    def read(self) -> dict[str, Any]:
+        self.gave = None
+        if self.kind == "experiment":
+            self.gave = stored_settings(self.content, self.name)
+        elif self.kind == "model":
+            self.gave = {"model": read_model(self.content, self.name, self.answers)}
+        else:
+            try:
+                curve = read_curve(self.content, self.name, self.choices, **self.answers)
+            except AmhfError as error:
+                self.said += str(error)
+                raise
+            # A column that was passed over may hold the errors.
+            self.said += "".join(curve.warnings) + CONTROL_NAMES["errors="] * ("column" in self.answers)
+            self.gave = {"curve": curve}
+        return self.gave
+
+    def is_behind(self, oscillator: Any) -> bool:
+        """Whether the oscillator with this `origin` came from the last reading."""
+        return self.gave is not None and origin(*map(self.gave.get, OSCILLATOR)) == oscillator
 
 
 class FileOpener:
-    """Its `owner` places `button`, `options` and `questions`.
+    """Its `owner` places `button`, `label` and `questions`, and calls `show` when it has tried to adopt something.
 
     `adopt` takes a function that returns settings for the experiment, and calls it in the background. The questions are
-    about the last table that was opened, even if it was refused, until something else becomes the oscillator.
+    about the last file that was opened, even if it was refused, until something else becomes the oscillator.
     """
 
     def __init__(self, owner: ExperimentWidget[Any], adopt: Callable[[Callable[[], dict[str, Any]]], Any]) -> None:
         self._owner, self._adopt, make = owner, adopt, owner.controls
-        self._file: tuple[bytes, str] = b"", ""
-        self._answers: dict[str, Any] | None = None  # None unless the questions are about that file
-        self._read_last: Any = None
+        self._upload: _Upload | None = None
+        self._origin, self._source = None, ""
         self.button = unstyled.FileUpload(
             accept=uploads.ACCEPTED,
             description="Open a file",
             tooltip="A model (XPPAUT .ode, SBML or CellML), a table of a PRC, or a saved experiment",
         )
-        self.options = unstyled.Text(
-            description="table options",
-            tooltip="What a message about the file asks for; press Enter to read it again",
-            continuous_update=False,
-            layout={"display": "none", "width": "auto"},
-        )
-        hint = "How was the table measured? Nearly all published ones come from single kicks"
-        self._kind = unstyled.Dropdown(description="table holds", tooltip=hint, options=_KINDS)
-        hint = "Does the table count an earlier spike as positive? The wrong sign turns the best waveform over"
-        self._advance = unstyled.Dropdown(description="an advance is", tooltip=hint, options=_SIGNS)
-        hint = "The oscillator's period and its unit, which frequencies and files need"
-        self._period = unstyled.Text(
-            description="period", tooltip=hint, placeholder="such as 25 ms", continuous_update=False
-        )
-        hint = "The factor that turns the table's values into time per unit kick. For cycles it is period ÷ kick"
-        self._scale = unstyled.Text(description="scale", tooltip=hint, placeholder="1", continuous_update=False)
-        self.questions = layout.grid(self._kind, self._advance, self._period, self._scale)
+        self.label, self.questions = unstyled.HTML(_dom_classes=["amhf-source"]), layout.grid()
+        self._controls: dict[str, Any] = {}
         make.on_edit(self.button, self._uploaded)
-        make.on_edit(self.options, lambda _: self._read() if self._answers is not None else self._start())
-        make.on_edit(self._kind, lambda kind: self._answer(kind=kind or None))
-        make.on_edit(self._advance, lambda sign: self._answer(advance=sign or None))
-        make.on_edit(self._period, lambda text: self._answer(**_typed_period(text)), self._restore)
-        make.on_edit(self._scale, lambda text: self._answer(scale=typed_number("scale", text)), self._restore)
-        owner.watch(owner.experiment, OSCILLATOR, self._follow)
-        self._follow()
+        owner.watch(owner.experiment, OSCILLATOR, self.show)
+        self.show()
+
+    def show(self) -> None:
+        """Name the file in use, and offer the questions with their present answers."""
+        model, curve, upload = self._owner.experiment.model, self._owner.experiment.curve, self._upload
+        before, self._origin = self._origin, origin(model, curve)
+        if upload and upload.is_behind(self._origin):
+            self._source, waiting = upload.name, False
+        elif before != self._origin:
+            name = getattr(curve, "name", "") if curve else "" if model.name in GALLERY else model.name
+            self._source, self._upload, upload, waiting = name, None, None, False
+        else:
+            waiting = upload is not None
+        words = [f"In use: <b>{escape(self._source)}</b>."] * bool(self._source)
+        words += [f"{escape(upload.name)} is not taken up."] if upload and waiting else []
+        self.label.value = " ".join(words)
+        measured = isinstance(curve, MeasuredCurve) and not waiting
+        names = ["kind", "advance", *_BOXES] if measured or (upload and upload.kind == "table") else []
+        if upload:
+            names += [name for name in LISTS if name in upload.choices and CONTROL_NAMES[f"{name}="] in upload.said]
+            names += ["parameters"] * (upload.kind == "model")
+        self._offer(names)
+        if measured:
+            self._show_answers(curve)
+
+    def _offer(self, names: list[str]) -> None:
+        old, self._controls = self._controls, {name: self._controls.get(name) or self._control(name) for name in names}
+        self.questions.children = list(self._controls.values())
+        for name in old.keys() - names:
+            dispose(old[name])
+        if upload := self._upload:
+            for name in LISTS.keys() & names:
+                options = [("automatic", None), *((_INVISIBLE.get(c, str(c)), c) for c in upload.choices[name])]
+                if list((control := self._controls[name]).options) != options:
+                    with self._owner.controls.quietly():
+                        control.options = options
+                        control.value = chosen if (chosen := upload.answers.get(name)) in upload.choices[name] else None
+
+    def _control(self, name: str) -> Any:
+        if name == "parameters":
+            hint = "Values that a message about the file asks for; press Enter to read it again"
+            control = unstyled.Text(
+                description=name, tooltip=hint, placeholder="name=value, …", continuous_update=False
+            )
+        elif name in _BOXES:
+            label, example, hint = _BOXES[name]
+            control = unstyled.Text(description=label, tooltip=hint, placeholder=example, continuous_update=False)
+        elif name == "kind":
+            hint = "How was the table measured? Nearly all published ones come from single kicks"
+            control = unstyled.Dropdown(description="table holds", tooltip=hint, options=_KINDS)
+        elif name == "advance":
+            hint = "Does the table count an earlier spike as positive? The wrong sign turns the best waveform over"
+            control = unstyled.Dropdown(description="an advance is", tooltip=hint, options=_SIGNS)
+        else:
+            control = unstyled.Dropdown(description=LISTS[name], tooltip="How to read the table")
+        self._owner.controls.on_edit(control, lambda value: self._answer(name, value), self.show)
+        return control
+
+    def _show_answers(self, curve: MeasuredCurve) -> None:
+        if self._upload and self._upload.gave:  # the curve may have been changed elsewhere since it was read
+            read = self._upload.gave.get("curve")
+            for name in ("kind", "advance", "time_unit", *_BOXES):
+                if getattr(curve, name) != getattr(read, name):
+                    self._upload.answers[name] = getattr(curve, name)
+        shown = {
+            "kind": curve.kind,
+            "advance": curve.advance,
+            "period": f"{curve.period:.12g} {curve.time_unit}".strip() if curve.period else "",
+            "scale": f"{curve.scale:.12g}" if curve.scale != 1 else "",
+            "stimulus_unit": curve.stimulus_unit,
+            "smoothing": f"{curve.smoothing:.6g}",
+        }
+        with self._owner.controls.quietly():
+            for name, value in shown.items():
+                self._controls[name].value = value
 
     def _uploaded(self, files: Any) -> None:
         if files:
-            self._file = bytes(files[0]["content"]), files[0]["name"]
             with self._owner.controls.quietly():
-                self.button.value, self.options.value = (), ""
-            kind = uploads.kind_of(self._file[1], self._file[0])
-            self.options.layout.display = None if kind in _OPTIONS else "none"
-            self.options.description, self.options.placeholder = _OPTIONS.get(kind, _OPTIONS["table"])
-            self._start()
+                self.button.value = ()
+            self._offer([])  # so that no answer about the last file is left
+            self._upload = _Upload(bytes(files[0]["content"]), files[0]["name"])
+            self._adopt(self._upload.read)
 
-    def _start(self) -> None:
-        """Read the file with no question answered yet."""
-        is_table = uploads.kind_of(self._file[1], self._file[0]) == "table"
-        self._answers, self._read_last = {} if is_table else None, False
-        self._show(None if is_table else self._owner.experiment.curve)
-        self._read()
-
-    def _read(self) -> None:
-        file, options, answers = self._file, self.options.value, dict(self._answers or {})
-
-        def read() -> dict[str, Any]:
-            settings = uploads.settings_from_file(*file, options, **answers)
-            self._read_last = settings.get("curve")
-            return settings
-
-        self._adopt(read)
-
-    def _answer(self, **changes: Any) -> None:
-        if self._answers is not None:
-            self._answers |= changes
-            self._read()
+    def _answer(self, name: str, given: Any) -> None:
+        upload, curve = self._upload, self._owner.experiment.curve
+        if upload and name == "parameters":
+            upload.answers = uploads.parameters(given)
+        elif upload and upload.kind == "table":
+            upload.answers |= _understood(name, given)
         else:
-            curve = self._owner.experiment.curve
             usual = {"kind": curve.kind, "advance": "positive", "scale": 1.0}
-            changes = {name: usual.get(name) if value is None else value for name, value in changes.items()}
+            changes = {
+                key: usual.get(key) if value is None else value for key, value in _understood(name, given).items()
+            }
             self._owner.experiment.curve = reinterpreted(curve, **changes)
+            return
+        self._adopt(upload.read)
 
-    def _follow(self) -> None:
-        if (curve := self._owner.experiment.curve) is None or curve != self._read_last:
-            self._answers = None
-        self._show(curve)
 
-    def _restore(self) -> None:
-        if self._answers is None or self._read_last == self._owner.experiment.curve:
-            self._show(self._owner.experiment.curve)
-
-    def _show(self, curve: PeriodicCurve | None) -> None:
-        measured = isinstance(curve, MeasuredCurve)
-        self.questions.layout.display = None if measured or self._answers is not None else "none"
-        shown = "", "", "", ""
-        if isinstance(curve, MeasuredCurve):
-            period = f"{curve.period:.10g} {curve.time_unit}".strip() if curve.period else ""
-            shown = curve.kind, curve.advance, period, f"{curve.scale:.10g}" if curve.scale != 1 else ""
-        with self._owner.controls.quietly():
-            self._kind.value, self._advance.value, self._period.value, self._scale.value = shown
+def _understood(name: str, given: Any) -> dict[str, Any]:
+    """The options of a table that follow from the value of one control."""
+    if name == "period":
+        return _typed_period(given)
+    if name in ("scale", "smoothing"):
+        return {name: typed_number(name, given)}
+    return {name: given.strip() if name == "stimulus_unit" else None if given == "" else given}
 
 
 def _typed_period(text: str) -> dict[str, Any]:
@@ -146,12 +233,3 @@ def tried(read: Callable[[], dict[str, Any]]) -> tuple[dict[str, Any], list[str]
     with contextlib.suppress(ModelError):  # another variable may work, and the notes will say so
         optimal_envelope(reduction.effective_prc, 0.5)  # so that scaling compiles nothing on the loop
     return settings, warnings
-
-
-def typed_number(name: str, text: str) -> Any:
-    """The number or the quotient in a box of text, or None if that is empty."""
-    above, slash, below = text.partition("/")
-    try:
-        return float(above) / (float(below) if slash else 1) if text.strip() else None
-    except (ValueError, ZeroDivisionError):
-        return check.number(name, text)

@@ -12,7 +12,7 @@ from .._support.polynomials import TAU
 from ..figures import theme
 from ..figures.axes import Axis
 from ..figures.population import bursts, by_frequency, on_clock, peak_times, pulse_ring, ring
-from ..figures.series import Area, Line, Points, Series, Text, boxes, moving
+from ..figures.series import Area, Data, Line, Points, Series, Text, moving, outline, shading
 from ..simulation.entrainment import Entrainment
 from . import locking_steps as steps
 from .core import layout
@@ -144,20 +144,35 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
             for mismatch, inside in zip(result.mismatches, steps.in_band(settings), strict=True)
         ]
         label = "oscillators, slow (inner) to fast (outer)"
-        dots = Points(x, y, label=label, size=34, on_click=self._choose, colors=by_frequency(len(names)), names=names)
+        mismatch, when = settings.timed("natural frequency − Ω", "rad/{}"), "time in the period (periods)"
+        peaks = Data(result.mismatches, peak_times(leads), "peak of each oscillator", mismatch, when)
+        colors, (phases, levels) = by_frequency(len(names)), outline(envelope)
+        dots = Points(x, y, label=label, size=34, on_click=self._choose, colors=colors, names=names, data=peaks)
+        locking = Data(
+            np.array([band.low, band.high]) - settings.frequency, ["lowest", "highest"], "", mismatch, "edge"
+        )
         quarters = zip(np.arange(4) / 4, ("0", "¼", "½", "¾"), strict=True)
         face = -1.13, 1.13
         self._clock.show(
             "When each oscillator peaks",
             Axis("across the clock face", face),
             Axis("up the clock face", face),
-            Area(*ring(edges[0], edges[1], whole), theme.GUIDE, "frequencies that lock", 0.22),
+            Area(*ring(edges[0], edges[1], whole), theme.GUIDE, "frequencies that lock", 0.22, data=locking),
             *(Line(*on_clock(whole, edge), theme.GUIDE, width=0.6) for edge in edges),
             Line(*on_clock(whole, _RIM), theme.GUIDE, width=1),
             Area(*pulse_ring(envelope, _RIM, 1.02), color, opacity=0.25),
             *(Text(*on_clock(share, 1.08), theme.GUIDE, text=text) for share, text in quarters),
             moving(Area(*pulse_ring(envelope, _INNER - 0.06, _RIM), color, opacity=0.18), on),
-            moving(Area(*pulse_ring(envelope, _RIM, 1.02), color, "bursts", 0.9), on),
+            moving(
+                Area(
+                    *pulse_ring(envelope, _RIM, 1.02),
+                    color,
+                    "bursts",
+                    0.9,
+                    data=Data(phases / TAU, levels, "", when, "ψ"),
+                ),
+                on,
+            ),
             moving(dots),
             moving(Points(x[:, [index]], y[:, [index]], theme.CHOSEN, size=210, hollow=True, names=[names[index]])),
             moving(Text(0, 0, theme.GUIDE, text="stimulus on"), on),
@@ -201,7 +216,7 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
         side = int(leads[-1] < middle)  # the words stand on the side that the curve has left
         cursor = Points(frames[:, None], np.nan_to_num(leads[frames, None]), theme.CHOSEN, size=90, printed=False)
         series: list[Series] = [
-            Area(*boxes(spans, *limits), color, "stimulus on", 0.13, in_legend=False),
+            shading(spans, limits, color, "stimulus on", in_legend=False),
             *(Text(start, limits[side], color, text="stimulus on", anchor=(0, side)) for start in spans[-2:-1]),
             Line([0, end], free, theme.GUIDE, "if never stimulated", dashed=True, width=1.25),
             Line(np.arange(end + 1), leads, theme.CHOSEN, "the ringed one", in_legend=False),

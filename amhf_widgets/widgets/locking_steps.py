@@ -9,7 +9,7 @@ from ..locking.phase_equation import Band, locking_interval
 from ..simulation.ensemble import Oscillators
 from ..simulation.entrainment import Entrainment, entrainment
 from ..waveforms.stimulus import Stimulus
-from .core.settings import OSCILLATOR, STIMULI, Settings, shared
+from .core.settings import OSCILLATOR, STIMULI, Settings, require_population, shared
 
 _GROUP = (*OSCILLATOR, "oscillators", "spread", "seed")
 RUN = (*STIMULI, "oscillators", "spread", "seed", "method", "envelope", "stimulated", "switch_times")
@@ -59,10 +59,8 @@ def _stimulus(settings: LockingSettings) -> Stimulus:
 
 @shared(*_GROUP)
 def _oscillators(settings: LockingSettings) -> Oscillators:
-    count = min(settings.oscillators, _MOST_OSCILLATORS)
-    return Oscillators.spread_evenly(
-        settings.require_model(), settings.frequency, count, settings.spread, settings.seed
-    )
+    model, count = require_population(settings), min(settings.oscillators, _MOST_OSCILLATORS)
+    return Oscillators.spread_evenly(model, settings.frequency, count, settings.spread, settings.seed)
 
 
 def _run(settings: LockingSettings, oscillators: Oscillators, samples: int) -> Entrainment:

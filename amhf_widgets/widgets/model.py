@@ -1,34 +1,39 @@
 """Choosing the oscillator: from the gallery, by typing, or from a file."""
 
-import contextlib
+import asyncio
 from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
+from .._support import checks as check
 from .._support.units import SECONDS
-from ..errors import AmhfError, ModelError
+from ..errors import ModelError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.results import SYMBOLS
 from ..figures.series import Line, plot_phases
 from ..figures.summaries import assumptions
 from ..models.model import Model
-from ..models.text import from_text, to_text, updated_text
+from ..models.text import to_text
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve
 from .core import layout, unstyled, uploads
 from .core.base import ExperimentWidget
 from .core.controls import set_options
-from .core.formatting import sig_figs
+from .core.formatting import with_unit
+from .core.jobs import running_loop
 from .core.parameters import ParameterSliders
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
+from .core.traits import Setting
+from .core.units import Units
 from .file_opener import FileOpener, tried
 from .gallery_list import GalleryList
 from .phase_response import oscillator, oscillator_notes, prc_series
 from .plots.panel import Panel
 
 _NO_EQUATIONS = "# A curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
+_MOST_STEPS, _DRAG_SECONDS = 100, 0.5
 
 
 class ModelWidget(ExperimentWidget[Settings]):
@@ -41,6 +46,8 @@ class ModelWidget(ExperimentWidget[Settings]):
     ----------
     experiment, **options
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
+    draft
+        Text in the editor that is not in use yet, or None.
 
     Raises
     ------
@@ -58,6 +65,8 @@ class ModelWidget(ExperimentWidget[Settings]):
     _about = "Every other tab follows this one. Pick another from the gallery, type equations, or open a file."
     depends_on = OSCILLATOR
 
+    draft = Setting(None, check.instance, str)
+
     def build(self) -> Iterable[Any]:
         make = self.controls
         self._gallery = GalleryList(self, "gallery", self._adopt)
@@ -72,24 +81,25 @@ class ModelWidget(ExperimentWidget[Settings]):
             _dom_classes=["amhf-code"],
         )
         self._opener = opener = FileOpener(self, self._adopt)
-        self._undo = make.button("Undo", "Back to the last oscillator and text", self._go_back)
-        self._earlier: list[tuple[str, dict[str, Any]]] = []
-        self._clean = ""  # the editor's text, as long as the user has not changed it
-        self._source = _source(self.experiment.values())  # of the oscillator that the editor's text belongs to
+        self._undo = make.button("Undo", "Take back the last change to the oscillator", self._go_back)
+        self._earlier: list[tuple[str | None, dict[str, Any]]] = []
+        self._drag: asyncio.TimerHandle | None = None
+        self._editor.observe(lambda change: setattr(self, "draft", _unless(change.new, self._text())), "value")
+        self.watch(self, "draft", self._show_text)
         make.on_edit(self._stimulated, lambda name: self._change(lambda model: model.replace(stimulated=name)))
         detuning = make.detuning(lambda name: self._change(lambda model: model.replace(detuning=name)))
         make.on_edit(self._unit, lambda unit: self._change(lambda model: model.replace(time_unit=unit)))
         make.on_edit(self._preset, lambda name: self._change(lambda model: model.with_preset(name)))
         self._latest = self.experiment.values()
         self.watch(self.experiment, self._latest, self._remember)
-        self.watch(self.experiment, OSCILLATOR, self._follow)
+        self.watch(self.experiment, (*OSCILLATOR, "text"), self._follow)
         self._follow()
         self._trace, self._effective = Panel(1, 160), Panel(1, 160, under=True)
         use = make.button(
             "Use these equations", "Read the text above, and make it the oscillator if it oscillates", self._use_text
         )
         use.button_style = "primary"
-        text = unstyled.VBox([self._editor, layout.row(use, opener.button, self._undo), opener.options])
+        text = unstyled.VBox([self._editor, layout.row(use, opener.button, self._undo, opener.label)])
         return (
             *(self._gallery.dropdown, self._stimulated, self._preset),
             layout.More(detuning, self._unit),
@@ -132,7 +142,7 @@ class ModelWidget(ExperimentWidget[Settings]):
         time = Axis(settings.timed("time"), (0.0, result.period))
         self._trace.show("One period", time, settings.label(model.stimulated), trace)
         source = f" <span class='amhf-quiet'>Source: {escape(model.source)}</span>" if model.source else ""
-        period = f"{sig_figs(result.period, 7)} {settings.time_unit}".strip()
+        period = with_unit(result.period, settings.time_unit, 7) + Units.of(settings.time_unit).beside(result.frequency)
         return f"<b>{escape(model.name or 'Your model')}</b> oscillates with period {period}.{source}"
 
     def notes(self, result: Reduction | PeriodicCurve, settings: Settings) -> Iterable[str]:
@@ -140,56 +150,81 @@ class ModelWidget(ExperimentWidget[Settings]):
 
     def _use_text(self) -> None:
         text, model = self._editor.value, self.experiment.model
-        self._adopt(lambda: {"model": uploads.edited(model, text)}, text)
+        self._adopt(lambda: {"model": uploads.edited(model, text)}, typed=text)
 
     def _change(self, change: Callable[[Model], Model]) -> None:
         model = self.experiment.model
-        self._adopt(lambda: {"model": change(model)}, keep_text=True)
+        self._adopt(lambda: {"model": change(model)}, adjusts=True)
 
-    def _adopt(self, read: Callable[[], dict[str, Any]], typed: str | None = None, keep_text: bool = False) -> None:
+    def _adopt(self, read: Callable[[], dict[str, Any]], typed: str | None = None, adjusts: bool = False) -> None:
         """Read and try new settings in the background, and take them only if they work."""
-        shown = self._editor.value
+        at_first = self.draft
 
         def take(outcome: tuple[dict[str, Any], list[str]]) -> None:
-            if typed is not None:
-                self._clean = shown
-            if typed is not None or keep_text or self._editor.value != shown:
-                self._source = _source({"model": self.experiment.model, "curve": None} | outcome[0])
-            else:
-                self._source = None  # so that picking the same oscillator again also brings back its text
-            self.experiment.update(**outcome[0])
-            self.remark(*outcome[1])
+            (settings, warnings), draft, steps = outcome, self.draft, self._earlier
+            if not adjusts:
+                text = typed and _unless(typed, to_text(settings["model"]))
+                settings = {"text": text} | settings
+            self._drag = None
+            self.experiment.update(**settings)
+            if adjusts or draft != at_first:  # what was typed in the meantime stays
+                self.draft = draft
+            elif "views" not in settings:
+                if draft is not None and typed is None and self._earlier is steps:  # the oscillator is the same
+                    self._keep(self.experiment.values())
+                self.draft = None
+            self.remark(*warnings)
 
         self.attempt_in_background(lambda: tried(read), take, self._follow)
 
     def _remember(self) -> None:
-        """Save the settings and text that a new oscillator replaces, for Undo. A change of parameters is not saved."""
-        before, self._latest = self._latest, self.experiment.values()
-        if _kind(before) != _kind(self._latest):
-            self._earlier = [*self._earlier[-19:], (self._editor.value, before)]
+        """Keep what a change to the oscillator replaces, for Undo. The values along one drag make one step."""
+        before, now = self._latest, self.experiment.values()
+        self._latest = now
+        if _source(before) != _source(now):
+            self._keep(before)
+            self.draft = None
+        elif before["model"].stimulated != now["model"].stimulated:
+            self._keep(before)
+        elif (before["model"], before["text"]) != (now["model"], now["text"]):
+            if self._drag is None:
+                self._keep({name: before[name] for name in ("model", "text")})
+            else:
+                self._drag.cancel()
+            if (loop := running_loop()) and before["model"].parameters != now["model"].parameters:
+                self._drag = loop.call_later(_DRAG_SECONDS, setattr, self, "_drag", None)
+
+    def _keep(self, settings: dict[str, Any]) -> None:
+        self._earlier, self._drag = [*self._earlier[1 - _MOST_STEPS :], (self.draft, settings)], None
+        self._undo.disabled = False
 
     def _go_back(self) -> None:
-        text, self._latest = self._earlier.pop()
-        self.experiment.update(**self._latest)
-        self._editor.value = text
+        *earlier, (draft, settings) = self._earlier
+        self.experiment.update(**settings)
+        self._earlier, self._drag = earlier, None
+        if draft is not None or "curve" in settings:
+            self.draft = draft
         self._follow()
+
+    def _text(self) -> str:
+        """The text of the oscillator in use."""
+        experiment = self.experiment
+        return (experiment.text or to_text(experiment.model)) if experiment.curve is None else _NO_EQUATIONS
+
+    def _show_text(self) -> None:
+        self._editor.value = self._text() if self.draft is None else self.draft
 
     def _follow(self) -> None:
         model, has_model = self.experiment.model, self.experiment.curve is None
         self._gallery.show()
+        self._opener.show()
+        self._show_text()
         with self.controls.quietly():
             set_options(self._stimulated, model.variables, model.stimulated)
             set_options(self._preset, ["", *model.presets], "")
             self._unit.value, self._undo.disabled = model.time_unit, not self._earlier
             self._stimulated.disabled = self._unit.disabled = not has_model
             self._preset.layout.display = None if model.presets and has_model else "none"
-            before, self._source = self._source, _source(self.experiment.values())
-            if before != self._source or self._editor.value == self._clean:
-                if self._editor.value not in (self._clean, *(text for text, _ in self._earlier[-1:])):
-                    self._earlier.append((self._editor.value, self.experiment.values()))
-                    self._undo.disabled = False
-                kept = self._clean if before == self._source else ""
-                self._editor.value = self._clean = _text_for(model, kept) if has_model else _NO_EQUATIONS
 
 
 def _source(values: dict[str, Any]) -> Any:
@@ -198,13 +233,5 @@ def _source(values: dict[str, Any]) -> Any:
     return values["curve"], model.name, model.equations, model.definitions, model.initial
 
 
-def _kind(values: dict[str, Any]) -> tuple[Any, ...]:
-    return _source(values), values["model"].stimulated
-
-
-def _text_for(model: Model, present: str) -> str:
-    """The present text if it can be made to describe the model, since it may hold the user's comments."""
-    with contextlib.suppress(AmhfError):
-        if to_text(from_text(text := updated_text(present, model)).replace(name=model.name)) == to_text(model):
-            return text
-    return to_text(model)
+def _unless(text: str, usual: str) -> str | None:
+    return None if text == usual else text

@@ -25,6 +25,7 @@ from .core.formatting import sig_figs
 from .core.parameters import ParameterSliders
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
+from .core.units import Units
 from .plots.panel import Panel
 
 
@@ -156,8 +157,8 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
         second = abs(result.floquet_multipliers[1])
         return (
             f"Period T = <b>{sig_figs(result.period, 9)}</b>{escape(f' {settings.time_unit}'.rstrip())}, "
-            f"Ω = {sig_figs(result.frequency, 6)}; each period shrinks a step "
-            f"off the cycle to {sig_figs(second, 3)} of itself."
+            f"Ω = {sig_figs(result.frequency, 6)}{Units.of(settings.time_unit).beside(result.frequency)}; "
+            f"each period shrinks a step off the cycle to {sig_figs(second, 3)} of itself."
             f"<br>At the cursor: {escape(name)} = {sig_figs(here[index])}, z₁ = {sig_figs(response)}{effective}."
         )
 

@@ -11,13 +11,14 @@ from .._support import checks as check
 from ..design.pontryagin import PowerCurve, Solution, pontryagin_candidates, power_curve
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
-from ..figures.series import Area, Line, Points, Text, outline
+from ..figures.series import Area, Data, Line, Points, Text, outline
 from ..locking.phase_equation import Band, frequency_scale, locking_interval
 from ..waveforms.stimulus import Stimulus
 from .core.base import ExperimentWidget
 from .core.formatting import sig_figs
 from .core.settings import OSCILLATOR, Settings, shared
 from .core.traits import Setting, flag
+from .core.units import Units
 from .plots.panel import Panel
 from .rival_editor import LEVEL_AXIS
 
@@ -127,20 +128,23 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
         ]
         power, peak = Axis("power ⟨ψ²⟩", (0.0, 1.0 if whole else 0.5)), result.peak
         peaks = [peak.envelope.power, 1 - peak.envelope.power][: 1 + whole]
-        arrow = Points(peaks, 1.07 * scale * peak.gain, theme.GUIDE, "maximum", "triangle-down", 80, in_legend=False)
-        peak_name = Text(peaks[0], 1.07 * scale * peak.gain, theme.GUIDE, text="maximum", anchor=(1.1, 0.5))
+        above, top = 1.07 * scale * peak.gain, Data(peaks, scale * peak.gain)
+        arrow = Points(peaks, above, theme.GUIDE, "maximum", "triangle-down", 80, in_legend=False, data=top)
+        peak_name = Text(peaks[0], above, theme.GUIDE, text="maximum", anchor=(1.1, 0.5))
         widths, thresholds, shifts = self._static[1]
+        # A ring lies under the markers, or it would take the clicks that are meant for them.
         self._width.show(
-            "(a) Locking interval", power, settings.timed("ΔΩ", "rad/{}"), *widths, arrow, peak_name, cursors[0]
+            "(a) Locking interval", power, settings.timed("ΔΩ", "rad/{}"), cursors[0], arrow, *widths, peak_name
         )
-        self._threshold.show("(b) Threshold", power, "C", *thresholds, cursors[1])
-        self._shift.show("(c) Shift", power, "χ⁺ (rad)", *shifts, cursors[2])
+        self._threshold.show("(b) Threshold", power, "C", cursors[1], *thresholds)
+        self._shift.show("(c) Shift", power, "χ⁺ (rad)", cursors[2], *shifts)
         color, shape = theme.RIVAL if rank else theme.OPTIMAL, outline(chosen.envelope)
         line = Line(*shape, color, "its envelope", in_legend=False)
         self._envelope.show("(d) The chosen envelope", phase_axis(), LEVEL_AXIS, Area(*shape, color), line)
         share = f", {chosen.gain / settings.optimum.gain:.1%} of the optimum" if rank else ""
+        hertz = Units.of(settings.time_unit).beside(scale * chosen.gain)
         return (
-            f"At power {sig_figs(settings.power)}: ΔΩ = <b>{sig_figs(scale * chosen.gain)}</b> "
+            f"At power {sig_figs(settings.power)}: ΔΩ = <b>{sig_figs(scale * chosen.gain)}</b>{hertz} "
             f"(gain G = {sig_figs(chosen.gain, 6)}{share}), C = {sig_figs(chosen.threshold)}, "
             f"χ⁺ = {sig_figs(chosen.shift)}. The maximum is G = {sig_figs(peak.gain, 6)}, at power "
             f"{sig_figs(peak.envelope.power, 3)}."

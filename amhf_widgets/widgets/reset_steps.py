@@ -10,11 +10,11 @@ from .._support.polynomials import TAU
 from .._support.progress import parallel_map
 from ..design.scaling import ResetScaling, reset_scaling
 from ..reduction.detuning import parameter_for_frequency
-from ..simulation.coordinated_reset import Course, NoisyPopulation, site_weights
+from ..simulation.coordinated_reset import Course, NoisyPopulation, require_room, site_weights
 from ..waveforms.envelope import Envelope
 from ..waveforms.pulses import Pulses
 from ..waveforms.stimulus import Stimulus
-from .core.settings import OSCILLATOR, Settings, shared
+from .core.settings import OSCILLATOR, Settings, require_population, shared
 
 _POPULATION = (
     *OSCILLATOR,
@@ -59,7 +59,8 @@ def pulses(settings: Settings) -> Pulses:
 
 @shared(*_POPULATION)
 def _before(settings: Settings) -> tuple[NoisyPopulation, Course]:
-    model, own = settings.require_model(), scaling(settings)
+    model, own = require_population(settings), scaling(settings)
+    require_room(settings.oscillators, len(model.variables), max(settings.free_periods, settings.periods))
     values = parameter_for_frequency(model, settings.frequency + np.linspace(*own.spread, settings.oscillators))
     step = math.ceil((settings.free_periods + 2 * settings.periods) / _MOST_FRAMES)
     population = NoisyPopulation(model, values, own.coupling, own.noise, settings.seed, settings.method, step)

@@ -10,7 +10,7 @@ from .._support.polynomials import TAU
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis
-from ..figures.series import Points
+from ..figures.series import Points, Series, Text
 from ..waveforms import pulses
 from .core import layout, unstyled
 from .core.base import ExperimentWidget
@@ -24,8 +24,9 @@ _MOST_PULSES = 12
 class RivalEditor:
     """Its `owner` places `fields` and `buttons`, and draws the `handles`.
 
-    `read` gives the pulses that an edit starts from, and `write` takes the result. While a page has the fields folded
-    away, their sliders are left alone, since redrawing them would hold up the figure. The owner then calls `show`.
+    `read` gives the pulses that an edit starts from, and `write` takes the result. `redraw` is called when another
+    pulse is chosen. While a page has the fields folded away, their sliders are left alone, since redrawing them would
+    hold up the figure. The owner then calls `show`.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class RivalEditor:
         owner: ExperimentWidget[Any],
         read: Callable[[], pulses.Pulses],
         write: Callable[[pulses.Pulses], Any],
+        redraw: Callable[[], Any],
         is_folded: Callable[[], bool] = lambda: False,
     ) -> None:
         self._is_folded = is_folded
@@ -45,22 +47,37 @@ class RivalEditor:
         )
         self.fields = self._pulse, self._middle, self._width
         make.on_edit(self._pulse, lambda _: self.show())
+        make.on_edit(self._pulse, lambda _: redraw())
         make.on_edit(self._middle, lambda middle: self._edit(pulses.moved, self._pulse.value, middle))
         make.on_edit(self._width, lambda width: self._edit(pulses.resized, self._pulse.value, width, 0.5))
-        self.buttons = layout.row(
-            make.button("Add a pulse", "Add a pulse to the rival, in its widest gap", self._add),
-            make.button("Remove this pulse", "Remove the pulse chosen in the list", self._remove),
-        )
+        add = make.button("Add a pulse", "Add a pulse to the rival, in its widest gap", self._add)
+        self._remover = make.button("Remove this pulse", "Remove the marked pulse; a click marks another", self._remove)
+        self.buttons = layout.row(add, self._remover)
         owner.watch(owner.experiment, ("rival", "power", "spacing"), self.show)
         self.show()
 
-    def handles(self, shown: pulses.Pulses) -> list[Points]:
+    def handles(self, shown: pulses.Pulses) -> list[Series]:
         """The markers on the edges and the middles of these pulses, for a panel with the `LEVEL_AXIS`."""
+        self._remover.disabled = not shown
+        if not shown:
+            return []
         starts, widths = np.array(shown).T
         edges, middles = np.concatenate([starts, starts + widths]) % TAU, (starts + widths / 2) % TAU
+        chosen = middles[min(self._pulse.value or 0, len(middles) - 1)]
         return [
+            Points(chosen, 0.75, theme.CHOSEN, size=330, hollow=True, **_HANDLE),
+            Text(chosen, 1.0, theme.GUIDE, text="this pulse", anchor=(round(2 * chosen / TAU) / 2, 0), **_HANDLE),
             Points(edges, 0.35, theme.CHOSEN, "drag to resize", "diamond", 110, on_drag=self._drag_edge, **_HANDLE),
-            Points(middles, 0.75, theme.CHOSEN, "drag to move", size=110, on_drag=self._drag, **_HANDLE),
+            Points(
+                middles,
+                0.75,
+                theme.CHOSEN,
+                "drag to move",
+                size=110,
+                on_click=self._mark,
+                on_drag=self._drag,
+                **_HANDLE,
+            ),
         ]
 
     def show(self) -> None:
@@ -78,8 +95,11 @@ class RivalEditor:
     def _edit(self, change: Any, *arguments: Any) -> None:
         self._write(change(self._read(), *arguments))
 
-    def _drag(self, index: int, x: float, _: float) -> None:
+    def _mark(self, index: int) -> None:
         self._pulse.value = index % len(self._read())
+
+    def _drag(self, index: int, x: float, _: float) -> None:
+        self._mark(index)
         self._edit(pulses.moved, self._pulse.value, x)
 
     def _drag_edge(self, handle: int, x: float, _: float) -> None:

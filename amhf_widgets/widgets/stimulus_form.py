@@ -1,5 +1,6 @@
 """The fields and the button that take a designed stimulus to an instrument's file."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -7,13 +8,17 @@ from .._support.progress import collecting_warnings
 from .._support.units import SECONDS
 from ..errors import AmhfError
 from ..files.export import stimulus_bytes
+from ..reduction.curves import CyclePRC
+from ..reduction.phase_reduction import reduce
 from ..waveforms.drive import Drive
+from ..waveforms.measured import reinterpreted
 from ..waveforms.stimulus import Stimulus
 from .core import unstyled
 from .core.base import ExperimentWidget
+from .core.formatting import typed_number
 from .core.messages import note_html
-from .core.settings import NO_PERIOD, S, Settings
-from .file_opener import typed_number
+from .core.settings import NO_PERIOD, OSCILLATOR, Settings
+from .experiment import origin
 
 _FORMATS = [
     ("CSV", "csv"),
@@ -22,64 +27,92 @@ _FORMATS = [
     ("Keysight .arb", "arb"),
     ("pulse times", "pulses"),
 ]
+_BOXES = {
+    "sample_rate": ("rate (Hz)", "automatic", "How many samples the instrument plays in a second"),
+    "file_periods": ("periods", "automatic", "How many periods of the stimulus the file holds"),
+    "volts": ("volts", "at the peak", "The generator's peak voltage, at which your stimulator delivers the amplitude"),
+}
 
 
 class StimulusForm:
     """Its `owner` places `fields`, `button` and `notes`, and shows any refusal. The file holds what is `designed`."""
 
     def __init__(
-        self, owner: ExperimentWidget[Any], snapshot: Callable[[], S], designed: Callable[[S], Stimulus | Drive]
+        self,
+        owner: ExperimentWidget[Any],
+        snapshot: Callable[[], Settings],
+        designed: Callable[[Settings], Stimulus | Drive],
     ) -> None:
-        self._owner, self._read_settings, self._designed = owner, snapshot, designed
-        self._oscillator: object = None
-        self._format = unstyled.Dropdown(description="file", tooltip="The format of the download", options=_FORMATS)
-        self._rate = unstyled.Text(
-            description="rate (Hz)",
-            placeholder="automatic",
-            tooltip="How many samples the instrument plays in a second",
-        )
-        self._count = unstyled.Text(
-            description="periods", placeholder="automatic", tooltip="How many periods of the stimulus the file holds"
-        )
+        self._owner, self._read_settings, self._designed, make = owner, snapshot, designed, owner.controls
+        self._timed_here: object = None
+        self._boxes = {
+            name: unstyled.Text(description=label, placeholder=example, tooltip=hint, continuous_update=False)
+            for name, (label, example, hint) in _BOXES.items()
+        }
+        for name, box in self._boxes.items():
+            make.on_edit(box, functools.partial(self._set, name))
         self._unit = unstyled.Dropdown(
             description="time unit",
-            tooltip="One unit of the model's time",
+            tooltip="How long one unit of the oscillator's time lasts",
             options=[("choose…", ""), *zip(SECONDS, SECONDS, strict=True)],
         )
-        hint = "The generator's peak voltage, at which your stimulator delivers the amplitude"
-        self._volts = unstyled.Text(
-            description="volts", placeholder="at the peak", tooltip=hint, layout={"display": "none"}
-        )
-        owner.controls.on_edit(self._format, self._offer_volts)
-        self.fields = self._format, self._rate, self._count, self._unit, self._volts
-        hint = "Samples or pulse times, for an instrument"
-        self.button = owner.controls.button("Download the stimulus", hint, self._download)
+        make.on_edit(self._unit, self._set_unit, self._show)
+        rate, periods, volts = self._boxes.values()
+        file = make.choice("file_format", "file", "The format of the download", _FORMATS)
+        self.fields = file, rate, periods, self._unit, volts
+        self.button = make.button("Download the stimulus", "Samples or pulse times, for an instrument", self._download)
         self.notes = unstyled.HTML()  # beside the button, since the widget's own messages may be out of view
+        owner.watch(owner.experiment, (*OSCILLATOR, *_BOXES, "file_format"), self._show)
+        self._show()
 
-    def follow(self, settings: Settings) -> None:
-        """Clear the notes for a new design. The time unit is the oscillator's, and is asked anew for one with none."""
-        self.notes.value, model = "", settings.model
-        if (oscillator := (settings.curve or model.equations, settings.time_unit)) != self._oscillator:
-            self._oscillator, self._unit.value, self._volts.value = oscillator, settings.time_unit, ""
-        self._unit.disabled = bool(settings.time_unit)
+    def _show(self) -> None:
+        """The unit of time is the oscillator's. It can be chosen here only for one that came with none."""
+        settings, self.notes.value = self._read_settings(), ""
+        with self._owner.controls.quietly():
+            for name, box in self._boxes.items():
+                box.value = "" if (value := getattr(settings, name)) is None else f"{value:.15g}"
+            self._unit.value = settings.time_unit
+        is_own = bool(settings.time_unit) and self._timed_here != origin(settings.model, settings.curve)
+        self._unit.disabled = is_own or settings.lacks_period
+        self._boxes["volts"].layout.display = None if settings.file_format == "arb" else "none"
 
-    def _offer_volts(self, kind: str) -> None:
-        self._volts.layout.display = None if kind == "arb" else "none"
+    def _set(self, name: str, text: str) -> None:
+        setattr(self._owner.experiment, name, typed_number(f"“{_BOXES[name][0]}”", text))
+
+    def _set_unit(self, unit: str) -> None:
+        experiment = self._owner.experiment
+        model, curve = experiment.model, experiment.curve
+        if curve is None:
+            model = model.replace(time_unit=unit)
+        elif isinstance(curve, CyclePRC):
+            members = curve.members
+            timed = reduce(
+                members.model.replace(time_unit=unit),
+                parameters=dict(members.parameters) or None,
+                coupling=members.coupling,
+            )
+            curve = timed.ordinary_prc if curve.kind == "ordinary" else timed.effective_prc
+        else:
+            curve = reinterpreted(curve, time_unit=unit)
+        self._timed_here = origin(model, curve)
+        kept = {name: value for name, value in experiment.values().items() if name != "text"}  # a verification too
+        experiment.update(**kept | {"model": model, "curve": curve})
 
     def _download(self) -> None:
         self.notes.value = ""
-        settings, kind, unit = self._read_settings(), self._format.value, self._unit.value
+        for name, box in self._boxes.items():  # one may still hold text that was refused
+            if name != "volts" or self._owner.experiment.file_format == "arb":
+                self._set(name, box.value)
+        settings = self._read_settings()
         if settings.lacks_period:
             raise AmhfError(f"A file would run at the wrong frequency. {NO_PERIOD}")
-        rate, periods = typed_number("The rate", self._rate.value), typed_number("periods", self._count.value)
-        volts = typed_number("volts", self._volts.value) if kind == "arb" else None
+        kind, rate, periods = settings.file_format, settings.sample_rate, settings.file_periods
+        volts = settings.volts if kind == "arb" else None
 
         def write() -> tuple[bytes, list[str]]:
             stimulus = self._designed(settings)
             with collecting_warnings() as warnings:
-                return stimulus_bytes(
-                    stimulus, kind, sample_rate=rate, time_unit=unit, periods=periods, volts=volts
-                ), warnings
+                return stimulus_bytes(stimulus, kind, sample_rate=rate, periods=periods, volts=volts), warnings
 
         def hand_over(written: tuple[bytes, list[str]]) -> None:
             self._owner.download("pulse_times.csv" if kind == "pulses" else f"stimulus.{kind}", written[0])

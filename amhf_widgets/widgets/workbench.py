@@ -11,7 +11,9 @@ from .carrier import CarrierWidget
 from .coordinated_reset import CoordinatedResetWidget
 from .core.base import ExperimentWidget
 from .core.display import Displayed, figure_in
+from .core.linking import LinkedSettings
 from .core.live_figure import LiveFigure
+from .core.settings import OSCILLATOR, Settings
 from .design import DesignWidget
 from .drive import DriveWidget
 from .ensemble import EnsembleWidget
@@ -47,7 +49,8 @@ class Workbench(Displayed, widgets.Tab):
     experiment, **options
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     selected_index
-        The tab to open: from 0 for Model to 7 for Design, 8 for Locking, 9 for Sites, or 10 for Drive.
+        The tab to open: from 0 for Model to 7 for Design, 8 for Locking, 9 for Sites, or 10 for Drive. By default
+        it is the tab that the experiment was saved in, or else Model.
 
     Raises
     ------
@@ -61,13 +64,18 @@ class Workbench(Displayed, widgets.Tab):
     'EnvelopeWidget'
     """
 
+    selected_index: Any
+
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
         self.experiment = experiment_for(self, experiment, options)
-        selected = options.pop("selected_index", 0)
+        selected = options.pop("selected_index", None)
         super().__init__([kind(self.experiment) for kind in _TABS.values()], titles=tuple(_TABS), **options)
         self.add_class("amhf-workbench")
+        self._linked = LinkedSettings(self, self.experiment, ["selected_index"], Settings)
+        self._linked.take_settings(self._linked.saved_view())
+        self.selected_index = self.selected_index if selected is None else selected
         self.observe(self._tab_changed, "selected_index")
-        self.selected_index = selected
+        self.watch(self.experiment, (*OSCILLATOR, "views"), self._linked.note_view)
         self._tab_changed()
 
     @property
@@ -93,6 +101,7 @@ class Workbench(Displayed, widgets.Tab):
         return self.current.code()
 
     def _tab_changed(self, _: Any = None) -> None:
+        self._linked.note_view()
         for tab in self.children:
             if figure := figure_in(tab):
                 figure.set_visible(tab is self.current)

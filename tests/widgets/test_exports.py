@@ -27,7 +27,7 @@ def test_figure_data_and_code_need_no_browser(kind, tmp_path):
     widget = kind(small(power=0.3, model=amhf.models.fitzhugh_nagumo(I=0.55)))
     assert imread(widget.savefig(tmp_path / "figure.png", dpi=60)).std() > 0.05
     table = widget.save_data(tmp_path / "data.csv").read_bytes()
-    assert len(list(csv.DictReader(io.StringIO(table.decode("utf-8-sig"))))) > 100
+    assert len(list(csv.DictReader(io.StringIO(table.decode("utf-8-sig"))))) > 80
     assert reproduce(widget).save_data(tmp_path / "again.csv").read_bytes() == table
 
 

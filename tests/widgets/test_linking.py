@@ -278,7 +278,10 @@ def test_every_control_has_a_tooltip_and_reset_goes_back(kind):
         widget.experiment.update(model=model, power=0.1)
     control(widget, "Reset").click()
     assert widget.experiment.values() == made
+    widget.experiment.power = 0.1
     widget.reset()
+    assert widget.experiment.values() == made
+    widget.experiment.reset()
     assert widget.experiment.values() == amhf.Experiment().values()
 
 

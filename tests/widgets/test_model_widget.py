@@ -1,15 +1,13 @@
 import html
 import re
 
-import ipywidgets
 import numpy as np
 import pytest
-from handling import control, descendants, series, text, upload
+from handling import control, editor, report, series, text, upload
 from model_markup import brusselator, neuron
 from truth import TAU
 
 import amhf_widgets as amhf
-from amhf_widgets.widgets.core.browser import Browser
 
 TYPED = "# my own\nx' = y\ny' = mu*(1 - x^2)*y - x\nmu = 2  # the damping\nx(0) = 2\n"
 
@@ -17,10 +15,6 @@ TYPED = "# my own\nx' = y\ny' = mu*(1 - x^2)*y - x\nmu = 2  # the damping\nx(0) 
 @pytest.fixture
 def widget():
     return amhf.ModelWidget()
-
-
-def editor(widget):
-    return next(part for part in descendants(widget) if isinstance(part, ipywidgets.Textarea))
 
 
 def use(widget, typed):
@@ -119,9 +113,9 @@ def test_a_paced_cellml_file_opens_as_advised(widget):
 def test_an_ambiguous_table_is_settled_by_an_option(widget):
     rows = "".join(f"{k / 40},{np.sin(TAU * k / 40)},{2 * np.cos(TAU * k / 40)}\n" for k in range(40))
     upload(widget, "cells.csv", f"phase,first,second\n{rows}".encode())
-    assert "column=" in text(widget)
+    assert "“first” or “second” in the list “values in”" in text(widget)
     assert widget.experiment.curve is None
-    control(widget, "table options").value = "column=second"
+    control(widget, "values in").value = "second"
     control(widget, "table holds").value = "effective"
     assert widget.result(0) == pytest.approx(2)
     assert len(series(widget, "measured samples").x) == 40
@@ -136,7 +130,7 @@ def test_an_ambiguous_table_is_settled_by_an_option(widget):
     assert "has no period" in text(design)
     control(design, "Download the stimulus").click()
     assert "wrong frequency" in text(design)
-    control(widget, "table options").value = "column=second, period=25"
+    control(widget, "period").value = "25"
     assert design.result.period == pytest.approx(25, rel=0.01)
     assert "has no period" not in text(design)
     assert amhf.PhaseResponseWidget(experiment).result is experiment.curve
@@ -166,9 +160,7 @@ def test_an_experiment_too_large_to_upload_opens_as_advised(widget, tmp_path, mo
     monkeypatch.chdir(tmp_path)
     path = amhf.Experiment(power=0.3).save("it's large.json")
     path.write_bytes(path.read_bytes().ljust(11_000_000))
-    next(part for part in descendants(widget) if isinstance(part, Browser))._handle_custom_msg(
-        {"name": path.name, "size": 11_000_000}, []
-    )
+    report(widget, name=path.name, size=11_000_000)
     advice = re.search(r"run (amhf\..*\)) there", html.unescape(text(widget)))[1]
     assert eval(advice).experiment.power == 0.3
 
@@ -176,9 +168,7 @@ def test_an_experiment_too_large_to_upload_opens_as_advised(widget, tmp_path, mo
 def test_a_model_too_large_to_upload_opens_as_advised(widget, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "large.xml").write_text(brusselator())
-    next(part for part in descendants(widget) if isinstance(part, Browser))._handle_custom_msg(
-        {"name": "large.xml", "size": 11_000_000}, []
-    )
+    report(widget, name="large.xml", size=11_000_000)
     advice = re.search(r"run (amhf\..*\)) there", html.unescape(text(widget)))[1]
     assert eval(advice).experiment.model.variables == ("Y", "X")
 

@@ -33,17 +33,16 @@ def test_zooming_in_for_ever_stops_before_the_ticks_lose_their_digits():
 
 
 @pytest.mark.parametrize("kind", [amhf.EnsembleWidget, amhf.DesignWidget])
-def test_panels_in_hidden_tabs_have_no_figure_but_are_printed(kind, tmp_path):
+def test_panels_in_hidden_tabs_have_no_figure_and_are_not_printed(kind, tmp_path):
     widget = kind(small())
     assert widget.result is not None
-    titles = [panel.title for panel in widget.panels]
-    assert [plot.title[:3] for plot in plots(widget)] == [title[:3] for title in titles]
     tabs = next(part for part in descendants(widget) if isinstance(part, ipywidgets.Tab))
     counts = [len(_instances)]
     for index in (1, 0):
         tabs.selected_index = index
         figures = [part for part in descendants(widget) if isinstance(part, bqplot.Figure)]
         assert figures == [part for part in descendants(tabs.children[index]) if part in figures] != []
+        assert plots(widget) == [panel.plot for panel in widget.panels if panel in descendants(tabs.children[index])]
         counts.append(len(_instances))
     assert counts[0] == counts[2]
 

@@ -88,7 +88,7 @@ def test_the_answers_about_a_table_are_asked_used_and_saved(tmp_path):
         envelope.result  # noqa: B018
     control(model, "period").value = "soon"
     assert (experiment.curve.period, control(model, "period").value) == (25, "25 ms")
-    control(model, "table options").value = "smoothing=0.1"
+    control(model, "smoothing").value = "0.1"
     assert (model.result.smoothing, model.result.kind, model.result.advance) == (0.1, "ordinary", "negative")
     assert amhf.Experiment.load(experiment.save(tmp_path / "saved.json")).values() == experiment.values()
     exec(drive.code(), names := {})
@@ -117,7 +117,7 @@ def test_the_beat_is_a_rival_wherever_there_is_one():
     assert not experiment.beat
     design = amhf.DesignWidget(cap=60)
     assert design.result.power > 0
-    assert "Temporal interference needs" in text(design)
+    assert re.search(r"temporal interference</td><td>[\d.]+</td><td>\d+%", text(design))
 
 
 @pytest.mark.parametrize("envelope", ["burst", "optimal", "rival", "beat"])

@@ -1,5 +1,8 @@
 """A user's subclass of ExperimentWidget, with the slips that a newcomer makes."""
 
+import html
+
+import numpy as np
 import pytest
 import traitlets
 from handling import control, text
@@ -79,3 +82,37 @@ def test_whole_steps_do_not_round_the_readout_of_a_fraction():
 def test_a_slip_is_named(slip, message):
     with pytest.raises((amhf.AmhfError, AttributeError, NotImplementedError), match=message):
         type("Slipped", (Width,), slip)().result  # noqa: B018
+
+
+def test_the_warnings_of_a_shared_result_reach_every_widget_that_reads_it():
+    class Stimuli(Width):
+        def compute(self, settings):
+            return [one.power for one in settings.stimuli]
+
+    experiment = amhf.Experiment(carrier_ratio=10)
+    for widget in (Stimuli(experiment), Stimuli(experiment)):
+        assert widget.result
+        [warning] = {one.warnings[0] for one in widget._linked.snapshot().stimuli[:1]}
+        assert html.escape(warning) in text(widget)
+
+
+def test_an_error_in_compute_is_shown_with_its_line():
+    class Broken(Width):
+        def compute(self, settings):
+            return np.reshape(settings.power, (2, 2))
+
+    widget = Broken()
+    with pytest.raises(ValueError, match="reshape"):
+        widget.result  # noqa: B018
+    assert f"in compute, on line {Broken.compute.__code__.co_firstlineno + 1}, with ValueError" in text(widget)
+    assert "<pre>  return np.reshape(settings.power, (2, 2))</pre>" in text(widget)
+
+
+def test_its_own_settings_are_saved_if_a_file_can_hold_them(tmp_path):
+    class Odd(Width):
+        samples = traitlets.Any()
+        depends_on = ("points", "samples")
+
+    path = Odd(points=3, samples=object()).experiment.save(tmp_path / "saved.json")
+    again = Odd(amhf.Experiment.load(path))
+    assert (again.points, again.samples) == (3, None)

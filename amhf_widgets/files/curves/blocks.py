@@ -2,12 +2,14 @@
 
 import reprlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._support import checks as check
 from ..._support.checks import Array
+from ..._support.vocabulary import offer, opening
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from . import numbers
@@ -72,12 +74,15 @@ def _require_aligned(rows: list[Row], numeric: list[int]) -> None:
             raise AmhfError(f"Line {row.line} has more numbers than the others. Look there for a stray separator.")
 
 
-def choose_block(samples: Samples, others: list[int], block: int | str | None) -> tuple[Samples, list[str]]:
+def choose_block(
+    samples: Samples, others: list[int], block: int | str | None, choices: dict[str, list[Any]]
+) -> tuple[Samples, list[str]]:
     """One curve, and a warning if it may pool several. `others` are the columns that may label the curves."""
     if isinstance(block, str):
         check.choice("block, unless it is a number,", block, ["all"])
         return samples, []
     blocks = _blocks(samples, others) if samples.rows else [np.arange(0)]
+    choices["block"] = [*range(len(blocks)), "all"]
     if block is not None:
         samples = samples.take(blocks[check.whole("block", block, 0, len(blocks) - 1)])
         if len(blocks) > 1 and len(inner := _blocks(samples, others)) > 1:
@@ -86,9 +91,10 @@ def choose_block(samples: Samples, others: list[int], block: int | str | None) -
                 "of one curve, save the one that you want in a file of its own."
             ]
     elif len(blocks) > 1:
+        one = offer("block", 0, len(blocks) - 1, between=" to ")
         raise AmhfError(
-            f"It has {_described(samples, blocks, others)}. Pass block=0 to block={len(blocks) - 1} for one of them, "
-            "or block='all' if they are repeated measurements of one curve."
+            f"It has {_described(samples, blocks, others)}. {opening(one)} for one of them, or "
+            f"{offer('block', 'all')} if they are repeated measurements of one curve."
         )
     return samples, []
 

@@ -9,6 +9,7 @@ from itertools import zip_longest
 import numpy as np
 
 from ..._support.checks import Array
+from ..._support.vocabulary import offer, term
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .numbers import Row, is_missing, is_number, parse, roughly, unit_of
@@ -28,14 +29,16 @@ class Table:
     numeric: list[int]
     """The columns that mostly hold numbers."""
 
+    def name(self, column: int) -> str | int:
+        """What picks a column: its title if that tells it from the others, or else its position."""
+        title = self.titles[column]
+        return title if 0 < len(title) < 60 and self.titles.count(title) == 1 else column
+
     def offer(self, argument: str, columns: list[int]) -> str:
-        """The arguments that would pick these columns, for a message."""
-        unique = {
-            c: title for c in columns[:8] if 0 < len(title := self.titles[c]) < 60 and self.titles.count(title) == 1
-        }
-        choices = [f"{argument}={unique.get(c, c)!r}" for c in columns[:8]]
-        counted = "" if len(unique) == len(choices) else " (columns count from 0)"
-        return " or ".join(choices) + (" or a later one" if len(columns) > 8 else "") + counted
+        """Advice on how to pick one of these columns, for a message."""
+        names = [self.name(column) for column in columns[:8]]
+        counted = " (columns count from 0)" * any(isinstance(name, int) for name in names)
+        return offer(argument, *names) + " or a later one" * (len(columns) > 8) + counted
 
     def numbers(self, column: int) -> Array:
         """The numbers in a column, read well enough to judge their order."""
@@ -71,7 +74,7 @@ def find_table(rows: list[Row]) -> Table:
     if not numeric:
         raise AmhfError(
             f"It holds no column of at least {LEAST_PHASES} numbers. It should have a column of phases and one of "
-            "values, without units in the cells. If it has, check separator= and encoding=."
+            f"values, without units in the cells. If it has, check {term('separator=')} and {term('encoding=')}."
         )
     data = [i for i, pattern in enumerate(patterns) if len(pattern.intersection(numeric)) >= min(2, len(numeric))]
     if not data:

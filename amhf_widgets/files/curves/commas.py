@@ -3,6 +3,7 @@
 import re
 from itertools import combinations, pairwise
 
+from ..._support.vocabulary import offer
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .numbers import Row, is_number
@@ -42,8 +43,8 @@ def rejoined(rows: list[Row], decimal: str | None) -> tuple[list[Row], str]:
     row, cut = widest[len(widest) // 2], min(layout or sure or cuts)
     question = (
         f"Line {row.line} has '{row.at(cut)},{row.at(cut + 1)}', which may be one number or two. If it is one, "
-        + ("pass decimal=','" if layout else _SAVE_AGAIN)
-        + (". If it is two, give every column a title." if titles else ". If it is two, pass decimal='.'.")
+        + (offer("decimal", ",") if layout else _SAVE_AGAIN)
+        + (". If it is two, give every column a title." if titles else f". If it is two, {offer('decimal', '.')}.")
     )
     if decimal or (sure and width > 2) or (titles and any(_look_like_decimals(widest, c + 1) for c in cuts)):
         raise AmhfError(question)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._support import checks as check
 from ..._support.units import checked_time_unit
+from ..._support.vocabulary import omit, opening
 from ...errors import AmhfError
 from ...waveforms.curve import Kind
 from ...waveforms.measured import LEAST_PHASES, SIGNS, MeasuredCurve, with_warnings
@@ -99,6 +100,7 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
 def read_curve(
     content: bytes,
     filename: str,
+    choices: dict[str, list[Any]] | None = None,
     *,
     column: str | int | None = None,
     phase_column: str | int | None = None,
@@ -118,31 +120,38 @@ def read_curve(
     advance: str | None = None,
     scale: float | None = None,
 ) -> MeasuredCurve:
-    """`load_curve` for the content of an uploaded file. The content tells the format; the name is a title."""
+    """`load_curve` for the content of an uploaded file. The content tells the format; the name is a title.
+
+    `choices` is filled with the sheets, columns and blocks that the file is found to have, even if it is then refused.
+    """
+    choices = {} if choices is None else choices
     content, name = checked_upload(content, filename)
     period = None if period is None else check.positive("period", period)
     checked_time_unit(time_unit)
     words = ("phase_unit", phase_unit, UNITS), ("decimal", decimal, MARKS), ("advance", advance, SIGNS)
-    for argument, given, choices in words:
+    for argument, given, allowed in words:
         if given is not None:
-            check.choice(argument, given, choices)
+            check.choice(argument, given, allowed)
     if separator is not None and (len(check.instance("separator", separator, str)) != 1 or separator in '"\r\n'):
         raise AmhfError(f"separator must be one character, such as ';' or '\\t', not {reprlib.repr(separator)}.")
     if encoding is not None:
         check.instance("encoding", encoding, str)
     question = ""
     try:
-        rows, separator = _rows(content, sheet, encoding, separator, decimal)
+        rows, separator = _rows(content, sheet, encoding, separator, decimal, choices)
         if separator == ",":
             rows, question = rejoined(rows, decimal)
         table = unstacked(find_table(rows), even=phase_unit == "even")
+        choices |= {key: [*map(table.name, table.numeric)] for key in ("column", "phase_column", "errors")}
         phase, value = choose_columns(table, phase_column, column, has_phase=phase_unit != "even")
         # Semicolons and numbers kept as text in a workbook are the habits of places that write 1.234 for 1234.
         samples = read_samples(table, phase, value, decimal, dot_is_usual=separator not in (";", None))
         sign_unit = "" if phase is None else column_unit(samples.rows, phase)
         others = [c for c in range(len(table.titles)) if c not in (phase, value)]
         skipped = [samples.rows[index].line for index in np.flatnonzero(np.isnan(samples.phases))]
-        samples, warnings = choose_block(samples.take(np.flatnonzero(np.isfinite(samples.phases))), others, block)
+        samples, warnings = choose_block(
+            samples.take(np.flatnonzero(np.isfinite(samples.phases))), others, block, choices
+        )
         known = np.isfinite(samples.values)
         skipped += [samples.rows[index].line for index in np.flatnonzero(~known)]
         if known.sum() < LEAST_PHASES:
@@ -194,14 +203,19 @@ def check_option(name: str) -> str:
 
 
 def _rows(
-    content: bytes, sheet: str | int | None, encoding: str | None, separator: str | None, decimal: str | None
+    content: bytes,
+    sheet: str | int | None,
+    encoding: str | None,
+    separator: str | None,
+    decimal: str | None,
+    choices: dict[str, list[Any]],
 ) -> tuple[list[Row], str | None]:
     if len(content) > LARGEST_FILE:
         raise AmhfError(f"It is larger than the limit of {LARGEST_FILE / 1e6:.0f} MB. Keep fewer samples or columns.")
     if content.startswith(b"PK\x03\x04"):
-        return workbook_rows(content, sheet), None
+        return workbook_rows(content, sheet, choices), None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise AmhfError("It is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV.")
     if sheet is not None:
-        raise AmhfError("It is text, which has no sheets. Leave out sheet=.")
+        raise AmhfError(f"It is text, which has no sheets. {opening(omit('sheet'))}.")
     return text_rows(content, encoding, separator, decimal)

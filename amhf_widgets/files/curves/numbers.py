@@ -6,6 +6,7 @@ import reprlib
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
+from ..._support.vocabulary import offer, omit
 from ...errors import AmhfError
 
 Cell: TypeAlias = str | float
@@ -120,7 +121,10 @@ def decimal_mark(rows: Iterable[Row], columns: tuple[int, ...], dot_is_usual: bo
             if dot is None or comma is None:
                 evidence.setdefault("." if comma is None else ",", place)
             else:
-                advice = f"Pass decimal='.' if {place} is {dot:.12g}, or decimal=',' if it is {comma:.12g}."
+                advice = (
+                    f"If {place} is {dot:.12g}, {offer('decimal', '.')}. "
+                    f"If it is {comma:.12g}, {offer('decimal', ',')}."
+                )
                 ambiguous.setdefault("." if "." in str(cell) else ",", advice)
     if len(evidence) == 2:
         raise AmhfError(f"It mixes decimal marks: {evidence['.']} and {evidence[',']}. Write all its numbers with one.")
@@ -137,6 +141,6 @@ def value(row: Row, column: int, mark: str) -> float:
     if number is None or not math.isfinite(number):
         advice = "Write it as a plain number, or empty the cell if nothing was measured"
         if number is None and is_number(row.at(column)):
-            advice = f"The decimal mark is taken to be {mark!r}. Write the number with that, or leave out decimal="
+            advice = f"The decimal mark is taken to be {mark!r}. Write the number with that, or {omit('decimal')}"
         raise AmhfError(f"Line {row.line} has {reprlib.repr(row.at(column))} where a number belongs. {advice}.")
     return number

@@ -7,7 +7,7 @@ import numpy as np
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
 from ..._support.units import SECONDS
-from ..._support.vocabulary import term
+from ..._support.vocabulary import offer, term
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 
@@ -81,7 +81,9 @@ def to_radians(
 ) -> tuple[Array, float | None]:
     """The phases in radians, and the period if it is known. A `time_unit` is that of the period."""
     if np.abs(phases).max() > 1e100 or len(distinct := np.unique(phases)) < 3:
-        raise AmhfError(f"Its phases, from {phases.min():g} to {phases.max():g}, trace no cycle. Check phase_column=.")
+        raise AmhfError(
+            f"Its phases, from {phases.min():g} to {phases.max():g}, trace no cycle. Check {term('phase_column=')}."
+        )
     if title.startswith("%") and not _could_be(distinct, 100):
         title = title[1:]  # it was the mark of a comment after all
     unit = unit or _titled_unit(title, distinct)
@@ -106,10 +108,12 @@ def to_radians(
     else:
         steps = np.diff(distinct)
         guess = _is_even(steps) * (
-            f": period={np.ptp(phases) + steps.mean():.6g} if they stop one step short of a whole cycle, or "
-            f"period={np.ptp(phases):.6g} if the last is a whole cycle after the first"
+            f": {term('period=')}{np.ptp(phases) + steps.mean():.6g} if they stop one step short of a whole cycle, or "
+            f"{term('period=')}{np.ptp(phases):.6g} if the last is a whole cycle after the first"
         )
-        raise AmhfError(f"{extent} and are times, which do not tell the period. Pass period= in their unit{guess}.")
+        raise AmhfError(
+            f"{extent} and are times, which do not tell the period. Give the {term('period')} in their unit{guess}."
+        )
     if (span := np.ptp(phases) / cycle) < 0.5 or (span > _LONGEST_SPAN and not _folds(phases, values, cycle)):
         taken = f"of a period of {cycle:g}" if unit == "time" else f"if their unit is {unit}"
         advice = f"Check the {term('period')}, and its unit." if unit == "time" else _unit_advice(distinct)
@@ -174,14 +178,15 @@ def _could_be(distinct: Array, cycle: float) -> bool:
 def _unit_advice(distinct: Array) -> str:
     """Advice on `phase_unit`. It offers only units in which the phases make about one cycle."""
     units = [name for name, cycle in _CYCLES.items() if _could_be(distinct, cycle)]
-    offers = [f"If they are in {name}, pass phase_unit={name!r}. " for name in units if name != "pi"]
+    offers = [f"If they are in {name}, {offer('phase_unit', name)}. " for name in units if name != "pi"]
     if units == ["pi"]:  # where fractions fit too, multiples of π would leave too wide a gap
         offers = [
-            "If they are multiples of π, pass phase_unit='pi'. If they count cycles, pass phase_unit='fraction'. "
+            f"If they are multiples of π, {offer('phase_unit', 'pi')}. ",
+            f"If they count cycles, {offer('phase_unit', 'fraction')}. ",
         ]
     return (
-        f"If they are times, pass phase_unit='time', with period= in the same unit. {''.join(offers)}"
-        "If that column is not the phase, pass phase_column=."
+        f"If they are times, {offer('phase_unit', 'time')}, and give the {term('period')} in the same unit. "
+        f"{''.join(offers)}If that column is not the phase, use {term('phase_column=')}."
     )
 
 

@@ -7,6 +7,7 @@ import reprlib
 import numpy as np
 
 from ..._support import checks as check
+from ..._support.vocabulary import offer, omit, opening, term
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .columns import Table
@@ -29,7 +30,9 @@ def choose_columns(
     phase = None if phase_column is None else _find(table, "phase_column", phase_column)
     value = None if column is None else _find(table, "column", column)
     if phase is not None and (phase == value or not has_phase):
-        raise AmhfError("phase_column must differ from column, and does not go with phase_unit='even'.")
+        raise AmhfError(
+            f"The phases must have another column than the values, and even ones have none, so {omit('phase_column')}."
+        )
     free = [c for c in table.numeric if c not in (phase, value)]
     if len(table.numeric) > 1 + has_phase:
         free = [c for c in free if not _is_index(table, c)] or free
@@ -37,9 +40,9 @@ def choose_columns(
         if len(table.numeric) == 1:
             table.require_read()
             raise AmhfError(
-                "It has only one column of numbers. If they are all values, evenly spaced over one cycle, pass "
-                "phase_unit='even'. Several such curves need an empty line between them, and block= then picks one. "
-                "Otherwise put the phases in a column beside the values."
+                "It has only one column of numbers. If they are all values, evenly spaced over one cycle, "
+                f"{offer('phase_unit', 'even')}. Several such curves need an empty line between them, and "
+                f"{term('block=')} then picks one. Otherwise put the phases in a column beside the values."
             )
         unlabelled = [c for c in free if not _is_label(table, c)]
         if len(unlabelled) > (value is None):
@@ -53,9 +56,9 @@ def choose_columns(
             free = [c for c in free if not _looks_like_phases(table, c)] or free
         if not (free := _curves(table, free)):
             table.require_read()
-            raise AmhfError("It has no column of values beside the phases. Add one, or check phase_column=.")
+            raise AmhfError(f"It has no column of values beside the phases. Add one, or check {term('phase_column=')}.")
         if len(free) > 1:
-            raise AmhfError(f"It has {len(free)} columns of values. Pass {table.offer('column', free)}.")
+            raise AmhfError(f"It has {len(free)} columns of values. {opening(table.offer('column', free))}.")
         value = free[0]
         if not names_value(table.titles[value]) and any(names_value(table.titles[c]) for c in table.unread()):
             table.require_read()
@@ -77,15 +80,17 @@ def error_column(table: Table, phase: int | None, value: int, errors: str | int 
 
 def ignored_columns(table: Table, value: int) -> list[str]:
     """A warning for each column that may contradict taking the values as evenly spaced."""
-    advice = dict.fromkeys(table.unread(), "If it holds the phases, write it as plain numbers and leave out phase_unit")
+    advice = dict.fromkeys(
+        table.unread(), f"If it holds the phases, write it as plain numbers and {omit('phase_unit')}"
+    )
     for column in table.numeric:
         if column == value or _is_index(table, column):
             continue
         if _is_label(table, column):
             if len(np.unique(np.diff(table.numbers(column)))) > 1:
-                advice[column] = "If it tells curves apart, put an empty line between them and pass block="
+                advice[column] = "If it tells curves apart, put an empty line between them"
         elif names_phase(table.titles[column]) or _is_ordered(table, column):
-            advice[column] = "If it holds the phases, leave out phase_unit"
+            advice[column] = f"If it holds the phases, {omit('phase_unit')}"
     return [
         f"The values are taken as one evenly spaced cycle, and column {reprlib.repr(table.titles[column] or column)} "
         f"is ignored. {remedy}."
@@ -107,7 +112,7 @@ def _find(table: Table, argument: str, column: str | int) -> int:
         if argument == "column":
             fit = _curves(table, [c for c in fit if not names_phase(table.titles[c])])
         offered = table.offer(argument, fit or table.numeric)
-        raise AmhfError(f"{column!r} does not pick one column of numbers. Pass {offered}.")
+        raise AmhfError(f"{column!r} does not pick one column of numbers. {opening(offered)}.")
     return matches[0]
 
 
@@ -127,7 +132,7 @@ def _phase_column(table: Table, free: list[int], value: int | None) -> int:
     if len(named) < 2 and (named == free[:1] or not unclear):
         return first
     offered = table.offer("phase_column", named if len(named) > 1 else sorted({first, *ordered}))
-    raise AmhfError(f"It is unclear which column holds the phase. Pass {offered}.")
+    raise AmhfError(f"It is unclear which column holds the phase. {opening(offered)}.")
 
 
 def _trials(table: Table, columns: list[int]) -> list[int]:
@@ -147,14 +152,14 @@ def _own_phases(table: Table, trials: list[int], value: int | None) -> int:
     alternate = trials[0] == table.numeric[0] and all(b - a > 1 for a, b in itertools.pairwise(trials))
     if value is None and alternate:
         if len(curves := _curves(table, [c for c in table.numeric if c not in trials])) > 1:
-            raise AmhfError(f"It has {len(trials)} trials side by side. Pass {table.offer('column', curves)}.")
+            raise AmhfError(f"It has {len(trials)} trials side by side. {opening(table.offer('column', curves))}.")
     elif value is not None:
         number = re.findall(r"\d+", table.titles[value])
         if len(same := [c for c in trials if number and re.findall(r"\d+", table.titles[c]) == number]) == 1:
             return same[0]
         if alternate:
             return max(c for c in trials if c < value)
-    raise AmhfError(f"It is unclear which column holds the phase. Pass {table.offer('phase_column', trials)}.")
+    raise AmhfError(f"It is unclear which column holds the phase. {opening(table.offer('phase_column', trials))}.")
 
 
 def _is_error(table: Table, column: int) -> bool:

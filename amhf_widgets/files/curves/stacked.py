@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._support.checks import Array
+from ..._support.vocabulary import omit, opening
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .columns import Table
@@ -34,7 +35,7 @@ def unstacked(table: Table, even: bool) -> Table:
             "once nor twice as many. Put each value beside its phase."
         )
     if even:
-        raise AmhfError(f"Its column starts with {count} phases of its own. Leave out phase_unit.")
+        raise AmhfError(f"Its column starts with {count} phases of its own. {opening(omit('phase_unit'))}.")
     # Errors are never negative, so a third part that is must be a second curve.
     parts, third = len(rows) // count, "" if np.any(numbers[2 * count :] < 0) else "error"
     beside = [

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable
 
+from ..._support.vocabulary import omit, term
 from ...errors import AmhfError
 from ..inputs import marked_encoding
 from .numbers import PLUS_MINUS, Cell, Row, is_number
@@ -25,7 +26,9 @@ def text_rows(
     if len(lines) > MOST_ROWS:
         raise AmhfError(f"It has more than {MOST_ROWS:,} lines. Keep fewer samples.")
     if any("\0" in line for line in lines):
-        raise AmhfError("It is not a text table. Save it as CSV or .xlsx, or name its encoding with encoding=.")
+        raise AmhfError(
+            f"It is not a text table. Save it as CSV or .xlsx, or name its encoding with {term('encoding=')}."
+        )
     if separator is None:
         declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # Excel's convention
         separator = declared[1] if declared else _likeliest_separator(lines, decimal)
@@ -39,7 +42,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
             return content.decode(encoding)
         except (LookupError, ValueError) as error:
             raise AmhfError(
-                f"It cannot be read as {encoding!r}: {error}. Correct encoding=, or leave it out."
+                f"It cannot be read as {encoding!r}: {error}. Correct that, or {omit('encoding')}."
             ) from None
     if b"\0" not in content.rstrip(b"\0"):
         try:

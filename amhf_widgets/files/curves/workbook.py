@@ -7,6 +7,7 @@ from typing import Any
 
 from ..._support import checks as check
 from ..._support.progress import checkpoint
+from ..._support.vocabulary import offer, opening
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .numbers import Cell, Row, is_number
@@ -15,14 +16,14 @@ _LARGEST_UNPACKED = 50e6
 _MOST_CELLS = 2_000_000
 
 
-def workbook_rows(content: bytes, sheet: str | int | None) -> list[Row]:
+def workbook_rows(content: bytes, sheet: str | int | None, choices: dict[str, list[Any]]) -> list[Row]:
     """The rows of the chosen sheet, or of the only one that holds a table of numbers."""
     sheets = _sheets(content)
+    choices["sheet"] = list(sheets)
     if sheet is None:
         tables = [name for name, rows in sheets.items() if _holds_numbers(rows)]
         if len(tables) > 1:
-            choices = " or ".join(f"sheet={name!r}" for name in tables[:8])
-            raise AmhfError(f"It has {len(tables)} sheets of numbers. Pass {choices}.")
+            raise AmhfError(f"It has {len(tables)} sheets of numbers. {opening(offer('sheet', *tables[:8]))}.")
         return sheets[tables[0]] if tables else []
     if isinstance(sheet, str):
         return sheets[check.choice("sheet", sheet, sheets)]

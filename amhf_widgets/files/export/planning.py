@@ -142,7 +142,9 @@ def plan(
     stimulus, format = stimuli[0], replace(format, bytes_per_sample=format.bytes_per_sample * len(stimuli))
     seconds, ratio = stimulus.period * time_unit, stimulus.pieces.cycles
     if not 1e-12 < (hertz := ratio / stimulus.period / time_unit) < 1e15:
-        raise AmhfError(f"The cycles would run at {hertz:.3g} Hz. Check time_unit, the length of one unit of time.")
+        raise AmhfError(
+            f"The cycles would run at {hertz:.3g} Hz. Check {term('time_unit')}, the length of one unit of time."
+        )
     candidate = _Candidate(stimulus, format, seconds, ratio, rate or hertz, periods or 1)
     if rate is None:
         candidate = _default(candidate, lengthen=periods is None)
@@ -152,13 +154,13 @@ def plan(
     advice = _advice(candidate) if faults else ""
     for fault in faults:
         if fault.refused:
-            raise AmhfError(f"{fault.cause} {advice}, or check time_unit.")
+            raise AmhfError(f"{fault.cause} {advice}, or check {term('time_unit')}.")
     sampling = Sampling(
         stimuli, candidate.rate, candidate.per_cycle, candidate.periods, format.padding(candidate.count)
     )
     timing = (
         f" The {candidate.noun} runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last "
-        f"{time_unit:g} s. If that is wrong, correct time_unit first."
+        f"{time_unit:g} s. If that is wrong, correct {term('time_unit')} first."
     )
     return sampling, [f"{fault.cause} {advice}.{timing * fault.unplayable}" for fault in faults]
 
@@ -168,7 +170,8 @@ def _default(candidate: _Candidate, lengthen: bool) -> _Candidate:
     options = [option.lengthened() if lengthen else option for option in candidate.at_round_rates()]
     if not options:
         raise AmhfError(
-            f"A {candidate.noun} of {candidate.hertz:.3g} Hz is too slow for WAV. Save as CSV, or check time_unit."
+            f"A {candidate.noun} of {candidate.hertz:.3g} Hz is too slow for WAV. "
+            f"Save as CSV, or check {term('time_unit')}."
         )
     low = [option for option in options if option.per_cycle < _USUAL_SAMPLES[candidate.noun]]
     preferred = options[len(low) :] + low[::-1]

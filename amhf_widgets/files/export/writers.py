@@ -109,12 +109,16 @@ def pulse_table(stimuli: Sequence[Stimulus | Drive], seconds: float, periods: in
 def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
     shape = drive.shape.force
     if len(shape.c) > 1:
-        raise AmhfError("This drive is smooth, so it has no pulses to list. Save its samples, with save_stimulus.")
+        raise AmhfError(
+            f"This drive is smooth, so it has no pulses to list. Save its samples, {term('with save_stimulus')}."
+        )
     if (rows := shape.c.size * periods) > _MOST_PULSES:
         raise AmhfError(f"The table would have {rows:,} rows. Use periods={_MOST_PULSES // shape.c.size}.")
     edges = np.append(shape.x[:-1] / TAU + np.arange(periods)[:, None], periods) * (drive.period * seconds)
     if not 0 < edges[-1] < np.inf:
-        raise AmhfError(f"The table would last {edges[-1]:.3g} s. Check time_unit, the length of one unit of time.")
+        raise AmhfError(
+            f"The table would last {edges[-1]:.3g} s. Check {term('time_unit')}, the length of one unit of time."
+        )
     levels = np.tile(drive.amplitude * shape.c[0], periods)
     return np.column_stack([edges[:-1], edges[1:], np.diff(edges), np.zeros_like(levels), levels])[levels != 0].tolist()
 
@@ -130,7 +134,9 @@ def _pulses(stimulus: Stimulus, seconds: float, periods: int) -> list[list[float
     on = levels[edges[:-1] % ratio] > 0
     starts, ends, cycle = edges[:-1][on], edges[1:][on], stimulus.period * seconds / ratio
     if not 0 < cycle * ratio * periods < np.inf:
-        raise AmhfError(f"A carrier cycle would last {cycle:.3g} s. Check time_unit, the length of one unit of time.")
+        raise AmhfError(
+            f"A carrier cycle would last {cycle:.3g} s. Check {term('time_unit')}, the length of one unit of time."
+        )
     peaks = stimulus.amplitude * levels[starts % ratio]
     return np.column_stack([starts * cycle, ends * cycle, (ends - starts) * cycle, ends - starts, peaks]).tolist()
 

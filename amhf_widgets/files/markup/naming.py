@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from ..._expressions.tree import FUNCTIONS
 from ..._support.checks import suggestion
+from ..._support.vocabulary import term
 from ...errors import ModelError
 from ...models.protocol import is_term
 from .listing import Listing
@@ -79,8 +80,8 @@ class Names:
             raise ModelError(f"parameters: the model has no {name!r}.{suggestion(name, known)}{options}")
         if keys[0] in listing.rates:
             raise ModelError(
-                f"parameters: {name!r} is a variable. To start it elsewhere, load the model and then call "
-                f"model.replace(initial={{**model.initial, {self[keys[0]]!r}: …}})."
+                f"parameters: {name!r} is a variable. To start it elsewhere, load the model and then "
+                + term("call model.replace(initial={{**model.initial, {!r}: …}}).").format(self[keys[0]])
             )
         return keys[0]
 

@@ -78,6 +78,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         self._tracer = tracer = Tracer(self.compute) if ours[0] is ExperimentWidget else None
         kind, compute = (tracer.settings_class, tracer.compute) if tracer else (self._settings_class, self.compute)
         self._linked = linked = LinkedSettings[S](self, self.experiment, names, cast(type[S], kind))
+        refusals = linked.take_settings(saved := linked.saved_view(), given=options)
         bundle = functools.partial(bundled, self)
         self._refresher = Refresher(linked.snapshot, compute, self._present, self._show_state, bundle)
         self._background_action = BackgroundAction(self.attempt, self._show_state)
@@ -89,7 +90,10 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         if not isinstance(built := self.build(), Iterable):
             raise AmhfError("build must return the controls and panels in a tuple or a list, even if there is one.")
         self._outer_frame = Frame(self, self._about, built, linked, *parts)
-        self.panels = self._live_figure.contents.panels
+        self.panels = linked.panels = self._live_figure.contents.panels
+        linked.take_zooms(saved)
+        self._outer_frame.keep_view()
+        self._messages.remarks = [*self._messages.remarks, *refusals]
         for name in self.depends_on:
             self.watch(self if self.has_trait(name) else self.experiment, name, self.refresh)
         for name in set(Experiment.class_traits(setting=True) if tracer else ()) - set(names):
@@ -142,9 +146,9 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         Returns
         -------
         iterable of str
-            Plain text. By default these are the result's own `warnings`, or else those that `compute` gave rise to.
+            Plain text. By default these are the result's own `warnings`, and those that `compute` gave rise to.
         """
-        return getattr(result, "warnings", ()) or (self._tracer.warnings(settings) if self._tracer else ())
+        return [*getattr(result, "warnings", ()), *(self._tracer.warnings(settings) if self._tracer else ())]
 
     @property
     def result(self) -> Any:
@@ -152,7 +156,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         return self._live_figure.result()
 
     def savefig(self, path: str | os.PathLike[str], dpi: int = 300) -> Path:
-        """Save the figure, 7 inches wide. No browser is needed.
+        """Save the panels in view, 7 inches wide. No browser is needed.
 
         Parameters
         ----------
@@ -174,7 +178,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         return self._exporter.save_figure(path, dpi)
 
     def save_data(self, path: str | os.PathLike[str]) -> Path:
-        """Save every labelled series as CSV, one point a row.
+        """Save the data of every labelled series in view as CSV, one point a row.
 
         Parameters
         ----------
@@ -198,9 +202,8 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         return self._exporter.code()
 
     def reset(self) -> None:
-        """Go back to the paper's settings, in this widget and in all that share its experiment."""
-        self.experiment.reset()
-        self._outer_frame.restore({}, self._linked.own_defaults())
+        """Go back to the model and settings that the widget was made with, as the Reset button does."""
+        self._outer_frame.toolbar.reset()
 
     def refresh(self) -> None:
         """Bring the figure up to date, in the background."""

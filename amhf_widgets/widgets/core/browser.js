@@ -1,4 +1,4 @@
-// The download menu, the guard on uploads, and names for controls that ipywidgets leaves without one.
+// The download menu, the guards on uploads and on typing, and names for controls that ipywidgets leaves without one.
 // plots/pointer.js stands before this in the same module.
 
 const UNNAMED = ":is(.widget-dropdown, .widget-checkbox, .widget-radio):not([title]), :is(.noUi-handle, textarea):not([aria-label])";
@@ -63,6 +63,50 @@ function guardUploads(model, inside, signal) {
   document.addEventListener("paste", pasted, { capture: true, signal });
 }
 
+/** A slider would clamp and round what is typed in its readout, so the text goes to the kernel instead. */
+function sendTypedValues(model, inside, signal) {
+  let before;
+  const on = (kind, listener) =>
+    document.addEventListener(kind, (event) => inside(event, "[class*=amhf-typed-] .widget-readout") && listener(event), { capture: true, signal });
+  on("focusin", ({ target }) => ((before = target.textContent), getSelection().selectAllChildren(target)));
+  on("keydown", (event) => {
+    if (event.key != "Enter" && event.key != "Escape") return;
+    if (event.key == "Escape") event.target.textContent = before;
+    event.preventDefault();
+    event.stopPropagation();
+    event.target.blur();
+  });
+  on("blur", (event) => event.stopPropagation());
+  on("focusout", (event) => {
+    event.stopPropagation();
+    const [text, slider] = [event.target.textContent, event.target.closest(".widget-slider").className.match(/amhf-typed-(\w+)/)[1]];
+    if (text == before) return;
+    event.target.textContent = before; // until the kernel takes the value
+    model.send({ slider, text });
+  });
+}
+
+/** A value that the kernel sends to a box must not land among the characters that are being typed there. */
+function guardTyping(inside, signal) {
+  const stock = Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value");
+  let [typing, late] = [false, null];
+  const on = (kind, listener) =>
+    document.addEventListener(kind, (event) => inside(event, "input:is([type=number], [type=text])") && listener(event.target), { capture: true, signal });
+  const set = function (value) {
+    if (typing) return void (late = value);
+    stock.set.call(this, value);
+    this.select(); // so that typing replaces it
+  };
+  on("focusin", (box) => Object.defineProperty(box, "value", { ...stock, set }));
+  on("input", () => (typing = true));
+  on("change", () => ([typing, late] = [false, null]));
+  on("focusout", (box) => {
+    delete box.value;
+    if (late != null) box.value = late;
+    [typing, late] = [false, null];
+  });
+}
+
 /** ipywidgets shows no tooltip on a list or a check box, and gives a slider's handle no name. */
 async function nameControls(widget) {
   widget.get("children")?.forEach(nameControls);
@@ -102,6 +146,8 @@ export default {
     const inside = (event, selector) => event.target.closest?.(selector) && el.closest(".amhf")?.contains(event.target);
     el.append(...downloadMenu(model));
     guardUploads(model, inside, listening.signal);
+    sendTypedValues(model, inside, listening.signal);
+    guardTyping(inside, listening.signal);
     addEventListener("keydown", (event) => keepArrows(event), { capture: true, signal: listening.signal });
     followPointer(model, inside, listening.signal);
     const mend = () => {

@@ -58,7 +58,8 @@ class Browser(Script):
     ipywidgets' own, so that they still work in a page that cannot run this.
 
     `on_event` is called with what the page reports: a `download` that was chosen from `menu`, what the pointer did in
-    a `panel`, or the `name` and `size` of a file that was not sent. Pasted text has no name.
+    a `panel`, the `text` that was typed in a `slider`, or the `name` and `size` of a file that was not sent. Pasted
+    text has no name.
     """
 
     limit = traitlets.Int(LARGEST_UPLOAD).tag(sync=True)
@@ -82,7 +83,7 @@ def failure_notice() -> list[widgets.HTML]:
         f"Downloads, zooming and playing are missing here, because this page lacks anywidget {anywidget.__version__}, "
         f"which the kernel has. Run “pip install anywidget=={anywidget.__version__}” in the environment that Jupyter "
         "itself runs from (on a hub, ask its administrator), restart Jupyter and reload the page. Until then, write "
-        "files from a notebook with savefig, save_data, experiment.save or amhf.save_stimulus, and open no file over "
+        "files from a notebook's cells, as the manual's pages on widgets and on export show, and open no file over "
         f"{LARGEST_UPLOAD / 1e6:g}\N{NO-BREAK SPACE}MB."
     )
     style = f"<style>{_CSS}{_FAILURE_STYLE}</style>"  # or a figure that is out of date would not be dimmed

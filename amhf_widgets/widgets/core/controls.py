@@ -1,14 +1,16 @@
 """Controls that stay in step with a setting, whether it is changed by hand or from Python."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ...models.model import TIME_SCALE
 from . import unstyled
+from .layout import Tabs
 from .linking import check_setting
 from .owner import Owner
-from .slider import Slider
+from .slider import Slider, Typed
 
 
 class Controls:
@@ -64,7 +66,7 @@ class Controls:
     def amplitude(self, **options: Any) -> Any:
         """A slider for the experiment's `amplitude`."""
         hint = "How strong the stimulus is: the peak of its force"
-        return self.scaled_slider("amplitude", "amplitude I₀", hint, **options)
+        return self.scaled_slider("amplitude", "amplitude I₀", hint, **options).add_class("amhf-force")
 
     def carrier_ratio(self) -> Any:
         """A box for the experiment's `carrier_ratio`."""
@@ -122,10 +124,16 @@ class Controls:
         """Call `apply` with each value that the user gives the control, and `restore` if it refuses."""
 
         def edited(change: Any) -> None:
-            if not self._showing and not self._owner.attempt(lambda: apply(change.new)) and restore:
-                restore()
+            typed = change.name == "typed"
+            if self._showing or (typed and change.new is None):
+                return
+            if not self._owner.attempt(lambda: apply(change.new)):
+                if restore:
+                    restore()
+            elif typed and not math.isclose(control.value, change.new, rel_tol=1e-9):
+                self._owner.remark(f"“{control.description}” cannot be {change.new:g}, so it is {control.value:.4g}.")
 
-        control.observe(edited, "value")
+        control.observe(edited, ["value", "typed"] if isinstance(control, Typed) else "value")
 
     @contextlib.contextmanager
     def quietly(self) -> Iterator[None]:
@@ -135,6 +143,15 @@ class Controls:
             yield
         finally:
             self._showing = before
+
+
+def tabs(owner: Any, titles: Sequence[str], *pages: Iterable[Any]) -> Any:
+    """Tabs that follow the owner's setting `tab`, which is one of the `titles`."""
+    made = Tabs(dict(zip(titles, pages, strict=True)))
+    made.selected_index = titles.index(owner.tab)
+    owner.watch(owner, "tab", lambda: setattr(made, "selected_index", titles.index(owner.tab)))
+    owner.watch(made, "selected_index", lambda: setattr(owner, "tab", titles[made.selected_index or 0]))
+    return made
 
 
 def set_options(dropdown: Any, options: Iterable[str], value: str) -> None:

@@ -21,7 +21,7 @@ DOWNLOADS = [
     ("pdf", "PDF", "The figure, for print"),
     ("csv", "CSV", "The plotted data"),
     ("py", "Python", "Code that reproduces this view"),
-    ("json", "Experiment", "Every setting, to open in the model widget"),
+    ("json", "Experiment", "All your work, to bring back with “Open a file”"),
 ]
 """The suffix, the name and the description of each entry in the download menu."""
 
@@ -40,15 +40,17 @@ class Exporter:
         return write_atomically(path, self._render("csv"))
 
     def code(self) -> str:
-        name = "amhf." * self._kind.__module__.startswith("amhf_widgets.") + self._kind.__name__
         defaults = self._settings.own_defaults()
         own = {key: value for key, value in self._settings.values()[1].items() if value != defaults[key]}
-        return script(name, changed_settings(self._settings.experiment), own)
+        zooms = {index: panel.zoomed for index, panel in enumerate(self._settings.panels) if panel.zoomed}
+        return script(self._kind, changed_settings(self._settings.experiment), own, zooms)
 
     def file(self, suffix: str) -> tuple[str, bytes]:
         """The name and content of one of the `DOWNLOADS`. It never waits, since that would freeze the page."""
         if suffix == "json":
-            return "experiment.json", experiments.encode(self._settings.experiment.values())
+            self._settings.note_view()  # another widget of this class may have been the last to do so
+            experiment = self._settings.experiment
+            return "experiment.json", experiments.encode(experiment.values(), experiment.views)
         if suffix != "py" and not self._figure.refresher.is_current:
             raise AmhfError("The figure is out of date. Download it once it has been computed.")
         name = f"{self._kind.__name__.removesuffix('Widget')}.{suffix}"

@@ -1,9 +1,13 @@
-"""The tables and numbers that stand around a widget's figure."""
+"""The tables and numbers that stand around a widget's figure, and the numbers that users type."""
 
+import contextlib
+import math
+import reprlib
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+from ...errors import AmhfError
 from ...models.model import TIME_SCALE, Model
 from ..plots.markup import rich
 from . import unstyled
@@ -25,6 +29,22 @@ def detuned_by(model: Model) -> str:
     """A line that says how a simulation changes the natural frequency, since that shapes its result a little."""
     how = "a factor on all rates" if model.detuning == TIME_SCALE else escape(model.detuning)
     return f"<span class='amhf-quiet'>In the simulation, the natural frequency is set by {how}.</span>"
+
+
+def typed_number(name: str, text: str) -> float | None:
+    """The number or the quotient that the user typed, or None if the text is empty."""
+    above, slash, below = text.replace("−", "-").partition("/")
+    with contextlib.suppress(ValueError, ZeroDivisionError):
+        if math.isfinite(number := float(above) / (float(below) if slash else 1)):
+            return number
+    if text.strip():
+        raise AmhfError(f"{name} must be a number, such as 0.5 or 2e4, not {reprlib.repr(text)}.")
+    return None
+
+
+def with_unit(value: float, unit: str, digits: int = 4) -> str:
+    """A number to so many significant figures, and its unit if it has one."""
+    return f"{sig_figs(value, digits)} {unit}".strip()
 
 
 def sig_figs(value: float, digits: int = 4) -> str:

@@ -10,6 +10,7 @@ from .linking import LinkedSettings, Values
 from .live_figure import LiveFigure
 from .messages import Messages
 from .owner import Owner
+from .settings import OSCILLATOR
 from .toolbar import Toolbar
 
 
@@ -34,8 +35,8 @@ class Frame:
         figure.contents = layout.Contents(parts)
         menu = Browser(owner.model_id, parts, DOWNLOADS, lambda event: owner.attempt(lambda: self._handle(event)))
         has_more = any(isinstance(part, layout.More) for part in parts)
-        self._toolbar = Toolbar(owner, about, settings.values, self.restore, figure.cancel, has_more, menu)
-        owner.children = [self._toolbar.row, *failure_notice(), *body]
+        self.toolbar = Toolbar(owner, about, settings.values, self.restore, figure.cancel, has_more, menu)
+        owner.children = [self.toolbar.row, *failure_notice(), *body]
         owner.add_class("amhf")
 
     def show_state(self) -> None:
@@ -43,8 +44,8 @@ class Frame:
         refresher, action = self._figure.refresher, self._figure.action
         running = refresher.is_busy or action.is_busy
         self._messages.show(refresher.error, running, refresher.stopped)
-        self._toolbar.progress.value = action.progress or refresher.progress
-        self._toolbar.flag(running=running, stale=not refresher.is_current, stopped=refresher.stopped)
+        self.toolbar.progress.value = action.progress or refresher.progress
+        self.toolbar.flag(running=running, stale=not refresher.is_current, stopped=refresher.stopped)
 
     def restore(self, shared: Values, own: Values) -> None:
         """Go back to these settings of the experiment and of the widget, with no panel zoomed."""
@@ -53,10 +54,29 @@ class Frame:
             panel.zoom()
         self._owner.refresh()
 
+    def keep_view(self) -> None:
+        """From now on, tell the experiment of each change of the view, and take up the view in a file that it opens."""
+        owner, settings = self._owner, self._settings
+        owner.watch(owner, settings.own_defaults(), settings.note_view)
+        owner.watch(owner.experiment, OSCILLATOR, settings.note_view)
+        owner.watch(owner.experiment, "views", self._open_view)
+        for panel in settings.panels:
+            owner.watch(panel, "zoomed", settings.note_view)
+        settings.note_view()
+
+    def _open_view(self) -> None:
+        view = self._settings.saved_view(or_shown=True)
+        self._settings.restore({}, self._settings.own_defaults())
+        self._messages.remarks = self._settings.take_settings(view)
+        self._settings.take_zooms(view)
+        self._owner.refresh()
+
     def _handle(self, event: dict[str, Any]) -> None:
         if "panel" in event:
             next(panel for panel in self._figure.contents.panels if panel.model_id == event["panel"]).handle(event)
             self._figure.refresher.note_use()
+        elif "slider" in event:
+            next(part for part in layout.nested([self._owner]) if part.model_id == event["slider"]).enter(event["text"])
         elif "download" in event:
             self._owner.download(*self._exporter.file(event["download"]))
         else:

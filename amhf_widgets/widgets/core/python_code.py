@@ -15,15 +15,22 @@ from ...waveforms.curve import PeriodicCurve
 from ...waveforms.measured import MeasuredCurve, arguments_of
 
 
-def script(widget: str, experiment: Mapping[str, Any], view: Mapping[str, Any]) -> str:
-    """Lines that rebuild a widget from the settings that differ from the paper's."""
+def script(kind: type, experiment: Mapping[str, Any], view: Mapping[str, Any], zooms: Mapping[int, Any]) -> str:
+    """Lines that rebuild a widget from the settings that differ from the paper's, and zoom its panels."""
     shared = "".join(f"\n    {name}={literal(value)}," for name, value in experiment.items())
     own = "".join(f", {name}={literal(value)}" for name, value in view.items())
-    header = "import amhf_widgets as amhf\n"
-    if "PPoly(" in shared + own:
-        header += "from scipy.interpolate import PPoly\n"
-    ending = "\n" if shared else ""
-    return f"{header}\nexperiment = amhf.Experiment({shared}{ending})\nwidget = {widget}(experiment{own})\nwidget\n"
+    ours, ending = kind.__module__.startswith("amhf_widgets."), "\n" if shared else ""
+    lines = [
+        "import amhf_widgets as amhf",
+        *["from scipy.interpolate import PPoly"] * ("PPoly(" in shared + own),
+        "",
+        f"experiment = amhf.Experiment({shared}{ending})",
+        *[f"# This needs your own class {kind.__name__}. Define it or import it above."] * (not ours),
+        f"widget = {'amhf.' * ours}{kind.__name__}(experiment{own})",
+        *(f"widget.panels[{index}].zoom(x={x}, y={y})" for index, (x, y) in zooms.items()),
+        "widget\n",
+    ]
+    return "\n".join(lines)
 
 
 def literal(value: Any) -> str:

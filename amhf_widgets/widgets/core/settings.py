@@ -1,5 +1,6 @@
 """A frozen view of an experiment, and the results that its widgets share."""
 
+import copy
 import functools
 import threading
 import weakref
@@ -32,6 +33,7 @@ NO_PERIOD = (
     "Give the real one in the box “period” of the model widget or the drive widget, such as 25 ms."
 )
 _KEPT_RESULTS = 3
+_MOST_OSCILLATORS = 1_000_000
 
 
 class ResultCache:
@@ -52,8 +54,7 @@ class ResultCache:
             checkpoint()
         try:
             if not box:
-                with collecting_warnings():  # or only the first widget to ask would hear them
-                    box.append(compute())
+                box.append(compute())
             return box[0]
         finally:
             lock.release()
@@ -69,7 +70,14 @@ def shared(*names: str) -> Callable[[Callable[[S], T]], Callable[[S], T]]:
     def decorate(function: Callable[[S], T]) -> Callable[[S], T]:
         @functools.wraps(function)
         def method(self: S) -> T:
-            return self._cache.get(function, tuple(getattr(self, name) for name in names), lambda: function(self))
+            def compute() -> tuple[T, list[str]]:
+                vars(inner := copy.copy(self))["_heard"] = []
+                with collecting_warnings() as warnings:  # to be kept, or only the first widget to ask would hear them
+                    return function(inner), [*inner._heard, *warnings]  # noqa: SLF001
+
+            result, warnings = self._cache.get(function, tuple(getattr(self, name) for name in names), compute)
+            self._heard.extend(text for text in warnings if text not in self._heard)
+            return result
 
         return method
 
@@ -81,6 +89,16 @@ def freeze(kind: type[S], experiment: object, values: Mapping[str, Any]) -> S:
     others = dict(values)
     declared = {item.name: others.pop(item.name) for item in fields(kind) if item.name in others}
     return kind(**declared, _others=others, _cache=_caches.setdefault(experiment, ResultCache()))
+
+
+def require_population(settings: "Settings") -> Model:
+    """The model of a population. One of impossible size is refused before any memory is taken for it."""
+    if settings.oscillators > _MOST_OSCILLATORS:
+        raise AmhfError(
+            f"{settings.oscillators:,} oscillators are too many for a widget's memory. Set “oscillators”, under "
+            f"“More settings”, to at most {_MOST_OSCILLATORS:,}."
+        )
+    return settings.require_model()
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +152,17 @@ class Settings:
     drive_limit: str
     drive_ratio: tuple[int, int]
     drive_strength: float | None
+    stage: str
+    simulated: bool
+    file_format: str
+    sample_rate: float | None
+    file_periods: int | None
+    volts: float | None
+    text: str | None
     _others: Mapping[str, Any] = field(repr=False)
     _cache: ResultCache = field(repr=False)
+    _heard: list[str] = field(default_factory=list, repr=False, kw_only=True)
+    """The warnings of the shared results that have been read."""
 
     # This serves the traits of a user's widget. Ours declare theirs in a subclass, so that mypy catches a wrong name.
     if not TYPE_CHECKING:
@@ -239,6 +266,10 @@ class Settings:
     def label(self, name: str) -> str:
         """Return the `name` of a variable or parameter with its unit, if it has one."""
         return f"{name} ({self.model.units[name]})" if self.model.units.get(name) else name
+
+    def forced(self, text: str) -> str:
+        """Return `text` with the unit of a stimulus's amplitude, if that is known."""
+        return f"{text} ({self.stimulus_unit})" if self.stimulus_unit else text
 
     def timed(self, text: str, unit: str = "{}") -> str:
         """Return `text` with a `unit` in which the unit of time is filled in, as in ``timed("mismatch", "rad/{}")``."""

@@ -9,6 +9,7 @@ from . import layout, unstyled
 from .controls import Controls
 from .linking import Values
 from .owner import Owner
+from .settings import OSCILLATOR
 
 
 class Toolbar:
@@ -32,8 +33,13 @@ class Toolbar:
         self.progress = unstyled.FloatProgress(max=1.0, tooltip="How much is computed")
         about = f' <span class="amhf-about">{markup.rich(about)}</span>' if about else ""
         button, hint = Controls(owner).button, "Bring back the model and settings from before"
+        self._heading = f"<b>{escape(owner.title)}</b>{about}"
+        self._title = unstyled.HTML(_dom_classes=["amhf-title"])
+        owner.add_class(f"amhf-{owner.model_id}")
+        owner.watch(owner.experiment, OSCILLATOR, self._show_title)
+        self._show_title()
         parts = [
-            unstyled.HTML(f"<b>{escape(owner.title)}</b>{about}", _dom_classes=["amhf-title"]),
+            self._title,
             layout.row(self.progress, button("Cancel", "Stop computing", cancel), name="amhf-busy"),
             button("Compute", "Bring the figure up to date", owner.refresh).add_class("amhf-resume"),
             button("Undo the reset", hint, lambda: restore(*self._before_reset)).add_class("amhf-unreset"),
@@ -41,11 +47,11 @@ class Toolbar:
         if has_more:
             self._more = button("More settings", "Show or hide the settings that are seldom needed", self._toggle_more)
             parts.append(self._more)
-        reset = button("Reset", "Go back to the model and settings that this widget was made with", self._reset)
+        reset = button("Reset", "Go back to the model and settings that this widget was made with", self.reset)
         self.row = layout.row(*parts, reset, menu, name="amhf-bar")
         # Undoing would discard whatever has been changed since, so the offer ends with the next change.
         for holder, settings in zip((owner.experiment, owner), self._as_made, strict=True):
-            owner.watch(holder, settings, lambda: self.flag(undoable=False))
+            owner.watch(holder, settings.keys() - {"tab"}, lambda: self.flag(undoable=False))
 
     def flag(self, **flags: bool) -> None:
         """Add or remove the CSS classes amhf-running and so on, in one message."""
@@ -53,12 +59,20 @@ class Toolbar:
             for name, present in flags.items():
                 (self._owner.add_class if present else self._owner.remove_class)(f"amhf-{name}")
 
+    def _show_title(self) -> None:
+        """It carries the unit that the style sheet writes after each control of a force."""
+        experiment = self._owner.experiment
+        unit = "".join(f"\\{ord(letter):06x}" for letter in (experiment.curve or experiment.model).stimulus_unit)
+        style = f'<style>.amhf-{self._owner.model_id} {{ --amhf-force: "{unit}"; }}</style>' if unit else ""
+        self._title.value = self._heading + style
+
     def _toggle_more(self) -> None:
         self._shows_more = not self._shows_more
         self._more.description = "Fewer settings" if self._shows_more else "More settings"
         self.flag(open=self._shows_more)
 
-    def _reset(self) -> None:
+    def reset(self) -> None:
+        """Go back to the settings at the start, and offer to undo that."""
         before = self._read()
         self._restore(*self._as_made)
         if before != self._read():

@@ -30,7 +30,7 @@ class Tracer:
 
     def warnings(self, settings: Settings) -> list[str]:
         """The first few. A loop over a setting can give one for each value."""
-        found = list(dict.fromkeys(self._warnings.get(settings, ())))
+        found = list(dict.fromkeys([*settings._heard, *self._warnings.get(settings, ())]))  # noqa: SLF001
         if len(found) > _MOST_NOTES + 1:
             return [*found[:_MOST_NOTES], f"The computation gave {len(found) - _MOST_NOTES} more warnings."]
         return found

@@ -27,6 +27,15 @@ class Setting(traitlets.TraitType[Any, Any]):
         return self._convert(term(self.name or ""), value, *self._arguments)
 
 
+def of_experiment(name: str) -> Any:
+    """An attribute of a widget that reads and sets this setting of its experiment."""
+    return property(
+        lambda widget: getattr(widget.experiment, name),
+        lambda widget, value: setattr(widget.experiment, name, value),
+        doc=f"The experiment's `{name}`.",
+    )
+
+
 def flag(name: str, value: Any) -> bool:
     """True or False."""
     if not isinstance(value, bool | np.bool_):
@@ -40,6 +49,20 @@ def interval(name: str, value: Any) -> tuple[float, float]:
     if pair.shape != (2,) or pair[0] > pair[1]:
         raise AmhfError(f"{name} must be (low, high), with low no greater than high.")
     return float(pair[0]), float(pair[1])
+
+
+def view_table(name: str, value: Any) -> dict[str, Any]:
+    """For each class of widget, its own `settings`, and the (x, y) `zooms` of its panels by their index."""
+    for view in check.instance(name, value, dict).values():
+        if check.instance("Each view", view, dict).keys() != {"settings", "zooms"}:
+            raise AmhfError("Each view must have settings and zooms, and nothing else.")
+        check.instance("A view's settings", view["settings"], dict)
+        for zoom in check.instance("A view's zooms", view["zooms"], dict).values():
+            if len(check.instance("Each zoom", zoom, list)) != 2:
+                raise AmhfError("Each zoom must be a range of x, and a range of y or null.")
+            for span in zoom[: 1 + (zoom[1] is not None)]:
+                interval("Each range of a zoom", span)
+    return dict(value)
 
 
 def rising_counts(name: str, value: Any) -> tuple[int, ...]:

@@ -27,7 +27,13 @@ class Units:
     def rate(self, frequency: float, digits: int = 6) -> str:
         return f"{frequency * self.per_frequency:.{digits}g} {self.frequency}".strip()
 
+    def beside(self, frequency: float, digits: int = 4) -> str:
+        """The `rate` in brackets, to follow an angular frequency or a period; or nothing if there is no unit."""
+        return f" ({self.rate(frequency, digits).replace('-', '−')})" if self.frequency else ""
+
     def duration(self, time: float) -> str:
+        if self.time == "ms" and time * self.per_time >= 1e4:
+            return f"{time * self.per_time / 1e3:.4g} s"
         return f"{time * self.per_time:.4g} {self.time}".strip()
 
     def frequency_label(self, text: str) -> str:

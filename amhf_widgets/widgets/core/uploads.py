@@ -2,20 +2,19 @@
 
 import re
 from pathlib import PureWindowsPath
-from typing import Any, Literal, NoReturn
+from typing import Literal, NoReturn
 
 from ..._expressions.limits import MAX_FILE_SIZE
 from ...errors import AmhfError
-from ...files.curves import check_option, read_curve
 from ...files.markup.document import is_xml
-from ...files.model_files import SUFFIXES, read_model
+from ...files.model_files import SUFFIXES
 from ...models.model import Model
 from ...models.text import from_text
-from ..experiment import stored_settings
 from .browser import LARGEST_UPLOAD
+from .formatting import typed_number
 
 ACCEPTED = ",".join([*SUFFIXES, ".json", ".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"])
-_OPTION = re.compile(r"""\s*(\w+|"[^"]*")\s*=\s*("[^"]*"|'[^']*'|[^,]+)\s*(?:,|$)""")
+_ASSIGNMENT = re.compile(r"""\s*(\w+|"[^"]*")\s*=\s*([^,\s][^,]*)(?:,|$)""")
 
 
 def kind_of(filename: str, content: bytes = b"") -> Literal["model", "experiment", "table"]:
@@ -26,17 +25,11 @@ def kind_of(filename: str, content: bytes = b"") -> Literal["model", "experiment
     return "experiment" if suffix == ".json" else "table"
 
 
-def settings_from_file(content: bytes, filename: str, options: str = "", **answers: Any) -> dict[str, Any]:
-    """Read a model, a saved experiment or a table. `options` are a table's options or a model's parameters.
-
-    `answers` are further options for a table, which the typed ones override.
-    """
-    kind = kind_of(filename, content)
-    if kind == "table":
-        return {"curve": read_curve(content, filename, **answers | _options(options))}
-    if kind == "experiment":
-        return stored_settings(content, filename)
-    return {"model": read_model(content, filename, _parameters(options))}
+def parameters(text: str) -> dict[str, float]:
+    """`amplitude=0, k1=0.2` as a dict."""
+    if _ASSIGNMENT.sub("", text).strip():
+        raise AmhfError("Write the parameters as name=value, between commas: amplitude=0, k1=0.2.")
+    return {name.strip('"'): typed_number(name, value) or 0.0 for name, value in _ASSIGNMENT.findall(text)}
 
 
 def refuse(filename: str, size: int) -> NoReturn:
@@ -72,27 +65,3 @@ def edited(model: Model, text: str) -> Model:
         presets={key: values for key, values in model.presets.items() if names >= values.keys()},
         **{name: getattr(model, name) for name in ("name", "source", "ignore_case") if same},
     )
-
-
-def _options(text: str) -> dict[str, Any]:
-    """`column=2, phase_unit=degrees` as a dict."""
-    if _OPTION.sub("", text).strip():
-        raise AmhfError("Write the table's options as name=value, between commas: column=1, phase_unit=degrees.")
-    found = _OPTION.findall(text)
-    return {check_option(name): _value(value.strip()) for name, value in found}
-
-
-def _parameters(text: str) -> dict[str, Any]:
-    """`amplitude=0, k1=0.2` as a dict."""
-    if _OPTION.sub("", text).strip():
-        raise AmhfError("Write the parameters as name=value, between commas: amplitude=0, k1=0.2.")
-    return {name.strip('"'): _value(value.strip()) for name, value in _OPTION.findall(text)}
-
-
-def _value(text: str) -> Any:
-    for convert in (int, float):
-        try:
-            return convert(text)
-        except ValueError:
-            continue
-    return text.strip("\"'").replace("\\t", "\t")

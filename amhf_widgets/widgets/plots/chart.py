@@ -41,7 +41,7 @@ class Chart:
             layout={"width": size if plot.bare else "auto", "height": size, "margin": "0 auto" if plot.bare else "0"},
         )
 
-    def show(self, plot: Plot, zoomed: bool) -> None:
+    def show(self, plot: Plot) -> None:
         axes = [
             (fitted, asked.shared, not asked.names) for asked, fitted in zip((plot.x, plot.y), plot.axes, strict=True)
         ]
@@ -50,7 +50,7 @@ class Chart:
             self._axes = axes
         pairs = zip(plot.series, plot.drawn(), strict=True)
         self._series = [drawn for given, drawn in pairs if not isinstance(given, Moving | Text)]
-        self._window = plot.axes[0].limits if zoomed else None
+        self._window = plot.axes[0].limits if plot.zoomed else None
         self._place_marks()
 
     def _place_axes(self, plot: Plot) -> None:
@@ -65,7 +65,8 @@ class Chart:
         old, marks = list(self.figure.marks), []
         for index, series in enumerate(self._series):
             kind, values = _traits(series, self._window)
-            if index < len(old) and type(old[index]) is kind:
+            # bqplot looks at `apply_clip` only when it first draws a mark.
+            if index < len(old) and (type(old[index]), old[index].apply_clip) == (kind, values.get("apply_clip", True)):
                 mark = old[index]
                 _assign(mark, **values)
             else:

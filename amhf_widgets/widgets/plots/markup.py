@@ -38,7 +38,7 @@ def margins(plot: Plot) -> dict[str, int]:
     return {"top": 7, "bottom": 20 if plot.x.shared else 37, "left": 24 + 7 * longest, "right": 20}
 
 
-def heading(plot: Plot, facts: dict[str, object], hint: str, zoomed: bool) -> str:
+def heading(plot: Plot, facts: dict[str, object], hint: str) -> str:
     """The title, and a pane that lies exactly over the plotting area. It holds the words, and `facts` for scripts."""
     (x, y), edge = plot.axes, margins(plot)
     facts = facts | {
@@ -60,7 +60,7 @@ def heading(plot: Plot, facts: dict[str, object], hint: str, zoomed: bool) -> st
         else f"left:{edge['left']}px;right:{edge['right']}px"
     )
     aside = f'<span class="amhf-hint">{escape(hint)}</span>' if hint else ""
-    if zoomed:
+    if plot.zoomed:
         aside = '<button class="amhf-unzoom" title="Show the whole plot again">Reset zoom</button>'
     return (
         f'<span class="amhf-name" title="{escape(plot.title)}">{rich(plot.title)}</span>{aside}'

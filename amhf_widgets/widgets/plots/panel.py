@@ -7,6 +7,7 @@ from typing import Any
 import bqplot as bq
 import ipywidgets as widgets
 import numpy as np
+import traitlets
 
 from ...errors import AmhfError
 from ...figures.axes import Axis
@@ -56,6 +57,8 @@ class Panel(unstyled.Unstyled, widgets.VBox):
     """
 
     children: Any
+    zoomed: Any = traitlets.Any(None, allow_none=True)
+    """The (x, y) that `zoom` was given, or None."""
 
     def __init__(
         self,
@@ -74,7 +77,6 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         self.plot: Plot | None = None
         """What it shows, zoom included."""
         self._whole: Plot | None = None
-        self._zoom: tuple[Span, Span | None] | None = None
         self._chart: Chart | None = None
         self._on_brush, self._on_sketch, self._hint, self._visible = on_brush, on_sketch, hint, True
         self._on_reset = on_reset
@@ -102,14 +104,13 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         self.title, self.series = title, list(series)
         x, y = (Axis(axis) if isinstance(axis, str) else axis for axis in (x, y))
         before, self._whole = self._whole, Plot(title, x, y, series, self.share, self.height, self.under, self.bare)
-        if self._zoom and before and (before.axes[0], before.y.label) != (self._whole.axes[0], y.label):
-            self._zoom = None
         self.layout.display = None
-        self.zoom(*self._zoom or ())
+        moved = self.zoomed and before and (before.axes[0], before.y.label) != (self._whole.axes[0], y.label)
+        self.zoom(*(self.zoomed if self.zoomed and not moved and self._resolves(0, self.zoomed[0]) else ()))
 
     def hide(self) -> None:
         """Take the panel out of the figure until the next `show`."""
-        self.series, self.plot, self._whole, self._zoom, self.layout.display = [], None, None, None, "none"
+        self.series, self.plot, self._whole, self.zoomed, self.layout.display = [], None, None, None, "none"
         self._update()
 
     def drawn(self) -> list[Series]:
@@ -117,20 +118,27 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         return self.plot.drawn() if self.plot else []
 
     def zoom(self, x: Span | None = None, y: Span | None = None) -> None:
-        """Show a part of the plot, or with no arguments the whole of it.
+        """Show a part of the plot, or with no arguments the whole of it. The plot need not be there yet.
 
         Parameters
         ----------
         x, y
             The (low, high) range of each axis. Without `y`, that axis follows the data in view.
         """
-        if (whole := self._whole) is None or (x and x[1] - x[0] < _FINEST_ZOOM * np.ptp(whole.axes[0].limits)):
+        x, y = (None if span is None else (float(span[0]), float(span[1])) for span in (x, y))
+        if x and not self._resolves(0, x):
             return
-        if whole.y.rows or (y and y[1] - y[0] < _FINEST_ZOOM * np.ptp(whole.axes[1].limits)):
+        if (y and not self._resolves(1, y)) or (self._whole and self._whole.y.rows):
             y = None
-        self._zoom = x and (x, y)
-        self.plot = replace(whole, x=whole.x.within(x), y=whole.y.within(y)) if x else whole
-        self._update()
+        self.zoomed = x and (x, y)
+        if whole := self._whole:
+            self.plot = replace(whole, x=whole.x.within(x), y=whole.y.within(y), zoomed=True) if x else whole
+            self._update()
+
+    def expect(self, x: Span | None = None, y: Span | None = None) -> None:
+        """For the engine: zoom the next plot to `x` and `y`, whatever its axes."""
+        self._whole = None
+        self.zoom(x, y)
 
     @property
     def figure(self) -> bq.Figure:
@@ -150,7 +158,7 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         if "point" in event:
             self.series[event["series"]].look.on_click(event["point"])
         elif self._on_brush is None:
-            self.zoom(*(span and (span[0], span[1]) for span in (event.get("x"), event.get("y"))))
+            self.zoom(event.get("x"), event.get("y"))
         elif "x" in event:
             self._on_brush(*event["x"])
         else:
@@ -163,6 +171,9 @@ class Panel(unstyled.Unstyled, widgets.VBox):
             for part in self.children:
                 dispose(part)
 
+    def _resolves(self, axis: int, span: Span) -> bool:
+        return self._whole is None or span[1] - span[0] >= _FINEST_ZOOM * np.ptp(self._whole.axes[axis].limits)
+
     def _update(self) -> None:
         if self.plot and self._visible:
             self._draw(self.plot)
@@ -172,10 +183,8 @@ class Panel(unstyled.Unstyled, widgets.VBox):
 
     def _draw(self, plot: Plot) -> None:
         self._chart = self._chart or Chart(plot, self._on_sketch)
-        self._chart.show(plot, self._zoom is not None)
+        self._chart.show(plot)
         drag = "brush" if self._on_brush else "" if self._on_sketch or self.bare else "zoom"
         facts: dict[str, object] = {"panel": self.model_id, "figure": self._chart.figure.model_id}
-        self._heading.value = markup.heading(
-            plot, facts | {"drag": drag, "bare": self.bare}, self._hint, bool(self._zoom)
-        )
+        self._heading.value = markup.heading(plot, facts | {"drag": drag, "bare": self.bare}, self._hint)
         self.children = self._heading, self._chart.figure

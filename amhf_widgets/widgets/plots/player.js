@@ -148,6 +148,12 @@ async function render({ model, el }) {
     };
     document.addEventListener(kind, touched, { capture: true, signal: listening.signal });
   }
+  // A download is of the frame on the screen, so opening the menu pauses there.
+  const downloading = ({ target }) => {
+    if (!film || !target.closest?.(".amhf-download") || !el.closest(".amhf")?.contains(target)) return;
+    if (owner.get("moment") == null && period() != film.still) tell({ moment: period() });
+  };
+  document.addEventListener("click", downloading, { capture: true, signal: listening.signal });
   // A still frame is painted again when its panel is redrawn, zoomed or resized, or the theme changes.
   const changes = new MutationObserver(wake);
   const crossed = (entries) => {
