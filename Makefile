@@ -16,7 +16,7 @@ lab: .venv/.ready
 # Browser tests and installs often wait, so a third worker fills two cores better.
 test: .venv/.ready-test
 	$(MAKE) --jobs 2 $(if $(ARGS),,docs) lint chromium
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/test_installs.py $(ARGS)
 
 check: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ENGINE_TESTS) $(ARGS)
@@ -34,6 +34,7 @@ docs: .venv/.ready-docs
 	$(BIN)/sphinx-build --builder html --fail-on-warning --fresh-env docs docs/_build/html $(ARGS)
 
 installs: .venv/.ready-test
+	$(BIN)/pytest tests/test_installs.py
 	$(BIN)/python tests/installs.py $(ARGS)
 
 bench: chromium

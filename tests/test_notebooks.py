@@ -1,23 +1,19 @@
 import re
-import sys
+import runpy
 from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 from notebook_outputs import EXPECTED, check_outputs
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_a_notebook_runs_and_shows_pictures_without_a_kernel(name, tmp_path, request):
-    in_binder = f"test_binder_runs_a_notebook_on_one_core_within_a_gigabyte[{name}]"
-    if sys.platform == "linux" and any(item.name == in_binder for item in request.session.items):
-        pytest.skip("test_installs.py runs it, with the same checks")
-    notebook = nbformat.read(FOLDER / f"{name}.ipynb", 4)
-    NotebookClient(notebook, timeout=300, store_widget_state=False).execute(cwd=str(tmp_path))
-    check_outputs(name, notebook)
+def test_a_notebook_runs_and_shows_pictures_without_a_kernel(name):
+    """The manual's build has most often just run it."""
+    executed = runpy.run_path(FOLDER.parent / "docs/_ext/example_notebooks.py")["executed"]
+    check_outputs(name, executed(f"{name}.ipynb"))
 
 
 def test_the_notebooks_are_stored_without_outputs():

@@ -20,7 +20,7 @@ from .._support.display import Displayed
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
 from .._support.units import shared_time_unit
-from .._support.vocabulary import quoted_frequency
+from .._support.vocabulary import quoted_frequency, term
 from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model
 from ..reduction.curves import EffectivePRC, OrdinaryPRC
@@ -290,8 +290,8 @@ def _new_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation)
     setting = f"{model.detuning} = {tuned.model.parameters[model.detuning]:.6g}"
     return [
         f"The oscillator nearest the stimulus's frequency has {setting}, and its PRC moves an edge by {gap:.0%} of the "
-        f"band's width. Reduce the model at {setting}, and use that PRC; or, if the oscillators differ only in speed, "
-        f"detune by {TIME_SCALE!r}."
+        f"band's width. {term('Reduce the model at {}, and use that PRC').format(setting)}; or, if the oscillators "
+        f"differ only in speed, detune by {TIME_SCALE!r}."
     ]
 
 

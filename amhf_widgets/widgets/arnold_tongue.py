@@ -137,7 +137,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         series += _regions(result, settings.names, 0.913 * top)
         title = f"Theory and {settings.method} simulation" if simulated else "Theory alone: a curve has no model"
         mismatch = settings.timed("natural frequency − Ω", "rad/{}")
-        self._panel.show(title, mismatch, Axis(settings.forced("amplitude I₀"), (0.0, top)), *series)
+        self._panel.show(title, mismatch, Axis(settings.with_stimulus_unit("amplitude I₀"), (0.0, top)), *series)
         self._draw_map(
             settings,
             mismatch,
@@ -161,7 +161,10 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         label = f"frequency ratio, from {1 - extent:.6g} through 1 (locked) to {1 + extent:.6g}"
         x, y = (
             Axis(name, (1.5 * cells[0] - 0.5 * cells[1], 1.5 * cells[-1] - 0.5 * cells[-2]))
-            for name, cells in ((mismatch, grid.mismatches), (settings.forced("amplitude I₀"), grid.amplitudes))
+            for name, cells in (
+                (mismatch, grid.mismatches),
+                (settings.with_stimulus_unit("amplitude I₀"), grid.amplitudes),
+            )
         )
         shades = Map(
             grid.mismatches,

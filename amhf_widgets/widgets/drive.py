@@ -151,7 +151,7 @@ class DriveWidget(ExperimentWidget[Settings]):
         self._form = form = StimulusForm(self, self._linked.snapshot, lambda settings: _comparison(settings).drive)
         self._facts = formatting.summary()
         drives = [self._prc, self._waves, layout.row(self._tongues, self._table, name="amhf-halves")]
-        source = layout.row(opener.button, opener.label)
+        source = layout.row(opener.button, opener.label, name="amhf-double")
         return (
             layout.grid(self._gallery.dropdown, source, goal, limit, self._ratio, self._strength, self._check),
             opener.questions,
@@ -181,7 +181,7 @@ class DriveWidget(ExperimentWidget[Settings]):
         self._waves.show(
             "(b) One period of each drive",
             time_axis,
-            settings.forced("force"),
+            settings.with_stimulus_unit("force"),
             *waves[::-1],
         )
         self._draw_tongues(result.strength, settings)
@@ -214,7 +214,7 @@ class DriveWidget(ExperimentWidget[Settings]):
         self._tongues.show(
             "(c) Where each ratio locks, under its own best drive",
             Axis("drive frequency ÷ natural frequency", (max(0, min(tips) - 0.2), max(tips) + 0.25)),
-            Axis(settings.forced("strength"), (0.0, 1.2 * top)),
+            Axis(settings.with_stimulus_unit("strength"), (0.0, 1.2 * top)),
             Rule(y=strength, color=theme.CHOSEN, label="chosen strength"),
             *series,
         )

@@ -87,7 +87,8 @@ class Experiment(traitlets.HasTraits):
     file_format, sample_rate, file_periods, volts
         The downloaded stimulus: the `format`, `sample_rate`, `periods` and `volts` of `stimulus_bytes`.
     text
-        The model's equations as they were typed, comments and all, or None. It follows a change of parameters.
+        The model's equations as they were typed, comments and all, or None. It follows a change of parameters, and is
+        dropped if it is not of `model`.
     views
         Each widget's own settings and zoom, by the name of its class. Widgets keep this up to date for `save`.
 
@@ -155,7 +156,7 @@ class Experiment(traitlets.HasTraits):
         self.update(**settings, **({} if model is None else {"model": model}))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in (*DESIGN_REQUEST, "rival") and not getattr(self, "_updating", True):
+        if name in (*DESIGN_REQUEST, "rival", "text") and not getattr(self, "_updating", True):
             self.update(**{name: value})
         elif name.startswith("_") or hasattr(type(self), name) or name in vars(self):
             super().__setattr__(name, value)
@@ -187,8 +188,8 @@ class Experiment(traitlets.HasTraits):
         if origin(after["model"], after["curve"]) != origin(self.model, self.curve):
             changes = _FOR_ONE_OSCILLATOR | changes
             self.views.clear()  # the widgets that are open put theirs back
-        if self.text is not None and "model" in changes and "text" not in changes:
-            changes["text"] = adjusted_text(self.text, changes["model"])
+        if after["text"] is not None and (after["model"], after["text"]) != (self.model, self.text):
+            changes["text"] = adjusted_text(after["text"], after["model"])
         if "curve" in changes and (identity := _identity(after["model"], after["curve"])) != self._scaled_for:
             # An oscillator with no cycle cannot be scaled yet; its widgets will say why.
             with contextlib.suppress(AmhfError):

@@ -114,9 +114,11 @@ class FileOpener:
             self._source, self._upload, upload, waiting = name, None, None, False
         else:
             waiting = upload is not None
-        words = [f"In use: <b>{escape(self._source)}</b>."] * bool(self._source)
-        words += [f"{escape(upload.name)} is not taken up."] if upload and waiting else []
-        self.label.value = " ".join(words)
+        source = self._source or (model.name if waiting and curve is None else "")
+        refused = f", and not yet {escape(upload.name)}" if upload and waiting else ""
+        self.label.value = f"In use: <b>{escape(source or 'the last oscillator')}</b>{refused}" * bool(
+            source or refused
+        )
         measured = isinstance(curve, MeasuredCurve) and not waiting
         names = ["kind", "advance", *_BOXES] if measured or (upload and upload.kind == "table") else []
         if upload:
@@ -133,11 +135,11 @@ class FileOpener:
             dispose(old[name])
         if upload := self._upload:
             for name in LISTS.keys() & names:
-                options = [("automatic", None), *((_INVISIBLE.get(c, str(c)), c) for c in upload.choices[name])]
+                options = [("automatic", ""), *((_INVISIBLE.get(c, str(c)), c) for c in upload.choices[name])]
                 if list((control := self._controls[name]).options) != options:
                     with self._owner.controls.quietly():
                         control.options = options
-                        control.value = chosen if (chosen := upload.answers.get(name)) in upload.choices[name] else None
+                        control.value = chosen if (chosen := upload.answers.get(name)) in upload.choices[name] else ""
 
     def _control(self, name: str) -> Any:
         if name == "parameters":

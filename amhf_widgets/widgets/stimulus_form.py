@@ -95,8 +95,7 @@ class StimulusForm:
         else:
             curve = reinterpreted(curve, time_unit=unit)
         self._timed_here = origin(model, curve)
-        kept = {name: value for name, value in experiment.values().items() if name != "text"}  # a verification too
-        experiment.update(**kept | {"model": model, "curve": curve})
+        experiment.update(**experiment.values() | {"model": model, "curve": curve})  # so a verification is kept
 
     def _download(self) -> None:
         self.notes.value = ""

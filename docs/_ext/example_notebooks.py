@@ -4,12 +4,13 @@ import re
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import nbformat
 from nbclient import NotebookClient
-from sphinx.application import Sphinx
-from sphinx.util.display import status_iterator
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS, EXAMPLES = ROOT / "notebooks", ROOT / "docs/examples"
@@ -20,11 +21,16 @@ and open {{download}}`{name} </../notebooks/{name}>`.
 ```"""
 
 
-def _executed(path: Path) -> Any:
-    notebook = nbformat.read(path, 4)
-    with tempfile.TemporaryDirectory() as folder:
-        NotebookClient(notebook, timeout=600, store_widget_state=False).execute(cwd=folder)
-    return notebook
+def executed(name: str) -> Any:
+    """The notebook with its outputs. A copy is kept until it or the package changes, and the tests check that copy."""
+    kept, sources = ROOT / "docs/_build/executed" / name, [NOTEBOOKS / name, *(ROOT / "amhf_widgets").rglob("*.py")]
+    if not kept.exists() or kept.stat().st_mtime < max(path.stat().st_mtime for path in sources):
+        notebook = nbformat.read(NOTEBOOKS / name, 4)
+        with tempfile.TemporaryDirectory() as folder:
+            NotebookClient(notebook, timeout=600, store_widget_state=False).execute(cwd=folder)
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(notebook, kept)
+    return nbformat.read(kept, 4)
 
 
 def _as_page(notebook: Any, name: str, title: str) -> Any:
@@ -45,30 +51,25 @@ def _as_page(notebook: Any, name: str, title: str) -> Any:
     return notebook
 
 
-def _make_pages(app: Sphinx) -> None:
+def _make_pages(app: "Sphinx") -> None:
     EXAMPLES.mkdir(exist_ok=True)
     index = nbformat.read(NOTEBOOKS / "index.ipynb", 4)
     text = "\n\n".join(cell.source for cell in index.cells).partition("\n")[2]
     titles = {name: title for title, name in re.findall(r"\[([^]]+)\]\((\w+\.ipynb)\)", text)}
     contents = "\n".join(titles)
     (EXAMPLES / "index.md").write_text(f"# Notebooks\n{text}\n\n```{{toctree}}\n:hidden:\n{contents}\n```\n", "utf-8")
-    code = [Path(__file__), *(ROOT / "amhf_widgets").rglob("*.py")]
-    changed = max(path.stat().st_mtime for path in code)
-    made = {path.name: path.stat().st_mtime for path in EXAMPLES.iterdir()}
-    stale = [name for name in titles if made.get(name, 0) < max(changed, (NOTEBOOKS / name).stat().st_mtime)]
     with ThreadPoolExecutor(2) as pool:
-        executed = pool.map(_executed, [NOTEBOOKS / name for name in stale])
-        for name in status_iterator(stale, "running notebooks... ", length=len(stale)):
-            nbformat.write(_as_page(next(executed), name, titles[name]), EXAMPLES / name)
+        for name, notebook in zip(titles, pool.map(executed, titles), strict=True):
+            nbformat.write(_as_page(notebook, name, titles[name]), EXAMPLES / name)
 
 
-def _link_to_pages(app: Sphinx, page: str, source: list[str]) -> None:
+def _link_to_pages(app: "Sphinx", page: str, source: list[str]) -> None:
     """A link to a notebook of the repository leads to its page."""
     source[0] = re.sub(r"\]\(((?:\.\./)*)\.\./notebooks/", r"](\1examples/", source[0])
     source[0] = source[0].replace("examples/index.ipynb)", "examples/index.md)")
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: "Sphinx") -> dict[str, bool]:
     app.connect("builder-inited", _make_pages)
     app.connect("source-read", _link_to_pages)
     return {"parallel_read_safe": True}

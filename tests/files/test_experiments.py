@@ -60,6 +60,24 @@ def test_version_2_files_open_for_good(tmp_path):
         assert {key: saved[key] for key in stored} == stored
 
 
+def test_version_3_files_open_for_good(tmp_path):
+    """Nor must this one."""
+    experiment = amhf.Experiment.load(DATA / "experiment_v3.json")
+    stored, saved = (
+        json.loads(path.read_bytes()) for path in (DATA / "experiment_v3.json", experiment.save(tmp_path / "e"))
+    )
+    assert ({key: saved["settings"][key] for key in stored["settings"]}, saved["views"]) == (
+        stored["settings"],
+        stored["views"],
+    )
+    design = amhf.DesignWidget(experiment)
+    assert (design.stage, design.tab, design.window) == ("verified", "Waveform and file", (0.1, 0.2))
+    assert (experiment.file_format, experiment.sample_rate, experiment.volts) == ("arb", 1e6, 0.5)
+    assert (experiment.curve.errors[0], experiment.curve.stimulus_unit) == (0.1, "pA")
+    assert "# the damping" in experiment.text
+    assert amhf.PhaseResponseWidget(experiment).panels[1].zoomed == ((1, 2), None)
+
+
 def test_an_older_files_curve_is_the_one_that_was_saved_even_if_it_would_be_refused_today(tmp_path):
     document, phases = json.loads((DATA / "experiment_v2_ordinary.json").read_bytes()), np.arange(24) * np.pi / 12
     document["settings"]["curve"] |= {

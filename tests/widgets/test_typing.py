@@ -91,7 +91,7 @@ def test_the_sign_of_a_table_changes_nothing_else_and_a_new_table_starts_clean()
     control(widget, "scale").value, control(widget, "force unit").value = "2", "pA"
     assert (widget.result.strength, widget.result.drive.unit) == (0.003, "pA")
     upload(widget, "cell_s.csv", table(PHASES, SINE))
-    assert "In use: <b>cell.csv</b>. cell_s.csv is not taken up." in text(widget)
+    assert "In use: <b>cell.csv</b>, and not yet cell_s.csv" in text(widget)
     control(widget, "table holds").value = "ordinary"
     curve = widget.experiment.curve
     assert (curve.advance, curve.scale, curve.period, curve.time_unit, curve.stimulus_unit) == (
@@ -102,7 +102,7 @@ def test_the_sign_of_a_table_changes_nothing_else_and_a_new_table_starts_clean()
         "",
     )
     assert [control(widget, name).value for name in ("rate (Hz)", "periods", "volts")] == [""] * 3
-    assert (widget.experiment.drive_strength, "In use: <b>cell_s.csv</b>." in text(widget)) == (None, True)
+    assert (widget.experiment.drive_strength, "In use: <b>cell_s.csv</b>" in text(widget)) == (None, True)
 
 
 def workbook(tmp_path):

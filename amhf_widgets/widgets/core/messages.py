@@ -31,6 +31,7 @@ CONTROL_NAMES = {f"{option}=": f"the list “{label}”" for option, label in LI
     "kind='ordinary'": "in the list “table holds”, choose “ordinary PRC”",
     "method='direct'": "the direct simulation",
     "period=": "",
+    "Reduce the model at {}, and use that PRC": "Set {} in the model",
     "reset_amplitude": "the amplitude",
     "reset_coupling": "the coupling",
     "sample_rate": "rate",

@@ -267,7 +267,7 @@ class Settings:
         """Return the `name` of a variable or parameter with its unit, if it has one."""
         return f"{name} ({self.model.units[name]})" if self.model.units.get(name) else name
 
-    def forced(self, text: str) -> str:
+    def with_stimulus_unit(self, text: str) -> str:
         """Return `text` with the unit of a stimulus's amplitude, if that is known."""
         return f"{text} ({self.stimulus_unit})" if self.stimulus_unit else text
 
