@@ -174,7 +174,9 @@ def _beyond_first_order(depth: float, stimulus: Forcing, correlation: Correlatio
 
 
 def _too_large(reason: str) -> str:
-    return f"The amplitude is too large for the theory: {reason}. Lower the amplitude, or check by simulation."
+    return (
+        f"The amplitude is too large for the theory: {reason}. {term('Lower the amplitude, or check by simulation')}."
+    )
 
 
 @np.errstate(all="ignore")

@@ -11,6 +11,7 @@ import numpy as np
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from .._support.vocabulary import vocabulary
 from ..design.drive_rivals import Contender, DriveRequest
 from ..errors import AmhfError
 from ..figures import theme
@@ -27,10 +28,11 @@ from .core import formatting, layout, unstyled
 from .core.base import ExperimentWidget
 from .core.controls import set_options, tabs
 from .core.formatting import sig_figs, with_unit
+from .core.messages import CONTROL_NAMES
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings, shared
 from .core.traits import Setting, of_experiment
 from .core.units import Units
-from .file_opener import FileOpener, tried
+from .file_opener import FileOpener, take_up, tried
 from .gallery_list import GalleryList
 from .phase_response import prc_series
 from .plots.panel import Panel
@@ -77,7 +79,9 @@ def _suitable_strength(settings: Settings) -> float:
 def _comparison(settings: Settings) -> DriveComparison:
     request, ratio = _request(settings), settings.drive_ratio
     strength = _suitable_strength(settings) if settings.drive_strength is None else settings.drive_strength
-    best, sine, square = (request.judged(drive, ratio) for drive in request.drives(strength, ratio))
+    remedy = "Lower the strength" + ", or check by simulation" * (settings.curve is None)
+    with vocabulary(CONTROL_NAMES | {"Lower the amplitude, or check by simulation": remedy}):
+        best, sine, square = (request.judged(drive, ratio) for drive in request.drives(strength, ratio))
     simulated: Band | None = None
     if settings.simulated and settings.curve is None:
         try:
@@ -221,12 +225,7 @@ class DriveWidget(ExperimentWidget[Settings]):
 
     def _adopt(self, read: Callable[[], dict[str, Any]]) -> None:
         """Read and try new settings in the background, and take them only if they work."""
-
-        def take(outcome: tuple[dict[str, Any], list[str]]) -> None:
-            self.experiment.update(**outcome[0])
-            self.remark(*outcome[1])
-
-        self.attempt_in_background(lambda: tried(read), take, self._follow)
+        self.attempt_in_background(lambda: tried(read), lambda outcome: take_up(self, *outcome), self._follow)
 
     def _follow(self) -> None:
         self._gallery.show()

@@ -33,6 +33,8 @@ _SCALED = {item.name for item in dataclasses.fields(Scaling)}
 _DERIVED = ("band", "cap", "noise", "reset_amplitude", "reset_coupling", "reset_spread")
 """These suit only one oscillator, and None has them derived from the scaled ones."""
 _FOR_ONE_OSCILLATOR = {"drive_strength": None, "sample_rate": None, "file_periods": None, "volts": None}
+OF_THE_OSCILLATOR = {*OSCILLATOR, *_SCALED, *_DERIVED, *_FOR_ONE_OSCILLATOR, "stage", "text"}
+"""The settings that a new oscillator replaces."""
 DESIGN_REQUEST = (*OSCILLATOR, "band", "spread", "cap", "amplitude", "margin", "hold_frequency", "carrier_ratio")
 MOST_SITES = 8
 

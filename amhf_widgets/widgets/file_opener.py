@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -39,12 +39,14 @@ _CHOICES: dict[str, Any] = {
     "decimal": (".", ","),
     "encoding": ("UTF-8", "UTF-16-LE", "UTF-16-BE", "UTF-32", "cp1250", "cp1252", "cp1257", "GBK", "Shift-JIS"),
 }
+_LIMITS = {"band": "the band", "cap": "the amplitude cap", "drive_strength": "the drive's strength", "noise": "noise"}
+_KEPT_TABLES = 20
 _INVISIBLE = {"\t": "tab", " ": "space"}
 
 
-@dataclass
+@dataclass(eq=False)
 class _Upload:
-    """A file, with all that has been asked, answered and found about it."""
+    """One reading of a file, with all that has been asked, answered and found about it."""
 
     content: bytes
     name: str
@@ -53,14 +55,13 @@ class _Upload:
     said: str = ""
     """The messages so far. A list is offered once one of them names it."""
     gave: dict[str, Any] | None = None
-    """The settings from the last reading, or None if that was refused."""
+    """The settings that it gave, unless it was refused."""
 
     @property
     def kind(self) -> str:
         return uploads.kind_of(self.name, self.content)
 
     def read(self) -> dict[str, Any]:
-        self.gave = None
         if self.kind == "experiment":
             self.gave = stored_settings(self.content, self.name)
         elif self.kind == "model":
@@ -77,7 +78,7 @@ class _Upload:
         return self.gave
 
     def is_behind(self, oscillator: Any) -> bool:
-        """Whether the oscillator with this `origin` came from the last reading."""
+        """Whether the oscillator with this `origin` came from it."""
         return self.gave is not None and origin(*map(self.gave.get, OSCILLATOR)) == oscillator
 
 
@@ -91,7 +92,7 @@ class FileOpener:
     def __init__(self, owner: ExperimentWidget[Any], adopt: Callable[[Callable[[], dict[str, Any]]], Any]) -> None:
         self._owner, self._adopt, make = owner, adopt, owner.controls
         self._upload: _Upload | None = None
-        self._origin, self._source = None, ""
+        self._origin, self._tables = None, list[_Upload]()  # the last readings of tables, for when Undo brings one back
         self.button = unstyled.FileUpload(
             accept=uploads.ACCEPTED,
             description="Open a file",
@@ -103,22 +104,33 @@ class FileOpener:
         owner.watch(owner.experiment, OSCILLATOR, self.show)
         self.show()
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the last file has not been taken up."""
+        return self._upload is not None and not self._upload.is_behind(self._origin)
+
+    def dismiss(self) -> None:
+        """Go back to the questions about the oscillator in use."""
+        self._offer([])
+        self._upload = self._table_in_use()
+
+    def _table_in_use(self) -> _Upload | None:
+        return next((table for table in reversed(self._tables) if table.is_behind(self._origin)), None)
+
     def show(self) -> None:
         """Name the file in use, and offer the questions with their present answers."""
-        model, curve, upload = self._owner.experiment.model, self._owner.experiment.curve, self._upload
+        model, curve = self._owner.experiment.model, self._owner.experiment.curve
         before, self._origin = self._origin, origin(model, curve)
-        if upload and upload.is_behind(self._origin):
-            self._source, waiting = upload.name, False
-        elif before != self._origin:
-            name = getattr(curve, "name", "") if curve else "" if model.name in GALLERY else model.name
-            self._source, self._upload, upload, waiting = name, None, None, False
-        else:
-            waiting = upload is not None
-        source = self._source or (model.name if waiting and curve is None else "")
+        if (before != self._origin and self.is_waiting) or (self._upload is None and self._table_in_use()):
+            self.dismiss()
+        upload, waiting = self._upload, self.is_waiting
+        if upload and not waiting and upload.kind == "table" and upload not in self._tables:
+            self._tables = [*self._tables[-_KEPT_TABLES:], upload]
+        file = self._table_in_use() if waiting else upload
+        name = escape(file.name if file else getattr(curve or model, "name", "") or "your own")
         refused = f", and not yet {escape(upload.name)}" if upload and waiting else ""
-        self.label.value = f"In use: <b>{escape(source or 'the last oscillator')}</b>{refused}" * bool(
-            source or refused
-        )
+        is_listed = not (upload or curve) and (model.name in GALLERY or not model.name)
+        self.label.value = "" if is_listed else f"In use: <b>{name}</b>{refused}"
         measured = isinstance(curve, MeasuredCurve) and not waiting
         names = ["kind", "advance", *_BOXES] if measured or (upload and upload.kind == "table") else []
         if upload:
@@ -135,7 +147,8 @@ class FileOpener:
             dispose(old[name])
         if upload := self._upload:
             for name in LISTS.keys() & names:
-                options = [("automatic", ""), *((_INVISIBLE.get(c, str(c)), c) for c in upload.choices[name])]
+                labels = upload.choices[name] if name == "block" else _INVISIBLE
+                options = [("automatic", ""), *((labels.get(c) or str(c), c) for c in upload.choices[name])]
                 if list((control := self._controls[name]).options) != options:
                     with self._owner.controls.quietly():
                         control.options = options
@@ -190,9 +203,9 @@ class FileOpener:
     def _answer(self, name: str, given: Any) -> None:
         upload, curve = self._upload, self._owner.experiment.curve
         if upload and name == "parameters":
-            upload.answers = uploads.parameters(given)
+            answers = uploads.parameters(given)
         elif upload and upload.kind == "table":
-            upload.answers |= _understood(name, given)
+            answers = upload.answers | _understood(name, given)
         else:
             usual = {"kind": curve.kind, "advance": "positive", "scale": 1.0}
             changes = {
@@ -200,7 +213,8 @@ class FileOpener:
             }
             self._owner.experiment.curve = reinterpreted(curve, **changes)
             return
-        self._adopt(upload.read)
+        self._upload = replace(upload, answers=answers, gave=None)
+        self._adopt(self._upload.read)
 
 
 def _understood(name: str, given: Any) -> dict[str, Any]:
@@ -220,6 +234,18 @@ def _typed_period(text: str) -> dict[str, Any]:
             f"Write the period as a number and its unit, such as 25 ms. The units are {', '.join(SECONDS)}."
         )
     return {"period": typed_number("period", number), "time_unit": titled_time_unit(unit)}
+
+
+def take_up(owner: ExperimentWidget[Any], settings: dict[str, Any], warnings: list[str]) -> None:
+    """Change the experiment, and say which of the user's limits go with the old oscillator."""
+    before = owner.experiment.values()
+    if "views" in settings:
+        owner._outer_frame.toolbar.undoably("opening", lambda: owner.experiment.update(**settings), views=True)  # noqa: SLF001
+        return
+    owner.experiment.update(**settings)
+    gone = [word for name, word in _LIMITS.items() if before[name] and getattr(owner.experiment, name) is None]
+    cleared = f"This oscillator has scales of its own, so these settings of yours are cleared: {', '.join(gone)}."
+    owner.remark(*warnings, *[cleared] * bool(gone))
 
 
 def tried(read: Callable[[], dict[str, Any]]) -> tuple[dict[str, Any], list[str]]:

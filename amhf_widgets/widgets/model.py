@@ -27,7 +27,8 @@ from .core.parameters import ParameterSliders
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
 from .core.traits import Setting
 from .core.units import Units
-from .file_opener import FileOpener, tried
+from .experiment import OF_THE_OSCILLATOR, origin
+from .file_opener import FileOpener, take_up, tried
 from .gallery_list import GalleryList
 from .phase_response import oscillator, oscillator_notes, prc_series
 from .plots.panel import Panel
@@ -99,7 +100,14 @@ class ModelWidget(ExperimentWidget[Settings]):
             "Use these equations", "Read the text above, and make it the oscillator if it oscillates", self._use_text
         )
         use.button_style = "primary"
-        text = unstyled.VBox([self._editor, layout.row(use, opener.button, self._undo, opener.label)])
+        discard = make.button(
+            "Discard it", "Show the equations that are in use; Undo brings this text back", self._discard
+        )
+        unused = layout.row(unstyled.HTML("This text is not in use yet."), discard, name="amhf-draft")
+        text = unstyled.VBox(
+            [self._editor, unused, layout.row(use, opener.button, self._undo, opener.label)],
+            _dom_classes=["amhf-column"],
+        )
         return (
             *(self._gallery.dropdown, self._stimulated, self._preset),
             layout.More(detuning, self._unit),
@@ -166,14 +174,13 @@ class ModelWidget(ExperimentWidget[Settings]):
                 text = typed and _unless(typed, to_text(settings["model"]))
                 settings = {"text": text} | settings
             self._drag = None
-            self.experiment.update(**settings)
+            take_up(self, settings, warnings)
             if adjusts or draft != at_first:  # what was typed in the meantime stays
                 self.draft = draft
             elif "views" not in settings:
                 if draft is not None and typed is None and self._earlier is steps:  # the oscillator is the same
-                    self._keep(self.experiment.values())
+                    self._keep({})
                 self.draft = None
-            self.remark(*warnings)
 
         self.attempt_in_background(lambda: tried(read), take, self._follow)
 
@@ -181,30 +188,37 @@ class ModelWidget(ExperimentWidget[Settings]):
         """Keep what a change to the oscillator replaces, for Undo. The values along one drag make one step."""
         before, now = self._latest, self.experiment.values()
         self._latest = now
+        changed = {name for name in now if now[name] != before[name]}
+        if changed.isdisjoint({*OSCILLATOR, "text"}):
+            return
+        is_new = origin(before["model"], before["curve"]) != origin(now["model"], now["curve"])
+        is_slid = not is_new and before["model"].parameters != now["model"].parameters
+        if is_slid and self._drag:
+            self._drag.cancel()
+        else:
+            self._keep({name: before[name] for name in changed | (OF_THE_OSCILLATOR if is_new else {*OSCILLATOR})})
+        if is_slid and (loop := running_loop()):
+            self._drag = loop.call_later(_DRAG_SECONDS, setattr, self, "_drag", None)
         if _source(before) != _source(now):
-            self._keep(before)
             self.draft = None
-        elif before["model"].stimulated != now["model"].stimulated:
-            self._keep(before)
-        elif (before["model"], before["text"]) != (now["model"], now["text"]):
-            if self._drag is None:
-                self._keep({name: before[name] for name in ("model", "text")})
-            else:
-                self._drag.cancel()
-            if (loop := running_loop()) and before["model"].parameters != now["model"].parameters:
-                self._drag = loop.call_later(_DRAG_SECONDS, setattr, self, "_drag", None)
 
     def _keep(self, settings: dict[str, Any]) -> None:
         self._earlier, self._drag = [*self._earlier[1 - _MOST_STEPS :], (self.draft, settings)], None
         self._undo.disabled = False
 
     def _go_back(self) -> None:
-        *earlier, (draft, settings) = self._earlier
-        self.experiment.update(**settings)
-        self._earlier, self._drag = earlier, None
-        if draft is not None or "curve" in settings:
-            self.draft = draft
+        if self._opener.is_waiting:
+            self._opener.dismiss()
+        else:
+            *earlier, (draft, settings) = self._earlier
+            draft = self.draft if draft is None else draft
+            self.experiment.update(**settings)
+            self._earlier, self._drag, self.draft = earlier, None, draft
         self._follow()
+
+    def _discard(self) -> None:
+        self._keep({})
+        self.draft = None
 
     def _text(self) -> str:
         """The text of the oscillator in use."""
@@ -213,6 +227,7 @@ class ModelWidget(ExperimentWidget[Settings]):
 
     def _show_text(self) -> None:
         self._editor.value = self._text() if self.draft is None else self.draft
+        (self.remove_class if self.draft is None else self.add_class)("amhf-drafting")
 
     def _follow(self) -> None:
         model, has_model = self.experiment.model, self.experiment.curve is None
@@ -222,7 +237,7 @@ class ModelWidget(ExperimentWidget[Settings]):
         with self.controls.quietly():
             set_options(self._stimulated, model.variables, model.stimulated)
             set_options(self._preset, ["", *model.presets], "")
-            self._unit.value, self._undo.disabled = model.time_unit, not self._earlier
+            self._unit.value, self._undo.disabled = model.time_unit, not (self._earlier or self._opener.is_waiting)
             self._stimulated.disabled = self._unit.disabled = not has_model
             self._preset.layout.display = None if model.presets and has_model else "none"
 

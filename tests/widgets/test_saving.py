@@ -15,7 +15,7 @@ import amhf_widgets as amhf
 TABLE = "".join(f"{k / 40},{np.sin(TAU * k / 40)}\n" for k in range(40)).encode()
 TYPED = "# my own\nx' = y\ny' = mu*(1 - x^2)*y - x\nmu = 2  # the damping\nx(0) = 2\n"
 SLOW = {"gallery", "model", "full map", "simulation", "detune by", "oscillators", "ratio ω/Ω"}
-NOT_SETTINGS = {"Cancel", "Compute", "Reset", "Undo", "Undo the reset", "Download the stimulus"}
+NOT_SETTINGS = {"Cancel", "Compute", "Reset", "Undo", "Undo the reset", "Discard it", "Download the stimulus"}
 
 
 def quick():

@@ -80,6 +80,12 @@ def test_advice_about_a_file_names_no_python():
     control(widget, "file").value = "pulses"
     assert download(widget, "stimulus") is None
     assert "by choosing another format in the list “file”" in text(widget)
+    control(widget, "file").value, control(widget, "rate (Hz)").value = "csv", "50"
+    assert download(widget, "stimulus") is None
+    control(widget, "rate (Hz)").value = re.search(r"Use a rate of (\d+)", text(widget))[1]
+    assert download(widget, "stimulus")
+    widget.experiment.drive_strength = 5
+    assert (widget.result.strength, "Lower the strength.<" in text(widget)) == (5, True)
 
 
 def test_the_sign_of_a_table_changes_nothing_else_and_a_new_table_starts_clean():
@@ -153,6 +159,51 @@ def test_undo_takes_back_one_value_and_leaves_the_other_settings():
     control(widget, "Undo").click()
     assert (dict(widget.result.model.parameters), widget.experiment.power) == ({"mu": 2}, 0.3)
     assert "mu = 2" in editor(widget).value
+
+
+def test_undo_of_a_new_oscillator_brings_back_its_limits_and_leaves_later_work():
+    widget = amhf.ModelWidget(cap=20, band=(0.158, 0.16), amplitude=17)
+    before = widget.experiment.values()
+    editor(widget).value = typed = editor(widget).value.replace("/3", "/3.01")
+    control(widget, "Use these equations").click()
+    assert ("cleared: the band, the amplitude cap." in text(widget), widget.draft) == (True, None)
+    widget.experiment.update(power=0.4, cap=99)
+    control(widget, "Undo").click()
+    assert widget.experiment.values() == before | {"power": 0.4}
+    assert (editor(widget).value, "amhf-drafting" in widget._dom_classes) == (typed, True)
+    control(widget, "Discard it").click()
+    assert ("3.01" in editor(widget).value, "amhf-drafting" in widget._dom_classes) == (False, False)
+    control(widget, "Undo").click()
+    assert editor(widget).value == typed
+
+
+@pytest.mark.parametrize("kind", [amhf.ModelWidget, amhf.DriveWidget])
+def test_opening_an_experiment_can_be_undone(kind):
+    widget = kind(power=0.3, cap=20)
+    other, before = amhf.PhaseResponseWidget(widget.experiment, phase=1.0), widget.experiment.values()
+    upload(widget, "saved.json", download(amhf.EnvelopeWidget(power=0.1), "json"))
+    assert (widget.experiment.power, other.phase, "amhf-undoable" in widget._dom_classes) == (0.1, 4.2, True)
+    control(widget, "Undo the opening").click()
+    assert (widget.experiment.values(), other.phase) == (before, 1.0)
+
+
+def test_undo_backs_out_of_a_refused_file_and_brings_back_a_tables_lists():
+    widget = amhf.ModelWidget()
+    rows = (
+        f"{cell},{phase},{sign * value}"
+        for cell, sign in (("drug", -1), ("control", 1))
+        for phase, value in zip(PHASES, SINE, strict=True)
+    )
+    opened(widget, "cells.csv", "\n".join(["cell,phase,z", *rows]).encode())
+    control(widget, "curve number").label = "0: drug"
+    drug = widget.experiment.curve
+    control(widget, "curve number").label = "1: control"
+    upload(widget, "wrong.csv", table(SINE))
+    for expected in ("1: control", "0: drug"):
+        control(widget, "Undo").click()
+        assert (control(widget, "curve number").label, control(widget, "period").value) == (expected, "25 ms")
+        assert ("In use: <b>cells.csv</b>" in text(widget), "wrong.csv" in text(widget)) == (True, False)
+    assert widget.experiment.curve == drug
 
 
 def test_undo_takes_back_a_whole_drag():

@@ -75,14 +75,15 @@ def _require_aligned(rows: list[Row], numeric: list[int]) -> None:
 
 
 def choose_block(
-    samples: Samples, others: list[int], block: int | str | None, choices: dict[str, list[Any]]
+    samples: Samples, others: list[int], block: int | str | None, choices: dict[str, Any]
 ) -> tuple[Samples, list[str]]:
     """One curve, and a warning if it may pool several. `others` are the columns that may label the curves."""
     if isinstance(block, str):
         check.choice("block, unless it is a number,", block, ["all"])
         return samples, []
     blocks = _blocks(samples, others) if samples.rows else [np.arange(0)]
-    choices["block"] = [*range(len(blocks)), "all"]
+    names = _names(samples, blocks, others) if len(blocks) > 1 else []
+    choices["block"] = {k: f"{k}: {names[k]}" if names else "" for k in range(len(blocks))} | {"all": ""}
     if block is not None:
         samples = samples.take(blocks[check.whole("block", block, 0, len(blocks) - 1)])
         if len(blocks) > 1 and len(inner := _blocks(samples, others)) > 1:
@@ -99,11 +100,15 @@ def choose_block(
     return samples, []
 
 
+def _names(samples: Samples, blocks: list[Indices], others: list[int]) -> list[Any]:
+    """The blocks' entries in the first column of text that tells them apart, if there is one."""
+    labels = ([samples.rows[indices[0]].at(column) for indices in blocks] for column in others)
+    return next((cells for cells in labels if len(set(cells)) == len(cells) and not any(map(is_number, cells))), [])
+
+
 def _described(samples: Samples, blocks: list[Indices], others: list[int]) -> str:
-    """The blocks in words, for a message. They are named by the first column of text that tells them apart."""
-    firsts = [samples.rows[indices[0]] for indices in blocks[:6]]
-    labels = [[row.at(column) for row in firsts] for column in others]
-    names = next((cells for cells in labels if len(set(cells)) == len(cells) and not any(map(is_number, cells))), [])
+    """The blocks in words, for a message."""
+    firsts, names = [samples.rows[indices[0]] for indices in blocks[:6]], _names(samples, blocks[:6], others)
     starts = [f"{row.line}" + (f" ({reprlib.repr(names[n])})" if names else "") for n, row in enumerate(firsts)]
     more = ", …" * (len(blocks) > 6)
     return f"{len(blocks)} blocks of samples over the same phases, starting on lines {', '.join(starts)}{more}"

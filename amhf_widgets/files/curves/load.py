@@ -100,7 +100,7 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
 def read_curve(
     content: bytes,
     filename: str,
-    choices: dict[str, list[Any]] | None = None,
+    choices: dict[str, Any] | None = None,
     *,
     column: str | int | None = None,
     phase_column: str | int | None = None,
@@ -208,7 +208,7 @@ def _rows(
     encoding: str | None,
     separator: str | None,
     decimal: str | None,
-    choices: dict[str, list[Any]],
+    choices: dict[str, Any],
 ) -> tuple[list[Row], str | None]:
     if len(content) > LARGEST_FILE:
         raise AmhfError(f"It is larger than the limit of {LARGEST_FILE / 1e6:.0f} MB. Keep fewer samples or columns.")

@@ -16,7 +16,7 @@ _LARGEST_UNPACKED = 50e6
 _MOST_CELLS = 2_000_000
 
 
-def workbook_rows(content: bytes, sheet: str | int | None, choices: dict[str, list[Any]]) -> list[Row]:
+def workbook_rows(content: bytes, sheet: str | int | None, choices: dict[str, Any]) -> list[Row]:
     """The rows of the chosen sheet, or of the only one that holds a table of numbers."""
     sheets = _sheets(content)
     choices["sheet"] = list(sheets)

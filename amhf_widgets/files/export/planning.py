@@ -191,8 +191,8 @@ def _default(candidate: _Candidate, lengthen: bool) -> _Candidate:
 def _advice(candidate: _Candidate) -> str:
     """The least change that leaves no fault: of the rate or length, or failing that of the stimulus."""
     if (better := _nearest(candidate)) is not None:
-        changes = [f"{term('sample_rate')}={better.rate:.15g}"] * (better.rate != candidate.rate)
-        changes += [f"periods={better.periods}"] * (better.periods != candidate.periods)
+        changes = [f"{term('sample_rate=')}{better.rate:.15g}"] * (better.rate != candidate.rate)
+        changes += [f"{term('periods=')}{better.periods}"] * (better.periods != candidate.periods)
         return f"Use {', with '.join(changes)}"
     ratio = candidate.ratio
     while (ratio := int(float(f"{0.8 * ratio:.2g}"))) > 0:
@@ -200,9 +200,9 @@ def _advice(candidate: _Candidate) -> str:
             # The effect depends on the amplitude over the carrier's frequency.
             amplitude = candidate.stimulus.amplitude * ratio / candidate.ratio
             return (
-                f"Make the stimulus again with {term('carrier_ratio')}={ratio} and amplitude={amplitude:.6g}, which "
-                f"keeps its strength, verify it, and use {term('sample_rate')}={better.rate:.15g}, with "
-                f"periods={better.periods}"
+                f"Make the stimulus again with {term('carrier_ratio=')}{ratio} and "
+                f"{term('amplitude=')}{amplitude:.6g}, which keeps its strength, verify it, and use "
+                f"{term('sample_rate=')}{better.rate:.15g}, with {term('periods=')}{better.periods}"
             )
     if candidate.noun == "drive":
         return "No round rate suits this format. Save the drive as CSV instead"

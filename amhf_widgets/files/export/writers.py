@@ -113,7 +113,7 @@ def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
             f"This drive is smooth, so it has no pulses to list. Save its samples, {term('with save_stimulus')}."
         )
     if (rows := shape.c.size * periods) > _MOST_PULSES:
-        raise AmhfError(f"The table would have {rows:,} rows. Use periods={_MOST_PULSES // shape.c.size}.")
+        raise AmhfError(f"The table would have {rows:,} rows. Use {term('periods=')}{_MOST_PULSES // shape.c.size}.")
     edges = np.append(shape.x[:-1] / TAU + np.arange(periods)[:, None], periods) * (drive.period * seconds)
     if not 0 < edges[-1] < np.inf:
         raise AmhfError(
@@ -127,7 +127,7 @@ def _pulses(stimulus: Stimulus, seconds: float, periods: int) -> list[list[float
     levels, ratio = stimulus.pieces.levels, stimulus.carrier_ratio
     changes = np.flatnonzero(levels != np.roll(levels, 1))
     if (rows := np.count_nonzero(levels[changes])) * periods > _MOST_PULSES:
-        advice = f"Use periods={_MOST_PULSES // rows}" if rows <= _MOST_PULSES else "Lower the carrier ratio"
+        advice = f"Use {term('periods=')}{_MOST_PULSES // rows}" if rows <= _MOST_PULSES else "Lower the carrier ratio"
         raise AmhfError(f"The table would have {rows * periods:,} rows, and the limit is {_MOST_PULSES:,}. {advice}.")
     repeated = np.arange(periods if len(changes) else 0)[:, None] * ratio + changes
     edges = np.union1d(repeated, [0, periods * ratio])

@@ -86,20 +86,32 @@ function sendTypedValues(model, inside, signal) {
   });
 }
 
-/** A value that the kernel sends to a box must not land among the characters that are being typed there. */
-function guardTyping(inside, signal) {
+/** A value that the kernel sends to a box must not land among the characters that are being typed there.
+ *
+ * And where the decimal mark is a point, a box for numbers drops a comma, which would make 22,5 into 225. */
+function guardTyping(model, inside, signal) {
   const stock = Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value");
-  let [typing, late] = [false, null];
+  let [typing, late, before, dropped] = [false, null, "", false];
   const on = (kind, listener) =>
-    document.addEventListener(kind, (event) => inside(event, "input:is([type=number], [type=text])") && listener(event.target), { capture: true, signal });
+    document.addEventListener(kind, (event) => inside(event, "input:is([type=number], [type=text])") && listener(event.target, event), { capture: true, signal });
   const set = function (value) {
     if (typing) return void (late = value);
-    stock.set.call(this, value);
+    stock.set.call(this, (before = value));
     this.select(); // so that typing replaces it
   };
-  on("focusin", (box) => Object.defineProperty(box, "value", { ...stock, set }));
+  const offered = (box, text) => (dropped ||= box.type == "number" && text.includes(",") && !(0.5).toLocaleString().includes(","));
+  on("focusin", (box) => (([before, dropped] = [box.value, false]), Object.defineProperty(box, "value", { ...stock, set })));
+  on("keydown", (box, { key }) => offered(box, key ?? ""));
+  on("paste", (box, { clipboardData }) => offered(box, clipboardData.getData("text")));
   on("input", () => (typing = true));
-  on("change", () => ([typing, late] = [false, null]));
+  on("change", (box, event) => {
+    if (dropped) {
+      event.stopPropagation();
+      stock.set.call(box, late ?? before);
+      model.send({ comma: true });
+    }
+    [typing, late, before, dropped] = [false, null, box.value, false];
+  });
   on("focusout", (box) => {
     delete box.value;
     if (late != null) box.value = late;
@@ -147,7 +159,7 @@ export default {
     el.append(...downloadMenu(model));
     guardUploads(model, inside, listening.signal);
     sendTypedValues(model, inside, listening.signal);
-    guardTyping(inside, listening.signal);
+    guardTyping(model, inside, listening.signal);
     addEventListener("keydown", (event) => keepArrows(event), { capture: true, signal: listening.signal });
     followPointer(model, inside, listening.signal);
     const mend = () => {

@@ -58,8 +58,8 @@ class Browser(Script):
     ipywidgets' own, so that they still work in a page that cannot run this.
 
     `on_event` is called with what the page reports: a `download` that was chosen from `menu`, what the pointer did in
-    a `panel`, the `text` that was typed in a `slider`, or the `name` and `size` of a file that was not sent. Pasted
-    text has no name.
+    a `panel`, the `text` that was typed in a `slider`, a `comma` in a number, or the `name` and `size` of a file that
+    was not sent. Pasted text has no name.
     """
 
     limit = traitlets.Int(LARGEST_UPLOAD).tag(sync=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from ...errors import AmhfError
 from . import formatting, layout, uploads
 from .browser import Browser, failure_notice
 from .exports import DOWNLOADS, Exporter
@@ -77,6 +78,8 @@ class Frame:
             self._figure.refresher.note_use()
         elif "slider" in event:
             next(part for part in layout.nested([self._owner]) if part.model_id == event["slider"]).enter(event["text"])
+        elif "comma" in event:
+            raise AmhfError("That number had a comma, so it is not taken. Write it with none, such as 22.5 or 1000.")
         elif "download" in event:
             self._owner.download(*self._exporter.file(event["download"]))
         else:

@@ -21,6 +21,10 @@ LISTS = {
 CONTROL_NAMES = {f"{option}=": f"the list “{label}”" for option, label in LISTS.items()} | {
     "advance=": "the list “an advance is”",
     "call model.replace(initial={{**model.initial, {!r}: …}}).": "edit its initial value in the equations.",
+    "amplitude=": "an amplitude of ",
+    "carrier_ratio=": "a ratio ω/Ω of ",
+    "periods=": "“periods” set to ",
+    "sample_rate=": "a rate of ",
     "carrier_ratio": "the ratio ω/Ω",
     "cap": "the amplitude cap",
     "drive_strength": "the strength",

@@ -29,7 +29,7 @@ class Toolbar:
         menu: Any,
     ) -> None:
         self._owner, self._read, self._restore, self._shows_more = owner, read, restore, False
-        self._as_made = self._before_reset = read()
+        self._as_made = self._before = read()
         self.progress = unstyled.FloatProgress(max=1.0, tooltip="How much is computed")
         about = f' <span class="amhf-about">{markup.rich(about)}</span>' if about else ""
         button, hint = Controls(owner).button, "Bring back the model and settings from before"
@@ -38,11 +38,12 @@ class Toolbar:
         owner.add_class(f"amhf-{owner.model_id}")
         owner.watch(owner.experiment, OSCILLATOR, self._show_title)
         self._show_title()
+        self._undo = button("Undo the reset", hint, self._go_back).add_class("amhf-unreset")
         parts = [
             self._title,
             layout.row(self.progress, button("Cancel", "Stop computing", cancel), name="amhf-busy"),
             button("Compute", "Bring the figure up to date", owner.refresh).add_class("amhf-resume"),
-            button("Undo the reset", hint, lambda: restore(*self._before_reset)).add_class("amhf-unreset"),
+            self._undo,
         ]
         if has_more:
             self._more = button("More settings", "Show or hide the settings that are seldom needed", self._toggle_more)
@@ -71,10 +72,21 @@ class Toolbar:
         self._more.description = "Fewer settings" if self._shows_more else "More settings"
         self.flag(open=self._shows_more)
 
+    def _go_back(self) -> None:
+        if "views" in self._before[0]:
+            self._owner.experiment.update(**self._before[0])
+        else:
+            self._restore(*self._before)
+        self.flag(undoable=False)
+
     def reset(self) -> None:
         """Go back to the settings at the start, and offer to undo that."""
-        before = self._read()
-        self._restore(*self._as_made)
-        if before != self._read():
-            self._before_reset = before
+        self.undoably("reset", lambda: self._restore(*self._as_made))
+
+    def undoably(self, name: str, change: Callable[[], Any], views: bool = False) -> None:
+        """Make a sweeping change, and offer to undo it. It may be one that replaces the `views` of all widgets."""
+        before, shown = self._read(), {"views": dict(self._owner.experiment.views)} if views else {}
+        change()
+        if views or before != self._read():
+            self._before, self._undo.description = (before[0] | shown, before[1]), f"Undo the {name}"
             self.flag(undoable=True)
