@@ -13,8 +13,10 @@ from .results import plot_of
 from .series import Rule, Series
 
 _COLORS = (theme.OPTIMAL, theme.RIVAL, theme.RESPONSE, theme.STATE, theme.CHOSEN, theme.OPTIMAL_ALTERNATE)
+_MARKED_UP = {"parse_math": True, "usetex": False, "math_fontfamily": "dejavusans"}
+"""The properties of a text that holds `_marked_up` words, whatever the user's settings."""
 _artists: WeakSet[Any] = WeakSet()
-"""The artists that results drew. Their labels are in the notation of `static.marked_up`, unlike the user's."""
+"""The artists that results drew. Their labels are in the notation of `_marked_up`, unlike the user's."""
 _titles: WeakKeyDictionary[Any, list[str]] = WeakKeyDictionary()
 """The labels that results have listed in each axis title."""
 
@@ -42,8 +44,13 @@ def draw(result: Any, ax: Any) -> Any:
     if len(artists := ax.get_legend_handles_labels()[0]) > 1:
         for artist, text in zip(artists, ax.legend(loc="best", fontsize="small").get_texts(), strict=False):
             if artist in _artists:
-                text.set(**static.MARKED_UP)
+                text.set(**_MARKED_UP)
     return ax
+
+
+def _marked_up(words: str) -> str:
+    """The words in Matplotlib's notation, in which the symbol z_eff has a subscript and all else is literal."""
+    return static.SUBSCRIPT.sub(r"$_\\mathregular{\1}$", words.replace("$", r"\$"))
 
 
 def _least_used(ax: Any, wanted: str) -> str:
@@ -59,17 +66,17 @@ def _add(ax: Any, series: Series, order: int) -> None:
             for place in np.atleast_1d(places):
                 line(place, **style)
     elif artist := static.draw(ax, series, order, thin=False):
-        artist.set_label(static.marked_up(series.label))
+        artist.set_label(_marked_up(series.label))
         _artists.add(artist)
 
 
 def _label(axis: Any, wanted: Axis) -> None:
     """Title an axis. A title that the user gave is kept, and those of different results are listed together."""
-    title, words = axis.label, static.marked_up(wanted.label)
+    title, words = axis.label, _marked_up(wanted.label)
     listed = _titles.get(title, []) if title.get_text() else []
     is_ours = title.get_text() == "; ".join(listed)  # the user may have changed it since
     if is_ours and words not in listed:
         listed = _titles[title] = [*listed, words]
-        title.set(text="; ".join(listed), **static.MARKED_UP)
+        title.set(text="; ".join(listed), **_MARKED_UP)
     if wanted.names and not (is_ours and len(listed) > 1):
         axis.set_ticks(list(wanted.names), list(wanted.names.values()))

@@ -3,13 +3,14 @@
 import functools
 import importlib.util
 import io
+import itertools
 import re
 import sys
 import textwrap
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,21 +26,24 @@ _POINTS = 8
 _LETTERS_PER_INCH = 19
 _TITLE_POINTS = 8.5
 _EDGE_POINTS = 0.6
-_Z_EFF = re.compile(r"(?<!\w)z_eff(?!\.?\w)")
-"""The symbol on its own, and not as part of a longer name such as a file's."""
-MARKED_UP = {"parse_math": True, "usetex": False, "math_fontfamily": "dejavusans"}
-"""The properties of a text that holds `marked_up` words, whatever the user's settings."""
+SUBSCRIPT = re.compile(r"(?<=\bz)_(eff)(?!\.?\w)")
+"""That of the symbol z_eff on its own, and not as part of a longer name such as a file's."""
 
 
 def picture(plots: Sequence[Plot], kind: str, dpi: int, inches: float = _WIDTH_INCHES) -> bytes:
     """The plots as one PNG, SVG or PDF on white, by default as wide as a journal's page.
 
     A cell may be plotting on another thread, so the style is set on each artist, and never in Matplotlib's settings.
+    Nor is any text parsed as mathematics, since all threads share one parser.
     """
     from matplotlib.figure import Figure
     from matplotlib.text import Text as Words
 
-    figure = Figure(layout="constrained", facecolor="white")
+    class Page(Figure):
+        def draw(self, renderer: Any) -> None:
+            super().draw(cast(Any, _Subscripting(renderer)))
+
+    figure = Page(layout="constrained", facecolor="white")
     artists: dict[Series, Any] = {}
     for plot, axes in _places(figure, plots, inches):
         _frame(axes, plot)
@@ -57,8 +61,6 @@ def picture(plots: Sequence[Plot], kind: str, dpi: int, inches: float = _WIDTH_I
             axis.label.set(fontsize=_POINTS, color="black")
     for text in set(figure.findobj(Words)):
         text.set(parse_math=False, usetex=False)  # a name from a user's file may hold a dollar sign
-        if _Z_EFF.search(text.get_text()):
-            text.set(text=marked_up(text.get_text()), **MARKED_UP)
     if kind == "pdf":
         _pdf_backend().FigureCanvasPdf(figure)
     out = io.BytesIO()
@@ -66,9 +68,25 @@ def picture(plots: Sequence[Plot], kind: str, dpi: int, inches: float = _WIDTH_I
     return out.getvalue()
 
 
-def marked_up(words: str) -> str:
-    """The words in Matplotlib's notation, in which the symbol z_eff has a subscript and all else is literal."""
-    return _Z_EFF.sub(lambda _: r"z$_\mathregular{eff}$", words.replace("$", r"\$"))
+class _Subscripting:
+    """A Matplotlib renderer that writes each `SUBSCRIPT` smaller and lower, and leaves all else to another."""
+
+    def __init__(self, renderer: Any) -> None:
+        self._renderer = renderer
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._renderer, name)
+
+    def draw_text(self, gc: Any, x: float, y: float, words: str, font: Any, angle: float, **options: Any) -> None:
+        if len(parts := SUBSCRIPT.split(words)) == 1:
+            return self._renderer.draw_text(gc, x, y, words, font, angle, **options)
+        small, along, up = font.copy(), 0.0, -1 if self.flipy() else 1
+        small.set_size(0.7 * font.get_size())
+        for part, (face, drop) in zip(parts, itertools.cycle([(font, 0.0), (small, 0.17 * font.get_size())])):
+            if part:
+                step = complex(along, -self.points_to_pixels(drop)) * 1j ** (angle / 90)
+                self._renderer.draw_text(gc, x + step.real, y + up * step.imag, part, face, angle)
+                along += self.get_text_width_height_descent(part, face, False)[0]
 
 
 @functools.cache

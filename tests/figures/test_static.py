@@ -9,6 +9,7 @@ import matplotlib.style
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 from amhf_widgets.figures import static
 from amhf_widgets.figures.axes import Axis
@@ -30,27 +31,20 @@ def printed(words):
     plot = Plot(words, Axis(words, names={0: ""}), Axis(words, names={0: ""}), [Line([0, 1], [0, 1], label=words)])
     plot.series.append(Text(0.5, 0.5, text=words))
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        root = ElementTree.fromstring(static.picture([plot], "svg", 50))
-    return [
-        [(part.text.replace("\xa0", " "), float(re.search(r"([\d.]+)px", part.get("style"))[1])) for part in parts]
-        for text in root.findall(".//{*}text")
-        if (parts := list(text) or [text])
-    ]
+        texts = ElementTree.fromstring(static.picture([plot], "svg", 50)).findall(".//{*}text")
+    return [(text.text, float(re.search(r"([\d.]+)px", text.get("style"))[1])) for text in texts]
 
 
 @pytest.mark.parametrize("rest", ["", "(s) − 1", f" {BAD_MATH}", r" \$ $x$ \\", " $"])
 def test_z_eff_has_a_real_subscript_and_the_rest_is_literal(rest):
-    texts = printed(f"z_eff{rest}")
-    assert len(texts) == 5
-    for parts in texts:
-        full = max(size for _, size in parts)
-        assert "".join(letters for letters, size in parts if size < full) == "eff"
-        assert "".join(letters for letters, size in parts if size == full) == f"z{rest}"
+    parts = printed(f"z_eff{rest}")
+    assert [letters for letters, _ in parts] == list(filter(None, ["z", "eff", rest])) * 5
+    assert all((size < 7) == (letters == "eff") for letters, size in parts)
 
 
 @pytest.mark.parametrize("name", ["z_eff.csv", "my_z_eff", "z_effective", "$z_1$"])
 def test_other_names_have_no_subscript(name):
-    assert [letters for parts in printed(name) for letters, _ in parts] == [name] * 5
+    assert [letters for letters, _ in printed(name)] == [name] * 5
 
 
 def test_a_colour_bar_is_titled_with_the_whole_quantity():
@@ -60,13 +54,14 @@ def test_a_colour_bar_is_titled_with_the_whole_quantity():
 
 
 @pytest.mark.parametrize("kind", ["png", "svg", "pdf"])
-def test_a_picture_changes_no_global_setting(panels, kind, monkeypatch):
+def test_a_picture_changes_no_global_setting_and_parses_no_mathematics(panels, kind, monkeypatch):
     static.picture(panels, kind, 50)  # Matplotlib sets itself up on import
     changes = []
     for holder, name in [
         (matplotlib.RcParams, "__setitem__"),
         (matplotlib.RcParams, "_set"),
         (warnings.catch_warnings, "__enter__"),
+        (MathTextParser, "parse"),
     ]:
         real = getattr(holder, name)
         monkeypatch.setattr(holder, name, lambda *given, real=real: changes.append(given) or real(*given))
