@@ -9,13 +9,14 @@ import contextvars
 import inspect
 import math
 import os
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 from ..errors import AmhfWarning
 from .container import cpu_quota
@@ -27,6 +28,7 @@ Listener = Callable[[float | None], None]
 """Takes the fraction done, or None when it is only offered the chance to cancel."""
 
 _BAR_DELAY = 2.0
+_BAR_SECONDS = 0.3
 _listener: contextvars.ContextVar[Listener | None] = contextvars.ContextVar("listener", default=None)
 _collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("collected", default=None)
 
@@ -71,32 +73,41 @@ def task(label: str) -> Iterator[Listener]:
 
 @contextlib.contextmanager
 def _bar(label: str) -> Iterator[Listener]:
-    """A progress bar that is made only once the work has run for a while."""
-    began, bar, done = time.monotonic(), None, None
+    """A progress bar that appears once the work has run for a while, and is rubbed out when it ends."""
+    due, shown, done = time.monotonic() + _BAR_DELAY, "", None
+    first: tuple[float, float] | None = None  # the time and the fraction from which the pace is measured
+
+    def show(line: str) -> None:
+        nonlocal shown
+        if line != shown and (screen := _screen()):
+            # A notebook deletes what is backspaced over, whereas a carriage return would leave a line of blanks.
+            print("\b \b" * len(shown) + line, end="", file=screen, flush=True)
+            shown = line
 
     def report(fraction: float | None) -> None:
-        nonlocal bar, done
-        done = fraction = done if fraction is None else fraction
-        if fraction is not None and time.monotonic() - began > _BAR_DELAY:
-            if bar is None:
-                bar = _new_bar(label, fraction)
-            bar.update(min(fraction, 1.0) - bar.n)
+        nonlocal due, done, first
+        done = done if fraction is None else min(fraction, 1.0)
+        if done is not None and (now := time.monotonic()) > due:
+            due, first = now + _BAR_SECONDS, first or (now, done)
+            line = f"{label}: {done:4.0%} [{'#' * round(20 * done):-<20}]"
+            if done > first[1]:
+                minutes, seconds = divmod(math.ceil((now - first[0]) * (1 - done) / (done - first[1])), 60)
+                line += f" {minutes}:{seconds:02} left"
+            show(line)
 
     try:
         yield report
     finally:
-        if bar is not None:
-            bar.close()
+        show("")
 
 
-def _new_bar(label: str, done: float) -> Any:
-    from tqdm import tqdm
-
-    class Bar(tqdm):
-        monitor_interval = 0  # tqdm's monitor is a thread that would outlive the call
-
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
-    return Bar(total=1.0, initial=done, desc=label, leave=False, miniters=0, mininterval=0.3, bar_format=layout)
+def _screen() -> TextIO | None:
+    """Where a bar is seen. A notebook paints stderr pink, and keeps all that is written while nobody watches."""
+    shell: Any = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if not hasattr(shell, "kernel"):
+        return sys.stderr
+    is_watched = getattr(shell.kernel, "_allow_stdin", False) and hasattr(sys.stdout, "session")  # and not captured
+    return sys.stdout if is_watched else None
 
 
 def cores() -> int:
