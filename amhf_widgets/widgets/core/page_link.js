@@ -25,6 +25,17 @@ async function renderAgain(manager) {
   }
 }
 
+// A tab bar starts to listen when it is told that it will be attached. JupyterLab does not tell one that was rendered
+// before its cell was first laid out, as in a long notebook that has been reopened. Being told twice does no harm.
+async function wakeTabs(manager) {
+  const wake = (part) =>
+    part.hasClass("lm-TabBar") ? part.processMessage({ type: "before-attach" }) : [...part.children()].forEach(wake);
+  for (const { output } of outputsOf(manager)) {
+    const id = output.data[VIEW]?.model_id;
+    if (manager.has_model(id)) for (const view of await viewsOf(manager, id)) wake(view.luminoWidget);
+  }
+}
+
 // JupyterLab marks widgets as dead on Restart, but not when their kernel crashes or is shut down.
 async function giveWayToPictures(manager) {
   for (const { list, index, output } of outputsOf(manager)) {
@@ -85,9 +96,12 @@ export default {
       [kernel.statusChanged, changed],
       [kernel.disposed, changed],
     ];
-    const closed = ({ persisted }) => persisted || model.send({ closed: true });
-    const stop = () => (removeEventListener("pagehide", closed), slots.forEach(([signal, slot]) => signal.disconnect(slot)));
-    addEventListener("pagehide", closed);
+    const listening = new AbortController();
+    const listen = (type, listener) => addEventListener(type, listener, { capture: true, signal: listening.signal });
+    const stop = () => (listening.abort(), slots.forEach(([signal, slot]) => signal.disconnect(slot)));
+    listen("pagehide", ({ persisted }) => persisted || model.send({ closed: true }));
+    for (const type of ["pointerover", "focusin"])
+      listen(type, ({ target }) => target.closest?.(".widget-tab-bar") && wakeTabs(manager));
     slots.forEach(([signal, slot]) => signal.connect(slot));
     if (manager.restoredStatus) restored();
     return stop;
