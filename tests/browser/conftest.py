@@ -17,7 +17,8 @@ def shared(lab):
     """One page and one kernel, for the tests that can share them."""
     with lab.open(lab.write()) as notebook:
         # No test in this kernel looks at the saved pictures, and drawing them takes seconds after every change.
-        assert not notebook.python("from amhf_widgets.widgets.core import pictures; pictures._IDLE_SECONDS *= 1e4")
+        assert not notebook.python("from amhf_widgets.widgets.core.pictures import PictureUpdater")
+        assert not notebook.python("PictureUpdater._paint = lambda *_: None")
         yield notebook
 
 

@@ -39,7 +39,8 @@ SEEN = """() => [...window.jupyterapp?.shell.currentWidget?.node.querySelectorAl
     .map(output => output.querySelector('.jupyter-widgets-disconnected') ? 'dead'
         : output.querySelector('.amhf') ? 'live'
         : output.querySelector('img')?.naturalWidth ? 'picture'
-        : output.querySelector('.amhf-picture') ? '' : output.lastChild.textContent)
+        : output.querySelector('.amhf-picture') ? output.lastChild.textContent.match(/saved too early/)?.[0]
+        : output.lastChild.textContent)
     .filter(Boolean)"""
 
 
@@ -64,13 +65,21 @@ def pictures(notebook, words):
     return notebook.page.locator(f".amhf-picture img[alt*='{words}']")
 
 
+def pending(notebook):
+    """How many outputs say that their picture is pending."""
+    says = "prompts => prompts.filter(prompt => getComputedStyle(prompt, '::after').content.includes('pending')).length"
+    return notebook.page.locator(".jp-OutputPrompt").evaluate_all(says)
+
+
 def test_pictures_stand_in_after_a_restart_and_with_no_kernel(lab, run_beside):
     box = "W.VBox([W.IntSlider(), Small('left'), W.Tab([Small('right')])])"
     with run_beside(PRELUDE, "amhf.EnvelopeWidget(e)", box, "Small('slow')", settle=False) as notebook:
         expect(pictures(notebook, "0.21: y against x")).to_have_count(2)
+        eventually(notebook.page, lambda: pending(notebook), 1)
         notebook.python("gate.set(); e.power = 0.3")
         expect(pictures(notebook, "0.3: y against x")).to_have_count(3)
         expect(pictures(notebook, "a rival")).to_have_count(1)
+        eventually(notebook.page, lambda: pending(notebook), 0)
         shows(notebook, "live", "live", "live")
         notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
         shows(notebook, *["picture"] * 4)
@@ -89,12 +98,27 @@ def test_pictures_stand_in_after_a_restart_and_with_no_kernel(lab, run_beside):
             shows(notebook, *["picture"] * 4)
 
 
-def test_a_widget_with_no_picture_is_not_hidden_when_its_kernel_is_shut_down(run_beside):
-    with run_beside(PRELUDE, "Small('quick')", "Small('slow')", settle=False) as notebook:
-        expect(pictures(notebook, "quick")).to_have_count(1)
+def test_pictures_follow_the_view_and_one_that_is_missing_is_explained(shared, run_beside):
+    ensemble = "w = amhf.EnsembleWidget(oscillators=24, free_periods=10, periods=30); w"
+    never_idle = "from amhf_widgets.widgets.core import pictures; pictures._IDLE_SECONDS = 1e4"
+    with run_beside(PRELUDE, never_idle, ensemble, "Small('slow')", settle=False) as notebook:
+        page, name = notebook.page, notebook.name
+        expect(pictures(notebook, "mean v against")).to_have_count(1)  # a first picture does not wait
+        eventually(page, lambda: pending(notebook), 1)
+        widget = notebook.widget("An ensemble")
+        widget.box.get_by_role("tab", name="Watch them").click()
+        eventually(page, lambda: pending(notebook), 2)
+        notebook.python("pictures._IDLE_SECONDS = 0.1")
+        expect(pictures(notebook, "at period")).to_have_count(1)
+        widget.box.get_by_role("slider", name="Moment").fill("7")
+        expect(pictures(notebook, "at period 7")).to_have_count(1)
         shows(notebook, "live", "live")
-        notebook.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
-        shows(notebook, "picture", "dead")
+        notebook.command("docmanager:save")
+        page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+        shows(notebook, "picture", "dead", "saved too early")
+    with shared.beside(name, **LAPTOP) as notebook:
+        expect(page.locator(".jp-NotebookPanel:visible").get_by_text("model not found")).to_have_count(2)
+        shows(notebook, "picture", "saved too early")
 
 
 # JupyterLab's outputs look for their models every 100 ms. This makes each oversleep until the models are built and
@@ -136,6 +160,43 @@ def test_reopening_beside_the_kernel_restores_every_widget_in_a_slow_page(lab):
         shows(notebook, "live", "live")
         notebook.run_cell(3)  # the page from before the reload no longer counts as showing the old one
         notebook.prints("alive()", "boxed")
+
+
+# JupyterLab lays out the cells that are out of view when it is idle. This keeps it from that until `held` is false.
+NEVER_IDLE = """window.held = true;
+window.requestIdleCallback = (real => function wait(...given) {
+    return held ? setTimeout(wait, 50, ...given) : real(...given);
+})(requestIdleCallback)"""
+IS_RENDERED = """() => {
+    const cell = window.jupyterapp?.shell.currentWidget?.content.widgets.at(-1);
+    return cell?.isPlaceholder() && cell.outputArea.node.querySelectorAll('[role=tab]').length == 4;
+}"""
+
+
+def test_reopening_a_long_notebook_that_was_saved_early_gives_working_tabs_and_the_picture(lab):
+    tabbed = """
+from amhf_widgets.widgets.core.layout import Tabs
+class Tabbed(Small):
+    def build(self):
+        return [Tabs({"First": [Panel()], "Second": []})]
+w = Tabbed('slow'); W.Tab([W.Label(), w], titles=["Mine", "Ours"])"""
+    with lab.run(PRELUDE, *["\n" * 60] * 8, tabbed, settle=False, **LAPTOP) as notebook:
+        page = notebook.page
+        notebook.command("docmanager:save")
+        notebook.python("gate.set()")
+        expect(pictures(notebook, "slow")).to_have_count(1)
+        page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 0")
+        page.add_init_script(NEVER_IDLE)
+        page.reload()
+        page.wait_for_function(IS_RENDERED)
+        page.evaluate("held = false")
+        page.evaluate("jupyterapp.shell.currentWidget.content.scrollToItem(10)")
+        page.get_by_role("tab", name="Ours").click()
+        page.get_by_role("tab", name="Second").click()
+        notebook.prints("w._live_figure.contents.tabs[0].selected_index", 1)
+        expect(pictures(notebook, "slow")).to_have_count(1)
+        notebook.command("docmanager:save")
+        assert "image/png" in nbformat.read(lab.folder / notebook.name, 4).cells[-1].outputs[1].data
 
 
 def test_reopening_while_a_cell_runs_restores_widgets_that_then_change_their_parts(lab):

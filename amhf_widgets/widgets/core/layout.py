@@ -10,7 +10,7 @@ from ...figures.plot import Plot, columns
 from ..plots import markup
 from ..plots.panel import Panel
 from ..plots.player import Player
-from . import unstyled
+from . import refresh, unstyled
 
 
 class Legend(unstyled.Unstyled, widgets.HTML):
@@ -53,6 +53,9 @@ class Contents:
         self._legends = [part for part in parts if isinstance(part, Legend)]
         for tabs in self.tabs:
             tabs.observe(lambda _: self.set_visible(self._visible), "selected_index")
+            tabs.observe(refresh.tell_listeners, "selected_index")
+        for player in self._players:
+            player.observe(refresh.tell_listeners, "moment")
         self.set_visible(True)
 
     def set_visible(self, visible: bool) -> None:
@@ -64,6 +67,11 @@ class Contents:
     def refresh_legends(self) -> None:
         for legend in self._legends:
             legend.refresh()
+
+    def version(self) -> list[Any]:
+        """Something cheap that changes whenever `plots` may."""
+        views = [tabs.selected_index for tabs in self.tabs] + [player.moment for player in self._players]
+        return [*views, *(panel.plot for panel in self.panels)]
 
     def plots(self) -> list[Plot]:
         """What the panels in view show, with moving series where their player stands.

@@ -20,14 +20,20 @@ from .live_figure import LiveFigure
 _IDLE_SECONDS = 1.0
 
 # It travels in the output, since a page with no kernel has no other style of ours. {between} steps over the pictures
-# of earlier widgets in the same box. A dead widget is hidden only by a picture that is there to take its place.
+# of earlier widgets in the same box. A dead widget is hidden only by a picture that is there to take its place,
+# but JupyterLab's "model not found" is hidden by the words that stand for a missing one too.
 _STYLE = """<style>
 .jp-OutputArea-child:has({live}){between} + .jp-OutputArea-child:has(> * > .{name}),
+.jp-OutputArea-child:has(> .jupyter-widgets):not(:has(> * > .lm-Widget)):has({between} + * > * > .{name}),
 .jp-OutputArea-child:not(:has({live})):has({between} + * > * > .{name} > img) {{ display: none; }}
 .jp-LabShell .{name} p, .jp-NotebookPanel .{name} p {{ display: block !important; color: var(--jp-ui-font-color2); }}
 </style>"""
 _LIVE = "> .jp-OutputArea-output > .lm-Widget:not(.jupyter-widgets-disconnected)"
 _HINT = '<p style="display: none">This is a picture. Run the notebook to use the controls.</p>'
+_MISSING = (
+    "This figure has no picture yet. If it does not appear, the notebook was saved too early. "
+    "Run the notebook, and save it when no figure says “picture pending”."
+)
 
 
 def png(plots: Sequence[Plot]) -> str:
@@ -40,7 +46,7 @@ class _Picture:
     """A widget's picture. A place is the number of other pictures between it and the output that has the widget."""
 
     image: str = ""
-    words: str = ""
+    words: str = _MISSING
     version: Any = None
     places: set[int] = field(default_factory=set)
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -48,15 +54,18 @@ class _Picture:
     def publish(self, place: int, update: bool = False) -> None:
         name = f"amhf-picture-{place}"
         style = _STYLE.format(live=_LIVE, between=" + *" * place, name=name)
-        shown = (
-            f'<img src="data:image/png;base64,{self.image}" alt="{escape(self.words)}">{_HINT}' if self.image else ""
-        )
+        image = f'<img src="data:image/png;base64,{self.image}" alt="{escape(self.words)}">{_HINT}'
+        shown = image if self.image else f"<p>{self.words}</p>"
         data = {"text/html": f'<div class="amhf-picture {name}">{shown}</div>{style}', "text/plain": self.words}
         data |= {"image/png": self.image} if self.image else {}  # for viewers and formats that take no HTML
         key = f"{self.key}-{place}"
         metadata = {"amhf": key, "image/png": {"alt": self.words}}  # page_link.js looks for the key
         publish_display_data(data, metadata, transient={"display_id": key}, update=update)
         self.places.add(place)
+
+    def update(self) -> None:
+        for place in list(self.places):
+            self.publish(place, update=True)
 
 
 def publish_once(figures: Sequence[LiveFigure]) -> None:
@@ -68,24 +77,36 @@ def publish_once(figures: Sequence[LiveFigure]) -> None:
 
 
 class PictureUpdater:
-    """Keeps pictures up to date, one at a time, while no widget is being used."""
+    """Keeps pictures up to date, one at a time, and marks the widgets whose pictures are pending.
+
+    A first picture is drawn at once. Later ones wait until no widget is being used, since Matplotlib holds the GIL.
+    """
 
     def __init__(self, loop: asyncio.AbstractEventLoop, figure_in: Callable[[Any], LiveFigure | None]) -> None:
         self._loop, self._figure_in = loop, figure_in
         self._pictures: dict[Any, _Picture] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._job: Job | None = None
+        self._is_first = False
 
     def follow(self, shown: Sequence[Any]) -> None:
         """Give each of these widgets, which have just been output, an output that its picture will fill."""
         for place, widget in enumerate(shown):
             self._pictures.setdefault(widget, _Picture()).publish(place)
         if shown:
+            self._mark_pending()  # now, since the event loop stands still until the cell ends
             self.postpone()
 
+    def resend(self) -> None:
+        """Bring up to date a page that has read the notebook from its file, which may lack the latest pictures."""
+        for widget, picture in list(self._pictures.items()):
+            if self._figure_in(widget) is not None:
+                picture.update()
+                widget.send_state("_dom_classes")
+
     def postpone(self) -> None:
-        """Stop drawing until the kernel is idle. Matplotlib holds the GIL, and would slow a widget or a cell."""
-        if (job := self._job) is not None:
+        """Put off all but first pictures until the kernel is idle."""
+        if (job := self._job) is not None and not self._is_first:
             job.cancel()
         if self._pictures and not self._loop.is_closed():
             self._loop.call_soon_threadsafe(self._wait)
@@ -94,25 +115,33 @@ class PictureUpdater:
         if self._timer is not None:
             self._timer.cancel()
         self._timer = self._loop.call_later(_IDLE_SECONDS, self._wake)
+        self._paint_next()
 
     def _wake(self) -> None:
         self._timer = None
         self._paint_next()
 
-    def _paint_next(self) -> None:
-        if self._job is not None or self._timer is not None:
-            return
+    def _mark_pending(self) -> list[tuple[_Picture, LiveFigure]]:
+        """Returns those that are ready to be drawn."""
+        ready = []
         for widget, picture in list(self._pictures.items()):
             if (figure := self._figure_in(widget)) is None:
-                del self._pictures[widget]
+                self._pictures.pop(widget, None)
                 continue
-            version = [panel.plot for panel in figure.contents.panels]
-            if picture.version != version and not figure.refresher.is_busy and figure.contents.plots():
-                self._paint(picture, figure, version)
-                return
+            with figure.refresher.lock:  # under which the widget changes its other classes
+                is_old = picture.version != figure.contents.version() and figure.contents.plots()
+                is_busy = figure.refresher.is_busy
+                (widget.add_class if is_old or is_busy else widget.remove_class)("amhf-pending")
+            ready += [(picture, figure)] if is_old and not is_busy else []
+        return ready
 
-    def _paint(self, picture: _Picture, figure: LiveFigure, version: Any) -> None:
-        plots, words = figure.contents.plots(), _describe(figure)
+    def _paint_next(self) -> None:
+        for picture, figure in self._mark_pending():
+            if self._job is None and (self._timer is None or picture.version is None):
+                self._paint(picture, figure)
+
+    def _paint(self, picture: _Picture, figure: LiveFigure) -> None:
+        version, plots, words = figure.contents.version(), figure.contents.plots(), _describe(figure)
 
         def painted(job: Job) -> None:
             self._job = None
@@ -120,11 +149,11 @@ class PictureUpdater:
                 picture.version = version  # after an error too, which would only come again
             if job.value is not None and (job.value, words) != (picture.image, picture.words):
                 picture.image, picture.words = job.value, words
-                for place in list(picture.places):
-                    picture.publish(place, update=True)
+                picture.update()
             self._paint_next()
 
         importlib.import_module("matplotlib.figure")  # here, where no cell can be importing it at the same time
+        self._is_first = picture.version is None
         self._job = Job(lambda: png(plots), self._loop, lambda *_: None, painted)
 
 

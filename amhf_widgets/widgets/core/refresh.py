@@ -14,7 +14,12 @@ from .jobs import Job, running_loop
 from .loading import latest_page, loading
 
 listeners: list[Callable[[], None]] = []
-"""Called whenever any widget is in use: see `Refresher.note_use`."""
+
+
+def tell_listeners(_: Any = None) -> None:
+    """Say that some widget is in use, so that what it shows may have changed."""
+    for listener in listeners:
+        listener()
 
 
 class Refresher:
@@ -38,7 +43,7 @@ class Refresher:
         self._job: tuple[Job, int, Any] | None = None
         self._loop = running_loop()
         # A front end may deliver widget messages on another thread than the one that runs cells.
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
 
     @property
     def is_current(self) -> bool:
@@ -51,7 +56,7 @@ class Refresher:
 
     def set_visible(self, visible: bool) -> None:
         """A hidden widget does no work, and catches up when it is shown."""
-        with self._lock:
+        with self.lock:
             self._visible = visible
             if self._job and not visible:
                 self._job[0].cancel()
@@ -59,7 +64,7 @@ class Refresher:
 
     def request(self) -> None:
         """Ask for a new result, because the settings have changed."""
-        with self._lock:
+        with self.lock:
             self._requested, self.stopped = self._requested + 1, False
             self._asked_from = latest_page()
             if self._job:
@@ -68,7 +73,7 @@ class Refresher:
 
     def redraw(self) -> None:
         """Draw the same result again."""
-        with self._lock:
+        with self.lock:
             if self._drawn and not self._closed:
                 self.note_use()
                 with self._bundled():
@@ -78,19 +83,18 @@ class Refresher:
     def note_use(self) -> None:
         """Record that the widget is in use, so that what it shows may be about to change."""
         self.changed_at = time.monotonic()
-        for listener in listeners:
-            listener()
+        tell_listeners()
 
     def cancel(self) -> None:
         """Stop until the next request."""
-        with self._lock:
+        with self.lock:
             self.stopped = self._answered < self._requested
             if self._job:
                 self._job[0].cancel()
             self._on_change()
 
     def close(self) -> None:
-        with self._lock:
+        with self.lock:
             self._closed = True
             if self._job:
                 self._job[0].cancel()
@@ -107,7 +111,7 @@ class Refresher:
     def settle(self) -> bool:
         """Wait until the last request is answered, and return whether the figure is then current."""
         while self._answered < self._requested and not self._closed:
-            with self._lock:
+            with self.lock:
                 if self._job is None:
                     self.stopped = False
                     self._launch()
@@ -129,7 +133,7 @@ class Refresher:
             loop.call_soon_threadsafe(self._start)
 
     def _start(self) -> None:
-        with self._lock:
+        with self.lock:
             if self.is_busy and self._job is None and not self._closed:
                 self._launch()
 
@@ -139,7 +143,7 @@ class Refresher:
         self._job = job, self._requested, settings
 
     def _progressed(self, job: Job, fraction: float) -> None:
-        with self._lock:
+        with self.lock:
             if self._job and self._job[0] is job and not self._closed:
                 self.progress = fraction
                 self._on_change()
@@ -152,7 +156,7 @@ class Refresher:
             self._ended(job)
 
     def _ended(self, job: Job) -> None:
-        with self._lock:
+        with self.lock:
             if self._job is None or self._job[0] is not job:
                 return
             (_, request, settings), self._job, self.progress = self._job, None, 0.0
