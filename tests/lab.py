@@ -23,12 +23,23 @@ _QUIET = [
     "--no-first-run",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # no test may reach another host
 ]
-
-
+_HARMLESS = (
+    # anywidget says this of any script that takes two seconds to load in a busy page. Ours run all the same.
+    "[anywidget] Failed to initialize model. Error: [anywidget] Failed to initialize",
+    # bqplot first draws in no room at all if JupyterLab 4.4 has hidden the cell, and draws again when it is shown.
+    "Error: <rect> attribute width: A negative value",
+    "Error: <rect> attribute height: A negative value",
+)
 _REPLACE_CELLS = """sources => {
     const notebook = jupyterapp.shell.currentWidget.model.sharedModel;
     notebook.deleteCellRange(1, notebook.cells.length);
     notebook.insertCells(1, sources.map(source => ({cell_type: 'code', source})));
+}"""
+# JupyterLab does not lay out a cell that is far out of view, and 4.4 hides it, so that only the notebook can find it.
+_REVEAL = """async box => {
+    const notebook = window.jupyterapp?.shell.currentWidget.content;
+    if (!box.checkVisibility()) await notebook?.scrollToCell(notebook.widgets.find(cell => cell.node.contains(box)));
+    box.scrollIntoView({block: 'nearest'});
 }"""
 _IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
 _CLOSE_NOTEBOOK = """async () => {
@@ -169,8 +180,7 @@ class Notebook:
         page.on("console", lambda message: message.type == "error" and self._logged(message.text))
 
     def _logged(self, text):
-        # anywidget says this of any script that takes two seconds to load in a busy page. Ours run all the same.
-        if not text.startswith("[anywidget] Failed to initialize model. Error: [anywidget] Failed to initialize"):
+        if not text.startswith(_HARMLESS):
             self.errors.append(text)
 
     def command(self, name, **arguments):
@@ -258,7 +268,6 @@ class Notebook:
 
     def widget(self, title):
         box = self.page.locator(".amhf", has=self.page.locator(".amhf-title", has_text=title)).last
-        # JupyterLab does not lay out a cell that is far out of view.
-        box.evaluate("box => box.scrollIntoView({block: 'nearest'})")
+        box.evaluate(_REVEAL)
         box.locator(".amhf-title").wait_for()
         return Widget(self, box)

@@ -9,6 +9,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from .jobs import running_loop
 from .lifetime import Observer, dispose, parent_boxes, widget_tree
 from .loading import loading
 from .outputs import Capture, is_unattended, open_widgets
@@ -32,6 +33,8 @@ class AutoCloser:
         self._shell, self._loop, self._ask_pages = shell, loop, ask_pages
         # For each widget of ours, how many views each page has of it.
         self._views: dict[widgets.Widget, Counter[str]] = {}
+        # Those whose maker has not yet returned. It may be a callback, on another thread than the search.
+        self._new: set[widgets.Widget] = set()
         # Those that were output outside any known cell, and count as shown until a page has removed them.
         self._outside_cells: set[widgets.Widget] = set()
         # For each cell, the request that last ran it and the widgets, anyone's, that it output.
@@ -47,6 +50,8 @@ class AutoCloser:
 
     def track(self, widget: widgets.Widget) -> None:
         """Count the views of this widget, and close it once it is unused."""
+        self._new.add(widget)
+        (running_loop() or self._loop).call_soon(self._new.discard, widget)
         self._views[widget] = Counter()
         widget.observe(Observer(self._view_count_changed), "_view_count")
 
@@ -137,12 +142,12 @@ class AutoCloser:
     def _close_unused(self) -> Iterator[float]:
         """Find and close the unused widgets. It yields wherever it can be paused, with the seconds to wait."""
         yield from self._recount_views()
-        for widget in [widget for widget in self._views if widget.comm is None]:
+        for widget in [widget for widget in list(self._views) if widget.comm is None]:
             del self._views[widget]
             self._outside_cells.discard(widget)
-        shown = [output for _, outputs in self._cells.values() for output in outputs]
-        shown += [widget for widget, views in self._views.items() if +views or widget in self._outside_cells]
-        parts = {widget: set(widget_tree(widget)) for widget in self._views}
+        parts = {widget: set(widget_tree(widget)) for widget in list(self._views)}
+        shown = [*self._new, *(output for _, outputs in self._cells.values() for output in outputs)]
+        shown += [widget for widget in parts if +self._views[widget] or widget in self._outside_cells]
         inner = {part for widget in parts for part in parts[widget] if part is not widget}
         unused = set(parts) - inner - set(shown)
         kept = set()

@@ -35,6 +35,8 @@ class Displayed(Watching):
         # A widget that another thread makes may be in use there under no name, so it is never closed for the user.
         if threading.current_thread() is threading.main_thread() and (notebook := _Notebook.join()):
             notebook.track(self)
+        elif _Notebook.joined and outputs.is_in_subshell():  # in a callback, whose end can be waited for
+            _Notebook.joined.track(self)
 
     def close(self) -> None:
         """Stop any work, stop following the experiment, and close every part."""
@@ -84,6 +86,8 @@ class _Notebook:
     def _restored(self, since: float) -> None:
         """A page drops the messages for a model that it is still building, so send again whatever changed then."""
         loading.finish()
+        if since:
+            self._pictures.resend()
         changed = [widget for widget, figure in list(_open.items()) if figure().refresher.changed_at > since > 0]
         for part in dict.fromkeys(part for widget in changed for part in widget_tree(widget)):
             part.send_state([key for key in part.keys if key != "_view_count"])

@@ -8,12 +8,19 @@ import ipywidgets as widgets
 from IPython import get_ipython
 from ipywidgets.widgets.widget import _instances
 
+from .jobs import running_loop
+
 VIEW = "application/vnd.jupyter.widget-view+json"
 
 
 def is_unattended() -> bool:
     """Whether a script or nbconvert is running the code. A front end with a person at it allows input."""
     return not getattr(getattr(get_ipython(), "kernel", None), "_allow_stdin", False)
+
+
+def is_in_subshell() -> bool:
+    """Whether this is a thread on which the kernel serves widgets' messages, as JupyterLab 4.4 asks it to."""
+    return bool(running_loop() and get_ipython().kernel.get_parent().get("header", {}).get("subshell_id"))
 
 
 def open_widgets() -> list[widgets.Widget]:
