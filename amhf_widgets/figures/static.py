@@ -63,8 +63,8 @@ def picture(plots: Sequence[Plot], kind: str, dpi: int, inches: float = _WIDTH_I
         text.set(parse_math=False, usetex=False)  # a name from a user's file may hold a dollar sign
     if kind == "pdf":
         _pdf_backend().FigureCanvasPdf(figure)
-    out = io.BytesIO()
-    figure.savefig(out, format=kind, dpi=dpi, facecolor="white", transparent=False)
+    out, undated = io.BytesIO(), {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    figure.savefig(out, format=kind, dpi=dpi, facecolor="white", transparent=False, metadata=undated)
     return out.getvalue()
 
 
