@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 ENGINE := _compiler _expressions _integrators _support models waveforms reduction locking design simulation sweeps
 ENGINE_TESTS := $(addprefix tests/,$(ENGINE) test_layers.py test_released.py)
 
-.PHONY: lab test check lint docs installs hooks bench audit screenshots chromium
+.PHONY: lab test thorough check lint docs installs hooks bench audit screenshots chromium
 
 lab: .venv/.ready
 	$(BIN)/amhf lab notebooks $(AS_ROOT) $(ARGS)
@@ -16,7 +16,10 @@ lab: .venv/.ready
 # Browser tests and installs often wait, so a third worker fills two cores better.
 test: .venv/.ready-test
 	$(MAKE) --jobs 2 $(if $(ARGS),,docs) lint chromium
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/test_installs.py $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m "not thorough" $(ARGS)
+
+thorough: chromium
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m thorough $(ARGS)
 
 check: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ENGINE_TESTS) $(ARGS)
@@ -34,7 +37,6 @@ docs: .venv/.ready-docs
 	$(BIN)/sphinx-build --builder html --fail-on-warning --fresh-env docs docs/_build/html $(ARGS)
 
 installs: .venv/.ready-test
-	$(BIN)/pytest tests/test_installs.py
 	$(BIN)/python tests/installs.py $(ARGS)
 
 bench: chromium

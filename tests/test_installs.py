@@ -17,7 +17,10 @@ from installs import COPY_NOTEBOOKS, PROJECT, ROOT, distributions, environment, 
 from notebook_outputs import EXPECTED, check_outputs
 from packaging.requirements import Requirement
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Binder's scripts are for Linux")
+pytestmark = [
+    pytest.mark.thorough,
+    pytest.mark.skipif(sys.platform != "linux", reason="Binder's scripts are for Linux"),
+]
 
 FIRST_USE = COPY_NOTEBOOKS + "print(amhf.PhaseResponseWidget().result.period)"
 

@@ -22,6 +22,7 @@ from .core.formatting import detuned_by, sig_figs, table_html, with_unit
 from .core.settings import STIMULI, Settings, shared
 from .core.traits import Setting
 from .core.units import Units
+from .plots.markup import rich
 from .plots.panel import Panel
 
 _SHARES = np.arange(1, 11) / 8
@@ -45,12 +46,12 @@ def _tongues(settings: TongueSettings) -> list[Tongue]:
 
 
 @shared(*STIMULI)
-def _doubt_above(settings: TongueSettings) -> str:
-    """Where the theory first fails among the markers above the chosen amplitude, and why."""
+def _doubt_above(settings: TongueSettings) -> tuple[float, str] | None:
+    """The first amplitude of the markers above the chosen one at which the theory warns, and its warning."""
     for amplitude, stimulus in itertools.product(settings.amplitude * _SHARES[_OWN + 1 :], settings.stimuli):
         if warnings := locking_interval(settings.z, stimulus.with_amplitude(amplitude)).warnings:
-            return f"For the theory's lines from I₀ = {sig_figs(amplitude, 3)} up: {warnings[0]}"
-    return ""
+            return amplitude, warnings[0]
+    return None
 
 
 @shared(*STIMULI, "method", "mapped")
@@ -134,6 +135,10 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
                     Points(tongue.simulated.ravel(), np.repeat(tongue.amplitudes, 2), color, label, marker, 50)
                 )
                 rows.append(_row(label, tongue.simulated[_OWN], settings))
+        caveat = ""
+        if not any(tongue.band.warnings for tongue in result) and (doubt := _doubt_above(settings)):
+            series.append(Rule(y=doubt[0], label="theory in doubt from here up"))
+            caveat = f"<div><b>From I₀ = {sig_figs(doubt[0], 3)} up, the theory is in doubt.</b> {rich(doubt[1])}</div>"
         series += _regions(result, settings.names, 0.913 * top)
         title = f"Theory and {settings.method} simulation" if simulated else "Theory alone: a curve has no model"
         mismatch = settings.timed("natural frequency − Ω", "rad/{}")
@@ -143,15 +148,9 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
             mismatch,
             next(s for s in series if s.label == f"{settings.names[settings.mapped == 'rival']}: theory"),
         )
-        return table_html(
-            [
-                f"at I₀ = {with_unit(settings.amplitude, settings.stimulus_unit)}",
-                "lower edge − Ω",
-                "upper edge − Ω",
-                "width ΔΩ",
-            ],
-            rows,
-        ) + (detuned_by(settings.model) if simulated else "")
+        chosen = f"at I₀ = {with_unit(settings.amplitude, settings.stimulus_unit)}"
+        table = table_html([chosen, "lower edge − Ω", "upper edge − Ω", "width ΔΩ"], rows)
+        return table + caveat + (detuned_by(settings.model) if simulated else "")
 
     def _draw_map(self, settings: TongueSettings, mismatch: str, theory: Series) -> None:
         if (grid := _map(settings)) is None:
@@ -178,8 +177,6 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
 
     def notes(self, result: list[Tongue], settings: TongueSettings) -> Iterable[str]:
         yield from getattr(_map(settings), "warnings", ())
-        if not any(tongue.band.warnings for tongue in result):
-            yield from filter(None, [_doubt_above(settings)])
         places: dict[str, list[str]] = {}
         for tongue, name in zip(result, settings.names, strict=True):
             yield from tongue.band.warnings

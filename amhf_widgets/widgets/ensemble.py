@@ -157,12 +157,12 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         make = self.controls
         slow: dict[str, Any] = {"continuous_update": False}
         self._long = [
-            Panel(height=114, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom" * (k == 2))
+            Panel(height=104, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom" * (k == 2))
             for k in range(4)
         ]
-        self._zoomed = [Panel(height=128, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
-        self._locked, self._table = [Panel(height=226) for _ in range(2)], formatting.summary()
-        self._states, self._rasters = [Panel(height=150) for _ in range(2)], [Panel(height=195) for _ in range(2)]
+        self._zoomed = [Panel(height=116, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
+        self._locked, self._table = [Panel(height=200) for _ in range(2)], formatting.summary()
+        self._states, self._rasters = [Panel(height=138) for _ in range(2)], [Panel(height=178) for _ in range(2)]
         self._player = Player(*self._states, *self._rasters)
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._centre = Slider(description="zoom at", tooltip="The middle of the zoom, in periods")

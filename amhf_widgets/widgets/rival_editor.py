@@ -10,8 +10,9 @@ from .._support.polynomials import TAU
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis
-from ..figures.series import Points, Series, Text
+from ..figures.series import Area, Points, Series, Text, outline
 from ..waveforms import pulses
+from ..waveforms.envelope import Envelope
 from .core import layout, unstyled
 from .core.base import ExperimentWidget
 from .core.slider import Slider
@@ -63,10 +64,11 @@ class RivalEditor:
             return []
         starts, widths = np.array(shown).T
         edges, middles = np.concatenate([starts, starts + widths]) % TAU, (starts + widths / 2) % TAU
-        chosen = middles[min(self._pulse.value or 0, len(middles) - 1)]
+        index = min(self._pulse.value or 0, len(shown) - 1)
+        anchor = round(2 * middles[index] / TAU) / 2, 0  # so that the words stay inside the panel
         return [
-            Points(chosen, 0.75, theme.CHOSEN, size=330, hollow=True, **_HANDLE),
-            Text(chosen, 1.0, theme.GUIDE, text="this pulse", anchor=(round(2 * chosen / TAU) / 2, 0), **_HANDLE),
+            Area(*outline(Envelope.from_pulses([shown[index]])), theme.CHOSEN, opacity=0.3, **_HANDLE),
+            Text(middles[index], 1.0, theme.GUIDE, text="this pulse", anchor=anchor, **_HANDLE),
             Points(edges, 0.35, theme.CHOSEN, "drag to resize", "diamond", 110, on_drag=self._drag_edge, **_HANDLE),
             Points(
                 middles,

@@ -41,6 +41,7 @@ def started(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_first_process_compiles_none_of_the_loops_that_the_second_does(tmp_path):
     (tmp_path / "numpy.py").write_text("raise SystemExit")  # a user's folder may hold anything
     env = os.environ | {"AMHF_CACHE_DIR": str(tmp_path / "cache")}

@@ -63,7 +63,7 @@ def test_dragging_and_clicking_in_the_figures(run):
         edges = json.loads(notebook.python("print(b.result.rival.profile.polynomial.x[1:-1].tolist())"))
         assert sorted(shares) == pytest.approx([edge / 6.2831853 for edge in edges], abs=0.01)
         with envelope.redrawn():
-            dots(curve.panel("(a)"), 2).nth(5).click()
+            dots(curve.panel("(a)"), 4).nth(5).click()
         assert notebook.python("print(e.power)") == "0.05"
         with curve.redrawn():
             envelope.control("power ⟨ψ²⟩").locator(".noUi-handle").press("ArrowRight")
@@ -94,6 +94,7 @@ def test_a_move_takes_two_messages_and_draws_what_a_new_widget_would(run):
         assert notebook.errors == []
 
 
+@pytest.mark.thorough
 def test_two_hundred_rapid_changes_end_on_the_last(run):
     with run("w = amhf.EnvelopeWidget(power=0.9); w") as notebook:
         widget = notebook.widget("a rival")
@@ -163,7 +164,7 @@ def test_from_typed_equations_to_a_verified_file(run, tmp_path):
 
         page.get_by_role("tab", name="Design").click()
         design = notebook.widget("Design a stimulus")
-        expect(design.box).to_contain_text("a single pulse")
+        expect(design.box).to_contain_text("temporal interference")
         notebook.settle()
         with design.redrawn():
             design.drag(design.panel("(a)").locator(".bqplot"), 200, start=0.45)
@@ -225,6 +226,7 @@ def test_what_would_break_the_connection_is_not_sent(run, tmp_path):
         assert notebook.errors == []
 
 
+@pytest.mark.thorough
 def test_a_page_that_lacks_the_kernels_anywidget_says_so_and_still_uploads(lab, tmp_path):
     future = "import anywidget; anywidget.AnyWidget._model_module_version.default_value = '~9.9.*'"
     with lab.run(future, "amhf.ModelWidget()") as notebook:
@@ -235,6 +237,7 @@ def test_a_page_that_lacks_the_kernels_anywidget_says_so_and_still_uploads(lab, 
         expect(widget.box).to_contain_text("period 6.663287")
 
 
+@pytest.mark.thorough
 def test_downloads_work_with_another_anywidget_and_in_a_slow_page_after_reloading(lab, tmp_path):
     older = "import anywidget; anywidget.AnyWidget._model_module_version.default_value = '~0.9.*'"
     with lab.run(older, "amhf.EnvelopeWidget()") as notebook:
@@ -249,6 +252,7 @@ def test_downloads_work_with_another_anywidget_and_in_a_slow_page_after_reloadin
         assert widget.download("Python", tmp_path).read_text().startswith("import amhf")
 
 
+@pytest.mark.thorough
 def test_no_text_is_clipped_or_overlaps_in_a_narrow_window(run):
     names = [
         "Locking",

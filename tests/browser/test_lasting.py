@@ -135,6 +135,7 @@ OVERSLEEP = """window.setTimeout = (real => (wake, delay, ...rest) => {
 })(setTimeout)"""
 
 
+@pytest.mark.thorough
 def test_reopening_beside_the_kernel_restores_every_widget_in_a_slow_page(lab):
     with lab.run(PRELUDE, "amhf.EnvelopeWidget(e)", "W.VBox([Small('boxed')])", **LAPTOP) as notebook:
         page = notebook.page
@@ -199,6 +200,7 @@ w = Tabbed('slow'); W.Tab([W.Label(), w], titles=["Mine", "Ours"])"""
         assert "image/png" in nbformat.read(lab.folder / notebook.name, 4).cells[-1].outputs[1].data
 
 
+@pytest.mark.thorough
 def test_reopening_while_a_cell_runs_restores_widgets_that_then_change_their_parts(lab):
     # The page gives up on getting all states at once after four seconds, and then asks for a list of the models.
     busy = "import os, time\nwhile not os.path.exists('asked'): time.sleep(0.1)\nw.mode = 1; w.refresh()"
@@ -224,6 +226,7 @@ w = Changing('changing'); w"""
         shows(notebook, "live")
 
 
+@pytest.mark.thorough
 def test_running_again_closes_only_what_is_out_of_sight_and_reach(run_beside):
     cells = (
         "Small('last')",
@@ -254,6 +257,7 @@ def test_running_again_closes_only_what_is_out_of_sight_and_reach(run_beside):
         assert notebook.errors == []
 
 
+@pytest.mark.thorough
 def test_a_widget_stays_while_another_page_or_an_output_widget_shows_it(lab, run_beside):
     interact = "n = W.IntSlider(); display(n, W.interactive_output(lambda n: display(Small(f'n{n}')), {'n': n}))"
     with run_beside(PRELUDE, "Small('shared')", "Small('mine')") as notebook:

@@ -4,6 +4,7 @@ import csv
 import re
 
 import numpy as np
+import pytest
 from hands import PATIENCE
 from lab import Notebook, app
 from playwright.sync_api import expect
@@ -150,6 +151,7 @@ def test_work_survives_a_restart_in_jupyterlab(lab, tmp_path):
         from_upload_to_download(notebook, restart, tmp_path)
 
 
+@pytest.mark.thorough
 def test_work_survives_a_restart_in_the_app(lab, tmp_path):
     with app(tmp_path) as address, lab.browser.new_page(viewport=LAPTOP) as page:
         page.goto(address, timeout=PATIENCE)

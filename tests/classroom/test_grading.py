@@ -163,6 +163,7 @@ class TestEachAssignment:
         assert len(secrets) > 5
         assert [line for line in secrets if line in text] == []
 
+    @pytest.mark.thorough
     def test_the_students_copy_runs_to_its_end_without_nbgrader(
         self, released, environment, name, tmp_path, monkeypatch
     ):

@@ -12,7 +12,7 @@ from amhf_widgets import AmhfError, Experiment, ModelError, NoLimitCycleError, l
 from amhf_widgets._support.progress import collecting_warnings
 from amhf_widgets._support.vocabulary import vocabulary
 from amhf_widgets.files.ode import read_model
-from amhf_widgets.widgets.core.uploads import settings_from_file
+from amhf_widgets.widgets.core.uploads import parameters
 
 NEURON = "u'=u-u^3/3-w+drive\nw'=0.08*(u+0.7-0.8*w)\ninit u=1\n"
 PERIOD = 39.474415
@@ -308,5 +308,5 @@ def test_the_advice_can_be_typed_into_the_widget():
     with vocabulary({"file parameters": "the box"}), pytest.raises(ModelError) as refusal:
         read(text)
     typed = re.search("as in (.*) in the box", str(refusal.value))[1]
-    model = settings_from_file(text.encode(), "test.ode", typed)["model"]
+    model = read(text, **parameters(typed))[0]
     assert reduce(model).period == pytest.approx(PERIOD, rel=1e-7)

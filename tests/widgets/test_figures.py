@@ -80,6 +80,7 @@ def test_inverting_keeps_the_share():
 
 @pytest.mark.parametrize("power", [0, 1])
 @pytest.mark.parametrize("kind", WIDGETS)
+@pytest.mark.thorough
 def test_the_ends_of_the_power_slider_draw_or_explain(kind, power):
     widget = kind(small(power=power))
     if (kind, power) == (amhf.CarrierWidget, 0):
@@ -131,13 +132,15 @@ def test_the_papers_ensemble():
         assert depth[run.locked].min() > 0
         assert not run.slipped[depth > 0].any()
         assert run.locked[depth > 0].mean() > 0.85
-    widget.moment = 0
-    states = next(plot for plot in plots(widget) if plot.title == "(j) States in (d), at period 0")
+    widget.moment, widget.tab = 0, "Watch them"
+    states = next(
+        plot for plot in plots(widget) if plot.title == "(j) States in (d): two pulses, g = 0.001, at period 0"
+    )
     np.testing.assert_array_equal(states.drawn()[1].x, runs[3].states[0, :, 0])
 
 
 def test_the_raster_marks_the_true_peaks_in_order_of_frequency():
-    widget = amhf.EnsembleWidget(small(coupling=0), moment=7)
+    widget = amhf.EnsembleWidget(small(coupling=0), moment=7, tab="Watch them")
     run = widget.result[2]
     dots = next(plot for plot in plots(widget) if plot.title.startswith("(k)")).drawn()[-2]
     np.testing.assert_array_equal(dots.y, np.linspace(-0.002, 0.001, 16))
@@ -224,6 +227,7 @@ def test_a_design_speaks_hertz_and_refuses_with_a_remedy():
 
 
 @pytest.mark.parametrize("name", amhf.models.GALLERY)
+@pytest.mark.thorough
 def test_every_widget_makes_sense_for_every_gallery_model(name):
     experiment = small(model=amhf.models.GALLERY[name](), oscillators=8)
     for kind in WIDGETS:

@@ -241,6 +241,7 @@ def test_hidden_tabs_do_no_work():
     asyncio.run(scenario())
 
 
+@pytest.mark.thorough
 def test_a_hundred_widgets_leave_nothing_behind():
     async def scenario():
         experiment = small()

@@ -250,7 +250,7 @@ def test_a_tongue_is_judged_up_to_its_highest_marker(neuron):
     for share, expected in ((0.7, False), (0.85, True)):
         widget = amhf.ArnoldTongueWidget(curve=neuron.effective_prc, amplitude=share * limit, carrier_ratio=1000)
         assert not any(tongue.band.warnings for tongue in widget.result)
-        assert ("For the theory&#x27;s lines from" in text(widget)) == expected
+        assert ("up, the theory is in doubt" in text(widget)) == expected
 
 
 def test_the_pulse_that_would_be_removed_is_marked():

@@ -35,7 +35,6 @@ class Toolbar:
         button, hint = Controls(owner).button, "Bring back the model and settings from before"
         self._heading = f"<b>{escape(owner.title)}</b>{about}"
         self._title = unstyled.HTML(_dom_classes=["amhf-title"])
-        owner.add_class(f"amhf-{owner.model_id}")
         owner.watch(owner.experiment, OSCILLATOR, self._show_title)
         self._show_title()
         self._undo = button("Undo the reset", hint, self._go_back).add_class("amhf-unreset")
@@ -64,8 +63,9 @@ class Toolbar:
         """It carries the unit that the style sheet writes after each control of a force."""
         experiment = self._owner.experiment
         unit = "".join(f"\\{ord(letter):06x}" for letter in (experiment.curve or experiment.model).stimulus_unit)
-        style = f'<style>.amhf-{self._owner.model_id} {{ --amhf-force: "{unit}"; }}</style>' if unit else ""
-        self._title.value = self._heading + style
+        name = "amhf-unit" + unit.replace("\\", "-")
+        style = f'<style class="{name}">.amhf:has(.{name}) {{ --amhf-force: "{unit}"; }}</style>'
+        self._title.value = self._heading + style * bool(unit)
 
     def _toggle_more(self) -> None:
         self._shows_more = not self._shows_more
