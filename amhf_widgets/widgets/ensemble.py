@@ -106,11 +106,9 @@ def _comparison(runs: list[Ensemble], settings: Settings) -> str:
     )
     if close:
         most = max(run.locked.sum() for word in close for run in pairs[word])
-        few = f" Few oscillators lock: at most {most} of {count:,}." * int(most < count / 4)
-        words += (
-            f"{few} <b>{' or '.join(close).capitalize()} coupling, the difference is within chance</b>, since random "
-            f"phases alone give an SD near {sig_figs(chance, 2)}. Another seed may reverse it."
-        )
+        few = f" Few oscillators lock: {most} of {count:,} at most." * int(most < count / 4)
+        when = " or ".join(close).capitalize()
+        words += f"{few} <b>{when} coupling, the difference is within chance</b>, which is {sig_figs(chance, 2)}."
     return words
 
 
@@ -157,12 +155,12 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         make = self.controls
         slow: dict[str, Any] = {"continuous_update": False}
         self._long = [
-            Panel(height=104, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom" * (k == 2))
+            Panel(height=102, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom" * (k == 2))
             for k in range(4)
         ]
-        self._zoomed = [Panel(height=116, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
+        self._zoomed = [Panel(height=112, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
         self._locked, self._table = [Panel(height=200) for _ in range(2)], formatting.summary()
-        self._states, self._rasters = [Panel(height=138) for _ in range(2)], [Panel(height=178) for _ in range(2)]
+        self._states, self._rasters = [Panel(height=134) for _ in range(2)], [Panel(height=174) for _ in range(2)]
         self._player = Player(*self._states, *self._rasters)
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._centre = Slider(description="zoom at", tooltip="The middle of the zoom, in periods")

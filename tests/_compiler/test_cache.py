@@ -43,6 +43,7 @@ def warm(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_warm_cache_compiles_nothing(warm):
     before = {path: path.stat().st_mtime_ns for path in warm.iterdir()}
     assert not finish(start(warm))
@@ -50,6 +51,7 @@ def test_a_warm_cache_compiles_nothing(warm):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_damaged_cache_is_rebuilt(warm, tmp_path):
     folder = shutil.copytree(warm, tmp_path / "cache")
     for index, path in enumerate(sorted(folder.iterdir())):
