@@ -5,7 +5,7 @@ import html
 import numpy as np
 import pytest
 import traitlets
-from handling import control, text
+from handling import control, text, type_in
 
 import amhf_widgets as amhf
 from amhf_widgets.widgets import ExperimentWidget, Line, Panel
@@ -59,6 +59,13 @@ def test_the_engines_warnings_are_shown_for_as_long_as_they_hold():
 
 def test_a_slider_of_whole_numbers_shows_no_decimals():
     assert control(Width(), "points").readout_format == ".0f"
+
+
+def test_a_slider_of_whole_numbers_takes_a_typed_one_and_refuses_a_fraction():
+    widget = Width()
+    for typed in ("60", "2.5"):
+        type_in(widget, "points", typed)
+    assert (widget.points, "expected an int" in text(widget), "went wrong" in text(widget)) == (60, True, False)
 
 
 def test_whole_steps_do_not_round_the_readout_of_a_fraction():

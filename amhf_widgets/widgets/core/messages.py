@@ -7,6 +7,8 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from traitlets import TraitError
+
 from ..._support.vocabulary import vocabulary
 from ...errors import AmhfError
 from ..plots.markup import rich
@@ -94,7 +96,7 @@ def note_html(text: str, error: bool = False) -> str:
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, AmhfError):
+    if isinstance(error, AmhfError | TraitError):
         return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory for this. Choose smaller settings."
