@@ -138,7 +138,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         caveat = ""
         if not any(tongue.band.warnings for tongue in result) and (doubt := _doubt_above(settings)):
             series.append(Rule(y=doubt[0], label="theory in doubt from here up"))
-            caveat = f"<div><b>From I₀ = {sig_figs(doubt[0], 3)} up, the theory is in doubt.</b> {rich(doubt[1])}</div>"
+            caveat = f"<div><b>From I₀ = {sig_figs(doubt[0])} up, the theory is in doubt.</b> {rich(doubt[1])}</div>"
         series += _regions(result, settings.names, 0.913 * top)
         title = f"Theory and {settings.method} simulation" if simulated else "Theory alone: a curve has no model"
         mismatch = settings.timed("natural frequency − Ω", "rad/{}")

@@ -105,9 +105,9 @@ class DesignWidget(ExperimentWidget[Settings]):
             Panel(height=200, on_brush=self._brushed, hint="drag to change") for _ in range(2)
         )
         self._period, self._cycles = (
-            Panel(height=215, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom") for _ in range(2)
+            Panel(height=190, on_brush=self._zoom, on_reset=self._unzoom, hint="drag to zoom") for _ in range(2)
         )
-        self._answer, *self._tables = (formatting.summary() for _ in range(4))
+        self._answer, self._facts, *self._tables = (formatting.summary() for _ in range(4))
         self._verify = make.button(
             "Verify", "Check the design by simulating the original equation", lambda: setattr(self, "stage", "verified")
         )
@@ -121,6 +121,7 @@ class DesignWidget(ExperimentWidget[Settings]):
         waveform = (
             self._period,
             self._cycles,
+            self._facts,
             *self._form.fields,
             layout.row(self._form.button, carrier),
             self._form.notes,
@@ -172,17 +173,13 @@ class DesignWidget(ExperimentWidget[Settings]):
             f"<b>{rate}</b>, with a peak of <b>{escape(peak)}</b> and power <b>{sig_figs(result.power)}</b>."
         )
         fast = units.rate(result.carrier_frequency) if units.frequency else f"{result.carrier_ratio} × Ω"
-        facts = [
-            ["period", units.duration(result.period)],
-            ["time on", f"{result.envelope.power:.1%}"],
-            ["carrier", f"{result.carrier.name}, {fast}"],
-        ]
+        facts = units.duration(result.period), f"{result.envelope.power:.1%}", result.carrier.name, fast
+        self._facts.value = formatting.table_html(["period", "time on", "carrier", "its frequency"], [facts])
         powers = steps.rivals(settings)
         rivals = ("one pulse", powers.pulse), ("sinusoidal", powers.sinusoidal), ("temporal interference", powers.beat)
-        headers = ["band", "from", "to", "width"], ["design", ""], ["rival, cosine carrier", "power", "saving"]
-        rows = bands, facts, [[name, *_saving(result, power)] for name, power in rivals]
-        for table, header, body in zip(self._tables, headers, rows, strict=True):
-            table.value = formatting.table_html(header, body)
+        savings = [[name, *_saving(result, power)] for name, power in rivals]
+        self._tables[0].value = formatting.table_html(["band", "from", "to", "width"], bands)
+        self._tables[1].value = formatting.table_html(["rival, with a cosine carrier", "power", "saving"], savings)
 
     def notes(self, result: Stimulus, settings: Settings) -> Iterable[str]:
         prediction, checked = steps.chosen(settings)

@@ -159,7 +159,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             for k in range(4)
         ]
         self._zoomed = [Panel(height=112, on_brush=self._zoom, on_reset=self._unzoom) for _ in range(2)]
-        self._locked, self._table = [Panel(height=200) for _ in range(2)], formatting.summary()
+        self._locked, self._table = [Panel(height=184) for _ in range(2)], formatting.summary()
         self._states, self._rasters = [Panel(height=134) for _ in range(2)], [Panel(height=174) for _ in range(2)]
         self._player = Player(*self._states, *self._rasters)
         traitlets.link((self, "moment"), (self._player, "moment"))

@@ -270,4 +270,4 @@ def test_a_design_for_a_table_is_in_its_units():
     widget = amhf.DesignWidget(curve=amhf.MeasuredCurve(TAU * PHASES, SINE, kind="effective", **units))
     assert widget.result.period == pytest.approx(25, rel=1e-3)
     assert re.search(r"The design: <b>1 pulse</b> a period at <b>(39\.9|40).* Hz</b>.* pA</b>", text(widget))
-    assert "<td>period</td><td>25 ms</td>" in text(widget)
+    assert "<td>25 ms</td>" in text(widget)
