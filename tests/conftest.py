@@ -13,7 +13,9 @@ def pytest_configure():
 
 def pytest_collection_modifyitems(items):
     """The longest groups go first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: (item.path.parent.name != "browser", item.path.name != "test_installs.py"))
+    longest = {"test_installs.py", "test_grading.py", "test_audit.py", "test_implicit.py", "test_lifetime.py"}
+    folders = {"browser": 0, "widgets": 2}
+    items.sort(key=lambda item: 1 if item.path.name in longest else folders.get(item.path.parent.name, 3))
 
 
 @pytest.hookimpl(optionalhook=True)

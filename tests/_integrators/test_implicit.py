@@ -140,6 +140,7 @@ def test_edges_that_are_set_by_the_carriers_phase_at_a_jump(stiff, stimulated, e
     assert np.array([band.low, band.high]) / stiff.frequency - 1 == pytest.approx(expected, rel=3e-3)
 
 
+@pytest.mark.thorough
 def test_continuation_in_the_parameter_stops_at_a_sharp_fold(stiff, monkeypatch):
     monkeypatch.setattr(continuation, "_is_stable_throughout", lambda *_: False)
     monkeypatch.setattr(continuation, "_seeds", lambda _, scanned: scanned[scanned.stable][np.array([0, -1])])

@@ -114,6 +114,7 @@ def test_two_hundred_rapid_changes_end_on_the_last(run):
         assert notebook.errors == []
 
 
+@pytest.mark.thorough
 def test_cancel_zoom_and_play(run):
     with run(f"w = amhf.EnsembleWidget({SMALL}); w") as notebook:
         widget = notebook.widget("An ensemble")

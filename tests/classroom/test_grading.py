@@ -138,6 +138,7 @@ def outputs(notebook):
 
 @pytest.mark.parametrize("name", ASSIGNMENTS)
 class TestEachAssignment:
+    @pytest.mark.thorough
     def test_the_solutions_get_full_marks(self, course, grades, name):
         assert grades[SOLVER, name] == 10
         assert [output for output in outputs(graded(course, SOLVER, name)) if output.output_type == "error"] == []
@@ -182,10 +183,12 @@ class TestEachAssignment:
         assert [output for output in outputs(notebook) if output.get("name") == "stderr"] == []
 
 
+@pytest.mark.thorough
 def test_nbgrader_gives_a_blank_copy_no_points(grades):
     assert grades[BLANK, "1-phase"] == 0
 
 
+@pytest.mark.thorough
 def test_a_pasted_design_and_a_slip_cost_a_copier_their_points_and_a_deleted_check_costs_none(course, grades):
     assert grades[COPIER, "3-optimum"] == 7
     with Gradebook(f"sqlite:///{course / 'gradebook.db'}", "amhf") as book:
@@ -193,6 +196,7 @@ def test_a_pasted_design_and_a_slip_cost_a_copier_their_points_and_a_deleted_che
         assert {mark.name for mark in marks if mark.score < mark.max_score} == {"design", "twin"}
 
 
+@pytest.mark.thorough
 def test_a_notebook_copied_with_its_id_is_flagged(course, grades):
     [banner] = cell_named(graded(course, COPIER, "3-optimum"), "setup").outputs
     assert f"another ID, '{SOLVER}'" in banner.data["text/plain"]

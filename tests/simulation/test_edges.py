@@ -206,6 +206,7 @@ def test_a_parameter_that_tunes_the_model_to_another_response_is_named():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_frequency_beyond_the_end_of_the_cycle_is_refused_for_that():
     stimulus = Stimulus(Envelope.from_pulses([(0, 1)]), 30, 1.08 * amhf.reduce(SELKOV).frequency)
     with pytest.raises(amhf.AmhfError, match=r"the cycle ends.*vary='time scale'"):
