@@ -226,10 +226,5 @@ def _listed(tongue: Tongue, rows: list[int]) -> str:
 
 def _row(label: str, edges: np.ndarray, settings: Settings) -> list[str]:
     beside = Units.of(settings.time_unit).beside
-    return [
-        label,
-        *(
-            sig_figs(value) + beside(value, 3) if np.isfinite(value) else "none"
-            for value in (*edges, edges[1] - edges[0])
-        ),
-    ]
+    values = (*edges, edges[1] - edges[0])
+    return [label, *(sig_figs(value) + beside(value, 3) if np.isfinite(value) else "none" for value in values)]

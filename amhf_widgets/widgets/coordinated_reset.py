@@ -164,10 +164,10 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         rims, step = np.linspace(*_SITES, sites + 1), math.ceil(count / _MOST_DOTS)
 
         def dots(run: Course, which: slice, inner: float, outer: float, color: str, label: str, size: int) -> Series:
-            phases = run.phases[:, which]
-            peaks = Data(np.arange(count)[which], peak_times(phases), "", "oscillator", "time of its peak (periods)")
-            radii = np.interp(np.linspace(0, 1, phases.shape[1]), (0, 1), (inner + 0.02, outer - 0.02))
-            x, y = np.nan_to_num(on_clock(peak_times(phases), radii))
+            times = peak_times(run.phases[:, which])
+            peaks = Data(np.arange(count)[which], times, "", "oscillator", "time of its peak (periods)")
+            radii = np.interp(np.linspace(0, 1, times.shape[1]), (0, 1), (inner + 0.02, outer - 0.02))
+            x, y = np.nan_to_num(on_clock(times, radii))
             return moving(Points(x, y, color, label, size=size, data=peaks))
 
         series: list[Series] = [Area(*ring(*_CONTROL, whole), theme.GUIDE, opacity=0.12)]

@@ -152,7 +152,7 @@ class DesignWidget(ExperimentWidget[Settings]):
         true = None if checked is None else checked.corrected_band if corrected else checked.simulated
         self._show_edges(wanted, units)
         self._draw_bands(prediction, wanted, true, settings, units)
-        self._draw_force(result, units)
+        self._draw_force(result, units, settings.with_stimulus_unit("force"))
         self._form.notes.value = ""
         self._verify.disabled = checked is not None or settings.curve is not None
         self._correct.layout.display = None if checked and checked.corrected and not corrected else "none"
@@ -220,7 +220,7 @@ class DesignWidget(ExperimentWidget[Settings]):
             Line(prediction.frequencies * scale, times, theme.OPTIMAL_ALTERNATE, "promised by theory"),
         )
 
-    def _draw_force(self, stimulus: Stimulus, units: Units) -> None:
+    def _draw_force(self, stimulus: Stimulus, units: Units, label: str) -> None:
         period, ratio = stimulus.period * units.per_time, stimulus.carrier_ratio
         onset = max(stimulus.envelope.pulses, key=lambda pulse: pulse[1], default=(0, 0))[0] / TAU
         start, end = self.window or (max(0, onset - 1 / ratio), max(0, onset - 1 / ratio) + 5 / ratio)
@@ -228,7 +228,7 @@ class DesignWidget(ExperimentWidget[Settings]):
         self._shown_period, time = period, units.time_label("time")
         phases, levels = outline(stimulus.envelope)
         shape = np.append(phases, phases[::-1]) / TAU * period, np.append(levels, -levels[::-1]) * stimulus.amplitude
-        force = Axis(f"force ({stimulus.unit})" if stimulus.unit else "force", Axis("").fitted([shape[1]], 5).limits)
+        force = Axis(label, Axis("").fitted([shape[1]], 5).limits)
         peaks = Data(shape[0][: len(phases)], shape[1][: len(phases)], "peak of the stimulus")
         filled = Area(*shape, theme.OPTIMAL, "the stimulus", 0.8, data=peaks)
         zoom = Rule(x=(start * period, end * period), color=theme.CHOSEN, dashed=False)

@@ -12,7 +12,9 @@ from .._support.units import SECONDS
 from ..design.pontryagin import optimal_envelope
 from ..errors import AmhfError, ModelError
 from ..files.curves import read_curve
+from ..files.curves.numbers import MARKS
 from ..files.curves.phases import UNITS, titled_time_unit
+from ..files.curves.text import SEPARATORS
 from ..files.model_files import read_model
 from ..models.gallery import GALLERY
 from ..reduction.phase_reduction import reduce
@@ -35,8 +37,8 @@ _BOXES = {
 }
 _CHOICES: dict[str, Any] = {
     "phase_unit": UNITS,
-    "separator": ("\t", ";", "|", ",", " ", ":"),
-    "decimal": (".", ","),
+    "separator": SEPARATORS,
+    "decimal": MARKS,
     "encoding": ("UTF-8", "UTF-16-LE", "UTF-16-BE", "UTF-32", "cp1250", "cp1252", "cp1257", "GBK", "Shift-JIS"),
 }
 _LIMITS = {"band": "the band", "cap": "the amplitude cap", "drive_strength": "the drive's strength", "noise": "noise"}

@@ -1,5 +1,5 @@
 """Reading an effective PRC from a table, as people really save it."""
 
-from .load import check_option, load_curve, read_curve
+from .load import load_curve, read_curve
 
-__all__ = ["check_option", "load_curve", "read_curve"]
+__all__ = ["load_curve", "read_curve"]

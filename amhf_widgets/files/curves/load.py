@@ -92,8 +92,9 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     >>> print(f"{amhf.load_curve('cell.csv')(np.pi / 2):.3f}")
     1.000
     """
+    known = [item.name for item in inspect.signature(read_curve).parameters.values() if item.kind == item.KEYWORD_ONLY]
     for name in options:
-        check_option(name)
+        check.choice("Each option", name, known)
     return read_curve(read_file(path, LARGEST_FILE), Path(path).name, **options)
 
 
@@ -192,14 +193,6 @@ def read_curve(
             f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {min(skipped)}."
         )
     return with_warnings(curve, warnings + doubts)
-
-
-def check_option(name: str) -> str:
-    """The name, if it is one of the options of a table."""
-    options = [
-        item.name for item in inspect.signature(read_curve).parameters.values() if item.kind == item.KEYWORD_ONLY
-    ]
-    return check.choice("Each option", name, options)
 
 
 def _rows(

@@ -9,7 +9,7 @@ from ...errors import AmhfError
 from ..inputs import marked_encoding
 from .numbers import PLUS_MINUS, Cell, Row, is_number
 
-_SEPARATORS = ("\t", ";", "|", ",", " ", ":")
+SEPARATORS = ("\t", ";", "|", ",", " ", ":")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _PERCENT_TITLE = re.compile(r"%\s*(?:of\s+)?(?:the\s+|a\s+)?(?:cycle|period)\b(?![\s=:,;]*[-+.\d])", re.IGNORECASE)
@@ -80,9 +80,9 @@ def _likeliest_separator(lines: list[str], decimal: str | None) -> str:
         columns = 0 if in_numbers else min(2, _middle(numbers for _, numbers in counts))
         return stray, -columns
 
-    candidates = [separator for separator in _SEPARATORS if any(separator in line for line in trial)]
+    candidates = [separator for separator in SEPARATORS if any(separator in line for line in trial)]
     trial = [line for line in trial if any(any(map(is_number, _split(line, s))) for s in [*candidates, "\t"])]
-    return min([*candidates, "\t"], key=lambda separator: (cost(separator), _SEPARATORS.index(separator)))
+    return min([*candidates, "\t"], key=lambda separator: (cost(separator), SEPARATORS.index(separator)))
 
 
 def _middle(counts: Iterable[int]) -> int:

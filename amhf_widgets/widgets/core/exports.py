@@ -42,8 +42,7 @@ class Exporter:
     def code(self) -> str:
         defaults = self._settings.own_defaults()
         own = {key: value for key, value in self._settings.values()[1].items() if value != defaults[key]}
-        zooms = {index: panel.zoomed for index, panel in enumerate(self._settings.panels) if panel.zoomed}
-        return script(self._kind, changed_settings(self._settings.experiment), own, zooms)
+        return script(self._kind, changed_settings(self._settings.experiment), own, self._settings.zooms())
 
     def file(self, suffix: str) -> tuple[str, bytes]:
         """The name and content of one of the `DOWNLOADS`. It never waits, since that would freeze the page."""

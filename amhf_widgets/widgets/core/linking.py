@@ -55,6 +55,10 @@ class LinkedSettings(Generic[S]):
         """The default of each of the widget's own settings."""
         return {name: self._widget.trait_defaults(name) for name in self._own}
 
+    def zooms(self) -> dict[int, Any]:
+        """The (x, y) of each panel that is zoomed, by its index."""
+        return {index: panel.zoomed for index, panel in enumerate(self.panels) if panel.zoomed}
+
     def saved_view(self, or_shown: bool = False) -> Values:
         """The view for this class of widget in the file that was opened, or one that a widget has shown since."""
         view = self.experiment.views.get(self._name, _NO_VIEW)
@@ -77,11 +81,9 @@ class LinkedSettings(Generic[S]):
 
     def note_view(self) -> None:
         """Bring the experiment's copy up to date. That is done in place, so other widgets of this class are left be."""
-        own = {name: getattr(self._widget, name) for name in self._own}
-        defaults = self.own_defaults()
+        own, defaults = self.values()[1], self.own_defaults()
         settings = {name: value for name, value in own.items() if _is_plain(value) and value != defaults[name]}
-        zooms = {index: panel.zoomed for index, panel in enumerate(self.panels) if panel.zoomed}
-        view = json.loads(json.dumps({"settings": settings, "zooms": zooms}))
+        view = json.loads(json.dumps({"settings": settings, "zooms": self.zooms()}))
         if view == _NO_VIEW:
             self.experiment.views.pop(self._name, None)
         elif view != self.experiment.views.get(self._name):
