@@ -100,7 +100,7 @@ class DesignWidget(ExperimentWidget[Settings]):
         make.on_edit(self._cap, lambda cap: setattr(self.experiment, "cap", cap), self._show_cap)
         self.watch(self.experiment, ("cap", "amplitude"), self._show_cap)
         self._show_cap()
-        self.watch(self.experiment, "stage", self._withdraw_verdict)
+        self.watch(self.experiment, self.depends_on, self._withdraw_verdict)
         self._bands, self._waiting = (
             Panel(height=200, on_brush=self._brushed, hint="drag to change") for _ in range(2)
         )

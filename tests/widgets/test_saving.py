@@ -99,6 +99,15 @@ def test_a_corrected_design_is_what_downloads_after_loading(tmp_path):
     assert download(again, "stimulus") == amhf.stimulus_bytes(widget.result, "csv", periods=3)
 
 
+def test_a_verdict_goes_when_another_verified_request_has_no_design():
+    widget = amhf.DesignWidget(stage="verified")
+    assert (widget.result.power > 0, "✓ Verified" in text(widget)) == (True, True)
+    widget.experiment.update(cap=0.01, stage="verified")  # as when a saved experiment is opened
+    with pytest.raises(amhf.AmhfError):
+        widget.result  # noqa: B018
+    assert "✓ Verified" not in text(widget)
+
+
 def test_only_a_new_request_discards_a_verification():
     experiment = amhf.Experiment(band=(0.158, 0.16), cap=25, stage="corrected")
     experiment.update(amplitude=10, spread=(-0.1, 0.1), power=0.3, margin=experiment.margin)
