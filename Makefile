@@ -36,18 +36,21 @@ lint: .venv/.ready-test
 docs: .venv/.ready-docs
 	$(BIN)/sphinx-build --builder html --fail-on-warning --fresh-env docs docs/_build/html $(ARGS)
 
+# The tools share the tests' browser and their independent truth.
+installs bench audit screenshots: export PYTHONPATH := tools:tests
+
 installs: .venv/.ready-test
-	$(BIN)/python tests/installs.py $(ARGS)
+	$(BIN)/python tools/installs.py $(ARGS)
 
 bench: chromium
-	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
+	$(BIN)/python -m benchmarks $(ARGS)
 
 audit: .venv/.ready-test
-	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m audit $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m audit $(ARGS)
 
 screenshots: chromium
-	$(BIN)/python tests/screenshots.py
-	$(BIN)/python tests/animation.py
+	$(BIN)/python tools/screenshots.py
+	$(BIN)/python tools/animation.py
 
 # The system's Chromium if there is one, else Debian's package where we may install it, else Playwright's own.
 chromium: .venv/.ready-test

@@ -16,7 +16,7 @@ from .design.widest import optimal_stimulus
 from .errors import AmhfError, AmhfWarning, ModelError, NoLimitCycleError
 from .files.curves import load_curve
 from .files.export import save_pulse_times, save_stimulus, stimulus_bytes
-from .files.model_files import load_model
+from .files.models.model_files import load_model
 from .locking.phase_equation import Band, LockedPhases, envelope_gain, interaction, locked_phases, locking_interval
 from .locking.slips import slip_rate
 from .locking.timing import locking_time

@@ -18,9 +18,9 @@ from .._support import polynomials
 from .._support.polynomials import TAU
 from ..errors import AmhfError
 from ..locking.phase_equation import locking_interval
-from ..waveforms.curve import PeriodicCurve, units_for
+from ..waveforms.curve import PeriodicCurve, spline_of, units_for
 from ..waveforms.drive import Drive, balanced_drive
-from ..waveforms.envelope import Envelope
+from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.ratios import Ratio, checked_ratio, folded_curve
 from .goals import checked_curve
 from .pontryagin import shift_search
@@ -92,8 +92,8 @@ def optimal_drive(
 
 def _widest(z: PeriodicCurve) -> PPoly:
     """z(s + d) − z(s) has its greatest mean square where the autocorrelation of z is least."""
-    curve, step = z.spline.polynomial, TAU / _CELLS
-    spectrum = np.abs(np.fft.rfft(np.diff(z.spline.integral(np.arange(_CELLS + 1) * step)))) ** 2
+    curve, step = spline_of(z).polynomial, TAU / _CELLS
+    spectrum = np.abs(np.fft.rfft(np.diff(spline_of(z).integral(np.arange(_CELLS + 1) * step)))) ** 2
     grid = np.fft.irfft(spectrum)[: _CELLS // 2 + 1]
     near = step * int(np.argmax(grid <= grid.min() + 1e-9 * np.ptp(grid)))
     orders = np.arange(len(spectrum))
@@ -103,7 +103,7 @@ def _widest(z: PeriodicCurve) -> PPoly:
 
 def _combined(z: PeriodicCurve, weight: float) -> PPoly:
     """−z′ − weight·z."""
-    curve = z.spline.polynomial
+    curve = spline_of(z).polynomial
     return polynomials.fitted(lambda s: -curve(s, 1) - weight * curve(s), curve.x, len(curve.c))
 
 
@@ -117,10 +117,10 @@ def _fastest_switching(z: PeriodicCurve) -> Envelope:
         return upper_share(PeriodicCurve(_combined(z, math.tan(angle))), 0.5)
 
     def push(angle: float) -> float:
-        return float(np.diff(z.spline.integral(np.cumsum(upper_half(angle).pulses, axis=1))).sum())
+        return float(np.diff(spline_of(z).integral(np.cumsum(upper_half(angle).pulses, axis=1))).sum())
 
     return upper_half(brentq(push, -math.pi / 2 + 1e-6, math.pi / 2 - 1e-6, xtol=1e-9))
 
 
 def _switched(envelope: Envelope) -> PPoly:
-    return polynomials.periodic(2 * envelope.profile.polynomial.c - 1, envelope.profile.polynomial.x)
+    return polynomials.periodic(2 * profile_of(envelope).polynomial.c - 1, profile_of(envelope).polynomial.x)

@@ -8,7 +8,7 @@ from .._support.progress import task
 from .._support.vocabulary import term
 from ..errors import AmhfError
 from ..locking.phase_equation import locking_interval
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, spline_of
 from ..waveforms.ratios import Ratio, folded_curve, repeated
 from ..waveforms.stimulus import Stimulus
 
@@ -27,7 +27,7 @@ def designed_at(
             f"At {m}:{n} the best envelope repeats {m} times in a period, each time in whole carrier cycles. Make "
             f"{term('carrier_ratio')} a multiple of {m}, such as {max(2, round(cycles / m)) * m}."
         )
-    folded = folded_curve(z, ratio).spline.polynomial
+    folded = spline_of(folded_curve(z, ratio)).polynomial
     with task("Designing"):
         plain = design(PeriodicCurve(polynomials.periodic(folded.c / n**2, folded.x)), cycles // m)
     stimulus = Stimulus(repeated(plain.envelope, m), plain.amplitude, plain.frequency * n / m, cycles, plain.carrier)

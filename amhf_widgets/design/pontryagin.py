@@ -19,7 +19,7 @@ from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from ..locking.correlation import Correlation
 from ..waveforms.curve import PeriodicCurve, checked_prc, units_for
-from ..waveforms.envelope import Envelope, in_units
+from ..waveforms.envelope import Envelope, in_units, profile_of
 from ..waveforms.ratios import Ratio, checked_ratio, folded_curve, repeated
 from .switching_function import ShiftSearch, Stationary
 
@@ -236,7 +236,7 @@ def _solutions(z: PeriodicCurve, best: Stationary, *others: Stationary) -> list[
             continue
         solution = _solution(item)
         # H must have its global extremes, and no mere local ones, at the shift and at 0.
-        if Correlation(z, solution.envelope.profile).gain <= item.value * (1 + 1e-7):
+        if Correlation(z, profile_of(solution.envelope)).gain <= item.value * (1 + 1e-7):
             found.append(solution)
     return found
 

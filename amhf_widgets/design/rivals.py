@@ -10,7 +10,7 @@ from .._support.polynomials import TAU
 from ..locking.correlation import Correlation
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.envelope import Envelope, switched_at
+from ..waveforms.envelope import Envelope, profile_of, switched_at
 from ..waveforms.whole_cycles import in_whole_cycles
 from .amplitude_cap import AmplitudeCap
 from .goals import Cover, checked_curve
@@ -58,7 +58,7 @@ def rival_powers(
 
 def power_to_match(z: PeriodicCurve, rival: Envelope) -> float:
     """The power at which the optimal envelope has the gain of a rival. It is 0 if the rival locks nothing."""
-    gain, peak = Correlation(z, rival.profile).gain, widest_envelope(z)
+    gain, peak = Correlation(z, profile_of(rival)).gain, widest_envelope(z)
     if not 1e-6 * peak.gain < gain < peak.gain:
         return peak.envelope.power if gain > peak.gain / 2 else 0.0
     return float(brentq(lambda power: optimal_envelope(z, power).gain - gain, 0, peak.envelope.power, rtol=1e-4))

@@ -10,6 +10,7 @@ from ..locking.correlation import Correlation
 from ..locking.phase_equation import frequency_scale
 from ..locking.validity import modulation_depth
 from ..reduction.curves import CyclePRC
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.stimulus import Stimulus
@@ -65,7 +66,7 @@ def rounded(value: float, digits: int) -> float:
 
 def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | None = None) -> Scaling:
     """Settings as strong as the paper's stimulus, or as much weaker as it takes for the theory to hold."""
-    cycle = z.limit_cycle if isinstance(z, CyclePRC) else None
+    cycle = cycle_of(z) if isinstance(z, CyclePRC) else None
     ratio = PAPER_RATIO
     if cycle and (slowest := averaging.least_carrier_ratio(cycle.fastest_rate, frequency)) > ratio:
         ratio = min(10 ** math.ceil(math.log10(slowest)), MAX_CARRIER_RATIO)

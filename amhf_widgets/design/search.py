@@ -15,8 +15,8 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from ..locking.correlation import Correlation
-from ..waveforms.curve import PeriodicCurve
-from ..waveforms.envelope import Envelope, staircase
+from ..waveforms.curve import PeriodicCurve, spline_of
+from ..waveforms.envelope import Envelope, profile_of, staircase
 from .goals import Goal
 from .pontryagin import optimal_envelope
 from .ranking import MARGIN, select
@@ -43,7 +43,7 @@ class Candidate:
 
 def candidate_for(z: PeriodicCurve, goal: Goal, envelope: Envelope) -> Candidate:
     """An envelope as a candidate, with its exact cost."""
-    (trough, least), (peak, most) = Correlation(z, envelope.profile).extremes
+    (trough, least), (peak, most) = Correlation(z, profile_of(envelope)).extremes
     cost = float(goal.cost(np.float64(envelope.power), most, least))
     return Candidate(envelope, (trough, peak), least, most, cost)
 
@@ -81,8 +81,8 @@ def _survey(z: PeriodicCurve, goal: Goal, ratio: int) -> list[tuple[float, float
     chosen = sorted(np.flatnonzero(dips), key=lambda shift: lowest[shift])[:_BASINS]
     rows = dict.fromkeys([selection.row, *(int(np.argmin(bounds[:, shift]) * size + shift) for shift in chosen)])
     # Short pulses on sharp peaks fall between the grid's shifts; theirs is the one from trough to peak.
-    values = z.spline.polynomial(z.spline.grid)
-    middles = z.spline.grid[[np.argmin(values), np.argmax(values)]] - math.pi / ratio
+    values = spline_of(z).polynomial(spline_of(z).grid)
+    middles = spline_of(z).grid[[np.argmin(values), np.argmax(values)]] - math.pi / ratio
     return [(grid[troughs[row]], grid[troughs[row]] + grid[shifts[row]]) for row in rows] + [(middles[0], middles[1])]
 
 
@@ -142,7 +142,7 @@ def _near(
     cycles = np.arange(min(cells, ratio) + 1) * ratio // min(cells, ratio)
     if ratio > cells:
         # Cycles are taken in groups, which are small wherever z changes fast.
-        knots = (z.spline.grid[:: len(z.spline.grid) // cells + 1, None] - np.array(leads)) % TAU
+        knots = (spline_of(z).grid[:: len(spline_of(z).grid) // cells + 1, None] - np.array(leads)) % TAU
         cycles = np.union1d(cycles, np.rint(knots * ratio / TAU).astype(int))
     edges: Array = cycles.astype(float) * (TAU / ratio)
     troughs = leads[0] + moves[:, 0] * TAU / ratio
@@ -153,4 +153,4 @@ def _near(
 
 def _means(z: PeriodicCurve, edges: Array, leads: Array) -> Array:
     """The mean of z(lead + s) between neighbouring edges, one row a lead."""
-    return z.mean + np.diff(z.spline.integral(leads[:, None] + edges)) / np.diff(edges)
+    return z.mean + np.diff(spline_of(z).integral(leads[:, None] + edges)) / np.diff(edges)

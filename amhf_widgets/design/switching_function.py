@@ -19,7 +19,7 @@ from scipy.optimize import brentq
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, spline_of
 from ..waveforms.envelope import Envelope, switched_at
 from .level_sets import best_set
 
@@ -96,7 +96,7 @@ class ShiftSearch:
     @functools.cached_property
     def _cells(self) -> Array:
         """Means over the grid's cells, so that a feature narrower than one still counts with its true area."""
-        return np.diff(self._z.spline.integral(np.arange(_GRID + 1) * _STEP)) / _STEP
+        return np.diff(spline_of(self._z).integral(np.arange(_GRID + 1) * _STEP)) / _STEP
 
     @functools.cached_property
     def _ahead(self) -> Array:
@@ -163,7 +163,7 @@ class ShiftSearch:
         hidden = (
             values
             - self._z.mean
-            - np.interp(self._z.spline.grid, (np.arange(_GRID) + 0.5) * _STEP, self._cells, period=TAU)
+            - np.interp(spline_of(self._z).grid, (np.arange(_GRID) + 0.5) * _STEP, self._cells, period=TAU)
         )
         return min(8 * turns, _FINEST_GRID) if 8 * turns > _GRID and hidden.var() > 1e-5 * values.var() else 0
 
@@ -171,7 +171,7 @@ class ShiftSearch:
         """The best shifts on the fine grid, where a table for every power would not fit."""
         size = self._fine_grid
         samples, on = (
-            self._z.spline.polynomial(np.arange(size) * TAU / size),
+            spline_of(self._z).polynomial(np.arange(size) * TAU / size),
             min(size - 1, max(1, round(power * size))),
         )
         ahead = np.lib.stride_tricks.sliding_window_view(np.tile(samples, 2), size)[:size]
@@ -200,7 +200,7 @@ class ShiftSearch:
         if starts:
             shifts, thresholds, edges = zip(*map(self._settle, starts), strict=True)
             counts, flat = np.array([len(own) for own in edges]), np.concatenate(edges)
-            ahead, here = self._z.spline.integral(np.array([flat + np.repeat(shifts, counts), flat]))
+            ahead, here = spline_of(self._z).integral(np.array([flat + np.repeat(shifts, counts), flat]))
             areas = (ahead[1::2] - ahead[::2]) - (here[1::2] - here[::2])
             values = np.bincount(np.repeat(np.arange(len(starts)), counts // 2), areas, len(starts)) / TAU
             for start, *facts in zip(starts, shifts, thresholds, values.tolist(), edges, strict=True):
@@ -234,7 +234,7 @@ class _LevelSets:
     """One curve, as `best_set` takes it."""
 
     def __init__(self, z: PeriodicCurve) -> None:
-        pieces, phases = z.spline.polynomial, np.append(z.spline.grid, TAU)
+        pieces, phases = spline_of(z).polynomial, np.append(spline_of(z).grid, TAU)
         self._curve, self.scan = (pieces.x, pieces.c), np.array([phases, pieces(phases), pieces(phases, 1)])
 
     def solver(self, power: float, b: float = 1.0) -> Callable[[float], tuple[Array, float, float]]:

@@ -14,13 +14,14 @@ from .._support.polynomials import TAU
 from ..design.pontryagin import PowerCurve, Solution
 from ..reduction.collective import CollectivePRC, CollectiveReduction
 from ..reduction.curves import CyclePRC, kick_response
-from ..reduction.phase_reduction import Reduction
+from ..reduction.limit_cycle import cycle_of
+from ..reduction.phase_reduction import Reduction, waveform_of
 from ..simulation.runs import Run
 from ..simulation.tongue_map import TongueMap
 from ..waveforms.carrier import Carrier
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, spline_of
 from ..waveforms.drive import Drive
-from ..waveforms.envelope import Envelope
+from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.measured import MeasuredCurve
 from ..waveforms.stimulus import Stimulus
 from . import theme
@@ -47,7 +48,7 @@ def plot_of(result: Any) -> tuple[str, Plot]:
 @plot_of.register
 def _prc(reduction: Reduction) -> tuple[str, Plot]:
     is_whole = isinstance(reduction, CollectiveReduction)
-    z = reduction.ordinary_prc.spline.polynomial if is_whole else kick_response(reduction.limit_cycle)
+    z = spline_of(reduction.ordinary_prc).polynomial if is_whole else kick_response(cycle_of(reduction))
     model, line = reduction.model, Line(phases := _phases(z.x), polynomials.evaluate(z, phases), theme.RESPONSE)
     title = f"PRC of {_short(model.stimulated)}"
     return _named(title, model.name), Plot(title, phase_axis(), Axis("z"), [Rule(y=0), line])
@@ -55,15 +56,15 @@ def _prc(reduction: Reduction) -> tuple[str, Plot]:
 
 def cycle_plot(reduction: Reduction) -> Plot:
     """The stimulated variable over one period, or a population's mean of it."""
-    model, phases = reduction.model, _phases(reduction.waveform.x)
-    line = Line(phases, polynomials.evaluate(reduction.waveform, phases), theme.STATE)
+    model, phases = reduction.model, _phases(waveform_of(reduction).x)
+    line = Line(phases, polynomials.evaluate(waveform_of(reduction), phases), theme.STATE)
     name = "mean " * isinstance(reduction, CollectiveReduction) + model.stimulated
     return Plot("Limit cycle", phase_axis(), _axis(name, model.units.get(model.stimulated, "")), [line])
 
 
 @plot_of.register
 def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
-    phases = _phases(z.spline.polynomial.x)
+    phases = _phases(spline_of(z).polynomial.x)
     line = Line(*_thinned_by_phase(phases, z(phases), _SLICES), theme.RESPONSE)
     if isinstance(z, MeasuredCurve):
         samples = Points(z.phases, z.samples, theme.GUIDE, "samples", size=40 if len(z.values) < 500 else 4)
@@ -72,7 +73,7 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
         )
     if isinstance(z, CyclePRC):
         plot = Plot(f"{z.kind.capitalize()} PRC", phase_axis(), Axis(SYMBOLS[z.kind]), [Rule(y=0), line])
-        return _named(f"{'collective' if isinstance(z, CollectivePRC) else z.kind} PRC", z.limit_cycle.model.name), plot
+        return _named(f"{'collective' if isinstance(z, CollectivePRC) else z.kind} PRC", cycle_of(z).model.name), plot
     return "curve", Plot("One period", phase_axis(), Axis("value"), [line])
 
 
@@ -193,7 +194,7 @@ def _traced(polynomial: PPoly, points: int) -> tuple[Array, Array]:
 
 
 def _envelope_points(envelope: Envelope) -> tuple[Array, Array]:
-    phases, squares = _traced(envelope.profile.polynomial, _POINTS)
+    phases, squares = _traced(profile_of(envelope).polynomial, _POINTS)
     return _thinned_by_phase(phases, np.sqrt(np.clip(squares, 0, 1)), _SLICES // 2)  # a stimulus draws it twice
 
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._support.checks import Array
 from .._support.polynomials import TAU, subdivide
-from ..models.model import Model
-from ..waveforms.envelope import Envelope
+from ..models.model import Model, dynamics_of
+from ..waveforms.envelope import Envelope, profile_of
 from . import theme
 
 _MOST_POINTS = 4000
@@ -267,11 +267,11 @@ def boxes(spans: ArrayLike, bottom: float, top: float) -> tuple[Array, Array]:
 
 def outline(envelope: Envelope) -> tuple[Array, Array]:
     """ψ over one period, with upright edges, starting and ending on zero."""
-    knots = envelope.profile.polynomial.x
+    knots = profile_of(envelope).polynomial.x
     if not envelope.is_on_off or len(knots) > _MANY_PULSES:
         x = np.linspace(0, TAU, 721)
         return np.concatenate([[0], x, [TAU]]), np.concatenate([[0], envelope(x), [0]])
-    return np.repeat(knots, 2), np.concatenate([[0], np.repeat(envelope.profile.polynomial.c[0], 2), [0]])
+    return np.repeat(knots, 2), np.concatenate([[0], np.repeat(profile_of(envelope).polynomial.c[0], 2), [0]])
 
 
 def plot_phases(knots: Array) -> Array:
@@ -283,4 +283,4 @@ def plot_phases(knots: Array) -> Array:
 def plane(model: Model) -> tuple[int, int]:
     """The variables of the phase plane: the stimulated one, and the last other, which is usually the slow one."""
     last = len(model.variables) - 1
-    return model.dynamics.stimulated, last if model.dynamics.stimulated != last else 0
+    return dynamics_of(model).stimulated, last if dynamics_of(model).stimulated != last else 0

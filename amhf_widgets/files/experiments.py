@@ -17,7 +17,7 @@ from ..models.model import Model
 from ..reduction.curves import CyclePRC
 from ..reduction.phase_reduction import reduce
 from ..waveforms.carrier import Carrier
-from ..waveforms.curve import KINDS, PeriodicCurve
+from ..waveforms.curve import KINDS, PeriodicCurve, spline_of
 from ..waveforms.measured import MeasuredCurve, with_warnings
 from .inputs import read_file
 
@@ -152,7 +152,7 @@ def _plain(value: Any) -> Any:
         return {"name": value.name} | _stored_polynomial(value.ripple.force)
     if isinstance(value, PeriodicCurve):
         return {key: getattr(value, key) for key in ("kind", *_CURVE_IN_3)} | _stored_polynomial(
-            value.spline.polynomial
+            spline_of(value).polynomial
         )
     return value.tolist() if isinstance(value, np.ndarray) else dict(value)
 

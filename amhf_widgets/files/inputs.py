@@ -5,6 +5,8 @@ import os
 import reprlib
 from pathlib import Path, PureWindowsPath
 
+import charset_normalizer
+
 from .._support import checks as check
 from ..errors import AmhfError
 
@@ -38,3 +40,10 @@ def checked_upload(content: bytes, filename: str) -> tuple[bytes, PureWindowsPat
 def marked_encoding(content: bytes) -> str | None:
     """UTF-16 or UTF-32, if the content starts with the byte-order mark of one."""
     return next((encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+
+
+def decoded(content: bytes) -> str:
+    """The content as text, in the encoding that it seems to have."""
+    if (match := charset_normalizer.from_bytes(content).best()) is None:
+        raise AmhfError("The file is not text. Save it as plain text in UTF-8.")
+    return str(match)

@@ -8,6 +8,7 @@ from .._integrators.pieces import Pieces
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
+from ..models.model import dynamics_of
 from ..reduction.limit_cycle import LimitCycle
 from ..waveforms.forcing import Forcing
 from . import neglected
@@ -47,7 +48,7 @@ def displacement(cycle: LimitCycle, stimulus: Forcing) -> float:
 
 def remainder(cycle: LimitCycle, stimulus: Forcing) -> float:
     """The terms beyond second order in the ripple, as a share of the second-order one."""
-    dynamics, step = cycle.model.dynamics, np.zeros(len(cycle.scale))
+    dynamics, step = dynamics_of(cycle.model), np.zeros(len(cycle.scale))
     # Two points at this distance have the ratio of fourth to second moment that a sine has.
     step[dynamics.stimulated] = size = stimulus.pieces.strength * math.sqrt(1.5 * stimulus.pieces.ripple.mean_square)
     if size < 1e-4 * cycle.scale[dynamics.stimulated]:

@@ -7,7 +7,7 @@ import numpy as np
 from .._compiler.splines import highest_shift, weighted_shifts
 from .._support.checks import Array
 from .._support.polynomials import TAU
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, spline_of
 from ..waveforms.forcing import Profile
 
 _LEADS = np.linspace(0, TAU, 384, endpoint=False)
@@ -26,7 +26,7 @@ class Correlation:
     """
 
     def __init__(self, z: PeriodicCurve, profile: Profile) -> None:
-        self._z, self._profile, self._curve = z, profile, (z.spline.integral.x, z.spline.integral.c)
+        self._z, self._profile, self._curve = z, profile, (spline_of(z).integral.x, spline_of(z).integral.c)
         self._edges, rises = profile.jumps
         self._weights = rises / -TAU
         # A few edges each keep their own place in the curve; many, in order, share one.
@@ -101,8 +101,8 @@ class Correlation:
 @functools.lru_cache(maxsize=8)
 def _features(z: PeriodicCurve) -> tuple[Array, int]:
     """Where z changes by a good part of its range between two of the usual leads; and how often it turns."""
-    scan = z.spline.grid
-    values = z.spline.polynomial(scan)
+    scan = spline_of(z).grid
+    values = spline_of(z).polynomial(scan)
     rises = np.diff(values, append=values[0])
     sharp = scan[np.abs(rises) / np.diff(scan, append=scan[0] + TAU) * _LEADS[1] > 0.1 * np.ptp(values)]
     return sharp, int(np.diff(rises[np.abs(rises) > 1e-6 * np.ptp(values)] > 0).sum())
@@ -111,5 +111,5 @@ def _features(z: PeriodicCurve) -> tuple[Array, int]:
 @functools.lru_cache(maxsize=2)
 def _spectrum(z: PeriodicCurve) -> np.ndarray:
     """That of the antiderivative of z, with several samples for each of its knots."""
-    size = 2 ** int(np.clip(np.log2(12 * len(z.spline.grid)), 13, 20))
-    return np.fft.rfft(z.spline.integral(np.arange(size) * (TAU / size)))
+    size = 2 ** int(np.clip(np.log2(12 * len(spline_of(z).grid)), 13, 20))
+    return np.fft.rfft(spline_of(z).integral(np.arange(size) * (TAU / size)))

@@ -14,6 +14,7 @@ from .._integrators import radau
 from .._integrators.saltation import adjoint_steps_across
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from ..models.model import dynamics_of
 from ..reduction.limit_cycle import LimitCycle
 from ..waveforms.curve import Kind
 from ..waveforms.forcing import Forcing
@@ -23,7 +24,7 @@ _SUM_ERROR = 1e-3
 
 def direction(cycle: LimitCycle, kind: Kind) -> Callable[[Array], Array]:
     """The rates that a unit push adds at some states: ∂²f/∂x₁² for a carrier, and a unit vector for a drive."""
-    dynamics, unit = cycle.model.dynamics, np.eye(len(cycle.scale))[cycle.model.dynamics.stimulated]
+    dynamics, unit = dynamics_of(cycle.model), np.eye(len(cycle.scale))[dynamics_of(cycle.model).stimulated]
     return dynamics.curvature if kind == "effective" else lambda states: np.broadcast_to(unit, states.shape)
 
 
@@ -40,7 +41,7 @@ def edge_kicks(cycle: LimitCycle, stimulus: Forcing, leads: Array) -> Array:
 
 def wide_ripple(cycle: LimitCycle, stimulus: Forcing, leads: Array) -> Array:
     """The terms of orders A³ and A⁴ that arise as f is not quadratic over the ripple. The first needs a skewed Φ."""
-    dynamics, strength, ripple = cycle.model.dynamics, stimulus.pieces.strength, stimulus.pieces.ripple
+    dynamics, strength, ripple = dynamics_of(cycle.model), stimulus.pieces.strength, stimulus.pieces.ripple
     step, index = np.zeros(len(cycle.scale)), dynamics.stimulated
     step[index] = size = max(strength * ripple.mean_square**0.5, 1e-4 * cycle.scale[index])
     below, at, above = (np.sum(cycle.prc * dynamics.curvature(cycle.states + k * step), 1) for k in (-1, 0, 1))
@@ -56,7 +57,7 @@ def strong_push(cycle: LimitCycle, stimulus: Forcing, leads: Array) -> Array:
 
     With the state written ξ(θ) + y and z·y = 0, the phase obeys θ′ = 1 + z·g + z·g′y − (z·g)(z·Jy) + z·f″yy/2.
     """
-    dynamics, response, shares = cycle.model.dynamics, cycle.response, cycle.weights
+    dynamics, response, shares = dynamics_of(cycle.model), cycle.response, cycle.weights
     forces, kind = stimulus.pull.scale * _means(cycle, stimulus, leads, 2), stimulus.pull.kind
     curve = response.effective if kind == "effective" else response.prc[..., dynamics.stimulated]
     speeds = forces * curve[:, 2]
@@ -85,8 +86,8 @@ def strong_push(cycle: LimitCycle, stimulus: Forcing, leads: Array) -> Array:
 @functools.lru_cache(maxsize=32)
 def _offset_response(cycle: LimitCycle) -> Array:
     """z·∂f/∂x at the knots: how much a steady offset in the stimulated variable x speeds up the phase."""
-    jacobians = cycle.model.dynamics.jacobian(cycle.response.states[:, 0])
-    rates = np.sum(cycle.response.prc[:, 0] * jacobians[..., cycle.model.dynamics.stimulated], axis=1)
+    jacobians = dynamics_of(cycle.model).jacobian(cycle.response.states[:, 0])
+    rates = np.sum(cycle.response.prc[:, 0] * jacobians[..., dynamics_of(cycle.model).stimulated], axis=1)
     return np.append(rates, rates[0])
 
 
@@ -120,9 +121,9 @@ def _linearised(cycle: LimitCycle, kind: Kind) -> tuple[Array, Array, Array]:
     """
     model, orbit, scale, response = cycle.model, cycle.response.orbit, cycle.scale, cycle.response
     forces = direction(cycle, kind)(orbit.inside(1 - radau.NODES)) / scale
-    steps = adjoint_steps_across(model.dynamics, orbit, scale)
+    steps = adjoint_steps_across(dynamics_of(model), orbit, scale)
     pushes = np.einsum("i,s,isj,isjk->ik", orbit.widths, radau.WEIGHTS, forces, steps)
-    prc, flow = response.prc[:, -1] * scale, model.dynamics.field(response.states[:, -1]) / scale
+    prc, flow = response.prc[:, -1] * scale, dynamics_of(model).field(response.states[:, -1]) / scale
     across = np.eye(len(scale)) - prc[..., None] * (flow / np.sum(prc * flow, axis=1, keepdims=True))[:, None]
     carried = steps[:, -1] @ across
     closing = np.linalg.pinv(np.eye(len(scale)) - functools.reduce(np.matmul, carried), rcond=1e-9)

@@ -25,9 +25,10 @@ from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model
 from ..reduction.curves import EffectivePRC, OrdinaryPRC
 from ..reduction.detuning import Detuning
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve, checked_prc
-from ..waveforms.envelope import Envelope
+from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.forcing import Forcing
 from ..waveforms.ratios import Ratio, at_ratio, checked_ratio, folded_profile
 from .correlation import Correlation
@@ -69,7 +70,7 @@ def envelope_gain(z: PeriodicCurve, envelope: Envelope, *, ratio: Ratio = (1, 1)
     """
     checked_prc(z)
     return Correlation(
-        z, folded_profile(check.instance("envelope", envelope, Envelope).profile, checked_ratio(ratio))
+        z, folded_profile(profile_of(check.instance("envelope", envelope, Envelope)), checked_ratio(ratio))
     ).gain
 
 
@@ -274,13 +275,13 @@ def _new_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation)
     found = validity_warnings(z, stimulus, correlation)
     if found or not isinstance(z, EffectivePRC | OrdinaryPRC) or (band := _band(stimulus, correlation)).width == 0:
         return found
-    model = z.limit_cycle.model
-    if model.detuning == TIME_SCALE or abs(stimulus.frequency * z.limit_cycle.period / TAU - 1) < _IN_TUNE:
+    model = cycle_of(z).model
+    if model.detuning == TIME_SCALE or abs(stimulus.frequency * cycle_of(z).period / TAU - 1) < _IN_TUNE:
         return []
     if (tuned := _tuned(model, stimulus.frequency, z.kind)) is None:
         return [
             f"{tuning_of(stimulus)} is not that of the oscillator "
-            f"({quoted_frequency(TAU / z.limit_cycle.period, 4)}), and changing {model.detuning} led to no oscillator "
+            f"({quoted_frequency(TAU / cycle_of(z).period, 4)}), and changing {model.detuning} led to no oscillator "
             "on which to check that the PRC holds there. Reduce the model at parameters that give the stimulus's "
             f"frequency, and use that PRC; or, if the oscillators differ only in speed, detune by {TIME_SCALE!r}."
         ]

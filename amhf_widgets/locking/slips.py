@@ -12,6 +12,8 @@ from .._support.polynomials import TAU
 from .._support.progress import warn
 from ..reduction.collective import CollectivePRC
 from ..reduction.curves import CyclePRC
+from ..reduction.limit_cycle import cycle_of
+from ..reduction.phase_reduction import noise_shift_of
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
 from ..waveforms.ratios import Ratio, at_ratio
@@ -85,12 +87,10 @@ def _noise_shift(z: PeriodicCurve, diffusion: float, width: float) -> float:
     if not (diffusion and isinstance(z, CyclePRC)):
         return 0.0
     variance = diffusion / z.reduction.phase_diffusion(1.0)
-    shift = z.reduction.noise_shift * variance
+    shift = noise_shift_of(z.reduction) * variance
     # The terms of the next order grow with the spread that one oscillator's phase gains before it is pulled back.
     one, pull = (z.reduction.single, z.attraction) if isinstance(z, CollectivePRC) else (z.reduction, 0.0)
-    jitter = (
-        2 * one.phase_diffusion(variance**0.5) * one.period / (1 - max(pull, z.limit_cycle.loop.attraction))
-    ) ** 0.5
+    jitter = (2 * one.phase_diffusion(variance**0.5) * one.period / (1 - max(pull, cycle_of(z).loop.attraction))) ** 0.5
     if jitter > _LARGEST_JITTER or 0 < LARGEST_ERROR * width < 2 * jitter**2 * abs(shift):
         warn(["The noise is too strong for the theory, which is of second order in it. Check the rate by simulation."])
     return shift

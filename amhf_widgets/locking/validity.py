@@ -12,7 +12,7 @@ from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
 from ..reduction.collective import CollectivePRC
 from ..reduction.curves import CyclePRC
-from ..reduction.limit_cycle import LimitCycle
+from ..reduction.limit_cycle import LimitCycle, cycle_of
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
 from ..waveforms.measured import MeasuredCurve
@@ -60,7 +60,7 @@ def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlat
         return found
     if (depth := modulation_depth(z, stimulus)) > _DEEPEST_MODULATION:
         reason = f"it changes the speed of the phase by up to {depth:.0%}"
-    cycle, has_carrier = z.limit_cycle if isinstance(z, CyclePRC) else None, stimulus.pull.kind == "effective"
+    cycle, has_carrier = cycle_of(z) if isinstance(z, CyclePRC) else None, stimulus.pull.kind == "effective"
     rate = cycle.fastest_rate if cycle else stimulus.frequency
     found += (slow := averaging.slow_carrier(rate, source_of(stimulus).pieces) if has_carrier else [])
     if (period := z.period) and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:

@@ -113,8 +113,7 @@ class Model(Displayed):
     # Mappings compare without regard to order, but the order of the variables shapes every result.
     variables: tuple[str, ...] = field(init=False)
     _resolved: Equations = field(init=False, compare=False)
-    dynamics: Dynamics = field(init=False, compare=False)
-    """For the engine: the compiled equations."""
+    _dynamics: Dynamics = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("name", "source"):
@@ -143,7 +142,7 @@ class Model(Displayed):
             _resolved=resolved,
         )
         code = CompiledModel(resolved.trees, len(self.parameters) + 1, self.variables.index(self.stimulated))
-        self._set(dynamics=Dynamics(code, values))
+        self._set(_dynamics=Dynamics(code, values))
 
     @property
     def stimulus_unit(self) -> str:
@@ -160,8 +159,8 @@ class Model(Displayed):
             changed[_find(self, "with_parameters", name, self.parameters)] = _as_model_error(check.number, name, value)
         self._resolved.require_autonomous(list(changed.values()))
         model = copy.copy(self)
-        dynamics = Dynamics(self.dynamics.code, self.dynamics.parameters | changed)
-        vars(model).update(parameters=_Frozen(changed), dynamics=dynamics)
+        dynamics = Dynamics(self._dynamics.code, self._dynamics.parameters | changed)
+        vars(model).update(parameters=_Frozen(changed), _dynamics=dynamics)
         return model
 
     def replace(self, **changes: Any) -> "Model":
@@ -183,11 +182,11 @@ class Model(Displayed):
 
     def vector_field(self, state: ArrayLike) -> Array:
         """Return the rates f at `state`, which is one state or an array of shape (..., variables)."""
-        return self.dynamics.field(checked_states(self, "state", state))
+        return self._dynamics.field(checked_states(self, "state", state))
 
     def jacobian(self, state: ArrayLike) -> Array:
         """Return the matrix ∂fᵢ/∂xⱼ at each `state`, in an array of shape (..., variables, variables)."""
-        return self.dynamics.jacobian(checked_states(self, "state", state))
+        return self._dynamics.jacobian(checked_states(self, "state", state))
 
     def __repr__(self) -> str:
         values = "".join(f", {name}={value:g}" for name, value in self.parameters.items())
@@ -195,6 +194,11 @@ class Model(Displayed):
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
+
+
+def dynamics_of(model: Model) -> Dynamics:
+    """The model's compiled equations."""
+    return model._dynamics  # noqa: SLF001
 
 
 def checked_states(model: Model, argument: str, value: ArrayLike) -> Array:
@@ -210,7 +214,7 @@ def checked_states(model: Model, argument: str, value: ArrayLike) -> Array:
 
 def checked_parameter(model: Model, argument: str, name: str) -> str:
     """The parameter that a user's `argument` names, spelled as the model spells it. It may be the time scale."""
-    return _find(model, argument, name, model.dynamics.parameters)
+    return _find(model, argument, name, dynamics_of(model).parameters)
 
 
 def _find(model: Model, argument: str, name: object, known: Iterable[str]) -> str:

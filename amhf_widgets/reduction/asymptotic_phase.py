@@ -16,7 +16,7 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import task
 from ..errors import AmhfError
-from ..models.model import TIME_SCALE, Model
+from ..models.model import TIME_SCALE, Model, dynamics_of
 from .cycle_family import CycleTable, cycle_tables
 
 _NEAR = 3e-3
@@ -78,7 +78,7 @@ def _left_alone(
 ) -> Array:
     """The states after some periods. One that blows up stops them all, so it is sought out by halving, and made NaN."""
     cycle = table.typical
-    population, pieces = Population(cycle.model.dynamics, states, own), Pieces.unforced(duration)
+    population, pieces = Population(dynamics_of(cycle.model), states, own), Pieces.unforced(duration)
     try:
         integrator = choose_integrator(population, pieces, cycle.error_scales, tolerance, "direct", shortcuts=True)
         integrator.advance(periods, on=False)

@@ -22,13 +22,14 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import task
 from ..errors import AmhfError, ModelError
-from ..models.model import TIME_SCALE, Model
+from ..models.model import TIME_SCALE, Model, dynamics_of
 from ..models.variation import Members
 from ..waveforms.curve import PeriodicCurve
 from .common_rhythm import Rhythm, find_rhythm, locked_period
 from .curves import CyclePRC
+from .limit_cycle import cycle_of
 from .noise_shift import phase_curvature
-from .phase_reduction import DOUBTFUL_NORMALISATION, Reduction, reduce
+from .phase_reduction import DOUBTFUL_NORMALISATION, Reduction, noise_shift_of, reduce
 
 _MOST_UNDER_NOISE = 120
 """The most variables, over all oscillators, for which the shift that noise causes is worked out."""
@@ -69,38 +70,38 @@ class CollectiveReduction(Reduction):
         return CollectivePRC(self._through(np.einsum("tjv,tjv->t", rhythm.prc, curvature)), self, member)
 
     @functools.cached_property
-    def waveform(self) -> PPoly:
+    def _waveform(self) -> PPoly:
         """The mean field against phase."""
-        return self._through(self.rhythm.states[..., self.model.dynamics.stimulated].mean(axis=1))
+        return self._through(self.rhythm.states[..., dynamics_of(self.model).stimulated].mean(axis=1))
 
     @functools.cached_property
     def ordinary_prc(self) -> PeriodicCurve:
         """The PRC for a kick to the stimulated variable of every oscillator at once."""
-        total = self._through(self.rhythm.prc[..., self.model.dynamics.stimulated].sum(axis=1))
+        total = self._through(self.rhythm.prc[..., dynamics_of(self.model).stimulated].sum(axis=1))
         return CollectivePRC(total, self, self.single.ordinary_prc)
 
     @functools.cached_property
-    def noise_shift(self) -> float:
-        """For the engine: as for one oscillator. It hardly depends on their number, so many are thinned out evenly."""
+    def _noise_shift(self) -> float:
+        """As for one oscillator. It hardly depends on their number, so many are thinned out evenly."""
         varied, most = _varied(self.members), max(2, _MOST_UNDER_NOISE // len(self.model.variables))
         if len(self.members) > most:
             chosen = np.lexsort([*varied.values()])[np.linspace(0, len(self.members) - 1, most).round().astype(int)]
             fewer = {name: values[chosen] for name, values in varied.items()}
-            return reduce_population(Members.of(self.model, fewer, most, self.members.coupling)).noise_shift
+            return noise_shift_of(reduce_population(Members.of(self.model, fewer, most, self.members.coupling)))
         curvature = phase_curvature(
-            self.population(0.0), self.limit_cycle, self.period, self._state_curve, self._prc_curve
+            self.population(0.0), self._limit_cycle, self.period, self._state_curve, self._prc_curve
         )
         return self.frequency * curvature / 2
 
     def population(self, phase: float) -> Population:
         """For the engine: the oscillators, at this phase of their rhythm."""
-        dynamics = self.limit_cycle.model.dynamics
+        dynamics = dynamics_of(self._limit_cycle.model)
         return Population(dynamics, self.cycle(phase), _varied(self.members), self.members.coupling)
 
     @property
     def _noise_response(self) -> float:
         self.single.ordinary_prc  # noqa: B018 (it refuses a variable that is part of a conserved total)
-        return float(np.mean(np.sum(self.rhythm.prc[..., self.model.dynamics.stimulated] ** 2, axis=1)))
+        return float(np.mean(np.sum(self.rhythm.prc[..., dynamics_of(self.model).stimulated] ** 2, axis=1)))
 
     @functools.cached_property
     def _state_curve(self) -> PPoly:
@@ -112,7 +113,7 @@ class CollectiveReduction(Reduction):
 
     @functools.cached_property
     def _peak(self) -> float:
-        field = _spline(self.rhythm.states[..., self.model.dynamics.stimulated].mean(axis=1))
+        field = _spline(self.rhythm.states[..., dynamics_of(self.model).stimulated].mean(axis=1))
         turns = field.derivative().roots(extrapolate=False)
         return float(max(turns[np.isfinite(turns)], key=field, default=0.0))
 
@@ -143,13 +144,13 @@ class CollectivePRC(CyclePRC):
         stretched = replace(force, frequency=force.frequency * whole.frequency / guess)
         # Newton's method does best from where the states move slowly.
         phases = np.linspace(0, TAU, 60, endpoint=False)
-        moves = np.abs(whole.cycle(phases + 0.1) - whole.cycle(phases - 0.1)) / whole.limit_cycle.scale
+        moves = np.abs(whole.cycle(phases + 0.1) - whole.cycle(phases - 0.1)) / cycle_of(whole).scale
         start = phases[moves.max(axis=(1, 2)).argmin()]
         delay = (lead - start) % TAU / (TAU * turns) * force.cycles
         later = stretched.delayed(round(delay) if has_carrier else delay)
         method: Method = "averaged" if has_carrier else "direct"
         with np.errstate(all="ignore"):
-            period = locked_period(whole.population(start), whole.limit_cycle, later, method)
+            period = locked_period(whole.population(start), cycle_of(whole), later, method)
         return period and whole.frequency * period / force.period
 
 
@@ -160,7 +161,7 @@ def reduce_population(members: Members) -> CollectiveReduction:
     with task("Reducing") as report, np.errstate(all="ignore"):
         single = _typical(members.model, varied)
         start = single.cycle(np.random.default_rng(0).normal(0, _SCATTER, len(members)))
-        cycle = single.limit_cycle
+        cycle = cycle_of(single)
         if cycle.has_steps or cycle.loop.totals is not None:
             cause = "the equations have a step on the cycle" if cycle.has_steps else "a buffer hides a conserved total"
             remedy = "Smooth the step" if cycle.has_steps else "Eliminate one variable by that total"
@@ -168,7 +169,7 @@ def reduce_population(members: Members) -> CollectiveReduction:
         speed = float(np.median(varied.get(TIME_SCALE, 1.0)))
         if not speed > 0:
             raise AmhfError(f"parameters[{TIME_SCALE!r}] must be above zero.")
-        population = Population(cycle.model.dynamics, start, varied, members.coupling)
+        population = Population(dynamics_of(cycle.model), start, varied, members.coupling)
         rhythm = find_rhythm(population, cycle, cycle.period / speed, report)
     error, warnings = rhythm.normalisation_error, list(single.warnings)
     if not error < 100 * DOUBTFUL_NORMALISATION:

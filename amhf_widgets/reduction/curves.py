@@ -7,9 +7,10 @@ from scipy.interpolate import PPoly
 
 from .._support import polynomials
 from ..errors import ModelError
+from ..models.model import dynamics_of
 from ..models.variation import Members
 from ..waveforms.curve import Kind, PeriodicCurve
-from .limit_cycle import LimitCycle
+from .limit_cycle import LimitCycle, cycle_of
 
 if TYPE_CHECKING:
     from .phase_reduction import Reduction
@@ -24,7 +25,7 @@ class CyclePRC(PeriodicCurve):
     def __init__(self, polynomial: PPoly, kind: Kind, reduction: "Reduction") -> None:
         model = reduction.model
         super().__init__(polynomial, kind, time_unit=model.time_unit, stimulus_unit=model.stimulus_unit)
-        self.limit_cycle, self.warnings, self._period = reduction.limit_cycle, reduction.warnings, reduction.period
+        self._limit_cycle, self.warnings, self._period = cycle_of(reduction), reduction.warnings, reduction.period
         self.reduction, self.members = reduction, Members(model, (), 0.0)
 
     @property
@@ -43,9 +44,9 @@ class OrdinaryPRC(CyclePRC):
     """The PRC z₁ of the stimulated variable."""
 
     def __init__(self, reduction: "Reduction") -> None:
-        model, limit_cycle = reduction.model, reduction.limit_cycle
+        model, limit_cycle = reduction.model, cycle_of(reduction)
         kept = np.diagonal(limit_cycle.loop.restricted(np.eye(len(model.variables)))) > 1 - 1e-6
-        if not kept[model.dynamics.stimulated]:
+        if not kept[dynamics_of(model).stimulated]:
             others = [name for name, free in zip(model.variables, kept, strict=True) if free]
             advice = f"Stimulate {' or '.join(others[:4])} instead. Or use" if others else "Use"
             raise ModelError(
@@ -60,8 +61,8 @@ class EffectivePRC(CyclePRC):
     """The curve of Eq. (4). It is refused if it is zero."""
 
     def __init__(self, reduction: "Reduction") -> None:
-        model, limit_cycle = reduction.limit_cycle.model, reduction.limit_cycle
-        if not _moves_phase(limit_cycle, model.dynamics.stimulated):
+        model, limit_cycle = cycle_of(reduction).model, cycle_of(reduction)
+        if not _moves_phase(limit_cycle, dynamics_of(model).stimulated):
             others = [other for index, other in enumerate(model.variables) if _moves_phase(limit_cycle, index)]
             advice = f"Stimulate {' or '.join(others)} instead." if others else "No other variable would work."
             raise ModelError(
@@ -74,12 +75,19 @@ class EffectivePRC(CyclePRC):
 
 def kick_response(limit_cycle: LimitCycle) -> PPoly:
     """The stimulated variable's part of the PRC, against phase."""
-    return polynomials.through(limit_cycle.response.prc[..., limit_cycle.model.dynamics.stimulated], limit_cycle.knots)
+    return polynomials.through(
+        limit_cycle.response.prc[..., dynamics_of(limit_cycle.model).stimulated], limit_cycle.knots
+    )
 
 
 def _moves_phase(limit_cycle: LimitCycle, index: int) -> bool:
     """Whether a ripple on the variable with this index moves the phase."""
-    dynamics, states, prc, scale = limit_cycle.model.dynamics, limit_cycle.states, limit_cycle.prc, limit_cycle.scale
+    dynamics, states, prc, scale = (
+        dynamics_of(limit_cycle.model),
+        limit_cycle.states,
+        limit_cycle.prc,
+        limit_cycle.scale,
+    )
     if index == dynamics.stimulated:
         terms = prc * dynamics.curvature(states) * scale[index] ** 2
     else:

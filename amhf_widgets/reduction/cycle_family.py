@@ -13,7 +13,7 @@ from .._support.checks import Array
 from .._support.progress import checkpoint
 from ..errors import AmhfError
 from ..models.model import Model
-from .limit_cycle import LimitCycle
+from .limit_cycle import LimitCycle, cycle_of
 from .phase_reduction import reduce, reduce_loop
 from .search import nearby_cycle
 
@@ -160,13 +160,13 @@ def _cycle(model: Model, values: tuple[tuple[str, float], ...]) -> LimitCycle | 
     """The cycle at these values that continues the model's own, or failing that the one that `reduce` finds."""
     changed = dict(values)
     try:
-        known = reduce(model).limit_cycle
+        known = cycle_of(reduce(model))
         if model.with_parameters(**changed) == model:
             return known
         member = known.model.with_parameters(**changed)
-        return reduce_loop(member, nearby_cycle(member, known.loop)).limit_cycle
+        return cycle_of(reduce_loop(member, nearby_cycle(member, known.loop)))
     except AmhfError:
         try:
-            return reduce(model.with_parameters(**changed)).limit_cycle
+            return cycle_of(reduce(model.with_parameters(**changed)))
         except AmhfError:
             return None

@@ -16,7 +16,7 @@ from .._expressions.autonomy import acting_leaves
 from .._expressions.tree import leaves
 from .._integrators import radau
 from ..errors import NoLimitCycleError
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 from . import no_cycle
 from .return_map import PoincareReturn
 from .search import chance_warnings, find_cycle
@@ -24,7 +24,7 @@ from .search import chance_warnings, find_cycle
 
 def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
     """The model with its dead ends held, the cycle of that, and any reasons to doubt that cycle."""
-    held, warnings = _totals(model.dynamics.code), []
+    held, warnings = _totals(dynamics_of(model).code), []
     try:
         loop = find_cycle(_holding(model, held), _core)
     except NoLimitCycleError as error:
@@ -44,7 +44,7 @@ def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
     doubts = chance_warnings(_holding(model, held), loop)
     if not held:
         return model, loop, doubts
-    rates = model.dynamics.field(loop.orbit.inside(radau.NODES))
+    rates = dynamics_of(model).field(loop.orbit.inside(radau.NODES))
     gain, travel = (loop.orbit.widths @ (radau.WEIGHTS @ values) for values in (rates, np.abs(rates)))
     # One that gains nothing in a period may be part of a conserved sum, and then it has a true place on the cycle.
     drifting = {index for index in held if not abs(gain[index]) < 1e-6 * travel[index]}
@@ -77,9 +77,9 @@ def _totals(code: CompiledModel) -> frozenset[int]:
 
 def _downstream(model: Model) -> frozenset[int]:
     """The variables that have no effect on the stimulated one, at the present values of the parameters."""
-    acting = (acting_leaves(rate, list(model.parameters.values())) for rate in model.dynamics.code.rates)
+    acting = (acting_leaves(rate, list(model.parameters.values())) for rate in dynamics_of(model).code.rates)
     inputs = [{int(leaf.text) for leaf in found if leaf.op == "variable"} for found in acting]
-    kept = {model.dynamics.stimulated}
+    kept = {dynamics_of(model).stimulated}
     while (used := kept.union(*(inputs[index] for index in kept))) > kept:
         kept = used
     return frozenset(range(len(inputs))) - kept

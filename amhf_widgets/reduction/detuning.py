@@ -10,8 +10,9 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import task
 from ..errors import AmhfError
-from ..models.model import TIME_SCALE, Model, checked_parameter
+from ..models.model import TIME_SCALE, Model, checked_parameter, dynamics_of
 from .adjoint import NODES
+from .limit_cycle import cycle_of
 from .phase_reduction import Reduction, reduce, reduce_loop
 from .return_map import PoincareReturn
 from .search import nearby_cycle
@@ -29,14 +30,14 @@ class Detuning:
         check.instance("model", model, Model)
         self.name = model.detuning if vary is None else checked_parameter(model, "vary", vary)
         reduction = reduction or reduce(model)
-        self.model, self.centre = reduction.limit_cycle.model, model.dynamics.parameters[self.name]
+        self.model, self.centre = cycle_of(reduction).model, dynamics_of(model).parameters[self.name]
         self.turns: set[float] = set()
         """The values found so far at which the frequency has a peak or a trough."""
         self._chosen = vary is not None
         self._ends: dict[bool, float] = {}
         self._reductions: dict[float, Reduction] = {self.centre: reduction}
         self._slopes: dict[float, tuple[float, float]] = {}
-        self._loops = {self.centre: reduction.limit_cycle.loop}
+        self._loops = {self.centre: cycle_of(reduction).loop}
 
     def reduction(self, value: float) -> Reduction:
         """The cycle at this value. A time scale changes only its speed, so for that it is the model's own."""
@@ -76,18 +77,19 @@ class Detuning:
         reduction = self.reduction(value)
         if self.name == TIME_SCALE:
             return reduction.frequency, reduction.frequency
-        response, model, step = reduction.limit_cycle.response, reduction.limit_cycle.model, 1e-6 * (abs(value) or 1e-9)
+        response, model, step = cycle_of(reduction).response, cycle_of(reduction).model, 1e-6 * (abs(value) or 1e-9)
         for _ in range(12):  # a parameter near zero shows no scale of its own, so its effect must set the step
             below, above = (
-                model.with_parameters(**{self.name: value + k * step}).dynamics.field(response.states) for k in (-1, 1)
+                dynamics_of(model.with_parameters(**{self.name: value + k * step})).field(response.states)
+                for k in (-1, 1)
             )
             if np.abs(terms := response.prc * (above - below)).max() > 1e-9:
                 break
             step *= 1e3
-        weights = reduction.frequency * np.diff(reduction.limit_cycle.knots) / (2 * step * TAU)
+        weights = reduction.frequency * np.diff(cycle_of(reduction).knots) / (2 * step * TAU)
         slope, uncancelled = (float(weights @ part.sum(axis=2) @ _WEIGHTS) for part in (terms, np.abs(terms)))
         # The parameter may move a step in the equations, which no sum over the rates can see.
-        for _ in range(12 if uncancelled and reduction.limit_cycle.has_steps else 0):
+        for _ in range(12 if uncancelled and cycle_of(reduction).has_steps else 0):
             step *= 10
             slope = (self.frequency(value + step) - self.frequency(value - step)) / (2 * step)
             if abs(slope) * step > 1e-6 * reduction.frequency or step > 1e-3 * abs(value) > 0:

@@ -12,7 +12,7 @@ from .._expressions.epsilons import added_epsilons, is_filled_in, may_hold_epsil
 from .._integrators.discontinuities import NO_JUMP, Crossing
 from .._support.checks import Array
 from ..errors import ModelError
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 from .limit_cycle import LimitCycle
 from .no_cycle import describe
 
@@ -35,10 +35,10 @@ def epsilon_warnings(model: Model) -> tuple[list[str], list[str]]:
     values, state, passed = list(model.parameters.values()), np.array([*model.initial.values()]), []
     if not may_hold_epsilon([*model.equations.values(), *model.definitions.values()], values):
         return [], []
-    for index, (name, rate) in enumerate(zip(model.variables, model.dynamics.code.rates, strict=True)):
+    for index, (name, rate) in enumerate(zip(model.variables, dynamics_of(model).code.rates, strict=True)):
 
         def compiled(states: Array, index: int = index) -> Array:
-            return model.dynamics.field(states)[:, index]
+            return dynamics_of(model).field(states)[:, index]
 
         for epsilon in added_epsilons(rate, values, state):
             form = "exp(u) - 1" if epsilon.function == "exp" else f"{epsilon.function}(u)"
@@ -72,7 +72,7 @@ def judge_crossings(cycle: LimitCycle, crossings: Sequence[Crossing]) -> tuple[s
 def _judge_steps(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) -> tuple[str | None, list[str]]:
     """A large step that rules out z_eff is refused outright, unless it is the usual one of a gate or a synapse."""
     model, (low, high) = cycle.model, cycle.loop.orbit.bounds
-    stimulated, gates, small, large = model.dynamics.stimulated, (low > -1e-6) & (high < 1 + 1e-6), [], []
+    stimulated, gates, small, large = dynamics_of(model).stimulated, (low > -1e-6) & (high < 1 + 1e-6), [], []
     refused = []
     for each, prc in zip(crossings, prcs, strict=True):
         if each.step.max() <= NO_JUMP or (each.moved_by is not None and not each.moved_by[stimulated]):
@@ -108,7 +108,7 @@ def _outside_gates(cycle: LimitCycle, crossings: Sequence[Crossing], gates: np.n
     worst = max(blamed, key=lambda each: each.step.max())
     culprits = np.flatnonzero(np.any([each.step > NO_JUMP for each in blamed], axis=0))
     error = step_error(model, worst.state, worst)
-    if model.dynamics.stimulated in culprits:
+    if dynamics_of(model).stimulated in culprits:
         return error
     ranges = " and ".join(f"{model.variables[i]} runs from {low[i]:.3g} to {high[i]:.3g}" for i in culprits[:6])
     return ModelError(
@@ -123,7 +123,9 @@ def _judge_kinks(cycle: LimitCycle, crossings: Sequence[Crossing], prcs: Array) 
     if cycle.response.jumps.kink is not None:
         return _kink_refusal(model, cycle.response.jumps.kink), []
     areas = [
-        abs(prc @ each.kink / model.dynamics.field(each.state)[model.dynamics.stimulated]) if each.kink.any() else 0.0
+        abs(prc @ each.kink / dynamics_of(model).field(each.state)[dynamics_of(model).stimulated])
+        if each.kink.any()
+        else 0.0
         for each, prc in zip(crossings, prcs, strict=True)
     ]
     share = np.sum(areas) / (np.abs(cycle.response.effective[:, 2]) @ cycle.response.orbit.widths)

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -11,7 +12,7 @@ from .._integrators.scales import Scales
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 from .adjoint import Response
 from .return_map import PoincareReturn
 
@@ -73,21 +74,31 @@ class LimitCycle:
     @functools.cached_property
     def fastest_rate(self) -> float:
         """The largest modulus of an eigenvalue of the Jacobian along the cycle, and at least the frequency."""
-        return max(self.model.dynamics.fastest_rate(self.states), TAU / self.period)
+        return max(dynamics_of(self.model).fastest_rate(self.states), TAU / self.period)
 
     @functools.cached_property
     def top_speed(self) -> float:
         """The greatest rate along the cycle, in units of `scale` per unit of time."""
-        return float(np.abs(self.model.dynamics.field(self.states) / self.scale).max())
+        return float(np.abs(dynamics_of(self.model).field(self.states) / self.scale).max())
 
     @functools.cached_property
     def has_steps(self) -> bool:
         """Whether a step in the equations changes a small deviation from the cycle by more than a trace."""
-        matrices = saltations(self.model.dynamics, self.loop.orbit, self.scale).values()
+        matrices = saltations(dynamics_of(self.model), self.loop.orbit, self.scale).values()
         return any(np.abs(matrix - np.eye(len(matrix))).max() > 1e-3 for matrix in matrices)
 
     @functools.cached_property
     def error_scales(self) -> Scales:
         """The yardsticks for the errors of a simulation near this cycle."""
         sensitive = 1 / np.maximum(1 / self.scale, self.top_speed * np.sqrt(self.weights @ self.prc**2))
-        return Scales.along(self.model.dynamics, self.states, self.weights * self.period, self.scale, sensitive)
+        return Scales.along(dynamics_of(self.model), self.states, self.weights * self.period, self.scale, sensitive)
+
+
+class _Reduced(Protocol):
+    @property
+    def _limit_cycle(self) -> LimitCycle: ...
+
+
+def cycle_of(source: _Reduced) -> LimitCycle:
+    """The numbers behind a `Reduction`, or behind one of its curves."""
+    return source._limit_cycle  # noqa: SLF001

@@ -6,7 +6,7 @@ from .._integrators.orbit import Orbit, local_rate, scale_of
 from .._integrators.saltation import propagators_across
 from .._support.checks import Array
 from ..errors import NoLimitCycleError
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 
 # Without the last terms every circle would be an orbit, and none would attract.
 _FOR_ANGLES = (
@@ -56,13 +56,13 @@ def stuck(model: Model, state: Array) -> NoLimitCycleError:
 
 def stands_still(model: Model, state: Array, reach: Array) -> bool:
     """Whether the rates are lost in rounding, as they are at a degenerate equilibrium."""
-    noise = 1e-13 * local_rate(model.dynamics, state) * (reach + np.abs(state))
-    return bool(np.isfinite(noise).all() and np.all(np.abs(model.dynamics.field(state)) <= noise))
+    noise = 1e-13 * local_rate(dynamics_of(model), state) * (reach + np.abs(state))
+    return bool(np.isfinite(noise).all() and np.all(np.abs(dynamics_of(model).field(state)) <= noise))
 
 
 def refuse_drift_at_rest(model: Model, orbit: Orbit) -> None:
     """Refuse an orbit that came to rest. In the vast steps that follow, rounding alone moves any conserved sum."""
-    for first in np.flatnonzero(orbit.widths * local_rate(model.dynamics, orbit.states[0]) > 1e10)[:1]:
+    for first in np.flatnonzero(orbit.widths * local_rate(dynamics_of(model), orbit.states[0]) > 1e10)[:1]:
         if stands_still(model, state := orbit.states[first], np.ptp(orbit.states[: first + 1], axis=0)):
             finding = f"it comes to rest near {describe(model, state)}"
             raise refusal(model, finding, "Change a parameter, or try other initial values.")
@@ -75,7 +75,7 @@ def refuse_angles(model: Model, orbit: Orbit) -> None:
     turning = (travel > 20 * np.pi) & (np.abs(recent[-1]) < 1e6) & (travel > 0.9 * np.ptp(recent, axis=0))
     if not turning.any():
         return
-    rates, turned = (model.dynamics.field(recent[-64:] + 2 * np.pi * turning * k) for k in (0, 1))
+    rates, turned = (dynamics_of(model).field(recent[-64:] + 2 * np.pi * turning * k) for k in (0, 1))
     if np.abs(turned - rates).max() <= 1e-9 * np.abs(rates).max():
         names = ", ".join([name for name, turns in zip(model.variables, turning, strict=True) if turns][:6])
         finding = f"{names} keep{'s' * int(turning.sum() == 1)} growing without bound, as an angle does"
@@ -121,7 +121,7 @@ def escape_from_rest(model: Model, orbit: Orbit, reach: Array) -> Array | None:
     rest = _equilibrium(model, orbit.end, scale)
     if rest is None:
         return None
-    jacobian = model.dynamics.jacobian(rest) * (scale / scale[:, None])
+    jacobian = dynamics_of(model).jacobian(rest) * (scale / scale[:, None])
     roots, modes = np.linalg.eig(jacobian)
     slowest = np.argmax(roots.real)
     rate, margin = roots[slowest], 1e-9 * abs(roots[slowest]) + 1e-14 * np.abs(roots).max()
@@ -138,7 +138,7 @@ def escape_from_rest(model: Model, orbit: Orbit, reach: Array) -> Array | None:
     elif not still:
         # Rest is certain once the nonlinear terms are too weak to undo the damping.
         linear = offsets @ jacobian.T
-        excess = model.dynamics.field(rest + offsets * scale) / scale - linear
+        excess = dynamics_of(model).field(rest + offsets * scale) / scale - linear
         inverse = np.linalg.pinv(modes).T
         weak = np.abs(excess @ inverse).max() < 0.1 * -rate.real * np.abs(offsets @ inverse).max()
         if not (weak or (distance < 1e-4 and np.abs(excess).max() < 1e-3 * np.abs(linear).max())):
@@ -160,8 +160,8 @@ def _perturbation(mode: Array, rest: Array, reach: Array) -> Array:
 def _equilibrium(model: Model, state: Array, scale: Array) -> Array | None:
     """A zero of the field near `state`, by Newton's method."""
     for _ in range(12):
-        rates = model.dynamics.field(state) / scale
-        jacobian = model.dynamics.jacobian(state) * (scale / scale[:, None])
+        rates = dynamics_of(model).field(state) / scale
+        jacobian = dynamics_of(model).jacobian(state) * (scale / scale[:, None])
         if not (np.isfinite(rates).all() and np.isfinite(jacobian).all()):
             return None
         change = np.linalg.lstsq(jacobian, rates, rcond=1e-15)[0]
@@ -183,7 +183,7 @@ def unsettled(model: Model, orbit: Orbit) -> NoLimitCycleError:
     count = min(len(orbit.widths), 20_000, max(200, 20_000_000 // len(orbit.end) ** 3))
     tail = Orbit(orbit.widths[-count:], orbit.steps[-count:], orbit.end, orbit.status, orbit.next_step)
     deviation, stretch = np.ones(len(orbit.end)), 0.0
-    for matrix in propagators_across(model.dynamics, tail, scale_of(tail)):
+    for matrix in propagators_across(dynamics_of(model), tail, scale_of(tail)):
         deviation = matrix @ deviation
         size = np.linalg.norm(deviation)
         deviation, stretch = deviation / size, stretch + np.log(size)

@@ -20,9 +20,9 @@ from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError
-from ..models.model import TIME_SCALE, Model
+from ..models.model import TIME_SCALE, Model, dynamics_of
 from ..models.variation import Members, checked_variation, population_size
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, spline_of
 from . import no_cycle
 from .adjoint import phase_response
 from .curves import EffectivePRC, OrdinaryPRC
@@ -70,8 +70,7 @@ class Reduction(Plotted):
     closure_error: float
     normalisation_error: float
     warnings: tuple[str, ...]
-    limit_cycle: LimitCycle
-    """For the engine: the numbers behind the curves."""
+    _limit_cycle: LimitCycle
     _no_effective_prc: str | None
 
     @property
@@ -82,20 +81,20 @@ class Reduction(Plotted):
     @functools.cached_property
     def floquet_multipliers(self) -> np.ndarray:
         """A multiplier for each variable, largest modulus first. The first is 1, for a shift along the cycle."""
-        cycle = self.limit_cycle
+        cycle = self._limit_cycle
         with one_thread(len(cycle.scale)):
-            return check.frozen(floquet_multipliers(cycle.model.dynamics, cycle.response.orbit, cycle.scale))
+            return check.frozen(floquet_multipliers(dynamics_of(cycle.model), cycle.response.orbit, cycle.scale))
 
     def cycle(self, phase: ArrayLike) -> Any:
         """Return the state ξ on the cycle at each `phase`, in an array of shape (..., variables).
 
         A variable that feeds back into nothing and never repeats, such as a running total, keeps its initial value.
         """
-        return polynomials.evaluate(self.limit_cycle.state_curve, phase)
+        return polynomials.evaluate(self._limit_cycle.state_curve, phase)
 
     def prc(self, phase: ArrayLike) -> Any:
         """Return the PRC z at each `phase`, shaped like `cycle`. It is the time gained per unit kick, so z·f = 1."""
-        return polynomials.evaluate(self.limit_cycle.prc_curve, phase)
+        return polynomials.evaluate(self._limit_cycle.prc_curve, phase)
 
     @functools.cached_property
     def effective_prc(self) -> PeriodicCurve:
@@ -112,17 +111,17 @@ class Reduction(Plotted):
         return (check.number("noise", noise, 0, 1e100) * self.frequency) ** 2 * self._noise_response / 2
 
     @functools.cached_property
-    def noise_shift(self) -> float:
-        """For the engine: what noise of strength σ adds to the mean frequency, divided by σ²."""
-        cycle = self.limit_cycle
-        population = Population(cycle.model.dynamics, cycle.states[:1], {})
+    def _noise_shift(self) -> float:
+        """What noise of strength σ adds to the mean frequency, divided by σ²."""
+        cycle = self._limit_cycle
+        population = Population(dynamics_of(cycle.model), cycle.states[:1], {})
         return self.frequency * phase_curvature(population, cycle, self.period, cycle.state_curve, cycle.prc_curve) / 2
 
     @functools.cached_property
-    def waveform(self) -> PPoly:
-        """For the engine: the stimulated variable against phase."""
-        cycle = self.limit_cycle
-        return polynomials.through(cycle.response.states[..., self.model.dynamics.stimulated], cycle.knots)
+    def _waveform(self) -> PPoly:
+        """The stimulated variable against phase."""
+        cycle = self._limit_cycle
+        return polynomials.through(cycle.response.states[..., dynamics_of(self.model).stimulated], cycle.knots)
 
     @functools.cached_property
     def ordinary_prc(self) -> PeriodicCurve:
@@ -131,10 +130,20 @@ class Reduction(Plotted):
 
     @property
     def _noise_response(self) -> float:
-        return polynomials.mean_square(self.ordinary_prc.spline.polynomial)
+        return polynomials.mean_square(spline_of(self.ordinary_prc).polynomial)
 
     def __repr__(self) -> str:
         return f"<Reduction of {self.model.name or 'a model'}: period {self.period:.10g}>"
+
+
+def waveform_of(reduction: Reduction) -> PPoly:
+    """The stimulated variable, or a population's mean field, against phase."""
+    return reduction._waveform  # noqa: SLF001
+
+
+def noise_shift_of(reduction: Reduction) -> float:
+    """What noise of strength σ adds to the mean frequency, divided by σ²."""
+    return reduction._noise_shift  # noqa: SLF001
 
 
 def reduce(model: Model, *, parameters: Mapping[str, ArrayLike] | None = None, coupling: float = 0.0) -> Reduction:
@@ -201,7 +210,7 @@ def _reduce(model: Model) -> Reduction:
 
 def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
     """The reduction of a cycle that has already been found."""
-    dynamics = model.dynamics
+    dynamics = dynamics_of(model)
     with np.errstate(all="ignore"), one_thread(len(model.variables)):
         crossings = find_crossings(dynamics, loop.orbit, loop.scale)
         step = max(crossings, key=lambda crossing: crossing.step.max(), default=None)
@@ -242,8 +251,8 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
 
 def _peak_time(model: Model, orbit: Orbit) -> float:
     """When the stimulated variable is highest."""
-    index = model.dynamics.stimulated
-    rising = model.dynamics.field(orbit.steps[:, 0])[:, index] > 0
+    index = dynamics_of(model).stimulated
+    rising = dynamics_of(model).field(orbit.steps[:, 0])[:, index] > 0
     turning = np.flatnonzero(rising & ~np.append(rising[1:], rising[0]))
     if not len(turning):
         return 0.0
@@ -252,7 +261,7 @@ def _peak_time(model: Model, orbit: Orbit) -> float:
     step, fraction = turning[peak], _PEAK_POWERS[1, sample]
     for _ in range(2):
         state = fraction ** np.arange(radau.STAGES + 1) @ orbit.steps[step]
-        rates = model.dynamics.field(state)
-        change = rates[index] / (model.dynamics.jacobian(state)[index] @ rates) / orbit.widths[step]
+        rates = dynamics_of(model).field(state)
+        change = rates[index] / (dynamics_of(model).jacobian(state)[index] @ rates) / orbit.widths[step]
         fraction -= change if abs(change) < _PEAK_POWERS[1, 1] else 0
     return float(orbit.times[step] + fraction * orbit.widths[step])

@@ -15,7 +15,7 @@ from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.vocabulary import term
 from ..errors import ModelError, NoLimitCycleError
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 from . import no_cycle
 from .return_map import Outcome, PoincareReturn, close, first_return, shortest_period, with_totals_of
 
@@ -37,7 +37,7 @@ def find_cycle(model: Model, core: Callable[[Model], Model] | None = None) -> Po
     `core` gives a part of the model that would do instead. A long search is given up if that part has a short cycle.
     """
     start = np.array([*model.initial.values()])
-    if not np.isfinite(model.dynamics.field(start)).all():
+    if not np.isfinite(dynamics_of(model).field(start)).all():
         raise ModelError(
             f"The rates are not finite at the initial state {no_cycle.describe(model, start)}. "
             "Check for division by zero or a root or logarithm of a negative number, or give other initial values."
@@ -68,9 +68,11 @@ def nearby_cycle(model: Model, known: PoincareReturn) -> PoincareReturn:
     """The cycle of `model` that continues `known`, the cycle of a model with slightly other parameters."""
     with np.errstate(all="ignore"), one_thread(len(model.variables)):
         capacity = 10 * len(known.orbit.widths) + 1000
-        if loop := first_return(model.dynamics, known.start, known.period, known.orbit.bounds, known.scale, capacity):
-            outcome, loop = close(model.dynamics, loop, capacity, known.scale)
-            if outcome is Outcome.STABLE and shortest_period(model.dynamics, loop) == loop.period:
+        if loop := first_return(
+            dynamics_of(model), known.start, known.period, known.orbit.bounds, known.scale, capacity
+        ):
+            outcome, loop = close(dynamics_of(model), loop, capacity, known.scale)
+            if outcome is Outcome.STABLE and shortest_period(dynamics_of(model), loop) == loop.period:
                 return _with_own_totals(model, loop, capacity)
         return _search(model, known.start, known.orbit.bounds.copy(), escapes=3)
 
@@ -84,7 +86,7 @@ def _search(
     ceiling = _UNBOUNDED * max(1.0, float(np.abs(state).max()))
     stretches = []
     while True:
-        orbit = integrate(model.dynamics, state, bounds, _SEARCH_TOLERANCE, duration=1e100, capacity=steps)
+        orbit = integrate(dynamics_of(model), state, bounds, _SEARCH_TOLERANCE, duration=1e100, capacity=steps)
         stretches.append(orbit)
         seen = np.array([np.minimum(seen[0], bounds[0]), np.maximum(seen[1], bounds[1])])
         reach, state = seen[1] - seen[0], orbit.end
@@ -108,7 +110,7 @@ def _search(
                 return _search(model, state + escape, np.array([state + escape] * 2), escapes - 1, core)
             except NoLimitCycleError:
                 return _search(model, state - escape, np.array([state - escape] * 2), escapes - 1, core)
-        halted = orbit.status == radau.STUCK or chatters(model.dynamics, orbit)
+        halted = orbit.status == radau.STUCK or chatters(dynamics_of(model), orbit)
         if orbit.status == radau.FINISHED or (halted and no_cycle.stands_still(model, state, reach)):
             finding = f"it creeps to rest near {no_cycle.describe(model, state)}"
             raise no_cycle.refusal(model, finding, "Change a parameter, or try other initial values.")
@@ -116,8 +118,8 @@ def _search(
             raise no_cycle.stuck(model, state)
         no_cycle.refuse_angles(model, orbit)
         capacity = 8 * steps + 1000
-        if candidate is not None and (loop := first_return(model.dynamics, *candidate, bounds, reach, capacity)):
-            outcome, loop = close(model.dynamics, loop, capacity, reach)
+        if candidate is not None and (loop := first_return(dynamics_of(model), *candidate, bounds, reach, capacity)):
+            outcome, loop = close(dynamics_of(model), loop, capacity, reach)
             if outcome is Outcome.STABLE:
                 no_cycle.refuse_standstill(model, loop.orbit, loop.scale)
                 loop = _with_own_totals(model, _minimal(model, loop, capacity), capacity)
@@ -146,9 +148,9 @@ def _magnification(model: Model, stretches: list[Orbit]) -> float:
     whole = functools.reduce(Orbit.then, stretches)
     orbit = replace(whole, widths=whole.widths[:count], steps=whole.steps[:count], end=whole.states[count])
     scale = scale_of(orbit)
-    matrices = propagators_across(model.dynamics, orbit, scale).reshape(-1, _BLOCK, len(scale), len(scale))
+    matrices = propagators_across(dynamics_of(model), orbit, scale).reshape(-1, _BLOCK, len(scale), len(scale))
     moved = (np.maximum.accumulate(orbit.states) - np.minimum.accumulate(orbit.states)) / scale
-    flows = model.dynamics.field(orbit.states[_BLOCK::_BLOCK]) / scale
+    flows = dynamics_of(model).field(orbit.states[_BLOCK::_BLOCK]) / scale
     deviation, sizes = np.random.default_rng(0).normal(size=len(scale)), []
     for matrix, flow in zip(product(matrices.swapaxes(0, 1)), flows, strict=True):
         deviation = matrix @ deviation
@@ -169,7 +171,7 @@ def _has_short_cycle(part: Model, whole: Model) -> bool:
 def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float] | None:
     """A state to start a loop from and the likely period, if the orbit came close to its end point before."""
     scale = np.where(spans > 1e-100, spans, 1.0)
-    index, fraction = orbit.crossings(orbit.end, model.dynamics.field(orbit.end) / scale / scale)
+    index, fraction = orbit.crossings(orbit.end, dynamics_of(model).field(orbit.end) / scale / scale)
     earlier = index < len(orbit.widths) - 3
     index, fraction = index[earlier][::-1], fraction[earlier][::-1]
     distance = np.abs((orbit.at(index, fraction) - orbit.end) / scale).max(axis=1, initial=0)
@@ -197,18 +199,18 @@ def _with_own_totals(model: Model, loop: PoincareReturn, capacity: int) -> Poinc
             f"{model.stimulated} is buffered, and part of a conserved total. A stimulus there would change that total "
             f"without end, even with zero mean. {remedy}"
         )
-    if found := with_totals_of(np.array([*model.initial.values()]), model.dynamics, loop, capacity):
+    if found := with_totals_of(np.array([*model.initial.values()]), dynamics_of(model), loop, capacity):
         return found
     finding = "it has cycles, but none was found with the conserved totals of the initial state"
     raise no_cycle.refusal(model, finding, "Try other initial values.")
 
 
 def _minimal(model: Model, loop: PoincareReturn, capacity: int) -> PoincareReturn:
-    period = shortest_period(model.dynamics, loop)
+    period = shortest_period(dynamics_of(model), loop)
     if period < loop.period and (
-        short := first_return(model.dynamics, loop.start, period, loop.orbit.bounds, loop.scale, capacity)
+        short := first_return(dynamics_of(model), loop.start, period, loop.orbit.bounds, loop.scale, capacity)
     ):
-        outcome, short = close(model.dynamics, short, capacity, loop.scale)
+        outcome, short = close(dynamics_of(model), short, capacity, loop.scale)
         if outcome is Outcome.STABLE:
             return short
     return loop

@@ -14,10 +14,11 @@ from .._support.polynomials import TAU
 from .._support.progress import task
 from .._support.vocabulary import term
 from ..errors import AmhfError
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.carrier import Carrier
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, spline_of
 from ..waveforms.measured import LEAST_PHASES, MeasuredCurve, with_warnings
 
 _BY_THEORY = "use reduce(model).effective_prc"
@@ -105,12 +106,14 @@ def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float],
 
 def _bursts(reduction: Reduction, grid: Array, factor: float) -> tuple[Array, Array]:
     """The state after each burst less the control's, for each unit of τA²⟨Φ²⟩/2, and the phase at its end."""
-    model, carrier = reduction.limit_cycle.model, Carrier.cosine()
-    length = factor * min(_LENGTH * reduction.period, 0.3 / reduction.limit_cycle.fastest_rate)
-    ripple = factor * _RIPPLE * reduction.limit_cycle.scale[model.dynamics.stimulated]
+    model, carrier = cycle_of(reduction).model, Carrier.cosine()
+    length = factor * min(_LENGTH * reduction.period, 0.3 / cycle_of(reduction).fastest_rate)
+    ripple = factor * _RIPPLE * cycle_of(reduction).scale[dynamics_of(model).stimulated]
     half = reduction.frequency * length / 2
     # A burst's edges leave a kick of first order in A. The mean over both signs of the carrier has none.
-    ripples = np.array([0, ripple, -ripple])[:, None, None] * np.eye(len(model.variables))[model.dynamics.stimulated]
+    ripples = (
+        np.array([0, ripple, -ripple])[:, None, None] * np.eye(len(model.variables))[dynamics_of(model).stimulated]
+    )
     steps = _CYCLES * _STEPS_PER_CYCLE
     shapes = carrier.antiderivative(np.linspace(0, _CYCLES * TAU, 2 * steps + 1))
     start, h = reduction.cycle(grid - half), length / steps
@@ -121,7 +124,7 @@ def _bursts(reduction: Reduction, grid: Array, factor: float) -> tuple[Array, Ar
         slope, total = np.zeros_like(moved), np.zeros_like(moved)
         for halves, weight in ((0, 1), (1, 2), (1, 2), (2, 1)):
             offset = moved + halves * h / 2 * slope + ripples * shapes[2 * step + halves]
-            slope = model.dynamics.field(start + offset)
+            slope = dynamics_of(model).field(start + offset)
             total += weight * slope
         moved += h / 6 * total
     control, plus, minus = moved
@@ -132,10 +135,10 @@ class _TimeShift:
     """Reads the lasting shift in time that follows a small displacement, from free runs alone."""
 
     def __init__(self, reduction: Reduction, size: float) -> None:
-        self._reduction, self._size, self._scale = reduction, size, reduction.limit_cycle.scale
+        self._reduction, self._size, self._scale = reduction, size, cycle_of(reduction).scale
         # Runs are compared where the motion is slowest, since a shift in time is nearly a straight move there.
         phases = np.linspace(0, TAU, 64, endpoint=False)
-        flows = reduction.limit_cycle.model.dynamics.field(reduction.cycle(phases)) / self._scale * reduction.period
+        flows = dynamics_of(cycle_of(reduction).model).field(reduction.cycle(phases)) / self._scale * reduction.period
         slowest = np.argmin(np.linalg.norm(flows, axis=1))
         self._finish = phases[slowest]
         # A weakly stable cycle would take thousands of loops to settle. All the later ones repeat the same
@@ -144,7 +147,7 @@ class _TimeShift:
         loop = np.array([self._follow(self._finish, direction, reduction.period) for direction in identity])
         self._reading = np.full(len(identity), np.nan)
         if np.isfinite(loop).all():
-            loop = reduction.limit_cycle.loop.restricted(loop, reduction.cycle(self._finish))
+            loop = cycle_of(reduction).loop.restricted(loop, reduction.cycle(self._finish))
             unchanged = np.linalg.svd(loop - identity)[2][-1]
             self._reading = unchanged * reduction.period / (unchanged @ flows[slowest])
 
@@ -165,11 +168,11 @@ class _TimeShift:
         if not (length := np.abs(displacement).max()) > 0:
             return displacement
         reduction, kick = self._reduction, displacement * self._scale * (self._size / length)
-        start, loop = reduction.cycle(phase), reduction.limit_cycle.loop.orbit
+        start, loop = reduction.cycle(phase), cycle_of(reduction).loop.orbit
         capacity = 20 * len(loop.widths) + 1000
         ahead, behind = (
             integrate(
-                reduction.limit_cycle.model.dynamics,
+                dynamics_of(cycle_of(reduction).model),
                 state,
                 loop.bounds.copy(),
                 _TOLERANCE,
@@ -185,7 +188,7 @@ class _TimeShift:
 
 def _unresolved(expected: PeriodicCurve, count: int) -> list[str]:
     """A sentence if even perfect samples at this many phases would miss much of the curve."""
-    between, size = expected.spline.grid, max(np.ptp(expected.bounds), *map(abs, expected.bounds))
+    between, size = spline_of(expected).grid, max(np.ptp(expected.bounds), *map(abs, expected.bounds))
 
     def resolves(phases: int) -> bool:
         sampled = PeriodicCurve.from_samples(expected(np.linspace(0, TAU, phases, endpoint=False)))

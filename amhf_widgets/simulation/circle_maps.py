@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from .._support.checks import Array
 from .._support.polynomials import TAU
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 
 _TABLE = 512
@@ -30,15 +31,15 @@ class Cycles:
 
     def __init__(self, reductions: Sequence[Reduction]) -> None:
         starts = [
-            each.limit_cycle.state_curve.x[:-1] - each.limit_cycle.state_curve.x[0] + TAU * k
+            cycle_of(each).state_curve.x[:-1] - cycle_of(each).state_curve.x[0] + TAU * k
             for k, each in enumerate(reductions)
         ]
         knots = np.append(np.concatenate(starts), TAU * len(reductions))
-        self._cycle = PPoly(np.concatenate([each.limit_cycle.state_curve.c for each in reductions], axis=1), knots)
+        self._cycle = PPoly(np.concatenate([cycle_of(each).state_curve.c for each in reductions], axis=1), knots)
         self._prc = PPoly(
-            np.concatenate([each.limit_cycle.prc_curve.c * each.frequency for each in reductions], axis=1), knots
+            np.concatenate([cycle_of(each).prc_curve.c * each.frequency for each in reductions], axis=1), knots
         )
-        self._scale = reductions[0].limit_cycle.scale
+        self._scale = cycle_of(reductions[0]).scale
         self._marks = knots[:-1]
         owners = np.repeat(np.arange(len(starts)), [len(each) for each in starts])
         self._tree = KDTree(self._placed(owners, self._cycle(self._marks)))

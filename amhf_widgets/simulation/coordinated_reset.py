@@ -14,7 +14,7 @@ from .._integrators.choice import Method
 from .._support.checks import Array
 from .._support.memory import require_memory
 from .._support.polynomials import TAU
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import asymptotic_phases, order_parameter
 from ..reduction.phase_reduction import reduce
 from ..waveforms.forcing import Forcing
@@ -91,7 +91,7 @@ class NoisyPopulation:
     def in_synchrony(self) -> Course:
         """The start, with every oscillator at phase 0."""
         start = reduce(self.model).cycle(np.zeros(len(self.values)))
-        field = start[:1, self.model.dynamics.stimulated]
+        field = start[:1, dynamics_of(self.model).stimulated]
         return Course((), np.zeros(1), field, np.zeros(1, dtype=int), self._phases(start[None]), start)
 
     def continued(

@@ -14,9 +14,10 @@ from .._support.checks import Array
 from .._support.memory import require_memory
 from .._support.polynomials import TAU
 from .._support.progress import parallel_map
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import asymptotic_phases
 from ..reduction.detuning import parameter_for_frequency
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
 from .runs import Run, simulate
@@ -123,10 +124,10 @@ class Ensemble:
             shown = slice(max(first - 1, 0), last + 1)
             return periods[shown], self.run.mean_field[shown], False
         times = np.linspace(start, end, max(240, round((end - start) * ratio * _SAMPLES_PER_CYCLE)) + 1)[1:]
-        scales, parts = reduce(self.model).limit_cycle.error_scales, []
+        scales, parts = cycle_of(reduce(self.model)).error_scales, []
         for period in np.unique(np.ceil(times) - 1).astype(int):
             varied, due = {self.model.detuning: self.values}, (times[np.ceil(times) - 1 == period] - period) * ratio
-            population = Population(self.model.dynamics, self.states[period], varied, self.coupling)
+            population = Population(dynamics_of(self.model), self.states[period], varied, self.coupling)
             integrator = choose_integrator(population, self.stimulus.pieces, scales, 1e-4, "direct")
             parts.append(integrator.advance(on=period >= self.free_periods, samples=due)[0])
         return times, np.concatenate(parts), True

@@ -21,9 +21,10 @@ from .._support.progress import task, warn
 from .._support.units import shared_time_unit
 from ..errors import AmhfError, ModelError, NoLimitCycleError
 from ..locking.averaging import slow_carrier
-from ..models.model import Model, checked_states
+from ..models.model import Model, checked_states, dynamics_of
 from ..models.variation import checked_variation, population_size
 from ..reduction.asymptotic_phase import order_parameter
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.forcing import Forcing, check_method
 from ..waveforms.sites import at_sites, checked_sites
@@ -206,7 +207,7 @@ def simulate(
     given = None if initial is None else checked_states(model, "initial", initial)
     varied = checked_variation(model, parameters)
     shape = _shape(model, given, varied, **{} if pieces.weights is None else {"sites": len(pieces.weights)})
-    dynamics, count, size = model.dynamics, math.prod(shape[:-1]), len(model.variables)
+    dynamics, count, size = dynamics_of(model), math.prod(shape[:-1]), len(model.variables)
     usual = 1e-7 if count <= _SMALL_RUN and not noise else USUAL_TOLERANCE
     tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 5e-2)
     held = numbers_held(size, total) + size * (total + 1) if keep_states else numbers_held(size, 0)
@@ -220,7 +221,7 @@ def simulate(
         reduction = reduce(model) if given is None else _reduction_if_any(model)
         start = reduce(model).cycle(0.0) if given is None else given
         states = np.full((count, size), start)
-        scales = reduction.limit_cycle.error_scales if reduction else Scales.without_cycle(dynamics, pieces, states)
+        scales = cycle_of(reduction).error_scales if reduction else Scales.without_cycle(dynamics, pieces, states)
         population = Population(dynamics, states, varied, coupling, noise, seed)
         origin = Origin(model, population, pieces, free, scales, tolerance, method)
         integrator = origin.integrator()

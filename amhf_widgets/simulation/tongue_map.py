@@ -24,6 +24,7 @@ from .._support.units import shared_time_unit
 from ..errors import AmhfError
 from ..models.model import Model
 from ..reduction.detuning import Detuning
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..sweeps.grid import sweep
 from ..waveforms.forcing import Forcing, check_method, checked_forcing
@@ -156,7 +157,7 @@ def tongue_map(
 
 def _settling(reduction: Reduction) -> int:
     """The periods in which a deviation from the cycle shrinks thirtyfold."""
-    return math.ceil(math.log(1 / 30) / math.log(max(reduction.limit_cycle.loop.attraction, 1e-9)))
+    return math.ceil(math.log(1 / 30) / math.log(max(cycle_of(reduction).loop.attraction, 1e-9)))
 
 
 def _values(detuning: Detuning, frequencies: Array) -> tuple[Array, np.ndarray]:

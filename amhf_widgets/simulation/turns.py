@@ -19,7 +19,7 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import task
 from ..errors import AmhfError
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import asymptotic_phases
 from ..reduction.cycle_family import CycleTable, cycle_tables
 from ..reduction.limit_cycle import LimitCycle
@@ -98,7 +98,7 @@ def _placed(starts: Array) -> Array:
 
 def _greatest_push(origin: Origin, cycle: LimitCycle) -> float:
     """The most radians by which the force, the coupling and the noise are likely to move a phase in one period."""
-    pieces, population, index = origin.pieces, origin.population, cycle.model.dynamics.stimulated
+    pieces, population, index = origin.pieces, origin.population, dynamics_of(cycle.model).stimulated
     kicked, per_time = np.abs(cycle.prc[:, index]), TAU / cycle.period
     if pieces.cycles == 1:
         force = float(np.abs(polynomials.extremes(pieces.ripple.force)).max()) * pieces.strength * pieces.frequency
@@ -149,7 +149,7 @@ def _counted_phases(origin: Origin, states: Array, tables: list[CycleTable], fre
 def _swing(table: CycleTable) -> tuple[int, Array, Array] | None:
     """The first variable that swings once a cycle, its two levels for each member, and the phases of its flips."""
     cycle = table.typical
-    stimulated = cycle.model.dynamics.stimulated
+    stimulated = dynamics_of(cycle.model).stimulated
     for index in [stimulated, *range(len(cycle.scale))]:
         lowest = int(cycle.states[:, index].argmin())
         values, phases = np.roll(cycle.states[:, index], -lowest), np.roll(cycle.knots[:-1], -lowest)

@@ -70,7 +70,7 @@ class PeriodicCurve(Plotted):
         self._kind, self._time_unit = kind, checked_time_unit(time_unit)
         self._stimulus_unit = checked_label("stimulus_unit", stimulus_unit)
         hint = "Use PeriodicCurve.from_samples for a list of values."
-        self.spline = Spline(polynomials.checked("polynomial", polynomial, hint))
+        self._spline = Spline(polynomials.checked("polynomial", polynomial, hint))
 
     @staticmethod
     def from_samples(
@@ -92,11 +92,11 @@ class PeriodicCurve(Plotted):
         )
 
     def __call__(self, phase: ArrayLike) -> Any:
-        return polynomials.evaluate(self.spline.polynomial, phase)
+        return polynomials.evaluate(self._spline.polynomial, phase)
 
     def derivative(self, phase: ArrayLike) -> Any:
         """Return the slope per radian at each `phase`."""
-        return polynomials.evaluate(self.spline.polynomial, phase, 1)
+        return polynomials.evaluate(self._spline.polynomial, phase, 1)
 
     @property
     def kind(self) -> Kind:
@@ -121,15 +121,20 @@ class PeriodicCurve(Plotted):
     @property
     def mean(self) -> float:
         """The average over a period."""
-        return self.spline.mean
+        return self._spline.mean
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest value."""
-        return polynomials.extremes(self.spline.polynomial)
+        return polynomials.extremes(self._spline.polynomial)
 
     def __repr__(self) -> str:
         return f"<PeriodicCurve from {self.bounds[0]:.6g} to {self.bounds[1]:.6g}>"
+
+
+def spline_of(z: PeriodicCurve) -> "Spline":
+    """The curve as the engine uses it."""
+    return z._spline  # noqa: SLF001
 
 
 def checked_prc(z: PeriodicCurve, kind: Kind = "effective") -> PeriodicCurve:

@@ -49,7 +49,7 @@ class Envelope(Plotted):
         # ψ² is what acts on the phase, and inverting it keeps it a polynomial.
         hint = "Use Envelope.from_pulses or Envelope.from_samples."
         self._square = check.instance("square", square, PPoly, hint)
-        self.profile = Profile(square, (0.0, 1.0))
+        self._profile = Profile(square, (0.0, 1.0))
         self.time_unit, self.unit = checked_time_unit(time_unit), checked_label("unit", unit)
 
     @staticmethod
@@ -106,7 +106,7 @@ class Envelope(Plotted):
     @property
     def power(self) -> float:
         """The mean square ⟨ψ²⟩ of Eq. (20). For an on/off envelope it is the fraction of the period spent on."""
-        return self.profile.mean
+        return self._profile.mean
 
     @property
     def is_on_off(self) -> bool:
@@ -145,9 +145,14 @@ class Envelope(Plotted):
         return self._square.x.tobytes(), self._square.c.tobytes()
 
 
+def profile_of(envelope: Envelope) -> Profile:
+    """ψ², which is what acts on the phase."""
+    return envelope._profile  # noqa: SLF001
+
+
 def in_units(envelope: Envelope, time_unit: str, unit: str) -> Envelope:
     """The same envelope, for an oscillator with these units."""
-    return Envelope(envelope.profile.polynomial, time_unit=time_unit, unit=unit)
+    return Envelope(profile_of(envelope).polynomial, time_unit=time_unit, unit=unit)
 
 
 def staircase(edges: Array, squares: Array) -> Envelope:

@@ -17,8 +17,8 @@ from .._integrators.pieces import Pieces
 from .._support import checks as check
 from .._support import polynomials
 from ..errors import AmhfError
-from .curve import PeriodicCurve
-from .envelope import Envelope, staircase
+from .curve import PeriodicCurve, spline_of
+from .envelope import Envelope, profile_of, staircase
 from .forcing import Forcing, Profile, Pull, Responses, checked_forcing
 
 Ratio = tuple[int, int]
@@ -105,7 +105,7 @@ def folded_curve(z: PeriodicCurve, ratio: Ratio) -> PeriodicCurve:
     m, n = ratio
     if n == 1:
         return z
-    folded = PeriodicCurve(polynomials.folded(z.spline.polynomial, n, 1), kind=z.kind)
+    folded = PeriodicCurve(polynomials.folded(spline_of(z).polynomial, n, 1), kind=z.kind)
     if np.ptp(folded.bounds) < 1e-5 * np.ptp(z.bounds):
         raise AmhfError(
             f"Nothing locks at {m}:{n} under weak forcing, because no harmonic of z is a multiple of {n}. "
@@ -118,5 +118,5 @@ def repeated(envelope: Envelope, times: int) -> Envelope:
     """An on/off envelope, squeezed so that a period holds it this many times."""
     if times == 1:
         return envelope
-    steps = polynomials.folded(envelope.profile.polynomial, 1, times)
+    steps = polynomials.folded(profile_of(envelope).polynomial, 1, times)
     return staircase(steps.x, steps.c[0])

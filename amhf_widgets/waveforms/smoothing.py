@@ -18,7 +18,7 @@ from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
-from .curve import PeriodicCurve
+from .curve import PeriodicCurve, spline_of
 
 Focus = tuple[float, float] | None
 """The phase around which the fit is finer, and the radians over which it is finest."""
@@ -90,7 +90,7 @@ def fit_samples(
         if width:
             grid = np.linspace(0, TAU, 4096 if spline.focus else 256 if width > 0.05 else 1024, endpoint=False)
             curve = PeriodicCurve.from_samples(centre + size * spline(grid, width))
-            return Fit(curve.spline.polynomial, width, spline.focus)
+            return Fit(spline_of(curve).polynomial, width, spline.focus)
     closed = CubicSpline(np.append(knots, knots[0] + TAU), np.append(means, means[0]), bc_type="periodic")
     return Fit(polynomials.periodic(closed.c, closed.x), 0.0, None)
 

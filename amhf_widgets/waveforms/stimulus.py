@@ -17,7 +17,7 @@ from .._support.progress import warn
 from . import whole_cycles
 from .carrier import Carrier
 from .curve import PeriodicCurve
-from .envelope import Envelope, in_units, staircase
+from .envelope import Envelope, in_units, profile_of, staircase
 from .forcing import Forcing, Pull, Responses
 from .whole_cycles import MAX_CARRIER_RATIO
 
@@ -144,7 +144,7 @@ class Stimulus(Forcing, Plotted):
     @functools.cached_property
     def pull(self) -> Pull:
         """For the engine: the term A²⟨Φ²⟩ψ²/2 that multiplies the effective PRC in Eq. (2)."""
-        return Pull(self.strength**2, self.carrier.efficacy / 2, self.envelope.profile, "effective")
+        return Pull(self.strength**2, self.carrier.efficacy / 2, profile_of(self.envelope), "effective")
 
     def acts_through(self, reduction: Responses) -> PeriodicCurve:
         """For the engine: the effective PRC."""

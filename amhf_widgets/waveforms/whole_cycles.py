@@ -5,7 +5,7 @@ import numpy as np
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import term
-from .envelope import Envelope, staircase
+from .envelope import Envelope, profile_of, staircase
 
 MAX_CARRIER_RATIO = 10_000_000
 _MATERIAL = 0.15
@@ -23,9 +23,11 @@ def in_whole_cycles(envelope: Envelope, ratio: int) -> Envelope:
 def squares(envelope: Envelope, ratio: int) -> Array:
     """ψ² for each carrier cycle."""
     edges = np.linspace(0, TAU, ratio + 1)
-    if len(envelope.profile.polynomial.c) == 1 and np.isin(envelope.profile.polynomial.x, edges).all():
-        return envelope.profile.polynomial((edges[:-1] + edges[1:]) / 2)  # already in whole cycles: keep it bit for bit
-    cover = envelope.profile.cell_means(edges)
+    if len(profile_of(envelope).polynomial.c) == 1 and np.isin(profile_of(envelope).polynomial.x, edges).all():
+        return profile_of(envelope).polynomial(
+            (edges[:-1] + edges[1:]) / 2
+        )  # already in whole cycles: keep it bit for bit
+    cover = profile_of(envelope).cell_means(edges)
     if not envelope.is_on_off:
         return cover
     # Rounding the lesser of on and off makes rounding and inverting commute.
@@ -58,7 +60,7 @@ def _distortion(asked: Envelope, delivered: Envelope, ratio: int) -> float:
     with a sharp edge. A mere delay, of up to half a cycle, does not count.
     """
     orders = np.arange(1, _HARMONICS + 1)
-    wanted, made = (np.fft.rfft(each.profile.cell_means(_CELLS))[orders] / orders for each in (asked, delivered))
+    wanted, made = (np.fft.rfft(profile_of(each).cell_means(_CELLS))[orders] / orders for each in (asked, delivered))
     delays = np.exp(np.outer(np.linspace(-0.5j, 0.5j, 21) * TAU / ratio, orders))
     # The floor serves an envelope that is flat, or whose harmonics all lie higher than these.
     floor = len(_CELLS) * (min(asked.power, 1 - asked.power) / _HARMONICS + 1e-10)
@@ -73,7 +75,7 @@ def rounding_warnings(asked: Envelope, delivered: Envelope, ratio: int) -> list[
     before, after = len(asked.pulses), len(delivered.pulses)
     if not after:
         change = "erases the envelope, so the stimulus is zero"
-    elif delivered.profile.is_constant:
+    elif profile_of(delivered).is_constant:
         change = "leaves the envelope constant"
     elif asked.is_on_off and after != before:
         change = f"leaves {after} of the envelope's {before} pulses"

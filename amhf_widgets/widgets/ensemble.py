@@ -15,6 +15,8 @@ from ..figures.axes import Axis, row_axis
 from ..figures.population import bursts, by_frequency, peak_times
 from ..figures.series import Area, Data, Line, Points, Rule, boxes, moving, plane, plot_phases
 from ..locking.phase_equation import Band, locking_interval
+from ..models.model import dynamics_of
+from ..reduction.limit_cycle import cycle_of
 from ..simulation.ensemble import Ensemble, ensembles
 from .core import formatting, layout
 from .core.base import ExperimentWidget
@@ -95,7 +97,7 @@ def _whole_stage(periods: Array, values: Array, color: str, label: str) -> Line:
 
 def _comparison(runs: list[Ensemble], settings: Settings) -> str:
     """The two envelopes' mean fields in words. N oscillators at random phases give one of 1/√N of their own size."""
-    own = settings.reduction.cycle(np.linspace(0, 2 * np.pi, 1000))[:, settings.model.dynamics.stimulated].std()
+    own = settings.reduction.cycle(np.linspace(0, 2 * np.pi, 1000))[:, dynamics_of(settings.model).stimulated].std()
     chance, count = own / math.sqrt(settings.oscillators), settings.oscillators
     sizes = [sig_figs(run.deviation, 2) for run in runs]
     pairs = {"with": runs[2:], "without": runs[:2]}
@@ -278,7 +280,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
     def _draw_film(self, runs: list[Ensemble], settings: EnsembleSettings) -> None:
         (periods, dots, leads), reduction = _film(settings), settings.reduction
         across, up = plane(settings.model)
-        cycle, mismatches = reduction.cycle(plot_phases(reduction.limit_cycle.knots)), runs[0].mismatches[dots]
+        cycle, mismatches = reduction.cycle(plot_phases(cycle_of(reduction).knots)), runs[0].mismatches[dots]
         x, y = [
             Axis(settings.label(settings.model.variables[i]), Axis("").fitted([cycle[:, i]], 6).limits)
             for i in (across, up)

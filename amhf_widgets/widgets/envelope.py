@@ -13,7 +13,8 @@ from ..figures import theme
 from ..figures.axes import phase_axis
 from ..figures.series import Area, Line, Rule, Series, Text, named, outline, plot_phases
 from ..locking.correlation import Correlation
-from ..waveforms.envelope import Envelope
+from ..waveforms.curve import spline_of
+from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.pulses import Pulses
 from .core import layout
 from .core.base import ExperimentWidget
@@ -101,7 +102,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
             _power_to_match_beat(settings)
         (optimal, rival), best = settings.envelopes, settings.optimum
         return EnvelopeComparison(
-            optimal, best.gain, best.shift, best.threshold, rival, Correlation(settings.z, rival.profile).gain
+            optimal, best.gain, best.shift, best.threshold, rival, Correlation(settings.z, profile_of(rival)).gain
         )
 
     def draw(self, result: EnvelopeComparison, settings: Settings) -> str:
@@ -125,7 +126,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         curves: list[Series] = []
         contenders = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)
         for envelope, color, name, side in contenders[: 1 + self.show_optimum]:
-            leads, values = (np.append(part, part[0]) for part in Correlation(z, envelope.profile).samples)
+            leads, values = (np.append(part, part[0]) for part in Correlation(z, profile_of(envelope)).samples)
             leads[-1] = TAU
             values *= settings.carrier.efficacy / 2
             curves += named(Line(leads, values, color, name), values.argmax(), (side, 0.4))
@@ -144,7 +145,9 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
 
     def _draw_switching(self, result: EnvelopeComparison, settings: Settings) -> None:
         z, (edges, levels) = settings.z, outline(result.envelope)
-        phases = np.union1d(plot_phases(z.spline.polynomial.x), plot_phases(z.spline.polynomial.x - result.shift))
+        phases = np.union1d(
+            plot_phases(spline_of(z).polynomial.x), plot_phases(spline_of(z).polynomial.x - result.shift)
+        )
         switching = z(phases + result.shift) - z(phases)
         low, high = min(switching.min(), result.threshold), max(switching.max(), result.threshold)
         self._switching.show(

@@ -15,7 +15,7 @@ from ..files.curves import read_curve
 from ..files.curves.numbers import MARKS
 from ..files.curves.phases import UNITS, titled_time_unit
 from ..files.curves.text import SEPARATORS
-from ..files.model_files import read_model
+from ..files.models.model_files import read_model
 from ..models.gallery import GALLERY
 from ..reduction.phase_reduction import reduce
 from ..waveforms.measured import SIGNS, MeasuredCurve, reinterpreted

@@ -13,8 +13,9 @@ from ..figures.axes import Axis, phase_axis
 from ..figures.results import SYMBOLS
 from ..figures.series import Line, plot_phases
 from ..figures.summaries import assumptions
-from ..models.model import Model
+from ..models.model import Model, dynamics_of
 from ..models.text import to_text
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve
@@ -139,10 +140,10 @@ class ModelWidget(ExperimentWidget[Settings]):
             self._effective.show("Effective PRC", phase_axis(), "z_eff", *prc_series(settings.z, None))
         except ModelError:  # `notes` says why
             self._effective.hide()
-        model, phases = result.model, plot_phases(result.limit_cycle.knots)
+        model, phases = result.model, plot_phases(cycle_of(result).knots)
         trace = Line(
             phases / result.frequency,
-            result.cycle(phases)[:, model.dynamics.stimulated],
+            result.cycle(phases)[:, dynamics_of(model).stimulated],
             theme.STATE,
             "limit cycle",
             in_legend=False,

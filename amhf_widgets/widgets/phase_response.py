@@ -15,9 +15,11 @@ from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.results import SYMBOLS
 from ..figures.series import Line, Points, Rule, Series, plane, plot_phases
+from ..models.model import dynamics_of
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..simulation.bursts import measure_effective_prc
-from ..waveforms.curve import PeriodicCurve
+from ..waveforms.curve import PeriodicCurve, spline_of
 from ..waveforms.measured import MeasuredCurve
 from .core import layout
 from .core.base import ExperimentWidget
@@ -53,7 +55,7 @@ def oscillator_notes(settings: Settings) -> Iterable[str]:
 
 def prc_series(z: PeriodicCurve, measured: PeriodicCurve | None) -> list[Series]:
     """A PRC, over the samples of a measured one if there are any."""
-    phases = plot_phases(z.spline.polynomial.x)
+    phases = plot_phases(spline_of(z).polynomial.x)
     line = Line(phases, z(phases), theme.RESPONSE, "phase response", in_legend=False)
     if not isinstance(measured, MeasuredCurve):
         return [line]
@@ -122,8 +124,8 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
                 panel.hide()
             title = f"{result.kind.capitalize()} PRC{', fitted to the samples' * isinstance(result, MeasuredCurve)}"
             return f"At the cursor: {self._draw_effective(result, title, result)}."
-        model, index = result.model, result.model.dynamics.stimulated
-        phases, name = plot_phases(result.limit_cycle.knots), model.stimulated
+        model, index = result.model, dynamics_of(result.model).stimulated
+        phases, name = plot_phases(cycle_of(result).knots), model.stimulated
         states, prc = result.cycle(phases), result.prc(phases)[:, index]
         here, response = result.cycle(self.phase), result.prc(self.phase)[index]
         self._prc.show(

@@ -19,7 +19,7 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's permissions"
 PROGRAM = "import sys, amhf_widgets as amhf; print({}, 'sympy' in sys.modules, 'bqplot' in sys.modules)"
 PERIOD = "amhf.reduce(amhf.models.van_der_pol()).period / 6.66328685932"
 # This needs one of Numba's entries and two of a model's, and spares the seconds that the integrator takes to compile.
-SLOPE = "(m := amhf.models.van_der_pol()).dynamics.jacobian(m.vector_field([0, 0]))[0, 1]"
+SLOPE = "(m := amhf.models.van_der_pol()).jacobian(m.vector_field([0, 0]))[0, 1]"
 
 
 def start(folder, unity=PERIOD):

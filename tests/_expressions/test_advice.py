@@ -11,6 +11,7 @@ import amhf_widgets as amhf
 from amhf_widgets._expressions.advice import SPELLED_OUT
 from amhf_widgets._integrators.orbit import integrate
 from amhf_widgets.models import from_text
+from amhf_widgets.models.model import dynamics_of
 from amhf_widgets.reduction import no_cycle
 
 X, Y = 0.7, 1.3
@@ -127,7 +128,7 @@ def test_a_step_smoothed_as_advised_keeps_the_period_in_any_unit(size):
 def test_the_state_to_go_on_from_is_whole():
     text = "\n".join(f"x{k}' = y{k}\ny{k}' = -{k}*x{k}" for k in (1, 2, 3, 5))
     model, start = from_text(text), np.ones(8)
-    orbit = integrate(model.dynamics, start, np.array([-start, start]), 1e-6, duration=30.0, capacity=10_000)
+    orbit = integrate(dynamics_of(model), start, np.array([-start, start]), 1e-6, duration=30.0, capacity=10_000)
     lines = re.search(r"where it ended: (.*)\.$", str(no_cycle.unsettled(model, orbit)))[1].replace(", ", "\n")
     assert list(from_text(f"{text}\n{lines}").initial.values()) == pytest.approx(orbit.end, rel=1e-7)
 

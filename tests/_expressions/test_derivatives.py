@@ -5,6 +5,7 @@ import pytest
 from scipy.special import expit
 
 import amhf_widgets as amhf
+from amhf_widgets.models.model import dynamics_of
 
 GATES = [
     "1/(1 + exp(-(v - h)/k))",
@@ -39,7 +40,7 @@ HILLS = [
 
 
 def derivatives(model, points):
-    states, dynamics = points[:, None], model.dynamics
+    states, dynamics = points[:, None], dynamics_of(model)
     return np.array(
         [dynamics.field(states)[:, 0], dynamics.jacobian(states)[:, 0, 0], dynamics.curvature(states)[:, 0]]
     )

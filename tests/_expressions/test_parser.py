@@ -13,6 +13,7 @@ from amhf_widgets import Model, ModelError
 from amhf_widgets._expressions import limits
 from amhf_widgets._expressions.autonomy import constant
 from amhf_widgets.models import hodgkin_huxley
+from amhf_widgets.models.model import dynamics_of
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
@@ -132,7 +133,7 @@ def assert_smooth_through(model, state, row, exact):
     """The rate and two derivatives, at and near the state, against arithmetic of 80 digits."""
     for distance in (0, 1e-12, -1e-7, 1e-3, 0.3, 1.3):
         point = np.array([state[0] + distance, *state[1:]])
-        curvature = model.dynamics.curvature(point)
+        curvature = dynamics_of(model).curvature(point)
         found = [model.vector_field(point)[row], model.jacobian(point)[row, 0], curvature[row]]
         with mpmath.workdps(80):
             near = mpmath.mpf(float(point[0])) + mpmath.mpf("1e-15")
@@ -186,5 +187,5 @@ def test_a_driving_force_beside_a_removable_singularity(numerator):
     # Near u = V + 35 = 0 the quotient's cube is 1 + 3u/2 + u², and the driving force is u − 90.
     for offset in (0, 1e-9):
         state = np.array([-35 + offset], dtype=float)
-        found = model.vector_field(state)[0], model.jacobian(state)[0, 0], model.dynamics.curvature(state)[0]
+        found = model.vector_field(state)[0], model.jacobian(state)[0, 0], dynamics_of(model).curvature(state)[0]
         assert found == pytest.approx((-90, -134, -177), rel=1e-7)

@@ -12,6 +12,7 @@ from amhf_widgets import Carrier, Envelope, Stimulus
 from amhf_widgets._integrators import forced
 from amhf_widgets._integrators.problem import CENTRE, POWERS, SCALE
 from amhf_widgets._integrators.segments import segments_of
+from amhf_widgets.reduction.limit_cycle import cycle_of
 
 PHASES = np.random.default_rng(2).uniform(0, TAU, 40)
 GRID = np.linspace(0, TAU, 2000, endpoint=False)
@@ -100,7 +101,7 @@ def test_an_envelope_that_rises_from_nothing_between_two_checks_keeps_the_tolera
     quick = [
         amhf.simulate(neuron.model, stimulus, 1, initial=start, tolerance=tolerance).final_state for start in starts
     ]
-    assert np.abs((quick - fine.final_state) / neuron.limit_cycle.scale).max() < tolerance
+    assert np.abs((quick - fine.final_state) / cycle_of(neuron).scale).max() < tolerance
 
 
 @pytest.mark.parametrize("centre", [1, 2, 2.5, 5])

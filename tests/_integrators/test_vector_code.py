@@ -6,10 +6,11 @@ import pytest
 import amhf_widgets as amhf
 from amhf_widgets._integrators import layout
 from amhf_widgets._integrators.workspace import Workspace
+from amhf_widgets.models.model import dynamics_of
 
 
 def in_lanes(expression, values, single=False):
-    code = amhf.Model({"x": expression}).dynamics.code
+    code = dynamics_of(amhf.Model({"x": expression})).code
     return Workspace(code, [1.0], len(values), 0.0, single).rates(values[:, None])[:, 0]
 
 
@@ -48,7 +49,7 @@ def test_single_precision_does_not_hide_that_exp_is_out_of_range():
 def test_parts_of_shared_and_of_varied_parameters_are_worked_out_rightly(count, single):
     rng = np.random.default_rng(count)
     equations = {"x": "3^((T - 6)/10)*(y - x)/C + sqrt(C)*a", "y": "a*C - exp(T*x/9)"}
-    code, (x, y) = amhf.Model(equations, {"T": 1, "C": 1, "a": 1}).dynamics.code, rng.normal(size=(2, count))
+    code, (x, y) = dynamics_of(amhf.Model(equations, {"T": 1, "C": 1, "a": 1})).code, rng.normal(size=(2, count))
     for varied in itertools.product([False, True], repeat=4):
         T, C, a, scale = values = [rng.uniform(1, 2, count if own else None) for own in varied]
         expected = scale * (3 ** ((T - 6) / 10) * (y - x) / C + np.sqrt(C) * a), scale * (a * C - np.exp(T * x / 9))
@@ -58,7 +59,7 @@ def test_parts_of_shared_and_of_varied_parameters_are_worked_out_rightly(count, 
 
 
 def test_an_undefined_shared_part_reaches_every_oscillator():
-    code = amhf.Model({"x": "sqrt(a) - x"}, {"a": 1}).dynamics.code
+    code = dynamics_of(amhf.Model({"x": "sqrt(a) - x"}, {"a": 1})).code
     assert np.isnan(Workspace(code, [-1.0, 1.0], 5000, 0.0, False).rates(np.zeros((5000, 1)))).all()
 
 

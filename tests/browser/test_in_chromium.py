@@ -60,7 +60,7 @@ def test_dragging_and_clicking_in_the_figures(run):
             (box["x"] + box["width"] / 2 - area["x"]) / area["width"]
             for box in (h.bounding_box() for h in handles.all())
         ]
-        edges = json.loads(notebook.python("print(b.result.rival.profile.polynomial.x[1:-1].tolist())"))
+        edges = json.loads(notebook.python("print(profile_of(b.result.rival).polynomial.x[1:-1].tolist())"))
         assert sorted(shares) == pytest.approx([edge / 6.2831853 for edge in edges], abs=0.01)
         with envelope.redrawn():
             dots(curve.panel("(a)"), 4).nth(5).click()

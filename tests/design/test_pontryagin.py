@@ -5,6 +5,7 @@ from truth import TAU, brute_gain, random_samples
 import amhf_widgets as amhf
 from amhf_widgets import Envelope, PeriodicCurve, Stimulus
 from amhf_widgets.design import switching_function
+from amhf_widgets.waveforms.curve import spline_of
 
 GRID = np.arange(256) * TAU / 256
 SINE = PeriodicCurve.from_samples(np.sin(GRID))
@@ -52,7 +53,7 @@ def test_the_power_curve_has_the_candidates_of_each_power(neuron, ratio):
 def test_a_solution_takes_few_level_sets(neuron, monkeypatch):
     calls, solve = [], switching_function.best_set
     monkeypatch.setattr(switching_function, "best_set", lambda *arguments: calls.append(1) or solve(*arguments))
-    curve = amhf.power_curve(PeriodicCurve(neuron.effective_prc.spline.polynomial))
+    curve = amhf.power_curve(PeriodicCurve(spline_of(neuron.effective_prc).polynomial))
     assert len(calls) < 5 * sum(map(len, curve.candidates))
 
 

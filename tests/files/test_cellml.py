@@ -7,7 +7,7 @@ from model_markup import cellml, neuron
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning, ModelError
-from amhf_widgets.files.model_files import read_model
+from amhf_widgets.files.models.model_files import read_model
 from amhf_widgets.models import from_text, to_text
 
 VERSIONS = ["1.0", "1.1", "2.0"]

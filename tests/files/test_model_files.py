@@ -7,7 +7,7 @@ from model_markup import brusselator, neuron, random_network
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, ModelError
-from amhf_widgets.files.model_files import read_model
+from amhf_widgets.files.models.model_files import read_model
 
 FILES = {"b": brusselator(model={"name": "Brüsselator"}), "I": neuron("1.0"), "mu": "x'=y\ny'=-mu*x\npar mu=2"}
 

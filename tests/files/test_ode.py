@@ -10,7 +10,7 @@ from amhf_widgets import AmhfError, AmhfWarning, ModelError, reduce
 from amhf_widgets._expressions import limits
 from amhf_widgets._expressions.autonomy import constant
 from amhf_widgets._support.progress import collecting_warnings
-from amhf_widgets.files.model_files import load_model, read_model
+from amhf_widgets.files.models.model_files import load_model, read_model
 from amhf_widgets.models.text import from_text, to_text
 
 HABITS = """\

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from amhf_widgets import ModelError
 from amhf_widgets._expressions.autonomy import constant
-from amhf_widgets.files.ode import read_model
+from amhf_widgets.files.models.model_files import read_model
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 

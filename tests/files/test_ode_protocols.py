@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from amhf_widgets import AmhfError, Experiment, ModelError, NoLimitCycleError, load_model, reduce
 from amhf_widgets._support.progress import collecting_warnings
 from amhf_widgets._support.vocabulary import vocabulary
-from amhf_widgets.files.ode import read_model
+from amhf_widgets.files.models.model_files import read_model
 from amhf_widgets.widgets.core.uploads import parameters
 
 NEURON = "u'=u-u^3/3-w+drive\nw'=0.08*(u+0.7-0.8*w)\ninit u=1\n"

@@ -10,7 +10,7 @@ import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning, ModelError
 from amhf_widgets._expressions.autonomy import constant
 from amhf_widgets._expressions.equations import Equations
-from amhf_widgets.files.model_files import read_model
+from amhf_widgets.files.models.model_files import read_model
 from amhf_widgets.models import from_text, to_text
 
 PERIOD = 7.156920

@@ -4,6 +4,7 @@ import truth
 from truth import TAU
 
 import amhf_widgets as amhf
+from amhf_widgets.waveforms.curve import spline_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::amhf_widgets.AmhfWarning")
 
@@ -45,7 +46,7 @@ def test_faint_noise_gives_the_beat_of_adlers_equation_and_kramers_escape():
 
 def test_the_neuron_slips_at_the_reference_rates(neuron, paper_stimulus):
     natural = neuron.frequency + np.array([-0.0014, 0.0004, 0.001])
-    plain, diffusion = amhf.PeriodicCurve(neuron.effective_prc.spline.polynomial), neuron.phase_diffusion(0.02)
+    plain, diffusion = amhf.PeriodicCurve(spline_of(neuron.effective_prc).polynomial), neuron.phase_diffusion(0.02)
     assert amhf.slip_rate(plain, paper_stimulus, natural, diffusion) == pytest.approx(
         [-5.76e-4, 1.63e-4, 9.79e-4], 1e-3
     )

@@ -13,9 +13,12 @@ from amhf_widgets._expressions.autonomy import active_input
 from amhf_widgets._expressions.equations import Equations
 from amhf_widgets._expressions.sampling import sampled
 from amhf_widgets._support.progress import Cancelled, listening
-from amhf_widgets.models.protocol import Event, TimedSystem, autonomous_model
-from amhf_widgets.models.protocol.asymptotics import Asymptotics
-from amhf_widgets.models.protocol.trees import Inliner, as_text
+from amhf_widgets.files.models.protocol.asymptotics import Asymptotics
+from amhf_widgets.files.models.protocol.remainder import autonomous_model
+from amhf_widgets.files.models.protocol.system import Event, TimedSystem
+from amhf_widgets.files.models.protocol.trees import Inliner
+from amhf_widgets.files.tables import as_text
+from amhf_widgets.models.model import dynamics_of
 from amhf_widgets.models.text import from_text, to_text
 
 VALUES = {"amp": 2.0, "a": 5.0, "b": 8.0, "tau": 0.5, "off": 0.0}
@@ -71,7 +74,7 @@ def test_the_state_reached_and_the_model_left(drive, breaks, end):
 def test_a_gate_hides_overflow_and_leaves_no_step():
     model, _ = leaky("heav(t - 1000)*exp(1000 - t) + heav(t - a)*heav(t - b)")
     assert model.initial["x"] == pytest.approx(100, abs=1)
-    assert not leaky("amp*heav(t - a)")[0].dynamics.branches(np.zeros(2)).size
+    assert not dynamics_of(leaky("amp*heav(t - a)")[0]).branches(np.zeros(2)).size
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,9 @@ from scipy.integrate import solve_ivp
 from truth import TAU
 
 import amhf_widgets as amhf
+from amhf_widgets.models.model import dynamics_of
 from amhf_widgets.reduction.asymptotic_phase import asymptotic_phases
+from amhf_widgets.reduction.limit_cycle import cycle_of
 
 SHEARED = amhf.Model(
     {"x": "a*x - w*y - a*(x - c*y)*(x^2 + y^2)", "y": "a*y + w*x - a*(y + c*x)*(x^2 + y^2)"},
@@ -70,10 +72,10 @@ def test_phases_are_those_of_the_late_peaks_in_scipy(model, field, span):
 @pytest.mark.parametrize("name", amhf.models.GALLERY)
 def test_a_free_oscillator_keeps_its_phase_as_it_returns_to_the_cycle(name):
     one, phases = amhf.reduce(amhf.models.GALLERY[name]()), np.linspace(0, TAU, 8, endpoint=False)
-    dense = one.limit_cycle.knots[1:] - 0.4 * np.diff(one.limit_cycle.knots)  # they crowd where the cycle is fast
+    dense = cycle_of(one).knots[1:] - 0.4 * np.diff(cycle_of(one).knots)  # they crowd where the cycle is fast
     assert apart(asymptotic_phases(one.model, {}, one.cycle(dense)[None])[0], dense) < 1e-3
     start = one.cycle(phases)
-    start[:, one.model.dynamics.stimulated] += 0.02 * np.ptp(start[:, one.model.dynamics.stimulated])
+    start[:, dynamics_of(one.model).stimulated] += 0.02 * np.ptp(start[:, dynamics_of(one.model).stimulated])
     run = unforced(one.model, 0.37 * one.period, 2, initial=start)
     np.testing.assert_allclose(np.diff(run.phases, axis=0), 0.37 * TAU, atol=2e-3)
 
@@ -111,5 +113,5 @@ def test_a_state_that_never_reaches_a_cycle_has_no_phase(neuron, paper_stimulus)
 
 def test_every_noisy_relaxation_oscillator_has_a_phase():
     one = amhf.reduce(amhf.models.van_der_pol(mu=20))
-    run = unforced(one.model, one.period, 2, initial=one.cycle(one.limit_cycle.knots), noise=0.0014, seed=0)
+    run = unforced(one.model, one.period, 2, initial=one.cycle(cycle_of(one).knots), noise=0.0014, seed=0)
     assert np.diff(run.phases, axis=0).var() == pytest.approx(2 * one.phase_diffusion(0.0014) * one.period, rel=0.15)

@@ -7,6 +7,7 @@ import pytest
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import Cancelled, listening
+from amhf_widgets.reduction.limit_cycle import cycle_of
 from amhf_widgets.simulation import bursts
 from amhf_widgets.simulation.bursts import measure_effective_prc
 
@@ -45,14 +46,14 @@ def test_a_stiff_cycle_has_right_samples_and_a_warning_about_the_curve_between()
 def test_a_wrong_adjoint_does_not_change_the_measurement(monkeypatch):
     true = amhf.reduce(amhf.models.stuart_landau())
     response = dataclasses.replace(
-        true.limit_cycle.response,
-        prc=3 * true.limit_cycle.response.prc,
-        effective=3 * true.limit_cycle.response.effective,
+        cycle_of(true).response,
+        prc=3 * cycle_of(true).response.prc,
+        effective=3 * cycle_of(true).response.effective,
     )
     monkeypatch.setattr(
         bursts,
         "reduce",
-        lambda _: dataclasses.replace(true, limit_cycle=dataclasses.replace(true.limit_cycle, response=response)),
+        lambda _: dataclasses.replace(true, _limit_cycle=dataclasses.replace(cycle_of(true), response=response)),
     )
     curve = measure_effective_prc(true.model, phases=24)
     assert curve.values == pytest.approx(2 * np.sin(2 * curve.phases), abs=1e-4)

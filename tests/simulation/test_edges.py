@@ -7,6 +7,7 @@ from truth import TAU
 import amhf_widgets as amhf
 from amhf_widgets import Envelope, Stimulus
 from amhf_widgets.design.scaling import suitable_scaling
+from amhf_widgets.models.model import dynamics_of
 from amhf_widgets.reduction.detuning import Detuning
 from amhf_widgets.simulation.edges.period_map import PeriodMap
 
@@ -130,7 +131,7 @@ STEADY = Envelope.from_pulses([(0, TAU)])
 
 def first_order_width(reduction, amplitude, harmonic):
     """Of plain sine forcing at a multiple of the natural frequency: 2Ωa times that harmonic of the PRC."""
-    prc = reduction.prc(np.arange(4096) * TAU / 4096)[:, reduction.model.dynamics.stimulated]
+    prc = reduction.prc(np.arange(4096) * TAU / 4096)[:, dynamics_of(reduction.model).stimulated]
     return 2 * reduction.frequency * amplitude * abs(np.fft.rfft(prc)[harmonic]) / 4096
 
 

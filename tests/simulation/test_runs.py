@@ -11,6 +11,7 @@ from amhf_widgets import Carrier, Envelope, Stimulus, models
 from amhf_widgets._integrators import layout, runge_kutta
 from amhf_widgets._support.progress import Cancelled, listening
 from amhf_widgets.design.scaling import suitable_scaling
+from amhf_widgets.models.model import dynamics_of
 
 
 def spread_out(reduction, count):
@@ -92,7 +93,7 @@ def test_the_tolerance_holds_for_every_model(name, count, quicker):
     for tolerance in [5e-2, *np.logspace(-2, -8, 13 if count == 1 else 7)]:
         run = amhf.simulate(model, stimulus, 3, initial=states, tolerance=tolerance)
         assert np.max(np.abs(run.final_state - exact.final_state) / ranges) < 3 * tolerance
-        assert np.max(np.abs(run.mean_field - exact.mean_field)) / ranges[model.dynamics.stimulated] < 3 * tolerance
+        assert np.max(np.abs(run.mean_field - exact.mean_field)) / ranges[dynamics_of(model).stimulated] < 3 * tolerance
 
 
 def test_kept_states_and_the_mean_field_run_on_across_audits(neuron, paper_stimulus):

@@ -7,6 +7,7 @@ from scipy.io import wavfile
 from truth import TAU
 
 import amhf_widgets as amhf
+from amhf_widgets.waveforms.curve import spline_of
 
 SAMPLES = np.array([3, -1, -1, 0.5, -1.5]) / 20
 DRIVES = {
@@ -92,7 +93,7 @@ def test_a_drive_is_warned_of_before_the_theory_fails(name, ratio, recwarn):
         drive = amhf.Drive.sine(depth / max(z.bounds), one.frequency * ratio[1])
         band, table = (
             amhf.locking_interval(each, drive, ratio)
-            for each in (z, amhf.PeriodicCurve(z.spline.polynomial, "ordinary"))
+            for each in (z, amhf.PeriodicCurve(spline_of(z).polynomial, "ordinary"))
         )
         warned.append((bool(band.warnings), bool(table.warnings)))
         if not all(warned[-1]):

@@ -9,6 +9,7 @@ from ...locking.averaging import edge_shifts, slow_carrier
 from ...locking.phase_equation import Band, edge_gap, locking_interval
 from ...locking.validity import LARGEST_ERROR
 from ...reduction.detuning import Detuning
+from ...reduction.limit_cycle import cycle_of
 from ...waveforms.forcing import Forcing
 from ...waveforms.ratios import source_of
 
@@ -38,7 +39,7 @@ def reshaping_warnings(detuning: Detuning, stimulus: Forcing, band: Band, expect
 def averaging_warnings(detuning: Detuning, stimulus: Forcing, width: float) -> list[str]:
     """Why the averaged equation may lock another band than the original one."""
     centre = detuning.nearest(stimulus.frequency)
-    cycle = detuning.reduction(centre).limit_cycle
+    cycle = cycle_of(detuning.reduction(centre))
     pace = detuning.frequency(centre) * cycle.period / TAU  # not 1 if it is a time scale that tunes the model
     if slow := slow_carrier(pace * cycle.fastest_rate, source_of(stimulus).pieces):
         return slow

@@ -10,6 +10,7 @@ import numpy as np
 from ..._integrators.base import Integrator
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
+from ...reduction.limit_cycle import cycle_of
 from ...reduction.phase_reduction import Reduction
 from ...waveforms.forcing import Forcing
 from ..circle_maps import Cycles, wrapped
@@ -95,9 +96,9 @@ def _phases(reduction: Reduction, states: Array, stiff: bool) -> Array:
     phases = _cycles(reduction).phases(first, states)
     if stiff:  # a state that is in a jump can be mistaken for one on a slow branch
         feet = _cycles(reduction).states(first, np.nan_to_num(phases))
-        offsets = np.abs((states - feet) / reduction.limit_cycle.scale).max(axis=1)
+        offsets = np.abs((states - feet) / cycle_of(reduction).scale).max(axis=1)
         phases[offsets > max(0.01, 10 * float(np.median(offsets)))] = np.nan
-    return phases + reduction.limit_cycle.knots[0]
+    return phases + cycle_of(reduction).knots[0]
 
 
 @functools.lru_cache(maxsize=8)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
+from ...models.model import dynamics_of
 from ...reduction.phase_reduction import Reduction
 from ...waveforms.forcing import Forcing
 
@@ -19,7 +20,7 @@ def linear_extremes(reduction: Reduction, stimulus: Forcing) -> Array:
     count = max(_FEWEST_SAMPLES, 2 ** math.ceil(math.log2(_LEADS_PER_CYCLE * stimulus.pieces.cycles)))
     shares = np.arange(count) / count
     force = sum(stimulus((turn + shares) * stimulus.period / stimulus.turns) for turn in range(stimulus.turns))
-    prc = reduction.prc(TAU * shares)[:, reduction.model.dynamics.stimulated]
+    prc = reduction.prc(TAU * shares)[:, dynamics_of(reduction.model).stimulated]
     shifts = np.fft.irfft(np.fft.rfft(prc) * np.fft.rfft(force).conj())
     return TAU * shares[[shifts.argmin(), shifts.argmax()]]
 

@@ -10,7 +10,9 @@ from ..._integrators.base import Integrator, Population
 from ..._integrators.choice import Method, choose_integrator, is_stiff
 from ..._support.checks import Array
 from ..._support.polynomials import TAU
+from ...models.model import dynamics_of
 from ...reduction.detuning import Detuning
+from ...reduction.limit_cycle import cycle_of
 from ...waveforms.forcing import Forcing
 from ..circle_maps import wrapped
 from .first_guess import FirstGuess
@@ -93,10 +95,10 @@ class PeriodMap:
         self.name = "{}:{}".format(*getattr(stimulus, "ratio", (1, 1)))
         self.centre = detuning.value(stimulus.frequency)
         self.reduction, self.slope = detuning.reduction(self.centre), detuning.slope(self.centre)
-        self._scales, self._pieces, self._delay = self.reduction.limit_cycle.error_scales, stimulus.pieces, 0.0
+        self._scales, self._pieces, self._delay = cycle_of(self.reduction).error_scales, stimulus.pieces, 0.0
         self.width = _FIRST_WIDTH * stimulus.frequency
         self.is_stiff, cycle_time = is_stiff(self._pieces, self._scales), stimulus.period / self._pieces.cycles
-        self.jumps = self.is_stiff and method == "direct" and self.reduction.limit_cycle.top_speed * cycle_time > 1
+        self.jumps = self.is_stiff and method == "direct" and cycle_of(self.reduction).top_speed * cycle_time > 1
         self.jumps &= self._pieces.cycles > _RESOLVED_CYCLES * stimulus.turns
         start = functools.partial(self._integrator, values=np.array([self.centre]))
         guess = functools.partial(FirstGuess.take, self.reduction, stimulus, start, self.is_stiff, self.jumps)
@@ -169,7 +171,7 @@ class PeriodMap:
             ends = (integrator.states.reshape(starts.shape) - anchors[active, None]) / scale
             system = np.empty((len(active), size + 1, size + 1))
             system[:, :-1], system[:, -1] = (ends[:, 1:] - ends[:, :1]).transpose(0, 2, 1) / differences, held[active]
-            system[:, :-1, :-1] = self.reduction.limit_cycle.loop.restricted(system[:, :-1, :-1], starts[:, 0])
+            system[:, :-1, :-1] = cycle_of(self.reduction).loop.restricted(system[:, :-1, :-1], starts[:, 0])
             multipliers[active] = np.linalg.eigvals(system[:, :-1, :-1])
             system[:, :-1, :-1] -= np.eye(size)
             drift = np.sum(held[active] * unknowns[active], axis=1) - targets[active]
@@ -206,7 +208,7 @@ class PeriodMap:
 
     def _difference(self, trials: int) -> float:
         """Trials that share their steps differ by none of the integrator's noise, so they may lie very close."""
-        if self.reduction.limit_cycle.has_steps:
+        if cycle_of(self.reduction).has_steps:
             return _STEP_DIFFERENCE
         return _STIFF_DIFFERENCE if is_stiff(self._pieces, self._scales, trials) else _DIFFERENCE
 
@@ -219,12 +221,12 @@ class PeriodMap:
     @property
     def _tolerance(self) -> float:
         # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
-        travel = self.reduction.limit_cycle.top_speed * self.stimulus.period
+        travel = cycle_of(self.reduction).top_speed * self.stimulus.period
         tolerance = float(np.clip(ACCURACY * self.width / self.stimulus.frequency * travel, _FINEST_TOLERANCE, 4e-5))
-        return min(tolerance, _STEP_TOLERANCE) if self.reduction.limit_cycle.has_steps else tolerance
+        return min(tolerance, _STEP_TOLERANCE) if cycle_of(self.reduction).has_steps else tolerance
 
     def _integrator(self, states: Array, values: Array) -> Integrator:
-        population = Population(self.detuning.model.dynamics, states, {self.detuning.name: values})
+        population = Population(dynamics_of(self.detuning.model), states, {self.detuning.name: values})
         integrator = choose_integrator(population, self._pieces, self._scales, self._tolerance, self._method)
         self.warnings = integrator.warnings + [_JUMPS] * self.jumps
         return integrator

@@ -11,7 +11,7 @@ from ...models.gallery import GALLERY
 from ...models.model import Model
 from ...reduction.curves import CyclePRC
 from ...waveforms.carrier import STANDARD_CARRIERS, Carrier
-from ...waveforms.curve import PeriodicCurve
+from ...waveforms.curve import PeriodicCurve, spline_of
 from ...waveforms.measured import MeasuredCurve, arguments_of
 
 
@@ -50,7 +50,7 @@ def literal(value: Any) -> str:
         return f"amhf.reduce({_model(model)}{population}).{value.kind}_prc"
     if isinstance(value, PeriodicCurve):
         units = f"time_unit={value.time_unit!r}, stimulus_unit={value.stimulus_unit!r}"
-        return f"amhf.PeriodicCurve({_polynomial(value.spline.polynomial)}, {value.kind!r}, {units})"
+        return f"amhf.PeriodicCurve({_polynomial(spline_of(value).polynomial)}, {value.kind!r}, {units})"
     if isinstance(value, np.ndarray):
         return repr(value.tolist())
     if isinstance(value, Mapping):

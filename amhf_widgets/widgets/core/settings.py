@@ -9,13 +9,13 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ..._integrators.choice import Method
 from ..._support.polynomials import TAU
 from ..._support.progress import checkpoint, collecting_warnings
 from ...design.pontryagin import Solution, optimal_envelope
 from ...errors import AmhfError
 from ...models.model import Model
 from ...reduction.phase_reduction import Reduction, reduce
-from ...simulation.runs import Method
 from ...waveforms import pulses
 from ...waveforms.carrier import Carrier
 from ...waveforms.curve import PeriodicCurve

@@ -1,0 +1,109 @@
+"""Reading a model from a file of any format, which is told by its content."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..._expressions.limits import MAX_XML_SIZE
+from ..._support import checks as check
+from ...errors import AmhfError, ModelError
+from ...models.model import Model
+from ..inputs import checked_upload
+from . import ode
+from .cellml import read_cellml
+from .markup.assembly import assemble
+from .markup.document import is_xml, read_document
+from .sbml import read_sbml
+
+SUFFIXES = (".ode", ".xml", ".sbml", ".cellml")
+"""Those that model files usually have."""
+_KINDS = "an .ode, SBML or CellML file"
+_READERS = {"sbml": read_sbml, "model": read_cellml}
+_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b")
+
+
+def load_model(path: str | os.PathLike[str], parameters: Mapping[str, float] | None = None) -> Model:
+    """Read a model from an XPPAUT, SBML or CellML file. Nothing in the file is run, and nothing is fetched.
+
+    Parameters
+    ----------
+    path
+        The file. Its content tells the format, whatever its suffix. SBML and CellML need the ``formats`` extra.
+    parameters
+        Values to use in place of the file's. In SBML and CellML, initial values that are worked out from a
+        parameter follow its new value. An input that depends on time, such as a cycle of light, is held at the
+        level given for its name, or for its text if it has none: ``{"light": 1}``, ``{"sin(w*t)": 0}``.
+
+    Returns
+    -------
+    Model
+        From an ``.ode`` file, its names ignore case and the file's named sets are its `presets`. From SBML or
+        CellML, it has the file's units, and its stimulated variable is one in which the equations are nonlinear.
+
+    Raises
+    ------
+    ModelError
+        For a mistake, for an unknown parameter, or for what cannot be reduced (forcing, noise, delays, resets,
+        algebraic equations, maps).
+    AmhfError
+        If the file cannot be opened, or the library that reads it is not installed.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> from pathlib import Path
+    >>> _ = Path("cell.ode").write_text("x'=y\\ny'=mu*(1-x^2)*y-x\\npar mu=2\\ninit x=1")
+    >>> amhf.load_model("cell.ode")
+    <Model cell, mu=2>
+    >>> amhf.load_model("cell.ode", parameters={"mu": 3})
+    <Model cell, mu=3>
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise AmhfError(f"path must be the name of {_KINDS}, not {type(path).__name__}.")
+    file = Path(path)
+    if "\n" in str(file) or str(file).startswith("<"):
+        raise AmhfError(f"path must be the name of {_KINDS}, not its contents. Save them to a file first.")
+    try:
+        file = file.expanduser()
+        if file.is_dir():
+            raise AmhfError(f"{file} is a folder. Give the path of {_KINDS}.")
+        if not file.exists():
+            others = (other.name for other in file.parent.glob("*") if other.suffix.lower() in SUFFIXES)
+            raise AmhfError(f"There is no file {file}.{check.suggestion(file.name, others) or ' Check the path.'}")
+        if not file.is_file():  # reading a pipe could wait for ever
+            raise AmhfError(f"{file} is not an ordinary file. Give the path of {_KINDS}.")
+        with file.open("rb") as stream:
+            content = stream.read(MAX_XML_SIZE + 1)
+    except (OSError, RuntimeError) as error:
+        raise AmhfError(f"{file} cannot be opened: {getattr(error, 'strerror', None) or error}.") from None
+    return read_model(content, file.name, parameters)
+
+
+def read_model(content: bytes, name: str, parameters: Mapping[str, float] | None = None) -> Model:
+    """`load_model` for the bytes of an upload, whose file is called `name`."""
+    content, file = checked_upload(content, name)
+    values = _checked_values(parameters)
+    if content.startswith(_ARCHIVES):
+        raise ModelError(f"{file.name} is an archive, such as a ZIP or OMEX file. Unpack it, and open the model in it.")
+    if not is_xml(content):
+        return ode.read_model(content, name, values)
+    document = read_document(content, file.name)
+    if document.root not in _READERS:
+        raise ModelError(
+            f"{file.name} is XML, but neither SBML nor CellML: it starts with <{document.root[:40]}>. "
+            "Export or download the model in one of those formats."
+        )
+    listing = _READERS[document.root](document, file.name)
+    listing.name = listing.name or file.stem
+    return assemble(listing, values)
+
+
+def _checked_values(parameters: Mapping[str, float] | None) -> dict[str, float]:
+    if parameters is None:
+        return {}
+    if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
+        raise ModelError('parameters must be a dict of names and numbers, such as {"k1": 0.2}.')
+    try:
+        return {name: check.number(f"parameters[{name!r}]", value) for name, value in parameters.items()}
+    except AmhfError as error:
+        raise ModelError(str(error)) from None
