@@ -9,17 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from . import models
 from ._compiler import ahead as _ahead
-from .design.cheapest import cheapest_stimulus
 from .design.drives import optimal_drive
 from .design.pontryagin import PowerCurve, Solution, optimal_envelope, pontryagin_candidates, power_curve
-from .design.widest import optimal_stimulus
+from .design.stimuli import cheapest_stimulus, optimal_stimulus
 from .errors import AmhfError, AmhfWarning, ModelError, NoLimitCycleError
 from .files.curves import load_curve
-from .files.export import save_pulse_times, save_stimulus, stimulus_bytes
+from .files.export.save import save_pulse_times, save_stimulus, stimulus_bytes
 from .files.models.model_files import load_model
 from .locking.phase_equation import Band, LockedPhases, envelope_gain, interaction, locked_phases, locking_interval
-from .locking.slips import slip_rate
-from .locking.timing import locking_time
+from .locking.timing import locking_time, slip_rate
 from .models.model import Model
 from .reduction.detuning import parameter_for_frequency
 from .reduction.phase_reduction import Reduction, reduce

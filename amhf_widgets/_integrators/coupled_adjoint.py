@@ -8,7 +8,7 @@ import numpy as np
 from .._compiler.jit import call, kernel
 from .._support.checks import Array
 from .._support.progress import pausing
-from .base import Population
+from .problem import Population
 
 _NUMBERS_PER_PAUSE = 2_000_000
 

@@ -1,21 +1,139 @@
 """The compiled loop that integrates Eq. (1), in the shifted variables y = x − AψΦ(ωt)u.
 
 There the large force drops out exactly, and y′ = f(y + AψΦu). Time is counted in carrier cycles. Each stretch goes to
-the quickest way that `choice` allows and that keeps the tolerance: `strides`, whole `cycles`, or `adaptive` steps.
+the quickest way that keeps the tolerance: a stride, whole cycles in equal steps, or adaptive steps.
+
+A *stride* crosses many carrier cycles in a few long steps on the averaged field, by stroboscopic averaging (Calvo,
+Chartier, Murua and Sanz-Serna, Appl. Numer. Math. 61, 1077, 2011). At whole cycles the true state is a small *kick* K
+away from a state Y that follows that field. So a stride undoes the kick, takes its long steps, and kicks again. Its
+error is the sum over its cycles of the *defect*, which is how far one resolved cycle from K(Y) ends from the kick of
+Y's averaged motion. The defect is measured every few steps, and where it is too large the cycles are resolved instead.
 """
 
 import math
+from typing import NamedTuple
 
 from .._compiler.jit import helper, kernel, merged
+from .._compiler.rows import (
+    CHANGE,
+    CLASSICAL,
+    MIDPOINT,
+    OF_CHANGE,
+    OF_NOTHING,
+    Rows,
+    add,
+    assign,
+    commit,
+    measure,
+    stage,
+)
 from .._support.checks import Array
-from .adaptive import adaptive
-from .cycles import MOST_STEPS_PER_CYCLE, lay_mesh, whole_cycles
-from .noise import Increments, add_due
-from .problem import PEAK, Control, Mixing, Period, Problem
-from .rows import MEAN_GAIN, Rows
-from .strides import SHORTEST_STRIDE, holds, reach, toggle_stride
+from .segments import PEAK, RISE, SHORTEST_STRIDE, Period, ripple_at
+from .steps import (
+    KICK,
+    MOST_STEPS_PER_CYCLE,
+    NODE,
+    STEPS_PER_CHECK,
+    Control,
+    Mixing,
+    Problem,
+    adaptive,
+    averaged_stage,
+    cycle,
+    lay_mesh,
+    mix,
+    whole_cycles,
+)
 
+_CLEAR_PASS, _WIDE_PASS = 0.5, 0.125
+"""Defects, as shares of what is allowed. After a wide pass the next check may wait twice as long."""
+_STEADY = 0.05
+"""So it may after a defect within this share of the last, as in a population that is spread over all phases."""
+_LONGEST_WAIT = 4
+"""The most periods between two tries of a stride."""
 PAUSED, DONE, FAILED, OUT_OF_NOISE = range(4)
+_GAUSS = 1 / math.sqrt(3)
+
+
+@helper
+def _add_kick(rows: Rows, rule: Array, control: Control, ripple: float, time: float) -> None:
+    """Add the kick to CHANGE, or with a negative cycle `time` undo it, to fourth order in its small size."""
+    for part in range(2):
+        for node in range(len(rule)):
+            weight = time * (part + 1) / 2 * rule[node, KICK]
+            stage(rows, MIDPOINT + part, weight, ripple * rule[node, NODE], node > 0)
+    control.work += 2 * len(rule)
+
+
+@helper
+def _toggle_stride(rows: Rows, rule: Array, control: Control, shape: Array, time: float) -> None:
+    """Begin a stride or end it, at a whole cycle. A cycle lasts this `time`."""
+    assign(rows, CHANGE, OF_NOTHING)
+    _add_kick(rows, rule, control, ripple_at(shape, control.position)[0], time if control.striding else -time)
+    commit(rows, OF_CHANGE)
+    control.striding = not control.striding
+
+
+@helper
+def _holds(rows: Rows, p: Problem, control: Control, shape: Array, step: float) -> bool:
+    """Whether striding by `step` is quicker and within the tolerance. If not, the next try waits ever longer."""
+    steps, rule, time = control.mesh_steps, p.rule, p.cycle_time
+    peak, rise = shape[PEAK], shape[RISE]  # a graded segment can come to its worst before the next check
+    if 6 * len(rule) + 8 * (steps + len(rule)) / STEPS_PER_CHECK < 4 * steps * min(step, p.longest_step):
+        # The mesh's own error is in the result, so only a clear pass on the coarse one counts.
+        before = control.defect
+        for level in range(int(before > _CLEAR_PASS), 2):
+            assign(rows, CHANGE, OF_NOTHING)
+            _add_kick(rows, rule, control, peak - rise / 2, time)
+            cycle(rows, p.mesh, control, level, peak)
+            _add_kick(rows, rule, control, peak + rise / 2, -time)
+            for part in range(4):
+                ripple = peak + rise * (1 - (part + 1) // 2) / 2
+                averaged_stage(rows, rule, CLASSICAL + part, -time / (6 if part == 3 else 1), ripple, rise)
+            control.work += 4 * len(rule)
+            control.defect = defect = measure(rows, OF_CHANGE, p.stride_weights)
+            if defect <= (1.0 if level else _CLEAR_PASS):
+                steady = abs(defect - before) < _STEADY * defect
+                control.credit, control.penalty = 2 if steady or defect <= _WIDE_PASS else 1, control.penalty // 2
+                return True
+    shortest = max(SHORTEST_STRIDE, p.cycles // 50)
+    control.wait = control.penalty = min(max(2 * control.penalty, shortest), _LONGEST_WAIT * p.cycles)
+    return False
+
+
+@helper
+def _reach(due: Array, control: Control) -> float:
+    """The last whole cycle before the segment's end, and before any sample that falls within a cycle."""
+    sample = control.sample
+    while due[sample] < control.end and due[sample] == math.floor(due[sample]):
+        sample += 1
+    return float(math.floor(min(control.end, due[sample])))
+
+
+class Increments(NamedTuple):
+    """The noise as the compiled loop takes it."""
+
+    block: int
+    rows: int
+    stride: int
+    """The address of the next increments: a row for each step, `stride` bytes apart, and a column for each lane."""
+    step: float
+    """The mean distance between two increments, in cycles. It is infinite with no noise."""
+
+
+@helper
+def _add_noise(rows: Rows, noise: Increments, control: Control) -> bool:
+    """Add the increment that falls here, if one does, and note where the next falls. False if the block is used up."""
+    while True:
+        second = control.added % 2
+        control.noise_at = noise.step * (control.added + 1 - second + (2 * second - 1) * _GAUSS)
+        if control.position < control.noise_at:
+            return True
+        if control.used == noise.rows:
+            return False
+        add(rows, noise.block + control.used * noise.stride)
+        control.added += 1
+        control.used += 1
 
 
 @merged
@@ -25,13 +143,13 @@ def _pulse(rows: Rows, p: Problem, period: Period, control: Control) -> float:
     whole = stop == position + 1 and stop <= min(control.end, period.due[control.sample])
     if whole and position % 16 == 0:  # equal steps get another chance now and then
         control.steps_per_cycle = min(control.steps_per_cycle, MOST_STEPS_PER_CYCLE)
-    if not (whole and p.smooth and control.steps_per_cycle <= MOST_STEPS_PER_CYCLE):
+    if not (whole and p.smooth and len(p.antiderivatives) == 1 and control.steps_per_cycle <= MOST_STEPS_PER_CYCLE):
         return min(control.end, stop)
     if control.laid != control.steps_per_cycle:
-        lay_mesh(p.mesh, p.corners, p.antiderivative, p.hints, p.cycle_time, control)
-    room = len(p.rule) > 0 and control.wait <= 0 and reach(period.due, control) - position >= SHORTEST_STRIDE
-    if room and holds(rows, p, control, shape, math.inf):
-        toggle_stride(rows, p.rule, control, shape, p.cycle_time)
+        lay_mesh(p.mesh, p.corners, (p.knots, p.antiderivatives[0]), p.hints, p.cycle_time, control)
+    room = len(p.rule) > 0 and control.wait <= 0 and _reach(period.due, control) - position >= SHORTEST_STRIDE
+    if room and _holds(rows, p, control, shape, math.inf):
+        _toggle_stride(rows, p.rule, control, shape, p.cycle_time)
     elif control.noise_at < stop:
         return stop
     else:
@@ -43,32 +161,15 @@ def _pulse(rows: Rows, p: Problem, period: Period, control: Control) -> float:
 @merged
 def _stride(rows: Rows, p: Problem, period: Period, control: Control) -> float:
     """The same within a stride. After a failed check it stops at the next whole cycle."""
-    stop = float(math.ceil(control.position)) if control.wait > 0 else reach(period.due, control)
+    stop = float(math.ceil(control.position)) if control.wait > 0 else _reach(period.due, control)
     if control.position == stop:
-        toggle_stride(rows, p.rule, control, period.shapes[control.segment], p.cycle_time)
+        _toggle_stride(rows, p.rule, control, period.shapes[control.segment], p.cycle_time)
         control.credit = 0
     elif control.credit <= 0:
         control.credit = 1
-        if control.wait <= 0 and not holds(rows, p, control, period.shapes[control.segment], control.step):
+        if control.wait <= 0 and not _holds(rows, p, control, period.shapes[control.segment], control.step):
             return control.position
     return stop
-
-
-@helper
-def _mix(rows: Rows, sites: Mixing, segment: int) -> None:
-    """Set each oscillator's gain for a segment."""
-    total = 0.0
-    for lane in range(len(sites.weights)):
-        gain = 0.0
-        for site in range(sites.weights.shape[1]):
-            gain += sites.weights[lane, site] * sites.shares[segment, site]
-        if len(sites.gains):
-            sites.gains[lane] = gain
-        else:
-            sites.single_gains[lane] = gain
-        if lane < len(sites.weights) - rows.spare:
-            total += gain
-            rows.means[MEAN_GAIN] = total * rows.share
 
 
 @kernel
@@ -91,11 +192,11 @@ def advance(
         while control.segment < len(period.ends):
             control.end = period.ends[control.segment]
             control.forced = period.shapes[control.segment, PEAK] != 0
-            _mix(rows, sites, control.segment)
+            mix(rows, sites, control.segment)
             while control.position < control.end or control.striding:
                 if control.work >= control.budget:
                     return PAUSED
-                if not add_due(rows, noise, control):
+                if not _add_noise(rows, noise, control):
                     return OUT_OF_NOISE
                 start, resolved = math.floor(control.position), False
                 if control.striding:
@@ -104,7 +205,7 @@ def advance(
                     stop, resolved = _pulse(rows, p, period, control), True
                 else:
                     stop, control.credit = control.end, 0
-                if control.position < stop and not adaptive(rows, p, period, control, stop):
+                if control.position < stop and not adaptive(rows, p, period, sites, control, stop):
                     return FAILED
                 control.wait -= resolved * (math.floor(control.position) - start)
             control.segment += 1

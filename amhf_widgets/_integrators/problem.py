@@ -1,122 +1,227 @@
-"""What the compiled loops for a forced population share: the force, the allowed errors, and where a run stands."""
+"""What is to be integrated, the sizes by which errors are measured, and what simulation asks of an integrator."""
 
-from typing import Annotated, NamedTuple
+import abc
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.interpolate import PPoly
 
-from .._compiler.jit import helper, inlined
-from .._compiler.splines import Curve, Hints
+from .._compiler.dynamics import Dynamics
+from .._support import polynomials
 from .._support.checks import Array
-
-# Columns of a rule, whose rows are values of Φ.
-NODE, MEAN, KICK = range(3)
-# Columns of a segment's shape. From POWERS on it is a polynomial in (position − CENTRE)·SCALE, highest power first.
-# PEAK and RISE are its greatest height, and its greatest change in a cycle.
-PEAK, RISE, CENTRE, SCALE, POWERS = range(5)
+from .._support.polynomials import TAU
+from ..errors import AmhfError
+from .discontinuities import is_smooth_along
+from .orbit import integrate
 
 
-class Control:
-    """A record, with which a run resumes exactly where it paused. The first five fields say where it is."""
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Oscillators that share their equations.
 
-    period: int
-    segment: int
-    sample: int
-    position: float
-    striding: bool
-    forced: bool
-    end: float
-    """Whether the segment has any force, and where it ends."""
-    step: float
-    steps_per_cycle: int
-    laid: int
-    mesh_steps: int
-    """The `steps_per_cycle` for which the mesh was last laid, and the steps that it then came to."""
-    credit: float
-    patience: int
-    """They run down to the next check of the error, and to the next try of fewer steps."""
-    checked: float
-    """The height of the ripple at which the mesh was last checked."""
-    wait: int
-    penalty: int
-    """The cycles until a stride is tried again, and the last such wait."""
-    defect: float
-    """At the last check of a stride, as a share of what is allowed."""
-    work: float
-    budget: float
-    """The evaluations of f so far, and how many make it time to pause."""
-    added: int
-    used: int
-    noise_at: float
-    """The increments of noise added in this period and used from their block, and the position of the next."""
-    slopes: Annotated[Array, float, (2, 7)]
-    """The means of a step's seven slopes, and of the kicks at the same stages."""
+    Attributes
+    ----------
+    states
+        Where they start, of shape (oscillators, variables).
+    parameters
+        The values that differ from those of `dynamics`. Each is one number, or one for each oscillator.
+    coupling
+        The strength g of the term g(V − v) in Eq. (23), where V is the mean field of Eq. (24).
+    noise, seed
+        The strength σ of the term σ dW on each stimulated variable, and the seed of the Wiener processes.
+    """
+
+    dynamics: Dynamics
+    states: Array
+    parameters: Mapping[str, Array]
+    coupling: float = 0.0
+    noise: float = 0.0
+    seed: int = 0
+
+    @functools.cached_property
+    def values(self) -> Array:
+        """Every parameter of every oscillator, of shape (oscillators, parameters)."""
+        columns = (self.dynamics.parameters | dict(self.parameters)).values()
+        return np.column_stack([np.broadcast_to(column, len(self.states)) for column in columns])
+
+    def rates(self, states: Array) -> Array:
+        """The coupled field with no force, at states of shape (..., oscillators, variables)."""
+        index = self.dynamics.stimulated
+        rates, own = self.dynamics.code.evaluate_each("field", states, self.values), states[..., index]
+        rates[..., index] += self.coupling * (own.mean(axis=-1, keepdims=True) - own)
+        return rates
+
+    def member(self, index: int) -> Dynamics:
+        """The equations of one oscillator, uncoupled."""
+        own = {name: float(values.flat[index % values.size]) for name, values in self.parameters.items()}
+        return Dynamics(self.dynamics.code, self.dynamics.parameters | own)
+
+    def fastest_rate(self, states: Array) -> float:
+        """The fastest rate at these states, among the oscillators with the extreme values of each parameter."""
+        ends = {int(index) for values in self.parameters.values() for index in (values.argmin(), values.argmax())}
+        return max(self.member(index).fastest_rate(states) for index in ends or {0})
 
 
-class Problem(NamedTuple):
-    """What stays fixed during a run."""
+def breakdown(periods: float, noisy: bool = False) -> AmhfError:
+    """The refusal for a solution that could be followed for only this long."""
+    return AmhfError(
+        f"The simulation broke down {periods:.3g} periods in: the solution blows up, "
+        f"is undefined or is too stiff there. Lower the amplitude{', the noise' * noisy} or the "
+        "coupling, or check the initial states and parameters."
+    )
 
-    cycle_time: float
-    cycles: int
-    longest_step: float
-    antiderivative: Curve
-    corners: Array
-    rule: Array
-    """The `gauss_rule` for the mean of f over the carrier, and for the kick. If it is empty there are no strides."""
-    averaged: bool
-    """Whether that mean is the equation to solve, or only a means to stride over cycles."""
+
+class Integrator(abc.ABC):
+    """Takes a population through the periods of a force. It raises `AmhfError` if the solution breaks down."""
+
+    warnings: list[str]
+    """Reasons why it may not keep its tolerance."""
+
+    @property
+    @abc.abstractmethod
+    def states(self) -> Array:
+        """The present states, of shape (oscillators, variables)."""
+
+    @abc.abstractmethod
+    def advance(
+        self,
+        periods: int = 1,
+        *,
+        on: bool = True,
+        samples: Array | None = None,
+        kept: Array | None = None,
+        report: Callable[[float], None] | None = None,
+    ) -> Array:
+        """Advance by some periods, with the force `on` or off, and return the mean field as (periods, samples).
+
+        `samples` are positions in the force's `Pieces`, and a period stops at the last of them. By default that is
+        its end. `kept` is filled with the states after each period, and `report` is told how many periods have passed.
+        """
+
+    @abc.abstractmethod
+    def trace(self, stops: Array, *, on: bool = True, start: Array | None = None) -> Array:
+        """Go through one period, and return the states at these positions, less the force's displacement.
+
+        The period begins with the states `start`, if they are given. Any noise goes on from where it was.
+        """
+
+
+class Shape(Protocol):
+    """What the integrators read of a `waveforms.carrier.Ripple`."""
+
+    force: PPoly
+    integral: PPoly
+
+    @property
+    def corners(self) -> Array: ...
+
+    @property
+    def mean_square(self) -> float: ...
+
+    @property
+    def peak(self) -> float: ...
+
+    def __hash__(self) -> int: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A period of angular `frequency` Ω, cut into equal cycles over each of which the force has zero mean.
+
+    In cycle k the force is amplitude·levels[k]·φ, and by itself it displaces the stimulated variable by
+    strength·levels[k]·Φ. So `strength` is the amplitude divided by the cycle's angular frequency, and `ripple` holds
+    φ and Φ. The paper's stimulus has a cycle for each one of its carrier, and a force with no carrier has a single
+    cycle. A position within the period is counted in cycles.
+
+    With several sites, `levels` are those of the oscillator that feels each cycle most. Oscillator j then feels cycle k
+    times the gain weights[j]·shares[k], where each of those rows has an entry for each site. Drives may also
+    differ in shape, and then φ and Φ have an entry for each site too.
+    """
+
+    frequency: float
+    strength: float
+    levels: Array
+    ripple: Shape
+    weights: Array | None = None
+    shares: Array | None = None
+
+    @property
+    def period(self) -> float:
+        """The time 2π/Ω."""
+        return TAU / self.frequency
+
+    @property
+    def cycles(self) -> int:
+        """The number of cycles in a period."""
+        return len(self.levels)
+
+    @functools.cached_property
+    def heights(self) -> Array:
+        """The height Aψ of the ripple in each cycle."""
+        return self.strength * self.levels
+
+    @functools.cached_property
+    def forced_cycles(self) -> int:
+        """The number of cycles in which the envelope is not zero."""
+        return int(np.count_nonzero(self.levels))
+
+    def evenly(self, count: int) -> Array:
+        """Evenly spaced positions, the last of them at the end of the period."""
+        return np.arange(1, count + 1) * self.cycles / count
+
+    def shares_at(self, positions: Array) -> Array:
+        """The `shares` of the cycles that lead up to these positions. With one site there are none."""
+        return np.empty((0, 0)) if self.shares is None else self.shares[np.ceil(positions).astype(int) - 1]
+
+    def displacement(self, positions: Array, each: bool = False) -> Array:
+        """How far the force by itself has displaced the mean field, or `each` oscillator. Between cycles it is zero."""
+        shapes = polynomials.evaluate(self.ripple.integral, TAU * (positions % 1)).reshape(len(positions), -1)
+        moved = self.heights[np.ceil(positions).astype(int) - 1, None] * shapes
+        if self.weights is None:
+            return moved if each else moved[:, 0]
+        return (moved * self.shares_at(positions)) @ (self.weights.T if each else self.weights.mean(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """For each variable its range and its tolerable error; and what is known of the path."""
+
+    ranges: Array
+    sensitive: Array
+    """The error that, once it has turned into a shift of phase, can grow to the size of the cycle."""
+    typical: Array
+    """A few states that the oscillators will pass near."""
     smooth: bool
-    """Whether f is smooth enough for equal steps, whose error is checked only now and then."""
-    step_weights: int
-    """The address of an array with, for each variable, one over the error allowed in a step."""
-    cycle_weights: int
-    """The same for a carrier cycle."""
-    resolving_weights: int
-    """Whichever of those two is stricter. A resolved carrier makes many steps, and their errors add up."""
-    stride_weights: int
-    """The same for a cycle that is crossed in a stride."""
-    range_weights: int
-    """The same for one over each variable's range."""
-    mesh: Array
-    """Two meshes over a cycle, the second twice as fine. A row has a step's length, and Φ at its middle and its end."""
-    hints: Hints
+    """False if f has a kink, a step or a very steep switch, where estimates of the error are far too low."""
+    decay_rate: float
+    """The mean over time of the fastest decay, roughly. It limits the steps of an explicit method."""
+    short_step: float
+    mean_step: float
+    longest_step: float
+    """Radau's steps on the free path, of which a tenth are `short`. Even the longest would see a growing spiral."""
 
+    @staticmethod
+    def along(dynamics: Dynamics, path: Array, widths: Array, ranges: Array, sensitive: Array) -> "Scales":
+        """From a state in each step of the free path, and the lengths of those steps."""
+        jacobians = np.nan_to_num(dynamics.jacobian(path))
+        # Eigenvalues would take seconds for a large model.
+        decays = -np.diagonal(jacobians, axis1=1, axis2=2).min(axis=1, initial=0)
+        smooth, steps = is_smooth_along(dynamics, path, jacobians, ranges), np.sort(widths[widths > 0])
+        if not len(steps):
+            return Scales(ranges, sensitive, path, smooth, 0.0, 1.0, 1.0, 1.0)
+        decay = float(decays @ widths / widths.sum())
+        return Scales(ranges, sensitive, path, smooth, decay, steps[len(steps) // 10], steps.mean(), steps[-1])
 
-class Period(NamedTuple):
-    """Segment i reaches to `ends[i]`. The ripple Aψ is `heights[k]` in cycle k, which `shapes[i]` follows."""
-
-    ends: Array
-    shapes: Array
-    heights: Array
-    due: Array
-    """The positions at which the mean field is sampled, followed by infinity."""
-    means: Array
-    """For each period to run, a row that gets ⟨y·u⟩ at each of `due`."""
-
-
-class Mixing(NamedTuple):
-    """How strongly each oscillator feels the ripple of each segment. With one site, every array is empty."""
-
-    weights: Array
-    """(lanes, sites)."""
-    shares: Array
-    """(segments, sites). An oscillator's gain is the sum of their products with its weights."""
-    gains: Array
-    single_gains: NDArray[np.float32]
-    """Where `passes.stage` reads the gains. Only the one in the population's precision is used."""
-
-
-@helper
-def ripple_at(shape: Array, position: float) -> tuple[float, float]:
-    """The height of the ripple as a smooth function of the position, and its rise in a cycle."""
-    x, height, slope = (position - shape[CENTRE]) * shape[SCALE], shape[POWERS], 0.0
-    for power in range(POWERS + 1, len(shape)):
-        height, slope = height * x + shape[power], slope * x + height
-    return height, slope * shape[SCALE]
-
-
-@inlined
-def record(means: Array, control: Control, mean: float) -> None:
-    """Store the mean field for the sample that is due, and move on to the next."""
-    means[control.period, control.sample] = mean
-    control.sample += 1
+    @staticmethod
+    def without_cycle(dynamics: Dynamics, pieces: Pieces, states: Array) -> "Scales":
+        """For a model with no limit cycle: sizes from the initial states, and from one free period after a ripple."""
+        start = states[0] + pieces.strength * np.eye(states.shape[1])[dynamics.stimulated]
+        bounds = np.array([start, start])
+        orbit = integrate(dynamics, start, bounds, 1e-4, duration=pieces.period, capacity=200)
+        sizes = np.maximum(np.abs(states).max(axis=0), np.fmin(orbit.spans, 1e3 * np.abs(start).max()))
+        sizes = np.where(sizes > 0, sizes, 1.0)
+        scales = Scales.along(dynamics, orbit.states, np.append(orbit.widths, 0), sizes, sizes / 30)
+        return replace(scales, typical=np.concatenate([states[:100], orbit.states[:100]]))

@@ -4,21 +4,21 @@ import copy
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from .._compiler.jit import kernel
 from .._compiler.records import address_of, record
+from .._compiler.rows import MEAN_GAIN, MOST_CHUNKS, ROWS, SLOPE, STATE, Layout, Rows, Team, stage
 from .._support.checks import Array
 from .._support.progress import checkpoint, interruptibly
-from . import forced, problem
-from .base import Integrator, Population, breakdown
-from .brownian import BrownianPaths
-from .noise import Increments
-from .pieces import Pieces
-from .schemes import STATE
-from .segments import Segments
-from .team import Team
-from .workspace import Workspace
+from . import forced
+from .forced import Increments
+from .noise import BrownianPaths
+from .problem import Integrator, Pieces, Population, breakdown
+from .segments import Period, Segments
+from .steps import Control, Mixing, Problem
 
 _EVALUATIONS_PER_PAUSE = 4_000_000
 _MOST_PER_PAUSE = 50_000.0
@@ -26,6 +26,112 @@ _MOST_PER_PAUSE = 50_000.0
 _STALLED_WORK = 2_000_000
 PERIODS_PER_CHECK = 32
 """Single precision is checked against double this often."""
+
+
+_ROUNDING = 2e-6
+"""The error of some twenty roundings in single precision, as a share of a variable's size."""
+_TERMS_PER_CHUNK = 100_000
+"""A chunk of less work than this, in the terms of its oscillators' equations, would not repay handing it over."""
+
+
+def has_digits(states: Array, allowed: Array) -> bool:
+    """Whether single precision holds these states well within the `allowed` error of each variable."""
+    return bool((_ROUNDING * np.abs(states) <= allowed).all())
+
+
+@kernel
+def _first_slope(rows: Rows) -> None:
+    stage(rows, 0, 1.0, 0.0, False)
+
+
+class Workspace:
+    """The memory of a population in one precision.
+
+    `weights`, of shape (oscillators, sites), say how strongly each oscillator feels each of several sites.
+    """
+
+    def __init__(self, population: Population, single: bool, weights: Array | None = None) -> None:
+        code, count = population.dynamics.code, len(population.states)
+        self.layout = Layout.of(count, code.size, single)
+        self._population, self._code, self._count, self._blocks = (
+            population,
+            code,
+            count,
+            -(-count // self.layout.lanes),
+        )
+        parameters = population.values if population.parameters else population.dynamics.vector[None]
+        # Gains that differ get a place for each oscillator, which the compiled loop fills in.
+        gains = np.ones(len(parameters)) if weights is None else np.arange(count)
+        constants = code.constants(parameters)
+        constants = np.column_stack([np.broadcast_to(constants, (len(gains), constants.shape[1])), gains])
+        self._values, self._table = self.layout.packed_constants(constants)
+        lanes = np.arange(self._blocks * self.layout.lanes)
+        self._weights = np.empty((0, 0)) if weights is None else weights.take(lanes, axis=0, mode="clip")
+
+    def mixing(self, shares: Array) -> Mixing:
+        """What the compiled loop needs to set each oscillator's gain from these `Pieces.shares`."""
+        doubles, singles = self._values[len(self._values) - len(self._weights) :], np.empty(0, np.float32)
+        if self.layout.single:
+            doubles, singles = np.empty(0), self._values[len(self._values) - len(self._weights) // 2 :].view(np.float32)
+        return Mixing(self._weights, shares, doubles, singles)
+
+    def rows(self, states: Array, depth: int = ROWS, noisy: bool = False) -> tuple[Rows, Array]:
+        """What the integrators work on, starting from `states` (oscillators, variables), and its first `depth` rows.
+
+        The record holds addresses in that array and in this workspace, so both must be kept while it is used.
+        """
+        work, means = self.layout.packed(states, depth), np.zeros(ROWS + 1)
+        means[STATE], means[MEAN_GAIN] = self._mean(states), 1
+        # A power of two, so that the usual numbers of cores get equal shares.
+        chunks = min(max(1, self._count * self._code.terms // _TERMS_PER_CHUNK), self._blocks, MOST_CHUNKS)
+        passes = ["stage", "measure", "commit", "assign", *["add"] * noisy]
+        rows = record(
+            Rows,
+            **{name: self._address(name) for name in passes},
+            work=address_of(work),
+            values=address_of(self._values),
+            table=address_of(self._table),
+            stride=work.strides[0],
+            blocks=self._blocks,
+            spare=-self._count % self.layout.lanes,
+            chunks=2 ** (chunks.bit_length() - 1),
+            share=1 / self._count,
+            coupling=self._population.coupling,
+            means=means,
+        )
+        return rows, work
+
+    def unpacked(self, rows: Array) -> Array:
+        """The numbers in a row of the work array, or in each of several."""
+        return self.layout.unpacked(rows, self._count)
+
+    def rates(self, states: Array) -> Array:
+        """The coupled field with no stimulus, just as the integrators compute it."""
+        rows, work = self.rows(states, SLOPE + 1)
+        _first_slope(rows)
+        return self.unpacked(work[SLOPE])
+
+    def rounds_well(self, states: Array, allowed: Array, duration: float) -> bool:
+        """Whether single precision, at these states, would keep within the `allowed` errors for this long.
+
+        The state is summed with compensation, so what rounding spoils is the rates, and the states they are taken at.
+        """
+        if not has_digits(states, allowed):
+            return False
+        return bool((np.abs(self.rates(states) - self._population.rates(states)) <= allowed / duration).all())
+
+    def _address(self, name: str) -> int:
+        """The address of one of the functions in `passes`."""
+
+        def generate(system: Any) -> list[str]:
+            from .._compiler import passes
+
+            return [getattr(passes, name)(system, self._code.stimulated, self.layout)]
+
+        return self._code.build((name, self.layout, self._code.stimulated), generate)
+
+    def _mean(self, states: Array) -> float:
+        return float(states[:, self._code.stimulated].sum()) / self._count
 
 
 class RungeKutta(Integrator):
@@ -40,7 +146,7 @@ class RungeKutta(Integrator):
         population: Population,
         pieces: Pieces,
         segments: Segments,
-        setup: problem.Problem,
+        setup: Problem,
         weights: Array,
         allowed: Array,
         typical: Array,
@@ -52,12 +158,9 @@ class RungeKutta(Integrator):
         self._team, self.warnings = Team(), []
         cost = dynamics.code.terms * max(count, 64)
         self._budget = max(1.0, min(_EVALUATIONS_PER_PAUSE * 200 / cost, _MOST_PER_PAUSE))
-        self._control = record(problem.Control, step=pieces.cycles / 200, steps_per_cycle=4, budget=self._budget)
+        self._control = record(Control, step=pieces.cycles / 200, steps_per_cycle=4, budget=self._budget)
         self._periods, self._furthest = 0, 0.0
-        values = [*(dynamics.parameters | dict(population.parameters)).values()]
-        self._workspace = functools.partial(
-            Workspace, dynamics.code, values, count, population.coupling, weights=pieces.weights
-        )
+        self._workspace = functools.partial(Workspace, population, weights=pieces.weights)
         self._paths, self._block = paths, np.empty((0, 0), np.float32)
         self._limits = allowed, pieces.period
         self._space = self._workspace(single)
@@ -97,13 +200,11 @@ class RungeKutta(Integrator):
             path.append(self.states)
         return np.array(path)
 
-    def _period(self, due: Array, on: bool, means: Array) -> problem.Period:
+    def _period(self, due: Array, on: bool, means: Array) -> Period:
         ends, shapes = self._segments.until(float(due[-1]), on)
-        return problem.Period(ends, shapes, self._pieces.heights, np.append(due, np.inf), means)
+        return Period(ends, shapes, self._pieces.heights, np.append(due, np.inf), means)
 
-    def _run(
-        self, period: problem.Period, kept: Array | None, report: Callable[[float], None] | None, resume: bool
-    ) -> None:
+    def _run(self, period: Period, kept: Array | None, report: Callable[[float], None] | None, resume: bool) -> None:
         """Run some periods. If single precision turns out to have been too coarse, run them again in double."""
         control = self._control
         control.period = control.segment = control.sample = 0
@@ -122,9 +223,7 @@ class RungeKutta(Integrator):
             raise breakdown(broken, bool(self._paths))
         self._periods += 0 if resume else len(period.means)
 
-    def _advance(
-        self, period: problem.Period, kept: Array | None, report: Callable[[float], None] | None
-    ) -> float | None:
+    def _advance(self, period: Period, kept: Array | None, report: Callable[[float], None] | None) -> float | None:
         """Call the compiled loop until it is done. If the solution breaks down, return after how many periods."""
         control, ratio, mark, spent = self._control, self._problem.cycles, 0.0, 0.0
         packed = np.empty((0 if kept is None else len(kept), self._work.shape[1]))

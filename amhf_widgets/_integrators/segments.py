@@ -6,19 +6,44 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compiler.jit import helper
 from .._support.checks import Array
-from .pieces import Pieces
-from .problem import CENTRE, PEAK, POWERS, RISE, SCALE
-from .strides import SHORTEST_STRIDE
+from .problem import Pieces
 
+# Columns of a segment's shape. From POWERS on it is a polynomial in (position − CENTRE)·SCALE, highest power first.
+# PEAK and RISE are its greatest height, and its greatest change in a cycle.
+PEAK, RISE, CENTRE, SCALE, POWERS = range(5)
+SHORTEST_STRIDE = 16
+"""The fewest cycles in a stride. A shorter one would not repay its check and its kicks."""
 _DEGREE = 7
 _MOST_GRADED = 128
 """No graded segment is shorter than this part of the period, which bounds the search for them."""
 _FITTED = (1 - np.cos(np.linspace(0, np.pi, 4 * _DEGREE))) / 2
 
 
+class Period(NamedTuple):
+    """Segment i reaches to `ends[i]`. The ripple Aψ is `heights[k]` in cycle k, which `shapes[i]` follows."""
+
+    ends: Array
+    shapes: Array
+    heights: Array
+    due: Array
+    """The positions at which the mean field is sampled, followed by infinity."""
+    means: Array
+    """For each period to run, a row that gets ⟨y·u⟩ at each of `due`."""
+
+
+@helper
+def ripple_at(shape: Array, position: float) -> tuple[float, float]:
+    """The height of the ripple as a smooth function of the position, and its rise in a cycle."""
+    x, height, slope = (position - shape[CENTRE]) * shape[SCALE], shape[POWERS], 0.0
+    for power in range(POWERS + 1, len(shape)):
+        height, slope = height * x + shape[power], slope * x + height
+    return height, slope * shape[SCALE]
+
+
 class Segments(NamedTuple):
-    """Where each segment ends, and its shape, as in `problem.Period`."""
+    """Where each segment ends, and its shape, as in `Period`."""
 
     ends: Array
     shapes: Array

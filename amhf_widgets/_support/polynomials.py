@@ -16,6 +16,11 @@ from .checks import Array
 TAU = 2 * math.pi
 
 
+def wrapped(angle: Array) -> Array:
+    """The same angle in [−π, π)."""
+    return (angle + np.pi) % TAU - np.pi
+
+
 def periodic(coefficients: Array, knots: Array) -> PPoly:
     """A piecewise polynomial that repeats. Coefficients run from the highest power down."""
     return PPoly.construct_fast(np.ascontiguousarray(coefficients), np.ascontiguousarray(knots), "periodic")
@@ -32,7 +37,8 @@ def checked(name: str, pieces: Any, hint: str) -> PPoly:
 
 def ends(pieces: PPoly) -> Array:
     """The value that each piece reaches at its right end."""
-    return np.polynomial.polynomial.polyval(np.diff(pieces.x), pieces.c[::-1], tensor=False)
+    widths = np.diff(pieces.x).reshape(-1, *[1] * (pieces.c.ndim - 2))
+    return np.polynomial.polynomial.polyval(widths, pieces.c[::-1], tensor=False)
 
 
 def evaluate(pieces: PPoly, phase: ArrayLike, derivative: int = 0) -> Any:
@@ -69,13 +75,31 @@ def fitted(function: Callable[[Array], Array], knots: Array, count: int) -> PPol
 
     It is sampled only inside the pieces, so it may jump at the knots.
     """
-    ordered = np.unique(np.append(knots % TAU, 0))
-    ordered = np.append(ordered[(np.diff(ordered, prepend=-1) > 1e-11) & (ordered < TAU - 1e-11)], TAU)
+    ordered = _over_one_period(knots)
     nodes = (1 - np.cos((np.arange(count) + 0.5) * math.pi / count)) / 2
     values = function(inside(ordered, nodes)).T
     coefficients = np.linalg.solve(np.vander(nodes), values - values[0])
     coefficients[-1] += values[0]
     return periodic(coefficients * np.vander(1 / np.diff(ordered), count).T, ordered)
+
+
+def delayed(pieces: PPoly, delay: float, knots: ArrayLike = ()) -> PPoly:
+    """p(s − delay) on [0, 2π], with its pieces cut at any further `knots`."""
+    ordered = _over_one_period(np.append(pieces.x[:-1] + delay, knots))
+    # Each piece is expanded about its middle, safely away from any jump, and then about its left end.
+    half, terms = np.diff(ordered) / 2, len(pieces.c)
+    middle = [pieces(ordered[:-1] + half - delay, n) for n in range(terms)]
+    taylor = [
+        sum(middle[n + k] * (-half) ** k / math.factorial(k) for k in range(terms - n)) / math.factorial(n)
+        for n in reversed(range(terms))
+    ]
+    return periodic(np.array(taylor), ordered)
+
+
+def _over_one_period(knots: Array) -> Array:
+    """The knots modulo 2π, in order from 0 to 2π. Those that differ only by rounding count as one."""
+    ordered = np.unique(np.append(knots % TAU, 0))
+    return np.append(ordered[(np.diff(ordered, prepend=-1) > 1e-11) & (ordered < TAU - 1e-11)], TAU)
 
 
 def folded(pieces: PPoly, m: int, n: int) -> PPoly:

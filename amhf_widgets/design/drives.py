@@ -16,12 +16,14 @@ from scipy.optimize import brentq, minimize_scalar
 from .._support import checks as check
 from .._support import polynomials
 from .._support.polynomials import TAU
+from .._support.vocabulary import quoted_frequency, term
 from ..errors import AmhfError
+from ..locking.correlation import Correlation
 from ..locking.phase_equation import locking_interval
 from ..waveforms.curve import PeriodicCurve, spline_of, units_for
 from ..waveforms.drive import Drive, balanced_drive
 from ..waveforms.envelope import Envelope, profile_of
-from ..waveforms.ratios import Ratio, checked_ratio, folded_curve
+from ..waveforms.forcing import Forcing, Ratio, checked_ratio, folded_curve
 from .goals import checked_curve
 from .pontryagin import shift_search
 from .switching_function import upper_share
@@ -59,7 +61,7 @@ def optimal_drive(
     -------
     Drive
         For the band, a multiple of z(s + d) − z(s) at the best shift d; for speed, one of −z′(s). Under a peak, it
-        switches between plus and minus that peak.
+        switches between plus and minus that peak. A correction by `verify_stimulus` keeps its frequency.
 
     Raises
     ------
@@ -85,9 +87,31 @@ def optimal_drive(
         shape = _widest(folded) if goal == "band" else _combined(folded, 0.0)
     unit = balanced_drive(polynomials.folded(shape, 1, ratio[0]), frequency, "optimal").with_amplitude(1.0)
     peak = amplitude if power is None else math.sqrt(check.number("power", power, 0, 1e100) / unit.power)
-    drive = replace(unit, amplitude=peak, **units_for(z))  # type: ignore[arg-type]
+    drive = replace(unit, amplitude=peak, pinned=["frequency"], **units_for(z))  # type: ignore[arg-type]
     locking_interval(z, drive, ratio=ratio)  # issues the warnings
     return drive
+
+
+def scaled_to_cover(
+    z: PeriodicCurve, drive: Drive, low: float, high: float, cap: float, frequency: float | None, ratio: Ratio
+) -> Drive:
+    """The weakest drive of this shape that locks a band by the theory. Its `frequency` is chosen unless it is given."""
+    (_, least), (_, most) = Correlation(z, Forcing(drive, ratio).profile).extremes
+    if min(most, -least) <= 1e-9 * max(map(abs, z.bounds)):
+        raise AmhfError("This waveform's effects on the phase cancel. Choose another, such as that of optimal_drive.")
+    # With the amplitude a, the band runs from Ω(1 − a·most) to Ω(1 − a·least), where Ω is in tune with the drive.
+    if frequency is None:
+        amplitude = (high - low) / (high * most - low * least)
+        frequency = low / (1 - amplitude * most) * ratio[1] / ratio[0]
+    else:
+        in_tune = frequency * ratio[0] / ratio[1]
+        amplitude = max((1 - low / in_tune) / most, (1 - high / in_tune) / least)
+    if amplitude > cap:
+        raise AmhfError(
+            f"The band from {quoted_frequency(low, 8)} to {quoted_frequency(high, 8)} is out of reach of this drive at "
+            f"the amplitude {cap:.6g}. Raise {term('amplitude')} to {1.1 * amplitude:.3g}, or narrow the band."
+        )
+    return replace(drive, amplitude=amplitude, frequency=frequency)
 
 
 def _widest(z: PeriodicCurve) -> PPoly:

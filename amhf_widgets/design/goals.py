@@ -1,9 +1,8 @@
-"""What a design aims at, as a cost of the three numbers that sum up an envelope.
+"""What a design aims at, and the cap on its amplitude.
 
-They are its power ⟨ψ²⟩, and the `most` and the `least` value of c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩.
-With k = effect/(2·carrier_ratio²), where the
-effect is I₀²⟨Φ²⟩, Eq. (10) says that the stimulus locks the natural frequencies from Ω − k·most/Ω to Ω − k·least/Ω.
-Every method takes arrays.
+A goal is a cost of three numbers that sum up an envelope: its power ⟨ψ²⟩, and the `most` and the `least` value of
+c(χ) = ⟨z_eff(χ + s) ψ²(s)⟩. With k = I₀²⟨Φ²⟩/(2·carrier_ratio²), Eq. (10) says that the stimulus locks the natural
+frequencies from Ω − k·most/Ω to Ω − k·least/Ω. The methods of a goal take arrays.
 """
 
 import abc
@@ -12,16 +11,82 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from .._support import checks as check
 from ..errors import AmhfError
+from ..waveforms.carrier import Carrier, clipped_moments
 from ..waveforms.curve import Kind, PeriodicCurve, checked_prc
-from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
-from .amplitude_cap import AmplitudeCap, magnitude
+from ..waveforms.stimulus import MAX_CARRIER_RATIO
 
+_ANGLES = np.linspace(math.pi / 2, 1e-3, 1025)
+# Both tables start at 0: below the cosine's 1/2, lowering the amplitude scales effect and on-power alike.
+_POWERS, _EFFICACIES = (
+    np.concatenate([[0], values, [square]])
+    for values, square in zip(clipped_moments(_ANGLES), (1, math.pi**2 / 12), strict=True)
+)
 _SPARE = 1e-9
 """The share by which a band is overshot, so that rounding never leaves an edge just outside."""
 _EPSILON = float(np.finfo(float).eps)
+
+
+def magnitude(name: str, value: Any) -> float:
+    """A positive number whose square, times the others in a design, neither overflows nor underflows."""
+    return check.number(name, check.positive(name, value), 1e-50, 1e50)
+
+
+@dataclass(frozen=True)
+class AmplitudeCap:
+    """The largest `amplitude` allowed, with a fixed `carrier`, or with None to have the best one chosen.
+
+    Amplitude and carrier act on the phase only through their *effect* I₀²⟨Φ²⟩, as in Eq. (2). While the envelope is on,
+    they cost the *on-power* I₀²⟨φ²⟩, as in Eq. (13). The greatest effect for a given on-power comes from a cosine until
+    that meets the cap, and from a clipped carrier after that.
+    """
+
+    amplitude: float
+    carrier: Carrier | None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "amplitude", magnitude("amplitude", self.amplitude))
+        if self.carrier is not None:
+            check.instance("carrier", self.carrier, Carrier, "Pass Carrier.cosine(), say, or None to have it chosen.")
+
+    @property
+    def greatest_effect(self) -> float:
+        """The effect at the cap."""
+        return self.amplitude**2 * (math.pi**2 / 12 if self.carrier is None else self.carrier.efficacy)
+
+    def effect(self, on_power: Any) -> Any:
+        """The greatest effect that this on-power allows."""
+        if self.carrier is None:
+            return self.amplitude**2 * np.interp(on_power / self.amplitude**2, _POWERS, _EFFICACIES)
+        return np.minimum(on_power / self.carrier.power, self.amplitude**2) * self.carrier.efficacy
+
+    def on_power(self, effect: Any) -> Any:
+        """The least on-power that gives this effect, which must not exceed `greatest_effect`."""
+        if self.carrier is None:
+            return self.amplitude**2 * np.interp(effect / self.amplitude**2, _EFFICACIES, _POWERS)
+        return effect * self.carrier.power / self.carrier.efficacy
+
+    def for_power(self, on_power: float) -> tuple[float, Carrier]:
+        """The amplitude and the carrier that have the greatest effect for this on-power."""
+        share = on_power / self.amplitude**2
+        if self.carrier is None and share > 0.5:
+            return self.amplitude, Carrier.clipped(min(share, 1))
+        carrier = self.carrier or Carrier.cosine()
+        return min(self.amplitude, math.sqrt(on_power / carrier.power)), carrier
+
+    def for_effect(self, effect: float) -> tuple[float, Carrier]:
+        """The amplitude and the carrier that give this effect for the least on-power."""
+        share = effect / self.amplitude**2
+        if self.carrier is not None or share <= _EFFICACIES[1]:
+            carrier = self.carrier or Carrier.cosine()
+            return min(self.amplitude, math.sqrt(effect / carrier.efficacy)), carrier
+        if share >= _EFFICACIES[-2]:
+            return self.amplitude, Carrier.clipped(1)
+        angle = brentq(lambda angle: clipped_moments(angle)[1] - share, _ANGLES[-1], _ANGLES[0], xtol=1e-15)
+        return self.amplitude, Carrier.clipped(max(0.5, clipped_moments(angle)[0]))
 
 
 class Goal(abc.ABC):
@@ -70,15 +135,9 @@ class Cover(Goal):
     cap: AmplitudeCap
     low: float
     high: float
-    ratio: int
+    carrier_ratio: int
     frequency: float | None
     least_amplitude: bool = False
-
-    @staticmethod
-    def checked(cap: AmplitudeCap, low: float, high: float, ratio: int, frequency: float | None) -> "Cover":
-        """The goal for a user's arguments."""
-        frequency = None if frequency is None else magnitude("frequency", frequency)
-        return Cover(cap, *checked_band(low, high), checked_carrier_ratio(ratio), frequency)
 
     @property
     def is_met_unforced(self) -> bool:
@@ -105,13 +164,13 @@ class Cover(Goal):
             frequency = self.low - spare + reach * most
             # As Ω falls to 0, A grows without limit and the formula promises any band. That is no solution.
             possible = (most > least) & (frequency > self.low / 2)
-            return frequency, np.where(possible, 2 * self.ratio**2 * frequency * reach, np.inf)
+            return frequency, np.where(possible, 2 * self.carrier_ratio**2 * frequency * reach, np.inf)
         above, below = self._targets
         scale = (1 + _SPARE) * np.maximum(above / most if above > 0 else 0, below / least if below < 0 else 0)
         # A band on one side of Ω has a near edge too, which the effect for the far edge may overshoot.
         unseen = _EPSILON * self.frequency**2 / 8
         possible = (scale > 0) & (scale * most >= above - unseen) & (scale * least <= below + unseen)
-        return self.frequency, np.where(possible, 2 * self.ratio**2 * scale, np.inf)
+        return self.frequency, np.where(possible, 2 * self.carrier_ratio**2 * scale, np.inf)
 
     def cost(self, power: Any, most: Any, least: Any) -> Any:
         return self._price(power, self.setting(most, least)[1])
@@ -122,7 +181,7 @@ class Cover(Goal):
             return self.cost(power, most, least)
         above, below = self._targets
         demand, value = weight * above - (1 - weight) * below, weight * most - (1 - weight) * least
-        return self._price(power, np.where(value > 0, 2 * self.ratio**2 * demand / value, np.inf))
+        return self._price(power, np.where(value > 0, 2 * self.carrier_ratio**2 * demand / value, np.inf))
 
     def wants_most(self, most: Any, least: Any) -> Any:
         above, below = self._targets
@@ -154,9 +213,9 @@ def checked_curve(z: PeriodicCurve, kind: Kind = "effective") -> PeriodicCurve:
     return z
 
 
-def checked_carrier_ratio(ratio: int) -> int:
+def checked_carrier_ratio(carrier_ratio: int) -> int:
     """A carrier ratio that leaves room for one cycle on and one off."""
-    return check.whole("carrier_ratio", ratio, 2, MAX_CARRIER_RATIO)
+    return check.whole("carrier_ratio", carrier_ratio, 2, MAX_CARRIER_RATIO)
 
 
 def checked_band(low: float, high: float) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from .._support.progress import checkpoint
 from ..locking.correlation import Correlation
 from ..waveforms.curve import PeriodicCurve, checked_prc, units_for
 from ..waveforms.envelope import Envelope, in_units, profile_of
-from ..waveforms.ratios import Ratio, checked_ratio, folded_curve, repeated
+from ..waveforms.forcing import Ratio, checked_ratio, folded_curve, repeated
 from .switching_function import ShiftSearch, Stationary
 
 _NEGLIGIBLE_POWER = 1e-12

@@ -1,24 +1,33 @@
-"""What the usual waveforms would spend on the same band."""
+"""The optimum beside the usual waveforms: one pulse, a sinusoid, a beat, and the standard carriers and drives."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
-from .._support.polynomials import TAU
+from .._support.checks import Array
 from ..locking.correlation import Correlation
+from ..locking.phase_equation import Band, interaction, locked_phases, locking_interval
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.envelope import Envelope, profile_of, switched_at
-from ..waveforms.whole_cycles import in_whole_cycles
-from .amplitude_cap import AmplitudeCap
-from .goals import Cover, checked_curve
+from ..waveforms.drive import Drive
+from ..waveforms.envelope import Envelope, profile_of
+from ..waveforms.forcing import Ratio
+from ..waveforms.stimulus import Stimulus, in_whole_cycles
+from .drives import optimal_drive
+from .goals import AmplitudeCap, Cover, checked_band, checked_carrier_ratio, checked_curve, magnitude
 from .pontryagin import optimal_envelope, widest_envelope
-from .search import Candidate, candidate_for
+from .scaling import rounded
+from .search import best_pulse, candidate_for
+from .stimuli import optimal_stimulus
 
 _SMOOTH_RATIO = 4096
 """More cycles than this change the gain of sinusoidal modulation by under one part in a million."""
+LIMITS = ("power", "peak")
+_DEPTH = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,14 +52,14 @@ def rival_powers(
     The arguments are those of `cheapest_stimulus`. Each rival gets its best amplitude within the cap, the
     pulse its best width, and each its own best frequency unless `frequency` fixes it.
     """
-    z, goal = (
-        checked_curve(z),
-        Cover.checked(AmplitudeCap(amplitude, Carrier.cosine()), low, high, carrier_ratio, frequency),
-    )
+    cap, z = AmplitudeCap(amplitude, Carrier.cosine()), checked_curve(z)
+    frequency = None if frequency is None else magnitude("frequency", frequency)
+    goal = Cover(cap, *checked_band(low, high), checked_carrier_ratio(carrier_ratio), frequency)
     if goal.is_met_unforced:
         return RivalPowers(0.0, 0.0, 0.0)
     smooth = (
-        in_whole_cycles(each, min(goal.ratio, _SMOOTH_RATIO)) for each in (Envelope.sinusoidal(), Envelope.beat())
+        in_whole_cycles(each, min(goal.carrier_ratio, _SMOOTH_RATIO))
+        for each in (Envelope.sinusoidal(), Envelope.beat())
     )
     rivals = best_pulse(z, goal), *(candidate_for(z, goal, envelope) for envelope in smooth)
     return RivalPowers(*(goal.total_power(rival.cost) for rival in rivals))
@@ -64,25 +73,79 @@ def power_to_match(z: PeriodicCurve, rival: Envelope) -> float:
     return float(brentq(lambda power: optimal_envelope(z, power).gain - gain, 0, peak.envelope.power, rtol=1e-4))
 
 
-def best_pulse(z: PeriodicCurve, goal: Cover) -> Candidate:
-    """The single pulse, in whole cycles, of least cost."""
-    tried: dict[int, Candidate] = {}
+@dataclass(frozen=True)
+class CarrierChoice:
+    """The best stimulus with one carrier, and the band that it locks."""
 
-    def cost(count: int) -> float:
-        if count not in tried:
-            tried[count] = candidate_for(z, goal, switched_at(np.array([0, min(TAU, count * TAU / goal.ratio)])))
-        return tried[count].cost
+    stimulus: Stimulus
+    band: Band
 
-    def spread(*ranges: np.ndarray) -> list[int]:
-        return sorted({round(count) for counts in ranges for count in counts})
 
-    counts = spread(np.geomspace(1, goal.ratio, 12), np.linspace(1, goal.ratio, 49))
-    costs = [math.inf, *map(cost, counts), math.inf]
-    dips = [at for at in range(len(counts)) if costs[at] > costs[at + 1] <= costs[at + 2]]
-    # A dip that breaks the cap may hide a narrow range that does not, and the shortest pulse is the cheapest.
-    for at in sorted({*dips[:4], *sorted(dips, key=lambda at: costs[at + 1])[:2]}):
-        near = counts
-        while (last := near[min(at + 1, len(near) - 1)]) - (first := near[max(at - 1, 0)]) > 2:
-            near = spread(np.linspace(first, last, 7))
-            at = min(range(len(near)), key=[cost(count) for count in near].__getitem__)
-    return tried[min(tried, key=cost)]
+def compare_carriers(
+    z: PeriodicCurve,
+    power: float,
+    amplitude: float,
+    frequency: float,
+    carrier_ratio: int,
+    carriers: Iterable[Carrier | None],
+) -> tuple[CarrierChoice, ...]:
+    """`optimal_stimulus` and its band for each of `carriers`, in order. None stands for the optimal carrier."""
+    stimuli = (optimal_stimulus(z, power, amplitude, frequency, carrier_ratio, carrier) for carrier in carriers)
+    return tuple(CarrierChoice(stimulus, locking_interval(z, stimulus)) for stimulus in stimuli)
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """A drive, the `band` that it locks, and the `rate` at which an oscillator in tune nears its best locked phase."""
+
+    drive: Drive
+    band: Band
+    rate: float
+
+
+@dataclass(frozen=True)
+class DriveRequest:
+    """What to design for an oscillator of this natural `frequency`. The `limit` is one of `LIMITS`."""
+
+    z: PeriodicCurve
+    frequency: float
+    goal: Any
+    limit: str
+
+    def drives(self, strength: float, ratio: Ratio) -> list[Drive]:
+        """The best drive, the sine and the square wave, whose root mean square or peak is the `strength`."""
+        own, by_power = self.frequency * ratio[1] / ratio[0], self.limit == "power"
+        limit = {"power": strength**2} if by_power else {"amplitude": strength}
+        best = optimal_drive(self.z, own, goal=self.goal, ratio=ratio, **limit)
+        return [best, Drive.sine(strength * math.sqrt(2 if by_power else 1), own), Drive.square(strength, own)]
+
+    def judged(self, drive: Drive, ratio: Ratio) -> Contender:
+        """What the theory expects of a drive."""
+        leads = locked_phases(self.z, drive, ratio=ratio).stable[:, None] + [1e-4, -1e-4]
+        slopes = np.diff(interaction(self.z, drive, leads, ratio=ratio)) / 2e-4
+        rate = self.frequency * drive.amplitude * float(slopes.max(initial=0))
+        return Contender(drive, locking_interval(self.z, drive, ratio), rate)
+
+    def suitable_strength(self, ratio: Ratio) -> float:
+        """One that changes the speed of the phase by a few percent, or less if the theory needs that."""
+        strength = first = _DEPTH / max(map(abs, self.z.bounds))
+        best = self.drives(strength, ratio)[0]
+
+        def doubts(trial: float) -> int:
+            return len(locking_interval(self.z, best.with_amplitude(best.amplitude * trial / first), ratio).warnings)
+
+        weakest = doubts(first / 1000)
+        for _ in range(10):
+            if doubts(strength) <= weakest:
+                break
+            strength *= 0.6
+        return rounded(strength, 2)
+
+    def tongue_slopes(self, strength: float, ratio: Ratio) -> list[Array]:
+        """For the best drive and the sine, how fast the two edges of the tongue move as the strength rises.
+
+        An edge is a frequency of the drive over the natural one. It is of first order in the strength, as the theory
+        is, so any small `strength` gives the same slopes.
+        """
+        bands = (locking_interval(self.z, drive, ratio) for drive in self.drives(strength, ratio)[:2])
+        return [ratio[1] / ratio[0] * (1 - np.array([b.high, b.low]) / self.frequency) / strength for b in bands]

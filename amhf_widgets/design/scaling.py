@@ -1,28 +1,27 @@
 """Settings that put any oscillator where the paper's example stands, so that its figures make sense."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..locking import averaging
+from ..locking import neglected
 from ..locking.correlation import Correlation
-from ..locking.phase_equation import frequency_scale
 from ..locking.validity import modulation_depth
 from ..reduction.curves import CyclePRC
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
-from ..waveforms.stimulus import Stimulus
-from ..waveforms.whole_cycles import MAX_CARRIER_RATIO, in_whole_cycles
+from ..waveforms.forcing import Forcing
+from ..waveforms.stimulus import MAX_CARRIER_RATIO, Stimulus, in_whole_cycles
 from .pontryagin import optimal_envelope
 
 PAPER_POWER = 0.21
 PAPER_RATIO = 1000
-# The paper's example in numbers that have no units: its depth of modulation and ΔΩ/Ω, …
+# The paper's example has this depth of modulation, and this ΔΩ/Ω.
 _DEPTH = 0.0787
 _RELATIVE_WIDTH = 0.01403
-# … and its ensemble's spread of frequencies and its coupling, as multiples of ΔΩ.
+# Its ensemble has this spread of frequencies and this coupling, as multiples of ΔΩ.
 _SPREAD = 1.345
 _COUPLING = 0.448
 _DIFFUSION = 0.0175
@@ -68,30 +67,30 @@ def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | No
     """Settings as strong as the paper's stimulus, or as much weaker as it takes for the theory to hold."""
     cycle = cycle_of(z) if isinstance(z, CyclePRC) else None
     ratio = PAPER_RATIO
-    if cycle and (slowest := averaging.least_carrier_ratio(cycle.fastest_rate, frequency)) > ratio:
+    if cycle and (slowest := neglected.least_carrier_ratio(cycle.fastest_rate, frequency)) > ratio:
         ratio = min(10 ** math.ceil(math.log10(slowest)), MAX_CARRIER_RATIO)
     ratio = carrier_ratio or ratio
     envelope = in_whole_cycles(optimal_envelope(z, PAPER_POWER).envelope, ratio)
-    unit = Stimulus(envelope, 1.0, frequency, ratio)
-    correlation = Correlation(z, unit.pull.profile)
-    relative_width = frequency_scale(unit) * correlation.gain / frequency
+    unit = Forcing(Stimulus(envelope, 1.0, frequency, ratio))
+    correlation = Correlation(z, unit.profile)
+    relative_width = unit.frequency_scale * correlation.gain / frequency
     amplitude = (max(modulation_depth(z, unit) / _DEPTH, relative_width / _RELATIVE_WIDTH) or 1) ** -0.5
     for _ in range(40):
-        trial = Stimulus(unit.envelope, amplitude, frequency, ratio)
+        trial = Forcing(unit.stimulus.with_amplitude(amplitude))
         # The ripple needs more room, since a design may use a higher amplitude and a flatter carrier.
-        if not cycle or (averaging.displacement(cycle, trial) < 0.05 and averaging.remainder(cycle, trial) < 0.035):
+        if not cycle or (neglected.displacement(cycle, trial) < 0.05 and neglected.remainder(cycle, trial) < 0.035):
             break
         amplitude *= 0.85
     if cycle and not carrier_ratio:
         # The kicks at the envelope's edges shrink when carrier and amplitude are raised together.
-        share = np.ptp(averaging.edge_shifts(cycle, replace(unit, amplitude=amplitude))) / (
+        share = np.ptp(neglected.edge_shifts(cycle, Forcing(unit.stimulus.with_amplitude(amplitude)))) / (
             relative_width * amplitude**2
         )
         faster = next((factor for factor in (1, 2, 5) if share < 0.1 * factor), 10)
         if faster > 1 and ratio * faster <= MAX_CARRIER_RATIO:
             return suitable_scaling(z, frequency, ratio * faster)
     amplitude = rounded(amplitude, 3)
-    pull = frequency_scale(unit) * amplitude**2
+    pull = unit.frequency_scale * amplitude**2
     (_, least), (_, most) = correlation.extremes
     middle, width = -pull * (least + most) / 2, pull * (most - least) or _RELATIVE_WIDTH * frequency
     digits = 1 - math.floor(math.log10(width))

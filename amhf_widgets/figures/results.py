@@ -16,14 +16,14 @@ from ..reduction.collective import CollectivePRC, CollectiveReduction
 from ..reduction.curves import CyclePRC, kick_response
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction, waveform_of
-from ..simulation.runs import Run
+from ..simulation.runs import Run, record_of
 from ..simulation.tongue_map import TongueMap
-from ..waveforms.carrier import Carrier
+from ..waveforms.carrier import Carrier, ripple_of
 from ..waveforms.curve import PeriodicCurve, spline_of
 from ..waveforms.drive import Drive
 from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.measured import MeasuredCurve
-from ..waveforms.stimulus import Stimulus
+from ..waveforms.stimulus import Stimulus, levels_of
 from . import theme
 from .axes import Axis, phase_axis
 from .plot import Plot
@@ -93,22 +93,22 @@ def _solution(solution: Solution) -> tuple[str, Plot]:
 
 @plot_of.register
 def _carrier(carrier: Carrier) -> tuple[str, Plot]:
-    line = Line(*_traced(carrier.ripple.force, _POINTS))
+    line = Line(*_traced(ripple_of(carrier).force, _POINTS))
     return _named("carrier", carrier.name), Plot("Carrier", phase_axis(), Axis("φ"), [Rule(y=0), line])
 
 
 @plot_of.register
 def _stimulus(stimulus: Stimulus) -> tuple[str, Plot]:
     ratio, time = stimulus.carrier_ratio, replace(_axis("time", stimulus.time_unit), limits=(0, stimulus.period))
-    phases, shape = _traced(stimulus.carrier.ripple.force, max(32, _POINTS // ratio))
+    phases, shape = _traced(ripple_of(stimulus.carrier).force, max(32, _POINTS // ratio))
     series: list[Series]
     if ratio <= MOST_CYCLES:
         x = (phases + TAU * np.arange(ratio)[:, None]) / stimulus.carrier_frequency
-        series = [Line(x.ravel(), stimulus.amplitude * np.outer(stimulus.pieces.levels, shape).ravel(), width=1.5)]
+        series = [Line(x.ravel(), stimulus.amplitude * np.outer(levels_of(stimulus), shape).ravel(), width=1.5)]
     else:
         (x, levels), (low, high) = (
             _envelope_points(stimulus.envelope),
-            polynomials.extremes(stimulus.carrier.ripple.force),
+            polynomials.extremes(ripple_of(stimulus.carrier).force),
         )
         x = np.concatenate([x, x[::-1]]) / stimulus.frequency
         y = stimulus.amplitude * np.concatenate([high * levels, low * levels[::-1]])
@@ -127,7 +127,7 @@ def _drive(drive: Drive) -> tuple[str, Plot]:
 
 def drive_points(drive: Drive) -> tuple[Array, Array]:
     """The force against time over one period, with upright jumps."""
-    phases, shape = _thinned_by_phase(*_traced(drive.shape.force, _POINTS), _SLICES)
+    phases, shape = _thinned_by_phase(*_traced(ripple_of(drive).force, _POINTS), _SLICES)
     return phases / drive.frequency, drive.amplitude * shape
 
 
@@ -138,7 +138,7 @@ def _run(run: Run) -> tuple[str, Plot]:
 
 def run_plot(run: Run, title: str, first: int) -> Plot:
     """The mean field from the sample `first` on."""
-    time, values, record = run.time[first:], run.mean_field[first:], run.record
+    time, values, record = run.time[first:], run.mean_field[first:], record_of(run)
     sparse = record.samples < FEWEST_SAMPLES
     trace = Points(time, values, theme.STATE, size=12) if sparse else Line(time, values, theme.STATE, width=1.5)
     onset = [Rule(x=record.onset, label="stimulus starts")] * bool(time[0] < record.onset < time[-1])
@@ -162,13 +162,22 @@ def _power_curve(curve: PowerCurve) -> tuple[str, Plot]:
 def _tongue_map(tongue: TongueMap) -> tuple[str, Plot]:
     (x, columns), (y, rows) = (np.unique(a, return_index=True) for a in (tongue.mismatches, tongue.amplitudes))
     ratio, across, up = tongue.ratio[np.ix_(rows, columns)], _cell_edges(x), _cell_edges(y)
-    reach = float(np.abs(np.nan_to_num(ratio - 1)).max()) or 1e-3
-    series: list[Series] = [Map(across, up, quantity="frequency ratio", values=ratio, limits=(1 - reach, 1 + reach))]
+    reach = float(np.abs(np.nan_to_num(ratio - tongue.locked_ratio)).max()) or 1e-3
+    series: list[Series] = [
+        Map(
+            across,
+            up,
+            quantity="frequency ratio",
+            values=ratio,
+            limits=(tongue.locked_ratio - reach, tongue.locked_ratio + reach),
+        )
+    ]
     # A locked cell, a nearly locked one and a blank one have much the same shade.
     places, size = np.meshgrid(x, y), int(np.clip(20_000 / max(ratio.shape) ** 2, 2, 36))
     if (blank := np.isnan(ratio)).any():
         series.append(Points(places[0][blank], places[1][blank], theme.GUIDE, "no answer", "cross", size))
-    series.append(Points(places[0][ratio == 1], places[1][ratio == 1], label="locked", size=size))
+    locked = ratio == tongue.locked_ratio
+    series.append(Points(places[0][locked], places[1][locked], label="locked", size=size))
     axes = Axis("mismatch", (across[0], across[-1])), Axis("amplitude", (up[0], up[-1]))
     return "locked", Plot("Arnold tongue", *axes, series)
 

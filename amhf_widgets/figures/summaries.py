@@ -15,7 +15,7 @@ from ..reduction.collective import CollectiveReduction
 from ..reduction.curves import CyclePRC
 from ..reduction.phase_reduction import Reduction
 from ..simulation.edges.band import SimulatedBand
-from ..simulation.runs import Run
+from ..simulation.runs import Run, record_of
 from ..simulation.tongue_map import TongueMap
 from ..simulation.verification import Verification
 from ..waveforms.carrier import Carrier
@@ -126,13 +126,13 @@ def _stimulus(stimulus: Stimulus) -> Summary:
 
 @summary_of.register
 def _run(run: Run) -> Summary:
-    samples, plots = run.record.samples, [plot_of(run)[1]]
+    samples, plots = record_of(run).samples, [plot_of(run)[1]]
     periods, count = (len(run.time) - 1) // samples, run.final_state[..., 0].size
     caption = f"It follows {_count(count, 'oscillator')} for {_count(periods, 'period')}, by the {run.method} method."
-    if run.record.onset >= run.time[-1]:
+    if record_of(run).onset >= run.time[-1]:
         caption += " The stimulus is never on."
-    elif run.record.onset:
-        caption += f" The stimulus starts at the time {run.record.onset:.6g}."
+    elif record_of(run).onset:
+        caption += f" The stimulus starts at the time {record_of(run).onset:.6g}."
     if samples < FEWEST_SAMPLES:
         caption += f" With {_count(samples, 'sample')} a period, the shape of the oscillation does not show."
     elif periods > _LONG_RUN:
@@ -148,7 +148,7 @@ def _power_curve(curve: PowerCurve) -> Summary:
 
 @summary_of.register
 def _tongue_map(tongue: TongueMap) -> Summary:
-    locked = np.count_nonzero(tongue.ratio == 1)
+    locked = np.count_nonzero(tongue.ratio == tongue.locked_ratio)
     caption = (
         f"By the {tongue.method} method, the oscillator locks in {locked:,} of {_count(tongue.ratio.size, 'cell')}."
     )
@@ -173,9 +173,8 @@ def _verification(check: Verification) -> Summary:
     sentences = [check.reason or "", _in_frequency(check.promised)]
     if check.corrected and check.corrected_band:
         bands["corrected, simulated"] = check.corrected_band
-        sentences[0] = f"The corrected stimulus covers it, with the {check.corrected.carrier.name} carrier. " + _size(
-            check.corrected, "amplitude"
-        )
+        carrier = f", with the {check.corrected.carrier.name} carrier" if isinstance(check.corrected, Stimulus) else ""
+        sentences[0] = f"The corrected stimulus covers it{carrier}. {_size(check.corrected, 'amplitude')}"
     heading = f"Verification: the stimulus {'covers' if check.covers else 'does not cover'} the band"
     return Summary(heading, " ".join(sentences).strip(), table=_bands(bands))
 

@@ -16,7 +16,7 @@ from ..errors import AmhfError
 from ..models.model import Model
 from ..reduction.curves import CyclePRC
 from ..reduction.phase_reduction import reduce
-from ..waveforms.carrier import Carrier
+from ..waveforms.carrier import Carrier, ripple_of
 from ..waveforms.curve import KINDS, PeriodicCurve, spline_of
 from ..waveforms.measured import MeasuredCurve, with_warnings
 from .inputs import read_file
@@ -149,7 +149,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Carrier) and value.name in _NAMED_CARRIERS and value == getattr(Carrier, value.name)():
         return value.name
     if isinstance(value, Carrier):
-        return {"name": value.name} | _stored_polynomial(value.ripple.force)
+        return {"name": value.name} | _stored_polynomial(ripple_of(value).force)
     if isinstance(value, PeriodicCurve):
         return {key: getattr(value, key) for key in ("kind", *_CURVE_IN_3)} | _stored_polynomial(
             spline_of(value).polynomial

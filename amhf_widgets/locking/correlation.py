@@ -7,8 +7,7 @@ import numpy as np
 from .._compiler.splines import highest_shift, weighted_shifts
 from .._support.checks import Array
 from .._support.polynomials import TAU
-from ..waveforms.curve import PeriodicCurve, spline_of
-from ..waveforms.forcing import Profile
+from ..waveforms.curve import PeriodicCurve, Profile, spline_of
 
 _LEADS = np.linspace(0, TAU, 384, endpoint=False)
 _FEW_EDGES, _MANY_EDGES = 16, 900

@@ -28,9 +28,10 @@ from ..reduction.detuning import Detuning
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve, checked_prc
+from ..waveforms.drive import Drive
 from ..waveforms.envelope import Envelope, profile_of
-from ..waveforms.forcing import Forcing
-from ..waveforms.ratios import Ratio, at_ratio, checked_ratio, folded_profile
+from ..waveforms.forcing import Forcing, Ratio, checked_ratio, folded_profile
+from ..waveforms.stimulus import Stimulus
 from .correlation import Correlation
 from .validity import LARGEST_ERROR, tuning_of, validity_warnings
 
@@ -130,7 +131,7 @@ class LockedPhases(Displayed):
     warnings: tuple[str, ...] = ()
 
 
-def locking_interval(z: PeriodicCurve, stimulus: Forcing, ratio: Ratio = (1, 1)) -> Band:
+def locking_interval(z: PeriodicCurve, stimulus: Stimulus | Drive, ratio: Ratio = (1, 1)) -> Band:
     """Find the natural frequencies that a stimulus locks, by Eq. (10) of the averaged theory.
 
     Parameters
@@ -160,12 +161,14 @@ def locking_interval(z: PeriodicCurve, stimulus: Forcing, ratio: Ratio = (1, 1))
     >>> round(amhf.locking_interval(neuron.effective_prc, stimulus).width, 5)
     0.00223
     """
-    correlation = _correlation(z, stimulus := at_ratio(stimulus, ratio))
-    warnings = _warnings(z, stimulus, correlation)
-    return replace(_band(stimulus, correlation), warnings=warnings, time_unit=z.time_unit or stimulus.time_unit)
+    correlation = _correlation(z, forcing := Forcing(stimulus, ratio))
+    warnings = _warnings(z, forcing, correlation)
+    return replace(
+        band_of(forcing, correlation), warnings=warnings, time_unit=z.time_unit or forcing.stimulus.time_unit
+    )
 
 
-def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike, *, ratio: Ratio = (1, 1)) -> Any:
+def interaction(z: PeriodicCurve, stimulus: Stimulus | Drive, phase: ArrayLike, *, ratio: Ratio = (1, 1)) -> Any:
     """Evaluate the interaction function H of Eq. (9), so that the lead obeys χ′ = mismatch + ΩA²H(χ).
 
     Parameters
@@ -197,11 +200,13 @@ def interaction(z: PeriodicCurve, stimulus: Forcing, phase: ArrayLike, *, ratio:
     >>> print(amhf.interaction(neuron.effective_prc, stimulus, 0).round(2))
     -0.26
     """
-    stimulus = at_ratio(stimulus, ratio)
-    return (_correlation(z, stimulus)(check.array("phase", phase)) * stimulus.pull.factor)[()]
+    forcing = Forcing(stimulus, ratio)
+    return (_correlation(z, forcing)(check.array("phase", phase)) * forcing.factor)[()]
 
 
-def locked_phases(z: PeriodicCurve, stimulus: Forcing, mismatch: float = 0.0, *, ratio: Ratio = (1, 1)) -> LockedPhases:
+def locked_phases(
+    z: PeriodicCurve, stimulus: Stimulus | Drive, mismatch: float = 0.0, *, ratio: Ratio = (1, 1)
+) -> LockedPhases:
     """Find the fixed points of Eq. (8), which are the leads at which an oscillator keeps step with the stimulus.
 
     Parameters
@@ -233,12 +238,12 @@ def locked_phases(z: PeriodicCurve, stimulus: Forcing, mismatch: float = 0.0, *,
     >>> amhf.locked_phases(neuron.effective_prc, stimulus, mismatch=-0.001).stable.round(2).tolist()
     [1.46]
     """
-    stimulus = at_ratio(stimulus, ratio)
-    correlation, mismatch = _correlation(z, stimulus), check.number("mismatch", mismatch)
-    warnings = _warnings(z, stimulus, correlation)
+    forcing = Forcing(stimulus, ratio)
+    correlation, mismatch = _correlation(z, forcing), check.number("mismatch", mismatch)
+    warnings = _warnings(z, forcing, correlation)
 
     def drift(lead: Any) -> Any:
-        return mismatch + frequency_scale(stimulus) * correlation(lead)
+        return mismatch + forcing.frequency_scale * correlation(lead)
 
     leads = np.unique(np.append(correlation.samples[0], [lead for lead, _ in correlation.extremes]))
     signs = np.sign(drift(leads))
@@ -254,38 +259,39 @@ def edge_gap(band: Band, other: Band) -> float:
     return max(abs(band.low - other.low), abs(band.high - other.high)) / (min(band.width, other.width) or band.width)
 
 
-def frequency_scale(stimulus: Forcing) -> float:
-    """The factor that turns c into a shift of frequency, and G into ΔΩ. For the paper's stimulus it is ΩA²⟨Φ²⟩/2."""
-    return stimulus.frequency * stimulus.pull.scale
+def prc_for(forcing: Forcing, reduction: Reduction) -> PeriodicCurve:
+    """The oscillator's PRC through which this force acts."""
+    return reduction.effective_prc if forcing.has_carrier else reduction.ordinary_prc
 
 
-def _band(stimulus: Forcing, correlation: Correlation) -> Band:
+def band_of(forcing: Forcing, correlation: Correlation) -> Band:
+    """The band of Eq. (10), with no check that the theory holds."""
     (_, least), (_, most) = correlation.extremes
-    scale = frequency_scale(stimulus)
-    return Band(stimulus.frequency - scale * most, stimulus.frequency - scale * least)
+    scale = forcing.frequency_scale
+    return Band(forcing.frequency - scale * most, forcing.frequency - scale * least)
 
 
-def _warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> tuple[str, ...]:
+def _warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) -> tuple[str, ...]:
     # The curve's own warnings were issued when it was made, so here they are only carried.
-    return *getattr(z, "warnings", ()), *warn(_new_warnings(z, stimulus, correlation))
+    return *getattr(z, "warnings", ()), *warn(_new_warnings(z, forcing, correlation))
 
 
-def _new_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
+def _new_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) -> list[str]:
     """The `validity_warnings`; or else a sentence if oscillators at the stimulus's frequency may have another PRC."""
-    found = validity_warnings(z, stimulus, correlation)
-    if found or not isinstance(z, EffectivePRC | OrdinaryPRC) or (band := _band(stimulus, correlation)).width == 0:
+    found = validity_warnings(z, forcing, correlation)
+    if found or not isinstance(z, EffectivePRC | OrdinaryPRC) or (band := band_of(forcing, correlation)).width == 0:
         return found
     model = cycle_of(z).model
-    if model.detuning == TIME_SCALE or abs(stimulus.frequency * cycle_of(z).period / TAU - 1) < _IN_TUNE:
+    if model.detuning == TIME_SCALE or abs(forcing.frequency * cycle_of(z).period / TAU - 1) < _IN_TUNE:
         return []
-    if (tuned := _tuned(model, stimulus.frequency, z.kind)) is None:
+    if (tuned := _tuned(model, forcing.frequency, z.kind)) is None:
         return [
-            f"{tuning_of(stimulus)} is not that of the oscillator "
+            f"{tuning_of(forcing)} is not that of the oscillator "
             f"({quoted_frequency(TAU / cycle_of(z).period, 4)}), and changing {model.detuning} led to no oscillator "
             "on which to check that the PRC holds there. Reduce the model at parameters that give the stimulus's "
             f"frequency, and use that PRC; or, if the oscillators differ only in speed, detune by {TIME_SCALE!r}."
         ]
-    tuned_band = _band(stimulus, _correlation(stimulus.acts_through(tuned), stimulus))
+    tuned_band = band_of(forcing, Correlation(prc_for(forcing, tuned), forcing.profile))
     if (gap := edge_gap(band, tuned_band)) <= LARGEST_ERROR:
         return []
     setting = f"{model.detuning} = {tuned.model.parameters[model.detuning]:.6g}"
@@ -313,6 +319,6 @@ def _root(function: Any, start: float, end: float) -> float:
     return float(brentq(function, start, end, xtol=1e-14)) if function(start) * function(end) < 0 else end
 
 
-def _correlation(z: PeriodicCurve, stimulus: Forcing) -> Correlation:
-    shared_time_unit(checked_prc(z, stimulus.pull.kind).time_unit, stimulus.time_unit)
-    return Correlation(z, stimulus.pull.profile)
+def _correlation(z: PeriodicCurve, forcing: Forcing) -> Correlation:
+    shared_time_unit(checked_prc(z, forcing.kind).time_unit, forcing.stimulus.time_unit)
+    return Correlation(z, forcing.profile)

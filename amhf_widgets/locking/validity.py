@@ -16,8 +16,7 @@ from ..reduction.limit_cycle import LimitCycle, cycle_of
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
 from ..waveforms.measured import MeasuredCurve
-from ..waveforms.ratios import AtRatio, source_of
-from . import averaging, neglected
+from . import neglected
 from .correlation import Correlation
 
 _DEEPEST_MODULATION = 0.3
@@ -44,52 +43,48 @@ _CANCELLING = (
 _LEADS = np.arange(63) * TAU / 63
 
 
-def modulation_depth(z: PeriodicCurve, stimulus: Forcing) -> float:
+def modulation_depth(z: PeriodicCurve, forcing: Forcing) -> float:
     """The largest relative change in the speed of the phase. For the paper's stimulus it is A²⟨Φ²⟩·max|z_eff|/2."""
-    return stimulus.pull.scale * max(map(abs, z.bounds))
+    return forcing.scale * max(map(abs, z.bounds))
 
 
-def validity_warnings(z: PeriodicCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
+def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) -> list[str]:
     """A sentence for each way in which the stimulus leaves the theory's range.
 
     The check of depth holds for any curve, and that of frequency for one that knows its period. Most of the others need
     the oscillator's cycle.
     """
-    found, reason = list(stimulus.warnings), ""
-    if stimulus.power == 0:
+    found, reason = list(forcing.stimulus.warnings), ""
+    if forcing.stimulus.power == 0:
         return found
-    if (depth := modulation_depth(z, stimulus)) > _DEEPEST_MODULATION:
+    if (depth := modulation_depth(z, forcing)) > _DEEPEST_MODULATION:
         reason = f"it changes the speed of the phase by up to {depth:.0%}"
-    cycle, has_carrier = cycle_of(z) if isinstance(z, CyclePRC) else None, stimulus.pull.kind == "effective"
-    rate = cycle.fastest_rate if cycle else stimulus.frequency
-    found += (slow := averaging.slow_carrier(rate, source_of(stimulus).pieces) if has_carrier else [])
-    if (period := z.period) and abs(stimulus.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
+    cycle, has_carrier = cycle_of(z) if isinstance(z, CyclePRC) else None, forcing.has_carrier
+    rate = cycle.fastest_rate if cycle else forcing.frequency
+    found += (slow := neglected.slow_carrier(rate, forcing.unfolded.pieces) if has_carrier else [])
+    if (period := z.period) and abs(forcing.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
         found.append(
-            f"{tuning_of(stimulus)} is far from that of the oscillator ({quoted_frequency(TAU / period, 4)}), whose "
+            f"{tuning_of(forcing)} is far from that of the oscillator ({quoted_frequency(TAU / period, 4)}), whose "
             "PRC may not hold there. Use the PRC of one tuned near the stimulus."
-            + (ratio_hint(stimulus, TAU / period) or unit_hint(stimulus.frequency, TAU / period))
+            + (ratio_hint(forcing, TAU / period) or unit_hint(forcing.frequency, TAU / period))
         )
-    if isinstance(z, MeasuredCurve) and (not has_carrier or isinstance(stimulus, AtRatio)):
-        found += _lost_in_noise(z, stimulus, correlation)
+    if isinstance(z, MeasuredCurve) and (not has_carrier or forcing.ratio != (1, 1)):
+        found += _lost_in_noise(z, forcing, correlation)
     if isinstance(z, CollectivePRC):
-        reason = reason or _strained(z, stimulus)
+        reason = reason or _strained(z, forcing)
         z = z.member  # the rest is judged on one oscillator
-        correlation = Correlation(z, stimulus.pull.profile)
+        correlation = Correlation(z, forcing.profile)
     if reason or not (cycle or has_carrier):
-        return [*found, *([_too_large(reason)] if reason else _beyond_first_order(depth, stimulus, correlation))]
-    if cycle and not (share := averaging.displacement(cycle, stimulus)) <= _LARGEST_DISPLACEMENT:
+        return [*found, *([_too_large(reason)] if reason else _beyond_first_order(depth, forcing, correlation))]
+    if cycle and not (share := neglected.displacement(cycle, forcing)) <= _LARGEST_DISPLACEMENT:
         found.append(_too_large(f"for the cycle's stability it pushes the state about {share:.0%} off the cycle"))
-    elif cycle and has_carrier and averaging.remainder(cycle, stimulus) > _LARGEST_REMAINDER:
+    elif cycle and has_carrier and neglected.remainder(cycle, forcing) > _LARGEST_REMAINDER:
         found.append(_too_large(f"the ripple on {cycle.model.stimulated} is too wide for a second-order expansion"))
     elif cycle and not slow:
         with one_thread(len(cycle.scale)):
-            found += _neglected(z, cycle, stimulus, correlation)
-    if (
-        isinstance(stimulus, AtRatio)
-        and not (found or has_carrier)
-        and _power(stimulus) < 0.9 * _power(stimulus.source)
-    ):
-        found += _beyond_first_order(depth, stimulus, correlation)  # folding has hidden the part that is out of step
+            found += _neglected(z, cycle, forcing, correlation)
+    if forcing.ratio != (1, 1) and not (found or has_carrier) and _power(forcing) < 0.9 * _power(forcing.unfolded):
+        found += _beyond_first_order(depth, forcing, correlation)  # folding has hidden the part that is out of step
     return found
 
 
@@ -99,29 +94,29 @@ def unit_hint(frequency: float, expected: float) -> str:
     return "" if 1 / _WRONG_UNIT < frequency / expected < _WRONG_UNIT else hint
 
 
-def tuning_of(stimulus: Forcing) -> str:
+def tuning_of(forcing: Forcing) -> str:
     """The start of a sentence on the natural frequency that is in tune with a stimulus."""
-    if not isinstance(stimulus, AtRatio):
-        return f"The stimulus frequency ({quoted_frequency(stimulus.frequency, 4)})"
+    if forcing.ratio == (1, 1):
+        return f"The stimulus frequency ({quoted_frequency(forcing.frequency, 4)})"
     return "The natural frequency that the stimulus locks at {}:{} ({})".format(
-        *stimulus.ratio, quoted_frequency(stimulus.frequency, 4)
+        *forcing.ratio, quoted_frequency(forcing.frequency, 4)
     )
 
 
-def ratio_hint(stimulus: Forcing, natural_frequency: float) -> str:
+def ratio_hint(forcing: Forcing, natural_frequency: float) -> str:
     """A sentence if the stimulus is near a simple ratio that was not asked for."""
-    exact = natural_frequency / source_of(stimulus).frequency
+    exact = natural_frequency / forcing.unfolded.frequency
     for m, n in itertools.product(range(1, 5), repeat=2):
         if abs(exact * n / m - 1) < 0.03:
-            return f" To lock at {m}:{n}, pass ratio=({m}, {n})." * ((m, n) != getattr(stimulus, "ratio", (1, 1)))
+            return f" To lock at {m}:{n}, pass ratio=({m}, {n})." * ((m, n) != forcing.ratio)
     return ""
 
 
 @functools.lru_cache(maxsize=16)
-def _strained(z: CollectivePRC, stimulus: Forcing) -> str:
+def _strained(z: CollectivePRC, forcing: Forcing) -> str:
     """How a stimulus moves a population's members against each other, if that spoils the band of the whole."""
-    correlation = Correlation(z, stimulus.pull.profile)
-    share = stimulus.pull.scale * correlation.gain
+    correlation = Correlation(z, forcing.profile)
+    share = forcing.scale * correlation.gain
     if (strain := share * TAU / (1 - z.attraction)) > _LARGEST_STRAIN:
         return "it moves the phases faster than the coupling can hold them together"
     if not strain > _SLIGHT_STRAIN:
@@ -130,25 +125,25 @@ def _strained(z: CollectivePRC, stimulus: Forcing) -> str:
     for (lead, _), inward in zip(correlation.extremes, (-0.15, 0.15), strict=True):
         # The lead at an edge moves too. So a second one is tried, on the stable side, and a parabola gives the edge.
         leads = lead + np.array([0, inward])
-        expected = stimulus.frequency * (1 - stimulus.pull.scale * correlation(leads))
-        held = [z.held_frequency(stimulus.pieces, stimulus.turns, *each) for each in zip(leads, expected, strict=True)]
+        expected = forcing.frequency * (1 - forcing.scale * correlation(leads))
+        held = [z.held_frequency(forcing, *each) for each in zip(leads, expected, strict=True)]
         if None in held:
             return "near an edge of the band it pulls the population's members apart"
         misses, drop = np.array(held) - expected, expected[0] - expected[1]
         rise = np.sign(drop) * np.ptp(misses) ** 2 / (4 * abs(drop) + np.ptp(misses) / 4 + 1e-300)
-        errors.append(abs(misses[0] + rise) / (share * stimulus.frequency))
+        errors.append(abs(misses[0] + rise) / (share * forcing.frequency))
     if max(errors) <= LARGEST_ERROR / 2:  # the members may have another arrangement nearby, which reaches further
         return ""
     moved = f"moves an edge by {max(errors):.0%} of the band's width or more"
     return f"it shifts the population's members against each other, which {moved}"
 
 
-def _lost_in_noise(z: MeasuredCurve, stimulus: Forcing, correlation: Correlation) -> list[str]:
+def _lost_in_noise(z: MeasuredCurve, forcing: Forcing, correlation: Correlation) -> list[str]:
     """A sentence if the band rests on harmonics that the noise hides, or that the fit has damped.
 
     The gain is the mean of z times a known weight. So the samples' misses give its bias, and their scatter its error.
     """
-    (trough, _), (peak, _), profile = *correlation.extremes, stimulus.pull.profile.polynomial
+    (trough, _), (peak, _), profile = *correlation.extremes, forcing.profile.polynomial
     weights, misses = profile(z.phases - peak) - profile(z.phases - trough), z.samples - z(z.phases)
     error = max(abs(np.mean(weights * misses)), z.residual * np.linalg.norm(weights) / len(weights))
     if error <= _NOISIEST * correlation.gain or correlation.gain < 1e-6 * np.ptp(z.bounds):
@@ -156,17 +151,17 @@ def _lost_in_noise(z: MeasuredCurve, stimulus: Forcing, correlation: Correlation
     amount = f"about {error / correlation.gain:.0%}" if error < correlation.gain else "more than its width"
     return [
         f"The table is too noisy to fix this band, which is uncertain by {amount}. Measure more samples"
-        f"{', or choose a lower ratio' * isinstance(stimulus, AtRatio)}."
+        f"{', or choose a lower ratio' * (forcing.ratio != (1, 1))}."
     ]
 
 
-def _power(stimulus: Forcing) -> float:
-    return polynomials.mean_square(stimulus.pull.profile.polynomial)
+def _power(forcing: Forcing) -> float:
+    return polynomials.mean_square(forcing.profile.polynomial)
 
 
-def _beyond_first_order(depth: float, stimulus: Forcing, correlation: Correlation) -> list[str]:
+def _beyond_first_order(depth: float, forcing: Forcing, correlation: Correlation) -> list[str]:
     """A rough check of a drive, from its depth alone."""
-    if (width := stimulus.pull.scale * correlation.gain) < 1e-6 * depth:
+    if (width := forcing.scale * correlation.gain) < 1e-6 * depth:
         return [_CANCELLING]
     if _SECOND_ORDER * depth**2 <= LARGEST_ERROR * width:
         return []
@@ -180,33 +175,33 @@ def _too_large(reason: str) -> str:
 
 
 @np.errstate(all="ignore")
-def _neglected(z: PeriodicCurve, cycle: LimitCycle, stimulus: Forcing, correlation: Correlation) -> list[str]:
+def _neglected(z: PeriodicCurve, cycle: LimitCycle, forcing: Forcing, correlation: Correlation) -> list[str]:
     """A sentence if the terms of the next order move an edge by a good part of the band's width."""
     leads = np.append([lead for lead, _ in correlation.extremes], _LEADS)
-    shifts = stimulus.pull.scale * correlation(leads)
-    has_carrier = stimulus.pull.kind == "effective"
-    weak = neglected.edge_kicks(cycle, stimulus, leads) if has_carrier else np.zeros(len(leads))
+    shifts = forcing.scale * correlation(leads)
+    has_carrier = forcing.has_carrier
+    weak = neglected.edge_kicks(cycle, forcing, leads) if has_carrier else np.zeros(len(leads))
     # The other terms cost more and vary more slowly, so they are taken only at the edges and at a few other leads.
     kept = np.array([0, 1, (shifts + weak).argmin(), (shifts + weak).argmax(), *range(2, len(leads), 9)])
     leads, shifts, weak = leads[kept], shifts[kept], weak[kept]
     # The last term: a shift is a share of the oscillator's own frequency, and the theory takes it of the stimulus's.
-    strong = neglected.strong_push(cycle, stimulus, leads) - shifts**2
+    strong = neglected.strong_push(cycle, forcing, leads) - shifts**2
     if has_carrier:
-        strong += neglected.wide_ripple(cycle, stimulus, leads)
+        strong += neglected.wide_ripple(cycle, forcing, leads)
 
     def moves(extra: Array) -> float:
         return float(np.max(np.abs([(shifts + extra).min() - shifts[0], (shifts + extra).max() - shifts[1]])))
 
-    modulated = not source_of(stimulus).pull.profile.is_constant
+    modulated = not forcing.unfolded.profile.is_constant
     error, width = moves(weak + strong), shifts[1] - shifts[0] if modulated else abs(shifts[0])
     # Terms that are large at other leads foretell terms of a still higher order at the edges.
     error += float(np.ptp(strong) / 2) ** 2 / max(width, np.ptp(strong), 1e-300)
     # An oscillator follows the carrier in part, by about the square of its fastest rate over the carrier's.
-    carrier = stimulus.pieces.frequency * stimulus.pieces.cycles
+    carrier = forcing.pieces.frequency * forcing.pieces.cycles
     following = has_carrier * (cycle.fastest_rate / carrier) ** 2 * float(np.abs(shifts[:2]).max())
     if (error := error + following) <= LARGEST_ERROR * width:
         return []
-    if width < 1e-6 * modulation_depth(z, stimulus) * (stimulus.pull.profile.mean if has_carrier else 1):
+    if width < 1e-6 * modulation_depth(z, forcing) * (forcing.profile.mean if has_carrier else 1):
         return [_CANCELLING]
     amount = f"move an edge by about {error / width:.0%} of the band's width" if error < width else "outweigh the band"
     if following > error / 2:

@@ -8,15 +8,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._integrators.base import Population
 from .._integrators.choice import choose_integrator
 from .._integrators.noise import USUAL_TOLERANCE
-from .._integrators.pieces import Pieces
+from .._integrators.problem import Population
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import task
 from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model, dynamics_of
+from ..waveforms.forcing import unforced
 from .cycle_family import CycleTable, cycle_tables
 
 _NEAR = 3e-3
@@ -78,7 +78,7 @@ def _left_alone(
 ) -> Array:
     """The states after some periods. One that blows up stops them all, so it is sought out by halving, and made NaN."""
     cycle = table.typical
-    population, pieces = Population(dynamics_of(cycle.model), states, own), Pieces.unforced(duration)
+    population, pieces = Population(dynamics_of(cycle.model), states, own), unforced(duration)
     try:
         integrator = choose_integrator(population, pieces, cycle.error_scales, tolerance, "direct", shortcuts=True)
         integrator.advance(periods, on=False)

@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PPoly
 
-from .._integrators.base import Population
 from .._integrators.choice import Method
-from .._integrators.pieces import Pieces
+from .._integrators.problem import Population
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
@@ -25,6 +24,7 @@ from ..errors import AmhfError, ModelError
 from ..models.model import TIME_SCALE, Model, dynamics_of
 from ..models.variation import Members
 from ..waveforms.curve import PeriodicCurve
+from ..waveforms.forcing import Forcing
 from .common_rhythm import Rhythm, find_rhythm, locked_period
 from .curves import CyclePRC
 from .limit_cycle import cycle_of
@@ -135,23 +135,23 @@ class CollectivePRC(CyclePRC):
         self.members, self.member = whole.members, member
         self.attraction = whole.rhythm.attraction
 
-    def held_frequency(self, force: Pieces, turns: int, lead: float, guess: float) -> float | None:
+    def held_frequency(self, forcing: Forcing, lead: float, guess: float) -> float | None:
         """By simulation, the natural frequency near `guess` at which a force holds the rhythm at this lead, or None.
 
-        The rhythm makes `turns` oscillations in a period of the force, and is detuned by a change of time scale.
+        The rhythm is detuned by a change of time scale.
         """
         whole, has_carrier = self.reduction, self.kind == "effective"
-        stretched = replace(force, frequency=force.frequency * whole.frequency / guess)
         # Newton's method does best from where the states move slowly.
         phases = np.linspace(0, TAU, 60, endpoint=False)
         moves = np.abs(whole.cycle(phases + 0.1) - whole.cycle(phases - 0.1)) / cycle_of(whole).scale
         start = phases[moves.max(axis=(1, 2)).argmin()]
-        delay = (lead - start) % TAU / (TAU * turns) * force.cycles
-        later = stretched.delayed(round(delay) if has_carrier else delay)
+        delay = (lead - start) % TAU / (TAU * forcing.turns) * forcing.pieces.cycles
+        later = forcing.delayed(round(delay) if has_carrier else delay)
+        later = replace(later, frequency=later.frequency * whole.frequency / guess)
         method: Method = "averaged" if has_carrier else "direct"
         with np.errstate(all="ignore"):
             period = locked_period(whole.population(start), cycle_of(whole), later, method)
-        return period and whole.frequency * period / force.period
+        return period and whole.frequency * period / forcing.period
 
 
 @functools.lru_cache(maxsize=2)

@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from .._integrators.base import Integrator, Population
 from .._integrators.choice import Method, choose_integrator
 from .._integrators.coupled_adjoint import carried_back
-from .._integrators.pieces import Pieces
+from .._integrators.problem import Integrator, Pieces, Population
 from .._support.checks import Array
 from .._support.memory import require_memory
 from .._support.polynomials import TAU
 from .._support.progress import Listener
 from ..errors import AmhfError, ModelError, NoLimitCycleError
+from ..waveforms.forcing import unforced
 from .cycle_family import CycleTable
 from .limit_cycle import LimitCycle
 from .return_map import NEUTRAL
@@ -97,7 +97,7 @@ def _coherence(values: Array) -> float:
 
 
 def _integrator(population: Population, member: LimitCycle, duration: float, tolerance: float) -> Integrator:
-    return choose_integrator(population, Pieces.unforced(duration), member.error_scales, tolerance, "direct")
+    return choose_integrator(population, unforced(duration), member.error_scales, tolerance, "direct")
 
 
 def _settle(population: Population, member: LimitCycle, period: float, periods: int) -> tuple[Population, float, bool]:
@@ -138,7 +138,7 @@ def _close(
 
     def after(states: Array) -> Array:
         pieces, start = (
-            replace(force or Pieces.unforced(period), frequency=TAU / period),
+            replace(force or unforced(period), frequency=TAU / period),
             replace(population, states=states),
         )
         integrator = choose_integrator(start, pieces, member.error_scales, closed * _TOLERANCE / _CLOSED, method)

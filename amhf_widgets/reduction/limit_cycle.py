@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy.interpolate import PPoly
 
+from .._integrators.problem import Scales
 from .._integrators.saltation import saltations
-from .._integrators.scales import Scales
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from .._integrators.base import Population
+from .._integrators.problem import Population
 from .._support.blas import one_thread
 from .._support.checks import Array
 from .._support.polynomials import TAU

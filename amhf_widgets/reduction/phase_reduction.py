@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from .._integrators import radau
-from .._integrators.base import Population
 from .._integrators.discontinuities import NO_JUMP, find_crossings, isolate
 from .._integrators.orbit import Orbit, integrate
+from .._integrators.problem import Population
 from .._support import checks as check
 from .._support import polynomials
 from .._support.blas import one_thread

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.integrate import solve_ivp
 
 from .._integrators import radau
 from .._integrators.orbit import integrate
@@ -24,7 +25,7 @@ from ..waveforms.measured import LEAST_PHASES, MeasuredCurve, with_warnings
 _BY_THEORY = "use reduce(model).effective_prc"
 _MOST_PHASES = 10_000
 _CYCLES = 4
-_STEPS_PER_CYCLE = 12
+_STEPS_PER_CYCLE = 4
 # The first trial's ripple and readable displacement, as shares of the cycle's size, and its length in periods.
 _RIPPLE = 4e-3
 _DISPLACEMENT = 1e-4
@@ -106,29 +107,23 @@ def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float],
 
 def _bursts(reduction: Reduction, grid: Array, factor: float) -> tuple[Array, Array]:
     """The state after each burst less the control's, for each unit of τA²⟨Φ²⟩/2, and the phase at its end."""
-    model, carrier = cycle_of(reduction).model, Carrier.cosine()
-    length = factor * min(_LENGTH * reduction.period, 0.3 / cycle_of(reduction).fastest_rate)
-    ripple = factor * _RIPPLE * cycle_of(reduction).scale[dynamics_of(model).stimulated]
-    half = reduction.frequency * length / 2
+    cycle, dynamics = cycle_of(reduction), dynamics_of(cycle_of(reduction).model)
+    length = factor * min(_LENGTH * reduction.period, 0.3 / cycle.fastest_rate)
+    ripple, half = factor * _RIPPLE * cycle.scale[dynamics.stimulated], reduction.frequency * length / 2
     # A burst's edges leave a kick of first order in A. The mean over both signs of the carrier has none.
-    ripples = (
-        np.array([0, ripple, -ripple])[:, None, None] * np.eye(len(model.variables))[dynamics_of(model).stimulated]
-    )
-    steps = _CYCLES * _STEPS_PER_CYCLE
-    shapes = carrier.antiderivative(np.linspace(0, _CYCLES * TAU, 2 * steps + 1))
-    start, h = reduction.cycle(grid - half), length / steps
-    # The original equation in y = x − AΦu, which equals x at both ends. Summing the movement apart from
-    # the start keeps the digits of a difference that is far smaller than the state.
-    moved = np.zeros((3, *start.shape))
-    for step in range(steps):
-        slope, total = np.zeros_like(moved), np.zeros_like(moved)
-        for halves, weight in ((0, 1), (1, 2), (1, 2), (2, 1)):
-            offset = moved + halves * h / 2 * slope + ripples * shapes[2 * step + halves]
-            slope = dynamics_of(model).field(start + offset)
-            total += weight * slope
-        moved += h / 6 * total
-    control, plus, minus = moved
-    return ((plus + minus) / 2 - control) / (length * ripple**2 * carrier.efficacy / 2), grid + half
+    ripples = np.array([0, ripple, -ripple])[:, None, None] * np.eye(len(cycle.scale))[dynamics.stimulated]
+    start, step = reduction.cycle(grid - half), length / (_CYCLES * _STEPS_PER_CYCLE)
+
+    def rates(time: float, moved: Array) -> Array:
+        """The original equation in y = x − AΦu, which equals x at both ends of the burst."""
+        offsets = moved.reshape(3, *start.shape) + ripples * math.sin(_CYCLES * TAU * time / length)
+        return dynamics.field(start + offsets).ravel()
+
+    # All runs take the same steps, and only their movement is summed. That keeps the digits of a difference that is
+    # far smaller than the state.
+    burst = solve_ivp(rates, (0, length), np.zeros(3 * start.size), "DOP853", first_step=step, max_step=step)
+    control, plus, minus = burst.y[:, -1].reshape(3, *start.shape) * (1 if burst.success else np.nan)
+    return ((plus + minus) / 2 - control) / (length * ripple**2 * Carrier.cosine().efficacy / 2), grid + half
 
 
 class _TimeShift:
@@ -168,17 +163,14 @@ class _TimeShift:
         if not (length := np.abs(displacement).max()) > 0:
             return displacement
         reduction, kick = self._reduction, displacement * self._scale * (self._size / length)
-        start, loop = reduction.cycle(phase), cycle_of(reduction).loop.orbit
+        start, loop, dynamics = (
+            reduction.cycle(phase),
+            cycle_of(reduction).loop.orbit,
+            dynamics_of(cycle_of(reduction).model),
+        )
         capacity = 20 * len(loop.widths) + 1000
         ahead, behind = (
-            integrate(
-                dynamics_of(cycle_of(reduction).model),
-                state,
-                loop.bounds.copy(),
-                _TOLERANCE,
-                duration=duration,
-                capacity=capacity,
-            )
+            integrate(dynamics, state, loop.bounds.copy(), _TOLERANCE, duration=duration, capacity=capacity)
             for state in (start + kick, start - kick)
         )
         if ahead.status != radau.FINISHED or behind.status != radau.FINISHED:

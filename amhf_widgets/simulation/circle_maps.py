@@ -18,11 +18,6 @@ _FARTHEST = 0.5
 """How far from the cycle, as a share of its size, a state still has a phase."""
 
 
-def wrapped(angle: Array) -> Array:
-    """The same angle in [−π, π)."""
-    return (angle + np.pi) % TAU - np.pi
-
-
 class Cycles:
     """Several limit cycles laid end to end, so that one call serves states near any of them.
 

@@ -17,7 +17,7 @@ from .._support.polynomials import TAU
 from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import asymptotic_phases, order_parameter
 from ..reduction.phase_reduction import reduce
-from ..waveforms.forcing import Forcing
+from ..waveforms.stimulus import Stimulus
 from .runs import simulate
 
 _TOLERANCE = 5e-3
@@ -95,7 +95,7 @@ class NoisyPopulation:
         return Course((), np.zeros(1), field, np.zeros(1, dtype=int), self._phases(start[None]), start)
 
     def continued(
-        self, course: Course, periods: int, stimuli: Sequence[Forcing], weights: Array | None = None
+        self, course: Course, periods: int, stimuli: Sequence[Stimulus], weights: Array | None = None
     ) -> Course:
         """One stage more, which is unstimulated if there are no `weights`. Its noise depends only on its number."""
         begin = course.stages[-1] if course.stages else 0

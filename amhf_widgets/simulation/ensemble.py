@@ -1,6 +1,7 @@
-"""The experiment of Fig. 5: a population of spread frequencies, first free and then stimulated."""
+"""Populations of spread frequencies: the experiment of Fig. 5, and one that switches the stimulus on and off."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._integrators.base import Population
 from .._integrators.choice import Method, choose_integrator
+from .._integrators.problem import Population
 from .._support.checks import Array
 from .._support.memory import require_memory
 from .._support.polynomials import TAU
@@ -19,6 +20,7 @@ from ..reduction.asymptotic_phase import asymptotic_phases
 from ..reduction.detuning import parameter_for_frequency
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import reduce
+from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus
 from .runs import Run, simulate
 
@@ -118,7 +120,7 @@ class Ensemble:
 
         A short stretch of a direct run is simulated again from the kept states, with the carrier sampled.
         """
-        ratio, periods = self.stimulus.pieces.cycles, self.run.time / self.stimulus.period
+        ratio, periods = self.stimulus.carrier_ratio, self.run.time / self.stimulus.period
         if self.run.method != "direct" or (end - start) * ratio * _SAMPLES_PER_CYCLE > _DETAIL_SAMPLES:
             first, last = np.searchsorted(periods, [start, end])
             shown = slice(max(first - 1, 0), last + 1)
@@ -128,7 +130,7 @@ class Ensemble:
         for period in np.unique(np.ceil(times) - 1).astype(int):
             varied, due = {self.model.detuning: self.values}, (times[np.ceil(times) - 1 == period] - period) * ratio
             population = Population(dynamics_of(self.model), self.states[period], varied, self.coupling)
-            integrator = choose_integrator(population, self.stimulus.pieces, scales, 1e-4, "direct")
+            integrator = choose_integrator(population, Forcing(self.stimulus).pieces, scales, 1e-4, "direct")
             parts.append(integrator.advance(on=period >= self.free_periods, samples=due)[0])
         return times, np.concatenate(parts), True
 
@@ -183,3 +185,67 @@ def ensembles(
     require_memory(size, f"An ensemble of {oscillators:,} oscillators", "Use fewer oscillators or periods.")
     group = Oscillators.spread_evenly(model, cases[0][0].frequency, oscillators, spread, seed)
     return parallel_map("Simulating", lambda case: group.run(model, *case, free_periods, periods, method=method), cases)
+
+
+@dataclass(frozen=True, eq=False)
+class Entrainment:
+    """How each oscillator moved against the stimulus.
+
+    Attributes
+    ----------
+    mismatches
+        Each oscillator's natural frequency less that of the stimulus.
+    stimulated
+        Whether the stimulus was on, in each period.
+    leads
+        (periods + 1, oscillators): each one's lead χ over the envelope, in unwrapped radians, once a period.
+    locked
+        Whether each ended locked, as an `Ensemble` judges it. None does if the stimulus ends off.
+    mean_field
+        (periods, samples): the mean of the stimulated variable without the carrier's ripple, at evenly spaced times
+        from the start to the end of each period.
+    warnings
+        Reasons to doubt the simulation.
+    """
+
+    stimulus: Stimulus
+    mismatches: Array
+    stimulated: np.ndarray
+    leads: Array
+    locked: np.ndarray
+    mean_field: Array
+    warnings: tuple[str, ...]
+
+
+def entrainment(
+    model: Model,
+    stimulus: Stimulus,
+    oscillators: Oscillators,
+    switch_times: Sequence[int],
+    periods: int,
+    method: Method,
+    samples: int | None = None,
+) -> Entrainment:
+    """Run for `periods` in all. The stimulus starts off, and is switched after each of `switch_times` periods."""
+    lengths = np.diff([0, *switch_times, periods]).tolist()
+    initial, stretches = oscillators.initial, list[Ensemble]()
+    for free, forced in itertools.zip_longest(lengths[::2], lengths[1::2], fillvalue=0):
+        options = {"initial": initial, "method": method, "samples_per_period": samples}
+        stretches.append(oscillators.run(model, stimulus, 0.0, free, forced, **options))
+        initial = stretches[-1].run.final_state
+    stimulated = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
+    states = np.concatenate([[oscillators.initial], *(stretch.states[1:] for stretch in stretches)])
+    field = np.concatenate([stretches[0].run.mean_field[:1], *(stretch.run.mean_field[1:] for stretch in stretches)])
+    count = (len(field) - 1) // periods
+    if method == "direct":
+        pieces = Forcing(stimulus).pieces
+        field[1:] -= np.outer(stimulated, pieces.displacement(pieces.evenly(count))).ravel()
+    return Entrainment(
+        stimulus,
+        oscillators.mismatches,
+        stimulated,
+        np.unwrap(asymptotic_phases(model, {model.detuning: oscillators.values}, states)[0], axis=0),
+        stretches[-1].locked if stimulated[-1] else np.zeros(len(initial), dtype=bool),
+        np.lib.stride_tricks.sliding_window_view(field, count + 1)[::count],
+        tuple(dict.fromkeys(text for stretch in stretches for text in stretch.run.warnings)),
+    )

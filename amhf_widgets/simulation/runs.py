@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._integrators.base import Population
 from .._integrators.choice import Method, numbers_held
 from .._integrators.noise import USUAL_TOLERANCE
-from .._integrators.scales import Scales
+from .._integrators.problem import Population, Scales
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.display import Plotted
@@ -20,14 +19,15 @@ from .._support.memory import require_memory
 from .._support.progress import task, warn
 from .._support.units import shared_time_unit
 from ..errors import AmhfError, ModelError, NoLimitCycleError
-from ..locking.averaging import slow_carrier
+from ..locking.neglected import slow_carrier
 from ..models.model import Model, checked_states, dynamics_of
 from ..models.variation import checked_variation, population_size
 from ..reduction.asymptotic_phase import order_parameter
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction, reduce
-from ..waveforms.forcing import Forcing, check_method
-from ..waveforms.sites import at_sites, checked_sites
+from ..waveforms.drive import Drive
+from ..waveforms.forcing import at_sites, checked_sites
+from ..waveforms.stimulus import Stimulus
 from .turns import Origin, with_turns, wrapped_phases
 
 _SMALL_RUN = 32
@@ -80,7 +80,7 @@ class Run(Plotted):
     states: Array | None
     method: str
     warnings: tuple[str, ...] = ()
-    record: Record = field(default=Record(), repr=False)
+    _record: Record = field(default=Record(), repr=False)
     seed: int | None = None
     _origin: Origin | None = field(default=None, repr=False)
 
@@ -115,9 +115,14 @@ class Run(Plotted):
         return order_parameter(self._wrapped[2], check.whole("harmonic", harmonic, 1))
 
 
+def record_of(run: Run) -> Record:
+    """What a picture needs to know of the run."""
+    return run._record  # noqa: SLF001
+
+
 def simulate(
     model: Model,
-    stimulus: Forcing | Sequence[Forcing],
+    stimulus: Stimulus | Drive | Sequence[Stimulus | Drive],
     periods: int = 20,
     *,
     initial: ArrayLike | None = None,
@@ -139,7 +144,7 @@ def simulate(
     model
         The oscillator.
     stimulus
-        A `Stimulus` or a `Drive`. For several `sites`, a list of them that share a frequency and a carrier.
+        A `Stimulus` or a `Drive`. For several `sites`, a list of either that share a frequency and any carrier.
     periods, free_periods
         How many periods of the stimulus to apply, and how many unstimulated ones come first.
     initial
@@ -194,16 +199,17 @@ def simulate(
     ((501,), (3, 2))
     """
     check.instance("model", model, Model)
-    stimuli = checked_sites(stimulus)
-    time_unit = shared_time_unit(model.time_unit, max(each.time_unit for each in stimuli))
-    pieces, rounding = at_sites(stimuli, sites)
+    forcings = checked_sites(stimulus)
+    time_unit = shared_time_unit(model.time_unit, max(each.stimulus.time_unit for each in forcings))
+    pieces, rounding = at_sites(forcings, sites), [text for each in forcings for text in each.stimulus.warnings]
     free = check.whole("free_periods", free_periods)
     total = free + check.whole("periods", periods, 0 if free else 1)
     coupling = check.number("coupling", coupling)
     noise = check.number("noise", noise, 0)
     seed = secrets.randbits(53) if seed is None else check.whole("seed", seed)
-    check_method(method, stimuli[0])
-    samples = _samples(samples_per_period, pieces.cycles)
+    forcings[0].check_method(method)
+    samples = _usual_samples(pieces.cycles) if samples_per_period is None else samples_per_period
+    samples = check.whole("samples_per_period", samples, 1)
     given = None if initial is None else checked_states(model, "initial", initial)
     varied = checked_variation(model, parameters)
     shape = _shape(model, given, varied, **{} if pieces.weights is None else {"sites": len(pieces.weights)})
@@ -253,14 +259,9 @@ def simulate(
     )
 
 
-def _samples(requested: int | None, ratio: int) -> int:
-    if requested is not None:
-        return check.whole("samples_per_period", requested, 1)
-    return _usual_samples(ratio)
-
-
 @functools.lru_cache(maxsize=32)
 def _usual_samples(ratio: int) -> int:
+    """A count near the usual one that divides the carrier ratio, so that no sample shows the ripple."""
     if ratio < _USUAL_SAMPLES // 2:
         return ratio * -(-_USUAL_SAMPLES // ratio)
     counts = np.arange(_USUAL_SAMPLES // 2, 20 * _USUAL_SAMPLES)

@@ -18,7 +18,7 @@ from .._support import checks as check
 from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.memory import require_memory
-from .._support.polynomials import TAU
+from .._support.polynomials import TAU, wrapped
 from .._support.progress import checkpoint, listening, task, warn
 from .._support.units import shared_time_unit
 from ..errors import AmhfError
@@ -27,8 +27,10 @@ from ..reduction.detuning import Detuning
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..sweeps.grid import sweep
-from ..waveforms.forcing import Forcing, check_method, checked_forcing
-from .circle_maps import Cycles, interpolated, rotation, wrapped
+from ..waveforms.drive import Drive
+from ..waveforms.forcing import Forcing, Ratio
+from ..waveforms.stimulus import Stimulus
+from .circle_maps import Cycles, interpolated, rotation
 from .runs import simulate
 
 _ROUNDS = ((32, 1), (96, 1), (256, 2))
@@ -53,9 +55,12 @@ class TongueMap(Plotted):
     Attributes
     ----------
     amplitudes, mismatches
-        The rows and the columns. A mismatch is the natural frequency less that of the stimulus.
+        The rows and the columns. A mismatch is the natural frequency less the one that is in tune with the stimulus.
     ratio
-        Of shape (amplitudes, mismatches): exactly 1 where the oscillator locks, and NaN where there is no answer.
+        Of shape (amplitudes, mismatches): exactly `locked_ratio` where the oscillator locks, and NaN where there is no
+        answer.
+    locked_ratio
+        The ratio m/n of the tongue that was mapped, which is 1 by default.
     reasons
         Of the same shape: why a cell is NaN, and otherwise empty.
     warnings
@@ -77,15 +82,18 @@ class TongueMap(Plotted):
     reasons: np.ndarray
     method: str
     warnings: tuple[str, ...] = ()
+    locked_ratio: float = 1.0
 
 
 def tongue_map(
     model: Model,
-    stimulus: Forcing,
+    stimulus: Stimulus | Drive,
     amplitudes: ArrayLike,
     mismatches: ArrayLike,
     method: Method = "direct",
     executor: Any = None,
+    *,
+    ratio: Ratio = (1, 1),
 ) -> TongueMap:
     """Simulate the ratio of the oscillator's frequency to the stimulus's, over a grid of amplitudes and mismatches.
 
@@ -96,11 +104,14 @@ def tongue_map(
     stimulus
         A `Stimulus` or a `Drive`, whose amplitude is replaced by each of `amplitudes`.
     amplitudes, mismatches
-        The rows and the columns. A mismatch is the natural frequency less the stimulus frequency.
+        The rows and the columns. A mismatch is the natural frequency less the stimulus frequency, or at the ratio
+        (m, n) less m/n times that.
     method
         As for `simulate`.
     executor
         As for `sweep`, of which each amplitude is one point.
+    ratio
+        The tongue to map: how many oscillations keep step with how many periods of the stimulus.
 
     Returns
     -------
@@ -120,18 +131,19 @@ def tongue_map(
     >>> amhf.tongue_map(neuron.model, stimulus, [19.5], [-0.001, 0.002]).ratio.round(3).tolist()
     [[1.0, 1.013]]
     """
-    check_method(method, checked_forcing(stimulus))
+    forcing = Forcing(stimulus, ratio)
+    forcing.check_method(method)
     shared_time_unit(check.instance("model", model, Model).time_unit, stimulus.time_unit)
     amplitudes, mismatches = check.samples("amplitudes", amplitudes, 1), check.samples("mismatches", mismatches, 1)
     check.number("Each amplitude", amplitudes.min(), 0)
     shape = len(amplitudes), len(mismatches)
-    size = shape[1] * (1e5 * len(check.instance("model", model, Model).variables) + 500 * shape[0])
+    size = shape[1] * (1e5 * len(model.variables) + 500 * shape[0])
     require_memory(size, f"A map of {shape[0]:,} by {shape[1]:,} cells", "Use fewer amplitudes or mismatches.")
-    ratio, reasons = np.full(shape, np.nan), np.full(shape, "", dtype=object)
+    ratios, reasons = np.full(shape, np.nan), np.full(shape, "", dtype=object)
     warnings: list[str] = []
     with task("Mapping the tongue") as report:
         detuning = Detuning(model, None)
-        values, reasons[:] = _values(detuning, stimulus.frequency + mismatches)
+        values, reasons[:] = _values(detuning, forcing.frequency + mismatches)
         reductions = {}
         for column in np.flatnonzero(np.isfinite(values)):
             checkpoint()
@@ -141,18 +153,19 @@ def tongue_map(
             else:
                 reductions[column] = reduction
         if kept := list(reductions):
-            drifts, settling = mismatches[kept] / stimulus.frequency, max(map(_settling, reductions.values()))
-            row = _Row(detuning.model, stimulus, method, values[kept], drifts, Cycles([*reductions.values()]), settling)
+            drifts = mismatches[kept] * forcing.period / TAU
+            settling = math.ceil(max(map(_settling, reductions.values())) / forcing.turns)
+            row = _Row(detuning.model, forcing, method, values[kept], drifts, Cycles([*reductions.values()]), settling)
             with listening(report):
                 rows = sweep(row, {"amplitude": amplitudes}, executor=executor)
             errors = rows["error"].values[:, None]
-            ratio[:, kept], reasons[:, kept] = rows["ratio"], np.where(errors == "", rows["reasons"], errors)
+            ratios[:, kept], reasons[:, kept] = rows["ratio"], np.where(errors == "", rows["reasons"], errors)
             warnings = [line for text in rows["warnings"].values for line in text.splitlines()]
     for text, count in zip(*np.unique(reasons[reasons != ""], return_counts=True), strict=True):
-        warnings.append(f"{count} of {ratio.size} cells have no ratio. {text}")
-    for array in (amplitudes, mismatches, ratio, reasons):
+        warnings.append(f"{count} of {ratios.size} cells have no ratio. {text}")
+    for array in (amplitudes, mismatches, ratios, reasons):
         check.frozen(array)
-    return TongueMap(amplitudes, mismatches, ratio, reasons, method, warn(warnings))
+    return TongueMap(amplitudes, mismatches, ratios, reasons, method, warn(warnings), forcing.turns / forcing.ratio[1])
 
 
 def _settling(reduction: Reduction) -> int:
@@ -182,10 +195,10 @@ def _values(detuning: Detuning, frequencies: Array) -> tuple[Array, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class _Row:
-    """The work at one amplitude. `drifts` are the mismatches in turns a period."""
+    """The work at one amplitude. `drifts` are the mismatches in turns a period, with the period of the `forcing`."""
 
     model: Model
-    stimulus: Forcing
+    forcing: Forcing
     method: Method
     values: Array
     drifts: Array
@@ -193,7 +206,7 @@ class _Row:
     settling: int
 
     def __call__(self, amplitude: float) -> dict[str, Any]:
-        stimulus, count = self.stimulus.with_amplitude(amplitude), len(self.values)
+        stimulus, count = self.forcing.stimulus.with_amplitude(amplitude), len(self.values)
         ratio, reasons = np.full(count, np.nan), [_TOO_STRONG] * count
         warnings: list[str] = []
         pending = [(np.arange(count), 0)]
@@ -213,15 +226,15 @@ class _Row:
                 pending.append((unsure, level + 1))
         return {"ratio": ratio, "reasons": np.where(np.isnan(ratio), reasons, ""), "warnings": warnings}
 
-    def _ratios(self, stimulus: Forcing, columns: np.ndarray, level: int) -> tuple[Array, tuple[str, ...]]:
+    def _ratios(self, stimulus: Stimulus | Drive, columns: np.ndarray, level: int) -> tuple[Array, tuple[str, ...]]:
         """One of the `_ROUNDS`. NaN where the two maps differ."""
-        count, settling = _ROUNDS[level][0], _ROUNDS[level][1] * self.settling
+        count, settling, (m, n) = _ROUNDS[level][0], _ROUNDS[level][1] * self.settling, self.forcing.ratio
         span = float(np.clip(np.ptp(self.drifts) or np.abs(self.drifts).max() or 1e-3, 1e-7, 0.1))
         starts = self.cycles.states(columns[:, None], np.arange(count) * TAU / count)
         run = simulate(
             self.model,
             stimulus,
-            2 * settling + 1,
+            n * (2 * settling + 1),
             initial=starts.reshape(-1, starts.shape[-1]),
             parameters={self.model.detuning: np.repeat(self.values[columns], count)},
             method=self.method,
@@ -231,7 +244,7 @@ class _Row:
         )
         assert run.states is not None
         periods, picks = np.unique([0, 1, settling, settling + 1, 2 * settling, 2 * settling + 1], return_inverse=True)
-        phases = self.cycles.phases(columns[:, None], run.states[periods].reshape(-1, *starts.shape))[picks]
+        phases = self.cycles.phases(columns[:, None], run.states[n * periods].reshape(-1, *starts.shape))[picks]
         usable, phases = np.isfinite(phases).all(axis=(0, 2)), np.nan_to_num(phases)
         free = TAU * self.drifts[columns, None]
         forced = wrapped(phases[1::2] - phases[::2] - free)
@@ -247,4 +260,4 @@ class _Row:
         # resets whole stretches of phase looks locked whether or not the oscillator still fires.
         usable &= np.abs(forced).max(axis=(0, 2)) < 0.75 * np.pi
         usable &= np.abs(forced[0] - np.roll(forced[0], 1, axis=1)).max(axis=1) < np.pi / 2
-        return np.where(usable, 1 + turns, np.nan), run.warnings
+        return np.where(usable, (m + turns) / n, np.nan), run.warnings

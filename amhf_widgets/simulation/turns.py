@@ -10,20 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._integrators.base import Integrator, Population
 from .._integrators.choice import Method, choose_integrator
-from .._integrators.pieces import Pieces
-from .._integrators.scales import Scales
-from .._support import polynomials
+from .._integrators.problem import Integrator, Pieces, Population, Scales
 from .._support.checks import Array
-from .._support.polynomials import TAU
+from .._support.polynomials import TAU, wrapped
 from .._support.progress import task
 from ..errors import AmhfError
 from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import asymptotic_phases
 from ..reduction.cycle_family import CycleTable, cycle_tables
 from ..reduction.limit_cycle import LimitCycle
-from .circle_maps import wrapped
 
 _SMALL_PUSH = 0.6 * math.pi
 _DOUBTFUL_STEP = 0.9 * math.pi
@@ -101,8 +97,7 @@ def _greatest_push(origin: Origin, cycle: LimitCycle) -> float:
     pieces, population, index = origin.pieces, origin.population, dynamics_of(cycle.model).stimulated
     kicked, per_time = np.abs(cycle.prc[:, index]), TAU / cycle.period
     if pieces.cycles == 1:
-        force = float(np.abs(polynomials.extremes(pieces.ripple.force)).max()) * pieces.strength * pieces.frequency
-        speed = force * kicked
+        speed = pieces.strength * pieces.frequency * kicked
     else:
         speed = pieces.strength**2 * pieces.ripple.mean_square / 2 * np.abs(cycle.response.effective[:, 2])
     speed = speed + abs(population.coupling) * np.ptp(cycle.states[:, index]) * kicked

@@ -4,20 +4,20 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from .._support import checks as check
 from .._support.display import Displayed
 from .._support.progress import Listener, task, warn
 from .._support.vocabulary import quoted_frequency, term
-from ..design.amplitude_cap import AmplitudeCap, magnitude
-from ..design.cheapest import cheapest_stimulus
-from ..design.goals import checked_band
+from ..design.drives import scaled_to_cover
+from ..design.goals import AmplitudeCap, checked_band, magnitude
+from ..design.stimuli import cheapest_stimulus
 from ..errors import AmhfError
-from ..locking.phase_equation import Band, locking_interval
+from ..locking.phase_equation import Band, locking_interval, prc_for
 from ..models.model import Model
 from ..reduction.detuning import Detuning
 from ..reduction.phase_reduction import reduce
 from ..waveforms.carrier import Carrier
-from ..waveforms.ratios import Ratio, checked_ratio
+from ..waveforms.drive import Drive
+from ..waveforms.forcing import Forcing, Ratio
 from ..waveforms.stimulus import Stimulus
 from .edges.band import SimulatedBand, simulated_locking_interval
 
@@ -58,7 +58,7 @@ class Verification(Displayed):
     high: float
     promised: Band
     simulated: SimulatedBand
-    corrected: Stimulus | None = None
+    corrected: Stimulus | Drive | None = None
     corrected_band: SimulatedBand | None = None
     reason: str | None = None
     warnings: tuple[str, ...] = ()
@@ -76,7 +76,7 @@ class Verification(Displayed):
 
 def verify_stimulus(
     model: Model,
-    stimulus: Stimulus,
+    stimulus: Stimulus | Drive,
     low: float,
     high: float,
     *,
@@ -89,14 +89,15 @@ def verify_stimulus(
     """Simulate the original equation to see whether a stimulus locks a band, and correct the stimulus if not.
 
     The correction asks `cheapest_stimulus` for a band moved by the error of the theory at each edge, simulates the
-    answer, and repeats until that covers the band.
+    answer, and repeats until that covers the band. A `Drive` keeps its shape, and gets the amplitude and the frequency
+    that such a band needs.
 
     Parameters
     ----------
     model
         The oscillator.
     stimulus
-        The `Stimulus` to check.
+        The `Stimulus` or the `Drive` to check.
     low, high
         The natural frequencies that it should lock.
     amplitude, frequency, carrier
@@ -115,7 +116,7 @@ def verify_stimulus(
     Raises
     ------
     AmhfError
-        If `low` is above `high`, or `simulated_locking_interval` refuses the stimulus that was given.
+        If `low` is above `high`, a drive is given a `carrier`, or `simulated_locking_interval` refuses the stimulus.
 
     Examples
     --------
@@ -127,24 +128,25 @@ def verify_stimulus(
     (False, True, True)
     """
     low, high = checked_band(low, high)
-    check.instance("stimulus", stimulus, Stimulus, "To check a Drive, use simulated_locking_interval.")
-    m, n = checked_ratio(ratio)
-    limits = AmplitudeCap(1.0 if amplitude is None else amplitude, carrier)
-    kept = {name: getattr(stimulus, name) for name in sorted(stimulus.pinned or ())}
+    forcing, limits = Forcing(stimulus, ratio), AmplitudeCap(1.0 if amplitude is None else amplitude, carrier)
+    if carrier and not forcing.has_carrier:
+        raise AmhfError("A drive has no carrier. Leave out carrier=.")
+    kept, (m, n) = {name: getattr(stimulus, name) for name in sorted(stimulus.pinned or ())}, forcing.ratio
     frequency = kept.get("frequency") if frequency is None else magnitude("frequency", frequency)
     carrier = carrier or kept.get("carrier")
     with task("Verifying") as report:
-        z = reduce(model).effective_prc
+        z = prc_for(forcing, reduce(model))
         promise = functools.partial(locking_interval, z, ratio=ratio)
         simulate = functools.partial(simulated_locking_interval, model, vary=vary, ratio=ratio)
         promised, simulated = promise(stimulus), simulate(stimulus)
         cap = stimulus.amplitude if amplitude is None else limits.amplitude
         corrected, band, reason = None, None, None
         if _slack(simulated, low, high) < 0 and not (reason := _out_of_reach(model, vary, simulated, low, high)):
-            cycles = stimulus.carrier_ratio
 
-            def design(low: float, high: float) -> Stimulus:
-                found = cheapest_stimulus(z, low, high, cap, cycles, frequency, carrier, ratio=ratio)
+            def design(low: float, high: float) -> Stimulus | Drive:
+                if isinstance(stimulus, Drive):
+                    return scaled_to_cover(z, stimulus, low, high, cap, frequency, ratio)
+                found = cheapest_stimulus(z, low, high, cap, stimulus.carrier_ratio, frequency, carrier, ratio=ratio)
                 return replace(found, time_unit=stimulus.time_unit, unit=stimulus.unit)
 
             search = _Correction(low, high, frequency and frequency * m / n, design, promise, simulate)
@@ -160,16 +162,18 @@ def verify_stimulus(
 
 @dataclass(frozen=True)
 class _Correction:
+    """The search for a stimulus that covers a band in simulation. `frequency` is the one in tune, if it is fixed."""
+
     low: float
     high: float
     frequency: float | None
-    design: Callable[[float, float], Stimulus]
-    promise: Callable[[Stimulus], Band]
-    simulate: Callable[[Stimulus], SimulatedBand]
+    design: Callable[[float, float], Stimulus | Drive]
+    promise: Callable[[Stimulus | Drive], Band]
+    simulate: Callable[[Stimulus | Drive], SimulatedBand]
 
-    def run(self, promised: Band, simulated: SimulatedBand, report: Listener) -> tuple[Stimulus, SimulatedBand]:
+    def run(self, promised: Band, simulated: SimulatedBand, report: Listener) -> tuple[Stimulus | Drive, SimulatedBand]:
         """The cheapest covering stimulus met on the way. It refuses, with the cause, if there is none."""
-        found: list[tuple[Stimulus, SimulatedBand]] = []
+        found: list[tuple[Stimulus | Drive, SimulatedBand]] = []
         share = _FIRST_MARGIN
         for attempt in range(_ATTEMPTS):
             report((attempt + 1) / (_ATTEMPTS + 1))
@@ -189,14 +193,17 @@ class _Correction:
                 share *= 2.5  # the error changes from one design to the next by more than the margin allows
         if not found:
             edges = f"{quoted_frequency(simulated.low, 8)} to {quoted_frequency(simulated.high, 8)}"
-            advice = f"Narrow the band, or raise {term('carrier_ratio')} and amplitude together."
+            faster = f", or raise {term('carrier_ratio')} and amplitude together" * isinstance(stimulus, Stimulus)
+            advice = f"Narrow the band{faster}."
             raise AmhfError(
                 f"After {_ATTEMPTS} designs the simulated band runs from {edges} and still falls short: the theory is "
                 f"too far off here to guide the design. {' '.join(promised.warnings) or advice}"
             )
         return min(found, key=lambda pair: pair[0].power)
 
-    def _attempt(self, promised: Band, simulated: SimulatedBand, share: float) -> tuple[Stimulus, Band, SimulatedBand]:
+    def _attempt(
+        self, promised: Band, simulated: SimulatedBand, share: float
+    ) -> tuple[Stimulus | Drive, Band, SimulatedBand]:
         """The next design, given what the last one promised and did, with what it promises and does."""
         anchor = self.frequency or self.low
         margin = share * (max(self.high, anchor) - min(self.low, anchor) or promised.width)

@@ -1,21 +1,21 @@
-"""The carrier φ of Eq. (1), which is the fast part of a stimulus."""
+"""The carrier φ of Eq. (1), which is the fast part of a stimulus, and the ripple Φ of Eq. (3) that it causes."""
 
 import functools
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 from scipy.optimize import brentq
 
-from .._integrators.ripple import Ripple
 from .._support import checks as check
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
 from ..errors import AmhfError
+from .curve import Profile
 
 STANDARD_CARRIERS = ("cosine", "square", "triangle", "biphasic")
 """The methods of `Carrier` that need no argument."""
@@ -27,6 +27,51 @@ def clipped_moments(angle: Any) -> tuple[Any, Any]:
     sine, cosine = np.sin(angle), np.cos(angle)
     quarter, flanks = angle * sine + cosine, (angle / sine + cosine) / 2
     return flanks / quarter, (math.pi / 2) ** 2 * (cosine**3 / 3 + flanks * sine**2) / quarter**3
+
+
+class Ripple:
+    """One cycle of a `force` φ of zero mean, on [0, 2π], and its `integral` Φ from 0.
+
+    Φ is what the force by itself adds to the stimulated variable. A carrier starts where the mean that Eq. (3)
+    subtracts is zero, so for a carrier this is the Φ of Eq. (3). For drives at several sites, φ has a value for each.
+    """
+
+    def __init__(self, force: PPoly) -> None:
+        self.force, self.integral = force, polynomials.periodic(force.antiderivative().c, force.x)
+        self.profile, self._identity = Profile(force), (force.x.tobytes(), force.c.tobytes())
+
+    @functools.cached_property
+    def corners(self) -> Array:
+        """0, 2π and the phases between where φ or its slope jumps. Integration steps end there."""
+        inner = self.force.x[1:-1]
+        jumps = [polynomials.ends(curve)[:-1] - curve.c[-1, 1:] for curve in (self.force, self.force.derivative())]
+        return np.concatenate([[0], inner[(np.abs(np.column_stack(jumps)) >= 1e-8).any(axis=1)], [TAU]])
+
+    @functools.cached_property
+    def mean_square(self) -> float:
+        """The mean of Φ², exactly."""
+        return polynomials.mean_square(self.integral)
+
+    @functools.cached_property
+    def peak(self) -> float:
+        """Roughly the largest magnitude of Φ."""
+        return float(np.abs(self._samples[1]).max())
+
+    def moment(self, order: int) -> float:
+        """The mean of Φ raised to this order."""
+        weights, values = self._samples
+        return float(weights @ values**order)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ripple) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @functools.cached_property
+    def _samples(self) -> tuple[Array, Array]:
+        phases, weights = polynomials.quadrature(self.integral.x, 6)
+        return weights, self.integral(phases)
 
 
 class Carrier(Plotted):
@@ -56,11 +101,10 @@ class Carrier(Plotted):
     """
 
     def __init__(self, polynomial: PPoly, name: str) -> None:
-        """Take a shape that already obeys the rules above; `_from_shape` makes any shape obey them."""
         shape = polynomials.checked("polynomial", polynomial, "Use Carrier.from_samples for a list of values.")
-        self._name, self.ripple = check.instance("name", name, str), Ripple(shape)
+        self._name, self._ripple = check.instance("name", name, str), Ripple(shape)
         phases, weights = polynomials.quadrature(shape.x, len(shape.c))
-        faults = shape.x[0], polynomials.ends(self.ripple.integral)[-1], weights @ self.ripple.integral(phases)
+        faults = shape.x[0], polynomials.ends(self._ripple.integral)[-1], weights @ self._ripple.integral(phases)
         if np.abs(faults).max() > 1e-8 or not 0 < np.abs(shape(phases)).max() < 1 + 1e-8:
             raise AmhfError("A carrier must have zero mean, stay within ±1, and start at a zero of Φ.")
 
@@ -108,7 +152,7 @@ class Carrier(Plotted):
         """
         power = check.number("power", power, 0.5, 1)
         if not 0.5 + 1e-13 < power < 1 - 1e-10:
-            return Carrier((Carrier.cosine() if power < 0.75 else Carrier.square()).ripple.force, "clipped")
+            return Carrier(ripple_of(Carrier.cosine() if power < 0.75 else Carrier.square()).force, "clipped")
         angle = brentq(lambda angle: clipped_moments(angle)[0] - power, 1e-6, math.pi / 2, xtol=1e-15)
         # Φ is continuous where a top meets a flank, which fixes the flank's rate √λ.
         rate = (angle + 1 / math.tan(angle)) / (math.pi / 2)
@@ -132,11 +176,11 @@ class Carrier(Plotted):
         return Carrier._from_shape(lines.c, lines.x, "sampled")
 
     def __call__(self, phase: ArrayLike) -> Any:
-        return np.clip(polynomials.evaluate(self.ripple.force, phase), -1, 1)
+        return np.clip(polynomials.evaluate(self._ripple.force, phase), -1, 1)
 
     def antiderivative(self, phase: ArrayLike) -> Any:
         """Return Φ at each `phase`. It is the antiderivative of zero mean, as in Eq. (3)."""
-        return polynomials.evaluate(self.ripple.integral, phase)
+        return polynomials.evaluate(self._ripple.integral, phase)
 
     @property
     def name(self) -> str:
@@ -146,18 +190,18 @@ class Carrier(Plotted):
     @functools.cached_property
     def power(self) -> float:
         """The mean square ⟨φ²⟩, which is the carrier's factor in Eq. (13)."""
-        return polynomials.mean_square(self.ripple.force)
+        return polynomials.mean_square(self._ripple.force)
 
     @property
     def efficacy(self) -> float:
         """The mean square ⟨Φ²⟩ of Eq. (2), to which the width of the locking interval is proportional."""
-        return self.ripple.mean_square
+        return self._ripple.mean_square
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Carrier) and self.ripple == other.ripple
+        return isinstance(other, Carrier) and self._ripple == other._ripple
 
     def __hash__(self) -> int:
-        return hash(self.ripple)
+        return hash(self._ripple)
 
     def __repr__(self) -> str:
         return f"<Carrier: {self.name}, power {self.power:.4g}, efficacy {self.efficacy:.4g}>"
@@ -176,14 +220,14 @@ class Carrier(Plotted):
         zeros = integral.solve(level, extrapolate=False)
         zeros = np.append(zeros[np.isfinite(zeros)], shape.x[np.abs(integral(shape.x) - level) < _ROUNDING])
         start = zeros[np.argmax(shape(zeros) > 0)]
-        moved = np.unique(np.append((shape.x[:-1] - start) % TAU, 0))
-        moved = moved[(np.diff(moved, prepend=-1) > _ROUNDING) & (moved < TAU - _ROUNDING)]
-        moved = np.append(moved, TAU)
-        # Each piece is expanded about its middle, safely away from any jump, then about its left end.
-        half, degree = np.diff(moved) / 2, len(shape.c)
-        middle = [shape(moved[:-1] + half + start, n) for n in range(degree)]
-        taylor = [
-            sum(middle[n + k] * (-half) ** k / math.factorial(k) for k in range(degree - n)) / math.factorial(n)
-            for n in reversed(range(degree))
-        ]
-        return Carrier(polynomials.periodic(np.array(taylor), moved), name)
+        return Carrier(polynomials.delayed(shape, -start), name)
+
+
+class _Rippled(Protocol):
+    @property
+    def _ripple(self) -> Ripple: ...
+
+
+def ripple_of(source: _Rippled) -> Ripple:
+    """The shape of a `Carrier` or of a `Drive`, with a peak of 1."""
+    return source._ripple  # noqa: SLF001

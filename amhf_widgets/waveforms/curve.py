@@ -1,6 +1,7 @@
-"""A smooth function of phase."""
+"""Functions of phase: a smooth curve such as a PRC, and the waveform that multiplies it in the phase equation."""
 
 import functools
+import math
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..errors import AmhfError
 Kind = Literal["effective", "ordinary"]
 KINDS = ("effective", "ordinary")
 _GRID_POINTS = 256
+_SMOOTH_STEPS = 2048
 _WRONG_KIND = {
     "effective": (
         "z is an ordinary PRC, the response to single kicks, and an AMHF stimulus acts through the effective PRC, "
@@ -174,3 +176,42 @@ class Spline:
         knots = self.polynomial.x
         parts = np.ceil(np.diff(knots) * _GRID_POINTS / TAU)
         return np.unique(polynomials.subdivide(knots, parts)[:-1] % TAU % TAU)
+
+
+class Profile:
+    """The waveform p in the phase equation, as a function of phase from 0 to 2π. For an envelope it is ψ².
+
+    Means are clipped to `limits`, so that rounding cannot take them outside the range of the waveform.
+    """
+
+    def __init__(self, polynomial: PPoly, limits: tuple[float, float] = (-math.inf, math.inf)) -> None:
+        self.polynomial, self._limits = polynomial, limits
+
+    @functools.cached_property
+    def mean(self) -> float:
+        """The average over a period."""
+        knots, rows = self.polynomial.x, self.polynomial.c
+        widths, area = knots[1:] - knots[:-1], np.zeros(1)
+        for order, coefficients in zip(range(len(rows), 0, -1), rows, strict=True):
+            area = (area + coefficients / order) * widths
+        return min(self._limits[1], max(self._limits[0], float(area.sum()) / TAU))
+
+    def cell_means(self, edges: Array) -> Array:
+        """The average between each two neighbouring edges."""
+        area = self.polynomial.antiderivative()(edges, extrapolate=True)
+        return np.clip(np.diff(area) / np.diff(edges), *self._limits)
+
+    @functools.cached_property
+    def jumps(self) -> tuple[Array, Array]:
+        """The phases at which it jumps, and by how much. A smooth profile is taken as a fine staircase."""
+        edges, values = self.polynomial.x, self.polynomial.c[0]
+        if len(self.polynomial.c) > 1:
+            edges = polynomials.subdivide(edges, np.ceil(np.diff(edges) * _SMOOTH_STEPS / TAU - 1e-9))
+            values = self.cell_means(edges)
+        rises = values - np.concatenate([values[-1:], values[:-1]])
+        return edges[:-1][rises != 0], rises[rises != 0]
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is the same at every phase, so that it can shift a frequency but lock nothing."""
+        return not len(self.jumps[0])

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,8 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from .._integrators.pieces import Pieces
-from .._integrators.ripple import Ripple
 from .._support import checks as check
 from .._support import polynomials
 from .._support.display import Plotted
@@ -18,15 +17,14 @@ from .._support.polynomials import TAU
 from .._support.progress import warn
 from .._support.units import checked_label, checked_time_unit
 from ..errors import AmhfError
-from .carrier import Carrier
-from .curve import PeriodicCurve
-from .forcing import Forcing, Profile, Pull, Responses
+from .carrier import Carrier, Ripple, ripple_of
+from .stimulus import checked_pins
 
 _MATERIAL_MEAN = 0.01
 
 
 @dataclass(frozen=True)
-class Drive(Forcing, Plotted):
+class Drive(Plotted):
     """A periodic force a(t) of zero mean, with no carrier. Call it with a time.
 
     Make one with `sine`, `square` or `from_samples`, or design it with `optimal_drive`. It acts at first order, through
@@ -34,8 +32,6 @@ class Drive(Forcing, Plotted):
 
     Parameters
     ----------
-    shape
-        For the engine: one period of the force, with a peak of 1.
     amplitude
         The peak of the force, in units of the stimulated variable per unit of time.
     frequency
@@ -47,6 +43,8 @@ class Drive(Forcing, Plotted):
     time_unit, unit
         The unit of time, as for `Model`, and that of the amplitude, such as ``"mV/ms"``. A file needs the first. A
         design has those of its curve. `sine`, `square` and `from_samples` take them too.
+    pinned
+        ``["frequency"]`` if a correction by `verify_stimulus` must keep the frequency, as for a design.
 
     Raises
     ------
@@ -61,21 +59,24 @@ class Drive(Forcing, Plotted):
     (2.0, 2.0)
     """
 
-    shape: Ripple = field(repr=False)
+    _ripple: Ripple = field(repr=False)
     amplitude: float
     frequency: float
     name: str = field(default="drive", compare=False)
     warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
     time_unit: str = field(default="", kw_only=True)
     unit: str = field(default="", kw_only=True)
+    pinned: Collection[str] = field(default=(), repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        check.instance("shape", self.shape, Ripple, "Use Drive.sine, Drive.square or Drive.from_samples.")
+        if not isinstance(self._ripple, Ripple):
+            raise AmhfError("Make a drive with Drive.sine, Drive.square, Drive.from_samples or optimal_drive.")
         vars(self).update(
             amplitude=check.number("amplitude", self.amplitude, 0, 1e100),
             frequency=check.positive("frequency", self.frequency),
             time_unit=checked_time_unit(self.time_unit),
             unit=checked_label("unit", self.unit),
+            pinned=checked_pins(self.pinned, ["frequency"]),
         )
 
     @staticmethod
@@ -107,31 +108,26 @@ class Drive(Forcing, Plotted):
 
     def __call__(self, time: ArrayLike) -> Any:
         phase = check.array("time", time) * self.frequency
-        return self.amplitude * np.clip(polynomials.evaluate(self.shape.force, phase), -1, 1)
+        return self.amplitude * np.clip(polynomials.evaluate(self._ripple.force, phase), -1, 1)
+
+    @property
+    def period(self) -> float:
+        """The time 2π/Ω after which the force repeats."""
+        return TAU / self.frequency
 
     @functools.cached_property
     def power(self) -> float:
         """The mean square of the force."""
-        return self.amplitude**2 * polynomials.mean_square(self.shape.force)
+        return self.amplitude**2 * polynomials.mean_square(self._ripple.force)
 
-    # The rest is what the engine asks of a `Forcing`.
-
-    @functools.cached_property
-    def pieces(self) -> Pieces:
-        """For the engine: a single piece, since only a whole period has zero mean."""
-        return Pieces(self.frequency, self.amplitude / self.frequency, np.ones(1), self.shape)
-
-    @functools.cached_property
-    def pull(self) -> Pull:
-        """For the engine: the force itself, which multiplies the ordinary PRC."""
-        return Pull(self.amplitude, 1.0, Profile(self.shape.force), "ordinary")
-
-    def acts_through(self, reduction: Responses) -> PeriodicCurve:
-        """For the engine: the ordinary PRC."""
-        return reduction.ordinary_prc
+    def shifted(self, phase: float) -> Self:
+        """Return the drive delayed by `phase` radians."""
+        return replace(
+            self, _ripple=Ripple(polynomials.delayed(self._ripple.force, check.number("phase", phase) % TAU))
+        )
 
     def with_amplitude(self, amplitude: float) -> Self:
-        """For the engine: the same waveform with another peak."""
+        """Return the same waveform with the peak `amplitude`."""
         return replace(self, amplitude=amplitude)
 
 
@@ -145,5 +141,5 @@ def balanced_drive(force: PPoly, frequency: float, name: str) -> Drive:
 
 @functools.cache
 def _sine() -> Ripple:
-    cosine = Carrier.cosine().ripple.force
+    cosine = ripple_of(Carrier.cosine()).force
     return Ripple(polynomials.periodic(np.roll(cosine.c, cosine.c.shape[1] // 4, axis=1), cosine.x))

@@ -14,7 +14,7 @@ from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.units import checked_label, checked_time_unit
 from ..errors import AmhfError
-from .forcing import Profile
+from .curve import Profile
 
 _ROUNDING = 1e-13
 

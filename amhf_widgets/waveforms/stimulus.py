@@ -1,6 +1,5 @@
 """The paper's stimulus, the force in Eq. (1), as it is delivered: in whole carrier cycles."""
 
-import functools
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -8,22 +7,25 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._integrators.pieces import Pieces
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import warn
-from . import whole_cycles
+from .._support.vocabulary import term
 from .carrier import Carrier
-from .curve import PeriodicCurve
 from .envelope import Envelope, in_units, profile_of, staircase
-from .forcing import Forcing, Pull, Responses
-from .whole_cycles import MAX_CARRIER_RATIO
+
+MAX_CARRIER_RATIO = 10_000_000
+_MATERIAL = 0.15
+_HARMONICS = 256
+_CELLS = np.linspace(0, TAU, 16 * _HARMONICS + 1)
+_TIE = 1e-6
+"""A fraction of a cycle. Equal pulses differ in their last digits, which must not decide how each is rounded."""
 
 
 @dataclass(frozen=True)
-class Stimulus(Forcing, Plotted):
+class Stimulus(Plotted):
     """The force I₀ ψ(Ωt) φ(ωt) of Eq. (1). Call it with a time.
 
     Switching the envelope where Φ is not zero would kick the oscillator harder than the whole effect under study, and
@@ -83,12 +85,11 @@ class Stimulus(Forcing, Plotted):
         check.instance("carrier", self.carrier, Carrier, "Pass Carrier.cosine(), for example.")
         ratio = check.whole("carrier_ratio", self.carrier_ratio, 1, MAX_CARRIER_RATIO)
         asked = self._rounded[0] if self._rounded and self._rounded[1] is self.envelope else self.envelope
-        squares = whole_cycles.squares(asked, ratio)
+        squares = _squares(asked, ratio)
         units = self.time_unit or self.envelope.time_unit, self.unit or self.envelope.unit
         delivered = in_units(staircase(np.linspace(0, TAU, ratio + 1), squares), *units)
         pinned = ["carrier"] * (self.carrier != Carrier.cosine()) if self.pinned is None else self.pinned
-        pinned = [pinned] if isinstance(pinned, str) or not isinstance(pinned, Collection) else pinned
-        warnings = whole_cycles.rounding_warnings(asked, delivered, ratio)
+        warnings = _rounding_warnings(asked, delivered, ratio)
         for name, value in {
             "amplitude": check.number("amplitude", self.amplitude, 0),
             "frequency": check.positive("frequency", self.frequency),
@@ -96,7 +97,7 @@ class Stimulus(Forcing, Plotted):
             "envelope": delivered,
             "time_unit": delivered.time_unit,
             "unit": delivered.unit,
-            "pinned": frozenset(check.choice("Each of pinned", name, ("carrier", "frequency")) for name in pinned),
+            "pinned": checked_pins(pinned, ["carrier", "frequency"]),
             "warnings": warn(warnings),
             "_rounded": (asked, delivered) if warnings else None,
             "_levels": check.frozen(np.sqrt(squares)),
@@ -109,6 +110,11 @@ class Stimulus(Forcing, Plotted):
         whole = np.floor(cycles + 1e-15 * np.abs(cycles))
         level = self._levels[(whole % self.carrier_ratio).astype(int)]
         return self.amplitude * level * self.carrier(TAU * np.maximum(cycles - whole, 0))
+
+    @property
+    def period(self) -> float:
+        """The time 2π/Ω after which the force repeats."""
+        return TAU / self.frequency
 
     @property
     def carrier_frequency(self) -> float:
@@ -129,27 +135,98 @@ class Stimulus(Forcing, Plotted):
         """Return the stimulus with its envelope delayed by `phase` radians, to the nearest whole carrier cycle."""
         cycles = round(check.number("phase", phase) % TAU / TAU * self.carrier_ratio)
         edges = np.linspace(0, TAU, self.carrier_ratio + 1)
-        squares = np.roll(whole_cycles.squares(self.envelope, self.carrier_ratio), cycles)
+        squares = np.roll(_squares(self.envelope, self.carrier_ratio), cycles)
         later = replace(self, envelope=staircase(edges, squares))
         object.__setattr__(later, "warnings", self.warnings)
         return later
 
-    # The rest is what the engine asks of a `Forcing`.
-
-    @functools.cached_property
-    def pieces(self) -> Pieces:
-        """For the engine: a piece for each carrier cycle, which displaces the stimulated variable by AψΦ."""
-        return Pieces(self.frequency, self.strength, self._levels, self.carrier.ripple)
-
-    @functools.cached_property
-    def pull(self) -> Pull:
-        """For the engine: the term A²⟨Φ²⟩ψ²/2 that multiplies the effective PRC in Eq. (2)."""
-        return Pull(self.strength**2, self.carrier.efficacy / 2, profile_of(self.envelope), "effective")
-
-    def acts_through(self, reduction: Responses) -> PeriodicCurve:
-        """For the engine: the effective PRC."""
-        return reduction.effective_prc
-
     def with_amplitude(self, amplitude: float) -> Self:
-        """For the engine: the same stimulus with another I₀."""
+        """Return the same waveform with the peak `amplitude`."""
         return replace(self, amplitude=amplitude)
+
+
+def levels_of(stimulus: Stimulus) -> Array:
+    """The value of ψ in each carrier cycle."""
+    return stimulus._levels  # noqa: SLF001
+
+
+def checked_pins(pinned: Collection[str], options: list[str]) -> frozenset[str]:
+    """A user's `pinned` argument, which may be a single name."""
+    names = [pinned] if isinstance(pinned, str) or not isinstance(pinned, Collection) else pinned
+    return frozenset(check.choice("Each of pinned", name, options) for name in names)
+
+
+def in_whole_cycles(envelope: Envelope, ratio: int) -> Envelope:
+    """The envelope as it is delivered with this many carrier cycles a period."""
+    return staircase(np.linspace(0, TAU, ratio + 1), _squares(envelope, ratio))
+
+
+def _squares(envelope: Envelope, ratio: int) -> Array:
+    """ψ² for each carrier cycle."""
+    edges = np.linspace(0, TAU, ratio + 1)
+    if len(profile_of(envelope).polynomial.c) == 1 and np.isin(profile_of(envelope).polynomial.x, edges).all():
+        return profile_of(envelope).polynomial(
+            (edges[:-1] + edges[1:]) / 2
+        )  # already in whole cycles: keep it bit for bit
+    cover = profile_of(envelope).cell_means(edges)
+    if not envelope.is_on_off:
+        return cover
+    # Rounding the lesser of on and off makes rounding and inverting commute.
+    if (round(envelope.power, 12), envelope(0.0)) > (0.5, 0.5):
+        return 1 - _squares(envelope.inverted(), ratio)
+    starts, widths = np.reshape(envelope.pulses, (-1, 2)).T * ratio / TAU
+    counts, on = _counts(widths), np.zeros(ratio)
+    for first, count in zip(np.floor(starts + (widths - counts) / 2 + 0.5 + _TIE).astype(int), counts, strict=True):
+        on[np.arange(first, first + count) % ratio] = 1
+    # Pulses less than a cycle apart can collide; the best covered free cycles make up the loss.
+    if missing := counts.sum() - int(on.sum()):
+        on[np.argsort(2 * on - cover, kind="stable")[:missing]] = 1
+    return on
+
+
+def _counts(widths: Array) -> np.ndarray:
+    """Each width rounded up or down, with the total kept.
+
+    A pulse hands its remainder on to the next, so the longer pulses of an even train are evenly spread.
+    """
+    room = np.abs(widths - np.round(widths))
+    fitted = widths + (round(float(widths.sum())) - widths.sum()) * room / (room.sum() or 1)
+    return np.diff(np.floor(np.cumsum(fitted) + 0.5 + _TIE), prepend=0).astype(int)
+
+
+def _distortion(asked: Envelope, delivered: Envelope, ratio: int) -> float:
+    """How much two envelopes differ in power or in their harmonics, as a share of what was asked for.
+
+    The harmonics of ψ² are what acts on the phase. Each counts in inverse proportion to its order, as for a PRC
+    with a sharp edge. A mere delay, of up to half a cycle, does not count.
+    """
+    orders = np.arange(1, _HARMONICS + 1)
+    wanted, made = (np.fft.rfft(profile_of(each).cell_means(_CELLS))[orders] / orders for each in (asked, delivered))
+    delays = np.exp(np.outer(np.linspace(-0.5j, 0.5j, 21) * TAU / ratio, orders))
+    # The floor serves an envelope that is flat, or whose harmonics all lie higher than these.
+    floor = len(_CELLS) * (min(asked.power, 1 - asked.power) / _HARMONICS + 1e-10)
+    reshaped = float(np.linalg.norm(made * delays - wanted, axis=1).min() / max(float(np.linalg.norm(wanted)), floor))
+    return max(reshaped, abs(delivered.power - asked.power) / (asked.power or 1))
+
+
+def _rounding_warnings(asked: Envelope, delivered: Envelope, ratio: int) -> list[str]:
+    """A sentence if the delivered envelope differs materially from the one asked for."""
+    if delivered == asked or (share := _distortion(asked, delivered, ratio)) <= _MATERIAL:
+        return []
+    before, after = len(asked.pulses), len(delivered.pulses)
+    if not after:
+        change = "erases the envelope, so the stimulus is zero"
+    elif profile_of(delivered).is_constant:
+        change = "leaves the envelope constant"
+    elif asked.is_on_off and after != before:
+        change = f"leaves {after} of the envelope's {before} pulses"
+    elif abs(delivered.power - asked.power) > _MATERIAL * asked.power:
+        change = f"changes the envelope's power from {asked.power:.3g} to {delivered.power:.3g}"
+    else:
+        change = f"changes the envelope's harmonics by {share:.0%}"
+    advice = f"No value of {term('carrier_ratio')} can deliver it: widen its narrowest pulses and gaps."
+    for trial in (digit * 10**exponent for exponent in range(8) for digit in (1, 2, 5)):
+        if ratio < trial <= MAX_CARRIER_RATIO and _distortion(asked, in_whole_cycles(asked, trial), trial) <= _MATERIAL:
+            advice = f"Raise {term('carrier_ratio')} to {trial}, and the amplitude in proportion."
+            break
+    return [f"Rounding to {ratio} whole carrier cycle{'s' * (ratio > 1)} a period {change}. {advice}"]

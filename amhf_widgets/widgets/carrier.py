@@ -9,12 +9,12 @@ import numpy as np
 
 from .._support import checks as check
 from .._support.polynomials import TAU
-from ..design.widest import CarrierChoice, compare_carriers
+from ..design.rivals import CarrierChoice, compare_carriers
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis, row_axis
 from ..figures.series import Line, Series, Text, bar
-from ..waveforms.carrier import STANDARD_CARRIERS, Carrier
+from ..waveforms.carrier import STANDARD_CARRIERS, Carrier, ripple_of
 from .core import formatting, layout
 from .core.base import ExperimentWidget
 from .core.controls import tabs
@@ -100,7 +100,7 @@ class CarrierWidget(ExperimentWidget[Settings]):
         for row, (name, color, panel) in enumerate(zip(_NAMES, _COLORS, self._shapes, strict=True)):
             stimulus, band = result[name].stimulus, result[name].band
             carrier, kind = stimulus.carrier, "optimal" if name == "optimal" else "any other"
-            corners = np.clip(np.add.outer(carrier.ripple.corners, [-1e-9, 1e-9]), 0, TAU - 1e-9)
+            corners = np.clip(np.add.outer(ripple_of(carrier).corners, [-1e-9, 1e-9]), 0, TAU - 1e-9)
             phases = np.union1d(np.linspace(0, TAU - 1e-9, 121), corners)
             series: list[Series] = [
                 Line(phases, carrier.antiderivative(phases), theme.GUIDE, "Φ, the integral of φ", dashed=True),

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._support.checks import Array
 from .._support.vocabulary import vocabulary
-from ..design.cheapest import cheapest_stimulus
 from ..design.rivals import RivalPowers, rival_powers
 from ..design.scaling import rounded
+from ..design.stimuli import cheapest_stimulus
 from ..locking.phase_equation import Band, locking_interval
 from ..locking.timing import locking_time
 from ..simulation.verification import Verification, verify_stimulus
@@ -90,7 +90,7 @@ def chosen(settings: Settings) -> tuple[Prediction, Verification | None]:
     if settings.stage == "designed" or settings.curve is not None:
         return design(settings), None
     checked = verification(settings)
-    if settings.stage == "corrected" and checked.corrected is not None:
+    if settings.stage == "corrected" and isinstance(checked.corrected, Stimulus):
         with _screen_words(settings):
             return _prediction(settings, checked.corrected), checked
     return design(settings), checked

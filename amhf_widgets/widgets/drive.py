@@ -12,7 +12,7 @@ from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import vocabulary
-from ..design.drive_rivals import Contender, DriveRequest
+from ..design.rivals import Contender, DriveRequest
 from ..errors import AmhfError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
@@ -22,8 +22,8 @@ from ..figures.summaries import assumptions
 from ..locking.phase_equation import Band
 from ..simulation.edges.band import simulated_locking_interval
 from ..waveforms.drive import Drive
+from ..waveforms.forcing import Ratio
 from ..waveforms.measured import MeasuredCurve
-from ..waveforms.ratios import Ratio
 from .core import formatting, layout, unstyled
 from .core.base import ExperimentWidget
 from .core.controls import set_options, tabs

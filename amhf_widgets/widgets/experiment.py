@@ -11,8 +11,8 @@ import traitlets
 from .._integrators.choice import METHODS
 from .._support import checks as check
 from .._support.atomic import write_atomically
-from ..design.drive_rivals import LIMITS
 from ..design.drives import GOALS
+from ..design.rivals import LIMITS
 from ..design.scaling import PAPER_POWER, PAPER_RATIO, Scaling, suitable_scaling
 from ..errors import AmhfError
 from ..files import experiments
@@ -23,9 +23,9 @@ from ..models.text import adjusted_text
 from ..waveforms.carrier import Carrier
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.envelope import Envelope
+from ..waveforms.forcing import checked_ratio
 from ..waveforms.measured import MeasuredCurve
-from ..waveforms.ratios import checked_ratio
-from ..waveforms.whole_cycles import MAX_CARRIER_RATIO
+from ..waveforms.stimulus import MAX_CARRIER_RATIO
 from .core.settings import OSCILLATOR, Settings, freeze
 from .core.traits import Setting, flag, interval, pulse_list, shape, view_table
 

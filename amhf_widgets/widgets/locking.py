@@ -13,7 +13,7 @@ from ..figures import theme
 from ..figures.axes import Axis
 from ..figures.population import bursts, by_frequency, on_clock, peak_times, pulse_ring, ring
 from ..figures.series import Area, Data, Line, Points, Series, Text, moving, outline, shading
-from ..simulation.entrainment import Entrainment
+from ..simulation.ensemble import Entrainment
 from . import locking_steps as steps
 from .core import layout
 from .core.base import ExperimentWidget

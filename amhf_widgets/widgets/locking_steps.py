@@ -6,8 +6,7 @@ import numpy as np
 
 from .._support.memory import require_memory
 from ..locking.phase_equation import Band, locking_interval
-from ..simulation.ensemble import Oscillators
-from ..simulation.entrainment import Entrainment, entrainment
+from ..simulation.ensemble import Entrainment, Oscillators, entrainment
 from ..waveforms.stimulus import Stimulus
 from .core.settings import OSCILLATOR, STIMULI, Settings, require_population, shared
 

@@ -12,7 +12,8 @@ from ..design.pontryagin import PowerCurve, Solution, pontryagin_candidates, pow
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis
 from ..figures.series import Area, Data, Line, Points, Text, outline
-from ..locking.phase_equation import Band, frequency_scale, locking_interval
+from ..locking.phase_equation import Band, locking_interval
+from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus
 from .core.base import ExperimentWidget
 from .core.formatting import sig_figs
@@ -113,7 +114,7 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
 
     def draw(self, result: PowerCurve, settings: PowerSettings) -> str:
         rank, chosen, stimulus, _ = _chosen(settings)
-        scale, whole = frequency_scale(stimulus), settings.inverted_half or settings.power > 0.5
+        scale, whole = Forcing(stimulus).frequency_scale, settings.inverted_half or settings.power > 0.5
         readers: list[Callable[[Solution], float]] = [
             lambda s: scale * s.gain,
             lambda s: s.threshold,

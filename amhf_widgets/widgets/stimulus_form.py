@@ -7,7 +7,7 @@ from typing import Any
 from .._support.progress import collecting_warnings
 from .._support.units import SECONDS
 from ..errors import AmhfError
-from ..files.export import stimulus_bytes
+from ..files.export.save import stimulus_bytes
 from ..reduction.curves import CyclePRC
 from ..reduction.phase_reduction import reduce
 from ..waveforms.drive import Drive

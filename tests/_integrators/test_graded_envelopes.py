@@ -10,9 +10,9 @@ from truth import TAU
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Envelope, Stimulus
 from amhf_widgets._integrators import forced
-from amhf_widgets._integrators.problem import CENTRE, POWERS, SCALE
-from amhf_widgets._integrators.segments import segments_of
+from amhf_widgets._integrators.segments import CENTRE, POWERS, SCALE, segments_of
 from amhf_widgets.reduction.limit_cycle import cycle_of
+from amhf_widgets.waveforms.forcing import Forcing
 
 PHASES = np.random.default_rng(2).uniform(0, TAU, 40)
 GRID = np.linspace(0, TAU, 2000, endpoint=False)
@@ -30,7 +30,10 @@ def test_segments_follow_every_level_to_their_accuracy(seed):
     rng = np.random.default_rng(seed)
     values = rng.uniform(0, 1, rng.choice([2, 7, 64, 900])) * rng.choice([0, 1, 1, 1])
     envelope = [*ENVELOPES.values(), Envelope.from_samples(values), Envelope.from_samples(values.round(1))][seed % 6]
-    pieces, accuracy = Stimulus(envelope, 20, 1, int(10 ** rng.uniform(1.3, 4.7))).pieces, 10 ** rng.uniform(-10, -3)
+    pieces, accuracy = (
+        Forcing(Stimulus(envelope, 20, 1, int(10 ** rng.uniform(1.3, 4.7)))).pieces,
+        10 ** rng.uniform(-10, -3),
+    )
     ends, shapes = segments_of(pieces, accuracy)
     middles = np.arange(pieces.cycles) + 0.5
     own = shapes[ends.searchsorted(middles)]

@@ -10,9 +10,10 @@ from truth import TAU
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Envelope, Stimulus
 from amhf_widgets._integrators import forced
-from amhf_widgets._integrators.ripple import gauss_rule
+from amhf_widgets._integrators.choice import gauss_rule
 from amhf_widgets._integrators.runge_kutta import RungeKutta
 from amhf_widgets._support.progress import listening
+from amhf_widgets.waveforms.carrier import ripple_of
 
 PHASES = np.random.default_rng(2).uniform(0, TAU, 40)
 CIRCLE = np.column_stack([np.cos(PHASES), np.sin(PHASES)])
@@ -44,9 +45,9 @@ def work(monkeypatch):
 
 
 def test_the_kick_matches_its_closed_forms():
-    nodes, _, kicks = gauss_rule(Carrier.cosine().ripple, 6).T
+    nodes, _, kicks = gauss_rule(ripple_of(Carrier.cosine()), 6).T
     assert [kicks @ nodes**power for power in range(4)] == pytest.approx(np.array([0, -1, 0, -2 / 3]) / TAU, abs=1e-9)
-    nodes, _, kicks = gauss_rule(Carrier.square().ripple, 2).T
+    nodes, _, kicks = gauss_rule(ripple_of(Carrier.square()), 2).T
     assert kicks @ nodes == pytest.approx(-TAU / 32)
 
 
@@ -73,9 +74,11 @@ def test_a_quick_run_of_the_papers_ensemble_matches_scipy(neuron, paper_stimulus
 def test_strides_solve_the_original_equation_and_not_the_averaged_one(neuron, carrier, work):
     stimulus = Stimulus(Envelope.from_pulses([(0, TAU / 10)]), 40, neuron.frequency, 2000, carrier)
     run = amhf.simulate(neuron.model, stimulus, 1, tolerance=2e-4)
-    assert work.evaluations < 200 * 8 * max(2, len(carrier.ripple.corners) - 1)  # less than resolving the pulse alone
+    assert work.evaluations < 200 * 8 * max(
+        2, len(ripple_of(carrier).corners) - 1
+    )  # less than resolving the pulse alone
     averaged = amhf.simulate(neuron.model, stimulus, 1, method="averaged")
-    breaks = (np.arange(200)[:, None] * TAU + carrier.ripple.corners).ravel() / stimulus.carrier_frequency
+    breaks = (np.arange(200)[:, None] * TAU + ripple_of(carrier).corners).ravel() / stimulus.carrier_frequency
     for sample in (3, 10, 12):  # within the pulse, at its end and after it
         time = run.time[sample]
         expected = truth.forced(truth.fitzhugh_nagumo, neuron.cycle(0), stimulus, time, breaks=breaks[breaks < time])[0]

@@ -7,15 +7,16 @@ import pytest
 from truth import TAU
 
 import amhf_widgets as amhf
-from amhf_widgets._integrators import team, workspace
+from amhf_widgets._compiler import rows
+from amhf_widgets._integrators import runge_kutta
 from amhf_widgets._support.progress import Cancelled, listening
 
 
 @pytest.fixture
 def run(neuron, paper_stimulus, monkeypatch):
     def run(cores, terms, count=1003, **options):
-        monkeypatch.setattr(team, "cores", lambda: cores)
-        monkeypatch.setattr(workspace, "_TERMS_PER_CHUNK", terms)
+        monkeypatch.setattr(rows, "cores", lambda: cores)
+        monkeypatch.setattr(runge_kutta, "_TERMS_PER_CHUNK", terms)
         rng = np.random.default_rng(0)
         start, currents = neuron.cycle(rng.uniform(0, TAU, count)), rng.uniform(0.48, 0.52, count)
         sites = {"sites": rng.uniform(0, 1, (count, 2))} if options.pop("staggered", False) else {}
@@ -44,8 +45,8 @@ def test_a_blow_up_in_any_chunk_is_refused(run, broken):
 
 
 def test_helpers_take_part_and_none_outlives_a_cancelled_run(run, monkeypatch):
-    helpers, assist = set(), team.assist
-    monkeypatch.setattr(team, "assist", lambda *given: (helpers.add(threading.current_thread()), assist(*given)))
+    helpers, assist = set(), rows.assist
+    monkeypatch.setattr(rows, "assist", lambda *given: (helpers.add(threading.current_thread()), assist(*given)))
 
     def listener(_):
         if len(helpers) > 1:

@@ -4,20 +4,24 @@ import numpy as np
 import pytest
 
 import amhf_widgets as amhf
-from amhf_widgets._integrators import layout
-from amhf_widgets._integrators.workspace import Workspace
+from amhf_widgets._compiler import rows
+from amhf_widgets._integrators.problem import Population
+from amhf_widgets._integrators.runge_kutta import Workspace
 from amhf_widgets.models.model import dynamics_of
 
 
+def vector_rates(model, states, single=False, coupling=0.0, parameters=None):
+    return Workspace(Population(dynamics_of(model), states, parameters or {}, coupling), single).rates(states)
+
+
 def in_lanes(expression, values, single=False):
-    code = dynamics_of(amhf.Model({"x": expression})).code
-    return Workspace(code, [1.0], len(values), 0.0, single).rates(values[:, None])[:, 0]
+    return vector_rates(amhf.Model({"x": expression}), values[:, None], single)[:, 0]
 
 
 @pytest.mark.parametrize("name", ["exp", "sinh", "cosh", "tanh", "sin", "floor", "abs"])
 @pytest.mark.parametrize("lanes", [8, 16])
 def test_vector_functions_match_numpy(name, lanes, monkeypatch):
-    monkeypatch.setattr(layout, "lanes_for", lambda _: lanes)
+    monkeypatch.setattr(rows, "lanes_for", lambda _: lanes)
     rng = np.random.default_rng(0)
     values = np.concatenate([rng.uniform(-700, 700, 500), rng.normal(size=500), rng.normal(size=99) * 1e-12, [0]])
     np.testing.assert_allclose(in_lanes(f"{name}(x)", values), getattr(np, name)(values), rtol=2e-15)
@@ -49,18 +53,18 @@ def test_single_precision_does_not_hide_that_exp_is_out_of_range():
 def test_parts_of_shared_and_of_varied_parameters_are_worked_out_rightly(count, single):
     rng = np.random.default_rng(count)
     equations = {"x": "3^((T - 6)/10)*(y - x)/C + sqrt(C)*a", "y": "a*C - exp(T*x/9)"}
-    code, (x, y) = dynamics_of(amhf.Model(equations, {"T": 1, "C": 1, "a": 1})).code, rng.normal(size=(2, count))
+    model, (x, y) = amhf.Model(equations, {"T": 1, "C": 1, "a": 1}), rng.normal(size=(2, count))
     for varied in itertools.product([False, True], repeat=4):
         T, C, a, scale = values = [rng.uniform(1, 2, count if own else None) for own in varied]
         expected = scale * (3 ** ((T - 6) / 10) * (y - x) / C + np.sqrt(C) * a), scale * (a * C - np.exp(T * x / 9))
-        rates = Workspace(code, values, count, 0.5, single).rates(np.column_stack([x, y]))
+        parameters = dict(zip(["T", "C", "a", "time scale"], values, strict=True))
+        rates = vector_rates(model, np.column_stack([x, y]), single, 0.5, parameters)
         rates[:, 0] -= 0.5 * (x.mean() - x)
         np.testing.assert_allclose(rates.T, expected, rtol=0, atol=4e-6 if single else 1e-14)
 
 
 def test_an_undefined_shared_part_reaches_every_oscillator():
-    code = dynamics_of(amhf.Model({"x": "sqrt(a) - x"}, {"a": 1})).code
-    assert np.isnan(Workspace(code, [-1.0, 1.0], 5000, 0.0, False).rates(np.zeros((5000, 1)))).all()
+    assert np.isnan(vector_rates(amhf.Model({"x": "sqrt(a) - x"}, {"a": -1}), np.zeros((5000, 1)))).all()
 
 
 @pytest.mark.parametrize(("count", "tolerance"), [(3, 1e-8), (40, 2e-4)])

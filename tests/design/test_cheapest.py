@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning, Carrier, Envelope, PeriodicCurve, Stimulus, locking_interval
-from amhf_widgets.design.cheapest import cheapest_stimulus
 from amhf_widgets.design.rivals import rival_powers
+from amhf_widgets.design.stimuli import cheapest_stimulus
 
 PHASES = np.arange(240) * 2 * np.pi / 240
 COSINE = Carrier.cosine()

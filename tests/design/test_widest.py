@@ -7,7 +7,8 @@ import pytest
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning, Carrier, Envelope, PeriodicCurve, Stimulus, locking_interval
-from amhf_widgets.design.widest import compare_carriers, optimal_stimulus
+from amhf_widgets.design.rivals import compare_carriers
+from amhf_widgets.design.stimuli import optimal_stimulus
 
 PHASES = np.arange(256) * 2 * np.pi / 256
 SINE = PeriodicCurve.from_samples(np.sin(PHASES))

@@ -20,6 +20,7 @@ from amhf_widgets.locking.phase_equation import Band
 from amhf_widgets.simulation.edges.band import SimulatedBand
 from amhf_widgets.simulation.tongue_map import TongueMap
 from amhf_widgets.simulation.verification import Verification
+from amhf_widgets.waveforms.carrier import ripple_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 HOSTILE = r"<script>x</script> $\nonsense{$ z_eff 5% & a_b" + "\n" + "long " * 100
@@ -59,7 +60,7 @@ def pictured(neuron, paper_stimulus):
         amhf.optimal_envelope(z, 0),
         amhf.power_curve(z, [0.3]),
         Envelope.sinusoidal(),
-        Carrier(Carrier.square().ripple.force, HOSTILE),
+        Carrier(ripple_of(Carrier.square()).force, HOSTILE),
         paper_stimulus,
         silence,
         Stimulus(Envelope.sinusoidal(), 1, 1, 10**6),
@@ -175,7 +176,7 @@ def test_our_legend_entries_are_marked_up_whatever_the_settings_and_the_users_ar
     with matplotlib.rc_context({"text.parse_math": False}):
         ax = axes()
         ax.plot([0, 1], label="my z_eff")
-        Carrier(Carrier.square().ripple.force, "z_eff").plot(ax)
+        Carrier(ripple_of(Carrier.square()).force, "z_eff").plot(ax)
     assert [text.get_parse_math() for text in ax.get_legend().get_texts()] == [False, True]
 
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from amhf_widgets import AmhfError, AmhfWarning, Carrier, Envelope, Stimulus
-from amhf_widgets.files.export import FORMATS, save_pulse_times, save_stimulus, stimulus_bytes
+from amhf_widgets.files.export.save import FORMATS, save_pulse_times, save_stimulus, stimulus_bytes
 
 TAU = 2 * np.pi
 PERIOD = 39.47441498

@@ -5,13 +5,13 @@ from scipy import stats
 from truth import TAU
 
 import amhf_widgets as amhf
-from amhf_widgets._integrators import brownian
-from amhf_widgets._integrators.workspace import Workspace
+from amhf_widgets._integrators import noise as noises
+from amhf_widgets._integrators.runge_kutta import Workspace
 from amhf_widgets._support.progress import parallel_map
 
 
 def increments(seed, count, depth, periods):
-    paths, blocks = brownian.BrownianPaths(1.0, seed, count, depth), []
+    paths, blocks = noises.BrownianPaths(1.0, seed, count, depth), []
     while sum(map(len, blocks)) < periods << depth:
         blocks.append(paths.next_block(8))
     return np.concatenate(blocks)[: periods << depth, :count].astype(float)

@@ -8,10 +8,12 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets import Carrier, Envelope, Stimulus, models
-from amhf_widgets._integrators import layout, runge_kutta
+from amhf_widgets._compiler import rows
+from amhf_widgets._integrators import runge_kutta
 from amhf_widgets._support.progress import Cancelled, listening
 from amhf_widgets.design.scaling import suitable_scaling
 from amhf_widgets.models.model import dynamics_of
+from amhf_widgets.waveforms.carrier import ripple_of
 
 
 def spread_out(reduction, count):
@@ -20,7 +22,7 @@ def spread_out(reduction, count):
 
 @pytest.mark.parametrize("lanes", [8, 16])
 def test_a_coupled_ensemble_matches_scipy(neuron, paper_stimulus, lanes, monkeypatch):
-    monkeypatch.setattr(layout, "lanes_for", lambda _: lanes)
+    monkeypatch.setattr(rows, "lanes_for", lambda _: lanes)
     states, currents = spread_out(neuron, 19), np.linspace(0.47, 0.52, 19)
     run = amhf.simulate(neuron.model, paper_stimulus, 1, initial=states, parameters={"I": currents}, coupling=0.05)
     expected = truth.forced(lambda x: truth.fitzhugh_nagumo(x, currents), states, paper_stimulus, neuron.period, 0.05)
@@ -44,7 +46,7 @@ def test_hodgkin_huxley_matches_scipy():
 )
 def test_any_carrier_and_a_smooth_envelope_match_scipy(carrier, ratio):
     stimulus = Stimulus(Envelope.sinusoidal(), 0.4 * ratio, 0.9, ratio, carrier)
-    breaks = (np.arange(ratio)[:, None] * TAU + carrier.ripple.corners).ravel() / stimulus.carrier_frequency
+    breaks = (np.arange(ratio)[:, None] * TAU + ripple_of(carrier).corners).ravel() / stimulus.carrier_frequency
     expected = truth.forced(truth.van_der_pol, [2.0, 0], stimulus, stimulus.period, breaks=breaks)
     run = amhf.simulate(models.van_der_pol(), stimulus, 1, initial=[2, 0])
     np.testing.assert_allclose(run.final_state, expected, atol=1e-6)

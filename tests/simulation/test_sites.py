@@ -6,6 +6,7 @@ import truth
 from truth import TAU
 
 import amhf_widgets as amhf
+from amhf_widgets.waveforms.stimulus import levels_of
 
 
 @pytest.mark.parametrize("envelope", [amhf.Envelope.from_pulses([(0.3, 1), (5, 2)]), amhf.Envelope.sinusoidal()])
@@ -29,7 +30,7 @@ def test_overlapping_sites_match_the_original_equation(neuron, count, ratio, gra
         def __call__(self, time):
             return weights @ [stimulus(time) for stimulus in stimuli]
 
-    changes = np.flatnonzero(np.diff([stimulus.pieces.levels for stimulus in stimuli]).any(axis=0)) + 1
+    changes = np.flatnonzero(np.diff([levels_of(stimulus) for stimulus in stimuli]).any(axis=0)) + 1
     breaks, due = changes * first.period / ratio, 0.275 * first.period
     expected = truth.forced(truth.fitzhugh_nagumo, start, Felt(), first.period, 0.05, breaks, 1e-7)
     options = {"initial": start, "sites": weights, "coupling": 0.05}

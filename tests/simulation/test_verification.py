@@ -9,7 +9,7 @@ import pytest
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, Carrier, Envelope, Stimulus
 from amhf_widgets._support.progress import Cancelled, listening
-from amhf_widgets.design.cheapest import cheapest_stimulus
+from amhf_widgets.design.stimuli import cheapest_stimulus
 from amhf_widgets.simulation.verification import verify_stimulus
 
 MODEL = amhf.models.fitzhugh_nagumo()

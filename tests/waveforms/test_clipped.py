@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 from amhf_widgets import AmhfError, Carrier
+from amhf_widgets.waveforms.carrier import ripple_of
 
 PHASES = (np.arange(4096) + 0.5) * 2 * np.pi / 4096
 HARMONICS = np.append(np.inf, np.arange(1, 2049))
@@ -64,7 +65,7 @@ def test_corners_are_where_the_tops_end(power):
     carrier = Carrier.clipped(power)
     flat = carrier(PHASES) ** 2 == 1
     ends = PHASES[np.flatnonzero(np.diff(flat))]
-    assert carrier.ripple.corners == pytest.approx([0, *ends, 2 * np.pi], abs=2 * np.pi / len(PHASES))
+    assert ripple_of(carrier).corners == pytest.approx([0, *ends, 2 * np.pi], abs=2 * np.pi / len(PHASES))
 
 
 @pytest.mark.parametrize("power", [0.49, 1.01, np.nan, "0.8"])

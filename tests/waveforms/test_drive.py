@@ -8,6 +8,7 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets.waveforms.curve import spline_of
+from amhf_widgets.waveforms.forcing import Forcing
 
 SAMPLES = np.array([3, -1, -1, 0.5, -1.5]) / 20
 DRIVES = {
@@ -136,7 +137,7 @@ def test_the_pieces_of_a_stimulus_are_the_integral_of_its_force(seed):
     rng = np.random.default_rng(seed)
     envelope, carrier = amhf.Envelope.from_samples(rng.uniform(size=4)), amhf.Carrier.from_samples(rng.normal(size=7))
     stimulus = amhf.Stimulus(envelope, rng.uniform(1, 50), rng.uniform(0.1, 5), int(rng.integers(20, 60)), carrier)
-    count, pieces = 2000 * stimulus.carrier_ratio, stimulus.pieces
+    count, pieces = 2000 * stimulus.carrier_ratio, Forcing(stimulus).pieces
     force = stimulus((np.arange(count) + 0.5) * stimulus.period / count).reshape(-1, 2000)  # a row for each cycle
     integral = np.cumsum(force, axis=1).ravel() * stimulus.period / count
     np.testing.assert_allclose(pieces.displacement(pieces.evenly(count)), integral, atol=1e-5 * stimulus.strength)

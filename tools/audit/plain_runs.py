@@ -7,8 +7,10 @@ import numpy as np
 from truth import TAU
 
 import amhf_widgets as amhf
+from amhf_widgets._support.polynomials import wrapped
 from amhf_widgets.models.model import dynamics_of
-from amhf_widgets.simulation.circle_maps import Cycles, wrapped
+from amhf_widgets.simulation.circle_maps import Cycles
+from amhf_widgets.waveforms.stimulus import levels_of
 
 INSET = 0.03
 """Of the band's width."""
@@ -51,7 +53,7 @@ def _locked(model, stimulus, band, values, effort):
     attraction = max(1e-3, *(abs(each.floquet_multipliers[1]) for each in reductions))
     settling = min(500, 2 + math.ceil(math.log(1e-4 / 10**effort) / math.log(attraction)))
     # Long enough for several slips, as far as the cost of a period allows.
-    cost = (10 + np.count_nonzero(stimulus.pieces.levels) / 10) * dynamics_of(model).code.terms
+    cost = (10 + np.count_nonzero(levels_of(stimulus)) / 10) * dynamics_of(model).code.terms
     periods = settling + round(np.clip(min(10 / width, _BUDGET / cost), 80 if width > _WIDE else 8, 2000))
     waits = width > (_WIDE if effort < 2 else _WIDE / 20)  # for the oscillators to come to rest
     if effort == 2:

@@ -8,7 +8,7 @@ import truth
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import cores, listening, parallel_map
-from amhf_widgets.simulation.edges import parameter_values
+from amhf_widgets.simulation.edges import band as parameter_values
 
 from .cases import fitzhugh_nagumo_rates, optimal_stimulus
 from .peers import dop853, newton

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 
 import amhf_widgets as amhf
-from amhf_widgets._integrators import team
+from amhf_widgets._compiler import rows as team
 from amhf_widgets._support.progress import cores, listening
 
 from . import cases

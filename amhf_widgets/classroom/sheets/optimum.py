@@ -8,8 +8,9 @@ from ..._support.checks import Array
 from ..._support.polynomials import TAU
 from ..._support.progress import collecting_warnings
 from ...design.pontryagin import optimal_envelope
-from ...locking.phase_equation import envelope_gain, frequency_scale, locking_interval
+from ...locking.phase_equation import envelope_gain, locking_interval
 from ...waveforms.envelope import Envelope
+from ...waveforms.forcing import Forcing
 from ..marking import WrongAnswer, compare, compare_function
 from .base import Draw, Sheet
 
@@ -148,7 +149,7 @@ class Optimum(Sheet):
             "Give the lower edge first.": right[::-1],
             "Give the edges as mismatches: natural frequency less Ω.": right + frequency,
             "The band is moved the wrong way. A carrier that speeds neurons up locks the slow ones.": (
-                frequency_scale(self.stimulus(envelope, amplitude)) * z.mean - own[::-1]
+                Forcing(self.stimulus(envelope, amplitude)).frequency_scale * z.mean - own[::-1]
             ),
         }
         compare(answer, right, mistakes, "Add the twin's c to the original's. What is the sum, at every χ?")

@@ -12,10 +12,9 @@ from ..._support.progress import checkpoint
 from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.drive import Drive
+from ...waveforms.forcing import Forcing
 from ...waveforms.stimulus import Stimulus
-from .cycles import LEAST_SAMPLES, efficacy_loss, shape_of
-from .formats import Format
-from .sampling import Sampling, sample_count
+from .sampling import LEAST_SAMPLES, Sampling, efficacy_loss, sample_count, shape_of
 
 _USUAL_SAMPLES = {"carrier": 64, "drive": 1000}
 _MOST_PER_CYCLE = 2**20
@@ -26,6 +25,52 @@ _LOOP_DETUNING = 2e-4
 _LARGEST_FILE = 250e6
 _ROUND_RATES = [float(f"{digits}e{power}") for power in range(-12, 22) for digits in (1, 2, 2.5, 5)]
 """The sampling intervals of these rates are round too, which a digitiser's clock needs."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """Rates are in Hz. Counts are of the stimulus's samples, without any padding."""
+
+    bytes_per_sample: int
+    instrument: str = ""
+    slowest: float = 0
+    fastest: float = math.inf
+    fewest: int = 1
+    most: float = math.inf
+    capacity: str = ""
+    """Completes the sentence 'The file has … samples, and'."""
+    whole_rate: bool = False
+    """Whether the header holds the rate as a whole number, and the bytes in a second as one of 32 bits."""
+    sweep: bool = False
+    """Whether the file is one sweep of Clampex, which is padded and cannot be looped."""
+
+    def padding(self, count: int) -> int:
+        """The zeros at each end. Clampex plays its holding level in the first and the last 1/64 of a sweep."""
+        return math.ceil(count / 62) if self.sweep else 0
+
+
+SAMPLED = {
+    "csv": Format(28),
+    "wav": Format(2, whole_rate=True),
+    "atf": Format(
+        28,
+        "a Digidata",
+        slowest=1,
+        fastest=500e3,
+        most=999_998,  # the most that, padded, make a sweep of 1,032,258
+        capacity="a sweep of Clampex holds 1,032,258 (5,161,290 from pCLAMP 11 on)",
+        sweep=True,
+    ),
+    "arb": Format(
+        8,
+        "a Keysight 33500 with its filter off",
+        slowest=1e-6,
+        fastest=62.5e6,
+        fewest=32,
+        most=1_000_000,
+        capacity="a Keysight generator takes from 32 to 1,000,000, unless it has more memory",
+    ),
+}
 
 
 class Fault(NamedTuple):
@@ -39,9 +84,9 @@ class Fault(NamedTuple):
 
 @dataclass(frozen=True)
 class _Candidate:
-    """One way to write a stimulus whose period lasts `seconds`, perhaps at another carrier ratio."""
+    """One way to write stimuli whose period lasts `seconds`, perhaps at another carrier ratio."""
 
-    stimulus: Stimulus | Drive
+    stimuli: Sequence[Stimulus | Drive]
     format: Format
     seconds: float
     ratio: int
@@ -51,7 +96,7 @@ class _Candidate:
     @property
     def noun(self) -> str:
         """What has the cycles."""
-        return "drive" if isinstance(self.stimulus, Drive) else "carrier"
+        return "drive" if isinstance(self.stimuli[0], Drive) else "carrier"
 
     @property
     def hertz(self) -> float:
@@ -74,7 +119,7 @@ class _Candidate:
 
     @property
     def loss(self) -> float:
-        return efficacy_loss(shape_of(self.stimulus), self.per_cycle)
+        return max(efficacy_loss(shape_of(stimulus), self.per_cycle) for stimulus in self.stimuli)
 
     def faults(self) -> Iterator[Fault]:
         """All that is wrong with this candidate. The slowest check comes last, so that a search seldom reaches it."""
@@ -140,12 +185,12 @@ def plan(
 ) -> tuple[Sampling, list[str]]:
     """The sampling, with the defaults filled in, and its warnings. `time_unit` is in seconds."""
     stimulus, format = stimuli[0], replace(format, bytes_per_sample=format.bytes_per_sample * len(stimuli))
-    seconds, ratio = stimulus.period * time_unit, stimulus.pieces.cycles
+    seconds, ratio = stimulus.period * time_unit, Forcing(stimulus).pieces.cycles
     if not 1e-12 < (hertz := ratio / stimulus.period / time_unit) < 1e15:
         raise AmhfError(
             f"The cycles would run at {hertz:.3g} Hz. Check {term('time_unit')}, the length of one unit of time."
         )
-    candidate = _Candidate(stimulus, format, seconds, ratio, rate or hertz, periods or 1)
+    candidate = _Candidate(stimuli, format, seconds, ratio, rate or hertz, periods or 1)
     if rate is None:
         candidate = _default(candidate, lengthen=periods is None)
     elif periods is None and 1 < rate / hertz <= _MOST_PER_CYCLE:
@@ -156,7 +201,7 @@ def plan(
         if fault.refused:
             raise AmhfError(f"{fault.cause} {advice}, or check {term('time_unit')}.")
     sampling = Sampling(
-        stimuli, candidate.rate, candidate.per_cycle, candidate.periods, format.padding(candidate.count)
+        stimuli, candidate.rate, candidate.per_cycle, candidate.periods * ratio, format.padding(candidate.count)
     )
     timing = (
         f" The {candidate.noun} runs at {hertz:.6g} Hz, since one unit of the model's time is taken to last "
@@ -198,7 +243,7 @@ def _advice(candidate: _Candidate) -> str:
     while (ratio := int(float(f"{0.8 * ratio:.2g}"))) > 0:
         if (better := _nearest(replace(candidate, ratio=ratio))) is not None:
             # The effect depends on the amplitude over the carrier's frequency.
-            amplitude = candidate.stimulus.amplitude * ratio / candidate.ratio
+            amplitude = candidate.stimuli[0].amplitude * ratio / candidate.ratio
             return (
                 f"Make the stimulus again with {term('carrier_ratio=')}{ratio} and "
                 f"{term('amplitude=')}{amplitude:.6g}, which keeps its strength, verify it, and use "

@@ -1,22 +1,31 @@
-"""Laying the carrier cycles of a stimulus on an instrument's clock."""
+"""Laying the carrier cycles of a stimulus on an instrument's clock, which holds each sample until the next."""
 
+import functools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import brentq
 
+from ..._support import checks as check
+from ..._support.checks import Array
+from ..._support.polynomials import TAU
+from ...waveforms.carrier import Carrier, ripple_of
 from ...waveforms.drive import Drive
+from ...waveforms.forcing import Forcing
 from ...waveforms.stimulus import Stimulus
-from .cycles import held_cycle, quantised, shape_of
 
 _BLOCK = 2**17
 _ROUNDING = 1e-13
+LEAST_SAMPLES = 4
+_POWER_RANGE = (0.8, 1.1)
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """Stimuli that share a carrier, one a channel, on a clock of `rate` samples a second.
+    """Stimuli that share a frequency, one a channel, for some carrier `cycles` on a clock of `rate` samples a second.
 
     A sample belongs to the carrier cycle in which its time falls, and each cycle is fitted to the samples
     that it gets. So cycles differ by a sample at most, and no error in timing builds up at any rate.
@@ -25,14 +34,14 @@ class Sampling:
     stimuli: Sequence[Stimulus | Drive]
     rate: float
     per_cycle: float
-    periods: int
+    cycles: int
     padding: int
     """The zeros before the stimulus, and again after it."""
 
     @property
     def count(self) -> int:
         """The number of samples in each channel."""
-        return sample_count(self.periods * self.stimuli[0].pieces.cycles, self.per_cycle) + 2 * self.padding
+        return sample_count(self.cycles, self.per_cycle) + 2 * self.padding
 
     @property
     def amplitude(self) -> float:
@@ -44,7 +53,7 @@ class Sampling:
 
         The integer `cap` stands for the `amplitude`.
         """
-        cycles, per_block = self.periods * self.stimuli[0].pieces.cycles, max(1, int(_BLOCK / self.per_cycle))
+        cycles, per_block = self.cycles, max(1, int(_BLOCK / self.per_cycle))
         caps = [int(cap * (stimulus.amplitude / (self.amplitude or 1))) for stimulus in self.stimuli]
         zeros = np.zeros((self.padding, len(caps)), dtype=np.int32)
         yield 0, zeros
@@ -60,12 +69,13 @@ def _channel(
     stimulus: Stimulus | Drive, cycles: NDArray[np.int64], edges: NDArray[np.int64], cap: int
 ) -> NDArray[np.int32]:
     """The samples of these cycles, each of which runs from one of `edges` to the next."""
-    levels, lengths = stimulus.pieces.levels[cycles % stimulus.pieces.cycles], np.diff(edges)
+    levels, lengths = Forcing(stimulus).pieces.levels, np.diff(edges)
+    levels = levels[cycles % len(levels)]
     block = np.zeros(edges[-1] - edges[0], dtype=np.int32)
     for length in np.unique(lengths):
         chosen = lengths == length
         distinct, which = np.unique(levels[chosen], return_inverse=True)
-        rows = quantised(held_cycle(shape_of(stimulus), int(length)), distinct, cap)
+        rows = _quantised(_held_cycle(shape_of(stimulus), int(length)), distinct, cap)
         block[(edges[:-1][chosen] - edges[0])[:, None] + np.arange(length)] = rows[which]
     return block
 
@@ -77,3 +87,80 @@ def sample_count(cycles: int, per_cycle: float) -> int:
 
 def _first_samples(cycles: NDArray[np.int64] | int, per_cycle: float) -> NDArray[np.float64]:
     return np.ceil(np.asarray(cycles, dtype=float) * per_cycle * (1 - _ROUNDING))
+
+
+def shape_of(stimulus: Stimulus | Drive) -> Carrier | Drive:
+    """What repeats in each cycle. A drive's cycle is its whole period."""
+    return stimulus.carrier if isinstance(stimulus, Stimulus) else stimulus
+
+
+@functools.lru_cache(maxsize=8)
+def _held_cycle(carrier: Carrier | Drive, count: int) -> Array:
+    """`count` values within ±1 whose sum is zero. For a carrier, their running sum has a mean of zero too.
+
+    Each is the mean of φ over its interval, so no charge is lost however narrow a pulse is.
+    """
+    nodes = np.linspace(0, TAU, count + 1)
+    if isinstance(carrier, Drive):
+        means = ripple_of(carrier).profile.cell_means(nodes)
+        return check.frozen(np.clip(means - means.mean(), -1, 1))
+    values = np.diff(carrier.antiderivative(nodes + _balanced_start(carrier, nodes[:-1]))) * (count / TAU)
+    values -= values.mean()
+    if (peak := np.abs(values).max()) < 1e-9:
+        return check.frozen(np.zeros(count))
+    # Averaging and holding both weaken Φ, so the values are scaled up to restore it, as far as ±1 allows.
+    return check.frozen(values * min(1 / peak, math.sqrt(carrier.efficacy / _efficacy(values))))
+
+
+def efficacy_loss(carrier: Carrier | Drive, per_cycle: float) -> float:
+    """The share of the band lost at this mean number of samples a cycle, or 1 if they do not keep the shape.
+
+    That is the loss of ⟨Φ²⟩ for a carrier. For a drive that is shaped like its PRC, it is the loss of power.
+    """
+    if per_cycle < LEAST_SAMPLES:
+        return 1.0
+    cycles = [_held_cycle(carrier, count) for count in (math.floor(per_cycle), math.ceil(per_cycle))]
+    if isinstance(carrier, Drive):
+        return float(1 - min(np.mean(cycle**2) for cycle in cycles) / carrier.with_amplitude(1).power)
+    # A pulse narrower than a sample keeps its charge, but it comes out lower and wider: the power shows that.
+    if not all(_POWER_RANGE[0] <= np.mean(cycle**2) / carrier.power <= _POWER_RANGE[1] for cycle in cycles):
+        return 1.0
+    shorter, longer = map(_efficacy, cycles)
+    return 1 - (shorter + (longer - shorter) * (per_cycle % 1)) / carrier.efficacy
+
+
+def _quantised(cycle: Array, levels: Array, cap: int) -> NDArray[np.int32]:
+    """A row of integers within ±cap for each level of the envelope. Every row sums to exactly zero."""
+    exact = np.clip(np.outer(levels * cap, cycle), -cap, cap)
+    rounded = np.floor(exact)
+    # Only values with a remainder go up, and so none passes the cap.
+    order = np.argsort(rounded - exact, axis=1, kind="stable")
+    raised = np.empty(exact.shape, dtype=bool)
+    np.put_along_axis(raised, order, np.arange(len(cycle)) < -rounded.sum(axis=1, keepdims=True), axis=1)
+    return (rounded + raised).astype(np.int32)
+
+
+def _efficacy(values: Array) -> float:
+    """⟨Φ²⟩ of the held samples, whose Φ runs in straight lines."""
+    ends = np.cumsum(values) * (TAU / len(values))
+    starts = np.roll(ends, 1)
+    return float(np.mean(starts**2 + starts * ends + ends**2) / 3)
+
+
+def _balanced_start(carrier: Carrier, nodes: Array) -> float:
+    """The phase nearest 0 at which the sampled Φ equals its own mean, so that switching gives no kick."""
+
+    def excess(start: float) -> float:
+        heights = carrier.antiderivative(nodes + start)
+        return float(heights[0] - heights.mean())
+
+    heights = carrier.antiderivative(nodes)
+    heights = heights - heights.mean()
+    if abs(heights[0]) < 1e-9 * math.sqrt(carrier.efficacy) + 1e-14:
+        return 0.0
+    step = TAU / len(nodes)
+    crossed = nodes[heights * np.roll(heights, -1) <= 0]
+    low = float(crossed[np.argmin(np.abs((crossed + step / 2 + math.pi) % TAU - math.pi))])
+    if excess(low) * excess(low + step) >= 0:  # the crossing is on a node, to rounding
+        return min(low, low + step, key=lambda start: abs(excess(start)))
+    return float(brentq(excess, low, low + step))

@@ -5,21 +5,19 @@ import os
 import reprlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import cast
 
 from ..._support import checks as check
 from ..._support.atomic import write_atomically
 from ..._support.memory import require_memory
 from ..._support.progress import warn
-from ..._support.units import SECONDS
+from ..._support.units import SECONDS, checked_label
 from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.drive import Drive
-from ...waveforms.sites import checked_sites
+from ...waveforms.forcing import checked_sites
 from ...waveforms.stimulus import Stimulus
 from . import writers
-from .formats import SAMPLED
-from .planning import plan
+from .planning import SAMPLED, plan
 
 _WRITERS = {"csv": writers.csv_file, "wav": writers.wav_file, "atf": writers.atf_file}
 FORMATS = (*SAMPLED, "pulses")
@@ -167,7 +165,7 @@ def stimulus_bytes(
     >>> amhf.stimulus_bytes(stimulus, "csv", time_unit="ms", unit="pA").splitlines()[0]
     b'"time (s)","value (pA)"'
     """
-    stimuli = cast(list[Stimulus | Drive], checked_sites(stimulus))
+    stimuli = [each.stimulus for each in checked_sites(stimulus)]
     if check.choice("format", format, FORMATS) == "arb" and len(stimuli) > 1:
         raise AmhfError(
             "An .arb file holds one channel. Save each site's stimulus in a file of its own, with the same options, or "
@@ -176,8 +174,7 @@ def stimulus_bytes(
     rate = None if sample_rate is None else check.positive(term("sample_rate"), sample_rate)
     periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
     seconds = _seconds(max(each.time_unit for each in stimuli), time_unit)
-    unit = check.instance("unit", unit, str) or max(each.unit for each in stimuli)
-    if len(unit) > _LONGEST_UNIT or not unit.isprintable():
+    if len(unit := checked_label("unit", unit) or max(each.unit for each in stimuli)) > _LONGEST_UNIT:
         raise AmhfError(f"unit must be one line of at most {_LONGEST_UNIT} characters, not {reprlib.repr(unit)}.")
     if volts is not None:
         if format != "arb":
@@ -189,11 +186,10 @@ def stimulus_bytes(
         content, warnings = writers.pulse_table(stimuli, seconds, periods or 1, unit), list[str]()
     else:
         sampling, warnings = plan(stimuli, SAMPLED[format], seconds, rate, periods)
-        size, what = (
-            sampling.count * len(stimuli) * SAMPLED[format].bytes_per_sample,
-            f"A file of {sampling.count:,} samples",
+        size = 2.0 * sampling.count * len(stimuli) * SAMPLED[format].bytes_per_sample
+        require_memory(
+            size, f"A file of {sampling.count:,} samples", f"Use fewer periods, or a lower {term('sample_rate')}."
         )
-        require_memory(2.0 * size, what, f"Use fewer periods, or a lower {term('sample_rate')}.")
         content = writers.arb_file(sampling, volts) if volts else _WRITERS[format](sampling, unit)
     warn([*(text for each in stimuli for text in each.warnings), *warnings])
     return content

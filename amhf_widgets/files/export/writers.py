@@ -13,8 +13,9 @@ from ..._support.polynomials import TAU
 from ..._support.progress import task
 from ..._support.vocabulary import term
 from ...errors import AmhfError
+from ...waveforms.carrier import ripple_of
 from ...waveforms.drive import Drive
-from ...waveforms.stimulus import Stimulus
+from ...waveforms.stimulus import Stimulus, levels_of
 from ..tables import csv_bytes
 from .sampling import Sampling
 
@@ -107,7 +108,7 @@ def pulse_table(stimuli: Sequence[Stimulus | Drive], seconds: float, periods: in
 
 
 def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
-    shape = drive.shape.force
+    shape = ripple_of(drive).force
     if len(shape.c) > 1:
         raise AmhfError(
             f"This drive is smooth, so it has no pulses to list. Save its samples, {term('with save_stimulus')}."
@@ -124,7 +125,7 @@ def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
 
 
 def _pulses(stimulus: Stimulus, seconds: float, periods: int) -> list[list[float]]:
-    levels, ratio = stimulus.pieces.levels, stimulus.carrier_ratio
+    levels, ratio = levels_of(stimulus), stimulus.carrier_ratio
     changes = np.flatnonzero(levels != np.roll(levels, 1))
     if (rows := np.count_nonzero(levels[changes])) * periods > _MOST_PULSES:
         advice = f"Use {term('periods=')}{_MOST_PULSES // rows}" if rows <= _MOST_PULSES else "Lower the carrier ratio"

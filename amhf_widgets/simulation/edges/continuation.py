@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._support.polynomials import TAU
 from ...errors import AmhfError
-from ...waveforms.ratios import source_of
 from .period_map import NARROWEST, FixedPoints, PeriodMap
 
 _PHASES = 32
@@ -24,10 +23,10 @@ _FEW_GAPS = 4
 
 def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
     """The least and the greatest value of the parameter with a stable locked state, and any warnings."""
-    stimulus = period_map.stimulus
+    forcing = period_map.forcing
     points, smooth = _scan(period_map)
     if points.found.all() and period_map.is_unresolved:
-        if not source_of(stimulus).pull.profile.is_constant:
+        if not forcing.unfolded.profile.is_constant:
             raise AmhfError(
                 f"The locking interval is too narrow to resolve by simulation: it is under {NARROWEST:g} of the "
                 "frequency. Raise the amplitude, or choose a waveform with a higher gain."
@@ -92,9 +91,9 @@ def _has_edges(period_map: PeriodMap, points: FixedPoints) -> bool:
 
 def _between(points: FixedPoints, period_map: PeriodMap, whole: bool) -> FixedPoints:
     """Guesses in each gap that may hide an extreme; and, unless the curve is known to be `whole`, a break in it."""
-    span, accuracy, stimulus = period_map.first_guess.span, period_map.accuracy, period_map.stimulus
+    span, accuracy, forcing = period_map.first_guess.span, period_map.accuracy, period_map.forcing
     # Where only a few carrier cycles are searched, each is as rich as the whole curve is otherwise.
-    scale = TAU * stimulus.turns / stimulus.pieces.cycles if period_map.jumps else span
+    scale = TAU * forcing.turns / forcing.pieces.cycles if period_map.jumps else span
     ahead, values = np.roll(np.arange(len(points)), -1), points.values
     gaps, rise = (points.leads[ahead] - points.leads) % span, values[ahead] - values
     low, high, change = np.nanmin(values), np.nanmax(values), np.abs(rise)

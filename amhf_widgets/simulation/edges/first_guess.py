@@ -7,16 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._integrators.base import Integrator
+from ..._integrators.problem import Integrator
 from ..._support.checks import Array
-from ..._support.polynomials import TAU
+from ..._support.polynomials import TAU, wrapped
+from ...models.model import dynamics_of
 from ...reduction.limit_cycle import cycle_of
 from ...reduction.phase_reduction import Reduction
 from ...waveforms.forcing import Forcing
-from ..circle_maps import Cycles, wrapped
-from .jumps import linear_extremes, search_cycles
+from ..circle_maps import Cycles
 
 _LEADS, _MOST_LEADS = 96, 512
+_LEADS_PER_CYCLE = 8
+_FEWEST_SAMPLES = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class FirstGuess:
 
     @staticmethod
     def take(
-        reduction: Reduction, stimulus: Forcing, start: Callable[[Array], Integrator], stiff: bool, jumps: bool
+        reduction: Reduction, forcing: Forcing, start: Callable[[Array], Integrator], stiff: bool, jumps: bool
     ) -> "FirstGuess":
         """`start` makes an integrator from states, for oscillators whose natural frequency is that of the stimulus.
 
@@ -48,20 +50,20 @@ class FirstGuess:
                 integrator.advance(on=on)
             return wrapped(_phases(reduction, integrator.states, stiff) - leads)
 
-        repeats, peaks = _repeats(stimulus.pieces.levels)
-        repeats //= math.gcd(repeats, stimulus.turns)
+        repeats, peaks = _repeats(forcing.pieces.levels)
+        repeats //= math.gcd(repeats, forcing.turns)
         span, count = TAU / repeats, min(_LEADS + 8 * peaks, _MOST_LEADS)
-        hints = linear_extremes(reduction, stimulus) % span if stiff else np.empty(0)
+        hints = _linear_extremes(reduction, forcing) % span if stiff else np.empty(0)
         if jumps:
-            cycle = TAU * stimulus.turns / stimulus.pieces.cycles
-            leads, shifts, searched = search_cycles(shifts_at, span, cycle, count // 2, hints)
+            cycle = TAU * forcing.turns / forcing.pieces.cycles
+            leads, shifts, searched = _search_cycles(shifts_at, span, cycle, count // 2, hints)
         else:
             even = np.linspace(0, span, count, endpoint=False)
             leads = np.union1d(even, hints[np.abs(hints[:, None] - even).min(axis=1) > 1e-6])
             shifts, searched = shifts_at(leads), None
         if not (known := np.isfinite(shifts)).any():  # all were thrown far off the cycle, so any mismatch may lock
-            return FirstGuess(leads, np.cos(leads * repeats) * stimulus.frequency / 4, span, False)
-        mismatches = np.interp(leads, leads[known], -shifts[known], period=span) / stimulus.period
+            return FirstGuess(leads, np.cos(leads * repeats) * forcing.frequency / 4, span, False)
+        mismatches = np.interp(leads, leads[known], -shifts[known], period=span) / forcing.period
         ends = (leads + shifts)[known | (not stiff)]  # a stiff one that has no phase is only in a jump
         keeps_order = np.all(np.diff(ends, append=ends[0] + span) > 0)
         return FirstGuess(leads, mismatches, span, bool(keeps_order), searched)
@@ -116,3 +118,40 @@ def _repeats(levels: Array) -> tuple[int, int]:
         if most % repeats == 0 and np.abs(levels - np.roll(levels, len(levels) // repeats)).max() < 1e-12:
             return repeats, peaks // repeats
     return 1, peaks
+
+
+def _linear_extremes(reduction: Reduction, forcing: Forcing) -> Array:
+    """The leads at which the force, to first order, delays and advances most. A short pulse acts at few others."""
+    count = max(_FEWEST_SAMPLES, 2 ** math.ceil(math.log2(_LEADS_PER_CYCLE * forcing.pieces.cycles)))
+    shares = np.arange(count) / count
+    force = sum(forcing((turn + shares) * forcing.period / forcing.turns) for turn in range(forcing.turns))
+    prc = reduction.prc(TAU * shares)[:, dynamics_of(reduction.model).stimulated]
+    shifts = np.fft.irfft(np.fft.rfft(prc) * np.fft.rfft(force).conj())
+    return TAU * shares[[shifts.argmin(), shifts.argmax()]]
+
+
+def _search_cycles(
+    shifts_at: Callable[[Array], Array], span: float, cycle: float, count: int, hints: Array
+) -> tuple[Array, Array, Array]:
+    """Leads, their shifts, and the leads around the least and the greatest shift, if that waves with each `cycle`.
+
+    A jump samples the carrier at an instant. The height of the wave changes only with the envelope, so a few whole
+    cycles are sampled, with those of the `hints`, and then ever more closely around the highest wave and the deepest.
+    """
+    within, cycles = np.arange(_LEADS_PER_CYCLE) / _LEADS_PER_CYCLE, max(1, math.floor(span / cycle + 1e-9))
+    spacing, taken, shifts = -(-cycles // count), np.empty(0, dtype=int), np.empty((0, _LEADS_PER_CYCLE))
+    wanted = np.append(np.arange(0, cycles, spacing), (hints // cycle).astype(int))
+    while True:
+        if len(new := np.setdiff1d(wanted % cycles, taken)):
+            found = shifts_at(((new[:, None] + within) * cycle).ravel())
+            taken, shifts = np.append(taken, new), np.vstack([shifts, found.reshape(len(new), -1)])
+        waves = np.fft.irfft(np.fft.rfft(np.nan_to_num(shifts)), 16 * _LEADS_PER_CYCLE)
+        rows, columns = np.unravel_index([waves.argmin(), waves.argmax()], waves.shape)
+        if spacing == 1:
+            break
+        spacing = -(-spacing // 3)
+        wanted = (taken[rows, None] + spacing * np.array([-2, -1, 1, 2])).ravel()
+    tops = taken[rows] * _LEADS_PER_CYCLE + np.rint(columns / 16).astype(int)
+    around = np.unique((tops[:, None] + np.arange(-5, 6)) % (cycles * _LEADS_PER_CYCLE))
+    order = np.argsort(taken)
+    return ((taken[order, None] + within) * cycle).ravel(), shifts[order].ravel(), around * cycle / _LEADS_PER_CYCLE

@@ -6,15 +6,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..._integrators.base import Integrator, Population
 from ..._integrators.choice import Method, choose_integrator, is_stiff
+from ..._integrators.problem import Integrator, Population
 from ..._support.checks import Array
-from ..._support.polynomials import TAU
+from ..._support.polynomials import TAU, wrapped
 from ...models.model import dynamics_of
 from ...reduction.detuning import Detuning
 from ...reduction.limit_cycle import cycle_of
 from ...waveforms.forcing import Forcing
-from ..circle_maps import wrapped
 from .first_guess import FirstGuess
 
 ACCURACY = 2e-4
@@ -89,19 +88,19 @@ class PeriodMap:
         Why the latest runs, which have the accuracy that counts, may not have kept it.
     """
 
-    def __init__(self, detuning: Detuning, stimulus: Forcing, method: Method) -> None:
-        self.detuning, self.stimulus, self._method = detuning, stimulus, method
+    def __init__(self, detuning: Detuning, forcing: Forcing, method: Method) -> None:
+        self.detuning, self.forcing, self._method = detuning, forcing, method
         self.warnings: list[str] = []
-        self.name = "{}:{}".format(*getattr(stimulus, "ratio", (1, 1)))
-        self.centre = detuning.value(stimulus.frequency)
+        self.name = "{}:{}".format(*forcing.ratio)
+        self.centre = detuning.value(forcing.frequency)
         self.reduction, self.slope = detuning.reduction(self.centre), detuning.slope(self.centre)
-        self._scales, self._pieces, self._delay = cycle_of(self.reduction).error_scales, stimulus.pieces, 0.0
-        self.width = _FIRST_WIDTH * stimulus.frequency
-        self.is_stiff, cycle_time = is_stiff(self._pieces, self._scales), stimulus.period / self._pieces.cycles
+        self._scales, self._pieces, self._delay = cycle_of(self.reduction).error_scales, forcing.pieces, 0.0
+        self.width, self._delayed_cycles = _FIRST_WIDTH * forcing.frequency, 0.0
+        self.is_stiff, cycle_time = is_stiff(self._pieces, self._scales), forcing.period / self._pieces.cycles
         self.jumps = self.is_stiff and method == "direct" and cycle_of(self.reduction).top_speed * cycle_time > 1
-        self.jumps &= self._pieces.cycles > _RESOLVED_CYCLES * stimulus.turns
+        self.jumps &= self._pieces.cycles > _RESOLVED_CYCLES * forcing.turns
         start = functools.partial(self._integrator, values=np.array([self.centre]))
-        guess = functools.partial(FirstGuess.take, self.reduction, stimulus, start, self.is_stiff, self.jumps)
+        guess = functools.partial(FirstGuess.take, self.reduction, forcing, start, self.is_stiff, self.jumps)
         self.first_guess, used = guess(), self._tolerance
         while self.narrowed(float(np.ptp(self.first_guess.reach)), _COARSE_GUESS) and self._tolerance < used:
             self.first_guess, used = guess(), self._tolerance
@@ -114,13 +113,13 @@ class PeriodMap:
 
     def narrowed(self, width: float, factor: float) -> bool:
         """Take a new guess of the width. True if it is so much less that the runs behind it were too coarse."""
-        before, self.width = self.width, max(width, NARROWEST * self.stimulus.frequency)
+        before, self.width = self.width, max(width, NARROWEST * self.forcing.frequency)
         return factor * self.width < before and not self.is_unresolved
 
     @property
     def is_unresolved(self) -> bool:
         """Whether the interval is too narrow to tell from none."""
-        return self.width <= NARROWEST * self.stimulus.frequency
+        return self.width <= NARROWEST * self.forcing.frequency
 
     def guesses(self, leads: Array) -> FixedPoints:
         """Where the first guess puts the fixed points."""
@@ -135,22 +134,23 @@ class PeriodMap:
         """
         ratio, guess = self._pieces.cycles, self.first_guess
         edges = guess.leads[[guess.mismatches.argmin(), guess.mismatches.argmax()]]
-        turn = TAU * self.stimulus.turns
-        delays = np.arange(16) * ratio / (16 * self.stimulus.turns)
-        delays = delays if self.stimulus.pull.kind == "ordinary" else np.floor(delays)  # a carrier keeps its cycles
+        turn = TAU * self.forcing.turns
+        delays = np.arange(16) * ratio / (16 * self.forcing.turns)
+        delays = np.floor(delays) if self.forcing.has_carrier else delays  # a carrier keeps its cycles
         angles = delays[:, None, None] * turn / ratio
         phases = edges[:, None] - self._delay - angles + np.linspace(-0.6, 0.6, 25)
         speeds = np.abs(np.diff(self.reduction.cycle(phases), axis=2) / self._scales.ranges).max(axis=(1, 2, 3))
         near = np.abs(wrapped(guess.leads[guess.is_extreme(guess.leads), None] - angles - troubled)) < 0.3
         delay = delays[np.lexsort([speeds, near.any(axis=2).sum(axis=1)])[0]]
-        self._pieces, self._delay = self._pieces.delayed(delay), self._delay + delay * turn / ratio
+        self._delayed_cycles += delay
+        self._pieces, self._delay = self.forcing.delayed(self._delayed_cycles), self._delayed_cycles * turn / ratio
 
     def solve(self, guess: FixedPoints, hold_value: bool = False, iterations: int = 14) -> FixedPoints:
         """Newton's method from each guess, holding its lead or else its value of the parameter."""
         scale, size = self._scales.ranges, guess.offsets.shape[1]
-        unit = self.stimulus.frequency / self.slope  # the parameter's change for a doubling of frequency
-        share = self.width / self.stimulus.frequency
-        longest = float(np.clip(np.abs(self.first_guess.mismatches).max() / self.stimulus.frequency, NARROWEST, 0.05))
+        unit = self.forcing.frequency / self.slope  # the parameter's change for a doubling of frequency
+        share = self.width / self.forcing.frequency
+        longest = float(np.clip(np.abs(self.first_guess.mismatches).max() / self.forcing.frequency, NARROWEST, 0.05))
         anchors, normals = self._anchors(guess), self.reduction.prc(guess.leads - self._delay) * scale
         held = np.column_stack([normals / np.abs(normals).max(axis=1, keepdims=True), np.zeros(len(guess))])
         if hold_value:
@@ -181,7 +181,7 @@ class PeriodMap:
             excess = np.maximum(moved / 0.1, detuned / longest)
             unknowns[active] += step / np.maximum(excess, 1)[:, None]
             if hold_value and self.is_stiff:  # past a sharp fold the step is small, but the phase still slips
-                detuned = np.abs(np.sum(normals[active] * residual[:, :-1], axis=1)) / self.stimulus.period
+                detuned = np.abs(np.sum(normals[active] * residual[:, :-1], axis=1)) / self.forcing.period
             active = active[(detuned > 3 * ACCURACY * share + 1e-13) | (moved > min(1e-4, math.sqrt(ACCURACY * share)))]
         unknowns[active, -1] = np.nan
         return FixedPoints(guess.leads, unknowns[:, :-1], self.centre + unknowns[:, -1] * unit, multipliers)
@@ -196,9 +196,9 @@ class PeriodMap:
     def keeps_count(self, points: FixedPoints) -> np.ndarray:
         """Whether each state makes as many whole excursions as it should. One that is silenced also repeats."""
         ratio, integrator = self._pieces.cycles, self._integrator(self._states(points), points.values)
-        stops = self._pieces.evenly(count := _STOPS * self.stimulus.turns)
+        stops = self._pieces.evenly(count := _STOPS * self.forcing.turns)
         path = integrator.trace(np.round(stops) if ratio >= count else stops)
-        free = self.reduction.cycle(points.leads - self._delay + TAU * self.stimulus.turns * stops[:, None] / ratio)
+        free = self.reduction.cycle(points.leads - self._delay + TAU * self.forcing.turns * stops[:, None] / ratio)
         moving = np.ptp(free, axis=0) > 1e-3 * self._scales.ranges
         shares = np.ptp(path, axis=0) / np.where(moving, np.ptp(free, axis=0), np.nan)
         # A spike can fall between two stops, so swings are counted in the variable that moves most evenly.
@@ -221,8 +221,8 @@ class PeriodMap:
     @property
     def _tolerance(self) -> float:
         # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
-        travel = cycle_of(self.reduction).top_speed * self.stimulus.period
-        tolerance = float(np.clip(ACCURACY * self.width / self.stimulus.frequency * travel, _FINEST_TOLERANCE, 4e-5))
+        travel = cycle_of(self.reduction).top_speed * self.forcing.period
+        tolerance = float(np.clip(ACCURACY * self.width / self.forcing.frequency * travel, _FINEST_TOLERANCE, 4e-5))
         return min(tolerance, _STEP_TOLERANCE) if cycle_of(self.reduction).has_steps else tolerance
 
     def _integrator(self, states: Array, values: Array) -> Integrator:

@@ -10,7 +10,7 @@ from scipy.interpolate import PPoly
 from ...models.gallery import GALLERY
 from ...models.model import Model
 from ...reduction.curves import CyclePRC
-from ...waveforms.carrier import STANDARD_CARRIERS, Carrier
+from ...waveforms.carrier import STANDARD_CARRIERS, Carrier, ripple_of
 from ...waveforms.curve import PeriodicCurve, spline_of
 from ...waveforms.measured import MeasuredCurve, arguments_of
 
@@ -41,7 +41,7 @@ def literal(value: Any) -> str:
         for name in STANDARD_CARRIERS:
             if value == getattr(Carrier, name)():
                 return f"amhf.Carrier.{name}()"
-        return f"amhf.Carrier({_polynomial(value.ripple.force)}, {value.name!r})"
+        return f"amhf.Carrier({_polynomial(ripple_of(value).force)}, {value.name!r})"
     if isinstance(value, MeasuredCurve):
         return f"amhf.MeasuredCurve({', '.join(f'{key}={literal(item)}' for key, item in arguments_of(value).items())})"
     if isinstance(value, CyclePRC):

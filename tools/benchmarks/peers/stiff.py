@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import odeint, solve_ivp
 
 import amhf_widgets as amhf
-from amhf_widgets._integrators.base import Integrator
+from amhf_widgets._integrators.problem import Integrator
 
 from ..cases import stretches
 
