@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import pytest
+from audit import beyond, draws, plain_runs, routes, tolerance
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import listening
-
-from . import beyond, draws, plain_runs, routes, tolerance
 
 HARD = {
     "the oscillator follows the carrier in part": 772,
