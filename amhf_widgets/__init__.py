@@ -4,11 +4,9 @@ The engine imports without bqplot; widgets load on first use.
 """
 
 import importlib
-import sys
 from typing import TYPE_CHECKING, Any
 
 from . import models
-from ._compiler import ahead as _ahead
 from .design.drives import optimal_drive
 from .design.pontryagin import PowerCurve, Solution, optimal_envelope, pontryagin_candidates, power_curve
 from .design.stimuli import cheapest_stimulus, optimal_stimulus
@@ -133,8 +131,6 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if "ipykernel" in sys.modules:  # the first widget is on its way, and more are likely to follow
-        _ahead.start()
     return getattr(importlib.import_module(f".{_LAZY[name]}", __name__), name)
 
 

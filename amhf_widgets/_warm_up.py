@@ -1,31 +1,25 @@
-"""The small runs by which a second process compiles the engine ahead of its use."""
+"""Filling an empty compile cache in a second process, while JupyterLab or Voilà starts."""
 
-import numpy as np
+import subprocess
+import sys
 
-from ._compiler import ahead
-from ._integrators.choice import choose_integrator
-from ._integrators.problem import Population, Scales
-from .design.pontryagin import optimal_envelope
-from .models.gallery import fitzhugh_nagumo
-from .models.model import dynamics_of
-from .reduction.phase_reduction import reduce
-from .simulation.runs import simulate
-from .waveforms.envelope import Envelope
-from .waveforms.forcing import Forcing
-from .waveforms.stimulus import Stimulus
+from . import Envelope, Stimulus, models, optimal_envelope, reduce, simulate
+from ._compiler import cache
+
+_DONE = "warmed up"
 
 
-def main() -> None:
-    """Compile what the paper's notebook needs."""
-    ahead.run(_compile)
+def start() -> None:
+    """Run this module in the background, unless it has run before or there is no cache to fill."""
+    if cache.folder() and cache.read(_DONE) is None:
+        # With -P, no file in the user's folder is taken for a module.
+        subprocess.Popen([sys.executable, "-P", "-m", __name__], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
-def _compile() -> None:
-    model, stimulus = fitzhugh_nagumo(), Stimulus(Envelope.from_pulses([(0, 1)]), 10, 0.16)
-    # Forced runs come first, and with no limit cycle, because the first process is busy compiling the search for one.
-    states, sizes = np.ones((300, 2)), np.ones(2)
-    scales = Scales.along(dynamics_of(model), states[:2], sizes, sizes, sizes)
-    population = Population(dynamics_of(model), states, {})
-    choose_integrator(population, Forcing(stimulus).pieces, scales, 1e-3, "direct", shortcuts=True).advance()
-    simulate(model, stimulus, 1, keep_states=True).order()
-    optimal_envelope(reduce(model).effective_prc, 0.21)
+if __name__ == "__main__":
+    model = models.fitzhugh_nagumo()
+    neuron = reduce(model)
+    stimulus = Stimulus(Envelope.from_pulses([(0, 1)]), 10, neuron.frequency)
+    simulate(model, stimulus, 1, parameters={"I": [0.5] * 300}, keep_states=True).order()
+    optimal_envelope(neuron.effective_prc, 0.21)
+    cache.write(_DONE, b"")

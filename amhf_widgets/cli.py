@@ -6,9 +6,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ._compiler import ahead
-from ._support.binder import binder_link, lacks
-from ._support.notebooks import copy_notebooks, shipped
+from . import _warm_up
+from ._support.notebooks import binder_link, copy_notebooks, lacks, shipped
 from .errors import AmhfError
 
 _PASSED_ON = "Other options go to {}; write them as --port=8899."
@@ -67,7 +66,7 @@ def _lab(options: argparse.Namespace, rest: list[str]) -> None:
 
     folder = copy_notebooks(options.folder)
     print(f"Your notebooks are in {folder}", flush=True)
-    ahead.start()
+    _warm_up.start()
     launch([f"--ServerApp.root_dir={folder}", "--LabApp.default_url=/lab/tree/paper.ipynb", *rest])
 
 
@@ -79,7 +78,7 @@ def _app(_: argparse.Namespace, rest: list[str]) -> None:
     # Voilà looks for templates only along Jupyter's path.
     folders = str(Path(__file__).parent / "app"), os.environ.get("JUPYTER_PATH")
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, folders))
-    ahead.start()
+    _warm_up.start()
     launch([str(shipped() / "workbench.ipynb"), *defaults, *rest])
 
 

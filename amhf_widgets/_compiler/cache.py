@@ -1,135 +1,67 @@
-"""The disk cache of compiled code. Whatever goes wrong here costs only time.
-
-An entry is machine code, so it is loaded only if its checksum holds and no other user could have
-written it.
-"""
+"""Where compiled code is kept on disk: Numba's loops, and the functions of each model."""
 
 import contextlib
 import functools
 import hashlib
-import itertools
 import os
 import sys
-import time
 from pathlib import Path
-from typing import BinaryIO
 
+import llvmlite.binding as llvm
+import numba
+import numpy as np
 import platformdirs
 
 from .._support.atomic import write_atomically
 from ..errors import AmhfError
-from .ownership import is_own, is_private
 
-SOURCES = ("_expressions/*.py", "_compiler/*.py", "_integrators/*.py", "design/level_sets.py")
-"""The files of the package that shape compiled code. A change to any of them starts the cache afresh."""
-_CHECKSUM_BYTES = 32
-_NAME_DIGITS = 40
-_LARGEST_BYTES = 50_000_000
-_BLOCK_BYTES = 4096
-"""What the smallest file takes on disk."""
-_FRESH_SECONDS = 600
-# Only writing makes the cache grow, so a warm start never lists the folder.
-_WRITES_PER_PRUNING = 100
-_writes = itertools.count()
+_SOURCES = ("_expressions/*.py", "_compiler/*.py", "_integrators/*.py")
+"""The files that shape a model's functions, or hold helpers for loops that are defined elsewhere."""
 
 
-def folder() -> Path:
-    """Where entries live: `AMHF_CACHE_DIR`, or the user's cache folder."""
-    return Path(os.environ.get("AMHF_CACHE_DIR") or platformdirs.user_cache_dir("amhf-widgets", False))
+@functools.cache
+def folder() -> Path | None:
+    """The folder for these sources, libraries and processor. It is None if this user cannot have it to themselves.
+
+    Numba notices a change only in the file that defines a loop, and not in the helpers that the loop calls. So a change
+    to any of them must lead to a new folder.
+    """
+    versions = sys.version, numba.__version__, llvm.llvm_version_info, np.__version__, processor()
+    digest = hashlib.sha256(repr(versions).encode())
+    for source in sorted(path for pattern in _SOURCES for path in Path(__file__).parents[1].glob(pattern)):
+        digest.update(source.read_bytes())
+    root = os.environ.get("AMHF_CACHE_DIR") or platformdirs.user_cache_dir("amhf-widgets", False)
+    path = Path(root, digest.hexdigest()[:16]).absolute()
+    with contextlib.suppress(OSError):
+        path.mkdir(0o700, parents=True, exist_ok=True)
+        if sys.platform == "win32" or path.lstat().st_uid == os.getuid():  # what it holds will be run
+            path.chmod(0o700)
+            return path
+    return None
 
 
 def read(key: str) -> bytes | None:
     """The bytes stored under `key`, or None."""
-    path = _path(key)
-    try:
-        with _opened(path) as file:
-            status = os.fstat(file.fileno())
-            if not is_private(path, status) or (content := _content(path, file)) is None:
-                return None
-    except OSError:
-        return None
-    if time.time() - status.st_mtime > _FRESH_SECONDS:
-        with contextlib.suppress(OSError):
-            os.utime(path)  # the mark of use, since many disks keep no time of access
-    return content
+    with contextlib.suppress(OSError):
+        return path.read_bytes() if (path := _entry(key)) else None
+    return None
 
 
 def write(key: str, content: bytes) -> None:
     """Store `content` under `key`, if the folder allows it."""
-    path = _path(key)
-    with contextlib.suppress(OSError, AmhfError):
-        if next(_writes) % _WRITES_PER_PRUNING == 0:
-            _prune()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.unlink(missing_ok=True)  # a refused entry must not pass on its permissions
-        write_atomically(path, _checksum(path, content) + content, mode=0o644)
+    if path := _entry(key):
+        with contextlib.suppress(AmhfError):
+            write_atomically(path, content)
+
+
+def _entry(key: str) -> Path | None:
+    return (home := folder()) and home / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.bin"
 
 
 @functools.cache
 def processor() -> tuple[str, str]:
     """The processor name and features to compile for. Numba's settings override the host's."""
-    import llvmlite.binding as llvm
-    from numba import config
-
-    name, features = getattr(config, "CPU_NAME", None), getattr(config, "CPU_FEATURES", None)
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
-        try:
-            from numba.core.codegen import get_host_cpu_features
-
-            features = get_host_cpu_features()
-        except Exception:  # that function is private
-            features = llvm.get_host_cpu_features().flatten()
+        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
     return name or llvm.get_host_cpu_name(), features
-
-
-def _prune() -> None:
-    """Remove the entries that have lain unused for longest, down to the limit.
-
-    It needs no lock: a process that loses an entry compiles it again.
-    """
-    entries = []
-    for path in folder().glob("[0-9a-f]" * _NAME_DIGITS + ".bin"):
-        with contextlib.suppress(OSError):
-            if is_own(status := path.lstat()) and status.st_size <= _LARGEST_BYTES:
-                entries.append((status.st_mtime, max(status.st_size, _BLOCK_BYTES), path))
-    total = 0
-    for _, size, path in sorted(entries, reverse=True):
-        if (total := total + size) > _LARGEST_BYTES:
-            with contextlib.suppress(OSError):
-                with _opened(path) as file:
-                    written_by_us = _content(path, file) is not None  # the name alone proves nothing
-                if written_by_us:
-                    path.unlink()
-
-
-def _opened(path: Path) -> BinaryIO:
-    """Without following a link, or waiting on a pipe, that someone else has put in the folder."""
-    wary = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
-    return open(path, "rb", opener=lambda name, flags: os.open(name, flags | wary))
-
-
-def _content(path: Path, file: BinaryIO) -> bytes | None:
-    checksum, content = file.read(_CHECKSUM_BYTES), file.read()
-    return content if checksum == _checksum(path, content) else None
-
-
-def _checksum(path: Path, content: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + content).digest()
-
-
-def _path(key: str) -> Path:
-    return folder() / f"{hashlib.sha256(_toolchain() + key.encode()).hexdigest()[:_NAME_DIGITS]}.bin"
-
-
-@functools.cache
-def _toolchain() -> bytes:
-    """A digest of everything, besides the key, that shapes compiled code."""
-    import llvmlite
-    import numba
-    import numpy
-
-    versions = (sys.version, sys.platform, numba.__version__, llvmlite.__version__, numpy.__version__)
-    digest = hashlib.sha256(repr((versions, processor())).encode())
-    for source in sorted(path for pattern in SOURCES for path in Path(__file__).parents[1].glob(pattern)):
-        digest.update(source.read_bytes())
-    return digest.digest()

@@ -5,17 +5,19 @@ import importlib
 import math
 import pickle
 import threading
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+import llvmlite.binding as llvm
 import numpy as np
 
 from .._expressions.tree import Node
 from .._support.checks import Array
+from .._support.machine import one_thread
 from .._support.progress import interruptibly, pausing
 from ..errors import ModelError
 from . import cache
-from .jit import call, compiling, kernel
+from .jit import call, kernel
 
 if TYPE_CHECKING:
     from .._expressions.symbolic import System
@@ -96,7 +98,6 @@ class CompiledModel:
         """The parts of the equations that depend only on parameters, for each row of parameter values."""
         return self.evaluate("constants", parameters, np.empty(0))
 
-    @compiling()
     def _compiled(self, generate: Generator) -> list[bytes]:
         # Ctrl-C in the middle of its import would leave SymPy broken for good.
         symbolic = interruptibly(lambda: importlib.import_module(".._expressions.symbolic", __package__))
@@ -124,8 +125,6 @@ def _pointwise_source(system: "System", function: Pointwise, stimulated: int) ->
 
 
 def _machine() -> Any:
-    import llvmlite.binding as llvm
-
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     name, features = cache.processor()
@@ -135,8 +134,6 @@ def _machine() -> Any:
 
 
 def _parse(source: str) -> Any:
-    import llvmlite.binding as llvm
-
     module = llvm.parse_assembly(source, llvm.create_context())
     module.triple = llvm.get_process_triple()
     return module
@@ -150,10 +147,55 @@ def _compile(source: str) -> bytes:
 
 
 def _load(parts: list[bytes]) -> tuple[int, Any]:
-    import llvmlite.binding as llvm
-
     engine = llvm.create_mcjit_compiler(_parse(""), _machine())
     for code in parts:
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine.get_function_address("run"), engine
+
+
+class Dynamics:
+    """The methods take states of shape (..., variables), and do not check them.
+
+    Attributes
+    ----------
+    code
+        The machine code, which all parameter values share.
+    parameters, vector
+        The values by name, with the time scale last; and the same as an array.
+    stimulated
+        The index of the variable that the force acts on, which the paper calls x₁.
+    """
+
+    def __init__(self, code: CompiledModel, parameters: Mapping[str, float]) -> None:
+        self.code, self.stimulated = code, code.stimulated
+        self.parameters, self.vector = dict(parameters), np.array([*parameters.values()])
+
+    def field(self, states: Array) -> Array:
+        """The rates f."""
+        return self.code.evaluate("field", states, self.vector)
+
+    def jacobian(self, states: Array) -> Array:
+        """The matrix ∂fᵢ/∂xⱼ."""
+        return self.code.evaluate("jacobian", states, self.vector).reshape(*states.shape, states.shape[-1])
+
+    def curvature(self, states: Array) -> Array:
+        """The vector ∂²f/∂x₁² of Eq. (4)."""
+        return self.code.evaluate("curvature", states, self.vector)
+
+    def branches(self, states: Array) -> Array:
+        """For each step or kink that the equations declare, a number that tells which side of it a state is on."""
+        return self.code.evaluate("branches", states, self.vector)
+
+    def eigenvalues(self, states: Array) -> np.ndarray:
+        """Those of the Jacobian, a row for each row of `states`. An entry that is not finite counts as 0."""
+        batch, found = max(1, 10**7 // self.code.size**3), []
+        with one_thread(self.code.size):
+            for first in pausing(range(0, len(states), batch)):
+                jacobians = self.jacobian(states[first : first + batch])
+                found.append(np.linalg.eigvals(np.where(np.isfinite(jacobians), jacobians, 0)))
+        return np.concatenate(found)
+
+    def fastest_rate(self, states: Array) -> float:
+        """The largest modulus of an eigenvalue of the Jacobian at these states."""
+        return float(np.abs(self.eigenvalues(states)).max())

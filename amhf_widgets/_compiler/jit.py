@@ -1,118 +1,71 @@
-"""Numba, set up for this package: no GIL, our disk cache, and calls into a model's machine code."""
+"""Numba, set up for this package: no GIL, a disk cache, shared records, and calls into a model's machine code."""
 
-# Numba's cache has no public interface.
-# ruff: noqa: SLF001
-
-import contextlib
 import functools
-import gc
-import pickle
-import threading
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, get_args
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
+from numpy.typing import NDArray
 
 from .._support.progress import interruptibly
-from . import ahead, cache
+from . import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Callers supply all memory, so the loops need no reference counting.
-_njit: Any = functools.partial(
-    numba.njit, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, no_rewrites=True, _nrt=False
-)
-_this_thread = threading.local()
-
-
-class _CheckedCache:
-    """Numba's own cache has no checksum, so a damaged entry could crash the process.
-
-    Its interface is private. So every use of it, down to the arguments, is allowed to fail, and Numba then compiles.
-    """
-
-    def __init__(self, name: str, replaced: Any) -> None:
-        self._name, self._replaced = name, replaced
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._replaced, name)
-
-    def load_overload(self, *arguments: Any, **_: Any) -> Any:
-        with contextlib.suppress(Exception):
-            from numba.core.compiler import CompileResult
-
-            signature, context = arguments
-            if (stored := cache.read(f"{self._name}{signature}")) is not None:
-                context.refresh()
-                return CompileResult._rebuild(context, *pickle.loads(stored))
-        return None
-
-    def save_overload(self, *arguments: Any, **_: Any) -> None:
-        with contextlib.suppress(Exception):
-            from numba.core.serialize import dumps
-
-            signature, compiled = arguments
-            cache.write(f"{self._name}{signature}", dumps(compiled._reduce()))
-
-
-@contextlib.contextmanager
-def compiling() -> Iterator[None]:
-    """Compilers make millions of objects, and searching those for garbage as they go would take a tenth of the time."""
-    was_collecting = gc.isenabled()
-    try:
-        gc.disable()
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
 
 
 def kernel(function: F) -> F:
     """Compile a loop that Python calls, and keep it on disk."""
-    dispatcher: Any = _njit(nogil=True)(function)
-    name = f"{function.__module__}.{function.__name__}"
-    with contextlib.suppress(AttributeError):
-        dispatcher._cache = _CheckedCache(name, dispatcher._cache)
-    compile_plainly = dispatcher.compile
+    # Numba reads this setting when a function is decorated. Other packages must still get the user's own.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache.folder())
+    try:
+        compiled: Any = numba.njit(function, nogil=True, cache=cache.folder() is not None, **_OPTIONS)
+    finally:
+        config.CACHE_DIR = theirs
 
-    def compile_here(signature: Any) -> Any:
-        _this_thread.compiles = True
-        with compiling():
-            return compile_plainly(signature)
+    is_ready = False
 
-    def compile_aside(signature: Any) -> Any:
-        """On a thread that Ctrl-C cannot reach, since that could leave Numba's tables half filled for good."""
-        ahead.wait_for(function.__module__, f"{name}{signature}")
-        if hasattr(_this_thread, "compiles"):  # for another kernel, so this thread holds Numba's lock
-            return compile_plainly(signature)
-        return interruptibly(lambda: compile_here(signature))
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        nonlocal is_ready
+        if not is_ready:  # Ctrl-C in the middle of compiling could leave Numba broken for good
+            interruptibly(lambda: compiled.compile(tuple(map(numba.typeof, arguments))))
+            is_ready = True
+        return compiled(*arguments)
 
-    dispatcher.compile = compile_aside
-    return cast(F, dispatcher)
+    return cast(F, run)
 
 
 def helper(function: F) -> F:
-    """Compile a function that only kernels call."""
-    dispatcher: Any = _njit(no_cpython_wrapper=True)(function)
-    compile_plainly = dispatcher.compile
-    # Numba would compile it again for each constant that it is called with.
-    dispatcher.compile = lambda signature: compile_plainly(tuple(map(types.unliteral, signature)))
-    return cast(F, dispatcher)
+    """Let kernels call a function."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
     """A helper so small that passing its arrays would cost more than its work."""
-    dispatcher: Any = helper(function)
-    dispatcher.targetoptions["forceinline"] = True
-    return cast(F, dispatcher)
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def merged(function: F) -> F:
     """A helper with one caller, and compiled only as part of it. Each level of helpers compiles all below it again."""
-    return cast(F, _njit(inline="always")(function))
+    return cast(F, numba.njit(function, inline="always", **_OPTIONS))
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    """The pointer to an array's first element."""
+    return cgutils.create_struct_proxy(kind)(context, builder, array).data
 
 
 def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
@@ -123,7 +76,7 @@ def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
         for index, kind in enumerate(arguments):
             value = builder.extract_value(values[1], index)
             is_array = isinstance(kind, types.Array)
-            passed.append(context.make_array(kind)(context, builder, value).data if is_array else value)
+            passed.append(_data(context, builder, kind, value) if is_array else value)
         function = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
         return builder.call(builder.inttoptr(values[0], function.as_pointer()), passed)
 
@@ -137,7 +90,7 @@ def _peek(typing_context: Any, words: Any) -> Any:
     """`peek(words)` reads the first of an array's integers, and sees all that its writer did before writing it."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load_atomic(context.make_array(words)(context, builder, values[0]).data, "acquire", 8)
+        return builder.load_atomic(_data(context, builder, words, values[0]), "acquire", 8)
 
     return types.int64(words), emit
 
@@ -146,7 +99,7 @@ def _swap(typing_context: Any, words: Any, old: Any, new: Any) -> Any:
     """`swap(words, old, new)` replaces that integer if it is `old`, and tells whether this thread did so."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = context.make_array(words)(context, builder, values[0]).data
+        first = _data(context, builder, words, values[0])
         return builder.extract_value(builder.cmpxchg(first, values[1], values[2], "acq_rel", "acquire"), 1)
 
     return types.boolean(words, types.int64, types.int64), emit
@@ -154,3 +107,54 @@ def _swap(typing_context: Any, words: Any, old: Any, new: Any) -> Any:
 
 peek: Callable[[Any], int] = cast(Any, intrinsic(_peek))
 swap: Callable[[Any, int, int], bool] = cast(Any, intrinsic(_swap))
+
+
+def _borrowed(typing_context: Any, arguments: Any) -> Any:
+    """`borrowed(x)` is an array or a tuple of them, with no owner. Only a kernel's own arguments may be borrowed.
+
+    Numba counts the references to an owner at every call of a helper, which can take as long as the helper does.
+    """
+
+    def disowned(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.Array):
+            slot = cgutils.alloca_once_value(builder, value)
+            array = cgutils.create_struct_proxy(kind)(context, builder, ref=slot)
+            array.meminfo = cgutils.get_null_value(array.meminfo.type)
+            return builder.load(slot)
+        for index, part in enumerate(getattr(kind, "types", ())):
+            value = builder.insert_value(
+                value, disowned(context, builder, part, builder.extract_value(value, index)), index
+            )
+        return value
+
+    return arguments(arguments), lambda context, builder, _, values: disowned(context, builder, arguments, values[0])
+
+
+borrowed: Any = cast(Any, intrinsic(_borrowed))
+
+
+T = TypeVar("T")
+
+
+@functools.cache
+def layout_of(kind: type) -> np.dtype[Any]:
+    """A field for each annotation of the class. An array is written `Annotated[Array, type, shape]`."""
+    fields = [(name, *(get_args(hint)[1:] or [hint])) for name, hint in kind.__annotations__.items()]
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+def record(kind: type[T], **values: Any) -> T:
+    """A record with the fields of this class, which are zero unless they are given.
+
+    A *record* is one block of memory that Python, the compiled loops and a model's code all share. A loop takes it as
+    one address, whereas a tuple of arrays is copied at every call and takes far longer to compile.
+    """
+    memory = np.zeros(1, layout_of(cast(type, kind)))
+    for name, value in values.items():
+        memory[name] = value
+    return cast(T, memory[0])
+
+
+def address_of(array: NDArray[Any]) -> int:
+    """Where an array lies. Whoever stores this must also keep the array."""
+    return int(array.ctypes.data)

@@ -13,9 +13,8 @@ from llvmlite import ir
 
 from .._expressions.symbolic import System
 from .._support.checks import Array
-from .arithmetic import DOUBLE, INTEGER, Arithmetic
-from .codegen import begin
-from .records import layout_of
+from .codegen import DOUBLE, INTEGER, Arithmetic, begin
+from .jit import layout_of
 from .rows import ADDED, CARRY, COPIES, INCREMENTS, INPUTS, MEASURES, STATE, Layout, Rows
 
 _STATE, _CARRY = INTEGER(STATE), INTEGER(CARRY)

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.checks import Array
-from .._support.progress import cores
+from .._support.machine import cores
 from .cache import processor
 from .jit import call, helper, inlined, kernel, peek, swap
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from .._compiler.dynamics import Dynamics
-from .._compiler.records import address_of
+from .._compiler.compiled import Dynamics
+from .._compiler.jit import address_of
 from .._compiler.rows import ROWS
 from .._support import polynomials
 from .._support.checks import Array

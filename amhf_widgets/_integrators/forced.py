@@ -13,7 +13,7 @@ Y's averaged motion. The defect is measured every few steps, and where it is too
 import math
 from typing import NamedTuple
 
-from .._compiler.jit import helper, kernel, merged
+from .._compiler.jit import borrowed, helper, kernel, merged
 from .._compiler.rows import (
     CHANGE,
     CLASSICAL,
@@ -187,6 +187,7 @@ def advance(
 
     As far as `kept` has rows, they get the `state`, which is the first of the `rows`, at the end of each period.
     """
+    p, period, sites = borrowed((p, period, sites))
     control.work = 0
     while True:
         while control.segment < len(period.ends):

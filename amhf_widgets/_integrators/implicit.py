@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiler.jit import call, helper, kernel
-from .._compiler.records import record
+from .._compiler.jit import borrowed, call, helper, kernel, record
 from .._compiler.splines import TAU, Curve, Hints, value_at
 from .._support.checks import Array
 from .._support.progress import checkpoint, parallel_map
@@ -90,6 +89,7 @@ def _follow(
 
     The stimulated variable's samples are added to the first row of `period.means`.
     """
+    e, period, parameters, x, room = borrowed((e, period, parameters, x, room))
     order, lu, links, b, vectors, matrix, stages, polynomial, spare = room
     rate, weights, pushes, ripples = vectors[0], vectors[1], vectors[2], vectors[3]
     for _ in range(most):

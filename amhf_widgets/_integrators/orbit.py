@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compiler.dynamics import Dynamics
-from .._support.blas import LARGE, one_thread
+from .._compiler.compiled import Dynamics
 from .._support.checks import Array
+from .._support.machine import LARGE, one_thread
 from .._support.progress import checkpoint, pausing
 from . import radau
 from .adjoint import carry_back, collocate_adjoint, collocate_adjoint_in_blocks

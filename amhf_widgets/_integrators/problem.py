@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from scipy.interpolate import PPoly
 
-from .._compiler.dynamics import Dynamics
+from .._compiler.compiled import Dynamics
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU

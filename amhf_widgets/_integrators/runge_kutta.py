@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiler.jit import kernel
-from .._compiler.records import address_of, record
+from .._compiler.jit import address_of, kernel, record
 from .._compiler.rows import MEAN_GAIN, MOST_CHUNKS, ROWS, SLOPE, STATE, Layout, Rows, Team, stage
 from .._support.checks import Array
 from .._support.progress import checkpoint, interruptibly

@@ -1,4 +1,4 @@
-"""Argument checks. Each returns the value in its working type, or refuses it by name."""
+"""Checks of a user's arguments and their units. Each refuses with a message that names the argument."""
 
 import difflib
 import math
@@ -100,3 +100,29 @@ def frozen(values: NDArray[Any]) -> NDArray[Any]:
     """The same array, made read-only so that a shared result cannot be altered."""
     values.flags.writeable = False
     return values
+
+
+SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
+"""The units of time, in seconds. An empty name stands for one that is not known."""
+
+
+def checked_time_unit(time_unit: str) -> str:
+    """A user's `time_unit` argument."""
+    return "" if time_unit == "" else choice("time_unit", time_unit, SECONDS)
+
+
+def checked_label(name: str, unit: str) -> str:
+    """A user's unit for the values of a stimulus."""
+    if not instance(name, unit, str).isprintable():
+        raise AmhfError(f"{name} must be one line of text, not {reprlib.repr(unit)}.")
+    return unit
+
+
+def shared_time_unit(oscillator: str, stimulus: str) -> str:
+    """The unit of time of an oscillator under a stimulus. One of them may lack it, but they must not differ."""
+    if oscillator and stimulus and oscillator != stimulus:
+        raise AmhfError(
+            f"The oscillator's unit of time is {oscillator}, but the stimulus's is {stimulus}. Make the stimulus with "
+            f"time_unit={oscillator!r}, and give its amplitude and frequency in that unit."
+        )
+    return oscillator or stimulus

@@ -8,7 +8,6 @@ import contextlib
 import contextvars
 import inspect
 import math
-import os
 import sys
 import threading
 import time
@@ -19,7 +18,7 @@ from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
 from ..errors import AmhfWarning
-from .container import cpu_quota
+from .machine import cores
 from .vocabulary import in_vocabulary
 
 T = TypeVar("T")
@@ -106,14 +105,9 @@ def _screen() -> TextIO | None:
     shell: Any = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if not hasattr(shell, "kernel"):
         return sys.stderr
-    is_watched = getattr(shell.kernel, "_allow_stdin", False) and hasattr(sys.stdout, "session")  # and not captured
-    return sys.stdout if is_watched else None
-
-
-def cores() -> int:
-    """How many processors this process may use. A container sees all of its host's, but has a quota."""
-    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return math.ceil(min(seen, cpu_quota()))
+    is_watched = shell.kernel.get_parent().get("content", {}).get("allow_stdin")
+    is_captured = not hasattr(sys.stdout, "session")
+    return sys.stdout if is_watched and not is_captured else None
 
 
 def parallel_map(label: str, function: Callable[[T], R], items: Sequence[T]) -> list[R]:

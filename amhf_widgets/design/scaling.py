@@ -8,9 +8,8 @@ import numpy as np
 from ..locking import neglected
 from ..locking.correlation import Correlation
 from ..locking.validity import modulation_depth
-from ..reduction.curves import CyclePRC
 from ..reduction.limit_cycle import cycle_of
-from ..reduction.phase_reduction import Reduction
+from ..reduction.phase_reduction import CyclePRC, Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import MAX_CARRIER_RATIO, Stimulus, in_whole_cycles

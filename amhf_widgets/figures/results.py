@@ -13,9 +13,8 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..design.pontryagin import PowerCurve, Solution
 from ..reduction.collective import CollectivePRC, CollectiveReduction
-from ..reduction.curves import CyclePRC, kick_response
 from ..reduction.limit_cycle import cycle_of
-from ..reduction.phase_reduction import Reduction, waveform_of
+from ..reduction.phase_reduction import CyclePRC, Reduction, kick_response, waveform_of
 from ..simulation.runs import Run, record_of
 from ..simulation.tongue_map import TongueMap
 from ..waveforms.carrier import Carrier, ripple_of

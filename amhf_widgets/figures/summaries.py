@@ -12,8 +12,7 @@ from ..design.pontryagin import PowerCurve, Solution
 from ..errors import ModelError
 from ..locking.phase_equation import Band, LockedPhases
 from ..reduction.collective import CollectiveReduction
-from ..reduction.curves import CyclePRC
-from ..reduction.phase_reduction import Reduction
+from ..reduction.phase_reduction import CyclePRC, Reduction
 from ..simulation.edges.band import SimulatedBand
 from ..simulation.runs import Run, record_of
 from ..simulation.tongue_map import TongueMap

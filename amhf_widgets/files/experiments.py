@@ -14,8 +14,7 @@ from .._support import checks as check
 from .._support import polynomials
 from ..errors import AmhfError
 from ..models.model import Model
-from ..reduction.curves import CyclePRC
-from ..reduction.phase_reduction import reduce
+from ..reduction.phase_reduction import CyclePRC, reduce
 from ..waveforms.carrier import Carrier, ripple_of
 from ..waveforms.curve import KINDS, PeriodicCurve, spline_of
 from ..waveforms.measured import MeasuredCurve, with_warnings

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from .._integrators import radau
+from .._integrators.discontinuities import adjoint_steps_across
 from .._integrators.problem import Pieces
-from .._integrators.saltation import adjoint_steps_across
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term

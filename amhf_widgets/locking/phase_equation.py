@@ -15,18 +15,16 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._support import checks as check
-from .._support.checks import Array
+from .._support.checks import Array, shared_time_unit
 from .._support.display import Displayed
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
-from .._support.units import shared_time_unit
 from .._support.vocabulary import quoted_frequency, term
 from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model
-from ..reduction.curves import EffectivePRC, OrdinaryPRC
 from ..reduction.detuning import Detuning
 from ..reduction.limit_cycle import cycle_of
-from ..reduction.phase_reduction import Reduction
+from ..reduction.phase_reduction import EffectivePRC, OrdinaryPRC, Reduction
 from ..waveforms.curve import PeriodicCurve, checked_prc
 from ..waveforms.drive import Drive
 from ..waveforms.envelope import Envelope, profile_of

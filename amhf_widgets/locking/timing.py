@@ -12,9 +12,8 @@ from .._support.polynomials import TAU
 from .._support.progress import warn
 from ..errors import AmhfError
 from ..reduction.collective import CollectivePRC
-from ..reduction.curves import CyclePRC
 from ..reduction.limit_cycle import cycle_of
-from ..reduction.phase_reduction import noise_shift_of
+from ..reduction.phase_reduction import CyclePRC, noise_shift_of
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Forcing, Ratio

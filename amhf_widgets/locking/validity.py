@@ -6,13 +6,13 @@ import itertools
 import numpy as np
 
 from .._support import polynomials
-from .._support.blas import one_thread
 from .._support.checks import Array
+from .._support.machine import one_thread
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
-from ..reduction.collective import CollectivePRC
-from ..reduction.curves import CyclePRC
+from ..reduction.collective import CollectivePRC, held_frequency
 from ..reduction.limit_cycle import LimitCycle, cycle_of
+from ..reduction.phase_reduction import CyclePRC
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
 from ..waveforms.measured import MeasuredCurve
@@ -126,7 +126,7 @@ def _strained(z: CollectivePRC, forcing: Forcing) -> str:
         # The lead at an edge moves too. So a second one is tried, on the stable side, and a parabola gives the edge.
         leads = lead + np.array([0, inward])
         expected = forcing.frequency * (1 - forcing.scale * correlation(leads))
-        held = [z.held_frequency(forcing, *each) for each in zip(leads, expected, strict=True)]
+        held = [held_frequency(z, forcing, *each) for each in zip(leads, expected, strict=True)]
         if None in held:
             return "near an edge of the band it pulls the population's members apart"
         misses, drop = np.array(held) - expected, expected[0] - expected[1]

@@ -8,13 +8,11 @@ from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
-from .._compiler.compiled import CompiledModel
-from .._compiler.dynamics import Dynamics
+from .._compiler.compiled import CompiledModel, Dynamics
 from .._expressions.equations import Equations
 from .._support import checks as check
-from .._support.checks import Array
+from .._support.checks import Array, checked_time_unit
 from .._support.display import Displayed
-from .._support.units import checked_time_unit
 from ..errors import AmhfError, ModelError
 
 V = TypeVar("V")

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compiler.dynamics import Dynamics
+from .._compiler.compiled import Dynamics
 from .._integrators import radau
-from .._integrators.discontinuities import Jumps, undeclared_jumps, unresolved
+from .._integrators.discontinuities import Jumps, adjoint_steps_across, saltations, undeclared_jumps, unresolved
 from .._integrators.orbit import Orbit, adjoint_solution, product
-from .._integrators.saltation import adjoint_steps_across, saltations
 from .._support import polynomials
-from .._support.blas import LARGE
 from .._support.checks import Array
+from .._support.machine import LARGE
 from .._support.progress import pausing
 from ..errors import ModelError
 from .return_map import PoincareReturn

@@ -1,23 +1,30 @@
 """The asymptotic phase of a state: that of the point on the cycle which it would join if it were left alone.
 
 Close to the cycle the PRC gives it. Any other state is first integrated freely, a period at a time, until it is close.
+The cycles of a population's many oscillators are interpolated from the reductions of a few of them.
 """
 
+import functools
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from .._integrators.choice import choose_integrator
 from .._integrators.noise import USUAL_TOLERANCE
 from .._integrators.problem import Population
+from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
-from .._support.progress import task
+from .._support.progress import checkpoint, task
 from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model, dynamics_of
 from ..waveforms.forcing import unforced
-from .cycle_family import CycleTable, cycle_tables
+from .isochrons import POINT, CycleTable
+from .limit_cycle import LimitCycle, cycle_of
+from .phase_reduction import reduce, reduce_loop
+from .search import nearby_cycle
 
 _NEAR = 3e-3
 """Within this distance, in the units of `CycleTable.scale`, an isochron counts as flat."""
@@ -58,7 +65,7 @@ def _settled(table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, st
     attraction = max(max(each.loop.attraction for each in table.cycles), 1e-9)
     elapsed, most = 0.0, _SPARE_PERIODS + 20 / -math.log(attraction)
     while len(waiting) and elapsed < 2 * most:
-        guesses, distances = table.project(owners[waiting], states, _NEAR if elapsed else 100 * _NEAR)
+        guesses, distances = table.project(states, owners[waiting], _NEAR if elapsed else 100 * _NEAR)
         near = distances < _NEAR
         phases[waiting[near]] = guesses[near] - table.frequencies[owners[waiting[near]]] * (elapsed * cycle.period)
         waiting, states = (each[~near & np.isfinite(states).all(axis=1)] for each in (waiting, states))
@@ -92,3 +99,84 @@ def _left_alone(
         for part in halves
     ]
     return np.concatenate(parts)
+
+
+_NODES, _TO_POWERS = polynomials.lobatto(5)
+_BLEND_ERROR = 2e-3
+"""The last Chebyshev coefficient of a blend, in those units. It exceeds the blend's error some tenfold."""
+
+
+def cycle_tables(model: Model, varied: Mapping[str, Array], count: int) -> Iterator[CycleTable]:
+    """Tables that cover each of `count` oscillators once, but for those that have no cycle.
+
+    A box of parameter values is interpolated through Chebyshev nodes if that is accurate, and otherwise halved. A box
+    with few oscillators has each reduced by itself.
+    """
+    names = [name for name in varied if name in model.parameters]
+    values = np.array([np.broadcast_to(varied[name], count) for name in names]).reshape(len(names), count).T
+
+    def cycle_at(point: Sequence[float] | Array) -> LimitCycle | None:
+        checkpoint()
+        return _cycle(model, tuple(zip(names, map(float, point), strict=True)))
+
+    pending = [np.arange(count)]
+    while pending:
+        members = pending.pop()
+        low, spans = values[members].min(axis=0), np.ptp(values[members], axis=0)
+        distinct, which = np.unique(values[members], axis=0, return_inverse=True)
+        axes = np.flatnonzero(spans)
+        if len(distinct) <= len(_NODES) ** len(axes):
+            for index, point in enumerate(distinct):
+                if cycle := cycle_at(point):
+                    alike = members[which.ravel() == index]
+                    yield CycleTable(alike, [cycle], np.ones((len(alike), 1)), sensitive=True)
+            continue
+        grid = itertools.product(*(a + span * _NODES if span else [a] for a, span in zip(low, spans, strict=True)))
+        cycles = [*filter(None, itertools.takewhile(bool, map(cycle_at, grid)))]
+        errors = spans[axes] / np.ptp(values, axis=0)[axes]
+        if len(cycles) == len(_NODES) ** len(axes):
+            table = CycleTable(
+                members, cycles, _weights((values[members] - low)[:, axes] / spans[axes]), sensitive=True
+            )
+            if (errors := _errors(table, len(axes))).max() <= _BLEND_ERROR:
+                yield table
+                continue
+        worst = axes[errors.argmax()]
+        lower = values[members, worst] - low[worst] < spans[worst] / 2
+        pending += [members[lower], members[~lower]]
+
+
+def _weights(places: Array) -> Array:
+    """Lagrange's weights on the grid of nodes, at places in the unit box."""
+    weights = np.ones((len(places), 1))
+    for column in places.T:
+        weights = (weights[:, :, None] * (np.vander(column, len(_NODES)) @ _TO_POWERS)[:, None]).reshape(
+            len(places), -1
+        )
+    return weights
+
+
+def _errors(table: CycleTable, axes: int) -> Array:
+    """For each axis of the box, the last Chebyshev coefficient of the cycle, and of its phase after many periods."""
+    turns = [100 * table.typical.period / cycle.period for cycle in table.cycles]
+    points = table.table[:, POINT].reshape(-1, len(turns))
+    values = np.vstack([points, turns]).reshape(-1, *[len(_NODES)] * axes)
+    last = _TO_POWERS[0] / 2 ** (2 * len(_NODES) - 3)
+    return np.array([np.abs(np.tensordot(values, last, (axis + 1, 0))).max() for axis in range(axes)])
+
+
+@functools.lru_cache(maxsize=64)
+def _cycle(model: Model, values: tuple[tuple[str, float], ...]) -> LimitCycle | None:
+    """The cycle at these values that continues the model's own, or failing that the one that `reduce` finds."""
+    changed = dict(values)
+    try:
+        known = cycle_of(reduce(model))
+        if model.with_parameters(**changed) == model:
+            return known
+        member = known.model.with_parameters(**changed)
+        return cycle_of(reduce_loop(member, nearby_cycle(member, known.loop)))
+    except AmhfError:
+        try:
+            return cycle_of(reduce(model.with_parameters(**changed)))
+        except AmhfError:
+            return None

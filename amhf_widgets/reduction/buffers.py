@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import quad
 
-from .._compiler.compiled import CompiledModel
-from .._compiler.dynamics import Dynamics
+from .._compiler.compiled import CompiledModel, Dynamics
 from .._expressions.autonomy import acting_leaves
 from .._expressions.sampling import sampled
 from .._expressions.tree import Node, holds

@@ -26,10 +26,9 @@ from ..models.variation import Members
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.forcing import Forcing
 from .common_rhythm import Rhythm, find_rhythm, locked_period
-from .curves import CyclePRC
 from .limit_cycle import cycle_of
 from .noise_shift import phase_curvature
-from .phase_reduction import DOUBTFUL_NORMALISATION, Reduction, noise_shift_of, reduce
+from .phase_reduction import DOUBTFUL_NORMALISATION, CyclePRC, Reduction, noise_shift_of, reduce
 
 _MOST_UNDER_NOISE = 120
 """The most variables, over all oscillators, for which the shift that noise causes is worked out."""
@@ -41,7 +40,7 @@ _SCATTER = 0.01
 class CollectiveReduction(Reduction):
     """The `Reduction` of a population. Phase 0 is the highest peak of its mean field.
 
-    `cycle` and `prc` have a row for each oscillator, and `limit_cycle` is that of a typical, `single` one.
+    `cycle` and `prc` have a row for each oscillator, and `single` is the reduction of a typical one.
     """
 
     single: Reduction
@@ -65,7 +64,7 @@ class CollectiveReduction(Reduction):
     def effective_prc(self) -> PeriodicCurve:
         """The effective PRC of the rhythm, for a stimulus that all the oscillators feel alike."""
         member = self.single.effective_prc  # it refuses a kink, and a variable on which a carrier has no effect
-        rhythm, population = self.rhythm, self.population(0.0)
+        rhythm, population = self.rhythm, _population(self, 0.0)
         curvature = population.dynamics.code.evaluate_each("curvature", rhythm.states, population.values)
         return CollectivePRC(self._through(np.einsum("tjv,tjv->t", rhythm.prc, curvature)), self, member)
 
@@ -89,14 +88,9 @@ class CollectiveReduction(Reduction):
             fewer = {name: values[chosen] for name, values in varied.items()}
             return noise_shift_of(reduce_population(Members.of(self.model, fewer, most, self.members.coupling)))
         curvature = phase_curvature(
-            self.population(0.0), self._limit_cycle, self.period, self._state_curve, self._prc_curve
+            _population(self, 0.0), self._limit_cycle, self.period, self._state_curve, self._prc_curve
         )
         return self.frequency * curvature / 2
-
-    def population(self, phase: float) -> Population:
-        """For the engine: the oscillators, at this phase of their rhythm."""
-        dynamics = dynamics_of(self._limit_cycle.model)
-        return Population(dynamics, self.cycle(phase), _varied(self.members), self.members.coupling)
 
     @property
     def _noise_response(self) -> float:
@@ -135,23 +129,24 @@ class CollectivePRC(CyclePRC):
         self.members, self.member = whole.members, member
         self.attraction = whole.rhythm.attraction
 
-    def held_frequency(self, forcing: Forcing, lead: float, guess: float) -> float | None:
-        """By simulation, the natural frequency near `guess` at which a force holds the rhythm at this lead, or None.
 
-        The rhythm is detuned by a change of time scale.
-        """
-        whole, has_carrier = self.reduction, self.kind == "effective"
-        # Newton's method does best from where the states move slowly.
-        phases = np.linspace(0, TAU, 60, endpoint=False)
-        moves = np.abs(whole.cycle(phases + 0.1) - whole.cycle(phases - 0.1)) / cycle_of(whole).scale
-        start = phases[moves.max(axis=(1, 2)).argmin()]
-        delay = (lead - start) % TAU / (TAU * forcing.turns) * forcing.pieces.cycles
-        later = forcing.delayed(round(delay) if has_carrier else delay)
-        later = replace(later, frequency=later.frequency * whole.frequency / guess)
-        method: Method = "averaged" if has_carrier else "direct"
-        with np.errstate(all="ignore"):
-            period = locked_period(whole.population(start), cycle_of(whole), later, method)
-        return period and whole.frequency * period / forcing.period
+def held_frequency(z: CollectivePRC, forcing: Forcing, lead: float, guess: float) -> float | None:
+    """By simulation, the natural frequency near `guess` at which a force holds the rhythm at this lead, or None.
+
+    The rhythm is detuned by a change of time scale.
+    """
+    whole, has_carrier = z.reduction, z.kind == "effective"
+    # Newton's method does best from where the states move slowly.
+    phases = np.linspace(0, TAU, 60, endpoint=False)
+    moves = np.abs(whole.cycle(phases + 0.1) - whole.cycle(phases - 0.1)) / cycle_of(whole).scale
+    start = phases[moves.max(axis=(1, 2)).argmin()]
+    delay = (lead - start) % TAU / (TAU * forcing.turns) * forcing.pieces.cycles
+    later = forcing.delayed(round(delay) if has_carrier else delay)
+    later = replace(later, frequency=later.frequency * whole.frequency / guess)
+    method: Method = "averaged" if has_carrier else "direct"
+    with np.errstate(all="ignore"):
+        period = locked_period(_population(whole, start), cycle_of(whole), later, method)
+    return period and whole.frequency * period / forcing.period
 
 
 @functools.lru_cache(maxsize=2)
@@ -181,6 +176,13 @@ def reduce_population(members: Members) -> CollectiveReduction:
         warnings.append(f"The collective PRC may be inaccurate: z·f departs from 1 by {error:.1e}.")
     found = members.model, rhythm.period, rhythm.closure_error, error, tuple(warnings), cycle
     return CollectiveReduction(*found, None, single, members, rhythm)
+
+
+def _population(whole: CollectiveReduction, phase: float) -> Population:
+    """The oscillators, at this phase of their rhythm."""
+    return Population(
+        dynamics_of(cycle_of(whole).model), whole.cycle(phase), _varied(whole.members), whole.members.coupling
+    )
 
 
 def _varied(members: Members) -> dict[str, Array]:

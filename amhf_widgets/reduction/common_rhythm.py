@@ -10,16 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from .._compiler.jit import call, kernel
 from .._integrators.choice import Method, choose_integrator
-from .._integrators.coupled_adjoint import carried_back
 from .._integrators.problem import Integrator, Pieces, Population
 from .._support.checks import Array
-from .._support.memory import require_memory
+from .._support.machine import require_memory
 from .._support.polynomials import TAU
-from .._support.progress import Listener
+from .._support.progress import Listener, pausing
 from ..errors import AmhfError, ModelError, NoLimitCycleError
 from ..waveforms.forcing import unforced
-from .cycle_family import CycleTable
+from .isochrons import CycleTable
 from .limit_cycle import LimitCycle
 from .return_map import NEUTRAL
 
@@ -31,6 +31,7 @@ _FORCED_CLOSED = 1e-6
 _MOST_VECTORS = 60
 _GOOD_NORMALISATION = 1e-5
 _MOST_STEPS = 200_000
+_NUMBERS_PER_PAUSE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +105,12 @@ def _settle(population: Population, member: LimitCycle, period: float, periods: 
     """The population after a while, its likely period, and whether some oscillators gained whole turns on others."""
     integrator, table = _integrator(population, member, period / 4, 1e-6), CycleTable.of(member)
     owners = np.zeros(len(population.states), dtype=int)
-    phases, gained = table.project(owners, population.states)[0], np.zeros(len(owners))
+    phases, gained = table.project(population.states, owners)[0], np.zeros(len(owners))
     recent: list[float] = []
     for quarter in range(4 * periods):
         integrator.advance(on=False)
         states = integrator.states
-        before, phases = phases, table.project(owners, states)[0]
+        before, phases = phases, table.project(states, owners)[0]
         gained += (phases - before + TAU / 4) % TAU - TAU / 4
         if quarter % 4 == 3:
             recent = [*recent[-min(_WATCHED, periods // 2) :], float(np.median(gained))]
@@ -196,7 +197,7 @@ def _with_adjoint(population: Population, period: float, gap: float, member: Lim
         last, others = _periodic_adjoint(population, member, path, period, last)
         # A later guess is too good to show the other multipliers.
         attraction, prc = attraction if attempt else others, np.empty((steps, count, size))
-        carried_back(population, path, period, last / member.scale, prc)
+        _carried_back(population, path, period, last / member.scale, prc)
         states = path[:-1:2].copy()
         terms = np.einsum("tjv,tjv->tv", prc, population.rates(states))
         factor = terms.sum() / steps
@@ -216,7 +217,7 @@ def _periodic_adjoint(
     basis, hessenberg = np.empty((_MOST_VECTORS + 1, guess.size)), np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
     basis[0] = (guess @ within).ravel() / np.linalg.norm(guess @ within)
     for k in range(1, _MOST_VECTORS + 1):
-        z = carried_back(population, path, period, basis[k - 1].reshape(guess.shape) / member.scale)
+        z = _carried_back(population, path, period, basis[k - 1].reshape(guess.shape) / member.scale)
         vector = (z * member.scale @ within).ravel()
         for _ in range(2):
             hessenberg[:k, k - 1] += (parts := basis[:k] @ vector)
@@ -232,3 +233,61 @@ def _periodic_adjoint(
         basis[k] = vector / length
     largest = float(np.abs(others / roots[own]).max(initial=0))
     return (vectors[:, own].real @ basis[:k]).reshape(guess.shape), largest
+
+
+def _carried_back(population: Population, path: Array, period: float, last: Array, kept: Array | None = None) -> Array:
+    """A coupled population's z at the start of a period, from `last` at its end, as (oscillators, variables).
+
+    It solves zⱼ′ = −Jⱼᵀzⱼ − g(⟨z·u⟩ − zⱼ·u)u for each oscillator j by the classical Runge–Kutta method, so a step costs
+    only in proportion to their number.
+
+    `path` holds the states at the start, and after every half step. `kept` is filled with z at the start of each step.
+    """
+    dynamics, steps, z = population.dynamics, len(path) // 2, last.copy()
+    fixed = dynamics.code.address("jacobian"), population.values, dynamics.stimulated, population.coupling
+    room = np.empty((3, *z.shape)), np.empty((len(z), z.shape[1] ** 2))
+    chunk = max(1, _NUMBERS_PER_PAUSE // room[1].size)
+    for first in pausing(range(0, steps, chunk)[::-1]):
+        out = np.empty((0, *z.shape)) if kept is None else kept[first : first + chunk]
+        _steps_back(*fixed, path[2 * first : 2 * (first + chunk) + 1], period / steps, z, out, *room)
+    return z
+
+
+@kernel
+def _steps_back(
+    jacobian: int,
+    values: Array,
+    stimulated: int,
+    coupling: float,
+    path: Array,
+    h: float,
+    z: Array,
+    out: Array,
+    work: Array,
+    matrices: Array,
+) -> None:
+    (count, size), trial, rates, total = z.shape, work[0], work[1], work[2]
+    loaded = -1
+    for step in range(len(path) // 2 - 1, -1, -1):
+        for stage in range(4):
+            point = 2 * step + 2 - (stage + 1) // 2
+            reach, weight, mean = h if stage == 3 else h / 2, h / 3 if 0 < stage < 3 else h / 6, 0.0
+            for j in range(count):
+                if point != loaded:
+                    call(jacobian, (1, path[point, j], values[j], matrices[j]))
+                for a in range(size):
+                    trial[j, a] = z[j, a] + reach * rates[j, a] if stage else z[j, a]
+                mean += trial[j, stimulated]
+            loaded, mean = point, mean / count
+            for j in range(count):
+                for b in range(size):
+                    rate = coupling * (mean - trial[j, b]) if b == stimulated else 0.0
+                    for a in range(size):
+                        rate += trial[j, a] * matrices[j, a * size + b]
+                    rates[j, b] = rate
+                    total[j, b] = (total[j, b] if stage else z[j, b]) + weight * rate
+        for j in range(count):
+            for a in range(size):
+                z[j, a] = total[j, a]
+                if len(out):
+                    out[step, j, a] = total[j, a]

@@ -208,14 +208,14 @@ class Detuning:
         )
 
 
-def parameter_for_frequency(model: Model, frequency: ArrayLike, vary: str | None = None) -> Array:
+def parameter_for_frequency(model: Model, natural_frequency: ArrayLike, vary: str | None = None) -> Array:
     """Find the value of a parameter that gives the model each natural frequency.
 
     Parameters
     ----------
     model
         The oscillator.
-    frequency
+    natural_frequency
         One angular frequency, or an array of them.
     vary
         The parameter to change. By default it is `model.detuning`.
@@ -223,7 +223,7 @@ def parameter_for_frequency(model: Model, frequency: ArrayLike, vary: str | None
     Returns
     -------
     numpy.ndarray
-        The values, shaped like `frequency`. They lie on the branch through the model's own value.
+        The values, shaped like `natural_frequency`. They lie on the branch through the model's own value.
 
     Raises
     ------
@@ -236,8 +236,8 @@ def parameter_for_frequency(model: Model, frequency: ArrayLike, vary: str | None
     >>> amhf.parameter_for_frequency(amhf.models.fitzhugh_nagumo(), [0.158, 0.16]).round(3).tolist()
     [0.486, 0.51]
     """
-    wanted = check.array("frequency", frequency)
+    wanted = check.array("natural_frequency", natural_frequency)
     if not wanted.size or wanted.min() <= 0:
-        raise AmhfError("frequency must hold one or more numbers above zero.")
+        raise AmhfError("natural_frequency must hold one or more numbers above zero.")
     with task("Detuning"):
         return Detuning(model, vary).values(wanted)[()]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._integrators.discontinuities import propagators_across
 from .._integrators.orbit import Orbit, local_rate, scale_of
-from .._integrators.saltation import propagators_across
 from .._support.checks import Array
 from ..errors import NoLimitCycleError
 from ..models.model import Model, dynamics_of

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from .._integrators.problem import Population
-from .._support.blas import one_thread
 from .._support.checks import Array
+from .._support.machine import one_thread
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from ..errors import ModelError

@@ -15,23 +15,21 @@ from .._integrators.orbit import Orbit, integrate
 from .._integrators.problem import Population
 from .._support import checks as check
 from .._support import polynomials
-from .._support.blas import one_thread
 from .._support.display import Plotted
+from .._support.machine import one_thread
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError
 from ..models.model import TIME_SCALE, Model, dynamics_of
 from ..models.variation import Members, checked_variation, population_size
-from ..waveforms.curve import PeriodicCurve, spline_of
+from ..waveforms.curve import Kind, PeriodicCurve, spline_of
 from . import no_cycle
 from .adjoint import phase_response
-from .curves import EffectivePRC, OrdinaryPRC
-from .dead_ends import find_core_cycle
-from .floquet import floquet_multipliers
 from .jumps import epsilon_warnings, judge_crossings, step_error
-from .limit_cycle import LimitCycle
+from .limit_cycle import LimitCycle, cycle_of, floquet_multipliers
 from .noise_shift import phase_curvature
 from .return_map import PoincareReturn
+from .search import find_core_cycle
 
 _PEAK_POWERS = np.vander(np.linspace(0, 1, 129), radau.STAGES + 1, increasing=True).T
 _GOOD_NORMALISATION = 1e-6
@@ -265,3 +263,84 @@ def _peak_time(model: Model, orbit: Orbit) -> float:
         change = rates[index] / (dynamics_of(model).jacobian(state)[index] @ rates) / orbit.widths[step]
         fraction -= change if abs(change) < _PEAK_POWERS[1, 1] else 0
     return float(orbit.times[step] + fraction * orbit.widths[step])
+
+
+class CyclePRC(PeriodicCurve):
+    """A PRC that remembers its oscillator, so that results can warn where the theory stops holding.
+
+    `reduce` makes it again from its `members`.
+    """
+
+    def __init__(self, polynomial: PPoly, kind: Kind, reduction: Reduction) -> None:
+        model = reduction.model
+        super().__init__(polynomial, kind, time_unit=model.time_unit, stimulus_unit=model.stimulus_unit)
+        self._limit_cycle, self.warnings, self._period = cycle_of(reduction), reduction.warnings, reduction.period
+        self.reduction, self.members = reduction, Members(model, (), 0.0)
+
+    @property
+    def name(self) -> str:
+        """A title for plots."""
+        return str(self.members)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CyclePRC) and (self.members, self.kind) == (other.members, other.kind)
+
+    def __hash__(self) -> int:
+        return hash((self.members, self.kind))
+
+
+class OrdinaryPRC(CyclePRC):
+    """The PRC z₁ of the stimulated variable."""
+
+    def __init__(self, reduction: Reduction) -> None:
+        model, limit_cycle = reduction.model, cycle_of(reduction)
+        kept = np.diagonal(limit_cycle.loop.restricted(np.eye(len(model.variables)))) > 1 - 1e-6
+        if not kept[dynamics_of(model).stimulated]:
+            others = [name for name, free in zip(model.variables, kept, strict=True) if free]
+            advice = f"Stimulate {' or '.join(others[:4])} instead. Or use" if others else "Use"
+            raise ModelError(
+                f"There is no ordinary PRC, because {model.stimulated} is part of a conserved total. A kick to it "
+                f"changes that total, and so the period, for good. {advice} the total to eliminate one of its other "
+                "variables."
+            )
+        super().__init__(kick_response(limit_cycle), "ordinary", reduction)
+
+
+class EffectivePRC(CyclePRC):
+    """The curve of Eq. (4). It is refused if it is zero."""
+
+    def __init__(self, reduction: Reduction) -> None:
+        model, limit_cycle = cycle_of(reduction).model, cycle_of(reduction)
+        if not _moves_phase(limit_cycle, dynamics_of(model).stimulated):
+            others = [other for index, other in enumerate(model.variables) if _moves_phase(limit_cycle, index)]
+            advice = f"Stimulate {' or '.join(others)} instead." if others else "No other variable would work."
+            raise ModelError(
+                f"Nothing locks: the equations are linear in the stimulated variable {model.stimulated}, or the terms "
+                f"that are not leave the phase alone, so the effective PRC is zero. {advice}"
+            )
+        polynomial = polynomials.through(limit_cycle.response.effective, limit_cycle.knots)
+        super().__init__(polynomial, "effective", reduction)
+
+
+def kick_response(limit_cycle: LimitCycle) -> PPoly:
+    """The stimulated variable's part of the PRC, against phase."""
+    return polynomials.through(
+        limit_cycle.response.prc[..., dynamics_of(limit_cycle.model).stimulated], limit_cycle.knots
+    )
+
+
+def _moves_phase(limit_cycle: LimitCycle, index: int) -> bool:
+    """Whether a ripple on the variable with this index moves the phase."""
+    dynamics, states, prc, scale = (
+        dynamics_of(limit_cycle.model),
+        limit_cycle.states,
+        limit_cycle.prc,
+        limit_cycle.scale,
+    )
+    if index == dynamics.stimulated:
+        terms = prc * dynamics.curvature(states) * scale[index] ** 2
+    else:
+        step = np.eye(len(scale))[index] * scale * 1e-3
+        below, above = (dynamics.jacobian(states + k * step)[..., index] for k in (-1, 1))
+        terms = np.nan_to_num(prc * (above - below)) * scale[index] / 2e-3
+    return bool(np.abs(terms.sum(axis=1)).max() > max(1e-7 * np.abs(terms).max(), 1e-11))

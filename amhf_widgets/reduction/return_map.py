@@ -10,13 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._compiler.dynamics import Dynamics
+from .._compiler.compiled import Dynamics
 from .._integrators import radau
-from .._integrators.discontinuities import has_branches
+from .._integrators.discontinuities import has_branches, propagators_across
 from .._integrators.orbit import Orbit, integrate, product, scale_of
-from .._integrators.saltation import propagators_across
-from .._support.blas import LARGE
 from .._support.checks import Array
+from .._support.machine import LARGE
 from .buffers import Totals, buffered_totals
 
 _TOLERANCE = 1e-8

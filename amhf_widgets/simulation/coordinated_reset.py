@@ -12,7 +12,7 @@ import numpy as np
 
 from .._integrators.choice import Method
 from .._support.checks import Array
-from .._support.memory import require_memory
+from .._support.machine import require_memory
 from .._support.polynomials import TAU
 from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import asymptotic_phases, order_parameter

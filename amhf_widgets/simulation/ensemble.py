@@ -12,7 +12,7 @@ import numpy as np
 from .._integrators.choice import Method, choose_integrator
 from .._integrators.problem import Population
 from .._support.checks import Array
-from .._support.memory import require_memory
+from .._support.machine import require_memory
 from .._support.polynomials import TAU
 from .._support.progress import parallel_map
 from ..models.model import Model, dynamics_of

@@ -13,11 +13,10 @@ from .._integrators.choice import Method, numbers_held
 from .._integrators.noise import USUAL_TOLERANCE
 from .._integrators.problem import Population, Scales
 from .._support import checks as check
-from .._support.checks import Array
+from .._support.checks import Array, shared_time_unit
 from .._support.display import Plotted
-from .._support.memory import require_memory
+from .._support.machine import require_memory
 from .._support.progress import task, warn
-from .._support.units import shared_time_unit
 from ..errors import AmhfError, ModelError, NoLimitCycleError
 from ..locking.neglected import slow_carrier
 from ..models.model import Model, checked_states, dynamics_of

@@ -15,22 +15,21 @@ from numpy.typing import ArrayLike
 
 from .._integrators.choice import Method
 from .._support import checks as check
-from .._support.checks import Array
+from .._support.checks import Array, shared_time_unit
 from .._support.display import Plotted
-from .._support.memory import require_memory
+from .._support.machine import require_memory
 from .._support.polynomials import TAU, wrapped
 from .._support.progress import checkpoint, listening, task, warn
-from .._support.units import shared_time_unit
 from ..errors import AmhfError
 from ..models.model import Model
 from ..reduction.detuning import Detuning
+from ..reduction.isochrons import CycleTable
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..sweeps.grid import sweep
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Forcing, Ratio
 from ..waveforms.stimulus import Stimulus
-from .circle_maps import Cycles, interpolated, rotation
 from .runs import simulate
 
 _ROUNDS = ((32, 1), (96, 1), (256, 2))
@@ -155,7 +154,8 @@ def tongue_map(
         if kept := list(reductions):
             drifts = mismatches[kept] * forcing.period / TAU
             settling = math.ceil(max(map(_settling, reductions.values())) / forcing.turns)
-            row = _Row(detuning.model, forcing, method, values[kept], drifts, Cycles([*reductions.values()]), settling)
+            tables = [CycleTable.of(cycle_of(each)) for each in reductions.values()]
+            row = _Row(detuning.model, forcing, method, values[kept], drifts, tables, settling)
             with listening(report):
                 rows = sweep(row, {"amplitude": amplitudes}, executor=executor)
             errors = rows["error"].values[:, None]
@@ -202,7 +202,7 @@ class _Row:
     method: Method
     values: Array
     drifts: Array
-    cycles: Cycles
+    tables: list[CycleTable]
     settling: int
 
     def __call__(self, amplitude: float) -> dict[str, Any]:
@@ -230,7 +230,8 @@ class _Row:
         """One of the `_ROUNDS`. NaN where the two maps differ."""
         count, settling, (m, n) = _ROUNDS[level][0], _ROUNDS[level][1] * self.settling, self.forcing.ratio
         span = float(np.clip(np.ptp(self.drifts) or np.abs(self.drifts).max() or 1e-3, 1e-7, 0.1))
-        starts = self.cycles.states(columns[:, None], np.arange(count) * TAU / count)
+        tables = [self.tables[column] for column in columns]
+        starts = np.array([table.typical.state_curve(np.arange(count) * TAU / count) for table in tables])
         run = simulate(
             self.model,
             stimulus,
@@ -244,14 +245,15 @@ class _Row:
         )
         assert run.states is not None
         periods, picks = np.unique([0, 1, settling, settling + 1, 2 * settling, 2 * settling + 1], return_inverse=True)
-        phases = self.cycles.phases(columns[:, None], run.states[n * periods].reshape(-1, *starts.shape))[picks]
+        states = run.states[n * periods].reshape(-1, *starts.shape)
+        phases = np.stack([table.phases_of(states[:, j]) for j, table in enumerate(tables)], axis=1)[picks]
         usable, phases = np.isfinite(phases).all(axis=(0, 2)), np.nan_to_num(phases)
         free = TAU * self.drifts[columns, None]
         forced = wrapped(phases[1::2] - phases[::2] - free)
         coarse, fine = (phases[2, :, ::2], (forced[1] + free)[:, ::2]), (phases[4], forced[2] + free)
         doublings = math.ceil(math.log2(1e4 / span))
         rough, turns = rotation(*coarse, doublings), rotation(*fine, doublings)
-        misfit = np.abs(interpolated(*coarse, fine[0]) - fine[1]).max(axis=1)
+        misfit = np.abs(_interpolated(*coarse, fine[0]) - fine[1]).max(axis=1)
         usable &= misfit < 0.25 * np.ptp(fine[1], axis=1) + _ACCURACY * span * TAU
         usable &= np.abs(rough - turns) < _ACCURACY * span
         if level + 1 < len(_ROUNDS):  # in the last round, a cell on the very edge may fall on either side
@@ -261,3 +263,38 @@ class _Row:
         usable &= np.abs(forced).max(axis=(0, 2)) < 0.75 * np.pi
         usable &= np.abs(forced[0] - np.roll(forced[0], 1, axis=1)).max(axis=1) < np.pi / 2
         return np.where(usable, (m + turns) / n, np.nan), run.warnings
+
+
+_TABLE = 512
+_STENCIL = 4
+
+
+def _interpolated(phases: Array, advances: Array, wanted: Array) -> Array:
+    """Row by row, the periodic piecewise cubic through (phases, advances), at the phases `wanted`."""
+    order = np.argsort(phases, axis=1)
+    phases, advances = (np.take_along_axis(each, order, axis=1) for each in (phases, advances))
+    count, rows = phases.shape[1], np.arange(len(phases))[:, None]
+    after = np.searchsorted((phases + 2 * TAU * rows).ravel(), wanted + 2 * TAU * rows) - count * rows
+    turns, index = np.divmod(after + np.arange(_STENCIL)[:, None, None] - _STENCIL // 2, count)
+    nodes, values = phases[rows, index] + TAU * turns - wanted, advances[rows, index]
+    for level in range(1, _STENCIL):  # Neville's scheme; oscillators that have merged give equal nodes
+        gaps = np.maximum(nodes[level:] - nodes[:-level], 1e-12)
+        values = values[:-1] - nodes[:-level] * np.diff(values, axis=0) / gaps
+    return values[0]
+
+
+def rotation(phases: Array, advances: Array, doublings: int) -> Array:
+    """For each row's map θ → θ + advance(θ), the mean turns a step over 2^doublings steps.
+
+    It is exactly 0 if not one turn is completed. Composing the tabulated map with itself doubles the
+    steps, so a slip that takes a million periods costs no more than one that takes ten.
+    """
+    grid, first = np.arange(_TABLE), _TABLE * np.arange(len(phases))[:, None]
+    table = _interpolated(phases, advances, grid * TAU / _TABLE) * _TABLE / TAU
+    for _ in range(doublings):
+        whole = np.floor(table)
+        index = first + (grid + whole.astype(int)) % _TABLE
+        rises = np.roll(table, -1, axis=1) - table
+        table = table + table.take(index) + (table - whole) * rises.take(index)
+    turns = np.median(table, axis=1) / _TABLE
+    return np.where(np.abs(turns) < 1, 0.0, turns / 2.0**doublings)

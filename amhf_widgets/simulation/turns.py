@@ -17,8 +17,8 @@ from .._support.polynomials import TAU, wrapped
 from .._support.progress import task
 from ..errors import AmhfError
 from ..models.model import Model, dynamics_of
-from ..reduction.asymptotic_phase import asymptotic_phases
-from ..reduction.cycle_family import CycleTable, cycle_tables
+from ..reduction.asymptotic_phase import asymptotic_phases, cycle_tables
+from ..reduction.isochrons import CycleTable
 from ..reduction.limit_cycle import LimitCycle
 
 _SMALL_PUSH = 0.6 * math.pi

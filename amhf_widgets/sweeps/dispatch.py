@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from .._support.progress import Listener, cores
+from .._support.machine import cores
+from .._support.progress import Listener
 from ..errors import AmhfError
 from .points import BATCH_SECONDS, Job, Outcome, Point, reason, run_pickled
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._support import checks as check
-from .._support.memory import require_memory
+from .._support.machine import require_memory
 from .._support.progress import task, warn
 from ..errors import AmhfError
 from ..models.model import Model

@@ -10,10 +10,9 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
 
 from .._support import checks as check
 from .._support import polynomials
-from .._support.checks import Array
+from .._support.checks import Array, checked_label, checked_time_unit
 from .._support.display import Plotted
 from .._support.polynomials import TAU
-from .._support.units import checked_label, checked_time_unit
 from ..errors import AmhfError
 
 Kind = Literal["effective", "ordinary"]

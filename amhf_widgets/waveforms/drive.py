@@ -12,10 +12,10 @@ from scipy.interpolate import PPoly
 
 from .._support import checks as check
 from .._support import polynomials
+from .._support.checks import checked_label, checked_time_unit
 from .._support.display import Plotted
 from .._support.polynomials import TAU
 from .._support.progress import warn
-from .._support.units import checked_label, checked_time_unit
 from ..errors import AmhfError
 from .carrier import Carrier, Ripple, ripple_of
 from .stimulus import checked_pins

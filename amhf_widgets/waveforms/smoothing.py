@@ -14,8 +14,8 @@ from scipy.interpolate import CubicSpline, PPoly
 from scipy.special import ellipkinc
 
 from .._support import polynomials
-from .._support.blas import one_thread
 from .._support.checks import Array
+from .._support.machine import one_thread
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint
 from .curve import PeriodicCurve, spline_of

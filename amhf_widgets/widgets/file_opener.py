@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
 
+from .._support.checks import SECONDS
 from .._support.progress import collecting_warnings
-from .._support.units import SECONDS
 from ..design.pontryagin import optimal_envelope
 from ..errors import AmhfError, ModelError
 from ..files.curves import read_curve

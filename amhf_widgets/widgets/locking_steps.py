@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.memory import require_memory
+from .._support.machine import require_memory
 from ..locking.phase_equation import Band, locking_interval
 from ..simulation.ensemble import Entrainment, Oscillators, entrainment
 from ..waveforms.stimulus import Stimulus

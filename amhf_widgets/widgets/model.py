@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from .._support import checks as check
-from .._support.units import SECONDS
+from .._support.checks import SECONDS
 from ..errors import ModelError
 from ..figures import theme
 from ..figures.axes import Axis, phase_axis

@@ -4,12 +4,11 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from .._support.checks import SECONDS
 from .._support.progress import collecting_warnings
-from .._support.units import SECONDS
 from ..errors import AmhfError
 from ..files.export.save import stimulus_bytes
-from ..reduction.curves import CyclePRC
-from ..reduction.phase_reduction import reduce
+from ..reduction.phase_reduction import CyclePRC, reduce
 from ..waveforms.drive import Drive
 from ..waveforms.measured import reinterpreted
 from ..waveforms.stimulus import Stimulus

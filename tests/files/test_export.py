@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import wavfile
 
-from amhf_widgets import AmhfError, AmhfWarning, Carrier, Envelope, Stimulus
+from amhf_widgets import AmhfError, AmhfWarning, Carrier, Drive, Envelope, Stimulus
 from amhf_widgets.files.export.save import FORMATS, save_pulse_times, save_stimulus, stimulus_bytes
 
 TAU = 2 * np.pi
@@ -385,3 +385,12 @@ def test_each_site_gets_a_channel(suffix, tmp_path):
         save_stimulus(stimuli, tmp_path / "sites.arb")
     with pytest.raises(AmhfError, match="share one frequency"):
         save_stimulus([first, Stimulus(first.envelope, 2.0, 0.2, 20, time_unit="ms")], tmp_path / "sites.csv")
+
+
+def test_staggered_drives_each_get_a_channel(tmp_path):
+    sine = Drive.sine(2.0, 0.1, time_unit="ms")
+    path = save_stimulus([sine, sine.shifted(1.0)], tmp_path / "sites.csv")
+    seconds, *channels = np.loadtxt(path, delimiter=",", skiprows=1).T
+    periods = round(1000 * seconds[-1] / sine.period)
+    phases = TAU * periods * (np.arange(len(seconds)) + 0.5) / len(seconds)
+    np.testing.assert_allclose(channels, 2 * np.sin(phases - np.array([[0], [1.0]])), atol=1e-4)

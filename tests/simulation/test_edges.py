@@ -10,6 +10,7 @@ from amhf_widgets.design.scaling import suitable_scaling
 from amhf_widgets.models.model import dynamics_of
 from amhf_widgets.reduction.detuning import Detuning
 from amhf_widgets.simulation.edges.period_map import PeriodMap
+from amhf_widgets.waveforms.forcing import Forcing
 
 
 @pytest.mark.parametrize(
@@ -171,7 +172,7 @@ def test_an_even_train_of_many_pulses_is_not_aliased(neuron):
 
 def test_two_spikes_a_period_are_not_one_to_one(neuron, paper_stimulus):
     stimulus, scales = replace(paper_stimulus, amplitude=100), np.array([1.0, 1.8])
-    period_map = PeriodMap(Detuning(neuron.model, "time scale"), stimulus, "averaged")
+    period_map = PeriodMap(Detuning(neuron.model, "time scale"), Forcing(stimulus), "averaged")
     starts = period_map.settled(replace(period_map.guesses(np.zeros(2)), values=scales), 60)
     points = period_map.solve(starts, hold_value=True)
     assert points.stable.all()

@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 import truth
+from scipy.integrate import solve_ivp
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -86,3 +87,37 @@ def test_sites_that_do_not_match_are_refused(neuron, paper_stimulus, change, sit
     stimuli = [paper_stimulus, dataclasses.replace(paper_stimulus, **change)]
     with pytest.raises(amhf.AmhfError, match=message):
         amhf.simulate(neuron.model, stimuli, parameters={"I": [0.5, 0.51]}, sites=sites)
+
+
+def staggered(amplitude, frequency):
+    sine = amhf.Drive.sine(amplitude, frequency)
+    return [sine, sine.shifted(2.0), amhf.Drive.square(amplitude / 2, frequency).shifted(TAU / 8)]
+
+
+@pytest.mark.parametrize(("count", "coupling"), [(1, 0), (5, 0.05), (70, 0.05)])
+def test_staggered_drives_match_scipy(neuron, count, coupling):
+    rng, drives = np.random.default_rng(count), staggered(0.1, 0.2)
+    weights, start = rng.uniform(-0.5, 1, (count, 3)), neuron.cycle(rng.uniform(0, TAU, count))
+    breaks = (np.arange(4) / 2 + 1 / 8) * drives[0].period
+    run = amhf.simulate(neuron.model, drives, 2, initial=start, sites=weights, coupling=coupling)
+
+    def expected(time):
+        felt = lambda t: weights @ [drive(t) for drive in drives]  # noqa: E731
+        return truth.forced(truth.fitzhugh_nagumo, start, felt, time, coupling, breaks, 1e-8)
+
+    np.testing.assert_allclose(run.final_state, expected(run.time[-1]), atol=2e-3 if count > 32 else 1e-4)
+    assert run.mean_field[37] == pytest.approx(expected(run.time[37])[:, 0].mean(), abs=1e-4)
+
+
+def test_staggered_drives_on_a_stiff_oscillator_match_scipy():
+    oscillator = amhf.reduce(amhf.models.van_der_pol(mu=300))
+    drives, weights = staggered(1e-4, oscillator.frequency), np.array([[1, 0, 0], [0.3, -0.5, 1]])
+    start = oscillator.cycle(1.0)
+    run = amhf.simulate(oscillator.model, drives, 1, initial=[start] * 2, sites=weights)
+    for own, final in zip(weights, run.final_state, strict=True):
+
+        def rates(t, x, own=own):
+            return truth.van_der_pol(x, 300) + np.array([own @ [drive(t) for drive in drives], 0])
+
+        expected = solve_ivp(rates, (0, oscillator.period), start, "LSODA", rtol=1e-10, atol=1e-12).y[:, -1]
+        np.testing.assert_allclose(final, expected, atol=1e-4)

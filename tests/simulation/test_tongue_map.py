@@ -9,8 +9,7 @@ from truth import TAU
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import Cancelled, listening
 from amhf_widgets.design.scaling import suitable_scaling
-from amhf_widgets.simulation.circle_maps import rotation
-from amhf_widgets.simulation.tongue_map import tongue_map
+from amhf_widgets.simulation.tongue_map import rotation, tongue_map
 
 
 def suited(model):

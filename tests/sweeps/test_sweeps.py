@@ -11,7 +11,8 @@ import pytest
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning
-from amhf_widgets._support.progress import Cancelled, cores, listening
+from amhf_widgets._support.machine import cores
+from amhf_widgets._support.progress import Cancelled, listening
 from amhf_widgets.sweeps.grid import sweep
 
 SPAWN = multiprocessing.get_context("spawn")

@@ -1,3 +1,4 @@
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -82,8 +83,8 @@ def test_a_curve_of_the_wrong_kind_is_refused_with_the_right_call(neuron, paper_
         amhf.optimal_drive(effective, 1, 1)
     with pytest.raises(amhf.AmhfError, match="no carrier to average over"):
         amhf.simulate(neuron.model, drive, method="averaged")
-    with pytest.raises(amhf.AmhfError, match="use simulated_locking_interval"):
-        amhf.verify_stimulus(neuron.model, drive, 0.159, 0.1592)
+    with pytest.raises(amhf.AmhfError, match="A drive has no carrier"):
+        amhf.verify_stimulus(neuron.model, drive, 0.159, 0.1592, carrier=amhf.Carrier.square())
 
 
 @pytest.mark.parametrize(("name", "ratio"), [("Hodgkin–Huxley", (1, 2)), ("FitzHugh–Nagumo", (1, 1))])
@@ -162,3 +163,41 @@ def test_the_sharp_edges_of_a_relaxation_oscillator_are_found():
     drive = amhf.optimal_drive(one.ordinary_prc, one.frequency, power=2e-7)
     band, true = amhf.locking_interval(one.ordinary_prc, drive), amhf.simulated_locking_interval(one.model, drive)
     assert (true.low, true.high) == pytest.approx((band.low, band.high), abs=0.01 * band.width)
+
+
+@pytest.mark.parametrize("drive", DRIVES.values(), ids=DRIVES)
+@pytest.mark.parametrize("phase", [0, 1.0, -2.5, 3 * TAU + 0.1, TAU / 2, 1e-13])
+def test_a_shifted_drive_is_later(drive, phase):
+    later, time = drive.shifted(phase), np.random.default_rng(0).uniform(-50, 50, 200)
+    np.testing.assert_allclose(later(time), drive(time - phase / drive.frequency), atol=1e-9)
+    assert later.power == pytest.approx(drive.power)
+
+
+@pytest.mark.parametrize("ratio", [(1, 1), (1, 2), (2, 1)])
+def test_the_plateau_of_a_tongue_at_any_ratio_is_the_band(neuron, ratio):
+    drive = amhf.Drive.from_samples(SAMPLES / 10, neuron.frequency * ratio[1] / ratio[0])
+    band = amhf.simulated_locking_interval(neuron.model, drive, ratio=ratio)
+    natural = band.low + band.width * np.array([-0.1, 0.1, 0.9, 1.1])
+    tongue = amhf.tongue_map(neuron.model, drive, [drive.amplitude], natural - neuron.frequency, ratio=ratio)
+    assert tongue.locked_ratio == ratio[0] / ratio[1]
+    assert np.sign(tongue.ratio - tongue.locked_ratio).tolist() == [[-1, 0, 0, 1]]
+
+
+@pytest.mark.parametrize("ratio", [(1, 1), (1, 2)])
+def test_a_drive_that_falls_short_is_corrected_until_scipy_sees_it_lock(neuron, ratio):
+    low, high = neuron.frequency + np.array([-6e-4, 6e-4])
+    weak = amhf.Drive.sine(0.002, neuron.frequency * ratio[1])
+    result = amhf.verify_stimulus(neuron.model, weak, low, high, amplitude=0.1, ratio=ratio)
+    assert not result.covers
+    assert result.corrected_band.low <= low < high <= result.corrected_band.high < high + 1e-4
+    drive, period = result.corrected, result.corrected.period * ratio[1]
+    for current in amhf.parameter_for_frequency(neuron.model, [low, high]):
+        # A locked state exists if one period advances some phases and delays others.
+        own = amhf.reduce(neuron.model.with_parameters(I=current))
+        field, states = functools.partial(truth.fitzhugh_nagumo, I=current), own.cycle(np.arange(96) * TAU / 96)
+        before = truth.forced(field, states, drive, 2 * period, breaks=[])
+        moves = np.sum((truth.forced(field, before, drive, period, breaks=[]) - before) * field(before.T).T, axis=1)
+        assert moves.min() < 0 < moves.max()
+    capped = amhf.verify_stimulus(neuron.model, weak, low, high, ratio=ratio)
+    assert capped.corrected is None
+    assert "amplitude" in capped.reason

@@ -12,7 +12,8 @@ import time
 import numpy as np
 
 import amhf_widgets as amhf
-from amhf_widgets._support.progress import Cancelled, cores, listening
+from amhf_widgets._support.machine import cores
+from amhf_widgets._support.progress import Cancelled, listening
 
 from . import beyond, draws, routes, tolerance
 

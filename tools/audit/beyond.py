@@ -16,7 +16,7 @@ from amhf_widgets.models import GALLERY
 from amhf_widgets.models.model import dynamics_of
 from amhf_widgets.reduction.limit_cycle import cycle_of
 from amhf_widgets.waveforms.envelope import staircase
-from amhf_widgets.waveforms.stimulus import levels_of
+from amhf_widgets.waveforms.forcing import Forcing
 
 from . import draws, plain_runs, routes
 
@@ -126,7 +126,9 @@ def sites(number, outcome, rng):
         forces = [each.shifted(rng.uniform(0, TAU)) for each in forces]
     together = amhf.simulate(model, forces, 3, initial=start, sites=weights, keep_states=True)
     alone = []
-    for state, heights in zip(start, weights @ [each.amplitude * levels_of(each) for each in forces], strict=True):
+    for state, heights in zip(
+        start, weights @ [each.amplitude * Forcing(each).pieces.levels for each in forces], strict=True
+    ):
         total = force.with_amplitude(heights.max())
         if isinstance(force, amhf.Stimulus) and heights.any():
             squares = (heights / heights.max()) ** 2

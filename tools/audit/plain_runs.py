@@ -9,7 +9,8 @@ from truth import TAU
 import amhf_widgets as amhf
 from amhf_widgets._support.polynomials import wrapped
 from amhf_widgets.models.model import dynamics_of
-from amhf_widgets.simulation.circle_maps import Cycles
+from amhf_widgets.reduction.isochrons import CycleTable
+from amhf_widgets.reduction.limit_cycle import cycle_of
 from amhf_widgets.waveforms.stimulus import levels_of
 
 INSET = 0.03
@@ -49,7 +50,7 @@ def _locked(model, stimulus, band, values, effort):
     width, count = band.width / stimulus.frequency, _STARTS[effort]
     own = [model if band.vary == "time scale" else model.with_parameters(**{band.vary: v}) for v in values.values()]
     reductions = [amhf.reduce(each) for each in own]
-    cycles, which = Cycles(reductions), np.arange(len(own))[:, None]
+    tables = [CycleTable.of(cycle_of(each)) for each in reductions]
     attraction = max(1e-3, *(abs(each.floquet_multipliers[1]) for each in reductions))
     settling = min(500, 2 + math.ceil(math.log(1e-4 / 10**effort) / math.log(attraction)))
     # Long enough for several slips, as far as the cost of a period allows.
@@ -62,7 +63,7 @@ def _locked(model, stimulus, band, values, effort):
     upward = np.array([[1 if "upper" in place else -1] for place in values])
     locked = np.zeros(len(own), dtype=bool)
     for _ in range(1 if waits else 3):
-        starts = cycles.states(which, phases)
+        starts = np.array([each.cycle(row) for each, row in zip(reductions, phases, strict=True)])
         run = amhf.simulate(
             model,
             stimulus,
@@ -80,7 +81,8 @@ def _locked(model, stimulus, band, values, effort):
             varied = {band.vary: np.tile(np.repeat([*values.values()], count), len(states))}
             options = {"initial": states.reshape(-1, states.shape[-1]), "parameters": varied, "tolerance": 1e-9}
             near = amhf.simulate(model, stimulus, 0, free_periods=5, **options).final_state.reshape(states.shape)
-        drifts = upward * wrapped(np.diff(cycles.phases(which, near), axis=0)).mean(axis=0)
+        found = np.stack([table.phases_of(near[:, row]) for row, table in enumerate(tables)], axis=1)
+        drifts = upward * wrapped(np.diff(found, axis=0)).mean(axis=0)
         for row, (reduction, value) in enumerate(zip(reductions, values.values(), strict=True)):
             if waits or np.isnan(drifts[row]).any():  # too far off the cycle for its phases to serve
                 locked[row] |= _rests_in_step(reduction, stimulus, band, value, states[:, row])
@@ -91,7 +93,9 @@ def _locked(model, stimulus, band, values, effort):
             break
         # Look again round the slowest, in case the others stepped over a narrow place of rest.
         spacing = phases[0, 1] - phases[0, 0]
-        phases = phases[which, drifts.argmin(axis=1)[:, None]] + np.linspace(-spacing, spacing, count)
+        phases = np.take_along_axis(phases, drifts.argmin(axis=1)[:, None], axis=1) + np.linspace(
+            -spacing, spacing, count
+        )
     return dict(zip(values, locked, strict=True))
 
 

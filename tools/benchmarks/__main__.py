@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 
 from amhf_widgets._compiler.cache import processor
-from amhf_widgets._support.progress import cores
+from amhf_widgets._support.machine import cores
 
 PARTS = ("paper", "latency", "ensembles", "populations", "prc", "edges", "stiff", "growth")
 

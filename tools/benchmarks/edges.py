@@ -7,8 +7,9 @@ import numpy as np
 import truth
 
 import amhf_widgets as amhf
-from amhf_widgets._support.progress import cores, listening, parallel_map
-from amhf_widgets.simulation.edges import band as parameter_values
+from amhf_widgets._support.machine import cores
+from amhf_widgets._support.progress import listening, parallel_map
+from amhf_widgets.simulation.edges import band as edge_search
 
 from .cases import fitzhugh_nagumo_rates, optimal_stimulus
 from .peers import dop853, newton
@@ -31,7 +32,7 @@ def run() -> None:
         return float(np.max(np.abs(currents - exact) / np.diff(exact)))
 
     def ours():
-        parameter_values._shortfall_at.cache_clear()  # a figure's first drawing has remembered nothing
+        edge_search._shortfall_at.cache_clear()  # a figure's first drawing has remembered nothing
         trials = [replace(each, amplitude=each.amplitude * gain) for each in stimuli for gain in _GAINS]
         bands = parallel_map("Edges", functools.partial(amhf.simulated_locking_interval, model, vary="I"), trials)
         return np.sort([band.values for band in bands])

@@ -11,8 +11,9 @@ from unittest import mock
 import numpy as np
 
 import amhf_widgets as amhf
-from amhf_widgets._compiler import rows as team
-from amhf_widgets._support.progress import cores, listening
+from amhf_widgets._compiler import rows as threads
+from amhf_widgets._support.machine import cores
+from amhf_widgets._support.progress import listening
 
 from . import cases
 from .report import duration, table, timed
@@ -34,7 +35,7 @@ def run() -> None:
 
 def _sizes(simulate):
     def alone(count, periods):
-        with mock.patch.object(team, "cores", return_value=1):
+        with mock.patch.object(threads, "cores", return_value=1):
             simulate(count, periods)
 
     rows = []

@@ -15,7 +15,7 @@ from amhf_widgets._support.progress import listening
 
 from .report import duration, table, timed
 
-_TEN = Path(__file__).parents[1] / "data" / "ten_variables.ode"
+_TEN = Path(__file__).parents[2] / "tests" / "data" / "ten_variables.ode"
 _PRC = "import amhf_widgets as amhf; amhf.reduce({}).effective_prc(0)"
 _CELL = "v{0}' = v{0} - v{0}^3/3 - w{0} + .5 + .1*(v{1} + v{2} - 2*v{0})\nw{0}' = .08*(v{0} + .7 - .8*w{0})\n"
 _NETWORK = "".join(_CELL.format(i, (i + 1) % 100, (i - 1) % 100) + f"v{i}(0) = {1 + i / 1000}\n" for i in range(100))

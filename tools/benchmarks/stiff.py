@@ -6,7 +6,9 @@ from unittest import mock
 import numpy as np
 
 import amhf_widgets as amhf
-from amhf_widgets._support.progress import cores, listening
+from amhf_widgets._support.machine import cores
+from amhf_widgets._support.progress import listening
+from amhf_widgets.reduction.limit_cycle import cycle_of
 from amhf_widgets.simulation.edges import period_map
 
 from .peers import stiff
@@ -28,7 +30,7 @@ def run() -> None:
 def _run(title, model, equations, amplitude):
     reduction = amhf.reduce(model)
     stimulus = amhf.Stimulus(amhf.Envelope.from_pulses([(0, 1.3)]), amplitude, reduction.frequency)
-    knots, sizes = reduction.limit_cycle.knots, reduction.limit_cycle.scale
+    knots, sizes = cycle_of(reduction).knots, cycle_of(reduction).scale
     start = reduction.cycle(knots[np.diff(knots).argmax()])  # on a slow branch, where an error can be told from a delay
     exact = stiff.forced("odeint", equations, start, stimulus, 1e-13)
 

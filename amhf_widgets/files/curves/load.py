@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._support import checks as check
-from ..._support.units import checked_time_unit
+from ..._support.checks import checked_time_unit
 from ..._support.vocabulary import omit, opening
 from ...errors import AmhfError
 from ...waveforms.curve import Kind

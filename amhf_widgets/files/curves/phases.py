@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from ..._support.checks import Array
+from ..._support.checks import SECONDS, Array
 from ..._support.polynomials import TAU
-from ..._support.units import SECONDS
 from ..._support.vocabulary import offer, term
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES

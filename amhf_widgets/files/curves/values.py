@@ -5,8 +5,7 @@ import unicodedata
 
 import numpy as np
 
-from ..._support.checks import Array
-from ..._support.units import SECONDS
+from ..._support.checks import SECONDS, Array
 from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.curve import Kind

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ..._support import checks as check
 from ..._support.atomic import write_atomically
-from ..._support.memory import require_memory
+from ..._support.checks import SECONDS, checked_label
+from ..._support.machine import require_memory
 from ..._support.progress import warn
-from ..._support.units import SECONDS, checked_label
 from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.drive import Drive

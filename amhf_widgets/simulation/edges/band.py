@@ -13,9 +13,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._integrators.choice import Method
+from ..._support.checks import shared_time_unit
 from ..._support.polynomials import TAU
 from ..._support.progress import task, warn
-from ..._support.units import shared_time_unit
 from ..._support.vocabulary import term
 from ...errors import AmhfError, ModelError, NoLimitCycleError
 from ...locking.neglected import edge_shifts, slow_carrier

@@ -11,10 +11,10 @@ from ..._integrators.problem import Integrator
 from ..._support.checks import Array
 from ..._support.polynomials import TAU, wrapped
 from ...models.model import dynamics_of
+from ...reduction.isochrons import CycleTable
 from ...reduction.limit_cycle import cycle_of
 from ...reduction.phase_reduction import Reduction
 from ...waveforms.forcing import Forcing
-from ..circle_maps import Cycles
 
 _LEADS, _MOST_LEADS = 96, 512
 _LEADS_PER_CYCLE = 8
@@ -94,18 +94,16 @@ class FirstGuess:
 
 
 def _phases(reduction: Reduction, states: Array, stiff: bool) -> Array:
-    first = np.zeros(1, dtype=int)
-    phases = _cycles(reduction).phases(first, states)
+    phases = _table(reduction).phases_of(states)
     if stiff:  # a state that is in a jump can be mistaken for one on a slow branch
-        feet = _cycles(reduction).states(first, np.nan_to_num(phases))
-        offsets = np.abs((states - feet) / cycle_of(reduction).scale).max(axis=1)
+        offsets = np.abs((states - reduction.cycle(np.nan_to_num(phases))) / cycle_of(reduction).scale).max(axis=1)
         phases[offsets > max(0.01, 10 * float(np.median(offsets)))] = np.nan
-    return phases + cycle_of(reduction).knots[0]
+    return phases
 
 
 @functools.lru_cache(maxsize=8)
-def _cycles(reduction: Reduction) -> Cycles:
-    return Cycles([reduction])
+def _table(reduction: Reduction) -> CycleTable:
+    return CycleTable.of(cycle_of(reduction))
 
 
 def _repeats(levels: Array) -> tuple[int, int]:

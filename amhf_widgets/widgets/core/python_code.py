@@ -9,7 +9,7 @@ from scipy.interpolate import PPoly
 
 from ...models.gallery import GALLERY
 from ...models.model import Model
-from ...reduction.curves import CyclePRC
+from ...reduction.phase_reduction import CyclePRC
 from ...waveforms.carrier import STANDARD_CARRIERS, Carrier, ripple_of
 from ...waveforms.curve import PeriodicCurve, spline_of
 from ...waveforms.measured import MeasuredCurve, arguments_of

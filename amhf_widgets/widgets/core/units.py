@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..._support.checks import SECONDS
 from ..._support.polynomials import TAU
-from ..._support.units import SECONDS
 
 
 @dataclass(frozen=True)

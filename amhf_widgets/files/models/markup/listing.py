@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from ...._expressions.tree import Node
-from ...._support.units import SECONDS
+from ...._support.checks import SECONDS
 
 
 @dataclass(frozen=True)

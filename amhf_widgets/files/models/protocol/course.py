@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...._compiler.compiled import CompiledModel
-from ...._compiler.dynamics import Dynamics
+from ...._compiler.compiled import CompiledModel, Dynamics
 from ...._expressions.autonomy import active_input, constant
 from ...._expressions.tree import Node, holds
 from ...._integrators import radau

@@ -7,7 +7,7 @@ declare nothing, so those defaults are not believed.
 import math
 from typing import Any
 
-from ...._support.units import SECONDS
+from ...._support.checks import SECONDS
 
 _SYMBOLS = {
     **{"mole": "mol", "litre": "L", "second": "s", "metre": "m", "gram": "g", "kilogram": "kg", "kelvin": "K"},
