@@ -34,7 +34,9 @@ def folder() -> Path | None:
     path = Path(root, digest.hexdigest()[:16]).absolute()
     with contextlib.suppress(OSError):
         path.mkdir(0o700, parents=True, exist_ok=True)
-        if sys.platform == "win32" or path.lstat().st_uid == os.getuid():  # what it holds will be run
+        if (
+            sys.platform == "win32" or path.lstat().st_uid == os.getuid()
+        ):  # its files are run as code, so it must be ours
             path.chmod(0o700)
             return path
     return None

@@ -148,7 +148,7 @@ class Arithmetic:
         size = x if name == "exp" else self._intrinsic("fabs", x)
         scale, excess = self._exp_parts(self.add(size, size) if name == "tanh" else size)
         grown = self.add(self.multiply(scale, excess), scale)
-        if self._format is _SINGLE and name != "tanh":  # a model may well pass this range, and must be seen to
+        if self._format is _SINGLE and name != "tanh":  # an argument beyond the range must show as an overflow
             for comparison, limit, beyond in zip("<>", self._format.exp_range, (0, math.inf), strict=True):
                 outside = build.fcmp_ordered(comparison, size, self.constant(limit))
                 grown = build.select(outside, self.constant(beyond), grown)

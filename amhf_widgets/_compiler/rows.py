@@ -314,7 +314,7 @@ class Team:
         size = 1 if rows.chunks == 1 else min(cores(), int(rows.chunks))
         if size == 1 or time.monotonic() < self._resting_until:
             return loop()
-        assist(rows, 0)  # returns at once, but must be compiled before the time is judged
+        assist(rows, 0)  # this only compiles it, so that compiling does not count in the timing below
         firsts = [member * int(rows.chunks) // size for member in range(1, size)]
         threads = [threading.Thread(target=assist, args=(rows, first), daemon=True) for first in firsts]
         began, computed = time.monotonic(), time.thread_time()

@@ -124,7 +124,7 @@ class Widest(Goal):
     @np.errstate(all="ignore")
     def cost(self, power: Any, most: Any, least: Any) -> Any:
         width = self.cap.effect(self.budget / power) * (most - least)
-        # Past 1/2 the inverse does the same for less. Of equal widths, the lowest power wins.
+        # Above a power of 1/2, the inverted envelope gives the same width for less. Of equal widths, the lowest power wins.
         return np.where((width > 0) & (power < 0.5 + 1e-12), (1 + _SPARE * power) / width, np.inf)
 
 
@@ -147,7 +147,7 @@ class Cover(Goal):
     @property
     def weights(self) -> tuple[float, float]:
         if self.frequency is None:
-            # Not quite 1/2: an envelope that allows a lower Ω has a larger A = I₀/(ratio·Ω).
+            # The weight is a little under 1/2, because an envelope that allows a lower Ω has a larger A = I₀/(ratio·Ω).
             return (self.low / (self.low + self.high),) * 2
         above, below = self._targets
         # Beyond this weight the weighted demand is negative, and no stimulus at all would meet it.

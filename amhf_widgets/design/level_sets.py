@@ -1,7 +1,5 @@
 """Compiled loops that find where the switching function z(s + d) − b·z(s) exceeds its threshold."""
 
-from typing import Any
-
 import numpy as np
 
 from .._compiler.jit import helper, inlined, kernel
@@ -9,9 +7,9 @@ from .._compiler.splines import TAU, Curve, Hints, value_at
 from .._support.checks import Array
 
 Form = tuple[float, float]
-# Slots in the hints. For each plain number Numba would compile `value_at` anew.
-_AHEAD: Any = np.int64(0)
-_HERE: Any = np.int64(1)
+"""(d, b)."""
+_AHEAD, _HERE = range(2)
+"""The slots in the hints of `value_at`, for z(s + d) and for z(s)."""
 
 
 @inlined
@@ -135,7 +133,7 @@ def best_set(curve: Curve, scan: Array, form: Form, power: float, hints: Hints, 
         if abs(total - target) <= 1e-10 * min(target, TAU - target) or high - low <= 1e-14 * span:
             break
         level -= (total - target) / density
-    # What is still owed lies between the two ends, where the function ties; take it in order of phase.
+    # The missing length lies between the bracket's ends, where the function is flat. It is filled in order of phase.
     owed = target - least if target - least < most - target else most - target
     adding = target - least < most - target
     found, slope = 0, 0.0

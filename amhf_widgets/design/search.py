@@ -25,7 +25,7 @@ _BASINS = 4
 _CELLS = 1024
 _FINEST_CELLS = 16_384
 _ROUNDS = 6
-# Moves of (both leads, in cells; the shift, in steps). Where the cycles fall on z matters when they are few.
+# A move changes both leads, in cells, and the shift, in steps. The leads matter when a pulse has few carrier cycles.
 _MOVES = np.array([(0, 0), (0, -1), (0, 1), (0.5, 0), (-0.25, -0.4), (0.25, 0.4), (0.25, -0.4), (-0.25, 0.4)])
 _BISECTIONS = 12
 _MARGIN = 1.05
@@ -82,7 +82,7 @@ def _survey(z: PeriodicCurve, goal: Goal, carrier_ratio: int) -> list[tuple[floa
     dips = (lowest <= np.roll(lowest, 1)) & (lowest < np.roll(lowest, -1)) & (lowest < _MARGIN * lowest.min())
     chosen = sorted(np.flatnonzero(dips), key=lambda shift: lowest[shift])[:_BASINS]
     rows = dict.fromkeys([selection.row, *(int(np.argmin(bounds[:, shift]) * size + shift) for shift in chosen)])
-    # Short pulses on sharp peaks fall between the grid's shifts; theirs is the one from trough to peak.
+    # The grid can miss the best shift for short pulses on a sharp curve, so the one from trough to peak is added.
     values = spline_of(z).polynomial(spline_of(z).grid)
     middles = spline_of(z).grid[[np.argmin(values), np.argmax(values)]] - math.pi / carrier_ratio
     return [(grid[troughs[row]], grid[troughs[row]] + grid[shifts[row]]) for row in rows] + [(middles[0], middles[1])]
@@ -177,7 +177,7 @@ def best_pulse(z: PeriodicCurve, goal: Cover) -> Candidate:
     counts = spread(np.geomspace(1, goal.carrier_ratio, 12), np.linspace(1, goal.carrier_ratio, 49))
     costs = [math.inf, *map(cost, counts), math.inf]
     dips = [at for at in range(len(counts)) if costs[at] > costs[at + 1] <= costs[at + 2]]
-    # A dip that breaks the cap may hide a narrow range that does not, and the shortest pulse is the cheapest.
+    # Both the shortest and the cheapest minima are refined, since the cap may be met only in a narrow range near one.
     for at in sorted({*dips[:4], *sorted(dips, key=lambda at: costs[at + 1])[:2]}):
         near = counts
         while (last := near[min(at + 1, len(near) - 1)]) - (first := near[max(at - 1, 0)]) > 2:

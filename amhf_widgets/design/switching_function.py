@@ -31,7 +31,7 @@ _STEP = TAU / _GRID
 _FINEST_GRID = 32_768
 _TIE = 1e-9
 _BATCH = 32
-"""Rows of the grid that are worked on at once. So few stay in the processor's cache."""
+"""Rows of the grid that are worked on at once. This many fit in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ class ShiftSearch:
         losses.sort(axis=1)
         np.cumsum(losses, axis=1, out=losses)
         table /= -_GRID
-        table[:, -1] = 0  # or its rounding would drown the value at a very small power
+        table[:, -1] = 0  # it is 0 but for rounding, which would swamp the value at a very small power
         return table
 
     def _extremes(self, powers: Sequence[float]) -> list[list[_Start]]:

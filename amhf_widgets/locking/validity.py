@@ -84,7 +84,8 @@ def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlati
         with one_thread(len(cycle.scale)):
             found += _neglected(z, cycle, forcing, correlation)
     if forcing.ratio != (1, 1) and not (found or has_carrier) and _power(forcing) < 0.9 * _power(forcing.unfolded):
-        found += _beyond_first_order(depth, forcing, correlation)  # folding has hidden the part that is out of step
+        # The harmonics that do not count at this ratio still act at second order.
+        found += _beyond_first_order(depth, forcing, correlation)
     return found
 
 
@@ -184,7 +185,7 @@ def _neglected(z: PeriodicCurve, cycle: LimitCycle, forcing: Forcing, correlatio
     # The other terms cost more and vary more slowly, so they are taken only at the edges and at a few other leads.
     kept = np.array([0, 1, (shifts + weak).argmin(), (shifts + weak).argmax(), *range(2, len(leads), 9)])
     leads, shifts, weak = leads[kept], shifts[kept], weak[kept]
-    # The last term: a shift is a share of the oscillator's own frequency, and the theory takes it of the stimulus's.
+    # shifts² is the error of scaling a shift by the stimulus's frequency, in place of the oscillator's own.
     strong = neglected.strong_push(cycle, forcing, leads) - shifts**2
     if has_carrier:
         strong += neglected.wide_ripple(cycle, forcing, leads)

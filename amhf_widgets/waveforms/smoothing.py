@@ -112,12 +112,13 @@ def _seem_exact(spline: "_SmoothingSpline", knots: Array, noise: float) -> bool:
     peaked = residual > 5 * noise
     # On a coarse grid the whole curve can look like noise, and would be flattened.
     coarse = np.diff(knots).min() > TAU / 100 and residual > 0.5 * spline.values.std()
-    return len(spline.values) < 1.5 * len(knots) and bool(peaked or coarse)  # repeated trials show noise for what it is
+    has_repeats = len(spline.values) >= 1.5 * len(knots)  # trials at the same phase tell noise from signal
+    return not has_repeats and bool(peaked or coarse)
 
 
 def _likeliest_focus(phases: Array, values: Array, errors: Array | None = None) -> Focus:
     """The focus, if any, that makes the samples likeliest. It is at the spike, or where the plain fit misses most."""
-    if len(phases) > _MOST_POOLS:  # the means of neighbours show a steep place as well, and far sooner
+    if len(phases) > _MOST_POOLS:  # many samples are pooled, which finds a steep place just as well and is quicker
         weights = np.ones(len(phases)) if errors is None else errors**-2.0
         firsts = np.arange(_MOST_POOLS) * len(phases) // _MOST_POOLS
         totals, *sums = (np.add.reduceat(weights * each, firsts) for each in (1, phases, values))

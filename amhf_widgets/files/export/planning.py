@@ -57,7 +57,7 @@ SAMPLED = {
         "a Digidata",
         slowest=1,
         fastest=500e3,
-        most=999_998,  # the most that, padded, make a sweep of 1,032,258
+        most=999_998,  # with Clampex's padding, this many fill a sweep
         capacity="a sweep of Clampex holds 1,032,258 (5,161,290 from pCLAMP 11 on)",
         sweep=True,
     ),

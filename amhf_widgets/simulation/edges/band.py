@@ -158,7 +158,7 @@ def _find_edges(detuning: Detuning, forcing: Forcing, method: Method) -> tuple[l
     if forcing.stimulus.power == 0:
         return [Edge(detuning.value(forcing.frequency))] * 2, None
     start, edges, expected = detuning.nearest(forcing.frequency), None, None
-    if start not in detuning.turns:  # so if the cycle ends short of the stimulus's frequency, this refuses
+    if start not in detuning.turns:  # if the cycle ends before the stimulus's frequency, `PeriodMap` refuses
         period_map = PeriodMap(detuning, forcing, method)
         expected = Band(*(forcing.frequency + period_map.first_guess.reach))
         edges = _along_parameter(period_map)

@@ -92,7 +92,7 @@ def _has_edges(period_map: PeriodMap, points: FixedPoints) -> bool:
 def _between(points: FixedPoints, period_map: PeriodMap, whole: bool) -> FixedPoints:
     """Guesses in each gap that may hide an extreme; and, unless the curve is known to be `whole`, a break in it."""
     span, accuracy, forcing = period_map.first_guess.span, period_map.accuracy, period_map.forcing
-    # Where only a few carrier cycles are searched, each is as rich as the whole curve is otherwise.
+    # For an oscillator that jumps, the curve has as much detail within one carrier cycle as others have in a period.
     scale = TAU * forcing.turns / forcing.pieces.cycles if period_map.jumps else span
     ahead, values = np.roll(np.arange(len(points)), -1), points.values
     gaps, rise = (points.leads[ahead] - points.leads) % span, values[ahead] - values
@@ -110,7 +110,7 @@ def _between(points: FixedPoints, period_map: PeriodMap, whole: bool) -> FixedPo
     else:
         chosen |= jump | (points.found != points.found[ahead])
     cut = np.flatnonzero(chosen & (gaps < scale / 2 if period_map.jumps else True))
-    parts = 8 if len(cut) <= _FEW_GAPS and not period_map.is_stiff else 4  # a few more lanes cost less than a run
+    parts = 8 if len(cut) <= _FEW_GAPS and not period_map.is_stiff else 4  # more points cost less than a new run
     left = np.repeat(cut, parts - 1)
     right, share = ahead[left], np.tile(np.arange(1, parts) / parts, len(cut))
     first, last = points[np.where(points.found[left], left, right)], points[np.where(points.found[right], right, left)]
@@ -133,8 +133,8 @@ def _is_stable_throughout(period_map: PeriodMap, points: FixedPoints) -> bool:
     along_phase = (points.multipliers.imag == 0) & (points.multipliers.real > 0)
     if outside.sum(axis=1).max() > 1 or not along_phase[outside].all():
         return False
-    # An edge is a fold, where a multiplier passes 1: at a sharp one, among its neighbours. Any other extreme is an
-    # artefact of the Poincaré sections.
+    # A true edge is a fold, where a multiplier passes 1, at the extreme itself or at a point beside it. Any other
+    # extreme is an artefact of the Poincaré sections.
     ends, unstable = np.array([points.values.argmin(), points.values.argmax()]), outside.any(axis=1)
     passes = np.roll(unstable, 2)[ends] != np.roll(unstable, -2)[ends]
     if not (passes | (np.abs(points.multipliers[ends] - 1).min(axis=1) <= _FOLD)).all():

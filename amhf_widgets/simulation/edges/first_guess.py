@@ -64,7 +64,7 @@ class FirstGuess:
         if not (known := np.isfinite(shifts)).any():  # all were thrown far off the cycle, so any mismatch may lock
             return FirstGuess(leads, np.cos(leads * repeats) * forcing.frequency / 4, span, False)
         mismatches = np.interp(leads, leads[known], -shifts[known], period=span) / forcing.period
-        ends = (leads + shifts)[known | (not stiff)]  # a stiff one that has no phase is only in a jump
+        ends = (leads + shifts)[known | (not stiff)]  # a stiff one with no phase is in mid-jump, not lost
         keeps_order = np.all(np.diff(ends, append=ends[0] + span) > 0)
         return FirstGuess(leads, mismatches, span, bool(keeps_order), searched)
 

@@ -136,7 +136,7 @@ class PeriodMap:
         edges = guess.leads[[guess.mismatches.argmin(), guess.mismatches.argmax()]]
         turn = TAU * self.forcing.turns
         delays = np.arange(16) * ratio / (16 * self.forcing.turns)
-        delays = np.floor(delays) if self.forcing.has_carrier else delays  # a carrier keeps its cycles
+        delays = np.floor(delays) if self.forcing.has_carrier else delays  # a carrier moves by whole cycles
         angles = delays[:, None, None] * turn / ratio
         phases = edges[:, None] - self._delay - angles + np.linspace(-0.6, 0.6, 25)
         speeds = np.abs(np.diff(self.reduction.cycle(phases), axis=2) / self._scales.ranges).max(axis=(1, 2, 3))
@@ -220,7 +220,7 @@ class PeriodMap:
 
     @property
     def _tolerance(self) -> float:
-        # A period at the top speed, in ranges: what turns a share of the period into an error of the state.
+        # The distance that a period at top speed would cover converts an error of timing into an error of the state.
         travel = cycle_of(self.reduction).top_speed * self.forcing.period
         tolerance = float(np.clip(ACCURACY * self.width / self.forcing.frequency * travel, _FINEST_TOLERANCE, 4e-5))
         return min(tolerance, _STEP_TOLERANCE) if cycle_of(self.reduction).has_steps else tolerance
