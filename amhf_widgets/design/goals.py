@@ -124,7 +124,7 @@ class Widest(Goal):
     @np.errstate(all="ignore")
     def cost(self, power: Any, most: Any, least: Any) -> Any:
         width = self.cap.effect(self.budget / power) * (most - least)
-        # Above a power of 1/2, the inverted envelope gives the same width for less. Of equal widths, the lowest power wins.
+        # Above a power of 1/2, inverting gives the same width for less. Of equal widths, the lowest power wins.
         return np.where((width > 0) & (power < 0.5 + 1e-12), (1 + _SPARE * power) / width, np.inf)
 
 
