@@ -1,6 +1,6 @@
 """The first steps of reading a user's file, which the readers share."""
 
-import codecs
+import math
 import os
 import reprlib
 from pathlib import Path, PureWindowsPath
@@ -10,12 +10,8 @@ import charset_normalizer
 from .._support import checks as check
 from ..errors import AmhfError
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# With ASCII on the list, the library accepts valid UTF-8 without trying the rest.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 
 
 def read_file(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -37,13 +33,10 @@ def checked_upload(content: bytes, filename: str) -> tuple[bytes, PureWindowsPat
     return bytes(content), PureWindowsPath(check.instance("filename", filename, str))
 
 
-def marked_encoding(content: bytes) -> str | None:
-    """UTF-16 or UTF-32, if the content starts with the byte-order mark of one."""
-    return next((encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-
-
 def decoded(content: bytes) -> str:
-    """The content as text, in the encoding that it seems to have."""
-    if (match := charset_normalizer.from_bytes(content).best()) is None:
-        raise AmhfError("The file is not text. Save it as plain text in UTF-8.")
-    return str(match)
+    """The content as text, in Unicode or else in the Western European code page.
+
+    Tables and equations hold too few words to tell other code pages apart, and more symbols than the library expects
+    of text, so it is given no threshold. Latin-1 decodes any bytes, so there is always a result.
+    """
+    return str(charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best())

@@ -11,10 +11,7 @@ from .._support.progress import collecting_warnings
 from .._support.units import SECONDS
 from ..design.pontryagin import optimal_envelope
 from ..errors import AmhfError, ModelError
-from ..files.curves import read_curve
-from ..files.curves.numbers import MARKS
-from ..files.curves.phases import UNITS, titled_time_unit
-from ..files.curves.text import SEPARATORS
+from ..files.curves import MARKS, SEPARATORS, UNITS, read_curve, titled_time_unit
 from ..files.models.model_files import read_model
 from ..models.gallery import GALLERY
 from ..reduction.phase_reduction import reduce

@@ -288,6 +288,8 @@ def test_even_spacing_drops_no_trial_numbers_silently():
     ("forms", "header", "options"),
     [
         (("{x}", "{z:.4f}", "{n}%"), "phase,z,cv", {}),
+        (("{x}", "{z:.4f}", "{z:.0%}"), "phase,z,cv", {}),
+        (("{x}", "{n}.5", "{z:.4f}"), "x,25°,37°", {"column": "37°"}),
         (("37°", "{x}", "{z:.4f}"), "bath,x,y", {}),
         (("{x}", "{n}.5", "{z:.4f}"), "phase,25°,37°", {"column": "37°"}),
         (("{x}", "{z:.4f}"), "phase,50%", {}),

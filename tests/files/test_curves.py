@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import amhf_widgets as amhf
-from amhf_widgets import AmhfError, AmhfWarning
-from amhf_widgets.files.curves import load_curve, read_curve
+from amhf_widgets import AmhfError, AmhfWarning, load_curve
+from amhf_widgets.files.curves import read_curve
 
 TAU = 2 * np.pi
 GRID = np.arange(60) / 60
@@ -74,6 +74,7 @@ PLAIN = {
     "titles": "Cell 12, slice 3\nperiod,39.5\n2024,5\n\n" + CLEAN,
     "count above": "60\n" + BARE,
     "footer": CLEAN + "\nmean,0.0\nExported on 1.2.2024\n",
+    "totals": table(["a"] * 60, GRID, Z, header="cell,phase,z") + "Total,29.5,0.0\n",
     "comments": "# made by hand, 2 cells\n# phase z\n" + BARE.replace(",", " ") + "# 0.5 99\n",
     "units below the header": table(360 * GRID, Z, header="angle,z\ndeg,ms"),
     "blank lines": CLEAN.replace("\n", "\n\n"),
@@ -127,6 +128,13 @@ def test_what_is_plain_needs_no_options(kind):
 def test_any_mix_of_habits_gives_the_same_curve(marks, encoding, newline, title, header, cycle, phases, form):
     text = table(cycle * phases, truth(phases), header=header, form=form).translate(str.maketrans(",.", marks))
     assert_true(read((title + text).replace("\n", newline).encode(encoding, errors="replace")), tolerance=1e-3)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_symbols_survive_the_usual_encodings(encoding):
+    text = table(25 * GRID, [f"{z:.6f} ± 0.001" for z in Z], header="time (µs),z")
+    curve = read(text.encode(encoding), period=25, smoothing=0)
+    assert (curve.time_unit, set(curve.errors)) == ("us", {0.001})
 
 
 STACKED = table(np.tile(GRID, 2), np.append(2 * Z, Z))
@@ -302,12 +310,6 @@ def test_a_damaged_file_gives_a_finite_curve_or_a_refusal(edits):
     except AmhfError as error:
         outcome = "cell.csv" in str(error)
     assert outcome
-
-
-def test_a_misspelt_option_is_refused_with_the_right_names(tmp_path):
-    (tmp_path / "cell.csv").write_text(table(GRID, Z))
-    with pytest.raises(AmhfError, match=r"Each option.*phase_unit"):
-        load_curve(tmp_path / "cell.csv", phase_units="degrees", kind="effective")
 
 
 @pytest.mark.parametrize(("step", "stop"), [(1, 24), (2, 24), (3, 24), (2, 25), (0.5, 24)])

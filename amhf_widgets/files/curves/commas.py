@@ -6,8 +6,8 @@ from itertools import combinations, pairwise
 from ..._support.vocabulary import offer
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
-from .numbers import Row, is_number
-from .phases import names_phase
+from .cells import Row, is_number
+from .titles import names_phase
 
 _CUT = re.compile(r"[-+−]?\d+,(?:\d+(?:[eE][-+]?\d+)?|\d{3}\.\d*)(?:\s*[%°])?")
 _PADDED = re.compile(r"0\d+(?:[eE][-+]?\d+)?")
@@ -32,7 +32,7 @@ def rejoined(rows: list[Row], decimal: str | None) -> tuple[list[Row], str]:
         cuts = [c for c in cuts if c]
     if not cuts:
         return rows, ""
-    if titles:  # the cuts that lie further right are in titled columns too, once the first are mended
+    if titles:  # joining the first cuts moves the later ones under a title too
         cuts += [c for c in range(titles, width - 1) if all(_is_cut(row, c) for row in widest)]
     # Nobody writes a whole number as -0 or 048.
     sure = {c for c in cuts if any(r.at(c) in _MINUS_ZERO or _PADDED.fullmatch(str(r.at(c + 1))) for r in widest)}

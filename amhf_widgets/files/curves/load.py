@@ -1,31 +1,30 @@
 """From a file to a measured curve."""
 
-import inspect
 import os
 import reprlib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._support import checks as check
+from ..._support.checks import Array
 from ..._support.units import checked_time_unit
-from ..._support.vocabulary import omit, opening
+from ..._support.vocabulary import offer, omit, opening
 from ...errors import AmhfError
 from ...waveforms.curve import Kind
 from ...waveforms.measured import LEAST_PHASES, SIGNS, MeasuredCurve, with_warnings
 from ...waveforms.smoothing import Focus
 from ..inputs import checked_upload, read_file
-from .blocks import choose_block, read_errors, read_samples
-from .columns import find_table
+from . import cells, titles
+from .cells import Row, is_number
 from .commas import rejoined
-from .numbers import MARKS, Row, column_unit
-from .phases import UNITS, titled_time_unit, to_radians
-from .roles import choose_columns, error_column, ignored_columns
-from .stacked import unstacked
-from .text import text_rows
-from .values import as_shifts, chosen_scale, titled_kind
-from .workbook import workbook_rows
+from .layout import Table, choose_columns, error_column, find_table
+from .phases import UNITS, to_radians
+
+Indices = NDArray[np.int64]
 
 LARGEST_FILE = 10_000_000
 _UNIT_SIGN_WARNINGS = {
@@ -34,7 +33,27 @@ _UNIT_SIGN_WARNINGS = {
 }
 
 
-def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
+def load_curve(
+    path: str | os.PathLike[str],
+    *,
+    column: str | int | None = None,
+    phase_column: str | int | None = None,
+    errors: str | int | None = None,
+    phase_unit: str | None = None,
+    period: float | None = None,
+    time_unit: str = "",
+    stimulus_unit: str = "",
+    block: int | str | None = None,
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    smoothing: float | None = None,
+    focus: Focus | str = "auto",
+    kind: Kind | None = None,
+    advance: str | None = None,
+    scale: float | None = None,
+) -> MeasuredCurve:
     """Read a PRC from a text table or an .xlsx workbook, and fit a smooth periodic curve to it.
 
     The layout is detected, so an option is needed only where the file is ambiguous. The error then names it.
@@ -43,8 +62,6 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     ----------
     path
         The file. Its name, without the suffix, names the curve.
-    **options
-        Any of the following, by keyword.
     kind
         ``"ordinary"`` for a PRC that was measured with single kicks, as nearly all published ones are. Or
         ``"effective"``, for the response to bursts of a carrier. It is required, unless the title of the values settles
@@ -68,7 +85,8 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     sheet
         A sheet's name, or its position counted from 0.
     separator, decimal, encoding
-        How the text is written, such as ``";"``, ``","`` and ``"cp1257"``.
+        How the text is written, such as ``";"``, ``","`` and ``"cp1257"``. The encodings that are detected are UTF-8,
+        UTF-16, UTF-32 and Western European. Any other only garbles the titles, unless you name it.
     smoothing, focus
         As for `MeasuredCurve`. A smoothing of 0 passes through the samples.
 
@@ -92,9 +110,7 @@ def load_curve(path: str | os.PathLike[str], **options: Any) -> MeasuredCurve:
     >>> print(f"{amhf.load_curve('cell.csv')(np.pi / 2):.3f}")
     1.000
     """
-    known = [item.name for item in inspect.signature(read_curve).parameters.values() if item.kind == item.KEYWORD_ONLY]
-    for name in options:
-        check.choice("Each option", name, known)
+    options = {name: value for name, value in locals().items() if name != "path"}
     return read_curve(read_file(path, LARGEST_FILE), Path(path).name, **options)
 
 
@@ -129,7 +145,7 @@ def read_curve(
     content, name = checked_upload(content, filename)
     period = None if period is None else check.positive("period", period)
     checked_time_unit(time_unit)
-    words = ("phase_unit", phase_unit, UNITS), ("decimal", decimal, MARKS), ("advance", advance, SIGNS)
+    words = ("phase_unit", phase_unit, UNITS), ("decimal", decimal, cells.MARKS), ("advance", advance, SIGNS)
     for argument, given, allowed in words:
         if given is not None:
             check.choice(argument, given, allowed)
@@ -142,36 +158,33 @@ def read_curve(
         rows, separator = _rows(content, sheet, encoding, separator, decimal, choices)
         if separator == ",":
             rows, question = rejoined(rows, decimal)
-        table = unstacked(find_table(rows), even=phase_unit == "even")
+        table = find_table(rows, even=phase_unit == "even")
         choices |= {key: [*map(table.name, table.numeric)] for key in ("column", "phase_column", "errors")}
-        phase, value = choose_columns(table, phase_column, column, has_phase=phase_unit != "even")
+        phase, value = choose_columns(table, phase_column, column, even=phase_unit == "even")
+        phase_title, value_title = "" if phase is None else table.titles[phase], table.titles[value]
+
         # Semicolons and numbers kept as text in a workbook are the habits of places that write 1.234 for 1234.
-        samples = read_samples(table, phase, value, decimal, dot_is_usual=separator not in (";", None))
-        sign_unit = "" if phase is None else column_unit(samples.rows, phase)
+        samples = _samples(table, phase, value, decimal, dot_is_usual=separator not in (";", None))
+        sign_unit = "" if phase is None else cells.column_unit(samples.rows, phase)
+        skipped = samples.take(np.isnan(samples.phases)).rows
         others = [c for c in range(len(table.titles)) if c not in (phase, value)]
-        skipped = [samples.rows[index].line for index in np.flatnonzero(np.isnan(samples.phases))]
-        samples, warnings = choose_block(
-            samples.take(np.flatnonzero(np.isfinite(samples.phases))), others, block, choices
-        )
-        known = np.isfinite(samples.values)
-        skipped += [samples.rows[index].line for index in np.flatnonzero(~known)]
-        if known.sum() < LEAST_PHASES:
+        samples, warnings = _choose_block(samples.take(np.isfinite(samples.phases)), others, block, choices)
+        if (known := np.isfinite(samples.values)).sum() < LEAST_PHASES:
             raise AmhfError(f"It has {known.sum()} samples, and a curve needs at least {LEAST_PHASES}.")
-        title = "" if phase is None else table.titles[phase]
         phase_unit = phase_unit or sign_unit or None
-        phases, period = to_radians(samples.phases, samples.values, title, phase_unit, period, time_unit)
-        if value_unit := column_unit(samples.rows, value):
+        phases, period = to_radians(samples.phases, samples.values, phase_title, phase_unit, period, time_unit)
+        skipped, samples = skipped + samples.take(~known).rows, samples.take(known)
+
+        if value_unit := cells.column_unit(samples.rows, value):
             warnings.append(_UNIT_SIGN_WARNINGS[value_unit])
         if phase is None:
-            warnings += ignored_columns(table, value)
-        samples, factor = samples.take(np.flatnonzero(known)), 100 if value_unit == "percent" else 1
-        kind = titled_kind(table.titles[value]) if kind is None else kind
-        values, advance, share = as_shifts(samples.values / factor, table.titles[value], kind, advance)
-        time_unit = time_unit or titled_time_unit(title)
-        scale, doubts = chosen_scale(table.titles[value], scale, time_unit)
-        spread = (
-            None if errors is False else read_errors(samples.rows, value, error_column(table, phase, value, errors))
-        )
+            warnings += _ignored_columns(table, value)
+        factor = 100 if value_unit == "percent" else 1
+        kind = titles.titled_kind(value_title) if kind is None else kind
+        values, advance, share = titles.as_shifts(samples.values / factor, value_title, kind, advance)
+        time_unit = time_unit or titles.titled_time_unit(phase_title)
+        scale, doubts = titles.chosen_scale(value_title, scale, time_unit)
+        spread = None if errors is False else _errors(samples.rows, value, error_column(table, phase, value, errors))
         curve = MeasuredCurve(
             phases[known],
             values,
@@ -189,9 +202,8 @@ def read_curve(
     except AmhfError as error:
         raise AmhfError(f"Cannot read a curve from '{name.name}'. {question or error}") from error.__cause__
     if skipped:
-        warnings.append(
-            f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {min(skipped)}."
-        )
+        first = min(row.line for row in skipped)
+        warnings.append(f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {first}.")
     return with_warnings(curve, warnings + doubts)
 
 
@@ -206,9 +218,157 @@ def _rows(
     if len(content) > LARGEST_FILE:
         raise AmhfError(f"It is larger than the limit of {LARGEST_FILE / 1e6:.0f} MB. Keep fewer samples or columns.")
     if content.startswith(b"PK\x03\x04"):
-        return workbook_rows(content, sheet, choices), None
+        return cells.workbook_rows(content, sheet, choices), None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise AmhfError("It is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV.")
     if sheet is not None:
         raise AmhfError(f"It is text, which has no sheets. {opening(omit('sheet'))}.")
-    return text_rows(content, encoding, separator, decimal)
+    return cells.text_rows(content, encoding, separator, decimal)
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """The samples in the file's own order and units. An empty cell is NaN."""
+
+    rows: list[Row]
+    phases: Array
+    values: Array
+
+    def take(self, chosen: NDArray[Any]) -> "_Samples":
+        rows = [self.rows[index] for index in np.arange(len(self.rows))[chosen]]
+        return _Samples(rows, self.phases[chosen], self.values[chosen])
+
+
+def _samples(table: Table, phase: int | None, value: int, decimal: str | None, dot_is_usual: bool) -> _Samples:
+    """Every row that has a number in either column. Without a column of phases, the samples are numbered."""
+    columns = (value,) if phase is None else (phase, value)
+    rows = [row for row in table.rows if any(is_number(row.at(column)) for column in columns)]
+    usual = sorted(len(row.cells) for row in rows)[len(rows) // 2] if rows else 0
+    for row in rows:
+        if len(row.cells) > usual and usual not in table.numeric and is_number(row.at(table.numeric[-1] + 1)):
+            raise AmhfError(f"Line {row.line} has more numbers than the others. Look there for a stray separator.")
+    mark = decimal or cells.decimal_mark(rows, columns, dot_is_usual)
+    read = [np.array([cells.number_in(row, column, mark) for row in rows]) for column in columns]
+    return _Samples(rows, _numbered(rows, table) if phase is None else read[0], read[-1])
+
+
+def _numbered(rows: list[Row], table: Table) -> Array:
+    """The position of each value in its block. Unequal blocks are refused, since a value may just be missing."""
+    lines = np.array([row.line for row in rows])
+    breaks = np.flatnonzero(np.diff(lines) > 1) + 1
+    lengths = np.diff(breaks, prepend=0, append=len(rows))
+    # A column that ends well before the others is just a shorter curve.
+    after = [row.line for row in table.rows if row.line > lines[-1]]
+    empty = [row.line for row in table.rows if row.line < lines[0]] + after * (len(after) < LEAST_PHASES)
+    if len(breaks) and (np.ptp(lengths) or lengths[0] < LEAST_PHASES):
+        empty.append(lines[breaks[0] - 1] + 1)
+    if empty:
+        raise AmhfError(
+            f"Line {min(empty)} has no value, so the spacing is unclear. Add a column of phases. "
+            "Remove the line instead only if the values are one curve, and none of them is missing."
+        )
+    return np.arange(len(rows), dtype=float) % lengths[0]
+
+
+def _errors(rows: list[Row], value: int, column: int | None) -> Array | None:
+    """The errors in this column, or else those after a ± in the values' cells. A missing one counts as the largest."""
+    written = [cells.error_in(row.at(value)) if column is None else row.at(column) for row in rows]
+    errors = np.array([cells.roughly(cell) for cell in written])
+    return np.where(np.isnan(errors), np.nanmax(errors), errors) if np.any(errors > 0) or np.any(errors < 0) else None
+
+
+def _ignored_columns(table: Table, value: int) -> list[str]:
+    """A warning for each column that may contradict taking the values as evenly spaced."""
+    advice = dict.fromkeys(
+        table.unread(), f"If it holds the phases, write it as plain numbers and {omit('phase_unit')}"
+    )
+    for column in table.numeric:
+        if table.is_label(column):
+            if len(np.unique(np.diff(table.numbers(column)))) > 1:
+                advice[column] = "If it tells curves apart, put an empty line between them"
+        elif not table.is_index(column) and (titles.names_phase(table.titles[column]) or table.is_ordered(column)):
+            advice[column] = f"If it holds the phases, {omit('phase_unit')}"
+    return [
+        f"The values are taken as one evenly spaced cycle, and column {reprlib.repr(table.titles[column] or column)} "
+        f"is ignored. {remedy}."
+        for column, remedy in advice.items()
+        if column != value
+    ]
+
+
+def _choose_block(
+    samples: _Samples, others: list[int], block: int | str | None, choices: dict[str, Any]
+) -> tuple[_Samples, list[str]]:
+    """One curve, and a warning if it may pool several. `others` are the columns that may label the curves."""
+    if isinstance(block, str):
+        check.choice("block, unless it is a number,", block, ["all"])
+        return samples, []
+    blocks = _blocks(samples, others) if samples.rows else [np.arange(0)]
+    names = _names(samples, blocks, others) if len(blocks) > 1 else []
+    choices["block"] = {k: f"{k}: {names[k]}" if names else "" for k in range(len(blocks))} | {"all": ""}
+    if block is not None:
+        samples = samples.take(blocks[check.whole("block", block, 0, len(blocks) - 1)])
+        if len(blocks) > 1 and len(inner := _blocks(samples, others)) > 1:
+            return samples, [
+                f"Block {block} pools {_described(samples, inner, others)}. Unless they are repeated measurements "
+                "of one curve, save the one that you want in a file of its own."
+            ]
+    elif len(blocks) > 1:
+        one = offer("block", 0, len(blocks) - 1, between=" to ")
+        raise AmhfError(
+            f"It has {_described(samples, blocks, others)}. {opening(one)} for one of them, or "
+            f"{offer('block', 'all')} if they are repeated measurements of one curve."
+        )
+    return samples, []
+
+
+def _names(samples: _Samples, blocks: list[Indices], others: list[int]) -> list[Any]:
+    """The blocks' entries in the first column of text that tells them apart, if there is one."""
+    labels = ([samples.rows[indices[0]].at(column) for indices in blocks] for column in others)
+    return next((names for names in labels if len(set(names)) == len(names) and not any(map(is_number, names))), [])
+
+
+def _described(samples: _Samples, blocks: list[Indices], others: list[int]) -> str:
+    """The blocks in words, for a message."""
+    firsts, names = [samples.rows[indices[0]] for indices in blocks[:6]], _names(samples, blocks[:6], others)
+    starts = [f"{row.line}" + (f" ({reprlib.repr(names[n])})" if names else "") for n, row in enumerate(firsts)]
+    more = ", …" * (len(blocks) > 6)
+    return f"{len(blocks)} blocks of samples over the same phases, starting on lines {', '.join(starts)}{more}"
+
+
+def _blocks(samples: _Samples, others: list[int]) -> list[Indices]:
+    """The curves that are stacked in the same columns. Several ways to split them are tried, and labels come first."""
+    everything, steps = np.arange(len(samples.rows)), np.diff(samples.phases)
+    candidates = []
+    for column in others:
+        labels = np.unique([str(row.at(column)) for row in samples.rows], return_inverse=True)[1]
+        # A remark on scattered rows of one sweep is no label.
+        if not (np.all(steps > 0) or np.all(steps < 0)) and labels.max() < len(labels) / LEAST_PHASES:
+            order = np.argsort(labels, kind="stable")
+            groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+            candidates.append(sorted(groups, key=lambda group: group[0]))
+    labelled = len(candidates)
+    # The phase runs one way and jumps back, or rows that are not data come between.
+    direction = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+    candidates.append(np.split(everything, np.flatnonzero(direction * steps < 0) + 1))
+    candidates.append(np.split(everything, np.flatnonzero(np.diff([row.line for row in samples.rows]) > 1) + 1))
+    again = np.flatnonzero(samples.phases == samples.phases[0])  # the same order of phases, however shuffled
+    if len(again) > 1 and np.array_equal(samples.phases[again[1] :], samples.phases[: -again[1]]):
+        candidates.append(np.split(everything, again[1:]))
+    moving = np.flatnonzero(steps)
+    turns = moving[1:][np.diff(np.sign(steps[moving])) != 0]  # a sweep up, then one down
+    candidates.append(np.split(everything, turns + (steps[turns - 1] != 0)))
+    found = (parts for n, parts in enumerate(candidates) if _are_curves(samples.phases, parts, n < labelled))
+    return next(found, [everything])
+
+
+def _are_curves(phases: Array, parts: list[Indices], labelled: bool) -> bool:
+    """Whether the parts are long enough to be curves, and two of them cover the same phases."""
+    long = [part for part in parts if len(part) >= LEAST_PHASES]
+    if len(long) < 2 or sum(map(len, long)) < 0.9 * len(phases):
+        return False
+    spans = [np.ptp(phases[part]) for part in long]
+    # Curves with labels of their own may be in different units, so that one covers a small part of another.
+    return bool(
+        sum(spans) - np.ptp(phases) > 0.25 * (min(filter(None, spans), default=0) if labelled else np.ptp(phases))
+    )

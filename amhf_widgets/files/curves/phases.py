@@ -1,7 +1,5 @@
 """From a column of phases in any unit to radians."""
 
-import re
-
 import numpy as np
 
 from ..._support.checks import Array
@@ -10,70 +8,12 @@ from ..._support.units import SECONDS
 from ..._support.vocabulary import offer, term
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
+from .titles import titled_phase_unit, titled_time_unit
 
 _CYCLES = {"fraction": 1.0, "radians": TAU, "degrees": 360.0, "percent": 100.0, "pi": 2.0}
 UNITS = (*_CYCLES, "time", "even")
 _LONGEST_SPAN = 1.25
 """In cycles. A measured phase can pass the mean period, but much more means several cycles, or a wrong unit."""
-
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", re.IGNORECASE)
-
-
-# In order: 'time/T' is a fraction, and 'phase (ms)' a time.
-_UNIT_TITLES = {
-    "percent": re.compile(rf"[%％]|per ?cent|prozent|{_words('pct').pattern}", re.IGNORECASE),
-    "degrees": re.compile(rf"[°º]|{_words('deg|degs|degrees?').pattern}", re.IGNORECASE),
-    "fraction": re.compile(
-        rf"/\s*\(?\s*(?:2\s*\*?\s*(?:π|pi)|(?-i:T)\b|period)|{_words('fraction|frac|cycles|normali[sz]ed').pattern}",
-        re.IGNORECASE,
-    ),
-    "radians": _words("rad|rads|radians?"),
-    "time": re.compile(
-        _words(r"(?:time|zeit|temps|tiempo|^t)\d*|[mµμu]s|m?sec|seconds?|min|minutes?|hours?|hrs?|days?").pattern
-        + r"|[(\[/_ ]\s*[sh]\s*[)\]]?$",
-        re.IGNORECASE,
-    ),
-}
-_TIME_UNITS = {
-    "us": _words("[uµμ]s(?:ec)?|microseconds?"),
-    "ms": _words("ms(?:ec)?|milliseconds?"),
-    "s": _words("(?<!['’])s|secs?|seconds?"),
-    "min": _words("mins?|minutes?"),
-    "h": _words("h|hrs?|hours?"),
-    "day": _words("(?<!of )days?"),
-}
-_PI = re.compile(r"(2\s*[*·×]?\s*)?(?:π|(?<![a-z])pi(?![a-qs-z]))", re.IGNORECASE)
-_PHASE_TITLE = _words(
-    r"(?:phases?|fase|faze|faza|theta|phi|angle|time|[θϑφϕ])\d*|^t(?![\d\s_]*/\s*[TP]_?[0₀])|^(?-i:t)\s*/"
-)
-_VALUE_TITLE = re.compile(
-    _words(r"(?:shift|response|advance|delay|change|reset|resetting|delta|prc|^z|zeff)\d*").pattern + "|[Δ∆]",
-    re.IGNORECASE,
-)
-_ERROR_TITLE = _words(r"(?:s\.?d|s\.?e(?:\.?m)?|std|stde?v|std?err|err|errors?|deviation|uncertainty|sigma|σ)\d*")
-
-
-def names_phase(title: str) -> bool:
-    """Whether a column's title says that it holds the phase, and not a shift of phase."""
-    return bool(_PHASE_TITLE.search(title)) and not (_VALUE_TITLE.search(title) or _ERROR_TITLE.search(title))
-
-
-def names_value(title: str) -> bool:
-    """Whether a column's title says that it holds the response, and not its error."""
-    return bool(_VALUE_TITLE.search(title)) and not _ERROR_TITLE.search(title)
-
-
-def names_error(title: str) -> bool:
-    """Whether a column's title says that it holds errors. One such as 'advance ± SEM' holds values."""
-    return bool(_ERROR_TITLE.search(title)) and not re.search(r"\w.*(?:±|\+/?-)", title)
-
-
-def titled_time_unit(title: str) -> str:
-    """The unit of time that the title of a column of phases names, or nothing."""
-    found = [name for name, pattern in _TIME_UNITS.items() if pattern.search(title)]
-    return found[0] if len(found) == 1 else ""
 
 
 def to_radians(
@@ -84,9 +24,7 @@ def to_radians(
         raise AmhfError(
             f"Its phases, from {phases.min():g} to {phases.max():g}, trace no cycle. Check {term('phase_column=')}."
         )
-    if title.startswith("%") and not _could_be(distinct, 100):
-        title = title[1:]  # it was the mark of a comment after all
-    unit = unit or _titled_unit(title, distinct)
+    unit = unit or titled_phase_unit(title, np.ptp(distinct))
     extent = f"Its phases run from {distinct[0]:.6g} to {distinct[-1]:.6g}"
     if unit == "even":
         return TAU * phases / (len(distinct) - _repeats_first_sample(phases, values)), period
@@ -121,14 +59,6 @@ def to_radians(
             f"{extent}, which is {span:.3g} cycles {taken}{', and those do not agree' * int(span > 1)}. {advice}"
         )
     return TAU * _unrounded(phases, values, cycle), period
-
-
-def _titled_unit(title: str, distinct: Array) -> str | None:
-    """The unit that a title names. A π or 2π there is the unit, unless it ends a range or the phases are too large."""
-    doubles = _PI.findall(title)
-    if len(doubles) == 1 and not re.search(r"\d", _PI.sub("", title)) and np.ptp(distinct) <= 2 * _LONGEST_SPAN:
-        return "fraction" if doubles[0] else "pi"
-    return next((name for name, pattern in _UNIT_TITLES.items() if pattern.search(title)), None)
 
 
 def _folds(phases: Array, values: Array, cycle: float) -> bool:
@@ -171,13 +101,9 @@ def _evident_cycle(phases: Array, values: Array, period: float | None, extent: s
     return fits[-1]
 
 
-def _could_be(distinct: Array, cycle: float) -> bool:
-    return bool(0.5 <= np.ptp(distinct) / cycle <= _LONGEST_SPAN)
-
-
 def _unit_advice(distinct: Array) -> str:
     """Advice on `phase_unit`. It offers only units in which the phases make about one cycle."""
-    units = [name for name, cycle in _CYCLES.items() if _could_be(distinct, cycle)]
+    units = [name for name, cycle in _CYCLES.items() if 0.5 <= np.ptp(distinct) / cycle <= _LONGEST_SPAN]
     offers = [f"If they are in {name}, {offer('phase_unit', name)}. " for name in units if name != "pi"]
     if units == ["pi"]:  # where fractions fit too, multiples of π would leave too wide a gap
         offers = [
@@ -195,25 +121,22 @@ def _is_even(steps: Array) -> bool:
 
 
 def _repeats_first_sample(phases: Array, values: Array) -> bool:
-    """Whether the last sample repeats the first. A flat or symmetric stretch can repeat a value by chance."""
-    first, second, *_, before, last = values[np.argsort(phases, kind="stable")].tolist()
-    rise, arrival = second - first, last - before
-    return abs(last - first) <= 1e-3 * min(abs(rise), abs(arrival)) and (
-        rise * arrival > 0 or _ends_meet_at_extremum(phases, values)
-    )
+    """Whether the last sample repeats the first.
 
-
-def _ends_meet_at_extremum(phases: Array, values: Array) -> bool:
-    """Whether the ends meet at a smooth peak or trough: a parabola about them fits both sides."""
+    A flat or symmetric stretch can repeat a value by chance. So the slopes at the two ends must have the same sign,
+    or the ends must meet at a peak or a trough, where a parabola is four times as far off after two steps as after one.
+    """
     ordered = values[np.argsort(phases, kind="stable")]
+    rise, arrival = ordered[1] - ordered[0], ordered[-1] - ordered[-2]
     near, far = ordered[[1, -2]] - ordered[0], ordered[[2, -3]] - ordered[0]
-    return bool(near.all() and 3 < far.sum() / (near.sum() or np.inf) < 5)
+    smooth = np.sign(rise) * np.sign(arrival) > 0 or (near.all() and 3 < far.sum() / (near.sum() or np.inf) < 5)
+    return bool(smooth and abs(ordered[-1] - ordered[0]) <= 1e-3 * min(abs(rise), abs(arrival)))
 
 
 def _unrounded(phases: Array, values: Array, cycle: float) -> Array:
     """The phases in cycles. If they are an even grid to their last printed digit, they are put back on that grid."""
     distinct = np.unique(phases)
-    count = round(cycle / (np.ptp(phases) / (len(distinct) - 1)))
+    count = max(1, round(cycle * (len(distinct) - 1) / np.ptp(phases)))
     large = distinct[np.abs(distinct) >= np.median(np.abs(distinct))]  # they may have the fewest decimals
     digits = next((n for n in range(12) if np.allclose(large, large.round(n), rtol=1e-14, atol=0)), 12)
     steps = np.diff(distinct)

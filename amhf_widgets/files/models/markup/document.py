@@ -12,7 +12,7 @@ from xml.sax.saxutils import escape
 
 from ...._expressions import limits
 from ....errors import ModelError
-from ...inputs import marked_encoding
+from ...inputs import decoded
 
 _LEFT_OUT = {"annotation", "annotation-xml", "notes", "RDF", "documentation", "listOfLayouts", "listOfConstraints"}
 _DRAWS = {"distribution", "drawFromDistribution"}
@@ -62,9 +62,8 @@ def read_document(content: bytes, filename: str) -> Document:
 
 def _decode(content: bytes, keep_lines: bool = False) -> str:
     """The text from its first tag on. Editors change the encoding and leave the declaration, so that counts last."""
-    unmarked = {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}
-    if encoding := marked_encoding(content) or unmarked.get(content[:2]):
-        text = content.decode(encoding, errors="replace")
+    if b"\0" in content[:4]:
+        text = decoded(content)
     else:
         content = content.removeprefix(codecs.BOM_UTF8)
         try:

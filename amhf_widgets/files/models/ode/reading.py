@@ -1,13 +1,12 @@
 """From the bytes of a file to text, and on to a model."""
 
-import codecs
 import re
 from collections.abc import Mapping
 
 from ...._expressions.limits import MAX_FILE_SIZE
 from ....errors import ModelError
 from ....models.model import Model
-from ...inputs import checked_upload, marked_encoding
+from ...inputs import checked_upload, decoded
 from .assembly import assemble
 
 
@@ -26,13 +25,4 @@ def read_model(content: bytes, filename: str, parameters: Mapping[str, float] | 
 
 
 def _decode(content: bytes) -> str:
-    if encoding := marked_encoding(content):
-        return content.decode(encoding, errors="replace")
-    # Equations are ASCII, so in UTF-16 without a mark every other byte is zero.
-    for half, encoding in ((content[1::2], "utf-16-le"), (content[::2], "utf-16-be")):
-        if half.count(0) > 0.6 * len(half):
-            return content.decode(encoding, errors="replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    return decoded(content)

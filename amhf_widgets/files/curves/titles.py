@@ -1,4 +1,4 @@
-"""What the title of a column of values says about them: the kind of curve, their sign and their unit."""
+"""What the title of a column says: the column's role, its unit, and the kind and sign of its values."""
 
 import re
 import unicodedata
@@ -11,8 +11,53 @@ from ..._support.vocabulary import term
 from ...errors import AmhfError
 from ...waveforms.curve import Kind
 from ...waveforms.measured import UNSCALED
-from .phases import titled_time_unit
 
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", re.IGNORECASE)
+
+
+_PHASE_TITLE = _words(
+    r"(?:phases?|fase|faze|faza|theta|phi|angle|time|zeit|temps|tiempo|[θϑφϕ])\d*"
+    r"|^t(?![\d\s_]*/\s*[TP]_?[0₀])|^(?-i:t)\s*/"
+)
+_VALUE_TITLE = re.compile(
+    _words(r"(?:shift|response|advance|delay|change|reset|resetting|delta|prc|^z|zeff)\d*").pattern + "|[Δ∆]",
+    re.IGNORECASE,
+)
+_ERROR_TITLE = _words(r"(?:s\.?d|s\.?e(?:\.?m)?|std|stde?v|std?err|err|errors?|deviation|uncertainty|sigma|σ)\d*")
+INDEX_TITLE = re.compile(r"|#|index|idx|row|no\.?|nr\.?|id|sample|unnamed: 0", re.IGNORECASE)
+_SERIAL = r"(?:#|no\.?|nr\.?|num|number|id|index|idx)"
+LABEL_TITLE = re.compile(
+    rf"(?:trial|sweep|run|rep|repeat|repetition|replicate|episode|session|block|group|condition)[\s_.]*{_SERIAL}?"
+    rf"|(?:cell|neuron|subject|animal|sample|row)[\s_.]*{_SERIAL}|id|index|idx",
+    re.IGNORECASE,
+)
+
+# The first match counts, so 'time/T' is a fraction, and 'phase (ms)' a time.
+_UNIT_TITLES = {
+    "percent": re.compile(rf"[%]|per ?cent|prozent|{_words('pct').pattern}", re.IGNORECASE),
+    "degrees": re.compile(rf"[°º]|{_words('deg|degs|degrees?').pattern}", re.IGNORECASE),
+    "fraction": re.compile(
+        rf"/\s*\(?\s*(?:2\s*\*?\s*(?:π|pi)|(?-i:T)\b|period)|{_words('fraction|frac|cycles|normali[sz]ed').pattern}",
+        re.IGNORECASE,
+    ),
+    "radians": _words("rad|rads|radians?"),
+    "time": re.compile(
+        _words(r"(?:time|zeit|temps|tiempo|^t)\d*|[mµμu]s|m?sec|seconds?|min|minutes?|hours?|hrs?|days?").pattern
+        + r"|[(\[/_ ]\s*[sh]\s*[)\]]?$",
+        re.IGNORECASE,
+    ),
+}
+_TIME_UNITS = {
+    "us": _words("[uµμ]s(?:ec)?|microseconds?"),
+    "ms": _words("ms(?:ec)?|milliseconds?"),
+    "s": _words("(?<!['’])s|secs?|seconds?"),
+    "min": _words("mins?|minutes?"),
+    "h": _words("h|hrs?|hours?"),
+    "day": _words("(?<!of )days?"),
+}
+_PI = re.compile(r"(2\s*[*·×]?\s*)?(?:π|(?<![a-z])pi(?![a-qs-z]))", re.IGNORECASE)
 _KINDS: dict[Kind, re.Pattern[str]] = {
     "effective": re.compile(r"(?<![a-z])z[\s_{(]*eff|effective[\s_]*(?:prc|phase)", re.IGNORECASE),
     "ordinary": re.compile(r"(?<![a-z])(?:ordinary|infinitesimal|iprc)(?![a-z])", re.IGNORECASE),
@@ -30,6 +75,37 @@ _INVERSE_RATIO = re.compile(rf"(?<![-+]){_FREE}/{_CHANGED}(?![-+\do])")
 _EARLIER, _LATER = "advance|shorten|earl", "delay|lengthen|later"
 _PLUS, _MINUS = r"\+|pos[a-z]*|>0", r"-(?![a-z])|neg[a-z]*|<0"
 _SHARE_OF_CYCLE = re.compile(r"cycles?(?![a-z])|[(\[/](?:rad|radians?|deg|degrees?|°)(?![a-z])|/[tp][0o](?![a-z\d])")
+
+
+def names_phase(title: str) -> bool:
+    """Whether a column's title says that it holds the phase, and not a shift of phase."""
+    return bool(_PHASE_TITLE.search(title)) and not (_VALUE_TITLE.search(title) or _ERROR_TITLE.search(title))
+
+
+def names_value(title: str) -> bool:
+    """Whether a column's title says that it holds the response, and not its error."""
+    return bool(_VALUE_TITLE.search(title)) and not _ERROR_TITLE.search(title)
+
+
+def names_error(title: str) -> bool:
+    """Whether a column's title says that it holds errors. One such as 'advance ± SEM' holds values."""
+    return bool(_ERROR_TITLE.search(title)) and not re.search(r"\w.*(?:±|\+/?-)", title)
+
+
+def titled_time_unit(title: str) -> str:
+    """The unit of time that the title of a column of phases names, or nothing."""
+    found = [name for name, pattern in _TIME_UNITS.items() if pattern.search(title)]
+    return found[0] if len(found) == 1 else ""
+
+
+def titled_phase_unit(title: str, span: float) -> str | None:
+    """The unit that a title gives to phases of this span. A π or 2π is the unit, unless it is the end of a range."""
+    doubles = _PI.findall(title)
+    if len(doubles) == 1 and not re.search(r"\d", _PI.sub("", title)) and span <= 2.5:
+        return "fraction" if doubles[0] else "pi"
+    if not 50 <= span <= 125:
+        title = title.removeprefix("%")  # it marks a comment in MATLAB
+    return next((name for name, pattern in _UNIT_TITLES.items() if pattern.search(title)), None)
 
 
 def titled_kind(title: str) -> Kind | None:
