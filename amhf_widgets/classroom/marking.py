@@ -36,12 +36,6 @@ class Unanswered(WrongAnswer):
     """The placeholder is still there."""
 
 
-def require_answer(answer: Any) -> None:
-    """Refuse the placeholders `...` and None."""
-    if answer is None or answer is Ellipsis:
-        raise Unanswered("Write your answer in the cell above, run it, and then run this one again.")
-
-
 def numbers(answer: Any, shape: tuple[int, ...], name: str = "The answer") -> Array:
     """The answer as finite numbers of the given shape."""
     try:

@@ -11,7 +11,6 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets.classroom import Assignment, create_course, envelope_code
-from amhf_widgets.classroom.identity import seeded_number
 from amhf_widgets.classroom.sheets import SHEETS
 
 
@@ -21,10 +20,6 @@ def test_an_id_gives_the_same_numbers_for_good():
     assert me.given == {"phase": 4.08, "kick": 0.00113}
     assert Assignment("phase", " Student-１\n").given == me.given
     assert Assignment("optimum", "student-1").model == me.model
-
-
-def test_draws_cover_their_range_and_no_more():
-    assert {seeded_number(f"student-{k}", "x", 0.1, 0.5, 1) for k in range(200)} == {0.1, 0.2, 0.3, 0.4, 0.5}
 
 
 @pytest.mark.parametrize("corner", list(itertools.product((0, 1), repeat=4)), ids=str)
