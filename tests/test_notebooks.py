@@ -1,5 +1,7 @@
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
@@ -26,3 +28,13 @@ def test_the_index_is_only_text_and_leads_to_every_notebook():
     assert {cell.cell_type for cell in cells} == {"markdown"}
     links = re.findall(r"\]\((\w+)\.ipynb\)", " ".join(cell.source for cell in cells))
     assert set(links) == set(EXPECTED) == {path.stem for path in FOLDER.glob("*.ipynb")} - {"index"}
+
+
+def test_the_import_loads_no_drawing_library_and_showing_a_result_loads_no_pyplot():
+    script = """
+import sys, amhf_widgets as amhf
+assert not {"matplotlib", "bqplot"} & set(sys.modules)
+assert "image/png" in amhf.Carrier.cosine()._repr_mimebundle_()
+assert not {"matplotlib.pyplot", "bqplot"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -4,6 +4,7 @@ import argparse
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import tomllib
 from pathlib import Path
@@ -16,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 ROUTES = ("wheel", "sdist", "git", "lowest")
 BIN = "Scripts" if sys.platform == "win32" else "bin"
-OUR_OWN = ("PYTHONPATH", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE")
+NOT_INHERITED = ("PYTHONPATH", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE")
 COPY_NOTEBOOKS = """
 import importlib.metadata, pathlib, sys, amhf_widgets as amhf
 from amhf_widgets._support.notebooks import copy_notebooks
@@ -34,13 +35,13 @@ def run(*command, **options):
 
 def environment(folder, **extra):
     """As if the virtual environment in `folder` were active."""
-    clean = {name: value for name, value in os.environ.items() if name not in OUR_OWN}
+    clean = {name: value for name, value in os.environ.items() if name not in NOT_INHERITED}
     private = {"JUPYTER_DATA_DIR": str(folder / "jupyter"), "IPYTHONDIR": str(folder / "ipython")}
     return clean | private | {"PATH": f"{folder / BIN}{os.pathsep}{os.environ['PATH']}"} | extra
 
 
 def new_environment(folder, *requirements, python=sys.executable, **options):
-    """Returns its site-packages. Our own pip fills one of our own Python, which saves installing another."""
+    """Make a virtual environment, and return its site-packages. It borrows our pip if it can, which is quicker."""
     is_ours = python == sys.executable
     run(python, "-m", "venv", *["--without-pip"] * is_ours, folder)
     pip = [python, "-m", "pip", "--python", folder] if is_ours else [folder / BIN / "python", "-m", "pip"]
@@ -52,7 +53,11 @@ def new_environment(folder, *requirements, python=sys.executable, **options):
 def distributions(folder):
     """The sdist, and the wheel that is built from it."""
     run(sys.executable, "-m", "build", "--outdir", folder, ROOT)
-    return next(folder.glob("*.tar.gz")), next(folder.glob("*.whl"))
+    sdist, wheel = next(folder.glob("*.tar.gz")), next(folder.glob("*.whl"))
+    with tarfile.open(sdist) as archive:
+        litter = [name for name in archive.getnames() if {".venv", "_build", "__pycache__"} & set(Path(name).parts)]
+    assert not litter, f"the sdist holds {litter[:10]}"
+    return sdist, wheel
 
 
 def lowest_versions():
@@ -63,10 +68,14 @@ def lowest_versions():
 
 
 def check_install(folder, python, requirements):
-    """With an empty compile cache, outside the checkout, and by the copy of the notebook that was installed."""
-    new_environment(folder / "env", *requirements, python=python)
+    """Install, and run the installed copy of the notebook outside the checkout, with an empty compile cache."""
+    package = new_environment(folder / "env", *requirements, python=python) / "amhf_widgets"
+    tracked = run("git", "ls-files", "amhf_widgets", "notebooks", cwd=ROOT).splitlines()
+    missing = [name for name in tracked if not (package / name.removeprefix("amhf_widgets/")).exists()]
+    assert not missing, f"the install lacks {missing}"
     inside = {"cwd": folder, "env": environment(folder / "env", AMHF_CACHE_DIR=str(folder / "cache"))}
     installed = folder / "env" / BIN / "python"
+    run(installed.with_name("amhf"), "--help", **inside)
     run(installed, "-c", COPY_NOTEBOOKS, **inside)
     run(installed, "-m", "jupyter", "execute", "--inplace", "mine/paper.ipynb", **inside)
     check_outputs("paper", nbformat.read(folder / "mine/paper.ipynb", 4))

@@ -57,7 +57,9 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: python -m pip install build nbformat packaging
-      - run: python tests/installs.py --routes ${{ matrix.routes }}
+      - run: python tools/installs.py --routes ${{ matrix.routes }}
+        env:
+          PYTHONPATH: tests
 
   lint-and-manual:
     runs-on: ubuntu-latest

@@ -11,9 +11,6 @@ from sphinx.application import Sphinx
 import amhf_widgets as amhf
 from amhf_widgets import classroom, widgets
 
-ENGINE_ONLY = "For the engine"
-"""A member whose docstring starts so is not public."""
-
 
 def _is_widget(kind: type) -> bool:
     return issubclass(kind, widgets.ExperimentWidget) and kind is not widgets.ExperimentWidget
@@ -31,7 +28,6 @@ def public_members(kind: type) -> list[str]:
         for name, member in members.items()
         if (name[0] != "_" or name == "__call__")
         and (inspect.isroutine(member) or isinstance(member, property | functools.cached_property))
-        and not (inspect.getdoc(getattr(kind, name)) or "").startswith(ENGINE_ONLY)
         and not (_is_widget(kind) and hasattr(widgets.ExperimentWidget, name))
     ]
 
