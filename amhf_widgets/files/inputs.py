@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import reprlib
 from pathlib import Path, PureWindowsPath
 
@@ -10,8 +11,7 @@ import charset_normalizer
 from .._support import checks as check
 from ..errors import AmhfError
 
-# With ASCII on the list, the library accepts valid UTF-8 without trying the rest.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 
 
 def read_file(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -36,7 +36,8 @@ def checked_upload(content: bytes, filename: str) -> tuple[bytes, PureWindowsPat
 def decoded(content: bytes) -> str:
     """The content as text, in Unicode or else in the Western European code page.
 
-    Tables and equations hold too few words to tell other code pages apart, and more symbols than the library expects
-    of text, so it is given no threshold. Latin-1 decodes any bytes, so there is always a result.
+    Tables and equations have too few words for the library to rank its readings by language. They are nearly all
+    ASCII, so the reading with the fewest other characters wins. Latin-1 decodes any bytes, so there always is one.
     """
-    return str(charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best())
+    readings = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
+    return min(map(str, readings), key=lambda text: len(re.sub(r"[\x01-\x7f]+", "", text)))

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning, load_curve
 from amhf_widgets.files.curves import read_curve
+from amhf_widgets.files.inputs import decoded
 
 TAU = 2 * np.pi
 GRID = np.arange(60) / 60
@@ -135,6 +136,11 @@ def test_symbols_survive_the_usual_encodings(encoding):
     text = table(25 * GRID, [f"{z:.6f} ± 0.001" for z in Z], header="time (µs),z")
     curve = read(text.encode(encoding), period=25, smoothing=0)
     assert (curve.time_unit, set(curve.errors)) == ("us", {0.001})
+
+
+@pytest.mark.parametrize("text", ["", "+-\\\n" * 99, "x'=−((a+b)*(c−d))/((e−f)^2)\n", "0.5,1 # ü\n" * 24])
+def test_utf_8_is_not_mistaken_for_another_encoding_however_few_its_words(text):
+    assert decoded(text.encode()) == text
 
 
 STACKED = table(np.tile(GRID, 2), np.append(2 * Z, Z))
