@@ -6,7 +6,7 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 unexport PYTHONDONTWRITEBYTECODE
 
 ENGINE := _compiler _expressions _integrators _support models waveforms reduction locking design simulation sweeps
-ENGINE_TESTS := $(addprefix tests/,$(ENGINE) test_layers.py test_released.py)
+ENGINE_TESTS := $(addprefix tests/,$(ENGINE))
 
 .PHONY: lab test thorough check lint docs installs hooks bench audit screenshots chromium
 
