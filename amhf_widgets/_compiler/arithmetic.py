@@ -8,8 +8,7 @@ import numpy as np
 import sympy as sp
 from llvmlite import ir
 
-from .._expressions.derivatives import Relative
-from .._expressions.piecewise import Equal, Floor, Less, Power, Select
+from .._expressions.derivatives import Equal, Floor, Less, Power, Relative, Select
 
 DOUBLE = ir.DoubleType()
 INTEGER = ir.IntType(64)

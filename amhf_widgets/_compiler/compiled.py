@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._expressions.tree import Node
+from .._expressions.tree import Node, count_terms
 from .._support.checks import Array
 from .._support.progress import interruptibly, pausing
 from ..errors import ModelError
@@ -48,7 +48,7 @@ class CompiledModel:
 
     def __init__(self, rates: Sequence[Node], parameter_count: int, stimulated: int) -> None:
         self.rates, self._parameter_count, self.stimulated = rates, parameter_count, stimulated
-        self.size, self.terms = len(rates), sum(rate.size for rate in rates)
+        self.size, self.terms = len(rates), count_terms(*rates)
         self._digest = hashlib.sha256(repr((rates, parameter_count)).encode()).hexdigest()
         self._system: System | None = None
         self._pointwise: dict[Pointwise, tuple[int, int]] = {}

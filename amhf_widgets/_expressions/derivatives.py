@@ -1,19 +1,54 @@
-"""Exact derivatives, by the chain rule over shared subexpressions (forward-mode automatic differentiation).
+"""The SymPy functions that we add, and exact derivatives by the chain rule over shared subexpressions.
 
 SymPy's own `diff` goes through a whole expression once for each variable, and it merges the factors of a quotient's
-derivative into squares that overflow. Here each subexpression is visited once, and the results are left unevaluated,
-so the machine code multiplies and divides in the order in which they are written.
+derivative into squares that overflow. Here each subexpression is visited once (forward-mode automatic differentiation),
+and the results are left unevaluated, so the machine code multiplies and divides in the order in which they are written.
+
+The steps here are far quicker to work with than `Piecewise`. SymPy's own hyperbolic functions split their argument into
+real and imaginary parts whenever a product is formed, which takes minutes for the Jacobian of a small network. The code
+generator goes by the names of the classes.
 """
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
 
-from .piecewise import Power, Select, Step
-
 Gradient = dict[Any, Any]
 """The derivative by each variable on which an expression depends."""
+
+
+class Step(sp.Function):
+    """A function that is constant between jumps."""
+
+
+class Less(Step):
+    """1 where a < b, else 0."""
+
+
+class Equal(Step):
+    """1 where a = b, else 0."""
+
+
+class Floor(Step):
+    """The largest whole number not above the argument."""
+
+
+class Select(sp.Function):
+    """`Select(condition, a, b)` is a where the condition is not zero, else b; the other may be NaN."""
+
+    @classmethod
+    def eval(cls, condition: Any, then: Any, otherwise: Any) -> Any:
+        return then if then == otherwise else None
+
+
+class Power(sp.Function):
+    """A power whose exponent is no plain number. SymPy's derivative, n·xⁿ/x, is NaN at x = 0."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        base, exponent = self.args
+        return exponent * Power(base, exponent - 1) if argindex == 1 else self * sp.log(base)
 
 
 class Relative(sp.Function):
@@ -21,6 +56,53 @@ class Relative(sp.Function):
 
     It always multiplies a negative power of b, which is then as good as 0 itself.
     """
+
+
+class sinh(sp.Function):
+    @classmethod
+    def eval(cls, argument: Any) -> Any:
+        return sp.S.Zero if argument == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return cosh(*self.args)
+
+
+class cosh(sp.Function):
+    @classmethod
+    def eval(cls, argument: Any) -> Any:
+        return sp.S.One if argument == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return sinh(*self.args)
+
+
+class tanh(sp.Function):
+    @classmethod
+    def eval(cls, argument: Any) -> Any:
+        return sp.S.Zero if argument == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return 1 - self**2
+
+
+HYPERBOLIC = {"sinh": sinh, "cosh": cosh, "tanh": tanh}
+
+
+def absolute(value: Any) -> Any:
+    """|value|, written with a `Step` so that its kink can be found."""
+    return Select(Less(value, 0), -value, value)
+
+
+@functools.lru_cache(maxsize=2**16)
+def atoms(expression: Any, *kinds: type) -> frozenset[Any]:
+    """The parts of these kinds. SymPy's own `atoms`, `has` and `free_symbols` visit a shared part at each use."""
+    own = [expression] if isinstance(expression, kinds) else []
+    return frozenset(own).union(*(atoms(arg, *kinds) for arg in expression.args))
+
+
+def moves(expression: Any, state: Iterable[Any]) -> bool:
+    """Whether the expression holds one of the `state` symbols."""
+    return not atoms(expression, sp.Symbol).isdisjoint(state)
 
 
 class Gradients:
@@ -61,7 +143,9 @@ def _term(node: Any, index: int, slope: Any) -> Any:
         return product(args[1], Relative(slope, args[0]), node)
     if node.is_Pow:  # the exponent is a number, since any other makes a Power
         return product(args[1], args[0] ** (args[1] - 1), slope)
-    if isinstance(node, sp.exp) and args[0].has(sp.exp):  # where it has underflowed, its argument may have overflowed
+    if isinstance(node, sp.exp) and atoms(
+        args[0], sp.exp
+    ):  # where it has underflowed, its argument may have overflowed
         return Select(node, product(node, slope), 0)
     return product(node.fdiff(index + 1), slope)
 

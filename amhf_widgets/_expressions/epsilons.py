@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.checks import Array
-from .autonomy import constant
+from .evaluation import constant, sampled
 from .parser import NUMBER
-from .sampling import sampled
-from .tree import Node, holds, leaves, number, parameters_in
+from .tree import Node, fold, holds, indices, leaves, number
 
 _SURE = 2e-4
 """A number below this beside an exponential is an epsilon, whatever the numerator."""
@@ -39,7 +38,7 @@ def may_hold_epsilon(texts: Iterable[str], values: Iterable[float]) -> bool:
 
 def added_epsilons(node: Node, values: Sequence[float], state: Array) -> Iterator[Epsilon]:
     """The epsilon of each such denominator. The search for u = 0 starts near `state`."""
-    for numerator, denominator in _quotients(node):
+    for numerator, denominator in _quotients(node, set()):
         if not (calls := [part for part in leaves(denominator, *_AT_ZERO) if holds(part, "variable")]):
             continue
         rest = _with_functions(denominator, 0)
@@ -48,7 +47,9 @@ def added_epsilons(node: Node, values: Sequence[float], state: Array) -> Iterato
             continue
         function, argument = calls[0].op, calls[0].args[0]
         if (function == "exp" and size < _SURE) or _vanishes(numerator, argument, values, state):
-            zeroed = {index: [*values[:index], 0.0, *values[index + 1 :]] for index in sorted(parameters_in(rest))}
+            zeroed = {
+                index: [*values[:index], 0.0, *values[index + 1 :]] for index in sorted(indices(rest, "parameter"))
+            }
             own = [i for i, trial in zeroed.items() if abs(values[i]) < _LARGEST and constant(rest, trial) == 0]
             yield Epsilon(size, function, argument, own)
 
@@ -84,15 +85,18 @@ def _vanishes(numerator: Node, argument: Node, values: Sequence[float], state: A
     return here < _LARGEST * beside
 
 
-def _quotients(node: Node) -> Iterator[tuple[Node, Node]]:
+def _quotients(node: Node, seen: set[Node]) -> Iterator[tuple[Node, Node]]:
     """Each denominator, after the product of the factors that stand above it."""
+    if not node.args or node in seen:
+        return
+    seen.add(node)
     parts = list(_factors(node))
-    above = Node("*", tuple(part for part in parts if part.op != "inv"))
     for part in parts:
         if part.op == "inv":
+            above = Node("*", tuple(other for other in parts if other.op != "inv"))
             yield from ((above, factor) for factor in _factors(part.args[0]))
         for arg in part.args:
-            yield from _quotients(arg)
+            yield from _quotients(arg, seen)
 
 
 def _factors(node: Node) -> Iterator[Node]:
@@ -105,6 +109,10 @@ def _factors(node: Node) -> Iterator[Node]:
 
 def _with_functions(node: Node, excess: int) -> Node:
     """The tree with each function of the state at its value for u = 0, plus `excess`."""
-    if node.op in _AT_ZERO and holds(node, "variable"):
-        return number(_AT_ZERO[node.op] + excess)
-    return Node(node.op, tuple(_with_functions(arg, excess) for arg in node.args), node.text)
+
+    def combine(part: Node, args: list[Node]) -> Node:
+        if part.op in _AT_ZERO and holds(part, "variable"):
+            return number(_AT_ZERO[part.op] + excess)
+        return Node(part.op, tuple(args)) if args else part
+
+    return fold(node, combine)

@@ -3,21 +3,43 @@
 import contextlib
 import math
 import re
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
 
+from .._support.checks import suggestion
 from ..errors import ModelError
-from . import advice, limits
-from .autonomy import active_input
-from .mistakes import EquationError, Mistake, with_caret
-from .parser import NAME, checked, parse
-from .tree import ARITHMETIC, FUNCTIONS, Node, holds, leaves
-from .writing import written
+from . import limits
+from .evaluation import active_input
+from .parser import NAME, EquationError, Mistake, checked, parse, with_caret
+from .tree import ARITHMETIC, FUNCTIONS, ONE, Node, count_terms, holds, written
 
 _HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)?\s*(\)))?\s*")
 NOISE = (
     "The model has noise, and only a free, deterministic oscillator can be reduced. "
     "Remove the term, or set its strength to 0."
 )
+TOO_LARGE = f"The equations have more than {limits.MAX_SIZE:,} terms, which is the limit."
+# The nearest spelling of one of these means something else, as log does for log2.
+_SPELLED_OUT = {
+    "acosh(x)": "log(x + sqrt(x^2 - 1))",
+    "asinh(x)": "log(x + sqrt(x^2 + 1))",
+    "atanh(x)": "log((1 + x)/(1 - x))/2",
+    "cbrt(x)": "sign(x)*abs(x)^(1/3)",
+    "cot(x)": "1/tan(x)",
+    "coth(x)": "1/tanh(x)",
+    "csc(x)": "1/sin(x)",
+    "csch(x)": "1/sinh(x)",
+    "exp2(x)": "2^x",
+    "exp10(x)": "10^x",
+    "expit(x)": "1/(1 + exp(-x))",
+    "expm1(x)": "exp(x) - 1",
+    "log1p(x)": "log(1 + x)",
+    "log2(x)": "log(x)/log(2)",
+    "pow(x, y)": "x^y",
+    "sec(x)": "1/cos(x)",
+    "sech(x)": "1/cosh(x)",
+    "sigmoid(x)": "1/(1 + exp(-x))",
+}
 
 
 class Equations:
@@ -47,31 +69,27 @@ class Equations:
         self._work = 0
         self._declare(definitions)
         self.trees = tuple(self._expand(variable, {}) for variable in rates)
-        if sum(tree.size for tree in self.trees) > limits.MAX_SIZE:
-            raise ModelError(self._too_large())
+        if count_terms(*self.trees) > limits.MAX_SIZE:
+            raise ModelError(TOO_LARGE)
         for key in self._quantities.values():
             self._expand(key, {})
         for key, arguments in self._functions.values():
-            self._expand(key, dict.fromkeys(arguments, Node("number", text="1")))
-        self.mentions_input = any(re.search(r"\b(t|noise)\b", text) for text in self._texts.values())
+            self._expand(key, dict.fromkeys(arguments, ONE))
+        self._mentions_input = any(re.search(r"\b(t|noise)\b", text) for text in self._texts.values())
 
     def require_autonomous(self, values: Sequence[float]) -> None:
         """Refuse time dependence or noise that these parameter values leave switched on."""
-        if not self.mentions_input or (leaf := active_input(self.trees, values)) is None:
+        if not self._mentions_input or (leaf := active_input(self.trees, values)) is None:
             return
         if leaf.op == "noise":
-            raise self.refusal(leaf, NOISE)
+            raise self._located(leaf.text, Mistake(NOISE, leaf.column))
         name = self._input_at(leaf)
         place = "its formula" if name == leaf.text else "it"
-        raise self.refusal(
-            leaf,
+        reason = (
             f"The model depends on time (forcing) through {name}, and only a free oscillator can be reduced. "
-            f"Hold it at a level of your choice: write a number in place of {place}.",
+            f"Hold it at a level of your choice: write a number in place of {place}."
         )
-
-    def refusal(self, leaf: Node, reason: str) -> EquationError:
-        """The error that points at a `time` or `noise` leaf."""
-        return self._located(leaf.text, Mistake(reason, leaf.column))
+        raise self._located(leaf.text, Mistake(reason, leaf.column))
 
     def _input_at(self, leaf: Node) -> str:
         """The quantity in which a `time` leaf stands, or else the term around it, that does not depend on the state."""
@@ -82,7 +100,7 @@ class Equations:
             with contextlib.suppress(Mistake):  # a function's argument has no meaning outside
                 if node.op not in ARITHMETIC and not holds(self.resolved(node), "variable"):
                     break
-            node = next(arg for arg in node.args if leaf.column in (each.column for each in leaves(arg, "name")))
+            node = next(arg for arg in node.args if leaf.column in _columns(arg))
         return written(node)
 
     def resolved(self, tree: Node) -> Node:
@@ -126,10 +144,14 @@ class Equations:
         args = tuple(self._resolve(arg, arguments) for arg in node.args)
         if node.op == "name":
             result = arguments.get(node.text) or self._name(node, arguments)
+        elif node.op == "call":
+            result = self._call(node, args)
         else:
-            result = self._call(node, args) if node.op == "call" else Node(node.op, args, node.text)
-        if result.size > limits.MAX_SIZE or self._work > 4 * limits.MAX_SIZE:
-            raise Mistake(self._too_large())
+            result = Node(node.op, args) if args else node
+        if self._work > 4 * limits.MAX_SIZE:
+            raise Mistake(TOO_LARGE)
+        if result.size > limits.MAX_WRITTEN_OUT:
+            raise Mistake(f"Written out, this has more than {limits.MAX_WRITTEN_OUT:,} terms, which is the limit.")
         return checked(result)
 
     def _name(self, node: Node, arguments: Mapping[str, Node]) -> Node:
@@ -144,7 +166,7 @@ class Equations:
             return Node("time", text=self._open[-1], column=node.column)
         if name in FUNCTIONS or name in self._functions:
             raise Mistake(f"'{name}' is a function. Write {name}(…).", node.column)
-        hint = advice.for_name(name, [*arguments, *self._values, *self._quantities, "pi"], self._variables)
+        hint = _name_advice(name, [*arguments, *self._values, *self._quantities, "pi"], self._variables)
         raise Mistake(f"'{name}' is not defined.{hint}", node.column)
 
     def _call(self, node: Node, args: tuple[Node, ...]) -> Node:
@@ -155,7 +177,7 @@ class Equations:
                     remedy = f"Write {name} alone for its present value. A delay cannot be reduced."
                     raise Mistake(f"'{name}' takes no time. {remedy}", node.column)
                 raise Mistake(f"'{name}' is not a function. Write {name}*(…) to multiply.", node.column)
-            raise Mistake(f"There is no function '{name}'.{advice.for_function(name, self._functions)}", node.column)
+            raise Mistake(f"There is no function '{name}'.{_function_advice(name, self._functions)}", node.column)
         expected = len(self._functions[name][1]) if name in self._functions else FUNCTIONS[name]
         if len(args) != expected:
             plural = "" if expected == 1 else "s"
@@ -177,6 +199,34 @@ class Equations:
         error.key, error.reason, error.column = key, str(mistake), mistake.column
         return error
 
-    @staticmethod
-    def _too_large() -> str:
-        return f"Written out, the equations have more than {limits.MAX_SIZE:,} terms, which is the limit."
+
+def _columns(node: Node) -> set[int]:
+    """Where the names of a parsed expression stand."""
+    return {node.column} if node.op == "name" else set[int]().union(*map(_columns, node.args))
+
+
+def _function_advice(name: str, own: Collection[str]) -> str:
+    """Advice on a call of the unknown function `name`. The user has defined those in `own`."""
+    for head, body in _SPELLED_OUT.items():
+        known, bracket, arguments = head.partition("(")
+        if re.sub("^arc?", "a", name.lower()) == known:
+            return f" Define it: {name}{bracket}{arguments} = {body}"
+    if hint := suggestion(name, [*FUNCTIONS, *own]):
+        return f"{hint} If not, define it, as in {name}(x) = …."
+    return f" The built-in ones are {', '.join(FUNCTIONS)}."
+
+
+def _name_advice(name: str, known: Collection[str], variables: Collection[str]) -> str:
+    """Advice on a name that is not among the `known` ones."""
+    if (power := re.fullmatch(r"(.+?)([⁰¹²³⁴-⁹]+)", name)) and power[1] in known:
+        return f" Write {power[1]}^{unicodedata.normalize('NFKC', power[2])} for a power."
+    products = [f"{name[:cut]}*{name[cut:]}" for cut in range(len(name)) if name[:cut] in known and name[cut:] in known]
+    if products:
+        hint = f" Did you mean {products[0]}?"
+    elif name == "e":
+        hint = " Did you mean Euler's number? Write exp(x) for e^x."
+    elif name.startswith("d") and name[1:] in variables:
+        hint = f" Did you mean the rate of {name[1:]}? Write the right side of its equation here, in brackets."
+    else:
+        hint = suggestion(name, known)
+    return f"{hint} If not, give it a value as a parameter." if hint else " Give it a value as a parameter."

@@ -8,7 +8,9 @@ MAX_CHARACTERS = 50_000
 MAX_DEPTH = 64
 """Of operations inside operations, once definitions are written out."""
 MAX_SIZE = 50_000
-"""Operations and operands in all equations, once definitions are written out."""
+"""Operations and operands in all equations. A part that they share counts once."""
+MAX_WRITTEN_OUT = 2_000_000
+"""The same in one equation, with a shared part counted at each use, as some of SymPy's own passes visit it."""
 MAX_FILE_SIZE = 1_000_000
 """Bytes in a file, and characters in a typed model or in a file whose arrays are written out."""
 MAX_ARRAY = 5_000

@@ -1,4 +1,4 @@
-"""Reading one expression into a tree. The text is matched against a grammar and never run."""
+"""Reading one expression into a tree, and showing a mistake where the user made it. The text is never run."""
 
 import functools
 import math
@@ -7,8 +7,8 @@ from typing import Any
 
 import lark
 
+from ..errors import ModelError
 from .limits import MAX_CHARACTERS, MAX_DEPTH
-from .mistakes import Mistake
 from .tree import Node
 
 NAME = r"[^\W\d]\w*"
@@ -35,6 +35,37 @@ NUMBER: /{NUMBER}/
 NAME: /{NAME}/
 %ignore /\s+/
 """
+_SHOWN_WIDTH = 100
+
+
+class Mistake(Exception):
+    """Something wrong at one column of an expression. Whoever knows the line turns it into a `ModelError`."""
+
+    def __init__(self, message: str, column: int = 0) -> None:
+        super().__init__(message)
+        self.column = column
+
+
+class EquationError(ModelError):
+    """A mistake in the equation or definition `key`, kept in parts so that a file's own line can be shown."""
+
+    key: str
+    reason: str
+    column: int
+
+
+def with_caret(place: str, reason: str, line: str, column: int) -> str:
+    """The message, with the line under it and a caret at `column`. A long line is cut around the caret."""
+    start = max(0, column - _SHOWN_WIDTH // 2) if len(line) > _SHOWN_WIDTH else 0
+    shown = re.sub(r"[\s\x00-\x1f\x7f]", " ", line[start : start + _SHOWN_WIDTH]).rstrip()
+    return f"{place}: {reason}\n    {shown}\n    {' ' * (column - start)}^"
+
+
+def error_at(text: str, offset: int, reason: str) -> ModelError:
+    """The refusal of what stands at `offset` in a text of many lines."""
+    before = text[:offset].split("\n")
+    line = before[-1] + text[offset:].partition("\n")[0]
+    return ModelError(with_caret(f"Line {len(before)}", reason, line, len(before[-1])))
 
 
 def checked(node: Node) -> Node:
@@ -45,11 +76,13 @@ def checked(node: Node) -> Node:
 
 
 @lark.v_args(inline=True)
-class _Builder(lark.Transformer[lark.Token, Node]):
+class Builder(lark.Transformer[lark.Token, Node]):
+    """Makes the node for each rule of the grammar."""
+
     def number(self, token: Any) -> Node:
         if not math.isfinite(float(token)):
             raise Mistake("This number is too large.", token.start_pos)
-        return Node("number", text=repr(float(token)))
+        return Node("number", text=repr(float(token)), column=token.start_pos)
 
     def name(self, token: Any) -> Node:
         return Node("name", text=str(token), column=token.start_pos)
@@ -78,7 +111,7 @@ class _Builder(lark.Transformer[lark.Token, Node]):
 
 @functools.cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder())
+    return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=Builder())
 
 
 @functools.lru_cache(maxsize=1024)

@@ -9,8 +9,16 @@ from typing import Any
 
 import sympy as sp
 
-from .hyperbolic import cosh, sinh
-from .piecewise import Less, Power, Select, absolute
+from .derivatives import (
+    Less,
+    Power,
+    Select,
+    absolute,
+    atoms,
+    cosh,
+    moves,
+    sinh,
+)
 
 _SATURATED = sp.Integer(10) ** 40
 """A term that outweighs the rest of its sum by this factor need not grow any further."""
@@ -25,7 +33,7 @@ def saturating(expression: Any, state: frozenset[Any]) -> Any:
 
     @functools.cache
     def visit(node: Any) -> Any:
-        if not node.args or not node.has(*_GROWING, Power):
+        if not node.args or not atoms(node, *_GROWING, Power):
             return node
         node = node.func(*map(visit, node.args))
         return _clamped(_rewritten(node, state), state) if node.is_Mul else node
@@ -39,7 +47,7 @@ def _rewritten(quotient: Any, state: frozenset[Any]) -> Any:
         base, count = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
         (above if count > 0 else below).extend([base] * abs(count))
     before = [*above, *below]
-    for unit in [factor for factor in below if isinstance(factor, Power) and not factor.free_symbols & state]:
+    for unit in [factor for factor in below if isinstance(factor, Power) and not moves(factor, state)]:
         for place, factor in enumerate(above):  # xⁿ/Kⁿ becomes (x/K)ⁿ
             if isinstance(factor, Power) and factor.args[1] == unit.args[1]:
                 above[place] = Power(factor.args[0] / unit.args[0], unit.args[1])
@@ -49,7 +57,7 @@ def _rewritten(quotient: Any, state: frozenset[Any]) -> Any:
         _make_dimensionless(above, below, index, state)
     _absorb_constants(above, below, state)
     shared = _steep_factors(above) & _steep_factors([factor for factor in below if factor.is_Add])
-    for steep in sorted((factor for factor in shared if factor.free_symbols & state), key=sp.default_sort_key):
+    for steep in sorted((factor for factor in shared if moves(factor, state)), key=sp.default_sort_key):
         _cap(above, below, steep)
     return quotient if [*above, *below] == before else sp.Mul(*above, *(1 / factor for factor in below))
 
@@ -67,7 +75,7 @@ def _without(term: Any, factor: Any) -> Any:
 def _make_dimensionless(above: list[Any], below: list[Any], index: int, state: frozenset[Any]) -> None:
     """Divide a sum such as Kⁿ + xⁿ, and a like factor above the line, by their constant Kⁿ."""
     own = _steep_factors([below[index]])
-    constants = sorted((factor for factor in own if not factor.free_symbols & state), key=sp.default_sort_key)
+    constants = sorted((factor for factor in own if not moves(factor, state)), key=sp.default_sort_key)
     for unit in constants if below[index].is_Add and len(constants) < len(own) else ():
         if (divided := _divided(below[index], unit)) is not None:
             # In a product of Hill terms, each sum must take its own numerator.
@@ -81,12 +89,12 @@ def _absorb_constants(above: list[Any], below: list[Any], state: frozenset[Any])
     """Join a steep constant to the factor that offsets it, as in exp(h/k)·exp(−v/k) and Kⁿ/xⁿ."""
     for side, sign in ((above, 1), (below, -1)):
         for unit in [factor for factor in side if isinstance(factor, sp.exp | Power)]:
-            if unit.free_symbols & state:
+            if moves(unit, state):
                 continue
             places = [(other, place) for other in (above, below) for place in range(len(other))]
             for other, place in places:
                 factor, relative = other[place], sign if other is above else -sign
-                if factor.func != unit.func or not factor.free_symbols & state:
+                if factor.func != unit.func or not moves(factor, state):
                     continue
                 if isinstance(unit, sp.exp):
                     other[place] = sp.exp(factor.args[0] + relative * unit.args[0])
@@ -137,13 +145,7 @@ def _clamped(quotient: Any, state: frozenset[Any]) -> Any:
     """A ratio of polynomials in eᵘ, such as sinh(u)/cosh(u), with u held back on each side where it has a limit."""
     below, above = sp.sift(sp.Mul.make_args(quotient), lambda f: bool(f.is_Pow and f.exp.is_negative), binary=True)
     upper, lower = (
-        {
-            atom
-            for factor in side
-            for atom in _steep_parts(factor)
-            if isinstance(atom, _GROWING) and atom.free_symbols & state
-        }
-        for side in (above, below)
+        {atom for factor in side for atom in atoms(factor, *_GROWING) if moves(atom, state)} for side in (above, below)
     )
     if not (upper and lower):
         return quotient
@@ -172,7 +174,7 @@ def _degree(node: Any, rates: dict[Any, Any], sign: int) -> Any:
     """The d for which the node grows as exp(d·|u|) where u has this sign, or NaN if that cannot be told."""
     if node in rates:
         return sign * rates[node] if isinstance(node, sp.exp) else abs(rates[node])
-    if not (parts := _steep_parts(node)) & rates.keys():
+    if not (parts := atoms(node, *_GROWING, Power)) & rates.keys():
         return sp.S.Zero
     if node.is_Pow:
         return node.exp * _degree(node.base, rates, sign)
@@ -181,9 +183,3 @@ def _degree(node: Any, rates: dict[Any, Any], sign: int) -> Any:
         return sp.nan
     degrees = [_degree(arg, rates, sign) for arg in node.args]
     return sp.Add(*degrees) if node.is_Mul or sp.nan in degrees else max(degrees)
-
-
-@functools.lru_cache(maxsize=4096)
-def _steep_parts(node: Any) -> frozenset[Any]:
-    """SymPy's `atoms` would visit a shared subexpression once for each use."""
-    return frozenset([node] * isinstance(node, (*_GROWING, Power))).union(*map(_steep_parts, node.args))

@@ -10,8 +10,15 @@ from typing import Any
 
 import sympy as sp
 
-from .hyperbolic import HYPERBOLIC
-from .piecewise import Less, Power, Select, absolute
+from .derivatives import (
+    HYPERBOLIC,
+    Less,
+    Power,
+    Select,
+    absolute,
+    atoms,
+    moves,
+)
 
 # With these, series and quotient both give the second derivative to about 1e-12 where they meet.
 _RADIUS = sp.Rational(1, 8)
@@ -31,7 +38,7 @@ def regularised(expression: Any, state: frozenset[Any]) -> Any:
         if not node.args:
             return node
         node = node.func(*map(visit, node.args))
-        if isinstance(node, Power) and node.args[0].is_Rational and node.args[0] > 0 and node.free_symbols & state:
+        if isinstance(node, Power) and node.args[0].is_Rational and node.args[0] > 0 and moves(node, state):
             return sp.exp(_logarithm(node.args[0]) * node.args[1])  # so that u/(1 − 10⁻ᵘ) is recognised
         return _fill_product(node, state) if node.is_Mul else node
 
@@ -65,13 +72,13 @@ def _unclamped(factor: Any) -> Any:
 
 
 def _fill_product(product: Any, state: frozenset[Any]) -> Any:
-    if not any(f.is_Pow and f.exp.is_negative and f.free_symbols & state for f in product.args):
+    if not any(f.is_Pow and f.exp.is_negative and moves(f, state) for f in product.args):
         return product
     centred = sp.Mul(*(_centred(_unclamped(factor)) for factor in product.args))
-    plain = [factor for factor in sp.Mul.make_args(centred) if not factor.has(Select)]
-    arguments = {atom.args[0] for factor in plain for atom in factor.atoms(*_ANALYTIC)}
+    plain = [factor for factor in sp.Mul.make_args(centred) if not atoms(factor, Select)]
+    arguments = {atom.args[0] for factor in plain for atom in atoms(factor, *_ANALYTIC)}
     for argument in sorted(arguments, key=sp.default_sort_key):
-        if argument.free_symbols & state and (filled := _fill(centred, argument, state)) is not None:
+        if moves(argument, state) and (filled := _fill(centred, argument, state)) is not None:
             return filled
     return _fill_magnitudes(product, state)
 
@@ -146,22 +153,22 @@ def _joined(factors: list[Any], zeros: dict[int, tuple[Any, Any, Any]], u: Any) 
 
 def _zero_of(factor: Any, u: Any, state: frozenset[Any]) -> tuple[Any, Any, Any] | None:
     """(scale, shape, mismatch) if factor = scale·(shape(u) + mismatch) with shape(0) = 0."""
-    if not factor.free_symbols & state or factor.has(Select):
+    if not moves(factor, state) or atoms(factor, Select):
         return None
-    if not (atoms := {atom for atom in factor.atoms(sp.Function) if atom.free_symbols & state}):
+    if not (calls := {atom for atom in atoms(factor, sp.Function) if moves(atom, state)}):
         variable = min(u.free_symbols & state, key=str)
         if not (factor.is_polynomial(variable) and u.is_polynomial(variable)):
             return None
         scale = sp.cancel(factor.diff(variable) / u.diff(variable))
-        if scale == 0 or scale.free_symbols & state:
+        if scale == 0 or moves(scale, state):
             return None
         mismatch = sp.cancel(factor / scale - u)
         if mismatch.is_number:
             return (scale, _U, 0) if abs(mismatch) < _GUARD else None
-        return None if mismatch.free_symbols & state else (scale, _U, mismatch)
-    if not all(isinstance(atom, _ANALYTIC) for atom in atoms):
+        return None if moves(mismatch, state) else (scale, _U, mismatch)
+    if not all(isinstance(atom, _ANALYTIC) for atom in calls):
         return None
-    ratios = {atom: sp.cancel(atom.args[0] / u) for atom in atoms}
+    ratios = {atom: sp.cancel(atom.args[0] / u) for atom in calls}
     if not all(ratio.is_Rational and abs(ratio) <= 2 for ratio in ratios.values()):
         return None
     whole = factor.xreplace({atom: atom.func(ratio * _U) for atom, ratio in ratios.items()})

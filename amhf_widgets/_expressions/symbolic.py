@@ -8,12 +8,23 @@ from typing import Any
 import sympy as sp
 
 from .._support.progress import pausing
-from .derivatives import Gradients, product
-from .hyperbolic import HYPERBOLIC
-from .piecewise import Equal, Floor, Less, Power, Select, Step, absolute
+from .derivatives import (
+    HYPERBOLIC,
+    Equal,
+    Floor,
+    Gradients,
+    Less,
+    Power,
+    Select,
+    Step,
+    absolute,
+    atoms,
+    moves,
+    product,
+)
 from .saturation import saturating
 from .singularities import regularised
-from .tree import Node
+from .tree import Node, fold
 
 _LARGEST_PLAIN_POWER = 8
 """SymPy would multiply a higher power out over its factors, each of which can then overflow."""
@@ -50,8 +61,8 @@ def _is_alias(node: Any, state: set[Any]) -> bool:
     if not isinstance(node, Select):
         return False
     test, *branches = node.args
-    moving = [branch for branch in branches if branch.free_symbols & state]
-    return bool(moving) and state.issuperset(moving) and (isinstance(test, Equal) or not test.free_symbols & state)
+    moving = [branch for branch in branches if moves(branch, state)]
+    return bool(moving) and state.issuperset(moving) and (isinstance(test, Equal) or not moves(test, state))
 
 
 def _truth(value: Any) -> Any:
@@ -96,10 +107,10 @@ class System:
     def __init__(self, rates: Sequence[Node], parameter_count: int) -> None:
         self.variables = sp.symbols(f"x:{len(rates)}")
         self.parameters = sp.symbols(f"p:{parameter_count}")
-        convert = functools.cache(lambda node: self._convert(node, [convert(arg) for arg in node.args]))
-        self._written = [convert(rate) for rate in pausing(rates)]
+        convert = functools.cache(self._convert)
+        self._written = [fold(rate, lambda node, args: convert(node, *args)) for rate in pausing(rates)]
 
-    def _convert(self, node: Node, args: list[Any]) -> Any:
+    def _convert(self, node: Node, *args: Any) -> Any:
         if node.op == "number":
             return sp.Rational(repr(float(node.text)))  # exact, so that 0.1*V + 4 cancels against V + 40
         if node.op in ("variable", "parameter"):
@@ -151,10 +162,10 @@ class System:
 
         @functools.cache
         def visit(node: Any) -> Any:
-            if not node.free_symbols & state:
+            if not moves(node, state):
                 return node if node.is_Atom and node.is_number else parts.setdefault(node, sp.Symbol(f"c{len(parts)}"))
             if node.is_Add or node.is_Mul:
-                moving, fixed = sp.sift(node.args, lambda arg: bool(arg.free_symbols & state), binary=True)
+                moving, fixed = sp.sift(node.args, lambda arg: moves(arg, state), binary=True)
                 return node.func(visit(node.func(*fixed)), *map(visit, moving))
             return node.func(*map(visit, node.args)) if node.args else node
 
@@ -178,7 +189,7 @@ class System:
 
     def branches(self) -> list[Any]:
         """The step functions of the state. One of them changes wherever the equations have a step or a kink."""
-        found = set().union(*(rate.atoms(Step) for rate in self._written))
+        found = set().union(*(atoms(rate, Step) for rate in self._written))
         for rate in self._written:
-            found |= {Less(angle.args[0], 0) for angle in rate.atoms(sp.atan2)}
-        return sorted((s for s in found if s.free_symbols & set(self.variables)), key=str)
+            found |= {Less(angle.args[0], 0) for angle in atoms(rate, sp.atan2)}
+        return sorted((s for s in found if moves(s, self.variables)), key=str)

@@ -6,8 +6,7 @@ import re
 from collections.abc import Iterator
 
 from .._expressions.limits import MAX_FILE_SIZE
-from .._expressions.mistakes import EquationError, error_at
-from .._expressions.parser import NAME, NUMBER
+from .._expressions.parser import NAME, NUMBER, EquationError, error_at
 from .._support import checks as check
 from ..errors import AmhfError, ModelError
 from .model import TIME_SCALE, Model

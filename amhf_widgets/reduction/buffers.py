@@ -15,8 +15,7 @@ from scipy.integrate import quad
 
 from .._compiler.compiled import CompiledModel
 from .._compiler.dynamics import Dynamics
-from .._expressions.autonomy import acting_leaves
-from .._expressions.sampling import sampled
+from .._expressions.evaluation import acting_leaves, sampled
 from .._expressions.tree import Node, holds
 from .._integrators.orbit import Orbit
 from .._support.checks import Array

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._compiler.compiled import CompiledModel
-from .._expressions.autonomy import acting_leaves
+from .._expressions.evaluation import acting_leaves
 from .._expressions.tree import leaves
 from .._integrators import radau
 from ..errors import NoLimitCycleError

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 import pytest
+from amhf_widgets._expressions.advice import SPELLED_OUT
 from scipy import special
 from scipy.integrate import solve_ivp
 
 import amhf_widgets as amhf
-from amhf_widgets._expressions.advice import SPELLED_OUT
 from amhf_widgets._integrators.orbit import integrate
 from amhf_widgets.models import from_text
 from amhf_widgets.models.model import dynamics_of

@@ -6,12 +6,12 @@ import math
 import mpmath
 import numpy as np
 import pytest
+from amhf_widgets._expressions.evaluation import constant
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amhf_widgets import Model, ModelError
 from amhf_widgets._expressions import limits
-from amhf_widgets._expressions.autonomy import constant
 from amhf_widgets.models import hodgkin_huxley
 from amhf_widgets.models.model import dynamics_of
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from amhf_widgets._expressions.evaluation import constant
 from scipy.integrate import solve_ivp
 
 from amhf_widgets import AmhfError, AmhfWarning, ModelError, reduce
 from amhf_widgets._expressions import limits
-from amhf_widgets._expressions.autonomy import constant
 from amhf_widgets._support.progress import collecting_warnings
 from amhf_widgets.files.models.model_files import load_model, read_model
 from amhf_widgets.models.text import from_text, to_text

@@ -5,11 +5,11 @@ import math
 import operator
 
 import pytest
+from amhf_widgets._expressions.evaluation import constant
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amhf_widgets import ModelError
-from amhf_widgets._expressions.autonomy import constant
 from amhf_widgets.files.models.model_files import read_model
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)

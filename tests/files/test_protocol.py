@@ -6,17 +6,17 @@ import random
 
 import numpy as np
 import pytest
+from amhf_widgets._expressions.evaluation import active_input
+from amhf_widgets._expressions.evaluation import sampled
+from amhf_widgets.files.models.protocol.asymptotics import Asymptotics
+from amhf_widgets.files.models.protocol.system import Event, TimedSystem
+from amhf_widgets.files.models.protocol.trees import Inliner, as_text
 from scipy.integrate import quad
 
 from amhf_widgets import Model, ModelError
-from amhf_widgets._expressions.autonomy import active_input
 from amhf_widgets._expressions.equations import Equations
-from amhf_widgets._expressions.sampling import sampled
 from amhf_widgets._support.progress import Cancelled, listening
-from amhf_widgets.files.models.protocol.asymptotics import Asymptotics
 from amhf_widgets.files.models.protocol.remainder import autonomous_model
-from amhf_widgets.files.models.protocol.system import Event, TimedSystem
-from amhf_widgets.files.models.protocol.trees import Inliner, as_text
 from amhf_widgets.models.model import dynamics_of
 from amhf_widgets.models.text import from_text, to_text
 

@@ -4,11 +4,11 @@ import sys
 
 import numpy as np
 import pytest
+from amhf_widgets._expressions.evaluation import constant
 from model_markup import MATH, brusselator, element, mathml, random_network, sbml
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning, ModelError
-from amhf_widgets._expressions.autonomy import constant
 from amhf_widgets._expressions.equations import Equations
 from amhf_widgets.files.models.model_files import read_model
 from amhf_widgets.models import from_text, to_text

@@ -4,15 +4,15 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..._expressions.limits import MAX_XML_SIZE
+from ..._expressions.limits import MAX_DEPTH, MAX_XML_SIZE
 from ..._support import checks as check
 from ...errors import AmhfError, ModelError
 from ...models.model import Model
 from ..inputs import checked_upload
-from . import ode
 from .cellml import read_cellml
-from .markup.assembly import assemble
-from .markup.document import is_xml, read_document
+from .markup import Document, is_xml
+from .ode.reading import read_ode
+from .quantities import assemble
 from .sbml import read_sbml
 
 SUFFIXES = (".ode", ".xml", ".sbml", ".cellml")
@@ -86,16 +86,19 @@ def read_model(content: bytes, name: str, parameters: Mapping[str, float] | None
     if content.startswith(_ARCHIVES):
         raise ModelError(f"{file.name} is an archive, such as a ZIP or OMEX file. Unpack it, and open the model in it.")
     if not is_xml(content):
-        return ode.read_model(content, name, values)
-    document = read_document(content, file.name)
+        return read_ode(content, file, values)
+    document = Document(content, file.name)
     if document.root not in _READERS:
         raise ModelError(
             f"{file.name} is XML, but neither SBML nor CellML: it starts with <{document.root[:40]}>. "
             "Export or download the model in one of those formats."
         )
-    listing = _READERS[document.root](document, file.name)
-    listing.name = listing.name or file.stem
-    return assemble(listing, values)
+    try:
+        quantities = _READERS[document.root](document)
+        quantities.name = quantities.name or file.stem
+        return assemble(quantities, values)
+    except RecursionError:
+        raise ModelError(f"The formulas are nested more than {MAX_DEPTH} deep, which is the limit.") from None
 
 
 def _checked_values(parameters: Mapping[str, float] | None) -> dict[str, float]:

@@ -6,7 +6,7 @@ from typing import Literal, NoReturn
 
 from ..._expressions.limits import MAX_FILE_SIZE
 from ...errors import AmhfError
-from ...files.models.markup.document import is_xml
+from ...files.models.markup import is_xml
 from ...files.models.model_files import SUFFIXES
 from ...models.model import Model
 from ...models.text import from_text

@@ -1,23 +1,26 @@
 """What each statement of a file declares. Expressions stay as text until an equation needs them."""
 
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, cast
 
 from ...._expressions.limits import MAX_NAMES, MAX_VARIABLES
-from ...._expressions.parser import NAME
+from ...._expressions.parser import NAME, NUMBER
 from ...._support.checks import suggestion
-from . import keywords
-from .entries import SIGNED, entries, leading_number, read_number, uncommented
-from .events import Global, read_global
-from .grammar import RESERVED
-from .names import respelled
-from .notes import Notes
-from .old_style import modernised
-from .statements import Span, statements
+from .statements import Notes, Span, entries, statements, written_out
 
 Kind = Literal["variable", "parameter", "number", "derived", "fixed", "function", "wiener", "unsupported"]
 
+BUILT_IN: dict[str, int] = {
+    **dict.fromkeys(["exp", "log", "ln", "log10", "sqrt", "erf", "erfc", "abs", "sign", "heav", "flr"], 1),
+    **dict.fromkeys(["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "ran"], 1),
+    **dict.fromkeys(["atan2", "min", "max", "mod", "normal", "shift"], 2),
+}
+"""The functions that can be translated, with the number of arguments that each takes."""
+RESERVED = frozenset([*BUILT_IN, "t", "pi", "if", "then", "else", "not", "delay"])
+SIGNED = re.compile(rf"[-+]?{NUMBER}")
 INTEGRAL = re.compile(r"\bint\s*[\[{]", re.IGNORECASE)
 VOLTERRA = "A Volterra integral makes the rates depend on the past, so the model cannot be reduced. Remove it."
 _MAP = (
@@ -47,6 +50,39 @@ _UNSUPPORTED = {
     "solve": "is fixed by an algebraic equation (a DAE), which is not supported. Write it as an explicit formula.",
     "export": "is computed by an external library (export), which is never run. Write it as a formula.",
 }
+# XPPAUT looks only at the first letter or two of a keyword.
+_USUAL = {
+    "par": r"p|pa[a-z]*",
+    "init": r"i|in[a-z]*",
+    "number": r"n|nu[a-z]*",
+    "wiener": r"w|w[ie][a-z]*",
+    "aux": r"a|au\w*",
+    "set": r"set?",
+    "global": r"g|gl[a-z]*",
+    "markov": r"m|ma\w*",
+    "table": r"t|ta\w*",
+    "special": r"sp\w*",
+    "solve": r"so\w*",
+    "volterra": r"v|vo\w*",
+    "export": r"ex\w*",
+    "bdry": r"b|b[dno]\w*",
+    "only": r"on\w*|op\w*",
+}
+_BY_LETTERS = {"p": "par", "i": "init", "n": "number", "w": "wiener", "g": "global", "se": "set"}
+# What must follow a keyword for the line to be that statement, and not prose that starts with the same letters.
+_CONTENT = {
+    "init": r"=|^\w+$",
+    "aux": "=",
+    "set": r"\{",
+    "global": r"\{",
+    "markov": r"^\S+\s+\d",
+    "table": r"^\S+\s+(%|@|\S+$)",
+    "special": "=",
+    "solve": r"=|^\w+$",
+    "volterra": "=",
+    "export": r"\{",
+}
+_OUTPUT_ONLY = ("out_put", "arret", "no_interp")
 
 
 @dataclass(frozen=True)
@@ -58,6 +94,16 @@ class Symbol:
     body: Span
     arguments: tuple[str, ...] = ()
     reason: str = ""
+
+
+@dataclass(frozen=True)
+class Global:
+    """A `global` event, as text. Its assignments are pairs of a name and a formula."""
+
+    line: Span
+    direction: int
+    condition: Span
+    assignments: Sequence[tuple[Span, Span]]
 
 
 class Declarations:
@@ -84,7 +130,7 @@ class Declarations:
         self._bare: dict[str, Span] = {}
         self._variables = 0
         self._in_markov_table = False
-        lines = respelled(modernised(list(statements(text))), self.notes)
+        lines = statements(text, self.notes)
         for place, (line, in_block) in enumerate(lines):
             if _STOP.match(line.text) and not any(head.match(line.text) for head in _HEADS.values()):
                 self._stop(line, place + 1 < len(lines))
@@ -128,7 +174,7 @@ class Declarations:
         if kind == "variable" and head[2] and not re.search(r"/\s*dt\s*=$", head[0], re.IGNORECASE):
             self.notes.add(line, f"XPPAUT takes this for d{name.text}/dt, and so it is here.")
         if kind == "initial":
-            self._start(name, uncommented(body), in_block)
+            self._start(name, body.uncommented(), in_block)
         elif kind == "function":
             arguments = tuple(re.findall(NAME, head[2]))
             if head[2].lower() == "t" and (integral := INTEGRAL.search(body.text)):
@@ -151,7 +197,7 @@ class Declarations:
     def _command(self, line: Span) -> None:
         word = line.text.split(maxsplit=1)[0]
         rest = line.part(len(word))
-        keyword, usual = keywords.keyword(word, rest.text)
+        keyword, usual = _keyword(word, rest.text)
         if keyword is None:
             return self._skip(line, word)
         if not usual:
@@ -168,7 +214,7 @@ class Declarations:
         elif keyword == "set":
             self._set(rest)
         elif keyword == "global":
-            self.events.append(read_global(line, rest))
+            self.events.append(_global(line, rest))
         elif keyword == "volterra":
             raise line.error(VOLTERRA)
         elif keyword == "export":
@@ -193,7 +239,7 @@ class Declarations:
             raise line.error(reason)
         if re.match(rf"{NAME}''", line.text):
             raise line.error("Write a second-order equation as two of first order: x'=y and y'=….")
-        hint = suggestion(word, keywords.NAMES - {word.lower()}) if "=" in line.text else ""
+        hint = suggestion(word, {*_USUAL, "param"} - {word.lower()}) if "=" in line.text else ""
         forms = "Write x'=…, name=…, par a=1 or init x=1, and start a comment with #."
         if re.search(r"[=/'′’(]", word) and re.match(r"[\w!]", word):
             raise line.error(f"This is no XPPAUT statement.{hint} {forms}")
@@ -256,3 +302,52 @@ class Declarations:
             raise name.error(f"The file has more than {MAX_VARIABLES} variables, which is the limit.")
         if len(self.symbols) - self._variables > MAX_NAMES:
             raise name.error(f"The file has more than {MAX_NAMES:,} parameters and definitions, which is the limit.")
+
+
+def leading_number(value: Span) -> float:
+    """What XPPAUT makes of a value: the number that it starts with, or 0."""
+    match = SIGNED.match(value.text)
+    number = float(match[0]) if match else 0.0
+    if not math.isfinite(number):
+        raise value.error("This number is too large.")
+    return number
+
+
+def read_number(name: Span, value: Span, notes: Notes) -> float:
+    """A parameter's value as XPPAUT reads it, with a warning if that is not how it looks: 1/2 is 1."""
+    number = leading_number(value)
+    if not value.text:
+        notes.add(name, f"The value of {name.text} is missing, so it is 0, as in XPPAUT. Add a number.", matters=True)
+    elif not SIGNED.fullmatch(value.text):
+        reason = (
+            f"This is no plain number, and XPPAUT does not evaluate it, so {name.text} is {number:.12g} here as it is "
+            f"there. If you mean another value, write it as a number, or as !{name.text}=… on a line of its own."
+        )
+        notes.add(value, reason, matters=True)
+    return number
+
+
+def _keyword(word: str, rest: str) -> tuple[str | None, bool]:
+    """The statement that XPPAUT takes this for, if any, and whether `word` is a usual spelling of its keyword."""
+    found = next((name for name, form in _USUAL.items() if re.fullmatch(form, word, re.IGNORECASE)), None)
+    usual = found is not None
+    if not usual and "=" in rest and not re.search(r"[=/'(]", word):
+        found = _BY_LETTERS.get(word[:1].lower()) or _BY_LETTERS.get(word[:2].lower())
+    return (found if found and re.search(_CONTENT.get(found, ""), rest) else None), usual
+
+
+def _global(line: Span, rest: Span) -> Global:
+    """The event in `global sign condition {name=formula; …}`, without the assignments that only steer the output."""
+    if not (match := re.fullmatch(r"([-+]?[01])\s+(?:\{([^{}]+)\}\s*|([^{}]+))\{([^{}]*)\}[^{}]*", rest.text)):
+        raise line.error("This 'global' event cannot be read. Write global 1 condition {x=1; y=2}, with 1, 0 or -1.")
+    if setter := re.search(r"\bset\s*\(", rest.text, re.IGNORECASE):  # it changes more than the name before it
+        raise rest.error("XPPAUT's function 'set' is not supported. Write name=formula for each.", setter.start())
+    assignments = []
+    for piece in re.compile(r"[^;\s][^;]*").finditer(rest.text, *match.span(4)):
+        for item in written_out(rest.part(*piece.span())):
+            name, equals, _ = item.text.partition("=")
+            if not equals:
+                raise item.error("Each action of a 'global' event is written name=formula.")
+            if name.strip().lower() not in _OUTPUT_ONLY:
+                assignments.append((item.part(0, len(name)).closed_up(), item.part(len(name) + 1)))
+    return Global(line, int(match[1]), rest.part(*match.span(2 if match[2] else 3)), assignments)

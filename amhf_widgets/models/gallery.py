@@ -1,8 +1,120 @@
-"""Conductance-based neurons, with time in milliseconds."""
+"""Ready-made oscillators. Keyword arguments change their parameters.
 
-from ..._support import checks as check
-from ...errors import ModelError
-from ..model import Model
+Each oscillates over the whole range of any one slider, with the other parameters at their defaults.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+from .._support import checks as check
+from ..errors import ModelError
+from .model import Model
+
+
+def fitzhugh_nagumo(**parameters: float) -> Model:
+    """The FitzHugh–Nagumo neuron, with potential v and recovery w: Eq. (23) of the paper, free and uncoupled.
+
+    Parameters
+    ----------
+    **parameters
+        New values for the current I, and for eps, beta and gamma, which are the paper's ε, β and γ.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.fitzhugh_nagumo(I=0.6)
+    <Model FitzHugh–Nagumo, I=0.6, eps=0.08, beta=0.7, gamma=0.8>
+    """
+    return Model(
+        {"v": "v - v^3/3 - w + I", "w": "eps*(v + beta - gamma*w)"},
+        {"I": 0.5, "eps": 0.08, "beta": 0.7, "gamma": 0.8},
+        {"v": 1.0},
+        name="FitzHugh–Nagumo",
+        source="Novičenko and Ratas, Optimal waveform for the entrainment of oscillators perturbed by "
+        "an amplitude-modulated high-frequency force",
+        ranges={"I": (0.33, 1.42), "eps": (0.02, 0.2), "beta": (0.3, 0.8), "gamma": (0.4, 1.0)},
+        units=dict.fromkeys(["v", "w", "I", "eps", "beta", "gamma"], ""),
+        detuning="I",
+    ).with_parameters(**parameters)
+
+
+def stuart_landau(**parameters: float) -> Model:
+    """The Stuart–Landau oscillator, which is the normal form of a Hopf bifurcation. Its cycle is a circle.
+
+    Parameters
+    ----------
+    **parameters
+        New values for mu, the square of the radius, and for the angular frequency omega.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.stuart_landau(omega=2)
+    <Model Stuart–Landau, mu=1, omega=2>
+    """
+    return Model(
+        {"x": "mu*x - omega*y - x*(x^2 + y^2)", "y": "omega*x + mu*y - y*(x^2 + y^2)"},
+        {"mu": 1.0, "omega": 1.0},
+        {"x": 1.0},
+        name="Stuart–Landau",
+        source="The Hopf normal form, as in the oscillator tutorial of brainmass (github.com/chaobrain/brainmass)",
+        units=dict.fromkeys(["x", "y", "mu", "omega"], ""),
+        ranges={"mu": (0.1, 3.0), "omega": (0.2, 3.0)},
+        detuning="omega",
+    ).with_parameters(**parameters)
+
+
+def van_der_pol(**parameters: float) -> Model:
+    """The van der Pol oscillator, which is nearly harmonic at small mu and a stiff relaxation oscillator at large mu.
+
+    Parameters
+    ----------
+    **parameters
+        A new value for mu, the strength of the nonlinear damping.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.van_der_pol(mu=5)
+    <Model van der Pol, mu=5>
+    """
+    return Model(
+        {"x": "y", "y": "mu*(1 - x^2)*y - x"},
+        {"mu": 1.0},
+        {"x": 2.0},
+        name="van der Pol",
+        source="van der Pol's equation, as given in Datta, Bifurcations of a Van der Pol oscillator in a double well "
+        "(arXiv:1709.10126)",
+        units=dict.fromkeys(["x", "y", "mu"], ""),
+        ranges={"mu": (0.1, 10.0)},
+    ).with_parameters(**parameters)
 
 
 def hodgkin_huxley(**parameters: float) -> Model:
@@ -228,3 +340,72 @@ def thalamic_neuron(**parameters: float) -> Model:
         },
         detuning="I",
     ).with_parameters(**parameters)
+
+
+def circadian_clock(**parameters: float) -> Model:
+    """The circadian clock of Neurospora, in which the protein FRQ enters the nucleus and represses its own gene.
+
+    M is the messenger RNA, and F_C and F_N are the protein in the cytosol and the nucleus. Light raises the
+    rate of transcription, so the stimulus drives M.
+
+    Parameters
+    ----------
+    **parameters
+        New values for the rates v_s, v_m, v_d, k_s, k_1 and k_2, and the constants K_I, K_m and K_d.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.circadian_clock(v_s=1.8).time_unit
+    'h'
+    """
+    return Model(
+        {
+            "M": "v_s*K_I^4/(K_I^4 + F_N^4) - v_m*M/(K_m + M)",
+            "F_C": "k_s*M - v_d*F_C/(K_d + F_C) - k_1*F_C + k_2*F_N",
+            "F_N": "k_1*F_C - k_2*F_N",
+        },
+        {"v_s": 1.6, "v_m": 0.505, "v_d": 1.4, "k_s": 0.5, "k_1": 0.5, "k_2": 0.6, "K_I": 1, "K_m": 0.5, "K_d": 0.13},
+        {"M": 0.1, "F_C": 0.1, "F_N": 0.1},
+        name="Circadian clock",
+        source="Leloup, Gonze and Goldbeter (1999), PubMed 10643740, as in BioModels entry BIOMD0000000299",
+        time_unit="h",
+        units=dict.fromkeys(["M", "F_C", "F_N", "K_I", "K_m", "K_d"], "nM")
+        | dict.fromkeys(["v_s", "v_m", "v_d"], "nM/h")
+        | dict.fromkeys(["k_s", "k_1", "k_2"], "1/h"),
+        ranges={
+            "v_s": (0.8, 2.5),
+            "v_m": (0.35, 1.0),
+            "v_d": (0.8, 2.5),
+            "k_s": (0.3, 1.0),
+            "k_1": (0.25, 1.0),
+            "k_2": (0.3, 1.2),
+            "K_I": (0.6, 2.0),
+            "K_m": (0.1, 1.0),
+            "K_d": (0.05, 0.2),
+        },
+        detuning="v_m",
+    ).with_parameters(**parameters)
+
+
+GALLERY: dict[str, Callable[[], Model]] = {
+    "FitzHugh–Nagumo": fitzhugh_nagumo,
+    "Stuart–Landau": stuart_landau,
+    "van der Pol": van_der_pol,
+    "Hodgkin–Huxley": hodgkin_huxley,
+    "Morris–Lecar, class I": partial(morris_lecar, 1),
+    "Morris–Lecar, class II": partial(morris_lecar, 2),
+    "Wang–Buzsáki": wang_buzsaki,
+    "Thalamic neuron": thalamic_neuron,
+    "Circadian clock": circadian_clock,
+}
+"""A function that makes each model, by the model's name."""

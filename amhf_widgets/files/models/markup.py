@@ -1,0 +1,322 @@
+"""What the readers of SBML and CellML share: a copy of the XML that is safe to hand on, and MathML's operators.
+
+The copy has no DTD, no entity and no annotation, and its size and depth are bounded. So neither libSBML nor Myokit
+ever sees anything that could make it fetch a file or overflow its stack. Each element stays on its own line.
+"""
+
+import functools
+import importlib
+import itertools
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+from xml.parsers import expat
+from xml.sax.saxutils import escape, quoteattr
+
+from ..._expressions import limits
+from ..._expressions.parser import NUMBER
+from ..._expressions.tree import ONE, ZERO, Node
+from ..._support.vocabulary import how_to_set
+from ...errors import AmhfError, ModelError
+from .listing import template
+
+_LEFT_OUT = {"annotation", "annotation-xml", "notes", "RDF", "documentation", "listOfLayouts", "listOfConstraints"}
+_DRAWS = {"distribution", "drawFromDistribution"}
+_NUMBER = re.compile(rf"[-+]?({NUMBER}|inf|nan)", re.IGNORECASE)
+_LONGEST_FORMULA = 10_000
+"""In elements. libSBML makes a long sum into a chain that is as deep."""
+
+
+def is_xml(content: bytes) -> bool:
+    """Whether the content starts as XML does, in any encoding. No .ode file or table does."""
+    return re.match(rb"[\xef\xbb\xbf\xfe\xff\0\s]*<\0*[?!\w]", content[:4096]) is not None
+
+
+def library(module: str, file_format: str) -> Any:
+    """A module of the `formats` extra, or a refusal that says how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise AmhfError(
+            f"Reading {file_format} needs the formats extra ({error}). Run pip install python-libsbml myokit, "
+            'with % before it in a notebook. In a clone of amhf-widgets, pip install ".[formats]" does the same.'
+        ) from None
+    except OSError as error:  # Myokit writes its settings as it is imported
+        raise AmhfError(
+            f"The library that reads {file_format} cannot start: {error}. Set HOME to a folder that you can write to."
+        ) from None
+
+
+class Document:
+    """The part of an XML file that can hold equations.
+
+    Attributes
+    ----------
+    text
+        The copy, without an XML declaration.
+    root, attributes
+        The name of the outermost element without its prefix, and its attributes with its namespaces.
+    elements, identifiers
+        The name of every element without its prefix, and every identifier that a formula or an event has.
+    links
+        The addresses by which an SBML model's own annotation says what it is and where it was published.
+    random
+        The SBML functions that are marked as random draws. Their formulas only stand in for those.
+    """
+
+    def __init__(self, content: bytes, filename: str) -> None:
+        if len(content) > limits.MAX_XML_SIZE:
+            limit = f"{limits.MAX_XML_SIZE:,} bytes"
+            raise ModelError(f"{filename} is larger than {limit}, which is the limit for SBML and CellML.")
+        self.filename, self.root, self.attributes = filename, "", dict[str, str]()
+        self.elements, self.identifiers, self.links, self.random = set[str](), set[str](), list[str](), set[str]()
+        self._parts, self._path = list[str](), list[str]()
+        self._line, self._count, self._formula_from, self._hidden = 1, 0, 0, 0
+        self._previous = self._function = ""
+        self._parser = parser = expat.ParserCreate()
+        parser.buffer_text, parser.StartDoctypeDeclHandler = True, self._doctype
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler = self._text
+        try:
+            # XML allows nothing before its declaration, but text that is pasted often starts with an empty line.
+            parser.Parse(re.sub(rb"\A(\s+)(<\?xml[^>]*>)", rb"\2\1", content), True)
+        except ModelError:
+            raise
+        except (expat.ExpatError, LookupError, ValueError) as error:  # the last two are for an encoding
+            raise self._refusal(
+                f"{filename} is not well-formed XML ({str(error).partition(': line')[0]}). Mend that line, save the "
+                "file in the encoding that its first line names, or export or download it again."
+            ) from None
+        self.text = "".join(self._parts)
+
+    def _doctype(self, name: str, *_: object) -> None:
+        if name.lower() == "html":
+            raise ModelError(f"{self.filename} is a web page. Download the SBML or CellML file that it links to.")
+        raise self._refusal(
+            "The file has a DOCTYPE. A DTD and its entities can bring in other files, so they are never read. "
+            "Remove the DOCTYPE, and write out any entity that it defines."
+        )
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition(":")[2]
+        if not self._path:
+            self.root, self.attributes = name, attributes
+        self._hidden += bool(self._hidden or (self._path and name in _LEFT_OUT))
+        self._path.append(name)
+        if name == "functionDefinition":
+            self._function = attributes.get("id", "")
+        elif name in _DRAWS and "functionDefinition" in self._path:
+            self.random.add(self._function)
+        if self._hidden:
+            if self._path[:3] == ["sbml", "model", "annotation"] and self._path[-3] in ("is", "isDescribedBy"):
+                self.links += [value for key, value in attributes.items() if key.endswith(":resource")]
+            return
+        self._check(name, attributes)
+        self.elements.add(name)
+        if name == "eventAssignment":
+            self.identifiers.add(attributes.get("variable", ""))
+        if name == "cn" and attributes.get("type") == "integer":  # libSBML's integers have only 32 bits
+            del attributes["type"]
+        gap, self._line = self._parser.CurrentLineNumber - self._line, self._parser.CurrentLineNumber
+        listed = "".join(f" {key}={quoteattr(value)}" for key, value in attributes.items())
+        self._parts += ["\n" * gap, f"<{tag}{listed}>"]
+
+    def _check(self, name: str, attributes: dict[str, str]) -> None:
+        """Refuse what is too large, and the MathML that libSBML would misread without a word."""
+        self._count += 1
+        if self.root != "sbml" or "math" not in self._path:
+            self._formula_from = self._count
+        if self._count > limits.MAX_XML_ELEMENTS:
+            raise self._refusal(f"The model has more than {limits.MAX_XML_ELEMENTS:,} elements, which is the limit.")
+        if len(self._path) > limits.MAX_XML_DEPTH:
+            raise self._refusal(f"Elements are nested more than {limits.MAX_XML_DEPTH} deep, which is the limit.")
+        if self._count - self._formula_from > _LONGEST_FORMULA:
+            raise self._refusal(f"This formula has more than {_LONGEST_FORMULA:,} elements, which is the limit.")
+        if name == "cn" and attributes.get("base", "10").strip() != "10":
+            raise self._refusal("Only numbers in base 10 are read. Write this one so.")
+        if name in ("degree", "logbase") and self._path[-2] == "apply" and self._previous not in ("root", "log"):
+            raise self._refusal(f"<{name}> is out of place. Put it directly after <root/> or <log/>, or into <bvar>.")
+        self._previous = name
+
+    def _end(self, tag: str) -> None:
+        self._path.pop()
+        if self._hidden:
+            self._hidden -= 1
+        else:
+            self._parts.append(f"</{tag}>")
+
+    def _text(self, text: str) -> None:
+        if self._hidden or not (text := " ".join(text.split())):
+            return
+        if self._path[-1] == "cn" and not _NUMBER.fullmatch(text):
+            raise self._refusal(f"{text[:40]!r} is no number. Write one such as 0.5 or 1e-3.")
+        self.identifiers.add(text)
+        self._parts.append(escape(text))
+
+    def _refusal(self, reason: str) -> ModelError:
+        return ModelError(f"Line {self._parser.CurrentLineNumber}: {reason}")
+
+
+Reading = Node | tuple[str | Callable[..., Node], Sequence[Any]]
+"""A library's node as a tree of ours, or as its operands and MathML's name for its operator, or what builds it."""
+
+
+def translated(expression: Any, read: Callable[[Any], Reading]) -> Node:
+    """Our tree for a library's. The degree of a root, or the base of a logarithm, is read as the first operand."""
+    if isinstance(found := read(expression), Node):
+        return found
+    operator, operands = found
+    # Both libraries hold a long sum or product as a chain of pairs, which may be too deep to recurse into.
+    while operator in ("plus", "times") and operands and isinstance(first := read(operands[0]), tuple):
+        if first[0] != operator:
+            break
+        operands = [*first[1], *operands[1:]]
+    args = [translated(operand, read) for operand in operands]
+    tree = _operation(operator, args) if isinstance(operator, str) else operator(*args)
+    is_deep = tree.depth > limits.MAX_DEPTH
+    return refused(f"is nested more than {limits.MAX_DEPTH} deep, which is the limit.") if is_deep else tree
+
+
+def refused(reason: str) -> Node:
+    """What cannot be read. `reason` goes on from the name of the quantity, for which {name} stands in it."""
+    return Node("refused", text=f"'{{name}}' {reason}")
+
+
+def number(value: float) -> Node:
+    """A number. One that is not finite is refused."""
+    if not math.isfinite(value):
+        return refused(f"has the value {value}. Write a finite number there.")
+    return negative(number(-value)) if value < 0 else Node("number", text=repr(abs(float(value))))
+
+
+def given(value: float | None) -> Node:
+    """The value of a parameter. If the file has none that can be used, the user can supply one."""
+    if value is not None and math.isfinite(value):
+        return number(value)
+    finding = "has no value" if value is None else f"has the value {value}"
+    return refused(f"{finding}. To give it a finite one, use {how_to_set({'{name}': '…'})}.")
+
+
+def plain_value(node: Node) -> float | None:
+    """The value of a node that is only a number, with or without a sign."""
+    if node.op == "neg" and (value := plain_value(node.args[0])) is not None:
+        return -value
+    return float(node.text) if node.op == "number" else None
+
+
+def total(*terms: Node) -> Node:
+    """A sum. Sums inside it are merged into it, so that a long one is not a deep one."""
+    return _merged("+", terms, ZERO)
+
+
+def product(*factors: Node) -> Node:
+    """A product, merged in the same way."""
+    return _merged("*", factors, ONE)
+
+
+def negative(node: Node) -> Node:
+    """−node."""
+    return Node("neg", (node,))
+
+
+def ratio(above: Node, below: Node) -> Node:
+    """above/below."""
+    return Node("*", (*(above.args if above.op == "*" else [above]), Node("inv", (below,))))
+
+
+UNDEFINED = Node("sqrt", (negative(ONE),))
+"""The value of a piecewise formula where none of its conditions holds."""
+_RELATIONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
+_OPPOSITES = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
+_FORMULAS = {
+    **{(name, 1): f"{name}(x)" for name in ("exp", "ln", "abs", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{(f"arc{name}", 1): f"a{name}(x)" for name in ("sin", "cos", "tan")},
+    ("ceiling", 1): "ceil(x)",
+    ("root", 1): "sqrt(x)",
+    ("log", 1): "log10(x)",
+    ("not", 1): "x == 0",
+    ("implies", 2): "x == 0 | y",
+    ("power", 2): "x^y",
+    ("sec", 1): "1/cos(x)",
+    ("csc", 1): "1/sin(x)",
+    ("cot", 1): "cos(x)/sin(x)",
+    ("sech", 1): "1/cosh(x)",
+    ("csch", 1): "1/sinh(x)",
+    ("coth", 1): "1/tanh(x)",
+    ("arcsec", 1): "acos(1/x)",
+    ("arccsc", 1): "asin(1/x)",
+    ("arccot", 1): "atan(1/x)",
+    ("arcsinh", 1): "log(x + sqrt(x^2 + 1))",
+    ("arccosh", 1): "log(x + sqrt(x^2 - 1))",
+    ("arctanh", 1): "log((1 + x)/(1 - x))/2",
+    ("arcsech", 1): "log((1 + sqrt(1 - x^2))/x)",
+    ("arccsch", 1): "log(1/x + sqrt(1/x^2 + 1))",
+    ("arccoth", 1): "log((x + 1)/(x - 1))/2",
+    # Both round toward zero, where our mod and floor round down.
+    ("rem", 2): "sign(x)*mod(abs(x), abs(y))",
+    ("quotient", 2): "sign(x/y)*floor(abs(x/y))",
+}
+"""MathML's operators by their number of operands, in our own grammar."""
+
+
+def _operation(operator: str, args: Sequence[Node]) -> Node:
+    match operator, args:
+        case "plus", _:
+            return total(*args)
+        case "times", _:
+            return product(*args)
+        case "minus", [first, *others]:
+            return total(first, *map(negative, others)) if others else negative(first)
+        case "divide", [above, below]:
+            return ratio(above, below)
+        case "root", [degree, value]:
+            return Node("sqrt", (value,)) if plain_value(degree) == 2 else Node("^", (value, ratio(ONE, degree)))
+        case "log", [base, value]:
+            return template("log10(x)" if plain_value(base) == 10 else "ln(x)/ln(base)", x=value, base=base)
+        case "factorial", [value]:
+            if (count := plain_value(value)) is None or count not in range(171):
+                return refused("takes the factorial of something that is no plain whole number. Write its value.")
+            return number(math.factorial(int(count)))
+        case "piecewise", _:
+            return _piecewise(args)
+        case "min" | "max", [_, *_]:
+            return _paired(operator, args)
+        case "and" | "or" | "xor", _:
+            op, empty = {"and": ("&", ONE), "or": ("|", ZERO), "xor": ("!=", ZERO)}[operator]
+            return _paired(op, [*map(_truth, args)] or [empty])
+    if operator in _RELATIONS and len(args) >= 2:
+        return _paired("&", [Node(_RELATIONS[operator], pair) for pair in itertools.pairwise(args)])
+    if formula := _FORMULAS.get((operator, len(args))):
+        return template(formula, **dict(zip("xy", args, strict=False)))
+    return refused(f"uses <{operator}> with {len(args)} operands, which cannot be read. Mend the formula.")
+
+
+def _piecewise(parts: Sequence[Node]) -> Node:
+    """A value, its condition, the next value, and so on. A last value with no condition holds otherwise."""
+    values, conditions = list(parts[::2]), list(parts[1::2])
+    if len(values) == len(conditions):
+        values.append(UNDEFINED)
+    if values[-1] == UNDEFINED and any(_are_opposite(conditions[-1], other) for other in conditions[:-1]):
+        del values[-1], conditions[-1]
+    result = values.pop()
+    for condition, value in zip(reversed(conditions), reversed(values), strict=True):
+        result = Node("if", (condition, value, result))
+    return result
+
+
+def _merged(op: str, operands: Sequence[Node], neutral: Node) -> Node:
+    parts = [part for operand in operands for part in (operand.args if operand.op == op else [operand])]
+    return Node(op, tuple(parts)) if len(parts) > 1 else parts[0] if parts else neutral
+
+
+def _are_opposite(first: Node, second: Node) -> bool:
+    return _OPPOSITES.get(first.op) == second.op and first.args == second.args
+
+
+def _paired(op: str, args: Sequence[Node]) -> Node:
+    return functools.reduce(lambda left, right: Node(op, (left, right)), args)
+
+
+def _truth(node: Node) -> Node:
+    return node if node.op in (*_OPPOSITES, "&", "|") else Node("!=", (node, ZERO))
