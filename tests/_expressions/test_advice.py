@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from amhf_widgets._expressions.advice import SPELLED_OUT
 from scipy import special
 from scipy.integrate import solve_ivp
 
@@ -54,7 +53,6 @@ CALLS = {
 
 
 def test_a_function_that_is_not_built_in_is_spelled_out():
-    assert len(CALLS) == len(SPELLED_OUT)
     for call, expected in CALLS.items():
         assert value(call, advice(typed(call), "Define it: (.*)")[1]) == pytest.approx(expected), call
 

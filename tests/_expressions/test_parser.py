@@ -6,12 +6,10 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from amhf_widgets._expressions.evaluation import constant
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amhf_widgets import Model, ModelError
-from amhf_widgets._expressions import limits
 from amhf_widgets.models import hodgkin_huxley
 from amhf_widgets.models.model import dynamics_of
 
@@ -19,7 +17,7 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=1
 
 
 def value(text):
-    return constant(Model({"x": text})._resolved.trees[0])
+    return Model({"x": text}).vector_field([0])[0]
 
 
 @pytest.mark.parametrize(
@@ -107,9 +105,9 @@ def test_mistakes_have_a_caret(text, words, column):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"equations": {f"x{k}": "1" for k in range(limits.MAX_VARIABLES + 1)}}, "1 to 200 variables"),
-        ({"parameters": {f"p{k}": 1 for k in range(limits.MAX_NAMES + 1)}}, "5,000 parameters"),
-        ({"equations": {"x": "x+" * limits.MAX_CHARACTERS + "x"}}, "50,000 characters"),
+        ({"equations": {f"x{k}": "1" for k in range(201)}}, "1 to 200 variables"),
+        ({"parameters": {f"p{k}": 1 for k in range(5001)}}, "5,000 parameters"),
+        ({"equations": {"x": "x+" * 25_000 + "x"}}, "50,000 characters"),
         ({"equations": {"x": "sin(" * 5000 + "x" + ")" * 5000}}, "expression is nested more than 64"),
         ({"definitions": {f"a{k}": f"a{k + 1}" for k in range(2000)} | {"a2000": "x"}}, "definitions are nested"),
         (
@@ -125,8 +123,15 @@ def test_each_limit_is_refused_by_name(arguments, words):
 
 
 def test_models_at_the_limits_are_accepted():
-    assert len(Model({f"x{k}": "1" for k in range(limits.MAX_VARIABLES)}).variables) == limits.MAX_VARIABLES
-    assert value("abs(" * (limits.MAX_DEPTH - 1) + "3" + ")" * (limits.MAX_DEPTH - 1)) == 3
+    assert len(Model({f"x{k}": "1" for k in range(200)}).variables) == 200
+    assert value("abs(" * 63 + "3" + ")" * 63) == 3
+
+
+def test_a_part_that_is_shared_counts_once():
+    """Written out, this has over 100,000 terms. Each step is Heron's for the square root of x."""
+    steps = {f"r{k + 1}": f"(r{k} + x/r{k})/2" for k in range(14)}
+    model = Model({"x": "r14"}, definitions=steps | {"r0": "1 + x"})
+    assert (model.vector_field([9])[0], model.jacobian([9])[0, 0]) == pytest.approx((3, 1 / 6))
 
 
 def assert_smooth_through(model, state, row, exact):

@@ -8,16 +8,20 @@ import pytest
 from nbconvert.filters import markdown2html_mistune
 
 import amhf_widgets as amhf
-from amhf_widgets._expressions.parser import parse
-from amhf_widgets.figures.latex import Notation, symbol
 
 HOSTILE = r"<img src=x> $a^2$ \(b\) *c* _d_ [e](f) `g` 5% & {h} www.example.org"
 FUNCTIONS = {"exp": math.exp, "tanh": math.tanh, "cosh": math.cosh}
 
 
+def typeset(expression, *names):
+    """The right side of an equation, as a notebook gets it."""
+    model = amhf.Model({"x": expression}, dict.fromkeys(names, 1))
+    rows = model._repr_mimebundle_()["text/markdown"].split("$$")[1].split("\n")[1:-1]
+    return "".join(row.removesuffix(r"\\[3pt]").removeprefix(r"& \quad {}") for row in rows).partition("&=")[2].strip()
+
+
 def written(expression):
-    formula = " ".join(Notation("abcd", []).terms(parse(expression)))
-    return re.sub(r"\\left|\\right|\\,| ", "", formula)
+    return re.sub(r"\\left|\\right|\\,| ", "", typeset(expression, *"abcd"))
 
 
 def as_python(formula):
@@ -79,7 +83,7 @@ def test_random_expressions_keep_their_value():
     rng, values = np.random.default_rng(0), {"a": 1.3, "b": -0.7, "x": 0.4, "tanh": math.tanh}
     for _ in range(500):
         typed = random_expression(rng, 4)
-        shown = as_python(" ".join(Notation("abx", []).terms(parse(typed))))
+        shown = as_python(typeset(typed, "a", "b"))
         assert eval(shown, values) == pytest.approx(eval(typed.replace("^", "**"), values), abs=1e-9), typed
 
 
@@ -125,7 +129,7 @@ def test_signs_and_brackets(typed, shown):
     ],
 )
 def test_names(name, shown):
-    assert symbol(name) == shown
+    assert typeset(name, name) == shown
 
 
 def test_different_names_look_different_and_a_function_of_ones_own_is_not_taken_for_ours():

@@ -54,13 +54,13 @@ def test_an_initial_value_follows_the_parameter_that_it_names(version):
 
 def test_mathml_is_read_as_it_is_meant():
     formulas = {
-        "tanh(1000*x) + log(a, 8) + log(100) + root(a, 9) + root(4)": 11,
-        "piecewise(1, lt(0, a, x), 2, x < 0, rem(-7, a)) + PI": math.pi - 1,
+        "tanh(1000*x) + log(2, 8) + log(100) + root(2, 9) + root(4)": 11,
+        "piecewise(1, 0 < a and a < x, 2, x < 0, rem(-7, a)) + PI": math.pi - 1,
         '<cn type="e-notation">1.5<sep/>-3</cn>': 0.0015,
         '<apply><cn type="rational">1<sep/>4</cn></apply>': 0.25,
     }
     lines = [line for i, text in enumerate(formulas) for line in (f"y{i} volt 0", f"diff(time, y{i}) = {text}")]
-    model = read(single(*lines, "z volt 0", "a + a = diff(time, z)"))
+    model = read(single(*lines, "z volt 0", "diff(time, z) = a + a"))
     assert model.vector_field(np.zeros(5)) == pytest.approx([*formulas.values(), 4])
 
 
@@ -83,14 +83,22 @@ def test_a_step_that_stays_on_is_run_through():
     assert (model.stimulated, model.units) == ("V", {"V": "mV"})
 
 
-def test_pacing_that_ends_out_of_reach_gets_the_same_advice():
+@pytest.mark.parametrize("end", [3e6, 1e11])
+def test_pacing_that_ends_out_of_reach_gets_the_same_advice(end):
     with pytest.raises(ModelError, match=r'parameters=\{"i_stim": 0\}'):
-        read(neuron("1.0", PACING.replace("time >= start", "time >= start and time <= 1e11"), PULSES))
+        read(neuron("1.0", PACING.replace("time >= start", f"time >= start and time <= {end}"), PULSES))
 
 
 def test_the_clock_starts_where_the_file_says():
     text = cellml("1.1", {"c": ["t second 5", "now second", "x second now", "now = 2*t", "diff(t, x) = -x"]})
     assert read(text).initial == {"x": 10}
+
+
+@pytest.mark.parametrize("version", ["1.1", "2.0"])
+def test_a_piecewise_formula_has_no_value_where_the_file_gives_none(version):
+    with pytest.warns(AmhfWarning, match="no <otherwise>"):
+        model = read(single("diff(time, x) = piecewise(x**2, x > 0)", version=version))
+    np.testing.assert_array_equal(model.vector_field([[3], [-1]]), [[9], [np.nan]])
 
 
 def test_a_missing_initial_value_is_zero_with_a_warning():
@@ -109,11 +117,6 @@ def test_faults_of_form_that_leave_no_doubt_are_read():
     assert read(text).parameters == read(neuron("1.0")).parameters
 
 
-def test_a_long_train_of_pulses_is_not_run_to_its_end():
-    with pytest.raises(ModelError, match=r'parameters=\{"i_stim": 0\}'):
-        read(neuron("1.0", PACING.replace("time >= start", "time >= start and time <= 3e6"), PULSES))
-
-
 def connected(ours, theirs):
     components = {"a": [f"T {theirs} 37"], "b": ["time second", f"T {ours} < a.T", "x volt 0", "diff(time, x) = T"]}
     return cellml("1.0", components)
@@ -128,19 +131,20 @@ REFUSALS = {
     "Line 1: The file has an import": single(extra=IMPORT).replace("\n", ""),
     "has a reset": neuron("2.0").replace("</component>", "<reset/></component>"),
     "has a <reaction>": neuron("1.0").replace("</component>", "<reaction/></component>"),
-    "This is an algebraic equation": single("a*diff(time, x) = x*x"),
-    "already has an equation": single("diff(time, x) = 1", "a = x"),
+    "Line 11.*left-hand side": single("a*diff(time, x) = x*x"),
+    "Initial value and a defining equation": single("diff(time, x) = 1", "a = x"),
     "depend on themselves": single("y volt", "y = sin(y)", "diff(time, x) = y"),
-    "first derivatives": single("diff(time, x) = 1").replace("</bvar>", "<degree><cn>2</cn></degree></bvar>"),
-    "both cell.time and cell.s": single("s metre", "diff(time, x) = 1", "diff(s, a) = 1"),
-    "has no variable 'y'": single("diff(time, x) = y"),
+    "derivatives of degree one": single("diff(time, x) = 1").replace("</bvar>", "<degree><cn>2</cn></degree></bvar>"),
+    "more than one variable": single("s metre", "diff(time, x) = 1", "diff(s, a) = 1"),
+    "must name a variable": single("diff(time, x) = y"),
     "'y' has no value": single("y volt", "diff(time, x) = y"),
-    "uses <int>": single("diff(time, x) = int(x)"),
-    "wrong number of operands": single("diff(time, x) = sin(x, x)"),
+    "Unsupported element.*int": single("diff(time, x) = int(x)"),
+    "got 2 for sin": single("diff(time, x) = sin(x, x)"),
     "'1,5' is no number": single("diff(time, x) = <cn>1,5</cn>"),
-    "in celsius, as b.T, in kelvin": connected("kelvin", "celsius"),
-    "in volt, as b.T, in second": connected("second", "volt"),
-    "not valid CellML.*furlong": single("y furlong 1"),
+    "connects celsius with kelvin": connected("kelvin", "celsius"),
+    "needs a.T as b.T": connected("second", "volt"),
+    "a degree or a base": single("diff(time, x) = root(a, 9)"),
+    "Line 11.*furlong": single("y furlong 1"),
     "namespace": neuron("1.0").replace("cellml/1.0", "cellml/9.0"),
 }
 

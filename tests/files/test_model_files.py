@@ -21,9 +21,17 @@ def test_the_content_tells_the_format(parameter, name, tmp_path):
         amhf.load_model(tmp_path / name, parameters={parameter + "_": 1})
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-def test_any_encoding_whatever_the_declaration_says(encoding):
-    text = ("" if encoding == "utf-16-be" else "\n ") + FILES["b"].replace("\n", "\r\n")
+@pytest.mark.parametrize(
+    ("before", "declared", "encoding"),
+    [
+        ("\n ", "UTF-8", "utf-8-sig"),
+        ("", "UTF-8", "utf-16"),
+        ("", "UTF-16", "utf-16-be"),
+        ("", "windows-1252", "cp1252"),
+    ],
+)
+def test_xml_as_it_is_saved(before, declared, encoding):
+    text = before + FILES["b"].replace("\n", "\r\n").replace("UTF-8", declared)
     assert read_model(text.encode(encoding), "a.xml") == read_model(FILES["b"].encode(), "a.xml")
 
 
@@ -48,10 +56,11 @@ def test_an_entity_reads_nothing(root, tmp_path):
         (b"<sedML/>", "neither SBML nor CellML.*sedML"),
         (b"PK\x03\x04", "archive"),
         (b"<sbml>\n<model>\n</sbml>", "Line 3.*not well-formed"),
+        (FILES["b"].encode("cp1252"), "Line 3.*in the encoding that its first line names"),
         (b"<sbml>" + b" " * 50_000_000, "50,000,000 bytes"),
         (b"<sbml>" + b"<a/>" * 200_000, "200,000 elements"),
     ],
-    ids=["page", "other", "archive", "broken", "bytes", "elements"],
+    ids=["page", "other", "archive", "broken", "encoding", "bytes", "elements"],
 )
 def test_files_that_hold_no_model(content, words):
     with pytest.raises(ModelError, match=words):

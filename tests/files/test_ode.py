@@ -4,14 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from amhf_widgets._expressions.evaluation import constant
 from scipy.integrate import solve_ivp
 
 from amhf_widgets import AmhfError, AmhfWarning, ModelError, reduce
-from amhf_widgets._expressions import limits
 from amhf_widgets._support.progress import collecting_warnings
 from amhf_widgets.files.models.model_files import load_model, read_model
-from amhf_widgets.models.text import from_text, to_text
+from amhf_widgets.models import from_text, to_text
 
 HABITS = """\
 # The paper's neuron, as one might find it; µ is here for the encodings
@@ -138,7 +136,7 @@ def test_initial_values_are_those_of_xppaut(lines, start, words):
 )
 def test_shifts_and_spaces_give_the_rates_of_xppaut(formula, rate, words):
     model, warnings = read_with_warnings(f"x'={formula}\npar a=1\n!d=10*a\nnumber n=6\nwiener w\npar b=5,ab=2")
-    assert constant(model._resolved.trees[0], [*model.parameters.values()]) == pytest.approx(rate)
+    assert model.vector_field([0]) == pytest.approx([rate])
     assert words in warnings if words else not warnings
 
 
@@ -175,6 +173,7 @@ def test_a_space_in_a_name_leaves_the_period():
         ("y'=if(x)then(1)+2", r"'else\(' is missing", "+2"),
         ("y'=x&not(x)", "misreads 'not'", "not"),
         ("y'=__import__('os').getcwd()", "no meaning", "'os"),
+        ("y'=a\na=sin(a)", "depend on themselves", "a"),
         ("aux z=x\ny'=z", "aux output", "z"),
         ("y'=z\n!z=2*x", "freeze", "z"),
         ("y'=z\n!z=heav(t-1)", "freeze", "z"),
@@ -184,7 +183,7 @@ def test_a_space_in_a_name_leaves_the_period():
         ("init xx=1", "Did you mean 'x'", "xx"),
         ("global 1 t-1 {q=0}", "neither", "q"),
         ("global 1 sin(t) {x=0}", "never ends", "global"),
-        ("global 0 t {x=ran(1)}", "noise", "global"),
+        ("global 0 t {x=ran(1)}", "noise", "ran"),
         ("global 1 t-1 {x=delay(x,1)}", "delay", "delay"),
         ("y'=heav(5-t)*ran(1)", "noise", "ran"),
         ("y'=1\nglobal 1 y-1 {y=0;x=1}", "global.*resets", "global"),
@@ -208,14 +207,14 @@ def test_refusals_show_the_files_own_line(lines, words, culprit):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("#" * (limits.MAX_FILE_SIZE + 1), "larger than 1,000,000 bytes"),
+        ("#" * 1_000_001, "larger than 1,000,000 bytes"),
         ("x[1..999999999]'=1", "array has 999,999,999 elements"),
         ("x[1..201]'=1", "more than 200 variables"),
         ("x'=1\n" + "aux a[1..5000]=1\n" * 1000, "limit of 20,000 statements"),
         ("x'=sum(0,1e9)of(x)", "sum has more than 5,000 terms"),
         ("x[1..200]'=sum(1,4000)of(x1)", "more than 50,000 terms"),
         ("x'=" + "sin(" * 5000 + "x" + ")" * 5000, "more than 64 deep"),
-        ("x'=a40\na0=x\na[1..40]=a[j-1]*a[j-1]", "more than 50,000 terms"),
+        ("x'=a40\na0=x\na[1..40]=a[j-1]*a[j-1]", "more than 2,000,000 terms"),
         ("x'=" + "x+\\\n" * 30_000 + "x", "longer than 50,000 characters"),
     ],
     ids=["file", "array", "variables", "statements", "sum", "sums", "depth", "size", "continued"],

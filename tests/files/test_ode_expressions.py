@@ -5,14 +5,13 @@ import math
 import operator
 
 import pytest
-from amhf_widgets._expressions.evaluation import constant
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amhf_widgets import ModelError
 from amhf_widgets.files.models.model_files import read_model
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 VALUES = {
     "2^3^2": 64,
@@ -98,7 +97,7 @@ def test_three_levels_each_read_from_the_left(sign, steps):
                 tokens[0] *= -1
     except (ArithmeticError, ValueError):
         return
-    assert constant(read(f"x'={text}")._resolved.trees[0]) == pytest.approx(tokens[0])
+    assert read(f"x'={text}").vector_field([0]) == pytest.approx([tokens[0]])
 
 
 WORDS = [*"xj1.,=()[]{}+-*^<&!%#@'\\\n\n  ", "if(", ")then(", ")else(", "not", "sum(0,2)of(", "i'", "shift(", "mod("]

@@ -35,7 +35,7 @@ def read(text, **parameters):
         ("drive=.5*heav(t-50)\n@ total=30", "own run ends at t = 30, within the protocol"),
         ("drive=.5*heav(t-5)*heav(100-t)\n@ total=100", "never to happen"),
         ("drive=.5+.3*heav(t-300)\n@ total=200", "to t = 300 are taken never to happen"),
-        ("drive=.5*heav(t-5)*heav(1e12-t)", "1e.12 lies beyond .* never to happen"),
+        ("drive=.5*heav(t-5)*heav(1e12-t)", "1e.12 is too far off .* never to happen"),
         ("par drive=.5\nlast'=0\ngap'=0\nglobal 1 u {gap=t-last;last=t}", "Line 7: .* only gap, last"),
     ],
 )

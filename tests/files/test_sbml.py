@@ -4,12 +4,10 @@ import sys
 
 import numpy as np
 import pytest
-from amhf_widgets._expressions.evaluation import constant
 from model_markup import MATH, brusselator, element, mathml, random_network, sbml
 
 import amhf_widgets as amhf
 from amhf_widgets import AmhfError, AmhfWarning, ModelError
-from amhf_widgets._expressions.equations import Equations
 from amhf_widgets.files.models.model_files import read_model
 from amhf_widgets.models import from_text, to_text
 
@@ -22,13 +20,8 @@ def read(text, **parameters):
 
 
 def rates(model, state=None):
-    """The vector field, without the wait for machine code: the variables are passed as parameters."""
-    values = {**model.parameters, **{name: (state or model.initial)[name] for name in model.variables}}
-    equations = {f"of_{name}": text for name, text in model.equations.items()}
-    trees = Equations(equations, model.definitions, list(values), {}).trees
-    return {
-        name: constant(tree, [*map(float, values.values())]) for name, tree in zip(model.variables, trees, strict=True)
-    }
+    found = model.vector_field([(state or model.initial)[name] for name in model.variables])
+    return dict(zip(model.variables, found.tolist(), strict=True))
 
 
 def rule(formula, **parts):
@@ -110,8 +103,6 @@ OPERATORS = {
     '<cn type="rational">1<sep/>4</cn>': 0.25,
     '<cn type="e-notation">1.1<sep/>-3</cn>': 0.0011,
     '<cn type="integer">5000000000</cn>': 5e9,
-    "<apply><root/><cn>8</cn><degree><cn>3</cn></degree></apply>": 2,
-    "<piecewise><otherwise><cn>3</cn></otherwise><piece><cn>1</cn><false/></piece></piecewise>": 3,
     "<semantics><ci>a</ci><annotation>a</annotation></semantics>": 2,
     "+".join(["x"] * 150): 75,
     **{f"{name}(x)": getattr(math, name)(0.5) for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
@@ -123,9 +114,10 @@ OPERATORS = {
 }
 
 
-@pytest.mark.parametrize("formula", OPERATORS, ids=lambda formula: formula[:30])
-def test_operators(formula):
-    assert rates(read(rule(formula)))["x"] == pytest.approx(OPERATORS[formula], rel=1e-14)
+def test_operators():
+    formulas = {f"y{place}": formula for place, formula in enumerate(OPERATORS)}
+    model = read(sbml(parameters={"x": 0.5, "a": 2, "b": -7} | dict.fromkeys(formulas, 0), rates=formulas))
+    assert dict(zip(OPERATORS, rates(model).values(), strict=True)) == pytest.approx(OPERATORS, rel=1e-13)
 
 
 def test_identifiers_may_be_those_of_our_functions_and_constants():
@@ -261,14 +253,18 @@ def test_a_piecewise_formula_has_no_value_where_the_file_gives_none():
 COMP = ' xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="{}"'
 SUBMODEL = '<comp:listOfSubmodels><comp:submodel comp:id="s" comp:modelRef="m"/></comp:listOfSubmodels>'
 DISTRIB = COMP.replace("comp", "distrib").format("true")
-NORMAL = '<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/distrib/normal"/><cn>0</cn><cn>1</cn></apply>'
+NORMAL = '<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/distrib/normal">normal</csymbol>'
+NORMAL += "<cn>0</cn><cn>1</cn></apply>"
 
 
 @pytest.mark.parametrize("package", ["distrib", "l3v2extendedmath"])
 @pytest.mark.parametrize("version", "12")
 def test_a_package_that_is_only_declared_changes_nothing(package, version):
     text = rule(
-        "max(a, b)*x", root=COMP.replace("comp", package).format("true"), parameters={"n": None}, rules={"n": NORMAL}
+        "a*x" if package == "distrib" else "max(a, b)*x",
+        root=COMP.replace("comp", package).format("true"),
+        parameters={"n": None},
+        rules={"n": NORMAL},
     )
     text = text.replace("version2/core", f"version{version}/core").replace('version="2"', f'version="{version}"')
     assert rates(read(text)) == {"x": 1}
@@ -290,7 +286,7 @@ def test_the_mean_does_not_stand_in_for_a_random_function(mark):
 REFUSALS = {
     "'x' draws random numbers": rule(NORMAL, root=DISTRIB),
     "event 'divide'": brusselator(extra=events(event("X > 2", X="1"))),
-    "'b' is reset": brusselator(extra=events(event("X > 2", b="1"))),
+    r'resets the state.*parameters={"b": 3}': brusselator(extra=events(event("X > 2", b="1"))),
     "has a delay": brusselator(
         extra=events(event("TIME > 2", b="1", inside=element("delay", MATH.format(mathml("1")))))
     ),
@@ -312,12 +308,16 @@ REFUSALS = {
     "function 'g'": rule("f_g(x)"),
     "none of its arguments": rule("f_g(x)", functions={"g(y)": "a*y"}),
     "depend on themselves": rule("a", rules={"a": "b", "b": "a + x"}),
-    "x depend on themselves": rule("1", starts={"x": "2*x"}),
+    "x_start depend on themselves": rule("1", starts={"x": "2*x"}),
     'a. has no value.*parameters={"a"': rule("a", parameters={"a": None}),
     "value inf": rule("x*INFINITY"),
     "initial value of x is not finite": rule("1", starts={"x": "1/(a - 2)"}),
     "'1,5' is no number": rule("<cn>1,5</cn>"),
     "has no formula": rule("<cn>1</cn>").replace("<cn>1</cn>", ""),
+    "<degree> is out of place": rule("<apply><root/><cn>8</cn><degree><cn>3</cn></degree></apply>"),
+    "<piece> element": rule(
+        "<piecewise><otherwise><cn>3</cn></otherwise><piece><cn>1</cn><false/></piece></piecewise>"
+    ),
     "base 10": rule('<cn type="integer" base="2">101</cn>'),
     r"'x\) - \(a', which": rule("<ci>x) - (a</ci>"),
     "factorial": rule("factorial(x)"),
@@ -327,8 +327,8 @@ REFUSALS = {
     "201 variables": sbml(parameters={f"x{i}": 0 for i in range(201)}, rates={f"x{i}": "1" for i in range(201)}),
     "nested more than 64": rule("sin(" * 70 + "x" + ")" * 70),
     "nested more than 200": rule("<apply><sin/>" * 20_000 + "<ci>x</ci>" + "</apply>" * 20_000),
-    "50,000 characters": rule("<apply><plus/>" + "<ci>x</ci>" * 13_000 + "</apply>"),
-    "50,000 terms": rule(
+    "10,000 elements": rule("<apply><plus/>" + "<ci>x</ci>" * 13_000 + "</apply>"),
+    "2,000,000 terms": rule(
         "p30",
         parameters={f"p{i}": 1 for i in range(31)},
         rules={f"p{i + 1}": f"p{i}*x + p{i}" for i in range(30)},

@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 
 import amhf_widgets as amhf
 from amhf_widgets import Model, ModelError
-from amhf_widgets._expressions.limits import MAX_FILE_SIZE
-from amhf_widgets.models import GALLERY
-from amhf_widgets.models.text import from_text, to_text
+from amhf_widgets.models import GALLERY, from_text, to_text
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
@@ -81,7 +79,7 @@ def test_mistakes_show_the_typed_line(line, words, culprit):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("", "no differential equation"), (None, "must be a str"), ("#" * (MAX_FILE_SIZE + 1), "limit")],
+    [("", "no differential equation"), (None, "must be a str"), ("#" * 1_000_001, "limit")],
     ids=["empty", "none", "long"],
 )
 def test_refusals(text, words):

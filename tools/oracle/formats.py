@@ -1,7 +1,7 @@
 """Compare `load_model` with libRoadRunner and Myokit, on generated models and on any files that are named.
 
     pip install libroadrunner
-    python tests/oracle/formats.py [--generated 200] [--periods] [FILE ...]
+    python tools/oracle/formats.py [--generated 200] [--periods] [FILE ...]
 
 For SBML it compares initial values and the state after a short run. For CellML it compares initial values, and the
 vector field at eight states. `--periods` also has the other program's equations run once round our cycle.
@@ -23,7 +23,7 @@ from scipy.integrate import solve_ivp
 
 import amhf_widgets as amhf
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from model_markup import brusselator, neuron, random_network
 
 

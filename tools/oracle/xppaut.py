@@ -2,7 +2,7 @@
 
 xpplab is GPL and no dependency of this project. Install it in an environment of its own, then run
 
-    python tests/oracle/xppaut.py OTHER_ENVIRONMENT/bin/python [--reduce] [--simulate]
+    python tools/oracle/xppaut.py OTHER_ENVIRONMENT/bin/python [--reduce] [--simulate]
 
 With --reduce, every model that loads is also reduced, and each period is checked with SciPy.
 With --simulate, each that can be entrained is run at many tolerances, and its worst error is given as a share of one.

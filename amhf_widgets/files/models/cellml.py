@@ -104,6 +104,8 @@ def _mend(myokit: Any, root: Any, namespace: str) -> None:
             element.text = accepted(element.text or "")
         elif element.tag == f"{_MATHML}cn":  # the unit of a number is only a remark
             element.set(f"{namespace}units", "dimensionless")
+        elif element.tag in (f"{_MATHML}degree", f"{_MATHML}logbase") and element.find(".//{*}ci") is not None:
+            raise ModelError(f"Line {element.sourceline}: a degree or a base must be a number. Use <power/> or <ln/>.")
         elif element.tag == f"{_MATHML}piecewise" and element.find(f"{_MATHML}otherwise") is None:
             ElementTree.SubElement(ElementTree.SubElement(element, f"{_MATHML}otherwise"), f"{_MATHML}notanumber")
 
@@ -118,7 +120,7 @@ class _Cell:
             for component in root.iterfind("{*}component")
             for time in component.iterfind(".//{*}bvar/{*}ci")
         }
-        self._time: Any = model.time() if self._clocks else None
+        self._time = model.time()
         if self._clocks and (seconds := self._factor(self._time.unit(), myokit.units.s)):
             self.file.set_time_unit(seconds)
         _refuse_offsets(root)
@@ -132,6 +134,10 @@ class _Cell:
         file.units[key] = "" if unit == "dimensionless" else symbol if symbol.isalpha() else unit
         if self._factor(variable.unit(), self._myokit.units.V):
             file.voltages.add(key)
+        if variable is self._time and twin.initial_value() is not None:
+            if not twin.initial_value().is_literal():
+                raise ModelError(f"The time {key} must start on a plain number. Write one as its initial value.")
+            file.start = twin.initial_value().eval()
         if variable is self._time or not twin.is_local():
             return
         if variable.is_state():

@@ -74,13 +74,14 @@ class Document:
         self._parts, self._path = list[str](), list[str]()
         self._line, self._count, self._formula_from, self._hidden = 1, 0, 0, 0
         self._previous = self._function = ""
-        self._parser = parser = expat.ParserCreate()
+        # Windows saves text as UTF-16, and leaves the declaration as it was.
+        self._parser = parser = expat.ParserCreate("UTF-16" if b"\0" in content[:4] else None)
         parser.buffer_text, parser.StartDoctypeDeclHandler = True, self._doctype
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._text
         try:
             # XML allows nothing before its declaration, but text that is pasted often starts with an empty line.
-            parser.Parse(re.sub(rb"\A(\s+)(<\?xml[^>]*>)", rb"\2\1", content), True)
+            parser.Parse(re.sub(rb"\A(?:\xef\xbb\xbf)?(\s+)(<\?xml[^>]*>)", rb"\2\1", content), True)
         except ModelError:
             raise
         except (expat.ExpatError, LookupError, ValueError) as error:  # the last two are for an encoding
@@ -140,11 +141,13 @@ class Document:
         self._previous = name
 
     def _end(self, tag: str) -> None:
-        self._path.pop()
+        name = self._path.pop()
         if self._hidden:
             self._hidden -= 1
-        else:
-            self._parts.append(f"</{tag}>")
+            return
+        if name in ("ci", "csymbol") and self._parts[-1].startswith("<"):  # libSBML would read on past an empty one
+            self._parts.append("_")
+        self._parts.append(f"</{tag}>")
 
     def _text(self, text: str) -> None:
         if self._hidden or not (text := " ".join(text.split())):

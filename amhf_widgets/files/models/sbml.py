@@ -159,7 +159,7 @@ class _Formulas:
 
     def tree(self, formula: Any, local: Mapping[str, Node] | None = None) -> Node:
         """Our tree for libSBML's. Names in `local` hide those of the model."""
-        if formula is None:
+        if formula is None or formula.isUnknown():
             return refused("has no formula. Give it one in the file.")
         return translated(formula, functools.partial(self._read, local or {}))
 
@@ -176,7 +176,7 @@ class _Formulas:
             return number(node.getValue())
         if kind == libsbml.AST_NAME:
             return local.get(key) or name(key)
-        if "/distrib/" in node.getDefinitionURLString():
+        if libsbml.AST_DISTRIB_FUNCTION_NORMAL <= kind <= libsbml.AST_DISTRIB_FUNCTION_RAYLEIGH:
             return _RANDOM
         if kind == libsbml.AST_FUNCTION:
             return functools.partial(self._call, key), operands

@@ -56,9 +56,10 @@ class Settling:
         found, parameters = set(), self._listing.parameters
         for node, level in self._levels.items():
             for key in self._listing.reach(node) & parameters.keys():
-                for other in (2 * abs(parameters[key]) + 1, -2 * abs(parameters[key]) - 1):
+                for other in (side * 1e6 * (abs(parameters[key]) + 1) for side in (1, -1)):
                     tree = simplified(self._listing.resolved(node), [*{**parameters, key: other}.values()])
-                    if (rest := rest_of(tree, self._now)) is None or rest.level != level:
+                    rest = None if holds(tree, "variable") else rest_of(tree, self._now)
+                    if rest is None or rest.level != level:
                         found.add(key)
         return found
 
@@ -95,16 +96,16 @@ class Settling:
     @np.errstate(all="ignore")
     def _has_stopped_changing(self, rate: Node) -> bool:
         """Whether the file's own rate agrees with what is left of it. A part that fades may hide one that grows."""
-        late, whole = self._late(rate).simple, self._listing.simplified(rate)
-        if holds(late, "time") or late == whole:
-            return not holds(late, "time")
-        span = self.after - self._listing.start
-        times = later_times(self.after + 1e-9 * abs(self.after) + 1e-20, min(self._horizon, self.after + 100 * span))
+        late, whole, start = self._late(rate), self._listing.simplified(rate), self._listing.start
+        if holds(late.simple, "time") or late.simple == whole:
+            return not holds(late.simple, "time")
+        after = max(late.after, self._now)
+        before = after - later_times(0, after - start)
+        times = later_times(after + 1e-9 * abs(after) + 1e-20, min(self._horizon, after + 100 * (after - start)))
         probe = np.array([*self._listing.initial.values()]) * 1.013 + 0.007  # a gate at 0 or 1 would hide a term
         for state in (probe.tolist(), (-probe).tolist()):
-            during = sampled(whole, (), later_times(self._listing.start, self.after), state)
-            found, expected = sampled(whole, (), times[times > self.after], state), sampled(late, (), 0, state)
-            scale = np.nan_to_num(np.abs(during), posinf=0).max()
+            found, expected = sampled(whole, (), times[times > after], state), sampled(late.simple, (), 0, state)
+            scale = np.nan_to_num(np.abs(sampled(whole, (), before, state)), posinf=0).max()
             if not (np.isnan(found) | np.isclose(found, expected, rtol=1e-8, atol=1e-8 * scale)).all():
                 return False
         return True

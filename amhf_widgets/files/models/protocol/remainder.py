@@ -171,8 +171,8 @@ def _account(listing: Listing, outcome: Outcome, is_whole: bool) -> list[str]:
     gone = listing.reach(*listing.trees) - still_free - {*outcome.held}
     if spent := [name for name in listing.parameters if name in gone]:
         story += (
-            f" Changing {_listed(spent, 'or')} afterwards does not run the protocol again. To do that, change the file, "
-            f"or use {how_to_set({spent[0]: '…'})}."
+            f" Changing {_listed(spent, 'or')} afterwards does not run the protocol again. To do that, change the "
+            f"file, or use {how_to_set({spent[0]: '…'})}."
         )
     return [story + _way_to_stay(listing, outcome, spent) if is_whole else story, *notes]
 

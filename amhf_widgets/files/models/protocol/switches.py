@@ -18,7 +18,7 @@ from ...._support.progress import checkpoint
 FAR = 1e15
 """What happens later than this after the start is not looked at."""
 _LATER = np.concatenate([[0], 2.0 ** np.arange(-40, math.log2(FAR), 1 / 4), [FAR]])
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE = 1e-14
 _MOST_SWITCHES = 100_000
 _SURVEYED = 500
 _FRACTIONS = np.linspace(0, 1, 17)
@@ -54,6 +54,7 @@ def rest_of(tree: Node, start: float, end: float = math.inf) -> Rest | None:
     The tree is sampled on every scale of time, and at some hundreds of its switches, so no pulse is too narrow.
     """
     times = _switches(tree, later_times(start, end), is_whole=False)
+    times = np.union1d(times, times[:-1] + 8 * np.spacing(np.abs(times[:-1])))  # a switch may lie just past a sample
     values = sampled(tree, (), times)
     known = ~np.isnan(values)  # a quotient such as eᵗ/(1 + eᵗ) overflows long after it has settled
     if not known.any():
@@ -64,9 +65,9 @@ def rest_of(tree: Node, start: float, end: float = math.inf) -> Rest | None:
     rounding = sum(np.abs(sampled(arg, (), times[1:])) for arg in tree.args) if tree.op == "+" else 0
     changes = np.flatnonzero(~(np.abs(np.diff(values)) <= _NEGLIGIBLE * scale + 1e-15 * rounding)) + 1
     last = changes.max(initial=0)
-    if last == len(times) - 1 or not math.isfinite(scale) or (times[changes] > start + FAR / 1000).sum() > 4:
+    if last >= len(times) - 2 or not math.isfinite(scale) or (times[changes] > start + FAR / 1000).sum() > 4:
         return None
-    level = float(f"{values[last]:.12g}") if abs(values[last]) > 100 * _NEGLIGIBLE * scale else 0.0
+    level = float(f"{values[last]:.12g}") if abs(values[last]) > 1000 * _NEGLIGIBLE * scale else 0.0
     return Rest(level, float(times[last]))
 
 
