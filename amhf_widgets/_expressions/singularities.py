@@ -26,6 +26,8 @@ _TERMS = 12
 _ROUNDING = sp.Rational(1, 10**12)
 _GUARD = sp.Rational(2, 10**5)
 """Zeros that a number no larger than this holds apart, as in u/(exp(u) − 1 + 1e-6), are taken to meet."""
+_LARGEST_FACTOR = 300
+"""In nodes. A factor with a 0/0 point is short, and SymPy's algebra on a long one can take minutes."""
 _ANALYTIC = (sp.exp, sp.sin, sp.cos, sp.tan, *HYPERBOLIC.values())
 _U = sp.Dummy("u")
 
@@ -43,6 +45,15 @@ def regularised(expression: Any, state: frozenset[Any]) -> Any:
         return _fill_product(node, state) if node.is_Mul else node
 
     return visit(expression)
+
+
+def _is_plain(factor: Any) -> bool:
+    return _size(factor) <= _LARGEST_FACTOR and not atoms(factor, Select)
+
+
+@functools.lru_cache(maxsize=2**16)
+def _size(node: Any) -> int:
+    return 1 + sum(map(_size, node.args))
 
 
 def _logarithm(number: Any) -> Any:
@@ -75,7 +86,7 @@ def _fill_product(product: Any, state: frozenset[Any]) -> Any:
     if not any(f.is_Pow and f.exp.is_negative and moves(f, state) for f in product.args):
         return product
     centred = sp.Mul(*(_centred(_unclamped(factor)) for factor in product.args))
-    plain = [factor for factor in sp.Mul.make_args(centred) if not atoms(factor, Select)]
+    plain = [factor for factor in sp.Mul.make_args(centred) if _is_plain(factor)]
     arguments = {atom.args[0] for factor in plain for atom in atoms(factor, *_ANALYTIC)}
     for argument in sorted(arguments, key=sp.default_sort_key):
         if moves(argument, state) and (filled := _fill(centred, argument, state)) is not None:
@@ -111,7 +122,9 @@ def _fill(product: Any, u: Any, state: frozenset[Any]) -> Any:
     factors = [
         part
         for factor in sp.Mul.make_args(product)
-        for part in sp.Mul.make_args(sp.factor_terms(factor) if factor.is_Add else factor)
+        for part in sp.Mul.make_args(
+            sp.factor_terms(factor) if factor.is_Add and _size(factor) <= _LARGEST_FACTOR else factor
+        )
     ]
     zeros = {}
     for index, factor in enumerate(factors):
@@ -153,7 +166,7 @@ def _joined(factors: list[Any], zeros: dict[int, tuple[Any, Any, Any]], u: Any) 
 
 def _zero_of(factor: Any, u: Any, state: frozenset[Any]) -> tuple[Any, Any, Any] | None:
     """(scale, shape, mismatch) if factor = scale·(shape(u) + mismatch) with shape(0) = 0."""
-    if not moves(factor, state) or atoms(factor, Select):
+    if not (moves(factor, state) and _is_plain(factor)):
         return None
     if not (calls := {atom for atom in atoms(factor, sp.Function) if moves(atom, state)}):
         variable = min(u.free_symbols & state, key=str)
