@@ -138,7 +138,7 @@ class _Cell:
             if not twin.initial_value().is_literal():
                 raise ModelError(f"The time {key} must start on a plain number. Write one as its initial value.")
             file.start = twin.initial_value().eval()
-        if variable is self._time or not twin.is_local():
+        if variable is self._time or self._is_copy(variable):
             return
         if variable.is_state():
             file.rates[key] = _scaled(self._tree(variable.rhs(), component), self._pace(component))
@@ -171,8 +171,8 @@ class _Cell:
         return translated(expression, read)
 
     def _value(self, variable: Any, suffix: str) -> Node:
-        """A variable or its rate. Myokit makes a copy of one that a component takes in other units."""
-        if self._declared[variable.parent().name()][variable.name()].is_local() or variable is self._time:
+        """The tree for a variable, or with the suffix @rate for its derivative."""
+        if not self._is_copy(variable):
             return TIME if variable is self._time and not suffix else name(_key(variable) + suffix)
         source = next(iter(variable.rhs().references())).var()
         if factor := self._factor(source.unit(), variable.unit()):
@@ -180,6 +180,13 @@ class _Cell:
         return refused(
             f"needs {_key(source)} as {_key(variable)}, and their units cannot be converted by a factor. "
             "Give both the same units."
+        )
+
+    def _is_copy(self, variable: Any) -> bool:
+        """Whether Myokit has added it, for a component that takes another's variable in other units."""
+        return (
+            bool(variable.rhs().references())
+            and not self._declared[variable.parent().name()][variable.name()].is_local()
         )
 
     def _pace(self, component: str) -> float:

@@ -147,7 +147,7 @@ class _Formulas:
         }
         self.functions: dict[str, tuple[list[str], Node]] = {}
         for definition in model.getListOfFunctionDefinitions():
-            arguments = [definition.getArgument(place).getName() for place in range(definition.getNumArguments())]
+            arguments = [definition.getArgument(place).getName() or "" for place in range(definition.getNumArguments())]
             # An argument gets an underscore if it would hide the time, which some programs put into a function.
             local = {
                 key: Node("argument", text=key + "_" * (re.fullmatch("t_*", key) is not None)) for key in arguments
