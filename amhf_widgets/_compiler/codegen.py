@@ -15,8 +15,7 @@ import sympy as sp
 from llvmlite import ir
 from numba.core import cgutils
 
-from .._expressions.derivatives import Relative
-from .._expressions.piecewise import Equal, Floor, Less, Power, Select
+from .._expressions.derivatives import Equal, Floor, Less, Power, Relative, Select
 
 DOUBLE = ir.DoubleType()
 INTEGER = ir.IntType(64)

@@ -10,8 +10,15 @@ from typing import Any
 
 import sympy as sp
 
-from .hyperbolic import HYPERBOLIC
-from .piecewise import Less, Power, Select, absolute
+from .derivatives import (
+    HYPERBOLIC,
+    Less,
+    Power,
+    Select,
+    absolute,
+    atoms,
+    moves,
+)
 
 # With these, series and quotient both give the second derivative to about 1e-12 where they meet.
 _RADIUS = sp.Rational(1, 8)
@@ -19,6 +26,8 @@ _TERMS = 12
 _ROUNDING = sp.Rational(1, 10**12)
 _GUARD = sp.Rational(2, 10**5)
 """Zeros that a number no larger than this holds apart, as in u/(exp(u) − 1 + 1e-6), are taken to meet."""
+_LARGEST_FACTOR = 300
+"""In nodes. A factor with a 0/0 point is short, and SymPy's algebra on a long one can take minutes."""
 _ANALYTIC = (sp.exp, sp.sin, sp.cos, sp.tan, *HYPERBOLIC.values())
 _U = sp.Dummy("u")
 
@@ -31,11 +40,20 @@ def regularised(expression: Any, state: frozenset[Any]) -> Any:
         if not node.args:
             return node
         node = node.func(*map(visit, node.args))
-        if isinstance(node, Power) and node.args[0].is_Rational and node.args[0] > 0 and node.free_symbols & state:
+        if isinstance(node, Power) and node.args[0].is_Rational and node.args[0] > 0 and moves(node, state):
             return sp.exp(_logarithm(node.args[0]) * node.args[1])  # so that u/(1 − 10⁻ᵘ) is recognised
         return _fill_product(node, state) if node.is_Mul else node
 
     return visit(expression)
+
+
+def _is_plain(factor: Any) -> bool:
+    return _size(factor) <= _LARGEST_FACTOR and not atoms(factor, Select)
+
+
+@functools.lru_cache(maxsize=2**16)
+def _size(node: Any) -> int:
+    return 1 + sum(map(_size, node.args))
 
 
 def _logarithm(number: Any) -> Any:
@@ -65,13 +83,13 @@ def _unclamped(factor: Any) -> Any:
 
 
 def _fill_product(product: Any, state: frozenset[Any]) -> Any:
-    if not any(f.is_Pow and f.exp.is_negative and f.free_symbols & state for f in product.args):
+    if not any(f.is_Pow and f.exp.is_negative and moves(f, state) for f in product.args):
         return product
     centred = sp.Mul(*(_centred(_unclamped(factor)) for factor in product.args))
-    plain = [factor for factor in sp.Mul.make_args(centred) if not factor.has(Select)]
-    arguments = {atom.args[0] for factor in plain for atom in factor.atoms(*_ANALYTIC)}
+    plain = [factor for factor in sp.Mul.make_args(centred) if _is_plain(factor)]
+    arguments = {atom.args[0] for factor in plain for atom in atoms(factor, *_ANALYTIC)}
     for argument in sorted(arguments, key=sp.default_sort_key):
-        if argument.free_symbols & state and (filled := _fill(centred, argument, state)) is not None:
+        if moves(argument, state) and (filled := _fill(centred, argument, state)) is not None:
             return filled
     return _fill_magnitudes(product, state)
 
@@ -104,7 +122,9 @@ def _fill(product: Any, u: Any, state: frozenset[Any]) -> Any:
     factors = [
         part
         for factor in sp.Mul.make_args(product)
-        for part in sp.Mul.make_args(sp.factor_terms(factor) if factor.is_Add else factor)
+        for part in sp.Mul.make_args(
+            sp.factor_terms(factor) if factor.is_Add and _size(factor) <= _LARGEST_FACTOR else factor
+        )
     ]
     zeros = {}
     for index, factor in enumerate(factors):
@@ -146,22 +166,22 @@ def _joined(factors: list[Any], zeros: dict[int, tuple[Any, Any, Any]], u: Any) 
 
 def _zero_of(factor: Any, u: Any, state: frozenset[Any]) -> tuple[Any, Any, Any] | None:
     """(scale, shape, mismatch) if factor = scale·(shape(u) + mismatch) with shape(0) = 0."""
-    if not factor.free_symbols & state or factor.has(Select):
+    if not (moves(factor, state) and _is_plain(factor)):
         return None
-    if not (atoms := {atom for atom in factor.atoms(sp.Function) if atom.free_symbols & state}):
+    if not (calls := {atom for atom in atoms(factor, sp.Function) if moves(atom, state)}):
         variable = min(u.free_symbols & state, key=str)
         if not (factor.is_polynomial(variable) and u.is_polynomial(variable)):
             return None
         scale = sp.cancel(factor.diff(variable) / u.diff(variable))
-        if scale == 0 or scale.free_symbols & state:
+        if scale == 0 or moves(scale, state):
             return None
         mismatch = sp.cancel(factor / scale - u)
         if mismatch.is_number:
             return (scale, _U, 0) if abs(mismatch) < _GUARD else None
-        return None if mismatch.free_symbols & state else (scale, _U, mismatch)
-    if not all(isinstance(atom, _ANALYTIC) for atom in atoms):
+        return None if moves(mismatch, state) else (scale, _U, mismatch)
+    if not all(isinstance(atom, _ANALYTIC) for atom in calls):
         return None
-    ratios = {atom: sp.cancel(atom.args[0] / u) for atom in atoms}
+    ratios = {atom: sp.cancel(atom.args[0] / u) for atom in calls}
     if not all(ratio.is_Rational and abs(ratio) <= 2 for ratio in ratios.values()):
         return None
     whole = factor.xreplace({atom: atom.func(ratio * _U) for atom, ratio in ratios.items()})
