@@ -10,6 +10,7 @@ from . import models
 from .design.drives import optimal_drive
 from .design.pontryagin import PowerCurve, Solution, optimal_envelope, pontryagin_candidates, power_curve
 from .design.stimuli import cheapest_stimulus, optimal_stimulus
+from .design.trains import optimal_train
 from .errors import AmhfError, AmhfWarning, ModelError, NoLimitCycleError
 from .files.curves import load_curve
 from .files.export.save import save_pulse_times, save_stimulus, stimulus_bytes
@@ -27,7 +28,7 @@ from .simulation.verification import Verification, verify_stimulus
 from .sweeps.grid import sweep
 from .waveforms.carrier import Carrier
 from .waveforms.curve import PeriodicCurve
-from .waveforms.drive import Drive
+from .waveforms.drive import Drive, Pulse
 from .waveforms.envelope import Envelope
 from .waveforms.measured import MeasuredCurve
 from .waveforms.stimulus import Stimulus
@@ -91,6 +92,7 @@ __all__ = [
     "PhaseResponseWidget",
     "PowerCurve",
     "PowerCurveWidget",
+    "Pulse",
     "Reduction",
     "Run",
     "SimulatedBand",
@@ -112,6 +114,7 @@ __all__ = [
     "optimal_drive",
     "optimal_envelope",
     "optimal_stimulus",
+    "optimal_train",
     "parameter_for_frequency",
     "pontryagin_candidates",
     "power_curve",

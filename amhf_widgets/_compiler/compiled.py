@@ -15,6 +15,7 @@ from .._expressions.tree import Node, count_terms
 from .._support.checks import Array
 from .._support.machine import one_thread
 from .._support.progress import interruptibly, pausing
+from .._support.vocabulary import term
 from ..errors import ModelError
 from . import cache
 from .jit import call, kernel
@@ -22,7 +23,7 @@ from .jit import call, kernel
 if TYPE_CHECKING:
     from .._expressions.symbolic import System
 
-Pointwise = Literal["field", "jacobian", "curvature", "branches", "constants"]
+Pointwise = Literal["field", "jacobian", "curvature", "input slope", "branches", "constants"]
 Generator = Callable[["System"], Iterable[str]]
 
 _QUICK_SOURCE = 200_000
@@ -48,15 +49,15 @@ def _run_each(function: int, states: Array, parameters: Array, out: Array) -> No
 class CompiledModel:
     """The machine code of one set of equations. Parameter values are arguments, so changing one compiles nothing."""
 
-    def __init__(self, rates: Sequence[Node], parameter_count: int, stimulated: int) -> None:
-        self.rates, self._parameter_count, self.stimulated = rates, parameter_count, stimulated
+    def __init__(self, rates: Sequence[Node], parameter_count: int, stimulated: int, driven: int | None = None) -> None:
+        self.rates, self._parameter_count, self.stimulated, self.input = rates, parameter_count, stimulated, driven
         self.size, self.terms = len(rates), count_terms(*rates)
-        self._digest = hashlib.sha256(repr((rates, parameter_count)).encode()).hexdigest()
+        self._digest = hashlib.sha256(repr((rates, parameter_count, driven)).encode()).hexdigest()
         self._system: System | None = None
         self._pointwise: dict[Pointwise, tuple[int, int]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CompiledModel, (self.rates, self._parameter_count, self.stimulated)
+        return CompiledModel, (self.rates, self._parameter_count, self.stimulated, self.input)
 
     def build(self, name: Hashable, generate: Generator) -> int:
         """The address of a function. Unless it is cached under `name`, `generate` writes its LLVM modules."""
@@ -87,7 +88,9 @@ class CompiledModel:
         _run(address, math.prod(states.shape[:-1]), flat, parameters, out.ravel())
         return out
 
-    def evaluate_each(self, function: Literal["field", "curvature"], states: Array, parameters: Array) -> Array:
+    def evaluate_each(
+        self, function: Literal["field", "curvature", "input slope"], states: Array, parameters: Array
+    ) -> Array:
         """The function at states of shape (..., oscillators, variables), with a row of parameters for each of those."""
         stacked = np.array(states, order="C").reshape(-1, *states.shape[-2:])
         out = np.empty_like(stacked)
@@ -102,7 +105,7 @@ class CompiledModel:
         # Ctrl-C in the middle of its import would leave SymPy broken for good.
         symbolic = interruptibly(lambda: importlib.import_module(".._expressions.symbolic", __package__))
         try:
-            self._system = self._system or symbolic.System(self.rates, self._parameter_count)
+            self._system = self._system or symbolic.System(self.rates, self._parameter_count, self.input)
             return [_compile(source) for source in pausing(generate(self._system))]
         except RecursionError:
             raise ModelError("The equations are nested too deeply to differentiate. Simplify them.") from None
@@ -118,6 +121,7 @@ def _pointwise_source(system: "System", function: Pointwise, stimulated: int) ->
     rows = {
         "field": lambda: system.field,
         "curvature": lambda: system.curvature(stimulated),
+        "input slope": system.input_slope,
         "branches": system.branches,
     }
     outputs = dict(enumerate(rows[function]()))
@@ -165,11 +169,34 @@ class Dynamics:
         The values by name, with the time scale last; and the same as an array.
     stimulated
         The index of the variable that the force acts on, which the paper calls x₁.
+    input
+        The index of the parameter that a drive is added to, or None. If there is one, x₁ is only observed.
     """
 
     def __init__(self, code: CompiledModel, parameters: Mapping[str, float]) -> None:
-        self.code, self.stimulated = code, code.stimulated
+        self.code, self.stimulated, self.input = code, code.stimulated, code.input
         self.parameters, self.vector = dict(parameters), np.array([*parameters.values()])
+
+    @property
+    def acting_values(self) -> list[float]:
+        """The values by which to judge what acts on what. The input's is not 0, since a drive would change that."""
+        return [
+            (value or math.e) if index == self.input else value for index, value in enumerate(self.parameters.values())
+        ]
+
+    def driven(self, level: float) -> "Dynamics":
+        """The same with this level added to the input."""
+        name = list(self.parameters)[self.input or 0]
+        return Dynamics(self.code, self.parameters | {name: self.parameters[name] + level})
+
+    def check_carrier(self) -> None:
+        """Refuse a carrier if it would act through a parameter."""
+        if self.input is not None:
+            raise ModelError(
+                f"A carrier makes no sense here, because {list(self.parameters)[self.input]} is a parameter. A carrier "
+                "works through the ripple that it adds up to in a variable, and a parameter adds up nothing. "
+                f"{term('Use a Drive and the ordinary PRC, or stimulate a variable')}."
+            )
 
     def field(self, states: Array) -> Array:
         """The rates f."""
@@ -182,6 +209,10 @@ class Dynamics:
     def curvature(self, states: Array) -> Array:
         """The vector ∂²f/∂x₁² of Eq. (4)."""
         return self.code.evaluate("curvature", states, self.vector)
+
+    def input_slope(self, states: Array) -> Array:
+        """The vector ∂f/∂p, for the parameter p that is the `input`."""
+        return self.code.evaluate("input slope", states, self.vector)
 
     def branches(self, states: Array) -> Array:
         """For each step or kink that the equations declare, a number that tells which side of it a state is on."""

@@ -188,12 +188,13 @@ class _PassBuilder:
         )
 
 
-def stage(system: System, stimulated: int, layout: Layout) -> str:
+def stage(system: System, stimulated: int, layout: Layout, driven: bool = False) -> str:
     """One stage of a Runge–Kutta step.
 
     With x the stage's input, displaced by gain·offset·u, its slope is weight·(f(x) + coupling·(mean − x·u)u). An
     oscillator's gain is the last of `values`. With `again`, that is added to the row `target`, and otherwise replaces
-    it. Returns the total of that row's stimulated variable.
+    it. Returns the total of that row's stimulated variable. If it is `driven`, gain·offset is added to the stimulated
+    parameter, or else to the stimulated variable's rate, and displaces nothing.
     """
     rows = _PassBuilder(len(system.variables), layout)
     builder, target = rows.builder, rows.argument("target")
@@ -216,12 +217,18 @@ def stage(system: System, stimulated: int, layout: Layout) -> str:
         places = zip(firsts, entries[1::2], strict=True)
         *own, gain = (rows.load(builder.gep(first, [builder.and_(start, mask)])) for first, mask in places)
         arithmetic.known.update(zip(constants.values(), own, strict=True))
-        state[stimulated] = add(state[stimulated], multiply(gain, offset))
+        force = multiply(gain, offset)
+        if system.input is not None:
+            arithmetic.known[system.input] = add(arithmetic.known[constants[system.input]], force)
+        elif not driven:
+            state[stimulated] = add(state[stimulated], force)
         arithmetic.known.update(zip(system.variables, state, strict=True))
         # The loop is bound by its multiplications, so the scalar factors are gathered first.
         factor = multiply(weight, arithmetic.known[constants[system.parameters[-1]]])
         rates = [multiply(factor, arithmetic.value(slope)) for slope in slopes]
         rates[stimulated] = add(rates[stimulated], add(multiply(leak, state[stimulated]), pull))
+        if driven and system.input is None:
+            rates[stimulated] = add(rates[stimulated], multiply(weight, force))
         results = rows.chosen(index, added, additions, rates)
         for variable, result in enumerate(results):
             rows.store(target, index, INTEGER(variable), result)
@@ -229,6 +236,11 @@ def stage(system: System, stimulated: int, layout: Layout) -> str:
 
     rows.return_total(block, target, stimulated)
     return str(builder.module)
+
+
+def driven_stage(system: System, stimulated: int, layout: Layout) -> str:
+    """A `stage` under a drive."""
+    return stage(system, stimulated, layout, driven=True)
 
 
 def measure(system: System, stimulated: int, layout: Layout) -> str:

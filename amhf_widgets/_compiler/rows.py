@@ -113,6 +113,8 @@ class Rows:
     share: float
     """One over the number of oscillators."""
     coupling: float
+    displaces: bool
+    """Whether a stage's offset moves the stimulated variable, as a carrier does, or is an input, as a drive is."""
 
     # The pass in hand. `passes` explains its arguments.
     function: int
@@ -189,7 +191,7 @@ def stage(rows: Rows, kind: int, weight: float, offset: float, again: bool) -> f
     """One pass of a stage, with this offset on the stimulated variable. Returns the mean of the row it wrote."""
     means, mean = rows.means, 0.0
     if rows.coupling:  # without it, a pass need not wait for the total of the one before
-        mean = means[STATE] + offset * means[MEAN_GAIN]
+        mean = means[STATE] + offset * means[MEAN_GAIN] * rows.displaces
         for row in range(STATE + 1, ROWS):
             if INPUTS[kind, row] != 0:
                 mean += INPUTS[kind, row] * means[row]

@@ -102,11 +102,15 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 class System:
-    """The vector field in SymPy. Its last parameter is the time scale, which multiplies every rate."""
+    """The vector field in SymPy. Its last parameter is the time scale, which multiplies every rate.
 
-    def __init__(self, rates: Sequence[Node], parameter_count: int) -> None:
+    `input` is the symbol of the parameter that a drive is added to, if there is one.
+    """
+
+    def __init__(self, rates: Sequence[Node], parameter_count: int, driven: int | None = None) -> None:
         self.variables = sp.symbols(f"x:{len(rates)}")
         self.parameters = sp.symbols(f"p:{parameter_count}")
+        self.input = None if driven is None else self.parameters[driven]
         convert = functools.cache(self._convert)
         self._written = [fold(rate, lambda node, args: convert(node, *args)) for rate in pausing(rates)]
 
@@ -159,6 +163,8 @@ class System:
         A run then computes such a part, a temperature factor for example, only once. The time scale is the first.
         """
         state, parts = frozenset(self.variables), {self.parameters[-1]: sp.Symbol("c0")}
+        if self.input is not None:  # it changes during a run, so only its own value is a part
+            state, parts[self.input] = state | {self.input}, sp.Symbol("c1")
 
         @functools.cache
         def visit(node: Any) -> Any:
@@ -186,6 +192,11 @@ class System:
         return [
             product(self.parameters[-1], gradient(gradient(rate).get(x, sp.S.Zero)).get(x, 0)) for rate in self.unscaled
         ]
+
+    def input_slope(self) -> list[Any]:
+        """The vector ∂f/∂p, for the parameter p that is the `input`."""
+        gradient = Gradients([self.input])
+        return [product(self.parameters[-1], gradient(rate).get(self.input, 0)) for rate in self.unscaled]
 
     def branches(self) -> list[Any]:
         """The step functions of the state. One of them changes wherever the equations have a step or a kink."""

@@ -67,10 +67,14 @@ def choose_integrator(
     their differences give derivatives, unless it `is_stiff`.
     """
     dynamics, states, averaged = population.dynamics, population.states, method == "averaged"
+    if pieces.strength and not pieces.is_drive:
+        dynamics.check_carrier()
     if is_stiff(pieces, scales, len(states)) and not population.noise and (len(states) == 1 or not population.coupling):
         return _implicit(population, pieces, scales, tolerance, averaged)
-    smooth = _is_smooth(dynamics, scales, pieces.strength * pieces.ripple.peak)
-    strides = smooth and pieces.forced_cycles >= (SHORTEST_STRIDE if shortcuts else _VERY_MANY_CYCLES)
+    smooth = _is_smooth(dynamics, scales, pieces.strength * pieces.ripple.peak * (dynamics.input is None))
+    strides = (
+        smooth and not pieces.is_drive and pieces.forced_cycles >= (SHORTEST_STRIDE if shortcuts else _VERY_MANY_CYCLES)
+    )
     allowed = tolerance * scales.sensitive
     single = shortcuts and len(states) >= _FEWEST_IN_SINGLE and has_digits(states, allowed)
     rule, converged = np.empty((0, 3)), True
@@ -171,12 +175,14 @@ def _problem_for(
     `increments` is how often noise is added in a period, and `Problem` explains the other keywords.
     """
     ripple, first, stride = pieces.ripple, address_of(weights), weights.strides[0]
+    shape = ripple.force if pieces.is_drive else ripple.integral
     return Problem(
         cycle_time=pieces.period / pieces.cycles,
         cycles=pieces.cycles,
         longest_step=min(_LONGEST_STEP, 1.2 / max(increments, 1)) * pieces.cycles,
-        knots=ripple.integral.x,
-        antiderivatives=np.moveaxis(np.atleast_3d(ripple.integral.c), -1, 0).copy(),
+        is_drive=pieces.is_drive,
+        knots=shape.x,
+        shapes=np.moveaxis(np.atleast_3d(shape.c), -1, 0).copy(),
         corners=ripple.corners,
         rule=rule,
         averaged=averaged,

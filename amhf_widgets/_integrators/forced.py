@@ -1,7 +1,8 @@
 """The compiled loop that integrates Eq. (1), in the shifted variables y = x − AψΦ(ωt)u.
 
 There the large force drops out exactly, and y′ = f(y + AψΦu). Time is counted in carrier cycles. Each stretch goes to
-the quickest way that keeps the tolerance: a stride, whole cycles in equal steps, or adaptive steps.
+the quickest way that keeps the tolerance: a stride, whole cycles in equal steps, or adaptive steps. A drive needs no
+such shift, and always takes adaptive steps.
 
 A *stride* crosses many carrier cycles in a few long steps on the averaged field, by stroboscopic averaging (Calvo,
 Chartier, Murua and Sanz-Serna, Appl. Numer. Math. 61, 1077, 2011). At whole cycles the true state is a small *kick* K
@@ -143,10 +144,10 @@ def _pulse(rows: Rows, p: Problem, period: Period, control: Control) -> float:
     whole = stop == position + 1 and stop <= min(control.end, period.due[control.sample])
     if whole and position % 16 == 0:  # equal steps get another chance now and then
         control.steps_per_cycle = min(control.steps_per_cycle, MOST_STEPS_PER_CYCLE)
-    if not (whole and p.smooth and len(p.antiderivatives) == 1 and control.steps_per_cycle <= MOST_STEPS_PER_CYCLE):
+    if not (whole and p.smooth and not p.is_drive and control.steps_per_cycle <= MOST_STEPS_PER_CYCLE):
         return min(control.end, stop)
     if control.laid != control.steps_per_cycle:
-        lay_mesh(p.mesh, p.corners, (p.knots, p.antiderivatives[0]), p.hints, p.cycle_time, control)
+        lay_mesh(p.mesh, p.corners, (p.knots, p.shapes[0]), p.hints, p.cycle_time, control)
     room = len(p.rule) > 0 and control.wait <= 0 and _reach(period.due, control) - position >= SHORTEST_STRIDE
     if room and _holds(rows, p, control, shape, math.inf):
         _toggle_stride(rows, p.rule, control, shape, p.cycle_time)

@@ -41,6 +41,8 @@ class Equation(NamedTuple):
     field: int
     jacobian: int
     stimulated: int
+    input: int
+    """The index of the parameter to which the force is added, or −1 if it acts on the stimulated variable."""
     cycle_time: float
     force: Curve
     corners: Array
@@ -68,7 +70,13 @@ class Room(NamedTuple):
 
 @helper
 def _evaluate(function: int, e: Equation, x: Array, parameters: Array, ripple: float, spare: Array, out: Array) -> None:
-    """The function at x, or its mean over a ripple."""
+    """The function at x, or its mean over a ripple. For a stimulated parameter, the `ripple` is added to that."""
+    if e.input >= 0:
+        own = parameters[e.input]
+        parameters[e.input] = own + ripple
+        call(function, (1, x, parameters, out))
+        parameters[e.input] = own
+        return
     if not ripple:
         call(function, (1, x, parameters, out))
         return
@@ -113,6 +121,8 @@ def _follow(
                 ripples[s] = gain * ripple_at(shape, when)[0] if len(e.rule) else 0.0
                 force = value_at(e.force, TAU * (when - int(start)), e.hints, 0)[0] if height else 0.0
                 pushes[s] = force * height * TAU / e.cycle_time
+                if e.input >= 0:
+                    ripples[s], pushes[s] = pushes[s], 0.0
             if attempt == 0:
                 _evaluate(e.field, e, x, parameters, ripples[STAGES], spare, rate)
                 _evaluate(e.jacobian, e, x, parameters, ripples[STAGES], spare, matrix)
@@ -122,7 +132,7 @@ def _follow(
             radau.factor_systems(lu, links, order, matrix, h)
             size = np.inf
             for _ in range(radau.MOST_ITERATIONS):
-                if len(e.rule) and gain:
+                if (len(e.rule) or e.input >= 0) and gain:
                     for s in range(STAGES):
                         _evaluate(e.field, e, stages[1, s], parameters, ripples[s], spare, stages[2, s])
                 else:
@@ -168,7 +178,7 @@ class Implicit(Integrator):
         self, population: Population, pieces: Pieces, segments: Segments, rule: Array, scales: Scales, tolerance: float
     ) -> None:
         dynamics, ripple, cycle_time = population.dynamics, pieces.ripple, pieces.period / pieces.cycles
-        self._pieces, self._segments, self._values, self.warnings = pieces, segments, population.values, []
+        self._pieces, self._segments, self._values, self.warnings = pieces, segments, population.values.copy(), []
         self._states, self._periods = np.array(population.states, dtype=float, order="C"), 0
         self._steps = np.full(len(self._states), 1 / (scales.decay_rate * cycle_time))
         self._order = elimination_order(dynamics, self._states[0])
@@ -176,6 +186,7 @@ class Implicit(Integrator):
             field=dynamics.code.address("field"),
             jacobian=dynamics.code.address("jacobian"),
             stimulated=dynamics.stimulated,
+            input=-1 if dynamics.input is None else dynamics.input,
             cycle_time=cycle_time,
             force=(ripple.force.x, ripple.force.c),
             corners=ripple.corners,

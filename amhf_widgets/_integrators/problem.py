@@ -129,12 +129,12 @@ class Shape(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """A period of angular `frequency` Ω, cut into equal cycles over each of which the force has zero mean.
+    """A period of angular `frequency` Ω, cut into equal cycles.
 
-    In cycle k the force is amplitude·levels[k]·φ, and by itself it displaces the stimulated variable by
-    strength·levels[k]·Φ. So `strength` is the amplitude divided by the cycle's angular frequency, and `ripple` holds
-    φ and Φ. The paper's stimulus has a cycle for each one of its carrier, and a force with no carrier has a single
-    cycle. A position within the period is counted in cycles.
+    In cycle k the force is amplitude·levels[k]·φ, and `strength` is the amplitude divided by the cycle's angular
+    frequency. The paper's stimulus has a cycle for each one of its carrier, which by itself displaces the stimulated
+    variable by strength·levels[k]·Φ. A drive has a single cycle, and is integrated as the input that it is. `ripple`
+    holds φ and Φ. A position within the period is counted in cycles.
 
     With several sites, `levels` are those of the oscillator that feels each cycle most. Oscillator j then feels cycle k
     times the gain weights[j]·shares[k], where each of those rows has an entry for each site. Drives may also
@@ -145,6 +145,7 @@ class Pieces:
     strength: float
     levels: Array
     ripple: Shape
+    is_drive: bool = False
     weights: Array | None = None
     shares: Array | None = None
 
@@ -177,8 +178,10 @@ class Pieces:
         return np.empty((0, 0)) if self.shares is None else self.shares[np.ceil(positions).astype(int) - 1]
 
     def displacement(self, positions: Array, each: bool = False) -> Array:
-        """How far the force by itself has displaced the mean field, or `each` oscillator. Between cycles it is zero."""
-        shapes = polynomials.evaluate(self.ripple.integral, TAU * (positions % 1)).reshape(len(positions), -1)
+        """How far a carrier by itself has displaced the mean field, or `each` oscillator. Between cycles it is zero."""
+        if self.is_drive:
+            return np.zeros((len(positions), 1) if each else len(positions))
+        shapes = polynomials.evaluate(self.ripple.integral, TAU * (positions % 1))[:, None]
         moved = self.heights[np.ceil(positions).astype(int) - 1, None] * shapes
         if self.weights is None:
             return moved if each else moved[:, 0]
@@ -218,7 +221,8 @@ class Scales:
     @staticmethod
     def without_cycle(dynamics: Dynamics, pieces: Pieces, states: Array) -> "Scales":
         """For a model with no limit cycle: sizes from the initial states, and from one free period after a ripple."""
-        start = states[0] + pieces.strength * np.eye(states.shape[1])[dynamics.stimulated]
+        kick = pieces.strength * pieces.ripple.peak if pieces.is_drive else pieces.strength
+        start = states[0] + kick * (dynamics.input is None) * np.eye(states.shape[1])[dynamics.stimulated]
         bounds = np.array([start, start])
         orbit = integrate(dynamics, start, bounds, 1e-4, duration=pieces.period, capacity=200)
         sizes = np.maximum(np.abs(states).max(axis=0), np.fmin(orbit.spans, 1e3 * np.abs(start).max()))

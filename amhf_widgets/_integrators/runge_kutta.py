@@ -49,7 +49,10 @@ class Workspace:
     `weights`, of shape (oscillators, sites), say how strongly each oscillator feels each of several sites.
     """
 
-    def __init__(self, population: Population, single: bool, weights: Array | None = None) -> None:
+    def __init__(
+        self, population: Population, single: bool, weights: Array | None = None, driven: bool = False
+    ) -> None:
+        self._driven = driven
         code, count = population.dynamics.code, len(population.states)
         self.layout = Layout.of(count, code.size, single)
         self._population, self._code, self._count, self._blocks = (
@@ -83,10 +86,12 @@ class Workspace:
         means[STATE], means[MEAN_GAIN] = self._mean(states), 1
         # A power of two, so that the usual numbers of cores get equal shares.
         chunks = min(max(1, self._count * self._code.terms // _TERMS_PER_CHUNK), self._blocks, MOST_CHUNKS)
-        passes = ["stage", "measure", "commit", "assign", *["add"] * noisy]
+        passes = ["measure", "commit", "assign", *["add"] * noisy]
         rows = record(
             Rows,
             **{name: self._address(name) for name in passes},
+            stage=self._address("driven_stage" if self._driven else "stage"),
+            displaces=not self._driven,
             work=address_of(work),
             values=address_of(self._values),
             table=address_of(self._table),
@@ -159,7 +164,7 @@ class RungeKutta(Integrator):
         self._budget = max(1.0, min(_EVALUATIONS_PER_PAUSE * 200 / cost, _MOST_PER_PAUSE))
         self._control = record(Control, step=pieces.cycles / 200, steps_per_cycle=4, budget=self._budget)
         self._periods, self._furthest = 0, 0.0
-        self._workspace = functools.partial(Workspace, population, weights=pieces.weights)
+        self._workspace = functools.partial(Workspace, population, weights=pieces.weights, driven=pieces.is_drive)
         self._paths, self._block = paths, np.empty((0, 0), np.float32)
         self._limits = allowed, pieces.period
         self._space = self._workspace(single)

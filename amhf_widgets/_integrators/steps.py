@@ -89,9 +89,10 @@ class Problem(NamedTuple):
     cycle_time: float
     cycles: int
     longest_step: float
+    is_drive: bool
     knots: Array
-    antiderivatives: Array
-    """The pieces of Φ, of shape (shapes, powers, pieces). There are several shapes only for drives at several sites."""
+    shapes: Array
+    """The pieces of a carrier's Φ or a drive's φ, as (sites, powers, pieces). Only drives may differ between sites."""
     corners: Array
     rule: Array
     """The `gauss_rule` for the mean of f over the carrier, and for the kick. If it is empty there are no strides."""
@@ -184,7 +185,7 @@ def next_corner(corners: Array, position: float) -> float:
     whole, low, high = math.floor(position), 0, len(corners)
     while low < high:  # a sampled drive has very many
         middle = (low + high) // 2
-        if whole + corners[middle] / TAU > position + 1e-9:
+        if whole + corners[middle] / TAU > position + 1e-12:
             high = middle
         else:
             low = middle + 1
@@ -204,11 +205,13 @@ def adaptive(rows: Rows, p: Problem, period: Period, sites: Mixing, control: Con
     start = position = control.position
     height = period.heights[int(position)] if resolving else 0.0
     mean = step = 0.0
+    inside = 1e-14 * (end + 1)
     while True:
         over = position >= end or control.work >= control.budget or (control.striding and control.credit <= 0)
         owed, stop, parts = period.due[control.sample] <= position, end, 1
         if over and not owed:
             return True
+        over |= owed and resolving and p.is_drive  # the samples need the slope before any jump, and the step that after
         if not over:
             stop = min(end, next_corner(p.corners, position)) if resolving else end
             longest = min(control.step, min(p.longest_step, 0.25 if resolving else np.inf))
@@ -219,15 +222,17 @@ def adaptive(rows: Rows, p: Problem, period: Period, sites: Mixing, control: Con
             if averaged:
                 ripple, rise = ripple_at(shape, at)
                 slope, kick = averaged_stage(rows, p.rule, kind, h, ripple, rise * control.striding)
-            elif height and len(p.antiderivatives) > 1:  # each site has its own Φ, so the gains change at every stage
-                for site in range(len(p.antiderivatives)):
-                    sites.shares[0, site] = value_at((p.knots, p.antiderivatives[site]), TAU * (at % 1), p.hints, 0)[0]
-                mix(rows, sites, 0)
-                slope, kick = stage(rows, kind, h, height, False), 0.0
             else:
-                offset = (
-                    height * value_at((p.knots, p.antiderivatives[0]), TAU * (at % 1), p.hints, 0)[0] if height else 0.0
-                )
+                offset = height
+                if height and p.is_drive:  # it may jump at either end of the step, so it is read just inside
+                    at += inside * (-1 if over or TIMES[kind] == 1 else 1)
+                    offset *= TAU / p.cycle_time
+                if height and len(p.shapes) > 1:  # each site has its own shape, so the gains change at every stage
+                    for site in range(len(p.shapes)):
+                        sites.shares[0, site] = value_at((p.knots, p.shapes[site]), TAU * (at % 1), p.hints, 0)[0]
+                    mix(rows, sites, 0)
+                elif height:
+                    offset *= value_at((p.knots, p.shapes[0]), TAU * (at % 1), p.hints, 0)[0]
                 slope, kick = stage(rows, kind, h, offset, False), 0.0
             if kind == 0 and not math.isfinite(slope):  # no shorter step can help
                 return False

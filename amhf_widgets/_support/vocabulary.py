@@ -60,6 +60,11 @@ def quoted_frequency(value: float, digits: int) -> str:
     return write(value, digits) if write else f"{value:.{digits}g}"
 
 
+def quoted_time(value: float) -> str:
+    """A time in the model's unit, followed by that unit if the reader is shown one."""
+    return f"{value:.6g} {_current.get(({}, None))[0].get('unit of time', '')}".strip()
+
+
 def how_to_set(values: Mapping[str, object]) -> str:
     """The way to read a model's file with other values, from Python or in the model widget."""
     if (box := term("file parameters")) != "file parameters":

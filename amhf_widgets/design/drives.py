@@ -1,4 +1,4 @@
-"""The best drive of zero mean for an ordinary PRC z.
+"""The best drive for an ordinary PRC z.
 
 The widest band for a mean square is from Harada, Tanaka, Hankins and Kiss (arXiv:1007.4262), and that for a peak from
 Tanaka, Physica D 288, 1 (2014). The fastest locking is from Zlotnik, Chen, Kiss, Tanaka and Li, Phys. Rev. Lett. 111,
@@ -16,14 +16,13 @@ from scipy.optimize import brentq, minimize_scalar
 from .._support import checks as check
 from .._support import polynomials
 from .._support.polynomials import TAU
-from .._support.vocabulary import quoted_frequency, term
+from .._support.vocabulary import term
 from ..errors import AmhfError
-from ..locking.correlation import Correlation
 from ..locking.phase_equation import locking_interval
 from ..waveforms.curve import PeriodicCurve, spline_of, units_for
-from ..waveforms.drive import Drive, balanced_drive
+from ..waveforms.drive import Drive, drive_of
 from ..waveforms.envelope import Envelope, profile_of
-from ..waveforms.forcing import Forcing, Ratio, checked_ratio, folded_curve
+from ..waveforms.forcing import Ratio, checked_ratio, folded_curve
 from .goals import checked_curve
 from .pontryagin import shift_search
 from .switching_function import upper_share
@@ -38,10 +37,12 @@ def optimal_drive(
     power: float | None = None,
     *,
     amplitude: float | None = None,
+    bounds: tuple[float, float] | None = None,
+    mean: float | None = None,
     goal: Literal["band", "speed"] = "band",
     ratio: Ratio = (1, 1),
 ) -> Drive:
-    """Design the drive, free of net charge, that locks the widest band or locks fastest.
+    """Design the drive that locks the widest band or locks fastest.
 
     Parameters
     ----------
@@ -49,8 +50,11 @@ def optimal_drive(
         The ordinary PRC, in time gained per unit kick, so that an advance is positive.
     frequency
         The drive's own angular frequency. At the ratio (m, n) it locks natural frequencies near m/n times this.
-    power, amplitude
-        The limit: either the drive's mean square, or its peak.
+    power, amplitude, bounds
+        The limit, of which you give one: the drive's mean square, its peak, or its least and its greatest level.
+    mean
+        The drive's average. By default it is 0, so that no charge builds up. Between `bounds` that do not lie on both
+        sides of 0, as for light, it is by default the least mean that gives the widest band.
     goal
         ``"band"`` for the widest locking interval. ``"speed"`` for the greatest rate at which an oscillator that is in
         tune approaches its locked phase, from nearby.
@@ -60,13 +64,14 @@ def optimal_drive(
     Returns
     -------
     Drive
-        For the band, a multiple of z(s + d) − z(s) at the best shift d; for speed, one of −z′(s). Under a peak, it
-        switches between plus and minus that peak. A correction by `verify_stimulus` keeps its frequency.
+        For the band, a multiple of z(s + d) − z(s) at the best shift d; for speed, one of −z′(s). Under a peak or
+        between bounds, it switches between the two extremes. A correction by `verify_stimulus` keeps its frequency.
 
     Raises
     ------
     AmhfError
-        If `z` is an effective PRC, nothing locks at this ratio, or there is not exactly one limit.
+        If `z` is an effective PRC, nothing locks at this ratio, there is not exactly one limit, or the limit rules out
+        the mean.
 
     Examples
     --------
@@ -78,40 +83,63 @@ def optimal_drive(
     """
     z, ratio = checked_curve(z, "ordinary"), checked_ratio(ratio)
     check.choice("goal", goal, GOALS)
-    if (power is None) == (amplitude is None):
-        raise AmhfError("Give one limit: either power=, the drive's mean square, or amplitude=, its peak.")
-    folded = folded_curve(z, ratio)
-    if power is None:
-        shape = _switched(shift_search(folded).best(0.5).envelope if goal == "band" else _fastest_switching(folded))
+    if sum(limit is not None for limit in (power, amplitude, bounds)) != 1:
+        raise AmhfError(
+            "Give one limit: either power=, the drive's mean square; amplitude=, its peak; or bounds=, its two levels."
+        )
+    folded, mean = folded_curve(z, ratio), None if mean is None else check.number("mean", mean)
+    if power is not None:
+        size = math.sqrt(check.number("power", power, 0, 1e100))
+        shape = _smooth(folded, goal, _share(mean or 0.0, -size, size, "the root of the power, of either sign"))
     else:
-        shape = _widest(folded) if goal == "band" else _combined(folded, 0.0)
-    unit = balanced_drive(polynomials.folded(shape, 1, ratio[0]), frequency, "optimal").with_amplitude(1.0)
-    peak = amplitude if power is None else math.sqrt(check.number("power", power, 0, 1e100) / unit.power)
-    drive = replace(unit, amplitude=peak, pinned=["frequency"], **units_for(z))  # type: ignore[arg-type]
+        size = check.number("amplitude", amplitude, 0, 1e100) if bounds is None else 1.0
+        low, high = (-size, size) if bounds is None else _checked_bounds(bounds)
+        mean = 0.0 if mean is None and (bounds is None or low < 0 < high) else mean
+        share = None if mean is None else (1 + _share(mean, low, high, "the drive's two levels")) / 2
+        shape = _switched(folded, goal, (-1, 1) if bounds is None else (low, high), share)
+    drive = drive_of(polynomials.folded(shape, 1, ratio[0]), frequency, "optimal")
+    drive = replace(drive, amplitude=size * drive.amplitude, pinned=["frequency"], **units_for(z))
     locking_interval(z, drive, ratio=ratio)  # issues the warnings
     return drive
 
 
-def scaled_to_cover(
-    z: PeriodicCurve, drive: Drive, low: float, high: float, cap: float, frequency: float | None, ratio: Ratio
-) -> Drive:
-    """The weakest drive of this shape that locks a band by the theory. Its `frequency` is chosen unless it is given."""
-    (_, least), (_, most) = Correlation(z, Forcing(drive, ratio).profile).extremes
-    if min(most, -least) <= 1e-9 * max(map(abs, z.bounds)):
-        raise AmhfError("This waveform's effects on the phase cancel. Choose another, such as that of optimal_drive.")
-    # With the amplitude a, the band runs from Ω(1 − a·most) to Ω(1 − a·least), where Ω is in tune with the drive.
-    if frequency is None:
-        amplitude = (high - low) / (high * most - low * least)
-        frequency = low / (1 - amplitude * most) * ratio[1] / ratio[0]
-    else:
-        in_tune = frequency * ratio[0] / ratio[1]
-        amplitude = max((1 - low / in_tune) / most, (1 - high / in_tune) / least)
-    if amplitude > cap:
+def _checked_bounds(bounds: tuple[float, float]) -> tuple[float, float]:
+    levels = check.array("bounds", bounds)
+    if levels.shape != (2,) or not levels[0] < levels[1]:
+        raise AmhfError(f"bounds must be the least level and a greater one, such as (0, 0.4), not {bounds!r}.")
+    return float(levels[0]), float(levels[1])
+
+
+def _share(mean: float, low: float, high: float, limits: str) -> float:
+    """Where the mean lies between the limits, from −1 to 1."""
+    if not (low < mean < high or low == mean == high):
         raise AmhfError(
-            f"The band from {quoted_frequency(low, 8)} to {quoted_frequency(high, 8)} is out of reach of this drive at "
-            f"the amplitude {cap:.6g}. Raise {term('amplitude')} to {1.1 * amplitude:.3g}, or narrow the band."
+            f"The mean, {mean:.6g}, must lie strictly between {limits}: {low:.6g} and {high:.6g}. Change the "
+            f"{term('mean')}, or widen the limit."
         )
-    return replace(drive, amplitude=amplitude, frequency=frequency)
+    return (2 * mean - low - high) / ((high - low) or 1)
+
+
+def _smooth(z: PeriodicCurve, goal: str, mean: float) -> PPoly:
+    """The best drive of this mean whose mean square is 1."""
+    shape = _widest(z) if goal == "band" else _combined(z, 0.0)
+    shape.c[-1] -= shape.integrate(0, TAU) / TAU
+    shape.c[:] *= math.sqrt((1 - mean**2) / polynomials.mean_square(shape))
+    shape.c[-1] += mean
+    return shape
+
+
+def _switched(z: PeriodicCurve, goal: str, levels: tuple[float, float], share: float | None) -> PPoly:
+    """The best drive between two levels that is at the upper one for this share of the period, or the best share."""
+    low, high = levels
+    if goal == "speed" and share is None:
+        raise AmhfError(f"The fastest drive between these bounds depends on its mean. Give a {term('mean')}.")
+    if share is None:  # an envelope and its inverse lock the same band, so the one nearer to no drive is taken
+        least = shift_search(z).best_power()
+        share = least if abs(low) < abs(high) else 1 - least
+    envelope = shift_search(z).best(share).envelope if goal == "band" else _fastest_switching(z, low, high, share)
+    steps = profile_of(envelope).polynomial
+    return polynomials.periodic(np.where(steps.c > 0.5, high, low).astype(float), steps.x)
 
 
 def _widest(z: PeriodicCurve) -> PPoly:
@@ -131,20 +159,22 @@ def _combined(z: PeriodicCurve, weight: float) -> PPoly:
     return polynomials.fitted(lambda s: -curve(s, 1) - weight * curve(s), curve.x, len(curve.c))
 
 
-def _fastest_switching(z: PeriodicCurve) -> Envelope:
-    """Where the fastest drive under a peak is positive: on the upper half of −z′ − λz.
+def _fastest_switching(z: PeriodicCurve, low: float, high: float, share: float) -> Envelope:
+    """Where the fastest drive between two levels is at the upper one: on the upper `share` of −z′ − λz.
 
     The multiplier λ is such that the drive does not push an oscillator at the lead 0, so that one locks there.
     """
 
-    def upper_half(angle: float) -> Envelope:
-        return upper_share(PeriodicCurve(_combined(z, math.tan(angle))), 0.5)
+    def upper(angle: float) -> Envelope:
+        return upper_share(PeriodicCurve(_combined(z, math.tan(angle))), share)
 
     def push(angle: float) -> float:
-        return float(np.diff(spline_of(z).integral(np.cumsum(upper_half(angle).pulses, axis=1))).sum())
+        varying = float(np.diff(spline_of(z).integral(np.cumsum(upper(angle).pulses, axis=1))).sum()) / TAU
+        return (high - low) * varying + z.mean * (low + share * (high - low))
 
-    return upper_half(brentq(push, -math.pi / 2 + 1e-6, math.pi / 2 - 1e-6, xtol=1e-9))
-
-
-def _switched(envelope: Envelope) -> PPoly:
-    return polynomials.periodic(2 * profile_of(envelope).polynomial.c - 1, profile_of(envelope).polynomial.x)
+    steepest = math.pi / 2 - 1e-6
+    if push(-steepest) * push(steepest) >= 0:
+        raise AmhfError(
+            f"With this mean, no drive locks an oscillator that is in tune. Bring the {term('mean')} nearer to 0."
+        )
+    return upper(brentq(push, -steepest, steepest, xtol=1e-9))

@@ -115,7 +115,7 @@ class DriveRequest:
     def drives(self, strength: float, ratio: Ratio) -> list[Drive]:
         """The best drive, the sine and the square wave, whose root mean square or peak is the `strength`."""
         own, by_power = self.frequency * ratio[1] / ratio[0], self.limit == "power"
-        limit = {"power": strength**2} if by_power else {"amplitude": strength}
+        limit: dict[str, Any] = {"power": strength**2} if by_power else {"amplitude": strength}
         best = optimal_drive(self.z, own, goal=self.goal, ratio=ratio, **limit)
         return [best, Drive.sine(strength * math.sqrt(2 if by_power else 1), own), Drive.square(strength, own)]
 

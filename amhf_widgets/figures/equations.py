@@ -31,9 +31,9 @@ class Typeset:
             [names[0] for key, names in heads.items() if "(" in key],
         )
         variables = list(model.variables[:_MOST_ROWS])
-        if model.stimulated not in variables:
-            variables[-1] = model.stimulated
-        self._rows = []
+        if model.observed not in variables:
+            variables[-1] = model.observed
+        self._rows, self._target = [], "the rate of" if model.stimulated in model.variables else "the parameter"
         for name in variables:
             self._rows += self._lines(rf"\frac{{d{{{notation.name(name)}}}}}{{dt}}", model.equations[name])
         self._rows += self._more(len(model.variables) - _MOST_ROWS, "equation")
@@ -59,7 +59,7 @@ class Typeset:
             f"**{escaped(model.name) or 'Model'}**",
             _aligned(self._rows),
             f"Parameters: {', '.join(values)}." if values else "",
-            f"The stimulus is added to the rate of ${self._notation.name(model.stimulated)}$."
+            f"The stimulus is added to {self._target} ${self._notation.name(model.stimulated)}$."
             + (f" Units: {units}." if units else ""),
             f"Some of the model is left out here. `{_IN_FULL}` lists all of it." if self._cut or hidden > 0 else "",
             f"<small>Source: {escaped(model.source)}</small>" if model.source.strip() else "",
@@ -71,7 +71,9 @@ class Typeset:
         values = [rf"{value}\ {latex.text(unit)}" if unit else value for value, unit in self._values]
         rows = [r"& " + r", \quad ".join(values[first : first + 3]) for first in range(0, len(values), 3)]
         rows += self._more(len(self._model.parameters) - _MOST_PARAMETERS, "parameter")
-        rows.append(rf"& \text{{The stimulus is added to the rate of }} {self._notation.name(self._model.stimulated)}.")
+        rows.append(
+            rf"& \text{{The stimulus is added to {self._target} }} {self._notation.name(self._model.stimulated)}."
+        )
         return _aligned([f"& {latex.text(self._model.name)}"] * bool(self._model.name) + self._rows + rows)
 
     def _lines(self, head: str, expression: str) -> list[str]:

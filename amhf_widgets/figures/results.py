@@ -57,8 +57,8 @@ def cycle_plot(reduction: Reduction) -> Plot:
     """The stimulated variable over one period, or a population's mean of it."""
     model, phases = reduction.model, _phases(waveform_of(reduction).x)
     line = Line(phases, polynomials.evaluate(waveform_of(reduction), phases), theme.STATE)
-    name = "mean " * isinstance(reduction, CollectiveReduction) + model.stimulated
-    return Plot("Limit cycle", phase_axis(), _axis(name, model.units.get(model.stimulated, "")), [line])
+    name = "mean " * isinstance(reduction, CollectiveReduction) + model.observed
+    return Plot("Limit cycle", phase_axis(), _axis(name, model.units.get(model.observed, "")), [line])
 
 
 @plot_of.register

@@ -5,9 +5,17 @@ import functools
 import numpy as np
 
 from .._compiler.splines import highest_shift, weighted_shifts
-from .._support.checks import Array
+from .._support import polynomials
+from .._support.checks import Array, shared_time_unit
 from .._support.polynomials import TAU
-from ..waveforms.curve import PeriodicCurve, Profile, spline_of
+from ..errors import AmhfError
+from ..models.model import dynamics_of
+from ..reduction.limit_cycle import LimitCycle, cycle_of
+from ..reduction.phase_reduction import CyclePRC
+from ..reduction.pulse_response import PulseResponse
+from ..waveforms.curve import PeriodicCurve, Profile, checked_prc, spline_of
+from ..waveforms.drive import Drive, onsets_of
+from ..waveforms.forcing import Forcing, folded_profile
 
 _LEADS = np.linspace(0, TAU, 384, endpoint=False)
 _FEW_EDGES, _MANY_EDGES = 16, 900
@@ -15,6 +23,8 @@ _MOST_WORK = 1_000_000
 _MOST_TURNS = 48
 """A curve with more peaks and troughs than this is too rough for the usual leads."""
 _REFINED = 12
+_TOOTH = 1e-6
+"""The width, in radians, of what stands for a pulse in a profile."""
 
 
 class Correlation:
@@ -95,6 +105,62 @@ class Correlation:
         floor = 0.98 * values.max()
         lead, value = highest_shift(self._curve, self._edges, sign * self._weights, leads, self._hints, values, floor)
         return lead % TAU % TAU, sign * value
+
+
+def correlation_of(z: PeriodicCurve, forcing: Forcing) -> Correlation:
+    """The correlation of a user's `z` argument with a force, which must act through that curve."""
+    if isinstance(z, PulseResponse) and isinstance(forcing.stimulus, Drive):
+        profile = folded_profile(_comb(z, forcing.stimulus, forcing.frequency), forcing.ratio)
+    elif checked_prc(z, forcing.kind).kind == "ordinary" and isinstance(z, CyclePRC) and forcing.scale:
+        profile = folded_profile(_felt(cycle_of(z), forcing), forcing.ratio) if _is_parametric(z) else forcing.profile
+    else:
+        profile = forcing.profile
+    shared_time_unit(z.time_unit, forcing.stimulus.time_unit)
+    return Correlation(z, profile)
+
+
+def _is_parametric(z: CyclePRC) -> bool:
+    return dynamics_of(z.reduction.model).input is not None
+
+
+def _comb(response: PulseResponse, train: Drive, frequency: float) -> Profile:
+    """A narrow tooth at each onset, so that a period gains the sum of the pulses' responses."""
+    if (onsets := onsets_of(response.pulse, train.with_amplitude(train.amplitude or response.pulse.amplitude))) is None:
+        pulse = "train.pulse" if train.pulse else "pulse"
+        raise AmhfError(
+            f"The drive is not a train of the pulse whose response this is. Pass reduce(model).pulse_response({pulse}) "
+            "for a train of another pulse or amplitude, and reduce(model).ordinary_prc for any other drive."
+        )
+    height = train.frequency * response.reduction.frequency / (frequency * _TOOTH * response.pulse.amplitude)
+    edges = np.concatenate([0, onsets[:, None] * train.frequency + [0, _TOOTH], TAU], axis=None)
+    return Profile(polynomials.periodic(np.append(0, np.tile([height, 0], len(onsets)))[None], edges))
+
+
+@functools.lru_cache(maxsize=16)
+def _felt(cycle: LimitCycle, forcing: Forcing) -> Profile:
+    """A drive through a parameter, with each level replaced by the one that would do as much if it acted linearly.
+
+    That is exact to first order if the rates depend on the parameter through one function of it, such as its root.
+    """
+    dynamics, shape, weights = dynamics_of(cycle.model), forcing.ripple.force, cycle.weights * cycle.input_prc[:, 2]
+    free = dynamics.field(cycle.states)
+
+    @np.vectorize
+    def felt(level: float) -> float:
+        push = np.sum(cycle.prc * (dynamics.driven(forcing.scale * level).field(cycle.states) - free), axis=1)
+        return float(weights @ push / (weights @ cycle.input_prc[:, 2]) / forcing.scale)
+
+    levels = np.unique(shape.c) if len(shape.c) == 1 else np.linspace(*polynomials.extremes(shape), 65)
+    if not np.isfinite(values := felt(levels)).all():
+        name, added = cycle.model.stimulated, forcing.scale * levels[~np.isfinite(values)][0]
+        raise AmhfError(
+            f"The drive takes {name} to {cycle.model.parameters[name] + added:.4g}, where the rates are undefined. "
+            "Keep it within bounds, or lower the amplitude."
+        )
+    if np.abs(values - levels).max() < 1e-6:
+        return forcing.ripple.profile
+    knots = shape.x if len(shape.c) == 1 else polynomials.subdivide(shape.x, np.ceil(np.diff(shape.x) * 40))
+    return Profile(polynomials.fitted(lambda at: np.interp(shape(at), levels, values), knots, min(len(shape.c), 3)))
 
 
 @functools.lru_cache(maxsize=8)

@@ -8,14 +8,14 @@ is its amplitude. At the ratio m:n, Ω is m/n times the frequency of the stimulu
 
 import functools
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._support import checks as check
-from .._support.checks import Array, shared_time_unit
+from .._support.checks import Array
 from .._support.display import Displayed
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
@@ -24,13 +24,14 @@ from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model
 from ..reduction.detuning import Detuning
 from ..reduction.limit_cycle import cycle_of
-from ..reduction.phase_reduction import EffectivePRC, OrdinaryPRC, Reduction
+from ..reduction.phase_reduction import CyclePRC, EffectivePRC, OrdinaryPRC, Reduction
+from ..reduction.pulse_response import PulseResponse
 from ..waveforms.curve import PeriodicCurve, checked_prc
-from ..waveforms.drive import Drive
+from ..waveforms.drive import Drive, Pulse
 from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.forcing import Forcing, Ratio, checked_ratio, folded_profile
 from ..waveforms.stimulus import Stimulus
-from .correlation import Correlation
+from .correlation import Correlation, correlation_of
 from .validity import LARGEST_ERROR, tuning_of, validity_warnings
 
 _IN_TUNE = 5e-3
@@ -135,7 +136,7 @@ def locking_interval(z: PeriodicCurve, stimulus: Stimulus | Drive, ratio: Ratio 
     Parameters
     ----------
     z
-        The effective PRC for a `Stimulus`, or the ordinary one for a `Drive`.
+        The effective PRC for a `Stimulus`, the ordinary one for a `Drive`, or the pulse response for a train.
     stimulus
         The force.
     ratio
@@ -159,7 +160,7 @@ def locking_interval(z: PeriodicCurve, stimulus: Stimulus | Drive, ratio: Ratio 
     >>> round(amhf.locking_interval(neuron.effective_prc, stimulus).width, 5)
     0.00223
     """
-    correlation = _correlation(z, forcing := Forcing(stimulus, ratio))
+    correlation = correlation_of(z, forcing := Forcing(stimulus, ratio))
     warnings = _warnings(z, forcing, correlation)
     return replace(
         band_of(forcing, correlation), warnings=warnings, time_unit=z.time_unit or forcing.stimulus.time_unit
@@ -172,7 +173,7 @@ def interaction(z: PeriodicCurve, stimulus: Stimulus | Drive, phase: ArrayLike, 
     Parameters
     ----------
     z
-        The effective PRC for a `Stimulus`, or the ordinary one for a `Drive`.
+        The effective PRC for a `Stimulus`, the ordinary one for a `Drive`, or the pulse response for a train.
     stimulus
         The force. Its amplitude and its frequency do not matter.
     phase
@@ -199,7 +200,7 @@ def interaction(z: PeriodicCurve, stimulus: Stimulus | Drive, phase: ArrayLike, 
     -0.26
     """
     forcing = Forcing(stimulus, ratio)
-    return (_correlation(z, forcing)(check.array("phase", phase)) * forcing.factor)[()]
+    return (correlation_of(z, forcing)(check.array("phase", phase)) * forcing.factor)[()]
 
 
 def locked_phases(
@@ -210,7 +211,7 @@ def locked_phases(
     Parameters
     ----------
     z
-        The effective PRC for a `Stimulus`, or the ordinary one for a `Drive`.
+        The effective PRC for a `Stimulus`, the ordinary one for a `Drive`, or the pulse response for a train.
     stimulus
         The force.
     mismatch
@@ -237,7 +238,7 @@ def locked_phases(
     [1.46]
     """
     forcing = Forcing(stimulus, ratio)
-    correlation, mismatch = _correlation(z, forcing), check.number("mismatch", mismatch)
+    correlation, mismatch = correlation_of(z, forcing), check.number("mismatch", mismatch)
     warnings = _warnings(z, forcing, correlation)
 
     def drift(lead: Any) -> Any:
@@ -259,7 +260,9 @@ def edge_gap(band: Band, other: Band) -> float:
 
 def prc_for(forcing: Forcing, reduction: Reduction) -> PeriodicCurve:
     """The oscillator's PRC through which this force acts."""
-    return reduction.effective_prc if forcing.has_carrier else reduction.ordinary_prc
+    if isinstance(forcing.stimulus, Stimulus):
+        return reduction.effective_prc
+    return reduction.pulse_response(pulse) if (pulse := forcing.stimulus.pulse) else reduction.ordinary_prc
 
 
 def band_of(forcing: Forcing, correlation: Correlation) -> Band:
@@ -277,22 +280,24 @@ def _warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) -> t
 def _new_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) -> list[str]:
     """The `validity_warnings`; or else a sentence if oscillators at the stimulus's frequency may have another PRC."""
     found = validity_warnings(z, forcing, correlation)
-    if found or not isinstance(z, EffectivePRC | OrdinaryPRC) or (band := band_of(forcing, correlation)).width == 0:
+    is_single = isinstance(z, EffectivePRC | OrdinaryPRC | PulseResponse)
+    if found or not is_single or (band := band_of(forcing, correlation)).width == 0:
         return found
+    assert isinstance(z, CyclePRC)
     model = cycle_of(z).model
     if model.detuning == TIME_SCALE or abs(forcing.frequency * cycle_of(z).period / TAU - 1) < _IN_TUNE:
         return []
-    if (tuned := _tuned(model, forcing.frequency, z.kind)) is None:
+    if (tuned := _tuned(model, forcing.frequency, z.pulse if isinstance(z, PulseResponse) else z.kind)) is None:
         return [
             f"{tuning_of(forcing)} is not that of the oscillator "
             f"({quoted_frequency(TAU / cycle_of(z).period, 4)}), and changing {model.detuning} led to no oscillator "
             "on which to check that the PRC holds there. Reduce the model at parameters that give the stimulus's "
             f"frequency, and use that PRC; or, if the oscillators differ only in speed, detune by {TIME_SCALE!r}."
         ]
-    tuned_band = band_of(forcing, Correlation(prc_for(forcing, tuned), forcing.profile))
+    tuned_band = band_of(forcing, correlation_of(tuned, forcing))
     if (gap := edge_gap(band, tuned_band)) <= LARGEST_ERROR:
         return []
-    setting = f"{model.detuning} = {tuned.model.parameters[model.detuning]:.6g}"
+    setting = f"{model.detuning} = {cycle_of(tuned).model.parameters[model.detuning]:.6g}"
     return [
         f"The oscillator nearest the stimulus's frequency has {setting}, and its PRC moves an edge by {gap:.0%} of the "
         f"band's width. {term('Reduce the model at {}, and use that PRC').format(setting)}; or, if the oscillators "
@@ -301,13 +306,14 @@ def _new_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) 
 
 
 @functools.lru_cache(maxsize=8)
-def _tuned(model: Model, frequency: float, kind: str) -> Reduction | None:
-    """The oscillator nearest this frequency. None if the model's detuning gives none that has this kind of PRC."""
+def _tuned(model: Model, frequency: float, kind: str | Pulse) -> CyclePRC | None:
+    """This kind of PRC, or the response to this pulse, of the oscillator nearest this frequency, if it has one."""
     try:
         with task("Detuning"):
             detuning = Detuning(model, None)
             reduction = detuning.reduction(detuning.nearest(frequency))
-            return reduction if kind == "ordinary" or reduction.effective_prc else None
+            z = reduction.pulse_response(kind) if isinstance(kind, Pulse) else getattr(reduction, f"{kind}_prc")
+            return cast(CyclePRC, z)
     except AmhfError:
         return None
 
@@ -315,8 +321,3 @@ def _tuned(model: Model, frequency: float, kind: str) -> Reduction | None:
 def _root(function: Any, start: float, end: float) -> float:
     # Past 2π the same point can round to the other sign.
     return float(brentq(function, start, end, xtol=1e-14)) if function(start) * function(end) < 0 else end
-
-
-def _correlation(z: PeriodicCurve, forcing: Forcing) -> Correlation:
-    shared_time_unit(checked_prc(z, forcing.kind).time_unit, forcing.stimulus.time_unit)
-    return Correlation(z, forcing.profile)

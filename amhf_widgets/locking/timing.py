@@ -18,7 +18,7 @@ from ..waveforms.curve import PeriodicCurve
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Forcing, Ratio
 from ..waveforms.stimulus import Stimulus
-from .correlation import Correlation
+from .correlation import Correlation, correlation_of
 from .phase_equation import locking_interval
 from .validity import LARGEST_ERROR, unit_hint
 
@@ -85,7 +85,7 @@ def locking_time(
     times = np.full(frequencies.shape, np.inf)
     if band.width <= 1e-12 * forcing.frequency_scale * max(map(abs, z.bounds)):
         return times[()]
-    correlation = Correlation(z, forcing.profile)
+    correlation = correlation_of(z, forcing)
     (trough, least), (peak, most) = correlation.extremes
     leads = np.unique(np.concatenate([_leads(correlation), correlation.samples[0], [trough, peak, TAU]]))
     # In units of the band's width, c runs from 0 to 1, and a frequency's place in the band from 0 to 1 too.
@@ -194,7 +194,7 @@ def slip_rate(
     forcing, band = Forcing(stimulus, ratio), locking_interval(z, stimulus, ratio)
     frequencies, diffusion = _checked_frequencies(natural_frequency, forcing), check.number("diffusion", diffusion, 0)
     frequencies = frequencies + _noise_shift(z, diffusion, band.width)
-    pushes = forcing.frequency_scale * Correlation(z, forcing.profile)((_EDGES[1:] + _EDGES[:-1]) / 2)
+    pushes = forcing.frequency_scale * correlation_of(z, forcing)((_EDGES[1:] + _EDGES[:-1]) / 2)
     rates = [_mean_drift(mismatch + pushes, diffusion) for mismatch in frequencies.ravel() - forcing.frequency]
     locked = (diffusion == 0) & (frequencies >= band.low) & (frequencies <= band.high)
     return np.where(locked, 0.0, np.reshape(rates, frequencies.shape))[()]

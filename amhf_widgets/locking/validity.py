@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 
 import numpy as np
 
@@ -10,14 +11,18 @@ from .._support.checks import Array
 from .._support.machine import one_thread
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_frequency, term
+from ..errors import AmhfError
+from ..models.model import dynamics_of
+from ..reduction.asymptotic_phase import phases_after
 from ..reduction.collective import CollectivePRC, held_frequency
 from ..reduction.limit_cycle import LimitCycle, cycle_of
 from ..reduction.phase_reduction import CyclePRC
 from ..waveforms.curve import PeriodicCurve
+from ..waveforms.drive import Drive
 from ..waveforms.forcing import Forcing
 from ..waveforms.measured import MeasuredCurve
 from . import neglected
-from .correlation import Correlation
+from .correlation import Correlation, correlation_of
 
 _DEEPEST_MODULATION = 0.3
 _LARGEST_DISPLACEMENT = 0.1
@@ -57,7 +62,8 @@ def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlati
     found, reason = list(forcing.stimulus.warnings), ""
     if forcing.stimulus.power == 0:
         return found
-    if (depth := modulation_depth(z, forcing)) > _DEEPEST_MODULATION:
+    is_simulated = _needs_simulation(z, forcing)
+    if (depth := modulation_depth(z, forcing)) > _DEEPEST_MODULATION and not is_simulated:
         reason = f"it changes the speed of the phase by up to {depth:.0%}"
     cycle, has_carrier = cycle_of(z) if isinstance(z, CyclePRC) else None, forcing.has_carrier
     rate = cycle.fastest_rate if cycle else forcing.frequency
@@ -73,7 +79,9 @@ def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlati
     if isinstance(z, CollectivePRC):
         reason = reason or _strained(z, forcing)
         z = z.member  # the rest is judged on one oscillator
-        correlation = Correlation(z, forcing.profile)
+        correlation = correlation_of(z, forcing)
+    if cycle and is_simulated and not reason:
+        return [*found, *_missed_in_simulation(z, cycle, forcing)]
     if reason or not (cycle or has_carrier):
         return [*found, *([_too_large(reason)] if reason else _beyond_first_order(depth, forcing, correlation))]
     if cycle and not (share := neglected.displacement(cycle, forcing)) <= _LARGEST_DISPLACEMENT:
@@ -87,6 +95,51 @@ def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlati
         # The harmonics that do not count at this ratio still act at second order.
         found += _beyond_first_order(depth, forcing, correlation)
     return found
+
+
+def _needs_simulation(z: PeriodicCurve, forcing: Forcing) -> bool:
+    """Whether this drive on a model is one for which the terms that the theory neglects have no estimate."""
+    if not (isinstance(z, CyclePRC) and isinstance(drive := forcing.stimulus, Drive)):
+        return False
+    return bool(z.kind == "pulse" or drive.pulse or drive.mean or dynamics_of(cycle_of(z).model).input is not None)
+
+
+@functools.lru_cache(maxsize=32)
+def _missed_in_simulation(z: PeriodicCurve, cycle: LimitCycle, forcing: Forcing) -> tuple[str, ...]:
+    """A sentence unless simulated oscillators lock just inside each edge, and slip just outside it."""
+    correlation = correlation_of(z, forcing)
+    (trough, least), (peak, most) = correlation.extremes
+    if not (width := forcing.scale * (most - least)) > 1e-7:
+        return (_CANCELLING,) if most - least < 1e-6 * max(map(abs, z.bounds)) * (z.kind != "pulse") else ()
+    places = np.array([[0], [0], [1], [1]]) + np.array([[-1], [1], [-1], [1]]) * LARGEST_ERROR
+    natural = forcing.frequency * (1 - forcing.scale * most + places * width)
+    if not (natural.min() > 0 and width * forcing.turns < 0.8):
+        return (_too_large("it would move the phase by most of a turn in one period"),)
+    leads = np.array([[peak], [peak], [trough], [trough]]) + np.append(_LEADS[::4], np.linspace(-0.3, 0.3, 8))
+    speeds = np.broadcast_to(natural * cycle.period / TAU, leads.shape).ravel()
+    # The first periods let the state settle, and let it leave any locked phase that is unstable.
+    skip = math.ceil(np.clip(math.log(0.01) / math.log(max(cycle.loop.attraction, 1e-3)), 10, 200) / forcing.turns)
+    try:
+        phases = phases_after(
+            cycle, forcing.pieces, leads.ravel(), range(skip, skip + 3), speeds, min(1e-3 * width, 1e-5)
+        )
+    except AmhfError:
+        phases = np.full((3, leads.size), np.nan)
+    before, drifts = polynomials.wrapped(np.diff(phases, axis=0)).reshape(2, *leads.shape) / (
+        TAU * forcing.turns * width
+    )
+    # An oscillator can lock if it stands still at some lead, or drifts back at some and forward at others.
+    if ((drifts.min(axis=1) < 0.005) & (drifts.max(axis=1) > -0.005)).tolist() == [False, True, True, False]:
+        overshoots = (before * drifts < -(0.03**2))[1:3].mean(axis=1).max() > 0.15  # many turn back in each period
+        return (_too_large("near an edge it overshoots in every period, so that locking is unstable"),) * int(
+            overshoots
+        )
+    if z.kind != "pulse" and getattr(forcing.stimulus, "pulse", None):
+        return ("The ordinary PRC misses what these pulses do beyond first order. Use pulse_response(train.pulse).",)
+    finding = (
+        "it can stop the oscillation" if np.isnan(drifts).any() else "an edge is off by a tenth of the width or more"
+    )
+    return (_too_large(f"a short simulation shows that {finding}"),)
 
 
 def unit_hint(frequency: float, expected: float) -> str:
@@ -116,7 +169,7 @@ def ratio_hint(forcing: Forcing, natural_frequency: float) -> str:
 @functools.lru_cache(maxsize=16)
 def _strained(z: CollectivePRC, forcing: Forcing) -> str:
     """How a stimulus moves a population's members against each other, if that spoils the band of the whole."""
-    correlation = Correlation(z, forcing.profile)
+    correlation = correlation_of(z, forcing)
     share = forcing.scale * correlation.gain
     if (strain := share * TAU / (1 - z.attraction)) > _LARGEST_STRAIN:
         return "it moves the phases faster than the coupling can hold them together"

@@ -56,7 +56,8 @@ class Model(Displayed):
     initial
         Where the search for the limit cycle starts. A missing value is 0.
     stimulated
-        The variable that the stimulus drives. By default it is the first.
+        The variable to whose rate a stimulus is added, by default the first; or a parameter, such as a level of light,
+        to whose value a `Drive` is added.
     definitions
         Named quantities and functions for the equations to use, such as ``{"cubic(x)": "x - x^3/3"}``.
     name, source
@@ -129,23 +130,36 @@ class Model(Displayed):
         )
         self._set(variables=tuple(self.equations))
         resolved = Equations(self.equations, self.definitions, list(self.parameters), self.lines)
-        resolved.require_autonomous(list(self.parameters.values()))
         given = _table("initial", self.initial, check.number)
         initial = {_find(self, "initial", name, self.variables): value for name, value in given.items()}
         values = {**self.parameters, TIME_SCALE: 1.0}
         self._set(
             initial=_Frozen({name: initial.get(name, 0.0) for name in self.variables}),
-            stimulated=_find(self, "stimulated", self.stimulated or self.variables[0], self.variables),
+            stimulated=_find(
+                self, "stimulated", self.stimulated or self.variables[0], [*self.variables, *self.parameters]
+            ),
             detuning=_find(self, "detuning", self.detuning, values),
             _resolved=resolved,
         )
-        code = CompiledModel(resolved.trees, len(self.parameters) + 1, self.variables.index(self.stimulated))
+        driven = list(self.parameters).index(self.stimulated) if self.stimulated in self.parameters else None
+        code = CompiledModel(resolved.trees, len(self.parameters) + 1, self.variables.index(self.observed), driven)
         self._set(_dynamics=Dynamics(code, values))
+        resolved.require_autonomous(self._dynamics.acting_values[:-1])
+
+    @property
+    def observed(self) -> str:
+        """The variable that is plotted, whose peak is phase 0, and that feels any noise and coupling.
+
+        It is the stimulated variable, or the first one if a parameter is stimulated.
+        """
+        return self.stimulated if self.stimulated in self.variables else self.variables[0]
 
     @property
     def stimulus_unit(self) -> str:
-        """The unit of the stimulated variable per unit of time, such as "mV/ms". It is empty unless both are known."""
+        """The unit of a stimulus: that of the stimulated parameter, or of the variable's rate. It is "" if unknown."""
         unit = " ".join(self.units.get(self.stimulated, "").split())
+        if self.stimulated in self.parameters and unit.isprintable():
+            return unit
         if not (unit and self.time_unit and unit.isprintable()):
             return ""
         return f"({unit})/{self.time_unit}" if "/" in unit else f"{unit}/{self.time_unit}"
@@ -155,9 +169,8 @@ class Model(Displayed):
         changed = dict(self.parameters)
         for name, value in values.items():
             changed[_find(self, "with_parameters", name, self.parameters)] = _as_model_error(check.number, name, value)
-        self._resolved.require_autonomous(list(changed.values()))
-        model = copy.copy(self)
-        dynamics = Dynamics(self._dynamics.code, self._dynamics.parameters | changed)
+        model, dynamics = copy.copy(self), Dynamics(self._dynamics.code, self._dynamics.parameters | changed)
+        self._resolved.require_autonomous(dynamics.acting_values[:-1])
         vars(model).update(parameters=_Frozen(changed), _dynamics=dynamics)
         return model
 

@@ -8,12 +8,14 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._integrators.choice import choose_integrator
 from .._integrators.noise import USUAL_TOLERANCE
-from .._integrators.problem import Population
+from .._integrators.problem import Pieces, Population
 from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU
@@ -28,6 +30,8 @@ from .search import nearby_cycle
 
 _NEAR = 3e-3
 """Within this distance, in the units of `CycleTable.scale`, an isochron counts as flat."""
+_EXACT = 1e-9
+"""The tolerance of the runs that measure a response."""
 _STATES_AT_ONCE = 4096
 _SPARE_PERIODS = 100
 _UNEVEN = 0.9137
@@ -53,6 +57,27 @@ def asymptotic_phases(model: Model, varied: Mapping[str, Array], states: Array) 
     return phases % TAU % TAU, frequencies * varied.get(TIME_SCALE, 1.0)
 
 
+def phases_near(cycle: LimitCycle, states: Array, wait: int = 0, tolerance: float = _EXACT) -> Array:
+    """The same for one oscillator, to a finer `tolerance`, after it has been left alone for `wait` periods."""
+    table = _own_table(cycle)
+    if wait:
+        states = _left_alone(table, {}, states, wait, cycle.period, tolerance / wait)
+    return _settled(table, {}, np.zeros(len(states), dtype=int), states, tolerance)
+
+
+def phases_after(
+    cycle: LimitCycle, force: Pieces, phases: Array, periods: range, speeds: ArrayLike = 1.0, tolerance: float = _EXACT
+) -> Array:
+    """The asymptotic phase after each of these numbers of `periods` of a force, from each of these first `phases`.
+
+    `speeds` are factors on the oscillator's rates. A state that does not return to the cycle has the phase NaN.
+    """
+    population = Population(dynamics_of(cycle.model), cycle.state_curve(phases), {TIME_SCALE: np.asarray(speeds)})
+    states = np.empty((periods[-1], *population.states.shape))
+    choose_integrator(population, force, cycle.error_scales, tolerance, "direct").advance(periods[-1], kept=states)
+    return phases_near(cycle, np.concatenate(states[periods[0] - 1 :]), 0, tolerance).reshape(len(periods), -1)
+
+
 def order_parameter(phases: Array, harmonic: int) -> Array:
     """|⟨exp(i·harmonic·phase)⟩| along the last axis, over the phases that exist."""
     angles = harmonic * phases
@@ -60,12 +85,21 @@ def order_parameter(phases: Array, harmonic: int) -> Array:
         return np.hypot(np.nansum(np.cos(angles), -1), np.nansum(np.sin(angles), -1)) / np.isfinite(phases).sum(axis=-1)
 
 
-def _settled(table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, states: Array) -> Array:
+@functools.lru_cache(maxsize=8)
+def _own_table(cycle: LimitCycle) -> CycleTable:
+    return replace(CycleTable.of(cycle), sensitive=True)
+
+
+def _settled(
+    table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, states: Array, finest: float = USUAL_TOLERANCE
+) -> Array:
     cycle, phases, waiting = table.typical, np.full(len(states), np.nan), np.arange(len(states))
     attraction = max(max(each.loop.attraction for each in table.cycles), 1e-9)
     elapsed, most = 0.0, _SPARE_PERIODS + 20 / -math.log(attraction)
     while len(waiting) and elapsed < 2 * most:
-        guesses, distances = table.project(states, owners[waiting], _NEAR if elapsed else 100 * _NEAR)
+        guesses, distances = table.project(
+            states, owners[waiting], _NEAR if elapsed else 100 * _NEAR, finest < USUAL_TOLERANCE
+        )
         near = distances < _NEAR
         phases[waiting[near]] = guesses[near] - table.frequencies[owners[waiting[near]]] * (elapsed * cycle.period)
         waiting, states = (each[~near & np.isfinite(states).all(axis=1)] for each in (waiting, states))
@@ -74,7 +108,7 @@ def _settled(table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, st
             periods, duration = 1 + int(elapsed / 2), cycle.period * (_UNEVEN if elapsed else 1)
             values = {name: column[owners[waiting]] for name, column in own.items()}
             # The errors of all these periods add up.
-            tolerance = max(USUAL_TOLERANCE * (1 - attraction) / periods, 1e-11)
+            tolerance = max(finest * (1 - attraction) / periods, 1e-11)
             states = _left_alone(table, values, states, periods, duration, tolerance)
             elapsed += periods * duration / cycle.period
     return phases

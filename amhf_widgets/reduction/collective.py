@@ -24,11 +24,12 @@ from ..errors import AmhfError, ModelError
 from ..models.model import TIME_SCALE, Model, dynamics_of
 from ..models.variation import Members
 from ..waveforms.curve import PeriodicCurve
+from ..waveforms.drive import Pulse
 from ..waveforms.forcing import Forcing
 from .common_rhythm import Rhythm, find_rhythm, locked_period
 from .limit_cycle import cycle_of
 from .noise_shift import phase_curvature
-from .phase_reduction import DOUBTFUL_NORMALISATION, CyclePRC, Reduction, noise_shift_of, reduce
+from .phase_reduction import DOUBTFUL_NORMALISATION, CyclePRC, Reduction, checked_for_kicks, noise_shift_of, reduce
 
 _MOST_UNDER_NOISE = 120
 """The most variables, over all oscillators, for which the shift that noise causes is worked out."""
@@ -75,9 +76,18 @@ class CollectiveReduction(Reduction):
 
     @functools.cached_property
     def ordinary_prc(self) -> PeriodicCurve:
-        """The PRC for a kick to the stimulated variable of every oscillator at once."""
-        total = self._through(self.rhythm.prc[..., dynamics_of(self.model).stimulated].sum(axis=1))
-        return CollectivePRC(total, self, self.single.ordinary_prc)
+        """The PRC for a drive that every oscillator feels alike."""
+        member, rhythm, population = self.single.ordinary_prc, self.rhythm, _population(self, 0.0)
+        if population.dynamics.input is None:
+            total = rhythm.prc[..., population.dynamics.stimulated].sum(axis=1)
+        else:
+            slopes = population.dynamics.code.evaluate_each("input slope", rhythm.states, population.values)
+            total = np.einsum("tjv,tjv->t", rhythm.prc, slopes)
+        return CollectivePRC(self._through(total), self, member)
+
+    def pulse_response(self, pulse: Pulse) -> PeriodicCurve:
+        """A population has none on offer."""
+        raise ModelError("The pulse response of a population is not computed. Reduce one oscillator for its own.")
 
     @functools.cached_property
     def _noise_shift(self) -> float:
@@ -94,7 +104,7 @@ class CollectiveReduction(Reduction):
 
     @property
     def _noise_response(self) -> float:
-        self.single.ordinary_prc  # noqa: B018 (it refuses a variable that is part of a conserved total)
+        checked_for_kicks(self._limit_cycle)
         return float(np.mean(np.sum(self.rhythm.prc[..., dynamics_of(self.model).stimulated] ** 2, axis=1)))
 
     @functools.cached_property
@@ -143,6 +153,8 @@ def held_frequency(z: CollectivePRC, forcing: Forcing, lead: float, guess: float
     delay = (lead - start) % TAU / (TAU * forcing.turns) * forcing.pieces.cycles
     later = forcing.delayed(round(delay) if has_carrier else delay)
     later = replace(later, frequency=later.frequency * whole.frequency / guess)
+    if dynamics_of(whole.model).input is not None:  # a parameter's effect speeds up with the oscillator
+        later = replace(later, strength=later.strength * guess / whole.frequency)
     method: Method = "averaged" if has_carrier else "direct"
     with np.errstate(all="ignore"):
         period = locked_period(_population(whole, start), cycle_of(whole), later, method)

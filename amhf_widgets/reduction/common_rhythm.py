@@ -138,10 +138,9 @@ def _close(
     closed = _FORCED_CLOSED if force else _CLOSED
 
     def after(states: Array) -> Array:
-        pieces, start = (
-            replace(force or unforced(period), frequency=TAU / period),
-            replace(population, states=states),
-        )
+        pieces, start = replace(force or unforced(period), frequency=TAU / period), replace(population, states=states)
+        if force and population.dynamics.input is not None:  # a drive through a parameter keeps its amplitude
+            pieces = replace(pieces, strength=force.strength * period / force.period)
         integrator = choose_integrator(start, pieces, member.error_scales, closed * _TOLERANCE / _CLOSED, method)
         integrator.advance(on=force is not None)
         return integrator.states

@@ -157,14 +157,14 @@ def _foot(
     rows, ahead = len(phases) - 1, 0.0
     for _ in range(steps):
         h = phases[row + 1] - phases[row]
-        miss = turning = square = along = speed = 0.0
+        miss = slope = square = along = speed = 0.0
         for i in range(len(state)):
             point, tangent = _hermite(table, own, row, POINT, i, ahead / h, h)
             gradient, bend = _hermite(table, own, row, GRADIENT, i, ahead / h, h)
             offset = state[i] - point
-            miss, turning = miss + gradient * offset, turning + bend * offset
+            miss, slope = miss + gradient * offset, slope + gradient * tangent - bend * offset
             square, along, speed = square + offset**2, along + offset * tangent, speed + tangent**2
-        step = miss / max(1 - turning, 0.3)
+        step = miss / max(slope, 0.3)
         if abs(step) < (1e-7 if exact else h):
             # The tangent stands in for the cycle only close to this row.
             across = square - along**2 / speed if abs(along) < 2 * h * speed else square

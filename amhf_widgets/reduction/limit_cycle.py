@@ -76,6 +76,20 @@ class LimitCycle:
         return polynomials.through(self.response.prc, self.knots)
 
     @functools.cached_property
+    def input_prc(self) -> Array:
+        """At the nodes of each step, the time gained per unit of a drive's charge: z₁, or z·∂f/∂p for a parameter."""
+        dynamics, response = dynamics_of(self.model), self.response
+        if dynamics.input is None:
+            return response.prc[..., dynamics.stimulated]
+        with np.errstate(invalid="ignore"):  # the slope of a root is infinite at 0
+            return np.sum(response.prc * dynamics.input_slope(response.states), axis=-1)
+
+    @functools.cached_property
+    def input_curve(self) -> PPoly:
+        """The `input_prc` against phase."""
+        return polynomials.through(np.nan_to_num(self.input_prc, posinf=0, neginf=0), self.knots)
+
+    @functools.cached_property
     def fastest_rate(self) -> float:
         """The largest modulus of an eigenvalue of the Jacobian along the cycle, and at least the frequency."""
         return max(dynamics_of(self.model).fastest_rate(self.states), TAU / self.period)

@@ -22,7 +22,8 @@ from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError
 from ..models.model import TIME_SCALE, Model, dynamics_of
 from ..models.variation import Members, checked_variation, population_size
-from ..waveforms.curve import Kind, PeriodicCurve, spline_of
+from ..waveforms.curve import Kind, PeriodicCurve
+from ..waveforms.drive import Pulse
 from . import no_cycle
 from .adjoint import phase_response
 from .jumps import epsilon_warnings, judge_crossings, step_error
@@ -100,6 +101,7 @@ class Reduction(Plotted):
 
         It raises `ModelError` if the curve is zero, or undefined because of a kink or a step.
         """
+        dynamics_of(self.model).check_carrier()
         if self._no_effective_prc is not None:
             raise ModelError(self._no_effective_prc)
         return EffectivePRC(self)
@@ -123,12 +125,27 @@ class Reduction(Plotted):
 
     @functools.cached_property
     def ordinary_prc(self) -> PeriodicCurve:
-        """The PRC z₁ of the stimulated variable, through which a `Drive` acts. It is the time gained per unit kick."""
+        """The PRC through which a `Drive` acts, in time gained per unit kick.
+
+        It is z₁ for a stimulated variable, and z·∂f/∂p for a stimulated parameter p.
+        """
         return OrdinaryPRC(self)
+
+    def pulse_response(self, pulse: Pulse) -> PeriodicCurve:
+        """Return the time gained for good from one whole `pulse`, against the phase at which it starts.
+
+        It is simulated, so it holds for a strong pulse too. It raises `AmhfError` if the pulse can stop the oscillator,
+        or resets it from every phase.
+        """
+        from .pulse_response import pulse_response  # it builds on this module
+
+        return pulse_response(
+            self, check.instance("pulse", pulse, Pulse, "Make one with Pulse.biphasic or Pulse.steps.")
+        )
 
     @property
     def _noise_response(self) -> float:
-        return polynomials.mean_square(spline_of(self.ordinary_prc).polynomial)
+        return polynomials.mean_square(kick_response(checked_for_kicks(self._limit_cycle)))
 
     def __repr__(self) -> str:
         return f"<Reduction of {self.model.name or 'a model'}: period {self.period:.10g}>"
@@ -208,7 +225,10 @@ def _reduce(model: Model) -> Reduction:
 
 def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
     """The reduction of a cycle that has already been found."""
-    dynamics = dynamics_of(model)
+    dynamics, sizes = dynamics_of(model), np.abs(loop.start)
+    # A variable that rests until an input comes, such as a receptor, has no range against which to measure errors.
+    rests = (loop.orbit.spans < 1e-7 * sizes) & (np.diagonal(loop.restricted(np.eye(len(sizes)))) > 1 - 1e-6)
+    loop = replace(loop, scale=np.where(rests, sizes, loop.scale)) if rests.any() else loop
     with np.errstate(all="ignore"), one_thread(len(model.variables)):
         crossings = find_crossings(dynamics, loop.orbit, loop.scale)
         step = max(crossings, key=lambda crossing: crossing.step.max(), default=None)
@@ -273,7 +293,8 @@ class CyclePRC(PeriodicCurve):
 
     def __init__(self, polynomial: PPoly, kind: Kind, reduction: Reduction) -> None:
         model = reduction.model
-        super().__init__(polynomial, kind, time_unit=model.time_unit, stimulus_unit=model.stimulus_unit)
+        super().__init__(polynomial, time_unit=model.time_unit, stimulus_unit=model.stimulus_unit)
+        self._kind = kind
         self._limit_cycle, self.warnings, self._period = cycle_of(reduction), reduction.warnings, reduction.period
         self.reduction, self.members = reduction, Members(model, (), 0.0)
 
@@ -290,20 +311,34 @@ class CyclePRC(PeriodicCurve):
 
 
 class OrdinaryPRC(CyclePRC):
-    """The PRC z₁ of the stimulated variable."""
+    """The PRC of the stimulated variable or parameter."""
 
     def __init__(self, reduction: Reduction) -> None:
-        model, limit_cycle = reduction.model, cycle_of(reduction)
-        kept = np.diagonal(limit_cycle.loop.restricted(np.eye(len(model.variables)))) > 1 - 1e-6
-        if not kept[dynamics_of(model).stimulated]:
-            others = [name for name, free in zip(model.variables, kept, strict=True) if free]
-            advice = f"Stimulate {' or '.join(others[:4])} instead. Or use" if others else "Use"
+        cycle, name = cycle_of(reduction), reduction.model.stimulated
+        if dynamics_of(cycle.model).input is None:
+            checked_for_kicks(cycle)
+        elif not np.isfinite(cycle.input_prc).all() or not cycle.input_prc.any():
             raise ModelError(
-                f"There is no ordinary PRC, because {model.stimulated} is part of a conserved total. A kick to it "
-                f"changes that total, and so the period, for good. {advice} the total to eliminate one of its other "
-                "variables."
+                f"There is no PRC at {name} = {cycle.model.parameters[name]:g}, because the slope of the rates in "
+                f"{name} is {'infinite' if cycle.input_prc.any() else 'zero'} there. Give {name} a value inside the "
+                "range that the drive will cover, or stimulate something else."
             )
-        super().__init__(kick_response(limit_cycle), "ordinary", reduction)
+        super().__init__(cycle.input_curve, "ordinary", reduction)
+
+
+def checked_for_kicks(cycle: LimitCycle) -> LimitCycle:
+    """The cycle, unless a kick to its observed variable would change a conserved total."""
+    model = cycle.model
+    kept = np.diagonal(cycle.loop.restricted(np.eye(len(model.variables)))) > 1 - 1e-6
+    if not kept[dynamics_of(model).stimulated]:
+        others = [name for name, free in zip(model.variables, kept, strict=True) if free]
+        advice = f"Stimulate {' or '.join(others[:4])} instead. Or use" if others else "Use"
+        raise ModelError(
+            f"There is no ordinary PRC, because {model.observed} is part of a conserved total. A kick to it "
+            f"changes that total, and so the period, for good. {advice} the total to eliminate one of its other "
+            "variables."
+        )
+    return cycle
 
 
 class EffectivePRC(CyclePRC):

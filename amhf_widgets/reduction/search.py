@@ -194,7 +194,7 @@ def _recurrence(model: Model, orbit: Orbit, spans: Array) -> tuple[Array, float]
 
 
 def _with_own_totals(model: Model, loop: PoincareReturn, capacity: int) -> PoincareReturn:
-    if loop.totals is not None and loop.totals.is_stimulated():
+    if loop.totals is not None and dynamics_of(model).input is None and loop.totals.is_stimulated():
         names = [model.variables[index] for index in loop.totals.alternatives()]
         remedy = (
             f"Stimulate another variable: {' or '.join(names[:6])}."
@@ -242,7 +242,7 @@ def find_core_cycle(model: Model) -> tuple[Model, PoincareReturn, list[str]]:
             raise error from None
         names = ", ".join(model.variables[index] for index in sorted(held)[:6]) + ", …" * (len(held) > 6)
         warnings.append(
-            f"The whole model was not seen to repeat, but the part that acts on {model.stimulated} does, and the cycle "
+            f"The whole model was not seen to repeat, but the part that acts on {model.observed} does, and the cycle "
             f"is that part's. The rest is held at its initial values: {names}."
         )
     doubts = chance_warnings(_holding(model, held), loop)
@@ -281,7 +281,7 @@ def _totals(code: CompiledModel) -> frozenset[int]:
 
 def _downstream(model: Model) -> frozenset[int]:
     """The variables that have no effect on the stimulated one, at the present values of the parameters."""
-    acting = (acting_leaves(rate, list(model.parameters.values())) for rate in dynamics_of(model).code.rates)
+    acting = (acting_leaves(rate, dynamics_of(model).acting_values) for rate in dynamics_of(model).code.rates)
     inputs = [{int(leaf.text) for leaf in found if leaf.op == "variable"} for found in acting]
     kept = {dynamics_of(model).stimulated}
     while (used := kept.union(*(inputs[index] for index in kept))) > kept:

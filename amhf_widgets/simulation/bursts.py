@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from .._integrators import radau
-from .._integrators.orbit import integrate
 from .._support import checks as check
 from .._support.checks import Array
-from .._support.polynomials import TAU
+from .._support.polynomials import TAU, wrapped
 from .._support.progress import task
 from .._support.vocabulary import term
 from ..errors import AmhfError
 from ..models.model import Model, dynamics_of
+from ..reduction.asymptotic_phase import phases_near
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction, reduce
 from ..waveforms.carrier import Carrier
@@ -32,7 +31,7 @@ _DISPLACEMENT = 1e-4
 _LENGTH = 2e-3
 _TRIALS = 6
 _AGREEMENT = 3e-3
-_TOLERANCE = 1e-9
+_LONGEST_WAIT = 30
 _UNRESOLVED = 0.1
 
 
@@ -83,17 +82,13 @@ def _settled_values(reduction: Reduction, grid: Array, report: Callable[[float],
     previous, closest = None, math.inf
     for trial in range(_TRIALS):
         factor = 3.0**-trial
-        # Two trials are the rule, so they take most of the bar.
-        begun, ended = (1 - 0.1 ** (n / 2) if n > 1 else 0.45 * n for n in (trial, trial + 1))
         displacements, ends = _bursts(reduction, grid, factor)
-        shift = _TimeShift(reduction, _DISPLACEMENT * factor)
-        values = np.empty(len(grid))
-        for index, phase in enumerate(ends):
-            values[index] = shift.advance(phase, displacements[index])
-            report(begun + (ended - begun) * (index + 1) / len(grid))
+        values = _advances(reduction, ends, displacements, _DISPLACEMENT * factor)
+        report(1 - 0.4 ** (trial + 1))
         if previous is not None and np.isfinite(change := np.abs(values - previous).max()):
             # Samples that all fall on zeros of the curve have no range of their own to go by.
-            size = max(np.ptp(values), np.abs(values).max(), 1e-4 * shift.typical_advance(displacements))
+            typical = np.abs(displacements / cycle_of(reduction).scale).max() / reduction.frequency
+            size = max(np.ptp(values), np.abs(values).max(), 1e-4 * typical)
             if change <= _AGREEMENT * size:
                 return values
             closest = min(closest, change / size)
@@ -126,56 +121,17 @@ def _bursts(reduction: Reduction, grid: Array, factor: float) -> tuple[Array, Ar
     return ((plus + minus) / 2 - control) / (length * ripple**2 * Carrier.cosine().efficacy / 2), grid + half
 
 
-class _TimeShift:
-    """Reads the lasting shift in time that follows a small displacement, from free runs alone."""
+def _advances(reduction: Reduction, phases: Array, displacements: Array, size: float) -> Array:
+    """The time gained for good by each displacement, which is tried in both directions at this share of the cycle.
 
-    def __init__(self, reduction: Reduction, size: float) -> None:
-        self._reduction, self._size, self._scale = reduction, size, cycle_of(reduction).scale
-        # Runs are compared where the motion is slowest, since a shift in time is nearly a straight move there.
-        phases = np.linspace(0, TAU, 64, endpoint=False)
-        flows = dynamics_of(cycle_of(reduction).model).field(reduction.cycle(phases)) / self._scale * reduction.period
-        slowest = np.argmin(np.linalg.norm(flows, axis=1))
-        self._finish = phases[slowest]
-        # A weakly stable cycle would take thousands of loops to settle. All the later ones repeat the same
-        # linear map, so the reading that a loop leaves unchanged is the one that they would arrive at.
-        identity = np.eye(len(self._scale))
-        loop = np.array([self._follow(self._finish, direction, reduction.period) for direction in identity])
-        self._reading = np.full(len(identity), np.nan)
-        if np.isfinite(loop).all():
-            loop = cycle_of(reduction).loop.restricted(loop, reduction.cycle(self._finish))
-            unchanged = np.linalg.svd(loop - identity)[2][-1]
-            self._reading = unchanged * reduction.period / (unchanged @ flows[slowest])
-
-    def advance(self, phase: float, displacement: Array) -> float:
-        """The time gained for good, by a displacement at this phase."""
-        duration = ((self._finish - phase) % TAU + TAU) / self._reduction.frequency
-        return float(self._reading @ self._follow(phase, displacement / self._scale, duration))
-
-    def typical_advance(self, displacements: Array) -> float:
-        """What the largest of these would gain if it pointed along a round cycle."""
-        return float(np.abs(displacements / self._scale).max()) * self._reduction.period / TAU
-
-    def _follow(self, phase: float, displacement: Array, duration: float) -> Array:
-        """What becomes of a displacement, in units of the cycle's size.
-
-        It is rescaled to stand well above the integrator's error while its effect stays linear.
-        """
-        if not (length := np.abs(displacement).max()) > 0:
-            return displacement
-        reduction, kick = self._reduction, displacement * self._scale * (self._size / length)
-        start, loop, dynamics = (
-            reduction.cycle(phase),
-            cycle_of(reduction).loop.orbit,
-            dynamics_of(cycle_of(reduction).model),
-        )
-        capacity = 20 * len(loop.widths) + 1000
-        ahead, behind = (
-            integrate(dynamics, state, loop.bounds.copy(), _TOLERANCE, duration=duration, capacity=capacity)
-            for state in (start + kick, start - kick)
-        )
-        if ahead.status != radau.FINISHED or behind.status != radau.FINISHED:
-            return np.full(len(start), np.nan)
-        return (ahead.end - behind.end) / self._scale * (length / (2 * self._size))
+    The states are left alone until they have nearly rejoined the cycle, so the reading hardly rests on the PRC.
+    """
+    cycle = cycle_of(reduction)
+    lengths = np.abs(displacements / cycle.scale).max(axis=1) / size + 1e-300
+    states = reduction.cycle(phases) + np.array([1, -1])[:, None, None] * displacements / lengths[:, None]
+    wait = min(_LONGEST_WAIT, math.ceil(math.log(1e-3) / math.log(max(cycle.loop.attraction, 1e-3))))
+    ahead, behind = phases_near(cycle, np.concatenate(states), wait).reshape(2, -1)
+    return wrapped(ahead - behind) * lengths / (2 * reduction.frequency)
 
 
 def _unresolved(expected: PeriodicCurve, count: int) -> list[str]:

@@ -244,7 +244,7 @@ def simulate(
             kept = kept.reshape(total + 1, *shape)
     warnings = slow_carrier(population.fastest_rate(scales.typical), pieces) if method == "averaged" else []
     time = np.arange(len(mean_field)) / (total * samples) * (total * pieces.period)
-    name = model.stimulated
+    name = model.observed
     return Run(
         time,
         mean_field,

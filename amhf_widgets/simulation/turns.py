@@ -96,8 +96,10 @@ def _greatest_push(origin: Origin, cycle: LimitCycle) -> float:
     """The most radians by which the force, the coupling and the noise are likely to move a phase in one period."""
     pieces, population, index = origin.pieces, origin.population, dynamics_of(cycle.model).stimulated
     kicked, per_time = np.abs(cycle.prc[:, index]), TAU / cycle.period
-    if pieces.cycles == 1:
-        speed = pieces.strength * pieces.frequency * kicked
+    if pieces.is_drive and dynamics_of(cycle.model).input is not None:
+        return math.inf  # a parameter need not act in proportion
+    if pieces.is_drive or pieces.cycles == 1:
+        speed = pieces.strength * pieces.frequency * pieces.cycles * kicked
     else:
         speed = pieces.strength**2 * pieces.ripple.mean_square / 2 * np.abs(cycle.response.effective[:, 2])
     speed = speed + abs(population.coupling) * np.ptp(cycle.states[:, index]) * kicked
@@ -120,12 +122,6 @@ def _counted_phases(origin: Origin, states: Array, tables: list[CycleTable], fre
     briefest = np.nanmin(np.minimum(fall - rise, rise + TAU - fall) / frequencies)
     samples = min(math.ceil(_SAMPLES_IN_SPIKE * pieces.period / briefest), _MOST_SAMPLES)
     stops, everyone = pieces.evenly(samples), np.arange(count)
-    # A carrier's ripple is no part of a swing, but what a drive adds to the variable is.
-    added = (
-        pieces.displacement(stops, each=True)
-        * (variable == origin.population.dynamics.stimulated)
-        * (pieces.cycles == 1)
-    )
     up = states[0, everyone, variable] > levels.mean(axis=0)
     flips, integrator = np.zeros(states.shape[:2], dtype=int), origin.integrator()
     flips[0] = ~up
@@ -133,7 +129,7 @@ def _counted_phases(origin: Origin, states: Array, tables: list[CycleTable], fre
         for period, start in enumerate(states[:-1]):
             report(period / len(states))
             on = period >= origin.free
-            values = integrator.trace(stops, on=on, start=start)[:, everyone, variable] + on * added
+            values = integrator.trace(stops, on=on, start=start)[:, everyone, variable]  # with no carrier's ripple
             for value in values:
                 flipped = np.where(up, value < levels[0], value > levels[1])
                 up, flips[period + 1] = up ^ flipped, flips[period + 1] + flipped

@@ -1,13 +1,17 @@
 """Checking a design against the original equation, and correcting it where the theory falls short."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
+import numpy as np
+
+from .._support import polynomials
 from .._support.display import Displayed
 from .._support.progress import Listener, task, warn
 from .._support.vocabulary import quoted_frequency, term
-from ..design.drives import scaled_to_cover
 from ..design.goals import AmplitudeCap, checked_band, magnitude
 from ..design.stimuli import cheapest_stimulus
 from ..errors import AmhfError
@@ -89,8 +93,8 @@ def verify_stimulus(
     """Simulate the original equation to see whether a stimulus locks a band, and correct the stimulus if not.
 
     The correction asks `cheapest_stimulus` for a band moved by the error of the theory at each edge, simulates the
-    answer, and repeats until that covers the band. A `Drive` keeps its shape, and gets the amplitude and the frequency
-    that such a band needs.
+    answer, and repeats until that covers the band. A `Drive` keeps its shape, and simulation alone finds the amplitude
+    and the frequency that it needs.
 
     Parameters
     ----------
@@ -135,29 +139,103 @@ def verify_stimulus(
     frequency = kept.get("frequency") if frequency is None else magnitude("frequency", frequency)
     carrier = carrier or kept.get("carrier")
     with task("Verifying") as report:
-        z = prc_for(forcing, reduce(model))
-        promise = functools.partial(locking_interval, z, ratio=ratio)
         simulate = functools.partial(simulated_locking_interval, model, vary=vary, ratio=ratio)
-        promised, simulated = promise(stimulus), simulate(stimulus)
+        promised, simulated = _promise(model, forcing), simulate(stimulus)
         cap = stimulus.amplitude if amplitude is None else limits.amplitude
-        corrected, band, reason = None, None, None
+        corrected: Stimulus | Drive | None = None
+        band, reason, in_tune = None, None, frequency and frequency * m / n
         if _slack(simulated, low, high) < 0 and not (reason := _out_of_reach(model, vary, simulated, low, high)):
-
-            def design(low: float, high: float) -> Stimulus | Drive:
-                if isinstance(stimulus, Drive):
-                    return scaled_to_cover(z, stimulus, low, high, cap, frequency, ratio)
-                found = cheapest_stimulus(z, low, high, cap, stimulus.carrier_ratio, frequency, carrier, ratio=ratio)
-                return replace(found, time_unit=stimulus.time_unit, unit=stimulus.unit)
-
-            search = _Correction(low, high, frequency and frequency * m / n, design, promise, simulate)
             try:
-                corrected, band = search.run(promised, simulated, report)
+                if isinstance(stimulus, Drive):
+                    corrected, band = _scaled_to_cover(forcing, simulated, low, high, cap, in_tune, simulate, report)
+                else:
+                    z, cycles = reduce(model).effective_prc, stimulus.carrier_ratio
+
+                    def design(low: float, high: float) -> Stimulus:
+                        found = cheapest_stimulus(z, low, high, cap, cycles, frequency, carrier, ratio=ratio)
+                        return replace(found, time_unit=stimulus.time_unit, unit=stimulus.unit)
+
+                    promise = functools.partial(locking_interval, z, ratio=ratio)
+                    search = _Correction(low, high, in_tune, design, promise, simulate)
+                    corrected, band = search.run(promised, simulated, report)
             except AmhfError as error:
                 reason = f"No corrected stimulus was found. {error}"
                 if kept:
                     reason += f" The stimulus has its {' and '.join(kept)} pinned, and only a new design frees that."
     warnings = warn(simulated.warnings + (band.warnings if band else ()))
     return Verification(low, high, promised, simulated, corrected, band, reason, warnings)
+
+
+def _promise(model: Model, forcing: Forcing) -> Band:
+    """The band by theory. A drive can be simulated and corrected even if it has none, and its edges are then NaN."""
+    reduction = reduce(model)
+    try:
+        return locking_interval(prc_for(forcing, reduction), forcing.stimulus, forcing.ratio)
+    except AmhfError as error:
+        if forcing.has_carrier:
+            raise
+        return Band(math.nan, math.nan, (str(error),), time_unit=model.time_unit)
+
+
+def _scaled_to_cover(
+    forcing: Forcing,
+    band: SimulatedBand,
+    low: float,
+    high: float,
+    cap: float,
+    fixed: float | None,
+    simulate: Callable[[Drive], SimulatedBand],
+    report: Listener,
+) -> tuple[Drive, SimulatedBand]:
+    """The weakest drive of this shape that covers a band, by the secant method. It may be `fixed` in tune.
+
+    The search ignores the cap, so that a refusal can name an amplitude that is known to work.
+    """
+    drive, tuning, found = cast(Drive, forcing.stimulus), forcing.frequency, list[tuple[Drive, SimulatedBand]]()
+    if not drive.amplitude:
+        raise AmhfError(f"A drive of no amplitude locks nothing. Raise its {term('amplitude')}.")
+    # A drive that never returns to zero may have been designed to stay above a bound.
+    weakest = drive.amplitude * (np.prod(polynomials.extremes(forcing.ripple.force)) > 0)
+    before, edges_before = 0.0, np.ones(2)
+    for attempt in range(2 * _ATTEMPTS):
+        report(attempt / (2 * _ATTEMPTS))
+        edges, margin = (
+            np.array([band.low, band.high]) / tuning,
+            _FIRST_MARGIN * 1.3**attempt * max(high - low, band.width),
+        )
+        if abs(drive.amplitude - before) > 1e-3 * drive.amplitude:
+            slopes = (edges - edges_before) / (drive.amplitude - before)
+        before, edges_before, wanted = drive.amplitude, edges, np.array([low - margin, high + margin])
+        with np.errstate(all="ignore"):
+            if fixed:  # only an edge that moves outward with the amplitude can be helped by more of it
+                changes, outward = (wanted / fixed - edges) / slopes, slopes * [-1, 1] > 0
+                change, is_hopeless = changes[outward].max(initial=-np.inf), changes[~outward].min(initial=np.inf)
+                is_hopeless = is_hopeless < change or not outward.any()
+            else:
+                widening = slopes @ [-wanted[1], wanted[0]]
+                change, is_hopeless = edges @ [wanted[1], -wanted[0]] / widening, not widening > 0
+        if is_hopeless or before + change <= 0:
+            break
+        amplitude = max(float(np.clip(before + change, before / 3, before * 3)), weakest)
+        tuning = fixed or float(np.mean(wanted / (edges + slopes * (amplitude - before))))
+        drive = replace(drive, amplitude=amplitude, frequency=tuning * forcing.ratio[1] / forcing.ratio[0])
+        if (slack := _slack(band := simulate(drive), low, high)) >= 0:
+            found.append((drive, band))
+            if slack <= _TIGHT * band.width or len(found) == 3:
+                break
+    if not found:
+        raise AmhfError(
+            f"No amplitude of this drive was seen to cover the band. At {drive.amplitude:.4g} it locks from "
+            f"{quoted_frequency(band.low, 6)} to {quoted_frequency(band.high, 6)}. Narrow the band, or choose another "
+            f"{'frequency or ' * bool(fixed)}shape."
+        )
+    drive, band = min(found, key=lambda pair: pair[0].amplitude)
+    if drive.amplitude > cap:
+        raise AmhfError(
+            f"The band is out of reach of this drive at the amplitude {cap:.6g}. Raise {term('amplitude')} to "
+            f"{1.005 * drive.amplitude:.4g}, or narrow the band."
+        )
+    return drive, band
 
 
 @dataclass(frozen=True)
@@ -167,13 +245,13 @@ class _Correction:
     low: float
     high: float
     frequency: float | None
-    design: Callable[[float, float], Stimulus | Drive]
-    promise: Callable[[Stimulus | Drive], Band]
-    simulate: Callable[[Stimulus | Drive], SimulatedBand]
+    design: Callable[[float, float], Stimulus]
+    promise: Callable[[Stimulus], Band]
+    simulate: Callable[[Stimulus], SimulatedBand]
 
-    def run(self, promised: Band, simulated: SimulatedBand, report: Listener) -> tuple[Stimulus | Drive, SimulatedBand]:
+    def run(self, promised: Band, simulated: SimulatedBand, report: Listener) -> tuple[Stimulus, SimulatedBand]:
         """The cheapest covering stimulus met on the way. It refuses, with the cause, if there is none."""
-        found: list[tuple[Stimulus | Drive, SimulatedBand]] = []
+        found: list[tuple[Stimulus, SimulatedBand]] = []
         share = _FIRST_MARGIN
         for attempt in range(_ATTEMPTS):
             report((attempt + 1) / (_ATTEMPTS + 1))
@@ -193,17 +271,14 @@ class _Correction:
                 share *= 2.5  # the error changes from one design to the next by more than the margin allows
         if not found:
             edges = f"{quoted_frequency(simulated.low, 8)} to {quoted_frequency(simulated.high, 8)}"
-            faster = f", or raise {term('carrier_ratio')} and amplitude together" * isinstance(stimulus, Stimulus)
-            advice = f"Narrow the band{faster}."
+            advice = f"Narrow the band, or raise {term('carrier_ratio')} and amplitude together."
             raise AmhfError(
                 f"After {_ATTEMPTS} designs the simulated band runs from {edges} and still falls short: the theory is "
                 f"too far off here to guide the design. {' '.join(promised.warnings) or advice}"
             )
         return min(found, key=lambda pair: pair[0].power)
 
-    def _attempt(
-        self, promised: Band, simulated: SimulatedBand, share: float
-    ) -> tuple[Stimulus | Drive, Band, SimulatedBand]:
+    def _attempt(self, promised: Band, simulated: SimulatedBand, share: float) -> tuple[Stimulus, Band, SimulatedBand]:
         """The next design, given what the last one promised and did, with what it promises and does."""
         anchor = self.frequency or self.low
         margin = share * (max(self.high, anchor) - min(self.low, anchor) or promised.width)

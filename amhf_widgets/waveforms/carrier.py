@@ -30,15 +30,18 @@ def clipped_moments(angle: Any) -> tuple[Any, Any]:
 
 
 class Ripple:
-    """One cycle of a `force` φ of zero mean, on [0, 2π], and its `integral` Φ from 0.
+    """One cycle of a `force` φ on [0, 2π], its `mean`, and the `integral` Φ from 0 of what is left without that.
 
     Φ is what the force by itself adds to the stimulated variable. A carrier starts where the mean that Eq. (3)
     subtracts is zero, so for a carrier this is the Φ of Eq. (3). For drives at several sites, φ has a value for each.
     """
 
     def __init__(self, force: PPoly) -> None:
-        self.force, self.integral = force, polynomials.periodic(force.antiderivative().c, force.x)
-        self.profile, self._identity = Profile(force), (force.x.tobytes(), force.c.tobytes())
+        mean, centred = force.integrate(0, TAU) / TAU, force.c.copy()
+        self.mean = np.where(np.abs(mean) > 1e-13, mean, 0.0)
+        centred[-1] -= self.mean
+        self.force, self.profile, self._identity = force, Profile(force), (force.x.tobytes(), force.c.tobytes())
+        self.integral = polynomials.periodic(polynomials.periodic(centred, force.x).antiderivative().c, force.x)
 
     @functools.cached_property
     def corners(self) -> Array:

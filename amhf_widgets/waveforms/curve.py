@@ -15,11 +15,15 @@ from .._support.display import Plotted
 from .._support.polynomials import TAU
 from ..errors import AmhfError
 
-Kind = Literal["effective", "ordinary"]
+Kind = Literal["effective", "ordinary", "pulse"]
 KINDS = ("effective", "ordinary")
 _GRID_POINTS = 256
 _SMOOTH_STEPS = 2048
 _WRONG_KIND = {
+    "pulse": (
+        "z is the response to one pulse, which serves only for trains of that pulse. For this curve, use "
+        "optimal_train. For another force, pass reduce(model).ordinary_prc or reduce(model).effective_prc."
+    ),
     "effective": (
         "z is an ordinary PRC, the response to single kicks, and an AMHF stimulus acts through the effective PRC, "
         "which cannot be had from it. For this curve, use optimal_drive and a Drive, or DriveWidget. For an envelope, "
@@ -101,7 +105,7 @@ class PeriodicCurve(Plotted):
 
     @property
     def kind(self) -> Kind:
-        """Which PRC it is: "effective" or "ordinary"."""
+        """Which PRC it is: "effective" or "ordinary", or "pulse" for a `Reduction.pulse_response`."""
         return self._kind
 
     @property
@@ -142,7 +146,7 @@ def checked_prc(z: PeriodicCurve, kind: Kind = "effective") -> PeriodicCurve:
     """A user's `z` argument, which must be of this kind."""
     hint = f"Pass reduce(model).{kind}_prc, or PeriodicCurve.from_samples(values, {kind=})."
     if check.instance("z", z, PeriodicCurve, hint).kind != kind:
-        raise AmhfError(_WRONG_KIND[kind])
+        raise AmhfError(_WRONG_KIND["pulse" if z.kind == "pulse" else kind])
     return z
 
 

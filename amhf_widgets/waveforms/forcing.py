@@ -133,7 +133,9 @@ def _pieces(forcing: Forcing) -> Pieces:
     stimulus, periods = forcing.stimulus, forcing.ratio[1]
     levels = levels_of(stimulus) if isinstance(stimulus, Stimulus) else np.ones(1)
     strength = stimulus.amplitude / (stimulus.frequency * len(levels))
-    return Pieces(stimulus.frequency / periods, strength, np.tile(levels, periods), forcing.ripple)
+    return Pieces(
+        stimulus.frequency / periods, strength, np.tile(levels, periods), forcing.ripple, not forcing.has_carrier
+    )
 
 
 def unforced(period: float) -> Pieces:

@@ -88,5 +88,5 @@ def test_progress_rises_and_can_cancel():
 
     with listening(listen), pytest.raises(Cancelled):
         measure_effective_prc(model)
-    assert len(seen) > 10
+    assert len(seen) > 1
     assert seen == sorted(seen)

@@ -28,8 +28,9 @@ def test_each_shape_is_what_its_name_says():
         np.testing.assert_allclose(drive(time), force, atol=1e-12)
         assert drive.power == pytest.approx(np.mean(drive((np.arange(10_000) + 0.5) * drive.period / 10_000) ** 2))
         assert np.abs(drive.plot().lines[-1].get_ydata()).max() == pytest.approx(drive.amplitude, rel=1e-3)
-    with pytest.warns(amhf.AmhfWarning, match="mean, 1, is removed"):
-        np.testing.assert_allclose(amhf.Drive.from_samples(SAMPLES + 1, 0.2)(time), lines, atol=1e-12)
+    raised = amhf.Drive.from_samples(SAMPLES + 1, 0.2)
+    np.testing.assert_allclose(raised(time), lines + 1, atol=1e-12)
+    assert (raised.mean, DRIVES["samples"].mean, DRIVES["sine"].mean) == (pytest.approx(1), 0, 0)
 
 
 @pytest.mark.parametrize("drive", DRIVES.values(), ids=DRIVES)

@@ -10,7 +10,6 @@ import numpy as np
 from ..._integrators.problem import Integrator
 from ..._support.checks import Array
 from ..._support.polynomials import TAU, wrapped
-from ...models.model import dynamics_of
 from ...reduction.isochrons import CycleTable
 from ...reduction.limit_cycle import cycle_of
 from ...reduction.phase_reduction import Reduction
@@ -123,7 +122,7 @@ def _linear_extremes(reduction: Reduction, forcing: Forcing) -> Array:
     count = max(_FEWEST_SAMPLES, 2 ** math.ceil(math.log2(_LEADS_PER_CYCLE * forcing.pieces.cycles)))
     shares = np.arange(count) / count
     force = sum(forcing((turn + shares) * forcing.period / forcing.turns) for turn in range(forcing.turns))
-    prc = reduction.prc(TAU * shares)[:, dynamics_of(reduction.model).stimulated]
+    prc = cycle_of(reduction).input_curve(TAU * shares)
     shifts = np.fft.irfft(np.fft.rfft(prc) * np.fft.rfft(force).conj())
     return TAU * shares[[shifts.argmin(), shifts.argmax()]]
 
