@@ -40,6 +40,9 @@ def run() -> None:
     ]
     values = iter(ten.parameters[first] * np.linspace(1, 1.01, 10))
     band = frequency - 0.001, frequency + 0.001
+    response, pulse = amhf.reduce(amhf.models.subthalamic_neuron()).pulse_response, amhf.Pulse.biphasic(100, 0.06, 0.1)
+    pulses = [amhf.Pulse.biphasic(height, 0.06, 0.1) for height in range(101, 111)]
+    rates = list(np.linspace(0.125, 0.126, 10))
     cases = [
         ("all of Fig. 5", lambda: amhf.EnsembleWidget().result, "4 s"),
         ("the whole power curve, for a new effective PRC", lambda: amhf.power_curve(curves.pop()), "50 ms"),
@@ -52,6 +55,8 @@ def run() -> None:
         ("`optimal_stimulus`", lambda: amhf.optimal_stimulus(z, 39.9, 19.5, frequency), "0.5 s"),
         ("`cheapest_stimulus`", lambda: amhf.cheapest_stimulus(z, *band, 25), "0.5 s"),
         ("the same at a fixed frequency", lambda: amhf.cheapest_stimulus(z, *band, 30, frequency=frequency), "0.5 s"),
+        ("a pulse response of the subthalamic neuron", lambda: response(pulses.pop()), "1 s"),
+        ("`optimal_train`", lambda: amhf.optimal_train(response(pulse), rates.pop(), 5, 1000 / 130), "0.5 s"),
     ]
     with listening(lambda _: None):
         for name, function, goal in cases:
