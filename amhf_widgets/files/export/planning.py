@@ -6,6 +6,7 @@ Advice is found by trying settings until one has no fault, so following it leads
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import NamedTuple
 
 from ..._support.progress import checkpoint
@@ -15,16 +16,18 @@ from ...waveforms.drive import Drive
 from ...waveforms.forcing import Forcing
 from ...waveforms.stimulus import Stimulus
 from .sampling import LEAST_SAMPLES, Sampling, efficacy_loss, sample_count, shape_of
+from .steps import is_stepped, least_rate, pulse_widths, step_shares, timing_error
 
-_USUAL_SAMPLES = {"carrier": 64, "drive": 1000}
-_MOST_PER_CYCLE = 2**20
+_USUAL_SAMPLES = {"carrier": 64, "drive": 1000, "train": 10_000}
 _WARNED_LOSS = 0.02
 _LARGEST_LOSS = 0.05
+_USUAL_TIMING, _WARNED_TIMING, _WORST_TIMING = 0.001, 0.01, 0.05
 _LOOP_DETUNING = 2e-4
 """The largest relative error in the frequency of a looped file. It is a fiftieth of a typical locking band."""
 _LARGEST_FILE = 250e6
 _ROUND_RATES = [float(f"{digits}e{power}") for power in range(-12, 22) for digits in (1, 2, 2.5, 5)]
 """The sampling intervals of these rates are round too, which a digitiser's clock needs."""
+_NO_RATE_FOR_STEPS = "Save the pulse times instead, or make each step a multiple of one longer interval"
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,29 @@ class _Candidate:
     @property
     def noun(self) -> str:
         """What has the cycles."""
-        return "drive" if isinstance(self.stimuli[0], Drive) else "carrier"
+        return "train" if any(drive.pulse for drive in self.drives) else "drive" if self.drives else "carrier"
+
+    @property
+    def drives(self) -> list[Drive]:
+        return [each for each in self.stimuli if isinstance(each, Drive)]
+
+    @property
+    def stepped(self) -> list[Drive]:
+        return list(filter(is_stepped, self.drives))
+
+    @property
+    def most_per_cycle(self) -> int:
+        """Steps cost little to sample, so only the size of a file limits them."""
+        return 2**27 if len(self.stepped) == len(self.stimuli) else 2**20
+
+    @property
+    def timing(self) -> float:
+        return max((timing_error(drive, self.per_cycle) for drive in self.stepped), default=0)
+
+    @property
+    def oddness(self) -> float:
+        """The factor by which a rate of few digits may be further off, and still be preferred to this one."""
+        return 1 if float(f"{self.rate:.4g}") == self.rate else 10
 
     @property
     def hertz(self) -> float:
@@ -124,9 +149,10 @@ class _Candidate:
     def faults(self) -> Iterator[Fault]:
         """All that is wrong with this candidate. The slowest check comes last, so that a search seldom reaches it."""
         format, rate = self.format, self.rate
-        if not LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= _MOST_PER_CYCLE:
+        if not LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= self.most_per_cycle:
             yield self._rate_fault()
             return
+        yield from self.step_faults()
         fastest = (2**32 - 1) // format.bytes_per_sample
         if format.whole_rate and (rate % 1 or rate > fastest):
             yield Fault(f"This WAV file's rate is a whole number up to {fastest:,}, not {rate:.12g}.", True)
@@ -149,13 +175,29 @@ class _Candidate:
                 f"With {self.per_cycle:.3g} samples a {self.noun} cycle, the locking interval is {loss:.0%} narrower."
             )
 
+    def step_faults(self) -> Iterator[Fault]:
+        """The ways in which the rate fails to keep the drives' pulses and steps."""
+        at = f"At a rate of {self.rate:,.12g} Hz,"
+        for drive in self.drives:
+            if drive.pulse and pulse_widths(drive, self.per_cycle) is None:
+                widths = ", ".join(f"{1e6 * time * self.seconds / drive.period:.9g}" for time in drive.pulse.durations)
+                yield Fault(f"{at} the pulse's steps of {widths} µs are not all whole numbers of samples.", True)
+            elif not is_stepped(drive):
+                if drive.name == "steps" and step_shares(drive).min() * self.per_cycle < 2:
+                    yield Fault(f"{at} a step gets under two samples, so it may not reach its level.")
+            elif (error := timing_error(drive, self.per_cycle)) > _WARNED_TIMING:
+                if drive.pulse:
+                    yield Fault(f"{at} a pulse starts up to {error:.1%} of the period late.")
+                else:
+                    yield Fault(f"{at} a step is up to {error:.1%} too long or too short.", error > _WORST_TIMING)
+
     def _rate_fault(self) -> Fault:
         samples = self.rate / self.hertz
-        high = samples > _MOST_PER_CYCLE
+        high = samples > self.most_per_cycle
         cause = (
             f"A rate of {self.rate:,.12g} Hz is too {'high' if high else 'low'} for the {self.hertz:.6g} Hz {self.noun}"
         )
-        why = f"pass the limit of {_MOST_PER_CYCLE:,}" if high else "do not keep its shape"
+        why = f"pass the limit of {self.most_per_cycle:,}" if high else "do not keep its shape"
         return Fault(f"{cause}: {samples:.3g} samples a cycle {why}.", True)
 
     def is_faultless(self) -> bool:
@@ -163,8 +205,17 @@ class _Candidate:
         return next(self.faults(), None) is None
 
     def at_round_rates(self) -> list["_Candidate"]:
-        """This candidate at each round rate that might resolve the carrier, from the slowest to the fastest."""
-        rates = [rate for rate in _ROUND_RATES if LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= _MOST_PER_CYCLE]
+        """This candidate at each round rate that might resolve the carrier, from the slowest to the fastest.
+
+        Steps add the round multiples of the least rate that carries them, and of the least such whole number.
+        """
+        rates, most = _ROUND_RATES, self.most_per_cycle
+        if stepped := self.stepped:
+            least = least_rate(stepped) * self.hertz
+            bases = least, Fraction(least).limit_denominator(10_000).numerator
+            more = [float(f"{base * times:.13g}") for base in bases for times in rates if not times % 1]
+            rates = sorted({*rates, *(float(math.ceil(rate)) if self.format.whole_rate else rate for rate in more)})
+        rates = [rate for rate in rates if LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= most]
         return [replace(self, rate=rate) for rate in rates if not (self.format.whole_rate and rate % 1)]
 
     def lengthened(self) -> "_Candidate":
@@ -193,7 +244,7 @@ def plan(
     candidate = _Candidate(stimuli, format, seconds, ratio, rate or hertz, periods or 1)
     if rate is None:
         candidate = _default(candidate, lengthen=periods is None)
-    elif periods is None and 1 < rate / hertz <= _MOST_PER_CYCLE:
+    elif periods is None and 1 < rate / hertz <= candidate.most_per_cycle:
         candidate = candidate.lengthened()
     faults = list(candidate.faults())
     advice = _advice(candidate) if faults else ""
@@ -218,8 +269,10 @@ def _default(candidate: _Candidate, lengthen: bool) -> _Candidate:
             f"A {candidate.noun} of {candidate.hertz:.3g} Hz is too slow for WAV. "
             f"Save as CSV, or check {term('time_unit')}."
         )
+    options = [option for option in options if not any(fault.refused for fault in option.step_faults())]
     low = [option for option in options if option.per_cycle < _USUAL_SAMPLES[candidate.noun]]
-    preferred = options[len(low) :] + low[::-1]
+    preferred = sorted(options[len(low) :], key=lambda option: option.rate * option.oddness) + low[::-1]
+    preferred.sort(key=lambda option: option.timing > _USUAL_TIMING)
     playable = [o for o in preferred if o.format.slowest <= o.rate <= o.format.fastest and o.count <= o.format.most]
     for found in (
         filter(_Candidate.is_faultless, preferred),
@@ -228,8 +281,9 @@ def _default(candidate: _Candidate, lengthen: bool) -> _Candidate:
     ):
         if chosen := next(found, None):
             return chosen
+    advice = _NO_RATE_FOR_STEPS if candidate.stepped else "Widen its pulses"
     raise AmhfError(
-        f"No rate up to {_MOST_PER_CYCLE:,} samples a cycle resolves this {candidate.noun}. Widen its pulses."
+        f"No rate up to {candidate.most_per_cycle:,} samples a cycle resolves this {candidate.noun}. {advice}."
     )
 
 
@@ -249,15 +303,18 @@ def _advice(candidate: _Candidate) -> str:
                 f"{term('amplitude=')}{amplitude:.6g}, which keeps its strength, verify it, and use "
                 f"{term('sample_rate=')}{better.rate:.15g}, with {term('periods=')}{better.periods}"
             )
-    if candidate.noun == "drive":
+    if candidate.stepped:
+        return f"No rate suits this format. {_NO_RATE_FOR_STEPS}"
+    if candidate.drives:
         return "No round rate suits this format. Save the drive as CSV instead"
     return "No round rate suits this format, even at a lower carrier ratio. Save the pulse times instead"
 
 
 def _nearest(candidate: _Candidate) -> _Candidate | None:
-    options = [candidate] * (1 < candidate.rate / candidate.hertz <= _MOST_PER_CYCLE)
+    options = [candidate] * (1 < candidate.rate / candidate.hertz <= candidate.most_per_cycle)
     options += sorted(
-        candidate.at_round_rates(), key=lambda option: abs(math.log(option.rate) - math.log(candidate.rate))
+        candidate.at_round_rates(),
+        key=lambda option: abs(math.log(option.rate) - math.log(candidate.rate)) + math.log(option.oddness),
     )
     changed = (change(option) for change in (_Candidate.lengthened, _Candidate.shortened) for option in options)
     return next(filter(_Candidate.is_faultless, changed), None)

@@ -18,6 +18,7 @@ from ...waveforms.forcing import checked_sites
 from ...waveforms.stimulus import Stimulus
 from . import writers
 from .planning import SAMPLED, plan
+from .steps import net_charge
 
 _WRITERS = {"csv": writers.csv_file, "wav": writers.wav_file, "atf": writers.atf_file}
 FORMATS = (*SAMPLED, "pulses")
@@ -37,7 +38,8 @@ def save_stimulus(
     """Write a stimulus as samples for an instrument. A failed write leaves an existing file whole.
 
     Each sample is meant to be held until the next. As written, the samples of every carrier cycle sum to
-    exactly zero, and none exceeds the amplitude. A warning says when the file will not fit its instrument.
+    exactly zero, and none exceeds the amplitude. A train is written as whole pulses with their exact widths, and a
+    `Drive` keeps its mean. A warning states any net charge, and says when the file will not fit its instrument.
 
     Parameters
     ----------
@@ -48,8 +50,9 @@ def save_stimulus(
         Its suffix picks the format: ``.csv``, ``.wav``, ``.atf`` (Axon Text File, padded with zeros for
         Clampex) or ``.arb`` (Keysight Trueform).
     sample_rate
-        In Hz. By default it is a round rate with at least 64 samples a carrier cycle, or 1,000 a period of a
-        `Drive`; or fewer if the instrument needs that.
+        In Hz. By default it is a round rate with at least 64 samples a carrier cycle, 1,000 a period of a
+        `Drive` or 10,000 a period of a train; or fewer if the instrument needs that. Each step of a train's pulse must
+        be a whole number of samples.
     time_unit
         How long one unit of the model's time is: ``"us"``, ``"ms"``, ``"s"``, ``"min"``, ``"h"``, ``"day"``
         or a number of seconds. It is needed only if the stimulus has no `time_unit`, and must not contradict one.
@@ -69,8 +72,9 @@ def save_stimulus(
     Raises
     ------
     AmhfError
-        For another suffix, an unknown unit of time, a rate that does not keep the carrier's shape, a file of over
-        250 MB, `volts` that is missing or is for another format than ``.arb``, or a path that cannot be written.
+        For another suffix, an unknown unit of time, a rate that does not keep the carrier's shape or the widths of
+        pulses and steps, a file of over 250 MB, `volts` that is missing or is for another format than ``.arb``, or a
+        path that cannot be written.
 
     Examples
     --------
@@ -102,7 +106,8 @@ def save_pulse_times(
     ----------
     stimulus
         What to write. A graded envelope has a row for each of its levels. A list of stimuli adds the column `site`.
-        A `Drive` must run in steps, and has a row for each, with no carrier cycles.
+        A `Drive` must run in steps, and has a row for each that is not zero, with no carrier cycles. A train has a row
+        for each whole pulse, with its signed peak, and further columns for the duration and the level of each step.
     path
         It ends in ``.csv`` or ``.txt``.
     time_unit, periods, unit
@@ -182,6 +187,7 @@ def stimulus_bytes(
         volts = check.number("volts", volts, *writers.VOLTS)
     elif format == "arb":
         volts = writers.own_volts(stimuli[0].amplitude, unit)
+    charge = _stated_charge(stimuli, seconds, unit)
     if format == "pulses":
         content, warnings = writers.pulse_table(stimuli, seconds, periods or 1, unit), list[str]()
     else:
@@ -190,9 +196,26 @@ def stimulus_bytes(
         require_memory(
             size, f"A file of {sampling.count:,} samples", f"Use fewer periods, or a lower {term('sample_rate')}."
         )
-        content = writers.arb_file(sampling, volts) if volts else _WRITERS[format](sampling, unit)
+        note = f"; net charge {charge}" if charge else ""
+        content = writers.arb_file(sampling, volts) if volts else _WRITERS[format](sampling, unit, note)
+    if charge:
+        warnings.append(
+            f"The drive's mean is not zero, and the file keeps it: a net charge of {charge}. For light or another "
+            "input with one sign, that is just the dose. For a current through an electrode, check that you intend it."
+        )
     warn([*(text for each in stimuli for text in each.warnings), *warnings])
     return content
+
+
+def _stated_charge(stimuli: Sequence[Stimulus | Drive], seconds: float, unit: str) -> str:
+    """Each site's net charge in words, such as "4.8 nM a period". It is empty if no site has any."""
+    time, scale = next(((name, 1.0) for name in SECONDS if math.isclose(SECONDS[name], seconds)), ("s", seconds))
+    unit = unit.removesuffix(f"/{time}") if unit.endswith(f"/{time}") else f"{unit or 'a.u.'} × {time}"
+    return " and ".join(
+        f"{charge * scale:.6g} {unit} a period" + f" at site {site}" * (len(stimuli) > 1)
+        for site, charge in enumerate(map(net_charge, stimuli), 1)
+        if charge
+    )
 
 
 def _seconds(own: str, given: str | float | None) -> float:

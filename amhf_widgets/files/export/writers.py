@@ -1,6 +1,7 @@
 """The file formats."""
 
 import io
+import re
 import struct
 import unicodedata
 import wave
@@ -18,6 +19,7 @@ from ...waveforms.drive import Drive
 from ...waveforms.stimulus import Stimulus, levels_of
 from ..tables import csv_bytes
 from .sampling import Sampling
+from .steps import is_stepped
 
 _MOST_PULSES = 1_000_000
 _DIGITS = 7
@@ -27,22 +29,23 @@ VOLTS = (0.0005, 5.0)
 _VOLTS_IN = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
 
 
-def csv_file(sampling: Sampling, unit: str) -> bytes:
-    """Time in seconds, and the value in each channel."""
+def csv_file(sampling: Sampling, unit: str, _note: str) -> bytes:
+    """Time in seconds, and the value in each channel. A note would trip plain readers."""
     titles = [_titled(name, unit) for name in _names(sampling, "value", "site ")]
     return _text(sampling, csv_bytes(["time (s)", *titles], []), ",", "\n")
 
 
-def atf_file(sampling: Sampling, unit: str) -> bytes:
+def atf_file(sampling: Sampling, unit: str, note: str) -> bytes:
     """Axon Text File 1.0, with one sweep of a signal for each channel."""
     label = _plain_unit(unit) or "a.u."
     if not label.isascii() or '"' in label:
         raise AmhfError(f"unit must be plain ASCII without quotation marks in an Axon Text File, not {unit!r}.")
     top, names = sampling.amplitude or 1, _names(sampling, "Stimulus", "Site")
     kind = "Drive" if isinstance(sampling.stimuli[0], Drive) else "AMHF stimulus"
+    note = re.sub("[,=]", " ", _plain_unit(note).replace("×", "x"))  # readers split a record at these two signs
     records = [
         '"AcquisitionMode=Episodic Stimulation"',
-        f'"Comment={kind} between {sampling.padding} zeros at each end"',
+        f'"Comment={kind} between {sampling.padding} zeros at each end{note}"',
         *(f'"{key}={",".join([f"{y:.{_DIGITS}g}"] * len(names))}"' for key, y in (("YTop", top), ("YBottom", -top))),
         '"SweepStartTimesMS=0.000"',
         f'"SignalsExported={",".join(names)}"',
@@ -53,7 +56,7 @@ def atf_file(sampling: Sampling, unit: str) -> bytes:
     return _text(sampling, "\r\n".join(lines).encode(), "\t", "\r\n")
 
 
-def wav_file(sampling: Sampling, unit: str) -> bytes:
+def wav_file(sampling: Sampling, unit: str, note: str) -> bytes:
     """16-bit PCM, whose full scale is the largest amplitude."""
     amplitude, out = sampling.amplitude, io.BytesIO()
     with task("Exporting") as report, wave.open(out, "wb") as file:
@@ -62,7 +65,7 @@ def wav_file(sampling: Sampling, unit: str) -> bytes:
             report(first / sampling.count)
             file.writeframesraw(block.astype(np.int16).tobytes())
     # WAV has no physical scale, so a comment records it. It comes last, where simple readers never look.
-    comment = f"Full scale is {amplitude:.15g} {unit}".strip().encode() + b"\0"
+    comment = f"Full scale is {amplitude:.15g} {unit}".strip().encode() + note.encode() + b"\0"
     comment += b"\0" * (len(comment) % 2)
     out.write(struct.pack("<4sI4s4sI", b"LIST", 12 + len(comment), b"INFO", b"ICMT", len(comment)) + comment)
     size = out.tell() - 8
@@ -96,15 +99,25 @@ def arb_file(sampling: Sampling, volts: float) -> bytes:
 
 
 def pulse_table(stimuli: Sequence[Stimulus | Drive], seconds: float, periods: int, unit: str) -> bytes:
-    """A row for each stretch of carrier cycles that share one level above zero. Several sites add a last column."""
+    """A row for each stretch of carrier cycles that share one level above zero, or for each pulse or step of a drive.
+
+    Several sites add a column, and after it trains add the duration and the level of each step of their pulse.
+    """
     header = ["start (s)", "end (s)", "duration (s)", "carrier cycles", _titled("amplitude", unit)]
     tables = [
         _steps(each, seconds, periods) if isinstance(each, Drive) else _pulses(each, seconds, periods)
         for each in stimuli
     ]
-    if len(tables) == 1:
-        return csv_bytes(header, tables[0])
-    return csv_bytes([*header, "site"], sorted([*row, site] for site, rows in enumerate(tables, 1) for row in rows))
+    pulses, several = [each.pulse if isinstance(each, Drive) else None for each in stimuli], len(stimuli) > 1
+    header += ["site"] * several
+    for step in range(max(len(pulse.levels) if pulse else 0 for pulse in pulses)):
+        header += [f"step {step + 1} duration (s)", _titled(f"step {step + 1} level", unit)]
+    rows = []
+    for site, (pulse, table) in enumerate(zip(pulses, tables, strict=True), 1):
+        steps = np.column_stack([np.multiply(pulse.durations, seconds), pulse.levels]).ravel() if pulse else []
+        rest = [*[site] * several, *steps, *[0.0] * len(header)][: len(header) - 5]
+        rows += [row + rest for row in table]
+    return csv_bytes(header, sorted(rows))
 
 
 def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
@@ -113,14 +126,21 @@ def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
         raise AmhfError(
             f"This drive is smooth, so it has no pulses to list. Save its samples, {term('with save_stimulus')}."
         )
-    if (rows := shape.c.size * periods) > _MOST_PULSES:
-        raise AmhfError(f"The table would have {rows:,} rows. Use {term('periods=')}{_MOST_PULSES // shape.c.size}.")
+    if (rows := len(drive.onsets) or shape.c.size) * periods > _MOST_PULSES:
+        raise AmhfError(f"The table would have {rows * periods:,} rows. Use {term('periods=')}{_MOST_PULSES // rows}.")
     edges = np.append(shape.x[:-1] / TAU + np.arange(periods)[:, None], periods) * (drive.period * seconds)
     if not 0 < edges[-1] < np.inf:
         raise AmhfError(
             f"The table would last {edges[-1]:.3g} s. Check {term('time_unit')}, the length of one unit of time."
         )
+    if pulse := drive.pulse:
+        starts = (drive.onsets + drive.period * np.arange(periods)[:, None]).ravel() * seconds
+        duration, peak = pulse.duration * seconds, max(pulse.levels, key=abs)
+        return [[start, start + duration, duration, 0, peak] for start in starts.tolist() if drive.amplitude]
     levels = np.tile(drive.amplitude * shape.c[0], periods)
+    if is_stepped(drive):  # a light that stays on into the next period gets one row
+        changes = np.diff(levels, prepend=np.nan) != 0
+        edges, levels = edges[np.append(changes, True)], levels[changes]
     return np.column_stack([edges[:-1], edges[1:], np.diff(edges), np.zeros_like(levels), levels])[levels != 0].tolist()
 
 
