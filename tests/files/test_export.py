@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import wavfile
 
-from amhf_widgets import AmhfError, AmhfWarning, Carrier, Drive, Envelope, Stimulus
+from amhf_widgets import AmhfError, AmhfWarning, Carrier, Drive, Envelope, MeasuredCurve, Pulse, Stimulus, optimal_drive
 from amhf_widgets.files.export.save import FORMATS, save_pulse_times, save_stimulus, stimulus_bytes
 
 TAU = 2 * np.pi
@@ -394,3 +394,145 @@ def test_staggered_drives_each_get_a_channel(tmp_path):
     # Each period gets a whole number of samples, so a value may be up to one sample early or late.
     expected = 2 * np.sin(0.1 * 1000 * seconds - np.array([[0], [1.0]]))
     np.testing.assert_allclose(channels, expected, atol=1.5 * np.abs(np.diff(expected)).max())
+
+
+def read_back(drives, format, folder, **options):
+    """The rate, a column of values for each site, their sums as written, and the size of the last digit."""
+    path = save_stimulus(drives, folder / f"d.{format}", volts=1 if format == "arb" else None, **options)
+    peak = max(drive.amplitude for drive in drives)
+    if format in ("wav", "arb"):
+        rate, samples = played(path.read_bytes(), format)
+        samples = samples.reshape(len(samples), -1)
+        return rate, samples * peak / 32767, samples.sum(axis=0), peak / 32767
+    rows = [re.split("[,\t]", line) for line in path.read_text().splitlines()[1 if format == "csv" else 10 :]]
+    values, held = np.array(rows, dtype=float)[:, 1:], -(-len(rows) // 64) * (format == "atf")
+    sums = [sum(map(Decimal, column)) for column in list(zip(*rows, strict=True))[1:]]
+    return 1 / float(rows[1][0]), values[held : len(rows) - held], np.array(sums), 2e-6 * peak
+
+
+def read_as_advised(drives, format, folder, **options):
+    try:
+        return read_back(drives, format, folder, **options)
+    except (AmhfError, AmhfWarning) as complaint:
+        advice = offered(str(complaint))
+    assert advice
+    return read_back(drives, format, folder, **options | advice)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_a_train_is_written_as_whole_balanced_pulses(seed, tmp_path):
+    rng, format = np.random.default_rng(seed), ["csv", "wav", "atf", "arb"][seed % 4]
+    tick, period = rng.choice([0.06, 0.09, 0.0625, 0.01, 0.0617, 1 / 30]), rng.uniform(8, 40)
+    trains = []
+    for _ in range(1 if format == "arb" else rng.integers(1, 3)):
+        (first, second), level = rng.integers(1, 8, 2), rng.uniform(-100, 100)
+        pulse = Pulse.steps(
+            [(first * tick, level), (rng.integers(3) * tick, 0), (second * tick, -level * first / second)]
+        )
+        # Some pulses touch each other, or an end of the period.
+        pauses = np.sort(rng.choice([0, 1, *rng.random(3)], 4)) * (period - 4 * pulse.duration)
+        trains.append(Drive.train(pulse, pauses + pulse.duration * np.arange(4), TAU / period, time_unit="ms"))
+    options = [{}, {"sample_rate": 44_100, "periods": 5}, {"sample_rate": 2e3 / tick}][seed % 3]
+    rate, values, sums, digit = read_as_advised(trains, format, tmp_path, **options)
+    assert not sums.any()
+    for train, column in zip(trains, values.T, strict=True):
+        widths = np.array(train.pulse.durations) * rate / 1e3
+        np.testing.assert_allclose(widths, np.rint(widths), rtol=1e-6)
+        pulse, expected = np.repeat(train.pulse.levels, np.rint(widths).astype(int)), np.zeros(len(column))
+        onsets = train.onsets + period * np.arange(round(len(column) * 1e3 / rate / period))[:, None]
+        for start in np.ceil(onsets.ravel() * rate / 1e3 - 1e-5).astype(int):
+            expected[start : start + len(pulse)] += pulse
+        np.testing.assert_allclose(column, expected, rtol=0, atol=digit)
+        assert np.mean(np.abs(column - train((np.arange(len(column)) + 1e-4) * 1e3 / rate)) > digit) < 1e-3
+
+
+@pytest.mark.parametrize(("width", "rate"), [(0.06, 50_000), (0.09, 100_000), (0.0625, 32_000)])
+def test_a_rate_that_splits_a_pulse_is_refused_with_one_that_carries_it(width, rate):
+    train = Drive.train(Pulse.biphasic(1, width), [0, 7.7], TAU / 50, time_unit="ms")
+    with pytest.raises(AmhfError, match=f"{1e3 * width:g} µs are not all whole.*sample_rate={rate},"):
+        read_wav(train, sample_rate=44_100)
+
+
+def test_a_slow_train_and_one_that_no_rate_carries():
+    rate, samples = read_wav(Drive.train(Pulse.biphasic(1, 0.06), [0], TAU / 30_000, time_unit="ms"))
+    assert (rate, len(samples), samples[samples != 0].tolist()) == (50_000, 1_500_000, [32767] * 3 + [-32767] * 3)
+    odd = Drive.train(Pulse.steps([(0.01, np.pi), (0.01 * np.e, -np.pi / np.e)]), [0], TAU / 5000, time_unit="ms")
+    with pytest.raises(AmhfError, match="Save the pulse times instead"):
+        stimulus_bytes(odd, "csv")
+
+
+def test_the_table_lists_each_whole_pulse_with_its_steps():
+    first = Drive.train(Pulse.steps([(0.1, -3), (0.05, 0), (0.3, 1)]), [1, 1.45], TAU / 10, time_unit="ms")
+    second = Drive.train(Pulse.biphasic(2, 0.06), [np.pi], TAU / 10)
+    table = np.loadtxt(io.BytesIO(stimulus_bytes([first, second], "pulses", periods=2)), delimiter=",", skiprows=1)
+    np.testing.assert_allclose(1e3 * table[:, 0], [1, 1.45, np.pi, 11, 11.45, 10 + np.pi])
+    np.testing.assert_allclose(table[1], [1.45e-3, 1.9e-3, 4.5e-4, 0, -3, 1, 1e-4, -3, 5e-5, 0, 3e-4, 1])
+    np.testing.assert_allclose(table[2, 2:], [1.2e-4, 0, 2, 2, 6e-5, 2, 6e-5, -2, 0, 0])
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_brief_steps_keep_their_levels(seed, tmp_path):
+    rng, format = np.random.default_rng(seed), ["csv", "wav", "atf", "arb"][seed % 4]
+    width, ratio = rng.choice([0.06, 0.09, 0.0625]), rng.integers(1, 5)
+    drive = Drive.steps([(width, -6), (width * ratio, 6 / ratio), (rng.uniform(2, 20), 0)], time_unit="ms")
+    drive = drive.shifted(rng.choice([0, 1, -0.3 * width * drive.frequency]))
+    options = [{}, {"sample_rate": 44_100, "periods": 3}, {"sample_rate": 1000}][seed % 3]
+    rate, values, sums, _ = read_as_advised([drive], format, tmp_path, **options)
+    assert not sums.any()
+    assert np.abs(values - [-6, 0, 6 / ratio]).min(axis=1).max() < 0.007
+    periods = round(len(values) * 1e3 / rate / drive.period)
+    assert np.sum(values < 0) * 1e3 / rate == pytest.approx(periods * width, rel=0.01 if options else 0.001)
+
+
+@pytest.mark.parametrize("format", ["csv", "wav", "atf", "arb"])
+def test_light_has_only_its_two_levels_and_keeps_its_mean(format, tmp_path):
+    phases = np.arange(32) * TAU / 32
+    z = MeasuredCurve(phases, 0.1 * np.sin(phases) + 0.03 * np.cos(2 * phases), kind="ordinary")
+    designed = optimal_drive(z, TAU / 24.3, bounds=(0, 0.4), mean=0.1)
+    for light in (Drive.steps([(12, 0.4), (12, 0)]), designed, designed.shifted(2)):
+        with pytest.warns(AmhfWarning, match=f"net charge of {light.mean * light.period:.6g} nM a period") as caught:
+            rate, values, *_ = read_back([light], format, tmp_path, time_unit="h", unit="nM/h")
+        assert (len(caught), 1000 <= len(values) < 100_000) == (1, True)
+        assert np.unique(values) == pytest.approx([0, 0.4], abs=1e-6)
+        assert values.mean() == pytest.approx(light.mean, rel=1e-3)
+        assert np.sum(np.abs(values[:, 0] - light((np.arange(len(values)) + 0.5) / rate / 3600)) > 1e-6) <= 4
+        with pytest.warns(AmhfWarning, match="net charge"):
+            content = stimulus_bytes(light, "pulses", time_unit="h")
+        assert np.loadtxt(io.BytesIO(content), delimiter=",", skiprows=1, ndmin=2)[:, 4] == pytest.approx(0.4)
+
+
+def test_a_light_that_stays_on_past_midnight_is_listed_once():
+    with pytest.warns(AmhfWarning, match="net charge"):
+        content = stimulus_bytes(Drive.steps([(2, 1), (16, 0), (6, 1)], time_unit="h"), "pulses", periods=2)
+    table = np.loadtxt(io.BytesIO(content), delimiter=",", skiprows=1)
+    np.testing.assert_allclose(table[:, :2] / 3600, [[0, 2], [18, 26], [42, 48]])
+
+
+@pytest.mark.parametrize("format", ["csv", "wav", "atf", "arb"])
+@pytest.mark.parametrize(
+    ("drive", "charge"),
+    [
+        (Drive.from_samples([0, 0, 3, 1], TAU / 10), "10"),
+        (Drive.from_samples([2, 2], TAU / 10), "20"),
+        (Drive.train(Pulse.steps([(0.06, -5), (0.06, 1)]), [0, 3.3], TAU / 10), "-0.48"),
+    ],
+)
+def test_a_net_charge_is_kept_and_stated(drive, charge, format, tmp_path):
+    with pytest.warns(AmhfWarning, match=f"net charge of {charge} µA, x=1 × ms a period"):
+        rate, values, _, digit = read_back([drive], format, tmp_path, time_unit="ms", unit="µA, x=1")
+    assert values.sum() * 1e3 / rate == pytest.approx(float(charge), rel=1e-4)
+    np.testing.assert_allclose(values[:, 0], drive((np.arange(len(values)) + 0.5) * 1e3 / rate), atol=digit)
+    if format == "atf":
+        assert f"net charge {charge} uA" in pyabf.ATF(tmp_path / "d.atf").header["Comment"]
+    if format == "wav":
+        assert f"net charge {charge} µA".encode() in (tmp_path / "d.wav").read_bytes()
+
+
+def test_steps_that_a_rate_would_alter_are_warned_of(tmp_path):
+    brief = Drive.steps([(0.1004, 1), (0.2008, -0.5), (9.6988, 0)], time_unit="ms")
+    broad = Drive.steps([(6, 0.01), (6, -0.01), (44, 1), (44, -1)], time_unit="ms")
+    for drive, rate, cause in ((brief, 1e6, "levels that are up to 0.5% too low"), (broad, 200, "under two samples")):
+        with pytest.warns(AmhfWarning, match=cause):
+            stimulus_bytes(drive, "csv", sample_rate=rate)
+        values = read_as_advised([drive], "csv", tmp_path, sample_rate=rate)[1]
+        assert values.max() == pytest.approx(1, rel=1e-3)

@@ -16,12 +16,13 @@ from ...waveforms.drive import Drive
 from ...waveforms.forcing import Forcing
 from ...waveforms.stimulus import Stimulus
 from .sampling import LEAST_SAMPLES, Sampling, efficacy_loss, sample_count, shape_of
-from .steps import is_stepped, least_rate, pulse_widths, step_shares, timing_error
+from .steps import is_stepped, least_rate, level_error, pulse_widths, step_shares, timing_error
 
 _USUAL_SAMPLES = {"carrier": 64, "drive": 1000, "train": 10_000}
 _WARNED_LOSS = 0.02
 _LARGEST_LOSS = 0.05
 _USUAL_TIMING, _WARNED_TIMING, _WORST_TIMING = 0.001, 0.01, 0.05
+_WARNED_LEVEL = 0.001
 _LOOP_DETUNING = 2e-4
 """The largest relative error in the frequency of a looped file. It is a fiftieth of a typical locking band."""
 _LARGEST_FILE = 250e6
@@ -190,6 +191,8 @@ class _Candidate:
                     yield Fault(f"{at} a pulse starts up to {error:.1%} of the period late.")
                 else:
                     yield Fault(f"{at} a step is up to {error:.1%} too long or too short.", error > _WORST_TIMING)
+            elif not drive.pulse and (error := level_error(drive, self.per_cycle)) > _WARNED_LEVEL:
+                yield Fault(f"{at} the steps' charge balances only with levels that are up to {error:.1%} too low.")
 
     def _rate_fault(self) -> Fault:
         samples = self.rate / self.hertz
@@ -207,12 +210,12 @@ class _Candidate:
     def at_round_rates(self) -> list["_Candidate"]:
         """This candidate at each round rate that might resolve the carrier, from the slowest to the fastest.
 
-        Steps add the round multiples of the least rate that carries them, and of the least such whole number.
+        Steps add the round multiples of the least rate that carries them, and trains those of the least whole one.
         """
         rates, most = _ROUND_RATES, self.most_per_cycle
         if stepped := self.stepped:
             least = least_rate(stepped) * self.hertz
-            bases = least, Fraction(least).limit_denominator(10_000).numerator
+            bases = least, Fraction(least).limit_denominator(10_000).numerator if self.noun == "train" else least
             more = [float(f"{base * times:.13g}") for base in bases for times in rates if not times % 1]
             rates = sorted({*rates, *(float(math.ceil(rate)) if self.format.whole_rate else rate for rate in more)})
         rates = [rate for rate in rates if LEAST_SAMPLES * (1 - 1e-9) <= rate / self.hertz <= most]

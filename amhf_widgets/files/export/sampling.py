@@ -16,7 +16,7 @@ from ...waveforms.carrier import Carrier, ripple_of
 from ...waveforms.drive import Drive
 from ...waveforms.forcing import Forcing
 from ...waveforms.stimulus import Stimulus
-from .steps import is_stepped, net_charge, pulse_widths, step_widths
+from .steps import balanced, is_stepped, net_charge, pulse_widths, step_widths
 
 _BLOCK = 2**17
 _ROUNDING = 1e-13
@@ -105,10 +105,8 @@ def _held_steps(levels: Array, widths: NDArray[np.int64], cap: float, drive: Dri
     """Each level for its width, as integers. They sum to exactly zero if the drive has no net charge."""
     if net_charge(drive):
         return np.repeat(np.rint(levels * cap).astype(np.int32), widths)
-    # Widths that had to be rounded leave one sign with more charge, which is scaled down to match the other.
-    up, down = (float(np.maximum(sign * levels, 0) @ widths) for sign in (1, -1))
-    levels = levels * min(up, down) / np.where(levels > 0, up or 1, down or 1)
-    return np.asarray(_quantised(np.repeat(levels * cap, widths) / (top := math.ceil(cap) or 1), np.ones(1), top)[0])
+    top = math.ceil(cap) or 1
+    return _quantised(np.repeat(balanced(levels, widths), widths), np.array([cap / top]), top).ravel()
 
 
 def sample_count(cycles: int, per_cycle: float) -> int:
@@ -127,7 +125,7 @@ def shape_of(stimulus: Stimulus | Drive) -> Carrier | Drive:
 
 @functools.lru_cache(maxsize=8)
 def _held_cycle(carrier: Carrier | Drive, count: int) -> Array:
-    """`count` values within ±1 with the shape's own mean. For a carrier, that is zero, as is the mean of their running sum.
+    """`count` values within ±1 with the shape's mean. For a carrier, that and the mean of their running sum are zero.
 
     Each is the mean of φ over its interval, so no charge is lost however narrow a pulse is.
     """

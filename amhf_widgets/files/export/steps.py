@@ -35,15 +35,30 @@ def step_shares(drive: Drive, widths: NDArray[np.int64] | None = None) -> Array:
     """Each step's share of the period, or its total of `widths`. Neighbours at one level are one step, as in a loop."""
     shape = ripple_of(drive).force
     changes = shape.c[0] != np.roll(shape.c[0], 1)
-    return np.bincount(np.cumsum(changes) % max(changes.sum(), 1), np.diff(shape.x) / TAU if widths is None else widths)
+    steps = np.cumsum(changes) % max(changes.sum(), 1)
+    return np.asarray(np.bincount(steps, np.diff(shape.x) / TAU if widths is None else widths), dtype=float)
 
 
 def step_widths(drive: Drive, per_cycle: float, count: int) -> NDArray[np.int64]:
-    """The samples in each piece of a period that gets `count` of them. A long piece, at best a pause, takes the slack."""
+    """The samples in each piece of a period that gets `count` of them. A long piece or a pause takes the slack."""
     shape = ripple_of(drive).force
     late = np.arange(len(shape.x)) > np.argmax(np.diff(shape.x) * np.where(shape.c[0], 1, 10))
     # The edges after that piece are counted back from the period's end. The small excess makes all ties go one way.
-    return np.diff(np.floor((shape.x / TAU - late) * per_cycle + 0.500001) + late * count).astype(np.int64)
+    edges = np.floor((shape.x / TAU - late) * per_cycle + 0.500001) + late * count
+    return np.diff(np.maximum.accumulate(edges.clip(0, count))).astype(np.int64)
+
+
+def balanced(levels: Array, widths: NDArray[np.int64]) -> Array:
+    """The levels, with those of one sign lowered so that the charge still balances over these rounded widths."""
+    up, down = (float(np.maximum(sign * levels, 0) @ widths) for sign in (1, -1))
+    return np.asarray(levels * min(up, down) / np.where(levels > 0, up or 1, down or 1))
+
+
+def level_error(drive: Drive, per_cycle: float) -> float:
+    """The most that `balanced` lowers a level of a drive that is no train, over the amplitude."""
+    levels, counts = ripple_of(drive).force.c[0], (math.floor(per_cycle), math.ceil(per_cycle))
+    held = np.array([balanced(levels, step_widths(drive, per_cycle, count)) for count in counts])
+    return 0 if net_charge(drive) else float(np.abs(held - levels).max())
 
 
 def pulse_widths(drive: Drive, per_cycle: float) -> NDArray[np.int64] | None:
@@ -54,7 +69,7 @@ def pulse_widths(drive: Drive, per_cycle: float) -> NDArray[np.int64] | None:
 
 
 def timing_error(drive: Drive, per_cycle: float) -> float:
-    """The most that sampling delays a train's onset, over the period, or changes another drive's step, over its length."""
+    """A train's greatest delay of an onset, over the period, or else the greatest relative error in a step's length."""
     if drive.pulse:
         delays = (1e-6 - drive.onsets * (per_cycle / drive.period)) % 1
         return float(1 if per_cycle % 1 else delays.max()) / per_cycle

@@ -114,7 +114,7 @@ def pulse_table(stimuli: Sequence[Stimulus | Drive], seconds: float, periods: in
         header += [f"step {step + 1} duration (s)", _titled(f"step {step + 1} level", unit)]
     rows = []
     for site, (pulse, table) in enumerate(zip(pulses, tables, strict=True), 1):
-        steps = np.column_stack([np.multiply(pulse.durations, seconds), pulse.levels]).ravel() if pulse else []
+        steps = np.ravel([np.multiply(pulse.durations, seconds), pulse.levels] if pulse else [], order="F")
         rest = [*[site] * several, *steps, *[0.0] * len(header)][: len(header) - 5]
         rows += [row + rest for row in table]
     return csv_bytes(header, sorted(rows))
