@@ -443,7 +443,7 @@ def test_a_train_is_written_as_whole_balanced_pulses(seed, tmp_path):
         for start in np.ceil(onsets.ravel() * rate / 1e3 - 1e-5).astype(int):
             expected[start : start + len(pulse)] += pulse
         np.testing.assert_allclose(column, expected, rtol=0, atol=digit)
-        assert np.mean(np.abs(column - train((np.arange(len(column)) + 1e-4) * 1e3 / rate)) > digit) < 1e-3
+        assert np.mean(np.abs(column - train((np.arange(len(column)) + 1e-5) * 1e3 / rate)) > digit) < 1e-3
 
 
 @pytest.mark.parametrize(("width", "rate"), [(0.06, 50_000), (0.09, 100_000), (0.0625, 32_000)])

@@ -275,7 +275,7 @@ def _default(candidate: _Candidate, lengthen: bool) -> _Candidate:
     options = [option for option in options if not any(fault.refused for fault in option.step_faults())]
     low = [option for option in options if option.per_cycle < _USUAL_SAMPLES[candidate.noun]]
     preferred = sorted(options[len(low) :], key=lambda option: option.rate * option.oddness) + low[::-1]
-    preferred.sort(key=lambda option: option.timing > _USUAL_TIMING)
+    preferred.sort(key=lambda option: max(option.timing, _USUAL_TIMING))
     playable = [o for o in preferred if o.format.slowest <= o.rate <= o.format.fastest and o.count <= o.format.most]
     for found in (
         filter(_Candidate.is_faultless, preferred),

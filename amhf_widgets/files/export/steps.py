@@ -55,10 +55,10 @@ def balanced(levels: Array, widths: NDArray[np.int64]) -> Array:
 
 
 def level_error(drive: Drive, per_cycle: float) -> float:
-    """The most that `balanced` lowers a level of a drive that is no train, over the amplitude."""
+    """The greatest share by which `balanced` lowers a level of a drive that is no train."""
     levels, counts = ripple_of(drive).force.c[0], (math.floor(per_cycle), math.ceil(per_cycle))
     held = np.array([balanced(levels, step_widths(drive, per_cycle, count)) for count in counts])
-    return 0 if net_charge(drive) else float(np.abs(held - levels).max())
+    return 0 if net_charge(drive) else float(np.abs((held - levels) / np.where(levels, levels, 1)).max())
 
 
 def pulse_widths(drive: Drive, per_cycle: float) -> NDArray[np.int64] | None:
