@@ -531,7 +531,7 @@ def test_a_net_charge_is_kept_and_stated(drive, charge, format, tmp_path):
 def test_steps_that_a_rate_would_alter_are_warned_of(tmp_path):
     brief = Drive.steps([(0.1004, 1), (0.2008, -0.5), (9.6988, 0)], time_unit="ms")
     broad = Drive.steps([(6, 0.01), (6, -0.01), (44, 1), (44, -1)], time_unit="ms")
-    for drive, rate, cause in ((brief, 1e6, "levels that are up to 0.5% too low"), (broad, 200, "under two samples")):
+    for drive, rate, cause in ((brief, 1e6, "levels that are up to 0.5% too low"), (broad, 250, "under two samples")):
         with pytest.warns(AmhfWarning, match=cause):
             stimulus_bytes(drive, "csv", sample_rate=rate)
         values = read_as_advised([drive], "csv", tmp_path, sample_rate=rate)[1]
