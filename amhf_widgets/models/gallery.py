@@ -397,6 +397,198 @@ def circadian_clock(**parameters: float) -> Model:
     ).with_parameters(**parameters)
 
 
+def subthalamic_neuron(**parameters: float) -> Model:
+    """A neuron of the subthalamic nucleus, which deep brain stimulation targets. The current I makes it fire at 20 Hz.
+
+    The preset "spontaneous" has no current, and fires at about 3 Hz.
+
+    Parameters
+    ----------
+    **parameters
+        New values for I, C, the conductance g of Na, K, L, T, Ca and AHP, as in g_Na, and the reversal potential E of
+        Na, K, L and Ca.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> round(1000 / amhf.reduce(amhf.models.subthalamic_neuron()).period, 1)
+    20.0
+    """
+    return Model(
+        {
+            "V": "(I - I_Na - I_K - I_T - I_Ca - I_AHP - g_L*(V - E_L))/C",
+            "h": "0.75*(gate(V, -39, -3.1) - h)/(1 + 500*gate(V, -57, -3))",
+            "n": "0.75*(gate(V, -32, 8) - n)/(1 + 100*gate(V, -80, -26))",
+            "r": "0.2*(gate(V, -67, -2) - r)/(40 + 17.5*gate(V, 68, -2.2))",
+            "Ca": "-3.75e-5*(I_Ca + I_T + 22.5*Ca)",
+        },
+        {"I": 15.156, "g_Na": 37.5, "g_K": 45, "g_L": 2.25, "g_T": 0.5, "g_Ca": 0.5, "g_AHP": 9}
+        | {"E_Na": 55, "E_K": -80, "E_L": -60, "E_Ca": 140, "C": 1},
+        {"V": -56.6, "h": 0.13, "n": 0.29, "r": 0.036, "Ca": 0.186},
+        definitions={
+            "gate(x, half, slope)": "1/(1 + exp(-(x - half)/slope))",
+            "I_Na": "g_Na*gate(V, -30, 15)^3*h*(V - E_Na)",
+            "I_K": "g_K*n^4*(V - E_K)",
+            "I_T": "g_T*gate(V, -63, 7.8)^3*(gate(r, 0.4, 0.1) - gate(0, 0.4, 0.1))^2*(V - E_Ca)",
+            "I_Ca": "g_Ca*gate(V, -39, 8)^2*(V - E_Ca)",
+            "I_AHP": "g_AHP*(V - E_K)*Ca/(Ca + 15)",
+        },
+        name="Subthalamic neuron",
+        source="Terman, Rubin, Yew and Wilson (2002), J. Neurosci. 22:2963, as in NESTML's terub_stn and in ModelDB "
+        "entry 182758",
+        time_unit="ms",
+        units={"I": "pA/µm²", "C": "pF/µm²"}
+        | dict.fromkeys(["h", "n", "r", "Ca"], "")
+        | dict.fromkeys(["V", "E_Na", "E_K", "E_L", "E_Ca"], "mV")
+        | dict.fromkeys(["g_Na", "g_K", "g_L", "g_T", "g_Ca", "g_AHP"], "nS/µm²"),
+        ranges={
+            "I": (0, 60),
+            "g_Na": (30, 50),
+            "g_K": (30, 60),
+            "g_L": (1.5, 3),
+            "g_T": (0, 1),
+            "g_Ca": (0.2, 1),
+            "g_AHP": (4, 20),
+            "E_Na": (45, 65),
+            "E_K": (-90, -75),
+            "E_L": (-65, -50),
+            "E_Ca": (100, 160),
+            "C": (0.5, 2),
+        },
+        detuning="I",
+        presets={"spontaneous": {"I": 0, "Ca": 0.05}},
+    ).with_parameters(**parameters)
+
+
+def wilson_cowan(**parameters: float) -> Model:
+    """Wilson and Cowan's rhythm of an excitatory and an inhibitory population, whose active shares are E and I.
+
+    A drive is added to P, the input of the excitatory population.
+
+    Parameters
+    ----------
+    **parameters
+        New values for the inputs P and Q, the couplings c1 to c4, and the slope a, threshold theta and time constant
+        tau of each population, as in a_e and a_i.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.wilson_cowan(P=1.5).stimulated
+    'P'
+    """
+    return Model(
+        {
+            "E": "(-E + (k(a_e, theta_e) - E)*S(c1*E - c2*I + P, a_e, theta_e))/tau_e",
+            "I": "(-I + (k(a_i, theta_i) - I)*S(c3*E - c4*I + Q, a_i, theta_i))/tau_i",
+        },
+        {"P": 1.25, "Q": 0, "c1": 16, "c2": 12, "c3": 15, "c4": 3}
+        | {"a_e": 1.3, "a_i": 2, "theta_e": 4, "theta_i": 3.7, "tau_e": 8, "tau_i": 8},
+        {"E": 0.27, "I": 0.16},
+        "P",
+        definitions={
+            "S(x, a, theta)": "1/(1 + exp(-a*(x - theta))) - 1/(1 + exp(a*theta))",
+            "k(a, theta)": "1 - 1/(1 + exp(a*theta))",
+        },
+        name="Wilson–Cowan rhythm",
+        source="Wilson and Cowan (1972), Biophys. J. 12:1, Fig. 11, with the values as in The Virtual Brain's "
+        "WilsonCowan",
+        time_unit="ms",
+        units=dict.fromkeys(["E", "I", "P", "Q", "c1", "c2", "c3", "c4", "a_e", "a_i", "theta_e", "theta_i"], "")
+        | {"tau_e": "ms", "tau_i": "ms"},
+        ranges={
+            "P": (1.15, 1.8),
+            "Q": (-0.5, 0.2),
+            "c1": (15, 17),
+            "c2": (11, 15),
+            "c3": (13, 16),
+            "c4": (1, 4),
+            "a_e": (1.27, 1.4),
+            "a_i": (1.7, 2.5),
+            "theta_e": (3.5, 4.1),
+            "theta_i": (3.5, 4.2),
+            "tau_e": (5, 9),
+            "tau_i": (7.5, 12),
+        },
+    ).with_parameters(**parameters)
+
+
+def circadian_pacemaker(**parameters: float) -> Model:
+    """The human circadian pacemaker of Forger, Jewett and Kronauer. A drive is added to its light, in lux.
+
+    The variable x follows the core body temperature, x_c is its complement, and n is the share of photoreceptors that
+    are used up. They respond to the square root of the light, whose slope is infinite at 0 lux. So the default is dim
+    light of 10 lux, and the preset "darkness" has a period but no PRC.
+
+    Parameters
+    ----------
+    **parameters
+        New values for light, the period in darkness tau_x, the stiffness mu, the effect k of light on the period, and
+        the photoreceptors' gain G and rates alpha_0 and beta.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelError
+        For an unknown parameter, or a value that is not a finite number.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> amhf.models.circadian_pacemaker(tau_x=24.5).stimulus_unit
+    'lux'
+    """
+    return Model(
+        {
+            "x": "pi/12*(x_c + B)",
+            "x_c": "pi/12*(mu*(x_c - 4*x_c^3/3) - x*((24/(0.99669*tau_x))^2 + k*B))",
+            "n": "60*(alpha*(1 - n) - beta*n)",
+        },
+        {"light": 10, "tau_x": 24.2, "mu": 0.23, "k": 0.55, "G": 33.75, "alpha_0": 0.05, "beta": 0.0075},
+        {"x": 1, "x_c": 0, "n": 0.18},
+        "light",
+        definitions={"alpha": "alpha_0*sqrt(light/9500)", "B": "G*alpha*(1 - n)*(1 - 0.4*x)*(1 - 0.4*x_c)"},
+        name="Human circadian pacemaker",
+        source="Forger, Jewett and Kronauer (1999), J. Biol. Rhythms 14:533, as in the Forger99 model of the Python "
+        "package circadian",
+        time_unit="h",
+        units={"light": "lux", "tau_x": "h", "alpha_0": "1/min", "beta": "1/min", "G": "min"}
+        | dict.fromkeys(["x", "x_c", "n", "mu", "k"], ""),
+        ranges={
+            "light": (1, 200),
+            "tau_x": (22, 26),
+            "mu": (0.1, 0.5),
+            "k": (0, 1),
+            "G": (15, 50),
+            "alpha_0": (0.02, 0.16),
+            "beta": (0.004, 0.015),
+        },
+        detuning="tau_x",
+        presets={"darkness": {"light": 0, "n": 0}},
+    ).with_parameters(**parameters)
+
+
 GALLERY: dict[str, Callable[[], Model]] = {
     "FitzHugh–Nagumo": fitzhugh_nagumo,
     "Stuart–Landau": stuart_landau,
@@ -407,5 +599,8 @@ GALLERY: dict[str, Callable[[], Model]] = {
     "Wang–Buzsáki": wang_buzsaki,
     "Thalamic neuron": thalamic_neuron,
     "Circadian clock": circadian_clock,
+    "Subthalamic neuron": subthalamic_neuron,
+    "Wilson–Cowan rhythm": wilson_cowan,
+    "Human circadian pacemaker": circadian_pacemaker,
 }
 """A function that makes each model, by the model's name."""
