@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import exprel
 
 from .._support.checks import Array
 from .tree import INPUTS, ONE, ZERO, Node, fold, leaves, number
 
-_UNDERFLOWING = ("inv", "exp", "^")
+_UNDERFLOWING = ("inv", "exp", "exprel", "^")
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: sum(terms),
     "*": lambda *factors: math.prod(factors),
@@ -29,6 +30,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "heav": lambda a: a >= 0,
     "min": np.minimum,
     "max": np.maximum,
+    "exprel": exprel,
     "ln": np.log,
     "asin": np.arcsin,
     "acos": np.arccos,

@@ -32,6 +32,10 @@ _ANALYTIC = (sp.exp, sp.sin, sp.cos, sp.tan, *HYPERBOLIC.values())
 _U = sp.Dummy("u")
 
 
+class Exprel(sp.Function):
+    """(eᵘ − 1)/u. It stays whole until `regularised` writes it out, so its 0/0 point is found whatever u is."""
+
+
 def regularised(expression: Any, state: frozenset[Any]) -> Any:
     """`expression` with every removable singularity in the `state` symbols filled in."""
 
@@ -39,6 +43,11 @@ def regularised(expression: Any, state: frozenset[Any]) -> Any:
     def visit(node: Any) -> Any:
         if not node.args:
             return node
+        base, exponent = node.args if node.is_Pow else (node, sp.S.One)
+        if isinstance(base, Exprel):
+            # A divisor is written as u/(eᵘ − 1), whose derivatives stay finite where eᵘ overflows.
+            quotient = ((sp.exp(_U) - 1) / _U) ** sp.sign(exponent)
+            return _fill(quotient, _U, frozenset([_U])).xreplace({_U: visit(base.args[0])}) ** abs(exponent)
         node = node.func(*map(visit, node.args))
         if isinstance(node, Power) and node.args[0].is_Rational and node.args[0] > 0 and moves(node, state):
             return sp.exp(_logarithm(node.args[0]) * node.args[1])  # so that u/(1 − 10⁻ᵘ) is recognised

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy as sp
+from scipy.special import exprel
 
 from .._support.progress import pausing
 from .derivatives import (
@@ -23,7 +24,7 @@ from .derivatives import (
     product,
 )
 from .saturation import saturating
-from .singularities import regularised
+from .singularities import Exprel, regularised
 from .tree import Node, fold
 
 _LARGEST_PLAIN_POWER = 8
@@ -65,6 +66,12 @@ def _is_alias(node: Any, state: set[Any]) -> bool:
     return bool(moving) and state.issuperset(moving) and (isinstance(test, Equal) or not moves(test, state))
 
 
+def _exprel(u: Any) -> Any:
+    if u.is_Rational:
+        return sp.Rational(repr(value)) if math.isfinite(value := float(exprel(float(u)))) else sp.nan
+    return Exprel(u)
+
+
 def _truth(value: Any) -> Any:
     return 1 - Equal(value, 0)
 
@@ -92,6 +99,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "floor": Floor,
     "ceil": lambda a: -Floor(-a),
     "mod": lambda a, b: a - b * Floor(a / b),
+    "exprel": _exprel,
     "ln": sp.log,
     "log10": lambda a: sp.log(a) / sp.log(10),
     "sqrt": lambda a: _power(a, sp.S.Half),

@@ -11,7 +11,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 FUNCTIONS: dict[str, int] = {
-    **dict.fromkeys(["exp", "log", "ln", "log10", "sqrt", "erf", "erfc"], 1),
+    **dict.fromkeys(["exp", "exprel", "log", "ln", "log10", "sqrt", "erf", "erfc"], 1),
     **dict.fromkeys(["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"], 1),
     **dict.fromkeys(["abs", "sign", "heav", "floor", "ceil"], 1),
     **dict.fromkeys(["atan2", "min", "max", "mod"], 2),

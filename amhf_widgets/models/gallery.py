@@ -509,8 +509,8 @@ def wilson_cowan(**parameters: float) -> Model:
             "k(a, theta)": "1 - 1/(1 + exp(a*theta))",
         },
         name="Wilson–Cowan rhythm",
-        source="Wilson and Cowan (1972), Biophys. J. 12:1, Fig. 11, with the values as in The Virtual Brain's "
-        "WilsonCowan",
+        source="Wilson and Cowan (1972), Biophys. J. 12:1, with the values of their limit cycle, and equations as in "
+        "The Virtual Brain's WilsonCowan",
         time_unit="ms",
         units=dict.fromkeys(["E", "I", "P", "Q", "c1", "c2", "c3", "c4", "a_e", "a_i", "theta_e", "theta_i"], "")
         | {"tau_e": "ms", "tau_i": "ms"},

@@ -10,7 +10,7 @@ from nbconvert.filters import markdown2html_mistune
 import amhf_widgets as amhf
 
 HOSTILE = r"<img src=x> $a^2$ \(b\) *c* _d_ [e](f) `g` 5% & {h} www.example.org"
-FUNCTIONS = {"exp": math.exp, "tanh": math.tanh, "cosh": math.cosh}
+FUNCTIONS = {"exp": math.exp, "tanh": math.tanh, "cosh": math.cosh, "sqrt": math.sqrt, "pi": math.pi}
 
 
 def typeset(expression, *names):
@@ -27,6 +27,7 @@ def written(expression):
 def as_python(formula):
     """By the rules of print alone: neighbours multiply, and a fraction or an exponent is a group."""
     formula = re.sub(r"\\(?:mathrm|mathit|operatorname)\{(\w+)\}", r"\1", formula)
+    formula = formula.replace(r"\sqrt{", "sqrt {")
     formula = re.sub(r"_\{(\w+)\}", r"\1", formula).replace(r"\quad {}", "")
     formula = re.sub(r"\\,|\\cdot", "*", formula).replace(r"\left", "").replace(r"\right", "")
     formula = re.sub(r"(?<=\w)(?<!frac)\{\(", "[(", formula)

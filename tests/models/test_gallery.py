@@ -2,12 +2,20 @@
 
 import numpy as np
 import pytest
+from audit.draws import NAMES as WITH_CARRIER
 from numpy import cosh, exp, tanh
 from scipy.integrate import solve_ivp
 
 import amhf_widgets as amhf
 from amhf_widgets.design.scaling import PAPER_POWER, suitable_scaling
-from amhf_widgets.models import GALLERY, morris_lecar, thalamic_neuron
+from amhf_widgets.models import (
+    GALLERY,
+    circadian_pacemaker,
+    morris_lecar,
+    subthalamic_neuron,
+    thalamic_neuron,
+    wilson_cowan,
+)
 
 
 def squid(v, m, h, n):
@@ -55,6 +63,47 @@ def clock(m, cytosol, nucleus):
     ]
 
 
+def subthalamic(v, h, n, r, calcium, current=15.156):
+    b = 1 / (1 + exp(4 - 10 * r)) - 1 / (1 + exp(4))
+    inward = 0.5 * (v - 140) * (b**2 / (1 + exp(-(v + 63) / 7.8)) ** 3 + 1 / (1 + exp(-(v + 39) / 8)) ** 2)
+    sodium = 37.5 * h * (v - 55) / (1 + exp(-2 - v / 15)) ** 3
+    return [
+        current - 2.25 * (v + 60) - sodium - (45 * n**4 + 9 * calcium / (calcium + 15)) * (v + 80) - inward,
+        0.75 * (1 / (1 + exp((v + 39) / 3.1)) - h) / (1 + 500 / (1 + exp(19 + v / 3))),
+        0.75 * (1 / (1 + exp(-4 - v / 8)) - n) / (1 + 100 / (1 + exp((v + 80) / 26))),
+        0.2 * (1 / (1 + exp((v + 67) / 2)) - r) / (40 + 17.5 / (1 + exp((v - 68) / 2.2))),
+        3.75e-5 * (-inward - 22.5 * calcium),
+    ]
+
+
+def populations(e, i):
+    floor_e, floor_i = 1 / (1 + exp(5.2)), 1 / (1 + exp(7.4))
+    return [
+        ((1 - floor_e - e) * (1 / (1 + exp(5.2 - 1.3 * (16 * e - 12 * i + 1.25))) - floor_e) - e) / 8,
+        ((1 - floor_i - i) * (1 / (1 + exp(7.4 - 30 * e + 6 * i)) - floor_i) - i) / 8,
+    ]
+
+
+def pacemaker(x, y, n, lux=10):
+    activation = 0.05 * (lux / 9500) ** 0.5 * (1 - n)
+    b = 33.75 * activation * (1 - 0.4 * x) * (1 - 0.4 * y)
+    return [
+        np.pi / 12 * (y + b),
+        np.pi / 12 * (0.23 * (y - 4 / 3 * y**3) - x * (24 / 0.99669 / 24.2) ** 2 - 0.55 * b * x),
+        60 * activation - 0.45 * n,
+    ]
+
+
+def crossings(rates, start, duration, level):
+    """The times at which the first variable rises through the level."""
+
+    def crossing(_, state):
+        return state[0] - level
+
+    crossing.direction = 1
+    return solve_ivp(rates, (0, duration), start, "DOP853", rtol=1e-9, atol=1e-11, events=crossing).t_events[0]
+
+
 # The rates, how long they take to settle, and a level that the first variable crosses once a period.
 TRUTH = {
     "FitzHugh–Nagumo": (lambda v, w: [v - v**3 / 3 - w + 0.5, 0.08 * (v + 0.7 - 0.8 * w)], 200, 0),
@@ -66,6 +115,9 @@ TRUTH = {
     "Wang–Buzsáki": (interneuron, 80, 0),
     "Thalamic neuron": (relay, 600, -30),
     "Circadian clock": (clock, 300, 2),
+    "Subthalamic neuron": (subthalamic, 5000, -20),
+    "Wilson–Cowan rhythm": (populations, 1500, 0.2),
+    "Human circadian pacemaker": (pacemaker, 500, 0),
 }
 every_model = pytest.mark.parametrize("name", GALLERY)
 
@@ -74,18 +126,53 @@ every_model = pytest.mark.parametrize("name", GALLERY)
 def test_period_matches_scipy(name):
     rates, duration, level = TRUTH[name]
     model = GALLERY[name]()
-
-    def crossing(_, state):
-        return state[0] - level
-
-    crossing.direction = 1
-    start = [*model.initial.values()]
-    run = solve_ivp(lambda _, x: rates(*x), (0, duration), start, "DOP853", rtol=1e-9, atol=1e-11, events=crossing)
-    assert amhf.reduce(model).period == pytest.approx(np.diff(run.t_events[0])[-1], rel=1e-6)
+    times = crossings(lambda _, x: rates(*x), [*model.initial.values()], duration, level)
+    assert amhf.reduce(model).period == pytest.approx(np.diff(times)[-1], rel=1e-6)
 
 
 def test_thalamic_period_matches_its_source():
     assert amhf.reduce(thalamic_neuron()).period == pytest.approx(8.39555013144, rel=1e-8)
+
+
+def test_the_subthalamic_neuron_fires_at_3_hz_alone_and_up_to_200_hz_with_current():
+    assert 1000 / amhf.reduce(subthalamic_neuron().with_preset("spontaneous")).period == pytest.approx(3, abs=0.4)
+    rates = [1000 / amhf.reduce(subthalamic_neuron(I=current)).period for current in (5, 15.156, 50, 100, 140)]
+    assert rates == sorted(rates)
+    assert rates[1] == pytest.approx(20, abs=1e-3)
+    assert 150 < rates[-1] < 200
+
+
+def test_the_subthalamic_neuron_bursts_on_release_from_hyperpolarisation():
+    free, held = subthalamic_neuron(I=0), subthalamic_neuron(I=-25)
+    start = amhf.reduce(free).cycle(3.0)
+    released = solve_ivp(lambda _, x: held.vector_field(x), (0, 300), start, "LSODA", rtol=1e-8).y[:, -1]
+    assert free.vector_field(released) == pytest.approx(subthalamic(*released, current=0))
+    spikes = crossings(lambda _, x: free.vector_field(x), released, 300, -20)
+    assert len(spikes) >= 4
+    assert np.diff(spikes).min() < 30
+
+
+def test_the_wilson_cowan_rhythm_needs_input_quickens_with_it_and_then_saturates():
+    rates = [1000 / amhf.reduce(wilson_cowan(P=level)).period for level in (1.15, 1.25, 1.5, 1.8)]
+    assert rates == sorted(rates)
+    for level in (0.5, 2.5):
+        with pytest.raises(amhf.NoLimitCycleError):
+            amhf.reduce(wilson_cowan(P=level))
+
+
+def test_the_pacemaker_runs_at_24_2_hours_in_darkness_and_follows_an_ordinary_day():
+    dark = circadian_pacemaker().with_preset("darkness")
+    assert amhf.reduce(dark).period == pytest.approx(24.2, abs=1e-3)
+    day, night, state = dark.with_parameters(light=500), dark, [1, 0, 0]
+    assert day.vector_field([0.3, -0.7, 0.4]) == pytest.approx(pacemaker(0.3, -0.7, 0.4, lux=500))
+    for _ in range(40):
+        before = state
+        for model, hours in ((day, 16), (night, 8)):
+            run = solve_ivp(lambda _, x, f=model.vector_field: f(x), (0, hours), state, rtol=1e-7, dense_output=True)
+            state = run.y[:, -1]
+    assert state == pytest.approx(before, abs=1e-3)
+    asleep = np.linspace(0, 8, 81)
+    assert 4 < asleep[run.sol(asleep)[0].argmin()] < 7  # the body is coldest a few hours before waking
 
 
 @every_model
@@ -108,7 +195,17 @@ def test_oscillates_at_both_ends_of_every_slider(name):
             assert reduction.closure_error < 1e-6, (parameter, value)
 
 
-@every_model
+@pytest.mark.parametrize(("make", "amplitude"), [(wilson_cowan, 0.002), (circadian_pacemaker, 2)])
+def test_theory_holds_for_a_weak_drive_through_a_parameter(make, amplitude):
+    reduction = amhf.reduce(make())
+    drive = amhf.Drive.sine(amplitude, reduction.frequency)
+    theory = amhf.locking_interval(reduction.ordinary_prc, drive)
+    simulated = amhf.simulated_locking_interval(reduction.model, drive)
+    assert not theory.warnings + simulated.warnings
+    assert [simulated.low, simulated.high] == pytest.approx([theory.low, theory.high], abs=0.05 * theory.width)
+
+
+@pytest.mark.parametrize("name", WITH_CARRIER)
 def test_theory_holds_at_the_suitable_scaling(name):
     model = GALLERY[name]()
     reduction = amhf.reduce(model)

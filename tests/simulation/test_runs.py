@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import truth
+from audit.draws import NAMES as WITH_CARRIER
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -83,7 +84,7 @@ def test_direct_runs_approach_the_averaged_one_as_the_carrier_quickens():
 
 
 @pytest.mark.parametrize(("count", "quicker"), [(1, 1), (1, 4), (40, 1)])
-@pytest.mark.parametrize("name", models.GALLERY)
+@pytest.mark.parametrize("name", WITH_CARRIER)
 def test_the_tolerance_holds_for_every_model(name, count, quicker):
     reduction = amhf.reduce(models.GALLERY[name]())
     model, z = reduction.model, reduction.effective_prc

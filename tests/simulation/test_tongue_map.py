@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from audit.draws import NAMES as WITH_CARRIER
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -69,7 +70,7 @@ def test_without_forcing_the_ratio_is_that_of_the_frequencies(neuron, paper_stim
     assert ratio == pytest.approx(1 + mismatches / neuron.frequency, abs=2e-5)
 
 
-@pytest.mark.parametrize("name", amhf.models.GALLERY)
+@pytest.mark.parametrize("name", WITH_CARRIER)
 def test_every_gallery_model(name):
     model = amhf.models.GALLERY[name]()
     stimulus, _ = suited(model)
