@@ -443,8 +443,8 @@ def subthalamic_neuron(**parameters: float) -> Model:
             "I_AHP": "g_AHP*(V - E_K)*Ca/(Ca + 15)",
         },
         name="Subthalamic neuron",
-        source="Terman, Rubin, Yew and Wilson (2002), J. Neurosci. 22:2963, as in NESTML's terub_stn and in ModelDB "
-        "entry 182758",
+        source="Terman, Rubin, Yew and Wilson (2002), J. Neurosci. 22:2963, as in NESTML's terub_stn, with the "
+        "values that it gives for that paper",
         time_unit="ms",
         units={"I": "pA/µm²", "C": "pF/µm²"}
         | dict.fromkeys(["h", "n", "r", "Ca"], "")
@@ -509,8 +509,7 @@ def wilson_cowan(**parameters: float) -> Model:
             "k(a, theta)": "1 - 1/(1 + exp(a*theta))",
         },
         name="Wilson–Cowan rhythm",
-        source="Wilson and Cowan (1972), Biophys. J. 12:1, with the values of their limit cycle, and equations as in "
-        "The Virtual Brain's WilsonCowan",
+        source="Wilson and Cowan (1972), Biophys. J. 12:1, Fig. 11",
         time_unit="ms",
         units=dict.fromkeys(["E", "I", "P", "Q", "c1", "c2", "c3", "c4", "a_e", "a_i", "theta_e", "theta_i"], "")
         | {"tau_e": "ms", "tau_i": "ms"},
@@ -568,10 +567,9 @@ def circadian_pacemaker(**parameters: float) -> Model:
         {"light": 10, "tau_x": 24.2, "mu": 0.23, "k": 0.55, "G": 33.75, "alpha_0": 0.05, "beta": 0.0075},
         {"x": 1, "x_c": 0, "n": 0.18},
         "light",
-        definitions={"alpha": "alpha_0*sqrt(light/9500)", "B": "G*alpha*(1 - n)*(1 - 0.4*x)*(1 - 0.4*x_c)"},
+        definitions={"B": "G*alpha*(1 - n)*(1 - 0.4*x)*(1 - 0.4*x_c)", "alpha": "alpha_0*sqrt(light/9500)"},
         name="Human circadian pacemaker",
-        source="Forger, Jewett and Kronauer (1999), J. Biol. Rhythms 14:533, as in the Forger99 model of the Python "
-        "package circadian",
+        source="Forger, Jewett and Kronauer (1999), J. Biol. Rhythms 14:533, as in the Forger99 model of HCRSimPY",
         time_unit="h",
         units={"light": "lux", "tau_x": "h", "alpha_0": "1/min", "beta": "1/min", "G": "min"}
         | dict.fromkeys(["x", "x_c", "n", "mu", "k"], ""),

@@ -29,7 +29,7 @@ def as_python(formula):
     formula = re.sub(r"\\(?:mathrm|mathit|operatorname)\{(\w+)\}", r"\1", formula)
     formula = formula.replace(r"\sqrt{", "sqrt {")
     formula = re.sub(r"_\{(\w+)\}", r"\1", formula).replace(r"\quad {}", "")
-    formula = re.sub(r"\\,|\\cdot", "*", formula).replace(r"\left", "").replace(r"\right", "")
+    formula = re.sub(r"\\,|\\cdot|\\times", "*", formula).replace(r"\left", "").replace(r"\right", "")
     formula = re.sub(r"(?<=\w)(?<!frac)\{\(", "[(", formula)
     pieces, closers = [], []
     for token in re.findall(r"\\frac\{|\}\{|\[\(|.", formula):

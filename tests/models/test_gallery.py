@@ -115,7 +115,7 @@ TRUTH = {
     "Wang–Buzsáki": (interneuron, 80, 0),
     "Thalamic neuron": (relay, 600, -30),
     "Circadian clock": (clock, 300, 2),
-    "Subthalamic neuron": (subthalamic, 5000, -20),
+    "Subthalamic neuron": (subthalamic, 9000, -20),
     "Wilson–Cowan rhythm": (populations, 1500, 0.2),
     "Human circadian pacemaker": (pacemaker, 500, 0),
 }
