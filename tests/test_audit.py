@@ -9,10 +9,10 @@ import amhf_widgets as amhf
 from amhf_widgets._support.progress import listening
 
 HARD = {
-    "the oscillator follows the carrier in part": (772, "Thalamic neuron"),
-    "only the ripple reaches a switch": (1543, "Morris–Lecar, class I"),
-    "the kicks peak between the theory's edges": (1979, "Circadian clock"),
-    "the scan has an extreme that is no fold": (2073, "Hodgkin–Huxley"),
+    "the oscillator follows the carrier in part": 772,
+    "only the ripple reaches a switch": 1543,
+    "the kicks peak between the theory's edges": 1979,
+    "the scan has an extreme that is no fold": 2073,
 }
 
 
@@ -22,9 +22,9 @@ def _quiet():
         yield
 
 
-@pytest.mark.parametrize(("number", "name"), [*enumerate(draws.NAMES, 1026), *HARD.values()])
-def test_three_routes_agree_or_say_why_not(number, name):
-    draw = draws.draw(number, name)
+@pytest.mark.parametrize("number", [*range(1021, 1021 + len(draws.NAMES)), *HARD.values()])
+def test_three_routes_agree_or_say_why_not(number):
+    draw = draws.draw(number)
     routes.compare(draw, outcome := routes.Outcome(draw.label))
     assert not outcome.faults, draw.label
     share, run, doubts = tolerance.share_of_tolerance(number, draw)
@@ -51,7 +51,7 @@ def test_plain_runs_catch_a_band_that_is_a_little_off(neuron, paper_stimulus, am
 
 
 def test_errors_of_steps_add_up_to_less_than_the_tolerance():
-    assert tolerance.share_of_tolerance(1387, draws.draw(1387, "Stuart–Landau"))[0] < 1
+    assert tolerance.share_of_tolerance(1387, draws.draw(1387))[0] < 1
 
 
 @pytest.mark.parametrize("number", [0, 8])

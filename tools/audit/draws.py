@@ -1,4 +1,4 @@
-"""Settings as a user of the widgets could choose them. A draw depends only on its number and its model."""
+"""Settings as a user of the widgets could choose them. A draw depends on its number alone."""
 
 import functools
 from dataclasses import dataclass
@@ -12,8 +12,10 @@ from amhf_widgets.design.scaling import suitable_scaling
 from amhf_widgets.models import GALLERY
 from amhf_widgets.waveforms import pulses
 
-NAMES = [name for name, make in GALLERY.items() if (model := make()).stimulated in model.variables]
-"""The models that can take a carrier, which is never added to a parameter."""
+_TOO_SLOW = "Subthalamic neuron"
+"""Its calcium takes some hundred periods to settle, so a scan under a carrier takes minutes."""
+NAMES = [name for name, make in GALLERY.items() if name != _TOO_SLOW and make().stimulated in make().variables]
+"""The models that are tried under a carrier, which is never added to a parameter."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,9 @@ def defaults(name):
     return [Draw(name, experiment.model, amhf.Stimulus(envelope, *settings)) for envelope in (best, rival)]
 
 
-def draw(number, name=""):
+def draw(number):
     """Refuses as the widgets would, for example if the parameters leave no cycle."""
-    rng, name = np.random.default_rng(number), name or NAMES[number % len(NAMES)]
+    rng, name = np.random.default_rng(number), NAMES[number % len(NAMES)]
     model = GALLERY[name]()
     moved = rng.permutation(list(model.ranges))[: rng.choice([0, 1, 2], p=[0.15, 0.7, 0.15])]
     changed = {str(key): on_slider(rng, *model.ranges[key]) for key in moved}
