@@ -12,7 +12,10 @@ from amhf_widgets.design.scaling import suitable_scaling
 from amhf_widgets.models import GALLERY
 from amhf_widgets.waveforms import pulses
 
-NAMES = list(GALLERY)
+_TOO_SLOW = "Subthalamic neuron"
+"""Its calcium takes some hundred periods to settle, so a scan under a carrier takes minutes."""
+NAMES = [name for name, make in GALLERY.items() if name != _TOO_SLOW and make().stimulated in make().variables]
+"""The models that are tried under a carrier, which is never added to a parameter."""
 
 
 @dataclass(frozen=True)
