@@ -22,8 +22,8 @@ NO_JUMP = 1e-5
 """A change by less than this share of the range is no jump."""
 _SLIVER = 1e-3
 """The widest guard for 0/0, as a share of the size of the cycle."""
-_STEEPEST = 20
-"""The gallery's models have a steepness of 3 to 7."""
+_STEEPEST = 30
+"""The gallery's models have a steepness of 3 to 7, but for the subthalamic neuron, which has 27."""
 
 
 class Jumps(NamedTuple):

@@ -18,7 +18,6 @@ from .._support.polynomials import TAU
 from .._support.progress import checkpoint, pausing
 from .._support.vocabulary import quoted_time, term
 from ..errors import AmhfError
-from ..locking.phase_equation import locking_interval
 from ..reduction.pulse_response import PulseResponse
 from ..waveforms.curve import PeriodicCurve, units_for
 from ..waveforms.drive import Drive
@@ -54,7 +53,8 @@ def optimal_train(
     Returns
     -------
     Drive
-        The train, whose `onsets` start at 0. A correction by `verify_stimulus` keeps its frequency.
+        The train, whose `onsets` start at 0. `locking_interval` gives its band, and any reasons to doubt that. A
+        correction by `verify_stimulus` keeps its frequency.
 
     Raises
     ------
@@ -90,7 +90,6 @@ def optimal_train(
     rate, spacing = frequency * m / n, min(spacing * (1 + 1e-13), period / count)
     delays = _Search(np.asarray(table), count, rate * spacing, rate * max(period - count * spacing, 0)).best_delays()
     train = Drive.train(response.pulse, spacing * np.arange(count) + delays / rate, frequency, **units_for(response))
-    locking_interval(response, train, ratio=ratio)  # issues the warnings
     return replace(train, name="optimal", pinned=["frequency"])
 
 

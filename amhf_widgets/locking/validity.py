@@ -115,13 +115,13 @@ def _missed_in_simulation(z: PeriodicCurve, cycle: LimitCycle, forcing: Forcing)
     natural = forcing.frequency * (1 - forcing.scale * most + places * width)
     if not (natural.min() > 0 and width * forcing.turns < 0.8):
         return (_too_large("it would move the phase by most of a turn in one period"),)
-    leads = np.array([[peak], [peak], [trough], [trough]]) + np.append(_LEADS[::4], np.linspace(-0.3, 0.3, 8))
+    leads = np.array([[peak], [peak], [trough], [trough]]) + np.append(_LEADS[::7], np.linspace(-0.3, 0.3, 7))
     speeds = np.broadcast_to(natural * cycle.period / TAU, leads.shape).ravel()
     # The first periods let the state settle, and let it leave any locked phase that is unstable.
     skip = math.ceil(np.clip(math.log(0.01) / math.log(max(cycle.loop.attraction, 1e-3)), 10, 200) / forcing.turns)
     try:
         phases = phases_after(
-            cycle, forcing.pieces, leads.ravel(), range(skip, skip + 3), speeds, min(1e-3 * width, 1e-5)
+            cycle, forcing.pieces, leads.ravel(), range(skip, skip + 3), min(0.02 * width, 5e-4), speeds
         )
     except AmhfError:
         phases = np.full((3, leads.size), np.nan)

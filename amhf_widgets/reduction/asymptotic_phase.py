@@ -14,11 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._integrators.choice import choose_integrator
-from .._integrators.noise import USUAL_TOLERANCE
 from .._integrators.problem import Pieces, Population
 from .._support import polynomials
 from .._support.checks import Array
-from .._support.polynomials import TAU
+from .._support.polynomials import TAU, wrapped
 from .._support.progress import checkpoint, task
 from ..errors import AmhfError
 from ..models.model import TIME_SCALE, Model, dynamics_of
@@ -30,8 +29,12 @@ from .search import nearby_cycle
 
 _NEAR = 3e-3
 """Within this distance, in the units of `CycleTable.scale`, an isochron counts as flat."""
-_EXACT = 1e-9
-"""The tolerance of the runs that measure a response."""
+_FAR = 10.0
+"""Beyond this distance a state is given no phase yet."""
+_USUAL_ACCURACY = 1e-3
+"""In radians."""
+_SHARE = 0.2
+"""The tolerance of a run, as a share of the accuracy that is asked of the phase."""
 _STATES_AT_ONCE = 4096
 _SPARE_PERIODS = 100
 _UNEVEN = 0.9137
@@ -57,16 +60,16 @@ def asymptotic_phases(model: Model, varied: Mapping[str, Array], states: Array) 
     return phases % TAU % TAU, frequencies * varied.get(TIME_SCALE, 1.0)
 
 
-def phases_near(cycle: LimitCycle, states: Array, wait: int = 0, tolerance: float = _EXACT) -> Array:
-    """The same for one oscillator, to a finer `tolerance`, after it has been left alone for `wait` periods."""
+def phases_near(cycle: LimitCycle, states: Array, accuracy: float, wait: int = 0) -> Array:
+    """The same for one oscillator, to this `accuracy` in radians, after it has been left alone for `wait` periods."""
     table = _own_table(cycle)
     if wait:
-        states = _left_alone(table, {}, states, wait, cycle.period, tolerance / wait)
-    return _settled(table, {}, np.zeros(len(states), dtype=int), states, tolerance)
+        states = _left_alone(table, {}, states, wait, cycle.period, accuracy * _SHARE / wait)
+    return _settled(table, {}, np.zeros(len(states), dtype=int), states, accuracy)
 
 
 def phases_after(
-    cycle: LimitCycle, force: Pieces, phases: Array, periods: range, speeds: ArrayLike = 1.0, tolerance: float = _EXACT
+    cycle: LimitCycle, force: Pieces, phases: Array, periods: range, accuracy: float, speeds: ArrayLike = 1.0
 ) -> Array:
     """The asymptotic phase after each of these numbers of `periods` of a force, from each of these first `phases`.
 
@@ -74,8 +77,9 @@ def phases_after(
     """
     population = Population(dynamics_of(cycle.model), cycle.state_curve(phases), {TIME_SCALE: np.asarray(speeds)})
     states = np.empty((periods[-1], *population.states.shape))
-    choose_integrator(population, force, cycle.error_scales, tolerance, "direct").advance(periods[-1], kept=states)
-    return phases_near(cycle, np.concatenate(states[periods[0] - 1 :]), 0, tolerance).reshape(len(periods), -1)
+    integrator = choose_integrator(population, force, cycle.error_scales, accuracy * _SHARE, "direct", shortcuts=True)
+    integrator.advance(periods[-1], kept=states)
+    return phases_near(cycle, np.concatenate(states[periods[0] - 1 :]), accuracy).reshape(len(periods), -1)
 
 
 def order_parameter(phases: Array, harmonic: int) -> Array:
@@ -91,26 +95,30 @@ def _own_table(cycle: LimitCycle) -> CycleTable:
 
 
 def _settled(
-    table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, states: Array, finest: float = USUAL_TOLERANCE
+    table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, states: Array, accuracy: float = _USUAL_ACCURACY
 ) -> Array:
+    """Leave the states alone until they are near the cycle, or until their phases have stopped changing."""
     cycle, phases, waiting = table.typical, np.full(len(states), np.nan), np.arange(len(states))
     attraction = max(max(each.loop.attraction for each in table.cycles), 1e-9)
-    elapsed, most = 0.0, _SPARE_PERIODS + 20 / -math.log(attraction)
+    elapsed, most, exact = 0.0, _SPARE_PERIODS + 20 / -math.log(attraction), accuracy < _USUAL_ACCURACY
+    shrinkage, before = 0.0, np.full((2, len(states)), np.nan)
     while len(waiting) and elapsed < 2 * most:
-        guesses, distances = table.project(
-            states, owners[waiting], _NEAR if elapsed else 100 * _NEAR, finest < USUAL_TOLERANCE
-        )
-        near = distances < _NEAR
-        phases[waiting[near]] = guesses[near] - table.frequencies[owners[waiting[near]]] * (elapsed * cycle.period)
-        waiting, states = (each[~near & np.isfinite(states).all(axis=1)] for each in (waiting, states))
+        guesses, distances = table.project(states, owners[waiting], _NEAR if elapsed else 100 * _NEAR, exact)
+        guesses -= table.frequencies[owners[waiting]] * (elapsed * cycle.period)
+        # A slow variable, such as calcium, returns long after the phase is known. The error of a flat isochron is of
+        # second order in the distance, so the last change in the phase tells how much is still to come.
+        is_steady = np.abs(wrapped(guesses - before[0])) < accuracy * shrinkage
+        done = (distances < _NEAR) | (is_steady & (distances < np.minimum(before[1], _FAR)))
+        phases[waiting[done]] = guesses[done]
+        going = ~done & np.isfinite(states).all(axis=1)
+        waiting, states, before = waiting[going], states[going], np.array([guesses, distances])[:, going]
         if len(waiting):
-            # Later stretches are uneven, so that a state does not return to a phase where it was hard to place.
-            periods, duration = 1 + int(elapsed / 2), cycle.period * (_UNEVEN if elapsed else 1)
+            # The stretches are uneven, so that a state at rest does not pass for one that keeps its phase.
+            periods, duration = 1 + int(elapsed / 2), cycle.period * _UNEVEN
             values = {name: column[owners[waiting]] for name, column in own.items()}
             # The errors of all these periods add up.
-            tolerance = max(finest * (1 - attraction) / periods, 1e-11)
-            states = _left_alone(table, values, states, periods, duration, tolerance)
-            elapsed += periods * duration / cycle.period
+            states = _left_alone(table, values, states, periods, duration, max(accuracy * _SHARE / periods, 1e-11))
+            elapsed, shrinkage = elapsed + periods * _UNEVEN, 1 - attraction ** (2 * periods * _UNEVEN)
     return phases
 
 

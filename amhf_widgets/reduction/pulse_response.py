@@ -21,7 +21,7 @@ _FIRST_PHASES = 96
 _ROUNDS = 12
 _MOST_PHASES = 4000
 _ACCURACY = 1e-3
-"""How far the curve may miss the middle of a gap between samples, as a share of its range. That gap is then halved."""
+"""As a share of the curve's range. A gap between samples is halved while its middle is missed by twice this."""
 
 
 class PulseResponse(CyclePRC):
@@ -49,8 +49,8 @@ def pulse_response(reduction: Reduction, pulse: Pulse) -> PulseResponse:
         )
     force = Forcing(Drive.train(pulse, [0], TAU / pulse.duration)).pieces
 
-    def measured(phases: Array) -> Array:
-        (after,) = phases_after(cycle, force, phases, range(1, 2))
+    def measured(phases: Array, accuracy: float) -> Array:
+        (after,) = phases_after(cycle, force, phases, range(1, 2), accuracy)
         gains = polynomials.wrapped(after - phases - reduction.frequency * pulse.duration) / reduction.frequency
         if np.isnan(gains).any():
             raise AmhfError(
@@ -63,13 +63,16 @@ def pulse_response(reduction: Reduction, pulse: Pulse) -> PulseResponse:
     sharp = cycle.knots[: -1 : max(1, len(cycle.knots) // _FIRST_PHASES)] % TAU
     phases = np.unique(np.append(sharp, np.arange(_FIRST_PHASES) * TAU / _FIRST_PHASES).round(12))
     with task("Measuring") as report:
-        gains, doubtful = measured(phases), np.ones(len(phases), dtype=bool)
+        # A few rough runs give the size of the response, and so the accuracy that the others need.
+        size = np.ptp(measured(phases[::6], 5e-4)) * reduction.frequency
+        accuracy = float(np.clip(_ACCURACY * size, 1e-8, 5e-4))
+        gains, doubtful = measured(phases, accuracy), np.ones(len(phases), dtype=bool)
         for done in range(_ROUNDS):
             report(1 - 0.7**done)
             middles = (phases + np.diff(phases, append=TAU) / 2)[doubtful]
-            curve, found = _through(phases, gains, period), measured(middles)
+            curve, found = _through(phases, gains, period), measured(middles, accuracy)
             misses = np.abs((found - curve(middles) + period / 2) % period - period / 2)
-            missed = middles[misses > _ACCURACY * np.ptp(curve.c[-1]) + 1e-9 * period]
+            missed = middles[misses > 2 * _ACCURACY * np.ptp(curve.c[-1]) + 1e-9 * period]
             order = np.argsort(phases := np.append(phases, middles))
             phases, gains = phases[order], np.append(gains, found)[order]
             doubtful = np.isin(phases, missed) | np.isin(np.roll(phases, -1), missed)

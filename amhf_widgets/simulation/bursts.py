@@ -130,7 +130,7 @@ def _advances(reduction: Reduction, phases: Array, displacements: Array, size: f
     lengths = np.abs(displacements / cycle.scale).max(axis=1) / size + 1e-300
     states = reduction.cycle(phases) + np.array([1, -1])[:, None, None] * displacements / lengths[:, None]
     wait = min(_LONGEST_WAIT, math.ceil(math.log(1e-3) / math.log(max(cycle.loop.attraction, 1e-3))))
-    ahead, behind = phases_near(cycle, np.concatenate(states), wait).reshape(2, -1)
+    ahead, behind = phases_near(cycle, np.concatenate(states), 1e-4 * size, wait).reshape(2, -1)
     return wrapped(ahead - behind) * lengths / (2 * reduction.frequency)
 
 

@@ -158,3 +158,24 @@ def test_refusals_name_the_cause(neuron):
             call()
     with pytest.warns(amhf.AmhfWarning, match="pulse_response"):
         amhf.locking_interval(neuron.ordinary_prc, Drive.train(Pulse.biphasic(10, 0.03), [0], neuron.frequency))
+
+
+@pytest.mark.slow
+def test_a_slow_variable_neither_spoils_the_response_nor_hides_an_instability():
+    neuron = amhf.reduce(amhf.models.subthalamic_neuron())
+    pulse, phases = Pulse.biphasic(30, 0.06), np.linspace(0.3, 6, 12)
+    response = neuron.pulse_response(pulse)
+    # Calcium takes a hundred periods to return, and then the PRC reads what is left.
+    kicked = amhf.simulate(
+        neuron.model, Drive.train(pulse, [0], TAU / 0.12), 1, initial=neuron.cycle(phases)
+    ).final_state
+    later = amhf.simulate(
+        neuron.model, Drive.sine(0, neuron.frequency), 150, initial=kicked, tolerance=1e-8
+    ).final_state
+    gains = np.zeros(12)
+    for _ in range(30):
+        at = phases + neuron.frequency * (0.12 + gains)
+        gains += np.clip(np.sum(neuron.prc(at) * (later - neuron.cycle(at)), axis=1), -0.05, 0.05)
+    np.testing.assert_allclose(response(phases), gains, atol=3e-3 * np.ptp(response.bounds))
+    with pytest.warns(amhf.AmhfWarning, match="state is lost"):
+        amhf.simulated_locking_interval(neuron.model, amhf.optimal_train(response, neuron.frequency, 5, 1000 / 130))

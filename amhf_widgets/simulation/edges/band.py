@@ -17,7 +17,7 @@ from ..._support.checks import shared_time_unit
 from ..._support.polynomials import TAU
 from ..._support.progress import task, warn
 from ..._support.vocabulary import term
-from ...errors import AmhfError, ModelError, NoLimitCycleError
+from ...errors import AmhfError, NoLimitCycleError
 from ...locking.neglected import edge_shifts, slow_carrier
 from ...locking.phase_equation import Band, edge_gap, locking_interval, prc_for
 from ...locking.validity import LARGEST_ERROR, ratio_hint
@@ -294,7 +294,7 @@ def _reshaping_warnings(detuning: Detuning, forcing: Forcing, band: Band, expect
         theory = locking_interval(
             prc_for(forcing, detuning.reduction(detuning.centre)), forcing.stimulus, forcing.ratio
         )
-    except ModelError:  # there is no effective PRC, and so no theory to differ from
+    except AmhfError:  # there is no PRC for this force, and so no theory to differ from
         return []
     if theory.warnings or not theory.width or (gap := edge_gap(band, theory)) <= LARGEST_ERROR:
         return []

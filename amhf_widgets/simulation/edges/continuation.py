@@ -174,7 +174,8 @@ def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple
         else:
             ends.append([low, low + count])
     widest = max(ends, key=lambda pair: values[pair[1]] - values[pair[0]])
-    folds = np.abs(tips.multipliers[widest] - 1).min(axis=1) < 0.3
+    leading = np.array([max(own, key=abs) for own in tips.multipliers[widest]])
+    folds = (leading.imag == 0) & (np.abs(leading - 1) < 0.3)  # a slow variable gives complex ones near 1 too
     warning = (
         f"The forcing is so strong that the {period_map.name} state is lost, by period doubling, silencing or a like "
         "instability, over part of its range. The band covers the widest stable part, and even there an oscillator "
