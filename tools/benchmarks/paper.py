@@ -40,8 +40,8 @@ def run() -> None:
     ]
     values = iter(ten.parameters[first] * np.linspace(1, 1.01, 10))
     band = frequency - 0.001, frequency + 0.001
-    response, pulse = amhf.reduce(amhf.models.subthalamic_neuron()).pulse_response, amhf.Pulse.biphasic(100, 0.06, 0.1)
-    pulses = [amhf.Pulse.biphasic(height, 0.06, 0.1) for height in range(101, 111)]
+    response, pulse = amhf.reduce(amhf.models.subthalamic_neuron()).pulse_response, amhf.Pulse.biphasic(10, 0.06)
+    pulses = [amhf.Pulse.biphasic(height, 0.06) for height in range(11, 21)]
     rates = list(np.linspace(0.125, 0.126, 10))
     cases = [
         ("all of Fig. 5", lambda: amhf.EnsembleWidget().result, "4 s"),
