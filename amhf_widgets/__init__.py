@@ -6,7 +6,7 @@ The engine imports without bqplot; widgets load on first use.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import models
+from . import figures, models  # noqa: F401 (figures lets results show themselves)
 from .design.drives import optimal_drive
 from .design.pontryagin import PowerCurve, Solution, optimal_envelope, pontryagin_candidates, power_curve
 from .design.stimuli import cheapest_stimulus, optimal_stimulus

@@ -1,18 +1,24 @@
-"""The bases by which results show themselves. They import `figures` only when a picture is asked for."""
+"""The base classes of results that show themselves in a notebook.
 
+The drawing is done by `figures`, which knows every kind of result and so cannot be imported from here. It fills in
+`renderers` when the package is imported.
+"""
+
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+renderers: dict[str, Callable[..., Any]] = {}
+"""Under "notebook", a function from a result to its MIME bundle. Under "axes", one that draws a result on Axes."""
 
 
 class Displayed:
     """A result that shows itself when it ends a notebook's cell."""
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from ..figures.display import bundle
-
-        return bundle(self)
+        return renderers["notebook"](self)
 
 
 class Plotted(Displayed):
@@ -36,6 +42,4 @@ class Plotted(Displayed):
         AmhfError
             If `ax` is not one Axes.
         """
-        from ..figures.pyplot import draw
-
-        return draw(self, ax)
+        return renderers["axes"](self, ax)

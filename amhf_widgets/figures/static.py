@@ -1,23 +1,18 @@
 """Plots as pictures, drawn by Matplotlib with no browser."""
 
-import functools
-import importlib.util
+import contextlib
 import io
 import itertools
 import re
-import sys
 import textwrap
-from collections import ChainMap
 from collections.abc import Iterator, Sequence
-from types import SimpleNamespace
 from typing import Any, cast
 
 import numpy as np
 
 from .._support.progress import checkpoint
 from . import theme
-from .plot import Plot, columns
-from .series import Area, Line, Map, Points, Series, Text, legend_entries, thinned
+from .plot import Area, Line, Map, Plot, Points, Series, Text, columns, legend_entries, thinned
 
 _WIDTH_INCHES = 7.0
 _PIXELS_PER_INCH = 115
@@ -27,15 +22,16 @@ _LETTERS_PER_INCH = 19
 _TITLE_POINTS = 8.5
 _EDGE_POINTS = 0.6
 SUBSCRIPT = re.compile(r"(?<=\bz)_(eff)(?!\.?\w)")
-"""That of the symbol z_eff on its own, and not as part of a longer name such as a file's."""
+"""Finds the subscript in the symbol z_eff, but not in a longer name such as z_eff.csv."""
 
 
 def picture(plots: Sequence[Plot], kind: str, dpi: int, inches: float = _WIDTH_INCHES) -> bytes:
     """The plots as one PNG, SVG or PDF on white, by default as wide as a journal's page.
 
-    A cell may be plotting on another thread, so the style is set on each artist, and never in Matplotlib's settings.
-    Nor is any text parsed as mathematics, since all threads share one parser.
+    A widget draws its PNG in the background while a cell may be plotting. So the style is set on each artist and not
+    in Matplotlib's global settings, and no text goes through its parser of mathematics, which all threads share.
     """
+    import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.text import Text as Words
 
@@ -61,10 +57,10 @@ def picture(plots: Sequence[Plot], kind: str, dpi: int, inches: float = _WIDTH_I
             axis.label.set(fontsize=_POINTS, color="black")
     for text in set(figure.findobj(Words)):
         text.set(parse_math=False, usetex=False)  # a name from a user's file may hold a dollar sign
-    if kind == "pdf":
-        _pdf_backend().FigureCanvasPdf(figure)
     out, undated = io.BytesIO(), {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-    figure.savefig(out, format=kind, dpi=dpi, facecolor="white", transparent=False, metadata=undated)
+    # Journals refuse Matplotlib's default fonts, of type 3. No PDF is drawn in the background, so it may use a setting.
+    with matplotlib.rc_context({"pdf.fonttype": 42}) if kind == "pdf" else contextlib.nullcontext():
+        figure.savefig(out, format=kind, dpi=dpi, facecolor="white", transparent=False, metadata=undated)
     return out.getvalue()
 
 
@@ -87,25 +83,6 @@ class _Subscripting:
                 step = complex(along, -self.points_to_pixels(drop)) * 1j ** (angle / 90)
                 self._renderer.draw_text(gc, x + step.real, y + up * step.imag, part, face, angle)
                 along += self.get_text_width_height_descent(part, face, False)[0]
-
-
-@functools.cache
-def _pdf_backend() -> Any:
-    """A copy of Matplotlib's PDF writer that embeds TrueType fonts, since journals refuse the default, type 3.
-
-    The writer takes that choice from the global settings alone, so this copy is given a view of them of its own.
-    """
-    import matplotlib
-    from matplotlib.backends import backend_pdf
-
-    spec: Any = importlib.util.spec_from_file_location(f"{backend_pdf.__name__}_amhf", backend_pdf.__file__)
-    backend: Any = importlib.util.module_from_spec(spec)
-    sys.modules[spec.name] = backend
-    spec.loader.exec_module(backend)
-    settings: Any = matplotlib.rcParams
-    own = {"rcParams": ChainMap({"pdf.fonttype": 42}, settings), "__version__": matplotlib.__version__}
-    backend.mpl = SimpleNamespace(**vars(matplotlib) | own)
-    return backend
 
 
 def _rows(plots: Sequence[Plot]) -> list[list[list[Plot]]]:

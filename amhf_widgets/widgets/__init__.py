@@ -1,7 +1,6 @@
 """The widgets, and the parts from which to build more."""
 
-from ..figures.axes import Axis, phase_axis
-from ..figures.series import Area, Line, Points, Rule
+from ..figures.plot import Area, Axis, Line, Points, Rule, phase_axis
 from . import theme
 from .core.base import ExperimentWidget
 from .core.settings import Settings

@@ -11,8 +11,7 @@ from .._support import checks as check
 from ..design.scaling import rounded
 from ..errors import AmhfError
 from ..figures import theme
-from ..figures.axes import Axis
-from ..figures.series import Area, Line, Map, Points, Rule, Series, Text
+from ..figures.plot import Area, Axis, Line, Map, Points, Rule, Series, Text
 from ..locking.phase_equation import locking_interval
 from ..simulation.tongue import Tongue, tongues
 from ..simulation.tongue_map import TongueMap, tongue_map

@@ -12,8 +12,8 @@ from .._support.polynomials import TAU
 from ..design.rivals import CarrierChoice, compare_carriers
 from ..errors import AmhfError
 from ..figures import theme
-from ..figures.axes import Axis, phase_axis, row_axis
-from ..figures.series import Line, Series, Text, bar
+from ..figures.plot import Axis, Line, Series, Text, phase_axis, row_axis
+from ..figures.shapes import bar
 from ..waveforms.carrier import STANDARD_CARRIERS, Carrier, ripple_of
 from .core import formatting, layout
 from .core.base import ExperimentWidget

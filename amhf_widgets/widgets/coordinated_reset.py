@@ -10,9 +10,8 @@ import traitlets
 from .._support import checks as check
 from .._support.polynomials import TAU
 from ..figures import theme
-from ..figures.axes import Axis, phase_axis
-from ..figures.population import on_clock, peak_times, pulse_ring, ring
-from ..figures.series import Area, Data, Line, Points, Rule, Series, Text, moving, outline, shading
+from ..figures.plot import Area, Axis, Data, Line, Points, Rule, Series, Text, moving, phase_axis
+from ..figures.shapes import on_clock, outline, peak_times, pulse_ring, ring, shading
 from ..reduction.asymptotic_phase import order_parameter
 from ..simulation.coordinated_reset import Course
 from ..waveforms.pulses import Pulses

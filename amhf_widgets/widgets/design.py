@@ -11,8 +11,8 @@ from .._support import checks as check
 from .._support.polynomials import TAU
 from ..design.scaling import rounded
 from ..figures import theme
-from ..figures.axes import Axis, row_axis
-from ..figures.series import Area, Data, Line, Rule, Series, bar, boxes, outline
+from ..figures.plot import Area, Axis, Data, Line, Rule, Series, row_axis
+from ..figures.shapes import bar, boxes, outline
 from ..locking.phase_equation import Band
 from ..simulation.verification import Verification
 from ..waveforms.stimulus import Stimulus

@@ -15,9 +15,8 @@ from .._support.vocabulary import vocabulary
 from ..design.rivals import Contender, DriveRequest
 from ..errors import AmhfError
 from ..figures import theme
-from ..figures.axes import Axis, phase_axis
+from ..figures.plot import Area, Axis, Data, Line, Rule, Series, Text, phase_axis
 from ..figures.results import drive_points
-from ..figures.series import Area, Data, Line, Rule, Series, Text
 from ..figures.summaries import assumptions
 from ..locking.phase_equation import Band
 from ..simulation.edges.band import simulated_locking_interval

@@ -11,9 +11,8 @@ import traitlets
 from .._support import checks as check
 from .._support.checks import Array
 from ..figures import theme
-from ..figures.axes import Axis, row_axis
-from ..figures.population import bursts, by_frequency, peak_times
-from ..figures.series import Area, Data, Line, Points, Rule, boxes, moving, plane, plot_phases
+from ..figures.plot import Area, Axis, Data, Line, Points, Rule, moving, row_axis
+from ..figures.shapes import boxes, bursts, by_frequency, peak_times, plane, plot_phases
 from ..locking.phase_equation import Band, locking_interval
 from ..models.model import dynamics_of
 from ..reduction.limit_cycle import cycle_of

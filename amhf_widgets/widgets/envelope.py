@@ -10,8 +10,8 @@ from .._support.polynomials import TAU
 from ..design.pontryagin import Solution
 from ..design.rivals import power_to_match
 from ..figures import theme
-from ..figures.axes import phase_axis
-from ..figures.series import Area, Line, Rule, Series, Text, named, outline, plot_phases
+from ..figures.plot import Area, Line, Rule, Series, Text, phase_axis
+from ..figures.shapes import named, outline, plot_phases
 from ..locking.correlation import Correlation
 from ..waveforms.curve import spline_of
 from ..waveforms.envelope import Envelope, profile_of

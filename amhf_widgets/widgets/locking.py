@@ -10,9 +10,8 @@ from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..figures import theme
-from ..figures.axes import Axis
-from ..figures.population import bursts, by_frequency, on_clock, peak_times, pulse_ring, ring
-from ..figures.series import Area, Data, Line, Points, Series, Text, moving, outline, shading
+from ..figures.plot import Area, Axis, Data, Line, Points, Series, Text, moving
+from ..figures.shapes import bursts, by_frequency, on_clock, outline, peak_times, pulse_ring, ring, shading
 from ..simulation.ensemble import Entrainment
 from . import locking_steps as steps
 from .core import layout

@@ -9,9 +9,9 @@ from .._support import checks as check
 from .._support.checks import SECONDS
 from ..errors import ModelError
 from ..figures import theme
-from ..figures.axes import Axis, phase_axis
+from ..figures.plot import Axis, Line, phase_axis
 from ..figures.results import SYMBOLS
-from ..figures.series import Line, plot_phases
+from ..figures.shapes import plot_phases
 from ..figures.summaries import assumptions
 from ..models.model import Model, dynamics_of
 from ..models.text import to_text

@@ -12,9 +12,9 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..errors import ModelError
 from ..figures import theme
-from ..figures.axes import Axis, phase_axis
+from ..figures.plot import Axis, Line, Points, Rule, Series, phase_axis
 from ..figures.results import SYMBOLS
-from ..figures.series import Line, Points, Rule, Series, plane, plot_phases
+from ..figures.shapes import plane, plot_phases
 from ..models.model import dynamics_of
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction

@@ -10,8 +10,8 @@ import numpy as np
 from .._support import checks as check
 from ..design.pontryagin import PowerCurve, Solution, pontryagin_candidates, power_curve
 from ..figures import theme
-from ..figures.axes import Axis, phase_axis
-from ..figures.series import Area, Data, Line, Points, Text, outline
+from ..figures.plot import Area, Axis, Data, Line, Points, Text, phase_axis
+from ..figures.shapes import outline
 from ..locking.phase_equation import Band, locking_interval
 from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus

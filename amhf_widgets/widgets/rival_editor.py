@@ -9,8 +9,8 @@ import numpy as np
 from .._support.polynomials import TAU
 from ..errors import AmhfError
 from ..figures import theme
-from ..figures.axes import Axis
-from ..figures.series import Area, Points, Series, Text, outline
+from ..figures.plot import Area, Axis, Points, Series, Text
+from ..figures.shapes import outline
 from ..waveforms import pulses
 from ..waveforms.envelope import Envelope
 from .core import layout, unstyled

@@ -12,9 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
 from amhf_widgets.figures import static
-from amhf_widgets.figures.axes import Axis
-from amhf_widgets.figures.plot import Plot
-from amhf_widgets.figures.series import Line, Map, Text
+from amhf_widgets.figures.plot import Axis, Line, Map, Plot, Text
 
 BAD_MATH = r"$\nonsense{$ 5% & a_b"
 

@@ -10,8 +10,7 @@ from handling import WIDGETS, control, small, text
 from matplotlib.image import imread
 
 import amhf_widgets as amhf
-from amhf_widgets.figures.axes import Axis
-from amhf_widgets.figures.series import Line, thinned
+from amhf_widgets.figures.plot import Axis, Line, thinned
 
 HOSTILE = '=1+1 <script>"$x^$'
 

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 from truth import TAU
 
 import amhf_widgets as amhf
-from amhf_widgets.figures.population import peak_times, pulse_ring
+from amhf_widgets.figures.shapes import peak_times, pulse_ring
 
 
 def drawn(widget, panel, label):

@@ -7,9 +7,7 @@ import bqplot as bq
 import numpy as np
 from bqplot.interacts import HandDraw
 
-from ...figures.axes import Axis, FittedAxis
-from ...figures.plot import Plot
-from ...figures.series import Area, Line, Map, Moving, Points, Series, Text, thinned
+from ...figures.plot import Area, Axis, FittedAxis, Line, Map, Moving, Plot, Points, Series, Text, thinned
 from ..core.lifetime import dispose
 from . import markup
 

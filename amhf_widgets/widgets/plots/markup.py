@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from html import escape
 
 from ...figures import theme
-from ...figures.plot import Plot
-from ...figures.series import Area, Line, Map, Points, Series, Text, legend_entries
+from ...figures.plot import Area, Line, Map, Plot, Points, Series, Text, legend_entries
 
 HEADING_HEIGHT = 22
 _SHAPES = {

@@ -10,9 +10,7 @@ import numpy as np
 import traitlets
 
 from ...errors import AmhfError
-from ...figures.axes import Axis
-from ...figures.plot import Plot
-from ...figures.series import Series
+from ...figures.plot import Axis, Plot, Series
 from ..core import unstyled
 from ..core.lifetime import dispose
 from . import markup

@@ -9,8 +9,7 @@ import numpy as np
 import traitlets
 
 from ..._support.checks import Array
-from ...figures.plot import Plot
-from ...figures.series import Moving
+from ...figures.plot import Moving, Plot
 from ..core import unstyled
 from ..core.browser import Script, source
 from .panel import Panel

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...figures.plot import Plot
-from ...figures.series import Data, Map, Moving, Rule, Series
+from ...figures.plot import Data, Map, Moving, Plot, Rule, Series
 from ...files.tables import csv_bytes
 
 
