@@ -5,11 +5,11 @@ import datetime
 import io
 from unittest import mock
 
+import comm
 import ipywidgets
 
 import amhf_widgets as amhf
-from amhf_widgets.widgets.core.browser import Browser
-from amhf_widgets.widgets.core.display import figure_in
+from amhf_widgets.widgets.core.notebook import figure_of
 
 FIGURES = [
     amhf.LockingWidget,
@@ -50,7 +50,7 @@ def text(widget):
 
 def plots(widget):
     """What a picture of the widget would show."""
-    return figure_in(widget).contents.plots()
+    return figure_of(widget).plots()
 
 
 def series(widget, label):
@@ -68,7 +68,17 @@ def editor(widget):
 
 def report(widget, **event):
     """As the script in the page does."""
-    next(part for part in descendants(widget) if isinstance(part, Browser))._handle_custom_msg(event, [])
+    script = next(part for part in descendants(widget) if hasattr(part, "downloads"))
+    script.comm.handle_msg({"content": {"data": {"method": "custom", "content": event}}, "buffers": []})
+
+
+def has_class(widget, name):
+    return name in widget.get_state()["_dom_classes"]
+
+
+def models():
+    """The ids of all the open widget models."""
+    return set(comm.get_comm_manager().comms)
 
 
 def type_in(widget, label, typed):

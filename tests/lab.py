@@ -131,13 +131,17 @@ class Lab:
         self.folder, self.address, self.token, self.browser = folder, address, token, browser
         self._context = browser.new_context()  # its pages share a cache, which halves the time to load one
 
+    def link(self, name):
+        """The address of this notebook in a new workspace, which remembers no layout."""
+        return f"{self.address}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={self.token}"
+
     @contextlib.contextmanager
     def visit(self, name, width=1400, height=1500):
         """A page on this notebook, which leaves its kernel running."""
         page = self._context.new_page()
         page.set_viewport_size({"width": width, "height": height})
         page.set_default_timeout(60_000)
-        page.goto(f"{self.address}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={self.token}")
+        page.goto(self.link(name))
         page.wait_for_function(_IDLE)
         notebook = Notebook(page)
         if not page.evaluate("jupyterapp.shell.leftCollapsed"):
@@ -256,7 +260,7 @@ class Notebook:
 
     def settle(self):
         """Wait until the kernel has heard the page, no widget is at work, and bqplot has had a moment to draw."""
-        for pause in (200, 0):
+        for pause in (100, 0):
             self.page.evaluate(_ROUND_TRIP)
             expect(self.page.locator(".amhf-running")).to_have_count(0, timeout=PATIENCE)
             self.page.wait_for_timeout(pause)

@@ -23,7 +23,7 @@ WIDGETS = {
     "design": "amhf.DesignWidget(model=amhf.models.hodgkin_huxley(), stage='verified')",
     "coordinated_reset": "amhf.CoordinatedResetWidget(moment=540)",
     "drive": "amhf.DriveWidget(simulated=True)",
-    "workbench": "amhf.Workbench(selected_index=3)",
+    "workbench": "amhf.Workbench(tab='Envelope')",
     "gain": (ROOT / "docs/guides/write-a-widget.md").read_text("utf-8").split("```python\n")[1].partition("```")[0],
 }
 

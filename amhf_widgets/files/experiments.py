@@ -54,6 +54,9 @@ _RECIPE_KEYS = ("model", "parameters", "coupling", "kind")
 """The PRC of a model or a population is stored as the arguments of `reduce`, so it keeps its checks of validity."""
 _NAMED_CARRIERS = ("cosine", "square", "triangle", "biphasic")
 """These are stored by their name alone."""
+_NUMBERED_TABS = (
+    "Model", "Response", "Power", "Envelope", "Tongues", "Ensemble", "Carrier", "Design", "Locking", "Sites", "Drive",
+)  # fmt: skip
 
 _LARGEST_FILE = 50_000_000
 _NUMBER_LIST = re.compile(r"\[\n[-+.,\deE\s]*\]")
@@ -96,7 +99,7 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
             "model": _model(settings["model"]),
             "curve": None if settings["curve"] is None else _curve(settings["curve"]),
             "carrier": _carrier(settings["carrier"]),
-            "views": document.get("views", {} if version < 3 else None),
+            "views": _migrated_views(document.get("views", {} if version < 3 else None)),
         }
     except AmhfError as error:
         raise damaged(filename, str(error)) from None
@@ -118,6 +121,14 @@ def _migrated(settings: Any, version: int) -> Any:
         if isinstance(curve := settings.get("curve"), dict) and "model" not in curve:
             settings["curve"] = (_CURVE_IN_3 if "knots" in curve else _MEASURED_IN_3) | curve
     return settings
+
+
+def _migrated_views(views: Any) -> Any:
+    """The views, with the workbench's tab given by its title if the file has its number."""
+    match views:
+        case {"Workbench": {"settings": {"selected_index": int(index)}} as view} if 0 <= index < len(_NUMBERED_TABS):
+            return views | {"Workbench": view | {"settings": {"tab": _NUMBERED_TABS[index]}}}
+    return views
 
 
 def _version(document: dict[str, Any], filename: str) -> int:

@@ -1,7 +1,7 @@
 """The widgets, and the parts from which to build more."""
 
+from ..figures import theme
 from ..figures.plot import Area, Axis, Line, Points, Rule, phase_axis
-from . import theme
 from .core.base import ExperimentWidget
 from .core.settings import Settings
 from .plots.panel import Panel

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,9 @@ from ..simulation.tongue import Tongue, tongues
 from ..simulation.tongue_map import TongueMap, tongue_map
 from .core import layout
 from .core.base import ExperimentWidget
-from .core.formatting import detuned_by, sig_figs, table_html, with_unit
-from .core.settings import STIMULI, Settings, shared
+from .core.formatting import Units, detuned_by, sig_figs, table_html, with_unit
+from .core.settings import Settings, shared
 from .core.traits import Setting
-from .core.units import Units
 from .plots.markup import rich
 from .plots.panel import Panel
 
@@ -31,21 +29,16 @@ _MAPPED = ("none", "optimal", "rival")
 _ROWS, _COLUMNS = 20, 56
 
 
-@dataclass(frozen=True, eq=False)
-class TongueSettings(Settings):
-    mapped: str
-
-
-@shared(*STIMULI, "method")
-def _tongues(settings: TongueSettings) -> list[Tongue]:
+@shared
+def _tongues(settings: Settings) -> list[Tongue]:
     if settings.amplitude == 0:
         raise AmhfError("At zero amplitude there is no tongue. Raise the amplitude.")
     model = settings.model if settings.curve is None else None
     return tongues(settings.z, model, settings.stimuli, settings.amplitude * _SHARES, settings.method)
 
 
-@shared(*STIMULI)
-def _doubt_above(settings: TongueSettings) -> tuple[float, str] | None:
+@shared
+def _doubt_above(settings: Settings) -> tuple[float, str] | None:
     """The first amplitude of the markers above the chosen one at which the theory warns, and its warning."""
     for amplitude, stimulus in itertools.product(settings.amplitude * _SHARES[_OWN + 1 :], settings.stimuli):
         if warnings := locking_interval(settings.z, stimulus.with_amplitude(amplitude)).warnings:
@@ -53,8 +46,8 @@ def _doubt_above(settings: TongueSettings) -> tuple[float, str] | None:
     return None
 
 
-@shared(*STIMULI, "method", "mapped")
-def _map(settings: TongueSettings) -> TongueMap | None:
+@shared
+def _map(settings: Settings) -> TongueMap | None:
     if settings.mapped == "none" or settings.curve is not None:
         return None
     amplitudes = settings.amplitude * _SHARES[-1] * np.arange(1, _ROWS + 1) / _ROWS
@@ -66,7 +59,7 @@ def _map(settings: TongueSettings) -> TongueMap | None:
     )
 
 
-class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
+class ArnoldTongueWidget(ExperimentWidget):
     """Figure 4 of the paper: the band of locked frequencies against amplitude, by theory and by simulation.
 
     `result` is a list of two tongues, the optimal envelope's and its rival's. Each has the theory's `band`, and the
@@ -95,8 +88,6 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
 
     title = "Arnold tongues"
     _about = "Oscillators inside a tongue lock. Raise the amplitude until the simulated edges leave the theory's."
-    depends_on = (*STIMULI, "method", "mapped")
-    _settings_class = TongueSettings
 
     mapped = Setting("none", check.choice, _MAPPED)
 
@@ -108,13 +99,13 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         more = layout.More(mapped, make.beat(), make.method(), make.detuning())
         return make.power(**slow), make.amplitude(**slow), make.carrier_ratio(), more, self._panel, self._map
 
-    def compute(self, settings: TongueSettings) -> list[Tongue]:
+    def compute(self, settings: Settings) -> list[Tongue]:
         result = _tongues(settings)
         _map(settings)
         _doubt_above(settings)
         return result
 
-    def draw(self, result: list[Tongue], settings: TongueSettings) -> str:
+    def draw(self, result: list[Tongue], settings: Settings) -> str:
         top, simulated = settings.amplitude * (_SHARES[-1] + 0.05), settings.curve is None
         heights = np.linspace(0, top, 60)
         series: list[Series] = [Rule(y=settings.amplitude, color=theme.CHOSEN, label="chosen amplitude")]
@@ -151,7 +142,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         table = table_html([chosen, "lower edge − Ω", "upper edge − Ω", "width ΔΩ"], rows)
         return table + caveat + (detuned_by(settings.model) if simulated else "")
 
-    def _draw_map(self, settings: TongueSettings, mismatch: str, theory: Series) -> None:
+    def _draw_map(self, settings: Settings, mismatch: str, theory: Series) -> None:
         if (grid := _map(settings)) is None:
             self._map.hide()
             return
@@ -174,7 +165,7 @@ class ArnoldTongueWidget(ExperimentWidget[TongueSettings]):
         )
         self._map.show(f"Frequency ratio, {settings.method} simulation", x, y, shades, theory)
 
-    def notes(self, result: list[Tongue], settings: TongueSettings) -> Iterable[str]:
+    def notes(self, result: list[Tongue], settings: Settings) -> Iterable[str]:
         yield from getattr(_map(settings), "warnings", ())
         places: dict[str, list[str]] = {}
         for tongue, name in zip(result, settings.names, strict=True):

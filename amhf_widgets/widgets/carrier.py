@@ -17,14 +17,11 @@ from ..figures.shapes import bar
 from ..waveforms.carrier import STANDARD_CARRIERS, Carrier, ripple_of
 from .core import formatting, layout
 from .core.base import ExperimentWidget
-from .core.controls import tabs
-from .core.formatting import sig_figs
-from .core.settings import OSCILLATOR, Settings, shared
+from .core.formatting import Units, sig_figs
+from .core.settings import Settings, shared
 from .core.traits import Setting
-from .core.units import Units
 from .plots.panel import Panel
 
-_BUDGET = (*OSCILLATOR, "power", "amplitude", "carrier_ratio")
 _NAMES = (*STANDARD_CARRIERS, "optimal", "drawn")
 _COLORS = (*[theme.RIVAL] * len(STANDARD_CARRIERS), theme.OPTIMAL, theme.RIVAL)
 _TABS = "Shapes and bands", "Numbers"
@@ -39,12 +36,17 @@ def _compare(settings: Settings, carriers: list[Carrier | None]) -> tuple[Carrie
     return compare_carriers(settings.z, total, settings.amplitude, settings.frequency, settings.carrier_ratio, carriers)
 
 
-@shared(*_BUDGET)
+@shared
 def _ready_made(settings: Settings) -> tuple[CarrierChoice, ...]:
     return _compare(settings, [*(getattr(Carrier, name)() for name in STANDARD_CARRIERS), None])
 
 
-class CarrierWidget(ExperimentWidget[Settings]):
+@shared
+def _drawn(settings: Settings) -> tuple[CarrierChoice, ...]:
+    return _compare(settings, [Carrier.from_samples(settings.drawing or _SAWTOOTH)])
+
+
+class CarrierWidget(ExperimentWidget):
     """Compares the standard carriers, the optimal one and one that the user draws, each with its best envelope.
 
     All have the peak `amplitude`, and the total power that the cosine has at the experiment's `power`.
@@ -74,7 +76,6 @@ class CarrierWidget(ExperimentWidget[Settings]):
 
     title = "Carriers at equal power and peak"
     _about = "The carrier's shape changes the band too. Draw one in the last small panel, and try to beat the best."
-    depends_on = (*_BUDGET, "drawing")
 
     picked = Setting("optimal", check.choice, _NAMES)
     tab = Setting(_TABS[0], check.choice, _TABS)
@@ -86,13 +87,11 @@ class CarrierWidget(ExperimentWidget[Settings]):
         self._bands, self._table = Panel(1, 136), formatting.summary()
         use = make.button("Use it in the other figures", "Make it the experiment's carrier", self._use)
         picker = make.choice("picked", "carrier", "The carrier that the button takes", _NAMES)
-        self.watch(self.experiment, "carrier", self._refresher.redraw)
-        pages = tabs(self, _TABS, [*self._shapes, self._bands], [self._table])
+        pages = layout.tabs(self, _TABS, [*self._shapes, self._bands], [self._table])
         return make.power(), make.amplitude(), layout.More(picker, layout.row(use)), pages
 
     def compute(self, settings: Settings) -> dict[str, CarrierChoice]:
-        drawn = _compare(settings, [Carrier.from_samples(settings.drawing or _SAWTOOTH)])
-        return dict(zip(_NAMES, _ready_made(settings) + drawn, strict=True))
+        return dict(zip(_NAMES, _ready_made(settings) + _drawn(settings), strict=True))
 
     def draw(self, result: dict[str, CarrierChoice], settings: Settings) -> str:
         bars: list[Series] = []
@@ -130,7 +129,7 @@ class CarrierWidget(ExperimentWidget[Settings]):
         self._table.value = formatting.table_html(header, rows)
         return (
             "<span class='amhf-quiet'>A sketch is balanced, scaled to a peak of 1 and started at a zero of Φ. "
-            f"Figures 2 to 5 use the {escape(self.experiment.carrier.name)} carrier.</span>"
+            f"Figures 2 to 5 use the {escape(settings.carrier.name)} carrier.</span>"
         )
 
     def notes(self, result: dict[str, CarrierChoice], settings: Settings) -> Iterable[str]:
@@ -144,7 +143,7 @@ class CarrierWidget(ExperimentWidget[Settings]):
         self.attempt(lambda: setattr(self.experiment, "drawing", values))
 
     def _use(self) -> None:
-        settings, picked = self._linked.snapshot(), self.picked
+        settings, picked = self._own_view.snapshot(), self.picked
         self.attempt_in_background(
             lambda: self.compute(settings)[picked].stimulus.carrier,
             lambda carrier: setattr(self.experiment, "carrier", carrier),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,29 @@ import traitlets
 
 from .._support import checks as check
 from .._support.polynomials import TAU
+from .._support.progress import parallel_map
+from ..design.scaling import ResetScaling, reset_scaling
 from ..figures import theme
 from ..figures.plot import Area, Axis, Data, Line, Points, Rule, Series, Text, moving, phase_axis
 from ..figures.shapes import on_clock, outline, peak_times, pulse_ring, ring, shading
 from ..reduction.asymptotic_phase import order_parameter
-from ..simulation.coordinated_reset import Course
+from ..reduction.detuning import parameter_for_frequency
+from ..simulation.coordinated_reset import Course, NoisyPopulation, require_room, site_weights
+from ..waveforms.envelope import Envelope
 from ..waveforms.pulses import Pulses
-from . import reset_steps as steps
+from ..waveforms.stimulus import Stimulus
 from .core import layout
 from .core.base import ExperimentWidget
-from .core.controls import tabs
 from .core.formatting import sig_figs
-from .core.settings import Settings
+from .core.settings import Settings, require_population, shared
 from .core.traits import Setting
 from .experiment import MOST_SITES, Experiment
-from .plots.panel import Panel
-from .plots.player import Player
+from .plots.panel import Panel, Player
 from .rival_editor import LEVEL_AXIS, RivalEditor
 
+_OWN_SETTINGS = ("amplitude", "coupling", "spread")
+"""The experiment has each of these twice: for Fig. 5, and with the prefix `reset_` for this population."""
+_MOST_FRAMES = 300
 _ENVELOPES = {"burst": "one burst", "optimal": "the paper's", "rival": "your own", "beat": "a beat"}
 _CONTROL, _SITES = (0.27, 0.38), (0.44, 0.97)
 """The radii on the clock face between which the control lies, and those of the stimulated population."""
@@ -35,7 +41,80 @@ _SYNCHRONOUS = 0.7
 _TABS = "Watch them", "Your own envelope"
 
 
-class CoordinatedResetWidget(ExperimentWidget[Settings]):
+@dataclass(frozen=True, eq=False)
+class Reset:
+    """A population under `stimuli` at several sites, and the same population with the same noise left alone."""
+
+    stimuli: tuple[Stimulus, ...]
+    stimulated: Course
+    control: Course
+
+
+@shared
+def _scaling(settings: Settings) -> ResetScaling:
+    """The coupling, spread and noise: those that are set, or else ones that suit the oscillator.
+
+    The amplitude is left to `_amplitude`, so that a change of it does not run the control again.
+    """
+    suited = reset_scaling(settings.reduction, 0.0, settings.coupling, settings.spread)
+    given = {"coupling": settings.reset_coupling, "spread": settings.reset_spread, "noise": settings.noise}
+    return replace(suited, **{name: value for name, value in given.items() if value is not None})
+
+
+@shared
+def _amplitude(settings: Settings) -> float:
+    if settings.reset_amplitude is not None:
+        return settings.reset_amplitude
+    return reset_scaling(settings.reduction, settings.amplitude, settings.coupling, settings.spread).amplitude
+
+
+def _first_pulses(settings: Settings) -> Pulses:
+    """The pulses at the first site."""
+    if settings.reset_envelope == "optimal":
+        return tuple(settings.optimum.envelope.pulses) or ((0.0, 0.0),)
+    return settings.rival_pulses if settings.reset_envelope == "rival" else ((0.0, settings.power * TAU),)
+
+
+@shared
+def _before(settings: Settings) -> tuple[NoisyPopulation, Course]:
+    model, own = require_population(settings), _scaling(settings)
+    require_room(settings.oscillators, len(model.variables), max(settings.free_periods, settings.periods))
+    values = parameter_for_frequency(model, settings.frequency + np.linspace(*own.spread, settings.oscillators))
+    step = math.ceil((settings.free_periods + 2 * settings.periods) / _MOST_FRAMES)
+    population = NoisyPopulation(model, values, own.coupling, own.noise, settings.seed, settings.method, step)
+    return population, population.continued(population.in_synchrony(), settings.free_periods, [_silence(settings)])
+
+
+def _silence(settings: Settings) -> Stimulus:
+    return Stimulus(Envelope.from_pulses([]), 0.0, settings.frequency, 50)
+
+
+@shared
+def _control(settings: Settings) -> Course:
+    population, course = _before(settings)
+    for _ in range(2):
+        course = population.continued(course, settings.periods, [_silence(settings)])
+    return course
+
+
+@shared
+def _reset(settings: Settings) -> Reset:
+    """Both runs."""
+    population, before = _before(settings)
+    beats = settings.reset_envelope == "beat"
+    envelope = Envelope.beat(settings.power) if beats else Envelope.from_pulses(_first_pulses(settings))
+    first = settings.stimulus(envelope).with_amplitude(_amplitude(settings))
+    stimuli = tuple(first.shifted(TAU * site / settings.sites) for site in range(settings.sites))
+
+    def stimulated(settings: Settings) -> Course:
+        weights = site_weights(settings.oscillators, settings.sites, settings.overlap)
+        during = population.continued(before, settings.periods, stimuli, weights)
+        return population.continued(during, settings.periods, [_silence(settings)])
+
+    return Reset(stimuli, *parallel_map("Simulating", lambda run: run(settings), [stimulated, _control]))
+
+
+class CoordinatedResetWidget(ExperimentWidget):
     """A synchronous, noisy population that is stimulated at several sites in turn, beside an unstimulated control.
 
     This goes beyond the paper. The population runs for `free_periods`, is stimulated for `periods`, and then runs free
@@ -68,13 +147,12 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
 
     title = "Coordinated reset"
     _about = "Sites stimulated in turn split the rhythm into clusters. Try other envelopes, or let the sites overlap."
-    depends_on = steps.RUN
 
     moment = Setting(None, check.whole)
     tab = Setting(_TABS[0], check.choice, _TABS)
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
-        own = {f"reset_{name}": options.pop(name) for name in steps.OWN_SETTINGS if name in options}
+        own = {f"reset_{name}": options.pop(name) for name in _OWN_SETTINGS if name in options}
         super().__init__(experiment, **own | options)
 
     def build(self) -> Iterable[Any]:
@@ -96,12 +174,11 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         sites = make.slider("sites", "sites", hint, 1, MOST_SITES, 1, **slow)
         hint = "How strongly an oscillator feels the other sites, beside its own"
         overlap = make.slider("overlap", "overlap", hint, 0.0, 1.0, 0.01, readout_format=".2f", **slow)
-        self._scaled = {
-            "amplitude": make.scaled_slider("reset_amplitude", "amplitude I₀", "The peak force at each site", **slow),
-            "noise": make.scaled_slider("noise", "noise σ", "The strength of each oscillator's own noise", **slow),
-            "coupling": make.scaled_slider("reset_coupling", "coupling g", "The pull toward the mean field", **slow),
-        }
-        amplitude, noise, coupling = self._scaled.values()
+        self._scaled = amplitude, noise, coupling = (
+            make.scaled_slider("reset_amplitude", "amplitude I₀", "The peak force at each site", **slow),
+            make.scaled_slider("noise", "noise σ", "The strength of each oscillator's own noise", **slow),
+            make.scaled_slider("reset_coupling", "coupling g", "The pull toward the mean field", **slow),
+        )
         more = layout.More(
             make.number("oscillators", "oscillators", "The size of the population"),
             make.number("seed", "seed", "Another whole number gives other noise"),
@@ -110,20 +187,21 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
         watching = self._clock, self._field, self._order, self._player
         editing = make.power(**slow), *self._editor.fields, self._editor.buttons, self._envelope
         amplitude.add_class("amhf-force")
-        return envelope, sites, overlap, amplitude, noise, coupling, more, tabs(self, _TABS, watching, editing)
+        return envelope, sites, overlap, amplitude, noise, coupling, more, layout.tabs(self, _TABS, watching, editing)
 
-    def compute(self, settings: Settings) -> steps.Reset:
-        return steps.reset(settings)
+    def compute(self, settings: Settings) -> Reset:
+        return _reset(settings)
 
-    def draw(self, result: steps.Reset, settings: Settings) -> str:
+    def draw(self, result: Reset, settings: Settings) -> str:
         with self.controls.quietly():
-            for name, slider in self._scaled.items():
-                slider.show_scaled(getattr(steps.scaling(settings), name))
+            values = _amplitude(settings), _scaling(settings).noise, _scaling(settings).coupling
+            for slider, value in zip(self._scaled, values, strict=True):
+                slider.show_scaled(value)
         periods, (start, end, _) = result.control.periods, result.control.stages
         on = (periods >= start) & (periods <= end)
         self._draw_clock(result, on)
         self._draw_courses(result, settings)
-        curve, self._drawn = outline(result.stimuli[0].envelope), steps.pulses(settings)
+        curve, self._drawn = outline(result.stimuli[0].envelope), _first_pulses(settings)
         self._envelope.show(
             "Envelope at site 1, which each next site gets later",
             phase_axis(),
@@ -144,7 +222,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
             "<span class='amhf-quiet'>This goes beyond the paper, and is no medical advice.</span>"
         )
 
-    def notes(self, result: steps.Reset, settings: Settings) -> Iterable[str]:
+    def notes(self, result: Reset, settings: Settings) -> Iterable[str]:
         control = result.control
         yield from (*result.stimulated.warnings, *control.warnings)
         if (order := control.order()[np.searchsorted(control.periods, control.stages[1])]) < _SYNCHRONOUS:
@@ -158,7 +236,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
                 "They are then drawn at the centre, and left out of the order parameter."
             )
 
-    def _draw_clock(self, result: steps.Reset, on: np.ndarray) -> None:
+    def _draw_clock(self, result: Reset, on: np.ndarray) -> None:
         count, sites, whole = result.control.phases.shape[1], len(result.stimuli), np.linspace(0, 1, 121)
         rims, step = np.linspace(*_SITES, sites + 1), math.ceil(count / _MOST_DOTS)
 
@@ -187,7 +265,7 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
             "When each one peaks", Axis("across the clock face", face), Axis("up the clock face", face), *series
         )
 
-    def _draw_courses(self, result: steps.Reset, settings: Settings) -> None:
+    def _draw_courses(self, result: Reset, settings: Settings) -> None:
         stimulated, control, sites = result.stimulated, result.control, len(result.stimuli)
         (start, end, total), periods = control.stages, control.periods
 
@@ -221,9 +299,9 @@ class CoordinatedResetWidget(ExperimentWidget[Settings]):
 
     def _pulses(self) -> Pulses:
         """The pulses on the screen. The optimal ones take time to find, so they are read from the last figure."""
-        settings = self._linked.snapshot()
+        settings = self._own_view.snapshot()
         if settings.reset_envelope != "optimal":
-            return steps.pulses(settings)
+            return _first_pulses(settings)
         return self._drawn or ((0.0, settings.power * TAU),)
 
     def _own(self, pulses: Pulses) -> None:

@@ -2,38 +2,124 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from .._support import checks as check
+from .._support.checks import Array
 from .._support.polynomials import TAU
+from .._support.vocabulary import vocabulary
+from ..design.rivals import RivalPowers, rival_powers
 from ..design.scaling import rounded
+from ..design.stimuli import cheapest_stimulus
 from ..figures import theme
 from ..figures.plot import Area, Axis, Data, Line, Rule, Series, row_axis
 from ..figures.shapes import bar, boxes, outline
-from ..locking.phase_equation import Band
-from ..simulation.verification import Verification
+from ..locking.phase_equation import Band, locking_interval
+from ..locking.timing import locking_time
+from ..simulation.verification import Verification, verify_stimulus
 from ..waveforms.stimulus import Stimulus
-from . import design_steps as steps
-from .core import formatting, layout, unstyled
+from .core import formatting, layout, stock
 from .core.base import ExperimentWidget
-from .core.controls import tabs
-from .core.formatting import sig_figs, with_unit
-from .core.settings import Settings
+from .core.formatting import CONTROL_NAMES, Units, sig_figs, with_unit
+from .core.settings import NO_PERIOD, Settings, shared
 from .core.traits import Setting, interval, of_experiment
-from .core.units import Units
-from .experiment import DESIGN_REQUEST
+from .experiment import DESIGN_REQUEST, Experiment
 from .plots.panel import Panel
 from .stimulus_form import StimulusForm
 
 _ZOOMED_CYCLES = 150
 _TABS = "Band", "Waveform and file"
 _ROWS = "asked", "theory", "true"
+_NO_MODEL = "<span class='amhf-quiet'>Verifying needs a model; a curve gives the theory alone.</span>"
 
 
-class DesignWidget(ExperimentWidget[Settings]):
+def _wanted_band(settings: Settings) -> Band:
+    """The band to lock. By default it is centred on Ω, and two thirds as wide as the ensemble's spread."""
+    half = rounded((settings.spread[1] - settings.spread[0]) / 3, 2)
+    return Band(*(settings.band or (settings.frequency - half, settings.frequency + half)))
+
+
+def _cap(settings: Settings | Experiment) -> float:
+    """The largest amplitude allowed. By default it lies a little above the experiment's."""
+    return settings.cap or rounded(1.28 * settings.amplitude, 2) or 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What the theory expects of a stimulus."""
+
+    stimulus: Stimulus
+    band: Band
+    frequencies: Array
+    times: Array
+    """How long locking takes at each of `frequencies`."""
+
+
+def _held(settings: Settings) -> float | None:
+    return settings.frequency if settings.hold_frequency else None
+
+
+def _request(settings: Settings) -> tuple[float, float, float, int, float | None]:
+    wanted = _wanted_band(settings)
+    spare = settings.margin * wanted.width / 2
+    return wanted.low - spare, wanted.high + spare, _cap(settings), settings.carrier_ratio, _held(settings)
+
+
+def _screen_words(settings: Settings) -> AbstractContextManager[None]:
+    """Have the engine's messages use this widget's units, and call their argument `amplitude` the cap, as it does."""
+    return vocabulary(CONTROL_NAMES | {"amplitude": CONTROL_NAMES["cap"]}, Units.of(settings.time_unit).rate)
+
+
+def _prediction(settings: Settings, stimulus: Stimulus) -> Prediction:
+    promised = locking_interval(settings.z, stimulus)
+    frequencies = promised.low + promised.width * (1 - np.cos(np.linspace(0, np.pi, 83)[1:-1])) / 2
+    return Prediction(stimulus, promised, frequencies, locking_time(settings.z, stimulus, frequencies))
+
+
+@shared
+def _design(settings: Settings) -> Prediction:
+    """The cheapest stimulus for the band with its margin."""
+    with _screen_words(settings):
+        return _prediction(settings, cheapest_stimulus(settings.z, *_request(settings)))
+
+
+@shared
+def _rivals(settings: Settings) -> RivalPowers:
+    """What the usual waveforms would spend on the same request."""
+    return rival_powers(settings.z, *_request(settings))
+
+
+@shared
+def _verification(settings: Settings) -> Verification:
+    """The design against the original equation, judged on the band without its margin."""
+    model, stimulus, wanted, held = (
+        settings.require_model(),
+        _design(settings).stimulus,
+        _wanted_band(settings),
+        _held(settings),
+    )
+    with _screen_words(settings):
+        return verify_stimulus(model, stimulus, wanted.low, wanted.high, amplitude=_cap(settings), frequency=held)
+
+
+@shared
+def _chosen(settings: Settings) -> tuple[Prediction, Verification | None]:
+    """The stimulus on show, and the verification if one was asked for."""
+    if settings.stage == "designed" or settings.curve is not None:
+        return _design(settings), None
+    checked = _verification(settings)
+    if settings.stage == "corrected" and isinstance(checked.corrected, Stimulus):
+        with _screen_words(settings):
+            return _prediction(settings, checked.corrected), checked
+    return _design(settings), checked
+
+
+class DesignWidget(ExperimentWidget):
     """Designs the stimulus of least power that locks a band under an amplitude cap, verifies it, and exports it.
 
     `result` is the `Stimulus`. It is the corrected one, once the user has taken that.
@@ -61,8 +147,6 @@ class DesignWidget(ExperimentWidget[Settings]):
 
     title = "Design a stimulus"
     _about = "The mildest stimulus that locks a band. Drag across (a) to ask for another, then press Verify."
-    depends_on = (*DESIGN_REQUEST, "stage")
-    redraws_on = ("window",)
 
     tab = Setting(_TABS[0], check.choice, _TABS)
     window = Setting(None, interval)
@@ -81,26 +165,27 @@ class DesignWidget(ExperimentWidget[Settings]):
         AmhfError
             If the experiment has a measured curve in place of a model, or the band has no design.
         """
-        self._linked.snapshot().require_model()
+        self._own_view.snapshot().require_model()
         if self.stage == "designed":
             self.stage = "verified"
         self.result  # noqa: B018 (waits for the simulation)
-        return steps.verification(self._linked.snapshot())
+        return _verification(self._own_view.snapshot())
 
     def build(self) -> Iterable[Any]:
         make = self.controls
         self._edges = [
-            unstyled.FloatText(description=name, tooltip=f"The {word} natural frequency to lock; or drag across (a)")
+            stock.FloatText(description=name, tooltip=f"The {word} natural frequency to lock; or drag across (a)")
             for name, word in (("from", "lowest"), ("to", "highest"))
         ]
         for side, box in enumerate(self._edges):
             make.on_edit(box, lambda value, side=side: self._set_edge(side, value))  # type: ignore[misc]
-        self._cap = unstyled.FloatText(description="amplitude cap", tooltip="The largest force allowed")
+        self._cap = stock.FloatText(description="amplitude cap", tooltip="The largest force allowed")
         self._cap.add_class("amhf-force")
         make.on_edit(self._cap, lambda cap: setattr(self.experiment, "cap", cap), self._show_cap)
         self.watch(self.experiment, ("cap", "amplitude"), self._show_cap)
         self._show_cap()
-        self.watch(self.experiment, self.depends_on, self._withdraw_verdict)
+        self.watch(self.experiment, {*DESIGN_REQUEST, "stage"} - {"amplitude"}, self._withdraw_verdict)
+        self.watch(self.experiment, "amplitude", lambda: None if self.experiment.cap else self._withdraw_verdict())
         self._bands, self._waiting = (
             Panel(height=200, on_brush=self._brushed, hint="drag to change") for _ in range(2)
         )
@@ -115,8 +200,8 @@ class DesignWidget(ExperimentWidget[Settings]):
         hint = "Take the design that covers the band in simulation"
         self._correct = make.button("Use the corrected design", hint, lambda: setattr(self, "stage", "corrected"))
         self._correct.layout.display = "none"
-        self._verdict = unstyled.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
-        self._form = StimulusForm(self, self._linked.snapshot, lambda now: steps.chosen(now)[0].stimulus)
+        self._verdict = stock.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
+        self._form = StimulusForm(self, self._own_view.snapshot, lambda now: _chosen(now)[0].stimulus)
         carrier = make.button("Zoom to the carrier", "Show the start of the longest pulse", self._unzoom)
         waveform = (
             self._period,
@@ -137,22 +222,24 @@ class DesignWidget(ExperimentWidget[Settings]):
             ),
             self._answer,
             layout.row(self._verify, self._correct, self._verdict),
-            tabs(self, _TABS, [self._bands, self._waiting, layout.row(*self._tables, name="amhf-tables")], waveform),
+            layout.tabs(
+                self, _TABS, [self._bands, self._waiting, layout.row(*self._tables, name="amhf-tables")], waveform
+            ),
         )
 
     def compute(self, settings: Settings) -> Stimulus:
-        prediction, _ = steps.chosen(settings)
-        steps.rivals(settings)
+        prediction, _ = _chosen(settings)
+        _rivals(settings)
         return prediction.stimulus
 
     def draw(self, result: Stimulus, settings: Settings) -> None:
-        prediction, checked = steps.chosen(settings)
-        units, wanted = Units.of(settings.time_unit), steps.band(settings)
+        prediction, checked = _chosen(settings)
+        units, wanted = Units.of(settings.time_unit), _wanted_band(settings)
         corrected = checked is not None and result is checked.corrected
         true = None if checked is None else checked.corrected_band if corrected else checked.simulated
         self._show_edges(wanted, units)
         self._draw_bands(prediction, wanted, true, settings, units)
-        self._draw_force(result, units, settings.with_stimulus_unit("force"))
+        self._draw_force(result, units, settings)
         self._form.notes.value = ""
         self._verify.disabled = checked is not None or settings.curve is not None
         self._correct.layout.display = None if checked and checked.corrected and not corrected else "none"
@@ -175,20 +262,20 @@ class DesignWidget(ExperimentWidget[Settings]):
         fast = units.rate(result.carrier_frequency) if units.frequency else f"{result.carrier_ratio} × Ω"
         facts = units.duration(result.period), f"{result.envelope.power:.1%}", result.carrier.name, fast
         self._facts.value = formatting.table_html(["period", "time on", "carrier", "its frequency"], [facts])
-        powers = steps.rivals(settings)
+        powers = _rivals(settings)
         rivals = ("one pulse", powers.pulse), ("sinusoidal", powers.sinusoidal), ("temporal interference", powers.beat)
         savings = [[name, *_saving(result, power)] for name, power in rivals]
         self._tables[0].value = formatting.table_html(["band", "from", "to", "width"], bands)
         self._tables[1].value = formatting.table_html(["rival, with a cosine carrier", "power", "saving"], savings)
 
     def notes(self, result: Stimulus, settings: Settings) -> Iterable[str]:
-        prediction, checked = steps.chosen(settings)
-        yield from prediction.band.warnings
+        prediction, checked = _chosen(settings)
+        yield from (*[NO_PERIOD] * settings.lacks_period, *prediction.band.warnings)
         if checked is not None:
             yield from filter(None, (*checked.warnings, checked.reason))
 
     def _draw_bands(
-        self, prediction: steps.Prediction, wanted: Band, true: Band | None, settings: Settings, units: Units
+        self, prediction: Prediction, wanted: Band, true: Band | None, settings: Settings, units: Units
     ) -> None:
         scale, stimulus = units.per_frequency, prediction.stimulus
         # The axis leaves room to drag out a wider band, and holds still while the band stays inside it.
@@ -220,15 +307,15 @@ class DesignWidget(ExperimentWidget[Settings]):
             Line(prediction.frequencies * scale, times, theme.OPTIMAL_ALTERNATE, "promised by theory"),
         )
 
-    def _draw_force(self, stimulus: Stimulus, units: Units, label: str) -> None:
+    def _draw_force(self, stimulus: Stimulus, units: Units, settings: Settings) -> None:
         period, ratio = stimulus.period * units.per_time, stimulus.carrier_ratio
         onset = max(stimulus.envelope.pulses, key=lambda pulse: pulse[1], default=(0, 0))[0] / TAU
-        start, end = self.window or (max(0, onset - 1 / ratio), max(0, onset - 1 / ratio) + 5 / ratio)
+        start, end = settings.window or (max(0, onset - 1 / ratio), max(0, onset - 1 / ratio) + 5 / ratio)
         end = max(end, start + 0.1 / ratio)
         self._shown_period, time = period, units.time_label("time")
         phases, levels = outline(stimulus.envelope)
         shape = np.append(phases, phases[::-1]) / TAU * period, np.append(levels, -levels[::-1]) * stimulus.amplitude
-        force = Axis(label, Axis("").fitted([shape[1]], 5).limits)
+        force = Axis(settings.with_stimulus_unit("force"), Axis("").fitted([shape[1]], 5).limits)
         peaks = Data(shape[0][: len(phases)], shape[1][: len(phases)], "peak of the stimulus")
         filled = Area(*shape, theme.OPTIMAL, "the stimulus", 0.8, data=peaks)
         zoom = Rule(x=(start * period, end * period), color=theme.CHOSEN, dashed=False)
@@ -240,12 +327,12 @@ class DesignWidget(ExperimentWidget[Settings]):
         self._cycles.show("(d) Zoom", Axis(time, (start * period, end * period)), force, detail)
 
     def _withdraw_verdict(self) -> None:
-        """It may be about the last request, and the next may have no design to draw."""
+        """A verdict is about the last request, and would stay on show if the next one had no design to draw."""
         self._verdict.value, self._correct.layout.display = "", "none"
 
     def _show_cap(self) -> None:
         with self.controls.quietly():
-            self._cap.value = steps.cap(self.experiment)
+            self._cap.value = _cap(self.experiment)
         self._cap.step = 10.0 ** math.floor(math.log10(self._cap.value) - 1)
 
     def _show_edges(self, band: Band, units: Units) -> None:
@@ -258,8 +345,8 @@ class DesignWidget(ExperimentWidget[Settings]):
             box.step = 10.0 ** (math.floor(math.log10(box.value)) - digits + 3)
 
     def _set_edge(self, side: int, shown: float) -> None:
-        settings = self._linked.snapshot()
-        band = steps.band(settings)
+        settings = self._own_view.snapshot()
+        band = _wanted_band(settings)
         edge = check.positive(("from", "to")[side], shown) / Units.of(settings.time_unit).per_frequency
         # An edge that passes the other pushes it ahead, so that a band can be moved one box at a time.
         if side == 0:
@@ -268,7 +355,7 @@ class DesignWidget(ExperimentWidget[Settings]):
             self.experiment.band = band.low if edge >= band.low else max(edge - band.width, edge / 2), edge
 
     def _brushed(self, low: float, high: float) -> None:
-        scale = Units.of(self._linked.snapshot().time_unit).per_frequency
+        scale = Units.of(self._own_view.snapshot().time_unit).per_frequency
         self.attempt(lambda: setattr(self.experiment, "band", (low / scale, high / scale)))
 
     def _unzoom(self) -> None:
@@ -276,9 +363,6 @@ class DesignWidget(ExperimentWidget[Settings]):
 
     def _zoom(self, start: float, end: float) -> None:
         self.window = start / self._shown_period, end / self._shown_period
-
-
-_NO_MODEL = "<span class='amhf-quiet'>Verifying needs a model; a curve gives the theory alone.</span>"
 
 
 def _saving(stimulus: Stimulus, rival: float | None) -> tuple[str, str]:

@@ -23,21 +23,17 @@ from ..simulation.edges.band import simulated_locking_interval
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Ratio
 from ..waveforms.measured import MeasuredCurve
-from .core import formatting, layout, unstyled
+from .core import formatting, layout, stock
 from .core.base import ExperimentWidget
-from .core.controls import set_options, tabs
-from .core.formatting import sig_figs, with_unit
-from .core.messages import CONTROL_NAMES
+from .core.controls import set_options
+from .core.formatting import CONTROL_NAMES, Units, sig_figs, with_unit
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings, shared
 from .core.traits import Setting, of_experiment
-from .core.units import Units
-from .file_opener import FileOpener, take_up, tried
-from .gallery_list import GalleryList
+from .file_opener import FileOpener, GalleryList, take_up, tried
 from .phase_response import prc_series
 from .plots.panel import Panel
 from .stimulus_form import StimulusForm
 
-_REQUEST = (*OSCILLATOR, "drive_goal", "drive_limit", "drive_ratio")
 _RATIOS = ((2, 1), (1, 1), (2, 3), (1, 2), (1, 3))
 _TABS = "Drive", "File"
 _LOOKS = (("best", theme.OPTIMAL), ("sine", theme.RIVAL), ("square", theme.GUIDE))
@@ -69,12 +65,12 @@ def _request(settings: Settings) -> DriveRequest:
     return DriveRequest(z, settings.frequency, settings.drive_goal, settings.drive_limit)
 
 
-@shared(*_REQUEST)
+@shared
 def _suitable_strength(settings: Settings) -> float:
     return _request(settings).suitable_strength(settings.drive_ratio)
 
 
-@shared(*_REQUEST, "drive_strength", "simulated")
+@shared
 def _comparison(settings: Settings) -> DriveComparison:
     request, ratio = _request(settings), settings.drive_ratio
     strength = _suitable_strength(settings) if settings.drive_strength is None else settings.drive_strength
@@ -90,7 +86,7 @@ def _comparison(settings: Settings) -> DriveComparison:
     return DriveComparison(strength, best, sine, square, simulated)
 
 
-@shared(*_REQUEST)
+@shared
 def _tongues(settings: Settings) -> dict[Ratio, list[Array]]:
     """For each ratio that locks, the slopes of the edges for its best drive and for the sine."""
     request, found, probe = _request(settings), {}, _suitable_strength(settings)
@@ -100,7 +96,7 @@ def _tongues(settings: Settings) -> dict[Ratio, list[Array]]:
     return dict(sorted(found.items()))
 
 
-class DriveWidget(ExperimentWidget[Settings]):
+class DriveWidget(ExperimentWidget):
     """The best drive for an ordinary PRC, from a table or a model, beside the sine and the square wave.
 
     This goes beyond the paper: the force has no carrier. `result` has the best `drive`, and `best`, `sine` and
@@ -128,7 +124,6 @@ class DriveWidget(ExperimentWidget[Settings]):
 
     title = "The best drive for an ordinary PRC"
     _about = "With no carrier, the curve that single kicks measure is enough. Open your table, or pick a model."
-    depends_on = (*_REQUEST, "drive_strength", "simulated")
 
     tab = Setting(_TABS[0], check.choice, _TABS)
     simulated = of_experiment("simulated")
@@ -138,7 +133,7 @@ class DriveWidget(ExperimentWidget[Settings]):
         self._prc, self._waves = Panel(height=150), Panel(height=150)
         self._tongues, self._table = Panel(0.56, 165, hint="drag to zoom"), formatting.summary()
         self._gallery = GalleryList(self, "model", self._adopt)
-        self._ratio = unstyled.Dropdown(description="ratio", tooltip="Oscillations : periods of the drive")
+        self._ratio = stock.Dropdown(description="ratio", tooltip="Oscillations : periods of the drive")
         make.on_edit(self._ratio, lambda text: self.experiment.update(drive_ratio=[*map(int, text.split(":"))]))
         self.watch(self.experiment, (*OSCILLATOR, "drive_ratio"), self._follow)
         self._opener = opener = FileOpener(self, self._adopt)
@@ -151,14 +146,14 @@ class DriveWidget(ExperimentWidget[Settings]):
             "drive_strength", "strength", "The root mean square or the peak of the force"
         ).add_class("amhf-force")
         self._check = make.toggle("simulated", "check by simulation", "Simulate the model under the best drive")
-        self._form = form = StimulusForm(self, self._linked.snapshot, lambda settings: _comparison(settings).drive)
+        self._form = form = StimulusForm(self, self._own_view.snapshot, lambda settings: _comparison(settings).drive)
         self._facts = formatting.summary()
         drives = [self._prc, self._waves, layout.row(self._tongues, self._table, name="amhf-halves")]
         source = layout.row(opener.button, opener.label, name="amhf-double")
         return (
             layout.grid(self._gallery.dropdown, source, goal, limit, self._ratio, self._strength, self._check),
             opener.questions,
-            tabs(self, _TABS, drives, [self._facts, *form.fields, layout.row(form.button), form.notes]),
+            layout.tabs(self, _TABS, drives, [self._facts, *form.fields, layout.row(form.button), form.notes]),
         )
 
     def compute(self, settings: Settings) -> DriveComparison:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,16 +19,13 @@ from ..reduction.limit_cycle import cycle_of
 from ..simulation.ensemble import Ensemble, ensembles
 from .core import formatting, layout
 from .core.base import ExperimentWidget
-from .core.controls import tabs
+from .core.controls import LogSlider, Slider
 from .core.formatting import sig_figs
-from .core.settings import STIMULI, Settings, require_population, shared
-from .core.slider import LogSlider, Slider
+from .core.settings import Settings, require_population, shared
 from .core.traits import Setting, interval
 from .experiment import Experiment
-from .plots.panel import Panel
-from .plots.player import Player
+from .plots.panel import Panel, Player
 
-_DEPENDS_ON = (*STIMULI, "method", "oscillators", "spread", "coupling", "seed", "free_periods", "periods")
 _COLORS = theme.OPTIMAL, theme.RIVAL
 _USUAL_WINDOW = 4.0
 _TABS = "Mean field", "Who locked", "Watch them"
@@ -36,13 +33,8 @@ _MOST_ROWS = 4000
 _MOST_DOTS, _MOST_FRAMES, _FILM_SECONDS = 400, 700, 22
 
 
-@dataclass(frozen=True, eq=False)
-class EnsembleSettings(Settings):
-    window: tuple[float, float] | None
-
-
-@shared(*_DEPENDS_ON)
-def _runs(settings: EnsembleSettings) -> list[Ensemble]:
+@shared
+def _runs(settings: Settings) -> list[Ensemble]:
     model = require_population(settings)
     cases = [(stimulus, coupling) for coupling in (0.0, settings.coupling) for stimulus in settings.stimuli]
     names = ("oscillators", "spread", "seed", "free_periods", "periods", "method")
@@ -52,13 +44,13 @@ def _runs(settings: EnsembleSettings) -> list[Ensemble]:
     return runs
 
 
-@shared(*STIMULI)
-def _bands(settings: EnsembleSettings) -> list[Band]:
+@shared
+def _bands(settings: Settings) -> list[Band]:
     return [locking_interval(settings.z, stimulus) for stimulus in settings.stimuli]
 
 
-@shared(*_DEPENDS_ON)
-def _film(settings: EnsembleSettings) -> tuple[np.ndarray, slice, list[Array]]:
+@shared
+def _film(settings: Settings) -> tuple[np.ndarray, slice, list[Array]]:
     """The periods and the oscillators that the player shows, and their leads in the two coupled runs."""
     total = settings.free_periods + settings.periods
     periods = np.unique(np.linspace(0, total, min(total, _MOST_FRAMES) + 1).round().astype(int))
@@ -75,8 +67,8 @@ def _window(settings: Settings | Experiment, window: tuple[float, float] | None)
     return start, min(start + length, total)
 
 
-@shared(*_DEPENDS_ON, "window")
-def _details(settings: EnsembleSettings) -> list[tuple[Array, Array, bool]]:
+@shared
+def _details(settings: Settings) -> list[tuple[Array, Array, bool]]:
     return [run.detail(*_window(settings, settings.window)) for run in _runs(settings)[2:]]
 
 
@@ -113,7 +105,7 @@ def _comparison(runs: list[Ensemble], settings: Settings) -> str:
     return words
 
 
-class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
+class EnsembleWidget(ExperimentWidget):
     """Figure 5 of the paper: a population under the optimal envelope and under its rival, uncoupled and coupled.
 
     `result` is a list of the four runs, in the order of panels (a) to (d). Each has its `run`, the oscillators'
@@ -145,8 +137,6 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
 
     title = "An ensemble under stimulation"
     _about = "The mean field grows as the population locks. Open Watch them to see one cluster form, or two."
-    depends_on = (*_DEPENDS_ON, "window")
-    _settings_class = EnsembleSettings
 
     window = Setting(None, interval)
     moment = Setting(None, check.whole)
@@ -194,16 +184,16 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         coupling = make.scaled_slider(
             "coupling", "coupling g", "The strength of the pull toward the mean field", **slow
         )
-        return make.power(**slow), make.amplitude(**slow), coupling, more, tabs(self, _TABS, *pages)
+        return make.power(**slow), make.amplitude(**slow), coupling, more, layout.tabs(self, _TABS, *pages)
 
-    def compute(self, settings: EnsembleSettings) -> list[Ensemble]:
+    def compute(self, settings: Settings) -> list[Ensemble]:
         runs = _runs(settings)
         _details(settings)
         _bands(settings)
         _film(settings)
         return runs
 
-    def draw(self, result: list[Ensemble], settings: EnsembleSettings) -> str:
+    def draw(self, result: list[Ensemble], settings: Settings) -> str:
         names = settings.names
         window, total = _window(settings, settings.window), settings.free_periods + settings.periods
         field, time = f"mean {settings.label(settings.model.stimulated)}", "time (periods)"
@@ -249,11 +239,11 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
         self._table.value = formatting.table_html(header, rows) + formatting.detuned_by(settings.model)
         return _comparison(result, settings)
 
-    def notes(self, result: list[Ensemble], settings: EnsembleSettings) -> Iterable[str]:
+    def notes(self, result: list[Ensemble], settings: Settings) -> Iterable[str]:
         for run, band in zip(result[:2], _bands(settings), strict=True):
             yield from (*run.run.warnings, *band.warnings)
 
-    def _draw_locked(self, k: int, runs: list[Ensemble], settings: EnsembleSettings) -> None:
+    def _draw_locked(self, k: int, runs: list[Ensemble], settings: Settings) -> None:
         mismatches = runs[0].mismatches
         half = np.ptp(mismatches) / max(1, len(mismatches) - 1) / 2 or 1e-4 * settings.frequency
         borders, areas = np.append(mismatches - half, mismatches[-1] + half), []
@@ -276,7 +266,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
             Rule(x=np.array([band.low, band.high]) - settings.frequency, label="edges by theory"),
         )
 
-    def _draw_film(self, runs: list[Ensemble], settings: EnsembleSettings) -> None:
+    def _draw_film(self, runs: list[Ensemble], settings: Settings) -> None:
         (periods, dots, leads), reduction = _film(settings), settings.reduction
         across, up = plane(settings.model)
         cycle, mismatches = reduction.cycle(plot_phases(cycle_of(reduction).knots)), runs[0].mismatches[dots]
@@ -322,7 +312,7 @@ class EnsembleWidget(ExperimentWidget[EnsembleSettings]):
 
     def _zoom_to_carrier(self) -> None:
         """Zoom to a few carrier cycles at the start of the widest optimal pulse, in the last period."""
-        settings = self._linked.snapshot()
+        settings = self._own_view.snapshot()
         start, _ = max(settings.stimuli[0].envelope.pulses, key=lambda pulse: pulse[1], default=(0.0, 0.0))
         onset, cycle = settings.free_periods + settings.periods - 1 + start / (2 * math.pi), 1 / settings.carrier_ratio
         self._zoom(onset - 2 * cycle, onset + 8 * cycle)

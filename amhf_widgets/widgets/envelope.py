@@ -19,7 +19,7 @@ from ..waveforms.pulses import Pulses
 from .core import layout
 from .core.base import ExperimentWidget
 from .core.formatting import sig_figs
-from .core.settings import ENVELOPES, OSCILLATOR, Settings, shared
+from .core.settings import Settings, shared
 from .core.traits import Setting, flag
 from .plots.panel import Panel
 from .rival_editor import LEVEL_AXIS, RivalEditor
@@ -38,12 +38,12 @@ class EnvelopeComparison(Solution):
         return self.rival_gain / self.gain if self.gain > 0 else 1.0
 
 
-@shared(*OSCILLATOR)
+@shared
 def _power_to_match_beat(settings: Settings) -> float:
     return power_to_match(settings.z, Envelope.beat())
 
 
-class EnvelopeWidget(ExperimentWidget[Settings]):
+class EnvelopeWidget(ExperimentWidget):
     """Figure 3 of the paper: the optimal envelope, beside a rival of equal power that the user can edit.
 
     `result` is the optimal `Solution`, with the `rival` envelope, its `rival_gain`, and its `share` of the best band.
@@ -69,8 +69,6 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
 
     title = "The optimal envelope and a rival"
     _about = "The best pulses lie where power earns most (c). Drag the rival's handles in (b), and try to match them."
-    depends_on = (*ENVELOPES, "carrier")
-    redraws_on = ("show_optimum",)
 
     show_optimum = Setting(True, flag)
 
@@ -84,18 +82,16 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         self._spacing = spacing
         self.watch(self.experiment, ("rival", "beat"), self._show_spacing)
         self._show_spacing()
-        self._editor = editor = RivalEditor(
-            self, self._rival_pulses, self._set_rival, self._refresher.redraw, self._is_folded
-        )
-        self.watch(self, ("_dom_classes", "_view_count"), self._show_editor)
+        folded = layout.More()
+        self._editor = editor = RivalEditor(self, self._rival_pulses, self._set_rival, self._refresher.redraw, folded)
         hint = "Swap on and off: the band is as wide"
         inverted = make.toggle("invert_optimal", "invert the optimal envelope", hint)
         more = [make.beat(), *editor.fields, inverted, make.toggle("invert_rival", "invert the rival", hint)]
         reveal = make.toggle("show_optimum", "show the optimum", "Show the best envelope, or hide it and look for it")
         # If the widget is made as a puzzle, the switch that reveals the optimum is in plain view.
-        first, more = (spacing, [*more, reveal]) if self.show_optimum else (reveal, [*more, spacing])
+        first, folded.children = (spacing, [*more, reveal]) if self.show_optimum else (reveal, [*more, spacing])
         panels = self._optimal, self._rival, self._switching, self._interaction
-        return layout.grid(make.power(), first, editor.buttons), layout.More(*more), *panels
+        return layout.grid(make.power(), first, editor.buttons), folded, *panels
 
     def compute(self, settings: Settings) -> EnvelopeComparison:
         if settings.beat:
@@ -108,7 +104,7 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
     def draw(self, result: EnvelopeComparison, settings: Settings) -> str:
         z, (first, second) = settings.z, settings.names
         best, rival = outline(result.envelope), outline(result.rival)
-        if self.show_optimum:
+        if settings.show_optimum:
             line = Line(*best, theme.OPTIMAL, first, in_legend=False)
             self._optimal.show("(a) Optimal envelope", phase_axis(), LEVEL_AXIS, Area(*best), line)
             self._draw_switching(result, settings)
@@ -125,13 +121,13 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
         )
         curves: list[Series] = []
         contenders = (result.rival, theme.RIVAL, second, -0.15), (result.envelope, theme.OPTIMAL, first, 1.15)
-        for envelope, color, name, side in contenders[: 1 + self.show_optimum]:
+        for envelope, color, name, side in contenders[: 1 + settings.show_optimum]:
             leads, values = (np.append(part, part[0]) for part in Correlation(z, profile_of(envelope)).samples)
             leads[-1] = TAU
             values *= settings.carrier.efficacy / 2
             curves += named(Line(leads, values, color, name), values.argmax(), (side, 0.4))
         self._interaction.show("(d) H: its range sets the band", phase_axis("lead χ (rad)"), "H(χ)", *curves)
-        untouched = self.show_optimum and not (settings.rival or settings.beat)
+        untouched = settings.show_optimum and not (settings.rival or settings.beat)
         assumed = " The spacing of the two pulses is an assumption: the paper gives none." * untouched
         if settings.beat and (matched := _power_to_match_beat(settings)):
             assumed = f" The optimum matches the full beat, whose power is 0.5, at a power of {sig_figs(matched, 2)}."
@@ -160,16 +156,8 @@ class EnvelopeWidget(ExperimentWidget[Settings]):
             Text(TAU, result.threshold, theme.GUIDE, text="threshold C", anchor=(1, 0)),
         )
 
-    def _is_folded(self) -> bool:
-        """Whether a page shows the widget without its further settings."""
-        return bool(self._view_count) and "amhf-open" not in self._dom_classes
-
-    def _show_editor(self) -> None:
-        if not self._is_folded():
-            self._editor.show()
-
     def _rival_pulses(self) -> Pulses:
-        return self._linked.snapshot().rival_pulses
+        return self._own_view.snapshot().rival_pulses
 
     def _set_rival(self, rival: Pulses) -> None:
         self.experiment.rival = rival

@@ -1,7 +1,6 @@
 """The state that widgets share."""
 
 import contextlib
-import dataclasses
 import os
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +12,7 @@ from .._support import checks as check
 from .._support.atomic import write_atomically
 from ..design.drives import GOALS
 from ..design.rivals import LIMITS
-from ..design.scaling import PAPER_POWER, PAPER_RATIO, Scaling, suitable_scaling
+from ..design.scaling import PAPER_POWER, PAPER_RATIO, suitable_scaling
 from ..errors import AmhfError
 from ..files import experiments
 from ..files.export.save import FORMATS
@@ -26,20 +25,97 @@ from ..waveforms.envelope import Envelope
 from ..waveforms.forcing import checked_ratio
 from ..waveforms.measured import MeasuredCurve
 from ..waveforms.stimulus import MAX_CARRIER_RATIO
-from .core.settings import OSCILLATOR, Settings, freeze
+from .core.settings import OSCILLATOR, freeze
 from .core.traits import Setting, flag, interval, pulse_list, shape, view_table
 
-_SCALED = {item.name for item in dataclasses.fields(Scaling)}
-_DERIVED = ("band", "cap", "noise", "reset_amplitude", "reset_coupling", "reset_spread")
-"""These suit only one oscillator, and None has them derived from the scaled ones."""
-_FOR_ONE_OSCILLATOR = {"drive_strength": None, "sample_rate": None, "file_periods": None, "volts": None}
-OF_THE_OSCILLATOR = {*OSCILLATOR, *_SCALED, *_DERIVED, *_FOR_ONE_OSCILLATOR, "stage", "text"}
-"""The settings that a new oscillator replaces."""
-DESIGN_REQUEST = (*OSCILLATOR, "band", "spread", "cap", "amplitude", "margin", "hold_frequency", "carrier_ratio")
 MOST_SITES = 8
 
+# Three tags say what becomes of a setting. A new oscillator brings its own value of each that is `scaled`, and clears
+# each that is `derived` from those or is for `one_oscillator`. A change of a `request` discards the design's verdict.
 
-class Experiment(traitlets.HasTraits):
+
+class _Oscillator(traitlets.HasTraits):
+    """The settings of `ModelWidget`."""
+
+    model = Setting(fitzhugh_nagumo(), check.instance, Model).tag(request=True)
+    curve = Setting(None, check.instance, PeriodicCurve).tag(request=True)
+    text = Setting(None, check.instance, str)
+
+
+class _Envelopes(traitlets.HasTraits):
+    """The settings of `EnvelopeWidget`."""
+
+    power = Setting(PAPER_POWER, check.number, 0, 1)
+    rival = Setting(None, pulse_list)
+    spacing = Setting(0.5, check.number, 0, 1)
+    beat = Setting(False, flag)
+    invert_optimal = Setting(False, flag)
+    invert_rival = Setting(False, flag)
+
+
+class _Carrier(traitlets.HasTraits):
+    """The settings of `CarrierWidget`, which make a stimulus from an envelope."""
+
+    amplitude = Setting(19.5, check.number, 0).tag(scaled=True, request=True)
+    carrier_ratio = Setting(PAPER_RATIO, check.whole, 1, MAX_CARRIER_RATIO).tag(scaled=True, request=True)
+    carrier = Setting(Carrier.cosine(), check.instance, Carrier)
+    drawing = Setting(None, shape)
+
+
+class _Ensemble(traitlets.HasTraits):
+    """The settings of `EnsembleWidget`, which the other simulations borrow."""
+
+    method = Setting("direct", check.choice, METHODS)
+    oscillators = Setting(300, check.whole, 1)
+    spread = Setting((-0.002, 0.001), interval).tag(scaled=True, request=True)
+    coupling = Setting(0.001, check.number).tag(scaled=True)
+    seed = Setting(0, check.whole, 0, 2**53)
+    free_periods = Setting(300, check.whole, 0)
+    periods = Setting(300, check.whole, 3)
+
+
+class _Design(traitlets.HasTraits):
+    """The settings of `DesignWidget`."""
+
+    band = Setting(None, interval).tag(derived=True, request=True)
+    cap = Setting(None, check.positive).tag(derived=True, request=True)
+    margin = Setting(0.05, check.number, 0, 10).tag(request=True)
+    hold_frequency = Setting(False, flag).tag(request=True)
+    stage = Setting("designed", check.choice, ("designed", "verified", "corrected"))
+
+
+class _CoordinatedReset(traitlets.HasTraits):
+    """The settings of `CoordinatedResetWidget`."""
+
+    sites = Setting(4, check.whole, 1, MOST_SITES)
+    overlap = Setting(0.0, check.number, 0, 1)
+    reset_envelope = Setting("burst", check.choice, ("burst", "optimal", "rival", "beat"))
+    noise = Setting(None, check.number, 0).tag(derived=True)
+    reset_amplitude = Setting(None, check.number, 0).tag(derived=True)
+    reset_coupling = Setting(None, check.number).tag(derived=True)
+    reset_spread = Setting(None, interval).tag(derived=True)
+
+
+class _Drive(traitlets.HasTraits):
+    """The settings of `DriveWidget`."""
+
+    drive_goal = Setting("band", check.choice, GOALS)
+    drive_limit = Setting("power", check.choice, LIMITS)
+    drive_ratio = Setting((1, 1), lambda _, ratio: checked_ratio(ratio))
+    drive_strength = Setting(None, check.number, 0, 1e50).tag(one_oscillator=True)
+    simulated = Setting(False, flag)
+
+
+class _File(traitlets.HasTraits):
+    """The settings of `StimulusForm`, which downloads a design or a drive."""
+
+    file_format = Setting("csv", check.choice, FORMATS)
+    sample_rate = Setting(None, check.positive).tag(one_oscillator=True)
+    file_periods = Setting(None, check.whole, 1, 1e9).tag(one_oscillator=True)
+    volts = Setting(None, check.positive).tag(one_oscillator=True)
+
+
+class Experiment(_Oscillator, _Envelopes, _Carrier, _Ensemble, _Design, _CoordinatedReset, _Drive, _File):
     """Settings for widgets to share. With no arguments they are the paper's.
 
     Each is a trait, so `observe` and `link` work. A new oscillator brings an amplitude, carrier ratio,
@@ -49,50 +125,9 @@ class Experiment(traitlets.HasTraits):
     ----------
     model
         The oscillator.
-    curve
-        A PRC to use in its place, or None. Setting `model` clears it.
-    power
-        ⟨ψ²⟩ of the optimal envelope and of its rival.
-    amplitude, carrier_ratio, carrier
-        I₀, ω/Ω and φ.
-    rival
-        The rival's (start, width) pulses, which are stretched to `power`. None gives two equal pulses,
-        `spacing` of a period apart.
-    invert_optimal, invert_rival
-        Whether each envelope is inverted.
-    method
-        ``"direct"`` or ``"averaged"``, for every simulation.
-    oscillators, spread, coupling, seed, free_periods, periods
-        The ensemble: its size, the (low, high) of its natural frequencies less Ω, g, the seed of its initial
-        phases, and how long it runs free and then stimulated.
-    band, cap, margin, hold_frequency
-        The design: the (low, high) natural frequencies to lock; the largest amplitude allowed; the
-        share by which the band is widened for safety; and whether the stimulus must keep the frequency Ω.
-        None chooses a band or a cap to suit `spread` and `amplitude`.
-    drawing
-        Evenly spaced samples of the carrier drawn with the mouse, or None for a sawtooth.
-    sites, overlap, reset_envelope
-        Coordinated reset: the number of sites; the share by which an oscillator feels those that are not its own; and
-        the envelope, which is ``"burst"``, ``"optimal"``, ``"rival"`` or ``"beat"``.
-    noise, reset_amplitude, reset_coupling, reset_spread
-        Its noise σ, and the amplitude, coupling and spread of its synchronous population. None derives each from
-        `amplitude`, `coupling` and `spread`.
-    beat
-        Whether the rival is the beat of temporal interference, at `power`. ``rival=Envelope.beat()`` sets it too, and
-        any other `rival` clears it.
-    drive_goal, drive_limit, drive_ratio, drive_strength
-        The drive: ``"band"`` or ``"speed"``; ``"power"`` or ``"peak"``; (oscillations, periods of the drive); and its
-        root mean square or its peak, as the limit says. None chooses a strength at which the theory holds.
-    stage, simulated
-        Whether the design is ``"designed"``, ``"verified"`` or ``"corrected"``, which a new request takes back to the
-        first; and whether the drive is checked by simulation.
-    file_format, sample_rate, file_periods, volts
-        The downloaded stimulus: the `format`, `sample_rate`, `periods` and `volts` of `stimulus_bytes`.
-    text
-        The model's equations as they were typed, comments and all, or None. It follows a change of parameters, and is
-        dropped if it is not of `model`.
-    views
-        Each widget's own settings and zoom, by the name of its class. Widgets keep this up to date for `save`.
+    **settings
+        Any other settings, such as `curve`, `power`, `amplitude` or `oscillators`. The manual's page on experiments
+        explains each one, and `values` lists them all.
 
     Raises
     ------
@@ -108,48 +143,8 @@ class Experiment(traitlets.HasTraits):
     Experiment(power=0.3, seed=4)
     """
 
-    model = Setting(fitzhugh_nagumo(), check.instance, Model)
-    curve = Setting(None, check.instance, PeriodicCurve)
-    power = Setting(PAPER_POWER, check.number, 0, 1)
-    amplitude = Setting(19.5, check.number, 0)
-    carrier_ratio = Setting(PAPER_RATIO, check.whole, 1, MAX_CARRIER_RATIO)
-    carrier = Setting(Carrier.cosine(), check.instance, Carrier)
-    rival = Setting(None, pulse_list)
-    spacing = Setting(0.5, check.number, 0, 1)
-    invert_optimal = Setting(False, flag)
-    invert_rival = Setting(False, flag)
-    method = Setting("direct", check.choice, METHODS)
-    oscillators = Setting(300, check.whole, 1)
-    spread = Setting((-0.002, 0.001), interval)
-    coupling = Setting(0.001, check.number)
-    seed = Setting(0, check.whole, 0, 2**53)
-    free_periods = Setting(300, check.whole, 0)
-    periods = Setting(300, check.whole, 3)
-    band = Setting(None, interval)
-    cap = Setting(None, check.positive)
-    margin = Setting(0.05, check.number, 0, 10)
-    hold_frequency = Setting(False, flag)
-    drawing = Setting(None, shape)
-    sites = Setting(4, check.whole, 1, MOST_SITES)
-    overlap = Setting(0.0, check.number, 0, 1)
-    reset_envelope = Setting("burst", check.choice, ("burst", "optimal", "rival", "beat"))
-    noise = Setting(None, check.number, 0)
-    reset_amplitude = Setting(None, check.number, 0)
-    reset_coupling = Setting(None, check.number)
-    reset_spread = Setting(None, interval)
-    beat = Setting(False, flag)
-    drive_goal = Setting("band", check.choice, GOALS)
-    drive_limit = Setting("power", check.choice, LIMITS)
-    drive_ratio = Setting((1, 1), lambda _, ratio: checked_ratio(ratio))
-    drive_strength = Setting(None, check.number, 0, 1e50)
-    stage = Setting("designed", check.choice, ("designed", "verified", "corrected"))
-    simulated = Setting(False, flag)
-    file_format = Setting("csv", check.choice, FORMATS)
-    sample_rate = Setting(None, check.positive)
-    file_periods = Setting(None, check.whole, 1, 1e9)
-    volts = Setting(None, check.positive)
-    text = Setting(None, check.instance, str)
     views = Setting({}, view_table).tag(setting=False)
+    """Each widget's own settings and zoom, by the name of its class. Widgets keep this up to date for `save`."""
 
     def __init__(self, model: Model | None = None, **settings: Any) -> None:
         super().__init__()
@@ -181,7 +176,9 @@ class Experiment(traitlets.HasTraits):
         if isinstance(rival := settings.get("rival"), Envelope) and rival == Envelope.beat():
             settings = settings | {"rival": self.rival, "beat": True}
         changes = _checked(self, settings)
-        views = changes.pop("views", None)  # for last, since widgets change their views as they follow the rest
+        views = changes.pop(
+            "views", None
+        )  # these are set last, since widgets change their views as they follow the rest
         if "rival" in changes:
             changes.setdefault("beat", False)
         if "model" in changes:
@@ -263,8 +260,15 @@ class Experiment(traitlets.HasTraits):
     def _suited(self, values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
         if given.keys() >= _SCALED:
             return {}
-        settings = freeze(Settings, self, values)
+        settings = freeze(self, values)
         return vars(suitable_scaling(settings.z, settings.frequency, given.get("carrier_ratio")))
+
+
+_SCALED, _DERIVED = set(Experiment.class_traits(scaled=True)), set(Experiment.class_traits(derived=True))
+_FOR_ONE_OSCILLATOR = dict.fromkeys(Experiment.class_traits(one_oscillator=True))
+DESIGN_REQUEST = tuple(Experiment.class_traits(request=True))
+OF_THE_OSCILLATOR = {*OSCILLATOR, *_SCALED, *_DERIVED, *_FOR_ONE_OSCILLATOR, "stage", "text"}
+"""The settings that a new oscillator replaces."""
 
 
 def experiment_for(widget: traitlets.HasTraits, experiment: Experiment | None, options: dict[str, Any]) -> Experiment:

@@ -1,4 +1,4 @@
-"""The button that opens a user's file, and the questions that a table cannot answer for itself."""
+"""Choosing an oscillator from the gallery or from a file, and the questions that a table leaves open."""
 
 import contextlib
 import re
@@ -12,18 +12,22 @@ from .._support.progress import collecting_warnings
 from ..design.pontryagin import optimal_envelope
 from ..errors import AmhfError, ModelError
 from ..files.curves import MARKS, SEPARATORS, UNITS, read_curve, titled_time_unit
-from ..files.models.model_files import read_model
+from ..files.models.model_files import SUFFIXES, read_model
 from ..models.gallery import GALLERY
 from ..reduction.phase_reduction import reduce
 from ..waveforms.measured import SIGNS, MeasuredCurve, reinterpreted
-from .core import layout, unstyled, uploads
+from .core import layout, stock
 from .core.base import ExperimentWidget
-from .core.formatting import typed_number
-from .core.lifetime import dispose
-from .core.messages import CONTROL_NAMES, LISTS
+from .core.controls import set_options
+from .core.formatting import CONTROL_NAMES, LISTS, typed_number
 from .core.settings import OSCILLATOR
+from .core.stock import dispose
+from .core.toolbar import kind_of
 from .experiment import origin, stored_settings
 
+_OWN = "(your own)"
+ACCEPTED = ",".join([*SUFFIXES, ".json", ".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"])
+_ASSIGNMENT = re.compile(r"""\s*(\w+|"[^"]*")\s*=\s*([^,\s][^,]*)(?:,|$)""")
 _KINDS = [("choose…", ""), ("ordinary PRC (kicks)", "ordinary"), ("effective PRC (bursts)", "effective")]
 _SIGNS = [("choose…", ""), *((sign, sign) for sign in SIGNS)]
 _BOXES = {
@@ -43,6 +47,35 @@ _KEPT_TABLES = 20
 _INVISIBLE = {"\t": "tab", " ": "space"}
 
 
+class GalleryList:
+    """Its `owner` places `dropdown`. `adopt` is as for a `FileOpener`."""
+
+    def __init__(
+        self, owner: ExperimentWidget, label: str, adopt: Callable[[Callable[[], dict[str, Any]]], Any]
+    ) -> None:
+        self._owner, self._adopt = owner, adopt
+        self.dropdown = stock.Dropdown(description=label, tooltip="A ready-made oscillator")
+        owner.controls.on_edit(self.dropdown, self._pick)
+
+    def show(self) -> None:
+        """Select the experiment's oscillator."""
+        model = self._owner.experiment.model
+        known = self._owner.experiment.curve is None and model.name in GALLERY
+        with self._owner.controls.quietly():
+            set_options(self.dropdown, [*GALLERY, *[_OWN] * (not known)], model.name if known else _OWN)
+
+    def _pick(self, name: str) -> None:
+        if name in GALLERY:
+            self._adopt(lambda: {"model": GALLERY[name]()})
+
+
+def typed_parameters(text: str) -> dict[str, float]:
+    """`amplitude=0, k1=0.2` as a dict."""
+    if _ASSIGNMENT.sub("", text).strip():
+        raise AmhfError("Write the parameters as name=value, between commas: amplitude=0, k1=0.2.")
+    return {name.strip('"'): typed_number(name, value) or 0.0 for name, value in _ASSIGNMENT.findall(text)}
+
+
 @dataclass(eq=False)
 class _Upload:
     """One reading of a file, with all that has been asked, answered and found about it."""
@@ -58,7 +91,7 @@ class _Upload:
 
     @property
     def kind(self) -> str:
-        return uploads.kind_of(self.name, self.content)
+        return kind_of(self.name, self.content)
 
     def read(self) -> dict[str, Any]:
         if self.kind == "experiment":
@@ -88,16 +121,16 @@ class FileOpener:
     about the last file that was opened, even if it was refused, until something else becomes the oscillator.
     """
 
-    def __init__(self, owner: ExperimentWidget[Any], adopt: Callable[[Callable[[], dict[str, Any]]], Any]) -> None:
+    def __init__(self, owner: ExperimentWidget, adopt: Callable[[Callable[[], dict[str, Any]]], Any]) -> None:
         self._owner, self._adopt, make = owner, adopt, owner.controls
         self._upload: _Upload | None = None
         self._origin, self._tables = None, list[_Upload]()  # the last readings of tables, for when Undo brings one back
-        self.button = unstyled.FileUpload(
-            accept=uploads.ACCEPTED,
+        self.button = stock.FileUpload(
+            accept=ACCEPTED,
             description="Open a file",
             tooltip="A model (XPPAUT .ode, SBML or CellML), a table of a PRC, or a saved experiment",
         )
-        self.label, self.questions = unstyled.HTML(_dom_classes=["amhf-source"]), layout.grid()
+        self.label, self.questions = stock.HTML(classes=["amhf-source"]), layout.grid()
         self._controls: dict[str, Any] = {}
         make.on_edit(self.button, self._uploaded)
         owner.watch(owner.experiment, OSCILLATOR, self.show)
@@ -156,20 +189,18 @@ class FileOpener:
     def _control(self, name: str) -> Any:
         if name == "parameters":
             hint = "Values that a message about the file asks for; press Enter to read it again"
-            control = unstyled.Text(
-                description=name, tooltip=hint, placeholder="name=value, …", continuous_update=False
-            )
+            control = stock.Text(description=name, tooltip=hint, placeholder="name=value, …", continuous_update=False)
         elif name in _BOXES:
             label, example, hint = _BOXES[name]
-            control = unstyled.Text(description=label, tooltip=hint, placeholder=example, continuous_update=False)
+            control = stock.Text(description=label, tooltip=hint, placeholder=example, continuous_update=False)
         elif name == "kind":
             hint = "How was the table measured? Nearly all published ones come from single kicks"
-            control = unstyled.Dropdown(description="table holds", tooltip=hint, options=_KINDS)
+            control = stock.Dropdown(description="table holds", tooltip=hint, options=_KINDS)
         elif name == "advance":
             hint = "Does the table count an earlier spike as positive? The wrong sign turns the best waveform over"
-            control = unstyled.Dropdown(description="an advance is", tooltip=hint, options=_SIGNS)
+            control = stock.Dropdown(description="an advance is", tooltip=hint, options=_SIGNS)
         else:
-            control = unstyled.Dropdown(description=LISTS[name], tooltip="How to read the table")
+            control = stock.Dropdown(description=LISTS[name], tooltip="How to read the table")
         self._owner.controls.on_edit(control, lambda value: self._answer(name, value), self.show)
         return control
 
@@ -202,7 +233,7 @@ class FileOpener:
     def _answer(self, name: str, given: Any) -> None:
         upload, curve = self._upload, self._owner.experiment.curve
         if upload and name == "parameters":
-            answers = uploads.parameters(given)
+            answers = typed_parameters(given)
         elif upload and upload.kind == "table":
             answers = upload.answers | _understood(name, given)
         else:
@@ -235,11 +266,11 @@ def _typed_period(text: str) -> dict[str, Any]:
     return {"period": typed_number("period", number), "time_unit": titled_time_unit(unit)}
 
 
-def take_up(owner: ExperimentWidget[Any], settings: dict[str, Any], warnings: list[str]) -> None:
+def take_up(owner: ExperimentWidget, settings: dict[str, Any], warnings: list[str]) -> None:
     """Change the experiment, and say which of the user's limits go with the old oscillator."""
     before = owner.experiment.values()
     if "views" in settings:
-        owner._outer_frame.toolbar.undoably("opening", lambda: owner.experiment.update(**settings), views=True)  # noqa: SLF001
+        owner._toolbar.undoably("opening", lambda: owner.experiment.update(**settings), views=True)  # noqa: SLF001
         return
     owner.experiment.update(**settings)
     gone = [word for name, word in _LIMITS.items() if before[name] and getattr(owner.experiment, name) is None]

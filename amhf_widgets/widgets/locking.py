@@ -8,19 +8,27 @@ import traitlets
 
 from .._support import checks as check
 from .._support.checks import Array
+from .._support.machine import require_memory
 from .._support.polynomials import TAU
 from ..figures import theme
 from ..figures.plot import Area, Axis, Data, Line, Points, Series, Text, moving
 from ..figures.shapes import bursts, by_frequency, on_clock, outline, peak_times, pulse_ring, ring, shading
-from ..simulation.ensemble import Entrainment
-from . import locking_steps as steps
+from ..locking.phase_equation import Band, locking_interval
+from ..simulation.ensemble import Entrainment, Oscillators, entrainment
+from ..waveforms.stimulus import Stimulus
 from .core import layout
 from .core.base import ExperimentWidget
+from .core.settings import Settings, require_population, shared
 from .core.traits import Setting, flag, rising_counts
-from .locking_steps import LockingSettings
-from .plots.panel import Panel
-from .plots.player import Player
+from .plots.panel import Panel, Player
 
+_PERIODS_SHOWN = 2
+_FREE_FRAMES, _LATER_FRAMES = 60, 300
+_DRIFT_PER_FRAME = 0.12
+"""Radians that the fastest oscillator gains on the slowest, as the paper's do in one period."""
+_MOST_PERIODS_PER_FRAME = 10
+_MOST_OSCILLATORS = 1000
+_TRACE_SAMPLES = 125
 _INNER, _OUTER, _RIM = 0.42, 0.9, 0.96
 """Radii on the clock face: of the slowest oscillator, of the fastest, and of the rim."""
 _FRAMES_PER_SECOND = 30
@@ -28,7 +36,75 @@ _SLIP = 0.3
 """Radians over the last quarter of the run. One that moves less may be at the very edge of the true band."""
 
 
-class LockingWidget(ExperimentWidget[LockingSettings]):
+def _periods_per_frame(settings: Settings) -> int:
+    """Oscillators that are closer in frequency than the paper's need more periods to show the same."""
+    drift = (settings.spread[1] - settings.spread[0]) * 2 * np.pi / settings.frequency
+    return int(np.clip(round(_DRIFT_PER_FRAME / drift), 1, _MOST_PERIODS_PER_FRAME)) if drift else 1
+
+
+def _switch_times(settings: Settings) -> tuple[int, ...]:
+    """The switch times that were set. One is dropped or added if the run would not end as `stimulated` says."""
+    times = settings.switch_times
+    if len(times) % 2 == settings.stimulated:
+        return times
+    return times[:-1] if times else (_FREE_FRAMES * _periods_per_frame(settings),)
+
+
+def _frames(settings: Settings) -> np.ndarray:
+    """The period that each frame shows."""
+    step, times = _periods_per_frame(settings), _switch_times(settings)
+    end = (times[-1] if times else _FREE_FRAMES * step) + _LATER_FRAMES * step
+    size = 80.0 * end * (min(settings.oscillators, _MOST_OSCILLATORS) + _TRACE_SAMPLES) * len(settings.model.variables)
+    require_memory(size, f"A run of {end:,} periods", "Use earlier switch_times.")
+    return np.arange(0, end + 1, step)
+
+
+def _stimulus(settings: Settings) -> Stimulus:
+    return settings.stimuli[settings.envelope == "rival"]
+
+
+@shared
+def _oscillators(settings: Settings) -> Oscillators:
+    model, count = require_population(settings), min(settings.oscillators, _MOST_OSCILLATORS)
+    return Oscillators.spread_evenly(model, settings.frequency, count, settings.spread, settings.seed)
+
+
+def _run(settings: Settings, oscillators: Oscillators, samples: int) -> Entrainment:
+    times, periods = _switch_times(settings), int(_frames(settings)[-1]) + _PERIODS_SHOWN
+    return entrainment(settings.model, _stimulus(settings), oscillators, times, periods, settings.method, samples)
+
+
+@shared
+def _population(settings: Settings) -> Entrainment:
+    """The run of all the oscillators."""
+    return _run(settings, _oscillators(settings), 1)
+
+
+def _chosen(settings: Settings) -> int:
+    """The index of the oscillator to follow. The default is far enough from Ω for the rival's band to miss it."""
+    last, (low, high) = len(_oscillators(settings).mismatches) - 1, settings.spread
+    return round(last * (0.25 if low + high < 0 else 0.75)) if settings.chosen is None else min(settings.chosen, last)
+
+
+@shared
+def _followed(settings: Settings) -> Entrainment:
+    """A run of the chosen oscillator alone, so that the mean field is its own trace."""
+    return _run(settings, _oscillators(settings).only(_chosen(settings)), _TRACE_SAMPLES)
+
+
+@shared
+def _band(settings: Settings) -> Band:
+    """The locking interval by the theory."""
+    return locking_interval(settings.z, _stimulus(settings))
+
+
+def _in_band(settings: Settings) -> np.ndarray:
+    """Whether each oscillator lies inside the `band`."""
+    natural = settings.frequency + _oscillators(settings).mismatches
+    return (natural > _band(settings).low) & (natural < _band(settings).high)
+
+
+class LockingWidget(ExperimentWidget):
     """An animation of uncoupled oscillators that lock to the stimulus or slip past it, with one followed closely.
 
     It shows the paper's phase equation at work, on a clock face of one period. `result` has each oscillator's
@@ -68,8 +144,6 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
     _about = (
         "Each dot is an oscillator. Switch the stimulus off and on: those in the band gather, and the rest slip by."
     )
-    depends_on = (*steps.RUN, "chosen")
-    _settings_class = LockingSettings
 
     stimulated = Setting(True, flag)
     envelope = Setting("optimal", check.choice, ("optimal", "rival"))
@@ -95,15 +169,15 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
         )
         return switch, make.amplitude(continuous_update=False), envelope, more, *panels, self._player
 
-    def compute(self, settings: LockingSettings) -> Entrainment:
-        result = steps.population(settings)
-        steps.followed(settings)
-        steps.band(settings)
+    def compute(self, settings: Settings) -> Entrainment:
+        result = _population(settings)
+        _followed(settings)
+        _band(settings)
         return result
 
-    def draw(self, result: Entrainment, settings: LockingSettings) -> str:
-        one, frames, times = steps.followed(settings), steps.frames(settings), steps.switch_times(settings)
-        inside = steps.in_band(settings)
+    def draw(self, result: Entrainment, settings: Settings) -> str:
+        one, frames, times = _followed(settings), _frames(settings), _switch_times(settings)
+        inside = _in_band(settings)
         color = theme.RIVAL if settings.envelope == "rival" else theme.OPTIMAL
         self._draw_clock(result, one, frames, color, settings)
         self._draw_trace(one, frames, color, settings)
@@ -119,17 +193,15 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
             f"The theory puts {inside.sum()} inside the band{slow}."
         )
 
-    def notes(self, result: Entrainment, settings: LockingSettings) -> Iterable[str]:
-        yield from (*result.warnings, *steps.band(settings).warnings)
+    def notes(self, result: Entrainment, settings: Settings) -> Iterable[str]:
+        yield from (*result.warnings, *_band(settings).warnings)
         if lost := np.isnan(result.leads[-1]).sum():
             yield f"The stimulus throws {lost:,} off their cycle. They have no phase, and are drawn at the centre."
         if settings.oscillators > (count := len(result.mismatches)):
             yield f"This figure follows {count:,} oscillators at most, over the same spread of frequencies."
 
-    def _draw_clock(
-        self, result: Entrainment, one: Entrainment, frames: Any, color: str, settings: LockingSettings
-    ) -> None:
-        (low, high), band, index = settings.spread, steps.band(settings), steps.chosen(settings)
+    def _draw_clock(self, result: Entrainment, one: Entrainment, frames: Any, color: str, settings: Settings) -> None:
+        (low, high), band, index = settings.spread, _band(settings), _chosen(settings)
 
         def radius(mismatch: Any) -> Array:
             return np.interp(mismatch, (low, high), (_INNER, _OUTER))
@@ -140,7 +212,7 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
         envelope, edges = result.stimulus.envelope, radius(np.array([band.low, band.high]) - settings.frequency)
         names = [
             f"{_pace(mismatch, settings)}, {'inside' if inside else 'outside'} the band"
-            for mismatch, inside in zip(result.mismatches, steps.in_band(settings), strict=True)
+            for mismatch, inside in zip(result.mismatches, _in_band(settings), strict=True)
         ]
         label = "oscillators, slow (inner) to fast (outer)"
         mismatch, when = settings.timed("natural frequency − Ω", "rad/{}"), "time in the period (periods)"
@@ -183,9 +255,9 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
             ),
         )
 
-    def _draw_trace(self, one: Entrainment, frames: Any, color: str, settings: LockingSettings) -> None:
+    def _draw_trace(self, one: Entrainment, frames: Any, color: str, settings: Settings) -> None:
         stimulus, name = one.stimulus, settings.label(settings.model.stimulated)
-        shown = np.add.outer(frames, np.arange(steps.PERIODS_SHOWN))
+        shown = np.add.outer(frames, np.arange(_PERIODS_SHOWN))
         within = np.linspace(0, 1, one.mean_field.shape[1])
         times, values = np.add.outer(shown[0], within).ravel(), one.mean_field[shown].reshape(len(frames), -1)
         ripple = stimulus.strength * (one.stimulated[shown, None] * stimulus.envelope(TAU * within)).reshape(
@@ -196,7 +268,7 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
         level = Axis(name, Axis("").fitted([blur], 4).limits)
         self._trace.show(
             f"The ringed one is {_pace(one.mismatches[0], settings)}",
-            Axis("time (periods of the stimulus)", (0.0, steps.PERIODS_SHOWN)),
+            Axis("time (periods of the stimulus)", (0.0, _PERIODS_SHOWN)),
             level,
             *bursts(
                 stimulus.envelope, one.stimulated[shown], level.limits or (0, 1), Area((), (), color, opacity=0.22)
@@ -235,17 +307,17 @@ class LockingWidget(ExperimentWidget[LockingSettings]):
         self.switch_times, self.moment = (*times, *[now] * (len(times) % 2 != on)), None
 
 
-def _verdict(result: Entrainment, one: Entrainment, settings: LockingSettings) -> str:
-    index, late = steps.chosen(settings), one.leads[-len(one.leads) // 4 :]
+def _verdict(result: Entrainment, one: Entrainment, settings: Settings) -> str:
+    index, late = _chosen(settings), one.leads[-len(one.leads) // 4 :]
     if result.locked[index]:
         return "locked"
     if np.isnan(late).any():
         return "off its cycle"
-    may_lock = settings.stimulated and (steps.in_band(settings)[index] or np.ptp(late) < _SLIP)
+    may_lock = settings.stimulated and (_in_band(settings)[index] or np.ptp(late) < _SLIP)
     return "not settled" if may_lock else "slipping" if one.mismatches[0] else "in tune"
 
 
-def _pace(mismatch: float, settings: LockingSettings) -> str:
+def _pace(mismatch: float, settings: Settings) -> str:
     share = mismatch / settings.frequency
     if abs(share) < 1e-9:
         return "exactly in tune"

@@ -14,23 +14,20 @@ from ..figures.results import SYMBOLS
 from ..figures.shapes import plot_phases
 from ..figures.summaries import assumptions
 from ..models.model import Model, dynamics_of
-from ..models.text import to_text
+from ..models.text import from_text, to_text
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.measured import MeasuredCurve
-from .core import layout, unstyled, uploads
+from .core import layout, stock
 from .core.base import ExperimentWidget
-from .core.controls import set_options
-from .core.formatting import with_unit
+from .core.controls import ParameterSliders, set_options
+from .core.formatting import Units, with_unit
 from .core.jobs import running_loop
-from .core.parameters import ParameterSliders
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
 from .core.traits import Setting
-from .core.units import Units
 from .experiment import OF_THE_OSCILLATOR, origin
-from .file_opener import FileOpener, take_up, tried
-from .gallery_list import GalleryList
+from .file_opener import FileOpener, GalleryList, take_up, tried
 from .phase_response import oscillator, oscillator_notes, prc_series
 from .plots.panel import Panel
 
@@ -38,7 +35,7 @@ _NO_EQUATIONS = "# A curve has no equations.\n# Type some here, pick from the ga
 _MOST_STEPS, _DRAG_SECONDS = 100, 0.5
 
 
-class ModelWidget(ExperimentWidget[Settings]):
+class ModelWidget(ExperimentWidget):
     """Sets the experiment's oscillator from the gallery, from typed equations, or from a file.
 
     A new model takes over only once it is known to oscillate. `result` is the `Reduction`, or the curve itself if the
@@ -65,22 +62,21 @@ class ModelWidget(ExperimentWidget[Settings]):
 
     title = "The oscillator"
     _about = "Every other tab follows this one. Pick another from the gallery, type equations, or open a file."
-    depends_on = OSCILLATOR
 
     draft = Setting(None, check.instance, str)
 
     def build(self) -> Iterable[Any]:
         make = self.controls
         self._gallery = GalleryList(self, "gallery", self._adopt)
-        self._stimulated = unstyled.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
+        self._stimulated = stock.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
         units = [("none", ""), *((unit, unit) for unit in SECONDS)]
-        self._unit = unstyled.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
-        self._preset = unstyled.Dropdown(description="preset", tooltip="A named set of values from the file")
-        self._editor = unstyled.Textarea(
+        self._unit = stock.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
+        self._preset = stock.Dropdown(description="preset", tooltip="A named set of values from the file")
+        self._editor = stock.Textarea(
             rows=18,
             placeholder="dx/dt = y\ndy/dt = mu*(1 - x^2)*y - x\nmu = 1\nx(0) = 2",
             tooltip="The equations, one statement a line: dx/dt = …, a = 1, x(0) = 2, f(x) = …",
-            _dom_classes=["amhf-code"],
+            classes=["amhf-code"],
         )
         self._opener = opener = FileOpener(self, self._adopt)
         self._undo = make.button("Undo", "Take back the last change to the oscillator", self._go_back)
@@ -104,10 +100,10 @@ class ModelWidget(ExperimentWidget[Settings]):
         discard = make.button(
             "Discard it", "Show the equations that are in use; Undo brings this text back", self._discard
         )
-        unused = layout.row(unstyled.HTML("This text is not in use yet."), discard, name="amhf-draft")
-        text = unstyled.VBox(
+        unused = layout.row(stock.HTML("This text is not in use yet."), discard, name="amhf-draft")
+        text = stock.VBox(
             [self._editor, unused, layout.row(use, opener.button, self._undo, opener.label)],
-            _dom_classes=["amhf-column"],
+            classes=["amhf-column"],
         )
         return (
             *(self._gallery.dropdown, self._stimulated, self._preset),
@@ -159,7 +155,7 @@ class ModelWidget(ExperimentWidget[Settings]):
 
     def _use_text(self) -> None:
         text, model = self._editor.value, self.experiment.model
-        self._adopt(lambda: {"model": uploads.edited(model, text)}, typed=text)
+        self._adopt(lambda: {"model": _edited(model, text)}, typed=text)
 
     def _change(self, change: Callable[[Model], Model]) -> None:
         model = self.experiment.model
@@ -251,3 +247,18 @@ def _source(values: dict[str, Any]) -> Any:
 
 def _unless(text: str, usual: str) -> str | None:
     return None if text == usual else text
+
+
+def _edited(model: Model, text: str) -> Model:
+    """The model in `text`. If it has the variables of `model`, it keeps its sliders' ranges and its presets."""
+    new = from_text(text)
+    if new.variables != model.variables:
+        return new
+    same = (new.equations, new.definitions) == (model.equations, model.definitions)
+    names = {*new.variables, *new.parameters}
+    return new.replace(
+        units={name: "" for name, unit in model.units.items() if name in names and not unit} | dict(new.units),
+        ranges={name: bounds for name, bounds in model.ranges.items() if name in names},
+        presets={key: values for key, values in model.presets.items() if names >= values.keys()},
+        **{name: getattr(model, name) for name in ("name", "source", "ignore_case") if same},
+    )

@@ -1,7 +1,6 @@
 """Figure 1: the cycle and its phase response."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from html import escape
 from typing import Any
 
@@ -23,15 +22,14 @@ from ..waveforms.curve import PeriodicCurve, spline_of
 from ..waveforms.measured import MeasuredCurve
 from .core import layout
 from .core.base import ExperimentWidget
-from .core.formatting import sig_figs
-from .core.parameters import ParameterSliders
-from .core.settings import OSCILLATOR, Settings, shared
+from .core.controls import ParameterSliders
+from .core.formatting import Units, sig_figs
+from .core.settings import Settings, shared
 from .core.traits import Setting, flag
-from .core.units import Units
 from .plots.panel import Panel
 
 
-@shared(*OSCILLATOR)
+@shared
 def _bursts(settings: Settings) -> MeasuredCurve:
     return measure_effective_prc(settings.model)
 
@@ -63,12 +61,7 @@ def prc_series(z: PeriodicCurve, measured: PeriodicCurve | None) -> list[Series]
     return [Points(measured.phases, measured.samples, theme.GUIDE, "measured samples", size=size), line]
 
 
-@dataclass(frozen=True, eq=False)
-class ResponseSettings(Settings):
-    measure: bool
-
-
-class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
+class PhaseResponseWidget(ExperimentWidget):
     """Figure 1 of the paper: the PRC z₁ and the effective PRC, beside the limit cycle.
 
     `result` is the `Reduction`, or the curve itself if the experiment has a measured one.
@@ -96,9 +89,6 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
 
     title = "Phase response"
     _about = "How far a kick (a) or a burst of the carrier (b) moves the phase. Drag the dot to a peak of z_eff."
-    depends_on = (*OSCILLATOR, "measure")
-    redraws_on = ("phase",)
-    _settings_class = ResponseSettings
 
     phase = Setting(4.2, check.number, 0, TAU)
     measure = Setting(False, flag)
@@ -113,31 +103,31 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
         panels = self._prc, self._effective, self._plane, self._trace
         return ParameterSliders(self), layout.More(cursor, measure), *panels
 
-    def compute(self, settings: ResponseSettings) -> Reduction | PeriodicCurve:
+    def compute(self, settings: Settings) -> Reduction | PeriodicCurve:
         if settings.measure and settings.curve is None:
             _bursts(settings)
         return oscillator(settings)
 
-    def draw(self, result: Reduction | PeriodicCurve, settings: ResponseSettings) -> str:
+    def draw(self, result: Reduction | PeriodicCurve, settings: Settings) -> str:
         if isinstance(result, PeriodicCurve):
             for panel in (self._prc, self._plane, self._trace):
                 panel.hide()
             title = f"{result.kind.capitalize()} PRC{', fitted to the samples' * isinstance(result, MeasuredCurve)}"
-            return f"At the cursor: {self._draw_effective(result, title, result)}."
+            return f"At the cursor: {self._draw_effective(result, title, result, settings)}."
         model, index = result.model, dynamics_of(result.model).stimulated
         phases, name = plot_phases(cycle_of(result).knots), model.stimulated
         states, prc = result.cycle(phases), result.prc(phases)[:, index]
-        here, response = result.cycle(self.phase), result.prc(self.phase)[index]
+        here, response = result.cycle(settings.phase), result.prc(settings.phase)[index]
         self._prc.show(
             f"(a) PRC of {name}",
             phase_axis(),
             "z₁",
             Line(phases, prc, theme.RESPONSE, "phase response", in_legend=False),
-            *self._cursor(response),
+            *self._cursor(settings.phase, response),
         )
         try:
             measured = _bursts(settings) if settings.measure else None
-            effective = ", " + self._draw_effective(result.effective_prc, "(b) Effective PRC", measured)
+            effective = ", " + self._draw_effective(result.effective_prc, "(b) Effective PRC", measured, settings)
         except ModelError:  # `notes` says why
             self._effective.hide()
             effective = ""
@@ -154,7 +144,7 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
             Axis(settings.timed("time"), (0.0, result.period)),
             settings.label(name),
             Line(phases / result.frequency, states[:, index], theme.STATE, "limit cycle", in_legend=False),
-            *self._cursor(here[index], 1 / result.frequency),
+            *self._cursor(settings.phase, here[index], 1 / result.frequency),
         )
         second = abs(result.floquet_multipliers[1])
         return (
@@ -164,19 +154,21 @@ class PhaseResponseWidget(ExperimentWidget[ResponseSettings]):
             f"<br>At the cursor: {escape(name)} = {sig_figs(here[index])}, z₁ = {sig_figs(response)}{effective}."
         )
 
-    def notes(self, result: Reduction | PeriodicCurve, settings: ResponseSettings) -> Iterable[str]:
+    def notes(self, result: Reduction | PeriodicCurve, settings: Settings) -> Iterable[str]:
         return oscillator_notes(settings)
 
-    def _draw_effective(self, z: PeriodicCurve, title: str, measured: PeriodicCurve | None) -> str:
-        value = z(self.phase)
-        self._effective.show(title, phase_axis(), SYMBOLS[z.kind], *prc_series(z, measured), *self._cursor(value))
+    def _draw_effective(self, z: PeriodicCurve, title: str, measured: PeriodicCurve | None, settings: Settings) -> str:
+        value = z(settings.phase)
+        self._effective.show(
+            title, phase_axis(), SYMBOLS[z.kind], *prc_series(z, measured), *self._cursor(settings.phase, value)
+        )
         return f"z{'<sub>eff</sub>' * (z.kind == 'effective')} = {sig_figs(value)}"
 
-    def _cursor(self, value: float, per_radian: float = 1.0) -> list[Series]:
+    def _cursor(self, phase: float, value: float, per_radian: float = 1.0) -> list[Series]:
         def drag(_: int, x: float, y: float) -> None:
             self.phase = float(np.clip(x / per_radian, 0, TAU))
 
-        place = self.phase * per_radian
+        place = phase * per_radian
         return [Rule(x=place, color=theme.CHOSEN, dashed=False), self._dot(place, value, drag)]
 
     @staticmethod

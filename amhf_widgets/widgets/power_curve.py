@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,14 +15,12 @@ from ..locking.phase_equation import Band, locking_interval
 from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus
 from .core.base import ExperimentWidget
-from .core.formatting import sig_figs
-from .core.settings import OSCILLATOR, Settings, shared
+from .core.formatting import Units, sig_figs
+from .core.settings import Settings, shared
 from .core.traits import Setting, flag
-from .core.units import Units
 from .plots.panel import Panel
 from .rival_editor import LEVEL_AXIS
 
-_DEPENDS_ON = (*OSCILLATOR, "power", "amplitude", "carrier_ratio", "carrier", "rank")
 _MOST_RIVALS = 8
 _KINDS = (
     ("optimal, one pulse", theme.OPTIMAL, "circle"),
@@ -35,24 +32,18 @@ Entry = tuple[float, int, Solution]
 """A power, a rank among the solutions there, and that solution."""
 
 
-@dataclass(frozen=True, eq=False)
-class PowerSettings(Settings):
-    inverted_half: bool
-    rank: int
-
-
-@shared(*OSCILLATOR)
-def _curve(settings: PowerSettings) -> PowerCurve:
+@shared
+def _curve(settings: Settings) -> PowerCurve:
     return power_curve(settings.z)
 
 
-@shared(*OSCILLATOR)
-def _inverted_half(settings: PowerSettings) -> list[Entry]:
+@shared
+def _inverted_half(settings: Settings) -> list[Entry]:
     return [(round(1 - power, 12), rank, s.inverted()) for power, rank, s in _entries(_curve(settings)) if power < 0.5]
 
 
-@shared(*_DEPENDS_ON)
-def _chosen(settings: PowerSettings) -> tuple[int, Solution, Stimulus, Band]:
+@shared
+def _chosen(settings: Settings) -> tuple[int, Solution, Stimulus, Band]:
     """The rank of the chosen solution, that solution, its stimulus, and its band."""
     found = pontryagin_candidates(settings.z, settings.power) if settings.rank else [settings.optimum]
     rank = min(settings.rank, len(found) - 1)
@@ -65,7 +56,7 @@ def _entries(curve: PowerCurve) -> list[Entry]:
     return [(round(power, 12), rank, s) for power, found in pairs for rank, s in enumerate(found[: _MOST_RIVALS + 1])]
 
 
-class PowerCurveWidget(ExperimentWidget[PowerSettings]):
+class PowerCurveWidget(ExperimentWidget):
     """Figure 2 of the paper: the locking interval of every solution of the maximum principle, against power.
 
     A click on a point shows its envelope. `result` is the `PowerCurve`.
@@ -93,8 +84,6 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
 
     title = "Locking interval against power"
     _about = "How wide a band each power can lock. Click a point to see its envelope, or a cross to see one that loses."
-    depends_on = (*_DEPENDS_ON, "inverted_half")
-    _settings_class = PowerSettings
 
     inverted_half = Setting(False, flag)
     rank = Setting(0, check.whole)
@@ -108,11 +97,11 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
         panels = self._width, self._threshold, self._shift, self._envelope
         return self.controls.power(), self.controls.amplitude(), half, *panels
 
-    def compute(self, settings: PowerSettings) -> PowerCurve:
+    def compute(self, settings: Settings) -> PowerCurve:
         _chosen(settings)
         return _curve(settings)
 
-    def draw(self, result: PowerCurve, settings: PowerSettings) -> str:
+    def draw(self, result: PowerCurve, settings: Settings) -> str:
         rank, chosen, stimulus, _ = _chosen(settings)
         scale, whole = Forcing(stimulus).frequency_scale, settings.inverted_half or settings.power > 0.5
         readers: list[Callable[[Solution], float]] = [
@@ -151,7 +140,7 @@ class PowerCurveWidget(ExperimentWidget[PowerSettings]):
             f"{sig_figs(peak.envelope.power, 3)}."
         )
 
-    def notes(self, result: PowerCurve, settings: PowerSettings) -> Iterable[str]:
+    def notes(self, result: PowerCurve, settings: Settings) -> Iterable[str]:
         return _chosen(settings)[3].warnings
 
     def _points(self, entries: Sequence[Entry], read: Callable[[Solution], float]) -> list[Points]:

@@ -13,9 +13,9 @@ from ..figures.plot import Area, Axis, Points, Series, Text
 from ..figures.shapes import outline
 from ..waveforms import pulses
 from ..waveforms.envelope import Envelope
-from .core import layout, unstyled
+from .core import layout, stock
 from .core.base import ExperimentWidget
-from .core.slider import Slider
+from .core.controls import Slider
 
 LEVEL_AXIS = Axis("ψ", (0.0, 1.1), {0: "0", 1: "1"})
 _HANDLE: dict[str, Any] = {"printed": False, "in_legend": False}
@@ -26,21 +26,21 @@ class RivalEditor:
     """Its `owner` places `fields` and `buttons`, and draws the `handles`.
 
     `read` gives the pulses that an edit starts from, and `write` takes the result. `redraw` is called when another
-    pulse is chosen. While a page has the fields folded away, their sliders are left alone, since redrawing them would
-    hold up the figure. The owner then calls `show`.
+    pulse is chosen. If the fields stand in a box `folded`, their sliders are left alone while that is shut, since
+    redrawing them would hold up the figure.
     """
 
     def __init__(
         self,
-        owner: ExperimentWidget[Any],
+        owner: ExperimentWidget,
         read: Callable[[], pulses.Pulses],
         write: Callable[[pulses.Pulses], Any],
         redraw: Callable[[], Any],
-        is_folded: Callable[[], bool] = lambda: False,
+        folded: layout.More | None = None,
     ) -> None:
-        self._is_folded = is_folded
+        self._folded = folded
         self._owner, self._read, self._write, make = owner, read, write, owner.controls
-        self._pulse = unstyled.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
+        self._pulse = stock.Dropdown(description="rival pulse", tooltip="The pulse to move, resize or remove")
         look: dict[str, Any] = {"step": 0.01, "readout_format": ".2f"}
         self._middle, self._width = (
             Slider(0.0, TAU, description=name, tooltip=f"The {name} of that pulse, in radians", **look)
@@ -55,6 +55,8 @@ class RivalEditor:
         self._remover = make.button("Remove this pulse", "Remove the marked pulse; a click marks another", self._remove)
         self.buttons = layout.row(add, self._remover)
         owner.watch(owner.experiment, ("rival", "power", "spacing"), self.show)
+        if folded is not None:
+            owner.watch(folded, "is_open", self.show)
         self.show()
 
     def handles(self, shown: pulses.Pulses) -> list[Series]:
@@ -90,7 +92,7 @@ class RivalEditor:
             if len(self._pulse.options) != len(present):
                 self._pulse.options = [(str(k + 1), k) for k in range(len(present))]
             self._pulse.value, (start, width) = index, present[index]
-            if not self._is_folded():
+            if self._folded is None or self._folded.is_open:
                 self._middle.show((start + width / 2) % TAU)
                 self._width.show(width, 0.0, max(0.01, self._owner.experiment.power * TAU))
 

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 from .._support.checks import SECONDS
 from .._support.progress import collecting_warnings
@@ -12,10 +11,9 @@ from ..reduction.phase_reduction import CyclePRC, reduce
 from ..waveforms.drive import Drive
 from ..waveforms.measured import reinterpreted
 from ..waveforms.stimulus import Stimulus
-from .core import unstyled
+from .core import stock
 from .core.base import ExperimentWidget
-from .core.formatting import typed_number
-from .core.messages import note_html
+from .core.formatting import note_html, typed_number
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings
 from .experiment import origin
 
@@ -38,19 +36,19 @@ class StimulusForm:
 
     def __init__(
         self,
-        owner: ExperimentWidget[Any],
+        owner: ExperimentWidget,
         snapshot: Callable[[], Settings],
         designed: Callable[[Settings], Stimulus | Drive],
     ) -> None:
         self._owner, self._read_settings, self._designed, make = owner, snapshot, designed, owner.controls
         self._timed_here: object = None
         self._boxes = {
-            name: unstyled.Text(description=label, placeholder=example, tooltip=hint, continuous_update=False)
+            name: stock.Text(description=label, placeholder=example, tooltip=hint, continuous_update=False)
             for name, (label, example, hint) in _BOXES.items()
         }
         for name, box in self._boxes.items():
             make.on_edit(box, functools.partial(self._set, name))
-        self._unit = unstyled.Dropdown(
+        self._unit = stock.Dropdown(
             description="time unit",
             tooltip="How long one unit of the oscillator's time lasts",
             options=[("choose…", ""), *zip(SECONDS, SECONDS, strict=True)],
@@ -60,7 +58,7 @@ class StimulusForm:
         file = make.choice("file_format", "file", "The format of the download", _FORMATS)
         self.fields = file, rate, periods, self._unit, volts
         self.button = make.button("Download the stimulus", "Samples or pulse times, for an instrument", self._download)
-        self.notes = unstyled.HTML()  # beside the button, since the widget's own messages may be out of view
+        self.notes = stock.HTML()  # beside the button, since the widget's own messages may be out of view
         owner.watch(owner.experiment, (*OSCILLATOR, *_BOXES, "file_format"), self._show)
         self._show()
 

@@ -6,14 +6,16 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from .._support import checks as check
 from .arnold_tongue import ArnoldTongueWidget
 from .carrier import CarrierWidget
 from .coordinated_reset import CoordinatedResetWidget
 from .core.base import ExperimentWidget
-from .core.display import Displayed, figure_in
-from .core.linking import LinkedSettings
-from .core.live_figure import LiveFigure
-from .core.settings import OSCILLATOR, Settings
+from .core.layout import LiveFigure, follow_tab
+from .core.notebook import Displayed, figure_of
+from .core.settings import OSCILLATOR
+from .core.traits import Setting
+from .core.views import View
 from .design import DesignWidget
 from .drive import DriveWidget
 from .ensemble import EnsembleWidget
@@ -25,6 +27,7 @@ from .phase_response import PhaseResponseWidget
 from .power_curve import PowerCurveWidget
 
 _TABS: dict[str, type[ExperimentWidget]] = {
+    "Locking": LockingWidget,
     "Model": ModelWidget,
     "Response": PhaseResponseWidget,
     "Power": PowerCurveWidget,
@@ -33,7 +36,6 @@ _TABS: dict[str, type[ExperimentWidget]] = {
     "Ensemble": EnsembleWidget,
     "Carrier": CarrierWidget,
     "Design": DesignWidget,
-    "Locking": LockingWidget,  # shown first by the style sheet
     "Sites": CoordinatedResetWidget,
     "Drive": DriveWidget,
 }
@@ -48,9 +50,9 @@ class Workbench(Displayed, widgets.Tab):
     ----------
     experiment, **options
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
-    selected_index
-        The tab to open: from 0 for Model to 7 for Design, 8 for Locking, 9 for Sites, or 10 for Drive. By default
-        it is the tab that the experiment was saved in, or else Model.
+    tab
+        The title of the tab in view, such as ``"Locking"``. By default it is the tab that the experiment was saved in,
+        or else ``"Model"``. `selected_index` counts the same tabs from the left.
 
     Raises
     ------
@@ -60,23 +62,24 @@ class Workbench(Displayed, widgets.Tab):
     Examples
     --------
     >>> import amhf_widgets as amhf
-    >>> type(amhf.Workbench(selected_index=3).current).__name__
+    >>> type(amhf.Workbench(tab="Envelope").current).__name__
     'EnvelopeWidget'
     """
 
     selected_index: Any
+    tab = Setting("Model", check.choice, tuple(_TABS))
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
         self.experiment = experiment_for(self, experiment, options)
-        selected = options.pop("selected_index", None)
-        super().__init__([kind(self.experiment) for kind in _TABS.values()], titles=tuple(_TABS), **options)
-        self.add_class("amhf-workbench")
-        self._linked = LinkedSettings(self, self.experiment, ["selected_index"], Settings)
-        self._linked.take_settings(self._linked.saved_view())
+        selected, pages = options.pop("selected_index", None), [kind(self.experiment) for kind in _TABS.values()]
+        super().__init__(pages, titles=tuple(_TABS), classes=["amhf-workbench"], **options)
+        self._own_view = View(self, self.experiment)
+        self._own_view.take_settings(self._own_view.saved_view(), given=options)
+        follow_tab(self, self)
         self.selected_index = self.selected_index if selected is None else selected
-        self.observe(self._tab_changed, "selected_index")
-        self.watch(self.experiment, (*OSCILLATOR, "views"), self._linked.note_view)
-        self._tab_changed()
+        self.watch(self, "tab", self._show_tab)
+        self.watch(self.experiment, (*OSCILLATOR, "views"), self._own_view.note_view)
+        self._show_tab()
 
     @property
     def current(self) -> ExperimentWidget:
@@ -100,16 +103,17 @@ class Workbench(Displayed, widgets.Tab):
         """Python that reproduces the figure in view."""
         return self.current.code()
 
-    def _tab_changed(self, _: Any = None) -> None:
-        self._linked.note_view()
-        for tab in self.children:
-            if figure := figure_in(tab):
-                figure.set_visible(tab is self.current)
+    def _show_tab(self) -> None:
+        self._own_view.note_view()
+        for page in self.children:
+            figure_of(page).hide("in another tab", page is not self.current)
 
-    def _figure_in_view(self) -> LiveFigure:
-        figure = figure_in(self.current)
-        assert figure is not None  # a tab that is closed leaves `children`
-        return figure
+    def _set_away(self, is_away: bool) -> None:
+        """Each tab is put away by itself."""
+
+    @property
+    def _live_figure(self) -> LiveFigure:  # type: ignore[override]
+        return figure_of(self.current)
 
     def __repr__(self) -> str:
         return f"Workbench({self.experiment!r})"

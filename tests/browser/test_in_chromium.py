@@ -60,8 +60,9 @@ def test_dragging_and_clicking_in_the_figures(run):
             (box["x"] + box["width"] / 2 - area["x"]) / area["width"]
             for box in (h.bounding_box() for h in handles.all())
         ]
-        edges = json.loads(notebook.python("print(profile_of(b.result.rival).polynomial.x[1:-1].tolist())"))
-        assert sorted(shares) == pytest.approx([edge / 6.2831853 for edge in edges], abs=0.01)
+        pulses = json.loads(notebook.python("print([[*map(float, pulse)] for pulse in b.result.rival.pulses])"))
+        edges = [edge / 6.2831853 % 1 for start, width in pulses for edge in (start, start + width)]
+        assert sorted(shares) == pytest.approx(sorted(edges), abs=0.01)
         with envelope.redrawn():
             dots(curve.panel("(a)"), 4).nth(5).click()
         assert notebook.python("print(e.power)") == "0.05"
@@ -74,7 +75,7 @@ def test_dragging_and_clicking_in_the_figures(run):
 _LISTEN = """() => {
     window.heard = [];
     jupyterapp.shell.currentWidget.sessionContext.session.kernel.iopubMessage.connect((_, {content: {data}}) => {
-        if (data?.method == 'update' || data?.content?.amhf_bundle) heard.push(data.method);
+        if (data?.method == 'update' || data?.content?.states) heard.push(data.method);
     });
 }"""
 
@@ -197,19 +198,6 @@ def model_file(folder, name="cell.ode", size=0):
     return folder / name
 
 
-def refuse_too_much_then_open_a_model(widget, folder):
-    widget.box.locator("textarea").fill("half typed")
-    for name, size in (("table.csv", 10 * 2**20 - 10), ("<b>saved.json", 30_000_000), ("big.ode", 10_000_001)):
-        widget.upload(model_file(folder, name, size))
-        expect(widget.box).to_contain_text(f"{name} is {size:,} bytes, and a page can send at most 10 MB")
-    widget.upload(model_file(folder, "é" * 120 + ".ode", 10_000_000))
-    expect(widget.box).to_contain_text("the limit for a model")  # said by the reader, so the largest upload arrived
-    expect(widget.box.locator("textarea")).to_have_value("half typed")
-    expect(widget.box).to_contain_text("period 39.47441")
-    widget.upload(model_file(folder))
-    expect(widget.box).to_contain_text("period 6.663287")
-
-
 PASTE = """(field, size) => {
     const clipboardData = new DataTransfer();
     clipboardData.setData('text', 'x'.repeat(size));
@@ -220,7 +208,16 @@ PASTE = """(field, size) => {
 def test_what_would_break_the_connection_is_not_sent(run, tmp_path):
     with run("amhf.ModelWidget()") as notebook:
         widget = notebook.widget("The oscillator")
-        refuse_too_much_then_open_a_model(widget, tmp_path)
+        widget.box.locator("textarea").fill("half typed")
+        for name, size in (("table.csv", 10 * 2**20 - 10), ("<b>saved.json", 30_000_000), ("big.ode", 10_000_001)):
+            widget.upload(model_file(tmp_path, name, size))
+            expect(widget.box).to_contain_text(f"{name} is {size:,} bytes, and a page can send at most 10 MB")
+        widget.upload(model_file(tmp_path, "é" * 120 + ".ode", 10_000_000))
+        expect(widget.box).to_contain_text("the limit for a model")  # said by the reader, so the largest upload arrived
+        expect(widget.box.locator("textarea")).to_have_value("half typed")
+        expect(widget.box).to_contain_text("period 39.47441")
+        widget.upload(model_file(tmp_path))
+        expect(widget.box).to_contain_text("period 6.663287")
         assert [widget.box.locator("textarea").evaluate(PASTE, size) for size in (1000, 11_000_000)] == [True, False]
         expect(widget.box).to_contain_text("The pasted text is 11,000,")
         expect(widget.box.locator(".amhf-failure")).to_be_hidden()
@@ -292,7 +289,8 @@ def test_the_workbench_runs_under_voila_and_asks_no_other_host(lab, tmp_path):
         assert widget.download("PDF", tmp_path).read_bytes().startswith(b"%PDF")
         page.get_by_role("tab", name="Model").click()
         model = notebook.widget("The oscillator")
-        refuse_too_much_then_open_a_model(model, tmp_path)
+        model.upload(model_file(tmp_path, size=10_000_000))
+        expect(model.box).to_contain_text("the limit for a model")  # so the largest upload arrives here too
         expect(model.box.locator(".amhf-failure")).to_have_css("display", "none")
         page.wait_for_function("[...document.fonts].some(f => f.family.includes('Awesome') && f.status == 'loaded')")
         assert [url for url in asked if not url.removeprefix("blob:").startswith((home, "data:"))] == []

@@ -9,15 +9,16 @@ from playwright.sync_api import expect
 
 LAPTOP = {"width": 1366, "height": 768}
 PRELUDE = """
-import threading, ipywidgets as W
+import comm, threading, weakref, ipywidgets as W
 from amhf_widgets.widgets import ExperimentWidget, Line, Panel
-e, gate = amhf.Experiment(), threading.Event()
+e, gate, made = amhf.Experiment(), threading.Event(), weakref.WeakSet()
 
 class Small(ExperimentWidget):
-    title, depends_on = "Small", ("power",)
+    title = "Small"
     def __init__(self, name):
         self.name = name
         super().__init__(e)
+        made.add(self)
     def build(self):
         return [Panel()]
     def compute(self, settings):
@@ -26,12 +27,11 @@ class Small(ExperimentWidget):
     def draw(self, result, settings):
         self.panels[0].show(f"{self.name} at {settings.power}", "x", "y", Line([0, 1], [0, settings.power]))
 
-def everything():
-    return list(W.widgets.widget._instances.values())
+def models():
+    return len(comm.get_comm_manager().comms)
 
 def alive():
-    W.Widget.get_manager_state()  # which a page needs for reopening, and which fails if a box has a closed child
-    return " ".join(sorted(widget.name for widget in everything() if isinstance(widget, Small)))
+    return " ".join(sorted(widget.name for widget in list(made) if widget.comm))
 """
 # What each output that takes up room shows.
 SEEN = """() => [...window.jupyterapp?.shell.currentWidget?.node.querySelectorAll('.jp-OutputArea-child') ?? []]
@@ -59,6 +59,13 @@ def run_beside(lab, shared):
 
 def shows(notebook, *expected):
     eventually(notebook.page, lambda: notebook.page.evaluate(SEEN), list(expected))
+
+
+def rewrite(notebook, index, code):
+    """Put this code in a cell, and run it."""
+    cell = f"jupyterapp.shell.currentWidget.model.cells.get({index})"
+    notebook.page.evaluate(f"code => {cell}.sharedModel.source = code", code)
+    notebook.run_cell(index)
 
 
 def pictures(notebook, words):
@@ -115,7 +122,7 @@ def test_pictures_follow_the_view_and_one_that_is_missing_is_explained(shared, r
         shows(notebook, "live", "live")
         notebook.command("docmanager:save")
         page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
-        shows(notebook, "picture", "dead", "saved too early")
+        shows(notebook, "picture", "saved too early", "dead")
     with shared.beside(name, **LAPTOP) as notebook:
         expect(page.locator(".jp-NotebookPanel:visible").get_by_text("model not found")).to_have_count(2)
         shows(notebook, "picture", "saved too early")
@@ -126,7 +133,7 @@ def test_pictures_follow_the_view_and_one_that_is_missing_is_explained(shared, r
 OVERSLEEP = """window.setTimeout = (real => (wake, delay, ...rest) => {
     if (delay != 100 || !new Error().stack.includes('get_model')) return real(wake, delay, ...rest);
     const poll = async () => {
-        const output = jupyterapp.shell.currentWidget.content.widgets[2].outputArea.widgets[0].widgets[1];
+        const output = jupyterapp.shell.currentWidget.content.widgets[2].outputArea.widgets[1].widgets[1];
         if (!(await output._manager.promise).restoredStatus) return real(poll, 20);
         Date.now = (now => () => now() + 2000)(Date.now);
         wake();
@@ -176,28 +183,26 @@ IS_RENDERED = """() => {
 
 def test_reopening_a_long_notebook_that_was_saved_early_gives_working_tabs_and_the_picture(lab):
     tabbed = """
-from amhf_widgets.widgets.core.layout import Tabs
 class Tabbed(Small):
     def build(self):
-        return [Tabs({"First": [Panel()], "Second": []})]
+        return [W.Tab([Panel(), W.Label()], titles=["First", "Second"])]
 w = Tabbed('slow'); W.Tab([W.Label(), w], titles=["Mine", "Ours"])"""
     with lab.run(PRELUDE, *["\n" * 60] * 8, tabbed, settle=False, **LAPTOP) as notebook:
         page = notebook.page
         notebook.command("docmanager:save")
         notebook.python("gate.set()")
         expect(pictures(notebook, "slow")).to_have_count(1)
-        page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 0")
         page.add_init_script(NEVER_IDLE)
-        page.reload()
+        page.goto(lab.link(notebook.name))
         page.wait_for_function(IS_RENDERED)
         page.evaluate("held = false")
         page.evaluate("jupyterapp.shell.currentWidget.content.scrollToItem(10)")
         page.get_by_role("tab", name="Ours").click()
         page.get_by_role("tab", name="Second").click()
-        notebook.prints("w._live_figure.contents.tabs[0].selected_index", 1)
+        notebook.prints("w.children[-2].selected_index", 1)
         expect(pictures(notebook, "slow")).to_have_count(1)
         notebook.command("docmanager:save")
-        assert "image/png" in nbformat.read(lab.folder / notebook.name, 4).cells[-1].outputs[1].data
+        assert "image/png" in nbformat.read(lab.folder / notebook.name, 4).cells[-1].outputs[0].data
 
 
 @pytest.mark.thorough
@@ -227,7 +232,7 @@ w = Changing('changing'); w"""
 
 
 @pytest.mark.thorough
-def test_running_again_closes_only_what_is_out_of_sight_and_reach(run_beside):
+def test_running_again_puts_away_only_what_is_out_of_sight_and_brings_it_back(lab, run_beside):
     cells = (
         "Small('last')",
         "w = Small('named'); w",
@@ -238,11 +243,11 @@ def test_running_again_closes_only_what_is_out_of_sight_and_reach(run_beside):
         "twice",
     )
     with run_beside(PRELUDE, *cells) as notebook:
-        notebook.prints("alive()", "boxed kept last named one twice two")
-        models = int(notebook.python("print(len(everything()))"))
+        notebook.prints("alive()", "boxed kept last named one twice two unseen")
+        models = int(notebook.python("print(models())"))
         for index in (2, 3, 4, 5) * 2:
             notebook.run_cell(index)
-        notebook.prints("len(everything())", models)
+        notebook.prints("models()", models + 8)  # the user's own two boxes with their layouts, twice
 
         # The first 'twice' is still in the last cell, and a 'last' is pasted into a new one.
         notebook.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 2")
@@ -250,11 +255,17 @@ def test_running_again_closes_only_what_is_out_of_sight_and_reach(run_beside):
         shows(notebook, *["live"] * 9)
         for index in (2, 7, 8, 4):
             notebook.run_cell(index)
-        notebook.prints("alive()", "boxed kept kept last last named one twice twice two")
-        notebook.python("e.power = 0.3; print(kept[0].result)")
+        notebook.prints("alive()", "boxed kept last last named one twice twice two unseen")
+        notebook.python("e.power = 0.3")
         expect(notebook.page.locator(".amhf", has_text="at 0.3")).to_have_count(9)
-        notebook.prints("kept[0].panels[0].title", "kept at 0.3")
+        rewrite(notebook, 8, "W.VBox([kept[0]])")
+        expect(notebook.page.locator(".amhf:has(path.line)", has_text="kept at 0.3")).to_have_count(2)
         assert notebook.errors == []
+
+        # The user's boxes from the earlier runs still name widgets that are closed.
+        notebook.command("docmanager:save")
+        with lab.visit(notebook.name, **LAPTOP) as other:
+            shows(other, *["live"] * 9)
 
 
 @pytest.mark.thorough
@@ -270,10 +281,7 @@ def test_a_widget_stays_while_another_page_or_an_output_widget_shows_it(lab, run
             notebook.run_cell(3)
             notebook.prints("alive()", "mine shared shared")
             shows(other, "live")
-        notebook.page.evaluate(
-            "code => jupyterapp.shell.currentWidget.model.cells.get(3).sharedModel.source = code", interact
-        )
-        notebook.run_cell(3)
+        rewrite(notebook, 3, interact)
         for number in (1, 2):
             notebook.page.locator(".noUi-handle").press("ArrowRight")
             expect(notebook.page.get_by_text(f"n{number} at 0.21", exact=True)).to_be_visible()

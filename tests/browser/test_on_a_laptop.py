@@ -42,7 +42,6 @@ def test_every_view_fits_explains_itself_and_passes_axe(run):
         page, bench = notebook.page, notebook.page.locator(".amhf-workbench")
         notebook.command("application:toggle-left-area")  # the file browser is open by default
         tabs = bench.locator("> .lm-TabBar").get_by_role("tab").all()
-        assert min(tabs, key=lambda tab: tab.bounding_box()["x"]).inner_text() == "Locking"
         for count, tab in enumerate(tabs):
             if count == 5:
                 notebook.theme("Dark")
@@ -157,7 +156,7 @@ def test_the_player_plays_pauses_scrubs_and_follows_the_switch(run):
 
         notebook.python("w.moment = 250")
         expect(caption).to_have_text("period 250, stimulus on")
-        dots = "w._live_figure.contents.plots()[0].drawn()[-4]"
+        dots = "w.panels[0].series[-4].at(250)"
         x, y = map(float, notebook.python(f"print(*(v[120] for v in {dots}.arrays()))").split())
         page.mouse.click(*widget.point("When each", x, y))
         expect(widget.box).not_to_contain_text("0.78% too slow")

@@ -141,6 +141,7 @@ def from_upload_to_download(notebook, restart, folder):
         assert widget.download("Download the stimulus", folder).read_bytes() == stimulus
 
 
+@pytest.mark.thorough
 def test_work_survives_a_restart_in_jupyterlab(lab, tmp_path):
     with lab.run("amhf.Workbench()", **LAPTOP) as notebook:
 

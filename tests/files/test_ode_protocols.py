@@ -12,7 +12,7 @@ from amhf_widgets import AmhfError, Experiment, ModelError, NoLimitCycleError, l
 from amhf_widgets._support.progress import collecting_warnings
 from amhf_widgets._support.vocabulary import vocabulary
 from amhf_widgets.files.models.model_files import read_model
-from amhf_widgets.widgets.core.uploads import parameters
+from amhf_widgets.widgets.file_opener import typed_parameters as parameters
 
 NEURON = "u'=u-u^3/3-w+drive\nw'=0.08*(u+0.7-0.8*w)\ninit u=1\n"
 PERIOD = 39.474415

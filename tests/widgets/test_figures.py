@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from handling import WIDGETS, control, plots, series, small, text
+from handling import WIDGETS, control, plots, report, series, small, text
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -181,7 +181,7 @@ def test_the_zoom_reaches_single_carrier_cycles():
     slow = np.interp(times, run.run.time / run.stimulus.period, run.run.mean_field)
     ripple = run.stimulus.strength * run.stimulus.envelope(TAU * times) * np.sin(TAU * 1000 * times)
     np.testing.assert_allclose(values - slow, ripple, atol=0.01)
-    widget.panels[0].handle({})
+    report(widget, panel=widget.panels[0].model_id)
     assert widget.window is None
 
 

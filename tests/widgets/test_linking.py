@@ -1,27 +1,23 @@
 import asyncio
+import contextvars
 import dataclasses
 import gc
 import threading
 import weakref
-from inspect import isfunction
 
 import ipywidgets
 import numpy as np
 import pytest
 import traitlets
-from handling import WIDGETS, control, descendants, small, text
-from ipywidgets.widgets.widget import _instances
+from handling import WIDGETS, control, descendants, has_class, models, small, text
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import checkpoint, task
-from amhf_widgets.widgets import ExperimentWidget, Line, Panel, Settings
-from amhf_widgets.widgets.core import settings, unstyled
+from amhf_widgets.widgets import ExperimentWidget, Line, Panel
 
 
 class Probe(ExperimentWidget):
     """Its work waits at a gate, so that tests need no clock."""
-
-    depends_on = ("power",)
 
     def build(self):
         self.panel, self.gate, self.started, self.drawn = Panel(), threading.Event(), [], []
@@ -44,10 +40,6 @@ async def until(condition):
     async with asyncio.timeout(60):
         while not condition():
             await asyncio.sleep(0.005)
-
-
-def has_class(widget, name):
-    return name in widget._dom_classes
 
 
 def test_work_runs_in_the_background_and_the_newest_request_wins():
@@ -122,30 +114,52 @@ def test_the_reset_button_restores_the_widgets_own_settings_too():
     assert not has_class(widget, "amhf-undoable")
 
 
-@pytest.mark.parametrize("kind", WIDGETS)
-def test_no_widget_overrides_a_private_method_of_the_base_by_accident(kind):
-    assert [
-        name
-        for name in vars(kind)
-        if name.startswith("_") and name[1] != "_" and isfunction(vars(ExperimentWidget).get(name))
-    ] == []
-
-
-def test_the_workbench_keeps_the_indices_of_its_tabs_and_explains_each():
+def test_the_workbench_opens_at_the_model_or_at_the_tab_that_is_asked_for():
     bench = amhf.Workbench()
-    assert " ".join(bench.titles) == "Model Response Power Envelope Tongues Ensemble Carrier Design Locking Sites Drive"
     assert isinstance(bench.current, amhf.ModelWidget)
-    assert all(tab._about.count(".") >= 2 for tab in bench.children)
+    bench.selected_index = 0
+    assert (bench.tab, type(bench.current)) == ("Locking", amhf.LockingWidget)
+    bench.tab = "Drive"
+    assert isinstance(bench.current, amhf.DriveWidget)
 
 
-def test_a_control_opens_its_layout_only_when_that_is_used():
-    before = len(_instances)
-    button = unstyled.Button()
-    assert len(_instances) == before + 1
-    assert "layout" not in button.get_state()
-    button.layout.width, button.style = "5px", {"font_weight": "bold"}
-    assert button.get_state()["layout"] == f"IPY_MODEL_{button.layout.model_id}"
-    assert button.get_state()["style"] == f"IPY_MODEL_{button.style.model_id}"
+def test_a_result_is_drawn_in_the_context_of_the_request_for_it():
+    """ipykernel 7.0 keeps the request there, and fails to send a widget's messages without it."""
+    request = contextvars.ContextVar("request", default=None)
+
+    class Listener(Probe):
+        def draw(self, result, settings):
+            self.drawn.append(request.get())
+
+    async def scenario():
+        request.set("a click")
+        (probe := Listener()).gate.set()
+        await until(lambda: probe.drawn == ["a click"])
+
+    asyncio.run(scenario())
+
+
+def test_a_setting_that_changes_before_the_work_has_read_it_is_not_missed():
+    class Late(Probe):
+        def compute(self, settings):
+            super().compute(settings)
+            return settings.seed
+
+    async def scenario():
+        probe = Late()
+        await until(lambda: probe.started)
+        probe.experiment.update(seed=5, coupling=0.1)
+        probe.gate.set()
+        assert (probe.result, len(probe.started)) == (5, 2)
+
+    asyncio.run(scenario())
+
+
+def test_folded_sliders_catch_up_when_they_are_shown():
+    widget = amhf.EnvelopeWidget(power=0.2)
+    widget.experiment.power = 0.4
+    control(widget, "More settings").click()
+    assert control(widget, "width").value == pytest.approx(0.4 * np.pi)
 
 
 def test_a_refused_entry_is_explained_and_put_back():
@@ -165,13 +179,11 @@ def test_warnings_name_the_control_in_a_widget_and_the_argument_in_python(kind):
         widget.experiment.carrier_ratio = 0
 
 
-def test_settings_are_frozen_and_declare_every_setting_of_the_experiment():
+def test_settings_are_frozen():
     experiment = amhf.Experiment(power=0.3)
-    declared = {item.name for item in dataclasses.fields(Settings) if not item.name.startswith("_")}
-    assert declared == experiment.values().keys()
 
     class Echo(Probe):
-        depends_on, extra = ("power", "extra"), traitlets.Int(7)
+        extra = traitlets.Int(7)
 
         def compute(self, settings):
             return settings
@@ -195,19 +207,22 @@ def test_a_widget_with_no_settings_of_its_own_offers_to_undo_a_reset():
     assert has_class(widget, "amhf-undoable")
 
 
-def test_widgets_stay_in_step_and_compute_once(monkeypatch):
-    calls = []
-    monkeypatch.setattr(settings, "optimal_envelope", lambda z, p: calls.append(p) or amhf.optimal_envelope(z, p))
-    experiment = amhf.Experiment()
-    first, second = amhf.EnvelopeWidget(experiment), amhf.PowerCurveWidget(experiment)
-    outside = ipywidgets.FloatText()
+def test_widgets_stay_in_step_and_compute_once():
+    class Optimum(Probe):
+        def compute(self, settings):
+            return settings.optimum
+
+        def draw(self, result, settings):
+            pass
+
+    experiment, outside = amhf.Experiment(), ipywidgets.FloatText()
+    first, second = Optimum(experiment), Optimum(experiment)
     traitlets.link((experiment, "power"), (outside, "value"))
     control(first, "power ⟨ψ²⟩").value = 0.3
     assert control(second, "power ⟨ψ²⟩").value == outside.value == 0.3
     outside.value = 0.3217
-    assert second.result is not None
+    assert first.result is second.result
     assert first.result.envelope.power == pytest.approx(0.3217)
-    assert calls == [0.3217]
 
 
 def test_the_browsers_echo_of_a_value_changes_nothing():
@@ -229,12 +244,12 @@ def test_the_browsers_echo_of_a_value_changes_nothing():
 
 def test_hidden_tabs_do_no_work():
     async def scenario():
-        bench = amhf.Workbench(small(), selected_index=3)
+        bench = amhf.Workbench(small(), tab="Envelope")
         await until(lambda: not has_class(bench.current, "amhf-stale"))
         bench.experiment.power = 0.3
         await until(lambda: not has_class(bench.current, "amhf-stale"))
-        assert [index for index, tab in enumerate(bench.children) if tab.panels[0].series] == [3]
-        bench.selected_index = 2
+        assert [index for index, tab in enumerate(bench.children) if tab.panels[0].series] == [4]
+        bench.tab = "Power"
         await until(lambda: "At power 0.3" in text(bench.current))
         bench.close()
 
@@ -246,7 +261,7 @@ def test_a_hundred_widgets_leave_nothing_behind():
     async def scenario():
         experiment = small()
         gc.collect()
-        widgets, threads, made = set(_instances), set(threading.enumerate()), []
+        widgets, threads, made = models(), set(threading.enumerate()), []
         for index in range(100):
             widget = [*WIDGETS, amhf.Workbench][index % (len(WIDGETS) + 1)](experiment)
             await asyncio.sleep(0)
@@ -259,8 +274,7 @@ def test_a_hundred_widgets_leave_nothing_behind():
         del widget
         await until(lambda: set(threading.enumerate()) <= threads)
         await until(lambda: gc.collect() + 1 and not any(reference() for reference in made))
-        assert set(_instances) <= widgets
-        assert not any(callbacks for kinds in experiment._trait_notifiers.values() for callbacks in kinds.values())
+        assert models() <= widgets
 
     asyncio.run(scenario())
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from handling import control, plots, text
+from handling import control, descendants, plots, text
 from scipy.integrate import solve_ivp
 from truth import TAU
 
@@ -58,8 +58,9 @@ def test_one_that_lingers_just_outside_the_band_is_not_called_locked():
 
 def test_the_switch_carries_on_from_the_moment_on_the_screen():
     widget = amhf.LockingWidget(oscillators=12, moment=100)
+    player = next(part for part in descendants(widget) if hasattr(part, "seen"))
     for now, on, times in ((200, False, (60, 200)), (350, True, (60, 200, 350)), (30, False, ()), (0, True, (0,))):
-        before, widget._player.seen = widget.result, now
+        before, player.seen = widget.result, now
         control(widget, "stimulus").value = on
         assert (widget.switch_times, widget.moment) == (times, None)
         np.testing.assert_allclose(widget.result.leads[: now + 1], before.leads[: now + 1], atol=1e-4)

@@ -7,7 +7,7 @@ import json
 import ipywidgets
 import numpy as np
 import pytest
-from handling import WIDGETS, control, descendants, download, editor, plots, rows, small, text, type_in, upload
+from handling import WIDGETS, control, descendants, download, editor, plots, report, rows, small, text, type_in, upload
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -54,29 +54,27 @@ def fiddle(widget, rng):
     settle(widget)
     for panel in widget.panels:
         if panel.plot and not panel.bare and rng.random() < 0.4:
-            panel.handle({"x": list(np.interp([0.2, 0.7], [0, 1], panel.plot.axes[0].limits)), "y": None})
+            report(widget, panel=panel.model_id, x=list(np.interp([0.2, 0.7], [0, 1], panel.plot.axes[0].limits)))
 
 
-def files(widget, picture=False):
+def files(widget):
     settle(widget)
     has_form = isinstance(widget, amhf.DesignWidget | amhf.DriveWidget)
-    return {
-        kind: download(widget, kind) for kind in ["csv", "py", "json", *["png"] * picture, *["stimulus"] * has_form]
-    }
+    drawn = [
+        (plot.title, plot.axes, [np.hstack(one.arrays()).tobytes() for one in plot.drawn()]) for plot in plots(widget)
+    ]
+    return {kind: download(widget, kind) for kind in ["csv", "py", "json", *["stimulus"] * has_form]} | {"": drawn}
 
 
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", WIDGETS)
-def test_the_downloads_are_the_same_after_saving_and_loading(kind, seed, tmp_path):
+def test_the_figure_and_the_downloads_are_the_same_after_saving_and_loading(kind, tmp_path):
     widget = kind(quick())
     widget.experiment.model = widget.experiment.model.replace(time_unit="ms")
     settle(widget)
-    fiddle(widget, np.random.default_rng([seed, WIDGETS.index(kind)]))
-    before, path = files(widget, picture=not seed), widget.experiment.save(tmp_path / "saved.json")
+    fiddle(widget, np.random.default_rng([1, WIDGETS.index(kind)]))
+    before, path = files(widget), widget.experiment.save(tmp_path / "saved.json")
     assert before["csv"]
-    if not seed:
-        assert files(kind(amhf.Experiment.load(path)), picture=True) == before
-        return
+    assert files(kind(amhf.Experiment.load(path))) == before
     opener = amhf.ModelWidget(quick())  # into widgets that are open already, and have other plots
     settle(other := opener if kind is amhf.ModelWidget else kind(opener.experiment))
     upload(opener, "saved.json", path.read_bytes())
@@ -162,10 +160,13 @@ def test_widgets_of_one_class_keep_their_own_views_and_a_new_oscillator_has_no_s
     assert amhf.PhaseResponseWidget(loaded).phase == 4.2
 
 
-def test_the_workbench_opens_where_it_was_saved(tmp_path):
+def test_the_workbench_opens_where_it_was_saved_also_if_the_file_numbers_its_tabs(tmp_path):
     bench = amhf.Workbench(small(), selected_index=2)
-    bench.selected_index = 3
-    assert amhf.Workbench(amhf.Experiment.load(bench.experiment.save(tmp_path / "saved.json"))).selected_index == 3
+    bench.tab = "Envelope"
+    path = bench.experiment.save(tmp_path / "saved.json")
+    assert amhf.Workbench(amhf.Experiment.load(path)).tab == "Envelope"
+    path.write_text(path.read_text("utf-8").replace('"tab": "Envelope"', '"selected_index": 8'), "utf-8")
+    assert isinstance(amhf.Workbench(amhf.Experiment.load(path)).current, amhf.LockingWidget)
 
 
 @pytest.mark.parametrize("zoom", [[[1, 0], None], [[0, 1]], [None, None], "all", [[0, "x"], None]])

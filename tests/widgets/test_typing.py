@@ -4,11 +4,12 @@ import asyncio
 import html
 import re
 import tracemalloc
+import warnings
 
 import numpy as np
 import openpyxl
 import pytest
-from handling import control, descendants, download, editor, series, small, text, type_in, upload
+from handling import control, descendants, download, editor, has_class, series, small, text, type_in, upload
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -170,9 +171,9 @@ def test_undo_of_a_new_oscillator_brings_back_its_limits_and_leaves_later_work()
     widget.experiment.update(power=0.4, cap=99)
     control(widget, "Undo").click()
     assert widget.experiment.values() == before | {"power": 0.4}
-    assert (editor(widget).value, "amhf-drafting" in widget._dom_classes) == (typed, True)
+    assert (editor(widget).value, has_class(widget, "amhf-drafting")) == (typed, True)
     control(widget, "Discard it").click()
-    assert ("3.01" in editor(widget).value, "amhf-drafting" in widget._dom_classes) == (False, False)
+    assert ("3.01" in editor(widget).value, has_class(widget, "amhf-drafting")) == (False, False)
     control(widget, "Undo").click()
     assert editor(widget).value == typed
 
@@ -182,7 +183,7 @@ def test_opening_an_experiment_can_be_undone(kind):
     widget = kind(power=0.3, cap=20)
     other, before = amhf.PhaseResponseWidget(widget.experiment, phase=1.0), widget.experiment.values()
     upload(widget, "saved.json", download(amhf.EnvelopeWidget(power=0.1), "json"))
-    assert (widget.experiment.power, other.phase, "amhf-undoable" in widget._dom_classes) == (0.1, 4.2, True)
+    assert (widget.experiment.power, other.phase, has_class(widget, "amhf-undoable")) == (0.1, 4.2, True)
     control(widget, "Undo the opening").click()
     assert (widget.experiment.values(), other.phase) == (before, 1.0)
 
@@ -240,10 +241,10 @@ def test_an_ensemble_says_when_its_difference_is_chance(amplitude, by_chance):
     assert ("Few oscillators lock" in text(widget)) == by_chance
 
 
-def test_a_tongue_is_judged_up_to_its_highest_marker(neuron):
+def test_a_tongue_is_judged_up_to_its_highest_marker(neuron, paper_envelopes):
     def doubtful(amplitude):
-        stimuli = amhf.EnvelopeWidget(amplitude=amplitude)._linked.snapshot().stimuli
-        with amhf._support.progress.collecting_warnings():
+        with warnings.catch_warnings(action="ignore"):
+            stimuli = [amhf.Stimulus(envelope, amplitude, neuron.frequency) for envelope in paper_envelopes.values()]
             return any(amhf.locking_interval(neuron.effective_prc, each).warnings for each in stimuli)
 
     limit = next(amplitude for amplitude in 20 * 1.1 ** np.arange(30) if doubtful(amplitude))

@@ -15,7 +15,6 @@ LINE = Line([0, 1], [0, 1])
 
 class Width(ExperimentWidget):
     points = traitlets.Int(1)
-    depends_on = ("points",)
 
     def build(self):
         self.panel, self.computed = Panel(), 0
@@ -31,7 +30,7 @@ class Width(ExperimentWidget):
         self.panel.show("title", "x", "y", LINE)
 
 
-def test_a_setting_that_is_read_is_followed_even_if_it_is_not_declared(neuron):
+def test_a_setting_that_is_read_is_followed(neuron):
     widget = Width()
     [before] = widget.result
     widget.experiment.amplitude /= 2
@@ -42,6 +41,34 @@ def test_a_setting_that_is_read_is_followed_even_if_it_is_not_declared(neuron):
     widget.experiment.coupling = 0.005
     assert widget.result
     assert widget.computed == 3
+
+
+def test_a_setting_in_depends_on_is_followed_even_if_it_is_read_from_the_widget():
+    class Direct(Width):
+        depends_on = ("points", "seed")
+
+        def compute(self, settings):
+            return self.points + self.experiment.seed
+
+    widget = Direct()
+    for holder, name, expected in ((widget, "points", 5), (widget.experiment, "seed", 10)):
+        assert widget.result
+        setattr(holder, name, 5)
+        assert widget.result == expected
+
+
+def test_a_trait_that_only_draw_reads_is_drawn_with_no_new_computation():
+    class Named(Width):
+        heading = traitlets.Unicode("first")
+
+        def draw(self, result, settings):
+            self.panel.show(settings.heading, "x", "y", LINE)
+
+    widget = Named()
+    assert widget.result
+    widget.heading = "second"
+    assert widget.result
+    assert (widget.panel.title, widget.computed) == ("second", 1)
 
 
 def test_the_engines_warnings_are_shown_for_as_long_as_they_hold():
@@ -76,7 +103,7 @@ def test_whole_steps_do_not_round_the_readout_of_a_fraction():
 @pytest.mark.parametrize(
     ("slip", "message"),
     [
-        ({"depends_on": ()}, "'points'. List a trait of your own in depends_on"),
+        ({"compute": lambda self, settings: settings.point}, "no setting 'point'. Did you mean 'points'"),
         ({"depends_on": "points"}, r"Write \('points',\), with the comma"),
         ({"points": 21}, "points = traitlets.Int"),
         ({"build": lambda self: None}, "build must return"),
@@ -94,13 +121,11 @@ def test_a_slip_is_named(slip, message):
 def test_the_warnings_of_a_shared_result_reach_every_widget_that_reads_it():
     class Stimuli(Width):
         def compute(self, settings):
-            return [one.power for one in settings.stimuli]
+            return settings.stimuli
 
     experiment = amhf.Experiment(carrier_ratio=10)
     for widget in (Stimuli(experiment), Stimuli(experiment)):
-        assert widget.result
-        [warning] = {one.warnings[0] for one in widget._linked.snapshot().stimuli[:1]}
-        assert html.escape(warning) in text(widget)
+        assert html.escape(widget.result[0].warnings[0]) in text(widget)
 
 
 def test_an_error_in_compute_is_shown_with_its_line():
@@ -118,8 +143,7 @@ def test_an_error_in_compute_is_shown_with_its_line():
 def test_its_own_settings_are_saved_if_a_file_can_hold_them(tmp_path):
     class Odd(Width):
         samples = traitlets.Any()
-        depends_on = ("points", "samples")
 
-    path = Odd(points=3, samples=object()).experiment.save(tmp_path / "saved.json")
+    path = Odd(points=3, samples=np.arange(3)).experiment.save(tmp_path / "saved.json")
     again = Odd(amhf.Experiment.load(path))
     assert (again.points, again.samples) == (3, None)

@@ -1,35 +1,37 @@
-"""The base class of every widget. It joins the parts that compute, frame, export and report on a figure."""
+"""The base class of every widget. It computes a figure in the background, frames it, and exports it."""
 
+import contextlib
 import functools
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, ClassVar, Generic, cast
+from typing import Any, ClassVar
 
 import ipywidgets as widgets
 
+from ..._support import checks as check
+from ..._support.atomic import write_atomically
 from ..._support.vocabulary import vocabulary
 from ...errors import AmhfError
+from ...files import experiments
 from ..experiment import Experiment, experiment_for
-from .bundles import bundled
+from ..plots.panel import handle_pointer
+from . import exports, formatting, layout, stock
 from .controls import Controls
-from .display import Displayed
-from .exports import Exporter
-from .frame import Frame
-from .jobs import BackgroundAction
-from .linking import LinkedSettings, check_setting
-from .live_figure import LiveFigure
-from .messages import CONTROL_NAMES, Messages
-from .refresh import Refresher
-from .settings import NO_PERIOD, S, Settings
-from .tracing import Tracer
+from .jobs import BackgroundAction, Refresher
+from .notebook import Displayed
+from .settings import NO_PERIOD, OSCILLATOR, Settings, warnings_of
+from .toolbar import Browser, Toolbar, failure_notice, refuse_upload
+from .views import View, check_setting
+
+_MOST_NOTES = 3
 
 
-class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
+class ExperimentWidget(Displayed, widgets.VBox):
     """A figure that follows an `Experiment`. Subclass it to make a widget of your own.
 
-    A subclass names the settings that it reads in `depends_on`, and fills in `build`, `compute` and `draw`.
-    The base class runs `compute` in the background, and adds the legend, the progress bar, messages and exports.
+    A subclass fills in `build`, `compute` and `draw`. The base class runs them again whenever a setting that they read
+    changes, with `compute` in the background. It adds the legend, the progress bar, messages and exports.
 
     Parameters
     ----------
@@ -48,7 +50,6 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
     >>> import amhf_widgets as amhf
     >>> from amhf_widgets.widgets import ExperimentWidget
     >>> class GainWidget(ExperimentWidget):
-    ...     depends_on = ("model", "curve", "power")
     ...     def build(self): return [self.controls.power()]
     ...     def compute(self, settings): return settings.optimum.gain
     ...     def draw(self, result, settings): return f"The gain is {result:.3g}."
@@ -60,52 +61,34 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
     _about: ClassVar[str] = ""
     """What the widget shows and what to try. The workbench shows this, since no notebook explains it there."""
     depends_on: ClassVar[tuple[str, ...]] = ()
-    """Settings of the experiment, or traits of the widget, whose change calls for a new `compute`."""
-    redraws_on: ClassVar[tuple[str, ...]] = ()
-    """Traits of the widget whose change calls only for a new `draw`."""
-    _settings_class: ClassVar[type[Any]] = Settings
+    """Settings to follow even though `compute` and `draw` do not read them from their `settings`."""
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
         if isinstance(self.depends_on, str):
             raise AmhfError(f"depends_on must be a tuple of names. Write ({self.depends_on!r},), with the comma.")
-        names = (*self.depends_on, *self.redraws_on)
+        names = {*self.depends_on, *getattr(self, "redraws_on", ())}
         for name in names:
             check_setting(self, "Each name in depends_on", name)
         self.experiment = experiment_for(self, experiment, options)
-        super().__init__(**options)
-        # The package's own widgets, and their subclasses, choose their dependencies and their notes by hand.
-        ours = [kind for kind in type(self).__mro__ if kind.__module__.startswith("amhf_widgets.")]
-        self._tracer = tracer = Tracer(self.compute) if ours[0] is ExperimentWidget else None
-        kind, compute = (tracer.settings_class, tracer.compute) if tracer else (self._settings_class, self.compute)
-        self._linked = linked = LinkedSettings[S](self, self.experiment, names, cast(type[S], kind))
-        refusals = linked.take_settings(saved := linked.saved_view(), given=options)
-        bundle = functools.partial(bundled, self)
-        self._refresher = Refresher(linked.snapshot, compute, self._present, self._show_state, bundle)
+        super().__init__(classes=["amhf"], **options)
+        self._own_view = view = View(self, self.experiment, names)
+        refusals = view.take_settings(saved := view.saved_view(), given=options)
+        self._refresher = Refresher(view.snapshot, self.compute, self._present, self._show_state, self._batch_messages)
+        self._refresher.read_to_compute |= names
         self._background_action = BackgroundAction(self.attempt, self._show_state)
-        self._messages = Messages()
-        self._live_figure = LiveFigure(self.title, self._refresher, self._background_action)
-        self._exporter = Exporter(type(self), linked, self._live_figure)
+        self._messages, self._summary_box = formatting.Messages(), formatting.summary()
         self.controls = Controls(self)
-        parts = self._live_figure, self._messages, self._exporter
-        if not isinstance(built := self.build(), Iterable):
-            raise AmhfError("build must return the controls and panels in a tuple or a list, even if there is one.")
-        self._outer_frame = Frame(self, self._about, built, linked, *parts)
-        self.panels = linked.panels = self._live_figure.contents.panels
-        linked.take_zooms(saved)
-        self._outer_frame.keep_view()
+        self._arrange_parts(self.build())
+        view.take_zooms(saved)
         self._messages.remarks = [*self._messages.remarks, *refusals]
-        for name in self.depends_on:
-            self.watch(self if self.has_trait(name) else self.experiment, name, self.refresh)
-        for name in set(Experiment.class_traits(setting=True) if tracer else ()) - set(names):
-            self.watch(self.experiment, name, functools.partial(self._refresh_if_read, name))
-        self.watch(self, self.redraws_on, self._refresher.redraw)
+        self._follow_settings()
         self.refresh()
 
     def build(self) -> Iterable[widgets.Widget]:
         """Make the controls and the panels, and return them in order. A subclass fills this in."""
         raise NotImplementedError(f"{type(self).__name__} needs a method called build.")
 
-    def compute(self, settings: S) -> Any:
+    def compute(self, settings: Settings) -> Any:
         """Compute the result. A subclass fills this in. It runs on another thread, so it must touch no widget.
 
         Parameters
@@ -120,7 +103,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         """
         raise NotImplementedError(f"{type(self).__name__} needs a method called compute.")
 
-    def draw(self, result: Any, settings: S) -> str | None:
+    def draw(self, result: Any, settings: Settings) -> str | None:
         """Show a result in the panels. A subclass fills this in.
 
         Parameters
@@ -135,7 +118,7 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         """
         raise NotImplementedError(f"{type(self).__name__} needs a method called draw.")
 
-    def notes(self, result: Any, settings: S) -> Iterable[str]:
+    def notes(self, result: Any, settings: Settings) -> Iterable[str]:
         """List the warnings to show with a result.
 
         Parameters
@@ -148,12 +131,17 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         iterable of str
             Plain text. By default these are the result's own `warnings`, and those that `compute` gave rise to.
         """
-        return [*getattr(result, "warnings", ()), *(self._tracer.warnings(settings) if self._tracer else ())]
+        found = warnings_of(settings)
+        if len(found) > _MOST_NOTES + 1:  # a loop over a setting can give one for each value
+            found[_MOST_NOTES:] = [f"The computation gave {len(found) - _MOST_NOTES} more warnings."]
+        return [*getattr(result, "warnings", ()), *found]
 
     @property
     def result(self) -> Any:
         """The result for the current settings. It waits if need be, and raises the error that the widget shows."""
-        return self._live_figure.result()
+        self._bring_back()
+        self._background_action.wait()
+        return self._refresher.wait()
 
     def savefig(self, path: str | os.PathLike[str], dpi: int = 300) -> Path:
         """Save the panels in view, 7 inches wide. No browser is needed.
@@ -175,7 +163,8 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         AmhfError
             If the suffix is another, the file cannot be written, or the settings have no result.
         """
-        return self._exporter.save_figure(path, dpi)
+        suffix = check.choice("The suffix of path", Path(path).suffix.lower().lstrip("."), ("png", "svg", "pdf"))
+        return write_atomically(path, self._rendered(suffix, check.whole("dpi", dpi, 10, 2400)))
 
     def save_data(self, path: str | os.PathLike[str]) -> Path:
         """Save the data of every labelled series in view as CSV, one point a row.
@@ -195,15 +184,15 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         AmhfError
             If the file cannot be written, or the settings have no result.
         """
-        return self._exporter.save_data(path)
+        return write_atomically(path, self._rendered("csv"))
 
     def code(self) -> str:
         """Return Python code that reproduces the current view."""
-        return self._exporter.code()
+        return exports.script(type(self), self._own_view)
 
     def reset(self) -> None:
         """Go back to the model and settings that the widget was made with, as the Reset button does."""
-        self._outer_frame.toolbar.reset()
+        self._toolbar.reset()
 
     def refresh(self) -> None:
         """Bring the figure up to date, in the background."""
@@ -212,9 +201,10 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
 
     def close(self) -> None:
         """Stop any work, stop following the experiment, and close every part."""
-        if getattr(self, "comm", None) is not None:
-            self._live_figure.close()
-            super().close()
+        if hasattr(self, "_live_figure"):  # the constructor may have failed
+            self._refresher.close()
+            self._background_action.cancel()
+        super().close()
 
     def attempt(self, action: Callable[[], Any]) -> bool:
         """Run a user's action, and show its error in the widget, since an error in a callback would reach nobody.
@@ -269,25 +259,106 @@ class ExperimentWidget(Displayed, widgets.VBox, Generic[S]):
         """
         self.send({"download": name}, buffers=[content])  # browser.js listens for this
 
-    @vocabulary(CONTROL_NAMES)
-    def _present(self, result: Any, settings: S) -> None:
-        self._outer_frame.summary.value = self.draw(result, settings) or ""
-        self._live_figure.contents.refresh_legends()
-        assumed = [NO_PERIOD] if "amplitude" in self.depends_on and settings.lacks_period else []
-        assumed += getattr(settings.curve, "warnings", ()) if "curve" in self.depends_on else ()
-        self._messages.notes = [*assumed, *self.notes(result, settings)]
+    def _arrange_parts(self, built: Iterable[widgets.Widget]) -> None:
+        """Arrange the controls and panels, with the toolbar and the messages around them."""
+        if not isinstance(built, Iterable):
+            raise AmhfError("build must return the controls and panels in a tuple or a list, even if there is one.")
+        body = layout.body(built, self._messages.box, self._summary_box)
+        parts = list(stock.nested(body))
+        self._live_figure = layout.LiveFigure(self.title, parts, self._refresher)
+        self.panels = self._own_view.panels = self._live_figure.panels
+        more = [part for part in parts if isinstance(part, layout.More)]
+        menu = Browser(self.model_id, parts, self._hear_page)
+        self._toolbar = Toolbar(self, self._own_view, self._about, self._cancel_work, more, menu)
+        self.children = [self._toolbar.row, *failure_notice(), *body]
+
+    def _follow_settings(self) -> None:
+        """From now on, keep the figure and the experiment's copy of the view up to date."""
+        view, experiment = self._own_view, self.experiment
+        self.watch(self, view.own, view.note_view)
+        self.watch(experiment, OSCILLATOR, view.note_view)
+        self.watch(experiment, "views", self._open_view)
+        for panel in self.panels:
+            self.watch(panel, "zoomed", view.note_view)
+        view.note_view()
+        for holder, names in ((experiment, experiment.values()), (self, view.own)):
+            for name in names:
+                self.watch(holder, name, functools.partial(self._refresh_if_read, name))
 
     def _refresh_if_read(self, name: str) -> None:
-        """For a setting that `depends_on` leaves out. Work that is under way may be about to read it."""
-        if self._tracer and (name in self._tracer.read or self._refresher.is_busy):
+        refresher = self._refresher
+        if not refresher.is_outdated_by(name):
+            return
+        if self.has_trait(name) and name not in refresher.read_to_compute and refresher.is_current:
+            refresher.redraw(**{name: getattr(self, name)})
+        else:
             self.refresh()
 
-    def _show_state(self) -> None:
-        if self.comm is not None:
-            self._outer_frame.show_state()
+    def _open_view(self) -> None:
+        """Take up the view in a file that the experiment has opened."""
+        saved = self._own_view.saved_view(or_shown=True)
+        self._own_view.restore({}, self._own_view.own_defaults())
+        self._messages.remarks = self._own_view.take_settings(saved)
+        self._own_view.take_zooms(saved)
+        self.refresh()
 
-    def _figure_in_view(self) -> LiveFigure:
-        return self._live_figure
+    def _batch_messages(self) -> contextlib.AbstractContextManager[None]:
+        """Only our script can unpack a batch, and a view that has been reported shows that it runs."""
+        return stock.batch(self) if self._page_views else contextlib.nullcontext()
+
+    @vocabulary(formatting.CONTROL_NAMES)
+    def _present(self, result: Any, settings: Settings) -> None:
+        self._summary_box.value = self.draw(result, settings) or ""
+        self._live_figure.refresh_legends()
+        read = self._refresher.read
+        assumed = [NO_PERIOD] if "amplitude" in read and settings.lacks_period else []
+        assumed += getattr(settings.curve, "warnings", ()) if "curve" in read else ()
+        self._messages.notes = [*assumed, *self.notes(result, settings)]
+
+    def _show_state(self) -> None:
+        """Bring the messages, the progress bar and the buttons up to date."""
+        refresher, action = self._refresher, self._background_action
+        running = refresher.is_busy or action.is_busy
+        self._messages.show(refresher.error, running, refresher.stopped)
+        self._toolbar.progress.value = action.progress or refresher.progress
+        self._toolbar.flag(running=running, stale=not refresher.is_current, stopped=refresher.stopped)
+
+    def _cancel_work(self) -> None:
+        self._background_action.finish()
+        self._refresher.cancel()
+
+    def _hear_page(self, event: dict[str, Any]) -> None:
+        if "view" in event:
+            self._count_view(event["view"], event["shown"])
+        else:
+            self.attempt(lambda: self._act_on(event))
+
+    def _act_on(self, event: dict[str, Any]) -> None:
+        if "panel" in event:
+            handle_pointer(next(panel for panel in self.panels if panel.model_id == event["panel"]), event)
+            self._refresher.note_use()
+        elif "slider" in event:
+            next(part for part in stock.nested(self.children) if part.model_id == event["slider"]).enter(event["text"])
+        elif "comma" in event:
+            raise AmhfError("That number had a comma, so it is not taken. Write it with none, such as 22.5 or 1000.")
+        elif "download" in event:
+            self.download(*self._file_to_download(event["download"]))
+        else:
+            refuse_upload(event["name"], event["size"])
+
+    def _file_to_download(self, suffix: str) -> tuple[str, bytes]:
+        """The name and content of an entry in the download menu. It never waits, since that would freeze the page."""
+        if suffix == "json":
+            self._own_view.note_view()  # another widget of this class may have been the last to do so
+            return "experiment.json", experiments.encode(self.experiment.values(), self.experiment.views)
+        if suffix != "py" and not self._refresher.is_current:
+            raise AmhfError("The figure is out of date. Download it once it has been computed.")
+        name = f"{type(self).__name__.removesuffix('Widget')}.{suffix}"
+        return name, self.code().encode() if suffix == "py" else self._rendered(suffix)
+
+    def _rendered(self, suffix: str, dpi: int = 300) -> bytes:
+        self.result  # noqa: B018 (waits for the figure)
+        return exports.rendered(self._live_figure.plots(), suffix, dpi)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.experiment!r})"

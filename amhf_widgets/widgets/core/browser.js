@@ -1,4 +1,5 @@
-// The download menu, the guards on uploads and on typing, and names for controls that ipywidgets leaves without one.
+// The download menu, the guards on uploads and on typing, names for controls that ipywidgets leaves without one, and
+// the page's end of batches and of the count of views.
 // plots/pointer.js stands before this in the same module.
 
 const UNNAMED = ":is(.widget-dropdown, .widget-checkbox, .widget-radio):not([title]), :is(.noUi-handle, textarea):not([aria-label])";
@@ -141,10 +142,51 @@ function keepArrows({ target, key }) {
   if (target.matches?.(ARROWED)) target.toggleAttribute("data-lm-suppress-shortcuts", key.startsWith("Arrow"));
 }
 
+/** The models in a value and in all their attributes, by id. */
+function modelsIn(value, found = new Map()) {
+  if (Array.isArray(value) || value?.constructor === Object) Object.values(value).forEach((item) => modelsIn(item, found));
+  else if (value?.model_id && !found.has(value.model_id)) modelsIn(value.attributes, found.set(value.model_id, value));
+  return found;
+}
+
+/** Apply the changes of a batch from stock.py. Nothing here waits, so no later message can overtake them. */
+function applyStates(owner, states, buffers) {
+  const models = modelsIn(owner);
+  const whole = (bytes) => (ArrayBuffer.isView(bytes) ? bytes.buffer.slice(bytes.byteOffset, bytes.byteOffset + bytes.byteLength) : bytes);
+  const withBytes = (value) => {
+    if (Array.isArray(value)) return value.map(withBytes);
+    if (value?.constructor !== Object) return value;
+    if ("amhf_buffer" in value) return new DataView(whole(buffers[value.amhf_buffer]));
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withBytes(item)]));
+  };
+  for (const [id, packed] of states) {
+    const [model, state] = [models.get(id), withBytes(packed)];
+    for (const key in state) {
+      const deserialize = model?.constructor.serializers?.[key]?.deserialize;
+      if (deserialize) state[key] = deserialize(state[key], model.widget_manager);
+    }
+    model?.set_state(state);
+  }
+}
+
+/** Tell the kernel of this view until `signal` ends it or the page closes, so that a widget in sight is not put away. */
+function reportView(model, signal) {
+  const view = Math.random().toString(36);
+  const report = (shown) => {
+    try {
+      model.send({ view, shown });
+    } catch {} // the kernel has gone
+  };
+  report(true);
+  signal.addEventListener("abort", () => report(false));
+  addEventListener("pagehide", ({ persisted }) => persisted || report(false), { signal });
+}
+
 export default {
   async initialize({ model }) {
     const owner = await model.widget_manager.get_model(model.get("owner"));
-    owner.on("msg:custom", ({ download }, buffers) => {
+    owner.on("msg:custom", ({ download, states }, buffers) => {
+      if (states) applyStates(owner, states, buffers);
       if (!download) return;
       const link = document.createElement("a");
       link.href = URL.createObjectURL(new Blob(buffers));
@@ -157,6 +199,7 @@ export default {
     const listening = new AbortController();
     const inside = (event, selector) => event.target.closest?.(selector) && el.closest(".amhf")?.contains(event.target);
     el.append(...downloadMenu(model));
+    reportView(model, listening.signal);
     guardUploads(model, inside, listening.signal);
     sendTypedValues(model, inside, listening.signal);
     guardTyping(model, inside, listening.signal);

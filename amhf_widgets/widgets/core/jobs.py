@@ -1,21 +1,48 @@
-"""Background work for a widget."""
+"""Background work. A widget runs one computation at a time, and the newest request wins."""
 
 import asyncio
 import contextlib
 import contextvars
+import functools
+import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import Any
 
 from ..._support.progress import Cancelled, listening
 from ..._support.vocabulary import vocabulary
-from .messages import CONTROL_NAMES
+from ...errors import AmhfError
+from .formatting import CONTROL_NAMES
+from .settings import Settings, amended, with_warnings
 
 # A job this young is left to finish, or a steady drag would cancel every one and draw nothing.
 _GRACE_SECONDS = 0.12
 # More frequent updates would run into the server's limit on messages.
 _PROGRESS_SECONDS = 0.1
+listeners: list[Callable[[], None]] = []
+"""Called whenever some widget is in use, so that what it shows may have changed."""
+
+
+@dataclass
+class _Loading:
+    """When a reopened page began to fetch the widgets, and the time by which it must be done.
+
+    While the kernel is busy, a page lists the models and then asks for them one by one. It waits for ever if one is
+    closed in between, so no widget draws or is put away until the page is done.
+    """
+
+    since: float = math.inf
+    deadline: float = 0.0
+
+    @property
+    def is_under_way(self) -> bool:
+        return time.monotonic() < self.deadline
+
+
+loading = _Loading()
 
 
 def running_loop() -> asyncio.AbstractEventLoop | None:
@@ -138,3 +165,185 @@ class BackgroundAction:
             self.cancel()
             self._attempt(lambda: then(job.outcome()))
             self._finish()
+
+
+def tell_listeners(_: Any = None) -> None:
+    """Call the `listeners`. It can serve as a trait's observer."""
+    for listener in listeners:
+        listener()
+
+
+class Refresher:
+    """Computes and draws a widget's result whenever a setting that it has read changes.
+
+    With no event loop, as in a script, it computes only when the result is asked for.
+    """
+
+    def __init__(
+        self,
+        snapshot: Callable[[set[str]], Settings],
+        compute: Callable[[Settings], Any],
+        present: Callable[[Any, Settings], None],
+        on_change: Callable[[], None],
+        batch: Callable[[], AbstractContextManager[None]],
+    ) -> None:
+        self._snapshot, self._compute, self._present, self._on_change = snapshot, compute, present, on_change
+        self._batch = batch
+        self.read_to_compute: set[str] = set()
+        self.read_to_draw: set[str] = set()
+        # The settings that have changed since the last job began, which that job may yet come to read.
+        self._changed: set[str] = set()
+        self.error: Exception | None = None
+        self.stopped, self.progress, self._visible, self._closed = False, 0.0, True, False
+        self._requested, self._answered = 0, 0
+        self.changed_at = 0.0
+        self._drawn: tuple[Any, Any] | None = None
+        self._job: tuple[Job, int, Any] | None = None
+        self._loop = running_loop()
+        # A front end may deliver widget messages on another thread than the one that runs cells.
+        self.lock = threading.RLock()
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the figure shows the present settings."""
+        return self._answered == self._requested and self.error is None
+
+    @property
+    def is_busy(self) -> bool:
+        return self._answered < self._requested and self._visible and not self.stopped
+
+    def set_visible(self, visible: bool) -> None:
+        """A hidden widget does no work, and catches up when it is shown."""
+        with self.lock:
+            self._visible = visible
+            if self._job and not visible:
+                self._job[0].cancel()
+            self._schedule()
+
+    @property
+    def read(self) -> set[str]:
+        """The settings that it follows."""
+        return self.read_to_compute | self.read_to_draw
+
+    def is_outdated_by(self, name: str) -> bool:
+        """Record that this setting has changed, and return whether it is one that the figure shows."""
+        with self.lock:
+            self._changed.add(name)
+            return name in self.read
+
+    def request(self) -> None:
+        """Ask for a new result."""
+        with self.lock:
+            self._requested, self.stopped = self._requested + 1, False
+            if self._job:
+                self._job[0].supersede()
+            self._schedule()
+
+    def redraw(self, **changes: Any) -> None:
+        """Draw the same result again, with new values of any settings that it was not computed from."""
+        with self.lock:
+            if self._drawn and not self._closed:
+                self.note_use()
+                with self._batch():
+                    self._draw(*self._drawn, changes)
+                    self._on_change()
+
+    def note_use(self) -> None:
+        """Record that the widget is in use, so that what it shows may be about to change."""
+        self.changed_at = time.monotonic()
+        tell_listeners()
+
+    def cancel(self) -> None:
+        """Stop until the next request."""
+        with self.lock:
+            self.stopped = self._answered < self._requested
+            if self._job:
+                self._job[0].cancel()
+            self._on_change()
+
+    def close(self) -> None:
+        with self.lock:
+            self._closed = True
+            if self._job:
+                self._job[0].cancel()
+
+    def wait(self) -> Any:
+        """The result for the present settings. Raises what computing it raised."""
+        self.settle()
+        if self.error is not None:
+            raise self.error
+        if self._drawn is None or not self.is_current:
+            raise AmhfError("The widget was closed before it had a result. Make a new one.")
+        return self._drawn[0]
+
+    def settle(self) -> bool:
+        """Wait until the last request is answered, and return whether the figure is then current."""
+        while self._answered < self._requested and not self._closed:
+            with self.lock:
+                if self._job is None:
+                    self.stopped = False
+                    self._launch()
+                assert self._job is not None
+                job = self._job[0]
+            try:
+                job.wait()
+            except KeyboardInterrupt:
+                self.cancel()
+                raise
+            self._ended(job)
+        return self.is_current
+
+    def _schedule(self) -> None:
+        self.note_use()
+        self._on_change()
+        # Starting on the next turn of the loop joins the changes of one callback or cell into one job.
+        if (loop := running_loop() or self._loop) is not None and not loop.is_closed():
+            loop.call_soon_threadsafe(self._start)
+
+    def _start(self) -> None:
+        with self.lock:
+            if self.is_busy and self._job is None and not self._closed:
+                self._launch()
+
+    def _launch(self) -> None:
+        self._changed.clear()
+        settings, self.progress = self._snapshot(self.read_to_compute), 0.0
+        work = functools.partial(with_warnings, self._compute, settings)
+        job = Job(work, running_loop() or self._loop, self._progressed, self._arrived)
+        self._job = job, self._requested, settings
+
+    def _progressed(self, job: Job, fraction: float) -> None:
+        with self.lock:
+            if self._job and self._job[0] is job and not self._closed:
+                self.progress = fraction
+                self._on_change()
+
+    def _arrived(self, job: Job) -> None:
+        if loading.is_under_way and (loop := running_loop()):
+            loop.call_later(0.2, self._arrived, job)
+        else:
+            self._ended(job)
+
+    def _ended(self, job: Job) -> None:
+        with self.lock:
+            if self._job is None or self._job[0] is not job:
+                return
+            (_, request, settings), self._job, self.progress = self._job, None, 0.0
+            if self._closed:
+                return
+            with self._batch():
+                if not job.cancelled and not self.stopped and (job.error is None or request == self._requested):
+                    self._answered, self.error = request, job.error
+                    if job.error is None:
+                        self._draw(job.value, settings, {})
+                    if request == self._requested and self._changed & self.read:
+                        self._requested += 1
+                self._schedule()
+
+    def _draw(self, result: Any, settings: Settings, changes: dict[str, Any]) -> None:
+        settings = amended(settings, self.read_to_draw, changes)
+        try:
+            self._present(result, settings)
+            self._drawn = result, settings
+        except Exception as error:
+            self.error = error

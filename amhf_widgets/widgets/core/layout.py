@@ -1,23 +1,25 @@
 """Arranging what a widget's `build` returns: rows of controls, rows of panels, tabs and further settings."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import ipywidgets as widgets
+import traitlets
 
 from ...figures.plot import Plot, columns
 from ..plots import markup
-from ..plots.panel import Panel
-from ..plots.player import Player
-from . import refresh, unstyled
+from ..plots.panel import Panel, Player, set_visible
+from . import stock
+from .jobs import Refresher, tell_listeners
+from .stock import nested
 
 
-class Legend(unstyled.Unstyled, widgets.HTML):
+class Legend(stock.Unstyled, widgets.HTML):
     """The legend of some panels."""
 
     def __init__(self, panels: Iterable[Panel]) -> None:
-        super().__init__(_dom_classes=["amhf-legend"])
+        super().__init__(classes=["amhf-legend"])
         self._panels = list(panels)
 
     def refresh(self) -> None:
@@ -25,44 +27,51 @@ class Legend(unstyled.Unstyled, widgets.HTML):
         self.value = markup.legend(series for plot in plots for series in plot.drawn())
 
 
-class Tabs(unstyled.Unstyled, widgets.Tab):
-    """Pages of panels and controls, of which one is in view."""
-
-    def __init__(self, pages: Mapping[str, Iterable[Any]]) -> None:
-        super().__init__([column(*items) for items in pages.values()], titles=tuple(pages), _dom_classes=["amhf-tabs"])
-
-    def hidden(self) -> Iterator[Any]:
-        """All that the other pages hold."""
-        return nested(page for index, page in enumerate(self.children) if index != self.selected_index)
+def tabs(owner: Any, titles: Sequence[str], *pages: Iterable[Any]) -> Any:
+    """Pages of panels and controls. The one in view follows the owner's setting `tab`, which is one of `titles`."""
+    made = stock.Tab([column(*items) for items in pages], titles=titles, classes=["amhf-tabs"])
+    follow_tab(owner, made)
+    return made
 
 
-class More(unstyled.Unstyled, widgets.Box):
+def follow_tab(owner: Any, pages: Any) -> None:
+    """Tie the page in view to the owner's setting `tab`, which is its title."""
+    pages.selected_index = pages.titles.index(owner.tab)
+    owner.watch(owner, "tab", lambda: setattr(pages, "selected_index", pages.titles.index(owner.tab)))
+    owner.watch(pages, "selected_index", lambda: setattr(owner, "tab", pages.titles[pages.selected_index or 0]))
+
+
+class More(stock.Unstyled, widgets.Box):
     """Controls that stay out of sight until the user asks for more settings."""
 
+    is_open = traitlets.Bool(False)
+
     def __init__(self, *controls: Any) -> None:
-        super().__init__(controls, _dom_classes=["amhf-controls", "amhf-more"])
+        super().__init__(controls, classes=["amhf-controls", "amhf-more"])
 
 
-class Contents:
-    """The panels, players and legends among a widget's parts. Those in a hidden tab send the page nothing."""
+class LiveFigure:
+    """The panels, players and legends among a widget's `parts`, with the `refresher` that fills them."""
 
-    def __init__(self, parts: list[Any]) -> None:
+    def __init__(self, title: str, parts: list[Any], refresher: Refresher) -> None:
+        self.title, self.refresher = title, refresher
         self.panels = [part for part in parts if isinstance(part, Panel)]
-        self.tabs = [part for part in parts if isinstance(part, Tabs)]
+        self._tabs = [part for part in parts if isinstance(part, widgets.Tab)]
         self._players = [part for part in parts if isinstance(part, Player)]
         self._legends = [part for part in parts if isinstance(part, Legend)]
-        for tabs in self.tabs:
-            tabs.observe(lambda _: self.set_visible(self._visible), "selected_index")
-            tabs.observe(refresh.tell_listeners, "selected_index")
+        self._reasons_to_hide: set[str] = set()
+        for pages in self._tabs:
+            pages.observe(self._show_parts, "selected_index")
+            pages.observe(tell_listeners, "selected_index")
         for player in self._players:
-            player.observe(refresh.tell_listeners, "moment")
-        self.set_visible(True)
+            player.observe(tell_listeners, "moment")
+        self._show_parts()
 
-    def set_visible(self, visible: bool) -> None:
-        """Whether the widget as a whole is in sight."""
-        self._visible, hidden = visible, {part for tabs in self.tabs for part in tabs.hidden()}
-        for part in (*self.panels, *self._players):
-            part.set_visible(visible and part not in hidden)
+    def hide(self, reason: str, applies: bool = True) -> None:
+        """Give or withdraw a reason why it cannot be seen. While it has one, it does no work and keeps no figure."""
+        (self._reasons_to_hide.add if applies else self._reasons_to_hide.discard)(reason)
+        self.refresher.set_visible(not self._reasons_to_hide)
+        self._show_parts()
 
     def refresh_legends(self) -> None:
         for legend in self._legends:
@@ -70,7 +79,7 @@ class Contents:
 
     def version(self) -> list[Any]:
         """Something cheap that changes whenever `plots` may."""
-        views = [tabs.selected_index for tabs in self.tabs] + [player.moment for player in self._players]
+        views = [pages.selected_index for pages in self._tabs] + [player.moment for player in self._players]
         return [*views, *(panel.plot for panel in self.panels)]
 
     def plots(self) -> list[Plot]:
@@ -79,32 +88,34 @@ class Contents:
         A tab that has no panels, such as a table of numbers, is represented by the first tab.
         """
         stills = {panel: plot for player in self._players for panel, plot in player.stills().items()}
-        hidden = {part for tabs in self.tabs for part in tabs.hidden()}
+        hidden = self._in_other_tabs()
         if hidden >= set(self.panels):
-            hidden -= set(nested(tabs.children[0] for tabs in self.tabs))
+            hidden -= set(nested(page for pages in self._tabs for page in pages.children[:1]))
         return [stills.get(panel, panel.plot) for panel in self.panels if panel.plot and panel not in hidden]
+
+    def _in_other_tabs(self) -> set[Any]:
+        others = (page for pages in self._tabs for k, page in enumerate(pages.children) if k != pages.selected_index)
+        return set(nested(others))
+
+    def _show_parts(self, _: Any = None) -> None:
+        hidden = self._in_other_tabs()
+        for part in (*self.panels, *self._players):
+            set_visible(part, not self._reasons_to_hide and part not in hidden)
 
 
 def row(*children: Any, name: str = "") -> Any:
     """Children side by side, wrapping in a narrow window. `name` is a further class for the style sheet."""
-    return unstyled.Box(children, _dom_classes=["amhf-row", *name.split()])
+    return stock.Box(children, classes=["amhf-row", *name.split()])
 
 
 def column(*items: Any) -> Any:
     """Controls and panels, one run under another."""
-    return unstyled.VBox(arranged(items), _dom_classes=["amhf-column"])
+    return stock.VBox(arranged(items), classes=["amhf-column"])
 
 
 def grid(*controls: Any) -> Any:
     """Controls in as many equal columns as fit."""
-    return unstyled.Box(controls, _dom_classes=["amhf-controls"])
-
-
-def nested(items: Iterable[Any]) -> Iterator[Any]:
-    """The items, and all that the boxes among them hold."""
-    for item in items:
-        yield item
-        yield from nested(getattr(item, "children", ()))
+    return stock.Box(controls, classes=["amhf-controls"])
 
 
 def arranged(items: Iterable[Any]) -> list[Any]:
@@ -143,4 +154,4 @@ def _stacked(panels: list[Panel]) -> Any:
     if len(panels) == 1:
         return panels[0]
     flex, panels[0].layout.flex = panels[0].layout.flex, "none"
-    return unstyled.VBox(panels, layout={"flex": flex}, _dom_classes=["amhf-stack"])
+    return stock.VBox(panels, layout={"flex": flex}, classes=["amhf-stack"])

@@ -1,4 +1,4 @@
-// Mends what JupyterLab loses when it reopens a notebook, or when the kernel goes. See page_link.py.
+// Mends what JupyterLab loses when it reopens a notebook, or when the kernel goes. See notebook.py.
 const VIEW = "application/vnd.jupyter.widget-view+json";
 
 function outputsOf(manager) {
@@ -40,7 +40,7 @@ async function wakeTabs(manager) {
 async function giveWayToPictures(manager) {
   for (const { list, index, output } of outputsOf(manager)) {
     const id = output.data[VIEW]?.model_id;
-    if (manager.has_model(id) && list.get(index + 1)?.metadata.amhf) (await manager.get_model(id)).comm_live = false;
+    if (manager.has_model(id) && index && list.get(index - 1).metadata.amhf) (await manager.get_model(id)).comm_live = false;
   }
 }
 
@@ -53,37 +53,18 @@ function updatePicture(manager, { data, metadata }) {
   }
 }
 
-// See bundles.py. The connection waits for a comm's handler, so no later message can overtake those in a bundle.
-function unpackBundles(manager, link) {
-  link.comm.on_msg(async (message) => {
-    const bundle = message.content.data.content?.amhf_bundle;
-    if (!bundle) return link._handle_comm_msg(message);
-    const left = [...(message.buffers ?? [])];
-    for (const [id, data, count] of bundle) {
-      const part = { ...message, content: { comm_id: id, data }, buffers: left.splice(0, count) };
-      if (manager.has_model(id)) await (await manager.get_model(id))._handle_comm_msg(part);
-    }
-  });
-}
-
 export default {
   initialize({ model }) {
     const manager = model.widget_manager;
     if (!manager.restored || !manager.kernel) return;
     const kernel = manager.kernel;
 
-    const restored = async () => {
-      unpackBundles(manager, await manager.get_model(model.get("owner")));
-      model.send({ since: model.get("clock") });
+    const restored = () => {
+      model.send({ restored: true });
       setTimeout(() => renderAgain(manager), 300); // by when each output's poll has woken
     };
-    // Straight from the kernel, since anywidget drops messages to a script that took over two seconds to load.
-    const heard = async (_, { header, content }) => {
+    const heard = (_, { header, content }) => {
       if (header.msg_type === "update_display_data" && content.metadata?.amhf) updatePicture(manager, content);
-      const asked = header.msg_type === "comm_msg" && content.data.content?.amhf_views;
-      for (const id of asked || []) {
-        if (manager.has_model(id)) model.send({ id, views: (await viewsOf(manager, id)).length });
-      }
     };
     const changed = () => {
       if (!kernel.isDisposed && !["restarting", "autorestarting", "dead"].includes(kernel.status)) return;
@@ -99,7 +80,6 @@ export default {
     const listening = new AbortController();
     const listen = (type, listener) => addEventListener(type, listener, { capture: true, signal: listening.signal });
     const stop = () => (listening.abort(), slots.forEach(([signal, slot]) => signal.disconnect(slot)));
-    listen("pagehide", ({ persisted }) => persisted || model.send({ closed: true }));
     for (const type of ["pointerover", "focusin"])
       listen(type, ({ target }) => target.closest?.(".widget-tab-bar") && wakeTabs(manager));
     slots.forEach(([signal, slot]) => signal.connect(slot));

@@ -1,9 +1,8 @@
-"""The picture that follows each widget in a notebook's outputs, and is seen whenever the widget is not live."""
+"""The picture that precedes each widget in a notebook's outputs, and is seen whenever the widget is not live."""
 
 import asyncio
 import base64
 import importlib
-import os
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -15,17 +14,17 @@ from IPython.display import publish_display_data
 from ...figures import static
 from ...figures.plot import Plot
 from .jobs import Job
-from .live_figure import LiveFigure
+from .layout import LiveFigure
 
 _IDLE_SECONDS = 1.0
 
-# It travels in the output, since a page with no kernel has no other style of ours. {between} steps over the pictures
-# of earlier widgets in the same box. A dead widget is hidden only by a picture that is there to take its place,
-# but JupyterLab's "model not found" is hidden by the words that stand for a missing one too.
+# The style travels in the output, since a page with no kernel has no other of ours. The first rule hides the picture of
+# a live widget, the second hides JupyterLab's "model not found", and the third hides a dead widget that has a picture.
+# {between} steps over the pictures of later widgets in the same box.
 _STYLE = """<style>
-.jp-OutputArea-child:has({live}){between} + .jp-OutputArea-child:has(> * > .{name}),
-.jp-OutputArea-child:has(> .jupyter-widgets):not(:has(> * > .lm-Widget)):has({between} + * > * > .{name}),
-.jp-OutputArea-child:not(:has({live})):has({between} + * > * > .{name} > img) {{ display: none; }}
+.jp-OutputArea-child:has(> * > .{name}):has({between} + .jp-OutputArea-child {live}),
+.jp-OutputArea-child:has(> * > .{name}){between} + :has(> .jupyter-widgets):not(:has(> * > .lm-Widget)),
+.jp-OutputArea-child:has(> * > .{name} > img){between} + .jp-OutputArea-child:not(:has({live})) {{ display: none; }}
 .jp-LabShell .{name} p, .jp-NotebookPanel .{name} p {{ display: block !important; color: var(--jp-ui-font-color2); }}
 </style>"""
 _LIVE = "> .jp-OutputArea-output > .lm-Widget:not(.jupyter-widgets-disconnected)"
@@ -69,11 +68,10 @@ class _Picture:
 
 
 def publish_once(figures: Sequence[LiveFigure]) -> None:
-    """Wait for these figures, which have just been output with nobody watching, and output their pictures."""
-    # Voilà needs the wait alone, since its page would miss what changed while it was loading.
-    ready = [figure for figure in figures if figure.refresher.settle() and figure.contents.plots()]
-    for place, figure in enumerate(() if "VOILA_BASE_URL" in os.environ else ready):
-        _Picture(png(figure.contents.plots()), _describe(figure)).publish(place)
+    """Wait for these figures, which are about to be output with nobody watching, and output their pictures."""
+    ready = [figure for figure in figures if figure.refresher.settle() and figure.plots()]
+    for index, figure in enumerate(ready, 1):
+        _Picture(png(figure.plots()), _describe(figure)).publish(len(ready) - index)
 
 
 class PictureUpdater:
@@ -82,27 +80,30 @@ class PictureUpdater:
     A first picture is drawn at once. Later ones wait until no widget is being used, since Matplotlib holds the GIL.
     """
 
-    def __init__(self, loop: asyncio.AbstractEventLoop, figure_in: Callable[[Any], LiveFigure | None]) -> None:
-        self._loop, self._figure_in = loop, figure_in
+    def __init__(self, loop: asyncio.AbstractEventLoop, figure_of: Callable[[Any], LiveFigure]) -> None:
+        self._loop, self._figure_of = loop, figure_of
         self._pictures: dict[Any, _Picture] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._job: Job | None = None
         self._is_first = False
 
     def follow(self, shown: Sequence[Any]) -> None:
-        """Give each of these widgets, which have just been output, an output that its picture will fill."""
-        for place, widget in enumerate(shown):
-            self._pictures.setdefault(widget, _Picture()).publish(place)
-        if shown:
-            self._mark_pending()  # now, since the event loop stands still until the cell ends
-            self.postpone()
+        """Give each of these widgets, which are about to be output, an output that its picture will fill."""
+        for index, widget in enumerate(shown, 1):
+            self._pictures.setdefault(widget, _Picture()).publish(len(shown) - index)
+        self._mark_pending()  # now, since the event loop stands still until the cell ends
+        self.postpone()
+
+    def forget(self, widget: Any) -> None:
+        """Leave this widget's picture as it is."""
+        self._pictures.pop(widget, None)
 
     def resend(self) -> None:
         """Bring up to date a page that has read the notebook from its file, which may lack the latest pictures."""
         for widget, picture in list(self._pictures.items()):
-            if self._figure_in(widget) is not None:
+            if widget.comm is not None:
                 picture.update()
-                widget.send_state("_dom_classes")
+                widget.send_state()
 
     def postpone(self) -> None:
         """Put off all but first pictures until the kernel is idle."""
@@ -122,14 +123,16 @@ class PictureUpdater:
         self._paint_next()
 
     def _mark_pending(self) -> list[tuple[_Picture, LiveFigure]]:
-        """Returns those that are ready to be drawn."""
+        """Mark each widget whose picture is out of date, and return the pictures that can be drawn now."""
         ready = []
         for widget, picture in list(self._pictures.items()):
-            if (figure := self._figure_in(widget)) is None:
-                self._pictures.pop(widget, None)
+            if widget.comm is None:
+                self.forget(widget)
                 continue
-            with figure.refresher.lock:  # under which the widget changes its other classes
-                is_old = picture.version != figure.contents.version() and figure.contents.plots()
+            with (
+                figure := self._figure_of(widget)
+            ).refresher.lock:  # the widget changes its other classes under this lock
+                is_old = picture.version != figure.version() and figure.plots()
                 is_busy = figure.refresher.is_busy
                 (widget.add_class if is_old or is_busy else widget.remove_class)("amhf-pending")
             ready += [(picture, figure)] if is_old and not is_busy else []
@@ -141,7 +144,7 @@ class PictureUpdater:
                 self._paint(picture, figure)
 
     def _paint(self, picture: _Picture, figure: LiveFigure) -> None:
-        version, plots, words = figure.contents.version(), figure.contents.plots(), _describe(figure)
+        version, plots, words = figure.version(), figure.plots(), _describe(figure)
 
         def painted(job: Job) -> None:
             self._job = None
@@ -152,12 +155,12 @@ class PictureUpdater:
                 picture.update()
             self._paint_next()
 
-        importlib.import_module("matplotlib.figure")  # here, where no cell can be importing it at the same time
+        importlib.import_module("matplotlib.figure")  # on this thread, so that no cell imports it at the same time
         self._is_first = picture.version is None
         self._job = Job(lambda: png(plots), self._loop, lambda *_: None, painted)
 
 
 def _describe(figure: LiveFigure) -> str:
     """What the picture shows, for those who cannot see it."""
-    plots = [p.title if p.bare else f"{p.title}: {p.y.label} against {p.x.label}" for p in figure.contents.plots()]
+    plots = [p.title if p.bare else f"{p.title}: {p.y.label} against {p.x.label}" for p in figure.plots()]
     return " ".join(f"{sentence}." for sentence in (figure.title, *plots) if sentence)

@@ -1,15 +1,21 @@
-"""A frozen view of an experiment, and the results that its widgets share."""
+"""A frozen copy of a widget's settings, and the results that widgets share.
 
-import copy
+A result depends on exactly the settings that were read while it was computed. `Settings` records those, so nothing
+has to list them.
+"""
+
+# The functions here work on the insides of Settings, which is a public class.
+# ruff: noqa: SLF001
+
 import functools
 import threading
 import weakref
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-from ..._integrators.choice import Method
+from ..._support import checks as check
 from ..._support.polynomials import TAU
 from ..._support.progress import checkpoint, collecting_warnings
 from ...design.pontryagin import Solution, optimal_envelope
@@ -17,17 +23,13 @@ from ...errors import AmhfError
 from ...models.model import Model
 from ...reduction.phase_reduction import Reduction, reduce
 from ...waveforms import pulses
-from ...waveforms.carrier import Carrier
 from ...waveforms.curve import PeriodicCurve
 from ...waveforms.envelope import Envelope
 from ...waveforms.stimulus import Stimulus
 
 T = TypeVar("T")
-S = TypeVar("S", bound="Settings")
 
 OSCILLATOR = ("model", "curve")
-ENVELOPES = (*OSCILLATOR, "power", "rival", "beat", "spacing", "invert_optimal", "invert_rival")
-STIMULI = (*ENVELOPES, "amplitude", "carrier_ratio", "carrier")
 NO_PERIOD = (
     "The measured curve has no period, so frequencies, times and amplitudes are for a period of 2π. "
     "Give the real one in the box “period” of the model widget or the drive widget, such as 25 ms."
@@ -36,59 +38,76 @@ _KEPT_RESULTS = 3
 _MOST_OSCILLATORS = 1_000_000
 
 
-class ResultCache:
-    """The last few results of each function. Two widgets that ask at once get one computation."""
+class _Memo:
+    """The last few results of one function, each with the values of the settings that it read, and its warnings."""
 
     def __init__(self) -> None:
-        self._guard = threading.Lock()
-        self._entries: dict[Hashable, OrderedDict[Hashable, tuple[threading.Lock, list[Any]]]] = {}
+        self.lock = threading.Lock()
+        self.entries = deque[tuple[dict[str, Any], Any, list[str]]](maxlen=_KEPT_RESULTS)
 
-    def get(self, function: Hashable, key: Hashable, compute: Callable[[], T]) -> T:
-        with self._guard:
-            entries = self._entries.setdefault(function, OrderedDict())
-            lock, box = entries.setdefault(key, (threading.Lock(), []))
-            entries.move_to_end(key)
-            if len(entries) > _KEPT_RESULTS:
-                entries.popitem(last=False)
-        while not lock.acquire(timeout=0.05):
-            checkpoint()
-        try:
-            if not box:
-                box.append(compute())
-            return box[0]
-        finally:
-            lock.release()
+    def find(self, values: Mapping[str, Any]) -> Any:
+        entries = list(self.entries)  # another thread may be adding one
+        return next((entry for entry in entries if entry[0] == {name: values[name] for name in entry[0]}), None)
 
 
-_caches = weakref.WeakKeyDictionary[object, ResultCache]()
-"""One for each experiment."""
+_memos = weakref.WeakKeyDictionary[object, dict[object, _Memo]]()
+"""For each experiment, the memo of each function."""
 
 
-def shared(*names: str) -> Callable[[Callable[[S], T]], Callable[[S], T]]:
-    """Decorate a method or function of `Settings`, so that it runs once for each value of the named settings."""
-
-    def decorate(function: Callable[[S], T]) -> Callable[[S], T]:
-        @functools.wraps(function)
-        def method(self: S) -> T:
-            def compute() -> tuple[T, list[str]]:
-                vars(inner := copy.copy(self))["_heard"] = []
-                with collecting_warnings() as warnings:  # to be kept, or only the first widget to ask would hear them
-                    return function(inner), [*inner._heard, *warnings]  # noqa: SLF001
-
-            result, warnings = self._cache.get(function, tuple(getattr(self, name) for name in names), compute)
-            self._heard.extend(text for text in warnings if text not in self._heard)
-            return result
-
-        return method
-
-    return decorate
+def freeze(experiment: object, values: Mapping[str, Any], *reads: set[str]) -> "Settings":
+    """`Settings` with these values, which add the name of each one that is read to all of `reads`."""
+    return Settings(values, _memos.setdefault(experiment, {}), reads, [])
 
 
-def freeze(kind: type[S], experiment: object, values: Mapping[str, Any]) -> S:
-    """Make `Settings`, or a subclass, from these values. Those made for one experiment share their results."""
-    others = dict(values)
-    declared = {item.name: others.pop(item.name) for item in fields(kind) if item.name in others}
-    return kind(**declared, _others=others, _cache=_caches.setdefault(experiment, ResultCache()))
+def amended(settings: "Settings", read: set[str], changes: Mapping[str, Any]) -> "Settings":
+    """The same settings and warnings apart from these `changes`, recording in another set what is `read`."""
+    return replace(settings, _values={**settings._values, **changes}, _reads=(read,))
+
+
+def with_warnings(function: Callable[["Settings"], T], settings: "Settings") -> T:
+    """Call the function, and keep the warnings that it gives rise to for `warnings_of`."""
+    with collecting_warnings() as warnings:
+        result = function(settings)
+    settings._warnings.extend(warnings)
+    return result
+
+
+def warnings_of(settings: "Settings") -> list[str]:
+    """The warnings of all that has been computed from these settings, or read from a shared result."""
+    return list(dict.fromkeys(settings._warnings))
+
+
+def shared(function: Callable[["Settings"], T]) -> Callable[["Settings"], T]:
+    """Have a function of `Settings` run again only when a setting that it read has changed.
+
+    The widgets of one experiment share its results, and two that ask at once get one computation.
+    """
+
+    def compute(settings: "Settings") -> tuple[dict[str, Any], T, list[str]]:
+        read: set[str] = set()
+        inner = replace(settings, _reads=(*settings._reads, read), _warnings=[])
+        result = with_warnings(function, inner)
+        return {name: settings._values[name] for name in read}, result, warnings_of(inner)
+
+    @functools.wraps(function)
+    def remembered(settings: "Settings") -> T:
+        memo = settings._memos.setdefault(function, _Memo())
+        while (entry := memo.find(settings._values)) is None:
+            if memo.lock.acquire(timeout=0.05):
+                try:
+                    if memo.find(settings._values) is None:
+                        memo.entries.appendleft(compute(settings))
+                finally:
+                    memo.lock.release()
+            else:
+                checkpoint()
+        values, result, warnings = entry
+        for read in settings._reads:
+            read.update(values)
+        settings._warnings.extend(warnings)
+        return result
+
+    return remembered
 
 
 def require_population(settings: "Settings") -> Model:
@@ -101,12 +120,13 @@ def require_population(settings: "Settings") -> Model:
     return settings.require_model()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings:
     """The settings of a widget at one moment, and the results that follow from them.
 
     A widget makes these for its `compute` and `draw`. They are frozen, so a control that moves during the work cannot
-    mix two states. The fields are the settings of `Experiment`, and the widget's own traits are attributes as well.
+    mix two states. Each setting of the `Experiment`, and each of the widget's own traits, is an attribute. The widget
+    follows those that it reads.
 
     Examples
     --------
@@ -118,60 +138,18 @@ class Settings:
     0.3 0.159 True
     """
 
-    model: Model
-    curve: PeriodicCurve | None
-    power: float
-    amplitude: float
-    carrier_ratio: int
-    carrier: Carrier
-    rival: pulses.Pulses | None
-    spacing: float
-    invert_optimal: bool
-    invert_rival: bool
-    method: Method
-    oscillators: int
-    spread: tuple[float, float]
-    coupling: float
-    seed: int
-    free_periods: int
-    periods: int
-    band: tuple[float, float] | None
-    cap: float | None
-    margin: float
-    hold_frequency: bool
-    drawing: tuple[float, ...] | None
-    sites: int
-    overlap: float
-    reset_envelope: str
-    noise: float | None
-    reset_amplitude: float | None
-    reset_coupling: float | None
-    reset_spread: tuple[float, float] | None
-    beat: bool
-    drive_goal: str
-    drive_limit: str
-    drive_ratio: tuple[int, int]
-    drive_strength: float | None
-    stage: str
-    simulated: bool
-    file_format: str
-    sample_rate: float | None
-    file_periods: int | None
-    volts: float | None
-    text: str | None
-    _others: Mapping[str, Any] = field(repr=False)
-    _cache: ResultCache = field(repr=False)
-    _heard: list[str] = field(default_factory=list, repr=False, kw_only=True)
-    """The warnings of the shared results that have been read."""
+    _values: Mapping[str, Any]
+    _memos: dict[object, _Memo]
+    _reads: tuple[set[str], ...]
+    _warnings: list[str]
 
-    # This serves the traits of a user's widget. Ours declare theirs in a subclass, so that mypy catches a wrong name.
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            try:
-                return self.__dict__["_others"][name]
-            except KeyError:
-                raise AttributeError(f"There is no setting {name!r}. List a trait of your own in depends_on.") from None
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._values:
+            known = vars(self).get("_values", ())
+            raise AttributeError(f"There is no setting {name!r}.{check.suggestion(name, known)}")
+        for read in self._reads:
+            read.add(name)
+        return self._values[name]
 
     def require_model(self) -> Model:
         """Return the model, or raise an `AmhfError` if a measured curve stands in its place."""
@@ -180,7 +158,7 @@ class Settings:
         return self.model
 
     @property
-    @shared(*OSCILLATOR)
+    @shared
     def reduction(self) -> Reduction:
         """The phase reduction of the model."""
         return reduce(self.require_model())
@@ -216,13 +194,13 @@ class Settings:
         return (self.curve or self.model).stimulus_unit
 
     @property
-    @shared(*OSCILLATOR, "power")
+    @shared
     def optimum(self) -> Solution:
         """The optimal envelope at `power`, never inverted."""
         return optimal_envelope(self.z, self.power)
 
     @property
-    @shared("rival", "power", "spacing")
+    @shared
     def rival_pulses(self) -> pulses.Pulses:
         """The rival's pulses, brought to `power`, never inverted."""
         return pulses.with_power(self.rival or pulses.equal_pair(self.power, self.spacing), self.power)
@@ -243,7 +221,7 @@ class Settings:
         return "optimal" + ", inverted" * self.invert_optimal, rival + ", inverted" * self.invert_rival
 
     @property
-    @shared(*STIMULI)
+    @shared
     def stimuli(self) -> tuple[Stimulus, ...]:
         """The optimal and the rival stimulus, at the oscillator's own frequency."""
         return tuple(map(self.stimulus, self.envelopes))

@@ -8,11 +8,15 @@ import numpy as np
 from bqplot.interacts import HandDraw
 
 from ...figures.plot import Area, Axis, FittedAxis, Line, Map, Moving, Plot, Points, Series, Text, thinned
-from ..core.lifetime import dispose
+from ..core.stock import Batched, dispose, mixed
 from . import markup
 
 _MOST_MARKERS = 600
 """A browser takes a tenth of a second for each thousand."""
+_SIDES = "bottom", "left"
+_Figure, _Axis, _Scale, _Lines, _Scatter = (
+    mixed(Batched, kind) for kind in (bq.Figure, bq.Axis, bq.LinearScale, bq.Lines, bq.Scatter)
+)
 
 
 class Chart:
@@ -22,15 +26,14 @@ class Chart:
         self._on_sketch = on_sketch
         self._series: list[Series] = []
         self._axes: Any = None
+        self._is_drawing = False
         self._scales = {
-            name: bq.LinearScale(min=axis.limits[0], max=axis.limits[1], allow_padding=False)
+            name: _Scale(min=axis.limits[0], max=axis.limits[1], allow_padding=False)
             for name, axis in zip("xy", plot.axes, strict=True)
         }
         size = f"{plot.height}px"
-        self.figure = bq.Figure(
-            axes=[]
-            if plot.bare
-            else [bq.Axis(scale=self._scales[n], side=s) for n, s in zip("xy", _SIDES, strict=True)],
+        self.figure = _Figure(
+            axes=[] if plot.bare else [_Axis(scale=self._scales[n], side=s) for n, s in zip("xy", _SIDES, strict=True)],
             scale_x=self._scales["x"],
             scale_y=self._scales["y"],
             fig_margin=markup.margins(plot),
@@ -49,7 +52,11 @@ class Chart:
         pairs = zip(plot.series, plot.drawn(), strict=True)
         self._series = [drawn for given, drawn in pairs if not isinstance(given, Moving | Text)]
         self._window = plot.axes[0].limits if plot.zoomed else None
-        self._place_marks()
+        self._is_drawing = True
+        try:
+            self._place_marks()
+        finally:
+            self._is_drawing = False
 
     def _place_axes(self, plot: Plot) -> None:
         self.figure.fig_margin = edge = markup.margins(plot)
@@ -70,7 +77,7 @@ class Chart:
             else:
                 scales = self._scales | ({"color": bq.ColorScale()} if kind is bq.HeatMap else {})
                 mark = kind(scales=scales, **values)
-                if kind is bq.Scatter:
+                if kind is _Scatter:
                     self._listen(mark, index)
                 elif index == 0 and self._on_sketch is not None:
                     self.figure.interaction = self.figure.interaction or HandDraw(lines=mark)
@@ -97,7 +104,7 @@ class Chart:
 
         def displaced(change: Any) -> None:
             # On a drop the browser writes back its own copy of the points, perhaps late and out of bounds.
-            if change.name in mark._property_lock:  # noqa: SLF001 (it shows that the page made the change)
+            if not self._is_drawing:
                 _assign(mark, **{change.name: _traits(self._series[index], self._window)[1][change.name]})
 
         mark.on_element_click(clicked)
@@ -108,9 +115,6 @@ class Chart:
     def _sketched(self, change: Any) -> None:
         if self._on_sketch is not None and not np.array_equal(change.new, self._series[0].arrays()[1]):
             self._on_sketch(change.new)
-
-
-_SIDES = "bottom", "left"
 
 
 def _label(axis: bq.Axis, asked: Axis, fitted: FittedAxis, offset: int) -> None:
@@ -134,7 +138,7 @@ def _traits(series: Series, window: tuple[float, float] | None) -> tuple[type, d
         shown = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         if not (series.on_click or series.on_drag):
             shown = shown[:: 1 + len(shown) // _MOST_MARKERS]
-        return bq.Scatter, common | {
+        return _Scatter, common | {
             "x": x[shown],
             "y": y[shown],
             "colors": [series.colors[k] for k in shown.tolist()] if len(series.colors) else [series.color],
@@ -154,7 +158,7 @@ def _traits(series: Series, window: tuple[float, float] | None) -> tuple[type, d
     # bqplot logs errors for a line that ends in NaN.
     end = np.flatnonzero(np.isfinite(x) & np.isfinite(y))[-1:]
     x, y = thinned(*(values[: end[0] + 1 if len(end) else 0] for values in (x, y)))
-    return bq.Lines, common | {
+    return _Lines, common | {
         "x": x,
         "y": y,
         "stroke_width": series.width if isinstance(series, Line) else 0.0,

@@ -1,5 +1,8 @@
-"""A live panel: one plot in a widget, with its zoom."""
+"""A live panel, which is one plot with its zoom, and the player that sets panels in motion."""
 
+# The functions at the end work on the insides of Panel, which is a public class.
+# ruff: noqa: SLF001
+import bisect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,19 +12,22 @@ import ipywidgets as widgets
 import numpy as np
 import traitlets
 
+from ..._support.checks import Array
 from ...errors import AmhfError
-from ...figures.plot import Axis, Plot, Series
-from ..core import unstyled
-from ..core.lifetime import dispose
+from ...figures.plot import Axis, Moving, Plot, Series
+from ..core import stock
+from ..core.stock import Script, dispose, source
 from . import markup
 from .chart import Chart
 
 Span = tuple[float, float]
 _FINEST_ZOOM = 1e-9
 """As a share of the whole axis, so that ticks keep their digits."""
+_LOOKS = ("color", "colors", "label", "names", "size", "hollow", "width", "opacity", "text")
+_STEPS = 2**16 - 1
 
 
-class Panel(unstyled.Unstyled, widgets.VBox):
+class Panel(stock.Unstyled, widgets.VBox):
     """One titled plot. Call `show` from a widget's `draw`. It reads out values on hover, and a drag zooms it.
 
     Parameters
@@ -78,10 +84,10 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         self._chart: Chart | None = None
         self._on_brush, self._on_sketch, self._hint, self._visible = on_brush, on_sketch, hint, True
         self._on_reset = on_reset
-        self._heading = unstyled.HTML(_dom_classes=["amhf-heading"])
+        self._heading = stock.HTML(classes=["amhf-heading"])
         flex = "none" if under else f"1 1 {share * 100 - 2:.0f}%"
         layout = {"flex": flex, "height": f"{height + markup.HEADING_HEIGHT}px", "min_width": f"{height}px" * bare}
-        super().__init__([self._heading], layout=layout, _dom_classes=["amhf-panel"])
+        super().__init__([self._heading], layout=layout, classes=["amhf-panel"])
 
     def show(self, title: str, x: Axis | str, y: Axis | str, *series: Series) -> None:
         """Replace the contents. A zoom lasts for as long as the x axis stays the same.
@@ -130,13 +136,8 @@ class Panel(unstyled.Unstyled, widgets.VBox):
             y = None
         self.zoomed = x and (x, y)
         if whole := self._whole:
-            self.plot = replace(whole, x=whole.x.within(x), y=whole.y.within(y), zoomed=True) if x else whole
+            self.plot = replace(whole, x=_within(whole.x, x), y=_within(whole.y, y), zoomed=True) if x else whole
             self._update()
-
-    def expect(self, x: Span | None = None, y: Span | None = None) -> None:
-        """For the engine: zoom the next plot to `x` and `y`, whatever its axes."""
-        self._whole = None
-        self.zoom(x, y)
 
     @property
     def figure(self) -> bq.Figure:
@@ -144,23 +145,6 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         self._draw(self.plot or Plot("", Axis(""), Axis(""), (), self.share, self.height))
         assert self._chart is not None
         return self._chart.figure
-
-    def set_visible(self, visible: bool) -> None:
-        """For the engine: say whether it is `visible`. If not, it keeps no figure, which bqplot cannot lay out."""
-        if visible != self._visible:
-            self._visible = visible
-            self._update()
-
-    def handle(self, event: dict[str, Any]) -> None:
-        """For the engine: act on the page's `event`, a click on a moving point, a drag over `x` and `y`, or a reset."""
-        if "point" in event:
-            self.series[event["series"]].look.on_click(event["point"])
-        elif self._on_brush is None:
-            self.zoom(event.get("x"), event.get("y"))
-        elif "x" in event:
-            self._on_brush(*event["x"])
-        else:
-            self._on_reset()
 
     def close(self) -> None:
         """Close the panel with its figure."""
@@ -186,3 +170,120 @@ class Panel(unstyled.Unstyled, widgets.VBox):
         facts: dict[str, object] = {"panel": self.model_id, "figure": self._chart.figure.model_id}
         self._heading.value = markup.heading(plot, facts | {"drag": drag, "bare": self.bare}, self._hint)
         self.children = self._heading, self._chart.figure
+
+
+class _Controls(Script):
+    _esm = source("plots/area.js", "plots/player.js")
+
+
+class Player(stock.Unstyled, widgets.Box):
+    """A play button and a scrubber, which paint the `Moving` series of `panels` over their figures.
+
+    It plays while it is in view, unless the reader prefers reduced motion.
+
+    Attributes
+    ----------
+    moment
+        The period at which it is paused. With None it plays to the end.
+    seen
+        The period that was on the screen when the user last touched the widget.
+    """
+
+    children: Any
+
+    film: Any = traitlets.Dict().tag(sync=True)
+    moment = traitlets.Int(None, allow_none=True).tag(sync=True)
+    seen = traitlets.Int(0).tag(sync=True)
+
+    def __init__(self, *panels: Panel) -> None:
+        super().__init__(classes=["amhf-player"])
+        self.children = [_Controls(owner=self.model_id)]
+        self._panels, self._visible, self._takes = panels, True, 0
+        self._loaded: dict[str, Any] = {}
+        self._subject: object = None
+
+    def load(
+        self, periods: np.ndarray, stimulated: np.ndarray, pace: float, subject: object, start: int, still: int = -1
+    ) -> None:
+        """Take up what the panels now show. Each frame is of one of `periods`, and `pace` of them play in a second.
+
+        A film of a new `subject` starts at the period `start`, unless an earlier one is on the screen. A film of the
+        same subject carries on. Where nothing plays, the period `still` is shown, and by default the last.
+        """
+        self._takes, self._subject = self._takes + (subject is not self._subject), subject
+        self._loaded = {"periods": periods.tolist(), "stimulated": stimulated.tolist(), "pace": pace}
+        self._loaded |= {"take": self._takes, "start": int(start), "still": int(periods[-1] if still < 0 else still)}
+        self._update()
+
+    def stills(self) -> dict[Panel, Plot]:
+        """Each panel's plot at the `moment`, for print."""
+        periods = self._loaded.get("periods", [0])
+        moment = self._loaded.get("still", 0) if self.moment is None else self.moment
+        frame = max(0, bisect.bisect(periods, moment) - 1)
+        stills = {}
+        for panel in self._panels:
+            if plot := panel.plot:
+                dated = any(isinstance(series, Moving) and series.look.printed for series in plot.series)
+                stills[panel] = replace(plot, frame=frame, title=plot.title + f", at period {periods[frame]}" * dated)
+        return stills
+
+    def _update(self) -> None:
+        if not (self._visible and self._loaded):
+            self.film = {}
+            return
+        layers = {
+            panel.model_id: [_layer(series, k) for k, series in enumerate(panel.series) if isinstance(series, Moving)]
+            for panel in self._panels
+        }
+        self.film = self._loaded | {"layers": layers}
+
+
+def _layer(series: Moving, index: int) -> dict[str, Any]:
+    look, (x, y) = series.look, series.arrays()
+    return {
+        "kind": type(look).__name__,
+        "index": index,
+        "clickable": getattr(look, "on_click", None) is not None,
+        "shown": np.atleast_1d(series.shown).astype(np.uint8).tobytes(),
+        "x": _packed(x),
+        "y": _packed(y),
+    } | {name: getattr(look, name) for name in _LOOKS if hasattr(look, name)}
+
+
+def _packed(rows: Array) -> dict[str, Any]:
+    """In two bytes each, which is far finer than a pixel."""
+    low, high = (float(rows.min()), float(rows.max())) if rows.size else (0.0, 0.0)
+    step = (high - low) / _STEPS or 1.0
+    data = np.rint((rows - low) / step).astype("<u2").tobytes()
+    return {"low": low, "step": step, "columns": rows.shape[1], "data": data}
+
+
+def _within(axis: Axis, limits: Span | None) -> Axis:
+    """The axis zoomed to these limits, with numbers in place of any named ticks."""
+    return axis if limits is None else Axis(axis.label, limits, shared=axis.shared)
+
+
+def expect_zoom(panel: Panel, x: Span | None = None, y: Span | None = None) -> None:
+    """Zoom the panel's next plot to `x` and `y`, whatever its axes."""
+    panel._whole = None
+    panel.zoom(x, y)
+
+
+def set_visible(part: Panel | Player, visible: bool) -> None:
+    """Out of sight, a player sends no frames and a panel keeps no figure, which bqplot could not lay out."""
+    if visible != part._visible:
+        part._visible = visible
+        part._update()
+
+
+def handle_pointer(panel: Panel, event: dict[str, Any]) -> None:
+    """Act on the page's report of a click on a moving point, a drag over `x` and `y`, or a double click."""
+    if "point" in event:
+        series: Any = panel.series[event["series"]]
+        series.look.on_click(event["point"])
+    elif panel._on_brush is None:
+        panel.zoom(event.get("x"), event.get("y"))
+    elif "x" in event:
+        panel._on_brush(*event["x"])
+    else:
+        panel._on_reset()

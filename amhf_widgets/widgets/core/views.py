@@ -1,9 +1,9 @@
-"""The settings of one widget: those of its experiment, which other widgets share, and its own traits."""
+"""A widget's view, which is its own settings and the zoom of its panels. Its experiment keeps a copy to save."""
 
 import json
 import math
-from collections.abc import Container, Iterable, Sequence
-from typing import Any, Generic
+from collections.abc import Container, Sequence
+from typing import Any
 
 import ipywidgets as widgets
 import traitlets
@@ -11,8 +11,8 @@ import traitlets
 from ..._support import checks as check
 from ...errors import AmhfError
 from ..experiment import Experiment
-from ..plots.panel import Panel
-from .settings import S, freeze
+from ..plots.panel import Panel, expect_zoom
+from .settings import Settings, freeze
 
 Values = dict[str, Any]
 _NO_VIEW: Values = {"settings": {}, "zooms": {}}
@@ -35,25 +35,33 @@ class _Shown(dict[str, Any]):
     """A view that a widget has put in its experiment. A new widget starts only from a view that was saved."""
 
 
-class LinkedSettings(Generic[S]):
-    """Reads and restores the settings. The widget's own are its `Setting` traits, and its other traits in `names`.
+class View:
+    """Reads, restores and saves the settings of a widget and of its experiment.
 
-    Those, with the zoom of its `panels`, are its view, of which the experiment keeps a copy to save.
+    The widget's `own` settings are the traits that its class adds to a stock box, if they have a default or are among
+    `names`.
     """
 
-    def __init__(self, widget: traitlets.HasTraits, experiment: Experiment, names: Iterable[str], kind: type[S]):
-        self.experiment, self._widget, self._kind = experiment, widget, kind
-        self._own = list(dict.fromkeys([*filter(widget.has_trait, names), *widget.traits(setting=True)]))
+    def __init__(self, widget: traitlets.HasTraits, experiment: Experiment, names: Container[str] = ()) -> None:
+        self.experiment, self._widget = experiment, widget
+        self.own = [
+            name for name, trait in widget.traits().items() if name in names or _is_setting(widget, name, trait)
+        ]
         self._name = type(widget).__name__
         self.panels: Sequence[Panel] = ()
 
     def values(self) -> tuple[Values, Values]:
         """The experiment's settings, and the widget's own."""
-        return self.experiment.values(), {name: getattr(self._widget, name) for name in self._own}
+        return self.experiment.values(), {name: getattr(self._widget, name) for name in self.own}
 
     def own_defaults(self) -> Values:
         """The default of each of the widget's own settings."""
-        return {name: self._widget.trait_defaults(name) for name in self._own}
+        return {name: self._widget.trait_defaults(name) for name in self.own}
+
+    def own_changes(self) -> Values:
+        """Those of the widget's own settings that differ from their defaults."""
+        defaults = self.own_defaults()
+        return {name: value for name, value in self.values()[1].items() if not is_same(value, defaults[name])}
 
     def zooms(self) -> dict[int, Any]:
         """The (x, y) of each panel that is zoomed, by its index."""
@@ -67,7 +75,7 @@ class LinkedSettings(Generic[S]):
     def take_settings(self, view: Values, given: Container[str] = ()) -> list[str]:
         """Set the widget's own settings, apart from those `given`, and return a message for each that is refused."""
         refusals = []
-        for name in (name for name in self._own if name in view["settings"] and name not in given):
+        for name in (name for name in self.own if name in view["settings"] and name not in given):
             try:
                 setattr(self._widget, name, view["settings"][name])
             except (AmhfError, traitlets.TraitError) as error:
@@ -77,22 +85,21 @@ class LinkedSettings(Generic[S]):
     def take_zooms(self, view: Values) -> None:
         """Zoom the panels, for the plots that they will show next."""
         for index, panel in enumerate(self.panels):
-            panel.expect(*view["zooms"].get(str(index), ()))
+            expect_zoom(panel, *view["zooms"].get(str(index), ()))
 
     def note_view(self) -> None:
-        """Bring the experiment's copy up to date. That is done in place, so other widgets of this class are left be."""
-        own, defaults = self.values()[1], self.own_defaults()
-        settings = {name: value for name, value in own.items() if _is_plain(value) and value != defaults[name]}
+        """Bring the experiment's copy up to date. It is changed in place, so other widgets are not notified."""
+        settings = {name: value for name, value in self.own_changes().items() if _is_plain(value)}
         view = json.loads(json.dumps({"settings": settings, "zooms": self.zooms()}))
         if view == _NO_VIEW:
             self.experiment.views.pop(self._name, None)
         elif view != self.experiment.views.get(self._name):
             self.experiment.views[self._name] = _Shown(view)
 
-    def snapshot(self) -> S:
+    def snapshot(self, *reads: set[str]) -> Settings:
         """A frozen copy of all the settings as they are now."""
         shared, own = self.values()
-        return freeze(self._kind, self.experiment, shared | own)
+        return freeze(self.experiment, shared | own, *reads)
 
     def restore(self, shared: Values, own: Values) -> None:
         """Set both kinds. The experiment's go first, since a change in them may set some of the widget's own."""
@@ -100,6 +107,16 @@ class LinkedSettings(Generic[S]):
         with self._widget.hold_trait_notifications():
             for name, value in own.items():
                 setattr(self._widget, name, value)
+
+
+def _is_setting(widget: traitlets.HasTraits, name: str, trait: Any) -> bool:
+    is_added = not (name.startswith("_") or trait.read_only or hasattr(widgets.Tab, name))
+    return is_added and (trait.allow_none or widget.trait_defaults(name) is not None)
+
+
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two values of a setting are equal. A user's trait may hold an array, for which == gives no bool."""
+    return first is second or (first == second) is True
 
 
 def _is_plain(value: Any) -> bool:
