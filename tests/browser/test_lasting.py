@@ -187,7 +187,7 @@ class Tabbed(Small):
     def build(self):
         return [W.Tab([Panel(), W.Label()], titles=["First", "Second"])]
 w = Tabbed('slow'); W.Tab([W.Label(), w], titles=["Mine", "Ours"])"""
-    with lab.run(PRELUDE, *["\n" * 60] * 8, tabbed, settle=False, **LAPTOP) as notebook:
+    with lab.run(PRELUDE, *["\n" * 20] * 60, tabbed, settle=False, **LAPTOP) as notebook:
         page = notebook.page
         notebook.command("docmanager:save")
         notebook.python("gate.set()")
@@ -196,7 +196,7 @@ w = Tabbed('slow'); W.Tab([W.Label(), w], titles=["Mine", "Ours"])"""
         page.goto(lab.link(notebook.name))
         page.wait_for_function(IS_RENDERED)
         page.evaluate("held = false")
-        page.evaluate("jupyterapp.shell.currentWidget.content.scrollToItem(10)")
+        page.evaluate("jupyterapp.shell.currentWidget.content.scrollToItem(62)")
         page.get_by_role("tab", name="Ours").click()
         page.get_by_role("tab", name="Second").click()
         notebook.prints("w.children[-2].selected_index", 1)
