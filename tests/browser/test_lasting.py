@@ -181,6 +181,7 @@ IS_RENDERED = """() => {
 }"""
 
 
+@pytest.mark.thorough
 def test_reopening_a_long_notebook_that_was_saved_early_gives_working_tabs_and_the_picture(lab):
     tabbed = """
 class Tabbed(Small):

@@ -79,6 +79,9 @@ class Kernel:
 def running():
     manager, client = start_new_kernel()
     (kernel := Kernel(client)).run("prelude", PRELUDE)
+    # The pauses are for the sake of a page and a server, and there is neither.
+    kernel.send("from amhf_widgets.widgets.core import notebook")
+    kernel.send("notebook._TIDY_SECONDS = notebook._PAUSE_SECONDS = 0.02")
     yield kernel
     client.stop_channels()
     manager.shutdown_kernel(now=True)

@@ -27,7 +27,7 @@ _VIEW = "application/vnd.jupyter.widget-view+json"
 _TIDY_SECONDS = 1.0
 """How long a page is given to report its views, before widgets are put away."""
 _PAUSE_SECONDS = 0.2
-"""Between one widget and the next, since the server drops messages beyond a thousand a second."""
+"""The pause between one widget and the next, since the server drops messages beyond a thousand a second."""
 _LOADING_SECONDS = 30.0
 
 
@@ -213,13 +213,13 @@ class _Notebook:
             self._link = _PageLink()
             self._link.on_msg(self._page_restored)
 
-    def tidy_soon(self, seconds: float = _TIDY_SECONDS) -> None:
-        """Put away the widgets that are left over, once nothing has called for that for so long."""
+    def tidy_soon(self, seconds: float | None = None) -> None:
+        """Put away the widgets that are left over, after a pause that starts afresh with each call."""
 
         def wait() -> None:
             if self._timer is not None:
                 self._timer.cancel()
-            self._timer = self._loop.call_later(seconds, self._tidy)
+            self._timer = self._loop.call_later(seconds or _TIDY_SECONDS, self._tidy)
 
         self._loop.call_soon_threadsafe(wait)
 
