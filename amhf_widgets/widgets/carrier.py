@@ -120,7 +120,7 @@ class CarrierWidget(ExperimentWidget):
             rows.append([name, *map(sig_figs, numbers), width, f"{band.width / cosine:.3f}×" if cosine else "none"])
             bars.append(Text(band.high - settings.frequency, -row, color, text=rows[-1][-1], anchor=(0, 0.5)))
         edges = np.array([(choice.band.low, choice.band.high) for choice in result.values()]) - settings.frequency
-        room = Axis("").fitted([edges, np.array(edges.max() + 0.12 * np.ptp(edges))], 9).limits  # for the words
+        room = Axis("").fitted([edges, np.array(edges.max() + 0.12 * np.ptp(edges))], 9).limits  # with the labels
         mismatch = Axis(settings.timed("natural frequency − Ω", "rad/{}"), room)
         self._bands.show(
             "The band that each locks by theory, and its width against the cosine's", mismatch, row_axis(_NAMES), *bars

@@ -40,7 +40,7 @@ def _runs(settings: Settings) -> list[Ensemble]:
     names = ("oscillators", "spread", "seed", "free_periods", "periods", "method")
     runs = ensembles(model, cases, **{name: getattr(settings, name) for name in names})
     for run in runs:
-        run.locked  # noqa: B018 (computed here, off the event loop)
+        run.locked  # noqa: B018 (so that it is computed in the background)
     return runs
 
 
@@ -279,7 +279,7 @@ class EnsembleWidget(ExperimentWidget):
         look = Points((), (), label="oscillators, from slow to fast", size=16, colors=colors)
         for k, run in enumerate(runs[2:]):
             states, peaks = run.states[periods, dots], peak_times(leads[k])
-            placed = np.nan_to_num(peaks, nan=-2)  # out of sight if it has no phase
+            placed = np.nan_to_num(peaks, nan=-2)  # one with no phase is drawn outside the panel
             self._states[k].show(
                 f"({'ij'[k]}) States in ({'cd'[k]}): {_name(k + 2, settings)}",
                 x,
@@ -294,7 +294,7 @@ class EnsembleWidget(ExperimentWidget):
                 rows,
                 *bursts(run.stimulus.envelope, on, limits, shade),
                 moving(replace(look, x=placed, y=mismatches, size=9, data=Data(peaks, mismatches))),
-                moving(replace(look, x=placed + 1, y=mismatches, size=9, data=Data())),  # the same, for the eye
+                moving(replace(look, x=placed + 1, y=mismatches, size=9, data=Data())),  # a second period
             )
         start = max(0, settings.free_periods - settings.periods // 8)
         self._player.load(periods, on[:, 0], max(len(periods) / _FILM_SECONDS, 2), runs, start)

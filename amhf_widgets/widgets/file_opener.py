@@ -286,8 +286,8 @@ def tried(read: Callable[[], dict[str, Any]]) -> tuple[dict[str, Any], list[str]
         return settings, []  # a curve carries its own warnings
     try:
         reduction = reduce(settings["model"])
-    except AmhfError as error:  # how the file was read may be the reason
+    except AmhfError as error:  # a warning about the file may explain the failure
         raise type(error)("\n".join([str(error), *warnings])) from None
     with contextlib.suppress(ModelError):  # another variable may work, and the notes will say so
-        optimal_envelope(reduction.effective_prc, 0.5)  # so that scaling compiles nothing on the loop
+        optimal_envelope(reduction.effective_prc, 0.5)  # compiles in the background what scaling will need
     return settings, warnings

@@ -207,8 +207,8 @@ class LockingWidget(ExperimentWidget):
             return np.interp(mismatch, (low, high), (_INNER, _OUTER))
 
         leads, on, whole = result.leads[frames], result.stimulated[frames], np.linspace(0, 1, 121)
-        leads[:, index] = one.leads[frames, 0]  # its own run is the finer one
-        x, y = np.nan_to_num(on_clock(peak_times(leads), radius(result.mismatches)))  # with no phase, at the centre
+        leads[:, index] = one.leads[frames, 0]  # the followed oscillator's own run is more accurate
+        x, y = np.nan_to_num(on_clock(peak_times(leads), radius(result.mismatches)))  # NaN goes to the centre
         envelope, edges = result.stimulus.envelope, radius(np.array([band.low, band.high]) - settings.frequency)
         names = [
             f"{_pace(mismatch, settings)}, {'inside' if inside else 'outside'} the band"

@@ -38,7 +38,7 @@ def oscillator(settings: Settings) -> Reduction | PeriodicCurve:
     """The measured curve, or else the reduction, with its slow parts already computed."""
     if settings.curve is not None:
         return settings.curve
-    settings.reduction.floquet_multipliers  # noqa: B018 (computed here, off the event loop)
+    settings.reduction.floquet_multipliers  # noqa: B018 (so that they are computed in the background)
     return settings.reduction
 
 

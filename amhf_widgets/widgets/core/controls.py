@@ -97,7 +97,7 @@ class Slider(Typed, widgets.FloatSlider):
 
     def show_scaled(self, value: float) -> None:
         """Move to `value`, in a range from 0 to about twice that."""
-        if value != self.value:  # so it came from elsewhere, and no drag is under way
+        if value != self.value:  # the range must hold still during a drag
             top = rounded(2 * abs(value), 1) or self.max
             self.show(value, 0.0, top, 10.0 ** math.floor(math.log10(top) - 2))
 

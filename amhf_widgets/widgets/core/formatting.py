@@ -163,7 +163,7 @@ class Messages:
         boxes = [note_html(text, error=True) for text in dict.fromkeys([self.refusal, failure]) if text]
         if cancelled:
             boxes.append(note_html("Cancelled, so the figure is out of date."))
-        # A curve's warnings are saved with it, so they are worded for Python.
+        # A curve's warnings are saved with it in Python's terms, so their advice is translated here.
         notes = [text.replace("pass smoothing=0", "type 0 in the box “smoothing”") for text in self.notes]
         notes = [] if error or cancelled else [*dict.fromkeys(notes)]
         self.box.value = "".join([*boxes, *map(note_html, [*self.remarks, *notes])])

@@ -102,7 +102,7 @@ def failure_notice() -> list[widgets.HTML]:
         "files from a notebook's cells, as the manual's pages on widgets and on export show, and open no file over "
         f"{LARGEST_UPLOAD / 1e6:g}\N{NO-BREAK SPACE}MB."
     )
-    style = f"<style>{_CSS}{_FAILURE_STYLE}</style>"  # or a figure that is out of date would not be dimmed
+    style = f"<style>{_CSS}{_FAILURE_STYLE}</style>"  # the script normally brings the style sheet
     return [stock.HTML(style + escape(text), classes=["amhf-failure"])]
 
 

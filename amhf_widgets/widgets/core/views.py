@@ -32,7 +32,7 @@ def check_setting(widget: Any, subject: str, name: str) -> None:
 
 
 class _Shown(dict[str, Any]):
-    """A view that a widget has put in its experiment. A new widget starts only from a view that was saved."""
+    """Marks a view that an open widget has reported. A new widget ignores these, and takes only one from a file."""
 
 
 class View:
