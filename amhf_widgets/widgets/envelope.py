@@ -125,7 +125,9 @@ class EnvelopeWidget(ExperimentWidget):
             leads, values = (np.append(part, part[0]) for part in Correlation(z, profile_of(envelope)).samples)
             leads[-1] = TAU
             values *= settings.carrier.efficacy / 2
-            curves += named(Line(leads, values, color, name), values.argmax(), (side, 0.4))
+            peak = values.argmax()
+            anchor = 1.15 if leads[peak] > 0.8 * TAU else side, 0.4  # so that the name stays inside the panel
+            curves += named(Line(leads, values, color, name), peak, anchor)
         self._interaction.show("(d) H: its range sets the band", phase_axis("lead χ (rad)"), "H(χ)", *curves)
         untouched = settings.show_optimum and not (settings.rival or settings.beat)
         assumed = " The spacing of the two pulses is an assumption: the paper gives none." * untouched
