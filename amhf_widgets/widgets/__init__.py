@@ -1,8 +1,7 @@
 """The widgets, and the parts from which to build more."""
 
-from ..figures.axes import Axis, phase_axis
-from ..figures.series import Area, Line, Points, Rule
-from . import theme
+from ..figures import theme
+from ..figures.plot import Area, Axis, Line, Points, Rule, phase_axis
 from .core.base import ExperimentWidget
 from .core.settings import Settings
 from .plots.panel import Panel
