@@ -3,8 +3,14 @@
 import subprocess
 import sys
 
+import numpy as np
+
 from . import Envelope, Stimulus, models, optimal_envelope, reduce, simulate
 from ._compiler import cache
+from ._integrators.choice import choose_integrator
+from ._integrators.problem import Population, Scales
+from .models.model import dynamics_of
+from .waveforms.forcing import Forcing
 
 _DONE = "warmed up"
 
@@ -17,9 +23,13 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    model = models.fitzhugh_nagumo()
-    neuron = reduce(model)
-    stimulus = Stimulus(Envelope.from_pulses([(0, 1)]), 10, neuron.frequency)
-    simulate(model, stimulus, 1, parameters={"I": [0.5] * 300}, keep_states=True).order()
-    optimal_envelope(neuron.effective_prc, 0.21)
+    model, stimulus = models.fitzhugh_nagumo(), Stimulus(Envelope.from_pulses([(0, 1)]), 10, 0.16)
+    # Forced runs come first, and with no limit cycle, since a notebook that starts at once compiles that itself.
+    states, sizes, dynamics = np.ones((300, 2)), np.ones(2), dynamics_of(model)
+    scales = Scales.along(dynamics, states[:2], sizes, sizes, sizes)
+    choose_integrator(
+        Population(dynamics, states, {}), Forcing(stimulus).pieces, scales, 1e-3, "direct", shortcuts=True
+    ).advance()
+    simulate(model, stimulus, 1, keep_states=True).order()
+    optimal_envelope(reduce(model).effective_prc, 0.21)
     cache.write(_DONE, b"")
