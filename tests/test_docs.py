@@ -17,6 +17,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relativ
 
 
 @each_page
+@pytest.mark.filterwarnings("ignore:The drive's mean is not zero")  # every export of light states its dose
 def test_the_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
