@@ -189,6 +189,16 @@ class Dynamics:
         name = list(self.parameters)[self.input or 0]
         return Dynamics(self.code, self.parameters | {name: self.parameters[name] + level})
 
+    def check_levels(self, levels: Array, states: Array) -> None:
+        """Refuse a drive if one of its levels takes the input to where the rates at these states are undefined."""
+        name, defined = list(self.parameters)[self.input or 0], np.isfinite(self.field(states))
+        for level in levels:
+            if not np.isfinite(self.driven(level).field(states))[defined].all():
+                raise ModelError(
+                    f"The drive takes {name} to {self.parameters[name] + level:.4g}, where the rates are undefined. "
+                    "Keep it within bounds, or lower the amplitude."
+                )
+
     def check_carrier(self) -> None:
         """Refuse a carrier if it would act through a parameter."""
         if self.input is not None:

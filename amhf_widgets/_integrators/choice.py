@@ -69,6 +69,9 @@ def choose_integrator(
     dynamics, states, averaged = population.dynamics, population.states, method == "averaged"
     if pieces.strength and not pieces.is_drive:
         dynamics.check_carrier()
+    elif dynamics.input is not None and pieces.weights is None:
+        levels = pieces.strength * pieces.frequency * pieces.cycles * pieces.ripple.force.c[-1]
+        population.member(0).check_levels(np.array([levels.min(), levels.max()]), scales.typical[::8])
     if is_stiff(pieces, scales, len(states)) and not population.noise and (len(states) == 1 or not population.coupling):
         return _implicit(population, pieces, scales, tolerance, averaged)
     smooth = _is_smooth(dynamics, scales, pieces.strength * pieces.ripple.peak * (dynamics.input is None))

@@ -18,6 +18,7 @@ from .._support import polynomials
 from .._support.polynomials import TAU
 from .._support.vocabulary import term
 from ..errors import AmhfError
+from ..locking.correlation import felt_levels
 from ..locking.phase_equation import locking_interval
 from ..waveforms.curve import PeriodicCurve, spline_of, units_for
 from ..waveforms.drive import Drive, drive_of
@@ -65,7 +66,9 @@ def optimal_drive(
     -------
     Drive
         For the band, a multiple of z(s + d) − z(s) at the best shift d; for speed, one of −z′(s). Under a peak or
-        between bounds, it switches between the two extremes. A correction by `verify_stimulus` keeps its frequency.
+        between bounds, it switches between two levels. Those are the extremes, unless the drive enters through a
+        parameter that does more at a lower level for longer.
+        A correction by `verify_stimulus` keeps its frequency.
 
     Raises
     ------
@@ -88,6 +91,7 @@ def optimal_drive(
             "Give one limit: either power=, the drive's mean square; amplitude=, its peak; or bounds=, its two levels."
         )
     folded, mean = folded_curve(z, ratio), None if mean is None else check.number("mean", mean)
+    pinned = ["frequency"]
     if power is not None:
         size = math.sqrt(check.number("power", power, 0, 1e100))
         shape = _smooth(folded, goal, _share(mean or 0.0, -size, size, "the root of the power, of either sign"))
@@ -95,10 +99,14 @@ def optimal_drive(
         size = check.number("amplitude", amplitude, 0, 1e100) if bounds is None else 1.0
         low, high = (-size, size) if bounds is None else _checked_bounds(bounds)
         mean = 0.0 if mean is None and (bounds is None or low < 0 < high) else mean
-        share = None if mean is None else (1 + _share(mean, low, high, "the drive's two levels")) / 2
-        shape = _switched(folded, goal, (-1, 1) if bounds is None else (low, high), share)
+        if mean is not None:
+            _share(mean, low, high, "the drive's two levels")
+        pinned += ["amplitude"] * (low < 0 < high != -low)  # scaling it up would pass the nearer bound unnoticed
+        low, high = _best_levels(z, folded, low, high, mean)
+        share = None if mean is None else (1 + _share(mean, low, high, "")) / 2
+        size, shape = 1.0 if high > low else 0.0, switched(folded, goal, (low, high) if high > low else (-1, 1), share)
     drive = drive_of(polynomials.folded(shape, 1, ratio[0]), frequency, "optimal")
-    drive = replace(drive, amplitude=size * drive.amplitude, pinned=["frequency"], **units_for(z))
+    drive = replace(drive, amplitude=size * drive.amplitude, pinned=pinned, **units_for(z))
     locking_interval(z, drive, ratio=ratio)  # issues the warnings
     return drive
 
@@ -120,6 +128,20 @@ def _share(mean: float, low: float, high: float, limits: str) -> float:
     return (2 * mean - low - high) / ((high - low) or 1)
 
 
+def _best_levels(
+    z: PeriodicCurve, folded: PeriodicCurve, low: float, high: float, mean: float | None
+) -> tuple[float, float]:
+    """The two levels to switch between. They are the bounds, unless a saturating parameter does better inside."""
+    ends = np.geomspace(1e-4, 0.03, 24)
+    levels = np.unique(np.interp([*np.linspace(0, 1, 33), *ends, *(1 - ends)], [0, 1], [low, high]))
+    felt, lower, upper = felt_levels(z, levels), levels[:, None], levels
+    gains = np.abs(felt - felt[:, None]) * (lower < upper)
+    if mean is not None and high > low:
+        gains *= shift_search(folded).rough_gains((mean - lower) / np.where(lower < upper, upper - lower, np.inf))
+    first, second = np.unravel_index(gains.argmax(), gains.shape)
+    return (levels[first], levels[second]) if gains[first, second] > 1.02 * gains[0, -1] else (low, high)
+
+
 def _smooth(z: PeriodicCurve, goal: str, mean: float) -> PPoly:
     """The best drive of this mean whose mean square is 1."""
     shape = _widest(z) if goal == "band" else _combined(z, 0.0)
@@ -129,7 +151,7 @@ def _smooth(z: PeriodicCurve, goal: str, mean: float) -> PPoly:
     return shape
 
 
-def _switched(z: PeriodicCurve, goal: str, levels: tuple[float, float], share: float | None) -> PPoly:
+def switched(z: PeriodicCurve, goal: str, levels: tuple[float, float], share: float | None) -> PPoly:
     """The best drive between two levels that is at the upper one for this share of the period, or the best share."""
     low, high = levels
     if goal == "speed" and share is None:

@@ -79,6 +79,11 @@ class ShiftSearch:
         on = int(np.argmax(self._table.max(axis=0)))
         return min(on, _GRID - on) / _GRID
 
+    def rough_gains(self, powers: Array) -> Array:
+        """The greatest value on the grid at each of these powers."""
+        best = self._table.max(axis=0)
+        return np.interp(powers, np.linspace(0, 1, _GRID + 1), np.maximum(best, best[::-1]))
+
     def stationary(self, powers: Sequence[float]) -> dict[float, list[Stationary]]:
         """At each power the `best`, and then the grid's other maxima and minima that may be solutions."""
         extremes = dict(zip(powers, _batched(self._extremes, powers), strict=True))

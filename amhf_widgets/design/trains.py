@@ -18,6 +18,7 @@ from .._support.polynomials import TAU
 from .._support.progress import checkpoint, pausing
 from .._support.vocabulary import quoted_time, term
 from ..errors import AmhfError
+from ..locking.validity import unit_hint
 from ..reduction.pulse_response import PulseResponse
 from ..waveforms.curve import PeriodicCurve, units_for
 from ..waveforms.drive import Drive
@@ -77,13 +78,15 @@ def optimal_train(
     if spacing < response.pulse.duration * (1 - 1e-12):
         raise AmhfError(
             f"The pulses would overlap: each lasts {quoted_time(response.pulse.duration)}, and they may start "
-            f"{quoted_time(spacing)} apart. Widen the {term('spacing')}, or shorten the pulse."
+            f"{quoted_time(spacing)} apart. Widen the {term('spacing')}, or shorten the pulse. Both are in the "
+            "model's unit of time."
         )
     if count > (most := math.floor(period / spacing * (1 + 1e-12))):
         fewer = f"Lower the {term('count')} to {most}, or narrow" if most else "Narrow"
         raise AmhfError(
             f"{count} pulse{'s' * (count > 1)} at a spacing of {quoted_time(spacing)} cannot fit in a period of "
             f"{quoted_time(period)}. {fewer} the {term('spacing')}."
+            + unit_hint(frequency * m / n, response.reduction.frequency)
         )
     # Each pulse meets the oscillator at n evenly spaced phases before the two are back in step.
     table = sum(response(np.arange(_TABLE) * TAU / _TABLE + TAU * turn / n) for turn in range(n))

@@ -10,7 +10,7 @@ from .._support.checks import Array, shared_time_unit
 from .._support.polynomials import TAU
 from ..errors import AmhfError
 from ..models.model import dynamics_of
-from ..reduction.limit_cycle import LimitCycle, cycle_of
+from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import CyclePRC
 from ..reduction.pulse_response import PulseResponse
 from ..waveforms.curve import PeriodicCurve, Profile, checked_prc, spline_of
@@ -112,7 +112,7 @@ def correlation_of(z: PeriodicCurve, forcing: Forcing) -> Correlation:
     if isinstance(z, PulseResponse) and isinstance(forcing.stimulus, Drive):
         profile = folded_profile(_comb(z, forcing.stimulus, forcing.frequency), forcing.ratio)
     elif checked_prc(z, forcing.kind).kind == "ordinary" and isinstance(z, CyclePRC) and forcing.scale:
-        profile = folded_profile(_felt(cycle_of(z), forcing), forcing.ratio) if _is_parametric(z) else forcing.profile
+        profile = folded_profile(_felt(z, forcing), forcing.ratio) if _is_parametric(z) else forcing.profile
     else:
         profile = forcing.profile
     shared_time_unit(z.time_unit, forcing.stimulus.time_unit)
@@ -136,27 +136,27 @@ def _comb(response: PulseResponse, train: Drive, frequency: float) -> Profile:
     return Profile(polynomials.periodic(np.append(0, np.tile([height, 0], len(onsets)))[None], edges))
 
 
-@functools.lru_cache(maxsize=16)
-def _felt(cycle: LimitCycle, forcing: Forcing) -> Profile:
-    """A drive through a parameter, with each level replaced by the one that would do as much if it acted linearly.
+def felt_levels(z: PeriodicCurve, levels: Array) -> Array:
+    """For each level of a drive, the one that would do as much through z if the drive acted in proportion.
 
-    That is exact to first order if the rates depend on the parameter through one function of it, such as its root.
+    They differ only for a stimulated parameter. The result is exact to first order if the rates depend on that
+    parameter through one function of it, such as its root.
     """
-    dynamics, shape, weights = dynamics_of(cycle.model), forcing.ripple.force, cycle.weights * cycle.input_prc[:, 2]
-    free = dynamics.field(cycle.states)
+    if not (isinstance(z, CyclePRC) and _is_parametric(z)):
+        return levels
+    cycle, dynamics = cycle_of(z), dynamics_of(cycle_of(z).model)
+    dynamics.check_levels(np.array([levels.min(), levels.max()]), cycle.states)
+    weights, free = cycle.weights * cycle.input_prc[:, 2], dynamics.field(cycle.states)
+    pushes = [np.sum(cycle.prc * (dynamics.driven(level).field(cycle.states) - free), axis=1) for level in levels]
+    return np.array(pushes) @ weights / (weights @ cycle.input_prc[:, 2])
 
-    @np.vectorize
-    def felt(level: float) -> float:
-        push = np.sum(cycle.prc * (dynamics.driven(forcing.scale * level).field(cycle.states) - free), axis=1)
-        return float(weights @ push / (weights @ cycle.input_prc[:, 2]) / forcing.scale)
 
+@functools.lru_cache(maxsize=16)
+def _felt(z: PeriodicCurve, forcing: Forcing) -> Profile:
+    """The shape of a drive, with its `felt_levels`."""
+    shape = forcing.ripple.force
     levels = np.unique(shape.c) if len(shape.c) == 1 else np.linspace(*polynomials.extremes(shape), 65)
-    if not np.isfinite(values := felt(levels)).all():
-        name, added = cycle.model.stimulated, forcing.scale * levels[~np.isfinite(values)][0]
-        raise AmhfError(
-            f"The drive takes {name} to {cycle.model.parameters[name] + added:.4g}, where the rates are undefined. "
-            "Keep it within bounds, or lower the amplitude."
-        )
+    values = felt_levels(z, forcing.scale * levels) / forcing.scale
     if np.abs(values - levels).max() < 1e-6:
         return forcing.ripple.profile
     knots = shape.x if len(shape.c) == 1 else polynomials.subdivide(shape.x, np.ceil(np.diff(shape.x) * 40))

@@ -320,8 +320,8 @@ class OrdinaryPRC(CyclePRC):
         elif not np.isfinite(cycle.input_prc).all() or not cycle.input_prc.any():
             raise ModelError(
                 f"There is no PRC at {name} = {cycle.model.parameters[name]:g}, because the slope of the rates in "
-                f"{name} is {'infinite' if cycle.input_prc.any() else 'zero'} there. Give {name} a value inside the "
-                "range that the drive will cover, or stimulate something else."
+                f"{name} is {'infinite' if cycle.input_prc.any() else 'zero'} there. Stimulate something else; or, if "
+                f"{name} does act at other values, give it one inside the range that the drive will cover."
             )
         super().__init__(cycle.input_curve, "ordinary", reduction)
 

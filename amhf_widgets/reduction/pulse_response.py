@@ -67,6 +67,11 @@ def pulse_response(reduction: Reduction, pulse: Pulse) -> PulseResponse:
         size = np.ptp(measured(phases[::6], 5e-4)) * reduction.frequency
         accuracy = float(np.clip(_ACCURACY * size, 1e-8, 5e-4))
         gains, doubtful = measured(phases, accuracy), np.ones(len(phases), dtype=bool)
+        if np.ptp(gains) * reduction.frequency < 1e-7:
+            raise AmhfError(
+                "The pulse is too weak or too brief for its effect to be measured. Raise its amplitude, and check that "
+                f"its times are in the model's unit, in which the period is {quoted_time(period)}."
+            )
         for done in range(_ROUNDS):
             report(1 - 0.7**done)
             middles = (phases + np.diff(phases, append=TAU) / 2)[doubtful]

@@ -22,6 +22,7 @@ from .._support.polynomials import TAU, wrapped
 from .._support.progress import checkpoint, listening, task, warn
 from ..errors import AmhfError
 from ..models.model import Model
+from ..reduction.asymptotic_phase import phases_near
 from ..reduction.detuning import Detuning
 from ..reduction.isochrons import CycleTable
 from ..reduction.limit_cycle import cycle_of
@@ -36,10 +37,15 @@ _ROUNDS = ((32, 1), (96, 1), (256, 2))
 """The number of starting phases, and a factor on the periods allowed for settling."""
 _ACCURACY = 3e-3
 """How closely the two maps' ratios must agree, as a share of the range of mismatches."""
-_LONGEST_SETTLING = 200
+_SLOW, _LONGEST_SETTLING = 20, 200
+"""Numbers of periods for settling. A cycle that needs more than the first has a slow variable."""
 _TOO_STRONG = (
     "The forcing is too strong for the motion to reduce to a map of phase, so no ratio is confirmed. "
     "Lower the amplitude."
+)
+_BUNCHED = (
+    "The cycle attracts so weakly that the oscillators bunch together before they settle, so no ratio is confirmed. "
+    "Lower the amplitude, or find the edges with simulated_locking_interval."
 )
 _TOO_SLOW = (
     f"The cycle attracts so weakly that transients outlast {_LONGEST_SETTLING} periods. "
@@ -207,7 +213,7 @@ class _Row:
 
     def __call__(self, amplitude: float) -> dict[str, Any]:
         stimulus, count = self.forcing.stimulus.with_amplitude(amplitude), len(self.values)
-        ratio, reasons = np.full(count, np.nan), [_TOO_STRONG] * count
+        ratio, reasons = np.full(count, np.nan), [_BUNCHED if self.settling > _SLOW else _TOO_STRONG] * count
         warnings: list[str] = []
         pending = [(np.arange(count), 0)]
         while pending:
@@ -225,6 +231,15 @@ class _Row:
             if level + 1 < len(_ROUNDS) and len(unsure := columns[np.isnan(ratio[columns])]):
                 pending.append((unsure, level + 1))
         return {"ratio": ratio, "reasons": np.where(np.isnan(ratio), reasons, ""), "warnings": warnings}
+
+    def _phases(self, table: CycleTable, states: Array, span: float) -> Array:
+        """A slow variable holds the state off the cycle even in a spike, where an isochron is far from flat."""
+        if self.settling <= _SLOW:
+            return table.phases_of(states)
+        return (
+            phases_near(table.typical, np.concatenate(states), min(_ACCURACY * span, 5e-4)).reshape(states.shape[:-1])
+            % TAU
+        )
 
     def _ratios(self, stimulus: Stimulus | Drive, columns: np.ndarray, level: int) -> tuple[Array, tuple[str, ...]]:
         """One of the `_ROUNDS`. NaN where the two maps differ."""
@@ -246,8 +261,8 @@ class _Row:
         assert run.states is not None
         periods, picks = np.unique([0, 1, settling, settling + 1, 2 * settling, 2 * settling + 1], return_inverse=True)
         states = run.states[n * periods].reshape(-1, *starts.shape)
-        phases = np.stack([table.phases_of(states[:, j]) for j, table in enumerate(tables)], axis=1)[picks]
-        usable, phases = np.isfinite(phases).all(axis=(0, 2)), np.nan_to_num(phases)
+        found = np.stack([self._phases(table, states[:, j], span) for j, table in enumerate(tables)], axis=1)[picks]
+        usable, phases = np.isfinite(found).all(axis=(0, 2)), np.nan_to_num(found)
         free = TAU * self.drifts[columns, None]
         forced = wrapped(phases[1::2] - phases[::2] - free)
         coarse, fine = (phases[2, :, ::2], (forced[1] + free)[:, ::2]), (phases[4], forced[2] + free)
@@ -258,6 +273,11 @@ class _Row:
         usable &= np.abs(rough - turns) < _ACCURACY * span
         if level + 1 < len(_ROUNDS):  # in the last round, a cell on the very edge may fall on either side
             usable &= (rough == 0) == (turns == 0)
+        # While a slow variable settles, locked oscillators gather and trace out no map. They come from both sides.
+        late = forced[2] + free
+        gathered = (late.min(axis=1) < 1e-6) & (late.max(axis=1) > -1e-6) & (np.abs(late).max(axis=1) < _ACCURACY * TAU)
+        gathered &= np.isfinite(found).all(axis=(0, 2)) & (self.settling > _SLOW)
+        usable, turns = usable | gathered, np.where(gathered, 0.0, turns)
         # Phases a period apart cannot show a whole turn that the forcing adds or takes away. A stimulus that
         # resets whole stretches of phase looks locked whether or not the oscillator still fires.
         usable &= np.abs(forced).max(axis=(0, 2)) < 0.75 * np.pi

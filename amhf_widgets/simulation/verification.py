@@ -16,6 +16,7 @@ from ..design.goals import AmplitudeCap, checked_band, magnitude
 from ..design.stimuli import cheapest_stimulus
 from ..errors import AmhfError
 from ..locking.phase_equation import Band, locking_interval, prc_for
+from ..locking.validity import ratio_hint, tuning_of, unit_hint
 from ..models.model import Model
 from ..reduction.detuning import Detuning
 from ..reduction.phase_reduction import reduce
@@ -120,7 +121,8 @@ def verify_stimulus(
     Raises
     ------
     AmhfError
-        If `low` is above `high`, a drive is given a `carrier`, or `simulated_locking_interval` refuses the stimulus.
+        If `low` is above `high`, the band is far from the stimulus's frequency, a drive is given a `carrier`, or
+        `simulated_locking_interval` refuses the stimulus.
 
     Examples
     --------
@@ -138,6 +140,9 @@ def verify_stimulus(
     kept, (m, n) = {name: getattr(stimulus, name) for name in sorted(stimulus.pinned or ())}, forcing.ratio
     frequency = kept.get("frequency") if frequency is None else magnitude("frequency", frequency)
     carrier = carrier or kept.get("carrier")
+    if hint := unit_hint((low + high) / 2, forcing.frequency):
+        edges, tuning = (f"{quoted_frequency(low, 4)} to {quoted_frequency(high, 4)}", tuning_of(forcing))
+        raise AmhfError(f"{tuning} is far from the band, {edges}.{ratio_hint(forcing, (low + high) / 2) or hint}")
     with task("Verifying") as report:
         simulate = functools.partial(simulated_locking_interval, model, vary=vary, ratio=ratio)
         promised, simulated = _promise(model, forcing), simulate(stimulus)
@@ -230,6 +235,9 @@ def _scaled_to_cover(
             f"{'frequency or ' * bool(fixed)}shape."
         )
     drive, band = min(found, key=lambda pair: pair[0].amplitude)
+    if "amplitude" in drive.pinned and drive.amplitude > forcing.stimulus.amplitude:
+        factor = drive.amplitude / forcing.stimulus.amplitude
+        raise AmhfError(f"It needs levels {factor:.3g} times as far from 0, which would pass the bounds of its design.")
     if drive.amplitude > cap:
         raise AmhfError(
             f"The band is out of reach of this drive at the amplitude {cap:.6g}. Raise {term('amplitude')} to "

@@ -112,7 +112,8 @@ class Drive(Plotted):
         The unit of time, as for `Model`, and that of the amplitude, such as ``"mV/ms"``. A file needs the first. A
         design has those of its curve. The methods that make a drive take them too.
     pinned
-        ``["frequency"]`` if a correction by `verify_stimulus` must keep the frequency, as for a design.
+        Which of ``"frequency"`` and ``"amplitude"`` a correction by `verify_stimulus` must keep. A design pins its
+        frequency, and its amplitude too if its bounds reach unequally far to either side of 0.
     pulse, onsets
         For a `train`, the pulse and the times within a period at which it starts. A new frequency leaves them as they
         are, and a new amplitude scales the pulse. Any other drive has None and no onsets.
@@ -149,7 +150,7 @@ class Drive(Plotted):
             frequency=check.positive("frequency", self.frequency),
             time_unit=checked_time_unit(self.time_unit),
             unit=checked_label("unit", self.unit),
-            pinned=checked_pins(self.pinned, ["frequency"]),
+            pinned=checked_pins(self.pinned, ["amplitude", "frequency"]),
         )
         if (pulse := self.pulse) is not None:
             if self.amplitude not in (0, pulse.amplitude):

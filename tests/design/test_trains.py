@@ -152,6 +152,8 @@ def test_refusals_name_the_cause(neuron):
         (lambda: amhf.optimal_drive(response, neuron.frequency, 1), "optimal_train"),
         (lambda: neuron.pulse_response(Pulse.biphasic(1, 60)), "longer than the oscillator's period"),
         (lambda: neuron.pulse_response(Pulse.steps([(8, 2)])), "resets the oscillator"),
+        (lambda: neuron.pulse_response(Pulse.biphasic(0.3, 60e-6)), "too weak or too brief"),
+        (lambda: amhf.optimal_train(response, 25, 5, 1), "not in hertz"),
         (lambda: bistable.pulse_response(Pulse.steps([(0.5, 4)])), "stops the oscillation"),
     ]:
         with pytest.raises(amhf.AmhfError, match=cause):

@@ -173,6 +173,8 @@ def test_refusals_name_the_cause(clock, paper_stimulus):
         (lambda: amhf.optimal_drive(z, 0.3, power=1e-4, mean=0.02), "strictly between"),
         (lambda: amhf.optimal_drive(z, 0.3, bounds=(0, 0.4), goal="speed"), "Give a mean"),
         (lambda: amhf.locking_interval(amhf.reduce(model).ordinary_prc, Drive.sine(0.3, 0.16)), "rates are undefined"),
+        (lambda: amhf.simulate(model, Drive.sine(0.3, 0.16)), "takes p to -0.05"),
+        (lambda: amhf.verify_stimulus(clock.model, Drive.sine(0.01, 0.29), 21, 22), "angular"),
         (lambda: timed.replace(stimulated="a"), "time"),
     ]:
         with pytest.raises(amhf.AmhfError, match=cause):
@@ -183,3 +185,19 @@ def test_typed_text_keeps_a_stimulated_parameter_and_its_unit():
     model = amhf.models.from_text(amhf.models.to_text(rooted(units={"p": "lux"}, time_unit="h")))
     assert (model.stimulated, model.observed, model.stimulus_unit) == ("p", "v", "lux")
     assert amhf.optimal_drive(amhf.reduce(model).ordinary_prc, 0.159, amplitude=1e-3).unit == "lux"
+
+
+@pytest.mark.filterwarnings("ignore:The amplitude is too large")
+def test_a_brighter_lamp_never_gives_a_narrower_band():
+    z = amhf.reduce(amhf.models.circadian_pacemaker()).ordinary_prc
+    days = [amhf.optimal_drive(z, TAU / 24, bounds=(0, lamp), mean=8) for lamp in (20, 40, 100, 10_000)]
+    widths = np.array([amhf.locking_interval(z, day).width for day in days])
+    assert (widths > 0.97 * np.maximum.accumulate(widths)).all()
+    assert [day.mean for day in days] == pytest.approx([8] * 4)
+
+
+def test_a_correction_keeps_the_bounds_of_its_design(clock):
+    drive = amhf.optimal_drive(clock.ordinary_prc, clock.frequency, bounds=(-0.002, 0.02))
+    result = amhf.verify_stimulus(clock.model, drive, 0.995 * clock.frequency, 1.005 * clock.frequency, amplitude=1)
+    assert result.corrected is None
+    assert "bounds of its design" in result.reason

@@ -141,3 +141,12 @@ def test_progress_reaches_a_listener_which_can_cancel(neuron, paper_stimulus):
 def test_refusals(neuron, paper_stimulus, amplitudes, mismatches, words):
     with pytest.raises(amhf.AmhfError, match=words):
         tongue_map(neuron.model, paper_stimulus, amplitudes, mismatches)
+
+
+@pytest.mark.slow
+def test_a_neuron_with_slow_calcium_has_its_plateau():
+    neuron = amhf.reduce(amhf.models.subthalamic_neuron())
+    drive = amhf.Drive.sine(0.01, neuron.frequency)
+    half = amhf.locking_interval(neuron.ordinary_prc, drive).width / 2
+    tongue = amhf.tongue_map(neuron.model, drive, [0.01], half * np.array([0, 0.5, 3]))
+    assert tongue.ratio[0] - 1 == pytest.approx([0, 0, 8**0.5 * half / neuron.frequency], rel=0.02)  # Adler's equation

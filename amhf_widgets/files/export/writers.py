@@ -117,7 +117,7 @@ def pulse_table(stimuli: Sequence[Stimulus | Drive], seconds: float, periods: in
         steps = np.ravel([np.multiply(pulse.durations, seconds), pulse.levels] if pulse else [], order="F")
         rest = [*[site] * several, *steps, *[0.0] * len(header)][: len(header) - 5]
         rows += [row + rest for row in table]
-    return csv_bytes(header, sorted(rows))
+    return csv_bytes(header, ([float(f"{cell:.14g}") for cell in row] for row in sorted(rows)))
 
 
 def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
