@@ -1,19 +1,24 @@
 """The optimum beside the usual waveforms: one pulse, a sinusoid, a beat, and the standard carriers and drives."""
 
+import contextlib
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.optimize import brentq
 
-from .._support.checks import Array
+from .._support.checks import SECONDS, Array
+from .._support.polynomials import TAU
+from .._support.vocabulary import quoted_time, term
+from ..errors import AmhfError
 from ..locking.correlation import Correlation
 from ..locking.phase_equation import Band, interaction, locked_phases, locking_interval
-from ..waveforms.carrier import Carrier
-from ..waveforms.curve import PeriodicCurve
-from ..waveforms.drive import Drive
+from ..reduction.phase_reduction import Reduction
+from ..waveforms.carrier import Carrier, ripple_of
+from ..waveforms.curve import PeriodicCurve, units_for
+from ..waveforms.drive import Drive, Pulse
 from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.forcing import Ratio
 from ..waveforms.stimulus import Stimulus, in_whole_cycles
@@ -23,11 +28,17 @@ from .pontryagin import optimal_envelope, widest_envelope
 from .scaling import rounded
 from .search import best_pulse, candidate_for
 from .stimuli import optimal_stimulus
+from .trains import optimal_train
 
 _SMOOTH_RATIO = 4096
 """More cycles than this change the gain of sinusoidal modulation by under one part in a million."""
 LIMITS = ("power", "peak")
+KINDS = ("smooth", "light", "pulses")
 _DEPTH = 0.05
+_PULSE_WIDTH, _PULSE_RATE = 60e-6, 130
+"""Those of a clinical stimulator, in seconds and hertz."""
+_USUAL_AMPLITUDES = {("Subthalamic neuron", "V"): 10.0}
+_USUAL_BRIGHTNESS = {"lux": 20.0}
 
 
 @dataclass(frozen=True)
@@ -103,6 +114,14 @@ class Contender:
     rate: float
 
 
+def judged(z: PeriodicCurve, drive: Drive, ratio: Ratio) -> Contender:
+    """What the theory expects of a drive."""
+    leads = locked_phases(z, drive, ratio=ratio).stable[:, None] + [1e-4, -1e-4]
+    slopes = np.diff(interaction(z, drive, leads, ratio=ratio)) / 2e-4
+    rate = drive.frequency * ratio[0] / ratio[1] * drive.amplitude * float(slopes.max(initial=0))
+    return Contender(drive, locking_interval(z, drive, ratio), rate)
+
+
 @dataclass(frozen=True)
 class DriveRequest:
     """What to design for an oscillator of this natural `frequency`. The `limit` is one of `LIMITS`."""
@@ -118,13 +137,6 @@ class DriveRequest:
         limit: dict[str, Any] = {"power": strength**2} if by_power else {"amplitude": strength}
         best = optimal_drive(self.z, own, goal=self.goal, ratio=ratio, **limit)
         return [best, Drive.sine(strength * math.sqrt(2 if by_power else 1), own), Drive.square(strength, own)]
-
-    def judged(self, drive: Drive, ratio: Ratio) -> Contender:
-        """What the theory expects of a drive."""
-        leads = locked_phases(self.z, drive, ratio=ratio).stable[:, None] + [1e-4, -1e-4]
-        slopes = np.diff(interaction(self.z, drive, leads, ratio=ratio)) / 2e-4
-        rate = self.frequency * drive.amplitude * float(slopes.max(initial=0))
-        return Contender(drive, locking_interval(self.z, drive, ratio), rate)
 
     def suitable_strength(self, ratio: Ratio) -> float:
         """One that changes the speed of the phase by a few percent, or less if the theory needs that."""
@@ -149,3 +161,92 @@ class DriveRequest:
         """
         bands = (locking_interval(self.z, drive, ratio) for drive in self.drives(strength, ratio)[:2])
         return [ratio[1] / ratio[0] * (1 - np.array([b.high, b.low]) / self.frequency) / strength for b in bands]
+
+
+@dataclass(frozen=True)
+class LightRequest:
+    """A day of this `period`, with light of one brightness, the `amplitude`, for a `duration` or for the best one."""
+
+    z: PeriodicCurve
+    period: float
+    amplitude: float
+    duration: float | None = None
+
+    def drives(self, ratio: Ratio) -> list[Drive]:
+        """The best schedule, and a day that is light for its first half."""
+        if self.duration and self.duration >= self.period:
+            raise AmhfError(
+                f"Light that is on for {quoted_time(self.duration)} leaves no night in a day of "
+                f"{quoted_time(self.period)}. Shorten {term('light_duration')}."
+            )
+        mean = self.duration and self.amplitude * self.duration / self.period
+        best = optimal_drive(self.z, TAU / self.period, bounds=(0, self.amplitude), mean=mean, ratio=ratio)
+        # The day starts when the light comes on after the longest night.
+        shape = ripple_of(best).force
+        dawn = shape.x[1 + np.argmax(np.diff(shape.x) * (shape.c[0] == 0))]
+        half = [(self.period / 2, self.amplitude), (self.period / 2, 0)]
+        return [best.shifted(-dawn), Drive.steps(half, **units_for(self.z))]
+
+
+@dataclass(frozen=True)
+class TrainRequest:
+    """`count` biphasic pulses in each `period`, whose starts are at least `spacing` apart."""
+
+    reduction: Reduction
+    period: float
+    amplitude: float
+    width: float
+    gap: float
+    count: int
+    spacing: float
+
+    @property
+    def z(self) -> PeriodicCurve:
+        """The response to one pulse."""
+        return self.reduction.pulse_response(Pulse.biphasic(self.amplitude, self.width, self.gap))
+
+    def drives(self, ratio: Ratio) -> list[Drive]:
+        """The best train, and the same pulses in one burst at the highest rate."""
+        best = optimal_train(self.z, TAU / self.period, self.count, self.spacing, ratio=ratio)
+        return [best, replace(best, onsets=self.spacing * np.arange(self.count), name="burst")]
+
+
+Request = TypeVar("Request", LightRequest, TrainRequest)
+
+
+def suitable_light(z: PeriodicCurve, frequency: float) -> LightRequest:
+    """Light at which the theory holds. The day lasts 24 hours if the oscillator's period is near that."""
+    brightness = _USUAL_BRIGHTNESS.get(z.stimulus_unit) or rounded(_DEPTH / max(map(abs, z.bounds)), 1)
+    day = SECONDS["day"] / SECONDS.get(z.time_unit, math.inf)
+    if abs(day * frequency / TAU - 1) < 0.1:
+        return _within_theory(LightRequest(z, day, brightness), None)
+    return _within_theory(LightRequest(z, TAU / frequency, brightness), frequency)
+
+
+def suitable_train(reduction: Reduction) -> TrainRequest:
+    """Pulses at which the theory holds. They are a clinical stimulator's if the rhythm is in its range."""
+    model, period = reduction.model, reduction.period
+    width, spacing, seconds = rounded(period / 100, 1), period / 6.5, SECONDS.get(model.time_unit, math.inf)
+    if 1 <= (hertz := 1 / (period * seconds)) < 0.9 * _PULSE_RATE:
+        period, width, spacing = 1 / (rounded(hertz, 3) * seconds), _PULSE_WIDTH / seconds, 1 / (_PULSE_RATE * seconds)
+    if model.stimulated in model.variables:  # the first phase moves it by a tenth of its range
+        charge = 0.1 * np.ptp(reduction.cycle(np.linspace(0, TAU, 2000))[:, model.variables.index(model.stimulated)])
+    else:
+        charge = 0.02 * period / max(map(abs, reduction.ordinary_prc.bounds))
+    amplitude = _USUAL_AMPLITUDES.get((model.name, model.stimulated)) or rounded(charge / width, 1)
+    count = int(np.clip(0.8 * period / spacing, 1, 5))
+    return _within_theory(TrainRequest(reduction, period, amplitude, width, 0.0, count, spacing), reduction.frequency)
+
+
+def _within_theory(request: Request, frequency: float | None) -> Request:
+    """The request, weakened until the theory holds, and retuned if its band would miss this natural `frequency`."""
+    for _ in range(8):
+        with contextlib.suppress(AmhfError):  # a pulse that is too strong has no response
+            band = locking_interval(request.z, request.drives((1, 1))[0])
+            if not any("too large for the theory" in warning for warning in band.warnings):
+                centre = (band.low + band.high) / 2
+                if frequency and abs(frequency - centre) > 0.4 * band.width:
+                    return replace(request, period=request.period * centre / frequency)
+                break
+        request = replace(request, amplitude=rounded(request.amplitude / 2, 1))
+    return request

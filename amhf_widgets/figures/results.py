@@ -17,18 +17,19 @@ from ..errors import AmhfError
 from ..reduction.collective import CollectivePRC, CollectiveReduction
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import CyclePRC, Reduction, kick_response, waveform_of
+from ..reduction.pulse_response import PulseResponse
 from ..simulation.runs import Run, record_of
 from ..simulation.tongue_map import TongueMap
 from ..waveforms.carrier import Carrier, ripple_of
 from ..waveforms.curve import PeriodicCurve, spline_of
-from ..waveforms.drive import Drive
+from ..waveforms.drive import Drive, Pulse
 from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.measured import MeasuredCurve
 from ..waveforms.stimulus import Stimulus, levels_of
 from . import static, theme
 from .plot import Area, Axis, Line, Map, Plot, Points, Rule, Series, phase_axis
 
-SYMBOLS = {"effective": "z_eff", "ordinary": "z"}
+SYMBOLS = {"effective": "z_eff", "ordinary": "z", "pulse": "time gained"}
 _POINTS = 720
 _SLICES = 990
 MOST_CYCLES = 60
@@ -47,14 +48,15 @@ def plot_of(result: Any) -> tuple[str, Plot]:
 @plot_of.register
 def _prc(reduction: Reduction) -> tuple[str, Plot]:
     is_whole = isinstance(reduction, CollectiveReduction)
-    z = spline_of(reduction.ordinary_prc).polynomial if is_whole else kick_response(cycle_of(reduction))
+    is_kicked = not is_whole and reduction.model.stimulated in reduction.model.variables
+    z = kick_response(cycle_of(reduction)) if is_kicked else spline_of(reduction.ordinary_prc).polynomial
     model, line = reduction.model, Line(phases := _phases(z.x), polynomials.evaluate(z, phases), theme.RESPONSE)
     title = f"PRC of {_short(model.stimulated)}"
     return _named(title, model.name), Plot(title, phase_axis(), Axis("z"), [Rule(y=0), line])
 
 
 def cycle_plot(reduction: Reduction) -> Plot:
-    """The stimulated variable over one period, or a population's mean of it."""
+    """The observed variable over one period, or a population's mean of it."""
     model, phases = reduction.model, _phases(waveform_of(reduction).x)
     line = Line(phases, polynomials.evaluate(waveform_of(reduction), phases), theme.STATE)
     name = "mean " * isinstance(reduction, CollectiveReduction) + model.observed
@@ -70,6 +72,9 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
         return _named("fit", z.name), Plot(
             "Samples and their fit", phase_axis(), Axis(SYMBOLS[z.kind]), [samples, line]
         )
+    if isinstance(z, PulseResponse):
+        plot = Plot("Pulse response", phase_axis(), _axis(SYMBOLS[z.kind], z.time_unit), [Rule(y=0), line])
+        return _named("pulse response", cycle_of(z).model.name), plot
     if isinstance(z, CyclePRC):
         plot = Plot(f"{z.kind.capitalize()} PRC", phase_axis(), Axis(SYMBOLS[z.kind]), [Rule(y=0), line])
         return _named(f"{'collective' if isinstance(z, CollectivePRC) else z.kind} PRC", cycle_of(z).model.name), plot
@@ -122,6 +127,12 @@ def _drive(drive: Drive) -> tuple[str, Plot]:
     time = replace(_axis("time", drive.time_unit), limits=(0, drive.period))
     plot = Plot("One period", time, _axis("force", drive.unit), [Rule(y=0), Line(*drive_points(drive))])
     return f"{_short(drive.name)} of amplitude {drive.amplitude:.4g}", plot
+
+
+def pulse_plot(pulse: Pulse, train: Drive) -> Plot:
+    """One pulse of a train, which is only an upright stroke in the plot of a whole period."""
+    line = Line(np.repeat(np.cumsum([0, *pulse.durations]), 2), [0, *np.repeat(pulse.levels, 2), 0])
+    return Plot("One pulse", _axis("time", train.time_unit), _axis("force", train.unit), [Rule(y=0), line])
 
 
 def drive_points(drive: Drive) -> tuple[Array, Array]:

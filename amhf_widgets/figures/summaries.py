@@ -17,6 +17,7 @@ from ..locking.phase_equation import Band, LockedPhases
 from ..models.model import Model
 from ..reduction.collective import CollectiveReduction
 from ..reduction.phase_reduction import CyclePRC, Reduction
+from ..reduction.pulse_response import PulseResponse
 from ..simulation.edges.band import SimulatedBand
 from ..simulation.runs import Run, record_of
 from ..simulation.tongue_map import TongueMap
@@ -31,7 +32,7 @@ from . import static, theme
 from .equations import Typeset
 from .escaping import escaped
 from .plot import Plot, legend_entries
-from .results import FEWEST_SAMPLES, MOST_CYCLES, cycle_plot, plot_of, run_plot
+from .results import FEWEST_SAMPLES, MOST_CYCLES, cycle_plot, plot_of, pulse_plot, run_plot
 
 _MOST_PHASES = 8
 _LONG_RUN = 30
@@ -62,13 +63,14 @@ def warnings_of(result: Any) -> list[str]:
 
 @summary_of.register
 def _reduction(reduction: Reduction) -> Summary:
-    model, plots = reduction.model, [cycle_plot(reduction), plot_of(reduction)[1]]
+    model, plots = reduction.model, [cycle_plot(reduction)]
     period = f"{reduction.period:.7g} {model.time_unit}".strip()
     caption = f"The period is {period}, and the angular frequency is {reduction.frequency:.7g}."
     try:
+        plots.append(plot_of(reduction)[1])
         plots.append(plot_of(reduction.effective_prc)[1])
     except ModelError as error:
-        caption += f" There is no effective PRC. {error}"
+        caption += " There is no effective PRC." * (len(plots) > 1) + f" {error}"
     name = reduction.members if isinstance(reduction, CollectiveReduction) else model.name or "a model"
     return Summary(f"Reduction of {name}", caption, plots)
 
@@ -76,7 +78,10 @@ def _reduction(reduction: Reduction) -> Summary:
 @summary_of.register
 def _curve(z: PeriodicCurve) -> Summary:
     heading, caption = "Periodic curve", f"It runs from {z.bounds[0]:.4g} to {z.bounds[1]:.4g}."
-    if isinstance(z, CyclePRC):
+    if isinstance(z, PulseResponse):
+        heading = f"Pulse response of {z.name}"
+        caption = f"It is the time gained from one pulse, against the phase at which that starts. {caption}"
+    elif isinstance(z, CyclePRC):
         heading = f"{z.kind.capitalize()} PRC of {z.name}"
     elif isinstance(z, MeasuredCurve):
         heading = f"Measured curve: {z.name}" if z.name else "Measured curve"
@@ -94,7 +99,13 @@ def assumptions(z: MeasuredCurve) -> str:
 
 @summary_of.register
 def _drive(drive: Drive) -> Summary:
-    return Summary(f"Drive: {drive.name}", f"{_size(drive, 'peak')} Its mean is zero.", [plot_of(drive)[1]])
+    mean = f"{drive.mean:.6g} {drive.unit}".strip() if abs(drive.mean) > 1e-9 * drive.amplitude else "zero"
+    caption, plots = f"{_size(drive, 'peak')} Its mean is {mean}.", [plot_of(drive)[1]]
+    if drive.pulse:
+        duration = f"{drive.pulse.duration:.6g} {drive.time_unit}".strip()
+        caption += f" A period has {_count(len(drive.onsets), 'pulse')} of duration {duration}."
+        plots.append(pulse_plot(drive.pulse, drive))
+    return Summary(f"Drive: {drive.name}", caption, plots)
 
 
 @summary_of.register
@@ -177,6 +188,8 @@ def _simulated_band(band: SimulatedBand) -> Summary:
 def _verification(check: Verification) -> Summary:
     bands = {"wanted": Band(check.low, check.high), "theory": check.promised, "simulated": check.simulated}
     sentences = [check.reason or "", _in_frequency(check.promised)]
+    if math.isnan(check.promised.width):  # its warning says why the theory has no band
+        del bands["theory"]
     if check.corrected and check.corrected_band:
         bands["corrected, simulated"] = check.corrected_band
         carrier = f", with the {check.corrected.carrier.name} carrier" if isinstance(check.corrected, Stimulus) else ""

@@ -21,7 +21,7 @@ from ..waveforms.measured import MeasuredCurve, with_warnings
 from .inputs import read_file
 
 FORMAT = "amhf-experiment"
-VERSION = 3
+VERSION = 4
 
 # The schema is written out, so that a change to a class cannot change the format. To store anything new, raise
 # VERSION, and let `_migrated` fill in what an older file lacks.
@@ -34,13 +34,18 @@ _ADDED_IN_3 = {
     "file_format": "csv", "file_periods": None, "sample_rate": None, "simulated": False, "stage": "designed",
     "text": None, "volts": None,
 }  # fmt: skip
+_ADDED_IN_4 = {
+    "drive_kind": None, "drive_verified": False, "light_amplitude": None, "light_duration": None, "light_period": None,
+    "pulse_amplitude": None, "pulse_count": None, "pulse_gap": None, "pulse_period": None, "pulse_spacing": None,
+    "pulse_width": None,
+}  # fmt: skip
 _CURVE_IN_2, _MEASURED_IN_2 = {"kind": "effective"}, {"kind": "effective", "advance": "positive", "scale": 1.0}
 _CURVE_IN_3 = {"time_unit": "", "stimulus_unit": ""}
 _MEASURED_IN_3 = {**_CURVE_IN_3, "errors": None, "focus": None}
 SETTINGS = (
     "amplitude", "band", "cap", "carrier", "carrier_ratio", "coupling", "curve", "drawing", "free_periods",
     "hold_frequency", "invert_optimal", "invert_rival", "margin", "method", "model", "oscillators", "periods",
-    "power", "rival", "seed", "spacing", "spread", *_ADDED_IN_2, *_ADDED_IN_3,
+    "power", "rival", "seed", "spacing", "spread", *_ADDED_IN_2, *_ADDED_IN_3, *_ADDED_IN_4,
 )  # fmt: skip
 # `variables` keeps the order of the equations, which matters, although tools that tidy JSON sort keys.
 MODEL_KEYS = (
@@ -120,6 +125,8 @@ def _migrated(settings: Any, version: int) -> Any:
         settings = _ADDED_IN_3 | settings
         if isinstance(curve := settings.get("curve"), dict) and "model" not in curve:
             settings["curve"] = (_CURVE_IN_3 if "knots" in curve else _MEASURED_IN_3) | curve
+    if version < 4 and isinstance(settings, dict):
+        settings = _ADDED_IN_4 | settings
     return settings
 
 
@@ -134,7 +141,8 @@ def _migrated_views(views: Any) -> Any:
 def _version(document: dict[str, Any], filename: str) -> int:
     """The version of the format. It may be written as 1.0, since JSON has only one kind of number."""
     settings = document.get("settings")
-    later = sum(isinstance(settings, dict) and bool(settings.keys() & new) for new in (_ADDED_IN_2, _ADDED_IN_3))
+    added = _ADDED_IN_2, _ADDED_IN_3, _ADDED_IN_4
+    later = sum(isinstance(settings, dict) and bool(settings.keys() & new) for new in added)
     remedy = f'Its content is that of "version": {1 + later}.'
     if "version" not in document:
         raise damaged(filename, f"It has no format version. {remedy}")

@@ -1,34 +1,39 @@
-"""From an ordinary PRC to a waveform: the best drive beside the usual ones, and its tongues at several ratios."""
+"""From a PRC to a waveform: the best smooth drive, light schedule or train of pulses, beside the usual ones."""
 
 import contextlib
+import math
+import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from .._support import checks as check
-from .._support.checks import Array
+from .._support.checks import SECONDS, Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import vocabulary
-from ..design.rivals import Contender, DriveRequest
+from ..design.rivals import Contender, DriveRequest, LightRequest, TrainRequest, judged, suitable_light, suitable_train
 from ..errors import AmhfError
 from ..figures import theme
-from ..figures.plot import Area, Axis, Data, Line, Rule, Series, Text, phase_axis
-from ..figures.results import drive_points
+from ..figures.plot import Area, Axis, Data, Line, Points, Rule, Series, Text, phase_axis, row_axis
+from ..figures.results import SYMBOLS, drive_points
+from ..figures.shapes import bar
 from ..figures.summaries import assumptions
 from ..locking.phase_equation import Band
 from ..simulation.edges.band import simulated_locking_interval
+from ..waveforms.curve import PeriodicCurve
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Ratio
 from ..waveforms.measured import MeasuredCurve
 from .core import formatting, layout, stock
 from .core.base import ExperimentWidget
 from .core.controls import set_options
-from .core.formatting import CONTROL_NAMES, Units, sig_figs, with_unit
+from .core.formatting import CONTROL_NAMES, Units, sig_figs, typed_number, with_unit
 from .core.settings import NO_PERIOD, OSCILLATOR, Settings, shared
 from .core.traits import Setting, of_experiment
+from .experiment import DRIVE_REQUEST
 from .file_opener import FileOpener, GalleryList, take_up, tried
 from .phase_response import prc_series
 from .plots.panel import Panel
@@ -36,33 +41,93 @@ from .stimulus_form import StimulusForm
 
 _RATIOS = ((2, 1), (1, 1), (2, 3), (1, 2), (1, 3))
 _TABS = "Drive", "File"
-_LOOKS = (("best", theme.OPTIMAL), ("sine", theme.RIVAL), ("square", theme.GUIDE))
+_COLORS = theme.OPTIMAL, theme.RIVAL, theme.GUIDE
+_KINDS = [("a smooth drive", "smooth"), ("light, on or off", "light"), ("device pulses", "pulses")]
+_BOXES = {
+    "light": {
+        "light_amplitude": ("brightness", "force", "What the light adds while it is on"),
+        "light_duration": ("light on", "time", "How long the light is on in each day; leave it empty for the best"),
+        "light_period": ("day", "time", "The time after which the schedule repeats"),
+    },
+    "pulses": {
+        "pulse_amplitude": ("amplitude", "force", "The level of a pulse's first phase; the second is its opposite"),
+        "pulse_width": ("width", "brief", "How long each of a pulse's two phases lasts"),
+        "pulse_gap": ("gap", "brief", "The pause between a pulse's two phases"),
+        "pulse_period": ("rhythm", "rate", "The frequency at which the train repeats"),
+        "pulse_count": ("pulses", "count", "How many pulses there are in each period of the rhythm"),
+        "pulse_spacing": ("top rate", "rate", "The highest rate at which the device plays pulses"),
+    },
+}
+"""For each kind, its settings with their labels, quantities and tooltips. Each name ends in a field of its request."""
 
 
 @dataclass(frozen=True, eq=False)
 class DriveComparison:
-    """The best drive and its two rivals, all of one `strength`; and its `simulated` band, if that was asked for."""
+    """The `best` drive of one `kind` for the curve `z`, its `rivals` by name, and any `simulated` band of the best."""
 
+    kind: str
+    z: PeriodicCurve
     strength: float
     best: Contender
-    sine: Contender
-    square: Contender
-    simulated: Band | None
+    rivals: dict[str, Contender]
+    simulated: Band | None = None
 
     @property
     def drive(self) -> Drive:
         """The best drive."""
         return self.best.drive
 
+    @property
+    def sine(self) -> Contender:
+        """The first rival of a smooth drive."""
+        return self.rivals["sine"]
 
-def _request(settings: Settings) -> DriveRequest:
+    @property
+    def square(self) -> Contender:
+        """The second rival of a smooth drive."""
+        return self.rivals["square"]
+
+
+def _kind(settings: Settings) -> str:
+    """The kind that was chosen, or else light for a clock's parameter, and pulses for the target of a stimulator."""
+    if settings.drive_kind or settings.curve is not None:
+        return settings.drive_kind or "smooth"
+    if settings.model.stimulated in settings.model.parameters:
+        return "light" if _is_slow(settings) else "smooth"
+    return "pulses" if settings.model.name == "Subthalamic neuron" else "smooth"
+
+
+def _is_slow(settings: Settings) -> bool:
+    """Whether the oscillator is known by its period, as a clock is, and not by its frequency."""
+    return SECONDS.get(settings.time_unit, 0) > 1
+
+
+def _screen_words(settings: Settings, kind: str) -> contextlib.AbstractContextManager[None]:
+    """Have the engine's messages name the controls of this kind of drive, and use their units."""
+    level = {"smooth": "strength", "light": "brightness", "pulses": "amplitude"}[kind]
+    words = {
+        "Lower the amplitude, or check by simulation": f"Lower the {level}"
+        + ", or go by Verify" * (not settings.curve),
+        "amplitude": level,
+        "count": "number of “pulses”",
+        "spacing": "spacing (one over “top rate”)",
+        "mean": "time in “light on”",
+        "unit of time": settings.time_unit,
+    }
+    return vocabulary(CONTROL_NAMES | words, Units.of(settings.time_unit).rate)
+
+
+def _ordinary_prc(settings: Settings) -> PeriodicCurve:
     if settings.curve is not None and settings.curve.kind != "ordinary":
         raise AmhfError(
             "A drive acts through the ordinary PRC, and this curve is an effective one. If it is a table that was "
             "measured by single kicks, say so above. Otherwise pick a model, or use the widgets for envelopes."
         )
-    z = settings.reduction.ordinary_prc if settings.curve is None else settings.curve
-    return DriveRequest(z, settings.frequency, settings.drive_goal, settings.drive_limit)
+    return settings.reduction.ordinary_prc if settings.curve is None else settings.curve
+
+
+def _request(settings: Settings) -> DriveRequest:
+    return DriveRequest(_ordinary_prc(settings), settings.frequency, settings.drive_goal, settings.drive_limit)
 
 
 @shared
@@ -71,19 +136,53 @@ def _suitable_strength(settings: Settings) -> float:
 
 
 @shared
-def _comparison(settings: Settings) -> DriveComparison:
-    request, ratio = _request(settings), settings.drive_ratio
-    strength = _suitable_strength(settings) if settings.drive_strength is None else settings.drive_strength
-    remedy = "Lower the strength" + ", or check by simulation" * (settings.curve is None)
-    with vocabulary(CONTROL_NAMES | {"Lower the amplitude, or check by simulation": remedy}):
-        best, sine, square = (request.judged(drive, ratio) for drive in request.drives(strength, ratio))
-    simulated: Band | None = None
-    if settings.simulated and settings.curve is None:
+def _suitable_request(settings: Settings) -> LightRequest | TrainRequest:
+    if _kind(settings) == "light":
+        return suitable_light(_ordinary_prc(settings), settings.frequency)
+    if settings.curve is not None:
+        raise AmhfError(
+            "Device pulses need a pulse response, which is simulated on one oscillator's equations. A measured table "
+            "has none, and neither has a population. Pick a model, or another kind in the list “drive”."
+        )
+    return suitable_train(settings.reduction)
+
+
+def _filled_request(settings: Settings) -> LightRequest | TrainRequest:
+    """The user's settings for light or pulses, with suitable ones for those that are None."""
+    suitable, (m, n) = _suitable_request(settings), settings.drive_ratio
+    values: dict[str, Any] = {"period": suitable.period * m / n}
+    if isinstance(suitable, TrainRequest):  # fewer pulses are taken if the usual number would not fit
+        room = (settings.pulse_period or values["period"]) / (settings.pulse_spacing or suitable.spacing)
+        values["count"] = int(np.clip(room, 1, suitable.count))
+    given = {name.partition("_")[2]: getattr(settings, name) for name in _BOXES[_kind(settings)]}
+    return replace(suitable, **values | {name: value for name, value in given.items() if value is not None})
+
+
+@shared
+def _designed(settings: Settings) -> DriveComparison:
+    """The drive that is shown, verified and downloaded."""
+    kind, ratio = _kind(settings), settings.drive_ratio
+    with _screen_words(settings, kind):
+        if kind == "smooth":
+            strength = _suitable_strength(settings) if settings.drive_strength is None else settings.drive_strength
+            z, drives, names = _ordinary_prc(settings), _request(settings).drives(strength, ratio), ["sine", "square"]
+        else:
+            request = _filled_request(settings)
+            z, drives, strength = request.z, request.drives(ratio), request.amplitude
+            is_day = math.isclose(request.period * SECONDS.get(settings.time_unit, 0), SECONDS["day"])
+            names = ["plain burst" if kind == "pulses" else "12:12 day" if is_day else "half on"]
+        best, *rivals = (judged(z, drive, ratio) for drive in drives)
+    return DriveComparison(kind, z, strength, best, dict(zip(names, rivals, strict=True)))
+
+
+@shared
+def _simulated(settings: Settings) -> Band:
+    design = _designed(settings)
+    with _screen_words(settings, design.kind):
         try:
-            simulated = simulated_locking_interval(settings.model, best.drive, ratio=ratio)
+            return simulated_locking_interval(settings.model, design.drive, ratio=settings.drive_ratio)
         except AmhfError as error:
-            simulated = Band(np.nan, np.nan, (f"The simulation found no band. {error}",))
-    return DriveComparison(strength, best, sine, square, simulated)
+            return Band(np.nan, np.nan, (f"The simulation found no band. {error}",))
 
 
 @shared
@@ -97,10 +196,11 @@ def _tongues(settings: Settings) -> dict[Ratio, list[Array]]:
 
 
 class DriveWidget(ExperimentWidget):
-    """The best drive for an ordinary PRC, from a table or a model, beside the sine and the square wave.
+    """The best smooth drive, light schedule or train of device pulses, beside the usual ones.
 
-    This goes beyond the paper: the force has no carrier. `result` has the best `drive`, and `best`, `sine` and
-    `square`, each with its `drive`, its `band` and its `rate` of locking.
+    This goes beyond the paper: the force has no carrier. `result` has the best `drive`, its `simulated` band once it
+    is verified, and `best` and the `rivals` by name, each with its `drive`, its `band` and its `rate` of locking. The
+    rivals of a smooth drive are also `sine` and `square`.
 
     Parameters
     ----------
@@ -122,22 +222,40 @@ class DriveWidget(ExperimentWidget):
     1.33
     """
 
-    title = "The best drive for an ordinary PRC"
-    _about = "With no carrier, the curve that single kicks measure is enough. Open your table, or pick a model."
+    title = "The best drive"
+    _about = "A force with no carrier: smooth, light or device pulses. Press Verify, and download it under File."
+    depends_on = (*DRIVE_REQUEST, "drive_verified", "simulated")
 
     tab = Setting(_TABS[0], check.choice, _TABS)
     simulated = of_experiment("simulated")
 
+    def verify(self) -> Band:
+        """Simulate the model under the best drive, as the Verify button does.
+
+        Returns
+        -------
+        Band
+            The natural frequencies that lock. If none are found, its edges are NaN and its `warnings` say why.
+
+        Raises
+        ------
+        AmhfError
+            If the experiment has a curve in place of a model, or the settings have no drive.
+        """
+        self._own_view.snapshot().require_model()
+        self.experiment.drive_verified = True
+        return self.result.simulated
+
     def build(self) -> Iterable[Any]:
-        make = self.controls
+        make, experiment = self.controls, self.experiment
         self._prc, self._waves = Panel(height=150), Panel(height=150)
-        self._tongues, self._table = Panel(0.56, 165, hint="drag to zoom"), formatting.summary()
+        self._bands, self._table = Panel(0.56, 165, hint="drag to zoom"), formatting.summary()
         self._gallery = GalleryList(self, "model", self._adopt)
+        self._kind = stock.Dropdown(description="drive", tooltip="What your source can play", options=_KINDS)
+        make.on_edit(self._kind, lambda kind: experiment.update(drive_kind=kind))
         self._ratio = stock.Dropdown(description="ratio", tooltip="Oscillations : periods of the drive")
-        make.on_edit(self._ratio, lambda text: self.experiment.update(drive_ratio=[*map(int, text.split(":"))]))
-        self.watch(self.experiment, (*OSCILLATOR, "drive_ratio"), self._follow)
+        make.on_edit(self._ratio, lambda text: experiment.update(drive_ratio=[*map(int, text.split(":"))]))
         self._opener = opener = FileOpener(self, self._adopt)
-        self._follow()
         goals = [("widest band", "band"), ("fastest locking", "speed")]
         goal = make.choice("drive_goal", "aim", "What the drive should be best at", goals)
         limits = [("root mean square", "power"), ("peak", "peak")]
@@ -145,57 +263,106 @@ class DriveWidget(ExperimentWidget):
         self._strength = make.scaled_slider(
             "drive_strength", "strength", "The root mean square or the peak of the force"
         ).add_class("amhf-force")
-        self._check = make.toggle("simulated", "check by simulation", "Simulate the model under the best drive")
-        self._form = form = StimulusForm(self, self._own_view.snapshot, lambda settings: _comparison(settings).drive)
+        self._boxes = {name: self._box(name, *words) for boxes in _BOXES.values() for name, words in boxes.items()}
+        self._groups = {"smooth": [goal, limit, self._strength]}
+        self._groups |= {kind: [self._boxes[name] for name in boxes] for kind, boxes in _BOXES.items()}
+        self._check = make.toggle("simulated", "check by simulation", "Verify again after every change")
+        hint = "Simulate the model under the best drive"
+        self._verify = make.button("Verify", hint, lambda: experiment.update(drive_verified=True))
+        self._verify.button_style = "primary"
+        self._verdict = stock.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
+        self.watch(experiment, OSCILLATOR, self._follow)
+        self.watch(experiment, DRIVE_REQUEST, self._show_request)
+        self._follow()
+        self._form = form = StimulusForm(self, self._own_view.snapshot, lambda settings: _designed(settings).drive)
         self._facts = formatting.summary()
-        drives = [self._prc, self._waves, layout.row(self._tongues, self._table, name="amhf-halves")]
+        drives = [self._prc, self._waves, layout.row(self._bands, self._table, name="amhf-halves")]
         source = layout.row(opener.button, opener.label, name="amhf-double")
+        own = (control for group in self._groups.values() for control in group)
         return (
-            layout.grid(self._gallery.dropdown, source, goal, limit, self._ratio, self._strength, self._check),
+            layout.grid(self._gallery.dropdown, self._kind, source, *own, self._ratio),
+            layout.More(self._check, make.detuning()),
             opener.questions,
+            layout.row(self._verify, self._verdict),
             layout.tabs(self, _TABS, drives, [self._facts, *form.fields, layout.row(form.button), form.notes]),
         )
 
     def compute(self, settings: Settings) -> DriveComparison:
-        result = _comparison(settings)
-        _tongues(settings)
-        return result
+        result = _designed(settings)
+        if result.kind == "smooth":
+            _tongues(settings)
+        is_checked = (settings.drive_verified or settings.simulated) and settings.curve is None
+        return replace(result, simulated=_simulated(settings)) if is_checked else result
 
     def draw(self, result: DriveComparison, settings: Settings) -> str:
-        z, units = _request(settings).z, Units.of(settings.time_unit)
-        with self.controls.quietly():
-            self._strength.show_scaled(result.strength)
-        self._check.disabled = settings.curve is not None
-        self._form.notes.value = ""
-        title = "(a) The samples and their fit" if isinstance(z, MeasuredCurve) else "(a) The ordinary PRC"
-        self._prc.show(title, phase_axis(), "z", Rule(y=0), *prc_series(z, z))
-        contenders, waves = (result.best, result.sine, result.square), []
-        for each, (name, color) in zip(contenders, _LOOKS, strict=True):
-            time, force = drive_points(each.drive)
-            waves.append(
-                Line(time * units.per_time, force, color, name, name != "best", 2.5 if name == "best" else 1.5)
-            )
-        time_axis = Axis(units.time_label("time"), (0.0, result.drive.period * units.per_time))
-        self._waves.show(
-            "(b) One period of each drive",
-            time_axis,
-            settings.with_stimulus_unit("force"),
-            *waves[::-1],
-        )
-        self._draw_tongues(result.strength, settings)
-        self._table.value, drive = _table(result, settings, units), result.drive
+        z, drive, units = result.z, result.drive, Units.of(settings.time_unit)
+        if result.kind == "smooth":
+            with self.controls.quietly():
+                self._strength.show_scaled(result.strength)
+            self._draw_tongues(result.strength, settings)
+            self._table.value = _table(result, settings, units)
+        else:
+            self._show_boxes(settings, result)
+            self._draw_bands(result, settings)
+        self._form.notes.value, self._verdict.value = "", _verdict(result, settings)
+        self._verify.disabled = result.simulated is not None or settings.curve is not None
+        title = "The samples and their fit" if isinstance(z, MeasuredCurve) else "The ordinary PRC"
+        title, label = ("The response to one pulse", settings.timed(SYMBOLS[z.kind])) if drive.pulse else (title, "z")
+        self._prc.show(f"(a) {title}", phase_axis(), label, Rule(y=0), *prc_series(z, z))
+        self._draw_waves(result, settings, units)
         facts = units.duration(drive.period), *(with_unit(f, drive.unit) for f in (drive.amplitude, drive.power**0.5))
         self._facts.value = formatting.table_html(["drive", "period", "peak", "root mean square"], [["best", *facts]])
-        rate, peak = units.rate(drive.frequency), escape(facts[1])
+        rate = units.rate(drive.frequency) if units.frequency else f"the angular frequency {drive.frequency:.6g}"
         assumed = f" {escape(assumptions(z))}" if isinstance(z, MeasuredCurve) else ""
-        rate = rate if units.frequency else f"the angular frequency {rate}"
-        return f"The best drive runs at {rate}, with a peak of {peak}.{assumed}"
+        if result.kind == "light":
+            lit = units.duration(drive.period * drive.mean / drive.amplitude)
+            return f"The best schedule adds {escape(facts[1])} for {lit} in every {facts[0]}.{assumed}"
+        if drive.pulse:
+            onsets = [sig_figs(onset * units.per_time) for onset in drive.onsets[:8]] + ["…"] * (len(drive.onsets) > 8)
+            times = f"{', '.join(onsets)} {units.time}".strip()
+            return f"The best train runs at {rate}, with pulses at {times}."
+        return f"The best drive runs at {rate}, with a peak of {escape(facts[1])}.{assumed}"
 
     def notes(self, result: DriveComparison, settings: Settings) -> Iterable[str]:
         yield from [NO_PERIOD] * settings.lacks_period
         if settings.simulated and settings.curve is not None:
             yield "Nothing is simulated, since that needs one oscillator's equations. Pick a model to check a drive."
-        yield from (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ()))
+        for warning in (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ())):
+            # The engine's hints about a mistuned drive are written for Python.
+            warning = re.sub(r"pass ratio=\((\d+), (\d+)\)", r"set “ratio” to \1:\2", warning)
+            yield warning.partition(" In Python a frequency")[0]
+
+    def _draw_waves(self, result: DriveComparison, settings: Settings, units: Units) -> None:
+        waves: list[Series] = []
+        for (name, each), color in zip({"best": result.best, **result.rivals}.items(), _COLORS, strict=False):
+            (time, force), is_rival, drive = drive_points(each.drive), each is not result.best, each.drive
+            if is_rival and drive.pulse:  # as strokes, its pulses would hide behind those of the best train
+                above = np.full(len(drive.onsets), 1.25 * drive.amplitude)
+                waves.append(Points(drive.onsets * units.per_time, above, color, name, size=40))
+            else:
+                waves.append(Line(time * units.per_time, force, color, name, is_rival, 1.5 if is_rival else 2.5))
+        # A pulse or a switch at the time 0 would lie on the panel's edge.
+        period, room = result.drive.period * units.per_time, 0.015 * (result.kind != "smooth")
+        axis = Axis(units.time_label("time"), (-room * period, period))
+        self._waves.show("(b) One period of each drive", axis, settings.with_stimulus_unit("force"), *waves[::-1])
+
+    def _draw_bands(self, result: DriveComparison, settings: Settings) -> None:
+        ((name, rival),), (noun, unit, shown) = result.rivals.items(), _natural(settings)
+        bands = [("best", result.best.band, theme.OPTIMAL), (name, rival.band, theme.RIVAL)]
+        if result.simulated and np.isfinite(result.simulated.width):
+            bands.insert(0, ("simulated", result.simulated, theme.OPTIMAL_ALTERNATE))
+        bars, rows = [], []
+        for row, (name, band, color) in enumerate(bands):
+            low, high = sorted(map(shown, (band.low, band.high)))
+            bars.append(bar(low, high, row, name, color, name))
+            label = "best, simulated" if band is result.simulated else f"{name}, by theory"
+            share = f"{band.width / result.best.band.width:.0%}" if result.best.band.width else ""
+            rows.append([label + " (doubtful)" * bool(band.warnings), *_quoted(result.best.band, low, high), share])
+        own = Rule(x=shown(settings.frequency), color=theme.CHOSEN, label=f"its own {noun}")
+        axis = Axis(f"natural {noun} ({unit or 'angular'})")
+        self._bands.show("(c) The oscillators that lock", axis, row_axis([name for name, *_ in bands]), *bars, own)
+        edges = [f"{word} ({unit})" if unit else word for word in ("from", "to")]
+        self._table.value = formatting.table_html([f"natural {noun}", *edges, "share"], rows)
 
     def _draw_tongues(self, strength: float, settings: Settings) -> None:
         top, series = 2 * (strength or _suitable_strength(settings)), list[Series]()
@@ -209,7 +376,7 @@ class DriveWidget(ExperimentWidget):
                 Text(tip, top, theme.GUIDE, text=name, anchor=(0.5, 0)),
             ]
         tips = [n / m for m, n in (*_RATIOS, settings.drive_ratio)]
-        self._tongues.show(
+        self._bands.show(
             "(c) Where each ratio locks, under its own best drive",
             Axis("drive frequency ÷ natural frequency", (max(0, min(tips) - 0.2), max(tips) + 0.25)),
             Axis(settings.with_stimulus_unit("strength"), (0.0, 1.2 * top)),
@@ -221,17 +388,103 @@ class DriveWidget(ExperimentWidget):
         """Read and try new settings in the background, and take them only if they work."""
         self.attempt_in_background(lambda: tried(read), lambda outcome: take_up(self, *outcome), self._follow)
 
+    def _box(self, name: str, label: str, quantity: str, tooltip: str) -> Any:
+        """A box for a setting of light or pulses. Emptying it brings back the value that suits the oscillator."""
+
+        def take(text: str) -> None:
+            if (value := typed_number(f"“{label}”", text)) is not None:
+                if name != "pulse_amplitude":
+                    value = (
+                        check.number("“gap”", value, 0) if name == "pulse_gap" else check.positive(f"“{label}”", value)
+                    )
+                _, factor = _unit_of(quantity, self._own_view.snapshot().time_unit)
+                value = factor / value if quantity == "rate" else value / factor
+            self.experiment.update(**{name: value})
+
+        box = stock.Text(description=label, tooltip=tooltip, continuous_update=False, classes=["amhf-suited"])
+        self.controls.on_edit(box, take, lambda: self._show_boxes(self._own_view.snapshot()))
+        return box.add_class("amhf-force") if quantity == "force" else box
+
+    def _show_boxes(self, settings: Settings, result: DriveComparison | None = None) -> None:
+        """Show the settings in the user's units. One that is None shows, paler, the value that the `result` has."""
+        for name, (label, quantity, _) in _BOXES.get(_kind(settings), {}).items():
+            box, (unit, factor) = self._boxes[name], _unit_of(quantity, settings.time_unit)
+            used = result and getattr(_filled_request(settings), name.partition("_")[2])
+            given, automatic = (
+                "" if value is None else f"{factor / value if quantity == 'rate' else value * factor:.{digits}g}"
+                for value, digits in ((getattr(settings, name), 12), (used, 7))
+            )
+            with self.controls.quietly():
+                box.description, box.value = f"{label} ({unit})" if unit else label, given
+            box.placeholder = "the best" if name == "light_duration" else automatic or box.placeholder
+
+    def _show_request(self) -> None:
+        """Show the controls of the chosen kind, and withdraw the verdict, which is about the last request."""
+        settings = self._own_view.snapshot()
+        names, kind = ["{}:{}".format(*ratio) for ratio in (*_RATIOS, settings.drive_ratio)], _kind(settings)
+        with self.controls.quietly():
+            set_options(self._ratio, dict.fromkeys(names), names[-1])
+            self._kind.value = kind
+        for name, group in self._groups.items():
+            for control in group:
+                (control.remove_class if name == kind else control.add_class)("amhf-unused")
+        self._show_boxes(settings)
+        self._verdict.value = ""
+        self._verify.disabled = self._check.disabled = settings.curve is not None
+
     def _follow(self) -> None:
         self._gallery.show()
         self._opener.show()
-        names = ["{}:{}".format(*ratio) for ratio in (*_RATIOS, self.experiment.drive_ratio)]
-        with self.controls.quietly():
-            set_options(self._ratio, dict.fromkeys(names), names[-1])
+        self._show_request()
+
+
+def _unit_of(quantity: str, time_unit: str) -> tuple[str, float]:
+    """The unit in which a quantity is shown, and the factor to it. That of a rate is divided by a time."""
+    units = Units.of(time_unit)
+    time = units.time, units.per_time
+    brief = ("µs", 1e3 * units.per_time) if units.time == "ms" else time
+    rate = units.frequency.replace("per ", "1/"), TAU * units.per_frequency
+    return {"time": time, "brief": brief, "rate": rate}.get(quantity, ("", 1.0))
+
+
+def _natural(settings: Settings) -> tuple[str, str, Callable[[float], float]]:
+    """What the user knows an oscillator by, the unit of that, and its value at an angular frequency."""
+    units = Units.of(settings.time_unit)
+    if _is_slow(settings):
+        return "period", units.time, lambda frequency: TAU / frequency
+    return "frequency", units.frequency, lambda frequency: frequency * units.per_frequency
+
+
+def _quoted(band: Band, *values: float) -> list[str]:
+    """Frequencies or periods, with enough digits to tell the edges of this band apart."""
+    digits = 2 + math.ceil(math.log10(max(abs(band.high) / (band.width or 1e-3), 11)))
+    return [f"{value:#.{min(digits, 12)}g}".removesuffix(".") for value in values]
+
+
+def _verdict(result: DriveComparison, settings: Settings) -> str:
+    if (band := result.simulated) is None:
+        words = "Not yet checked by simulation." if settings.curve is None else "Verifying needs a model's equations."
+        return f"<span class='amhf-quiet'>{words}</span>"
+    if not band.width > 0:
+        return "<b>✗ Not verified:</b> the simulation found no band."
+    noun, unit, shown = _natural(settings)
+    low, high, own = _quoted(band, *sorted(map(shown, (band.low, band.high))), shown(settings.frequency))
+    high, own = (f"{value} {unit}".strip() for value in (high, own))
+    locks = f"in simulation it locks natural {'periods' if noun == 'period' else 'frequencies'} from {low} to {high}"
+    if band.low <= settings.frequency <= band.high:
+        mark = "Simulated, with the warning below" if band.warnings else "✓ Verified"
+        return f"<b>{mark}:</b> {locks}, including the model's own, {own}."
+    advice, centred = "", result.drive.frequency * settings.frequency / ((band.low + band.high) / 2)
+    if result.kind != "smooth":
+        label, quantity, _ = _BOXES[result.kind]["light_period" if result.kind == "light" else "pulse_period"]
+        value = _unit_of(quantity, settings.time_unit)[1] * (centred / TAU if quantity == "rate" else TAU / centred)
+        advice = f" To lock that, set “{label}” to {_quoted(band, value)[0]}."
+    return f"<b>✗ Misses the model's own {noun}</b> of {own}: {locks}.{advice}"
 
 
 def _table(result: DriveComparison, settings: Settings, units: Units) -> str:
     rows = []
-    for each, (name, _) in zip((result.best, result.sine, result.square), _LOOKS, strict=True):
+    for name, each in {"best": result.best, **result.rivals}.items():
         locks = each.band.width > 1e-6 * result.best.band.width
         time = sig_figs(settings.frequency / TAU / each.rate, 3) if locks and each.rate else "never"
         share = f"{each.band.width / result.best.band.width:.0%}" if result.best.band.width else ""

@@ -11,7 +11,7 @@ from .._integrators.choice import METHODS
 from .._support import checks as check
 from .._support.atomic import write_atomically
 from ..design.drives import GOALS
-from ..design.rivals import LIMITS
+from ..design.rivals import KINDS, LIMITS
 from ..design.scaling import PAPER_POWER, PAPER_RATIO, suitable_scaling
 from ..errors import AmhfError
 from ..files import experiments
@@ -30,15 +30,16 @@ from .core.traits import Setting, flag, interval, pulse_list, shape, view_table
 
 MOST_SITES = 8
 
-# Three tags say what becomes of a setting. A new oscillator brings its own value of each that is `scaled`, and clears
-# each that is `derived` from those or is for `one_oscillator`. A change of a `request` discards the design's verdict.
+# Tags say what becomes of a setting. A new oscillator brings its own value of each that is `scaled`, and clears each
+# that is `derived` from those or is for `one_oscillator`. A change of a `request` discards the design's verdict, and a
+# change of one that shapes the `drive` discards the drive's.
 
 
 class _Oscillator(traitlets.HasTraits):
     """The settings of `ModelWidget`."""
 
-    model = Setting(fitzhugh_nagumo(), check.instance, Model).tag(request=True)
-    curve = Setting(None, check.instance, PeriodicCurve).tag(request=True)
+    model = Setting(fitzhugh_nagumo(), check.instance, Model).tag(request=True, drive=True)
+    curve = Setting(None, check.instance, PeriodicCurve).tag(request=True, drive=True)
     text = Setting(None, check.instance, str)
 
 
@@ -99,10 +100,21 @@ class _CoordinatedReset(traitlets.HasTraits):
 class _Drive(traitlets.HasTraits):
     """The settings of `DriveWidget`."""
 
-    drive_goal = Setting("band", check.choice, GOALS)
-    drive_limit = Setting("power", check.choice, LIMITS)
-    drive_ratio = Setting((1, 1), lambda _, ratio: checked_ratio(ratio))
-    drive_strength = Setting(None, check.number, 0, 1e50).tag(one_oscillator=True)
+    drive_kind = Setting(None, check.choice, KINDS).tag(drive=True, one_oscillator=True)
+    drive_goal = Setting("band", check.choice, GOALS).tag(drive=True)
+    drive_limit = Setting("power", check.choice, LIMITS).tag(drive=True)
+    drive_ratio = Setting((1, 1), lambda _, ratio: checked_ratio(ratio)).tag(drive=True)
+    drive_strength = Setting(None, check.number, 0, 1e50).tag(drive=True, one_oscillator=True)
+    light_amplitude = Setting(None, check.positive).tag(drive=True, one_oscillator=True)
+    light_duration = Setting(None, check.positive).tag(drive=True, one_oscillator=True)
+    light_period = Setting(None, check.positive).tag(drive=True, one_oscillator=True)
+    pulse_amplitude = Setting(None, check.number).tag(drive=True, one_oscillator=True)
+    pulse_width = Setting(None, check.positive).tag(drive=True, one_oscillator=True)
+    pulse_gap = Setting(None, check.number, 0).tag(drive=True, one_oscillator=True)
+    pulse_count = Setting(None, check.whole, 1, 2000).tag(drive=True, one_oscillator=True)
+    pulse_spacing = Setting(None, check.positive).tag(drive=True, one_oscillator=True)
+    pulse_period = Setting(None, check.positive).tag(drive=True, one_oscillator=True)
+    drive_verified = Setting(False, flag)
     simulated = Setting(False, flag)
 
 
@@ -153,7 +165,7 @@ class Experiment(_Oscillator, _Envelopes, _Carrier, _Ensemble, _Design, _Coordin
         self.update(**settings, **({} if model is None else {"model": model}))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in (*DESIGN_REQUEST, "rival", "text") and not getattr(self, "_updating", True):
+        if name in (*DESIGN_REQUEST, *DRIVE_REQUEST, "rival", "text") and not getattr(self, "_updating", True):
             self.update(**{name: value})
         elif name.startswith("_") or hasattr(type(self), name) or name in vars(self):
             super().__setattr__(name, value)
@@ -196,6 +208,8 @@ class Experiment(_Oscillator, _Envelopes, _Carrier, _Ensemble, _Design, _Coordin
                 self._scaled_for = identity
         if _request(self.values() | changes) != _request(self.values()):
             changes.setdefault("stage", "designed")
+        if any(changes[name] != getattr(self, name) for name in changes.keys() & DRIVE_REQUEST):
+            changes.setdefault("drive_verified", False)
         with self.hold_trait_notifications():
             self._updating = True
             try:
@@ -267,7 +281,8 @@ class Experiment(_Oscillator, _Envelopes, _Carrier, _Ensemble, _Design, _Coordin
 _SCALED, _DERIVED = set(Experiment.class_traits(scaled=True)), set(Experiment.class_traits(derived=True))
 _FOR_ONE_OSCILLATOR = dict.fromkeys(Experiment.class_traits(one_oscillator=True))
 DESIGN_REQUEST = tuple(Experiment.class_traits(request=True))
-OF_THE_OSCILLATOR = {*OSCILLATOR, *_SCALED, *_DERIVED, *_FOR_ONE_OSCILLATOR, "stage", "text"}
+DRIVE_REQUEST = tuple(Experiment.class_traits(drive=True))
+OF_THE_OSCILLATOR = {*OSCILLATOR, *_SCALED, *_DERIVED, *_FOR_ONE_OSCILLATOR, "stage", "drive_verified", "text"}
 """The settings that a new oscillator replaces."""
 
 

@@ -28,7 +28,7 @@ from .core.settings import NO_PERIOD, OSCILLATOR, Settings
 from .core.traits import Setting
 from .experiment import OF_THE_OSCILLATOR, origin
 from .file_opener import FileOpener, GalleryList, take_up, tried
-from .phase_response import oscillator, oscillator_notes, prc_series
+from .phase_response import main_prc, oscillator, oscillator_notes, prc_series
 from .plots.panel import Panel
 
 _NO_EQUATIONS = "# A curve has no equations.\n# Type some here, pick from the gallery, or press Undo.\n"
@@ -68,7 +68,8 @@ class ModelWidget(ExperimentWidget):
     def build(self) -> Iterable[Any]:
         make = self.controls
         self._gallery = GalleryList(self, "gallery", self._adopt)
-        self._stimulated = stock.Dropdown(description="stimulate", tooltip="The variable that the stimulus drives")
+        hint = "The stimulus is added to the rate of this variable, or to the value of this parameter"
+        self._stimulated = stock.Dropdown(description="stimulate", tooltip=hint)
         units = [("none", ""), *((unit, unit) for unit in SECONDS)]
         self._unit = stock.Dropdown(description="time unit", tooltip="What one unit of time is", options=units)
         self._preset = stock.Dropdown(description="preset", tooltip="A named set of values from the file")
@@ -133,7 +134,8 @@ class ModelWidget(ExperimentWidget):
                 f"is simulated.{asked}"
             )
         try:
-            self._effective.show("Effective PRC", phase_axis(), "z_eff", *prc_series(settings.z, None))
+            z = main_prc(result)
+            self._effective.show(f"{z.kind.capitalize()} PRC", phase_axis(), SYMBOLS[z.kind], *prc_series(z, None))
         except ModelError:  # `notes` says why
             self._effective.hide()
         model, phases = result.model, plot_phases(cycle_of(result).knots)
@@ -145,10 +147,11 @@ class ModelWidget(ExperimentWidget):
             in_legend=False,
         )
         time = Axis(settings.timed("time"), (0.0, result.period))
-        self._trace.show("One period", time, settings.label(model.stimulated), trace)
+        self._trace.show("One period", time, settings.label(model.observed), trace)
         source = f" <span class='amhf-quiet'>Source: {escape(model.source)}</span>" if model.source else ""
         period = with_unit(result.period, settings.time_unit, 7) + Units.of(settings.time_unit).beside(result.frequency)
-        return f"<b>{escape(model.name or 'Your model')}</b> oscillates with period {period}.{source}"
+        onward = " To stimulate it through this parameter, use the Drive tab." * (model.stimulated in model.parameters)
+        return f"<b>{escape(model.name or 'Your model')}</b> oscillates with period {period}.{onward}{source}"
 
     def notes(self, result: Reduction | PeriodicCurve, settings: Settings) -> Iterable[str]:
         return [*oscillator_notes(settings), *[NO_PERIOD] * settings.lacks_period]
@@ -232,7 +235,11 @@ class ModelWidget(ExperimentWidget):
         self._opener.show()
         self._show_text()
         with self.controls.quietly():
-            set_options(self._stimulated, model.variables, model.stimulated)
+            inputs = [
+                (name + " (parameter)" * (name in model.parameters), name)
+                for name in (*model.variables, *model.parameters)
+            ]
+            set_options(self._stimulated, inputs, model.stimulated)
             set_options(self._preset, ["", *model.presets], "")
             self._unit.value, self._undo.disabled = model.time_unit, not (self._earlier or self._opener.is_waiting)
             self._stimulated.disabled = self._unit.disabled = not has_model

@@ -42,11 +42,17 @@ def oscillator(settings: Settings) -> Reduction | PeriodicCurve:
     return settings.reduction
 
 
+def main_prc(reduction: Reduction) -> PeriodicCurve:
+    """The effective PRC; or the ordinary one if a parameter is stimulated, since that takes no carrier."""
+    model = reduction.model
+    return reduction.ordinary_prc if model.stimulated in model.parameters else reduction.effective_prc
+
+
 def oscillator_notes(settings: Settings) -> Iterable[str]:
-    """Warnings about the oscillator, and why it has no effective PRC if it has none."""
+    """Warnings about the oscillator, and why it has no `main_prc` if it has none."""
     yield from getattr(oscillator(settings), "warnings", ())
     try:
-        settings.curve or settings.z  # noqa: B018
+        _ = settings.curve or main_prc(settings.reduction)
     except ModelError as refusal:
         yield str(refusal)
 
@@ -115,11 +121,15 @@ class PhaseResponseWidget(ExperimentWidget):
             title = f"{result.kind.capitalize()} PRC{', fitted to the samples' * isinstance(result, MeasuredCurve)}"
             return f"At the cursor: {self._draw_effective(result, title, result, settings)}."
         model, index = result.model, dynamics_of(result.model).stimulated
-        phases, name = plot_phases(cycle_of(result).knots), model.stimulated
-        states, prc = result.cycle(phases), result.prc(phases)[:, index]
-        here, response = result.cycle(settings.phase), result.prc(settings.phase)[index]
+        phases, name, by_parameter = (
+            plot_phases(cycle_of(result).knots),
+            model.observed,
+            model.stimulated in model.parameters,
+        )
+        states, here, at = result.cycle(phases), result.cycle(settings.phase), np.append(phases, settings.phase)
+        *prc, response = result.ordinary_prc(at) if by_parameter else result.prc(at)[:, index]
         self._prc.show(
-            f"(a) PRC of {name}",
+            f"(a) PRC of {model.stimulated}",
             phase_axis(),
             "z₁",
             Line(phases, prc, theme.RESPONSE, "phase response", in_legend=False),
@@ -128,9 +138,9 @@ class PhaseResponseWidget(ExperimentWidget):
         try:
             measured = _bursts(settings) if settings.measure else None
             effective = ", " + self._draw_effective(result.effective_prc, "(b) Effective PRC", measured, settings)
-        except ModelError:  # `notes` says why
+        except ModelError as refusal:  # `notes` says why, unless it is only that a parameter takes no carrier
             self._effective.hide()
-            effective = ""
+            effective = f". {escape(str(refusal)).removesuffix('.')}" * by_parameter
         across, up = plane(model)
         self._plane.show(
             "(c) The cycle",

@@ -255,7 +255,7 @@ class Controls:
             self._showing = before
 
 
-def set_options(dropdown: Any, options: Iterable[str], value: str) -> None:
+def set_options(dropdown: Any, options: Iterable[str | tuple[str, str]], value: str) -> None:
     """Give a drop-down list its options and its value in one message."""
     with dropdown.hold_sync():
         if dropdown.options != (options := tuple(options)):

@@ -43,12 +43,18 @@ CONTROL_NAMES = {f"{option}=": f"the list “{label}”" for option, label in LI
     "kind='effective'": "“effective PRC”",
     "kind='ordinary'": "in the list “table holds”, choose “ordinary PRC”",
     "method='direct'": "the direct simulation",
+    "light_amplitude": "“brightness”",
+    "light_duration": "“light on”",
     "period=": "",
+    "pulse_count": "“pulses”",
     "Reduce the model at {}, and use that PRC": "Set {} in the model",
     "reset_amplitude": "the amplitude",
     "reset_coupling": "the coupling",
     "sample_rate": "rate",
     "time_unit": "the time unit",
+    "Use a Drive and the ordinary PRC, or stimulate a variable": (
+        "Use the Drive tab, or choose a variable in the list “stimulate” of the Model tab"
+    ),
     "use reduce(model).effective_prc": "switch off “measure by bursts”",
     "volts": "the box “volts”",
     "with model.replace(initial=dict(zip(model.variables, reduction.cycle(0)))).": "by editing the initial values.",
