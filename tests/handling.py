@@ -27,6 +27,7 @@ WIDGETS = [
     amhf.CoordinatedResetWidget,
     amhf.DriveWidget,
 ]
+WITHOUT_CARRIER = [amhf.ModelWidget, amhf.PhaseResponseWidget, amhf.DriveWidget]
 
 
 def small(**settings):

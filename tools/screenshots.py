@@ -23,6 +23,8 @@ WIDGETS = {
     "design": "amhf.DesignWidget(model=amhf.models.hodgkin_huxley(), stage='verified')",
     "coordinated_reset": "amhf.CoordinatedResetWidget(moment=540)",
     "drive": "amhf.DriveWidget(simulated=True)",
+    "pulses": "amhf.DriveWidget(model=amhf.models.subthalamic_neuron(), drive_verified=True)",
+    "light": "amhf.DriveWidget(model=amhf.models.circadian_pacemaker(), drive_verified=True)",
     "workbench": "amhf.Workbench(tab='Envelope')",
     "gain": (ROOT / "docs/guides/write-a-widget.md").read_text("utf-8").split("```python\n")[1].partition("```")[0],
 }

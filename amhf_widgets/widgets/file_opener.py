@@ -43,6 +43,7 @@ _CHOICES: dict[str, Any] = {
     "encoding": ("UTF-8", "UTF-16-LE", "UTF-16-BE", "UTF-32", "cp1250", "cp1252", "cp1257", "GBK", "Shift-JIS"),
 }
 _LIMITS = {"band": "the band", "cap": "the amplitude cap", "drive_strength": "the drive's strength", "noise": "noise"}
+_LIMITS |= {"light_amplitude": "the light's brightness", "pulse_amplitude": "the pulses' amplitude"}
 _KEPT_TABLES = 20
 _INVISIBLE = {"\t": "tab", " ": "space"}
 

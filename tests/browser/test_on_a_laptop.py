@@ -206,3 +206,21 @@ def test_a_table_becomes_a_drive_and_the_sites_follow_a_drag(run, tmp_path):
             reset.drag(reset.panel("Envelope").locator("g.object_grp").last, 120)
         notebook.prints("w.experiment.reset_envelope", "rival")
         assert notebook.errors == []
+
+
+def test_a_newcomer_verifies_and_downloads_a_light_schedule(run, tmp_path):
+    with run("d = amhf.DriveWidget(); d", **LAPTOP) as notebook:
+        drive = notebook.widget("The best drive")
+        with drive.redrawn():
+            drive.control("model").locator("select").select_option("Human circadian pacemaker")
+        expect(drive.control("strength")).to_be_hidden()
+        with drive.redrawn():
+            drive.type("light on (h)", "10")
+        drive.press("Verify")
+        expect(drive.box).to_contain_text("✓ Verified")
+        assert drive.box.bounding_box()["height"] < 647
+        drive.tab("File")
+        force = np.loadtxt(drive.download("Download the stimulus", tmp_path), delimiter=",", skiprows=1)[:, 1]
+        assert (force.min(), force.max(), round(24 * force.mean() / 20, 1)) == (0, 20, 10)
+        expect(drive.box).to_contain_text("200 lux × h")
+        assert notebook.errors == []

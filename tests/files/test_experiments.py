@@ -37,7 +37,7 @@ def test_version_1_is_migrated_whole(file, tmp_path):
     old, new = json.loads((DATA / file).read_bytes())["settings"], saved["settings"]
     if old["curve"]:
         old["curve"] |= {"kind": "effective", "advance": "positive", "scale": 1} | ADDED_IN_3
-    assert (saved["version"], {name: new[name] for name in old}) == (3, old)
+    assert (saved["version"], {name: new[name] for name in old}) == (4, old)
     migrated, defaults = amhf.Experiment.load(tmp_path / file).values(), amhf.Experiment().values()
     assert all(migrated[name] == defaults[name] for name in new.keys() - old.keys())
 
@@ -76,6 +76,18 @@ def test_version_3_files_open_for_good(tmp_path):
     assert (experiment.curve.errors[0], experiment.curve.stimulus_unit) == (0.1, "pA")
     assert "# the damping" in experiment.text
     assert amhf.PhaseResponseWidget(experiment).panels[1].zoomed == ((1, 2), None)
+
+
+def test_version_4_files_open_for_good(tmp_path):
+    """Nor this one."""
+    experiment = amhf.Experiment.load(DATA / "experiment_v4.json")
+    stored, saved = (
+        json.loads(path.read_bytes()) for path in (DATA / "experiment_v4.json", experiment.save(tmp_path / "e"))
+    )
+    assert {key: saved["settings"][key] for key in stored["settings"]} == stored["settings"]
+    result = amhf.DriveWidget(experiment).result
+    assert (experiment.model.stimulated, experiment.pulse_count, result.simulated.width > 0) == ("light", 3, True)
+    assert (result.drive.period, result.drive.amplitude, result.drive.mean) == pytest.approx((24.1, 15, 150 / 24.1))
 
 
 def test_an_older_files_curve_is_the_one_that_was_saved_even_if_it_would_be_refused_today(tmp_path):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from handling import WIDGETS, control, plots, report, series, small, text
+from handling import WIDGETS, WITHOUT_CARRIER, control, plots, report, series, small, text
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -231,6 +231,8 @@ def test_a_design_speaks_hertz_and_refuses_with_a_remedy():
 def test_every_widget_makes_sense_for_every_gallery_model(name):
     experiment = small(model=amhf.models.GALLERY[name](), oscillators=8)
     for kind in WIDGETS:
+        if experiment.model.stimulated in experiment.model.parameters and kind not in WITHOUT_CARRIER:
+            continue  # test_light_and_pulses.py checks how these refuse
         widget = kind(experiment)
         result = widget.result
         assert "amhf-note" not in text(widget), text(widget)

@@ -67,7 +67,9 @@ def test_the_drive_widget_shows_the_reference_bands_and_tongues(neuron):
 @pytest.mark.parametrize("name", amhf.models.GALLERY)
 def test_the_drive_widget_opens_on_any_model_with_no_warning(name):
     widget = amhf.DriveWidget(model=amhf.models.GALLERY[name]())
-    assert widget.result.best.band.width >= widget.result.sine.band.width * (1 - 1e-6) > 0
+    assert (
+        widget.result.best.band.width >= max(each.band.width for each in widget.result.rivals.values()) * (1 - 1e-6) > 0
+    )
     assert "amhf-note" not in text(widget)
 
 

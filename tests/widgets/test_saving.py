@@ -33,7 +33,9 @@ def fiddle(widget, rng):
         label = getattr(part, "description", "")
         if rng.random() < 0.4 or label in SLOW | NOT_SETTINGS or getattr(part, "disabled", False) or not part.comm:
             continue
-        if isinstance(part, ipywidgets.FloatSlider | ipywidgets.FloatLogSlider):
+        if "amhf-suited" in part.get_state()["_dom_classes"]:
+            part.value = f"{float(part.placeholder) * 0.9:.1g}" if part.placeholder[:1].isdigit() else ""
+        elif isinstance(part, ipywidgets.FloatSlider | ipywidgets.FloatLogSlider):
             type_in(widget, label, f"{part.value * rng.uniform(0.9, 1.1):.{1 if label == 'sites' else 5}g}")
         elif isinstance(part, ipywidgets.FloatText):
             part.value = part.value * 1.0001 if label != "seed" else 5
