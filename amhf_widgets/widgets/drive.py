@@ -170,7 +170,7 @@ def _designed(settings: Settings) -> DriveComparison:
             request = _filled_request(settings)
             z, drives, strength = request.z, request.drives(ratio), request.amplitude
             is_day = math.isclose(request.period * SECONDS.get(settings.time_unit, 0), SECONDS["day"])
-            names = ["plain burst" if kind == "pulses" else "12:12 day" if is_day else "half on"]
+            names = ["plain burst" if kind == "pulses" else "12:12 day" if is_day else "half-lit day"]
         best, *rivals = (judged(z, drive, ratio) for drive in drives)
     return DriveComparison(kind, z, strength, best, dict(zip(names, rivals, strict=True)))
 
@@ -314,13 +314,16 @@ class DriveWidget(ExperimentWidget):
         self._facts.value = formatting.table_html(["drive", "period", "peak", "root mean square"], [["best", *facts]])
         rate = units.rate(drive.frequency) if units.frequency else f"the angular frequency {drive.frequency:.6g}"
         assumed = f" {escape(assumptions(z))}" if isinstance(z, MeasuredCurve) else ""
+        name, rival = next(iter(result.rivals.items()))
+        if result.kind != "smooth" and rival.band.width > 0.995 * result.best.band.width:
+            assumed = f" Here the {name} does about as well.{assumed}"
         if result.kind == "light":
             lit = units.duration(drive.period * drive.mean / drive.amplitude)
             return f"The best schedule adds {escape(facts[1])} for {lit} in every {facts[0]}.{assumed}"
         if drive.pulse:
             onsets = [sig_figs(onset * units.per_time) for onset in drive.onsets[:8]] + ["…"] * (len(drive.onsets) > 8)
             times = f"{', '.join(onsets)} {units.time}".strip()
-            return f"The best train runs at {rate}, with pulses at {times}."
+            return f"The best train runs at {rate}, with pulses at {times}.{assumed}"
         return f"The best drive runs at {rate}, with a peak of {escape(facts[1])}.{assumed}"
 
     def notes(self, result: DriveComparison, settings: Settings) -> Iterable[str]:
@@ -344,23 +347,29 @@ class DriveWidget(ExperimentWidget):
         # A pulse or a switch at the time 0 would lie on the panel's edge.
         period, room = result.drive.period * units.per_time, 0.015 * (result.kind != "smooth")
         axis = Axis(units.time_label("time"), (-room * period, period))
-        self._waves.show("(b) One period of each drive", axis, settings.with_stimulus_unit("force"), *waves[::-1])
+        # The best light is often on just when its rival is, so there the rival's dashes are drawn on top.
+        label, order = ("added light", 1) if result.kind == "light" else ("force", -1)
+        self._waves.show("(b) One period of each drive", axis, settings.with_stimulus_unit(label), *waves[::order])
 
     def _draw_bands(self, result: DriveComparison, settings: Settings) -> None:
         ((name, rival),), (noun, unit, shown) = result.rivals.items(), _natural(settings)
         bands = [("best", result.best.band, theme.OPTIMAL), (name, rival.band, theme.RIVAL)]
         if result.simulated and np.isfinite(result.simulated.width):
             bands.insert(0, ("simulated", result.simulated, theme.OPTIMAL_ALTERNATE))
-        bars, rows = [], []
+        bars, rows = list[Series](), []
         for row, (name, band, color) in enumerate(bands):
             low, high = sorted(map(shown, (band.low, band.high)))
             bars.append(bar(low, high, row, name, color, name))
             label = "best, simulated" if band is result.simulated else f"{name}, by theory"
             share = f"{band.width / result.best.band.width:.0%}" if result.best.band.width else ""
             rows.append([label + " (doubtful)" * bool(band.warnings), *_quoted(result.best.band, low, high), share])
-        own = Rule(x=shown(settings.frequency), color=theme.CHOSEN, label=f"its own {noun}")
+        own = shown(settings.frequency)
+        bars += [
+            Rule(x=own, color=theme.CHOSEN, label=f"its own {noun}", dashed=False),
+            Text(own, 0.5, theme.CHOSEN, text="its own", anchor=(0.5, 0)),
+        ]
         axis = Axis(f"natural {noun} ({unit or 'angular'})")
-        self._bands.show("(c) The oscillators that lock", axis, row_axis([name for name, *_ in bands]), *bars, own)
+        self._bands.show("(c) The oscillators that lock", axis, row_axis([name for name, *_ in bands]), *bars)
         edges = [f"{word} ({unit})" if unit else word for word in ("from", "to")]
         self._table.value = formatting.table_html([f"natural {noun}", *edges, "share"], rows)
 
@@ -435,6 +444,8 @@ class DriveWidget(ExperimentWidget):
     def _follow(self) -> None:
         self._gallery.show()
         self._opener.show()
+        for box in self._boxes.values():  # the values that suited the last oscillator
+            box.placeholder = "automatic"
         self._show_request()
 
 

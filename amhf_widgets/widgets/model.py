@@ -150,7 +150,9 @@ class ModelWidget(ExperimentWidget):
         self._trace.show("One period", time, settings.label(model.observed), trace)
         source = f" <span class='amhf-quiet'>Source: {escape(model.source)}</span>" if model.source else ""
         period = with_unit(result.period, settings.time_unit, 7) + Units.of(settings.time_unit).beside(result.frequency)
-        onward = " To stimulate it through this parameter, use the Drive tab." * (model.stimulated in model.parameters)
+        onward = f" To stimulate {escape(model.stimulated)}, use the Drive tab." * (
+            model.stimulated in model.parameters
+        )
         return f"<b>{escape(model.name or 'Your model')}</b> oscillates with period {period}.{onward}{source}"
 
     def notes(self, result: Reduction | PeriodicCurve, settings: Settings) -> Iterable[str]:

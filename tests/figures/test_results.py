@@ -235,3 +235,25 @@ def test_every_display_has_the_results_warnings(neuron, paper_stimulus):
         assert result.warnings[0] in forms["text/plain"]
         assert "image/png" not in forms
     assert doubts[0] in words(Verification(1, 2, Band(1, 2, doubts), SimulatedBand(1, 2)))
+
+
+def test_a_train_and_its_response_show_brief_pulses_whole(neuron):
+    pulse = amhf.Pulse.biphasic(3, 0.01)
+    response, train = neuron.pulse_response(pulse), amhf.Drive.train(pulse, [0, 7, 30], neuron.frequency)
+    phases, gains = drawn(response)
+    assert gains == pytest.approx(response(phases))
+    assert "Pulse response of FitzHugh–Nagumo" in words(response)
+    time, force = drawn(train)
+    assert time[force == 3] == pytest.approx([0, 0.01, 7, 7.01, 30, 30.01], abs=1e-6)
+    assert "Its mean is zero. A period has 3 pulses of duration 0.02." in words(train)
+    assert "Its mean is 5 lux." in words(amhf.Drive.steps([(6, 20), (18, 0)], unit="lux"))
+
+
+def test_a_stimulated_parameter_shows_its_own_prc_or_why_it_has_none():
+    lit, dark = (amhf.reduce(amhf.models.circadian_pacemaker(light=level)) for level in (10, 0))
+    phases, z = drawn(lit)
+    assert z == pytest.approx(lit.ordinary_prc(phases))
+    assert ("A carrier makes no sense" in words(lit), "There is no PRC at light = 0" in words(dark)) == (True, True)
+    day = amhf.Drive.steps([(12, 20), (12, 0)])
+    said = words(amhf.verify_stimulus(dark.model, day, TAU / 24.01, TAU / 23.99))
+    assert ("There is no PRC" in said, "simulated" in said, "nan" in said) == (True, True, False)

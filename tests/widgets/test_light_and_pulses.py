@@ -1,5 +1,6 @@
 """Light, device pulses and stimulated parameters, as the widgets offer them."""
 
+import contextlib
 import csv
 import io
 import re
@@ -51,8 +52,8 @@ def test_the_pacemaker_opens_on_light_and_a_change_withdraws_the_verdict(tmp_pat
     control(widget, "Verify").click()
     control(widget, "file").value = "pulses"
     table = download(widget, "stimulus")
-    assert table == amhf.stimulus_bytes(widget.result.drive, "pulses")
-    assert len(list(csv.DictReader(io.StringIO(table.decode("utf-8-sig"))))) == 1
+    (row,) = csv.DictReader(io.StringIO(table.decode("utf-8-sig")))
+    assert [float(row[key]) for key in ("start (s)", "end (s)", "amplitude (lux)")] == pytest.approx([0, 8 * 3600, 20])
     assert "160 lux × h" in text(widget)
     again = amhf.DriveWidget(amhf.Experiment.load(widget.experiment.save(tmp_path / "saved.json")))
     assert ("✓ Verified" in shown(again), download(again, "stimulus")) == (True, table)
@@ -117,12 +118,21 @@ def test_the_model_tab_can_stimulate_a_parameter(neuron):
     assert (widget.result.model.stimulated, "amhf-note" in text(widget)) == ("I", False)
     trace, prc = plots(widget)
     assert (trace.y.label, prc.title) == ("v", "Ordinary PRC")
-    for line in (prc.series[-1], plots(amhf.PhaseResponseWidget(widget.experiment))[0].series[0]):
+    assert "Use the Drive tab" in shown(response := amhf.PhaseResponseWidget(widget.experiment))
+    for line in (prc.series[-1], plots(response)[0].series[0]):
         assert line.y == pytest.approx(neuron.prc(line.x)[:, 0], abs=1e-4)  # since I is added to the rate of v
     exec(widget.code(), names := {})
     assert names["experiment"].model == widget.experiment.model
     control(widget, "Undo").click()
     assert control(widget, "stimulate").value == "v"
+
+
+@pytest.mark.parametrize("kind", WITHOUT_CARRIER)
+def test_a_parameter_with_no_prc_is_explained(kind):
+    widget = kind(model=amhf.models.circadian_pacemaker(light=0))
+    with contextlib.suppress(amhf.AmhfError):
+        widget.result  # noqa: B018
+    assert "There is no PRC at light = 0" in text(widget)
 
 
 @pytest.mark.thorough
