@@ -183,7 +183,9 @@ class LightRequest:
         best = optimal_drive(self.z, TAU / self.period, bounds=(0, self.amplitude), mean=mean, ratio=ratio)
         # The day starts when the light comes on after the longest night.
         shape = ripple_of(best).force
-        dawn = shape.x[1 + np.argmax(np.diff(shape.x) * (shape.c[0] == 0))]
+        jumps = shape.c[0] - np.roll(shape.c[0], 1)
+        dawns, dusks = shape.x[:-1][jumps > 0], shape.x[:-1][jumps < 0]
+        dawn = max(dawns, key=lambda phase: ((phase - dusks) % TAU).min(), default=0.0)
         half = [(self.period / 2, self.amplitude), (self.period / 2, 0)]
         return [best.shifted(-dawn), Drive.steps(half, **units_for(self.z))]
 
@@ -208,7 +210,7 @@ class TrainRequest:
     def drives(self, ratio: Ratio) -> list[Drive]:
         """The best train, and the same pulses in one burst at the highest rate."""
         best = optimal_train(self.z, TAU / self.period, self.count, self.spacing, ratio=ratio)
-        return [best, replace(best, onsets=self.spacing * np.arange(self.count), name="burst")]
+        return [best, replace(best, onsets=self.spacing * np.arange(self.count, dtype=np.float64), name="burst")]
 
 
 Request = TypeVar("Request", LightRequest, TrainRequest)

@@ -418,7 +418,7 @@ class DriveWidget(ExperimentWidget):
         """Show the settings in the user's units. One that is None shows, paler, the value that the `result` has."""
         for name, (label, quantity, _) in _BOXES.get(_kind(settings), {}).items():
             box, (unit, factor) = self._boxes[name], _unit_of(quantity, settings.time_unit)
-            used = result and getattr(_filled_request(settings), name.partition("_")[2])
+            used = getattr(_filled_request(settings), name.partition("_")[2]) if result else None
             given, automatic = (
                 "" if value is None else f"{factor / value if quantity == 'rate' else value * factor:.{digits}g}"
                 for value, digits in ((getattr(settings, name), 12), (used, 7))

@@ -187,8 +187,8 @@ def test_a_measured_curve_comes_back_equal_with_its_warnings(noise, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version": 1', b'"version": 4', "Upgrade"),
-        (b'"version": 1', b'"version": 4.0', "version 4, .* Upgrade"),
+        (b'"version": 1', b'"version": 5', "Upgrade"),
+        (b'"version": 1', b'"version": 5.0', "version 5, .* Upgrade"),
         ("Ω".encode(), "Ω".encode("cp1253"), "again as UTF-8"),
         (b"amhf-experiment", b"other", "not a saved experiment"),
         (b'"power": 0.3', b'"power": NaN', "power must be finite"),

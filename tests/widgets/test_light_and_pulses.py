@@ -118,7 +118,8 @@ def test_the_model_tab_can_stimulate_a_parameter(neuron):
     assert (widget.result.model.stimulated, "amhf-note" in text(widget)) == ("I", False)
     trace, prc = plots(widget)
     assert (trace.y.label, prc.title) == ("v", "Ordinary PRC")
-    assert "Use the Drive tab" in shown(response := amhf.PhaseResponseWidget(widget.experiment))
+    response = amhf.PhaseResponseWidget(widget.experiment)
+    assert "Use the Drive tab" in shown(response)
     for line in (prc.series[-1], plots(response)[0].series[0]):
         assert line.y == pytest.approx(neuron.prc(line.x)[:, 0], abs=1e-4)  # since I is added to the rate of v
     exec(widget.code(), names := {})

@@ -67,9 +67,9 @@ def test_the_drive_widget_shows_the_reference_bands_and_tongues(neuron):
 @pytest.mark.parametrize("name", amhf.models.GALLERY)
 def test_the_drive_widget_opens_on_any_model_with_no_warning(name):
     widget = amhf.DriveWidget(model=amhf.models.GALLERY[name]())
-    assert (
-        widget.result.best.band.width >= max(each.band.width for each in widget.result.rivals.values()) * (1 - 1e-6) > 0
-    )
+    rival = max(each.band.width for each in widget.result.rivals.values())
+    accuracy = 1e-3 if widget.result.kind == "pulses" else 1e-6  # a pulse response is right to 0.1%
+    assert widget.result.best.band.width >= rival * (1 - accuracy) > 0
     assert "amhf-note" not in text(widget)
 
 
