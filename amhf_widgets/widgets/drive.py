@@ -316,7 +316,8 @@ class DriveWidget(ExperimentWidget):
         assumed = f" {escape(assumptions(z))}" if isinstance(z, MeasuredCurve) else ""
         name, rival = next(iter(result.rivals.items()))
         if result.kind != "smooth" and rival.band.width > 0.995 * result.best.band.width:
-            assumed = f" Here the {name} does about as well.{assumed}"
+            is_wider = rival.band.width > 1.005 * result.best.band.width  # as when it has more hours of light
+            assumed = f" Here the {name} {'locks a wider band' if is_wider else 'does about as well'}.{assumed}"
         if result.kind == "light":
             lit = units.duration(drive.period * drive.mean / drive.amplitude)
             return f"The best schedule adds {escape(facts[1])} for {lit} in every {facts[0]}.{assumed}"
@@ -331,8 +332,9 @@ class DriveWidget(ExperimentWidget):
         if settings.simulated and settings.curve is not None:
             yield "Nothing is simulated, since that needs one oscillator's equations. Pick a model to check a drive."
         for warning in (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ())):
-            # The engine's hints about a mistuned drive are written for Python.
+            # These parts of the engine's warnings are not in the vocabulary.
             warning = re.sub(r"pass ratio=\((\d+), (\d+)\)", r"set “ratio” to \1:\2", warning)
+            warning = warning.replace("amplitude", "brightness") if result.kind == "light" else warning
             yield warning.partition(" In Python a frequency")[0]
 
     def _draw_waves(self, result: DriveComparison, settings: Settings, units: Units) -> None:
