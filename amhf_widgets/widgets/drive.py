@@ -248,8 +248,8 @@ class DriveWidget(ExperimentWidget):
 
     def build(self) -> Iterable[Any]:
         make, experiment = self.controls, self.experiment
-        self._prc, self._waves = Panel(height=150), Panel(height=150)
-        self._bands, self._table = Panel(0.56, 165, hint="drag to zoom"), formatting.summary()
+        self._prc, self._waves = Panel(height=140), Panel(height=140)
+        self._bands, self._table = Panel(0.56, 150, hint="drag to zoom"), formatting.summary()
         self._gallery = GalleryList(self, "model", self._adopt)
         self._kind = stock.Dropdown(description="drive", tooltip="What your source can play", options=_KINDS)
         make.on_edit(self._kind, lambda kind: experiment.update(drive_kind=kind))
