@@ -53,7 +53,7 @@ with tempfile.TemporaryDirectory() as folder, jupyterlab(folder) as lab:
                     shoot(notebook, output, f"{name}-{width}-{theme.lower()}")
             assert notebook.errors == [], notebook.errors
 (ROOT / "docs/images").mkdir(exist_ok=True)
-for name in WIDGETS.keys() - {"tongue_map"}:
+for name in WIDGETS.keys() - {"tongue_map", "pulses", "light"}:
     picture = Image.open(ROOT / "screenshots" / f"{name}-1366-light.png").convert("RGB")
     picture.quantize(256, Image.Quantize.FASTOCTREE).save(ROOT / "docs/images" / f"{name}.png", optimize=True)
 shown = amhf.reduce(amhf.models.fitzhugh_nagumo()).effective_prc._repr_mimebundle_()

@@ -223,7 +223,7 @@ class DriveWidget(ExperimentWidget):
     """
 
     title = "The best drive"
-    _about = "A force with no carrier: smooth, light or device pulses. Press Verify, and download it under File."
+    _about = "A force with no carrier. Choose its kind, press Verify, and open File."
     depends_on = (*DRIVE_REQUEST, "drive_verified", "simulated")
 
     tab = Setting(_TABS[0], check.choice, _TABS)
@@ -280,7 +280,7 @@ class DriveWidget(ExperimentWidget):
         source = layout.row(opener.button, opener.label, name="amhf-double")
         own = (control for group in self._groups.values() for control in group)
         return (
-            layout.grid(self._gallery.dropdown, self._kind, source, *own, self._ratio),
+            layout.grid(self._gallery.dropdown, source, self._kind, *own, self._ratio),
             layout.More(self._check, make.detuning()),
             opener.questions,
             layout.row(self._verify, self._verdict),
@@ -362,18 +362,20 @@ class DriveWidget(ExperimentWidget):
         for row, (name, band, color) in enumerate(bands):
             low, high = sorted(map(shown, (band.low, band.high)))
             bars.append(bar(low, high, row, name, color, name))
-            label = "best, simulated" if band is result.simulated else f"{name}, by theory"
+            label = "best, simulated" if band is result.simulated else name
             share = f"{band.width / result.best.band.width:.0%}" if result.best.band.width else ""
             rows.append([label + " (doubtful)" * bool(band.warnings), *_quoted(result.best.band, low, high), share])
         own = shown(settings.frequency)
         bars += [
-            Rule(x=own, color=theme.CHOSEN, label=f"its own {noun}", dashed=False),
-            Text(own, 0.5, theme.CHOSEN, text="its own", anchor=(0.5, 0)),
+            Rule(x=own, color=theme.CHOSEN, dashed=False),
+            Points(own, -len(bands), theme.CHOSEN, f"its own {noun}", size=60, data=Data([own], "its own")),
         ]
         axis = Axis(f"natural {noun} ({unit or 'angular'})")
-        self._bands.show("(c) The oscillators that lock", axis, row_axis([name for name, *_ in bands]), *bars)
+        self._bands.show(
+            "(c) The oscillators that lock", axis, row_axis([*(name for name, *_ in bands), "its own"]), *bars
+        )
         edges = [f"{word} ({unit})" if unit else word for word in ("from", "to")]
-        self._table.value = formatting.table_html([f"natural {noun}", *edges, "share"], rows)
+        self._table.value = formatting.table_html([noun, *edges, "share"], rows)
 
     def _draw_tongues(self, strength: float, settings: Settings) -> None:
         top, series = 2 * (strength or _suitable_strength(settings)), list[Series]()
