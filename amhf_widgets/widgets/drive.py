@@ -248,7 +248,7 @@ class DriveWidget(ExperimentWidget):
 
     def build(self) -> Iterable[Any]:
         make, experiment = self.controls, self.experiment
-        self._prc, self._waves = Panel(height=140), Panel(height=140)
+        self._prc, self._waves = Panel(height=150), Panel(height=150)
         self._bands, self._table = Panel(0.56, 150, hint="drag to zoom"), formatting.summary()
         self._gallery = GalleryList(self, "model", self._adopt)
         self._kind = stock.Dropdown(description="drive", tooltip="What your source can play", options=_KINDS)
