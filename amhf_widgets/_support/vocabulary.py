@@ -37,6 +37,11 @@ def term(name: str) -> str:
     return _current.get(({}, None))[0].get(name, name)
 
 
+def is_on_screen() -> bool:
+    """Whether the reader has controls in front of them, and no code."""
+    return bool(_current.get(({}, None))[0])
+
+
 def offer(argument: str, *values: object, between: str = " or ") -> str:
     """Advice to give an argument one of these values, or on a screen to choose one in the list that stands for it."""
     if (control := term(f"{argument}=")) == f"{argument}=":

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.optimize import brentq
 
+from .._support import polynomials
 from .._support.checks import SECONDS, Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_time, term
@@ -18,11 +19,11 @@ from ..locking.phase_equation import Band, interaction, locked_phases, locking_i
 from ..reduction.phase_reduction import Reduction
 from ..waveforms.carrier import Carrier, ripple_of
 from ..waveforms.curve import PeriodicCurve, units_for
-from ..waveforms.drive import Drive, Pulse
+from ..waveforms.drive import Drive, Pulse, drive_of
 from ..waveforms.envelope import Envelope, profile_of
-from ..waveforms.forcing import Ratio
+from ..waveforms.forcing import Ratio, folded_curve
 from ..waveforms.stimulus import Stimulus, in_whole_cycles
-from .drives import optimal_drive
+from .drives import optimal_drive, switched
 from .goals import AmplitudeCap, Cover, checked_band, checked_carrier_ratio, checked_curve, magnitude
 from .pontryagin import optimal_envelope, widest_envelope
 from .scaling import rounded
@@ -179,8 +180,12 @@ class LightRequest:
                 f"Light that is on for {quoted_time(self.duration)} leaves no night in a day of "
                 f"{quoted_time(self.period)}. Shorten {term('light_duration')}."
             )
-        mean = self.duration and self.amplitude * self.duration / self.period
-        best = optimal_drive(self.z, TAU / self.period, bounds=(0, self.amplitude), mean=mean, ratio=ratio)
+        # The brightness is the user's own, so it is kept even where a dimmer light for longer would do more.
+        share = self.duration / self.period if self.duration else None
+        shape = switched(folded_curve(checked_curve(self.z, "ordinary"), ratio), "band", (0, self.amplitude), share)
+        best = replace(
+            drive_of(polynomials.folded(shape, 1, ratio[0]), TAU / self.period, "optimal"), **units_for(self.z)
+        )
         # The day starts when the light comes on after the longest night.
         shape = ripple_of(best).force
         jumps = shape.c[0] - np.roll(shape.c[0], 1)

@@ -10,7 +10,7 @@ from .._support import polynomials
 from .._support.checks import Array
 from .._support.machine import one_thread
 from .._support.polynomials import TAU
-from .._support.vocabulary import quoted_frequency, term
+from .._support.vocabulary import is_on_screen, quoted_frequency, term
 from ..errors import AmhfError
 from ..models.model import dynamics_of
 from ..reduction.asymptotic_phase import phases_after
@@ -81,7 +81,15 @@ def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlati
         z = z.member  # the rest is judged on one oscillator
         correlation = correlation_of(z, forcing)
     if cycle and is_simulated and not reason:
-        return [*found, *_missed_in_simulation(z, cycle, forcing)]
+        if z.kind != "pulse" and correlation.gain < 1e-6 * max(map(abs, z.bounds)):
+            return [*found, _CANCELLING]
+        if (
+            (reason := _missed_in_simulation(z, cycle, forcing))
+            and z.kind != "pulse"
+            and getattr(forcing.stimulus, "pulse", None)
+        ):
+            return [*found, "The ordinary PRC misses much of what these pulses do. Use pulse_response(train.pulse)."]
+        return [*found, *[_too_large(reason)] * bool(reason)]
     if reason or not (cycle or has_carrier):
         return [*found, *([_too_large(reason)] if reason else _beyond_first_order(depth, forcing, correlation))]
     if cycle and not (share := neglected.displacement(cycle, forcing)) <= _LARGEST_DISPLACEMENT:
@@ -105,16 +113,16 @@ def _needs_simulation(z: PeriodicCurve, forcing: Forcing) -> bool:
 
 
 @functools.lru_cache(maxsize=32)
-def _missed_in_simulation(z: PeriodicCurve, cycle: LimitCycle, forcing: Forcing) -> tuple[str, ...]:
-    """A sentence unless simulated oscillators lock just inside each edge, and slip just outside it."""
+def _missed_in_simulation(z: PeriodicCurve, cycle: LimitCycle, forcing: Forcing) -> str:
+    """How the theory fails, unless simulated oscillators lock just inside each edge, and slip just outside it."""
     correlation = correlation_of(z, forcing)
     (trough, least), (peak, most) = correlation.extremes
     if not (width := forcing.scale * (most - least)) > 1e-7:
-        return (_CANCELLING,) if most - least < 1e-6 * max(map(abs, z.bounds)) * (z.kind != "pulse") else ()
+        return ""
     places = np.array([[0], [0], [1], [1]]) + np.array([[-1], [1], [-1], [1]]) * LARGEST_ERROR
     natural = forcing.frequency * (1 - forcing.scale * most + places * width)
     if not (natural.min() > 0 and width * forcing.turns < 0.8):
-        return (_too_large("it would move the phase by most of a turn in one period"),)
+        return "it would move the phase by most of a turn in one period"
     leads = np.array([[peak], [peak], [trough], [trough]]) + np.append(_LEADS[::7], np.linspace(-0.3, 0.3, 7))
     speeds = np.broadcast_to(natural * cycle.period / TAU, leads.shape).ravel()
     # The first periods let the state settle, and let it leave any locked phase that is unstable.
@@ -125,27 +133,21 @@ def _missed_in_simulation(z: PeriodicCurve, cycle: LimitCycle, forcing: Forcing)
         )
     except AmhfError:
         phases = np.full((3, leads.size), np.nan)
-    before, drifts = polynomials.wrapped(np.diff(phases, axis=0)).reshape(2, *leads.shape) / (
-        TAU * forcing.turns * width
-    )
+    changes = polynomials.wrapped(np.diff(phases, axis=0)).reshape(2, *leads.shape)
+    before, drifts = changes / (TAU * forcing.turns * width)
     # An oscillator can lock if it stands still at some lead, or drifts back at some and forward at others.
     if ((drifts.min(axis=1) < 0.005) & (drifts.max(axis=1) > -0.005)).tolist() == [False, True, True, False]:
         overshoots = (before * drifts < -(0.03**2))[1:3].mean(axis=1).max() > 0.15  # many turn back in each period
-        return (_too_large("near an edge it overshoots in every period, so that locking is unstable"),) * int(
-            overshoots
-        )
-    if z.kind != "pulse" and getattr(forcing.stimulus, "pulse", None):
-        return ("The ordinary PRC misses what these pulses do beyond first order. Use pulse_response(train.pulse).",)
-    finding = (
-        "it can stop the oscillation" if np.isnan(drifts).any() else "an edge is off by a tenth of the width or more"
-    )
-    return (_too_large(f"a short simulation shows that {finding}"),)
+        return "near an edge it overshoots in every period, so that locking is unstable" if overshoots else ""
+    if np.isnan(drifts).any():
+        return "a short simulation shows that it can stop the oscillation"
+    return "a short simulation shows that an edge is off by a tenth of the width or more"
 
 
 def unit_hint(frequency: float, expected: float) -> str:
     """A sentence if a frequency is so far off that it may have been given in hertz, or in cycles."""
     hint = " In Python a frequency is angular: 2π over the period, in the model's unit of time. It is not in hertz."
-    return "" if 1 / _WRONG_UNIT < frequency / expected < _WRONG_UNIT else hint
+    return "" if is_on_screen() or 1 / _WRONG_UNIT < frequency / expected < _WRONG_UNIT else hint
 
 
 def tuning_of(forcing: Forcing) -> str:
@@ -162,7 +164,8 @@ def ratio_hint(forcing: Forcing, natural_frequency: float) -> str:
     exact = natural_frequency / forcing.unfolded.frequency
     for m, n in itertools.product(range(1, 5), repeat=2):
         if abs(exact * n / m - 1) < 0.03:
-            return f" To lock at {m}:{n}, pass ratio=({m}, {n})." * ((m, n) != forcing.ratio)
+            how = f"set “ratio” to {m}:{n}" if is_on_screen() else f"pass ratio=({m}, {n})"
+            return f" To lock at {m}:{n}, {how}." * ((m, n) != forcing.ratio)
     return ""
 
 

@@ -228,7 +228,7 @@ class _Row:
                 else:
                     reasons[columns[0]] = str(error)
                 continue
-            if level + 1 < len(_ROUNDS) and len(unsure := columns[np.isnan(ratio[columns])]):
+            if level + 1 < len(_ROUNDS) and self.settling <= _SLOW and len(unsure := columns[np.isnan(ratio[columns])]):
                 pending.append((unsure, level + 1))
         return {"ratio": ratio, "reasons": np.where(np.isnan(ratio), reasons, ""), "warnings": warnings}
 
@@ -273,11 +273,18 @@ class _Row:
         usable &= np.abs(rough - turns) < _ACCURACY * span
         if level + 1 < len(_ROUNDS):  # in the last round, a cell on the very edge may fall on either side
             usable &= (rough == 0) == (turns == 0)
-        # While a slow variable settles, locked oscillators gather and trace out no map. They come from both sides.
-        late = forced[2] + free
-        gathered = (late.min(axis=1) < 1e-6) & (late.max(axis=1) > -1e-6) & (np.abs(late).max(axis=1) < _ACCURACY * TAU)
-        gathered &= np.isfinite(found).all(axis=(0, 2)) & (self.settling > _SLOW)
-        usable, turns = usable | gathered, np.where(gathered, 0.0, turns)
+        if self.settling > _SLOW:
+            # The oscillators bunch as they settle, and trace out the map poorly. But so long a run shows their drift.
+            late, expected = forced[2] + free, settling * fine[1].mean(axis=1, keepdims=True)
+            drift = (expected + wrapped(phases[4] - phases[2] - expected)).mean(axis=1) / (TAU * settling)
+            rests = (
+                (late.min(axis=1) < 1e-6) & (late.max(axis=1) > -1e-6) & (np.abs(late).max(axis=1) < _ACCURACY * TAU)
+            )
+            slips = (np.abs(drift - turns) < 3 * _ACCURACY * span) & (turns != 0)
+            usable, turns = (
+                np.isfinite(found).all(axis=(0, 2)) & (rests | slips),
+                np.where(rests, 0.0, (turns + drift) / 2),
+            )
         # Phases a period apart cannot show a whole turn that the forcing adds or takes away. A stimulus that
         # resets whole stretches of phase looks locked whether or not the oscillator still fires.
         usable &= np.abs(forced).max(axis=(0, 2)) < 0.75 * np.pi

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from html import escape
@@ -332,10 +331,7 @@ class DriveWidget(ExperimentWidget):
         if settings.simulated and settings.curve is not None:
             yield "Nothing is simulated, since that needs one oscillator's equations. Pick a model to check a drive."
         for warning in (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ())):
-            # These parts of the engine's warnings are not in the vocabulary.
-            warning = re.sub(r"pass ratio=\((\d+), (\d+)\)", r"set “ratio” to \1:\2", warning)
-            warning = warning.replace("amplitude", "brightness") if result.kind == "light" else warning
-            yield warning.partition(" In Python a frequency")[0]
+            yield warning.replace("amplitude", "brightness") if result.kind == "light" else warning
 
     def _draw_waves(self, result: DriveComparison, settings: Settings, units: Units) -> None:
         waves: list[Series] = []
