@@ -85,7 +85,7 @@ def suitable_scaling(z: PeriodicCurve, frequency: float, carrier_ratio: int | No
         share = np.ptp(neglected.edge_shifts(cycle, Forcing(unit.stimulus.with_amplitude(amplitude)))) / (
             relative_width * amplitude**2
         )
-        faster = next((factor for factor in (1, 2, 5) if share < 0.02 + 0.08 * factor), 10)
+        faster = next((factor for factor in (1, 2, 5) if share < 0.05 + 0.05 * factor), 10)
         if faster > 1 and ratio * faster <= MAX_CARRIER_RATIO:
             return suitable_scaling(z, frequency, ratio * faster)
     amplitude = rounded(amplitude, 3)
