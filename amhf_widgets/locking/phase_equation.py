@@ -240,7 +240,7 @@ def locked_phases(
     forcing = Forcing(stimulus, ratio)
     correlation, mismatch = correlation_of(z, forcing), check.number("mismatch", mismatch)
     warnings = _warnings(z, forcing, correlation)
-    if mismatch > forcing.frequency / 2:
+    if abs(mismatch / forcing.frequency - 1) < 0.2:
         warnings += warn(
             [f"mismatch is counted from {forcing.frequency:.6g}, and is not the natural frequency itself."]
         )

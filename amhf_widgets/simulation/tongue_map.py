@@ -281,10 +281,8 @@ class _Row:
                 (late.min(axis=1) < 1e-6) & (late.max(axis=1) > -1e-6) & (np.abs(late).max(axis=1) < _ACCURACY * TAU)
             )
             slips = (np.abs(drift - turns) < 3 * _ACCURACY * span) & (turns != 0)
-            usable, turns = (
-                np.isfinite(found).all(axis=(0, 2)) & (rests | slips),
-                np.where(rests, 0.0, (turns + drift) / 2),
-            )
+            turns = np.where(rests, 0.0, np.where(usable, turns, (turns + drift) / 2))
+            usable |= np.isfinite(found).all(axis=(0, 2)) & (rests | slips)
         # Phases a period apart cannot show a whole turn that the forcing adds or takes away. A stimulus that
         # resets whole stretches of phase looks locked whether or not the oscillator still fires.
         usable &= np.abs(forced).max(axis=(0, 2)) < 0.75 * np.pi
