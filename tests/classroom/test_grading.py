@@ -179,7 +179,7 @@ class TestEachAssignment:
         assert sum("Not answered" in data.get("text/html", "") for data in shown) == checks
         widgets = [data for data in shown if "application/vnd.jupyter.widget-view+json" in data]
         assert widgets
-        assert all("image/png" in shown[shown.index(data) + 1] for data in widgets)
+        assert all("image/png" in shown[shown.index(data) - 1] for data in widgets)
         assert [output for output in outputs(notebook) if output.get("name") == "stderr"] == []
 
 
