@@ -196,7 +196,7 @@ class Dynamics:
             if not np.isfinite(self.driven(level).field(states))[defined].all():
                 raise ModelError(
                     f"The drive takes {name} to {self.parameters[name] + level:.4g}, where the rates are undefined. "
-                    "Keep it within bounds, or lower the amplitude."
+                    f"{term('Keep it within bounds, or lower the amplitude')}."
                 )
 
     def check_carrier(self) -> None:

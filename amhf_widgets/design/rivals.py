@@ -13,7 +13,7 @@ from .._support import polynomials
 from .._support.checks import SECONDS, Array
 from .._support.polynomials import TAU
 from .._support.vocabulary import quoted_time, term
-from ..errors import AmhfError
+from ..errors import AmhfError, ModelError
 from ..locking.correlation import Correlation
 from ..locking.phase_equation import Band, interaction, locked_phases, locking_interval
 from ..reduction.phase_reduction import Reduction
@@ -142,10 +142,17 @@ class DriveRequest:
     def suitable_strength(self, ratio: Ratio) -> float:
         """One that changes the speed of the phase by a few percent, or less if the theory needs that."""
         strength = first = _DEPTH / max(map(abs, self.z.bounds))
-        best = self.drives(strength, ratio)[0]
+        faint = self.drives(first / 1000, ratio)[0]
 
-        def doubts(trial: float) -> int:
-            return len(locking_interval(self.z, best.with_amplitude(best.amplitude * trial / first), ratio).warnings)
+        def doubts(trial: float) -> float:
+            try:
+                return len(
+                    locking_interval(
+                        self.z, faint.with_amplitude(faint.amplitude * 1000 * trial / first), ratio
+                    ).warnings
+                )
+            except ModelError:  # it takes a parameter out of its range, as to negative light
+                return math.inf
 
         weakest = doubts(first / 1000)
         for _ in range(10):

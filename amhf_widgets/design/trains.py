@@ -16,7 +16,7 @@ from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint, pausing
-from .._support.vocabulary import quoted_time, term
+from .._support.vocabulary import is_on_screen, opening, quoted_time, term
 from ..errors import AmhfError
 from ..locking.validity import unit_hint
 from ..reduction.pulse_response import PulseResponse
@@ -78,15 +78,15 @@ def optimal_train(
     if spacing < response.pulse.duration * (1 - 1e-12):
         raise AmhfError(
             f"The pulses would overlap: each lasts {quoted_time(response.pulse.duration)}, and they may start "
-            f"{quoted_time(spacing)} apart. Widen the {term('spacing')}, or shorten the pulse. Both are in the "
-            "model's unit of time."
+            f"{quoted_time(spacing)} apart. {term('Widen the spacing')}, or shorten the pulse."
+            + " Both are in the model's unit of time."
+            * (not is_on_screen())
         )
     if count > (most := math.floor(period / spacing * (1 + 1e-12))):
-        fewer = f"Lower the {term('count')} to {most}, or narrow" if most else "Narrow"
+        advice = opening(f"lower the {term('count')} to {most}, or " * bool(most) + term("narrow the spacing"))
         raise AmhfError(
             f"{count} pulse{'s' * (count > 1)} at a spacing of {quoted_time(spacing)} cannot fit in a period of "
-            f"{quoted_time(period)}. {fewer} the {term('spacing')}."
-            + unit_hint(frequency * m / n, response.reduction.frequency)
+            f"{quoted_time(period)}. {advice}." + unit_hint(frequency * m / n, response.reduction.frequency)
         )
     # Each pulse meets the oscillator at n evenly spaced phases before the two are back in step.
     table = sum(response(np.arange(_TABLE) * TAU / _TABLE + TAU * turn / n) for turn in range(n))
@@ -115,9 +115,10 @@ class _Search:
         widths = self._widths(leads, leads, coarse)
         peaks = np.argwhere(widths == maximum_filter(widths, 3, mode="wrap"))
         peaks = peaks[np.argsort(-widths[tuple(peaks.T)], kind="stable")[:_PEAKS]]
-        # The grid can miss a very sharp peak and trough of the response.
-        extremes = np.array([self.table.argmax(), self.table.argmin()]) * TAU / _TABLE
-        _, plus, minus = max(self._refined(plus, minus, leads[1], fine) for plus, minus in [*leads[peaks], extremes])
+        # The grid can miss a very sharp response, so the best leads for one pulse and for a plain burst are tried too.
+        burst = sum(np.roll(self.table, -round(k * self.spacing * _TABLE / TAU)) for k in range(self.count))
+        sharp = [np.array([np.argmax(sums), np.argmin(sums)]) * TAU / _TABLE for sums in (self.table, burst)]
+        _, plus, minus = max(self._refined(plus, minus, leads[1], fine) for plus, minus in [*leads[peaks], *sharp])
         gains = [self._gains(np.array([plus, minus]), k, fine) for k in range(self.count)]
         totals = [np.zeros(fine)]
         for ahead, behind in gains[1:]:

@@ -57,8 +57,11 @@ def plot_phases(knots: Array) -> Array:
 
 
 def plane(model: Model) -> tuple[int, int]:
-    """The variables of the phase plane: the stimulated one, and the last other, which is usually the slow one."""
-    last = len(model.variables) - 1
+    """The variables of the phase plane: the observed one, and the last other, which is usually the slow one.
+
+    With a stimulated parameter it is the second, since the last may be a receptor that rests until an input comes.
+    """
+    last = len(model.variables) - 1 if dynamics_of(model).input is None else 1
     return dynamics_of(model).stimulated, last if dynamics_of(model).stimulated != last else 0
 
 

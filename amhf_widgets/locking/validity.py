@@ -71,7 +71,7 @@ def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlati
     if (period := z.period) and abs(forcing.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
         found.append(
             f"{tuning_of(forcing)} is far from that of the oscillator ({quoted_frequency(TAU / period, 4)}), whose "
-            "PRC may not hold there. Use the PRC of one tuned near the stimulus."
+            f"PRC may not hold there. {term('Use the PRC of one tuned near the stimulus')}."
             + (ratio_hint(forcing, TAU / period) or unit_hint(forcing.frequency, TAU / period))
         )
     if isinstance(z, MeasuredCurve) and (not has_carrier or forcing.ratio != (1, 1)):

@@ -45,7 +45,7 @@ def pulse_response(reduction: Reduction, pulse: Pulse) -> PulseResponse:
     if pulse.duration > period:
         raise AmhfError(
             f"The pulse lasts {quoted_time(pulse.duration)}, which is longer than the oscillator's period of "
-            f"{quoted_time(period)}. Shorten it, and check that its times are in the model's unit."
+            f"{quoted_time(period)}. Shorten it, and check the unit of its times."
         )
     force = Forcing(Drive.train(pulse, [0], TAU / pulse.duration)).pieces
 
@@ -69,8 +69,8 @@ def pulse_response(reduction: Reduction, pulse: Pulse) -> PulseResponse:
         gains, doubtful = measured(phases, accuracy), np.ones(len(phases), dtype=bool)
         if np.ptp(gains) * reduction.frequency < 1e-7:
             raise AmhfError(
-                "The pulse is too weak or too brief for its effect to be measured. Raise its amplitude, and check that "
-                f"its times are in the model's unit, in which the period is {quoted_time(period)}."
+                f"A pulse that lasts {quoted_time(pulse.duration)}, in a period of {quoted_time(period)}, is too "
+                "weak or too brief for its effect to be measured. Raise its amplitude, and check the unit of its times."
             )
         for done in range(_ROUNDS):
             report(1 - 0.7**done)

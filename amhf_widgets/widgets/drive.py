@@ -109,8 +109,10 @@ def _screen_words(settings: Settings, kind: str) -> contextlib.AbstractContextMa
         + ", or go by Verify" * (not settings.curve),
         "amplitude": level,
         "count": "number of “pulses”",
-        "spacing": "spacing (one over “top rate”)",
-        "mean": "time in “light on”",
+        "Widen the spacing": "Lower “top rate”",
+        "narrow the spacing": "raise “top rate”",
+        "Keep it within bounds, or lower the amplitude": f"Lower the {level}",
+        "Use the PRC of one tuned near the stimulus": "Bring the two closer, or go by Verify",
         "unit of time": settings.time_unit,
     }
     return vocabulary(CONTROL_NAMES | words, Units.of(settings.time_unit).rate)
@@ -395,7 +397,7 @@ class DriveWidget(ExperimentWidget):
 
     def _adopt(self, read: Callable[[], dict[str, Any]]) -> None:
         """Read and try new settings in the background, and take them only if they work."""
-        self.attempt_in_background(lambda: tried(read), lambda outcome: take_up(self, *outcome), self._follow)
+        self.attempt_in_background(lambda: tried(read), lambda outcome: take_up(self, *outcome), self._show_source)
 
     def _box(self, name: str, label: str, quantity: str, tooltip: str) -> Any:
         """A box for a setting of light or pulses. Emptying it brings back the value that suits the oscillator."""
@@ -441,9 +443,12 @@ class DriveWidget(ExperimentWidget):
         self._verdict.value = ""
         self._verify.disabled = self._check.disabled = settings.curve is not None
 
-    def _follow(self) -> None:
+    def _show_source(self) -> None:
         self._gallery.show()
         self._opener.show()
+
+    def _follow(self) -> None:
+        self._show_source()
         for box in self._boxes.values():  # the values that suited the last oscillator
             box.placeholder = "automatic"
         self._show_request()

@@ -181,3 +181,13 @@ def test_a_slow_variable_neither_spoils_the_response_nor_hides_an_instability():
     np.testing.assert_allclose(response(phases), gains, atol=3e-3 * np.ptp(response.bounds))
     with pytest.warns(amhf.AmhfWarning, match="state is lost"):
         amhf.simulated_locking_interval(neuron.model, amhf.optimal_train(response, neuron.frequency, 5, 1000 / 130))
+
+
+def test_a_plain_burst_never_beats_the_design_on_a_sharp_response():
+    neuron = amhf.reduce(amhf.models.subthalamic_neuron())
+    response, spacing = neuron.pulse_response(Pulse.biphasic(30, 0.09, 0.025)), 1000 / 185
+    best, leads = amhf.optimal_train(response, neuron.frequency, 3, spacing), np.linspace(0, TAU, 50_000)[:, None]
+    own, plain = (
+        np.ptp(response(leads + neuron.frequency * t).sum(axis=1)) for t in (best.onsets, spacing * np.arange(3))
+    )
+    assert own > 0.998 * plain

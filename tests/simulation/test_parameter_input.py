@@ -201,3 +201,11 @@ def test_a_correction_keeps_the_bounds_of_its_design(clock):
     result = amhf.verify_stimulus(clock.model, drive, 0.995 * clock.frequency, 1.005 * clock.frequency, amplitude=1)
     assert result.corrected is None
     assert "bounds of its design" in result.reason
+
+
+def test_the_band_of_daylight_is_that_of_plain_runs():
+    model, day = amhf.models.circadian_pacemaker(), Drive.steps([(12, 1000), (12, 0)])
+    band = amhf.simulated_locking_interval(model, day)
+    values = band.values[0] + np.diff(band.values) * [-0.03, 0.03, 0.5, 0.97, 1.03]
+    states = amhf.simulate(model, day, 1500, parameters={"tau_x": values}, keep_states=True).states
+    assert (np.ptp(states[-50:, :, 0], axis=0) < 1e-3).tolist() == [False, True, True, True, False]

@@ -133,3 +133,16 @@ def test_a_models_curve_keeps_its_unit_of_time():
     widget = amhf.DriveWidget(curve=amhf.reduce(amhf.models.circadian_clock()).ordinary_prc)
     assert widget.result.drive.period > 20
     assert control(widget, "time unit").value == "h"
+
+
+def test_opening_the_experiment_that_is_in_use_keeps_its_verdict(tmp_path):
+    widget = amhf.DriveWidget(model=amhf.models.circadian_pacemaker(), light_amplitude=1000)
+    widget.verify()
+    upload(widget, "same.json", widget.experiment.save(tmp_path / "same.json").read_bytes())
+    assert widget.result.simulated.width > 0
+    assert "✓ Verified" in text(widget)
+
+
+def test_a_smooth_drive_for_light_starts_at_a_strength_that_the_light_allows():
+    result = amhf.DriveWidget(model=amhf.models.circadian_pacemaker(), drive_kind="smooth").result
+    assert 0 < result.drive.amplitude < 10

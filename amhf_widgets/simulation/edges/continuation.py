@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._support.polynomials import TAU
 from ...errors import AmhfError
+from ...reduction.limit_cycle import cycle_of
 from .period_map import NARROWEST, FixedPoints, PeriodMap
 
 _PHASES = 32
@@ -17,6 +18,8 @@ _FAR = 0.1
 """A share of the cycle's size by which neighbours on one branch differ at most."""
 _CLOSE = 8e-4
 _FOLD = 0.05
+_SLOW = 0.8
+"""A cycle with a Floquet multiplier above this has a slow variable."""
 _SEEDS = 12
 _FEW_GAPS = 4
 
@@ -175,13 +178,17 @@ def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple
             ends.append([low, low + count])
     widest = max(ends, key=lambda pair: values[pair[1]] - values[pair[0]])
     leading = np.array([max(own, key=abs) for own in tips.multipliers[widest]])
-    folds = (leading.imag == 0) & (np.abs(leading - 1) < 0.3)  # a slow variable gives complex ones near 1 too
+    is_edge = (leading.imag == 0) & (np.abs(leading - 1) < 0.3)
+    # A strong drive's tongue also ends where a complex pair leaves the unit circle. But a slow variable makes such
+    # pairs inside the tongue too.
+    if not period_map.forcing.has_carrier and cycle_of(period_map.reduction).loop.attraction < _SLOW:
+        is_edge |= (leading.imag != 0) & (leading.real > 0)
     warning = (
         f"The forcing is so strong that the {period_map.name} state is lost, by period doubling, silencing or a like "
         "instability, over part of its range. The band covers the widest stable part, and even there an oscillator "
         "may settle on another rhythm. Lower the amplitude to regain the rest."
     )
-    return [float(values[index]) for index in widest], [] if folds.all() and len(ends) == 1 else [warning]
+    return [float(values[index]) for index in widest], [] if is_edge.all() and len(ends) == 1 else [warning]
 
 
 def _seeds(period_map: PeriodMap, scanned: FixedPoints) -> FixedPoints:
