@@ -184,14 +184,18 @@ class Dynamics:
             (value or math.e) if index == self.input else value for index, value in enumerate(self.parameters.values())
         ]
 
+    @property
+    def _input_name(self) -> str:
+        return list(self.parameters)[self.input or 0]
+
     def driven(self, level: float) -> "Dynamics":
         """The same with this level added to the input."""
-        name = list(self.parameters)[self.input or 0]
+        name = self._input_name
         return Dynamics(self.code, self.parameters | {name: self.parameters[name] + level})
 
     def check_levels(self, levels: Array, states: Array) -> None:
         """Refuse a drive if one of its levels takes the input to where the rates at these states are undefined."""
-        name, defined = list(self.parameters)[self.input or 0], np.isfinite(self.field(states))
+        name, defined = self._input_name, np.isfinite(self.field(states))
         for level in levels:
             if not np.isfinite(self.driven(level).field(states))[defined].all():
                 raise ModelError(
@@ -203,7 +207,7 @@ class Dynamics:
         """Refuse a carrier if it would act through a parameter."""
         if self.input is not None:
             raise ModelError(
-                f"A carrier makes no sense here, because {list(self.parameters)[self.input]} is a parameter. A carrier "
+                f"A carrier makes no sense here, because {self._input_name} is a parameter. A carrier "
                 "works through the ripple that it adds up to in a variable, and a parameter adds up nothing. "
                 f"{term('Use a Drive and the ordinary PRC, or stimulate a variable')}."
             )

@@ -1,6 +1,7 @@
 """The integral in Eq. (9): the correlation of a PRC with a force's profile, from which H and the gain follow."""
 
 import functools
+from typing import TypeGuard
 
 import numpy as np
 
@@ -111,16 +112,17 @@ def correlation_of(z: PeriodicCurve, forcing: Forcing) -> Correlation:
     """The correlation of a user's `z` argument with a force, which must act through that curve."""
     if isinstance(z, PulseResponse) and isinstance(forcing.stimulus, Drive):
         profile = folded_profile(_comb(z, forcing.stimulus, forcing.frequency), forcing.ratio)
-    elif checked_prc(z, forcing.kind).kind == "ordinary" and isinstance(z, CyclePRC) and forcing.scale:
-        profile = folded_profile(_felt(z, forcing), forcing.ratio) if _is_parametric(z) else forcing.profile
+    elif checked_prc(z, forcing.kind).kind == "ordinary" and forcing.scale and is_parametric(z):
+        profile = folded_profile(_felt(z, forcing), forcing.ratio)
     else:
         profile = forcing.profile
     shared_time_unit(z.time_unit, forcing.stimulus.time_unit)
     return Correlation(z, profile)
 
 
-def _is_parametric(z: CyclePRC) -> bool:
-    return dynamics_of(z.reduction.model).input is not None
+def is_parametric(z: PeriodicCurve) -> TypeGuard[CyclePRC]:
+    """Whether this is the PRC of a model that is stimulated through a parameter."""
+    return isinstance(z, CyclePRC) and dynamics_of(z.reduction.model).input is not None
 
 
 def _comb(response: PulseResponse, train: Drive, frequency: float) -> Profile:
@@ -142,7 +144,7 @@ def felt_levels(z: PeriodicCurve, levels: Array) -> Array:
     They differ only for a stimulated parameter. The result is exact to first order if the rates depend on that
     parameter through one function of it, such as its root.
     """
-    if not (isinstance(z, CyclePRC) and _is_parametric(z)):
+    if not is_parametric(z):
         return levels
     cycle, dynamics = cycle_of(z), dynamics_of(cycle_of(z).model)
     dynamics.check_levels(np.array([levels.min(), levels.max()]), cycle.states)

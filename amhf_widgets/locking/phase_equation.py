@@ -284,10 +284,10 @@ def _warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) -> t
 def _new_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) -> list[str]:
     """The `validity_warnings`; or else a sentence if oscillators at the stimulus's frequency may have another PRC."""
     found = validity_warnings(z, forcing, correlation)
-    is_single = isinstance(z, EffectivePRC | OrdinaryPRC | PulseResponse)
-    if found or not is_single or (band := band_of(forcing, correlation)).width == 0:
+    if found or not isinstance(z, EffectivePRC | OrdinaryPRC | PulseResponse):
         return found
-    assert isinstance(z, CyclePRC)
+    if (band := band_of(forcing, correlation)).width == 0:
+        return []
     model = cycle_of(z).model
     if model.detuning == TIME_SCALE or abs(forcing.frequency * cycle_of(z).period / TAU - 1) < _IN_TUNE:
         return []

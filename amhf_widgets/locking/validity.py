@@ -12,7 +12,6 @@ from .._support.machine import one_thread
 from .._support.polynomials import TAU
 from .._support.vocabulary import is_on_screen, quoted_frequency, term
 from ..errors import AmhfError
-from ..models.model import dynamics_of
 from ..reduction.asymptotic_phase import phases_after
 from ..reduction.collective import CollectivePRC, held_frequency
 from ..reduction.limit_cycle import LimitCycle, cycle_of
@@ -22,7 +21,7 @@ from ..waveforms.drive import Drive
 from ..waveforms.forcing import Forcing
 from ..waveforms.measured import MeasuredCurve
 from . import neglected
-from .correlation import Correlation, correlation_of
+from .correlation import Correlation, correlation_of, is_parametric
 
 _DEEPEST_MODULATION = 0.3
 _LARGEST_DISPLACEMENT = 0.1
@@ -109,7 +108,7 @@ def _needs_simulation(z: PeriodicCurve, forcing: Forcing) -> bool:
     """Whether this drive on a model is one for which the terms that the theory neglects have no estimate."""
     if not (isinstance(z, CyclePRC) and isinstance(drive := forcing.stimulus, Drive)):
         return False
-    return bool(z.kind == "pulse" or drive.pulse or drive.mean or dynamics_of(cycle_of(z).model).input is not None)
+    return bool(z.kind == "pulse" or drive.pulse or drive.mean or is_parametric(z))
 
 
 @functools.lru_cache(maxsize=32)

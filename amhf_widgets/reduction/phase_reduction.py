@@ -227,7 +227,7 @@ def reduce_loop(model: Model, loop: PoincareReturn) -> Reduction:
     """The reduction of a cycle that has already been found."""
     dynamics, sizes = dynamics_of(model), np.abs(loop.start)
     # A variable that rests until an input comes, such as a receptor, has no range against which to measure errors.
-    rests = (loop.orbit.spans < 1e-7 * sizes) & (np.diagonal(loop.restricted(np.eye(len(sizes)))) > 1 - 1e-6)
+    rests = (loop.orbit.spans < 1e-7 * sizes) & loop.unconserved
     loop = replace(loop, scale=np.where(rests, sizes, loop.scale)) if rests.any() else loop
     with np.errstate(all="ignore"), one_thread(len(model.variables)):
         crossings = find_crossings(dynamics, loop.orbit, loop.scale)
@@ -328,8 +328,7 @@ class OrdinaryPRC(CyclePRC):
 
 def checked_for_kicks(cycle: LimitCycle) -> LimitCycle:
     """The cycle, unless a kick to its observed variable would change a conserved total."""
-    model = cycle.model
-    kept = np.diagonal(cycle.loop.restricted(np.eye(len(model.variables)))) > 1 - 1e-6
+    model, kept = cycle.model, cycle.loop.unconserved
     if not kept[dynamics_of(model).stimulated]:
         others = [name for name, free in zip(model.variables, kept, strict=True) if free]
         advice = f"Stimulate {' or '.join(others[:4])} instead. Or use" if others else "Use"

@@ -69,6 +69,11 @@ class PoincareReturn:
         within = self.within if self.totals is None or states is None else self.totals.within(states, self.scale)
         return matrices if within is None else within @ matrices @ within
 
+    @property
+    def unconserved(self) -> np.ndarray:
+        """For each variable, whether it is part of no conserved sum."""
+        return np.diagonal(self.restricted(np.eye(len(self.start)))) > 1 - 1e-6
+
     def projected(self, covectors: Array, states: Array) -> Array:
         """Scaled gradients at these states, made blind to a change in a conserved sum."""
         if self.totals is None:

@@ -361,7 +361,7 @@ class DriveWidget(ExperimentWidget):
             low, high = sorted(map(shown, (band.low, band.high)))
             bars.append(bar(low, high, row, name, color, name))
             label = "best, simulated" if band is result.simulated else name
-            share = f"{band.width / result.best.band.width:.0%}" if result.best.band.width else ""
+            share = _share(band, result)
             rows.append([label + " (doubtful)" * bool(band.warnings), *_quoted(result.best.band, low, high), share])
         own = shown(settings.frequency)
         bars += [
@@ -477,6 +477,11 @@ def _quoted(band: Band, *values: float) -> list[str]:
     return [f"{value:#.{min(digits, 12)}g}".removesuffix(".") for value in values]
 
 
+def _share(band: Band, result: DriveComparison) -> str:
+    """The width of a band, as a percentage of the best drive's."""
+    return f"{band.width / result.best.band.width:.0%}" if result.best.band.width else ""
+
+
 def _verdict(result: DriveComparison, settings: Settings) -> str:
     if (band := result.simulated) is None:
         words = "Not yet checked by simulation." if settings.curve is None else "Verifying needs a model's equations."
@@ -503,10 +508,8 @@ def _table(result: DriveComparison, settings: Settings, units: Units) -> str:
     for name, each in {"best": result.best, **result.rivals}.items():
         locks = each.band.width > 1e-6 * result.best.band.width
         time = sig_figs(settings.frequency / TAU / each.rate, 3) if locks and each.rate else "never"
-        share = f"{each.band.width / result.best.band.width:.0%}" if result.best.band.width else ""
-        rows.append([name, units.rate(each.band.width, 4) if locks else "none", share, time])
+        rows.append([name, units.rate(each.band.width, 4) if locks else "none", _share(each.band, result), time])
     if (band := result.simulated) is not None and np.isfinite(band.width):
-        share = f"{band.width / result.best.band.width:.0%}" if result.best.band.width else ""
-        rows.insert(1, ["best, simulated", units.rate(band.width, 4), share, ""])
+        rows.insert(1, ["best, simulated", units.rate(band.width, 4), _share(band, result), ""])
     header = ["at {}:{}".format(*settings.drive_ratio), "width of the band", "share", "time constant (oscillations)"]
     return formatting.table_html(header, rows)
