@@ -7,19 +7,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import figures, models  # noqa: F401 (figures lets results show themselves)
+from .design.cells import SharedDrive, weakest_drive
 from .design.drives import optimal_drive
 from .design.pontryagin import PowerCurve, Solution, optimal_envelope, pontryagin_candidates, power_curve
 from .design.stimuli import cheapest_stimulus, optimal_stimulus
 from .design.trains import optimal_train
 from .errors import AmhfError, AmhfWarning, ModelError, NoLimitCycleError
-from .files.curves import load_curve
+from .files.curves import load_curve, load_curves
 from .files.export.save import save_pulse_times, save_stimulus, stimulus_bytes
 from .files.models.model_files import load_model
+from .files.recordings import Recording, load_recording
 from .locking.phase_equation import Band, LockedPhases, envelope_gain, interaction, locked_phases, locking_interval
 from .locking.timing import locking_time, slip_rate
 from .models.model import Model
 from .reduction.detuning import parameter_for_frequency
 from .reduction.phase_reduction import Reduction, reduce
+from .reduction.recordings import estimate_prc
 from .simulation.bursts import measure_effective_prc
 from .simulation.edges.band import SimulatedBand, simulated_locking_interval
 from .simulation.runs import Run, simulate
@@ -46,6 +49,7 @@ if TYPE_CHECKING:
     from .widgets.model import ModelWidget
     from .widgets.phase_response import PhaseResponseWidget
     from .widgets.power_curve import PowerCurveWidget
+    from .widgets.recording import RecordingWidget
     from .widgets.workbench import Workbench
 
 __version__ = "0.2.0"
@@ -63,6 +67,7 @@ _LAZY = {
     "ModelWidget": "widgets.model",
     "PhaseResponseWidget": "widgets.phase_response",
     "PowerCurveWidget": "widgets.power_curve",
+    "RecordingWidget": "widgets.recording",
     "Workbench": "widgets.workbench",
 }
 
@@ -93,8 +98,11 @@ __all__ = [
     "PowerCurve",
     "PowerCurveWidget",
     "Pulse",
+    "Recording",
+    "RecordingWidget",
     "Reduction",
     "Run",
+    "SharedDrive",
     "SimulatedBand",
     "Solution",
     "Stimulus",
@@ -103,9 +111,12 @@ __all__ = [
     "Workbench",
     "cheapest_stimulus",
     "envelope_gain",
+    "estimate_prc",
     "interaction",
     "load_curve",
+    "load_curves",
     "load_model",
+    "load_recording",
     "locked_phases",
     "locking_interval",
     "locking_time",
@@ -128,6 +139,7 @@ __all__ = [
     "sweep",
     "tongue_map",
     "verify_stimulus",
+    "weakest_drive",
 ]
 
 

@@ -32,6 +32,7 @@ from .plot import Area, Axis, Line, Map, Plot, Points, Rule, Series, phase_axis
 SYMBOLS = {"effective": "z_eff", "ordinary": "z", "pulse": "time gained"}
 _POINTS = 720
 _SLICES = 990
+_EVEN_PHASES = np.linspace(0, TAU, 241)
 MOST_CYCLES = 60
 """The most carrier cycles that are drawn. More would merge into a block, with stripes that are not in the signal."""
 FEWEST_SAMPLES = 8
@@ -68,10 +69,8 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
     phases = _phases(spline_of(z).polynomial.x)
     line = Line(*_thinned_by_phase(phases, z(phases), _SLICES), theme.RESPONSE)
     if isinstance(z, MeasuredCurve):
-        samples = Points(z.phases, z.samples, theme.GUIDE, "samples", size=40 if len(z.values) < 500 else 4)
-        return _named("fit", z.name), Plot(
-            "Samples and their fit", phase_axis(), Axis(SYMBOLS[z.kind]), [samples, line]
-        )
+        title = "Samples and their fit" if z.deviations is None else "Estimate"
+        return _named("fit", z.name), Plot(title, phase_axis(), Axis(SYMBOLS[z.kind]), [*measurements(z), line])
     if isinstance(z, PulseResponse):
         plot = Plot("Pulse response", phase_axis(), _axis(SYMBOLS[z.kind], z.time_unit), [Rule(y=0), line])
         return _named("pulse response", cycle_of(z).model.name), plot
@@ -79,6 +78,23 @@ def _curve(z: PeriodicCurve) -> tuple[str, Plot]:
         plot = Plot(f"{z.kind.capitalize()} PRC", phase_axis(), Axis(SYMBOLS[z.kind]), [Rule(y=0), line])
         return _named(f"{'collective' if isinstance(z, CollectivePRC) else z.kind} PRC", cycle_of(z).model.name), plot
     return "curve", Plot("One period", phase_axis(), Axis("value"), [line])
+
+
+def measurements(z: PeriodicCurve) -> list[Series]:
+    """What lies under a measured curve: its band of confidence, and the samples of a table."""
+    if not isinstance(z, MeasuredCurve) or z.deviations is not None:
+        return [*confidence_band(z)]
+    size = 40 if len(z.values) < 100 else 14 if len(z.values) < 500 else 4
+    return [*confidence_band(z), Points(z.phases, z.samples, theme.GUIDE, "samples", size=size)]
+
+
+def confidence_band(z: PeriodicCurve, phases: Array = _EVEN_PHASES) -> list[Area]:
+    """The band between the limits of a measured curve, unless it is exact."""
+    if not isinstance(z, MeasuredCurve) or np.array_equal(*(limits := z.confidence(phases))):
+        return []
+    return [
+        Area(np.append(phases, phases[::-1]), np.append(limits[0], limits[1][::-1]), theme.RESPONSE, "95% confidence")
+    ]
 
 
 @plot_of.register

@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from ..design.cells import SharedDrive, names_of
 from ..design.pontryagin import PowerCurve, Solution
 from ..errors import ModelError
 from ..locking.phase_equation import Band, LockedPhases
 from ..models.model import Model
 from ..reduction.collective import CollectiveReduction
+from ..reduction.phase_model import checked_cell
 from ..reduction.phase_reduction import CyclePRC, Reduction
 from ..reduction.pulse_response import PulseResponse
 from ..simulation.edges.band import SimulatedBand
@@ -85,12 +87,16 @@ def _curve(z: PeriodicCurve) -> Summary:
         heading = f"{z.kind.capitalize()} PRC of {z.name}"
     elif isinstance(z, MeasuredCurve):
         heading = f"Measured curve: {z.name}" if z.name else "Measured curve"
-        caption += f" It is fitted to {len(z.values):,} samples, with smoothing {z.smoothing:g}. {assumptions(z)}"
+        fitted = f" It is fitted to {len(z.values):,} samples, with smoothing {z.smoothing:g}." * (z.spikes is None)
+        caption += f"{fitted} {assumptions(z)}"
     return Summary(heading, caption, [plot_of(z)[1]])
 
 
 def assumptions(z: MeasuredCurve) -> str:
     """What a table is taken to hold."""
+    if z.spikes is not None:
+        period = f"{z.period or math.nan:.5g} {z.time_unit}".strip()
+        return f"The curve is estimated from {len(z.spikes):,} spikes, and the free period is {period}."
     scaled = f" after scaling by {z.scale:g}" * (z.scale != 1)
     if z.kind == "effective":
         return f"The table is taken as an effective PRC, from carrier bursts, with an advance {z.advance}."
@@ -106,6 +112,15 @@ def _drive(drive: Drive) -> Summary:
         caption += f" A period has {_count(len(drive.onsets), 'pulse')} of duration {duration}."
         plots.append(pulse_plot(drive.pulse, drive))
     return Summary(f"Drive: {drive.name}", caption, plots)
+
+
+@summary_of.register
+def _shared_drive(drive: SharedDrive) -> Summary:
+    table = [["", "own frequency", "locks", "margin", "chance, given its errors"]]
+    for name, z, margin, chance in zip(names_of(drive.cells), drive.cells, drive.margins, drive.chances, strict=True):
+        table.append([name, f"{checked_cell(z):.5g}", "yes" if margin > 0 else "no", f"{margin:.2%}", f"{chance:.0%}"])
+    heading = f"Drive that locks {drive.locked.sum()} of {_count(len(drive.cells), 'cell')}, on their phase models"
+    return replace(_drive(drive), heading=heading, table=table)
 
 
 @summary_of.register
@@ -174,13 +189,19 @@ def _tongue_map(tongue: TongueMap) -> Summary:
 
 @summary_of.register
 def _band(band: Band) -> Summary:
-    return Summary("Locking interval", _in_frequency(band), table=_bands({"natural frequency": band}))
+    return Summary(
+        "Locking interval", _in_frequency(band), table=[*_bands({"natural frequency": band}), *_limits(band)]
+    )
 
 
 @summary_of.register
 def _simulated_band(band: SimulatedBand) -> Summary:
     digits = _digits([band.values])
-    table = [*_bands({"natural frequency": band}), [band.vary, *(f"{v:.{digits}g}" for v in band.values), ""]]
+    table = [
+        *_bands({"natural frequency": band}),
+        *_limits(band),
+        [band.vary, *(f"{v:.{digits}g}" for v in band.values), ""],
+    ]
     return Summary(f"Locking interval, by {band.method} simulation", _in_frequency(band), table=table)
 
 
@@ -228,6 +249,18 @@ def _bands(bands: dict[str, Band]) -> list[list[str]]:
     digits = _digits([(band.low, band.high) for band in bands.values()])
     rows = [[name, f"{b.low:.{digits}g}", f"{b.high:.{digits}g}", f"{b.width:.4g}"] for name, b in bands.items()]
     return [["", "low", "high", "width"], *rows]
+
+
+def _limits(band: Band) -> list[list[str]]:
+    """Rows for what a band comes to on the held-out draws of a curve that has errors."""
+    if band.draws is None:
+        return []
+    digits = [*[_digits([(band.low, band.high)]) - 1] * 2, 3]
+    middles, limits = (zip(band.confidence(level).values(), digits, strict=True) for level in (1e-9, 0.95))
+    return [
+        ["on held-out draws", *(f"{middle:.{n}g}" for (middle, _), n in middles)],
+        ["95% confidence", *(f"{low:.{n}g} to {high:.{n}g}" for (low, high), n in limits)],
+    ]
 
 
 def _digits(pairs: Sequence[tuple[float, float]]) -> int:

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,38 +22,53 @@ from ..waveforms.measured import MeasuredCurve, with_warnings
 from .inputs import read_file
 
 FORMAT = "amhf-experiment"
-VERSION = 4
+VERSION = 5
 
 # The schema is written out, so that a change to a class cannot change the format. To store anything new, raise
 # VERSION, and let `_migrated` fill in what an older file lacks.
-_ADDED_IN_2 = {
-    "beat": False, "drive_goal": "band", "drive_limit": "power", "drive_ratio": (1, 1), "drive_strength": None,
-    "noise": None, "overlap": 0.0, "reset_amplitude": None, "reset_coupling": None, "reset_envelope": "burst",
-    "reset_spread": None, "sites": 4,
+_ADDED: dict[int, dict[str, Any]] = {
+    2: {
+        "beat": False, "drive_goal": "band", "drive_limit": "power", "drive_ratio": (1, 1), "drive_strength": None,
+        "noise": None, "overlap": 0.0, "reset_amplitude": None, "reset_coupling": None, "reset_envelope": "burst",
+        "reset_spread": None, "sites": 4,
+    },
+    3: {
+        "file_format": "csv", "file_periods": None, "sample_rate": None, "simulated": False, "stage": "designed",
+        "text": None, "volts": None,
+    },
+    4: {
+        "drive_kind": None, "drive_verified": False, "light_amplitude": None, "light_duration": None,
+        "light_period": None, "pulse_amplitude": None, "pulse_count": None, "pulse_gap": None, "pulse_period": None,
+        "pulse_spacing": None, "pulse_width": None,
+    },
+    5: {"cells": None, "cell_count": None, "cell_margin": 0.02, "cell_peak": None},
 }  # fmt: skip
-_ADDED_IN_3 = {
-    "file_format": "csv", "file_periods": None, "sample_rate": None, "simulated": False, "stage": "designed",
-    "text": None, "volts": None,
-}  # fmt: skip
-_ADDED_IN_4 = {
-    "drive_kind": None, "drive_verified": False, "light_amplitude": None, "light_duration": None, "light_period": None,
-    "pulse_amplitude": None, "pulse_count": None, "pulse_gap": None, "pulse_period": None, "pulse_spacing": None,
-    "pulse_width": None,
-}  # fmt: skip
-_CURVE_IN_2, _MEASURED_IN_2 = {"kind": "effective"}, {"kind": "effective", "advance": "positive", "scale": 1.0}
-_CURVE_IN_3 = {"time_unit": "", "stimulus_unit": ""}
-_MEASURED_IN_3 = {**_CURVE_IN_3, "errors": None, "focus": None}
+"""The settings that each version added, with the values that an older file gets. The next two are for a curve."""
+_ADDED_TO_CURVE: dict[int, dict[str, Any]] = {2: {"kind": "effective"}, 3: {"time_unit": "", "stimulus_unit": ""}}
+_ADDED_TO_MEASURED: dict[int, dict[str, Any]] = {
+    2: {**_ADDED_TO_CURVE[2], "advance": "positive", "scale": 1.0},
+    3: {**_ADDED_TO_CURVE[3], "errors": None, "focus": None},
+    5: {"deviations": None, "spikes": None},
+}
 SETTINGS = (
     "amplitude", "band", "cap", "carrier", "carrier_ratio", "coupling", "curve", "drawing", "free_periods",
     "hold_frequency", "invert_optimal", "invert_rival", "margin", "method", "model", "oscillators", "periods",
-    "power", "rival", "seed", "spacing", "spread", *_ADDED_IN_2, *_ADDED_IN_3, *_ADDED_IN_4,
+    "power", "rival", "seed", "spacing", "spread", *chain(*_ADDED.values()),
 )  # fmt: skip
 # `variables` keeps the order of the equations, which matters, although tools that tidy JSON sort keys.
 MODEL_KEYS = (
     "variables", "equations", "parameters", "initial", "stimulated", "definitions", "name", "source", "time_unit",
     "units", "ranges", "detuning", "presets", "ignore_case", "lines",
 )  # fmt: skip
-MEASURED_CURVE_KEYS = ("phases", "values", "name", "period", "smoothing", "warnings", *_MEASURED_IN_2, *_MEASURED_IN_3)
+MEASURED_CURVE_KEYS = (
+    "phases",
+    "values",
+    "name",
+    "period",
+    "smoothing",
+    "warnings",
+    *chain(*_ADDED_TO_MEASURED.values()),
+)
 _POLYNOMIAL_KEYS = ("knots", "coefficients")
 """Any other curve has these, a `kind` and units, and a carrier has these and a `name`."""
 _RECIPE_KEYS = ("model", "parameters", "coupling", "kind")
@@ -103,6 +119,7 @@ def decode(content: bytes, filename: str) -> dict[str, Any]:
         return settings | {
             "model": _model(settings["model"]),
             "curve": None if settings["curve"] is None else _curve(settings["curve"]),
+            "cells": settings["cells"] and [*map(_curve, check.instance("cells", settings["cells"], list))],
             "carrier": _carrier(settings["carrier"]),
             "views": _migrated_views(document.get("views", {} if version < 3 else None)),
         }
@@ -117,16 +134,10 @@ def damaged(filename: str, cause: str) -> AmhfError:
 
 def _migrated(settings: Any, version: int) -> Any:
     """The settings of a file, as the present version has them."""
-    if version == 1 and isinstance(settings, dict):
-        settings = _ADDED_IN_2 | settings
-        if isinstance(curve := settings.get("curve"), dict):
-            settings["curve"] = (_CURVE_IN_2 if "knots" in curve else _MEASURED_IN_2) | curve
-    if version < 3 and isinstance(settings, dict):
-        settings = _ADDED_IN_3 | settings
+    for later in range(version + 1, VERSION + 1) if isinstance(settings, dict) else ():
+        settings = _ADDED[later] | settings
         if isinstance(curve := settings.get("curve"), dict) and "model" not in curve:
-            settings["curve"] = (_CURVE_IN_3 if "knots" in curve else _MEASURED_IN_3) | curve
-    if version < 4 and isinstance(settings, dict):
-        settings = _ADDED_IN_4 | settings
+            settings["curve"] = (_ADDED_TO_CURVE if "knots" in curve else _ADDED_TO_MEASURED).get(later, {}) | curve
     return settings
 
 
@@ -141,8 +152,7 @@ def _migrated_views(views: Any) -> Any:
 def _version(document: dict[str, Any], filename: str) -> int:
     """The version of the format. It may be written as 1.0, since JSON has only one kind of number."""
     settings = document.get("settings")
-    added = _ADDED_IN_2, _ADDED_IN_3, _ADDED_IN_4
-    later = sum(isinstance(settings, dict) and bool(settings.keys() & new) for new in added)
+    later = sum(isinstance(settings, dict) and bool(settings.keys() & new) for new in _ADDED.values())
     remedy = f'Its content is that of "version": {1 + later}.'
     if "version" not in document:
         raise damaged(filename, f"It has no format version. {remedy}")
@@ -169,7 +179,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Carrier):
         return {"name": value.name} | _stored_polynomial(ripple_of(value).force)
     if isinstance(value, PeriodicCurve):
-        return {key: getattr(value, key) for key in ("kind", *_CURVE_IN_3)} | _stored_polynomial(
+        return {key: getattr(value, key) for key in ("kind", *_ADDED_TO_CURVE[3])} | _stored_polynomial(
             spline_of(value).polynomial
         )
     return value.tolist() if isinstance(value, np.ndarray) else dict(value)
@@ -207,8 +217,8 @@ def _model(value: Any) -> Model:
 
 def _curve(value: Any) -> PeriodicCurve:
     if "knots" in check.instance("curve", value, dict):
-        polynomial = _polynomial("curve", _object("curve", value, (*_POLYNOMIAL_KEYS, "kind", *_CURVE_IN_3)))
-        return PeriodicCurve(polynomial, value["kind"], **{key: value[key] for key in _CURVE_IN_3})
+        polynomial = _polynomial("curve", _object("curve", value, (*_POLYNOMIAL_KEYS, "kind", *_ADDED_TO_CURVE[3])))
+        return PeriodicCurve(polynomial, value["kind"], **{key: value[key] for key in _ADDED_TO_CURVE[3]})
     if "model" in value:
         own = _object("curve", value, _RECIPE_KEYS)
         whole = reduce(_model(own["model"]), parameters=own["parameters"], coupling=own["coupling"])

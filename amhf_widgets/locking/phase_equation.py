@@ -7,6 +7,7 @@ is its amplitude. At the ratio m:n, Ω is m/n times the frequency of the stimulu
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
@@ -30,6 +31,7 @@ from ..waveforms.curve import PeriodicCurve, checked_prc
 from ..waveforms.drive import Drive, Pulse
 from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.forcing import Forcing, Ratio, checked_ratio, folded_profile
+from ..waveforms.measured import MeasuredCurve, checked_level, draws_of
 from ..waveforms.stimulus import Stimulus
 from .correlation import Correlation, correlation_of
 from .validity import LARGEST_ERROR, tuning_of, validity_warnings
@@ -98,11 +100,30 @@ class Band(Displayed):
     high: float
     warnings: tuple[str, ...] = ()
     time_unit: str = field(default="", kw_only=True, repr=False)
+    _draws: Callable[[], Array | None] | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     @property
     def width(self) -> float:
         """The width ΔΩ of Eq. (11)."""
         return self.high - self.low
+
+    @functools.cached_property
+    def draws(self) -> Array | None:
+        """For a curve with errors, a row (low, high) for each of 200 curves that its measurements allow. Else None.
+
+        These curves are held out from every design. So they show what a drive delivers, whereas `low` and `high` may
+        include what it has gained by fitting the noise.
+        """
+        return self._draws() if self._draws else None
+
+    def confidence(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Return the limits of ``"low"``, ``"high"`` and ``"width"`` at the confidence `level`, from the `draws`.
+
+        They meet if the curve has no errors.
+        """
+        low, high = np.array([[self.low, self.high]] if self.draws is None else self.draws).T
+        limits = np.quantile([low, high, high - low], 0.5 + np.array([-0.5, 0.5]) * checked_level(level), axis=1)
+        return {name: (float(a), float(b)) for name, a, b in zip(("low", "high", "width"), *limits, strict=True)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +182,9 @@ def locking_interval(z: PeriodicCurve, stimulus: Stimulus | Drive, ratio: Ratio 
     0.00223
     """
     correlation = correlation_of(z, forcing := Forcing(stimulus, ratio))
-    warnings = _warnings(z, forcing, correlation)
-    return replace(
-        band_of(forcing, correlation), warnings=warnings, time_unit=z.time_unit or forcing.stimulus.time_unit
-    )
+    warnings, time_unit = _warnings(z, forcing, correlation), z.time_unit or forcing.stimulus.time_unit
+    draws = functools.partial(_edge_draws, z, forcing) if isinstance(z, MeasuredCurve) else None
+    return replace(band_of(forcing, correlation), warnings=warnings, time_unit=time_unit, _draws=draws)
 
 
 def interaction(z: PeriodicCurve, stimulus: Stimulus | Drive, phase: ArrayLike, *, ratio: Ratio = (1, 1)) -> Any:
@@ -274,6 +294,16 @@ def band_of(forcing: Forcing, correlation: Correlation) -> Band:
     (_, least), (_, most) = correlation.extremes
     scale = forcing.frequency_scale
     return Band(forcing.frequency - scale * most, forcing.frequency - scale * least)
+
+
+def _edge_draws(z: PeriodicCurve, forcing: Forcing) -> Array | None:
+    """The band of Eq. (10) for each of the curve's held-out draws."""
+    edges = np.linspace(0, TAU, 2049)
+    if (draws := draws_of(z, edges[:-1])) is None:
+        return None
+    profile = forcing.profile.cell_means(edges)
+    pushes = np.fft.irfft(np.fft.rfft(draws) * np.fft.rfft(profile).conj()) / len(profile)
+    return forcing.frequency - forcing.frequency_scale * np.column_stack([pushes.max(axis=1), pushes.min(axis=1)])
 
 
 def _warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlation) -> tuple[str, ...]:

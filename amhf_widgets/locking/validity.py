@@ -67,12 +67,7 @@ def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlati
     cycle, has_carrier = cycle_of(z) if isinstance(z, CyclePRC) else None, forcing.has_carrier
     rate = cycle.fastest_rate if cycle else forcing.frequency
     found += (slow := neglected.slow_carrier(rate, forcing.unfolded.pieces) if has_carrier else [])
-    if (period := z.period) and abs(forcing.frequency * period / TAU - 1) > _LARGEST_MISMATCH:
-        found.append(
-            f"{tuning_of(forcing)} is far from that of the oscillator ({quoted_frequency(TAU / period, 4)}), whose "
-            f"PRC may not hold there. {term('Use the PRC of one tuned near the stimulus')}."
-            + (ratio_hint(forcing, TAU / period) or unit_hint(forcing.frequency, TAU / period))
-        )
+    found += out_of_tune(z, forcing)
     if isinstance(z, MeasuredCurve) and (not has_carrier or forcing.ratio != (1, 1)):
         found += _lost_in_noise(z, forcing, correlation)
     if isinstance(z, CollectivePRC):
@@ -102,6 +97,17 @@ def validity_warnings(z: PeriodicCurve, forcing: Forcing, correlation: Correlati
         # The harmonics that do not count at this ratio still act at second order.
         found += _beyond_first_order(depth, forcing, correlation)
     return found
+
+
+def out_of_tune(z: PeriodicCurve, forcing: Forcing) -> list[str]:
+    """A sentence if the force is meant for oscillators of quite another frequency than this curve's."""
+    if not z.period or abs(forcing.frequency * z.period / TAU - 1) <= _LARGEST_MISMATCH:
+        return []
+    return [
+        f"{tuning_of(forcing)} is far from that of the oscillator ({quoted_frequency(TAU / z.period, 4)}), whose "
+        f"PRC may not hold there. {term('Use the PRC of one tuned near the stimulus')}."
+        + (ratio_hint(forcing, TAU / z.period) or unit_hint(forcing.frequency, TAU / z.period))
+    ]
 
 
 def _needs_simulation(z: PeriodicCurve, forcing: Forcing) -> bool:
@@ -198,15 +204,18 @@ def _lost_in_noise(z: MeasuredCurve, forcing: Forcing, correlation: Correlation)
     """A sentence if the band rests on harmonics that the noise hides, or that the fit has damped.
 
     The gain is the mean of z times a known weight. So the samples' misses give its bias, and their scatter its error.
+    An estimate from a recording knows its own deviations.
     """
     (trough, _), (peak, _), profile = *correlation.extremes, forcing.profile.polynomial
     weights, misses = profile(z.phases - peak) - profile(z.phases - trough), z.samples - z(z.phases)
     error = max(abs(np.mean(weights * misses)), z.residual * np.linalg.norm(weights) / len(weights))
+    if z.deviations is not None:
+        error = z.scale * float(np.linalg.norm(z.deviations @ weights)) / len(weights)
     if error <= _NOISIEST * correlation.gain or correlation.gain < 1e-6 * np.ptp(z.bounds):
         return []
     amount = f"about {error / correlation.gain:.0%}" if error < correlation.gain else "more than its width"
     return [
-        f"The table is too noisy to fix this band, which is uncertain by {amount}. Measure more samples"
+        f"The curve is too noisy to fix this band, which is uncertain by {amount}. Measure more samples"
         f"{', or choose a lower ratio' * (forcing.ratio != (1, 1))}."
     ]
 

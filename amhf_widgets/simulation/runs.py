@@ -4,7 +4,8 @@ import functools
 import math
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +20,15 @@ from .._support.machine import require_memory
 from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError, NoLimitCycleError
 from ..locking.neglected import slow_carrier
-from ..models.model import Model, checked_states, dynamics_of
+from ..models.model import TIME_SCALE, Model, checked_states, dynamics_of
 from ..models.variation import checked_variation, population_size
 from ..reduction.asymptotic_phase import order_parameter
 from ..reduction.limit_cycle import cycle_of
+from ..reduction.phase_model import checked_cell, periods_of, pulse_warnings
 from ..reduction.phase_reduction import Reduction, reduce
+from ..waveforms.curve import PeriodicCurve
 from ..waveforms.drive import Drive
-from ..waveforms.forcing import at_sites, checked_sites
+from ..waveforms.forcing import Forcing, at_sites, checked_sites
 from ..waveforms.stimulus import Stimulus
 from .turns import Origin, with_turns, wrapped_phases
 
@@ -92,18 +95,26 @@ class Run(Plotted):
         is one full swing of the stimulated variable, such as a spike. A state that does not return to the cycle has
         NaN, with a warning. It needs ``keep_states=True``.
         """
-        phases, warnings = with_turns(*self._wrapped)
+        if self._origin is None:
+            return check.frozen(self._states[..., 0])
+        phases, warnings = with_turns(self._origin, self._states, *self._wrapped)
         warn(warnings)
         return check.frozen(phases)
 
-    @functools.cached_property
-    def _wrapped(self) -> tuple[Origin, Array, Array, Array]:
-        if self.states is None or self._origin is None:
+    @property
+    def _states(self) -> Array:
+        if self.states is None:
             raise AmhfError("Phases need the states of the run. Simulate again with keep_states=True.")
-        states = self.states.reshape(len(self.states), -1, self.states.shape[-1])
-        phases, frequencies, warnings = wrapped_phases(self._origin, states)
+        return self.states.reshape(len(self.states), -1, self.states.shape[-1])
+
+    @functools.cached_property
+    def _wrapped(self) -> tuple[Array, Array]:
+        """The phases without their turns, and the natural frequencies. A run with no origin is of a phase model."""
+        if self._origin is None:
+            return self.phases, np.empty(0)
+        phases, frequencies, warnings = wrapped_phases(self._origin, self._states)
         warn(warnings)
-        return self._origin, states, phases, frequencies
+        return phases, frequencies
 
     def order(self, harmonic: int = 1) -> Array:
         """Return Kuramoto's order parameter ``|⟨exp(i·harmonic·phase)⟩|``, at the start and after each period.
@@ -111,7 +122,7 @@ class Run(Plotted):
         It is 1 in synchrony, and near 0 for evenly spread phases. With n equal clusters, only harmonic n is near 1.
         Oscillators that have no phase are left out.
         """
-        return order_parameter(self._wrapped[2], check.whole("harmonic", harmonic, 1))
+        return order_parameter(self._wrapped[0], check.whole("harmonic", harmonic, 1))
 
 
 def record_of(run: Run) -> Record:
@@ -120,7 +131,7 @@ def record_of(run: Run) -> Record:
 
 
 def simulate(
-    model: Model,
+    model: Model | PeriodicCurve,
     stimulus: Stimulus | Drive | Sequence[Stimulus | Drive],
     periods: int = 20,
     *,
@@ -141,7 +152,8 @@ def simulate(
     Parameters
     ----------
     model
-        The oscillator.
+        The oscillator. Under a `Drive` it may be an ordinary PRC that has a period. That runs θ′ = Ω(1 + z(θ)a(t)),
+        whose state is the phase θ, whose one parameter is a ``"time scale"`` on Ω, and whose mean field is ⟨cos θ⟩.
     stimulus
         A `Stimulus` or a `Drive`. For several `sites`, a list of either that share a frequency and any carrier.
     periods, free_periods
@@ -197,7 +209,8 @@ def simulate(
     >>> run.mean_field.shape, run.final_state.shape
     ((501,), (3, 2))
     """
-    check.instance("model", model, Model)
+    if not isinstance(model, PeriodicCurve):
+        check.instance("model", model, Model)
     forcings = checked_sites(stimulus)
     time_unit = shared_time_unit(model.time_unit, max(each.stimulus.time_unit for each in forcings))
     pieces, rounding = at_sites(forcings, sites), [text for each in forcings for text in each.stimulus.warnings]
@@ -209,6 +222,11 @@ def simulate(
     forcings[0].check_method(method)
     samples = _usual_samples(pieces.cycles) if samples_per_period is None else samples_per_period
     samples = check.whole("samples_per_period", samples, 1)
+    if isinstance(model, PeriodicCurve):
+        record = Record("cos θ", "", time_unit, samples, free * pieces.period)
+        on, weights = np.arange(total) >= free, None if sites is None else np.reshape(sites, (-1, len(forcings)))
+        run = _phase_run(model, forcings, weights, initial, parameters, coupling, on, record, noise, seed)
+        return run if keep_states else replace(run, states=None)
     given = None if initial is None else checked_states(model, "initial", initial)
     varied = checked_variation(model, parameters)
     shape = _shape(model, given, varied, **{} if pieces.weights is None else {"sites": len(pieces.weights)})
@@ -231,11 +249,11 @@ def simulate(
         origin = Origin(model, population, pieces, free, scales, tolerance, method)
         integrator = origin.integrator()
         kept = np.empty((total + 1, count, size)) if keep_states else None
-        run = functools.partial(integrator.advance, samples=pieces.evenly(samples), report=lambda n: report(n / total))
+        go = functools.partial(integrator.advance, samples=pieces.evenly(samples), report=lambda n: report(n / total))
         parts = [
             states[:, dynamics.stimulated].mean(keepdims=True),
-            run(free, on=False, kept=None if kept is None else kept[1 : free + 1]),
-            run(total - free, kept=None if kept is None else kept[free + 1 :]),
+            go(free, on=False, kept=None if kept is None else kept[1 : free + 1]),
+            go(total - free, kept=None if kept is None else kept[free + 1 :]),
         ]
         mean_field = np.concatenate(parts, axis=None)
         parts.clear()  # to make room for the times
@@ -256,6 +274,47 @@ def simulate(
         seed if noise else None,
         origin if keep_states else None,
     )
+
+
+def _phase_run(
+    z: PeriodicCurve,
+    forcings: list[Forcing],
+    weights: Array | None,
+    initial: Any,
+    parameters: Mapping[str, ArrayLike] | None,
+    coupling: float,
+    stimulated: np.ndarray,
+    record: Record,
+    noise: float,
+    seed: int,
+) -> Run:
+    """`simulate` for a curve, with the drives on in each period that is `stimulated`."""
+    frequency, varied = checked_cell(z, *forcings), check.instance("parameters", parameters or {}, dict)
+    if coupling:
+        raise AmhfError("A curve has no voltage through which cells could couple. Leave out coupling, or use a Model.")
+    for name in varied:
+        check.choice("The parameter of a curve", name, [TIME_SCALE])
+    starts = check.samples("initial", np.ravel(check.array("initial", 0 if initial is None else initial)), 1)
+    scales = check.samples(TIME_SCALE, np.atleast_1d(check.array(TIME_SCALE, varied.get(TIME_SCALE, 1))), 1)
+    check.positive(f"Each {TIME_SCALE}", scales.min())
+    weights = np.ones((1, 1)) if weights is None else weights
+    sizes = {"initial": len(starts), TIME_SCALE: len(scales), "sites": len(weights)}
+    count, total = population_size({}, **{name: size for name, size in sizes.items() if size > 1}) or 1, len(stimulated)
+    size = 8.0 * (count * (2 * total + 4 * record.samples + 5000) + 3 * total * record.samples)
+    require_memory(size, f"A run of {count:,} oscillators over {total:,} periods", "Use fewer oscillators or periods.")
+    drives: list[Any] = [each.stimulus for each in forcings]
+    states, field = [starts := np.full(count, starts)], [np.cos(starts).mean(keepdims=True)]
+    with task("Simulating") as report:
+        for phases in periods_of(
+            z, drives, weights, frequency * scales, starts, stimulated, record.samples, noise, seed
+        ):
+            states.append(phases[-1].copy())
+            field.append(np.cos(phases).mean(axis=1))
+            report(len(states) / (total + 1))
+    time = np.linspace(0, total * drives[0].period, total * record.samples + 1)
+    kept = np.reshape(states, (total + 1, *([] if np.shape(initial) == (1,) == (count,) else [count]), 1))
+    warnings = warn(text for drive in drives for text in (*drive.warnings, *pulse_warnings(drive)))
+    return Run(time, np.concatenate(field), kept[-1], kept, "direct", warnings, record, seed if noise else None)
 
 
 @functools.lru_cache(maxsize=32)

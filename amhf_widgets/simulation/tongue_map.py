@@ -6,9 +6,10 @@ one-period map of phase, which can then be iterated for millions of periods at n
 half the phases at an earlier period, must agree with it; where it does not, the cell is done again more finely.
 """
 
+import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,15 +20,17 @@ from .._support.checks import Array, shared_time_unit
 from .._support.display import Plotted
 from .._support.machine import require_memory
 from .._support.polynomials import TAU, wrapped
-from .._support.progress import checkpoint, listening, task, warn
+from .._support.progress import listening, pausing, task, warn
 from ..errors import AmhfError
 from ..models.model import Model
 from ..reduction.asymptotic_phase import phases_near
 from ..reduction.detuning import Detuning
 from ..reduction.isochrons import CycleTable
 from ..reduction.limit_cycle import cycle_of
+from ..reduction.phase_model import PhaseModel, checked_cell, pulse_warnings
 from ..reduction.phase_reduction import Reduction
 from ..sweeps.grid import sweep
+from ..waveforms.curve import PeriodicCurve
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Forcing, Ratio
 from ..waveforms.stimulus import Stimulus
@@ -47,6 +50,7 @@ _BUNCHED = (
     "The cycle attracts so weakly that the oscillators bunch together before they settle, so no ratio is confirmed. "
     "Lower the amplitude, or find the edges with simulated_locking_interval."
 )
+_NO_FREQUENCY = "The mismatch leaves no natural frequency above zero. Narrow the mismatches."
 _TOO_SLOW = (
     f"The cycle attracts so weakly that transients outlast {_LONGEST_SETTLING} periods. "
     "Move the parameters or the mismatches away from the bifurcation."
@@ -91,7 +95,7 @@ class TongueMap(Plotted):
 
 
 def tongue_map(
-    model: Model,
+    model: Model | PeriodicCurve,
     stimulus: Stimulus | Drive,
     amplitudes: ArrayLike,
     mismatches: ArrayLike,
@@ -105,7 +109,8 @@ def tongue_map(
     Parameters
     ----------
     model
-        The oscillator. Its `detuning` parameter is set to give each mismatch.
+        The oscillator. Its `detuning` parameter is set to give each mismatch. Under a `Drive` it may be an ordinary PRC
+        with a period, as for `simulate`.
     stimulus
         A `Stimulus` or a `Drive`, whose amplitude is replaced by each of `amplitudes`.
     amplitudes, mismatches
@@ -138,30 +143,25 @@ def tongue_map(
     """
     forcing = Forcing(stimulus, ratio)
     forcing.check_method(method)
-    shared_time_unit(check.instance("model", model, Model).time_unit, stimulus.time_unit)
+    if isinstance(model, PeriodicCurve):
+        checked_cell(model, forcing)
+    else:
+        shared_time_unit(check.instance("model", model, Model).time_unit, stimulus.time_unit)
     amplitudes, mismatches = check.samples("amplitudes", amplitudes, 1), check.samples("mismatches", mismatches, 1)
     check.number("Each amplitude", amplitudes.min(), 0)
     shape = len(amplitudes), len(mismatches)
-    size = shape[1] * (1e5 * len(model.variables) + 500 * shape[0])
+    size = shape[1] * (1e5 * len(getattr(model, "variables", "θ")) + 500 * shape[0])
     require_memory(size, f"A map of {shape[0]:,} by {shape[1]:,} cells", "Use fewer amplitudes or mismatches.")
     ratios, reasons = np.full(shape, np.nan), np.full(shape, "", dtype=object)
     warnings: list[str] = []
     with task("Mapping the tongue") as report:
-        detuning = Detuning(model, None)
-        values, reasons[:] = _values(detuning, forcing.frequency + mismatches)
-        reductions = {}
-        for column in np.flatnonzero(np.isfinite(values)):
-            checkpoint()
-            reduction = detuning.reduction(float(values[column]))
-            if _settling(reduction) > _LONGEST_SETTLING:
-                reasons[:, column] = _TOO_SLOW
-            else:
-                reductions[column] = reduction
-        if kept := list(reductions):
-            drifts = mismatches[kept] * forcing.period / TAU
-            settling = math.ceil(max(map(_settling, reductions.values())) / forcing.turns)
-            tables = [CycleTable.of(cycle_of(each)) for each in reductions.values()]
-            row = _Row(detuning.model, forcing, method, values[kept], drifts, tables, settling)
+        reasons[:, forcing.frequency + mismatches <= 0] = _NO_FREQUENCY
+        if isinstance(model, PeriodicCurve):
+            kept = np.flatnonzero(reasons[0] == "").tolist()
+            row = functools.partial(_row_of_curve, model, forcing, forcing.frequency + mismatches[kept])
+        else:
+            kept, row = _rows_of_model(model, forcing, method, mismatches, reasons)
+        if kept:
             with listening(report):
                 rows = sweep(row, {"amplitude": amplitudes}, executor=executor)
             errors = rows["error"].values[:, None]
@@ -174,15 +174,41 @@ def tongue_map(
     return TongueMap(amplitudes, mismatches, ratios, reasons, method, warn(warnings), forcing.turns / forcing.ratio[1])
 
 
+def _rows_of_model(
+    model: Model, forcing: Forcing, method: Method, mismatches: Array, reasons: np.ndarray
+) -> tuple[list[int], Any]:
+    """The columns that can be simulated, and the work at one amplitude. The other columns get their `reasons`."""
+    detuning, reductions = Detuning(model, None), {}
+    values = _values(detuning, forcing.frequency + mismatches, reasons)
+    for column in pausing(np.flatnonzero(np.isfinite(values)).tolist()):
+        reduction = detuning.reduction(float(values[column]))
+        if _settling(reduction) > _LONGEST_SETTLING:
+            reasons[:, column] = _TOO_SLOW
+        else:
+            reductions[column] = reduction
+    kept, tables = list(reductions), [CycleTable.of(cycle_of(each)) for each in reductions.values()]
+    settling = math.ceil(max(map(_settling, reductions.values()), default=0) / forcing.turns)
+    drifts = mismatches[kept] * forcing.period / TAU
+    return kept, _Row(detuning.model, forcing, method, values[kept], drifts, tables, settling)
+
+
+def _row_of_curve(z: PeriodicCurve, forcing: Forcing, frequencies: Array, amplitude: float) -> dict[str, Any]:
+    """The work at one amplitude for a phase model. It has no transient, so one period gives its map."""
+    drive, (m, n) = cast(Drive, forcing.stimulus).with_amplitude(amplitude), forcing.ratio
+    model, starts = PhaseModel.under(z, Forcing(drive, forcing.ratio)), np.arange(_TABLE) * TAU / _TABLE
+    advances = np.array([model.path(speed, starts)[-1] - starts - m * TAU for speed in pausing(frequencies)])
+    ratio = (m + rotation(np.broadcast_to(starts, advances.shape), advances, 26)) / n
+    return {"ratio": ratio, "reasons": np.full(len(ratio), ""), "warnings": [*drive.warnings, *pulse_warnings(drive)]}
+
+
 def _settling(reduction: Reduction) -> int:
     """The periods in which a deviation from the cycle shrinks thirtyfold."""
     return math.ceil(math.log(1 / 30) / math.log(max(cycle_of(reduction).loop.attraction, 1e-9)))
 
 
-def _values(detuning: Detuning, frequencies: Array) -> tuple[Array, np.ndarray]:
-    """The parameter for each frequency, or NaN and the reason."""
-    values, reasons = np.full(len(frequencies), np.nan), np.full(len(frequencies), "", dtype=object)
-    reasons[frequencies <= 0] = "The mismatch leaves no natural frequency above zero. Narrow the mismatches."
+def _values(detuning: Detuning, frequencies: Array, reasons: np.ndarray) -> Array:
+    """The parameter for each frequency; or NaN, and the cause in that column of `reasons`."""
+    values = np.full(len(frequencies), np.nan)
     offsets = frequencies - detuning.frequency(detuning.centre)
     for side in (offsets >= 0, (offsets < 0) & (frequencies > 0)):
         columns = np.flatnonzero(side)[np.argsort(np.abs(offsets[side]))]
@@ -194,9 +220,9 @@ def _values(detuning: Detuning, frequencies: Array) -> tuple[Array, np.ndarray]:
                 try:
                     values[column] = detuning.value(float(frequencies[column]))
                 except AmhfError as error:
-                    reasons[columns[place:]] = str(error)
+                    reasons[:, columns[place:]] = str(error)
                     break
-    return values, reasons
+    return values
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from ..models.model import Model
 from ..reduction.detuning import Detuning
 from ..reduction.phase_reduction import reduce
 from ..waveforms.carrier import Carrier
+from ..waveforms.curve import PeriodicCurve
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Forcing, Ratio
 from ..waveforms.stimulus import Stimulus
@@ -80,7 +81,7 @@ class Verification(Displayed):
 
 
 def verify_stimulus(
-    model: Model,
+    model: Model | PeriodicCurve,
     stimulus: Stimulus | Drive,
     low: float,
     high: float,
@@ -100,7 +101,7 @@ def verify_stimulus(
     Parameters
     ----------
     model
-        The oscillator.
+        The oscillator, or under a `Drive` an ordinary PRC with a period, as for `simulate`.
     stimulus
         The `Stimulus` or the `Drive` to check.
     low, high
@@ -145,7 +146,7 @@ def verify_stimulus(
         raise AmhfError(f"{tuning} is far from the band, {edges}.{ratio_hint(forcing, (low + high) / 2) or hint}")
     with task("Verifying") as report:
         simulate = functools.partial(simulated_locking_interval, model, vary=vary, ratio=ratio)
-        promised, simulated = _promise(model, forcing), simulate(stimulus)
+        simulated, promised = simulate(stimulus), _promise(model, forcing)
         cap = stimulus.amplitude if amplitude is None else limits.amplitude
         corrected: Stimulus | Drive | None = None
         band, reason, in_tune = None, None, frequency and frequency * m / n
@@ -154,7 +155,7 @@ def verify_stimulus(
                 if isinstance(stimulus, Drive):
                     corrected, band = _scaled_to_cover(forcing, simulated, low, high, cap, in_tune, simulate, report)
                 else:
-                    z, cycles = reduce(model).effective_prc, stimulus.carrier_ratio
+                    z, cycles = reduce(cast(Model, model)).effective_prc, stimulus.carrier_ratio
 
                     def design(low: float, high: float) -> Stimulus:
                         found = cheapest_stimulus(z, low, high, cap, cycles, frequency, carrier, ratio=ratio)
@@ -171,11 +172,11 @@ def verify_stimulus(
     return Verification(low, high, promised, simulated, corrected, band, reason, warnings)
 
 
-def _promise(model: Model, forcing: Forcing) -> Band:
+def _promise(model: Model | PeriodicCurve, forcing: Forcing) -> Band:
     """The band by theory. A drive can be simulated and corrected even if it has none, and its edges are then NaN."""
-    reduction = reduce(model)
     try:
-        return locking_interval(prc_for(forcing, reduction), forcing.stimulus, forcing.ratio)
+        z = model if isinstance(model, PeriodicCurve) else prc_for(forcing, reduce(model))
+        return locking_interval(z, forcing.stimulus, forcing.ratio)
     except AmhfError as error:
         if forcing.has_carrier:
             raise
@@ -305,8 +306,12 @@ class _Correction:
         return stimulus, self.promise(stimulus), self.simulate(stimulus)
 
 
-def _out_of_reach(model: Model, vary: str | None, simulated: Band, low: float, high: float) -> str | None:
+def _out_of_reach(
+    model: Model | PeriodicCurve, vary: str | None, simulated: Band, low: float, high: float
+) -> str | None:
     """Why no stimulus can be seen to lock the band, if the model has no oscillator with some of its frequencies."""
+    if isinstance(model, PeriodicCurve):
+        return None
     detuning = Detuning(model, vary)
     for frequency in (low, high):
         if not simulated.low <= frequency <= simulated.high:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline, PPoly
+from scipy.special import ndtri
 
 from .._support import checks as check
 from .._support.checks import Array
@@ -13,7 +15,7 @@ from .._support.polynomials import TAU
 from .._support.progress import collecting_warnings, warn
 from .._support.vocabulary import term
 from ..errors import AmhfError
-from .curve import Kind, PeriodicCurve
+from .curve import Kind, PeriodicCurve, spline_of
 from .smoothing import Focus, fit_samples, merged, roughness_of
 
 SIGNS = {"positive": 1, "negative": -1}
@@ -24,9 +26,10 @@ _ROUGH = 0.04
 _JUMP = 0.12
 _DOUBTFUL_GAP = 0.1
 _WIDEST_GAP = 1 / 3
+_DRAWS = 200
 _ARGUMENTS = (
     "phases", "values", "kind", "errors", "name", "period", "time_unit", "stimulus_unit", "smoothing", "focus",
-    "advance", "scale",
+    "advance", "scale", "deviations", "spikes",
 )  # fmt: skip
 UNSCALED = (
     "The values are shifts of phase, and not times per unit of kick, so waveforms have the right shape but amplitudes "
@@ -42,8 +45,9 @@ _TYPE_0 = (
 class MeasuredCurve(PeriodicCurve):
     """A smooth periodic fit to samples, which may be uneven, unsorted, repeated or noisy.
 
-    Get one from `load_curve` or `measure_effective_prc`, or from your own arrays. The arguments are also
-    attributes, and passing them back gives the identical curve. Two curves are equal if those and their warnings are.
+    Get one from `load_curve`, `estimate_prc` or `measure_effective_prc`, or from your own arrays. The arguments are
+    also attributes, and passing them back gives the identical curve. Two curves are equal if those and their warnings
+    are.
 
     Parameters
     ----------
@@ -69,6 +73,9 @@ class MeasuredCurve(PeriodicCurve):
     scale
         The factor that turns the values into the theory's unit, which for an ordinary PRC is time gained per unit
         kick. For shifts in cycles it is the period divided by the size of the kick.
+    deviations, spikes
+        What `estimate_prc` adds. Its values are a fit already, so their errors are not independent: each row of
+        `deviations` is one standard deviation of an error that they share. `spikes` are the times that it was given.
 
     Raises
     ------
@@ -100,6 +107,8 @@ class MeasuredCurve(PeriodicCurve):
         focus: Focus | str = "auto",
         advance: str = "positive",
         scale: float = 1.0,
+        deviations: ArrayLike | None = None,
+        spikes: ArrayLike | None = None,
     ) -> None:
         self._phases = check.frozen((given := check.samples("phases", phases, LEAST_PHASES)) % TAU % TAU)
         self._values = check.frozen(check.samples("values", values, LEAST_PHASES))
@@ -111,6 +120,10 @@ class MeasuredCurve(PeriodicCurve):
             samples = self.samples
         _require_usable(self._phases, samples)
         self._errors = None if errors is None else check.frozen(_checked_errors(errors, len(samples)))
+        self._deviations = None if deviations is None else check.frozen(check.array("deviations", deviations))
+        self._spikes = None if spikes is None else check.frozen(check.samples("spikes", spikes, 2))
+        if (is_fitted := deviations is not None) and np.shape(deviations)[1:] != samples.shape:
+            raise AmhfError(f"deviations must have rows of {len(samples)} numbers, one for each value.")
         knots, means = merged(self._phases, samples)
         warnings, focus = _coverage(knots), _checked_focus(focus)
         if kind is None:
@@ -121,20 +134,21 @@ class MeasuredCurve(PeriodicCurve):
                 + term("kind='effective'")
                 + " if it was measured with bursts of a carrier."
             )
-        if _is_type_0(knots, means / self._scale, self._period):
+        if not is_fitted and _is_type_0(knots, means / self._scale, self._period):
             if focus == "auto":  # a saved curve brings its own focus, and must still open
                 raise AmhfError(_TYPE_0)
             warnings.append(_TYPE_0)
         # An error of zero would give one sample all the weight.
         known = self._errors
         sigmas = None if known is None else np.maximum(known, 0.1 * np.median(known[known > 0])) * self._scale
-        fit = fit_samples(self._phases, samples, sigmas, width, focus, kind == "ordinary")
-        polynomial, self._smoothing, self._focus = fit
+        self._fit = functools.partial(fit_samples, self._phases, samples, sigmas, kicked=kind == "ordinary")
+        polynomial, self._smoothing, self._focus, _ = self._fit(width, focus)
         super().__init__(polynomial, kind, time_unit=time_unit, stimulus_unit=stimulus_unit)
         misses, size = self(self._phases) - samples, float(np.ptp(samples)) or 1.0
         weights = None if sigmas is None else (sigmas.min() / sigmas) ** 2
         self._residual = size * math.sqrt(np.average((misses / size) ** 2, weights=weights))
-        if (misfits := self._misfits(knots, means, size)) and np.ptp(given) > 2 * TAU:
+        misfits = [] if is_fitted else self._misfits(knots, means, size)
+        if misfits and np.ptp(given) > 2 * TAU:
             misfits.insert(0, f"The phases reach {given.max():.4g}. If they are not in radians, convert them.")
         self._warnings = warn(warnings + misfits)
 
@@ -152,6 +166,16 @@ class MeasuredCurve(PeriodicCurve):
     def errors(self) -> Array | None:
         """The standard errors of `values`, or None if there are none."""
         return self._errors
+
+    @property
+    def deviations(self) -> Array | None:
+        """The errors that the `values` of an estimate share, or None for a table."""
+        return self._deviations
+
+    @property
+    def spikes(self) -> Array | None:
+        """The spike times behind an estimate, or None for a table."""
+        return self._spikes
 
     @functools.cached_property
     def samples(self) -> Array:
@@ -192,6 +216,29 @@ class MeasuredCurve(PeriodicCurve):
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the curve."""
         return self._warnings
+
+    def confidence(self, phases: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
+        """Return the lower and the upper limit of the true curve at each of `phases`, at the confidence `level`.
+
+        For a table they follow from its errors, or else from its scatter, and lie around the fit with automatic
+        smoothing. They meet if the samples are exact. For an estimate they follow from resampling its intervals.
+        """
+        (centre, deviations), phases = self._uncertainty, check.array("phases", phases)
+        reach = ndtri((1 + checked_level(level)) / 2) * np.linalg.norm(deviations(phases), axis=-1)
+        return (centre(phases) - reach)[()], (centre(phases) + reach)[()]
+
+    @functools.cached_property
+    def _uncertainty(self) -> tuple[PPoly, PPoly]:
+        """The likeliest true curve, and its independent deviations along the last axis."""
+        if self.deviations is None:
+            centre, _, _, deviations = self._fit(None, self.focus or "auto")
+            knots = np.linspace(0, TAU, 1024, endpoint=False)
+            rows = deviations(knots) if deviations else np.zeros((1, len(knots)))
+        else:
+            knots, order = np.unique(self.phases, return_index=True)
+            centre, rows = spline_of(self).polynomial, self.scale * self.deviations[:, order]
+        closed = np.append(knots, knots[0] + TAU), principal_rows(rows).T[[*range(len(knots)), 0]]
+        return centre, CubicSpline(*closed, bc_type="periodic")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, MeasuredCurve) and (self._identity, self.warnings) == (other._identity, other.warnings)
@@ -242,6 +289,33 @@ class MeasuredCurve(PeriodicCurve):
                 "Check that they come from one curve, and that it ends where it starts."
             )
         return found
+
+
+def checked_level(level: float) -> float:
+    """A user's level of confidence."""
+    if not 0 < check.number("level", level) < 1:
+        raise AmhfError(f"level must lie between 0 and 1, such as 0.95, not {level:g}.")
+    return level
+
+
+def principal_rows(deviations: Array) -> Array:
+    """The fewest rows of deviations that have nearly the same covariance."""
+    _, sizes, directions = np.linalg.svd(deviations, full_matrices=False)
+    return (sizes[:, None] * directions)[: max(1, np.count_nonzero(sizes > 0.01 * sizes[0]))]
+
+
+def draws_of(z: PeriodicCurve, phases: Array) -> Array | None:
+    """Curves that the measurements fit as well as they do the true one, as rows. None if `z` is exact.
+
+    No design sees them, so they show what it will deliver, and not what it has gained by fitting the noise.
+    """
+    if not isinstance(z, MeasuredCurve):
+        return None
+    centre, deviations = z._uncertainty  # noqa: SLF001
+    if not (rows := deviations(phases).T).any():
+        return None
+    half = np.random.default_rng(0).normal(size=(_DRAWS // 2, len(rows))) @ rows
+    return centre(phases) + np.vstack([half, -half])
 
 
 def with_warnings(curve: MeasuredCurve, messages: list[str], *, instead: bool = False) -> MeasuredCurve:

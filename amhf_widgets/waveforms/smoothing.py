@@ -6,11 +6,13 @@ both parts. So the fit may have a *focus*: it is then made in a phase that is st
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline, PPoly
+from scipy.linalg import null_space
 from scipy.special import ellipkinc
 
 from .._support import polynomials
@@ -43,6 +45,8 @@ _CLOSE = 0.005
 """A plain fit that misses no sample by this share of the range needs no focus."""
 _MOST_POOLS, _SEARCHED = 200, _HARMONICS[:32]
 """The samples and the harmonics that are enough to choose a focus."""
+_WIDEST_ESTIMATE = 0.3
+"""A short recording cannot show that a curve lacks its first few harmonics, so they are never smoothed away."""
 _LARGEST_VARIANCE = 2.0
 """How far the samples' scatter is believed to exceed their stated errors. What lies beyond is part of the curve."""
 
@@ -53,6 +57,8 @@ class Fit(NamedTuple):
     polynomial: PPoly
     width: float
     focus: Focus
+    deviations: Callable[[Array], Array] | None = None
+    """The `_SmoothingSpline.deviations` at given phases, unless the samples are taken as exact."""
 
 
 def merged(phases: Array, values: Array, weights: Array | None = None) -> tuple[Array, Array]:
@@ -90,9 +96,26 @@ def fit_samples(
         if width:
             grid = np.linspace(0, TAU, 4096 if spline.focus else 256 if width > 0.05 else 1024, endpoint=False)
             curve = PeriodicCurve.from_samples(centre + size * spline(grid, width))
-            return Fit(spline_of(curve).polynomial, width, spline.focus)
+            return Fit(spline_of(curve).polynomial, width, spline.focus, lambda at: size * spline.deviations(at, width))
     closed = CubicSpline(np.append(knots, knots[0] + TAU), np.append(means, means[0]), bc_type="periodic")
     return Fit(polynomials.periodic(closed.c, closed.x), 0.0, None)
+
+
+def fit_integrals(weights: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Fit a curve of which only weighted sums are known: `values` ≈ `weights` @ the curve at evenly spaced phases.
+
+    It returns the curve at those phases, the matrix that gives it from `weights`.T @ `values`, and rows of deviations
+    for the detail that the smoothing may have removed.
+    """
+    phases, size = np.linspace(0, TAU, weights.shape[1], endpoint=False), values.std()
+    splines = [
+        _SmoothingSpline(focus, phases, values / size, None, _SEARCHED, weights)
+        for focus in (None, *((0.0, reach) for reach in _REACHES[1:]))
+    ]
+    best = min(splines, key=lambda spline: spline.scores.min() + _EVIDENCE * bool(spline.focus))
+    width = min(best.likeliest_width(), _WIDEST_ESTIMATE)
+    spread = best.deviations(phases, width) / math.sqrt(best.variance(width))
+    return size * best(phases, width), spread.T @ spread, size * best.deviations(phases, width, only_bias=True)
 
 
 def roughness_of(knots: Array, values: Array) -> Array:
@@ -146,8 +169,15 @@ class _SmoothingSpline:
     """
 
     def __init__(
-        self, focus: Focus, phases: Array, values: Array, errors: Array | None = None, harmonics: Any = _HARMONICS
+        self,
+        focus: Focus,
+        phases: Array,
+        values: Array,
+        errors: Array | None = None,
+        harmonics: Any = _HARMONICS,
+        mixing: Array | None = None,
     ) -> None:
+        """Each value is that of the curve at its phase, or else a row of `mixing` times the curve at all phases."""
         self._harmonics = harmonics
         self._phases, self.values, self.focus = phases, values, focus
         self._count, self._error = len(values), math.inf if errors is None else float(np.mean(errors**-2.0)) ** -0.5
@@ -156,10 +186,12 @@ class _SmoothingSpline:
         for first in range(0, len(values), 4096):  # in blocks, to bound the memory
             checkpoint()
             part = slice(first, first + 4096)
-            rows = np.column_stack([np.ones(len(values[part])), self._basis(phases[part]), values[part]])
+            terms = np.insert(self._basis(phases[part] if mixing is None else phases), 0, 1, axis=1)
+            rows = np.column_stack([terms if mixing is None else mixing[part] @ terms, values[part]])
             triangle = np.linalg.qr(np.vstack([triangle, rows * self._weights[part, None]]), mode="r")
         # The first row settles the mean, which is not penalised.
         self._mean_row, target = triangle[0] / triangle[0, 0], triangle[1:, -1]
+        self._mean_error = 1 / abs(triangle[0, 0])
         left, self._singular, self._right = np.linalg.svd(triangle[1:, 1:-1], full_matrices=False)
         self._projected = left.T @ target
         self._beyond = float(np.sum((target - left @ self._projected) ** 2))
@@ -189,6 +221,25 @@ class _SmoothingSpline:
         squares = np.sum((self._missed * self._projected) ** 2, axis=1) + self._beyond
         scores = np.sqrt(squares) / (self._count - 1 - np.sum(1 - self._missed, axis=1) + 1e-9)
         return float(_WIDTHS[np.argmin(np.where(least <= _WIDTHS, scores, np.inf))])
+
+    def variance(self, width: float) -> float:
+        """That of a value of unit weight: what the scatter shows, but no less than the stated errors."""
+        squares = self._projected**2 @ (1 / (1 + self._singular**2 / self._penalty(width))) + self._beyond + 1e-300
+        stated = self._error**2 if self._error < math.inf else 0.0
+        return max(stated, min(squares / (self._count - 1), _LARGEST_VARIANCE * self._error**2))
+
+    def deviations(self, phases: Array, width: float, only_bias: bool = False) -> Array:
+        """Independent ways in which the true curve may differ from the fit, each a row of one standard deviation.
+
+        They are those of Wahba's Bayesian intervals (J. R. Statist. Soc. B 45, 133, 1983), which allow both for the
+        noise and for the detail that smoothing removes. With `only_bias` they allow for the latter alone.
+        """
+        directions, penalty = np.vstack([self._right, null_space(self._right).T]), self._penalty(width)
+        variances = 1 / (np.pad(self._singular, (0, len(directions) - len(self._singular))) ** 2 + penalty)
+        sizes = variances * math.sqrt(penalty) if only_bias else np.sqrt(variances)
+        rows = sizes[:, None] * directions @ (self._basis(phases) - self._mean_row[1:-1]).T
+        mean = np.full(len(phases), 0.0 if only_bias else self._mean_error)
+        return math.sqrt(self.variance(width)) * np.vstack([mean, rows])
 
     def misses(self) -> Array:
         """The weighted distance of each sample from the likeliest fit."""

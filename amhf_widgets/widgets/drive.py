@@ -18,10 +18,13 @@ from ..errors import AmhfError
 from ..figures import theme
 from ..figures.plot import Area, Axis, Data, Line, Points, Rule, Series, Text, phase_axis, row_axis
 from ..figures.results import SYMBOLS, drive_points
-from ..figures.shapes import bar
+from ..figures.shapes import bar, peak_times, shading
 from ..figures.summaries import assumptions
 from ..locking.phase_equation import Band
+from ..models.model import Model
+from ..reduction.collective import CollectivePRC
 from ..simulation.edges.band import simulated_locking_interval
+from ..simulation.runs import simulate
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Ratio
@@ -39,9 +42,10 @@ from .plots.panel import Panel
 from .stimulus_form import StimulusForm
 
 _RATIOS = ((2, 1), (1, 1), (2, 3), (1, 2), (1, 3))
-_TABS = "Drive", "File"
+_TABS = "Drive", "Locking", "File"
 _COLORS = theme.OPTIMAL, theme.RIVAL, theme.GUIDE
 _KINDS = [("a smooth drive", "smooth"), ("light, on or off", "light"), ("device pulses", "pulses")]
+_NOT_SIMULATED = "A simulation needs one oscillator's equations, or a table of its ordinary PRC with a period."
 _BOXES = {
     "light": {
         "light_amplitude": ("brightness", "force", "What the light adds while it is on"),
@@ -106,7 +110,7 @@ def _screen_words(settings: Settings, kind: str) -> contextlib.AbstractContextMa
     level = {"smooth": "strength", "light": "brightness", "pulses": "amplitude"}[kind]
     words = {
         "Lower the amplitude, or check by simulation": f"Lower the {level}"
-        + ", or go by Verify" * (not settings.curve),
+        + ", or go by Verify" * bool(_simulable(settings)),
         "amplitude": level,
         "count": "number of “pulses”",
         "Widen the spacing": "Lower “top rate”",
@@ -116,6 +120,20 @@ def _screen_words(settings: Settings, kind: str) -> contextlib.AbstractContextMa
         "unit of time": settings.time_unit,
     }
     return vocabulary(CONTROL_NAMES | words, Units.of(settings.time_unit).rate)
+
+
+def _simulable(settings: Settings) -> Model | PeriodicCurve | None:
+    """The model, or a table as its phase model. A population's PRC would miss how its members move apart."""
+    curve = settings.curve
+    if curve is None:
+        return settings.model
+    return curve if curve.period and curve.kind == "ordinary" and not isinstance(curve, CollectivePRC) else None
+
+
+def _required(settings: Settings) -> Model | PeriodicCurve:
+    if (oscillator := _simulable(settings)) is None:
+        raise AmhfError(_NOT_SIMULATED)
+    return oscillator
 
 
 def _ordinary_prc(settings: Settings) -> PeriodicCurve:
@@ -181,9 +199,22 @@ def _simulated(settings: Settings) -> Band:
     design = _designed(settings)
     with _screen_words(settings, design.kind):
         try:
-            return simulated_locking_interval(settings.model, design.drive, ratio=settings.drive_ratio)
+            return simulated_locking_interval(_required(settings), design.drive, ratio=settings.drive_ratio)
         except AmhfError as error:
             return Band(np.nan, np.nan, (f"The simulation found no band. {error}",))
+
+
+@shared
+def _gathering(settings: Settings) -> tuple[Array, Array]:
+    """Some periods, counted from the start of the drive, and the phase after each of cells that start evenly apart."""
+    design, oscillator, (m, n) = _designed(settings), _required(settings), settings.drive_ratio
+    stride = n * math.ceil(min(settings.frequency / TAU / (design.best.rate or math.inf) / m / 5, 12) or 2)
+    starts = np.arange(12) * TAU / 12
+    initial = starts if isinstance(oscillator, PeriodicCurve) else settings.reduction.cycle(starts)
+    with _screen_words(settings, design.kind):
+        options: dict[str, Any] = {"samples_per_period": 1, "tolerance": 1e-5, "keep_states": True}
+        run = simulate(oscillator, design.drive, 48 * stride, free_periods=8 * stride, initial=initial, **options)
+        return np.arange(-8, 49) * stride, run.phases[::stride]
 
 
 @shared
@@ -208,7 +239,7 @@ class DriveWidget(ExperimentWidget):
     experiment, **options
         The `Experiment` to follow, by default the paper's, and any of its settings, as for `ExperimentWidget`.
     tab
-        The tab in view: ``"Drive"`` or ``"File"``.
+        The tab in view: ``"Drive"``, ``"Locking"`` or ``"File"``.
 
     Raises
     ------
@@ -231,7 +262,7 @@ class DriveWidget(ExperimentWidget):
     simulated = of_experiment("simulated")
 
     def verify(self) -> Band:
-        """Simulate the model under the best drive, as the Verify button does.
+        """Simulate the model, or a table's phase model, under the best drive, as the Verify button does.
 
         Returns
         -------
@@ -241,9 +272,9 @@ class DriveWidget(ExperimentWidget):
         Raises
         ------
         AmhfError
-            If the experiment has a curve in place of a model, or the settings have no drive.
+            If the experiment has a curve that cannot be simulated, or the settings have no drive.
         """
-        self._own_view.snapshot().require_model()
+        _required(self._own_view.snapshot())
         self.experiment.drive_verified = True
         return self.result.simulated
 
@@ -268,7 +299,7 @@ class DriveWidget(ExperimentWidget):
         self._groups = {"smooth": [goal, limit, self._strength]}
         self._groups |= {kind: [self._boxes[name] for name in boxes] for kind, boxes in _BOXES.items()}
         self._check = make.toggle("simulated", "check by simulation", "Verify again after every change")
-        hint = "Simulate the model under the best drive"
+        hint = "Simulate the oscillator under the best drive"
         self._verify = make.button("Verify", hint, lambda: experiment.update(drive_verified=True))
         self._verify.button_style = "primary"
         self._verdict = stock.HTML(layout={"flex": "1 1 300px", "margin": "0 8px"})
@@ -276,8 +307,9 @@ class DriveWidget(ExperimentWidget):
         self.watch(experiment, DRIVE_REQUEST, self._show_request)
         self._follow()
         self._form = form = StimulusForm(self, self._own_view.snapshot, lambda settings: _designed(settings).drive)
-        self._facts = formatting.summary()
+        self._facts, self._gathering = formatting.summary(), Panel(1, 300)
         drives = [self._prc, self._waves, layout.row(self._bands, self._table, name="amhf-halves")]
+        file = [self._facts, *form.fields, layout.row(form.button), form.notes]
         source = layout.row(opener.button, opener.label, name="amhf-double")
         own = (control for group in self._groups.values() for control in group)
         return (
@@ -285,14 +317,17 @@ class DriveWidget(ExperimentWidget):
             layout.More(self._check, make.detuning()),
             opener.questions,
             layout.row(self._verify, self._verdict),
-            layout.tabs(self, _TABS, drives, [self._facts, *form.fields, layout.row(form.button), form.notes]),
+            layout.tabs(self, _TABS, drives, [self._gathering], file),
         )
 
     def compute(self, settings: Settings) -> DriveComparison:
         result = _designed(settings)
         if result.kind == "smooth":
             _tongues(settings)
-        is_checked = (settings.drive_verified or settings.simulated) and settings.curve is None
+        result.best.band.draws  # noqa: B018 (so that they are worked out in the background)
+        if settings.tab == "Locking":
+            _gathering(settings)
+        is_checked = (settings.drive_verified or settings.simulated) and _simulable(settings)
         return replace(result, simulated=_simulated(settings)) if is_checked else result
 
     def draw(self, result: DriveComparison, settings: Settings) -> str:
@@ -306,8 +341,10 @@ class DriveWidget(ExperimentWidget):
             self._show_boxes(settings, result)
             self._draw_bands(result, settings)
         self._form.notes.value, self._verdict.value = "", _verdict(result, settings)
-        self._verify.disabled = result.simulated is not None or settings.curve is not None
-        title = "The samples and their fit" if isinstance(z, MeasuredCurve) else "The ordinary PRC"
+        self._verify.disabled = result.simulated is not None or not _simulable(settings)
+        if settings.tab == "Locking":
+            self._draw_gathering(*_gathering(settings))
+        title = "The samples and their fit" if isinstance(z, MeasuredCurve) and z.spikes is None else "The ordinary PRC"
         title, label = ("The response to one pulse", settings.timed(SYMBOLS[z.kind])) if drive.pulse else (title, "z")
         self._prc.show(f"(a) {title}", phase_axis(), label, Rule(y=0), *prc_series(z, z))
         self._draw_waves(result, settings, units)
@@ -330,10 +367,18 @@ class DriveWidget(ExperimentWidget):
 
     def notes(self, result: DriveComparison, settings: Settings) -> Iterable[str]:
         yield from [NO_PERIOD] * settings.lacks_period
-        if settings.simulated and settings.curve is not None:
-            yield "Nothing is simulated, since that needs one oscillator's equations. Pick a model to check a drive."
+        yield from [_NOT_SIMULATED] * (settings.simulated and not _simulable(settings))
         for warning in (*result.best.band.warnings, *(result.simulated.warnings if result.simulated else ())):
             yield warning.replace("amplitude", "brightness") if result.kind == "light" else warning
+
+    def _draw_gathering(self, periods: Array, phases: Array) -> None:
+        self._gathering.show(
+            "When twelve cells fire, before and after the best drive starts. Those that lock keep to one time",
+            Axis("periods of the drive", (periods[0], periods[-1])),
+            Axis("time of the spike (cycles)", (0.0, 1.0)),
+            shading([0, periods[-1]], (0.0, 1.0), theme.OPTIMAL, "drive on"),
+            Points(np.repeat(periods, phases.shape[1]), peak_times(phases).ravel(), theme.STATE, "spikes", size=14),
+        )
 
     def _draw_waves(self, result: DriveComparison, settings: Settings, units: Units) -> None:
         waves: list[Series] = []
@@ -441,7 +486,7 @@ class DriveWidget(ExperimentWidget):
                 (control.remove_class if name == kind else control.add_class)("amhf-unused")
         self._show_boxes(settings)
         self._verdict.value = ""
-        self._verify.disabled = self._check.disabled = settings.curve is not None
+        self._verify.disabled = self._check.disabled = not _simulable(settings)
 
     def _show_source(self) -> None:
         self._gallery.show()
@@ -484,23 +529,24 @@ def _share(band: Band, result: DriveComparison) -> str:
 
 def _verdict(result: DriveComparison, settings: Settings) -> str:
     if (band := result.simulated) is None:
-        words = "Not yet checked by simulation." if settings.curve is None else "Verifying needs a model's equations."
+        words = "Not yet checked by simulation." if _simulable(settings) else _NOT_SIMULATED
         return f"<span class='amhf-quiet'>{words}</span>"
     if not band.width > 0:
         return "<b>✗ Not verified:</b> the simulation found no band."
     noun, unit, shown = _natural(settings)
     low, high, own = _quoted(band, *sorted(map(shown, (band.low, band.high))), shown(settings.frequency))
     high, own = (f"{value} {unit}".strip() for value in (high, own))
-    locks = f"in simulation it locks natural {'periods' if noun == 'period' else 'frequencies'} from {low} to {high}"
+    where, whose = ("in simulation", "model") if settings.curve is None else ("on the curve's phase model", "cell")
+    locks = f"{where} it locks natural {'periods' if noun == 'period' else 'frequencies'} from {low} to {high}"
     if band.low <= settings.frequency <= band.high:
         mark = "Simulated, with the warning below" if band.warnings else "✓ Verified"
-        return f"<b>{mark}:</b> {locks}, including the model's own, {own}."
+        return f"<b>{mark}:</b> {locks}, including the {whose}'s own, {own}."
     advice, centred = "", result.drive.frequency * settings.frequency / ((band.low + band.high) / 2)
     if result.kind != "smooth":
         label, quantity, _ = _BOXES[result.kind]["light_period" if result.kind == "light" else "pulse_period"]
         value = _unit_of(quantity, settings.time_unit)[1] * (centred / TAU if quantity == "rate" else TAU / centred)
         advice = f" To lock that, set “{label}” to {_quoted(band, value)[0]}."
-    return f"<b>✗ Misses the model's own {noun}</b> of {own}: {locks}.{advice}"
+    return f"<b>✗ Misses the {whose}'s own {noun}</b> of {own}: {locks}.{advice}"
 
 
 def _table(result: DriveComparison, settings: Settings, units: Units) -> str:
@@ -511,5 +557,8 @@ def _table(result: DriveComparison, settings: Settings, units: Units) -> str:
         rows.append([name, units.rate(each.band.width, 4) if locks else "none", _share(each.band, result), time])
     if (band := result.simulated) is not None and np.isfinite(band.width):
         rows.insert(1, ["best, simulated", units.rate(band.width, 4), _share(band, result), ""])
+    if (band := result.best.band).draws is not None:
+        low, high = (sig_figs(width * units.per_frequency, 3) for width in band.confidence()["width"])
+        rows.insert(1, ["best, on held-out draws", f"{low} to {high} {units.frequency}", "", ""])
     header = ["at {}:{}".format(*settings.drive_ratio), "width of the band", "share", "time constant (oscillations)"]
     return formatting.table_html(header, rows)

@@ -10,6 +10,7 @@ import traitlets
 from .._integrators.choice import METHODS
 from .._support import checks as check
 from .._support.atomic import write_atomically
+from ..design.cells import checked_cells
 from ..design.drives import GOALS
 from ..design.rivals import KINDS, LIMITS
 from ..design.scaling import PAPER_POWER, PAPER_RATIO, suitable_scaling
@@ -118,6 +119,15 @@ class _Drive(traitlets.HasTraits):
     simulated = Setting(False, flag)
 
 
+class _Cells(traitlets.HasTraits):
+    """The settings of `RecordingWidget`."""
+
+    cells = Setting(None, checked_cells)
+    cell_count = Setting(None, check.whole, 1)
+    cell_margin = Setting(0.02, check.number, 0, 0.5)
+    cell_peak = Setting(None, check.positive)
+
+
 class _File(traitlets.HasTraits):
     """The settings of `StimulusForm`, which downloads a design or a drive."""
 
@@ -127,7 +137,7 @@ class _File(traitlets.HasTraits):
     volts = Setting(None, check.positive).tag(one_oscillator=True)
 
 
-class Experiment(_Oscillator, _Envelopes, _Carrier, _Ensemble, _Design, _CoordinatedReset, _Drive, _File):
+class Experiment(_Oscillator, _Envelopes, _Carrier, _Ensemble, _Design, _CoordinatedReset, _Drive, _Cells, _File):
     """Settings for widgets to share. With no arguments they are the paper's.
 
     Each is a trait, so `observe` and `link` work. A new oscillator brings an amplitude, carrier ratio,

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
@@ -35,8 +35,10 @@ _BOXES = {
     "scale": ("scale", "1", "The factor that turns the values into time per unit kick. For cycles it is period ÷ kick"),
     "stimulus_unit": ("force unit", "such as pA", "The unit of a stimulus's amplitude, for labels and files"),
     "smoothing": ("smoothing", "automatic", "How much the fit smooths. With 0 it passes through the samples"),
+    "threshold": ("threshold", "automatic", "The voltage that a spike rises through"),
 }
-_CHOICES: dict[str, Any] = {
+_OF_A_TABLE = "kind", "advance", "period", "scale", "stimulus_unit", "smoothing"
+CHOICES: dict[str, Any] = {
     "phase_unit": UNITS,
     "separator": SEPARATORS,
     "decimal": MARKS,
@@ -84,7 +86,7 @@ class _Upload:
     content: bytes
     name: str
     answers: dict[str, Any] = field(default_factory=dict)
-    choices: dict[str, Any] = field(default_factory=lambda: dict(_CHOICES))
+    choices: dict[str, Any] = field(default_factory=lambda: dict(CHOICES))
     said: str = ""
     """The messages so far. A list is offered once one of them names it."""
     gave: dict[str, Any] | None = None
@@ -115,6 +117,46 @@ class _Upload:
         return self.gave is not None and origin(*map(self.gave.get, OSCILLATOR)) == oscillator
 
 
+class Questions:
+    """The lists and boxes that say how to read a file. Their owner places `box`, and hears of each `answer`."""
+
+    def __init__(self, owner: ExperimentWidget, answer: Callable[[str, Any], Any], restore: Callable[[], Any]) -> None:
+        self._owner, self._answer, self._restore = owner, answer, restore
+        self.box, self.controls = layout.grid(), dict[str, Any]()
+
+    def offer(self, names: list[str], choices: Mapping[str, Any] = {}, answers: Mapping[str, Any] = {}) -> None:
+        """Show the controls for these options, with the `choices` in each list and any earlier answer selected."""
+        old, self.controls = self.controls, {name: self.controls.get(name) or self._control(name) for name in names}
+        self.box.children = list(self.controls.values())
+        for name in old.keys() - names:
+            dispose(old[name])
+        for name in LISTS.keys() & names:
+            labels = choices[name] if name == "block" else _INVISIBLE
+            options = [("automatic", ""), *((labels.get(c) or str(c), c) for c in choices[name])]
+            if list((control := self.controls[name]).options) != options:
+                with self._owner.controls.quietly():
+                    control.options = options
+                    control.value = chosen if (chosen := answers.get(name)) in choices[name] else ""
+
+    def _control(self, name: str) -> Any:
+        if name == "parameters":
+            hint = "Values that a message about the file asks for; press Enter to read it again"
+            control = stock.Text(description=name, tooltip=hint, placeholder="name=value, …", continuous_update=False)
+        elif name in _BOXES:
+            label, example, hint = _BOXES[name]
+            control = stock.Text(description=label, tooltip=hint, placeholder=example, continuous_update=False)
+        elif name == "kind":
+            hint = "How was the table measured? Nearly all published ones come from single kicks"
+            control = stock.Dropdown(description="table holds", tooltip=hint, options=_KINDS)
+        elif name == "advance":
+            hint = "Does the table count an earlier spike as positive? The wrong sign turns the best waveform over"
+            control = stock.Dropdown(description="an advance is", tooltip=hint, options=_SIGNS)
+        else:
+            control = stock.Dropdown(description=LISTS[name], tooltip="How to read the table")
+        self._owner.controls.on_edit(control, lambda value: self._answer(name, value), self._restore)
+        return control
+
+
 class FileOpener:
     """Its `owner` places `button`, `label` and `questions`, and calls `show` when it has tried to adopt something.
 
@@ -131,8 +173,8 @@ class FileOpener:
             description="Open a file",
             tooltip="A model (XPPAUT .ode, SBML or CellML), a table of a PRC, or a saved experiment",
         )
-        self.label, self.questions = stock.HTML(classes=["amhf-source"]), layout.grid()
-        self._controls: dict[str, Any] = {}
+        self.label, self._asking = stock.HTML(classes=["amhf-source"]), Questions(owner, self._answer, self.show)
+        self.questions = self._asking.box
         make.on_edit(self.button, self._uploaded)
         owner.watch(owner.experiment, OSCILLATOR, self.show)
         self.show()
@@ -144,7 +186,7 @@ class FileOpener:
 
     def dismiss(self) -> None:
         """Go back to the questions about the oscillator in use."""
-        self._offer([])
+        self._asking.offer([])
         self._upload = self._table_in_use()
 
     def _table_in_use(self) -> _Upload | None:
@@ -165,50 +207,18 @@ class FileOpener:
         is_listed = not (upload or curve) and (model.name in GALLERY or not model.name)
         self.label.value = "" if is_listed else f"In use: <b>{name}</b>{refused}"
         measured = isinstance(curve, MeasuredCurve) and not waiting
-        names = ["kind", "advance", *_BOXES] if measured or (upload and upload.kind == "table") else []
+        names = [*_OF_A_TABLE] if measured or (upload and upload.kind == "table") else []
         if upload:
             names += [name for name in LISTS if name in upload.choices and CONTROL_NAMES[f"{name}="] in upload.said]
             names += ["parameters"] * (upload.kind == "model")
-        self._offer(names)
+        self._asking.offer(names, *(upload.choices, upload.answers) if upload else ())
         if measured:
             self._show_answers(curve)
-
-    def _offer(self, names: list[str]) -> None:
-        old, self._controls = self._controls, {name: self._controls.get(name) or self._control(name) for name in names}
-        self.questions.children = list(self._controls.values())
-        for name in old.keys() - names:
-            dispose(old[name])
-        if upload := self._upload:
-            for name in LISTS.keys() & names:
-                labels = upload.choices[name] if name == "block" else _INVISIBLE
-                options = [("automatic", ""), *((labels.get(c) or str(c), c) for c in upload.choices[name])]
-                if list((control := self._controls[name]).options) != options:
-                    with self._owner.controls.quietly():
-                        control.options = options
-                        control.value = chosen if (chosen := upload.answers.get(name)) in upload.choices[name] else ""
-
-    def _control(self, name: str) -> Any:
-        if name == "parameters":
-            hint = "Values that a message about the file asks for; press Enter to read it again"
-            control = stock.Text(description=name, tooltip=hint, placeholder="name=value, …", continuous_update=False)
-        elif name in _BOXES:
-            label, example, hint = _BOXES[name]
-            control = stock.Text(description=label, tooltip=hint, placeholder=example, continuous_update=False)
-        elif name == "kind":
-            hint = "How was the table measured? Nearly all published ones come from single kicks"
-            control = stock.Dropdown(description="table holds", tooltip=hint, options=_KINDS)
-        elif name == "advance":
-            hint = "Does the table count an earlier spike as positive? The wrong sign turns the best waveform over"
-            control = stock.Dropdown(description="an advance is", tooltip=hint, options=_SIGNS)
-        else:
-            control = stock.Dropdown(description=LISTS[name], tooltip="How to read the table")
-        self._owner.controls.on_edit(control, lambda value: self._answer(name, value), self.show)
-        return control
 
     def _show_answers(self, curve: MeasuredCurve) -> None:
         if self._upload and self._upload.gave:  # the curve may have been changed elsewhere since it was read
             read = self._upload.gave.get("curve")
-            for name in ("kind", "advance", "time_unit", *_BOXES):
+            for name in ("time_unit", *_OF_A_TABLE):
                 if getattr(curve, name) != getattr(read, name):
                     self._upload.answers[name] = getattr(curve, name)
         shown = {
@@ -221,13 +231,13 @@ class FileOpener:
         }
         with self._owner.controls.quietly():
             for name, value in shown.items():
-                self._controls[name].value = value
+                self._asking.controls[name].value = value
 
     def _uploaded(self, files: Any) -> None:
         if files:
             with self._owner.controls.quietly():
                 self.button.value = ()
-            self._offer([])  # so that no answer about the last file is left
+            self._asking.offer([])  # so that no answer about the last file is left
             self._upload = _Upload(bytes(files[0]["content"]), files[0]["name"])
             self._adopt(self._upload.read)
 
@@ -236,11 +246,11 @@ class FileOpener:
         if upload and name == "parameters":
             answers = typed_parameters(given)
         elif upload and upload.kind == "table":
-            answers = upload.answers | _understood(name, given)
+            answers = upload.answers | understood(name, given)
         else:
             usual = {"kind": curve.kind, "advance": "positive", "scale": 1.0}
             changes = {
-                key: usual.get(key) if value is None else value for key, value in _understood(name, given).items()
+                key: usual.get(key) if value is None else value for key, value in understood(name, given).items()
             }
             self._owner.experiment.curve = reinterpreted(curve, **changes)
             return
@@ -248,16 +258,16 @@ class FileOpener:
         self._adopt(self._upload.read)
 
 
-def _understood(name: str, given: Any) -> dict[str, Any]:
+def understood(name: str, given: Any) -> dict[str, Any]:
     """The options of a table that follow from the value of one control."""
     if name == "period":
-        return _typed_period(given)
-    if name in ("scale", "smoothing"):
+        return typed_period(given)
+    if name in ("scale", "smoothing", "threshold"):
         return {name: typed_number(name, given)}
     return {name: given.strip() if name == "stimulus_unit" else None if given == "" else given}
 
 
-def _typed_period(text: str) -> dict[str, Any]:
+def typed_period(text: str) -> dict[str, Any]:
     """The period and the unit of time in a text such as '25 ms'."""
     number, unit = re.split(r"(?=[^\W\d]*$)", text.strip(), maxsplit=1)
     if unit and not titled_time_unit(unit):

@@ -32,14 +32,19 @@ _BOXES = {
 
 
 class StimulusForm:
-    """Its `owner` places `fields`, `button` and `notes`, and shows any refusal. The file holds what is `designed`."""
+    """Its `owner` places `fields`, `button` and `notes`, and shows any refusal. The file holds what is `designed`.
+
+    A unit of time that is chosen goes to the experiment's oscillator, unless the owner would `retime` something else.
+    """
 
     def __init__(
         self,
         owner: ExperimentWidget,
         snapshot: Callable[[], Settings],
         designed: Callable[[Settings], Stimulus | Drive],
+        retime: Callable[[str], None] | None = None,
     ) -> None:
+        self._retime = retime
         self._owner, self._read_settings, self._designed, make = owner, snapshot, designed, owner.controls
         self._timed_here: object = None
         self._boxes = {
@@ -59,7 +64,7 @@ class StimulusForm:
         self.fields = file, rate, periods, self._unit, volts
         self.button = make.button("Download the stimulus", "Samples or pulse times, for an instrument", self._download)
         self.notes = stock.HTML()  # beside the button, since the widget's own messages may be out of view
-        owner.watch(owner.experiment, (*OSCILLATOR, *_BOXES, "file_format"), self._show)
+        owner.watch(owner.experiment, (*OSCILLATOR, *_BOXES, "cells", "file_format"), self._show)
         self._show()
 
     def _show(self) -> None:
@@ -77,8 +82,11 @@ class StimulusForm:
         setattr(self._owner.experiment, name, typed_number(f"“{_BOXES[name][0]}”", text))
 
     def _set_unit(self, unit: str) -> None:
-        experiment = self._owner.experiment
-        model, curve = experiment.model, experiment.curve
+        experiment, settings = self._owner.experiment, self._read_settings()
+        model, curve = settings.model, settings.curve
+        if self._retime:
+            self._timed_here = origin(model, curve)
+            return self._retime(unit)
         if curve is None:
             model = model.replace(time_unit=unit)
         elif isinstance(curve, CyclePRC):

@@ -25,6 +25,7 @@ from .locking import LockingWidget
 from .model import ModelWidget
 from .phase_response import PhaseResponseWidget
 from .power_curve import PowerCurveWidget
+from .recording import RecordingWidget
 
 _TABS: dict[str, type[ExperimentWidget]] = {
     "Locking": LockingWidget,
@@ -38,6 +39,7 @@ _TABS: dict[str, type[ExperimentWidget]] = {
     "Design": DesignWidget,
     "Sites": CoordinatedResetWidget,
     "Drive": DriveWidget,
+    "Cells": RecordingWidget,
 }
 
 

@@ -3,7 +3,7 @@
 import collections
 import re
 import reprlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 import numpy as np
@@ -13,8 +13,8 @@ from ..._support.checks import Array
 from ..._support.vocabulary import offer, omit, opening, term
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
-from .cells import Row, is_missing, is_number, roughly, unit_of
-from .titles import INDEX_TITLE, LABEL_TITLE, names_error, names_phase, names_value
+from .cells import Row, decimal_mark, is_missing, is_number, roughly, unit_of
+from .titles import CELL_TITLE, INDEX_TITLE, LABEL_TITLE, names_error, names_phase, names_value
 
 _NUMBER_LIKE = re.compile(r"\W{0,3}(?:\d|π|pi\b)|(?:ZT|CT) ?\d")
 _NO_VALUE = re.compile(r"nan|n/?a|#.+", re.IGNORECASE)
@@ -30,6 +30,13 @@ class Table:
     titles: list[str]
     numeric: list[int]
     """The columns that mostly hold numbers."""
+    separator: str | None = None
+    """It is None for a workbook."""
+
+    def decimal_mark(self, columns: tuple[int, ...], given: str | None) -> str:
+        """The mark that these columns use, unless it is `given`."""
+        # Semicolons and numbers kept as text in a workbook are the habits of places that write 1.234 for 1234.
+        return given or decimal_mark(self.rows, columns, dot_is_usual=self.separator not in (";", None))
 
     def name(self, column: int) -> str | int:
         """What picks a column: its title if that tells it from the others, or else its position."""
@@ -79,6 +86,10 @@ class Table:
         """Whether it holds whole numbers under a title such as 'trial'."""
         return bool(LABEL_TITLE.fullmatch(self.titles[column])) and not np.any(self.numbers(column) % 1)
 
+    def names_cells(self, column: int) -> bool:
+        """Whether it has a title such as 'neuron'."""
+        return bool(CELL_TITLE.fullmatch(self.titles[column]))
+
     def is_error(self, column: int) -> bool:
         """Whether it has a title such as 'SEM', and no negative number."""
         return names_error(self.titles[column]) and not np.any(self.numbers(column) < 0)
@@ -102,8 +113,8 @@ class Table:
         return [c for c in columns if c in named or not self.is_counter(c)] or columns
 
 
-def find_table(rows: list[Row], even: bool) -> Table:
-    """The table without the headings above it and the footers below. With `even`, it should have no phases."""
+def find_table(rows: list[Row]) -> Table:
+    """The table without the headings above it and the footers below."""
     rows = _transposed_if_wide(rows)
     # A few rows such as 'Total,276,0.4' are no samples, but many rows with such a label are a curve.
     totals = {row.line for row in rows if _SUMMARY.fullmatch(str(row.at(0))) and any(map(is_number, row.cells))}
@@ -129,8 +140,7 @@ def find_table(rows: list[Row], even: bool) -> Table:
         last += 1
     while first - 1 > header and _is_damaged(rows[first - 1], rows[first], numeric):
         first -= 1
-    table = Table(rows[first : last + 1], _titles(rows[:first], rows[first:], numeric), numeric)
-    return table if len(numeric) > 1 else _unstacked(table, even)
+    return Table(rows[first : last + 1], _titles(rows[:first], rows[first:], numeric), numeric)
 
 
 def _transposed_if_wide(rows: list[Row]) -> list[Row]:
@@ -181,7 +191,7 @@ def _titles(above: list[Row], data: list[Row], numeric: list[int]) -> list[str]:
     return (columns + [""] * width)[:width]
 
 
-def _unstacked(table: Table, even: bool) -> Table:
+def unstacked(table: Table, even: bool) -> Table:
     """If the only column holds the phases, then as many values and perhaps as many errors, those side by side."""
     column = table.numeric[0]
     rows = [row for row in table.rows if is_number(cell := row.at(column)) or (cell and is_missing(cell))]
@@ -290,6 +300,36 @@ def choose_columns(
         if any(map(names_value, unread)) and not names_value(table.titles[value]):
             table.require_read()
     return phase, value
+
+
+def rows_by_cell(table: Table, by: str | int | None) -> dict[str, Table]:
+    """The rows of each cell, if a column names them. A name may stand only on its cell's first row."""
+    columns = list(range(len(table.titles)))
+    if by is None:
+        found = [*filter(table.names_cells, columns)]
+    elif not (found := [c for c in columns if str(by).strip().lower() in (table.titles[c].lower(), str(c))]):
+        raise AmhfError(f"It has no column {by!r}. {opening(table.offer('by', columns))}.")
+    groups, name, numeric = collections.defaultdict(list), "", [c for c in table.numeric if c not in found[:1]]
+    for row in table.rows if found else ():
+        if any(is_number(row.at(column)) for column in numeric):
+            name = f"{cell:.15g}" if isinstance(cell := row.at(found[0]), float) else cell or name
+            groups[name].append(row)
+    return {name: replace(table, rows=rows, numeric=numeric) for name, rows in groups.items()}
+
+
+def split_by_cell(
+    table: Table, by: str | int | None, phase_column: str | int | None, column: str | int | None, even: bool
+) -> list[tuple[str, Table, str | int | None]]:
+    """Each cell's name, rows and column of values. A table of one cell gives it no name."""
+    if cells := rows_by_cell(table, by):
+        return [(name, rows, column) for name, rows in cells.items()]
+    free = [c for c in table.numeric if not (table.is_index(c) or names_phase(table.titles[c]))]
+    if phase_column is not None or not (even or any(map(names_phase, table.titles))):
+        phase = _phase_column(table, free, None) if phase_column is None else _find(table, "phase_column", phase_column)
+        free = [c for c in free if c != phase]
+    if column is not None or len(curves := table.curves(free)) < 2:
+        return [("", table, column)]
+    return [(name if isinstance(name := table.name(c), str) else f"column {c}", table, c) for c in curves]
 
 
 def error_column(table: Table, phase: int | None, value: int, errors: str | int | None) -> int | None:

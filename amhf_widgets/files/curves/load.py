@@ -1,8 +1,10 @@
 """From a file to a measured curve."""
 
+import contextlib
 import os
 import reprlib
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._support import checks as check
-from ..._support.checks import Array, checked_time_unit
-from ..._support.vocabulary import offer, omit, opening
+from ..._support.checks import SECONDS, Array, checked_time_unit
+from ..._support.vocabulary import offer, omit, opening, term
 from ...errors import AmhfError
 from ...waveforms.curve import Kind
 from ...waveforms.measured import LEAST_PHASES, SIGNS, MeasuredCurve, with_warnings
@@ -20,12 +22,15 @@ from ..inputs import checked_upload, read_file
 from . import cells, titles
 from .cells import Row, is_number
 from .commas import rejoined
-from .layout import Table, choose_columns, error_column, find_table
+from .layout import Table, choose_columns, error_column, find_table, split_by_cell, unstacked
 from .phases import UNITS, to_radians
 
 Indices = NDArray[np.int64]
+_Path = str | os.PathLike[str]
 
 LARGEST_FILE = 10_000_000
+_BY_NAME = "by name"
+"""In place of a block: the table should hold one cell, since no column names several."""
 _UNIT_SIGN_WARNINGS = {
     "percent": "The values have percent signs, so 5% is read as 0.05. To have it read as 5, remove the signs.",
     "degrees": "The values have degree signs, and are used as they stand. Convert them if you need another unit.",
@@ -68,6 +73,7 @@ def load_curve(
     advance, scale
         As for `MeasuredCurve`: ``"negative"`` if the table counts a delay as positive, and the factor to our unit.
         Values under a title such as ``delay`` count a delay as positive, and ``T1/T0`` is read as 1 − T1/T0.
+        With a period, a unit such as ``cycles/(pA s)`` or ``rad/pC`` gives the scale and the `stimulus_unit`.
     column, phase_column, errors
         The columns of values, of phases and of standard errors: a title, or a position counted from 0. Errors are
         found by a title such as ``SEM``, or after a ± in the cells. ``errors=False`` weights all samples alike.
@@ -75,7 +81,8 @@ def load_curve(
         ``"fraction"``, ``"radians"``, ``"degrees"``, ``"percent"``, ``"pi"`` (multiples of π) or ``"time"``;
         or ``"even"`` for values evenly spaced over one cycle, with no column of phases.
     period
-        The oscillator's period. Times that cover several cycles are folded onto one.
+        The oscillator's period, unless a column such as ``period (ms)`` or ``rate (Hz)`` states it. Times that cover
+        several cycles are folded onto one.
     time_unit, stimulus_unit
         The unit of the period, and that of a stimulus's amplitude, as for `PeriodicCurve`. By default the first is
         that in the title of the phases, as in ``time (ms)``.
@@ -113,97 +120,219 @@ def load_curve(
     return read_curve(read_file(path, LARGEST_FILE), Path(path).name, **options)
 
 
-def read_curve(
-    content: bytes,
-    filename: str,
-    choices: dict[str, Any] | None = None,
+def load_curves(
+    paths: _Path | Iterable[_Path],
     *,
+    by: str | int | None = None,
+    period: float | Mapping[str, float] | None = None,
+    scale: float | Mapping[str, float] | None = None,
+    kind: Kind | None = None,
+    advance: str | None = None,
     column: str | int | None = None,
     phase_column: str | int | None = None,
     errors: str | int | None = None,
     phase_unit: str | None = None,
-    period: float | None = None,
     time_unit: str = "",
     stimulus_unit: str = "",
-    block: int | str | None = None,
     sheet: str | int | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     smoothing: float | None = None,
     focus: Focus | str = "auto",
-    kind: Kind | None = None,
-    advance: str | None = None,
-    scale: float | None = None,
-) -> MeasuredCurve:
+) -> dict[str, MeasuredCurve]:
+    """Read the PRCs of many cells: from a long table with a column of names, a column for each cell, or several files.
+
+    Parameters
+    ----------
+    paths
+        One file, or a list of them.
+    by
+        In a long table, the column that names the cells: a title, or a position counted from 0. By default it is the
+        one with a title such as ``cell`` or ``neuron``.
+    period, scale
+        As for `load_curve`, either for all cells or as a dict by name. A long table can give each cell's period itself,
+        in a column such as ``period (ms)`` or ``rate (Hz)``.
+    kind, advance, column, phase_column, errors, phase_unit, time_unit, stimulus_unit
+        What the columns hold, as for `load_curve`.
+    sheet, separator, decimal, encoding, smoothing, focus
+        How to read and fit them, as for `load_curve`.
+
+    Returns
+    -------
+    dict
+        A `MeasuredCurve` for each cell, in the order of the files. Its name is that in the column of names, or the
+        title of its own column, or the name of its own file.
+
+    Raises
+    ------
+    AmhfError
+        If `load_curve` would refuse any of the curves, or two have the same name.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> import numpy as np
+    >>> phases = np.arange(20) / 20
+    >>> table = np.column_stack([phases, np.sin(2 * np.pi * phases), 1 - np.cos(2 * np.pi * phases)])
+    >>> np.savetxt("cells.csv", table, header="phase first second")
+    >>> cells = amhf.load_curves("cells.csv", kind="ordinary", period={"first": 25, "second": 28})
+    >>> {name: z.period for name, z in cells.items()}
+    {'first': 25.0, 'second': 28.0}
+    """
+    options = {name: value for name, value in locals().items() if name != "paths"}
+    cells: dict[str, MeasuredCurve] = {}
+    files: Any = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    for path in files:
+        for z in read_curves(read_file(path, LARGEST_FILE), Path(path).name, **options):
+            if cells.setdefault(z.name, z) is not z:
+                raise AmhfError(f"Two curves are named {z.name!r}. Rename a file or a column, or read them apart.")
+    return cells
+
+
+@dataclass(frozen=True)
+class _Options:
+    """The arguments of `load_curve`."""
+
+    column: str | int | None = None
+    phase_column: str | int | None = None
+    errors: str | int | None = None
+    phase_unit: str | None = None
+    period: Any = None
+    time_unit: str = ""
+    stimulus_unit: str = ""
+    block: int | str | None = None
+    sheet: str | int | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    smoothing: float | None = None
+    focus: Focus | str = "auto"
+    kind: Kind | None = None
+    advance: str | None = None
+    scale: Any = None
+
+    def __post_init__(self) -> None:
+        checked_time_unit(self.time_unit)
+        for name, allowed in (("phase_unit", UNITS), ("decimal", cells.MARKS), ("advance", SIGNS)):
+            if getattr(self, name) is not None:
+                check.choice(name, getattr(self, name), allowed)
+        given = self.separator
+        if given is not None and (len(check.instance("separator", given, str)) != 1 or given in '"\r\n'):
+            raise AmhfError(f"separator must be one character, such as ';' or '\\t', not {reprlib.repr(given)}.")
+        if self.encoding is not None:
+            check.instance("encoding", self.encoding, str)
+
+
+def read_curve(content: bytes, filename: str, choices: dict[str, Any] | None = None, **options: Any) -> MeasuredCurve:
     """`load_curve` for the content of an uploaded file. The content tells the format; the name is a title.
 
     `choices` is filled with the sheets, columns and blocks that the file is found to have, even if it is then refused.
     """
-    choices = {} if choices is None else choices
-    content, name = checked_upload(content, filename)
-    period = None if period is None else check.positive("period", period)
-    checked_time_unit(time_unit)
-    words = ("phase_unit", phase_unit, UNITS), ("decimal", decimal, cells.MARKS), ("advance", advance, SIGNS)
-    for argument, given, allowed in words:
-        if given is not None:
-            check.choice(argument, given, allowed)
-    if separator is not None and (len(check.instance("separator", separator, str)) != 1 or separator in '"\r\n'):
-        raise AmhfError(f"separator must be one character, such as ';' or '\\t', not {reprlib.repr(separator)}.")
-    if encoding is not None:
-        check.instance("encoding", encoding, str)
-    question = ""
+    asked, choices = _Options(**options), {} if choices is None else choices
+    with reading_table(content, filename, "a curve", choices, **options) as (table, name):
+        return _curve(table, name, asked, choices)
+
+
+def read_curves(
+    content: bytes, filename: str, choices: dict[str, Any] | None = None, by: str | int | None = None, **options: Any
+) -> list[MeasuredCurve]:
+    """`load_curves` for the content of one uploaded file, with `choices` as for `read_curve`."""
+    asked, choices, curves = _Options(**options), {} if choices is None else choices, []
+    with reading_table(content, filename, "the curves", choices, **options) as (table, stem):
+        choices["by"] = [*map(table.name, range(len(table.titles)))]
+        for name, part, column in split_by_cell(
+            table, by, asked.phase_column, asked.column, asked.phase_unit == "even"
+        ):
+            own = {key: _for_cell(key, getattr(asked, key), name or stem) for key in ("period", "scale")}
+            own["block"] = "all" if len(part.rows) < len(table.rows) else _BY_NAME
+            try:
+                curves.append(_curve(part, name or stem, replace(asked, column=column, **own), choices))
+            except AmhfError as error:
+                raise AmhfError(f"{f'The fault is in {name!r}. ' * bool(name)}{error}") from None
+    return curves
+
+
+def _for_cell(argument: str, given: Any, name: str) -> Any:
+    if isinstance(given, Mapping) and name not in given:
+        raise AmhfError(f"{argument} has no entry for {name!r}. Give it one for each cell.")
+    return given[name] if isinstance(given, Mapping) else given
+
+
+@contextlib.contextmanager
+def reading_table(
+    content: bytes, filename: str, wanted: str, choices: dict[str, Any], is_curve: bool = True, **options: Any
+) -> Iterator[tuple[Table, str]]:
+    """The table in a file, and the file's name without its suffix. A refusal inside says which file it is about."""
+    (content, name), asked, question = checked_upload(content, filename), _Options(**options), ""
     try:
-        rows, separator = _rows(content, sheet, encoding, separator, decimal, choices)
+        rows, separator = _rows(content, asked.sheet, asked.encoding, asked.separator, asked.decimal, choices)
         if separator == ",":
-            rows, question = rejoined(rows, decimal)
-        table = find_table(rows, even=phase_unit == "even")
+            rows, question = rejoined(rows, asked.decimal)
+        if len((table := find_table(rows)).numeric) == 1 and is_curve:
+            table = unstacked(table, even=asked.phase_unit == "even")
+        table = replace(table, separator=separator)
         choices |= {key: [*map(table.name, table.numeric)] for key in ("column", "phase_column", "errors")}
-        phase, value = choose_columns(table, phase_column, column, even=phase_unit == "even")
-        phase_title, value_title = "" if phase is None else table.titles[phase], table.titles[value]
-
-        # Semicolons and numbers kept as text in a workbook are the habits of places that write 1.234 for 1234.
-        samples = _samples(table, phase, value, decimal, dot_is_usual=separator not in (";", None))
-        sign_unit = "" if phase is None else cells.column_unit(samples.rows, phase)
-        skipped = samples.take(np.isnan(samples.phases)).rows
-        others = [c for c in range(len(table.titles)) if c not in (phase, value)]
-        samples, warnings = _choose_block(samples.take(np.isfinite(samples.phases)), others, block, choices)
-        if (known := np.isfinite(samples.values)).sum() < LEAST_PHASES:
-            raise AmhfError(f"It has {known.sum()} samples, and a curve needs at least {LEAST_PHASES}.")
-        phase_unit = phase_unit or sign_unit or None
-        phases, period = to_radians(samples.phases, samples.values, phase_title, phase_unit, period, time_unit)
-        skipped, samples = skipped + samples.take(~known).rows, samples.take(known)
-
-        if value_unit := cells.column_unit(samples.rows, value):
-            warnings.append(_UNIT_SIGN_WARNINGS[value_unit])
-        if phase is None:
-            warnings += _ignored_columns(table, value)
-        factor = 100 if value_unit == "percent" else 1
-        kind = titles.titled_kind(value_title) if kind is None else kind
-        values, advance, share = titles.as_shifts(samples.values / factor, value_title, kind, advance)
-        time_unit = time_unit or titles.titled_time_unit(phase_title)
-        scale, doubts = titles.chosen_scale(value_title, scale, time_unit)
-        spread = None if errors is False else _errors(samples.rows, value, error_column(table, phase, value, errors))
-        curve = MeasuredCurve(
-            phases[known],
-            values,
-            kind=kind,
-            errors=None if spread is None else spread * share / factor,
-            name=name.stem,
-            period=period,
-            time_unit=time_unit,
-            stimulus_unit=stimulus_unit,
-            smoothing=smoothing,
-            focus=focus,
-            advance=advance,
-            scale=scale,
-        )
+        yield table, name.stem
     except AmhfError as error:
-        raise AmhfError(f"Cannot read a curve from '{name.name}'. {question or error}") from error.__cause__
+        raise AmhfError(f"Cannot read {wanted} from '{name.name}'. {question or error}") from error.__cause__
+
+
+def _curve(table: Table, name: str, asked: _Options, choices: dict[str, Any]) -> MeasuredCurve:
+    table, period, time_unit = _with_period(table, asked)
+    phase, value = choose_columns(table, asked.phase_column, asked.column, even=asked.phase_unit == "even")
+    phase_title, value_title = "" if phase is None else table.titles[phase], table.titles[value]
+
+    samples = _samples(table, phase, value, asked.decimal)
+    sign_unit = "" if phase is None else cells.column_unit(samples.rows, phase)
+    skipped = samples.take(np.isnan(samples.phases)).rows
+    others = [c for c in range(len(table.titles)) if c not in (phase, value)]
+    samples, warnings = _choose_block(samples.take(np.isfinite(samples.phases)), others, asked.block, choices)
+    if (known := np.isfinite(samples.values)).sum() < LEAST_PHASES:
+        raise AmhfError(f"It has {known.sum()} samples, and a curve needs at least {LEAST_PHASES}.")
+    phase_unit = asked.phase_unit or sign_unit or None
+    phases, period = to_radians(samples.phases, samples.values, phase_title, phase_unit, period, time_unit)
+    skipped, samples = skipped + samples.take(~known).rows, samples.take(known)
+
+    if value_unit := cells.column_unit(samples.rows, value):
+        warnings.append(_UNIT_SIGN_WARNINGS[value_unit])
+    if phase is None:
+        warnings += _ignored_columns(table, value)
+    factor = 100 if value_unit == "percent" else 1
+    kind = titles.titled_kind(value_title) if asked.kind is None else asked.kind
+    values, advance, share = titles.as_shifts(samples.values / factor, value_title, kind, asked.advance)
+    time_unit, stimulus_unit = time_unit or titles.titled_time_unit(phase_title), asked.stimulus_unit
+    per_charge, current = titles.per_charge(value_title, (period or 0) * SECONDS.get(time_unit, 0))
+    if per_charge and asked.scale is None and stimulus_unit in ("", current):
+        scale, doubts, stimulus_unit = per_charge, list[str](), current
+    else:
+        scale, doubts = titles.chosen_scale(value_title, asked.scale, time_unit)
+    errors = asked.errors
+    spread = None if errors is False else _errors(samples.rows, value, error_column(table, phase, value, errors))
+    curve = MeasuredCurve(
+        phases[known], values, kind=kind, errors=None if spread is None else spread * share / factor, name=name,
+        period=period, time_unit=time_unit, stimulus_unit=stimulus_unit, smoothing=asked.smoothing, focus=asked.focus,
+        advance=advance, scale=scale,
+    )  # fmt: skip
     if skipped:
         first = min(row.line for row in skipped)
-        warnings.append(f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {first}.")
+        doubts.insert(0, f"Rows that lack a phase or a value are left out: {len(skipped)}, the first on line {first}.")
     return with_warnings(curve, warnings + doubts)
+
+
+def _with_period(table: Table, asked: _Options) -> tuple[Table, float | None, str]:
+    """The period and its unit, as given or as a column states them; and the table without that column."""
+    period, time_unit = None if asked.period is None else check.positive("period", asked.period), asked.time_unit
+    for column in table.numeric:
+        if (found := titles.titled_period(table.titles[column])) and len(set(table.numbers(column))) == 1:
+            (is_rate, unit), mark = found, table.decimal_mark((column,), asked.decimal)
+            row = next(row for row in table.rows if is_number(row.at(column)))
+            stated = check.positive(repr(table.titles[column]), cells.number_in(row, column, mark)) ** (1 - 2 * is_rate)
+            if period is None:
+                time_unit = time_unit or unit
+                period = stated * (SECONDS[unit] / SECONDS[time_unit] if unit else 1)
+            table = replace(table, numeric=[c for c in table.numeric if c != column])
+    return table, period, time_unit
 
 
 def _rows(
@@ -238,7 +367,7 @@ class _Samples:
         return _Samples(rows, self.phases[chosen], self.values[chosen])
 
 
-def _samples(table: Table, phase: int | None, value: int, decimal: str | None, dot_is_usual: bool) -> _Samples:
+def _samples(table: Table, phase: int | None, value: int, decimal: str | None) -> _Samples:
     """Every row that has a number in either column. Without a column of phases, the samples are numbered."""
     columns = (value,) if phase is None else (phase, value)
     rows = [row for row in table.rows if any(is_number(row.at(column)) for column in columns)]
@@ -246,7 +375,7 @@ def _samples(table: Table, phase: int | None, value: int, decimal: str | None, d
     for row in rows:
         if len(row.cells) > usual and usual not in table.numeric and is_number(row.at(table.numeric[-1] + 1)):
             raise AmhfError(f"Line {row.line} has more numbers than the others. Look there for a stray separator.")
-    mark = decimal or cells.decimal_mark(rows, columns, dot_is_usual)
+    mark = table.decimal_mark(columns, decimal)
     read = [np.array([cells.number_in(row, column, mark) for row in rows]) for column in columns]
     return _Samples(rows, _numbered(rows, table) if phase is None else read[0], read[-1])
 
@@ -299,6 +428,13 @@ def _choose_block(
     samples: _Samples, others: list[int], block: int | str | None, choices: dict[str, Any]
 ) -> tuple[_Samples, list[str]]:
     """One curve, and a warning if it may pool several. `others` are the columns that may label the curves."""
+    if block == _BY_NAME:
+        if len(blocks := _blocks(samples, others)) > 1:
+            raise AmhfError(
+                f"It has {_described(samples, blocks, others)}. Name the cells in a column with the title “cell”, or "
+                f"pick their column with {term('by=')}."
+            )
+        return samples, []
     if isinstance(block, str):
         check.choice("block, unless it is a number,", block, ["all"])
         return samples, []

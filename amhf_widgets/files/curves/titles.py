@@ -32,6 +32,15 @@ LABEL_TITLE = re.compile(
     rf"|(?:cell|neuron|subject|animal|sample|row)[\s_.]*{_SERIAL}|id|index|idx",
     re.IGNORECASE,
 )
+CELL_TITLE = re.compile(rf"(?:cell|neuron|unit|subject|animal)s?[\s_.]*(?:{_SERIAL}|names?)?|name", re.IGNORECASE)
+_PERIOD_TITLE = re.compile(
+    r"(?:(?:free|mean|natural|firing|baseline)[\s_]*)*(?:(rate|freq(?:uency)?)|period|isi|t0)(?:[\s_]*[(\[/_ ](.+))?",
+    re.IGNORECASE,
+)
+_PER_CHARGE = re.compile(
+    r"(?P<shift>cycle|rad|deg)[a-z]*\s*(?:/|per)[\s(]*(?P<prefix>[pnuµμm])(?:C|A[\s·*×./-]*(?P<milli>m?)s)(?![a-z])",
+    re.IGNORECASE,
+)
 
 # The first match counts, so 'time/T' is a fraction, and 'phase (ms)' a time.
 _UNIT_TITLES = {
@@ -97,6 +106,22 @@ def titled_time_unit(title: str) -> str:
     return found[0] if len(found) == 1 else ""
 
 
+def titled_period(title: str) -> tuple[bool, str] | None:
+    """If a title names the free period or the rate: whether it is the rate, and the unit of time, if any."""
+    if not (found := _PERIOD_TITLE.fullmatch(title)):
+        return None
+    unit = found[2] or ""
+    return bool(found[1]), "ms" if "khz" in unit.lower() else "s" if "hz" in unit.lower() else titled_time_unit(unit)
+
+
+def per_charge(title: str, seconds: float) -> tuple[float, str]:
+    """For a shift of phase per charge, the factor to our unit at a period of these seconds, and the unit of current."""
+    if not (found := _PER_CHARGE.search(title)):
+        return 0.0, ""
+    cycle = {"cycle": 1, "rad": 2 * np.pi, "deg": 360}[found["shift"].lower()]
+    return seconds * (1e3 if found["milli"] else 1) / cycle, f"{found['prefix'].lower()}A"
+
+
 def titled_phase_unit(title: str, span: float) -> str | None:
     """The unit that a title gives to phases of this span. A π or 2π is the unit, unless it is the end of a range."""
     doubles = _PI.findall(title)
@@ -110,7 +135,7 @@ def titled_phase_unit(title: str, span: float) -> str | None:
 def titled_kind(title: str) -> Kind | None:
     """The kind of curve, if the title settles it."""
     found = [kind for kind, pattern in _KINDS.items() if pattern.search(title)]
-    return found[0] if len(found) == 1 else None
+    return found[0] if len(found) == 1 else "ordinary" if not found and _PER_CHARGE.search(title) else None
 
 
 def as_shifts(values: Array, title: str, kind: Kind | None, advance: str | None) -> tuple[Array, str, float]:

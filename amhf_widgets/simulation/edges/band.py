@@ -8,11 +8,13 @@ import functools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ..._integrators.choice import Method
+from ..._support import checks as check
 from ..._support.checks import shared_time_unit
 from ..._support.polynomials import TAU
 from ..._support.progress import task, warn
@@ -20,11 +22,13 @@ from ..._support.vocabulary import term
 from ...errors import AmhfError, NoLimitCycleError
 from ...locking.neglected import edge_shifts, slow_carrier
 from ...locking.phase_equation import Band, edge_gap, locking_interval, prc_for
-from ...locking.validity import LARGEST_ERROR, ratio_hint
+from ...locking.validity import LARGEST_ERROR, out_of_tune, ratio_hint
 from ...models.model import TIME_SCALE, Model
 from ...reduction.detuning import Detuning
 from ...reduction.limit_cycle import cycle_of
+from ...reduction.phase_model import PhaseModel, checked_cell, pulse_warnings
 from ...reduction.phase_reduction import Reduction
+from ...waveforms.curve import PeriodicCurve
 from ...waveforms.drive import Drive
 from ...waveforms.forcing import Forcing, Ratio
 from ...waveforms.stimulus import Stimulus
@@ -68,7 +72,7 @@ class SimulatedBand(Band):
 
 
 def simulated_locking_interval(
-    model: Model,
+    model: Model | PeriodicCurve,
     stimulus: Stimulus | Drive,
     vary: str | None = None,
     *,
@@ -80,7 +84,7 @@ def simulated_locking_interval(
     Parameters
     ----------
     model
-        The oscillator.
+        The oscillator, or under a `Drive` an ordinary PRC with a period, as for `simulate`.
     stimulus
         A `Stimulus` or a `Drive`.
     vary
@@ -112,6 +116,8 @@ def simulated_locking_interval(
     """
     forcing = Forcing(stimulus, ratio)
     forcing.check_method(method)
+    if isinstance(model, PeriodicCurve):
+        return _band_of_curve(model, forcing, vary)
     with task("Finding the edges"):
         detuning = Detuning(model, vary)
         time_unit = shared_time_unit(model.time_unit, forcing.stimulus.time_unit)
@@ -128,6 +134,21 @@ def simulated_locking_interval(
     values = edges[0].value, edges[1].value
     cut = frozenset(name for name, edge in zip(("low", "high"), edges, strict=True) if edge.cut)
     return SimulatedBand(low, high, warn(warnings), detuning.name, values, method, cut, time_unit=time_unit)
+
+
+def _band_of_curve(z: PeriodicCurve, forcing: Forcing, vary: str | None) -> SimulatedBand:
+    """The band of the curve's phase model, whose map of one period is simple enough to search whole."""
+    own, drive = checked_cell(z, forcing), cast(Drive, forcing.stimulus)
+    check.choice("vary, for a curve,", vary or TIME_SCALE, [TIME_SCALE])
+    with task("Finding the edges"):
+        model = PhaseModel.under(z, forcing)
+        low, high = edges = model.edges(forcing.turns)
+    doubts = [] if low <= own <= high else out_of_tune(z, forcing)
+    return SimulatedBand(
+        low, high, (*getattr(z, "warnings", ()), *warn([*drive.warnings, *pulse_warnings(drive), *doubts])), TIME_SCALE,
+        (low / own, high / own), time_unit=z.time_unit or drive.time_unit,
+        _draws=functools.partial(model.edge_draws, z, edges, forcing.turns),
+    )  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,8 @@ def literal(value: Any) -> str:
         return f"amhf.PeriodicCurve({_polynomial(spline_of(value).polynomial)}, {value.kind!r}, {units})"
     if isinstance(value, np.ndarray):
         return repr(value.tolist())
+    if isinstance(value, tuple) and any(isinstance(item, PeriodicCurve) for item in value):
+        return f"[{', '.join(map(literal, value))}]"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {literal(item)}" for key, item in value.items()) + "}"
     return repr(value)

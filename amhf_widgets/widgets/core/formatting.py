@@ -24,7 +24,7 @@ from . import stock
 LISTS = {
     "sheet": "sheet", "block": "curve number", "column": "values in", "phase_column": "phases in",
     "phase_unit": "phase unit", "errors": "errors in", "separator": "separator", "decimal": "decimal mark",
-    "encoding": "encoding",
+    "encoding": "encoding", "by": "cells named in",
 }  # fmt: skip
 """The label of the list for each option of a table."""
 CONTROL_NAMES = {f"{option}=": f"the list “{label}”" for option, label in LISTS.items()} | {

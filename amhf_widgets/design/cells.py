@@ -1,0 +1,302 @@
+"""One drive for many measured cells.
+
+A cell locks if one period of the drive advances some starting phase by at least a turn, and another by at most a turn.
+Those are two constraints for each cell, on its phase model, under which SLSQP lowers the power. Such drives are seldom
+weak, so the averaged theory gives only the first guesses.
+"""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
+from scipy.optimize import minimize
+
+from .._support import checks as check
+from .._support import polynomials
+from .._support.checks import Array
+from .._support.machine import one_thread
+from .._support.polynomials import TAU
+from .._support.progress import checkpoint, parallel_map, task
+from .._support.vocabulary import is_on_screen, term
+from ..errors import AmhfError
+from ..reduction.phase_model import TABLE_PHASES, PhaseModel, checked_cell
+from ..waveforms.carrier import ripple_of
+from ..waveforms.curve import PeriodicCurve, units_for
+from ..waveforms.drive import Drive, drive_of
+from ..waveforms.forcing import Forcing
+
+_NODES, _STEPS = 64, 320
+"""The drive is made of straight lines between this many nodes, and a period is integrated in this many steps."""
+_SPREADING = make_interp_spline(range(_NODES + 1), np.eye(_NODES)[[*range(_NODES), 0]], k=1)(
+    (np.arange(_STEPS) + 0.5) * _NODES / _STEPS
+).T
+"""The force in each step, for a unit at each node."""
+_SQUARES = _SPREADING @ _SPREADING.T / _STEPS
+_DEEPEST = 12.0
+"""No drive may change the speed of the most sensitive cell's phase by more than this factor."""
+_SPARE = 0.004
+"""Each cell is kept inside its band by this share of half the spread of frequencies, which outweighs rounding."""
+_GUESSES = 6
+"""The number of first guesses at the shape. The best choice of cells tries each again from a lower frequency."""
+
+
+@dataclass(frozen=True)
+class SharedDrive(Drive):
+    """A `Drive` with the cells that it is meant for, as `weakest_drive` returns it.
+
+    Attributes
+    ----------
+    cells
+        Their curves, in the order given. The other attributes have an entry for each, and hold for the drive as it is,
+        also after `with_amplitude`.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> import numpy as np
+    >>> phases = np.linspace(0, 6.2, 40)
+    >>> cells = [amhf.MeasuredCurve(phases, np.sin(phases), kind="ordinary", period=period) for period in (24, 25, 26)]
+    >>> amhf.weakest_drive(cells).with_amplitude(0.04).locked.tolist()
+    [False, True, False]
+    """
+
+    cells: tuple[PeriodicCurve, ...] = field(default=(), repr=False, compare=False, kw_only=True)
+
+    @functools.cached_property
+    def margins(self) -> Array:
+        """The share by which each cell's natural frequency may change before it slips. It is negative if it does."""
+        edges = np.array([model.edges(1) for model in self._models]) * np.array([[z.period] for z in self.cells]) / TAU
+        return check.frozen(np.minimum(1 - edges[:, 0], edges[:, 1] - 1))
+
+    @property
+    def locked(self) -> NDArray[np.bool_]:
+        """Whether each cell locks 1:1 on its phase model."""
+        return self.margins > 0
+
+    @functools.cached_property
+    def chances(self) -> Array:
+        """The share of its curve's held-out draws on which each cell locks. With no margin it is near 1/2."""
+
+        def chance(index: int) -> Any:
+            own = checked_cell(z := self.cells[index])
+            draws = self._models[index].edge_draws(z, (own, own), 1)
+            return self.locked[index] if draws is None else np.mean((draws[:, 0] < own) & (own < draws[:, 1]))
+
+        return check.frozen(np.array(parallel_map("Trying the draws", chance, range(len(self.cells))), dtype=float))
+
+    @functools.cached_property
+    def _models(self) -> list[PhaseModel]:
+        return [PhaseModel.under(z, Forcing(self)) for z in self.cells]
+
+
+def weakest_drive(
+    cells: Sequence[PeriodicCurve] | Mapping[str, PeriodicCurve],
+    *,
+    amplitude: float | None = None,
+    share: float = 1.0,
+    margin: float | None = None,
+) -> SharedDrive:
+    """Find the frequency and the waveform of zero mean and least power that lock many cells at 1:1.
+
+    Each cell is its own phase model, with no averaging. The search is local, from several first guesses.
+
+    Parameters
+    ----------
+    cells
+        An ordinary PRC with a period for each cell, all in the same units, as a list or a dict.
+    amplitude
+        The highest peak that the drive may have.
+    share
+        The share of the cells that must lock. The search chooses which.
+    margin
+        The share by which a cell's natural frequency may be off, and it still lock. By default there is next to none,
+        or 1% if the cells have one frequency.
+
+    Returns
+    -------
+    SharedDrive
+        A `Drive`, which also says which cells are `locked`, by what `margins`, and with what `chances`.
+
+    Raises
+    ------
+    AmhfError
+        If a curve is not an ordinary one with a period, or the units differ. Also if no drive is found, and then the
+        message names the cells that stand in the way.
+
+    Examples
+    --------
+    >>> import amhf_widgets as amhf
+    >>> import numpy as np
+    >>> phases = np.linspace(0, 6.2, 40)
+    >>> cells = [amhf.MeasuredCurve(phases, np.sin(phases), kind="ordinary", period=period) for period in (24, 25, 26)]
+    >>> drive = amhf.weakest_drive(cells)
+    >>> print(f"{drive.period:.1f} {drive.amplitude:.2f}", drive.locked.all())
+    25.0 0.08 True
+    """
+    curves = checked_cells("cells", cells)
+    frequencies, needed = np.array([*map(checked_cell, curves)]), check.number("share", share, 1e-9, 1) * len(curves)
+    for name in ("time_unit", "stimulus_unit"):
+        if len(units := sorted({getattr(z, name) for z in curves} - {""})) > 1:
+            raise AmhfError(f"The cells must share their units, but have both {units[0]} and {units[1]}. Convert some.")
+    peak = math.inf if amplitude is None else check.positive(term("amplitude"), amplitude)
+    margin = None if margin is None else check.number("margin", margin, 0, 0.5)
+    search = _Search(np.array([z(TABLE_PHASES) for z in curves]), frequencies, peak, margin)
+    with task("Designing the drive"), one_thread(_NODES):
+        if (found := search.best(count := math.ceil(needed - 1e-9))) is None:
+            raise _refusal(search, count, names_of(curves))
+    drive = drive_of(polynomials.straight_lines(found.nodes), found.frequency, "weakest")
+    known = {name: max(units_for(z)[name] for z in curves) for name in ("time_unit", "unit")}
+    return SharedDrive(ripple_of(drive), min(drive.amplitude, peak), found.frequency, "weakest", cells=curves, **known)
+
+
+def checked_cells(name: str, cells: object) -> tuple[PeriodicCurve, ...]:
+    """A user's list or dict of curves."""
+    curves = list(cells.values()) if isinstance(cells, Mapping) else cells
+    if not isinstance(curves, list | tuple) or not curves or not all(isinstance(z, PeriodicCurve) for z in curves):
+        raise AmhfError(f"{name} must be a list of one or more curves, as load_curves and estimate_prc give them.")
+    return tuple(curves)
+
+
+def names_of(cells: Sequence[PeriodicCurve]) -> list[str]:
+    """Each cell's own name, or else its place in the list."""
+    return [getattr(z, "name", "") or f"cell {index}" for index, z in enumerate(cells)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """A drive that locks the cells with these indices."""
+
+    members: NDArray[np.intp]
+    frequency: float
+    nodes: Array
+
+    @property
+    def power(self) -> float:
+        return float(self.nodes @ _SQUARES @ self.nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """The cells, as a table and a natural frequency each, and the limits."""
+
+    tables: Array
+    frequencies: Array
+    peak: float
+    margin: float | None
+
+    def best(self, count: int, tries: int = 4) -> _Found | None:
+        """The weakest drive that is found for any `count` of the cells, among the `tries` likeliest choices of them."""
+        strengths, tunings = (
+            self.tables.std(axis=1) + 1e-300,
+            np.geomspace(min(self.frequencies), max(self.frequencies), 400),
+        )
+        needs = (np.abs(tunings[:, None] / self.frequencies - 1) + (self.margin or 1e-9)) / strengths
+        chosen = np.sort(np.argsort(needs, axis=1)[:, :count], axis=1)
+        order = np.argsort(np.take_along_axis(needs, chosen, axis=1).max(axis=1))
+        groups = [np.array(group) for group in dict.fromkeys(map(tuple, chosen[order]))][:tries]
+        found = self._least([(group, k) for rank, group in enumerate(groups) for k in range(3 if rank else _GUESSES)])
+        if found is None or tries == 1:
+            return found
+        return self._least([(found.members, k) for k in range(_GUESSES, 2 * _GUESSES)], found)
+
+    def _least(self, guesses: list[tuple[NDArray[np.intp], int]], rival: _Found | None = None) -> _Found | None:
+        found = parallel_map("Designing the drive", lambda each: self._descend(*each), guesses)
+        return min(filter(None, [rival, *found]), key=lambda each: each.power, default=None)
+
+    def _descend(self, members: NDArray[np.intp], guess: int) -> _Found | None:
+        """SLSQP from one first guess. Its variables are the nodes, the frequency, and a shortfall that costs dearly."""
+        tables, frequencies = self.tables[members], self.frequencies[members]
+        middle, spread = math.sqrt(frequencies.min() * frequencies.max()), np.ptp(np.log(frequencies)) / 2
+        margin = self.margin if self.margin is not None else 0.01 * (spread < 1e-6)
+        reach, margin = spread + margin + 1e-6, margin + _SPARE * (spread + margin) + 1e-6
+        if not (strengths := tables.std(axis=1)).min() > 1e-9 * np.abs(tables).max():
+            return None
+        peak = min(self.peak, _DEEPEST / np.abs(tables).max())
+        size = min(reach / strengths[[frequencies.argmin(), frequencies.argmax()]].mean(), peak)
+
+        @functools.lru_cache(maxsize=1)
+        def excesses(packed: bytes) -> tuple[Array, Array]:
+            checkpoint()
+            x = np.frombuffer(packed)
+            values, rows = _excesses(tables, frequencies, margin, size * x[:_NODES], middle * math.exp(reach * x[-2]))
+            return values / reach + x[-1], np.column_stack(
+                [rows[:, :-1] * size / reach, rows[:, -1], np.ones(len(rows))]
+            )
+
+        start = np.append(
+            np.clip(_guess(tables, frequencies, guess % _GUESSES), -peak / size, peak / size),
+            [-0.5 * (guess // _GUESSES), 1],
+        )
+        balance = np.append(np.ones(_NODES), [0, 0])
+        x = minimize(
+            lambda x: 10 * (x[:_NODES] @ _SQUARES @ x[:_NODES]) + 2000 * x[-1],
+            start,
+            jac=lambda x: np.append(20 * _SQUARES @ x[:_NODES], [0, 2000]),
+            method="SLSQP",
+            bounds=[(-peak / size, peak / size)] * _NODES
+            + [(-1 - 0.3 / (reach + 0.1), 1 + 0.3 / (reach + 0.1)), (0, None)],
+            constraints=[
+                {"type": "ineq", "fun": lambda x: excesses(x.tobytes())[0], "jac": lambda x: excesses(x.tobytes())[1]},
+                {"type": "eq", "fun": balance.__matmul__, "jac": lambda _: balance},
+            ],
+            options={"maxiter": 150, "ftol": 1e-4},
+        ).x
+        if (excesses(x.tobytes())[0] - x[-1]).min() < -_SPARE / 4:
+            return None
+        return _Found(members, middle * math.exp(reach * x[-2]), size * (x[:_NODES] - x[:_NODES].mean()))
+
+
+def _guess(tables: Array, frequencies: Array, which: int) -> Array:
+    """A drive of unit power, which in theory hurries the slow cells at one lead, and holds the fast at another."""
+    curves, ranks = tables[:, : -1 : (tables.shape[1] - 1) // _NODES], np.argsort(frequencies)
+    curves = (curves - curves.mean(axis=1, keepdims=True)) / curves.std(axis=1, keepdims=True)
+    slow, fast = curves[ranks[: -(-len(ranks) // 3)]].mean(axis=0), curves[ranks[-len(ranks) // 3 :]].mean(axis=0)
+    shapes = [slow - np.roll(fast, shift * _NODES // _GUESSES) for shift in (3, 2, 4, 1, 5)]
+    shapes = [np.sin(np.arange(_NODES) * TAU / _NODES), *sorted(shapes, key=lambda shape: -shape.std())]
+    return shapes[which] / (shapes[which].std() or 1)
+
+
+def _excesses(tables: Array, frequencies: Array, margin: float, nodes: Array, frequency: float) -> tuple[Array, Array]:
+    """The turns by which each cell can lead when it is slow, and lag when it is fast; and their slopes.
+
+    The slopes are by each node, and by the logarithm of the drive's frequency.
+    """
+    forces, durations = (nodes @ _SPREADING)[:, None], np.full(_STEPS, TAU / frequency / _STEPS)
+    values, rows = [], []
+    for table, own in zip(tables, frequencies, strict=True):
+        model = PhaseModel(table, durations, forces)
+        for side in (1, -1):
+            advance, path = model.extreme(speed := own * (1 - side * margin), side, 32, 3)
+            phases, gains = (column[:, 0] for column in model.sensitivity(speed, path))
+            pushes = gains * np.interp(phases % TAU, TABLE_PHASES, table)
+            values.append(side * (advance / TAU - 1))
+            rows.append(side / TAU * np.append(_SPREADING @ pushes, -gains.sum() - pushes @ forces[:, 0]))
+    return np.array(values), np.array(rows)
+
+
+def _refusal(search: _Search, count: int, names: list[str]) -> AmhfError:
+    """Which cells stand in the way, and the ways out that have been seen to work."""
+    found = next(filter(None, (search.best(fewer, 1) for fewer in range(count - 1, 0, -1))), None)
+    others = [name for index, name in enumerate(names) if found is None or index not in found.members]
+    ways = []
+    if search.peak < math.inf and (free := replace(search, peak=math.inf).best(count, 1)):
+        enough = float(f"{1.01 * np.abs(free.nodes).max():.3g}")
+        ways += [f"raise {term('amplitude')} to {enough:g}"] * bool(replace(search, peak=enough).best(count, 1))
+    if found:
+        share = len(found.members) / len(names)
+        fewer = (
+            f"“cells to lock” to {len(found.members)}"
+            if is_on_screen()
+            else f"share to {math.floor(1000 * share) / 1000}"
+        )
+        ways.append(f"lower {fewer}, which leaves them out")
+    return AmhfError(
+        f"No drive{' under this peak' * (search.peak < math.inf)} was found that locks {count} of the {len(names)} "
+        f"cells. In the way, too far from the rest in rate or too weak in response: {', '.join(others)}. "
+        f"To get a drive, {', or '.join(ways or ['lower the margin, or check that the curves are not flat'])}."
+    )
