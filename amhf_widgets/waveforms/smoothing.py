@@ -4,7 +4,6 @@ A neuron's PRC is often smooth for most of the cycle, and then rises steeply and
 both parts. So the fit may have a *focus*: it is then made in a phase that is stretched around the steep place.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -108,13 +107,15 @@ def fit_integrals(weights: Array, values: Array) -> tuple[Array, Array, Array]:
     for the detail that the smoothing may have removed.
     """
     phases, size = np.linspace(0, TAU, weights.shape[1], endpoint=False), values.std()
+    # In this unit a sum tells as much of a harmonic as a sample would, so a width means what it does for samples.
+    unit = math.sqrt(np.mean(np.abs(weights @ np.exp(1j * np.outer(phases, _SEARCHED[:4]))) ** 2))
     splines = [
-        _SmoothingSpline(focus, phases, values / size, None, _SEARCHED, weights)
+        _SmoothingSpline(focus, phases, values / size, None, _SEARCHED, weights / unit)
         for focus in (None, *((0.0, reach) for reach in _REACHES[1:]))
     ]
-    best = min(splines, key=lambda spline: spline.scores.min() + _EVIDENCE * bool(spline.focus))
+    best = min(splines, key=lambda spline: spline.scores().min() + _EVIDENCE * bool(spline.focus))
     width = min(best.likeliest_width(), _WIDEST_ESTIMATE)
-    spread = best.deviations(phases, width) / math.sqrt(best.variance(width))
+    spread, size = best.deviations(phases, width) / (unit * math.sqrt(best.variance(width))), size / unit
     return size * best(phases, width), spread.T @ spread, size * best.deviations(phases, width, only_bias=True)
 
 
@@ -128,7 +129,7 @@ def roughness_of(knots: Array, values: Array) -> Array:
 
 def _seem_exact(spline: "_SmoothingSpline", knots: Array, noise: float) -> bool:
     """Whether what smoothing would remove is more likely detail than noise."""
-    if spline.scores[0] - spline.scores.min() <= _EVIDENCE:
+    if spline.scores()[0] - spline.scores().min() <= _EVIDENCE:
         return True
     residual = float(np.sqrt(np.mean(spline.misses() ** 2)))
     # A sharp peak in exact data also leaves a residual, but unlike noise it leaves it in one place.
@@ -151,13 +152,13 @@ def _likeliest_focus(phases: Array, values: Array, errors: Array | None = None) 
     if misses.max() < _CLOSE**2:
         return None
     worst = float(phases[np.argmax(misses + np.roll(misses, 1) + np.roll(misses, -1))])
-    scores: dict[Focus, float] = {None: plain.scores.min() - _FOCUS_EVIDENCE}
+    scores: dict[Focus, float] = {None: plain.scores().min() - _FOCUS_EVIDENCE}
     for place in (*_AT_SPIKE, round(worst, 3)):
         for reach in _REACHES:
             spline = _SmoothingSpline((place, reach), phases, values, errors, _SEARCHED)
             near = spline(place + reach * np.linspace(-5, 5, 41), spline.likeliest_width())
             if max(near.max() - values.max(), values.min() - near.min()) < _OVERSHOOT * np.ptp(values):
-                scores[place, reach] = spline.scores.min() + _FOCUS_EVIDENCE * (place not in _AT_SPIKE)
+                scores[place, reach] = spline.scores().min() + _FOCUS_EVIDENCE * (place not in _AT_SPIKE)
     return min(scores, key=scores.__getitem__)
 
 
@@ -203,15 +204,17 @@ class _SmoothingSpline:
         blocks = np.array_split(phases, 1 + len(phases) // 4096)
         return self._mean_row[-1] + np.concatenate([(self._basis(b) - self._mean_row[1:-1]) @ series for b in blocks])
 
-    @functools.cached_property
-    def scores(self) -> Array:
-        """For each of `_WIDTHS`, −2 log of the restricted likelihood (Wahba, Ann. Statist. 13, 1378, 1985)."""
+    def scores(self, least: float = 0.0) -> Array:
+        """For each of `_WIDTHS`, −2 log of the restricted likelihood (Wahba, Ann. Statist. 13, 1378, 1985).
+
+        The variance of the noise is taken to be at `least` this.
+        """
         squares = self._missed @ self._projected**2 + self._beyond + 1e-300
-        variance = np.minimum(squares / (self._count - 1), _LARGEST_VARIANCE * self._error**2)
+        variance = np.clip(squares / (self._count - 1), least, _LARGEST_VARIANCE * self._error**2)
         return (self._count - 1) * np.log(variance) + squares / variance - np.log(self._missed).sum(axis=1)
 
-    def likeliest_width(self) -> float:
-        return float(_WIDTHS[np.argmin(self.scores)])
+    def likeliest_width(self, least: float = 0.0) -> float:
+        return float(_WIDTHS[np.argmin(self.scores(least))])
 
     def validated_width(self, least: float) -> float:
         """The h from `least` up that generalised cross-validation chooses.
@@ -234,6 +237,8 @@ class _SmoothingSpline:
         They are those of Wahba's Bayesian intervals (J. R. Statist. Soc. B 45, 133, 1983), which allow both for the
         noise and for the detail that smoothing removes. With `only_bias` they allow for the latter alone.
         """
+        if self._error < math.inf and self.variance(width) == self._error**2:
+            width = max(width, self.likeliest_width(self._error**2))  # the values are smoother than their errors
         directions, penalty = np.vstack([self._right, null_space(self._right).T]), self._penalty(width)
         variances = 1 / (np.pad(self._singular, (0, len(directions) - len(self._singular))) ** 2 + penalty)
         sizes = variances * math.sqrt(penalty) if only_bias else np.sqrt(variances)

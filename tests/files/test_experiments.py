@@ -13,7 +13,8 @@ import amhf_widgets as amhf
 from amhf_widgets.files import experiments
 
 DATA = Path(__file__).parents[1] / "data"
-ADDED_IN_3 = {"time_unit": "", "stimulus_unit": "", "errors": None, "focus": None}
+ADDED_IN_5 = {"deviations": None, "spikes": None}
+ADDED_SINCE_2 = {**ADDED_IN_5, "time_unit": "", "stimulus_unit": "", "errors": None, "focus": None}
 FILES = ["experiment_v1.json", "experiment_v1_measured.json"]
 
 
@@ -36,8 +37,8 @@ def test_version_1_is_migrated_whole(file, tmp_path):
     saved = json.loads(amhf.Experiment.load(DATA / file).save(tmp_path / file).read_bytes())
     old, new = json.loads((DATA / file).read_bytes())["settings"], saved["settings"]
     if old["curve"]:
-        old["curve"] |= {"kind": "effective", "advance": "positive", "scale": 1} | ADDED_IN_3
-    assert (saved["version"], {name: new[name] for name in old}) == (4, old)
+        old["curve"] |= {"kind": "effective", "advance": "positive", "scale": 1} | ADDED_SINCE_2
+    assert (saved["version"], {name: new[name] for name in old}) == (5, old)
     migrated, defaults = amhf.Experiment.load(tmp_path / file).values(), amhf.Experiment().values()
     assert all(migrated[name] == defaults[name] for name in new.keys() - old.keys())
 
@@ -55,7 +56,7 @@ def test_version_2_files_open_for_good(tmp_path):
     assert (whole.curve.period, whole.beat, whole.sites, whole.noise) == (pytest.approx(39.16, abs=0.01), True, 3, 0.02)
     for name, experiment in (("ordinary", table), ("population", whole)):
         stored = json.loads((DATA / f"experiment_v2_{name}.json").read_bytes())["settings"]
-        stored["curve"] |= ADDED_IN_3 if name == "ordinary" else {}
+        stored["curve"] |= ADDED_SINCE_2 if name == "ordinary" else {}
         saved = json.loads(experiment.save(tmp_path / "saved.json").read_bytes())["settings"]
         assert {key: saved[key] for key in stored} == stored
 
@@ -66,6 +67,7 @@ def test_version_3_files_open_for_good(tmp_path):
     stored, saved = (
         json.loads(path.read_bytes()) for path in (DATA / "experiment_v3.json", experiment.save(tmp_path / "e"))
     )
+    stored["settings"]["curve"] |= ADDED_IN_5
     assert ({key: saved["settings"][key] for key in stored["settings"]}, saved["views"]) == (
         stored["settings"],
         stored["views"],
@@ -187,8 +189,8 @@ def test_a_measured_curve_comes_back_equal_with_its_warnings(noise, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version": 1', b'"version": 5', "Upgrade"),
-        (b'"version": 1', b'"version": 5.0', "version 5, .* Upgrade"),
+        (b'"version": 1', b'"version": 6', "Upgrade"),
+        (b'"version": 1', b'"version": 6.0', "version 6, .* Upgrade"),
         ("Ω".encode(), "Ω".encode("cp1253"), "again as UTF-8"),
         (b"amhf-experiment", b"other", "not a saved experiment"),
         (b'"power": 0.3', b'"power": NaN', "power must be finite"),

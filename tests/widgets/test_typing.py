@@ -86,7 +86,7 @@ def test_advice_about_a_file_names_no_python():
     control(widget, "rate (Hz)").value = re.search(r"Use a rate of (\d+)", text(widget))[1]
     assert download(widget, "stimulus")
     widget.experiment.drive_strength = 5
-    assert (widget.result.strength, "Lower the strength.<" in text(widget)) == (5, True)
+    assert (widget.result.strength, "Lower the strength, or go by Verify.<" in text(widget)) == (5, True)
 
 
 def test_the_sign_of_a_table_changes_nothing_else_and_a_new_table_starts_clean():

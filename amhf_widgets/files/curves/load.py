@@ -214,6 +214,8 @@ class _Options:
 
     def __post_init__(self) -> None:
         checked_time_unit(self.time_unit)
+        if not isinstance(self.period, Mapping | None):
+            check.positive("period", self.period)
         for name, allowed in (("phase_unit", UNITS), ("decimal", cells.MARKS), ("advance", SIGNS)):
             if getattr(self, name) is not None:
                 check.choice(name, getattr(self, name), allowed)
