@@ -6,6 +6,7 @@ import io
 import os
 import re
 import warnings
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -536,3 +537,16 @@ def test_steps_that_a_rate_would_alter_are_warned_of(tmp_path):
             stimulus_bytes(drive, "csv", sample_rate=rate)
         values = read_as_advised([drive], "csv", tmp_path, sample_rate=rate)[1]
         assert values.max() == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("steps", [[(0.06, -6), (0.18, 2), (9.7, 0)], [(0.005, 1), (0.005, -1), (5, 1), (5, -1)]])
+def test_a_drives_name_does_not_change_its_file(steps, format):
+    drive = Drive.steps(steps, time_unit="ms", unit="mV")
+    assert stimulus_bytes(replace(drive, name="mine"), format) == stimulus_bytes(drive, format)
+
+
+def test_a_square_wave_is_listed_with_no_carrier_cycles_and_its_steps_whole():
+    content = stimulus_bytes(Drive.square(2, TAU / 4, time_unit="s").shifted(np.pi / 2), "pulses", periods=2)
+    expected = [[0, 1, 1, 0, -2], [1, 3, 2, 0, 2], [3, 5, 2, 0, -2], [5, 7, 2, 0, 2], [7, 8, 1, 0, -2]]
+    np.testing.assert_allclose(np.loadtxt(io.BytesIO(content), delimiter=",", skiprows=1), expected)

@@ -16,7 +16,7 @@ from ...waveforms.drive import Drive
 from ...waveforms.forcing import Forcing
 from ...waveforms.stimulus import Stimulus
 from .sampling import LEAST_SAMPLES, Sampling, efficacy_loss, sample_count, shape_of
-from .steps import is_stepped, least_rate, level_error, pulse_widths, step_shares, timing_error
+from .steps import has_steps, is_stepped, least_rate, level_error, pulse_widths, step_shares, timing_error
 
 _USUAL_SAMPLES = {"carrier": 64, "drive": 1000, "train": 10_000}
 _WARNED_LOSS = 0.02
@@ -184,7 +184,7 @@ class _Candidate:
                 widths = ", ".join(f"{1e6 * time * self.seconds / drive.period:.9g}" for time in drive.pulse.durations)
                 yield Fault(f"{at} the pulse's steps of {widths} µs are not all whole numbers of samples.", True)
             elif not is_stepped(drive):
-                if drive.name == "steps" and step_shares(drive).min() * self.per_cycle < 2:
+                if has_steps(drive) and step_shares(drive).min() * self.per_cycle < 2:
                     yield Fault(f"{at} a step gets under two samples, so it may not reach its level.")
             elif (error := timing_error(drive, self.per_cycle)) > _WARNED_TIMING:
                 if drive.pulse:

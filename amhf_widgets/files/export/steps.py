@@ -24,11 +24,15 @@ def net_charge(stimulus: Stimulus | Drive) -> float:
     return stimulus.mean * stimulus.period
 
 
+def has_steps(drive: Drive) -> bool:
+    """Whether it is constant between jumps."""
+    return len(ripple_of(drive).force.c) == 1
+
+
 def is_stepped(drive: Drive) -> bool:
-    """Whether it is a train, or runs in steps that have a mean or were given as brief."""
-    if len(ripple_of(drive).force.c) > 1:
-        return False
-    return bool(drive.pulse or net_charge(drive) or (drive.name == "steps" and step_shares(drive).min() < _BRIEF))
+    """Whether it is a train, or runs in steps that have a mean or that are brief pulses with a pause between them."""
+    is_pulsed = not ripple_of(drive).force.c[0].all() and step_shares(drive).min() < _BRIEF
+    return has_steps(drive) and bool(drive.pulse or net_charge(drive) or is_pulsed)
 
 
 def step_shares(drive: Drive, widths: NDArray[np.int64] | None = None) -> Array:

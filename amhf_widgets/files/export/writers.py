@@ -19,7 +19,7 @@ from ...waveforms.drive import Drive
 from ...waveforms.stimulus import Stimulus, levels_of
 from ..tables import csv_bytes
 from .sampling import Sampling
-from .steps import is_stepped
+from .steps import has_steps
 
 _MOST_PULSES = 1_000_000
 _DIGITS = 7
@@ -104,62 +104,53 @@ def pulse_table(stimuli: Sequence[Stimulus | Drive], seconds: float, periods: in
     Several sites add a column, and after it trains add the duration and the level of each step of their pulse.
     """
     header = ["start (s)", "end (s)", "duration (s)", "carrier cycles", _titled("amplitude", unit)]
-    tables = [
-        _steps(each, seconds, periods) if isinstance(each, Drive) else _pulses(each, seconds, periods)
-        for each in stimuli
-    ]
     pulses, several = [each.pulse if isinstance(each, Drive) else None for each in stimuli], len(stimuli) > 1
     header += ["site"] * several
     for step in range(max(len(pulse.levels) if pulse else 0 for pulse in pulses)):
         header += [f"step {step + 1} duration (s)", _titled(f"step {step + 1} level", unit)]
     rows = []
-    for site, (pulse, table) in enumerate(zip(pulses, tables, strict=True), 1):
+    for site, (pulse, stimulus) in enumerate(zip(pulses, stimuli, strict=True), 1):
         steps = np.ravel([np.multiply(pulse.durations, seconds), pulse.levels] if pulse else [], order="F")
         rest = [*[site] * several, *steps, *[0.0] * len(header)][: len(header) - 5]
-        rows += [row + rest for row in table]
+        rows += [row + rest for row in _rows(stimulus, seconds, periods)]
     return csv_bytes(header, ([float(f"{cell:.14g}") for cell in row] for row in sorted(rows)))
 
 
-def _steps(drive: Drive, seconds: float, periods: int) -> list[list[float]]:
-    shape = ripple_of(drive).force
-    if len(shape.c) > 1:
+def _rows(stimulus: Stimulus | Drive, seconds: float, periods: int) -> list[list[float]]:
+    """The first five columns. A level that stays on into the next period gets one row."""
+    # Times are counted in carrier cycles, so that they stay whole. A drive's period counts as one.
+    if isinstance(stimulus, Stimulus):
+        cycles, pulse, levels = stimulus.carrier_ratio, None, levels_of(stimulus)
+        starts = np.arange(cycles, dtype=float)
+    elif has_steps(stimulus):
+        cycles, pulse, shape = 1, stimulus.pulse, ripple_of(stimulus).force
+        starts, levels = shape.x[:-1] / TAU, shape.c[0]
+    else:
         raise AmhfError(
             f"This drive is smooth, so it has no pulses to list. Save its samples, {term('with save_stimulus')}."
         )
-    if (rows := len(drive.onsets) or shape.c.size) * periods > _MOST_PULSES:
-        raise AmhfError(f"The table would have {rows * periods:,} rows. Use {term('periods=')}{_MOST_PULSES // rows}.")
-    edges = np.append(shape.x[:-1] / TAU + np.arange(periods)[:, None], periods) * (drive.period * seconds)
-    if not 0 < edges[-1] < np.inf:
-        raise AmhfError(
-            f"The table would last {edges[-1]:.3g} s. Check {term('time_unit')}, the length of one unit of time."
-        )
-    if pulse := drive.pulse:
-        starts = (drive.onsets + drive.period * np.arange(periods)[:, None]).ravel() * seconds
-        duration, peak = pulse.duration * seconds, max(pulse.levels, key=abs)
-        return [[start, start + duration, duration, 0, peak] for start in starts.tolist() if drive.amplitude]
-    levels = np.tile(drive.amplitude * shape.c[0], periods)
-    if is_stepped(drive):  # a light that stays on into the next period gets one row
-        changes = np.diff(levels, prepend=np.nan) != 0
-        edges, levels = edges[np.append(changes, True)], levels[changes]
-    return np.column_stack([edges[:-1], edges[1:], np.diff(edges), np.zeros_like(levels), levels])[levels != 0].tolist()
-
-
-def _pulses(stimulus: Stimulus, seconds: float, periods: int) -> list[list[float]]:
-    levels, ratio = levels_of(stimulus), stimulus.carrier_ratio
-    changes = np.flatnonzero(levels != np.roll(levels, 1))
-    if (rows := np.count_nonzero(levels[changes])) * periods > _MOST_PULSES:
+    changes, cycle = np.flatnonzero(levels != np.roll(levels, 1)), stimulus.period * seconds / cycles
+    onsets = stimulus.onsets / stimulus.period if isinstance(stimulus, Drive) and pulse else starts[changes]
+    if (rows := len(onsets) if pulse else np.count_nonzero(levels[changes])) * periods > _MOST_PULSES:
         advice = f"Use {term('periods=')}{_MOST_PULSES // rows}" if rows <= _MOST_PULSES else "Lower the carrier ratio"
         raise AmhfError(f"The table would have {rows * periods:,} rows, and the limit is {_MOST_PULSES:,}. {advice}.")
-    repeated = np.arange(periods if len(changes) else 0)[:, None] * ratio + changes
-    edges = np.union1d(repeated, [0, periods * ratio])
-    on = levels[edges[:-1] % ratio] > 0
-    starts, ends, cycle = edges[:-1][on], edges[1:][on], stimulus.period * seconds / ratio
-    if not 0 < cycle * ratio * periods < np.inf:
+    if not 0 < (length := cycle * cycles * periods) < np.inf:
         raise AmhfError(
-            f"A carrier cycle would last {cycle:.3g} s. Check {term('time_unit')}, the length of one unit of time."
+            f"The table would last {length:.3g} s. Check {term('time_unit')}, the length of one unit of time."
         )
-    peaks = stimulus.amplitude * levels[starts % ratio]
-    return np.column_stack([starts * cycle, ends * cycle, (ends - starts) * cycle, ends - starts, peaks]).tolist()
+    onsets = (onsets + cycles * np.arange(periods if rows else 0)[:, None]).ravel()
+    if pulse:
+        duration, peak = pulse.duration * seconds, max(pulse.levels, key=abs)
+        return [
+            [start, start + duration, duration, 0, peak] for start in (onsets * cycle).tolist() if stimulus.amplitude
+        ]
+    edges, levels = (
+        np.array([0, *onsets, periods * cycles]),
+        np.append(levels[0], np.resize(levels[changes], len(onsets))),
+    )
+    lengths = np.diff(edges)
+    table = [edges[:-1] * cycle, edges[1:] * cycle, lengths * cycle, lengths * isinstance(stimulus, Stimulus)]
+    return np.column_stack([*table, stimulus.amplitude * levels])[lengths * levels != 0].tolist()
 
 
 def _names(sampling: Sampling, single: str, prefix: str) -> list[str]:
