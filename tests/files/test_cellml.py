@@ -143,7 +143,7 @@ REFUSALS = {
     "'1,5' is no number": single("diff(time, x) = <cn>1,5</cn>"),
     "connects celsius with kelvin": connected("kelvin", "celsius"),
     "needs a.T as b.T": connected("second", "volt"),
-    "a degree or a base": single("diff(time, x) = root(a, 9)"),
+    "A degree or a base": single("diff(time, x) = root(a, 9)"),
     "Line 11.*furlong": single("y furlong 1"),
     "namespace": neuron("1.0").replace("cellml/1.0", "cellml/9.0"),
 }

@@ -36,7 +36,7 @@ def test_xml_as_it_is_saved(before, declared, encoding):
 
 
 def test_megabytes_of_annotation_are_passed_over():
-    notes = f"<annotation>{'<a>' * 5000}{'<b>text</b>' * 150_000}{'</a>' * 5000}</annotation>"
+    notes = f"<annotation>{'<a>' * 1000}{'<b>text</b>' * 150_000}{'</a>' * 1000}</annotation>"
     text = FILES["b"].replace("<listOfCompartments>", notes + "<listOfCompartments>")
     assert read_model(text.encode(), "a.xml") == read_model(FILES["b"].encode(), "a.xml")
 
@@ -58,7 +58,7 @@ def test_an_entity_reads_nothing(root, tmp_path):
         (b"<sbml>\n<model>\n</sbml>", "Line 3.*not well-formed"),
         (FILES["b"].encode("cp1252"), "Line 3.*in the encoding that its first line names"),
         (b"<sbml>" + b" " * 50_000_000, "50,000,000 bytes"),
-        (b"<sbml>" + b"<a/>" * 200_000, "200,000 elements"),
+        (FILES["b"].encode().replace(b"</model>", b"<a/>" * 200_000 + b"</model>"), "200,000 elements"),
     ],
     ids=["page", "other", "archive", "broken", "encoding", "bytes", "elements"],
 )

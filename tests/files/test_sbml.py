@@ -137,7 +137,7 @@ def test_parameters_come_before_initial_assignments_and_derived_constants_follow
     text = rule(
         "twice + total + clock",
         parameters={"twice": None, "total": None, "x0": 1, "clock": None, "both": None},
-        functions={"late(y)": "y + TIME"},
+        functions={"late(y)": "f_now(1) + y", "now(y)": "y*TIME"},
         rules={"both": "x + a + TIME"},
         starts={"twice": "2*a", "x": "x0 + twice", "total": "both", "clock": "f_late(0)"},
     )
@@ -303,7 +303,7 @@ REFUSALS = {
     "no kinetic law": brusselator(reactions={"swap": ({"X": 1}, {"Y": 1}, None)}),
     "has a rule as well": brusselator(rates={"X": "1"}),
     "two rules": rule("1", rules={"x": "1"}),
-    "used twice": brusselator(parameters={"X": 1}),
+    "'X' is used twice": brusselator(parameters={"X": 1}),
     "'y', which the file does not define": rule("y"),
     "function 'g'": rule("f_g(x)"),
     "none of its arguments": rule("f_g(x)", functions={"g(y)": "a*y"}),
@@ -326,7 +326,8 @@ REFUSALS = {
     "no differential equation": sbml(parameters={"a": 1}),
     "201 variables": sbml(parameters={f"x{i}": 0 for i in range(201)}, rates={f"x{i}": "1" for i in range(201)}),
     "nested more than 64": rule("sin(" * 70 + "x" + ")" * 70),
-    "nested more than 200": rule("<apply><sin/>" * 20_000 + "<ci>x</ci>" + "</apply>" * 20_000),
+    "nested more than 200": rule("<apply><sin/>" * 200 + "<ci>x</ci>" + "</apply>" * 200),
+    "Excessive depth|nested more than 200": rule("<apply><sin/>" * 20_000 + "<ci>x</ci>" + "</apply>" * 20_000),
     "10,000 elements": rule("<apply><plus/>" + "<ci>x</ci>" * 13_000 + "</apply>"),
     "2,000,000 terms": rule(
         "p30",

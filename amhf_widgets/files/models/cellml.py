@@ -8,20 +8,19 @@ import math
 import threading
 import warnings
 from typing import Any
-from xml.etree import ElementTree
 
 from ..._expressions.tree import TIME, Node, name
 from ...errors import ModelError
-from .markup import UNDEFINED, Document, Reading, given, library, number, product, refused, translated
+from .markup import MATHML, UNDEFINED, Reading, given, library, number, product, refused, strip, translated
 from .quantities import Quantities
 
 _VERSIONS = {f"{{http://www.cellml.org/cellml/{version}#}}model": version for version in ("1.0", "1.1", "2.0")}
-_MATHML = "{http://www.w3.org/1998/Math/MathML}"
 _REFUSED = {
-    "import": "The file has an import, and other files are never opened. Flatten the model into one file first, as "
-    "OpenCOR does when it exports to CellML 1.0.",
-    "reset": "The file has a reset, and a model with resets cannot be reduced. Replace it by a smooth rate.",
-    "reaction": "The file has a <reaction>, which is not read. Write its rate as a differential equation.",
+    "//own:import": "The file has an import, and other files are never opened. Flatten the model into one file first, "
+    "as OpenCOR does when it exports to CellML 1.0.",
+    "//own:reset": "The file has a reset, and a model with resets cannot be reduced. Replace it by a smooth rate.",
+    "//own:reaction": "The file has a <reaction>, which is not read. Write its rate as a differential equation.",
+    "//m:degree//m:ci | //m:logbase//m:ci": "A degree or a base must be a number. Use <power/> or <ln/>.",
 }
 _NAMING = {"name", "units", "component", "component_1", "component_2", "variable_1", "variable_2"}
 _PREFIX = "amhf0_"
@@ -35,21 +34,12 @@ _OPERATORS = {
 _QUIETLY = threading.Lock()
 
 
-class _Element(ElementTree.Element):
-    """An element that knows its line, which Myokit's messages then give."""
-
-    sourceline = 0
-
-
-def read_cellml(document: Document) -> Quantities:
+def read_cellml(root: Any, filename: str) -> Quantities:
     """The quantities of a CellML file."""
-    myokit, root = library("myokit", "CellML"), _parsed(document.text)
     if (version := _VERSIONS.get(root.tag)) is None:
-        raise ModelError(f"The model in {document.filename} is not in the namespace of CellML 1.0, 1.1 or 2.0.")
-    namespace, title = root.tag.removesuffix("model"), root.get("name", "")
-    for tag, reason in _REFUSED.items():
-        for element in root.iter(namespace + tag):
-            raise ModelError(f"Line {element.sourceline}: {reason}")
+        raise ModelError(f"The model in {filename} is not in the namespace of CellML 1.0, 1.1 or 2.0.")
+    strip(root, _REFUSED)
+    myokit, namespace, title = library("myokit", "CellML"), root.tag.removesuffix("model"), root.get("name", "")
     parser = library(f"myokit.formats.cellml.v{version[0]}", "CellML").CellMLParser()
     _mend(myokit, root, namespace)
     # Myokit warns of what `_Cell` looks into for itself.
@@ -61,23 +51,8 @@ def read_cellml(document: Document) -> Quantities:
             reason = str(error).replace("Error on line", "Line").replace(_PREFIX, "")[:500]
             raise ModelError(f"The file cannot be read as CellML. {reason} Mend that, or export it again.") from None
     file = _Cell(myokit, root, declared, model).file
-    file.name, file.source = title, f"{document.filename}, CellML {version}"
+    file.name, file.source = title, f"{filename}, CellML {version}"
     return file
-
-
-def _parsed(text: str) -> Any:
-    def located(tag: str, attributes: dict[str, str]) -> _Element:
-        element = _Element(tag, attributes)
-        element.sourceline = count
-        return element
-
-    parser, count = ElementTree.XMLParser(target=ElementTree.TreeBuilder(located)), 0
-    try:
-        for count, line in enumerate(text.split("\n"), 1):  # noqa: B007
-            parser.feed(line + "\n")
-        return parser.close()
-    except ElementTree.ParseError as error:
-        raise ModelError(f"The file is not well-formed XML: {error}. Mend that line.") from None
 
 
 def _mend(myokit: Any, root: Any, namespace: str) -> None:
@@ -87,27 +62,27 @@ def _mend(myokit: Any, root: Any, namespace: str) -> None:
         return _PREFIX + text if text[:1] in "0123456789_" or text in myokit.KEYWORDS else text
 
     root.set("name", "model")
-    for element in root.iter():
+    for element in list(root.iter()):
         # Containment only tells what lies inside what.
         element[:] = [
             child
             for child in element
-            if child.tag.startswith((namespace, _MATHML))
+            if child.tag.startswith((namespace, MATHML))
             and (child.tag != f"{namespace}group" or child.find("*[@relationship='encapsulation']") is not None)
         ]
         if element.tag.startswith(namespace):
-            kept = {
-                key: text.strip() for key, text in element.items() if key[0] != "{" and key != "id" and text.strip()
-            }
-            element.attrib = {key: accepted(text) if key in _NAMING else text for key, text in kept.items()}
-        elif element.tag == f"{_MATHML}ci":
-            element.text = accepted(element.text or "")
-        elif element.tag == f"{_MATHML}cn":  # the unit of a number is only a remark
+            for key, text in element.items():
+                if key[0] == "{" or key == "id" or not (text := text.strip()):
+                    del element.attrib[key]
+                else:
+                    element.set(key, accepted(text) if key in _NAMING else text)
+        elif element.tag == f"{MATHML}ci":
+            element.text = accepted((element.text or "").strip())
+        elif element.tag == f"{MATHML}cn":  # the unit of a number is only a remark
             element.set(f"{namespace}units", "dimensionless")
-        elif element.tag in (f"{_MATHML}degree", f"{_MATHML}logbase") and element.find(".//{*}ci") is not None:
-            raise ModelError(f"Line {element.sourceline}: a degree or a base must be a number. Use <power/> or <ln/>.")
-        elif element.tag == f"{_MATHML}piecewise" and element.find(f"{_MATHML}otherwise") is None:
-            ElementTree.SubElement(ElementTree.SubElement(element, f"{_MATHML}otherwise"), f"{_MATHML}notanumber")
+        elif element.tag == f"{MATHML}piecewise" and element.find(f"{MATHML}otherwise") is None:
+            element.append(otherwise := element.makeelement(f"{MATHML}otherwise"))
+            otherwise.append(element.makeelement(f"{MATHML}notanumber"))
 
 
 class _Cell:

@@ -1,7 +1,7 @@
-"""What the readers of SBML and CellML share: a copy of the XML that is safe to hand on, and MathML's operators.
+"""What the readers of SBML and CellML share: the XML as a tree that is safe to hand on, and MathML's operators.
 
-The copy has no DTD, no entity and no annotation, and its size and depth are bounded. So neither libSBML nor Myokit
-ever sees anything that could make it fetch a file or overflow its stack. Each element stays on its own line.
+The tree has no DTD, no entity and no annotation, and its size and depth are bounded. So neither libSBML nor Myokit
+ever sees anything that could make it fetch a file or overflow its stack.
 """
 
 import functools
@@ -9,10 +9,8 @@ import importlib
 import itertools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
-from xml.parsers import expat
-from xml.sax.saxutils import escape, quoteattr
 
 from ..._expressions import limits
 from ..._expressions.parser import NUMBER
@@ -21,11 +19,21 @@ from ..._support.vocabulary import how_to_set
 from ...errors import AmhfError, ModelError
 from .listing import template
 
-_LEFT_OUT = {"annotation", "annotation-xml", "notes", "RDF", "documentation", "listOfLayouts", "listOfConstraints"}
-_DRAWS = {"distribution", "drawFromDistribution"}
-_NUMBER = re.compile(rf"[-+]?({NUMBER}|inf|nan)", re.IGNORECASE)
-_LONGEST_FORMULA = 10_000
-"""In elements. libSBML makes a long sum into a chain that is as deep."""
+MATHML = "{http://www.w3.org/1998/Math/MathML}"
+_LEFT_OUT = ("annotation", "annotation-xml", "notes", "RDF", "documentation", "listOfLayouts", "listOfConstraints")
+_NUMBER = re.compile(rf"\s*([-+]?({NUMBER}|inf|nan)\s*)?", re.IGNORECASE)
+_FAULTS = {
+    f"/descendant::*[{limits.MAX_XML_ELEMENTS + 1}]": (
+        f"The model has more than {limits.MAX_XML_ELEMENTS:,} elements, which is the limit."
+    ),
+    "/*"
+    * (limits.MAX_XML_DEPTH + 1): f"Elements are nested more than {limits.MAX_XML_DEPTH} deep, which is the limit.",
+    "//m:cn[@base != 10]": "Only numbers in base 10 are read. Write this one so.",
+    "//m:apply/*[self::m:degree or self::m:logbase][not(preceding-sibling::*[1][self::m:root or self::m:log])]": (
+        "This <logbase> or <degree> is out of place. Put it directly after <root/> or <log/>, or into <bvar>."
+    ),
+}
+"""The XPath of what is too large, and of the MathML that a library would misread without a word."""
 
 
 def is_xml(content: bytes) -> bool:
@@ -48,117 +56,44 @@ def library(module: str, file_format: str) -> Any:
         ) from None
 
 
-class Document:
-    """The part of an XML file that can hold equations.
-
-    Attributes
-    ----------
-    text
-        The copy, without an XML declaration.
-    root, attributes
-        The name of the outermost element without its prefix, and its attributes with its namespaces.
-    elements, identifiers
-        The name of every element without its prefix, and every identifier that a formula or an event has.
-    links
-        The addresses by which an SBML model's own annotation says what it is and where it was published.
-    random
-        The SBML functions that are marked as random draws. Their formulas only stand in for those.
-    """
-
-    def __init__(self, content: bytes, filename: str) -> None:
-        if len(content) > limits.MAX_XML_SIZE:
-            limit = f"{limits.MAX_XML_SIZE:,} bytes"
-            raise ModelError(f"{filename} is larger than {limit}, which is the limit for SBML and CellML.")
-        self.filename, self.root, self.attributes = filename, "", dict[str, str]()
-        self.elements, self.identifiers, self.links, self.random = set[str](), set[str](), list[str](), set[str]()
-        self._parts, self._path = list[str](), list[str]()
-        self._line, self._count, self._formula_from, self._hidden = 1, 0, 0, 0
-        self._previous = self._function = ""
-        # Windows saves text as UTF-16, and leaves the declaration as it was.
-        self._parser = parser = expat.ParserCreate("UTF-16" if b"\0" in content[:4] else None)
-        parser.buffer_text, parser.StartDoctypeDeclHandler = True, self._doctype
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler = self._text
-        try:
-            # XML allows nothing before its declaration, but text that is pasted often starts with an empty line.
-            parser.Parse(re.sub(rb"\A(?:\xef\xbb\xbf)?(\s+)(<\?xml[^>]*>)", rb"\2\1", content), True)
-        except ModelError:
-            raise
-        except (expat.ExpatError, LookupError, ValueError) as error:  # the last two are for an encoding
-            raise self._refusal(
-                f"{filename} is not well-formed XML ({str(error).partition(': line')[0]}). Mend that line, save the "
-                "file in the encoding that its first line names, or export or download it again."
-            ) from None
-        self.text = "".join(self._parts)
-
-    def _doctype(self, name: str, *_: object) -> None:
-        if name.lower() == "html":
-            raise ModelError(f"{self.filename} is a web page. Download the SBML or CellML file that it links to.")
-        raise self._refusal(
+def parsed(content: bytes, filename: str) -> Any:
+    """The root of an XML file, as an element of lxml, which comes with Myokit."""
+    if len(content) > limits.MAX_XML_SIZE:
+        limit = f"{limits.MAX_XML_SIZE:,} bytes"
+        raise ModelError(f"{filename} is larger than {limit}, which is the limit for SBML and CellML.")
+    if re.search(rb"(?i)<!DOCTYPE\s+html", content[:200]):
+        raise ModelError(f"{filename} is a web page. Download the SBML or CellML file that it links to.")
+    etree = library("lxml.etree", "SBML or CellML")
+    # Windows saves text as UTF-16, and leaves the declaration as it was.
+    encoding = "UTF-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else None
+    parser = etree.XMLParser(
+        encoding=encoding, resolve_entities=False, huge_tree=True, remove_comments=True, remove_pis=True
+    )
+    try:
+        # XML allows nothing before its declaration, but text that is pasted often starts with an empty line.
+        root = etree.fromstring(re.sub(rb"\A(?:\xef\xbb\xbf)?(\s+)(<\?xml[^>]*>)", rb"\2\1", content), parser)
+    except etree.XMLSyntaxError as error:
+        raise ModelError(
+            f"Line {error.lineno}: {filename} is not well-formed XML ({error.msg.partition(', line')[0][:200]}). Mend "
+            "that line, save the file in the encoding that its first line names, or export or download it again."
+        ) from None
+    if root.getroottree().docinfo.doctype:
+        raise ModelError(
             "The file has a DOCTYPE. A DTD and its entities can bring in other files, so they are never read. "
             "Remove the DOCTYPE, and write out any entity that it defines."
         )
+    return root
 
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        name = tag.rpartition(":")[2]
-        if not self._path:
-            self.root, self.attributes = name, attributes
-        self._hidden += bool(self._hidden or (self._path and name in _LEFT_OUT))
-        self._path.append(name)
-        if name == "functionDefinition":
-            self._function = attributes.get("id", "")
-        elif name in _DRAWS and "functionDefinition" in self._path:
-            self.random.add(self._function)
-        if self._hidden:
-            if self._path[:3] == ["sbml", "model", "annotation"] and self._path[-3] in ("is", "isDescribedBy"):
-                self.links += [value for key, value in attributes.items() if key.endswith(":resource")]
-            return
-        self._check(name, attributes)
-        self.elements.add(name)
-        if name == "eventAssignment":
-            self.identifiers.add(attributes.get("variable", ""))
-        if name == "cn" and attributes.get("type") == "integer":  # libSBML's integers have only 32 bits
-            del attributes["type"]
-        gap, self._line = self._parser.CurrentLineNumber - self._line, self._parser.CurrentLineNumber
-        listed = "".join(f" {key}={quoteattr(value)}" for key, value in attributes.items())
-        self._parts += ["\n" * gap, f"<{tag}{listed}>"]
 
-    def _check(self, name: str, attributes: dict[str, str]) -> None:
-        """Refuse what is too large, and the MathML that libSBML would misread without a word."""
-        self._count += 1
-        if self.root != "sbml" or "math" not in self._path:
-            self._formula_from = self._count
-        if self._count > limits.MAX_XML_ELEMENTS:
-            raise self._refusal(f"The model has more than {limits.MAX_XML_ELEMENTS:,} elements, which is the limit.")
-        if len(self._path) > limits.MAX_XML_DEPTH:
-            raise self._refusal(f"Elements are nested more than {limits.MAX_XML_DEPTH} deep, which is the limit.")
-        if self._count - self._formula_from > _LONGEST_FORMULA:
-            raise self._refusal(f"This formula has more than {_LONGEST_FORMULA:,} elements, which is the limit.")
-        if name == "cn" and attributes.get("base", "10").strip() != "10":
-            raise self._refusal("Only numbers in base 10 are read. Write this one so.")
-        if name in ("degree", "logbase") and self._path[-2] == "apply" and self._previous not in ("root", "log"):
-            raise self._refusal(f"<{name}> is out of place. Put it directly after <root/> or <log/>, or into <bvar>.")
-        self._previous = name
-
-    def _end(self, tag: str) -> None:
-        name = self._path.pop()
-        if self._hidden:
-            self._hidden -= 1
-            return
-        if name in ("ci", "csymbol") and self._parts[-1].startswith("<"):  # libSBML would read on past an empty one
-            self._parts.append("_")
-        self._parts.append(f"</{tag}>")
-
-    def _text(self, text: str) -> None:
-        if self._hidden or not (text := " ".join(text.split())):
-            return
-        if self._path[-1] == "cn" and not _NUMBER.fullmatch(text):
-            raise self._refusal(f"{text[:40]!r} is no number. Write one such as 0.5 or 1e-3.")
-        self.identifiers.add(text)
-        self._parts.append(escape(text))
-
-    def _refusal(self, reason: str) -> ModelError:
-        return ModelError(f"Line {self._parser.CurrentLineNumber}: {reason}")
+def strip(root: Any, faults: Mapping[str, str]) -> None:
+    """Remove all that cannot hold equations, and refuse what is faulty. `faults` adds a format's own, by XPath."""
+    library("lxml.etree", "SBML or CellML").strip_elements(root, *(f"{{*}}{tag}" for tag in _LEFT_OUT), with_tail=False)
+    for path, reason in {**_FAULTS, **faults}.items():
+        for element in root.xpath(path, namespaces={"m": MATHML[1:-1], "own": root.nsmap[root.prefix]}):
+            raise ModelError(f"Line {element.sourceline}: {reason}")
+    for element in root.iter(f"{MATHML}cn"):
+        for text in (text for text in element.itertext() if not _NUMBER.fullmatch(text)):
+            raise ModelError(f"Line {element.sourceline}: {text[:40]!r} is no number. Write one such as 0.5 or 1e-3.")
 
 
 Reading = Node | tuple[str | Callable[..., Node], Sequence[Any]]

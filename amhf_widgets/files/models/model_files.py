@@ -8,9 +8,9 @@ from ..._expressions.limits import MAX_DEPTH, MAX_XML_SIZE
 from ..._support import checks as check
 from ...errors import AmhfError, ModelError
 from ...models.model import Model
-from ..inputs import checked_upload
+from ..inputs import checked_upload, read_file
 from .cellml import read_cellml
-from .markup import Document, is_xml
+from .markup import is_xml, parsed
 from .ode.reading import read_ode
 from .quantities import assemble
 from .sbml import read_sbml
@@ -60,23 +60,15 @@ def load_model(path: str | os.PathLike[str], parameters: Mapping[str, float] | N
     """
     if not isinstance(path, str | os.PathLike):
         raise AmhfError(f"path must be the name of {_KINDS}, not {type(path).__name__}.")
-    file = Path(path)
-    if "\n" in str(file) or str(file).startswith("<"):
+    if "\n" in str(path) or str(path).startswith("<"):
         raise AmhfError(f"path must be the name of {_KINDS}, not its contents. Save them to a file first.")
-    try:
-        file = file.expanduser()
-        if file.is_dir():
-            raise AmhfError(f"{file} is a folder. Give the path of {_KINDS}.")
-        if not file.exists():
-            others = (other.name for other in file.parent.glob("*") if other.suffix.lower() in SUFFIXES)
-            raise AmhfError(f"There is no file {file}.{check.suggestion(file.name, others) or ' Check the path.'}")
-        if not file.is_file():  # reading a pipe could wait for ever
-            raise AmhfError(f"{file} is not an ordinary file. Give the path of {_KINDS}.")
-        with file.open("rb") as stream:
-            content = stream.read(MAX_XML_SIZE + 1)
-    except (OSError, RuntimeError) as error:
-        raise AmhfError(f"{file} cannot be opened: {getattr(error, 'strerror', None) or error}.") from None
-    return read_model(content, file.name, parameters)
+    file = Path(os.path.expanduser(path))
+    if not os.path.exists(file):
+        others = (other.name for other in file.parent.glob("*") if other.suffix.lower() in SUFFIXES)
+        raise AmhfError(f"There is no file {file}.{check.suggestion(file.name, others) or ' Check the path.'}")
+    if not file.is_file():  # reading a pipe could wait for ever
+        raise AmhfError(f"{file} is {'a folder' if file.is_dir() else 'no ordinary file'}. Give the path of {_KINDS}.")
+    return read_model(read_file(file, MAX_XML_SIZE), file.name, parameters)
 
 
 def read_model(content: bytes, name: str, parameters: Mapping[str, float] | None = None) -> Model:
@@ -87,14 +79,14 @@ def read_model(content: bytes, name: str, parameters: Mapping[str, float] | None
         raise ModelError(f"{file.name} is an archive, such as a ZIP or OMEX file. Unpack it, and open the model in it.")
     if not is_xml(content):
         return read_ode(content, file, values)
-    document = Document(content, file.name)
-    if document.root not in _READERS:
+    root = parsed(content, file.name)
+    if (tag := root.tag.rpartition("}")[2]) not in _READERS:
         raise ModelError(
-            f"{file.name} is XML, but neither SBML nor CellML: it starts with <{document.root[:40]}>. "
+            f"{file.name} is XML, but neither SBML nor CellML: it starts with <{tag[:40]}>. "
             "Export or download the model in one of those formats."
         )
     try:
-        quantities = _READERS[document.root](document)
+        quantities = _READERS[tag](root, file.name)
         quantities.name = quantities.name or file.stem
         return assemble(quantities, values)
     except RecursionError:

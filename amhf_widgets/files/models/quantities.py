@@ -134,11 +134,12 @@ def _complete(file: Quantities) -> None:
 def _listing(file: Quantities, names: "_Names", levels: Mapping[str, float]) -> Listing:
     """All of the file in the model's names. Each quantity x that can change has its initial value as `x_start`."""
     switched = {key for event in file.events for key, _ in event.assignments} & file.constants.keys()
+    bodies = {key: body for key, (_, body) in file.functions.items()}
     users: dict[str, list[str]] = {}
-    for key, tree in file.formulas.items():
+    for key, tree in (file.formulas | bodies).items():
         for used in names_in(tree):
             users.setdefault(used, []).append(key)
-    timed = [key for key, tree in file.formulas.items() if holds(tree, "time")]
+    timed = [key for key, tree in (file.formulas | bodies).items() if holds(tree, "time")]
     moving = closure([*file.rates, *switched, *timed], lambda key: users.get(key, ()))
     known = {"name": {*file.rates, *file.formulas, *file.constants}, "call": file.functions.keys()}
 
@@ -156,10 +157,9 @@ def _listing(file: Quantities, names: "_Names", levels: Mapping[str, float]) -> 
 
     plain = {key: plain_value(tree) for key, tree in file.constants.items()}
     parameters = {key: value or 0.0 for key, value in plain.items() if value is not None or key in switched}
-    definitions = {key: renamed(tree) for key, tree in file.formulas.items()}
+    definitions = {key: renamed(tree) for key, tree in (file.formulas | bodies).items()}
     definitions |= {key: renamed(tree, True) for key, tree in file.constants.items() if key not in parameters}
-    definitions |= {key: renamed(body) for key, (_, body) in file.functions.items()}
-    for key, tree in (file.starts | file.constants | file.formulas).items():
+    for key, tree in (file.starts | file.constants | file.formulas | bodies).items():
         if key in moving:
             definitions[f"{key}@start"] = number(levels[names[key]]) if names[key] in levels else renamed(tree, True)
     events = [
@@ -171,7 +171,9 @@ def _listing(file: Quantities, names: "_Names", levels: Mapping[str, float]) -> 
         initial={},
         parameters={names[key]: value for key, value in parameters.items()},
         definitions={names[key]: tree for key, tree in definitions.items()},
-        arguments={names[key]: arguments for key, (arguments, _) in file.functions.items()},
+        arguments={
+            names[key]: file.functions[base][0] for key in definitions if (base := key.removesuffix("@start")) in bodies
+        },
         events=events,
         start=file.start,
     )

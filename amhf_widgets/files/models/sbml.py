@@ -9,6 +9,7 @@ factors and dilution, and it turns initial assignments into numbers, which then 
 """
 
 import functools
+import itertools
 import math
 import re
 from collections import defaultdict
@@ -18,9 +19,9 @@ from typing import Any
 from ..._expressions.tree import ONE, TIME, ZERO, Node, holds, leaves, name
 from ..._support.checks import SECONDS
 from ...errors import ModelError
-from .listing import Event, closure, names_in, substituted
+from .listing import Event, closure, names_in
 from .markup import (
-    Document,
+    MATHML,
     Reading,
     given,
     library,
@@ -30,6 +31,7 @@ from .markup import (
     product,
     ratio,
     refused,
+    strip,
     total,
     translated,
 )
@@ -48,6 +50,22 @@ _NAMESPACES = {
 }
 # Many programs require these in every file. A submodel or a random number is refused where it stands.
 _READ_AS_CORE = ("comp", "distrib", "l3v2extendedmath")
+_REFUSED = {
+    "//*[local-name() = 'submodel' or local-name() = 'externalModelDefinition']": (
+        "The file has submodels, from the SBML package 'comp'. They are not read, and the files that they import are "
+        "never opened. Flatten the model first, as COPASI does when it imports and exports one."
+    ),
+    "//own:algebraicRule[m:math]": (
+        "The file has an algebraic rule, which cannot be reduced. Solve it for one quantity, and write that as an "
+        "assignment rule."
+    ),
+    "//own:reaction[normalize-space(@fast) = 'true' or @fast = 1]": (
+        'This is a fast reaction, which is an algebraic equation and cannot be reduced. Set fast="false", and give it '
+        "large rate constants."
+    ),
+    # libSBML makes a long sum into a chain that is as deep.
+    "//m:math[count(.//*) > 10000]": "This formula has more than 10,000 elements, which is the limit.",
+}
 _LINKS = {
     "BioModels ": r"(BIOMD\d{10})$",
     "PubMed ": r"pubmed[:/](\d{1,10})$",
@@ -65,57 +83,64 @@ _Unit = list[tuple[str, float, float]]
 """Factors, each of which is a base unit, how many of it, and the power to which that is raised."""
 
 
-def read_sbml(document: Document) -> Quantities:
+def read_sbml(root: Any, filename: str) -> Quantities:
     """The quantities of an SBML file."""
-    _refuse_other_levels(document.attributes)
-    _refuse_packages(document)
+    _refuse_other_kinds(root)
+    cited = _citations(root)
+    # The formula of a function that is marked as a random draw only stands in for that.
+    marked = ".//*[local-name() = 'distribution' or local-name() = 'drawFromDistribution']"
+    random = {each.get("id") for each in root.iterfind(".//{*}functionDefinition") if each.xpath(marked)}
+    strip(root, _REFUSED)
     libsbml = library("libsbml", "SBML")
-    parsed = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{document.text}')
+    parsed = libsbml.readSBMLFromString(_text(root))
     _refuse_errors(libsbml, parsed)
     if (model := parsed.getModel()) is None:
-        raise ModelError(f"{document.filename} is SBML, but it holds no model.")
-    file = _Network(libsbml, model, document).file
+        raise ModelError(f"{filename} is SBML, but it holds no model.")
+    mentioned = {text.strip() for text in root.xpath("//text() | //@variable")} - {""}
+    file = _Network(libsbml, model, random, mentioned).file
     file.name = " ".join((model.getName() or model.getId()).split())
-    cited = [
-        prefix + found[1]
-        for prefix, pattern in _LINKS.items()
-        for link in document.links
-        if (found := re.search(pattern, link[-200:]))
-    ]
-    origin = f"{document.filename}, SBML Level {parsed.getLevel()} Version {parsed.getVersion()}"
-    file.source = "; ".join([origin, *list(dict.fromkeys(cited))[:4]])
+    file.source = "; ".join([f"{filename}, SBML Level {parsed.getLevel()} Version {parsed.getVersion()}", *cited[:4]])
     return file
 
 
-def _refuse_other_levels(attributes: dict[str, str]) -> None:
+def _refuse_other_kinds(root: Any) -> None:
     """Where the level, the version and the namespace disagree, libSBML can abort the whole process."""
-    level, version = (attributes.get(name, "").strip() for name in ("level", "version"))
+    level, version = (root.get(name, "").strip() for name in ("level", "version"))
     if level == "1":
         raise ModelError("The file is SBML Level 1, and only Levels 2 and 3 are read. Export it as one of those.")
-    declared = {value for key, value in attributes.items() if key.partition(":")[0] == "xmlns"}
-    core = declared & {*_NAMESPACES.values(), "http://www.sbml.org/sbml/level1"}
-    if core != {_NAMESPACES.get((level, version))}:
+    core = {*root.nsmap.values()} & {*_NAMESPACES.values(), "http://www.sbml.org/sbml/level1"}
+    if core != {_NAMESPACES.get((level, version))} or root.nsmap.get(root.prefix) not in core:
         raise ModelError(
             "The level, version and xmlns of the <sbml> element must agree on one of Level 2 Versions 1 to 5, or "
             "Level 3 Versions 1 and 2. Mend that element, or export the file again."
         )
+    for key, value in root.items():
+        package = re.search(r"(\w+)(?:/version\d+)?}required$", key[-200:])
+        if package and value.strip() in ("true", "1") and package[1] not in _READ_AS_CORE:
+            raise ModelError(
+                f"The file requires the SBML package '{package[1]}', which is not read. Export the model as core SBML."
+            )
 
 
-def _refuse_packages(document: Document) -> None:
-    attributes = document.attributes
-    if document.elements & {"submodel", "externalModelDefinition"}:
-        raise ModelError(
-            "The file has submodels, from the SBML package 'comp'. They are not read, and the files that they import "
-            "are never opened. Flatten the model first, as COPASI does when it imports and exports one."
-        )
-    for key, value in attributes.items():
-        prefix, _, name = key.partition(":")
-        if name == "required" and value.strip() in ("true", "1"):
-            found = re.search(r"/(\w+)/version\d+$", attributes.get(f"xmlns:{prefix}", "")[-200:])
-            if (package := found[1] if found else prefix) not in _READ_AS_CORE:
-                raise ModelError(
-                    f"The file requires the SBML package '{package}', which is not read. Export the model as core SBML."
-                )
+def _citations(root: Any) -> list[str]:
+    """What the model's own annotation says that it is, and where it was published."""
+    relation = "*[local-name() = 'is' or local-name() = 'isDescribedBy']"
+    links = root.xpath(f"*/*[local-name() = 'annotation']//{relation}/*/*/@*[local-name() = 'resource']")
+    found = ((prefix, re.search(pattern, link[-200:])) for prefix, pattern in _LINKS.items() for link in links)
+    return list(dict.fromkeys(prefix + match[1] for prefix, match in found if match))
+
+
+def _text(root: Any) -> str:
+    """The XML for libSBML, with each element on the line that it has in the file."""
+    for element in root.iter(f"{MATHML}cn", f"{MATHML}ci", f"{MATHML}csymbol"):
+        if element.get("type") == "integer":  # libSBML's integers have only 32 bits
+            del element.attrib["type"]
+        elif element.tag != f"{MATHML}cn":  # it would read on past an empty name
+            element.text = (element.text or "").strip() or "_"
+    lines = itertools.pairwise([1, *(element.sourceline for element in root.iter())])
+    gaps = ("\n" * (line - before) for before, line in lines)
+    text = " ".join(library("lxml.etree", "SBML").tostring(root, encoding="unicode").split())
+    return '<?xml version="1.0" encoding="UTF-8"?>' + re.sub("(?=<[^/])", lambda _: next(gaps), text)
 
 
 def _refuse_errors(libsbml: Any, parsed: Any) -> None:
@@ -179,18 +204,12 @@ class _Formulas:
         if libsbml.AST_DISTRIB_FUNCTION_NORMAL <= kind <= libsbml.AST_DISTRIB_FUNCTION_RAYLEIGH:
             return _RANDOM
         if kind == libsbml.AST_FUNCTION:
-            return functools.partial(self._call, key), operands
+            return lambda *args: Node("call", args, key), operands
         if kind == libsbml.AST_FUNCTION_DELAY:
             return lambda *args: args[0] if len(args) == 2 and plain_value(args[1]) == 0 else _DELAY, operands
         if kind == libsbml.AST_FUNCTION_RATE_OF:
             return _rate_of, operands
         return key, operands
-
-    def _call(self, key: str, *args: Node) -> Node:
-        """A function that reads the time is written out, so that its value at the start can be told."""
-        arguments, body = self.functions.get(key, ([], ZERO))
-        is_timed = holds(body, "time") and len(args) == len(arguments)
-        return substituted(body, arguments, args) if is_timed else Node("call", args, key)
 
 
 def _rate_of(*args: Node) -> Node:
@@ -202,9 +221,9 @@ def _rate_of(*args: Node) -> Node:
 class _Network:
     """Reads a libSBML model into `file`."""
 
-    def __init__(self, libsbml: Any, model: Any, document: Document) -> None:
-        self._libsbml, self._model, self._document = libsbml, model, document
-        self._formulas = _Formulas(libsbml, model, document.random)
+    def __init__(self, libsbml: Any, model: Any, random: set[str], mentioned: set[str]) -> None:
+        self._libsbml, self._model, self._mentioned = libsbml, model, mentioned
+        self._formulas = _Formulas(libsbml, model, random)
         self.file = Quantities(functions=self._formulas.functions)
         # libSBML looks an identifier up by going through its whole list.
         self._species = {species.getId(): species for species in model.getListOfSpecies()}
@@ -242,11 +261,6 @@ class _Network:
         for rule in self._model.getListOfRules():
             if not rule.isSetMath():  # Level 3 Version 2 allows this, and it has no effect
                 continue
-            if rule.isAlgebraic():
-                raise ModelError(
-                    f"Line {rule.getLine()}: the file has an algebraic rule, which cannot be reduced. "
-                    "Solve it for one quantity, and write that as an assignment rule."
-                )
             if (key := rule.getVariable()) in self._assigned or key in self._rated:
                 raise ModelError(f"Line {rule.getLine()}: {key!r} has two rules. Remove one.")
             (self._rated if rule.isRate() else self._assigned)[key] = self._of(rule)
@@ -258,11 +272,6 @@ class _Network:
 
     def _read_law(self, reaction: Any) -> None:
         key, law = self._declare(reaction), reaction.getKineticLaw()
-        if reaction.isSetFast() and reaction.getFast():
-            raise ModelError(
-                f"Line {reaction.getLine()}: {key!r} is a fast reaction, which is an algebraic equation and cannot be "
-                'reduced. Set fast="false", and give it large rate constants.'
-            )
         if law is None or not law.isSetMath():
             self.file.formulas[key] = refused("is a reaction with no kinetic law. Give it one in the file.")
             return
@@ -303,7 +312,7 @@ class _Network:
         if math.isnan(value) and not is_set:
             value = 1.0
             self.file.warnings[reaction] = f"The reaction {reaction} leaves out a stoichiometry, which is taken as 1."
-        if not (is_set or key in self._document.identifiers):
+        if not (is_set or key in self._mentioned):
             return number(value)
         self._add(self._declare(reference), number(value))
         return name(key)
