@@ -9,9 +9,9 @@ from collections.abc import Collection, Mapping, Sequence
 from .._support.checks import suggestion
 from ..errors import ModelError
 from . import limits
-from .evaluation import active_input
+from .evaluation import acting_leaves
 from .parser import NAME, EquationError, Mistake, checked, parse, with_caret
-from .tree import ARITHMETIC, FUNCTIONS, ONE, Node, count_terms, holds, written
+from .tree import ARITHMETIC, FUNCTIONS, INPUTS, ONE, Node, count_terms, holds, written
 
 _HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)?\s*(\)))?\s*")
 NOISE = (
@@ -57,7 +57,9 @@ class Equations:
         lines: Mapping[str, int],
     ) -> None:
         if not 1 <= len(rates) <= limits.MAX_VARIABLES:
-            raise ModelError(f"equations must have 1 to {limits.MAX_VARIABLES} variables, not {len(rates)}.")
+            raise ModelError(
+                f"A model must have 1 to {limits.MAX_VARIABLES} variables, and this one has {len(rates):,}."
+            )
         if len(parameters) + len(definitions) > limits.MAX_NAMES:
             raise ModelError(f"The limit is {limits.MAX_NAMES:,} parameters and definitions.")
         self._texts, self._lines, self._variables = {**definitions, **rates}, lines, tuple(rates)
@@ -79,7 +81,8 @@ class Equations:
 
     def require_autonomous(self, values: Sequence[float]) -> None:
         """Refuse time dependence or noise that these parameter values leave switched on."""
-        if not self._mentions_input or (leaf := active_input(self.trees, values)) is None:
+        inputs = (leaf for tree in self.trees for leaf in acting_leaves(tree, values) if leaf.op in INPUTS)
+        if not self._mentions_input or (leaf := next(inputs, None)) is None:
             return
         if leaf.op == "noise":
             raise self._located(leaf.text, Mistake(NOISE, leaf.column))

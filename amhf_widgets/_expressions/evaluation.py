@@ -1,7 +1,7 @@
 """The value of a tree without compiling it, and what is left of a tree at given parameter values."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -108,8 +108,3 @@ def constant(tree: Node, values: Sequence[float | None] = ()) -> float | None:
 def acting_leaves(tree: Node, values: Sequence[float]) -> Iterator[Node]:
     """The variables and inputs of a tree that these parameter values leave switched on."""
     return leaves(simplified(tree, values), "variable", *INPUTS)
-
-
-def active_input(trees: Iterable[Node], values: Sequence[float], kinds: Collection[str] = INPUTS) -> Node | None:
-    """The first `time` or `noise` leaf that these parameter values leave switched on."""
-    return next((leaf for tree in trees for leaf in acting_leaves(tree, values) if leaf.op in kinds), None)

@@ -209,7 +209,7 @@ def test_refusals_show_the_files_own_line(lines, words, culprit):
     [
         ("#" * 1_000_001, "larger than 1,000,000 bytes"),
         ("x[1..999999999]'=1", "array has 999,999,999 elements"),
-        ("x[1..201]'=1", "more than 200 variables"),
+        ("x[1..201]'=1", "200 variables, and this one has 201"),
         ("x'=1\n" + "aux a[1..5000]=1\n" * 1000, "limit of 20,000 statements"),
         ("x'=sum(0,1e9)of(x)", "sum has more than 5,000 terms"),
         ("x[1..200]'=sum(1,4000)of(x1)", "more than 50,000 terms"),

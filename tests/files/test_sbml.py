@@ -324,7 +324,9 @@ REFUSALS = {
     "derivative of a": rule("rateOf(a)", rules={"a": "x*x"}),
     "Line 16.*not valid SBML": rule("a", parameters={"a": "1,5"}).replace("<listOfPara", "\n" * 8 + "<listOfPara"),
     "no differential equation": sbml(parameters={"a": 1}),
-    "201 variables": sbml(parameters={f"x{i}": 0 for i in range(201)}, rates={f"x{i}": "1" for i in range(201)}),
+    "200 variables, and this one has 201": sbml(
+        parameters={f"x{i}": 0 for i in range(201)}, rates={f"x{i}": "1" for i in range(201)}
+    ),
     "nested more than 64": rule("sin(" * 70 + "x" + ")" * 70),
     "nested more than 200": rule("<apply><sin/>" * 200 + "<ci>x</ci>" + "</apply>" * 200),
     "Excessive depth|nested more than 200": rule("<apply><sin/>" * 20_000 + "<ci>x</ci>" + "</apply>" * 20_000),

@@ -2,6 +2,7 @@
 
 import functools
 import graphlib
+import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -10,7 +11,7 @@ from ..._expressions.equations import TOO_LARGE, Equations
 from ..._expressions.evaluation import sampled, simplified
 from ..._expressions.limits import MAX_SIZE
 from ..._expressions.parser import EquationError, Mistake, error_at, parse
-from ..._expressions.tree import Node, leaves, number, rewritten, walk, written
+from ..._expressions.tree import Node, holds, leaves, number, rewritten, walk, written
 from ...errors import ModelError
 from ...models.model import Model
 
@@ -181,6 +182,12 @@ class Listing:
         """The value of a tree, given those of the variables and parameters."""
         parameters, state = ([values[name] for name in names] for names in (self.parameters, self.rates))
         return float(sampled(self.resolved(tree), parameters, time, state))
+
+    def constant(self, tree: Node, time: float) -> float:
+        """The value of a tree that reads no variable, whatever the rest of the listing holds. Noise makes it NaN."""
+        unused = "_" + max(["", *self.parameters, *self.definitions], key=len)
+        simple = replace(self, rates={unused: tree}, events=[]).pruned().simplified(tree)
+        return math.nan if holds(simple, "noise") else float(sampled(simple, (), time))
 
     @functools.cached_property
     def fixed_values(self) -> list[float | None]:

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from ..._expressions import limits
 from ..._expressions.tree import FUNCTIONS, ZERO, Node, holds, name, rewritten, walk
 from ..._support.checks import SECONDS, suggestion
 from ..._support.progress import warn
@@ -89,9 +88,10 @@ def assemble(file: Quantities, parameters: Mapping[str, float]) -> Model:
     listing = whole.pruned()
     needed = {*listing.rates, *listing.reach(*listing.trees)}
     # The variables, and the constants that events set, start on numbers.
-    moving = [key for key in (*file.rates, *file.constants) if names[key] in listing.rates.keys() | listing.targets]
-    needed_at_start = whole.reach(*(name(names[f"{key}@start"]) for key in moving))
-    values = {names[key]: _start_value(whole, names[key], names[f"{key}@start"], names["start@"]) for key in moving}
+    moving = listing.rates.keys() | listing.targets
+    starts = {names[key]: names[f"{key}@start"] for key in (*file.rates, *file.constants) if names[key] in moving}
+    needed_at_start = whole.reach(*map(name, starts.values()))
+    values = {quantity: _start_value(whole, quantity, start) for quantity, start in starts.items()}
     listing = replace(
         listing,
         initial={variable: values[variable] for variable in listing.rates},
@@ -121,8 +121,6 @@ def _complete(file: Quantities) -> None:
         file.constants[key] = file.formulas.pop(key)
     if not file.rates:
         raise ModelError("The file has no differential equation: nothing in it changes with time by a rate.")
-    if len(file.rates) > limits.MAX_VARIABLES:
-        raise ModelError(f"The model has {len(file.rates):,} variables, and the limit is {limits.MAX_VARIABLES}.")
     for key in sorted(names_in(*file.trees) - file.formulas.keys()):
         if (base := key.removesuffix("@rate")) != key:
             reason = (
@@ -179,11 +177,10 @@ def _listing(file: Quantities, names: "_Names", levels: Mapping[str, float]) -> 
     )
 
 
-def _start_value(whole: Listing, quantity: str, start: str, unused: str) -> float:
+def _start_value(whole: Listing, quantity: str, start: str) -> float:
     """The value of the definition `start`, which is the initial value of `quantity`."""
     if (value := plain_value(whole.definitions[start])) is None:
-        part = replace(whole, rates={unused: name(start)}, events=[]).pruned()
-        value = part.value(name(start), whole.start, {**part.parameters, unused: 0.0})
+        value = whole.constant(name(start), whole.start)
     if not math.isfinite(value):
         raise ModelError(
             f"The initial value of {quantity} is not finite. Check its formula for division by zero or a root of a "
@@ -211,9 +208,8 @@ class _Names:
 
     def __getitem__(self, key: str) -> str:
         if key not in self._names:
-            base, added, role = key.rpartition("@")
-            wanted = key if not added else f"{self[base]}_{role}" if role else base
-            self._names[key] = self._claim(_legal(wanted))
+            base, _, role = key.rpartition("@")
+            self._names[key] = self._claim(_legal(f"{self[base]}_{role}" if base else key))
         return self._names[key]
 
     def parameter_keys(self, given: Iterable[str]) -> Mapping[str, str]:

@@ -2,14 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, cast
 
-from ...._expressions.limits import MAX_NAMES, MAX_VARIABLES
 from ...._expressions.parser import NAME, NUMBER
 from ...._support.checks import suggestion
-from .statements import Notes, Span, entries, statements, written_out
+from .statements import Notes, Span, entries, statements
 
 Kind = Literal["variable", "parameter", "number", "derived", "fixed", "function", "wiener", "unsupported"]
 
@@ -50,39 +48,26 @@ _UNSUPPORTED = {
     "solve": "is fixed by an algebraic equation (a DAE), which is not supported. Write it as an explicit formula.",
     "export": "is computed by an external library (export), which is never run. Write it as a formula.",
 }
+# The usual spellings of each keyword, and what must follow for the line to be that statement and not prose.
+_KEYWORDS = {
+    "par": (r"p|pa[a-z]*", ""),
+    "init": (r"i|in[a-z]*", r"=|^\w+$"),
+    "number": (r"n|nu[a-z]*", ""),
+    "wiener": (r"w|w[ie][a-z]*", ""),
+    "aux": (r"a|au\w*", "="),
+    "set": (r"set?", r"\{"),
+    "global": (r"g|gl[a-z]*", r"\{"),
+    "markov": (r"m|ma\w*", r"^\S+\s+\d"),
+    "table": (r"t|ta\w*", r"^\S+\s+(%|@|\S+$)"),
+    "special": (r"sp\w*", "="),
+    "solve": (r"so\w*", r"=|^\w+$"),
+    "volterra": (r"v|vo\w*", "="),
+    "export": (r"ex\w*", r"\{"),
+    "bdry": (r"b|b[dno]\w*", ""),
+    "only": (r"on\w*|op\w*", ""),
+}
 # XPPAUT looks only at the first letter or two of a keyword.
-_USUAL = {
-    "par": r"p|pa[a-z]*",
-    "init": r"i|in[a-z]*",
-    "number": r"n|nu[a-z]*",
-    "wiener": r"w|w[ie][a-z]*",
-    "aux": r"a|au\w*",
-    "set": r"set?",
-    "global": r"g|gl[a-z]*",
-    "markov": r"m|ma\w*",
-    "table": r"t|ta\w*",
-    "special": r"sp\w*",
-    "solve": r"so\w*",
-    "volterra": r"v|vo\w*",
-    "export": r"ex\w*",
-    "bdry": r"b|b[dno]\w*",
-    "only": r"on\w*|op\w*",
-}
 _BY_LETTERS = {"p": "par", "i": "init", "n": "number", "w": "wiener", "g": "global", "se": "set"}
-# What must follow a keyword for the line to be that statement, and not prose that starts with the same letters.
-_CONTENT = {
-    "init": r"=|^\w+$",
-    "aux": "=",
-    "set": r"\{",
-    "global": r"\{",
-    "markov": r"^\S+\s+\d",
-    "table": r"^\S+\s+(%|@|\S+$)",
-    "special": "=",
-    "solve": r"=|^\w+$",
-    "volterra": "=",
-    "export": r"\{",
-}
-_OUTPUT_ONLY = ("out_put", "arret", "no_interp")
 
 
 @dataclass(frozen=True)
@@ -94,16 +79,6 @@ class Symbol:
     body: Span
     arguments: tuple[str, ...] = ()
     reason: str = ""
-
-
-@dataclass(frozen=True)
-class Global:
-    """A `global` event, as text. Its assignments are pairs of a name and a formula."""
-
-    line: Span
-    direction: int
-    condition: Span
-    assignments: Sequence[tuple[Span, Span]]
 
 
 class Declarations:
@@ -121,19 +96,20 @@ class Declarations:
         """From lines such as x[1..n](0)=…, by range and element. A range that is repeated keeps its first place."""
         self.sets: dict[str, list[tuple[Span, Span]]] = {}
         self.exported: dict[str, Symbol] = {}
-        self.events: list[Global] = []
+        self.events: list[Span] = []
         self.options: dict[str, float] = {}
         """The start `t0` and the length `total` of a run, if the file gives them."""
         self.notes = Notes()
         self.early_end: Span | None = None
         """A line that XPPAUT takes for `done`, though more follows."""
         self._bare: dict[str, Span] = {}
-        self._variables = 0
         self._in_markov_table = False
         lines = statements(text, self.notes)
         for place, (line, in_block) in enumerate(lines):
             if _STOP.match(line.text) and not any(head.match(line.text) for head in _HEADS.values()):
-                self._stop(line, place + 1 < len(lines))
+                if place + 1 < len(lines):
+                    self.early_end = line
+                    self.notes.add(line, f"{EARLY_END} The rest is not read here either. {MEND_END}", matters=True)
                 break
             self._read(line, in_block)
         self._drop_stray_words()
@@ -151,11 +127,6 @@ class Declarations:
         # A constraint matters only through its `solve` variable, which is refused where it is used.
         elif not re.match(r"0\s*=|end$", line.text, re.IGNORECASE):
             self._command(line)
-
-    def _stop(self, line: Span, more_follows: bool) -> None:
-        if more_follows:
-            self.early_end = line
-            self.notes.add(line, f"{EARLY_END} The rest is not read here either. {MEND_END}", matters=True)
 
     def _options(self, rest: Span) -> None:
         for name, value in entries(rest):
@@ -214,7 +185,7 @@ class Declarations:
         elif keyword == "set":
             self._set(rest)
         elif keyword == "global":
-            self.events.append(_global(line, rest))
+            self.events.append(line)
         elif keyword == "volterra":
             raise line.error(VOLTERRA)
         elif keyword == "export":
@@ -239,7 +210,7 @@ class Declarations:
             raise line.error(reason)
         if re.match(rf"{NAME}''", line.text):
             raise line.error("Write a second-order equation as two of first order: x'=y and y'=….")
-        hint = suggestion(word, {*_USUAL, "param"} - {word.lower()}) if "=" in line.text else ""
+        hint = suggestion(word, {*_KEYWORDS, "param"} - {word.lower()}) if "=" in line.text else ""
         forms = "Write x'=…, name=…, par a=1 or init x=1, and start a comment with #."
         if re.search(r"[=/'′’(]", word) and re.match(r"[\w!]", word):
             raise line.error(f"This is no XPPAUT statement.{hint} {forms}")
@@ -272,7 +243,7 @@ class Declarations:
         """A name without a value is a parameter at 0 if a formula uses it. Otherwise it is a unit or a remark."""
         if not self._bare:
             return
-        texts = [symbol.body.text for symbol in self.symbols.values()] + [event.line.text for event in self.events]
+        texts = [symbol.body.text for symbol in self.symbols.values()] + [event.text for event in self.events]
         texts += [name.text for items in self.sets.values() for name, _ in items]
         used = set(re.findall(NAME, " ".join(texts).lower()))
         for key in self._bare.keys() - used if "shift" not in used else ():
@@ -297,11 +268,6 @@ class Declarations:
         self.symbols[key] = symbol
         if symbol.kind in ("parameter", "number", "derived", "wiener"):
             self.constants.append(key)
-        self._variables += symbol.kind == "variable"
-        if self._variables > MAX_VARIABLES:
-            raise name.error(f"The file has more than {MAX_VARIABLES} variables, which is the limit.")
-        if len(self.symbols) - self._variables > MAX_NAMES:
-            raise name.error(f"The file has more than {MAX_NAMES:,} parameters and definitions, which is the limit.")
 
 
 def leading_number(value: Span) -> float:
@@ -329,25 +295,8 @@ def read_number(name: Span, value: Span, notes: Notes) -> float:
 
 def _keyword(word: str, rest: str) -> tuple[str | None, bool]:
     """The statement that XPPAUT takes this for, if any, and whether `word` is a usual spelling of its keyword."""
-    found = next((name for name, form in _USUAL.items() if re.fullmatch(form, word, re.IGNORECASE)), None)
+    found = next((name for name, (form, _) in _KEYWORDS.items() if re.fullmatch(form, word, re.IGNORECASE)), None)
     usual = found is not None
     if not usual and "=" in rest and not re.search(r"[=/'(]", word):
         found = _BY_LETTERS.get(word[:1].lower()) or _BY_LETTERS.get(word[:2].lower())
-    return (found if found and re.search(_CONTENT.get(found, ""), rest) else None), usual
-
-
-def _global(line: Span, rest: Span) -> Global:
-    """The event in `global sign condition {name=formula; …}`, without the assignments that only steer the output."""
-    if not (match := re.fullmatch(r"([-+]?[01])\s+(?:\{([^{}]+)\}\s*|([^{}]+))\{([^{}]*)\}[^{}]*", rest.text)):
-        raise line.error("This 'global' event cannot be read. Write global 1 condition {x=1; y=2}, with 1, 0 or -1.")
-    if setter := re.search(r"\bset\s*\(", rest.text, re.IGNORECASE):  # it changes more than the name before it
-        raise rest.error("XPPAUT's function 'set' is not supported. Write name=formula for each.", setter.start())
-    assignments = []
-    for piece in re.compile(r"[^;\s][^;]*").finditer(rest.text, *match.span(4)):
-        for item in written_out(rest.part(*piece.span())):
-            name, equals, _ = item.text.partition("=")
-            if not equals:
-                raise item.error("Each action of a 'global' event is written name=formula.")
-            if name.strip().lower() not in _OUTPUT_ONLY:
-                assignments.append((item.part(0, len(name)).closed_up(), item.part(len(name) + 1)))
-    return Global(line, int(match[1]), rest.part(*match.span(2 if match[2] else 3)), assignments)
+    return (found if found and re.search(_KEYWORDS[found][1], rest) else None), usual

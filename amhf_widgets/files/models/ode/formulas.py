@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import lark
@@ -12,9 +12,21 @@ from ...._expressions.equations import TOO_LARGE
 from ...._expressions.evaluation import constant
 from ...._expressions.limits import MAX_ARRAY, MAX_SIZE
 from ...._expressions.parser import NAME, NUMBER, Builder, Mistake, checked, parse_with
-from ...._expressions.tree import COMPARISONS, FUNCTIONS, ZERO, Node, holds, name, number, rewritten, written
+from ...._expressions.tree import (
+    ARITHMETIC,
+    COMPARISONS,
+    FUNCTIONS,
+    ZERO,
+    Node,
+    holds,
+    leaves,
+    name,
+    number,
+    rewritten,
+    written,
+)
 from ...._support.checks import suggestion
-from .declarations import BUILT_IN, INTEGRAL, RESERVED, VOLTERRA, Declarations, Symbol
+from .declarations import BUILT_IN, INTEGRAL, VOLTERRA, Declarations, Symbol
 from .statements import Span
 
 # Three levels, each read from the left: | binds like +, & like *, and a comparison like a power.
@@ -47,7 +59,14 @@ NUMBER: /{NUMBER}/
 NAME: /{NAME}/
 %ignore /\s+/
 """
+_SPACE = r"(?<!\bnot)\s+"
+_BARE = "no brackets"
+"""The text of an operation that has no brackets around it."""
 _DELAY = "A delay makes the rates depend on the past, so the model cannot be reduced. Remove the delay."
+_JOINED = (
+    "XPPAUT drops the space here and joins what stands on its two sides, and so it is here. Remove the space, or "
+    "write * to multiply."
+)
 _NO_DERIVATIVE = frozenset(["besselj", "bessely", "besseli", "lgamma", "poisson", "hom_bcs", "ishift", "set"])
 # For a negative divisor XPPAUT's remainder is neither C's nor Python's.
 MODULO = "if(b > 0, mod(a, b), if(a < 0 & mod(a, b) != 0, mod(a, b) + b, mod(a, -b)))"
@@ -63,18 +82,22 @@ class _Builder(Builder):
         return checked(Node(token.type.lower(), args, column=token.start_pos))
 
     def prefix(self, token: Any, operand: Node) -> Node:
-        op = "not" if token.type == "NOT" else "neg"
-        return operand if token == "+" else checked(Node(op, (operand,), column=token.start_pos))
+        op, args = ("==", (operand, ZERO)) if token.type == "NOT" else ("neg", (operand,))
+        return operand if token == "+" else checked(Node(op, args, column=token.start_pos))
 
     def bracketed(self, inner: Node) -> Node:
-        """A chain in brackets means the same, but shows that its grouping is intended."""
-        return Node("bracketed", inner.args, inner.text, inner.column) if inner.op == "chain" else inner
+        return replace(inner, text="") if inner.text == _BARE else inner
 
-    def chain(self, *parts: Any) -> Node:
-        """Operands of one level, with the operators between them in `text`; a long sum is then not deep."""
-        if len(parts) == 1:
-            return parts[0]
-        return checked(Node("chain", parts[::2], " ".join(parts[1::2]).replace("**", "^"), parts[0].column))
+    def chain(self, first: Node, *rest: Any) -> Node:
+        """Operators of one level, applied from the left. A run of + and −, or of * and /, makes one node."""
+        run, kind = [first], ""
+        for operator, operand in zip(rest[::2], rest[1::2], strict=True):
+            op, wrapper = {"-": ("+", "neg"), "/": ("*", "inv"), "**": ("^", "")}.get(operator, (str(operator), ""))
+            if kind and not (op == kind and op in ("+", "*")):
+                run = [checked(Node(kind, tuple(run), _BARE, first.column))]
+            kind = op
+            run.append(Node(wrapper, (operand,)) if wrapper else operand)
+        return checked(Node(kind, tuple(run), _BARE, first.column)) if kind else first
 
 
 @functools.cache
@@ -83,28 +106,19 @@ def _parser() -> lark.Lark:
 
 
 class Translator:
-    """Translates the expressions of one file.
-
-    Attributes
-    ----------
-    misleading
-        By the offset of an expression, the places in it that XPPAUT does not read as they look, and what to say.
-    modulo
-        The name under which the trees call `MODULO`.
-    """
+    """Translates the expressions of one file. The trees call `MODULO` by the name `modulo`."""
 
     def __init__(self, declared: Declarations) -> None:
         self._declared, self._symbols = declared, declared.symbols | declared.exported
         self._work, self._formula, self._scope = 0, Span("", "", [0]), dict[str, str]()
-        self.misleading: dict[int, list[tuple[Span, str]]] = {}
-        self.modulo = self.unused("xppaut_mod")
+        self.modulo = self._unused("xppaut_mod")
 
     def name(self, symbol: Symbol) -> str:
         """A symbol's name in the model. A user's `floor` or `noise` must not hide the built-in function."""
         text = symbol.name.text
-        return self.unused(text) if symbol.kind == "function" and text in FUNCTIONS else text
+        return self._unused(text) if symbol.kind == "function" and text in FUNCTIONS else text
 
-    def unused(self, text: str) -> str:
+    def _unused(self, text: str) -> str:
         """A name like this one that the file does not have."""
         while text in self._symbols:
             text += "_"
@@ -121,48 +135,28 @@ class Translator:
     def tree(self, formula: Span, arguments: tuple[str, ...] = ()) -> Node:
         """The tree of an expression. A mistake in it gives a `refused` node, since the equations may not need it."""
         numbered = {f"arg{place}": text for place, text in enumerate(arguments, 1)}
-        self._formula, self._scope = formula, {key: text for key, text in numbered.items() if key not in self._symbols}
+        self._scope = {key: text for key, text in numbered.items() if key not in self._symbols}
         self._scope |= {text.lower(): text for text in arguments}
+        self._formula = formula.replaced((*gap.span(), "") for gap in re.finditer(f"(?i){_SPACE}", formula.text))
+        if gap := re.search(rf"(?i)[\w.]{_SPACE}(?=[\w.])", formula.text):
+            self._declared.notes.add(formula.part(gap.end()), _JOINED, matters=True)
         try:
-            if integral := INTEGRAL.search(formula.text):
+            if integral := INTEGRAL.search(self._formula.text):
                 raise Mistake(VOLTERRA, integral.start())
-            return self._translated(self._parsed(formula.text), None)
+            return self._translated(parse_with(_parser(), self._formula.text), None)
         except Mistake as mistake:
-            return Node("refused", text=str(mistake), column=self._offset(mistake.column))
+            offset = self._offset(mistake.column)
+            # A space between two names is most often a missing operator.
+            if joined := re.compile(rf"(?i){NAME}(?<!\bnot)[ \t]+(\w+)").match(formula.file, offset):
+                reason = f"An operator is missing before '{joined[1]}'. Write * to multiply."
+                return Node("refused", text=reason, column=joined.start(1))
+            return Node("refused", text=str(mistake), column=offset)
 
     def _offset(self, column: int) -> int:
         return self._formula.offsets[min(column, len(self._formula.text))]
 
     def _note(self, column: int, reason: str) -> None:
-        self.misleading.setdefault(self._offset(0), []).append((self._formula.part(column), reason))
-
-    def _parsed(self, text: str) -> Node:
-        """The tree of a formula. XPPAUT drops every space first, even one inside a name or a number."""
-        try:
-            return parse_with(_parser(), text)
-        except Mistake as mistake:
-            spaced = mistake
-        columns = [*(match.start() for match in re.finditer(r"\S", text)), len(text)]
-
-        def placed(node: Node) -> Node:
-            column = columns[node.column]
-            # A space between two names is far more often a missing operator.
-            is_name = node.op in ("name", "call") and not text.startswith(node.text, column)
-            if is_name and node.text.lower() not in {*self._scope, *self._symbols, *RESERVED}:
-                raise spaced
-            return Node(node.op, tuple(map(placed, node.args)), node.text, column)
-
-        try:
-            tree = parse_with(_parser(), "".join(text.split()))
-        except Mistake as mistake:
-            later = columns[mistake.column] > spaced.column
-            raise (Mistake(str(mistake), columns[mistake.column]) if later else spaced) from None
-        self._note(
-            spaced.column,
-            "XPPAUT drops the space here and joins what stands on its two sides, and so it is here. Remove the space, "
-            "or write * to multiply.",
-        )
-        return placed(tree)
+        self._declared.notes.add(self._formula.part(column), reason, matters=True)
 
     def _translated(self, node: Node, index: int | None) -> Node:
         """`index` is the value of i' inside a sum."""
@@ -180,15 +174,14 @@ class Translator:
         if node.op in ("call", "sum"):
             return self._call(node, index) if node.op == "call" else self._sum(node, index)
         args = [self._translated(arg, index) for arg in node.args]
-        if node.op == "not":
-            return Node("==", (args[0], ZERO))
-        if node.op == "if" and (captured := next(_captured_comparisons(node.args[0]), None)):
+        operands = (arg for part in leaves(node.args[0], *ARITHMETIC, "^") for arg in part.args)
+        if node.op == "if" and (captured := next(filter(_is_bare_comparison, operands), None)):
             self._note(
                 captured.column,
                 f"XPPAUT compares before it does arithmetic, so this condition is read as {written(args[0])[:200]}. "
                 "To compare the whole of each side, put it in brackets, as in (x+y)<(a/2).",
             )
-        return Node(node.op, tuple(args)) if node.op in ("neg", "if") else _chain(node.text.split(), args)
+        return Node(node.op, tuple(args))
 
     def _name(self, node: Node) -> Node:
         key = node.text.lower()
@@ -235,7 +228,7 @@ class Translator:
 
     def _no_function(self, node: Node, symbol: Symbol | None) -> str:
         key = node.text.lower()
-        earlier = [arg for arg in node.args if arg.text.startswith("-") and arg.args[0].text.lower() == "t"]
+        earlier = [arg for arg in node.args if arg.op == "+" and written(arg).lower().startswith("t - ")]
         if key in ("delay", "del_shft") or (symbol and symbol.kind == "variable" and earlier):
             return _DELAY
         if symbol or key in self._scope:
@@ -298,37 +291,7 @@ class Translator:
         return None if holds(tree, "call") else constant(rewritten(tree, change))
 
 
-def _chain(operators: list[str], operands: list[Node]) -> Node:
-    """Operators of one level, applied from the left. A run of + and −, or of * and /, makes one node."""
-    run, kind = operands[:1], ""
-    for operator, operand in zip(operators, operands[1:], strict=True):
-        op, wrapper = {"-": ("+", "neg"), "/": ("*", "inv")}.get(operator, (operator, ""))
-        if kind and not (op == kind and op in ("+", "*")):
-            run = [checked(Node(kind, tuple(run)))]
-        kind = op
-        run.append(Node(wrapper, (operand,)) if wrapper else operand)
-    return checked(Node(kind, tuple(run)))
-
-
-def _captured_comparisons(node: Node) -> Iterator[Node]:
-    """The comparisons without brackets whose result goes into arithmetic, as in v<a/2, which is (v<a)/2."""
-    if node.op == "neg":
-        yield from _at_edge(node.args[0], 0)
-    elif node.op in ("chain", "bracketed"):
-        operators = node.text.split()
-        for place, operator in enumerate(operators):
-            if operator in ("+", "-", "*", "/"):
-                yield from _at_edge(node.args[place], -1)
-                yield from _at_edge(node.args[place + 1], 0)
-            elif operator == "^" and set(COMPARISONS).intersection(operators[:place]):
-                yield node
-    for arg in node.args:
-        yield from _captured_comparisons(arg)
-
-
-def _at_edge(node: Node, edge: int) -> Iterator[Node]:
-    """The comparison without brackets with which an operand starts (0) or ends (-1), if there is one."""
-    if node.op == "chain" and set(COMPARISONS).intersection(node.text.split()):
-        yield node
-    elif node.op in ("chain", "not"):
-        yield from _at_edge(node.args[edge], edge)
+def _is_bare_comparison(node: Node) -> bool:
+    """Whether it is a comparison without brackets, such as the v<a of v<a/2, or joins such with & or |."""
+    is_joined = node.op in ("&", "|") and any(map(_is_bare_comparison, node.args))
+    return node.text == _BARE and (node.op in COMPARISONS or is_joined)

@@ -17,9 +17,12 @@ from ..listing import Event, Listing, names_in, template
 from ..protocol.forcing import is_term, with_levels
 from ..protocol.remainder import autonomous
 from ..stimulated import with_first_stimulated
-from .declarations import EARLY_END, MEND_END, SIGNED, Declarations, Global, Symbol, leading_number, read_number
+from .declarations import EARLY_END, MEND_END, SIGNED, Declarations, Symbol, leading_number, read_number
 from .formulas import MODULO, Translator
-from .statements import Span
+from .statements import Span, written_out
+
+_GLOBAL = re.compile(r"\S+\s+([-+]?[01])\s+(?:\{([^{}]+)\}\s*|([^{}]+))\{([^{}]*)\}[^{}]*")
+_OUTPUT_ONLY = ("out_put", "arret", "no_interp")
 
 
 def read_ode(content: bytes, file: PurePath, parameters: Mapping[str, float]) -> Model:
@@ -110,55 +113,60 @@ class _Reader:
 
     def listing(self, given: Mapping[str, float]) -> Listing:
         """The part that the equations depend on. A variable in which an event only keeps a record is left out."""
-        whole = replace(self._whole, events=[self._event(event) for event in self._declared.events])
+        whole = replace(self._whole, events=[*map(self._event, self._declared.events)])
         records = {key for key in whole.targets & whole.rates.keys() if key not in whole.reach(whole.rates[key])}
         listing = whole.pruned(whole.rates.keys() - records or None)
         self._check_derived(listing)
-        self._take_notes(listing)
+        acting = {event.offset for event in listing.events}
+        for line, event in zip(self._declared.events, whole.events, strict=True):
+            self._note_event(line, event, event.offset in acting)
         initial = self._initial() | {key.lower(): value for key, value in given.items()}
         initial = {key: initial.get(key.lower(), 0.0) for key in listing.rates}
         return replace(listing, initial=initial, presets=self._presets([*listing.parameters, *listing.rates]))
 
-    def _event(self, event: Global) -> Event:
+    def _event(self, line: Span) -> Event:
+        """That of `global sign condition {name=formula; …}`, without the assignments that only steer the output."""
+        if not (match := _GLOBAL.fullmatch(line.text)):
+            raise line.error(
+                "This 'global' event cannot be read. Write global 1 condition {x=1; y=2}, with 1, 0 or -1."
+            )
+        if setter := re.search(r"\bset\s*\(", line.text, re.IGNORECASE):  # it changes more than the name before it
+            raise line.error("XPPAUT's function 'set' is not supported. Write name=formula for each.", setter.start())
         assignments = []
-        for target, formula in event.assignments:
-            symbol = self._symbols.get(target.text.lower())
-            if not symbol or symbol.kind not in ("variable", "parameter", "unsupported"):
-                reason = f"A 'global' event can set only a variable or a parameter, and '{target.text}' is neither."
-                raise target.error(reason)
-            assignments.append((symbol.name.text, self._translator.tree(formula)))
+        for piece in re.compile(r"[^;\s][^;]*").finditer(line.text, *match.span(4)):
+            for item in written_out(line.part(*piece.span())):
+                head, equals, _ = item.text.partition("=")
+                if not equals:
+                    raise item.error("Each action of a 'global' event is written name=formula.")
+                if (target := "".join(head.split())).lower() in _OUTPUT_ONLY:
+                    continue
+                symbol = self._symbols.get(target.lower())
+                if not symbol or symbol.kind not in ("variable", "parameter", "unsupported"):
+                    raise item.error(
+                        f"A 'global' event can set only a variable or a parameter, and '{target}' is neither."
+                    )
+                assignments.append((symbol.name.text, self._translator.tree(item.part(len(head) + 1))))
         return Event(
-            self._translator.tree(event.condition),
+            self._translator.tree(line.part(*match.span(2 if match[2] else 3))),
             tuple(assignments),
             title="This 'global' event",
-            place=f"line {event.line.line}",
-            offset=event.line.offsets[0],
-            direction=event.direction,
+            place=f"line {line.line}",
+            offset=line.offsets[0],
+            direction=int(match[1]),
             at_once=frozenset(self._whole.rates),
         )
 
-    def _take_notes(self, listing: Listing) -> None:
-        """Note what is misleading in the events and the formulas that the listing needs."""
-        notes, acting = self._declared.notes, {event.offset for event in listing.events}
-        formulas = [
-            symbol.body for key, symbol in self._named.items() if key in listing.rates or key in listing.definitions
-        ]
-        for event in (event for event in self._declared.events if event.assignments):
-            if event.line.offsets[0] not in acting:
-                names = ", ".join(target.text for target, _ in event.assignments)
-                reason = f"This event sets only {names}, which the other equations do not use, so they are left out."
-                notes.add(event.line, reason)
-                continue
-            formulas += [event.condition, *(formula for _, formula in event.assignments)]
-            if event.direction == 0 and event.condition.text.lower() != "t":
-                reason = (
-                    "With the sign 0, XPPAUT fires an event only if a step lands on the very zero of its condition, "
-                    "which is seldom. Here it fires at every zero. Write 1 or -1 to have the two agree."
-                )
-                notes.add(event.line, reason, matters=True)
-        for formula in formulas:
-            for place, reason in self._translator.misleading.get(formula.offsets[0], ()):
-                notes.add(place, reason, matters=True)
+    def _note_event(self, line: Span, event: Event, is_acting: bool) -> None:
+        if event.assignments and not is_acting:
+            names = ", ".join(target for target, _ in event.assignments)
+            reason = f"This event sets only {names}, which the other equations do not use, so they are left out."
+            self._declared.notes.add(line, reason)
+        elif is_acting and event.direction == 0 and event.condition.op != "time":
+            reason = (
+                "With the sign 0, XPPAUT fires an event only if a step lands on the very zero of its condition, "
+                "which is seldom. Here it fires at every zero. Write 1 or -1 to have the two agree."
+            )
+            self._declared.notes.add(line, reason, matters=True)
 
     def _check_derived(self, listing: Listing) -> None:
         """XPPAUT computes a derived parameter once, so one that names a variable or t does not follow it."""
@@ -205,12 +213,11 @@ class _Reader:
 
     def _evaluate(self, target: Span, formula: Span, plain: Mapping[str, float]) -> float:
         """A range's initial value. XPPAUT works it out from the other initial values, with t and all formulas at 0."""
-        tree, unused = self._translator.tree(formula), self._translator.unused("start")
+        tree = self._translator.tree(formula)
         moving = [key for key, symbol in self._named.items() if symbol.kind in ("variable", "fixed")]
         listing = self._whole.with_parameters({key: plain.get(key.lower(), 0.0) for key in moving})
-        listing = replace(listing, rates={unused: tree}).pruned()
-        value = listing.value(tree, 0.0, {**listing.parameters, unused: 0.0})
-        if holds(listing.simplified(tree), "noise") or not math.isfinite(value):
+        value = listing.constant(tree, 0.0)
+        if not math.isfinite(value):
             value, cause = leading_number(formula), "is random or not finite"
         elif unset := sorted(key for key in names_in(tree).intersection(moving) if key.lower() not in plain):
             cause = f"is worked out while XPPAUT still has {unset[0]} at 0"
