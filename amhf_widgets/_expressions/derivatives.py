@@ -44,11 +44,11 @@ class Select(sp.Function):
 
 
 class Power(sp.Function):
-    """A power whose exponent is no plain number. SymPy's derivative, n·xⁿ/x, is NaN at x = 0."""
+    """A power whose exponent is no plain number. SymPy's derivative, n·xⁿ/x, is NaN at x = 0, and so is 0·x⁻¹."""
 
     def fdiff(self, argindex: int = 1) -> Any:
         base, exponent = self.args
-        return exponent * Power(base, exponent - 1) if argindex == 1 else self * sp.log(base)
+        return Select(exponent, exponent * Power(base, exponent - 1), 0) if argindex == 1 else self * sp.log(base)
 
 
 class Relative(sp.Function):
@@ -58,29 +58,23 @@ class Relative(sp.Function):
     """
 
 
-class sinh(sp.Function):
+class _Hyperbolic(sp.Function):
     @classmethod
     def eval(cls, argument: Any) -> Any:
-        return sp.S.Zero if argument == 0 else None
+        return sp.Integer(1 if cls is cosh else 0) if argument == 0 else None
 
+
+class sinh(_Hyperbolic):
     def fdiff(self, argindex: int = 1) -> Any:
         return cosh(*self.args)
 
 
-class cosh(sp.Function):
-    @classmethod
-    def eval(cls, argument: Any) -> Any:
-        return sp.S.One if argument == 0 else None
-
+class cosh(_Hyperbolic):
     def fdiff(self, argindex: int = 1) -> Any:
         return sinh(*self.args)
 
 
-class tanh(sp.Function):
-    @classmethod
-    def eval(cls, argument: Any) -> Any:
-        return sp.S.Zero if argument == 0 else None
-
+class tanh(_Hyperbolic):
     def fdiff(self, argindex: int = 1) -> Any:
         return 1 - self**2
 

@@ -72,6 +72,22 @@ def test_a_hill_term_is_the_same_in_any_units(hill):
         np.testing.assert_allclose(derivatives(model.with_parameters(K=K), np.zeros(1)), 0, atol=1e-300)
 
 
+@pytest.mark.parametrize(("above", "below"), [(1, 2), (3, 3), (2, 3)])
+def test_powers_of_gates_and_of_hill_terms_stay_finite(above, below):
+    u = np.array([-1e4, -400, -3, 0, 2, 400, 1e4])
+    expected = expit(u) ** above * expit(-u) ** (below - above)
+    gate = amhf.Model({"v": f"exp(v/k)^{above}/(1 + exp(v/k))^{below}"}, {"k": 1})
+    hill = amhf.Model({"z": f"(z^n)^{above}*(K^n)^{below - above}/(K^n + z^n)^{below}"}, {"K": 1e-9, "n": 400})
+    for found in (derivatives(gate, u), derivatives(hill, 1e-9 * np.exp(u / 400))):
+        assert np.isfinite(found).all()
+        np.testing.assert_allclose(found[0], expected, atol=1e-12)
+
+
+def test_a_hill_term_whose_exponent_is_1_has_its_curvature_at_zero():
+    model = amhf.Model({"z": "z^n/(K^n + z^n)"}, {"K": 2, "n": 1})
+    assert derivatives(model, np.zeros(1))[:, 0] == pytest.approx([0, 1 / 2, -1 / 2])
+
+
 @pytest.mark.parametrize(
     ("text", "z", "expected"),
     [
