@@ -38,7 +38,7 @@ def may_hold_epsilon(texts: Iterable[str], values: Iterable[float]) -> bool:
 
 def added_epsilons(node: Node, values: Sequence[float], state: Array) -> Iterator[Epsilon]:
     """The epsilon of each such denominator. The search for u = 0 starts near `state`."""
-    for numerator, denominator in _quotients(node, set()):
+    for numerator, denominator in _quotients(node):
         if not (calls := [part for part in leaves(denominator, *_AT_ZERO) if holds(part, "variable")]):
             continue
         rest = _with_functions(denominator, 0)
@@ -85,18 +85,11 @@ def _vanishes(numerator: Node, argument: Node, values: Sequence[float], state: A
     return here < _LARGEST * beside
 
 
-def _quotients(node: Node, seen: set[Node]) -> Iterator[tuple[Node, Node]]:
+def _quotients(tree: Node) -> Iterator[tuple[Node, Node]]:
     """Each denominator, after the product of the factors that stand above it."""
-    if not node.args or node in seen:
-        return
-    seen.add(node)
-    parts = list(_factors(node))
-    for part in parts:
-        if part.op == "inv":
-            above = Node("*", tuple(other for other in parts if other.op != "inv"))
-            yield from ((above, factor) for factor in _factors(part.args[0]))
-        for arg in part.args:
-            yield from _quotients(arg, seen)
+    for parts in (list(_factors(node)) for node in leaves(tree, "*")):
+        above = Node("*", tuple(part for part in parts if part.op != "inv"))
+        yield from ((above, factor) for part in parts if part.op == "inv" for factor in _factors(part.args[0]))
 
 
 def _factors(node: Node) -> Iterator[Node]:

@@ -19,13 +19,12 @@ NOISE = (
     "Remove the term, or set its strength to 0."
 )
 TOO_LARGE = f"The equations have more than {limits.MAX_SIZE:,} terms, which is the limit."
-# The nearest spelling of one of these means something else, as log does for log2.
-_SPELLED_OUT = {
+SPELLED_OUT = {
     "acosh(x)": "log(x + sqrt(x^2 - 1))",
     "asinh(x)": "log(x + sqrt(x^2 + 1))",
     "atanh(x)": "log((1 + x)/(1 - x))/2",
     "cbrt(x)": "sign(x)*abs(x)^(1/3)",
-    "cot(x)": "1/tan(x)",
+    "cot(x)": "cos(x)/sin(x)",
     "coth(x)": "1/tanh(x)",
     "csc(x)": "1/sin(x)",
     "csch(x)": "1/sinh(x)",
@@ -40,6 +39,7 @@ _SPELLED_OUT = {
     "sech(x)": "1/cosh(x)",
     "sigmoid(x)": "1/(1 + exp(-x))",
 }
+"""Functions that are not built in. The nearest spelling of one means something else, as log does for log2."""
 
 
 class Equations:
@@ -210,7 +210,7 @@ def _columns(node: Node) -> set[int]:
 
 def _function_advice(name: str, own: Collection[str]) -> str:
     """Advice on a call of the unknown function `name`. The user has defined those in `own`."""
-    for head, body in _SPELLED_OUT.items():
+    for head, body in SPELLED_OUT.items():
         known, bracket, arguments = head.partition("(")
         if re.sub("^arc?", "a", name.lower()) == known:
             return f" Define it: {name}{bracket}{arguments} = {body}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import exprel
+from scipy.special import erf, erfc, exprel
 
 from .._support.checks import Array
 from .tree import INPUTS, ONE, ZERO, Node, fold, leaves, number
@@ -32,12 +32,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     "exprel": exprel,
     "ln": np.log,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "atan2": np.arctan2,
-    "erf": np.vectorize(math.erf, otypes=[float]),
-    "erfc": np.vectorize(math.erfc, otypes=[float]),
+    "erf": erf,
+    "erfc": erfc,
 }
 
 

@@ -31,16 +31,21 @@ _LARGEST_PLAIN_POWER = 8
 """SymPy would multiply a higher power out over its factors, each of which can then overflow."""
 
 
+def _computed(function: Callable[..., float], *numbers: Any) -> Any:
+    """In floating point. SymPy would never finish an exact 9^9^9, or its search for the sign of exp(exp(exp(9)))."""
+    try:
+        value = float(function(*map(float, numbers)))
+    except (OverflowError, ValueError):
+        return sp.nan
+    return sp.Rational(repr(value)) if math.isfinite(value) else sp.nan
+
+
 def _power(base: Any, exponent: Any) -> Any:
     steep = not exponent.is_Rational or abs(exponent) > _LARGEST_PLAIN_POWER
     # The Kⁿ of a Hill term may lie outside the range of floats, so it is left for `saturating` to divide out.
     extreme = steep and base.is_Rational and base > 0 and exponent.is_Rational and abs(exponent * math.log10(base)) > 30
     if base.is_Rational and exponent.is_Rational and not extreme:
-        # In floating point, since an exact 9^9^9 would never finish.
-        try:
-            return sp.Rational(repr(math.pow(base, exponent)))
-        except (OverflowError, ValueError):
-            return sp.nan
+        return _computed(math.pow, base, exponent)
     if steep:
         return Power(base, exponent)
     if not exponent.is_Integer and base.is_Pow and base.exp.is_even:
@@ -64,12 +69,6 @@ def _is_alias(node: Any, state: set[Any]) -> bool:
     test, *branches = node.args
     moving = [branch for branch in branches if moves(branch, state)]
     return bool(moving) and state.issuperset(moving) and (isinstance(test, Equal) or not moves(test, state))
-
-
-def _exprel(u: Any) -> Any:
-    if u.is_Rational:
-        return sp.Rational(repr(value)) if math.isfinite(value := float(exprel(float(u)))) else sp.nan
-    return Exprel(u)
 
 
 def _truth(value: Any) -> Any:
@@ -99,7 +98,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "floor": Floor,
     "ceil": lambda a: -Floor(-a),
     "mod": lambda a, b: a - b * Floor(a / b),
-    "exprel": _exprel,
+    "exprel": lambda u: _computed(exprel, u) if u.is_Rational else Exprel(u),
     "ln": sp.log,
     "log10": lambda a: sp.log(a) / sp.log(10),
     "sqrt": lambda a: _power(a, sp.S.Half),
@@ -129,12 +128,8 @@ class System:
             return (self.variables if node.op == "variable" else self.parameters)[int(node.text)]
         if node.op in _OPERATIONS:
             return _OPERATIONS[node.op](*args)
-        # SymPy would fold exp(exp(exp(9))) in arbitrary precision whenever it asks for its sign.
         if all(arg.is_Rational for arg in args):
-            try:
-                return sp.Rational(repr(getattr(math, node.op)(*args)))
-            except (OverflowError, ValueError):
-                return sp.nan
+            return _computed(getattr(math, node.op), *args)
         return (HYPERBOLIC.get(node.op) or getattr(sp, node.op))(*args)
 
     @functools.cached_property

@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..._expressions import limits
+from ..._expressions.equations import SPELLED_OUT
 from ..._expressions.parser import NUMBER
 from ..._expressions.tree import ONE, ZERO, Node
 from ..._support.vocabulary import how_to_set
@@ -170,24 +171,17 @@ _OPPOSITES = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"
 _FORMULAS = {
     **{(name, 1): f"{name}(x)" for name in ("exp", "ln", "abs", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{(f"arc{name}", 1): f"a{name}(x)" for name in ("sin", "cos", "tan")},
+    **{(name, 1): SPELLED_OUT[f"{name}(x)"] for name in ("sec", "csc", "cot", "sech", "csch", "coth")},
+    **{(f"arc{name}", 1): SPELLED_OUT[f"a{name}(x)"] for name in ("sinh", "cosh", "tanh")},
     ("ceiling", 1): "ceil(x)",
     ("root", 1): "sqrt(x)",
     ("log", 1): "log10(x)",
     ("not", 1): "x == 0",
     ("implies", 2): "x == 0 | y",
     ("power", 2): "x^y",
-    ("sec", 1): "1/cos(x)",
-    ("csc", 1): "1/sin(x)",
-    ("cot", 1): "cos(x)/sin(x)",
-    ("sech", 1): "1/cosh(x)",
-    ("csch", 1): "1/sinh(x)",
-    ("coth", 1): "1/tanh(x)",
     ("arcsec", 1): "acos(1/x)",
     ("arccsc", 1): "asin(1/x)",
     ("arccot", 1): "atan(1/x)",
-    ("arcsinh", 1): "log(x + sqrt(x^2 + 1))",
-    ("arccosh", 1): "log(x + sqrt(x^2 - 1))",
-    ("arctanh", 1): "log((1 + x)/(1 - x))/2",
     ("arcsech", 1): "log((1 + sqrt(1 - x^2))/x)",
     ("arccsch", 1): "log(1/x + sqrt(1/x^2 + 1))",
     ("arccoth", 1): "log((x + 1)/(x - 1))/2",
