@@ -192,7 +192,8 @@ class Equations:
 
     def _enter(self, key: str, arguments: Mapping[str, Node], use: Node) -> Node:
         if key in self._open:
-            raise Mistake(f"'{use.text}' is defined in terms of itself.", use.column)
+            remedy = "An algebraic equation cannot be reduced, so solve it and write the explicit formula."
+            raise Mistake(f"'{use.text}' is defined in terms of itself. {remedy}", use.column)
         return self._expand(key, arguments)
 
     def _located(self, key: str, mistake: Mistake) -> EquationError:

@@ -133,7 +133,7 @@ REFUSALS = {
     "has a <reaction>": neuron("1.0").replace("</component>", "<reaction/></component>"),
     "Line 11.*left-hand side": single("a*diff(time, x) = x*x"),
     "Initial value and a defining equation": single("diff(time, x) = 1", "a = x"),
-    "depend on themselves": single("y volt", "y = sin(y)", "diff(time, x) = y"),
+    "itself. An algebraic equation": single("y volt", "y = sin(y)", "diff(time, x) = y"),
     "derivatives of degree one": single("diff(time, x) = 1").replace("</bvar>", "<degree><cn>2</cn></degree></bvar>"),
     "more than one variable": single("s metre", "diff(time, x) = 1", "diff(s, a) = 1"),
     "must name a variable": single("diff(time, x) = y"),

@@ -173,7 +173,7 @@ def test_a_space_in_a_name_leaves_the_period():
         ("y'=if(x)then(1)+2", r"'else\(' is missing", "+2"),
         ("y'=x&not(x)", "misreads 'not'", "not"),
         ("y'=__import__('os').getcwd()", "no meaning", "'os"),
-        ("y'=a\na=sin(a)", "depend on themselves", "a"),
+        ("y'=a\na=sin(a)", "itself. An algebraic equation", "a"),
         ("aux z=x\ny'=z", "aux output", "z"),
         ("y'=z\n!z=2*x", "freeze", "z"),
         ("y'=z\n!z=heav(t-1)", "freeze", "z"),

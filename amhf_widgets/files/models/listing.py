@@ -1,7 +1,6 @@
 """What a model file says, in terms that no longer depend on its format."""
 
 import functools
-import graphlib
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -129,15 +128,6 @@ class Listing:
             for node in walk(*sources.get(name) or [definitions[name]]):
                 if node.op == "refused":
                     raise self.refusal(node.text.replace("{name}", name), node.column)
-        try:
-            graphlib.TopologicalSorter({name: self._uses[name] for name in definitions}).prepare()
-        except graphlib.CycleError as error:
-            circle = error.args[1][:-1]
-            reason = (
-                f"The formulas for {', '.join(circle[:12])} depend on themselves. That is an algebraic equation, which "
-                "cannot be reduced. Solve it for one of them in the file."
-            )
-            raise self.refusal(reason, self.offsets.get(circle[0], 0)) from None
         return replace(
             self,
             rates={name: rate for name, rate in self.rates.items() if name in felt},
