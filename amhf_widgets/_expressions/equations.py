@@ -56,12 +56,7 @@ class Equations:
         parameters: Sequence[str],
         lines: Mapping[str, int],
     ) -> None:
-        if not 1 <= len(rates) <= limits.MAX_VARIABLES:
-            raise ModelError(
-                f"A model must have 1 to {limits.MAX_VARIABLES} variables, and this one has {len(rates):,}."
-            )
-        if len(parameters) + len(definitions) > limits.MAX_NAMES:
-            raise ModelError(f"The limit is {limits.MAX_NAMES:,} parameters and definitions.")
+        check_size(len(rates), len(parameters) + len(definitions))
         self._texts, self._lines, self._variables = {**definitions, **rates}, lines, tuple(rates)
         self._parameters = tuple(parameters)
         self._values: dict[str, Node] = {}
@@ -202,6 +197,14 @@ class Equations:
         error = EquationError(with_caret(place, str(mistake), head + self._texts[key], len(head) + mistake.column))
         error.key, error.reason, error.column = key, str(mistake), mistake.column
         return error
+
+
+def check_size(variables: int, names: int) -> None:
+    """Refuse a model with too many variables, or too many parameters and definitions."""
+    if not 1 <= variables <= limits.MAX_VARIABLES:
+        raise ModelError(f"A model must have 1 to {limits.MAX_VARIABLES} variables, and this one has {variables:,}.")
+    if names > limits.MAX_NAMES:
+        raise ModelError(f"The limit is {limits.MAX_NAMES:,} parameters and definitions.")
 
 
 def _columns(node: Node) -> set[int]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, S
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from ..._expressions.equations import TOO_LARGE, Equations
+from ..._expressions.equations import TOO_LARGE, Equations, check_size
 from ..._expressions.evaluation import sampled, simplified
 from ..._expressions.limits import MAX_SIZE
 from ..._expressions.parser import EquationError, Mistake, error_at, parse
@@ -124,6 +124,7 @@ class Listing:
         roots = self.rates if variables is None else variables
         felt = closure(roots, lambda name: self._uses.get(name) or names_in(*sources.get(name, ())))
         definitions = {name: tree for name, tree in self.definitions.items() if name in felt}
+        check_size(len(self.rates), len(definitions))
         for name in (name for name in (*sources, *definitions) if name in felt):
             for node in walk(*sources.get(name) or [definitions[name]]):
                 if node.op == "refused":
