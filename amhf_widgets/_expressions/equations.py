@@ -9,9 +9,9 @@ from collections.abc import Collection, Mapping, Sequence
 from .._support.checks import suggestion
 from ..errors import ModelError
 from . import limits
-from .evaluation import active_input
+from .evaluation import acting_leaves
 from .parser import NAME, EquationError, Mistake, checked, parse, with_caret
-from .tree import ARITHMETIC, FUNCTIONS, ONE, Node, count_terms, holds, written
+from .tree import ARITHMETIC, FUNCTIONS, INPUTS, ONE, Node, count_terms, holds, written
 
 _HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)?\s*(\)))?\s*")
 NOISE = (
@@ -19,13 +19,12 @@ NOISE = (
     "Remove the term, or set its strength to 0."
 )
 TOO_LARGE = f"The equations have more than {limits.MAX_SIZE:,} terms, which is the limit."
-# The nearest spelling of one of these means something else, as log does for log2.
-_SPELLED_OUT = {
+SPELLED_OUT = {
     "acosh(x)": "log(x + sqrt(x^2 - 1))",
     "asinh(x)": "log(x + sqrt(x^2 + 1))",
     "atanh(x)": "log((1 + x)/(1 - x))/2",
     "cbrt(x)": "sign(x)*abs(x)^(1/3)",
-    "cot(x)": "1/tan(x)",
+    "cot(x)": "cos(x)/sin(x)",
     "coth(x)": "1/tanh(x)",
     "csc(x)": "1/sin(x)",
     "csch(x)": "1/sinh(x)",
@@ -40,6 +39,7 @@ _SPELLED_OUT = {
     "sech(x)": "1/cosh(x)",
     "sigmoid(x)": "1/(1 + exp(-x))",
 }
+"""Functions that are not built in. The nearest spelling of one means something else, as log does for log2."""
 
 
 class Equations:
@@ -56,10 +56,7 @@ class Equations:
         parameters: Sequence[str],
         lines: Mapping[str, int],
     ) -> None:
-        if not 1 <= len(rates) <= limits.MAX_VARIABLES:
-            raise ModelError(f"equations must have 1 to {limits.MAX_VARIABLES} variables, not {len(rates)}.")
-        if len(parameters) + len(definitions) > limits.MAX_NAMES:
-            raise ModelError(f"The limit is {limits.MAX_NAMES:,} parameters and definitions.")
+        check_size(len(rates), len(parameters) + len(definitions))
         self._texts, self._lines, self._variables = {**definitions, **rates}, lines, tuple(rates)
         self._parameters = tuple(parameters)
         self._values: dict[str, Node] = {}
@@ -79,7 +76,8 @@ class Equations:
 
     def require_autonomous(self, values: Sequence[float]) -> None:
         """Refuse time dependence or noise that these parameter values leave switched on."""
-        if not self._mentions_input or (leaf := active_input(self.trees, values)) is None:
+        inputs = (leaf for tree in self.trees for leaf in acting_leaves(tree, values) if leaf.op in INPUTS)
+        if not self._mentions_input or (leaf := next(inputs, None)) is None:
             return
         if leaf.op == "noise":
             raise self._located(leaf.text, Mistake(NOISE, leaf.column))
@@ -189,7 +187,8 @@ class Equations:
 
     def _enter(self, key: str, arguments: Mapping[str, Node], use: Node) -> Node:
         if key in self._open:
-            raise Mistake(f"'{use.text}' is defined in terms of itself.", use.column)
+            remedy = "An algebraic equation cannot be reduced, so solve it and write the explicit formula."
+            raise Mistake(f"'{use.text}' is defined in terms of itself. {remedy}", use.column)
         return self._expand(key, arguments)
 
     def _located(self, key: str, mistake: Mistake) -> EquationError:
@@ -200,6 +199,14 @@ class Equations:
         return error
 
 
+def check_size(variables: int, names: int) -> None:
+    """Refuse a model with too many variables, or too many parameters and definitions."""
+    if not 1 <= variables <= limits.MAX_VARIABLES:
+        raise ModelError(f"A model must have 1 to {limits.MAX_VARIABLES} variables, and this one has {variables:,}.")
+    if names > limits.MAX_NAMES:
+        raise ModelError(f"The limit is {limits.MAX_NAMES:,} parameters and definitions.")
+
+
 def _columns(node: Node) -> set[int]:
     """Where the names of a parsed expression stand."""
     return {node.column} if node.op == "name" else set[int]().union(*map(_columns, node.args))
@@ -207,7 +214,7 @@ def _columns(node: Node) -> set[int]:
 
 def _function_advice(name: str, own: Collection[str]) -> str:
     """Advice on a call of the unknown function `name`. The user has defined those in `own`."""
-    for head, body in _SPELLED_OUT.items():
+    for head, body in SPELLED_OUT.items():
         known, bracket, arguments = head.partition("(")
         if re.sub("^arc?", "a", name.lower()) == known:
             return f" Define it: {name}{bracket}{arguments} = {body}"

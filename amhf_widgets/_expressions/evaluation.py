@@ -1,12 +1,12 @@
 """The value of a tree without compiling it, and what is left of a tree at given parameter values."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import exprel
+from scipy.special import erf, erfc, exprel
 
 from .._support.checks import Array
 from .tree import INPUTS, ONE, ZERO, Node, fold, leaves, number
@@ -32,12 +32,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     "exprel": exprel,
     "ln": np.log,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "atan2": np.arctan2,
-    "erf": np.vectorize(math.erf, otypes=[float]),
-    "erfc": np.vectorize(math.erfc, otypes=[float]),
+    "erf": erf,
+    "erfc": erfc,
 }
 
 
@@ -108,8 +104,3 @@ def constant(tree: Node, values: Sequence[float | None] = ()) -> float | None:
 def acting_leaves(tree: Node, values: Sequence[float]) -> Iterator[Node]:
     """The variables and inputs of a tree that these parameter values leave switched on."""
     return leaves(simplified(tree, values), "variable", *INPUTS)
-
-
-def active_input(trees: Iterable[Node], values: Sequence[float], kinds: Collection[str] = INPUTS) -> Node | None:
-    """The first `time` or `noise` leaf that these parameter values leave switched on."""
-    return next((leaf for tree in trees for leaf in acting_leaves(tree, values) if leaf.op in kinds), None)

@@ -1,16 +1,16 @@
 """What a model file says, in terms that no longer depend on its format."""
 
 import functools
-import graphlib
+import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from ..._expressions.equations import TOO_LARGE, Equations
+from ..._expressions.equations import TOO_LARGE, Equations, check_size
 from ..._expressions.evaluation import sampled, simplified
 from ..._expressions.limits import MAX_SIZE
 from ..._expressions.parser import EquationError, Mistake, error_at, parse
-from ..._expressions.tree import Node, leaves, number, rewritten, walk, written
+from ..._expressions.tree import Node, holds, leaves, number, rewritten, walk, written
 from ...errors import ModelError
 from ...models.model import Model
 
@@ -124,19 +124,11 @@ class Listing:
         roots = self.rates if variables is None else variables
         felt = closure(roots, lambda name: self._uses.get(name) or names_in(*sources.get(name, ())))
         definitions = {name: tree for name, tree in self.definitions.items() if name in felt}
+        check_size(len(self.rates), len(definitions))
         for name in (name for name in (*sources, *definitions) if name in felt):
             for node in walk(*sources.get(name) or [definitions[name]]):
                 if node.op == "refused":
                     raise self.refusal(node.text.replace("{name}", name), node.column)
-        try:
-            graphlib.TopologicalSorter({name: self._uses[name] for name in definitions}).prepare()
-        except graphlib.CycleError as error:
-            circle = error.args[1][:-1]
-            reason = (
-                f"The formulas for {', '.join(circle[:12])} depend on themselves. That is an algebraic equation, which "
-                "cannot be reduced. Solve it for one of them in the file."
-            )
-            raise self.refusal(reason, self.offsets.get(circle[0], 0)) from None
         return replace(
             self,
             rates={name: rate for name, rate in self.rates.items() if name in felt},
@@ -181,6 +173,12 @@ class Listing:
         """The value of a tree, given those of the variables and parameters."""
         parameters, state = ([values[name] for name in names] for names in (self.parameters, self.rates))
         return float(sampled(self.resolved(tree), parameters, time, state))
+
+    def constant(self, tree: Node, time: float) -> float:
+        """The value of a tree that reads no variable, whatever the rest of the listing holds. Noise makes it NaN."""
+        unused = "_" + max(["", *self.parameters, *self.definitions], key=len)
+        simple = replace(self, rates={unused: tree}, events=[]).pruned().simplified(tree)
+        return math.nan if holds(simple, "noise") else float(sampled(simple, (), time))
 
     @functools.cached_property
     def fixed_values(self) -> list[float | None]:
