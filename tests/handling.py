@@ -26,8 +26,9 @@ WIDGETS = [
     amhf.DesignWidget,
     amhf.CoordinatedResetWidget,
     amhf.DriveWidget,
+    amhf.RecordingWidget,
 ]
-WITHOUT_CARRIER = [amhf.ModelWidget, amhf.PhaseResponseWidget, amhf.DriveWidget]
+WITHOUT_CARRIER = [amhf.ModelWidget, amhf.PhaseResponseWidget, amhf.DriveWidget, amhf.RecordingWidget]
 
 
 def small(**settings):

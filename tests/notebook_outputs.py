@@ -6,6 +6,7 @@ EXPECTED = {
     "design_a_stimulus": (2, ["covers the band", "40 of 40", "stimulus.arb"]),
     "build_your_own": (3, ["LockedPhases"]),
     "measured_prc": (1, ["of the best band", "drive.csv"]),
+    "recordings": (3, ["I = 0.45: 100 spikes", "I = 0.54: 100 spikes"]),
     "device_pulses": (3, ["of the range", "in simulation"]),
     "populations": (3, ["3.736", "3.001"]),
     "workbench": (1, []),

@@ -191,7 +191,7 @@ def read_traces(
             raise AmhfError(f"It has no column of times. {term('Add one, or give the time between rows as step=')}.")
         else:
             times = np.arange(len(numbers[columns[0]]), dtype=float) * check.positive("step", step)
-        known = np.isfinite(times)
+        known = np.isfinite(times) if np.isnan(times).any() else slice(None)  # a slice makes no copy
         times = _rising(times[known])
         places = _crossings(numbers[voltages[0]][known], threshold) if voltages else None
         spikes = {} if places is None else {stem: np.interp(places, np.arange(len(times)), times)}
@@ -288,11 +288,13 @@ def _plain_numbers(content: bytes, head: Table, columns: list[int], decimal: str
 def _evenly(times: Array, current: Array) -> tuple[Array, float]:
     """The current at even steps, and the step. Samples that are missing are NaN, but listed changes are held."""
     steps = np.diff(times)
-    is_usual = np.abs(steps / np.median(steps) - 1) < 0.45
-    is_sampled = is_usual.mean() > 0.95 and steps.min() > 0.5 * np.median(steps)
-    step = steps[is_usual].mean() if is_sampled else max(steps.min(), np.ptp(times) / 2e7)
+    usual = np.median(steps[:100_000])
+    is_sampled = (steps < 1.5 * usual).mean() > 0.95 and steps.min() > 0.5 * usual
+    step = steps.mean(where=steps < 1.5 * usual) if is_sampled else max(steps.min(), np.ptp(times) / 2e7)
     if (count := round(np.ptp(times) / step) + 1) > 2e8:
         raise AmhfError(f"Its times jump by {steps.max():.6g}, which is too long a gap. Check them.")
+    if is_sampled and count == len(times):
+        return current, step
     if is_sampled:
         even = np.full(count, np.nan)
         even[np.rint((times - times[0]) / step).astype(int)] = current

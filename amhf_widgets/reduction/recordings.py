@@ -15,7 +15,7 @@ from scipy.interpolate import make_lsq_spline
 
 from .._support import checks as check
 from .._support.checks import Array
-from .._support.polynomials import TAU
+from .._support.polynomials import TAU, wrapped
 from .._support.progress import task
 from ..errors import AmhfError
 from ..models.gallery import wang_buzsaki
@@ -24,7 +24,7 @@ from ..waveforms.smoothing import fit_integrals
 from .phase_model import TABLE_PHASES, PhaseModel, spike_times
 from .phase_reduction import reduce
 
-_FEWEST_INTERVALS = 40
+_FEWEST_INTERVALS = 60
 _GRID = np.linspace(0, TAU, 256, endpoint=False)
 """The phases at which the curve is fitted."""
 _PARTS = 160
@@ -106,7 +106,9 @@ def estimate_prc(
             fits.append(_refitted(fits[-1], starts, lengths, currents, kept))
     curve, deviations, periods, _ = fits[-1]
     # What the phase model leaves out is taken to be as large as what it adds to the first, plain regression.
-    deviations = principal_rows(np.vstack([deviations, curve - fits[1].curve]))[:, ::2]
+    # The parts of the cycle may err in different directions, so each has a row of its own.
+    windows = np.cos(np.minimum(np.abs(wrapped(_GRID - _GRID[::16, None])) * 4, math.pi / 2))
+    deviations = principal_rows(np.vstack([deviations, windows * (curve - fits[1].curve)]))[:, ::2]
     errors = np.linalg.norm(deviations, axis=0)
     if (left_out := len(spikes) - 1 - kept.sum()) > 0.1 * len(spikes):
         warnings.append(

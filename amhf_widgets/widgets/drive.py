@@ -214,7 +214,7 @@ def _gathering(settings: Settings) -> tuple[Array, Array]:
     with _screen_words(settings, design.kind):
         options: dict[str, Any] = {"samples_per_period": 1, "tolerance": 1e-5, "keep_states": True}
         run = simulate(oscillator, design.drive, 48 * stride, free_periods=8 * stride, initial=initial, **options)
-        return np.arange(-8, 49) * stride, run.phases[::stride]
+        return np.arange(-8.0, 49) * stride, run.phases[::stride]
 
 
 @shared

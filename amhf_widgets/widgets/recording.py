@@ -172,7 +172,9 @@ class RecordingWidget(ExperimentWidget):
         make.on_edit(self._count, lambda text: experiment.update(cell_count=None if text == "all" else int(text)))
         self._peak = stock.Text(description="highest peak", tooltip="A limit on the drive", placeholder="none", **slow)
         make.on_edit(self._peak, lambda text: experiment.update(cell_peak=typed_number("“highest peak”", text)))
-        self._cell = stock.Dropdown(description="cell", tooltip="The cell whose period is shown, or that is removed")
+        self._cell = stock.Dropdown(
+            description="cell", options=[""], tooltip="The cell whose period is shown, or that is removed"
+        )
         self._period = stock.Text(
             description="its period", tooltip="With its unit", placeholder="such as 25 ms", **slow
         )
@@ -320,7 +322,7 @@ class RecordingWidget(ExperimentWidget):
 
     def _change_cell(self, changes: dict[str, Any] | None) -> None:
         """Give the chosen cell another period, or with no `changes` remove it."""
-        cells, index = list(self.experiment.cells), self._cell.index
+        cells, index = list(self.experiment.cells or example_cells()), self._cell.index
         if changes is None:
             return self._set_cells(cells[:index] + cells[index + 1 :], "removal")
         cells[index] = reinterpreted(check.instance("To be changed, a cell", cells[index], MeasuredCurve), **changes)

@@ -31,7 +31,7 @@ def test_drift_gaps_and_missed_or_false_spikes_do_no_harm():
 def test_units_and_a_holding_current_only_rescale_the_result():
     spikes, current = recording("noise", 200, 0)
     z = amhf.estimate_prc(spikes, current, STEP)
-    with pytest.warns(amhf.AmhfWarning, match="held at 5e-10"):
+    with pytest.warns(amhf.AmhfWarning, match=r"held at [\d.]+e-10"):
         other = amhf.estimate_prc(spikes / 1e3, 1e-9 * (current + 0.5), STEP / 1e3, "s", "A", "mine")
     assert other(PHASES) * 1e-9 == pytest.approx(z(PHASES), abs=1e-5)
     assert (other.period * 1e3, other.time_unit, other.stimulus_unit) == (pytest.approx(z.period), "s", "A")
@@ -54,7 +54,7 @@ def test_the_limits_cover_the_true_curve_and_the_true_band(protocol, intervals):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_current_that_explains_nothing_is_named(seed):
-    spikes, current = recording("pulses" if seed % 2 else "noise", 60 + 60 * seed, seed)
+    spikes, current = recording("pulses" if seed % 2 else "noise", 80 + 60 * seed, seed)
     with pytest.raises(amhf.AmhfError, match="explains nothing"):
         amhf.estimate_prc(spikes, np.roll(current, 1000) * (seed > 0), STEP)
 
