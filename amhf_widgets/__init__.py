@@ -25,6 +25,7 @@ from .reduction.phase_reduction import Reduction, reduce
 from .reduction.recordings import estimate_prc
 from .simulation.bursts import measure_effective_prc
 from .simulation.edges.band import SimulatedBand, simulated_locking_interval
+from .simulation.quietest import Quieting, quietest_stimuli
 from .simulation.runs import Run, simulate
 from .simulation.tongue_map import TongueMap, tongue_map
 from .simulation.verification import Verification, verify_stimulus
@@ -98,6 +99,7 @@ __all__ = [
     "PowerCurve",
     "PowerCurveWidget",
     "Pulse",
+    "Quieting",
     "Recording",
     "RecordingWidget",
     "Reduction",
@@ -129,6 +131,7 @@ __all__ = [
     "parameter_for_frequency",
     "pontryagin_candidates",
     "power_curve",
+    "quietest_stimuli",
     "reduce",
     "save_pulse_times",
     "save_stimulus",

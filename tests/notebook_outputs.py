@@ -8,7 +8,7 @@ EXPECTED = {
     "measured_prc": (1, ["of the best band", "drive.csv"]),
     "recordings": (3, ["I = 0.45: 100 spikes", "I = 0.54: 100 spikes"]),
     "device_pulses": (3, ["of the range", "in simulation"]),
-    "populations": (3, ["3.736", "3.001"]),
+    "populations": (4, ["3.736", "3.001", "closed loop, one site"]),
     "workbench": (1, []),
 }
 """The number of pictures, which a reader sees without a kernel, and some phrases."""

@@ -152,7 +152,9 @@ def _paths(population: Population, period: float, scales: Scales, tolerance: flo
             f"{'Make the model less stiff' if rate > relative * relative else 'Lower ' + term('noise')}."
         )
     depth = halvings(period, rate, relative, tolerance)
-    return BrownianPaths(population.noise * period**0.5, population.seed, len(population.states), depth)
+    return BrownianPaths(
+        population.noise * period**0.5, population.seed, len(population.states), depth, population.elapsed
+    )
 
 
 def numbers_held(variables: int, periods_kept: int) -> int:

@@ -46,10 +46,10 @@ class BrownianPaths:
     shallow copy goes on from the same moment.
     """
 
-    def __init__(self, size: float, seed: int, count: int, depth: int) -> None:
+    def __init__(self, size: float, seed: int, count: int, depth: int, elapsed: int = 0) -> None:
         self.depth, self._size, self._count = depth, size, count
         self._keys = np.random.SeedSequence(seed).generate_state(depth + 1, np.uint64)
-        self._rows, self._periods = max(2, _NUMBERS_IN_A_BLOCK // max(count, 64)), 0
+        self._rows, self._periods = max(2, _NUMBERS_IN_A_BLOCK // max(count, 64)), elapsed
         self._pending: tuple[tuple[int, int, Block], ...] = ()
         """The level, the first row and the increments of each later stretch that is already partly made."""
 

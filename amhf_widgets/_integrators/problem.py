@@ -32,6 +32,8 @@ class Population:
         The strength g of the term g(V − v) in Eq. (23), where V is the mean field of Eq. (24).
     noise, seed
         The strength σ of the term σ dW on each stimulated variable, and the seed of the Wiener processes.
+    elapsed
+        The periods that have passed already, after which the noise goes on.
     """
 
     dynamics: Dynamics
@@ -40,6 +42,7 @@ class Population:
     coupling: float = 0.0
     noise: float = 0.0
     seed: int = 0
+    elapsed: int = 0
 
     @functools.cached_property
     def values(self) -> Array:

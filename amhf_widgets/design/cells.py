@@ -7,6 +7,7 @@ weak, so the averaged theory gives only the first guesses.
 
 import functools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,7 +19,7 @@ from scipy.optimize import minimize
 
 from .._support import checks as check
 from .._support import polynomials
-from .._support.checks import Array
+from .._support.checks import SECONDS, Array
 from .._support.machine import one_thread
 from .._support.polynomials import TAU
 from .._support.progress import checkpoint, parallel_map, task
@@ -29,6 +30,7 @@ from ..waveforms.carrier import ripple_of
 from ..waveforms.curve import PeriodicCurve, units_for
 from ..waveforms.drive import Drive, drive_of
 from ..waveforms.forcing import Forcing
+from ..waveforms.measured import MeasuredCurve, reinterpreted
 
 _NODES, _STEPS = 64, 320
 """The drive is made of straight lines between this many nodes, and a period is integrated in this many steps."""
@@ -108,7 +110,8 @@ def weakest_drive(
     Parameters
     ----------
     cells
-        An ordinary PRC with a period for each cell, all in the same units, as a list or a dict.
+        An ordinary PRC with a period for each cell, as a list or a dict. Units of time and of current are
+        converted to the first cell's.
     amplitude
         The highest peak that the drive may have.
     share
@@ -125,7 +128,7 @@ def weakest_drive(
     Raises
     ------
     AmhfError
-        If a curve is not an ordinary one with a period, or the units differ. Also if no drive is found, and then the
+        If a curve is not an ordinary one with a period, or its units cannot be converted. Also if no drive is found, and then the
         message names the cells that stand in the way.
 
     Examples
@@ -140,9 +143,6 @@ def weakest_drive(
     """
     curves = checked_cells("cells", cells)
     frequencies, needed = np.array([*map(checked_cell, curves)]), check.number("share", share, 1e-9, 1) * len(curves)
-    for name in ("time_unit", "stimulus_unit"):
-        if len(units := sorted({getattr(z, name) for z in curves} - {""})) > 1:
-            raise AmhfError(f"The cells must share their units, but have both {units[0]} and {units[1]}. Convert some.")
     peak = math.inf if amplitude is None else check.positive(term("amplitude"), amplitude)
     margin = None if margin is None else check.number("margin", margin, 0, 0.5)
     search = _Search(np.array([z(TABLE_PHASES) for z in curves]), frequencies, peak, margin)
@@ -155,16 +155,37 @@ def weakest_drive(
 
 
 def checked_cells(name: str, cells: object) -> tuple[PeriodicCurve, ...]:
-    """A user's list or dict of curves."""
+    """A user's list or dict of curves, in the units of the first that has them."""
     curves = list(cells.values()) if isinstance(cells, Mapping) else cells
     if not isinstance(curves, list | tuple) or not curves or not all(isinstance(z, PeriodicCurve) for z in curves):
         raise AmhfError(f"{name} must be a list of one or more curves, as load_curves and estimate_prc give them.")
-    return tuple(curves)
+    time_unit, unit = (next(filter(None, (getattr(z, key) for z in curves)), "") for key in ("time_unit", "stimulus_unit"))
+    return tuple(_converted(z, own, time_unit, unit) for z, own in zip(curves, names_of(curves), strict=True))
+
+
+def _converted(z: PeriodicCurve, name: str, time_unit: str, unit: str) -> PeriodicCurve:
+    """A time gained for each charge is one over a current, so the values depend on the unit of current alone."""
+    if z.time_unit in ("", time_unit) and z.stimulus_unit in ("", unit):
+        return z
+    if not (isinstance(z, MeasuredCurve) and (factor := _amperes(unit) / _amperes(z.stimulus_unit)) > 0):
+        raise AmhfError(
+            f"The cells must share their units, but {name} has {z.time_unit!r} and {z.stimulus_unit!r}, and an earlier "
+            f"one {time_unit!r} and {unit!r}. Only currents are converted, so give each a unit such as pA."
+        )
+    longer = SECONDS[z.time_unit] / SECONDS[time_unit] if z.time_unit else 1.0
+    period, spikes = (None if times is None else times * longer for times in (z.period, z.spikes))
+    return reinterpreted(z, period=period, spikes=spikes, scale=z.scale * factor, time_unit=time_unit, stimulus_unit=unit)
+
+
+def _amperes(unit: str) -> float:
+    """The size of a unit such as nA or pC/ms, or NaN if it is no current."""
+    found = re.fullmatch(r"([pnuµμm]?)(?:A|C/(m?s))", unit)
+    return {"p": 1e-12, "n": 1e-9, "m": 1e-3, "": 1}.get(found[1], 1e-6) / SECONDS[found[2] or "s"] if found else math.nan
 
 
 def names_of(cells: Sequence[PeriodicCurve]) -> list[str]:
     """Each cell's own name, or else its place in the list."""
-    return [getattr(z, "name", "") or f"cell {index}" for index, z in enumerate(cells)]
+    return [getattr(z, "name", "") or f"cell {place}" for place, z in enumerate(cells, 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,19 +254,23 @@ class _Search:
             [-0.5 * (guess // _GUESSES), 1],
         )
         balance = np.append(np.ones(_NODES), [0, 0])
-        x = minimize(
+        farthest = 1 + 0.3 / (reach + 0.1)
+        descend = functools.partial(
+            minimize,
             lambda x: 10 * (x[:_NODES] @ _SQUARES @ x[:_NODES]) + 2000 * x[-1],
-            start,
             jac=lambda x: np.append(20 * _SQUARES @ x[:_NODES], [0, 2000]),
             method="SLSQP",
-            bounds=[(-peak / size, peak / size)] * _NODES
-            + [(-1 - 0.3 / (reach + 0.1), 1 + 0.3 / (reach + 0.1)), (0, None)],
+            bounds=[(-peak / size, peak / size)] * _NODES + [(-farthest, farthest), (0, None)],
             constraints=[
                 {"type": "ineq", "fun": lambda x: excesses(x.tobytes())[0], "jac": lambda x: excesses(x.tobytes())[1]},
                 {"type": "eq", "fun": balance.__matmul__, "jac": lambda _: balance},
             ],
-            options={"maxiter": 150, "ftol": 1e-4},
-        ).x
+            options={"maxiter": 40, "ftol": 1e-4},
+        )
+        result = descend(start)
+        for _ in range(3):  # a guess that still falls far short is given up
+            result = descend(result.x) if not result.success and result.x[-1] < 0.03 else result
+        x = result.x
         if (excesses(x.tobytes())[0] - x[-1]).min() < -_SPARE / 4:
             return None
         return _Found(members, middle * math.exp(reach * x[-2]), size * (x[:_NODES] - x[:_NODES].mean()))
@@ -286,7 +311,7 @@ def _refusal(search: _Search, count: int, names: list[str]) -> AmhfError:
     ways = []
     if search.peak < math.inf and (free := replace(search, peak=math.inf).best(count, 1)):
         enough = float(f"{1.01 * np.abs(free.nodes).max():.3g}")
-        ways += [f"raise {term('amplitude')} to {enough:g}"] * bool(replace(search, peak=enough).best(count, 1))
+        ways += [f"raise {term('amplitude')} to {enough:g} at most"] * bool(replace(search, peak=enough).best(count, 1))
     if found:
         share = len(found.members) / len(names)
         fewer = (

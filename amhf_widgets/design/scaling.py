@@ -50,11 +50,12 @@ class ResetScaling:
 def reset_scaling(reduction: Reduction, amplitude: float, coupling: float, spread: tuple[float, float]) -> ResetScaling:
     """From the settings of Fig. 5, those of a population that is synchronous, and a stimulus that can split it.
 
-    For the paper's neuron they are I₀ = 30, g = 0.002, a spread of 0.001 and σ = 0.01.
+    For the paper's neuron they are I₀ = 45, g = 0.004, a spread of 0.001 and σ = 0.01. A weaker coupling would take
+    too long to gather the clusters again.
     """
     width, unit = (spread[1] - spread[0]) / 3, reduction.phase_diffusion(1.0)
     noise = (_DIFFUSION * width / unit) ** 0.5 if unit else 0.0
-    return ResetScaling(rounded(amplitude * 30 / 19.5, 3), 2 * coupling, (-rounded(width, 2), 0.0), rounded(noise, 2))
+    return ResetScaling(rounded(amplitude * 45 / 19.5, 3), 4 * coupling, (-rounded(width, 2), 0.0), rounded(noise, 2))
 
 
 def rounded(value: float, digits: int) -> float:

@@ -21,6 +21,7 @@ from ..reduction.phase_model import checked_cell
 from ..reduction.phase_reduction import CyclePRC, Reduction
 from ..reduction.pulse_response import PulseResponse
 from ..simulation.edges.band import SimulatedBand
+from ..simulation.quietest import Quieting
 from ..simulation.runs import Run, record_of
 from ..simulation.tongue_map import TongueMap
 from ..simulation.verification import Verification
@@ -165,11 +166,27 @@ def _run(run: Run) -> Summary:
         caption += " The stimulus is never on."
     elif record_of(run).onset:
         caption += f" The stimulus starts at the time {record_of(run).onset:.6g}."
+    if run.onsets is not None:
+        caption += (
+            f" The closed loop starts it {_count(len(run.onsets), 'time')}, and waits while the rhythm is too small."
+        )
     if samples < FEWEST_SAMPLES:
         caption += f" With {_count(samples, 'sample')} a period, the shape of the oscillation does not show."
     elif periods > _LONG_RUN:
         plots.append(run_plot(run, f"Last {_LAST_PERIODS} periods", -1 - _LAST_PERIODS * samples))
     return Summary("Run", caption, plots)
+
+
+@summary_of.register
+def _quieting(found: Quieting) -> Summary:
+    what = "a frequency" if found.trigger is None else "a trigger"
+    caption = (
+        f"The mean field's standard deviation is {found.left:.3g}, against {found.control:.3g} with no stimulus. "
+        f"Half of that gain is lost at {what} of {found.tolerance[0]:.6g}, or of {found.tolerance[1]:.6g}. "
+        f"{_size(found[0], 'amplitude')}"
+    )
+    heading = f"Stimuli for {_count(len(found), 'site')}, which leave {found.left / found.control:.0%} of the rhythm"
+    return Summary(heading, caption, [replace(plot_of(found[0])[1], title="One period at site 1")])
 
 
 @summary_of.register

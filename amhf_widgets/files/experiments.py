@@ -41,7 +41,10 @@ _ADDED: dict[int, dict[str, Any]] = {
         "light_period": None, "pulse_amplitude": None, "pulse_count": None, "pulse_gap": None, "pulse_period": None,
         "pulse_spacing": None, "pulse_width": None,
     },
-    5: {"cells": None, "cell_count": None, "cell_margin": 0.02, "cell_peak": None},
+    5: {
+        "cells": None, "cell_count": None, "cell_margin": 0.02, "cell_peak": None, "closed_loop": False,
+        "reset_frequency": None, "trigger": None,
+    },
 }  # fmt: skip
 """The settings that each version added, with the values that an older file gets. The next two are for a curve."""
 _ADDED_TO_CURVE: dict[int, dict[str, Any]] = {2: {"kind": "effective"}, 3: {"time_unit": "", "stimulus_unit": ""}}

@@ -179,25 +179,33 @@ def read_traces(
     with reading_table(content if numbers is None else _head(content), filename, **read) as (table, stem):
         if not (voltages or currents):
             columns = [column for column in columns if column not in others] or columns
+            columns = [column for column in columns if table.is_ordered(column)] or columns
             unit = titled_time_unit(table.titles[columns[0]]) or checked_time_unit(time_unit)
             return Traces(filename, unit, _listed_spikes(table, columns, stem, decimal))
-        if len(several := max(voltages, currents, key=len)) > 1:
+        if len(voltages) != len(currents) and len(several := max(voltages, currents, key=len)) > 1:
             named = " and ".join(repr(table.name(column)) for column in several[:2])
-            raise AmhfError(f"It has several traces side by side, such as {named}. Put sweeps one after another.")
+            raise AmhfError(
+                f"It has several traces side by side, such as {named}. Keep one; or, if they are sweeps, put them one "
+                "after another."
+            )
+        if any(re.search("duration|width", title, re.IGNORECASE) for title in table.titles):
+            raise AmhfError("It lists pulses by their durations. Give a row with the new level at each start and end.")
         numbers = numbers or {column: _numbers(table, column, decimal) for column in columns}
         if (clock := next((column for column in others if column not in currents), None)) is not None:
             times, time_unit = numbers[clock], titled_time_unit(table.titles[clock]) or time_unit
         elif step is None:
+            table.require_read()
             raise AmhfError(f"It has no column of times. {term('Add one, or give the time between rows as step=')}.")
         else:
             times = np.arange(len(numbers[columns[0]]), dtype=float) * check.positive("step", step)
         known = np.isfinite(times) if np.isnan(times).any() else slice(None)  # a slice makes no copy
-        times = _rising(times[known])
-        places = _crossings(numbers[voltages[0]][known], threshold) if voltages else None
+        times = _rising(np.tile(times[known], max(len(voltages), len(currents))))
+        voltage, current = (np.ravel([numbers[column][known] for column in each]) for each in (voltages, currents))
+        places = _crossings(voltage, threshold) if voltages else None
         spikes = {} if places is None else {stem: np.interp(places, np.arange(len(times)), times)}
         if not currents:
             return Traces(filename, checked_time_unit(time_unit), spikes)
-        (current, step), found = _evenly(times, numbers[currents[0]][known]), _UNIT.search(table.titles[currents[0]])
+        (current, step), found = _evenly(times, current), _UNIT.search(table.titles[currents[0]])
         unit = (found[1] or found[2]) if found else ""
         return Traces(filename, checked_time_unit(time_unit), spikes, current, times[0], step, unit)
 
@@ -211,10 +219,14 @@ def _listed_spikes(table: Table, columns: list[int], stem: str, decimal: str | N
 
 
 def _rising(times: Array) -> Array:
+    """The times, with each sweep that counts from the first again put after the last, and a gap between them."""
+    restarts = np.flatnonzero(times[1:] == times[0]) + 1
+    for index in restarts if len(restarts) < len(times) / 20 else ():
+        times[index:] += times[index - 1] - times[index] + 2 * (times[1] - times[0])
     for index in np.flatnonzero(np.diff(times) <= 0)[:1]:
         raise AmhfError(
-            f"Its times do not rise: {times[index + 1]:.10g} follows {times[index]:.10g}. Write them with enough "
-            "digits, and count them on from one sweep to the next."
+            f"Its times do not rise: {times[index + 1]:.10g} follows {times[index]:.10g}. Sort them, and write "
+            "them with enough digits."
         )
     return times
 
@@ -247,7 +259,8 @@ def _joined(spiking: Traces, cell: str, source: Traces) -> Recording:
     assert source.current is not None
     factor = SECONDS[spiking.time_unit] / SECONDS[source.time_unit] if spiking.time_unit and source.time_unit else 1
     spikes, unit = spiking.spikes[cell] * factor - source.start, source.time_unit or spiking.time_unit
-    return Recording(spikes, source.current, float(source.step), unit, source.unit, cell)
+    name = re.sub(r"[\W_]+(?:spike[s_ ]*(?:times)?|voltage)$", "", cell, flags=re.IGNORECASE)
+    return Recording(spikes, source.current, float(source.step), unit, source.unit, name)
 
 
 def _head(content: bytes) -> bytes:

@@ -60,6 +60,11 @@ def asymptotic_phases(model: Model, varied: Mapping[str, Array], states: Array) 
     return phases % TAU % TAU, frequencies * varied.get(TIME_SCALE, 1.0)
 
 
+def natural_frequencies(model: Model, varied: Mapping[str, Array], count: int) -> Array:
+    """That of each oscillator, or NaN if it has no cycle."""
+    return asymptotic_phases(model, varied, np.empty((0, count, 0)))[1]
+
+
 def phases_near(cycle: LimitCycle, states: Array, accuracy: float, wait: int = 0) -> Array:
     """The same for one oscillator, to this `accuracy` in radians, after it has been left alone for `wait` periods."""
     table = _own_table(cycle)

@@ -38,6 +38,10 @@ _OUTLYING = 5.0
 """An interval is left out if the fit misses it by this many standard deviations."""
 _CHANCE = 1e-4
 """A fit is refused if an unrelated current would do as well more often than this."""
+_DOUBTFUL = 0.2
+"""Errors of this share of the curve get a warning, and twice as much is refused."""
+_BETTER = "Record for longer, or use noise, or pulses at irregular times that leave some intervals without one."
+_UNDETERMINED = f"The recording does not fix the curve, as happens when the current keeps a steady rhythm. {_BETTER}"
 _LATE = np.linspace(0, 1, _PARTS) ** np.array([2, 4, 8, 16, 32])[:, None]
 """Shapes over an interval, of which a sum is the part of a shift that shows only at the second spike."""
 
@@ -56,7 +60,7 @@ def estimate_prc(
 ) -> MeasuredCurve:
     """Estimate a regularly firing cell's ordinary PRC and free period from a recording.
 
-    The current may be noise or sparse pulses. The smoothness is chosen from the data, the rate may drift slowly, and
+    The current may be noise, or sparse pulses at irregular times. The smoothness is chosen from the data, the rate may drift slowly, and
     intervals with a missed spike, a false one or a gap are left out.
 
     Parameters
@@ -64,8 +68,8 @@ def estimate_prc(
     spikes
         The times of the spikes, in rising order.
     current
-        The current that was injected. ``current[k]`` is held from the time ``k * step``, and NaN marks a gap. Its
-        median counts as a holding current, and as part of the free cell.
+        The current that was injected. ``current[k]`` is held from the time ``k * step``, and NaN marks a gap. The
+        level between sparse pulses, or else the mean, counts as a holding current that is part of the free cell.
     step
         The time between two values of the current, in the same unit as `spikes`.
     time_unit, stimulus_unit, name
@@ -81,7 +85,7 @@ def estimate_prc(
     ------
     AmhfError
         If the spikes are out of order, repeated, too few or in another unit than `step`, or if the current explains
-        nothing of their timing.
+        nothing of their timing, or too little to fix the curve.
 
     Examples
     --------
@@ -97,7 +101,7 @@ def estimate_prc(
     """
     step, spikes = check.positive("step", step), _checked_spikes(spikes)
     with task("Estimating the PRC") as report:
-        starts, lengths, currents, warnings = _intervals(spikes, _checked_current(current), step)
+        starts, lengths, currents, holding = _intervals(spikes, _checked_current(current), step)
         fits = [_Fit(np.zeros(len(_GRID)), np.zeros((1, len(_GRID))), lengths, np.zeros(len(lengths)))]
         kept = np.ones(len(lengths), dtype=bool)
         for count in range(_FITS):
@@ -110,13 +114,19 @@ def estimate_prc(
     windows = np.cos(np.minimum(np.abs(wrapped(_GRID - _GRID[::16, None])) * 4, math.pi / 2))
     deviations = principal_rows(np.vstack([deviations, windows * (curve - fits[1].curve)]))[:, ::2]
     errors = np.linalg.norm(deviations, axis=0)
+    if (doubt := np.linalg.norm(errors) / np.linalg.norm(curve[::2])) > 2 * _DOUBTFUL:
+        raise AmhfError(_UNDETERMINED)
+    warnings = [f"The curve is uncertain by {doubt:.0%} of its size. {_BETTER}"] * int(doubt > _DOUBTFUL)
+    if abs(holding) > 0.1 * currents.std():
+        level = f"{holding:.4g} {stimulus_unit}".strip()
+        warnings.append(f"The current is held at {level}. The period is at that level, so add any drive on top of it.")
     if (left_out := len(spikes) - 1 - kept.sum()) > 0.1 * len(spikes):
         warnings.append(
             f"{left_out:,} of the {len(spikes) - 1:,} intervals are left out, because they have no current or do not "
             "fit a regular rhythm. Check that every spike was found, and that the cell fires steadily."
         )
     z = MeasuredCurve(
-        _GRID[::2], curve[::2], kind="ordinary", errors=errors, name=name, period=float(periods[kept].mean()),
+        _GRID[::2], curve[::2], kind="ordinary", errors=errors, name=name, period=float(f"{periods[kept].mean():.7g}"),
         time_unit=time_unit, stimulus_unit=stimulus_unit, smoothing=0, deviations=deviations, spikes=spikes,
     )  # fmt: skip
     return with_warnings(z, warnings)
@@ -145,7 +155,7 @@ def _explains_nothing() -> AmhfError:
 
 
 def _checked_spikes(spikes: ArrayLike) -> Array:
-    times = check.samples("spikes", spikes, 0)
+    times = check.samples("spikes", np.atleast_1d(check.array("spikes", spikes).squeeze()), 0)
     for index in np.flatnonzero(np.diff(times) <= 0)[:1]:
         before, time = times[index : index + 2]
         if time == before:
@@ -155,6 +165,8 @@ def _checked_spikes(spikes: ArrayLike) -> Array:
             "its own start, first add the time at which it starts in the current."
         )
     _require_enough(max(0, len(times) - 1), "")
+    if np.quantile(np.diff(times), 0.3) < 0.15 * np.quantile(np.diff(times), 0.75):
+        raise AmhfError("The spikes come in bursts, or are each counted twice. Keep only the first of each group.")
     return times
 
 
@@ -177,8 +189,8 @@ def _checked_current(current: ArrayLike) -> Array:
     return values
 
 
-def _intervals(spikes: Array, current: Array, step: float) -> tuple[Array, Array, Array, list[str]]:
-    """The start and the length of each usable interval, the current in its parts as a column, and any warnings."""
+def _intervals(spikes: Array, current: Array, step: float) -> tuple[Array, Array, Array, float]:
+    """Each usable interval's start, its length, and a column of the current in its parts, less the holding current."""
     starts, lengths, end = spikes[:-1], np.diff(spikes), len(current) * step
     covered = (starts >= 0) & (spikes[1:] <= end)
     if covered.mean() < 0.2 or np.ptp(spikes) < 0.02 * end or np.median(lengths) < 4 * step:
@@ -195,19 +207,14 @@ def _intervals(spikes: Array, current: Array, step: float) -> tuple[Array, Array
     )
     _require_enough(usable.sum(), " that are regular and have a current")
     starts, lengths = starts[usable], lengths[usable]
-    holding, size = np.nanmedian(current), np.nanmax(current) - np.nanmin(current)
-    current -= holding
     charge = np.append(0, np.cumsum(np.nan_to_num(current, copy=False), out=current))
     index, part = np.divmod((starts + lengths * np.linspace(0, 1, _PARTS + 1)[:, None]) / step, 1)
     index = index.astype(int)
     charges = charge[index] * (1 - part) + charge.take(index + 1, mode="clip") * part
-    warning = f"The current is held at {holding:.4g}. The period is at that level, so add any drive on top of it."
-    return (
-        starts,
-        lengths,
-        np.diff(charges, axis=0) * (step * _PARTS / lengths),
-        [warning] * int(abs(holding) > 0.02 * size),
-    )
+    currents = np.diff(charges, axis=0) * (step * _PARTS / lengths)
+    low, middle, high = np.quantile(currents[::8], [0.25, 0.5, 0.75])
+    holding = middle if high - low < currents.std() / 2 else np.average(currents.mean(axis=0), weights=lengths)
+    return starts, lengths, currents - holding, float(holding)
 
 
 def _refitted(last: _Fit, starts: Array, lengths: Array, currents: Array, kept: NDArray[np.bool_]) -> _Fit:
@@ -215,9 +222,11 @@ def _refitted(last: _Fit, starts: Array, lengths: Array, currents: Array, kept: 
     blocks = np.array_split(np.arange(len(lengths)), 1 + len(lengths) // 4096)  # to bound the memory
     charges = [_charges(last.curve, lengths[part], last.periods[part], currents[:, part]) for part in blocks]
     # A spike that comes early only because the state is off the cycle lengthens the next interval by as much.
-    late = (_LATE @ currents * lengths / _PARTS).T
+    late = (_LATE @ (currents - currents.mean()) * lengths / _PARTS).T
     late[1:] -= np.isclose(starts[1:], (starts + lengths)[:-1], 0, 1e-6 * lengths.min())[:, None] * late[:-1]
-    columns = np.column_stack([late, lengths, np.concatenate(charges)])
+    # A long interval gets more of the mean current whatever the curve, so that part must not pass for a cause.
+    mean = np.average(currents.mean(axis=0), weights=lengths)
+    columns = np.column_stack([late, lengths, np.concatenate(charges) - mean * lengths[:, None] / len(_GRID)])
     knots = np.quantile(starts[kept], np.linspace(0, 1, kept.sum() // _STEADY_INTERVALS + 2))
     slow = make_lsq_spline(starts[kept], columns[kept], np.pad(knots, 1, mode="edge"), k=1)(starts)
     late, own = np.hsplit(columns - slow, [len(_LATE)])
@@ -238,7 +247,12 @@ def _refitted(last: _Fit, starts: Array, lengths: Array, currents: Array, kept: 
     if special.betainc((kept.sum() - len(knots) - spent) / 2, spent / 2, unexplained) > _CHANCE:
         raise _explains_nothing()
     moves *= (misses / (1 - leverages - len(knots) / kept.sum()).clip(0.1))[:, None]
-    return _Fit(curve, np.vstack([np.linalg.qr(moves, mode="r"), bias]), slow @ terms, (columns - slow) @ terms)
+    deviations = np.vstack([np.linalg.qr(moves, mode="r"), bias])
+    # So far the curve and the periods are those of a cell that the mean current has sped up.
+    if not 0.2 < (pace := 1 - mean * curve.mean()) < 5:
+        raise AmhfError(_UNDETERMINED)
+    deviations += np.outer(deviations.mean(axis=1), curve * mean / pace)
+    return _Fit(curve / pace, deviations / pace, slow @ terms / pace, (columns - slow) @ terms)
 
 
 def _charges(curve: Array, lengths: Array, periods: Array, currents: Array) -> Array:

@@ -6,7 +6,7 @@ The protocol is that of Tass, Biol. Cybern. 89, 81 (2003), with an AMHF stimulus
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,21 +18,14 @@ from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import asymptotic_phases, order_parameter
 from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
+from .quietest import POPULATION_TOLERANCE
 from .runs import simulate
-
-_TOLERANCE = 5e-3
-"""This is ample for statistics of a noisy population."""
 
 
 def require_room(oscillators: int, variables: int, periods: int) -> None:
     """Refuse a population whose states over a stage of this length would not fit in memory."""
     size = 8.0 * (periods + 40) * (oscillators * variables + 200)
     require_memory(3 * size, f"A population of {oscillators:,}", "Use fewer oscillators or periods.")
-
-
-def site_weights(oscillators: int, sites: int, overlap: float) -> Array:
-    """Oscillator j feels site j mod `sites` fully, and every other site by the share `overlap`."""
-    return np.where(np.arange(oscillators)[:, None] % sites == np.arange(sites), 1.0, overlap)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +40,8 @@ class Course:
         The mean field against time, which is counted in periods.
     periods, phases
         Some periods, and the asymptotic phase of each oscillator after them, from 0 to 2π.
+    onsets
+        The periods, with their fractions, at which the stimulus started.
     """
 
     stages: tuple[int, ...]
@@ -56,10 +51,22 @@ class Course:
     phases: Array
     final_state: Array
     warnings: tuple[str, ...] = ()
+    onsets: Array = field(default_factory=lambda: np.empty(0))
 
     def order(self, harmonic: int = 1) -> Array:
         """The order parameter at each of `periods`."""
         return order_parameter(self.phases, harmonic)
+
+    def stretches(self, length: float, samples: int) -> Array:
+        """The mean field at even times over the last `length` periods, with a row for each of `periods`."""
+        return np.interp(self.periods[:, None] + np.linspace(-length, 0, samples), self.time, self.mean_field)
+
+    @property
+    def playing(self) -> Array:
+        """At each of `periods`, the phase of the stimulus. It is NaN while none plays."""
+        onsets = np.append(-np.inf, self.onsets)
+        since = self.periods - onsets[np.searchsorted(onsets, self.periods, "right") - 1]
+        return TAU * np.where(since < 1.1, since, np.nan)
 
     @property
     def settled(self) -> tuple[int, int]:
@@ -91,11 +98,16 @@ class NoisyPopulation:
     def in_synchrony(self) -> Course:
         """The start, with every oscillator at phase 0."""
         start = reduce(self.model).cycle(np.zeros(len(self.values)))
-        field = start[:1, dynamics_of(self.model).stimulated]
-        return Course((), np.zeros(1), field, np.zeros(1, dtype=int), self._phases(start[None]), start)
+        first = start[:1, dynamics_of(self.model).stimulated]
+        return Course((), np.zeros(1), first, np.zeros(1, dtype=int), self._phases(start[None]), start)
 
     def continued(
-        self, course: Course, periods: int, stimuli: Sequence[Stimulus], weights: Array | None = None
+        self,
+        course: Course,
+        periods: int,
+        stimuli: Sequence[Stimulus],
+        weights: Array | None = None,
+        trigger: float | None = None,
     ) -> Course:
         """One stage more, which is unstimulated if there are no `weights`. Its noise depends only on its number."""
         begin = course.stages[-1] if course.stages else 0
@@ -113,11 +125,13 @@ class NoisyPopulation:
             noise=self.noise,
             seed=3 * self.seed + len(course.stages),
             method=self.method,
-            tolerance=_TOLERANCE,
+            tolerance=POPULATION_TOLERANCE,
             keep_states=True,
+            trigger=trigger,
         )
         assert run.states is not None
         kept = np.arange(periods, 0, -self.step)[::-1]
+        onsets = np.arange(periods * (weights is not None)) if run.onsets is None else run.onsets / stimuli[0].period
         return Course(
             (*course.stages, begin + periods),
             np.append(course.time, begin + run.time[1:] * (stimuli[0].frequency / TAU)),
@@ -126,6 +140,7 @@ class NoisyPopulation:
             np.concatenate([course.phases, self._phases(run.states[kept])]),
             run.final_state,
             tuple(dict.fromkeys(course.warnings + run.warnings)),
+            np.append(course.onsets, begin + onsets),
         )
 
     def _phases(self, states: Array) -> Array:

@@ -30,6 +30,7 @@ from ..waveforms.curve import PeriodicCurve
 from ..waveforms.drive import Drive
 from ..waveforms.forcing import Forcing, at_sites, checked_sites
 from ..waveforms.stimulus import Stimulus
+from .closed_loop import Trigger
 from .turns import Origin, with_turns, wrapped_phases
 
 _SMALL_RUN = 32
@@ -67,6 +68,8 @@ class Run(Plotted):
         Reasons to doubt the result.
     seed
         The seed of the noise, with which the run can be repeated. It is None if there was no noise.
+    onsets
+        In a closed loop, the times at which the stimulus started. Otherwise it is None.
 
     Examples
     --------
@@ -85,6 +88,7 @@ class Run(Plotted):
     _record: Record = field(default=Record(), repr=False)
     seed: int | None = None
     _origin: Origin | None = field(default=None, repr=False)
+    onsets: Array | None = field(default=None, repr=False)
 
     @functools.cached_property
     def phases(self) -> Array:
@@ -146,6 +150,8 @@ def simulate(
     noise: float = 0.0,
     seed: int | None = None,
     sites: ArrayLike | None = None,
+    trigger: float | None = None,
+    delay: float = 0.0,
 ) -> Run:
     """Integrate the forced model of Eq. (1), for one oscillator or for many.
 
@@ -186,6 +192,10 @@ def simulate(
         number of oscillators, and any stimulus of the same period. By default every run has new noise.
     sites
         Weights of shape (oscillators, sites). Oscillator j feels the sum over k of ``sites[j, k] * stimulus[k]``.
+    trigger, delay
+        A closed loop: one period of the stimulus starts the time `delay` after the rhythm passes the phase `trigger`,
+        and cuts off any that is still playing. The phase is foretold from the mean field's last cycle, so the first
+        cycle has no stimulus. Nor has any in which the rhythm is below a tenth of a synchronous one.
 
     Returns
     -------
@@ -222,7 +232,11 @@ def simulate(
     forcings[0].check_method(method)
     samples = _usual_samples(pieces.cycles) if samples_per_period is None else samples_per_period
     samples = check.whole("samples_per_period", samples, 1)
+    if trigger is None and delay:
+        raise AmhfError("A delay is that of a closed loop. Give a trigger too, or use stimulus.shifted(phase).")
     if isinstance(model, PeriodicCurve):
+        if trigger is not None:
+            raise AmhfError("A curve has no voltage for a closed loop to read. Leave out trigger, or use a Model.")
         record = Record("cos θ", "", time_unit, samples, free * pieces.period)
         on, weights = np.arange(total) >= free, None if sites is None else np.reshape(sites, (-1, len(forcings)))
         run = _phase_run(model, forcings, weights, initial, parameters, coupling, on, record, noise, seed)
@@ -241,22 +255,28 @@ def simulate(
         "Use fewer oscillators, periods or samples_per_period, or leave keep_states off.",
     )
     with task("Simulating") as report:
-        reduction = reduce(model) if given is None else _reduction_if_any(model)
+        reduction = reduce(model) if given is None or trigger is not None else _reduction_if_any(model)
         start = reduce(model).cycle(0.0) if given is None else given
         states = np.full((count, size), start)
         scales = cycle_of(reduction).error_scales if reduction else Scales.without_cycle(dynamics, pieces, states)
         population = Population(dynamics, states, varied, coupling, noise, seed)
-        origin = Origin(model, population, pieces, free, scales, tolerance, method)
-        integrator = origin.integrator()
-        kept = np.empty((total + 1, count, size)) if keep_states else None
-        go = functools.partial(integrator.advance, samples=pieces.evenly(samples), report=lambda n: report(n / total))
-        parts = [
-            states[:, dynamics.stimulated].mean(keepdims=True),
-            go(free, on=False, kept=None if kept is None else kept[1 : free + 1]),
-            go(total - free, kept=None if kept is None else kept[free + 1 :]),
-        ]
-        mean_field = np.concatenate(parts, axis=None)
-        parts.clear()  # to make room for the times
+        origin, onsets = Origin(model, population, pieces, free, scales, tolerance, method), None
+        kept, mean_field = np.empty((total + 1, count, size)) if keep_states else None, np.empty(total * samples + 1)
+        rows, mean_field[0] = mean_field[1:].reshape(total, samples), states[:, dynamics.stimulated].mean()
+        if trigger is None:
+            integrator, due = origin.integrator(), pieces.evenly(samples)
+            for first, last, is_on in ((0, free, False), (free, total, True)):
+                own = None if kept is None else kept[first + 1 : last + 1]
+                rows[first:last] = integrator.advance(
+                    last - first, on=is_on, samples=due, kept=own, report=lambda n: report(n / total)
+                )
+        else:
+            device = Trigger.on(origin, check.number("trigger", trigger), check.number("delay", delay, 0))
+            for period, integrator in enumerate(device.periods(origin, forcings, sites, rows)):
+                if kept is not None:
+                    kept[period + 1] = integrator.states
+                report(period / total)
+            onsets = np.array([time for time in device.onsets if time < total * pieces.period])
         if kept is not None:
             kept[0] = states
             kept = kept.reshape(total + 1, *shape)
@@ -273,6 +293,7 @@ def simulate(
         Record(name, model.units.get(name, ""), time_unit, samples, float(time[free * samples])),
         seed if noise else None,
         origin if keep_states else None,
+        onsets,
     )
 
 

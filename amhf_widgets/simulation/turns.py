@@ -6,7 +6,7 @@ period is run again and watched, and a turn is counted as a spike is: by one ful
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,7 +32,10 @@ _ACCURACY = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What a run was made from. It has `free` periods before the force starts."""
+    """What a run was made from. It has `free` periods before the force starts.
+
+    In a closed loop, `played` has the force of each period, in place of `pieces`.
+    """
 
     model: Model
     population: Population
@@ -41,10 +44,13 @@ class Origin:
     scales: Scales
     tolerance: float
     method: Method
+    played: list[Pieces] = field(default_factory=list)
 
-    def integrator(self) -> Integrator:
-        """One that is at the start of the run."""
-        return choose_integrator(self.population, self.pieces, self.scales, self.tolerance, self.method, shortcuts=True)
+    def integrator(self, period: int = 0, states: Array | None = None) -> Integrator:
+        """One that is at the start of the run, or at that of a later period with these `states`."""
+        population = self.population if states is None else replace(self.population, states=states, elapsed=period)
+        pieces = self.played[period] if self.played else self.pieces
+        return choose_integrator(population, pieces, self.scales, self.tolerance, self.method, shortcuts=True)
 
 
 def wrapped_phases(origin: Origin, states: Array) -> tuple[Array, Array, list[str]]:
@@ -128,7 +134,7 @@ def _counted_phases(origin: Origin, states: Array, tables: list[CycleTable], fre
     with task("Counting turns") as report:
         for period, start in enumerate(states[:-1]):
             report(period / len(states))
-            on = period >= origin.free
+            on, integrator = period >= origin.free, origin.integrator(period, start) if origin.played else integrator
             values = integrator.trace(stops, on=on, start=start)[:, everyone, variable]  # with no carrier's ripple
             for value in values:
                 flipped = np.where(up, value < levels[0], value > levels[1])

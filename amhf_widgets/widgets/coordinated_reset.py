@@ -1,5 +1,6 @@
 """Coordinated reset, in motion: a synchronous population splits into clusters, and gathers again afterwards."""
 
+import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -9,26 +10,31 @@ import numpy as np
 import traitlets
 
 from .._support import checks as check
+from .._support.checks import Array
 from .._support.polynomials import TAU
 from .._support.progress import parallel_map
-from ..design.scaling import ResetScaling, reset_scaling
+from .._support.vocabulary import vocabulary
+from ..design.quieting import EDGES, PhasePopulation, site_weights
+from ..design.scaling import ResetScaling, reset_scaling, rounded
 from ..figures import theme
 from ..figures.plot import Area, Axis, Data, Line, Points, Rule, Series, Text, moving, phase_axis
 from ..figures.shapes import on_clock, outline, peak_times, pulse_ring, ring, shading
-from ..reduction.asymptotic_phase import order_parameter
 from ..reduction.detuning import parameter_for_frequency
-from ..simulation.coordinated_reset import Course, NoisyPopulation, require_room, site_weights
-from ..waveforms.envelope import Envelope
+from ..simulation.coordinated_reset import Course, NoisyPopulation, require_room
+from ..simulation.quietest import phase_population, quietest_stimuli
+from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.pulses import Pulses
 from ..waveforms.stimulus import Stimulus
-from .core import layout
+from .core import layout, stock
 from .core.base import ExperimentWidget
-from .core.formatting import sig_figs
+from .core.controls import Slider
+from .core.formatting import CONTROL_NAMES, sig_figs
 from .core.settings import Settings, require_population, shared
 from .core.traits import Setting
 from .experiment import MOST_SITES, Experiment
 from .plots.panel import Panel, Player
 from .rival_editor import LEVEL_AXIS, RivalEditor
+from .stimulus_form import StimulusForm
 
 _OWN_SETTINGS = ("amplitude", "coupling", "spread")
 """The experiment has each of these twice: for Fig. 5, and with the prefix `reset_` for this population."""
@@ -38,14 +44,20 @@ _CONTROL, _SITES = (0.27, 0.38), (0.44, 0.97)
 """The radii on the clock face between which the control lies, and those of the stimulated population."""
 _MOST_DOTS, _FILM_SECONDS = 600, 20
 _SYNCHRONOUS = 0.7
-_TABS = "Watch them", "Your own envelope"
+_TABS = "Watch them", "Your own envelope", "File"
+_SCOPE, _SCOPE_SAMPLES = 5, 301
+"""The periods of the mean field that are in view, and the points that they are drawn with."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reset:
-    """A population under `stimuli` at several sites, and the same population with the same noise left alone."""
+    """A population under `stimuli` at several sites, and the same population with the same noise left alone.
+
+    The `tuning` is their frequency, or in a closed loop the phase of the trigger.
+    """
 
     stimuli: tuple[Stimulus, ...]
+    tuning: float
     stimulated: Course
     control: Course
 
@@ -97,29 +109,75 @@ def _control(settings: Settings) -> Course:
     return course
 
 
+def _envelope(settings: Settings) -> Envelope:
+    beats = settings.reset_envelope == "beat"
+    return Envelope.beat(settings.power) if beats else Envelope.from_pulses(_first_pulses(settings))
+
+
+def _stimulus(settings: Settings, frequency: float) -> Stimulus:
+    return replace(settings.stimulus(_envelope(settings)), amplitude=_amplitude(settings), frequency=frequency)
+
+
+@shared
+def _theory(settings: Settings) -> tuple[PhasePopulation, Array]:
+    """The population's phase equation, and the envelope as that takes it."""
+    population, force = _before(settings)[0], functools.partial(_stimulus, settings)
+    theory = phase_population(
+        settings.model, {settings.model.detuning: population.values}, settings.oscillators, population.coupling,
+        population.noise, force, settings.sites, settings.overlap, settings.periods, settings.closed_loop,
+    )  # fmt: skip
+    return theory, np.sqrt(profile_of(_envelope(settings)).cell_means(EDGES))
+
+
+@shared
+def _tuning(settings: Settings) -> float:
+    """The frequency or the trigger that is set, or else the best one for the envelope."""
+    given, (theory, levels) = settings.trigger if settings.closed_loop else settings.reset_frequency, _theory(settings)
+    if given is not None:
+        return given
+    return theory.tuned(levels) % TAU if settings.closed_loop else theory.tuned(levels)
+
+
+def _stimuli(settings: Settings) -> tuple[Stimulus, ...]:
+    first = _stimulus(settings, _theory(settings)[0].centre if settings.closed_loop else _tuning(settings))
+    return tuple(first.shifted(TAU * site / settings.sites) for site in range(settings.sites))
+
+
 @shared
 def _reset(settings: Settings) -> Reset:
     """Both runs."""
-    population, before = _before(settings)
-    beats = settings.reset_envelope == "beat"
-    envelope = Envelope.beat(settings.power) if beats else Envelope.from_pulses(_first_pulses(settings))
-    first = settings.stimulus(envelope).with_amplitude(_amplitude(settings))
-    stimuli = tuple(first.shifted(TAU * site / settings.sites) for site in range(settings.sites))
+    (population, before), stimuli, tuning = _before(settings), _stimuli(settings), _tuning(settings)
 
     def stimulated(settings: Settings) -> Course:
         weights = site_weights(settings.oscillators, settings.sites, settings.overlap)
-        during = population.continued(before, settings.periods, stimuli, weights)
+        during = population.continued(
+            before, settings.periods, stimuli, weights, tuning if settings.closed_loop else None
+        )
         return population.continued(during, settings.periods, [_silence(settings)])
 
-    return Reset(stimuli, *parallel_map("Simulating", lambda run: run(settings), [stimulated, _control]))
+    return Reset(stimuli, tuning, *parallel_map("Simulating", lambda run: run(settings), [stimulated, _control]))
+
+
+@vocabulary(CONTROL_NAMES | {"close the loop": "choose a closed loop in the list “timing”"})
+def _quietest(settings: Settings) -> dict[str, Any]:
+    """The settings that give the quietest stimulus."""
+    population = _before(settings)[0]
+    found: Any = quietest_stimuli(
+        settings.model, _amplitude(settings), settings.power, settings.sites, coupling=population.coupling,
+        parameters={settings.model.detuning: population.values}, noise=population.noise, overlap=settings.overlap,
+        closed_loop=settings.closed_loop, periods=max(20, settings.periods), carrier_ratio=settings.carrier_ratio,
+        carrier=settings.carrier, kind="amhf", method=settings.method,
+    )  # fmt: skip
+    tuning = {"trigger": found.trigger} if settings.closed_loop else {"reset_frequency": found[0].frequency}
+    return {"rival": found[0].envelope, "reset_envelope": "rival", **tuning}
 
 
 class CoordinatedResetWidget(ExperimentWidget):
     """A synchronous, noisy population that is stimulated at several sites in turn, beside an unstimulated control.
 
     This goes beyond the paper. The population runs for `free_periods`, is stimulated for `periods`, and then runs free
-    for as long again. `result` has the `stimuli`, and the runs `stimulated` and `control`. Each of those has the
-    `mean_field` against `time` in periods, its standard `deviation` late in the stimulation, and the `phases` and
+    for as long again. `result` has the `stimuli`, their `tuning`, and the runs `stimulated` and `control`. Each run has
+    the `mean_field` against `time` in periods, its standard `deviation` late in the stimulation, and the `phases` and
     `order(harmonic)` at some `periods`.
 
     Parameters
@@ -130,7 +188,7 @@ class CoordinatedResetWidget(ExperimentWidget):
     moment
         The period at which the player is paused. With None it plays, and pictures show the end of the stimulation.
     tab
-        The tab in view: ``"Watch them"`` or ``"Your own envelope"``.
+        The tab in view: ``"Watch them"``, ``"Your own envelope"`` or ``"File"``.
 
     Raises
     ------
@@ -146,7 +204,7 @@ class CoordinatedResetWidget(ExperimentWidget):
     """
 
     title = "Coordinated reset"
-    _about = "Sites stimulated in turn split the rhythm into clusters. Try other envelopes, or let the sites overlap."
+    _about = "Sites stimulated in turn split the rhythm into clusters. Move the frequency, or close the loop."
 
     moment = Setting(None, check.whole)
     tab = Setting(_TABS[0], check.choice, _TABS)
@@ -156,12 +214,12 @@ class CoordinatedResetWidget(ExperimentWidget):
         super().__init__(experiment, **own | options)
 
     def build(self) -> Iterable[Any]:
-        make = self.controls
+        make, experiment = self.controls, self.experiment
         slow: dict[str, Any] = {"continuous_update": False}
         self._clock = Panel(0.36, 322, bare=True)
-        self._field, self._order = Panel(0.64, 142), Panel(0.64, 158, under=True)
-        self._envelope = Panel(1, 150, hint="drag ● or ◆ to make your own")
-        self._player = Player(self._clock, self._field, self._order)
+        self._field, self._size = Panel(0.64, 160), Panel(0.64, 140, under=True)
+        self._envelope = Panel(1, 150)
+        self._player = Player(self._clock, self._field, self._size)
         traitlets.link((self, "moment"), (self._player, "moment"))
         self._drawn: Pulses = ()
         self._editor = RivalEditor(self, self._pulses, self._own, self._refresher.redraw)
@@ -179,15 +237,34 @@ class CoordinatedResetWidget(ExperimentWidget):
             make.scaled_slider("noise", "noise σ", "The strength of each oscillator's own noise", **slow),
             make.scaled_slider("reset_coupling", "coupling g", "The pull toward the mean field", **slow),
         )
+        timings = [("by a clock", False), ("closed loop", True)]
+        timing = stock.Dropdown(
+            description="timing", tooltip="In a closed loop the rhythm starts each burst", options=timings
+        )
+        make.on_edit(timing, lambda closed: experiment.update(closed_loop=closed, sites=1 if closed else 4))
+        self._timing, self._tuner = timing, Slider(description="frequency (%)", step=0.01, readout_format=".2f", **slow)
+        make.on_edit(self._tuner, self._tune)
+        hint = "Go back to the frequency, or the trigger, that suits this envelope best"
+        tune = make.button("Tune it", hint, lambda: experiment.update(reset_frequency=None, trigger=None))
+        find = make.button("Find the quietest", "Search over the envelope too", self._search)
+        find.button_style = "primary"
         more = layout.More(
+            noise,
+            coupling,
             make.number("oscillators", "oscillators", "The size of the population"),
             make.number("seed", "seed", "Another whole number gives other noise"),
             make.method(),
         )
-        watching = self._clock, self._field, self._order, self._player
+        watching = self._clock, self._field, self._size, self._player
         editing = make.power(**slow), *self._editor.fields, self._editor.buttons, self._envelope
-        amplitude.add_class("amhf-force")
-        return envelope, sites, overlap, amplitude, noise, coupling, more, layout.tabs(self, _TABS, watching, editing)
+        form = StimulusForm(self, self._own_view.snapshot, _stimuli)
+        about = stock.HTML("The file has a channel for each site. In a closed loop, play one period at each trigger.")
+        buttons = layout.row(tune, find, name="amhf-double")
+        return (
+            layout.grid(envelope, sites, amplitude.add_class("amhf-force"), self._tuner, timing, overlap, buttons),
+            more,
+            layout.tabs(self, _TABS, watching, editing, [about, *form.fields, layout.row(form.button), form.notes]),
+        )
 
     def compute(self, settings: Settings) -> Reset:
         return _reset(settings)
@@ -197,30 +274,24 @@ class CoordinatedResetWidget(ExperimentWidget):
             values = _amplitude(settings), _scaling(settings).noise, _scaling(settings).coupling
             for slider, value in zip(self._scaled, values, strict=True):
                 slider.show_scaled(value)
+            self._show_tuning(result.tuning, settings)
         periods, (start, end, _) = result.control.periods, result.control.stages
-        on = (periods >= start) & (periods <= end)
-        self._draw_clock(result, on)
+        self._draw_clock(result)
         self._draw_courses(result, settings)
+        is_beat, on = settings.reset_envelope == "beat", (periods >= start) & (periods <= end)
         curve, self._drawn = outline(result.stimuli[0].envelope), _first_pulses(settings)
         self._envelope.show(
-            "Envelope at site 1, which each next site gets later",
+            "Envelope at site 1, which each next site gets later" + ". Drag ● or ◆ to make your own" * (not is_beat),
             phase_axis(),
             LEVEL_AXIS,
             Area(*curve, theme.SITES[0]),
             Line(*curve, theme.SITES[0], "envelope", in_legend=False),
-            *self._editor.handles(() if settings.reset_envelope == "beat" else self._drawn),
+            *self._editor.handles(() if is_beat else self._drawn),
         )
         self._editor.show()
         pace, first = max(len(periods) / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
         self._player.load(periods, on, pace, result, first, still=end)
-        quiet, loud = result.stimulated.deviation, result.control.deviation
-        change = f"{abs(quiet / loud - 1):.0%} {'smaller' if quiet < loud else 'larger'}" if loud else "unchanged"
-        return (
-            f"Late in the stimulation the rhythm is <b>{change}</b> than the control's: SD {sig_figs(quiet, 2)} "
-            f"against {sig_figs(loud, 2)}. The widest band is not the best at quieting: which envelope is best "
-            "depends on the sites, so compare them. "
-            "<span class='amhf-quiet'>This goes beyond the paper, and is no medical advice.</span>"
-        )
+        return f"{_verdict(result, settings)} <span class='amhf-quiet'>This is no medical advice.</span>"
 
     def notes(self, result: Reset, settings: Settings) -> Iterable[str]:
         control = result.control
@@ -228,7 +299,8 @@ class CoordinatedResetWidget(ExperimentWidget):
         if (order := control.order()[np.searchsorted(control.periods, control.stages[1])]) < _SYNCHRONOUS:
             yield (
                 f"Unstimulated, this population drifts apart by itself, to an order of {order:.2f}, so there is little "
-                "rhythm to break. Lower the noise, or change the coupling: in some models it drives oscillators apart."
+                "rhythm to break. Under “More settings”, lower the noise, or change the coupling: in some models it "
+                "drives oscillators apart."
             )
         if lost := np.isnan(result.stimulated.phases).any(axis=0).sum():
             yield (
@@ -236,12 +308,15 @@ class CoordinatedResetWidget(ExperimentWidget):
                 "They are then drawn at the centre, and left out of the order parameter."
             )
 
-    def _draw_clock(self, result: Reset, on: np.ndarray) -> None:
+    def _draw_clock(self, result: Reset) -> None:
+        on = np.isfinite(playing := result.stimulated.playing)
+        # The face keeps step with the stimulus, which in a closed loop does not start on the beat.
+        turned = playing[np.maximum.accumulate(np.where(on, np.arange(len(on)), on.argmax()))]
         count, sites, whole = result.control.phases.shape[1], len(result.stimuli), np.linspace(0, 1, 121)
         rims, step = np.linspace(*_SITES, sites + 1), math.ceil(count / _MOST_DOTS)
 
         def dots(run: Course, which: slice, inner: float, outer: float, color: str, label: str, size: int) -> Series:
-            times = peak_times(run.phases[:, which])
+            times = peak_times(run.phases[:, which] - np.nan_to_num(turned)[:, None] * (run is result.stimulated))
             peaks = Data(np.arange(count)[which], times, "", "oscillator", "time of its peak (periods)")
             radii = np.interp(np.linspace(0, 1, times.shape[1]), (0, 1), (inner + 0.02, outer - 0.02))
             x, y = np.nan_to_num(on_clock(times, radii))
@@ -266,36 +341,55 @@ class CoordinatedResetWidget(ExperimentWidget):
         )
 
     def _draw_courses(self, result: Reset, settings: Settings) -> None:
-        stimulated, control, sites = result.stimulated, result.control, len(result.stimuli)
-        (start, end, total), periods = control.stages, control.periods
-
-        def backdrop(limits: tuple[float, float]) -> list[Series]:
-            cursor = Rule(x=periods[:, None], y=(), color=theme.CHOSEN, printed=False)
-            return [shading([start, end], limits, theme.CHOSEN, "stimulus on"), moving(cursor)]
-
-        name = f"mean {settings.label(settings.model.stimulated)}"
-        limits = Axis(name).fitted([control.mean_field, stimulated.mean_field], 9).limits
+        runs = ("control", result.control, theme.GUIDE), ("stimulated", result.stimulated, theme.OPTIMAL)
+        (start, end, total), periods = result.control.stages, result.control.periods
+        stretches, name = (
+            [run.stretches(_SCOPE, _SCOPE_SAMPLES) for _, run, _ in runs],
+            settings.label(settings.model.observed),
+        )
+        times, limits = np.linspace(-_SCOPE, 0, _SCOPE_SAMPLES), Axis("").fitted(stretches, 9).limits
         self._field.show(
-            "Mean field",
-            Axis("time (periods)", (0.0, total), shared=True),
-            Axis(name, limits),
-            *backdrop(limits),
-            Line(control.time, control.mean_field, theme.GUIDE, "control", width=0.8),
-            Line(stimulated.time, stimulated.mean_field, theme.OPTIMAL, "stimulated", width=0.8),
+            "Mean field, as an electrode records it",
+            Axis("time (periods before now)", (-float(_SCOPE), 0.0)),
+            Axis(f"mean {name}", limits),
+            *(moving(Line(times, rows, color, label)) for (label, _, color), rows in zip(runs, stretches, strict=True)),
         )
-        each = [
-            order_parameter(stimulated.phases[:, site::sites], 1) for site in range(min(sites, settings.oscillators))
-        ]
-        clusters = Line(periods, np.mean(each, axis=0), theme.OPTIMAL_ALTERNATE, "within a site", True, 1.5)
-        self._order.show(
-            "Order parameter: 1 is full synchrony",
+        sizes = [rows[periods >= min(_SCOPE, total)].std(axis=1) for rows in stretches]
+        limits = 0.0, 1.1 * float(np.max(sizes)) or 1.0
+        self._size.show(
+            "Size of the rhythm over the whole run",
             Axis("time (periods)", (0.0, total)),
-            Axis("order", (0.0, 1.05), {0: "0", 0.5: "0.5", 1: "1"}),
-            *backdrop((0.0, 1.05)),
-            *[clusters] * (sites > 1),
-            Line(periods, control.order(), theme.GUIDE, "control"),
-            Line(periods, stimulated.order(), theme.OPTIMAL, "stimulated"),
+            Axis("SD", limits),
+            shading([start, end], limits, theme.CHOSEN, "stimulus on"),
+            moving(Rule(x=periods[:, None], y=(), color=theme.CHOSEN, printed=False)),
+            *(
+                Line(periods[-len(size) :], size, color, label)
+                for (label, _, color), size in zip(runs, sizes, strict=True)
+            ),
         )
+
+    def _show_tuning(self, tuning: float, settings: Settings) -> None:
+        """A frequency is shown by how far it is from the oscillator's own."""
+        slider, (theory, levels) = self._tuner, _theory(settings)
+        self._timing.value = settings.closed_loop
+        if settings.closed_loop:
+            slider.description, slider.tooltip = "trigger (rad)", "The phase of the rhythm at which the envelope starts"
+            slider.show(round(tuning, 2), 0.0, TAU, 0.02)
+        else:
+            slider.description, slider.tooltip = "frequency (%)", "How much faster the stimulus is than the oscillator"
+            low, high, value = 100 * (np.array([*theory.tunings(levels), tuning]) / settings.frequency - 1)
+            step = 10.0 ** math.floor(math.log10((high - low) / 100 or 0.01))
+            slider.show(rounded(round(value / step) * step, 6), min(low, 0.0), max(high, step), step)
+
+    def _tune(self, value: float) -> None:
+        if self.experiment.closed_loop:
+            self.experiment.trigger = value
+        else:
+            self.experiment.reset_frequency = self._own_view.snapshot().frequency * (1 + value / 100)
+
+    def _search(self) -> None:
+        settings = self._own_view.snapshot()
+        self.attempt_in_background(lambda: _quietest(settings), lambda found: self.experiment.update(**found))
 
     def _pulses(self) -> Pulses:
         """The pulses on the screen. The optimal ones take time to find, so they are read from the last figure."""
@@ -306,3 +400,17 @@ class CoordinatedResetWidget(ExperimentWidget):
 
     def _own(self, pulses: Pulses) -> None:
         self.experiment.update(rival=pulses, reset_envelope="rival")
+
+
+def _verdict(result: Reset, settings: Settings) -> str:
+    if not result.stimuli[0].power:
+        return "The stimulus has no power, so the two runs differ only by chance."
+    quiet, loud = result.stimulated.deviation, result.control.deviation
+    change = f"{abs(quiet / (loud or 1) - 1):.0%} {'smaller' if quiet < loud else 'larger'} than"
+    verdict = (
+        f"Late in the stimulation the rhythm is <b>{change if abs(quiet - loud) > 0.05 * loud else 'about as large as'}"
+        f"</b> the control's: SD {sig_figs(quiet, 2)} against {sig_figs(loud, 2)}."
+    )
+    if settings.closed_loop:
+        verdict += f" The loop fired {len(result.stimulated.onsets)} times in {settings.periods} periods."
+    return verdict

@@ -559,6 +559,6 @@ def _table(result: DriveComparison, settings: Settings, units: Units) -> str:
         rows.insert(1, ["best, simulated", units.rate(band.width, 4), _share(band, result), ""])
     if (band := result.best.band).draws is not None:
         low, high = (sig_figs(width * units.per_frequency, 3) for width in band.confidence()["width"])
-        rows.insert(1, ["best, on held-out draws", f"{low} to {high} {units.frequency}", "", ""])
+        rows.insert(1, ["held-out draws", f"{low} to {high} {units.frequency}", "", ""])
     header = ["at {}:{}".format(*settings.drive_ratio), "width of the band", "share", "time constant (oscillations)"]
     return formatting.table_html(header, rows)

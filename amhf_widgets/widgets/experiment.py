@@ -96,6 +96,9 @@ class _CoordinatedReset(traitlets.HasTraits):
     reset_amplitude = Setting(None, check.number, 0).tag(derived=True)
     reset_coupling = Setting(None, check.number).tag(derived=True)
     reset_spread = Setting(None, interval).tag(derived=True)
+    reset_frequency = Setting(None, check.positive).tag(derived=True)
+    closed_loop = Setting(False, flag)
+    trigger = Setting(None, check.number).tag(derived=True)
 
 
 class _Drive(traitlets.HasTraits):

@@ -1,6 +1,7 @@
 """From recordings or tables of many cells to the one drive that locks them all."""
 
 import functools
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from html import escape
@@ -71,6 +72,7 @@ class _Files:
     choices: dict[str, Any] = field(default_factory=lambda: dict(CHOICES))
     asked: list[str] = field(default_factory=list)
     waiting: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
     advance: str = ""
 
     @vocabulary(_WORDS)
@@ -306,11 +308,16 @@ class RecordingWidget(ExperimentWidget):
                 self._questions.controls["advance"].value = self._files.advance
 
     def _add(self, cells: list[MeasuredCurve]) -> None:
-        """A cell that is read again takes the place of the one with its name."""
+        """Cells that are read again take their old places. Any other whose name is taken gets a number."""
         old = self.experiment.cells or ()
-        self._set_cells(
-            [*(dict(zip(names_of(old), old, strict=True)) | {z.name: z for z in cells}).values()], "opening"
-        )
+        kept = {name: z for name, z in zip(names_of(old), old, strict=True) if name not in self._files.names}
+        self._files.names = []
+        for z in cells:
+            numbered = (z.name if count == 1 else f"{z.name} ({count})" for count in itertools.count(1))
+            name = next(name for name in numbered if kept.get(name, z) == z)
+            kept[name] = z if name == z.name else reinterpreted(z, name=name)
+            self._files.names.append(name)
+        self._set_cells([*kept.values()], "opening")
         if waiting := self._files.waiting:
             self.remark(
                 f"Waiting for the spikes or the current that go with {', '.join(waiting)}. Open that file too. Name "

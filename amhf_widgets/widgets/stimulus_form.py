@@ -1,7 +1,7 @@
 """The fields and the button that take a designed stimulus to an instrument's file."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from .._support.checks import SECONDS
 from .._support.progress import collecting_warnings
@@ -41,7 +41,7 @@ class StimulusForm:
         self,
         owner: ExperimentWidget,
         snapshot: Callable[[], Settings],
-        designed: Callable[[Settings], Stimulus | Drive],
+        designed: Callable[[Settings], Stimulus | Drive | Sequence[Stimulus]],
         retime: Callable[[str], None] | None = None,
     ) -> None:
         self._retime = retime

@@ -85,9 +85,10 @@ def test_one_of_several_cells_is_picked_by_name(tmp_path, is_long):
     ("header", "columns", "cause"),
     [
         ("current", [CURRENT], "no column of times"),
-        ("time|current", [TIMES % 400, CURRENT], "do not rise"),
+        ("time|current", [TIMES.round(), CURRENT], "do not rise"),
         ("time|I1 (pA)|I2 (pA)", [TIMES, CURRENT, CURRENT], "side by side"),
         ("time|sweep a|sweep b", [TIMES, CURRENT, CURRENT], "side by side"),
+        ("time|amplitude (pA)|duration", [TIMES, CURRENT, CURRENT], "lists pulses"),
     ],
 )
 def test_an_unclear_current_is_refused(tmp_path, header, columns, cause):
@@ -114,7 +115,7 @@ def test_a_long_table_gives_each_cell_its_period_and_its_scale(tmp_path, period,
     assert (first.period, first.scale, first.time_unit, first.stimulus_unit) == pytest.approx(expected)
     assert (second.name, second.period, second.errors[0]) == ("b 2", pytest.approx(2 * first.period), 0.01)
     assert second.values == pytest.approx(SHAPES["b 2"])
-    with pytest.raises(amhf.AmhfError, match="pick their column with by="):
+    with pytest.raises(amhf.AmhfError, match="the column of their names with by="):
         amhf.load_curves(path)
 
 
@@ -128,3 +129,28 @@ def test_columns_and_files_give_the_same_cells(tmp_path):
         amhf.load_curves(files[:1] * 2, **options)
     with pytest.raises(amhf.AmhfError, match="period has no entry for 'b 2'"):
         amhf.load_curves(files, kind="ordinary", period={"a": 25})
+
+
+@pytest.mark.parametrize("is_wide", [True, False])
+def test_sweeps_are_joined_with_a_gap(tmp_path, is_wide):
+    wide = "t (ms)|V1 (mV)|V2 (mV)|I1 (pA)|I2 (pA)", TIMES[:4000], *VOLTAGE.reshape(2, -1), *CURRENT.reshape(2, -1)
+    long = "sweep|t (ms)|V (mV)|I (pA)", np.repeat([1, 2], 4000), np.tile(TIMES[:4000], 2), VOLTAGE, CURRENT
+    found = amhf.load_recording(table(tmp_path, "a.csv", *(wide if is_wide else long)), threshold=-20)
+    assert found.spikes == pytest.approx(SPIKES + 0.1 * (SPIKES > 400), abs=0.01)
+    assert found.current == pytest.approx(np.insert(CURRENT, 4000, np.nan), nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"), [("|spikes", [range(30), SPIKES]), ("spike|time|ISI", [range(30), SPIKES, CURRENT[:30]])]
+)
+def test_other_columns_beside_the_spike_times_are_no_cells(tmp_path, header, columns):
+    files = table(tmp_path, "a.csv", header, *columns), table(tmp_path, "b.csv", "", TIMES, CURRENT)
+    assert amhf.load_recording(*files).spikes == pytest.approx(SPIKES)
+
+
+def test_two_conditions_of_one_cell_are_not_pooled_in_silence(tmp_path):
+    labels, values = (np.repeat([*"abab"], 20), np.repeat(["control", "drug"], 40)), np.tile(SHAPES["a"], 4)
+    path = table(tmp_path, "a.csv", "cell|condition|phase|iPRC", *labels, np.tile(CYCLES, 4), values * np.repeat([1, 3], 40))
+    with pytest.raises(amhf.AmhfError, match=r"fault is in 'a'.*'drug'.*block=0"):
+        amhf.load_curves(path)
+    assert amhf.load_curves(path, block=1)["b"].bounds[1] == pytest.approx(3)

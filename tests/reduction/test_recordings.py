@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from cells import PERIOD, PHASES, STEP, TAU, recording, true_prc
@@ -64,6 +66,7 @@ def test_a_current_that_explains_nothing_is_named(seed):
     [
         (lambda spikes: spikes[::-1], "not sorted"),
         (lambda spikes: np.repeat(spikes, 2), "is repeated"),
+        (lambda spikes: np.sort([*spikes, *spikes + 1]), "counted twice"),
         (lambda spikes: spikes / 1000, "same unit of time"),
         (lambda spikes: spikes * 1000, "same unit of time"),
         (lambda spikes: spikes + 1e6, "from the same zero"),
@@ -107,3 +110,33 @@ def test_an_exact_curve_has_no_uncertainty():
     assert (z.confidence(1.0), band.draws, band.confidence()["width"]) == ((z(1.0),) * 2, None, (band.width,) * 2)
     with pytest.raises(amhf.AmhfError, match="between 0 and 1"):
         z.confidence(1.0, 95)
+
+
+def phase_model(current, seed=0):
+    """The spikes of a cell of period 50 with some jitter, whose curve is 0.018·(1 − cos θ), in steps of 0.5."""
+    phase, jitter = [0.0], np.random.default_rng(seed).normal(0, 0.002, len(current))
+    for level, kick in zip(current.tolist(), jitter.tolist(), strict=True):
+        phase.append(phase[-1] + 0.01 * (1 + 0.018 * (1 - math.cos(TAU * phase[-1])) * level) + kick)
+    return 0.5 * np.interp(np.arange(1, int(phase[-1])), np.maximum.accumulate(phase), np.arange(len(phase)))
+
+
+TIMES, RANDOM = np.arange(100_000) * 0.5, np.random.default_rng(1)
+PROTOCOLS = {
+    "binary noise": RANDOM.choice([-10.0, 10.0], 50_000).repeat(2),
+    "jittered pulses": 200.0 * np.isin(TIMES, (43 * np.arange(1200) + RANDOM.uniform(0, 20, 1200)).round()),
+    "a sine": 3 * np.sin(TAU * TIMES / 37),
+    **{f"pulses {gap} apart": 200.0 * (TIMES % gap == 0) for gap in (20, 43, 61, 70, 85)},
+}
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_any_protocol_gives_the_curve_or_a_warning_or_a_refusal(name, recwarn):
+    try:
+        z = amhf.estimate_prc(phase_model(PROTOCOLS[name]), PROTOCOLS[name], 0.5)
+    except amhf.AmhfError as refusal:
+        assert "irregular times" in str(refusal) or "explains nothing" in str(refusal)  # noqa: PT017
+        assert name not in ("binary noise", "jittered pulses")
+        return
+    true = 0.018 * (1 - np.cos(PHASES))
+    assert np.linalg.norm(z(PHASES) - true) / np.linalg.norm(true) < (0.6 if z.warnings else 0.2)
+    assert z.period == pytest.approx(50, rel=0.05 if z.warnings else 0.015)

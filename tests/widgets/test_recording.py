@@ -46,7 +46,7 @@ def test_files_are_paired_by_name_and_all_is_saved_with_the_experiment(tmp_path)
     drop(widget, a_spikes=first[0], b_spikes=second[0], b_current=second[1])
     assert "go with a_spikes.csv" in text(widget)
     result = drop(widget, a_current=first[1])
-    assert result.cells[1] == amhf.estimate_prc(*recording("noise", 120, 0), STEP, "ms", "nA", "a_spikes")
+    assert result.cells[1] == amhf.estimate_prc(*recording("noise", 120, 0), STEP, "ms", "nA", "a")
     again = amhf.RecordingWidget(amhf.Experiment.load(widget.experiment.save(tmp_path / "saved.json")))
     assert (again.result.cells, download(again, "stimulus")) == (result.cells, download(widget, "stimulus"))
     time, force = np.loadtxt(io.BytesIO(download(again, "stimulus")), delimiter=",", skiprows=1).T
@@ -85,5 +85,16 @@ def test_the_drive_tab_verifies_a_table_and_shows_it_locking(curve):
     widget = amhf.DriveWidget(curve=curve, tab="Locking")
     assert widget.verify().width == pytest.approx(widget.result.best.band.width, rel=0.05)
     periods, times = series(widget, "spikes").arrays()
-    first, last = (abs(np.exp(2j * np.pi * times[periods == end]).mean()) for end in (0, periods.max()))
-    assert ("✓ Verified" in text(widget), first < 0.01, last > 0.8) == (True, True, True)
+    first, last = (np.diff(np.sort(times[periods == end])) > 0.03 for end in (0, periods.max()))
+    assert ("✓ Verified" in text(widget), first.sum(), last.sum() < 3) == (True, 11, True)
+
+
+def test_cells_from_files_of_one_name_and_in_other_units_are_all_kept():
+    widget, (spikes, current) = amhf.RecordingWidget(), recording("noise", 120, 0)
+    drop(widget, **dict(zip(("spikes", "current"), files(0), strict=True)))
+    times = STEP * np.arange(len(current)) / 1000
+    first, second = drop(
+        widget, spikes=table("spike time (s)", spikes / 1000), current=table("time (s),I (pA)", times, 1000 * current)
+    ).cells
+    assert (second.name, second.stimulus_unit, second.period) == ("spikes (2)", "nA", pytest.approx(first.period))
+    assert second(PHASES) == pytest.approx(first(PHASES), abs=1e-4)

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from handling import control, plots, series, small, text, upload
+from handling import control, download, plots, series, small, text, upload
 from truth import TAU
 
 import amhf_widgets as amhf
@@ -14,17 +14,39 @@ def test_coordinated_reset_opens_on_a_plain_effect():
     widget = amhf.CoordinatedResetWidget()
     stimulated, control_run = widget.result.stimulated, widget.result.control
     start, end, last = np.searchsorted(stimulated.periods, stimulated.stages)
-    assert [control(widget, name).value for name in ("amplitude I₀", "noise σ", "coupling g")] == [30, 0.01, 0.002]
-    assert control_run.deviation == pytest.approx(1.105, abs=0.02)
-    assert stimulated.deviation < 0.72 * control_run.deviation
+    assert [control(widget, name).value for name in ("amplitude I₀", "noise σ", "coupling g")] == [45, 0.01, 0.004]
+    assert stimulated.deviation < 0.15 * control_run.deviation
     assert np.array_equal(stimulated.phases[: start + 1], control_run.phases[: start + 1])
-    assert stimulated.order()[end] < 0.7 < 0.8 < min(stimulated.order()[last], control_run.order().min())
-    assert "widest band is not the best at quieting" in text(widget)
+    assert stimulated.order()[end] < 0.05 < 0.6 < stimulated.order(4)[end]
+    assert min(stimulated.order()[last], control_run.order().min()) > 0.9
+    assert f"{1 - stimulated.deviation / control_run.deviation:.0%} smaller" in text(widget)
     assert "amhf-note" not in text(widget)
     assert "at period 600" in plots(widget)[0].title
-    control(widget, "envelope").value = "optimal"
-    assert widget.result.control is control_run
-    assert stimulated.deviation < widget.result.stimulated.deviation < control_run.deviation
+    widget.experiment.reset_amplitude = 0
+    assert (widget.result.control is control_run, "no power" in text(widget)) == (True, True)
+
+
+def test_the_reference_population_is_faint_at_its_own_frequency_until_it_is_tuned(neuron):
+    widget = amhf.CoordinatedResetWidget(amplitude=30, coupling=0.002, oscillators=100, free_periods=100)
+    assert widget.result.stimulated.deviation < 0.15
+    control(widget, "frequency (%)").value = 0
+    assert (widget.result.tuning, widget.result.control.deviation) == pytest.approx((neuron.frequency, 1.105), rel=0.02)
+    assert widget.result.stimulated.deviation > 0.6
+    control(widget, "Tune it").click()
+    assert widget.result.tuning - neuron.frequency == pytest.approx(-0.001, abs=3e-4)
+    control(widget, "Find the quietest").click()
+    assert (widget.result.stimulated.deviation < 0.11, widget.experiment.reset_envelope) == (True, "rival")
+    control(widget, "time unit").value = "ms"
+    assert download(widget, "stimulus") == amhf.stimulus_bytes(widget.result.stimuli, "csv")
+
+
+def test_a_closed_loop_needs_one_site_and_the_right_trigger():
+    widget = amhf.CoordinatedResetWidget(oscillators=60, free_periods=10, periods=90)
+    control(widget, "timing").value = True
+    quiet = widget.result
+    assert (len(quiet.stimuli), quiet.stimulated.deviation < 0.3 * quiet.control.deviation) == (1, True)
+    control(widget, "trigger (rad)").value = 5.3
+    assert (widget.result.stimulated.deviation > 1, "fired" in text(widget)) == (True, True)
 
 
 def test_the_sites_get_the_chosen_envelope_in_turn():

@@ -8,10 +8,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from cells import STEP, recording
 from lab import jupyterlab
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import listening
+from amhf_widgets.reduction.recordings import example_cells
 
 from .report import duration, table, timed
 
@@ -20,6 +22,7 @@ _PRC = "import amhf_widgets as amhf; amhf.reduce({}).effective_prc(0)"
 _CELL = "v{0}' = v{0} - v{0}^3/3 - w{0} + .5 + .1*(v{1} + v{2} - 2*v{0})\nw{0}' = .08*(v{0} + .7 - .8*w{0})\n"
 _NETWORK = "".join(_CELL.format(i, (i + 1) % 100, (i - 1) % 100) + f"v{i}(0) = {1 + i / 1000}\n" for i in range(100))
 _RING = f"amhf.models.from_text({_NETWORK!r})"
+_NOISY = {"parameters": {"I": np.linspace(0.488336, 0.5, 200)}, "coupling": 0.002, "noise": 0.01}
 _PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)"
 
 
@@ -43,6 +46,8 @@ def run() -> None:
     response, pulse = amhf.reduce(amhf.models.subthalamic_neuron()).pulse_response, amhf.Pulse.biphasic(10, 0.06)
     pulses = [amhf.Pulse.biphasic(height, 0.06) for height in range(11, 21)]
     rates = list(np.linspace(0.125, 0.126, 10))
+    spikes, current = recording("noise", 15_200, 0)
+    current = np.repeat(current, 5)
     cases = [
         ("all of Fig. 5", lambda: amhf.EnsembleWidget().result, "4 s"),
         ("the whole power curve, for a new effective PRC", lambda: amhf.power_curve(curves.pop()), "50 ms"),
@@ -57,6 +62,13 @@ def run() -> None:
         ("the same at a fixed frequency", lambda: amhf.cheapest_stimulus(z, *band, 30, frequency=frequency), "0.5 s"),
         ("a pulse response of the subthalamic neuron", lambda: response(pulses.pop()), "1 s"),
         ("`optimal_train`", lambda: amhf.optimal_train(response(pulse), rates.pop(), 5, 1000 / 130), "0.5 s"),
+        ("`estimate_prc`, for ten minutes at 20 kHz", lambda: amhf.estimate_prc(spikes, current, STEP / 5), "10 s"),
+        ("`weakest_drive`, for six cells", lambda: amhf.weakest_drive(example_cells()), "10 s"),
+        (
+            "`quietest_stimuli`, for 200 neurons",
+            lambda: amhf.quietest_stimuli(neuron.model, 30, 0.21, **_NOISY),
+            "10 s",
+        ),
     ]
     with listening(lambda _: None):
         for name, function, goal in cases:

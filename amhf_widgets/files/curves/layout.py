@@ -179,6 +179,8 @@ def _titles(above: list[Row], data: list[Row], numeric: list[int]) -> list[str]:
     lines = [[str(cell) for cell in row.cells] for row in above if any(row.cells)][-3:]
     if [roughly(row.at(0)) for row in data[:3]] == [1, 2, 3]:  # R gives its row numbers no title
         lines = [["", *cells] if len(cells) == len(data[0].cells) - 1 > 1 else cells for cells in lines]
+    if numeric == [0, 1] and lines and lines[-1][0] == "" and [row.at(0) for row in data[:3]] == ["0", "1", "2"]:
+        return [*lines[-1], *[""] * width][:width]  # nor does pandas
     headers = [
         cells for cells in lines if sum(bool(cells[c]) for c in numeric if c < len(cells)) >= min(2, len(numeric))
     ]
@@ -327,6 +329,7 @@ def split_by_cell(
     if phase_column is not None or not (even or any(map(names_phase, table.titles))):
         phase = _phase_column(table, free, None) if phase_column is None else _find(table, "phase_column", phase_column)
         free = [c for c in free if c != phase]
+    free = [c for c in free if not _SUMMARY.fullmatch(table.titles[c])] or free
     if column is not None or len(curves := table.curves(free)) < 2:
         return [("", table, column)]
     return [(name if isinstance(name := table.name(c), str) else f"column {c}", table, c) for c in curves]

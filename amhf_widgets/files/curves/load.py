@@ -29,8 +29,6 @@ Indices = NDArray[np.int64]
 _Path = str | os.PathLike[str]
 
 LARGEST_FILE = 10_000_000
-_BY_NAME = "by name"
-"""In place of a block: the table should hold one cell, since no column names several."""
 _UNIT_SIGN_WARNINGS = {
     "percent": "The values have percent signs, so 5% is read as 0.05. To have it read as 5, remove the signs.",
     "degrees": "The values have degree signs, and are used as they stand. Convert them if you need another unit.",
@@ -134,6 +132,7 @@ def load_curves(
     phase_unit: str | None = None,
     time_unit: str = "",
     stimulus_unit: str = "",
+    block: int | str | None = None,
     sheet: str | int | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -155,7 +154,7 @@ def load_curves(
         in a column such as ``period (ms)`` or ``rate (Hz)``.
     kind, advance, column, phase_column, errors, phase_unit, time_unit, stimulus_unit
         What the columns hold, as for `load_curve`.
-    sheet, separator, decimal, encoding, smoothing, focus
+    block, sheet, separator, decimal, encoding, smoothing, focus
         How to read and fit them, as for `load_curve`.
 
     Returns
@@ -247,18 +246,21 @@ def read_curves(
             table, by, asked.phase_column, asked.column, asked.phase_unit == "even"
         ):
             own = {key: _for_cell(key, getattr(asked, key), name or stem) for key in ("period", "scale")}
-            own["block"] = "all" if len(part.rows) < len(table.rows) else _BY_NAME
             try:
                 curves.append(_curve(part, name or stem, replace(asked, column=column, **own), choices))
             except AmhfError as error:
-                raise AmhfError(f"{f'The fault is in {name!r}. ' * bool(name)}{error}") from None
+                is_stacked = not name and len(choices.get("block", ())) > 2
+                hint = f" If they are different cells, pick the column of their names with {term('by=')}." * is_stacked
+                raise AmhfError(f"{f'The fault is in {name!r}. ' * bool(name)}{error}{hint}") from None
     return curves
 
 
 def _for_cell(argument: str, given: Any, name: str) -> Any:
-    if isinstance(given, Mapping) and name not in given:
+    if not isinstance(given, Mapping):
+        return given
+    if name not in (by_name := {str(key): value for key, value in given.items()}):
         raise AmhfError(f"{argument} has no entry for {name!r}. Give it one for each cell.")
-    return given[name] if isinstance(given, Mapping) else given
+    return by_name[name]
 
 
 @contextlib.contextmanager
@@ -309,6 +311,7 @@ def _curve(table: Table, name: str, asked: _Options, choices: dict[str, Any]) ->
         scale, doubts, stimulus_unit = per_charge, list[str](), current
     else:
         scale, doubts = titles.chosen_scale(value_title, asked.scale, time_unit)
+        stimulus_unit = stimulus_unit or titles.charge_per(value_title, time_unit) * (asked.scale is None)
     errors = asked.errors
     spread = None if errors is False else _errors(samples.rows, value, error_column(table, phase, value, errors))
     curve = MeasuredCurve(
@@ -430,13 +433,6 @@ def _choose_block(
     samples: _Samples, others: list[int], block: int | str | None, choices: dict[str, Any]
 ) -> tuple[_Samples, list[str]]:
     """One curve, and a warning if it may pool several. `others` are the columns that may label the curves."""
-    if block == _BY_NAME:
-        if len(blocks := _blocks(samples, others)) > 1:
-            raise AmhfError(
-                f"It has {_described(samples, blocks, others)}. Name the cells in a column with the title “cell”, or "
-                f"pick their column with {term('by=')}."
-            )
-        return samples, []
     if isinstance(block, str):
         check.choice("block, unless it is a number,", block, ["all"])
         return samples, []

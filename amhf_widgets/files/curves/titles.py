@@ -122,6 +122,12 @@ def per_charge(title: str, seconds: float) -> tuple[float, str]:
     return seconds * (1e3 if found["milli"] else 1) / cycle, f"{found['prefix'].lower()}A"
 
 
+def charge_per(title: str, time_unit: str) -> str:
+    """For a time gained per charge, such as 'ms/pC', the unit of the current that goes with this unit of time."""
+    found = re.search(r"s\s*/\s*([pnuµμ]C)(?![a-z])", title)
+    return f"{found[1]}/{time_unit}" if found and time_unit else ""
+
+
 def titled_phase_unit(title: str, span: float) -> str | None:
     """The unit that a title gives to phases of this span. A π or 2π is the unit, unless it is the end of a range."""
     doubles = _PI.findall(title)
