@@ -49,8 +49,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     app.set_defaults(run=_app)
 
-    course = commands.add_parser("assignments", help="lay out an nbgrader course")
-    course.add_argument("folder", type=Path, metavar="DIR")
+    course = commands.add_parser("assignments", help="lay out an nbgrader course, or start your own assignment")
+    course.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="with --new, the default is this folder")
+    course.add_argument("--new", metavar="NAME", help="write a skeleton of your own assignment, in place of our four")
     course.set_defaults(run=_assignments)
 
     link = commands.add_parser("binder-link", help="print a Binder link and its badge")
@@ -85,7 +86,15 @@ def _app(_: argparse.Namespace, rest: list[str]) -> None:
 def _assignments(options: argparse.Namespace, _: list[str]) -> None:
     from .classroom.course import NEXT_STEPS, create_course
 
-    print(f"The course is in {create_course(options.folder)}\n\n{NEXT_STEPS}")
+    if options.folder is None and options.new is None:
+        raise AmhfError("Give a folder for the course, or --new NAME to start your own assignment in this one.")
+    root = create_course(options.folder or Path(), options.new)
+    print(f"The course is in {root}")
+    if options.new:
+        print(f"Write your questions in {Path('source', options.new, options.new)}.ipynb, which has two to start from.")
+    else:
+        print("The sources ship with the package, solutions included, so students can read them.")
+    print(f"\n{NEXT_STEPS.format(name=options.new or '1-phase')}")
 
 
 def _link(options: argparse.Namespace, _: list[str]) -> None:

@@ -29,6 +29,27 @@ def test_assignments_lays_out_a_course(tmp_path, capsys):
     assert len(list((tmp_path / "course").glob("source/*/*.ipynb"))) == 4
 
 
+def test_a_new_assignment_goes_into_this_folder_or_a_given_one_and_overwrites_nothing(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["assignments", "--new", "5-isochrons"]) == main(["assignments", "other", "--new", "Übung_1"]) == 0
+    assert "nbgrader autograde 5-isochrons" in capsys.readouterr().out
+    assert "# Übung_1" in (tmp_path / "other/source/Übung_1/Übung_1.ipynb").read_text("utf-8")
+    assert (tmp_path / "nbgrader_config.py").exists()
+    [path] = tmp_path.glob("source/*/*")
+    path.write_text("edited")
+    assert main(["assignments", "--new", "5-isochrons"]) == 1
+    assert "there already" in capsys.readouterr().err
+    assert path.read_text() == "edited"
+
+
+@pytest.mark.parametrize("arguments", [[], *(["--new", name] for name in ("", "a b", "../a", "a+b", "a.ipynb", 'a"'))])
+def test_a_missing_or_unsuitable_name_is_explained(arguments, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["assignments", *arguments]) == 1
+    assert ("as in 5-isochrons" if arguments else "Give a folder") in capsys.readouterr().err
+    assert not any(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(
     ("remote", "source"),
     [

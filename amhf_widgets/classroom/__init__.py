@@ -1,6 +1,7 @@
-"""Self-checks for the assignments. Nothing here needs nbgrader."""
+"""Assignments with each student's own numbers, and the checks of their answers. Nothing here needs nbgrader."""
 
 from .assignment import Assignment, envelope_code
 from .course import create_course
+from .marking import WrongAnswer, compare, numbers
 
-__all__ = ["Assignment", "create_course", "envelope_code"]
+__all__ = ["Assignment", "WrongAnswer", "compare", "create_course", "envelope_code", "numbers"]

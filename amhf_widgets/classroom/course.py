@@ -1,6 +1,7 @@
 """Laying out an nbgrader course."""
 
 import os
+import re
 from pathlib import Path
 
 from .._support.atomic import write_atomically
@@ -9,11 +10,10 @@ from ..errors import AmhfError
 
 NEXT_STEPS = """\
 With nbgrader installed (the extra "teach" of amhf-widgets), run these in that folder:
-  nbgrader generate_assignment 1-phase   writes the students' copy to release/1-phase/
-  (put each student's notebook at submitted/STUDENT_ID/1-phase/1-phase.ipynb)
-  nbgrader autograde 1-phase
-  nbgrader export                        writes grades.csv
-The sources ship with the package, solutions included, so students can read them."""
+  nbgrader generate_assignment {name}   # writes the students' copy to release/{name}/
+  # Put each student's notebook at submitted/STUDENT_ID/{name}/{name}.ipynb.
+  nbgrader autograde {name}
+  nbgrader export   # writes grades.csv"""
 
 _CONFIG = """\
 import os
@@ -40,13 +40,15 @@ c.OverwriteCells.add_missing_cells = True
 """
 
 
-def create_course(folder: str | os.PathLike[str]) -> Path:
-    """Lay out an nbgrader course of the shipped assignments.
+def create_course(folder: str | os.PathLike[str], new: str | None = None) -> Path:
+    """Lay out an nbgrader course of our four assignments, or start one of your own in it.
 
     Parameters
     ----------
     folder
         It is made if it is missing. A file that is already there may hold edits, so it is never overwritten.
+    new
+        A name for your own assignment, to write only a working skeleton of that, as ``source/NAME/NAME.ipynb``.
 
     Returns
     -------
@@ -56,7 +58,7 @@ def create_course(folder: str | os.PathLike[str]) -> Path:
     Raises
     ------
     AmhfError
-        If the folder cannot be made or written to.
+        If the folder cannot be made or written to, or the name is unsuitable or taken.
 
     Examples
     --------
@@ -70,6 +72,12 @@ def create_course(folder: str | os.PathLike[str]) -> Path:
     if not sources:
         raise AmhfError("This installation lacks the assignment notebooks. Install amhf-widgets again.")
     files = {root / "source" / source.stem / source.name: source.read_bytes() for source in sources}
+    if new is not None:
+        if not re.fullmatch(r"\w[\w-]*", new):
+            raise AmhfError(f"{new!r} cannot name an assignment. Use letters, digits and hyphens, as in 5-isochrons.")
+        if os.path.lexists(path := root / "source" / new / f"{new}.ipynb"):
+            raise AmhfError(f"'{path}' is there already. Edit it, or choose another name.")
+        files = {path: (shipped() / "assignments/new/skeleton.ipynb").read_bytes().replace(b"TITLE", new.encode())}
     files[root / "nbgrader_config.py"] = _CONFIG.encode()
     try:
         for directory in (root / "submitted", *(path.parent for path in files)):

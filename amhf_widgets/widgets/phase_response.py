@@ -115,11 +115,12 @@ class PhaseResponseWidget(ExperimentWidget):
         return oscillator(settings)
 
     def draw(self, result: Reduction | PeriodicCurve, settings: Settings) -> str:
+        cursor = f"At the cursor, <b>phase {sig_figs(settings.phase)} rad</b>:"
         if isinstance(result, PeriodicCurve):
             for panel in (self._prc, self._plane, self._trace):
                 panel.hide()
             title = f"{result.kind.capitalize()} PRC{', fitted to the samples' * isinstance(result, MeasuredCurve)}"
-            return f"At the cursor: {self._draw_effective(result, title, result, settings)}."
+            return f"{cursor} {self._draw_effective(result, title, result, settings)}."
         model, index = result.model, dynamics_of(result.model).stimulated
         phases, name, by_parameter = (
             plot_phases(cycle_of(result).knots),
@@ -161,7 +162,7 @@ class PhaseResponseWidget(ExperimentWidget):
             f"Period T = <b>{sig_figs(result.period, 9)}</b>{escape(f' {settings.time_unit}'.rstrip())}, "
             f"Ω = {sig_figs(result.frequency, 6)}{Units.of(settings.time_unit).beside(result.frequency)}; "
             f"each period shrinks a step off the cycle to {sig_figs(second, 3)} of itself."
-            f"<br>At the cursor: {escape(name)} = {sig_figs(here[index])}, z₁ = {sig_figs(response)}{effective}."
+            f"<br>{cursor} {escape(name)} = {sig_figs(here[index])}, z₁ = {sig_figs(response)}{effective}."
         )
 
     def notes(self, result: Reduction | PeriodicCurve, settings: Settings) -> Iterable[str]:

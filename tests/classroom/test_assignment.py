@@ -1,3 +1,5 @@
+import ast
+import inspect
 import itertools
 import re
 import sys
@@ -10,8 +12,8 @@ from scipy.optimize import brentq
 from truth import TAU
 
 import amhf_widgets as amhf
-from amhf_widgets.classroom import Assignment, create_course, envelope_code
-from amhf_widgets.classroom.sheets import SHEETS
+from amhf_widgets import classroom
+from amhf_widgets.classroom import Assignment, create_course, envelope_code, sheets
 
 
 def test_an_id_gives_the_same_numbers_for_good():
@@ -20,6 +22,39 @@ def test_an_id_gives_the_same_numbers_for_good():
     assert me.given == {"phase": 4.08, "kick": 0.00113}
     assert Assignment("phase", " Student-１\n").given == me.given
     assert Assignment("optimum", "student-1").model == me.model
+    assert Assignment("averaging", "student-1").given == {"amplitude": 20.3, "mu": 0.84}
+    optimum = {"power": 0.305, "amplitude": 20.3, "best_gain": 3.8587, "low": -0.00177643, "high": 0.00065013}
+    assert Assignment("optimum", "student-1").given == pytest.approx(optimum, rel=1e-4)
+    population = {"cap": 20, "budget": 50.28, "spread": 0.001067, "slow_ratio": 163, "excess": 0.0304}
+    assert Assignment("population", "student-1").given == population
+
+
+def test_our_assignments_use_only_published_names():
+    nodes = list(ast.walk(ast.parse(inspect.getsource(sheets))))
+    imported = {name.name for node in nodes if isinstance(node, ast.ImportFrom) and node.level for name in node.names}
+    assert imported <= {*amhf.__all__, *amhf.models.__all__, *classroom.__all__}
+    assert [node.attr for node in nodes if isinstance(node, ast.Attribute) and node.attr.startswith("_")] == []
+
+
+def test_the_widget_of_question_1_says_at_which_phase_it_reads_the_prc():
+    me = Assignment("phase", "student-1")
+    widget = amhf.PhaseResponseWidget(amhf.Experiment(me.model), phase=me.given["phase"])
+
+    def reading():
+        found = re.search(r"Ω = ([\d.]+).*phase ([\d.]+) rad.*z₁ = (−?[\d.]+)", text(widget), re.S)
+        frequency, phase, response = (float(each.replace("−", "-")) for each in found.groups())
+        return phase, frequency * response * me.given["kick"]
+
+    widget.phase = 3.5678
+    phase, advance = reading()
+    assert phase == 3.568
+    with pytest.raises(AssertionError, match="Reset puts"):
+        me.grade("advance", advance)
+    widget.reset()
+    phase, advance = reading()
+    assert phase == me.given["phase"]
+    me.grade("advance", advance)
+    widget.close()
 
 
 @pytest.mark.parametrize("corner", list(itertools.product((0, 1), repeat=4)), ids=str)
@@ -28,16 +63,18 @@ def test_the_most_extreme_students_can_solve_it(corner):
     # The breakdown is furthest from the cap when the cap is low and the excess high.
     ends |= {"cap": corner[3], "excess": 1 - corner[3], "phase": corner[3]}
 
-    def draw(name, low, high, decimals):
-        return (low, high)[ends.get(name, 0)]
+    class Extreme(Assignment):
+        def draw(self, name, low, high, decimals, given=True):
+            self.given[name] = (low, high)[ends.get(name, 0)]
+            return self.given[name]
 
-    sheet = SHEETS["population"](draw)
-    z, cap = sheet.neuron.effective_prc, sheet.given["cap"]
+    me = Extreme("population")
+    neuron, cap = amhf.reduce(me.model), me.given["cap"]
     for amplitude, advice in ((cap, "larger"), (2.2 * cap, "smaller")):
-        with warnings.catch_warnings(action="ignore"), pytest.raises(amhf.AmhfError, match=advice):
-            sheet.breakdown(amplitude, False)
-    assert sheet.neuron.prc(SHEETS["phase"](draw).given["phase"])[0] < -1
-    power = SHEETS["optimum"](draw).given["power"]
+        with pytest.raises(AssertionError, match=advice):
+            me.grade("breakdown", amplitude)
+    assert neuron.prc(Extreme("phase").given["phase"])[0] < -1
+    z, power = neuron.effective_prc, Extreme("optimum").given["power"]
     one_pulse = amhf.envelope_gain(z, amhf.Envelope.from_pulses([(0, TAU * power)]))
     assert one_pulse < 0.979 * amhf.optimal_envelope(z, power).gain
 
@@ -171,9 +208,6 @@ def test_a_course_keeps_edits_and_mends_gaps(tmp_path, monkeypatch):
         create_course(first)
 
 
-def test_the_sources_ask_every_question_and_hold_no_outputs(sources):
-    assert list(sources) == list(SHEETS)
-    for name, notebook in sources.items():
-        graded = [cell for cell in notebook.cells if cell.metadata.get("nbgrader", {}).get("points")]
-        assert tuple(cell.metadata.nbgrader.grade_id for cell in graded) == SHEETS[name].questions
+def test_the_sources_hold_no_outputs(sources):
+    for notebook in sources.values():
         assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)

@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import functools
 import os
 import re
 import subprocess
@@ -37,14 +38,15 @@ def course(tmp_path_factory):
     return create_course(tmp_path_factory.mktemp("a course"))
 
 
+def run_nbgrader(course, environment, *arguments):
+    command = [sys.executable, "-m", "nbgrader", *arguments]
+    done = subprocess.run(command, cwd=course, env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.fixture(scope="module")
 def nbgrader(course, environment):
-    def run(*arguments):
-        command = [sys.executable, "-m", "nbgrader", *arguments]
-        done = subprocess.run(command, cwd=course, env=os.environ | environment, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-
-    return run
+    return functools.partial(run_nbgrader, course, environment)
 
 
 @pytest.fixture(scope="module")
@@ -200,3 +202,42 @@ def test_a_pasted_design_and_a_slip_cost_a_copier_their_points_and_a_deleted_che
 def test_a_notebook_copied_with_its_id_is_flagged(course, grades):
     [banner] = cell_named(graded(course, COPIER, "3-optimum"), "setup").outputs
     assert f"another ID, '{SOLVER}'" in banner.data["text/plain"]
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory, environment):
+    """A course of the skeleton alone, once it is generated: its folder, nbgrader in it, the source and the release."""
+    root = create_course(tmp_path_factory.mktemp("own course"), new="mine")
+    run = functools.partial(run_nbgrader, root, environment)
+    run("generate_assignment", "mine")
+    return root, run, *(nbformat.read(root / step / "mine/mine.ipynb", 4) for step in ("source", "release"))
+
+
+def test_the_skeletons_release_is_one_notebook_with_no_solution_and_one_self_check(own, capsys):
+    root, _, source, release = own
+    assert [path.name for path in (root / "release/mine").iterdir()] == ["mine.ipynb"]
+    assert not re.search(r"SOLUTION|HIDDEN|frequency|brentq|compare", nbformat.writes(release))
+    for notebook, verdicts in ((release, ["○"]), (source, ["✓", "✓"])):
+        variables = {}
+        for cell in notebook.cells:
+            if cell.cell_type == "code":
+                exec(cell.source, variables)
+        assert [line[0] for line in capsys.readouterr().out.splitlines()] == verdicts
+
+
+@pytest.mark.thorough
+def test_nbgrader_grades_the_skeleton_and_its_feedback_holds_the_hint(own):
+    root, run, source, release = own
+    work = {student: filled_in(release, source, student) for student in (SOLVER, SLIPPER)} | {BLANK: release}
+    cell_named(work[SLIPPER], "advance-answer").source = 'advance = me.given["lead"]'
+    for student, notebook in work.items():
+        (folder := root / "submitted" / student / "mine").mkdir(parents=True)
+        nbformat.write(notebook, folder / "mine.ipynb")
+    run("autograde", "mine")
+    run("generate_feedback", "mine")
+    with Gradebook(f"sqlite:///{root / 'gradebook.db'}", "amhf") as book:
+        scores = {student: book.find_submission("mine", student).score for student in work}
+    assert scores == {SOLVER: 5, SLIPPER: 3, BLANK: 0}
+    for student in work:
+        page = re.sub("<.*?>", "", (root / "feedback" / student / "mine/mine.html").read_text("utf-8"))
+        assert ("AssertionError: That is still a time" in page) == (student == SLIPPER)

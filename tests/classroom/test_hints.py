@@ -15,9 +15,6 @@ from truth import TAU
 
 import amhf_widgets as amhf
 from amhf_widgets.classroom import Assignment
-from amhf_widgets.classroom.sheets import SHEETS
-
-QUESTIONS = [(name, question) for name, sheet in SHEETS.items() for question in sheet.questions]
 
 
 def pulses(*pairs):
@@ -141,6 +138,14 @@ MISTAKES = {
         ("breakdown", lambda n: 0.2, "not a ripple"),
     ],
 }
+ASKED = {name: list(dict.fromkeys(question for question, *_ in rows)) for name, rows in MISTAKES.items()}
+QUESTIONS = [(name, question) for name, questions in ASKED.items() for question in questions]
+
+
+def test_every_question_that_carries_points_is_tried_here(sources):
+    for name, notebook in sources.items():
+        roles = [cell.metadata.get("nbgrader", {}) for cell in notebook.cells]
+        assert [role["grade_id"] for role in roles if role.get("points")] == ASKED[name]
 
 
 @pytest.mark.parametrize("student_id", ["guest", "student-1", "student-2"])
@@ -170,7 +175,7 @@ def test_a_hint_names_the_mistake_and_keeps_the_answer_back(solved, name, questi
 def test_no_student_is_spared_a_mistake(solved, name, students):
     for index in range(students):
         n = SimpleNamespace(**solved(name, f"s{index}"))
-        for question in SHEETS[name].questions:
+        for question in ASKED[name]:
             n.me.grade(question, getattr(n, question))
         for question, wrong, _ in MISTAKES[name]:
             with pytest.raises(AssertionError):
@@ -197,7 +202,7 @@ def test_van_der_pols_formula_gives_the_curve_of_the_engine(solved):
     assert n.effective_prc(pol.cycle(phases).T, pol.prc(phases).T) == pytest.approx(pol.effective_prc(phases), abs=1e-5)
 
 
-@pytest.mark.parametrize("name", SHEETS)
+@pytest.mark.parametrize("name", ASKED)
 def test_nothing_that_the_students_copy_prints_or_defines_is_an_answer(sources, name, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", plt := MagicMock())
     monkeypatch.setattr("matplotlib.pyplot", plt, raising=False)
@@ -211,7 +216,7 @@ def test_nothing_that_the_students_copy_prints_or_defines_is_an_answer(sources, 
     for value in variables.values():
         if type(value).__module__.startswith("amhf_widgets"):
             found += [getattr(value, key) for key in dir(value) if not key.startswith("_")]
-    for question, value in itertools.product(SHEETS[name].questions, found):
+    for question, value in itertools.product(ASKED[name], found):
         if not (inspect.isroutine(value) or value is plt):
             with pytest.raises(AssertionError):
                 me.grade(question, value)
