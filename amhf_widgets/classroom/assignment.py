@@ -211,7 +211,7 @@ class Assignment:
 
     def _mark(self, question: str, answer: Any) -> str:
         if not self._checks:
-            raise AmhfError(f"No question has been set. Run the check that follows @me.question({question!r}) first.")
+            raise AmhfError(f"No question has been set. Define its check first, under @me.question({question!r}).")
         function = self._checks[check.choice("question", question, self._checks)]
         if answer is None or answer is Ellipsis:
             raise Unanswered("Write your answer in the cell above, run it, and then run this one again.")

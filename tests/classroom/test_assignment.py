@@ -41,6 +41,7 @@ def test_the_widget_of_question_1_says_at_which_phase_it_reads_the_prc():
     widget = amhf.PhaseResponseWidget(amhf.Experiment(me.model), phase=me.given["phase"])
 
     def reading():
+        assert widget.result  # which waits until the widget is up to date
         found = re.search(r"Ω = ([\d.]+).*phase ([\d.]+) rad.*z₁ = (−?[\d.]+)", text(widget), re.S)
         frequency, phase, response = (float(each.replace("−", "-")) for each in found.groups())
         return phase, frequency * response * me.given["kick"]

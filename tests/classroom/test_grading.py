@@ -216,7 +216,7 @@ def own(tmp_path_factory, environment):
 def test_the_skeletons_release_is_one_notebook_with_no_solution_and_one_self_check(own, capsys):
     root, _, source, release = own
     assert [path.name for path in (root / "release/mine").iterdir()] == ["mine.ipynb"]
-    assert not re.search(r"SOLUTION|HIDDEN|frequency|brentq|compare", nbformat.writes(release))
+    assert not re.search(r"SOLUTION|HIDDEN|frequency|lambda|compare", nbformat.writes(release))
     for notebook, verdicts in ((release, ["○"]), (source, ["✓", "✓"])):
         variables = {}
         for cell in notebook.cells:
