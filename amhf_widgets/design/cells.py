@@ -45,6 +45,8 @@ _SPARE = 0.004
 """Each cell is kept inside its band by this share of half the spread of frequencies, which outweighs rounding."""
 _GUESSES = 6
 """The number of first guesses at the shape. The best choice of cells tries each again from a lower frequency."""
+_BLUR = 10
+"""The harmonics that a blurred curve keeps."""
 
 
 @dataclass(frozen=True)
@@ -128,8 +130,8 @@ def weakest_drive(
     Raises
     ------
     AmhfError
-        If a curve is not an ordinary one with a period, or its units cannot be converted. Also if no drive is found, and then the
-        message names the cells that stand in the way.
+        If a curve is not an ordinary one with a period, or its units cannot be converted. Also if no drive is
+        found, and then the message names the cells that stand in the way.
 
     Examples
     --------
@@ -159,7 +161,9 @@ def checked_cells(name: str, cells: object) -> tuple[PeriodicCurve, ...]:
     curves = list(cells.values()) if isinstance(cells, Mapping) else cells
     if not isinstance(curves, list | tuple) or not curves or not all(isinstance(z, PeriodicCurve) for z in curves):
         raise AmhfError(f"{name} must be a list of one or more curves, as load_curves and estimate_prc give them.")
-    time_unit, unit = (next(filter(None, (getattr(z, key) for z in curves)), "") for key in ("time_unit", "stimulus_unit"))
+    time_unit, unit = (
+        next(filter(None, (getattr(z, key) for z in curves)), "") for key in ("time_unit", "stimulus_unit")
+    )
     return tuple(_converted(z, own, time_unit, unit) for z, own in zip(curves, names_of(curves), strict=True))
 
 
@@ -174,13 +178,17 @@ def _converted(z: PeriodicCurve, name: str, time_unit: str, unit: str) -> Period
         )
     longer = SECONDS[z.time_unit] / SECONDS[time_unit] if z.time_unit else 1.0
     period, spikes = (None if times is None else times * longer for times in (z.period, z.spikes))
-    return reinterpreted(z, period=period, spikes=spikes, scale=z.scale * factor, time_unit=time_unit, stimulus_unit=unit)
+    return reinterpreted(
+        z, period=period, spikes=spikes, scale=z.scale * factor, time_unit=time_unit, stimulus_unit=unit
+    )
 
 
 def _amperes(unit: str) -> float:
     """The size of a unit such as nA or pC/ms, or NaN if it is no current."""
     found = re.fullmatch(r"([pnuµμm]?)(?:A|C/(m?s))", unit)
-    return {"p": 1e-12, "n": 1e-9, "m": 1e-3, "": 1}.get(found[1], 1e-6) / SECONDS[found[2] or "s"] if found else math.nan
+    return (
+        {"p": 1e-12, "n": 1e-9, "m": 1e-3, "": 1}.get(found[1], 1e-6) / SECONDS[found[2] or "s"] if found else math.nan
+    )
 
 
 def names_of(cells: Sequence[PeriodicCurve]) -> list[str]:
@@ -188,17 +196,16 @@ def names_of(cells: Sequence[PeriodicCurve]) -> list[str]:
     return [getattr(z, "name", "") or f"cell {place}" for place, z in enumerate(cells, 1)]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, order=True)
 class _Found:
-    """A drive that locks the cells with these indices."""
+    """A drive for the cells with the indices `members`. It locks them all if it has no `shortfall`."""
 
-    members: NDArray[np.intp]
-    frequency: float
-    nodes: Array
-
-    @property
-    def power(self) -> float:
-        return float(self.nodes @ _SQUARES @ self.nodes)
+    shortfall: float
+    power: float
+    members: NDArray[np.intp] = field(compare=False)
+    frequency: float = field(compare=False)
+    nodes: Array = field(compare=False)
+    x: Array = field(compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,23 +227,22 @@ class _Search:
         chosen = np.sort(np.argsort(needs, axis=1)[:, :count], axis=1)
         order = np.argsort(np.take_along_axis(needs, chosen, axis=1).max(axis=1))
         groups = [np.array(group) for group in dict.fromkeys(map(tuple, chosen[order]))][:tries]
-        found = self._least([(group, k) for rank, group in enumerate(groups) for k in range(3 if rank else _GUESSES)])
-        if found is None or tries == 1:
-            return found
-        return self._least([(found.members, k) for k in range(_GUESSES, 2 * _GUESSES)], found)
+        # The guesses are tried on blurred curves, where the search is quick, and only the best go on to the true ones.
+        damping = 1 / (1 + (np.arange(self.tables.shape[1] // 2 + 1) / _BLUR) ** 6)
+        blurred = np.fft.irfft(np.fft.rfft(self.tables[:, :-1]) * damping)
+        rough = replace(self, tables=np.column_stack([blurred, blurred[:, 0]]))
+        cases = [(group, k) for rank, group in enumerate(groups) for k in range(3 if rank else 2 * _GUESSES)]
+        found = sorted(parallel_map("Designing the drive", lambda case: rough.descend(*case), cases))
+        best = min(parallel_map("Designing the drive", lambda each: self.descend(each.members, each.x), found[:2]))
+        return None if best.shortfall else best
 
-    def _least(self, guesses: list[tuple[NDArray[np.intp], int]], rival: _Found | None = None) -> _Found | None:
-        found = parallel_map("Designing the drive", lambda each: self._descend(*each), guesses)
-        return min(filter(None, [rival, *found]), key=lambda each: each.power, default=None)
-
-    def _descend(self, members: NDArray[np.intp], guess: int) -> _Found | None:
-        """SLSQP from one first guess. Its variables are the nodes, the frequency, and a shortfall that costs dearly."""
+    def descend(self, members: NDArray[np.intp], guess: int | Array) -> _Found:
+        """SLSQP from a first guess or an earlier `x`, which holds the nodes, the frequency and a costly shortfall."""
         tables, frequencies = self.tables[members], self.frequencies[members]
         middle, spread = math.sqrt(frequencies.min() * frequencies.max()), np.ptp(np.log(frequencies)) / 2
         margin = self.margin if self.margin is not None else 0.01 * (spread < 1e-6)
         reach, margin = spread + margin + 1e-6, margin + _SPARE * (spread + margin) + 1e-6
-        if not (strengths := tables.std(axis=1)).min() > 1e-9 * np.abs(tables).max():
-            return None
+        strengths = tables.std(axis=1) + 1e-300
         peak = min(self.peak, _DEEPEST / np.abs(tables).max())
         size = min(reach / strengths[[frequencies.argmin(), frequencies.argmax()]].mean(), peak)
 
@@ -249,13 +255,12 @@ class _Search:
                 [rows[:, :-1] * size / reach, rows[:, -1], np.ones(len(rows))]
             )
 
-        start = np.append(
-            np.clip(_guess(tables, frequencies, guess % _GUESSES), -peak / size, peak / size),
-            [-0.5 * (guess // _GUESSES), 1],
-        )
+        if isinstance(guess, int):
+            nodes = np.clip(_guess(tables, frequencies, guess % _GUESSES), -peak / size, peak / size)
+            guess = np.append(nodes, [-0.5 * (guess // _GUESSES), 1])
         balance = np.append(np.ones(_NODES), [0, 0])
         farthest = 1 + 0.3 / (reach + 0.1)
-        descend = functools.partial(
+        further = functools.partial(
             minimize,
             lambda x: 10 * (x[:_NODES] @ _SQUARES @ x[:_NODES]) + 2000 * x[-1],
             jac=lambda x: np.append(20 * _SQUARES @ x[:_NODES], [0, 2000]),
@@ -267,19 +272,18 @@ class _Search:
             ],
             options={"maxiter": 40, "ftol": 1e-4},
         )
-        result = descend(start)
+        result = further(guess)
         for _ in range(3):  # a guess that still falls far short is given up
-            result = descend(result.x) if not result.success and result.x[-1] < 0.03 else result
-        x = result.x
-        if (excesses(x.tobytes())[0] - x[-1]).min() < -_SPARE / 4:
-            return None
-        return _Found(members, middle * math.exp(reach * x[-2]), size * (x[:_NODES] - x[:_NODES].mean()))
+            result = further(result.x) if not result.success and result.x[-1] < 0.03 else result
+        x, nodes = result.x, size * (result.x[:_NODES] - result.x[:_NODES].mean())
+        shortfall = max(0.0, x[-1] - excesses(x.tobytes())[0].min() - _SPARE / 4)
+        return _Found(shortfall, float(nodes @ _SQUARES @ nodes), members, middle * math.exp(reach * x[-2]), nodes, x)
 
 
 def _guess(tables: Array, frequencies: Array, which: int) -> Array:
     """A drive of unit power, which in theory hurries the slow cells at one lead, and holds the fast at another."""
     curves, ranks = tables[:, : -1 : (tables.shape[1] - 1) // _NODES], np.argsort(frequencies)
-    curves = (curves - curves.mean(axis=1, keepdims=True)) / curves.std(axis=1, keepdims=True)
+    curves = (curves - curves.mean(axis=1, keepdims=True)) / (curves.std(axis=1, keepdims=True) + 1e-300)
     slow, fast = curves[ranks[: -(-len(ranks) // 3)]].mean(axis=0), curves[ranks[-len(ranks) // 3 :]].mean(axis=0)
     shapes = [slow - np.roll(fast, shift * _NODES // _GUESSES) for shift in (3, 2, 4, 1, 5)]
     shapes = [np.sin(np.arange(_NODES) * TAU / _NODES), *sorted(shapes, key=lambda shape: -shape.std())]

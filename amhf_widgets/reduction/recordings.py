@@ -60,8 +60,8 @@ def estimate_prc(
 ) -> MeasuredCurve:
     """Estimate a regularly firing cell's ordinary PRC and free period from a recording.
 
-    The current may be noise, or sparse pulses at irregular times. The smoothness is chosen from the data, the rate may drift slowly, and
-    intervals with a missed spike, a false one or a gap are left out.
+    The current may be noise, or sparse pulses at irregular times. The smoothness is chosen from the data, the rate
+    may drift slowly, and intervals with a missed spike, a false one or a gap are left out.
 
     Parameters
     ----------
@@ -102,7 +102,7 @@ def estimate_prc(
     step, spikes = check.positive("step", step), _checked_spikes(spikes)
     with task("Estimating the PRC") as report:
         starts, lengths, currents, holding = _intervals(spikes, _checked_current(current), step)
-        fits = [_Fit(np.zeros(len(_GRID)), np.zeros((1, len(_GRID))), lengths, np.zeros(len(lengths)))]
+        fits = [_Fit(np.zeros(len(_GRID)), np.zeros((1, len(_GRID))), _usual(lengths), np.zeros(len(lengths)))]
         kept = np.ones(len(lengths), dtype=bool)
         for count in range(_FITS):
             report(count / _FITS)
@@ -201,7 +201,7 @@ def _intervals(spikes: Array, current: Array, step: float) -> tuple[Array, Array
         )
     gaps = np.flatnonzero(np.diff(np.isnan(current), prepend=False)) * step  # where each starts, and where it ends
     before = np.searchsorted(gaps, spikes)
-    ratios = lengths / ndimage.median_filter(lengths, _STEADY_INTERVALS + 1, mode="mirror")
+    ratios = lengths / _usual(lengths)
     usable = (
         covered & (np.diff(before) == 0) & (before[1:] % 2 == 0) & (ratios > _PLAUSIBLE[0]) & (ratios < _PLAUSIBLE[1])
     )
@@ -217,16 +217,21 @@ def _intervals(spikes: Array, current: Array, step: float) -> tuple[Array, Array
     return starts, lengths, currents - holding, float(holding)
 
 
+def _usual(lengths: Array) -> Array:
+    """The median of each interval's neighbours."""
+    return ndimage.median_filter(lengths, _STEADY_INTERVALS + 1, mode="mirror")
+
+
 def _refitted(last: _Fit, starts: Array, lengths: Array, currents: Array, kept: NDArray[np.bool_]) -> _Fit:
     """The regression of the `kept` intervals on the charge that came at each phase, by the phases of the last fit."""
     blocks = np.array_split(np.arange(len(lengths)), 1 + len(lengths) // 4096)  # to bound the memory
     charges = [_charges(last.curve, lengths[part], last.periods[part], currents[:, part]) for part in blocks]
     # A spike that comes early only because the state is off the cycle lengthens the next interval by as much.
-    late = (_LATE @ (currents - currents.mean()) * lengths / _PARTS).T
+    late = (_LATE @ currents * last.periods / _PARTS).T
     late[1:] -= np.isclose(starts[1:], (starts + lengths)[:-1], 0, 1e-6 * lengths.min())[:, None] * late[:-1]
-    # A long interval gets more of the mean current whatever the curve, so that part must not pass for a cause.
-    mean = np.average(currents.mean(axis=0), weights=lengths)
-    columns = np.column_stack([late, lengths, np.concatenate(charges) - mean * lengths[:, None] / len(_GRID)])
+    # The rate, and not the length, is what is linear in the mean of z·I. A long interval gets more charge whatever the
+    # curve, which would pass for a cause.
+    columns = np.column_stack([late, last.periods * (2 - last.periods / lengths), np.concatenate(charges)])
     knots = np.quantile(starts[kept], np.linspace(0, 1, kept.sum() // _STEADY_INTERVALS + 2))
     slow = make_lsq_spline(starts[kept], columns[kept], np.pad(knots, 1, mode="edge"), k=1)(starts)
     late, own = np.hsplit(columns - slow, [len(_LATE)])
@@ -247,16 +252,13 @@ def _refitted(last: _Fit, starts: Array, lengths: Array, currents: Array, kept: 
     if special.betainc((kept.sum() - len(knots) - spent) / 2, spent / 2, unexplained) > _CHANCE:
         raise _explains_nothing()
     moves *= (misses / (1 - leverages - len(knots) / kept.sum()).clip(0.1))[:, None]
-    deviations = np.vstack([np.linalg.qr(moves, mode="r"), bias])
-    # So far the curve and the periods are those of a cell that the mean current has sped up.
-    if not 0.2 < (pace := 1 - mean * curve.mean()) < 5:
+    if not np.all(np.abs((periods := slow @ terms) / last.periods - 1) < 0.5):
         raise AmhfError(_UNDETERMINED)
-    deviations += np.outer(deviations.mean(axis=1), curve * mean / pace)
-    return _Fit(curve / pace, deviations / pace, slow @ terms / pace, (columns - slow) @ terms)
+    return _Fit(curve, np.vstack([np.linalg.qr(moves, mode="r"), bias]), periods, (columns - slow) @ terms)
 
 
 def _charges(curve: Array, lengths: Array, periods: Array, currents: Array) -> Array:
-    """For each interval, the charge that came at each phase of the grid, if this is the cell's curve."""
+    """For each interval, the charge at each phase of the grid, by this curve, and scaled to one free period."""
     model = PhaseModel(np.interp(TABLE_PHASES, _GRID, curve, period=TAU), np.full(_PARTS, 1 / _PARTS), currents)
     path = model.path(TAU * lengths / periods, np.zeros(len(lengths)))
     # Noise that was not recorded makes up the turn. It acts most where the curve is largest.
@@ -265,4 +267,4 @@ def _charges(curve: Array, lengths: Array, periods: Array, currents: Array) -> A
     index, part = np.divmod((path[1:] + path[:-1]) / (2 * _GRID[1]), 1)
     places = [(index.astype(int) + side) % len(_GRID) + len(_GRID) * np.arange(len(lengths)) for side in (0, 1)]
     sums = np.bincount(np.ravel(places), np.ravel([currents * (1 - part), currents * part]), len(lengths) * len(_GRID))
-    return sums.reshape(len(lengths), -1) * lengths[:, None] / _PARTS
+    return sums.reshape(len(lengths), -1) * periods[:, None] / _PARTS

@@ -209,7 +209,7 @@ def _gathering(settings: Settings) -> tuple[Array, Array]:
     """Some periods, counted from the start of the drive, and the phase after each of cells that start evenly apart."""
     design, oscillator, (m, n) = _designed(settings), _required(settings), settings.drive_ratio
     stride = n * math.ceil(min(settings.frequency / TAU / (design.best.rate or math.inf) / m / 5, 12) or 2)
-    starts = np.arange(12) * TAU / 12
+    starts = (np.arange(10) + 0.5) * TAU / 10
     initial = starts if isinstance(oscillator, PeriodicCurve) else settings.reduction.cycle(starts)
     with _screen_words(settings, design.kind):
         options: dict[str, Any] = {"samples_per_period": 1, "tolerance": 1e-5, "keep_states": True}
@@ -373,7 +373,7 @@ class DriveWidget(ExperimentWidget):
 
     def _draw_gathering(self, periods: Array, phases: Array) -> None:
         self._gathering.show(
-            "When twelve cells fire, before and after the best drive starts. Those that lock keep to one time",
+            "When ten cells fire, before and after the best drive starts. Those that lock keep to one time",
             Axis("periods of the drive", (periods[0], periods[-1])),
             Axis("time of the spike (cycles)", (0.0, 1.0)),
             shading([0, periods[-1]], (0.0, 1.0), theme.OPTIMAL, "drive on"),

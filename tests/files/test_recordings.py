@@ -150,7 +150,9 @@ def test_other_columns_beside_the_spike_times_are_no_cells(tmp_path, header, col
 
 def test_two_conditions_of_one_cell_are_not_pooled_in_silence(tmp_path):
     labels, values = (np.repeat([*"abab"], 20), np.repeat(["control", "drug"], 40)), np.tile(SHAPES["a"], 4)
-    path = table(tmp_path, "a.csv", "cell|condition|phase|iPRC", *labels, np.tile(CYCLES, 4), values * np.repeat([1, 3], 40))
+    path = table(
+        tmp_path, "a.csv", "cell|condition|phase|iPRC", *labels, np.tile(CYCLES, 4), values * np.repeat([1, 3], 40)
+    )
     with pytest.raises(amhf.AmhfError, match=r"fault is in 'a'.*'drug'.*block=0"):
         amhf.load_curves(path)
     assert amhf.load_curves(path, block=1)["b"].bounds[1] == pytest.approx(3)

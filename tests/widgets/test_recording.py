@@ -86,7 +86,7 @@ def test_the_drive_tab_verifies_a_table_and_shows_it_locking(curve):
     assert widget.verify().width == pytest.approx(widget.result.best.band.width, rel=0.05)
     periods, times = series(widget, "spikes").arrays()
     first, last = (np.diff(np.sort(times[periods == end])) > 0.03 for end in (0, periods.max()))
-    assert ("✓ Verified" in text(widget), first.sum(), last.sum() < 3) == (True, 11, True)
+    assert ("✓ Verified" in text(widget), first.sum(), last.sum() < 3) == (True, 9, True)
 
 
 def test_cells_from_files_of_one_name_and_in_other_units_are_all_kept():

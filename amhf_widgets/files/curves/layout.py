@@ -14,7 +14,7 @@ from ..._support.vocabulary import offer, omit, opening, term
 from ...errors import AmhfError
 from ...waveforms.measured import LEAST_PHASES
 from .cells import Row, decimal_mark, is_missing, is_number, roughly, unit_of
-from .titles import CELL_TITLE, INDEX_TITLE, LABEL_TITLE, names_error, names_phase, names_value
+from .titles import CELL_TITLE, INDEX_TITLE, LABEL_TITLE, names_error, names_phase, names_value, titled_period
 
 _NUMBER_LIKE = re.compile(r"\W{0,3}(?:\d|π|pi\b)|(?:ZT|CT) ?\d")
 _NO_VALUE = re.compile(r"nan|n/?a|#.+", re.IGNORECASE)
@@ -329,7 +329,7 @@ def split_by_cell(
     if phase_column is not None or not (even or any(map(names_phase, table.titles))):
         phase = _phase_column(table, free, None) if phase_column is None else _find(table, "phase_column", phase_column)
         free = [c for c in free if c != phase]
-    free = [c for c in free if not _SUMMARY.fullmatch(table.titles[c])] or free
+    free = [c for c in free if not (_SUMMARY.fullmatch(table.titles[c]) or titled_period(table.titles[c]))] or free
     if column is not None or len(curves := table.curves(free)) < 2:
         return [("", table, column)]
     return [(name if isinstance(name := table.name(c), str) else f"column {c}", table, c) for c in curves]

@@ -249,7 +249,7 @@ def read_curves(
             try:
                 curves.append(_curve(part, name or stem, replace(asked, column=column, **own), choices))
             except AmhfError as error:
-                is_stacked = not name and len(choices.get("block", ())) > 2
+                is_stacked = len(part.rows) == len(table.rows) and len(choices.get("block", ())) > 2
                 hint = f" If they are different cells, pick the column of their names with {term('by=')}." * is_stacked
                 raise AmhfError(f"{f'The fault is in {name!r}. ' * bool(name)}{error}{hint}") from None
     return curves
