@@ -14,6 +14,7 @@ from . import theme
 from .plot import Area, Data, Line, Series, Text, moving
 
 _MANY_PULSES = 400
+_LONGEST_CHORD = TAU / 180
 
 
 def named(line: Line, index: Any, anchor: tuple[float, float]) -> list[Series]:
@@ -51,9 +52,10 @@ def outline(envelope: Envelope) -> tuple[Array, Array]:
 
 
 def plot_phases(knots: Array) -> Array:
-    """Phases from 0 to 2π at which to draw a curve: an even grid, and the curve's knots for its sharp parts."""
-    own = subdivide(knots, 3) if len(knots) < 500 else knots[:: 1 + len(knots) // 1500]
-    return np.union1d(np.linspace(0, TAU, 241), own % TAU)
+    """Phases from 0 to 2π at which to draw a curve: its knots, and enough between them that it looks smooth."""
+    kept = knots[:: 1 + len(knots) // 1500]
+    parts = np.maximum(np.ceil(np.diff(kept) / _LONGEST_CHORD), 2 if len(knots) < 500 else 1)
+    return np.union1d([0, TAU], subdivide(kept, parts) % TAU)
 
 
 def plane(model: Model) -> tuple[int, int]:

@@ -142,16 +142,8 @@ function keepArrows({ target, key }) {
   if (target.matches?.(ARROWED)) target.toggleAttribute("data-lm-suppress-shortcuts", key.startsWith("Arrow"));
 }
 
-/** The models in a value and in all their attributes, by id. */
-function modelsIn(value, found = new Map()) {
-  if (Array.isArray(value) || value?.constructor === Object) Object.values(value).forEach((item) => modelsIn(item, found));
-  else if (value?.model_id && !found.has(value.model_id)) modelsIn(value.attributes, found.set(value.model_id, value));
-  return found;
-}
-
-/** Apply the changes of a batch from stock.py. Nothing here waits, so no later message can overtake them. */
-function applyStates(owner, states, buffers) {
-  const models = modelsIn(owner);
+/** Apply the changes of a batch from stock.py. The models are all there, so the page does not paint in between. */
+function applyStates(manager, states, buffers) {
   const whole = (bytes) => (ArrayBuffer.isView(bytes) ? bytes.buffer.slice(bytes.byteOffset, bytes.byteOffset + bytes.byteLength) : bytes);
   const withBytes = (value) => {
     if (Array.isArray(value)) return value.map(withBytes);
@@ -159,14 +151,14 @@ function applyStates(owner, states, buffers) {
     if ("amhf_buffer" in value) return new DataView(whole(buffers[value.amhf_buffer]));
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withBytes(item)]));
   };
-  for (const [id, packed] of states) {
-    const [model, state] = [models.get(id), withBytes(packed)];
+  states.filter(([id]) => manager.has_model(id)).forEach(async ([id, packed]) => {
+    const [model, state] = [await manager.get_model(id), withBytes(packed)];
     for (const key in state) {
-      const deserialize = model?.constructor.serializers?.[key]?.deserialize;
-      if (deserialize) state[key] = deserialize(state[key], model.widget_manager);
+      const deserialize = model.constructor.serializers?.[key]?.deserialize;
+      if (deserialize) state[key] = deserialize(state[key], manager);
     }
-    model?.set_state(state);
-  }
+    model.set_state(state);
+  });
 }
 
 /** Tell the kernel of this view until `signal` ends it or the page closes, so that a widget in sight is not put away. */
@@ -186,7 +178,7 @@ export default {
   async initialize({ model }) {
     const owner = await model.widget_manager.get_model(model.get("owner"));
     owner.on("msg:custom", ({ download, states }, buffers) => {
-      if (states) applyStates(owner, states, buffers);
+      if (states) applyStates(model.widget_manager, states, buffers);
       if (!download) return;
       const link = document.createElement("a");
       link.href = URL.createObjectURL(new Blob(buffers));

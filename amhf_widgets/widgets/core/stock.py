@@ -65,11 +65,11 @@ class Batched(widgets.Widget):
 
 @contextlib.contextmanager
 def batch(root: widgets.Widget) -> Iterator[None]:
-    """Like `hold_sync`, but for all the `Batched` parts of `root`, whose changes `browser.js` gets as one message.
+    """Like `hold_sync`, but for all `Batched` widgets, whose changes `browser.js` gets as one message to `root`.
 
     The page would otherwise paint half-changed figures between a dozen messages, which makes a slider a third slower.
     """
-    parts, held = set(widget_tree(root)), list[tuple[widgets.Widget, dict[str, Any]]]()
+    held: list[tuple[widgets.Widget, dict[str, Any]]] = []
 
     def send() -> None:
         buffers: list[Any] = []
@@ -80,7 +80,7 @@ def batch(root: widgets.Widget) -> Iterator[None]:
 
     def take(part: widgets.Widget, state: dict[str, Any]) -> bool:
         links = (part.trait_metadata(key, "to_json") is widgets.widget_serialization["to_json"] for key in state)
-        if part in parts and not any(links):
+        if not any(links):
             held.append((part, state))
             return True
         send()  # any other change, such as one of children or marks, goes by itself after all that came before it

@@ -1,7 +1,6 @@
 """The words around and on a live plot, in HTML, where they can have subscripts and follow the theme."""
 
 import json
-import math
 from collections.abc import Iterable
 from html import escape
 
@@ -44,8 +43,6 @@ def heading(plot: Plot, facts: dict[str, object], hint: str) -> str:
         name: {"label": axis.label, "limits": fitted.limits, "rows": list(axis.names.items()) if axis.rows else None}
         for name, axis, fitted in (("x", plot.x, x), ("y", plot.y, y))
     }
-    draggable = (series.arrays() for series in plot.series if isinstance(series, Points) and series.on_drag)
-    facts["handles"] = [at for xs, ys in draggable for at in zip(xs, ys, strict=True) if math.isfinite(sum(at))]
     facts["map"] = next((series.quantity for series in plot.series if isinstance(series, Map)), "")
     words = [_placed(text, x.limits, y.limits) for text in plot.series if isinstance(text, Text)]
     if has_subscript(x.label):

@@ -4,10 +4,12 @@ const HOVER_RADIUS = 30; // pixels from the pointer within which a mark is read
 const SHORTEST_DRAG = 6;
 
 /** bqplot's marks, in the form in which the player offers its moving series. */
-function marksOf(figure) {
-  return figure.get("marks").map((mark) => ({
+async function marksOf(manager, area) {
+  const figure = await manager.get_model(area.figure).catch(() => null);
+  return (figure?.get("marks") ?? []).map((mark) => ({
     kind: { ScatterModel: "Points", HeatMapModel: "Map" }[mark.get("_model_name")] ?? (mark.get("fill") == "inside" ? "Area" : "Line"),
     x: mark.get("x"), y: mark.get("y"), values: mark.get("color"), label: mark.get("labels")?.[0] ?? "",
+    draggable: mark.get("enable_move"),
   }));
 }
 
@@ -66,12 +68,6 @@ function element(tag, className, ...children) {
 
 const withSubscripts = (text) => text.split("z_eff").flatMap((part, k) => (k ? ["z", element("sub", "", "eff"), part] : [part]));
 
-/** A drag that starts here has just missed a handle, and was not meant to zoom. */
-function nearHandle(area, event) {
-  const [x, y] = area.at(event);
-  return area.handles.some((handle) => Math.hypot(area.pixel(...handle)[0] - x, area.pixel(...handle)[1] - y) < HOVER_RADIUS);
-}
-
 function followPointer(model, inside, signal) {
   const [readout, ring, selection] = ["amhf-readout", "amhf-ring", "amhf-selection"].map((name) => element("div", name));
   const on = (kind, listener) => document.addEventListener(kind, listener, { capture: true, signal });
@@ -88,11 +84,11 @@ function followPointer(model, inside, signal) {
   async function read(event) {
     const area = areaUnder(event);
     if (!area || event.buttons || !area.holds(event)) return clear();
-    const figure = await model.widget_manager.get_model(area.figure).catch(() => null);
-    if (!figure || event != latest) return;
+    const marks = await marksOf(model.widget_manager, area);
+    if (event != latest) return;
     const moving = area.node.amhfMoving?.() ?? [];
     const [x, y] = area.at(event);
-    const series = [...marksOf(figure), ...moving].filter((item) => !area.bare || item.kind != "Line");
+    const series = [...marks, ...moving].filter((item) => !area.bare || item.kind != "Line");
     const { item, index, place, value } = nearest(area, series, [x, y]);
     const lines = [item?.names?.[index] ?? item?.label, ...(area.bare ? [] : [reading(area.x, value[0]), reading(area.y, value[1])])];
     if (!lines.some(Boolean)) return clear();
@@ -111,12 +107,14 @@ function followPointer(model, inside, signal) {
     return { left: Math.min(x0, x1), right: Math.max(x0, x1), top, bottom, flat };
   }
 
-  on("pointerdown", (event) => {
+  on("pointerdown", async (event) => {
     const area = areaUnder(event);
     if (!area || event.button || !area.holds(event) || event.target.closest(".object_grp")) return;
     const { item, index } = nearest(area, area.node.amhfMoving?.() ?? [], area.at(event));
-    if (item?.clickable) model.send({ panel: area.panel, series: item.index, point: index });
-    else if (area.drag && !nearHandle(area, event)) drag = { area, start: area.at(event) };
+    if (item?.clickable) return model.send({ panel: area.panel, series: item.index, point: index });
+    // A drag that starts near a handle has just missed it, and was not meant to zoom.
+    const handles = (await marksOf(model.widget_manager, area)).filter((mark) => mark.draggable);
+    if (area.drag && !nearest(area, handles, area.at(event)).item) drag = { area, start: area.at(event) };
   });
   on("pointermove", (event) => {
     read((latest = event));
