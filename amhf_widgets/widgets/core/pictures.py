@@ -20,14 +20,16 @@ _IDLE_SECONDS = 1.0
 
 # The style travels in the output, since a page with no kernel has no other of ours. The first rule hides the picture of
 # a live widget, the second hides JupyterLab's "model not found", and the third hides a dead widget that has a picture.
-# {between} steps over the pictures of later widgets in the same box.
+# {between} steps over the pictures of later widgets in the same box. Each step names a class, since with a * or a bare
+# :has() the browser would check these rules again at every change in a live widget.
 _STYLE = """<style>
-.jp-OutputArea-child:has(> * > .{name}):has({between} + .jp-OutputArea-child {live}),
-.jp-OutputArea-child:has(> * > .{name}){between} + :has(> .jupyter-widgets):not(:has(> * > .lm-Widget)),
-.jp-OutputArea-child:has(> * > .{name} > img){between} + .jp-OutputArea-child:not(:has({live})) {{ display: none; }}
+.jp-OutputArea-child:has({picture}):has({between} + .jp-OutputArea-child {live}),
+.jp-OutputArea-child:has({picture}){between} + .jp-OutputArea-child:has(> .jupyter-widgets):not(:has({widget})),
+.jp-OutputArea-child:has({picture} > img){between} + .jp-OutputArea-child:not(:has({live})) {{ display: none; }}
 .jp-LabShell .{name} p, .jp-NotebookPanel .{name} p {{ display: block !important; color: var(--jp-ui-font-color2); }}
 </style>"""
-_LIVE = "> .jp-OutputArea-output > .lm-Widget:not(.jupyter-widgets-disconnected)"
+_WIDGET = "> .jp-OutputArea-output > .lm-Widget"
+_LIVE = f"{_WIDGET}:not(.jupyter-widgets-disconnected)"
 _HINT = '<p style="display: none">This is a picture. Run the notebook to use the controls.</p>'
 _MISSING = (
     "This figure has no picture yet. If it does not appear, the notebook was saved too early. "
@@ -52,7 +54,8 @@ class _Picture:
 
     def publish(self, place: int, update: bool = False) -> None:
         name = f"amhf-picture-{place}"
-        style = _STYLE.format(live=_LIVE, between=" + *" * place, name=name)
+        picture, between = f"> .jp-OutputArea-output > .{name}", " + .jp-OutputArea-child" * place
+        style = _STYLE.format(picture=picture, between=between, widget=_WIDGET, live=_LIVE, name=name)
         image = f'<img src="data:image/png;base64,{self.image}" alt="{escape(self.words)}">{_HINT}'
         shown = image if self.image else f"<p>{self.words}</p>"
         data = {"text/html": f'<div class="amhf-picture {name}">{shown}</div>{style}', "text/plain": self.words}

@@ -32,7 +32,9 @@ LARGEST_UPLOAD = 10_000_000
 # The notice is shown by CSS alone, when the page has put its error widget in the place of `Browser`. So the kernel
 # never waits for an answer that may only be slow, and each page that shows the widget reports its own state.
 _FAILURE_STYLE = """
-.amhf > .amhf-failure, :is(.amhf-bar, .amhf-player) > :has(> .jupyter-widgets-error-widget) { display: none; }
+.amhf > .amhf-failure,
+.amhf-bar > :has(> .jupyter-widgets-error-widget),
+.amhf-player > :has(> .jupyter-widgets-error-widget) { display: none; }
 .amhf > .amhf-bar:has(.jupyter-widgets-error-widget) + .amhf-failure { display: block; }
 .amhf > .amhf-failure { border-left: 3px solid var(--jp-error-color1); padding: 3px 10px; }
 """
