@@ -1,4 +1,3 @@
-import base64
 import codecs
 import csv
 import io
@@ -30,11 +29,10 @@ def test_figure_data_and_code_need_no_browser(kind, tmp_path):
     assert reproduce(widget).save_data(tmp_path / "again.csv").read_bytes() == table
 
 
-def test_vector_formats_and_the_picture_for_readers(tmp_path):
+def test_vector_formats_and_refused_paths(tmp_path):
     widget = amhf.PowerCurveWidget()
     assert widget.savefig(tmp_path / "figure.PDF").read_bytes().startswith(b"%PDF")
     assert ElementTree.parse(widget.savefig(tmp_path / "figure.svg")).getroot().tag.endswith("svg")
-    assert imread(io.BytesIO(base64.b64decode(widget._repr_mimebundle_()["image/png"]))).shape[1] == 770
     for path in ("figure.gif", "missing/figure.png"):
         with pytest.raises(amhf.AmhfError, match="path"):
             widget.savefig(tmp_path / path)

@@ -13,6 +13,7 @@ from ..._support import checks as check
 from ..._support.atomic import write_atomically
 from ..._support.vocabulary import vocabulary
 from ...errors import AmhfError
+from ...figures import static
 from ...files import experiments
 from ..experiment import Experiment, experiment_for
 from ..plots.panel import handle_pointer
@@ -317,11 +318,12 @@ class ExperimentWidget(Displayed, widgets.VBox):
 
     def _show_state(self) -> None:
         """Bring the messages, the progress bar and the buttons up to date."""
-        refresher, action = self._refresher, self._background_action
-        running = refresher.is_busy or action.is_busy
-        self._messages.show(refresher.error, running, refresher.stopped)
-        self._toolbar.progress.value = action.progress or refresher.progress
-        self._toolbar.flag(running=running, stale=not refresher.is_current, stopped=refresher.stopped)
+        with (refresher := self._refresher).lock:
+            job = self._background_action.job or refresher.job
+            running = refresher.is_busy or self._background_action.job is not None
+            self._messages.show(refresher.error, running, refresher.stopped)
+            self._toolbar.progress.value = job.progress if job else 0.0
+            self._toolbar.flag(running=running, stale=not refresher.is_current, stopped=refresher.stopped)
 
     def _cancel_work(self) -> None:
         self._background_action.finish()
@@ -358,7 +360,8 @@ class ExperimentWidget(Displayed, widgets.VBox):
 
     def _rendered(self, suffix: str, dpi: int = 300) -> bytes:
         self.result  # noqa: B018 (waits for the figure)
-        return exports.rendered(self._live_figure.plots(), suffix, dpi)
+        plots = self._live_figure.plots()
+        return exports.table(plots) if suffix == "csv" else static.picture(plots, suffix, dpi)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.experiment!r})"

@@ -1,4 +1,4 @@
-"""What a widget can be saved as: a picture, a table of its data, Python code, or its whole experiment."""
+"""The entries of the download menu, and a widget as a table of its data or as Python code."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PPoly
 
-from ...figures import static
 from ...figures.plot import Data, Map, Moving, Plot, Rule, Series
 from ...files.tables import csv_bytes
 from ...models.gallery import GALLERY
@@ -28,11 +27,6 @@ DOWNLOADS = [
     ("json", "Experiment", "All your work, to bring back with “Open a file”"),
 ]
 """The suffix, the name and the description of each entry in the download menu."""
-
-
-def rendered(plots: Sequence[Plot], suffix: str, dpi: int = 300) -> bytes:
-    """The plots as the content of a PNG, SVG, PDF or CSV file."""
-    return table(plots) if suffix == "csv" else static.picture(plots, suffix, dpi)
 
 
 def table(plots: Sequence[Plot]) -> bytes:

@@ -60,12 +60,12 @@ class Job:
         self,
         work: Callable[[], Any],
         loop: asyncio.AbstractEventLoop | None,
-        on_progress: Callable[["Job", float], None],
         on_end: Callable[["Job"], None],
+        on_progress: Callable[[], None] = lambda: None,
     ) -> None:
         self.value: Any = None
         self.error: Exception | None = None
-        self.cancelled = False
+        self.cancelled, self.progress = False, 0.0
         self._work, self._loop, self._on_progress, self._on_end = work, loop, on_progress, on_end
         self._started = self._reported = time.monotonic()
         self._deadline = float("inf")
@@ -101,20 +101,20 @@ class Job:
             self.cancelled = True
         except Exception as error:
             self.error = error
-        self._tell(self._on_end)
+        self._tell(self._on_end, self)
 
     def _listen(self, fraction: float | None) -> None:
         now = time.monotonic()
         if now > self._deadline:
             raise Cancelled
         if fraction is not None and now - self._reported > _PROGRESS_SECONDS:
-            self._reported = now
-            self._tell(self._on_progress, fraction)
+            self._reported, self.progress = now, fraction
+            self._tell(self._on_progress)
 
     def _tell(self, callback: Callable[..., None], *arguments: Any) -> None:
         if self._loop is not None:
             with contextlib.suppress(RuntimeError):  # the loop has closed
-                self._loop.call_soon_threadsafe(callback, self, *arguments, context=self._context)
+                self._loop.call_soon_threadsafe(callback, *arguments, context=self._context)
 
 
 class BackgroundAction:
@@ -122,48 +122,37 @@ class BackgroundAction:
 
     def __init__(self, attempt: Callable[[Callable[[], Any]], Any], on_change: Callable[[], None]) -> None:
         self._attempt, self._on_change = attempt, on_change
-        self._pending: tuple[Job, Callable[[Any], Any]] | None = None
+        self._then: Callable[[Any], Any] = lambda _: None
         self._finish: Callable[[], Any] = lambda: None
-        self.progress = 0.0
-
-    @property
-    def is_busy(self) -> bool:
-        return self._pending is not None
+        self.job: Job | None = None
 
     def start(self, work: Callable[[], Any], then: Callable[[Any], Any], finish: Callable[[], Any]) -> None:
         self.cancel()
-        self._finish = finish
-        self._pending = Job(work, loop := running_loop(), self._progressed, self._ended), then
+        self._then, self._finish = then, finish
+        self.job = Job(work, loop := running_loop(), self._ended, self._on_change)
         self._on_change()
         if loop is None:
             self.wait()
 
     def wait(self) -> None:
-        if self._pending is not None:
-            job = self._pending[0]
+        if job := self.job:
             job.wait()
             self._ended(job)
 
     def cancel(self) -> None:
-        if self._pending is not None:
-            self._pending[0].cancel()
-        self._pending, self.progress = None, 0.0
+        if self.job:
+            self.job.cancel()
+        self.job = None
 
     def finish(self) -> None:
         """Cancel what is left of the action, and tidy up after it."""
         self.cancel()
         self._finish()
 
-    def _progressed(self, job: Job, fraction: float) -> None:
-        if self._pending is not None and self._pending[0] is job:
-            self.progress = fraction
-            self._on_change()
-
     def _ended(self, job: Job) -> None:
-        if self._pending is not None and self._pending[0] is job:
-            then = self._pending[1]
-            self.cancel()
-            self._attempt(lambda: then(job.outcome()))
+        if job is self.job:
+            self.job = None
+            self._attempt(lambda: self._then(job.outcome()))
             self._finish()
 
 
@@ -194,11 +183,12 @@ class Refresher:
         # The settings that have changed since the last job began, which that job may yet come to read.
         self._changed: set[str] = set()
         self.error: Exception | None = None
-        self.stopped, self.progress, self._visible, self._closed = False, 0.0, True, False
+        self.stopped, self._visible, self._closed = False, True, False
         self._requested, self._answered = 0, 0
         self.changed_at = 0.0
         self._drawn: tuple[Any, Any] | None = None
-        self._job: tuple[Job, int, Any] | None = None
+        self.job: Job | None = None
+        self._launched: Any = None  # the number of the job's request, and its settings
         self._loop = running_loop()
         # A front end may deliver widget messages on another thread than the one that runs cells.
         self.lock = threading.RLock()
@@ -216,8 +206,8 @@ class Refresher:
         """A hidden widget does no work, and catches up when it is shown."""
         with self.lock:
             self._visible = visible
-            if self._job and not visible:
-                self._job[0].cancel()
+            if self.job and not visible:
+                self.job.cancel()
             self._schedule()
 
     @property
@@ -235,8 +225,8 @@ class Refresher:
         """Ask for a new result."""
         with self.lock:
             self._requested, self.stopped = self._requested + 1, False
-            if self._job:
-                self._job[0].supersede()
+            if self.job:
+                self.job.supersede()
             self._schedule()
 
     def redraw(self, **changes: Any) -> None:
@@ -257,15 +247,15 @@ class Refresher:
         """Stop until the next request."""
         with self.lock:
             self.stopped = self._answered < self._requested
-            if self._job:
-                self._job[0].cancel()
+            if self.job:
+                self.job.cancel()
             self._on_change()
 
     def close(self) -> None:
         with self.lock:
             self._closed = True
-            if self._job:
-                self._job[0].cancel()
+            if self.job:
+                self.job.cancel()
 
     def wait(self) -> Any:
         """The result for the present settings. Raises what computing it raised."""
@@ -280,11 +270,8 @@ class Refresher:
         """Wait until the last request is answered, and return whether the figure is then current."""
         while self._answered < self._requested and not self._closed:
             with self.lock:
-                if self._job is None:
-                    self.stopped = False
-                    self._launch()
-                assert self._job is not None
-                job = self._job[0]
+                self.stopped = False
+                job = self.job or self._launch()
             try:
                 job.wait()
             except KeyboardInterrupt:
@@ -302,21 +289,16 @@ class Refresher:
 
     def _start(self) -> None:
         with self.lock:
-            if self.is_busy and self._job is None and not self._closed:
+            if self.is_busy and self.job is None and not self._closed:
                 self._launch()
 
-    def _launch(self) -> None:
+    def _launch(self) -> Job:
         self._changed.clear()
-        settings, self.progress = self._snapshot(self.read_to_compute), 0.0
+        settings = self._snapshot(self.read_to_compute)
         work = functools.partial(with_warnings, self._compute, settings)
-        job = Job(work, running_loop() or self._loop, self._progressed, self._arrived)
-        self._job = job, self._requested, settings
-
-    def _progressed(self, job: Job, fraction: float) -> None:
-        with self.lock:
-            if self._job and self._job[0] is job and not self._closed:
-                self.progress = fraction
-                self._on_change()
+        self._launched = self._requested, settings
+        self.job = Job(work, running_loop() or self._loop, self._arrived, self._on_change)
+        return self.job
 
     def _arrived(self, job: Job) -> None:
         if loading.is_under_way and (loop := running_loop()):
@@ -326,9 +308,9 @@ class Refresher:
 
     def _ended(self, job: Job) -> None:
         with self.lock:
-            if self._job is None or self._job[0] is not job:
+            if job is not self.job:
                 return
-            (_, request, settings), self._job, self.progress = self._job, None, 0.0
+            (request, settings), self.job = self._launched, None
             if self._closed:
                 return
             with self._batch():

@@ -23,8 +23,7 @@ class Legend(stock.Unstyled, widgets.HTML):
         self._panels = list(panels)
 
     def refresh(self) -> None:
-        plots = (panel.plot for panel in self._panels if panel.plot)
-        self.value = markup.legend(series for plot in plots for series in plot.drawn())
+        self.value = markup.legend(series for panel in self._panels for series in panel.drawn())
 
 
 def tabs(owner: Any, titles: Sequence[str], *pages: Iterable[Any]) -> Any:

@@ -21,7 +21,7 @@ from IPython import get_ipython
 
 from . import jobs, stock
 from .layout import LiveFigure
-from .pictures import PictureUpdater, png, publish_once
+from .pictures import PictureUpdater, publish_once
 
 _VIEW = "application/vnd.jupyter.widget-view+json"
 _TIDY_SECONDS = 1.0
@@ -144,12 +144,6 @@ class Displayed(stock.Unstyled):
     def _set_away(self, is_away: bool) -> None:
         self._live_figure.hide("put away", is_away)
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        bundle, figure = super()._repr_mimebundle_(**options), self._live_figure
-        if _Notebook.joined is None and figure.panels and figure.refresher.settle():
-            bundle["image/png"] = png(figure.plots())
-        return bundle
-
 
 def figure_of(widget: Displayed) -> LiveFigure:
     """The figure that the widget has in view."""
@@ -233,7 +227,6 @@ class _Notebook:
         if left:
             widget = max(left, key=lambda one: len(_ours(one)))  # a workbench goes before its tabs
             widget._put_away(other for other in present if other is not widget)
-            self._pictures.forget(widget)
             self.tidy_soon(_PAUSE_SECONDS)
 
     def _before_cell(self, _: Any) -> None:

@@ -37,7 +37,7 @@ _MISSING = (
 )
 
 
-def png(plots: Sequence[Plot]) -> str:
+def _png(plots: Sequence[Plot]) -> str:
     """The plots as a PNG in base 64, which is how an output holds it."""
     return base64.b64encode(static.picture(plots, "png", 110)).decode()
 
@@ -74,7 +74,7 @@ def publish_once(figures: Sequence[LiveFigure]) -> None:
     """Wait for these figures, which are about to be output with nobody watching, and output their pictures."""
     ready = [figure for figure in figures if figure.refresher.settle() and figure.plots()]
     for index, figure in enumerate(ready, 1):
-        _Picture(png(figure.plots()), _describe(figure)).publish(len(ready) - index)
+        _Picture(_png(figure.plots()), _describe(figure)).publish(len(ready) - index)
 
 
 class PictureUpdater:
@@ -96,10 +96,6 @@ class PictureUpdater:
             self._pictures.setdefault(widget, _Picture()).publish(len(shown) - index)
         self._mark_pending()  # now, since the event loop stands still until the cell ends
         self.postpone()
-
-    def forget(self, widget: Any) -> None:
-        """Leave this widget's picture as it is."""
-        self._pictures.pop(widget, None)
 
     def resend(self) -> None:
         """Bring up to date a page that has read the notebook from its file, which may lack the latest pictures."""
@@ -130,11 +126,10 @@ class PictureUpdater:
         ready = []
         for widget, picture in list(self._pictures.items()):
             if widget.comm is None:
-                self.forget(widget)
+                del self._pictures[widget]
                 continue
-            with (
-                figure := self._figure_of(widget)
-            ).refresher.lock:  # the widget changes its other classes under this lock
+            figure = self._figure_of(widget)
+            with figure.refresher.lock:  # the widget changes its other classes under this lock
                 is_old = picture.version != figure.version() and figure.plots()
                 is_busy = figure.refresher.is_busy
                 (widget.add_class if is_old or is_busy else widget.remove_class)("amhf-pending")
@@ -160,7 +155,7 @@ class PictureUpdater:
 
         importlib.import_module("matplotlib.figure")  # on this thread, so that no cell imports it at the same time
         self._is_first = picture.version is None
-        self._job = Job(lambda: png(plots), self._loop, lambda *_: None, painted)
+        self._job = Job(lambda: _png(plots), self._loop, painted)
 
 
 def _describe(figure: LiveFigure) -> str:

@@ -26,7 +26,6 @@ class Chart:
         self._on_sketch = on_sketch
         self._series: list[Series] = []
         self._axes: Any = None
-        self._is_drawing = False
         self._scales = {
             name: _Scale(min=axis.limits[0], max=axis.limits[1], allow_padding=False)
             for name, axis in zip("xy", plot.axes, strict=True)
@@ -52,11 +51,7 @@ class Chart:
         pairs = zip(plot.series, plot.drawn(), strict=True)
         self._series = [drawn for given, drawn in pairs if not isinstance(given, Moving | Text)]
         self._window = plot.axes[0].limits if plot.zoomed else None
-        self._is_drawing = True
-        try:
-            self._place_marks()
-        finally:
-            self._is_drawing = False
+        self._place_marks()
 
     def _place_axes(self, plot: Plot) -> None:
         self.figure.fig_margin = edge = markup.margins(plot)
@@ -104,8 +99,7 @@ class Chart:
 
         def displaced(change: Any) -> None:
             # On a drop the browser writes back its own copy of the points, perhaps late and out of bounds.
-            if not self._is_drawing:
-                _assign(mark, **{change.name: _traits(self._series[index], self._window)[1][change.name]})
+            _assign(mark, **{change.name: _traits(self._series[index], self._window)[1][change.name]})
 
         mark.on_element_click(clicked)
         mark.on_drag(dragged)
