@@ -320,7 +320,8 @@ class Refresher:
                         self._draw(job.value, settings, {})
                     if request == self._requested and self._changed & self.read:
                         self._requested += 1
-                self._schedule()
+                self._on_change()
+            self._schedule()  # after the batch has gone, since waking the loop lets other threads run first
 
     def _draw(self, result: Any, settings: Settings, changes: dict[str, Any]) -> None:
         settings = amended(settings, self.read_to_draw, changes)
