@@ -11,7 +11,7 @@ from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..errors import ModelError
 from ..figures import theme
-from ..figures.plot import Line, Points, Rule, Series, phase_axis
+from ..figures.plot import Axis, Line, Points, Rule, Series, phase_axis
 from ..figures.results import SYMBOLS
 from ..figures.shapes import plane, plot_phases
 from ..models.model import dynamics_of
@@ -151,7 +151,7 @@ class PhaseResponseWidget(ExperimentWidget):
         )
         self._trace.show(
             "(d) One period",
-            settings.timed("time"),  # with round limits, which hold still while a slider changes the period a little
+            Axis(settings.timed("time"), (0.0, result.period)),
             settings.label(name),
             Line(phases / result.frequency, states[:, index], theme.STATE, "limit cycle", in_legend=False),
             *self._cursor(settings.phase, here[index], 1 / result.frequency),
