@@ -20,14 +20,16 @@ _IDLE_SECONDS = 1.0
 
 # The style travels in the output, since a page with no kernel has no other of ours. The first rule hides the picture of
 # a live widget, the second hides JupyterLab's "model not found", and the third hides a dead widget that has a picture.
-# {between} steps over the pictures of later widgets in the same box.
+# {between} steps over the pictures of later widgets in the same box. Each step names a class, since with a * or a bare
+# :has() the browser would check these rules again at every change in a live widget.
 _STYLE = """<style>
-.jp-OutputArea-child:has(> * > .{name}):has({between} + .jp-OutputArea-child {live}),
-.jp-OutputArea-child:has(> * > .{name}){between} + :has(> .jupyter-widgets):not(:has(> * > .lm-Widget)),
-.jp-OutputArea-child:has(> * > .{name} > img){between} + .jp-OutputArea-child:not(:has({live})) {{ display: none; }}
+.jp-OutputArea-child:has({picture}):has({between} + .jp-OutputArea-child {live}),
+.jp-OutputArea-child:has({picture}){between} + .jp-OutputArea-child:has(> .jupyter-widgets):not(:has({widget})),
+.jp-OutputArea-child:has({picture} > img){between} + .jp-OutputArea-child:not(:has({live})) {{ display: none; }}
 .jp-LabShell .{name} p, .jp-NotebookPanel .{name} p {{ display: block !important; color: var(--jp-ui-font-color2); }}
 </style>"""
-_LIVE = "> .jp-OutputArea-output > .lm-Widget:not(.jupyter-widgets-disconnected)"
+_WIDGET = "> .jp-OutputArea-output > .lm-Widget"
+_LIVE = f"{_WIDGET}:not(.jupyter-widgets-disconnected)"
 _HINT = '<p style="display: none">This is a picture. Run the notebook to use the controls.</p>'
 _MISSING = (
     "This figure has no picture yet. If it does not appear, the notebook was saved too early. "
@@ -35,7 +37,7 @@ _MISSING = (
 )
 
 
-def png(plots: Sequence[Plot]) -> str:
+def _png(plots: Sequence[Plot]) -> str:
     """The plots as a PNG in base 64, which is how an output holds it."""
     return base64.b64encode(static.picture(plots, "png", 110)).decode()
 
@@ -52,7 +54,8 @@ class _Picture:
 
     def publish(self, place: int, update: bool = False) -> None:
         name = f"amhf-picture-{place}"
-        style = _STYLE.format(live=_LIVE, between=" + *" * place, name=name)
+        picture, between = f"> .jp-OutputArea-output > .{name}", " + .jp-OutputArea-child" * place
+        style = _STYLE.format(picture=picture, between=between, widget=_WIDGET, live=_LIVE, name=name)
         image = f'<img src="data:image/png;base64,{self.image}" alt="{escape(self.words)}">{_HINT}'
         shown = image if self.image else f"<p>{self.words}</p>"
         data = {"text/html": f'<div class="amhf-picture {name}">{shown}</div>{style}', "text/plain": self.words}
@@ -71,7 +74,7 @@ def publish_once(figures: Sequence[LiveFigure]) -> None:
     """Wait for these figures, which are about to be output with nobody watching, and output their pictures."""
     ready = [figure for figure in figures if figure.refresher.settle() and figure.plots()]
     for index, figure in enumerate(ready, 1):
-        _Picture(png(figure.plots()), _describe(figure)).publish(len(ready) - index)
+        _Picture(_png(figure.plots()), _describe(figure)).publish(len(ready) - index)
 
 
 class PictureUpdater:
@@ -93,10 +96,6 @@ class PictureUpdater:
             self._pictures.setdefault(widget, _Picture()).publish(len(shown) - index)
         self._mark_pending()  # now, since the event loop stands still until the cell ends
         self.postpone()
-
-    def forget(self, widget: Any) -> None:
-        """Leave this widget's picture as it is."""
-        self._pictures.pop(widget, None)
 
     def resend(self) -> None:
         """Bring up to date a page that has read the notebook from its file, which may lack the latest pictures."""
@@ -127,11 +126,10 @@ class PictureUpdater:
         ready = []
         for widget, picture in list(self._pictures.items()):
             if widget.comm is None:
-                self.forget(widget)
+                del self._pictures[widget]
                 continue
-            with (
-                figure := self._figure_of(widget)
-            ).refresher.lock:  # the widget changes its other classes under this lock
+            figure = self._figure_of(widget)
+            with figure.refresher.lock:  # the widget changes its other classes under this lock
                 is_old = picture.version != figure.version() and figure.plots()
                 is_busy = figure.refresher.is_busy
                 (widget.add_class if is_old or is_busy else widget.remove_class)("amhf-pending")
@@ -157,7 +155,7 @@ class PictureUpdater:
 
         importlib.import_module("matplotlib.figure")  # on this thread, so that no cell imports it at the same time
         self._is_first = picture.version is None
-        self._job = Job(lambda: png(plots), self._loop, lambda *_: None, painted)
+        self._job = Job(lambda: _png(plots), self._loop, painted)
 
 
 def _describe(figure: LiveFigure) -> str:
