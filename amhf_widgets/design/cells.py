@@ -255,6 +255,7 @@ class _Search:
                 [rows[:, :-1] * size / reach, rows[:, -1], np.ones(len(rows))]
             )
 
+        rounds = 1 if isinstance(guess, int) else 3
         if isinstance(guess, int):
             nodes = np.clip(_guess(tables, frequencies, guess % _GUESSES), -peak / size, peak / size)
             guess = np.append(nodes, [-0.5 * (guess // _GUESSES), 1])
@@ -273,7 +274,7 @@ class _Search:
             options={"maxiter": 40, "ftol": 1e-4},
         )
         result = further(guess)
-        for _ in range(3):  # a guess that still falls far short is given up
+        for _ in range(rounds):  # a guess that still falls far short is given up
             result = further(result.x) if not result.success and result.x[-1] < 0.03 else result
         x, nodes = result.x, size * (result.x[:_NODES] - result.x[:_NODES].mean())
         shortfall = max(0.0, x[-1] - excesses(x.tobytes())[0].min() - _SPARE / 4)

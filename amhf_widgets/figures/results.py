@@ -85,7 +85,7 @@ def measurements(z: PeriodicCurve) -> list[Series]:
     if not isinstance(z, MeasuredCurve) or z.deviations is not None:
         return [*confidence_band(z)]
     size = 40 if len(z.values) < 100 else 14 if len(z.values) < 500 else 4
-    return [*confidence_band(z), Points(z.phases, z.samples, theme.GUIDE, "samples", size=size)]
+    return [*confidence_band(z), Points(z.phases, z.samples, theme.GUIDE, "measured samples", size=size)]
 
 
 def confidence_band(z: PeriodicCurve, phases: Array = _EVEN_PHASES) -> list[Area]:

@@ -102,17 +102,18 @@ def estimate_prc(
     step, spikes = check.positive("step", step), _checked_spikes(spikes)
     with task("Estimating the PRC") as report:
         starts, lengths, currents, holding = _intervals(spikes, _checked_current(current), step)
-        fits = [_Fit(np.zeros(len(_GRID)), np.zeros((1, len(_GRID))), _usual(lengths), np.zeros(len(lengths)))]
+        fit = blank = _Fit(np.zeros(len(_GRID)), np.zeros((1, len(_GRID))), _usual(lengths), np.zeros(len(lengths)))
         kept = np.ones(len(lengths), dtype=bool)
         for count in range(_FITS):
-            report(count / _FITS)
-            kept = np.abs(fits[-1].misses) < _OUTLYING * fits[-1].misses[kept].std() + 1e-3 * lengths
-            fits.append(_refitted(fits[-1], starts, lengths, currents, kept))
-    curve, deviations, periods, _ = fits[-1]
-    # What the phase model leaves out is taken to be as large as what it adds to the first, plain regression.
+            report(count / (_FITS + 1))
+            kept = np.abs(fit.misses) < _OUTLYING * fit.misses[kept].std() + 1e-3 * lengths
+            fit = _refitted(fit, starts, lengths, currents, kept)
+        plain = _refitted(blank, starts, lengths, currents, kept)
+    curve, deviations, periods, _ = fit
+    # What the phase model leaves out is taken to be as large as what it adds to a plain regression.
     # The parts of the cycle may err in different directions, so each has a row of its own.
     windows = np.cos(np.minimum(np.abs(wrapped(_GRID - _GRID[::16, None])) * 4, math.pi / 2))
-    deviations = principal_rows(np.vstack([deviations, windows * (curve - fits[1].curve)]))[:, ::2]
+    deviations = principal_rows(np.vstack([deviations, windows * (curve - plain.curve)]))[:, ::2]
     errors = np.linalg.norm(deviations, axis=0)
     if (doubt := np.linalg.norm(errors) / np.linalg.norm(curve[::2])) > 2 * _DOUBTFUL:
         raise AmhfError(_UNDETERMINED)
@@ -248,8 +249,9 @@ def _refitted(last: _Fit, starts: Array, lengths: Array, currents: Array, kept: 
     # Leaving out one interval moves a linear fit by a known amount, so the jackknife needs no further fits.
     moves, misses = rows[:, 1:] @ gain, rows @ np.append(1, curve)
     leverages = np.einsum("ij,ij->i", moves, rows[:, 1:])
-    unexplained, spent = min(1, misses @ misses / (own[kept, 0] @ own[kept, 0])), leverages.sum()
-    if special.betainc((kept.sum() - len(knots) - spent) / 2, spent / 2, unexplained) > _CHANCE:
+    # A fit that shrinks its terms, and chooses by how much, explains more by chance than their number would.
+    unexplained, spent = min(1, misses @ misses / (own[kept, 0] @ own[kept, 0])), 1.5 * leverages.sum()
+    if special.betainc(max(1, kept.sum() - len(knots) - spent) / 2, spent / 2, unexplained) > _CHANCE:
         raise _explains_nothing()
     moves *= (misses / (1 - leverages - len(knots) / kept.sum()).clip(0.1))[:, None]
     if not np.all(np.abs((periods := slow @ terms) / last.periods - 1) < 0.5):

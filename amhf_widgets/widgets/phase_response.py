@@ -12,7 +12,7 @@ from .._support.polynomials import TAU
 from ..errors import ModelError
 from ..figures import theme
 from ..figures.plot import Axis, Line, Points, Rule, Series, phase_axis
-from ..figures.results import SYMBOLS
+from ..figures.results import SYMBOLS, measurements
 from ..figures.shapes import plane, plot_phases
 from ..models.model import dynamics_of
 from ..reduction.limit_cycle import cycle_of
@@ -61,10 +61,7 @@ def prc_series(z: PeriodicCurve, measured: PeriodicCurve | None) -> list[Series]
     """A PRC, over the samples of a measured one if there are any."""
     phases = plot_phases(spline_of(z).polynomial.x)
     line = Line(phases, z(phases), theme.RESPONSE, "phase response", in_legend=False)
-    if not isinstance(measured, MeasuredCurve):
-        return [line]
-    size = 40 if len(measured.samples) < 100 else 14
-    return [Points(measured.phases, measured.samples, theme.GUIDE, "measured samples", size=size), line]
+    return [line] if measured is None else [*measurements(measured), line]
 
 
 class PhaseResponseWidget(ExperimentWidget):

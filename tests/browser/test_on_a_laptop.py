@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from cells import STEP, recording
 from hands import OVERFLOW
 from lab import eventually
 from playwright.sync_api import expect
@@ -224,3 +225,23 @@ def test_a_newcomer_verifies_and_downloads_a_light_schedule(run, tmp_path):
         assert (force.min(), force.max(), round(24 * force.mean() / 20, 1)) == (0, 20, 10)
         expect(drive.box).to_contain_text("200 lux × h")
         assert notebook.errors == []
+
+
+def test_dropped_recordings_become_a_drive(run, tmp_path):
+    spikes, current = recording("noise", 120, 0)
+    files = {
+        "a_spikes.csv": "\n".join(["spike time (ms)", *map(str, spikes)]),
+        "a_current.csv": "\n".join(["time (ms),I (pA)", *(f"{k * STEP},{level}" for k, level in enumerate(current))]),
+    }
+    drop = """(box, files) => {
+        const dataTransfer = new DataTransfer();
+        for (const [name, text] of Object.entries(files)) dataTransfer.items.add(new File([text], name));
+        box.querySelector('.amhf-panel').dispatchEvent(new DragEvent('drop', {dataTransfer, bubbles: true}));
+    }"""
+    with run("amhf.RecordingWidget()", **LAPTOP) as notebook:
+        widget = notebook.widget("One drive for many cells")
+        with widget.redrawn():
+            widget.box.evaluate(drop, files)
+        assert ("1 of 1" in widget.text(), notebook.page.evaluate(OVERFLOW)) == (True, [])
+        widget.tab("File")
+        assert widget.download("Download the stimulus", tmp_path).read_text().count("\n") > 100

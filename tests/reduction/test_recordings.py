@@ -130,7 +130,7 @@ PROTOCOLS = {
 
 
 @pytest.mark.parametrize("name", PROTOCOLS)
-def test_any_protocol_gives_the_curve_or_a_warning_or_a_refusal(name, recwarn):
+def test_any_protocol_gives_the_curve_within_its_limits_or_a_refusal(name, recwarn):
     try:
         z = amhf.estimate_prc(phase_model(PROTOCOLS[name]), PROTOCOLS[name], 0.5)
     except amhf.AmhfError as refusal:
@@ -138,5 +138,6 @@ def test_any_protocol_gives_the_curve_or_a_warning_or_a_refusal(name, recwarn):
         assert name not in ("binary noise", "jittered pulses")
         return
     true = 0.018 * (1 - np.cos(PHASES))
-    assert np.linalg.norm(z(PHASES) - true) / np.linalg.norm(true) < (0.6 if z.warnings else 0.2)
-    assert z.period == pytest.approx(50, rel=0.05 if z.warnings else 0.015)
+    low, high = z.confidence(PHASES)
+    assert np.linalg.norm(z(PHASES) - true) / np.linalg.norm(true) < 0.25
+    assert (np.mean((low < true) & (true < high)) > 0.85, z.period) == (True, pytest.approx(50, rel=0.01))

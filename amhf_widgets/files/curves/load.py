@@ -249,10 +249,16 @@ def read_curves(
             try:
                 curves.append(_curve(part, name or stem, replace(asked, column=column, **own), choices))
             except AmhfError as error:
-                is_stacked = len(part.rows) == len(table.rows) and len(choices.get("block", ())) > 2
-                hint = f" If they are different cells, pick the column of their names with {term('by=')}." * is_stacked
+                is_stacked = len(part.rows) == len(table.rows) and _has_names(table)
+                hint = f" If it holds different cells, pick the column of their names with {term('by=')}." * is_stacked
                 raise AmhfError(f"{f'The fault is in {name!r}. ' * bool(name)}{error}{hint}") from None
     return curves
+
+
+def _has_names(table: Table) -> bool:
+    """Whether a column of text differs from row to row."""
+    texts = (column for column in range(len(table.titles)) if column not in table.numeric)
+    return any(len({row.at(column) for row in table.rows} - {""}) > 1 for column in texts)
 
 
 def _for_cell(argument: str, given: Any, name: str) -> Any:

@@ -47,14 +47,25 @@ function guardUploads(model, inside, signal) {
     const files = [...event.target.files];
     hold(event, files.map((file) => file.name).join(", "), files.reduce((sum, file) => sum + file.size, 0));
   };
-  const clicked = async (event) => {
-    if (!inside(event, ".widget-upload")) return;
-    // An upload's input is not in the document, so only its view can lead to it.
-    for (const id of model.get("uploads")) {
-      const { views } = await model.widget_manager.get_model(id);
-      for (const view of Object.values(views)) (await view).fileInput.addEventListener("change", chosen, true);
-    }
+  // An upload's input is not in the document, so only its view can lead to it.
+  const inputs = async () => {
+    const models = await Promise.all(model.get("uploads").map((id) => model.widget_manager.get_model(id)));
+    const views = await Promise.all(models.flatMap(({ views }) => Object.values(views)));
+    for (const { fileInput } of views) fileInput.addEventListener("change", chosen, true);
+    return views.map(({ fileInput }) => fileInput);
   };
+  const clicked = (event) => inside(event, ".widget-upload") && inputs();
+  const dropped = async (event) => {
+    if (!(inside(event, "*") && model.get("uploads").length && event.dataTransfer.types.includes("Files"))) return;
+    event.preventDefault();
+    event.stopPropagation();
+    if (event.type != "drop") return;
+    const { files } = event.dataTransfer;
+    const [input] = await inputs();
+    input.files = files;
+    input.dispatchEvent(new Event("change"));
+  };
+  for (const kind of ["dragover", "drop"]) document.addEventListener(kind, dropped, { capture: true, signal });
   const pasted = (event) => {
     if (!inside(event, "input, textarea")) return;
     const text = event.target.value + event.clipboardData.getData("text");
