@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from .widgets.experiment import Experiment
     from .widgets.locking import LockingWidget
     from .widgets.model import ModelWidget
+    from .widgets.phase_plane import PhasePlaneWidget
     from .widgets.phase_response import PhaseResponseWidget
     from .widgets.power_curve import PowerCurveWidget
     from .widgets.recording import RecordingWidget
@@ -66,6 +67,7 @@ _LAZY = {
     "Experiment": "widgets.experiment",
     "LockingWidget": "widgets.locking",
     "ModelWidget": "widgets.model",
+    "PhasePlaneWidget": "widgets.phase_plane",
     "PhaseResponseWidget": "widgets.phase_response",
     "PowerCurveWidget": "widgets.power_curve",
     "RecordingWidget": "widgets.recording",
@@ -95,6 +97,7 @@ __all__ = [
     "ModelWidget",
     "NoLimitCycleError",
     "PeriodicCurve",
+    "PhasePlaneWidget",
     "PhaseResponseWidget",
     "PowerCurve",
     "PowerCurveWidget",

@@ -26,9 +26,16 @@ WIDGETS = [
     amhf.DesignWidget,
     amhf.CoordinatedResetWidget,
     amhf.DriveWidget,
+    amhf.PhasePlaneWidget,
     amhf.RecordingWidget,
 ]
-WITHOUT_CARRIER = [amhf.ModelWidget, amhf.PhaseResponseWidget, amhf.DriveWidget, amhf.RecordingWidget]
+WITHOUT_CARRIER = [
+    amhf.ModelWidget,
+    amhf.PhaseResponseWidget,
+    amhf.DriveWidget,
+    amhf.PhasePlaneWidget,
+    amhf.RecordingWidget,
+]
 
 
 def small(**settings):

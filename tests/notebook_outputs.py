@@ -1,7 +1,7 @@
 """What each notebook must show once it has run."""
 
 EXPECTED = {
-    "paper": (6, ["39.47441", "0.138", "0.448", "| 0.51504 | 0.51504 |", "| 1.03007 | 1.03007 |"]),
+    "paper": (7, ["39.47441", "0.138", "0.448", "| 0.51504 | 0.51504 |", "| 1.03007 | 1.03007 |"]),
     "your_oscillator": (9, ["damped spiral", "11.612", "of the best possible band"]),
     "design_a_stimulus": (2, ["covers the band", "40 of 40", "stimulus.arb"]),
     "build_your_own": (3, ["LockedPhases"]),

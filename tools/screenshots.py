@@ -25,6 +25,7 @@ WIDGETS = {
     "drive": "amhf.DriveWidget(simulated=True)",
     "pulses": "amhf.DriveWidget(model=amhf.models.subthalamic_neuron(), drive_verified=True)",
     "light": "amhf.DriveWidget(model=amhf.models.circadian_pacemaker(), drive_verified=True)",
+    "phase_plane": "amhf.PhasePlaneWidget()",
     "recording": "amhf.RecordingWidget()",
     "workbench": "amhf.Workbench(tab='Envelope')",
     "gain": (ROOT / "docs/guides/write-a-widget.md").read_text("utf-8").split("```python\n")[1].partition("```")[0],

@@ -122,7 +122,9 @@ def _settled(
             periods, duration = 1 + int(elapsed / 2), cycle.period * _UNEVEN
             values = {name: column[owners[waiting]] for name, column in own.items()}
             # The errors of all these periods add up.
-            states = _left_alone(table, values, states, periods, duration, max(accuracy * _SHARE / periods, 1e-11))
+            later = _left_alone(table, values, states, periods, duration, max(accuracy * _SHARE / periods, 1e-11))
+            is_resting = (np.abs(later - states) < 1e-9 * cycle.scale).all(axis=1, keepdims=True)
+            states = np.where(is_resting, np.nan, later)
             elapsed, shrinkage = elapsed + periods * _UNEVEN, 1 - attraction ** (2 * periods * _UNEVEN)
     return phases
 

@@ -85,6 +85,10 @@ class CollectiveReduction(Reduction):
             total = np.einsum("tjv,tjv->t", rhythm.prc, slopes)
         return CollectivePRC(self._through(total), self, member)
 
+    def phase_of(self, states: ArrayLike) -> Any:
+        """A population has none on offer."""
+        raise ModelError("The phase of a whole population is not computed. Run.phases gives each oscillator's own.")
+
     def pulse_response(self, pulse: Pulse) -> PeriodicCurve:
         """A population has none on offer."""
         raise ModelError("The pulse response of a population is not computed. Reduce one oscillator for its own.")

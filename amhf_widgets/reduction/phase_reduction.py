@@ -20,7 +20,7 @@ from .._support.machine import one_thread
 from .._support.polynomials import TAU
 from .._support.progress import task, warn
 from ..errors import AmhfError, ModelError
-from ..models.model import TIME_SCALE, Model, dynamics_of
+from ..models.model import TIME_SCALE, Model, checked_states, dynamics_of
 from ..models.variation import Members, checked_variation, population_size
 from ..waveforms.curve import Kind, PeriodicCurve
 from ..waveforms.drive import Pulse
@@ -94,6 +94,19 @@ class Reduction(Plotted):
     def prc(self, phase: ArrayLike) -> Any:
         """Return the PRC z at each `phase`, shaped like `cycle`. It is the time gained per unit kick, so z·f = 1."""
         return polynomials.evaluate(self._limit_cycle.prc_curve, phase)
+
+    def phase_of(self, states: ArrayLike) -> Any:
+        """Return the asymptotic phase, from 0 to 2π, of one state or of `states` shaped (..., variables).
+
+        It is the phase of the point on the cycle that a state would join if it were left alone, to about 1e-5 rad. It
+        is NaN for a state that goes elsewhere, such as to rest.
+        """
+        from .asymptotic_phase import phases_near  # it builds on this module
+
+        given = checked_states(self.model, "states", states)
+        with task("Finding phases"):
+            phases = phases_near(self._limit_cycle, given.reshape(-1, given.shape[-1]), 1e-6)
+        return (phases % TAU % TAU).reshape(given.shape[:-1])[()]
 
     @functools.cached_property
     def effective_prc(self) -> PeriodicCurve:

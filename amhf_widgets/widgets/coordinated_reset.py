@@ -216,8 +216,8 @@ class CoordinatedResetWidget(ExperimentWidget):
     def build(self) -> Iterable[Any]:
         make, experiment = self.controls, self.experiment
         slow: dict[str, Any] = {"continuous_update": False}
-        self._clock = Panel(0.36, 322, bare=True)
-        self._field, self._size = Panel(0.64, 160), Panel(0.64, 140, under=True)
+        self._clock = Panel(0.36, 286, bare=True)
+        self._field, self._size = Panel(0.64, 140), Panel(0.64, 124, under=True)
         self._envelope = Panel(1, 150)
         self._player = Player(self._clock, self._field, self._size)
         traitlets.link((self, "moment"), (self._player, "moment"))

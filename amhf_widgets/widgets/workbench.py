@@ -23,6 +23,7 @@ from .envelope import EnvelopeWidget
 from .experiment import Experiment, experiment_for
 from .locking import LockingWidget
 from .model import ModelWidget
+from .phase_plane import PhasePlaneWidget
 from .phase_response import PhaseResponseWidget
 from .power_curve import PowerCurveWidget
 from .recording import RecordingWidget
@@ -40,6 +41,7 @@ _TABS: dict[str, type[ExperimentWidget]] = {
     "Sites": CoordinatedResetWidget,
     "Drive": DriveWidget,
     "Cells": RecordingWidget,
+    "Plane": PhasePlaneWidget,
 }
 
 

@@ -92,6 +92,18 @@ def test_version_4_files_open_for_good(tmp_path):
     assert (result.drive.period, result.drive.amplitude, result.drive.mean) == pytest.approx((24.1, 15, 150 / 24.1))
 
 
+def test_version_5_files_open_for_good(tmp_path):
+    """Nor this one."""
+    experiment = amhf.Experiment.load(DATA / "experiment_v5.json")
+    stored, saved = (
+        json.loads(path.read_bytes()) for path in (DATA / "experiment_v5.json", experiment.save(tmp_path / "e"))
+    )
+    assert {key: saved["settings"][key] for key in stored["settings"]} == stored["settings"]
+    assert experiment.cells[0].confidence(np.pi / 2) == pytest.approx((0.902, 1.098), abs=1e-3)
+    assert amhf.RecordingWidget(experiment).result.drive.margins == pytest.approx([0.01, 0.01], abs=5e-4)
+    assert (experiment.closed_loop, experiment.trigger, amhf.PhasePlaneWidget(experiment).kick) == (True, 4, 0.5)
+
+
 def test_an_older_files_curve_is_the_one_that_was_saved_even_if_it_would_be_refused_today(tmp_path):
     document, phases = json.loads((DATA / "experiment_v2_ordinary.json").read_bytes()), np.arange(24) * np.pi / 12
     document["settings"]["curve"] |= {

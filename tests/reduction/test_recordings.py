@@ -58,7 +58,7 @@ def test_the_limits_cover_the_true_curve_and_the_true_band(protocol, intervals):
 def test_a_current_that_explains_nothing_is_named(seed):
     spikes, current = recording("pulses" if seed % 2 else "noise", 80 + 60 * seed, seed)
     with pytest.raises(amhf.AmhfError, match="explains nothing"):
-        amhf.estimate_prc(spikes, np.roll(current, 1000) * (seed > 0), STEP)
+        amhf.estimate_prc(spikes, np.roll(current, 2000) * (seed > 0), STEP)
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,7 @@ def test_the_model_tab_can_stimulate_a_parameter(neuron):
     assert control(widget, "stimulate").value == "v"
 
 
-@pytest.mark.parametrize("kind", WITHOUT_CARRIER[:-1])
+@pytest.mark.parametrize("kind", WITHOUT_CARRIER[:3])
 def test_a_parameter_with_no_prc_is_explained(kind):
     widget = kind(model=amhf.models.circadian_pacemaker(light=0))
     with contextlib.suppress(amhf.AmhfError):

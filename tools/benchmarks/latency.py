@@ -32,6 +32,7 @@ widgets.VBox([slider, bq.Figure(marks=[line], axes=axes)]).add_class("bare")
 """
 _SLIDERS = [
     ("model parameter, Fig. 1", "PhaseResponse", "Phase response", "I"),
+    ("kick, phase plane", "PhasePlane", "The phase plane", "kick"),
     ("power slider, Fig. 2", "PowerCurve", "against power", "power ⟨ψ²⟩"),
     ("power slider, Fig. 3", "Envelope", "a rival", "power ⟨ψ²⟩"),
     ("pulse edge, Fig. 3", "Envelope", "a rival", None),

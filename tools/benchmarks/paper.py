@@ -13,6 +13,8 @@ from lab import jupyterlab
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import listening
+from amhf_widgets.reduction.limit_cycle import cycle_of
+from amhf_widgets.reduction.phase_plane import PhasePlane
 from amhf_widgets.reduction.recordings import example_cells
 
 from .report import duration, table, timed
@@ -41,6 +43,7 @@ def run() -> None:
     curves = [
         amhf.reduce(neuron.model.with_parameters(I=current)).effective_prc for current in np.linspace(0.5, 0.501, 10)
     ]
+    planes = [*map(cycle_of, curves)]
     values = iter(ten.parameters[first] * np.linspace(1, 1.01, 10))
     band = frequency - 0.001, frequency + 0.001
     response, pulse = amhf.reduce(amhf.models.subthalamic_neuron()).pulse_response, amhf.Pulse.biphasic(10, 0.06)
@@ -57,6 +60,7 @@ def run() -> None:
             lambda: amhf.reduce(ten.with_parameters(**{first: next(values)})).effective_prc,
             "0.5 s",
         ),
+        ("the isochrons of a new two-variable model", lambda: PhasePlane(planes.pop(), (0, 1)).isochron(0), "1 s"),
         ("`optimal_stimulus`", lambda: amhf.optimal_stimulus(z, 39.9, 19.5, frequency), "0.5 s"),
         ("`cheapest_stimulus`", lambda: amhf.cheapest_stimulus(z, *band, 25), "0.5 s"),
         ("the same at a fixed frequency", lambda: amhf.cheapest_stimulus(z, *band, 30, frequency=frequency), "0.5 s"),

@@ -263,6 +263,12 @@ def set_options(dropdown: Any, options: Iterable[str | tuple[str, str]], value: 
         dropdown.value = value
 
 
+def parameter_range(model: Model, name: str) -> tuple[float, float]:
+    """The model's own range for a parameter, or else from 0 to about twice its value."""
+    twice = rounded(2 * model.parameters[name], 2)
+    return model.ranges.get(name, (min(0.0, twice), max(0.0, twice)) if twice else (-1.0, 1.0))
+
+
 class ParameterSliders(stock.Unstyled, widgets.Box):
     """New equations bring new sliders. With very many parameters, a list picks the one on the last slider."""
 
@@ -302,9 +308,7 @@ class ParameterSliders(stock.Unstyled, widgets.Box):
         self._follow()
 
     def _slider(self, model: Model, name: str) -> Any:
-        value, experiment = model.parameters[name], self._experiment
-        around = sorted([0.0, rounded(2 * value, 2)]) if value else (-1.0, 1.0)
-        low, high = model.ranges.get(name, around)
+        (low, high), experiment = parameter_range(model, name), self._experiment
         unit = f", in {model.units[name]}" if model.units.get(name) else ""
         slider = Slider(
             low,

@@ -79,8 +79,8 @@ def refuse_upload(filename: str, size: int) -> NoReturn:
         remedy = f"A model may have {MAX_FILE_SIZE:,} characters, and a table goes in through “Open a file”."
     elif kind_of(filename) == "table":
         remedy = (
-            "Save a copy with only the columns of phases and values, or with fewer rows, and open that. Open recordings "
-            "a few at a time, or read a long one in a notebook with amhf.load_recording."
+            "Save a copy with only the columns of phases and values, or with fewer rows, and open that. Open "
+            "recordings a few at a time, or read a long one in a notebook with amhf.load_recording."
         )
     elif kind_of(filename) == "experiment":
         remedy = f"Put it beside a notebook, and run amhf.Workbench(amhf.Experiment.load({filename!r})) there."

@@ -207,6 +207,8 @@ class Player(stock.Unstyled, widgets.Box):
     ) -> None:
         """Take up what the panels now show. Each frame is of one of `periods`, and `pace` of them play in a second.
 
+        `stimulated` says for each frame whether the stimulus is on, or else holds its whole caption.
+
         A film of a new `subject` starts at the period `start`, unless an earlier one is on the screen. A film of the
         same subject carries on. Where nothing plays, the period `still` is shown, and by default the last.
         """

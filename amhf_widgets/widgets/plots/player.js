@@ -90,7 +90,8 @@ async function render({ model, el }) {
       paint(area, at(time));
       area.node.amhfMoving = () => at(time); // for the readout
     }
-    const [action, text] = [time >= last ? "Replay" : playing ? "Pause" : "Play", `period ${period()}, stimulus ${film.stimulated[Math.round(time)] ? "on" : "off"}`];
+    const [action, state] = [time >= last ? "Replay" : playing ? "Pause" : "Play", film.stimulated[Math.round(time)]];
+    const text = typeof state == "string" ? state : `period ${period()}, stimulus ${state ? "on" : "off"}`;
     if (button.title != action) {
       button.title = button.ariaLabel = action;
       button.querySelector("path").setAttribute("d", ICONS[action]);
