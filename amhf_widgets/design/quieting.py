@@ -30,6 +30,8 @@ FAINTEST = 0.1
 EDGES = np.linspace(0, TAU, 841)
 """A waveform is given by its levels between these phases. Any number of sites up to 8 divides them evenly."""
 _MEMBERS, _STARTS, _PULSES = 96, 4, 4
+_FARTHEST = 0.2
+"""The phase equation is no guide to a stimulus that is off tune by more than this share of the frequency."""
 _JITTER = np.array([-0.015, 0.005, 0.015, -0.005])
 """Each start is off tune by this share of the `reach`, so that no design rests on an exact frequency."""
 
@@ -147,6 +149,7 @@ class PhasePopulation:
         if self.closed_loop:
             return 0.0, TAU
         middle = self.centre + self._response.mean() * np.mean(levels ** (1 + self.forcing.has_carrier))
+        middle = float(np.clip(middle / self.centre, 1 - _FARTHEST, 1 + _FARTHEST)) * self.centre
         return middle - self.reach, middle + self.reach
 
     def tolerance(self, levels: Array, tuning: float, limit: float) -> tuple[float, float]:
@@ -215,7 +218,8 @@ class PhasePopulation:
     @functools.cached_property
     def reach(self) -> float:
         """How far off tune a stimulus may be, and still have a hold on some oscillators."""
-        return float(np.ptp(self.frequencies) / 2 + self._response.std() / 2 + np.abs(self._harmonics[0]).sum() / 2)
+        reach = np.ptp(self.frequencies) / 2 + self._response.std() / 2 + np.abs(self._harmonics[0]).sum() / 2
+        return float(min(reach, _FARTHEST * self.centre))
 
     @property
     def _z(self) -> PeriodicCurve:

@@ -182,7 +182,7 @@ def _quieting(found: Quieting) -> Summary:
     what = "a frequency" if found.trigger is None else "a trigger"
     caption = (
         f"The mean field's standard deviation is {found.left:.3g}, against {found.control:.3g} with no stimulus. "
-        f"Half of that gain is lost at {what} of {found.tolerance[0]:.6g}, or of {found.tolerance[1]:.6g}. "
+        f"Half of that effect is kept for {what} from {found.tolerance[0]:.6g} to {found.tolerance[1]:.6g}. "
         f"{_size(found[0], 'amplitude')}"
     )
     heading = f"Stimuli for {_count(len(found), 'site')}, which leave {found.left / found.control:.0%} of the rhythm"

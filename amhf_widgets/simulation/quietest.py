@@ -47,8 +47,8 @@ class Quieting(list[Stimulus | Drive], Displayed):
     predicted
         What the phase equation gives for `left`.
     tolerance
-        The (low, high) frequencies beyond which half of the rhythm that was removed comes back, by the phase equation.
-        In a closed loop they are phases of the trigger.
+        A lower and a higher frequency at which the model was seen to keep at least half of the effect. In a closed
+        loop they are phases of the trigger.
     sites, trigger
         The arguments of `simulate` that go with the stimuli.
     warnings
@@ -71,12 +71,15 @@ class Quieting(list[Stimulus | Drive], Displayed):
     trigger: float | None
     warnings: tuple[str, ...]
 
+    def __repr__(self) -> str:
+        return f"<Quieting at {len(self)} sites: {self.left:.3g} is left of a rhythm of {self.control:.3g}>"
+
 
 def quietest_stimuli(
     model: Model,
     amplitude: float,
     power: float,
-    sites: int = 4,
+    sites: int | None = None,
     *,
     parameters: Mapping[str, ArrayLike] | None = None,
     coupling: float = 0.0,
@@ -103,7 +106,8 @@ def quietest_stimuli(
     amplitude, power
         The peak of the force at each site, and the share of each period for which it is on.
     sites, overlap
-        The number of sites, and the share by which an oscillator feels each of the others.
+        The number of sites, by default four or in a closed loop one; and the share by which an oscillator feels each
+        of the others.
     parameters, coupling, noise, method
         The population and how to simulate it, as for `simulate`.
     closed_loop
@@ -141,13 +145,15 @@ def quietest_stimuli(
     count = population_size(
         varied, **{} if oscillators is None else {"oscillators": check.whole("oscillators", oscillators, 1)}
     )
-    count, sites = count or 200, check.whole("sites", sites, 1, 32)
+    count, sites = count or 200, (1 if closed_loop else 4) if sites is None else check.whole("sites", sites, 1, 32)
     if count < 2 * sites:
         raise AmhfError(f"{count} oscillators are too few for {sites} sites. Give each site at least two.")
     amplitude, power = (
         check.positive(term("amplitude"), amplitude),
         check.number("power", check.positive("power", power), 0, 1),
     )
+    if (sites == 1 or overlap == 1) and not (noise or any(map(np.ptp, varied.values()))):
+        raise AmhfError("Equal oscillators with no noise that feel the same stimulus never part. Give them some noise.")
     usual = "amhf" if dynamics_of(model).input is None else "drive"
     has_carrier = check.choice("kind", kind or usual, ("amhf", "drive")) == "amhf"
     units: dict[str, Any] = {"time_unit": model.time_unit, "unit": model.stimulus_unit}
@@ -185,9 +191,8 @@ def quietest_stimuli(
             return last + theory.haste * (first + second) / 2, last**0.5
 
         def judged(designs: list[Design], done: float) -> list[tuple[float, float, Design]]:
-            starts = range(1 if closed_loop else _STARTS)
-            cases = [(stimuli_of(design), start, True) for design in designs for start in starts]
-            with listening(lambda fraction: report(fraction and done + 0.25 * fraction)):
+            cases = [(stimuli_of(design), start, True) for design in designs for start in range(_STARTS)]
+            with listening(lambda fraction: report(fraction and done + 0.2 * fraction)):
                 worst = np.reshape(parallel_map("Simulating", trial, cases), (len(designs), -1, 2)).max(axis=1)
             return list(zip(*worst.T.tolist(), designs, strict=True))
 
@@ -202,19 +207,29 @@ def quietest_stimuli(
         # The model's own best tuning can lie a little to one side of the theory's.
         _, least, best = min(found, key=lambda each: each[0])
         low, high = theory.tolerance(levels := theory.levels(best.pulses), best.tuning, (least + control) / 2)
-        found += judged([Design(best.pulses, best.tuning + (edge - best.tuning) / 4) for edge in (low, high)], 0.75)
+        found += judged([Design(best.pulses, best.tuning + (edge - best.tuning) / 4) for edge in (low, high)], 0.7)
         _, least, best = min(found, key=lambda each: each[0])
         predicted = theory.left(levels, best.tuning)
+
+        def confirmed(edge: float) -> float:
+            """The theory's edge, moved inward until the model keeps half of the effect there."""
+            for share in (0.9, 0.7, 0.5, 0.3, 0.1):
+                tuning = best.tuning + share * (edge - best.tuning)
+                if trial((stimuli_of(Design(best.pulses, tuning)), 0, True))[1] < (least + control) / 2:
+                    return tuning
+            return best.tuning
+
+        low, high = parallel_map("Simulating", confirmed, [low, high])
     if least > _HELPS * control:
         more = "or the power" if closed_loop else f"use more sites, or {term('close the loop')}"
         raise AmhfError(
             f"Nothing that was found helps: the best stimulus leaves {least / control:.0%} of the rhythm. Raise the "
             f"{term('amplitude')}, {more}."
         )
-    if abs(least - predicted) > 0.25 * control:
+    if abs(least - predicted) > 0.15 * control:
         warnings.append(
             f"The phase equation gives {predicted:.2g} for the rhythm that is left, and the model {least:.2g}. So the "
-            "search was poorly guided, and the tolerance is in doubt. A weaker or a stronger stimulus may do better."
+            "search was poorly guided, and another design may do better. A weaker stimulus is easier to predict."
         )
     tolerance = (low - closed_loop * best.tuning, high - closed_loop * best.tuning)
     result = Quieting(least, control, predicted, tolerance, weights, trigger, warn(warnings))

@@ -16,6 +16,7 @@ from .._support.progress import parallel_map
 from .._support.vocabulary import vocabulary
 from ..design.quieting import EDGES, PhasePopulation, site_weights
 from ..design.scaling import ResetScaling, reset_scaling, rounded
+from ..errors import AmhfError
 from ..figures import theme
 from ..figures.plot import Area, Axis, Data, Line, Points, Rule, Series, Text, moving, phase_axis
 from ..figures.shapes import on_clock, outline, peak_times, pulse_ring, ring, shading
@@ -25,11 +26,11 @@ from ..simulation.quietest import phase_population, quietest_stimuli
 from ..waveforms.envelope import Envelope, profile_of
 from ..waveforms.pulses import Pulses
 from ..waveforms.stimulus import Stimulus
-from .core import layout, stock
+from .core import formatting, layout, stock
 from .core.base import ExperimentWidget
 from .core.controls import Slider
-from .core.formatting import CONTROL_NAMES, sig_figs
-from .core.settings import Settings, require_population, shared
+from .core.formatting import CONTROL_NAMES, Units, sig_figs, with_unit
+from .core.settings import Settings, amended, require_population, shared
 from .core.traits import Setting
 from .experiment import MOST_SITES, Experiment
 from .plots.panel import Panel, Player
@@ -39,11 +40,12 @@ from .stimulus_form import StimulusForm
 _OWN_SETTINGS = ("amplitude", "coupling", "spread")
 """The experiment has each of these twice: for Fig. 5, and with the prefix `reset_` for this population."""
 _MOST_FRAMES = 300
-_ENVELOPES = {"burst": "one burst", "optimal": "the paper's", "rival": "your own", "beat": "a beat"}
+_ENVELOPES = {"burst": "one burst", "optimal": "the paper's", "rival": "edited or found", "beat": "a beat"}
 _CONTROL, _SITES = (0.27, 0.38), (0.44, 0.97)
 """The radii on the clock face between which the control lies, and those of the stimulated population."""
 _MOST_DOTS, _FILM_SECONDS = 600, 20
 _SYNCHRONOUS = 0.7
+_FASTER = "By how many per cent the stimulus is faster than the oscillator's own frequency"
 _TABS = "Watch them", "Your own envelope", "File"
 _SCOPE, _SCOPE_SAMPLES = 5, 301
 """The periods of the mean field that are in view, and the points that they are drawn with."""
@@ -133,8 +135,8 @@ def _theory(settings: Settings) -> tuple[PhasePopulation, Array]:
 def _tuning(settings: Settings) -> float:
     """The frequency or the trigger that is set, or else the best one for the envelope."""
     given, (theory, levels) = settings.trigger if settings.closed_loop else settings.reset_frequency, _theory(settings)
-    if given is not None:
-        return given
+    if given is not None or not _amplitude(settings):
+        return (0.0 if settings.closed_loop else settings.frequency) if given is None else given
     return theory.tuned(levels) % TAU if settings.closed_loop else theory.tuned(levels)
 
 
@@ -169,7 +171,10 @@ def _quietest(settings: Settings) -> dict[str, Any]:
         carrier=settings.carrier, kind="amhf", method=settings.method,
     )  # fmt: skip
     tuning = {"trigger": found.trigger} if settings.closed_loop else {"reset_frequency": found[0].frequency}
-    return {"rival": found[0].envelope, "reset_envelope": "rival", **tuning}
+    changes = {"rival": tuple(found[0].envelope.pulses), "beat": False, "reset_envelope": "rival", **tuning}
+    if _reset(amended(settings, set(), changes)).stimulated.deviation > _reset(settings).stimulated.deviation:
+        raise AmhfError("The search found nothing quieter than the stimulus that you have, so that is kept.")
+    return changes
 
 
 class CoordinatedResetWidget(ExperimentWidget):
@@ -242,10 +247,13 @@ class CoordinatedResetWidget(ExperimentWidget):
             description="timing", tooltip="In a closed loop the rhythm starts each burst", options=timings
         )
         make.on_edit(timing, lambda closed: experiment.update(closed_loop=closed, sites=1 if closed else 4))
-        self._timing, self._tuner = timing, Slider(description="frequency (%)", step=0.01, readout_format=".2f", **slow)
+        self._timing, self._tuner = (
+            timing,
+            Slider(description="frequency (%)", tooltip=_FASTER, step=0.01, readout_format=".2f", **slow),
+        )
         make.on_edit(self._tuner, self._tune)
         hint = "Go back to the frequency, or the trigger, that suits this envelope best"
-        tune = make.button("Tune it", hint, lambda: experiment.update(reset_frequency=None, trigger=None))
+        tune = make.button("Best timing", hint, lambda: experiment.update(reset_frequency=None, trigger=None))
         find = make.button("Find the quietest", "Search over the envelope too", self._search)
         find.button_style = "primary"
         more = layout.More(
@@ -258,12 +266,14 @@ class CoordinatedResetWidget(ExperimentWidget):
         watching = self._clock, self._field, self._size, self._player
         editing = make.power(**slow), *self._editor.fields, self._editor.buttons, self._envelope
         form = StimulusForm(self, self._own_view.snapshot, _stimuli)
-        about = stock.HTML("The file has a channel for each site. In a closed loop, play one period at each trigger.")
+        self._facts = formatting.summary()
         buttons = layout.row(tune, find, name="amhf-double")
         return (
             layout.grid(envelope, sites, amplitude.add_class("amhf-force"), self._tuner, timing, overlap, buttons),
             more,
-            layout.tabs(self, _TABS, watching, editing, [about, *form.fields, layout.row(form.button), form.notes]),
+            layout.tabs(
+                self, _TABS, watching, editing, [self._facts, *form.fields, layout.row(form.button), form.notes]
+            ),
         )
 
     def compute(self, settings: Settings) -> Reset:
@@ -281,7 +291,7 @@ class CoordinatedResetWidget(ExperimentWidget):
         is_beat, on = settings.reset_envelope == "beat", (periods >= start) & (periods <= end)
         curve, self._drawn = outline(result.stimuli[0].envelope), _first_pulses(settings)
         self._envelope.show(
-            "Envelope at site 1, which each next site gets later" + ". Drag ● or ◆ to make your own" * (not is_beat),
+            "Envelope at site 1, which the other sites get in turn" + ". Drag ● or ◆ to make your own" * (not is_beat),
             phase_axis(),
             LEVEL_AXIS,
             Area(*curve, theme.SITES[0]),
@@ -289,9 +299,16 @@ class CoordinatedResetWidget(ExperimentWidget):
             *self._editor.handles(() if is_beat else self._drawn),
         )
         self._editor.show()
+        one, timing = result.stimuli[0], "once at each trigger" if settings.closed_loop else "in a loop"
+        facts = [
+            str(len(result.stimuli)),
+            Units.of(one.time_unit).duration(one.period),
+            with_unit(one.amplitude, one.unit),
+        ]
+        self._facts.value = formatting.table_html(["channels", "period", "peak", "play it"], [[*facts, timing]])
         pace, first = max(len(periods) / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
         self._player.load(periods, on, pace, result, first, still=end)
-        return f"{_verdict(result, settings)} <span class='amhf-quiet'>This is no medical advice.</span>"
+        return f"{_verdict(result, settings)} <span class='amhf-quiet'>This is not medical advice.</span>"
 
     def notes(self, result: Reset, settings: Settings) -> Iterable[str]:
         control = result.control
@@ -376,7 +393,7 @@ class CoordinatedResetWidget(ExperimentWidget):
             slider.description, slider.tooltip = "trigger (rad)", "The phase of the rhythm at which the envelope starts"
             slider.show(round(tuning, 2), 0.0, TAU, 0.02)
         else:
-            slider.description, slider.tooltip = "frequency (%)", "How much faster the stimulus is than the oscillator"
+            slider.description, slider.tooltip = "frequency (%)", _FASTER
             low, high, value = 100 * (np.array([*theory.tunings(levels), tuning]) / settings.frequency - 1)
             step = 10.0 ** math.floor(math.log10((high - low) / 100 or 0.01))
             slider.show(rounded(round(value / step) * step, 6), min(low, 0.0), max(high, step), step)

@@ -191,10 +191,11 @@ class RecordingWidget(ExperimentWidget):
         self._wave, self._raster = Panel(0.33, 165), Panel(0.67, 165)
         self._table, form = formatting.summary(), StimulusForm(self, self._as_oscillator, _drive, self._set_time_unit)
         pages = [self._spikes, self._curves, self._wave, self._raster], [self._own, self._table]
+        self._facts = formatting.summary()
         return (
             layout.grid(layout.row(self._upload, self._source), margin, self._count, self._peak),
             self._questions.box,
-            layout.tabs(self, _TABS, *pages, [*form.fields, layout.row(form.button), form.notes]),
+            layout.tabs(self, _TABS, *pages, [self._facts, *form.fields, layout.row(form.button), form.notes]),
         )
 
     def compute(self, settings: Settings) -> CellDesign:
@@ -205,13 +206,15 @@ class RecordingWidget(ExperimentWidget):
         units, order = Units.of(cells[0].time_unit), sorted(range(len(cells)), key=lambda k: -(cells[k].period or 0))
         rows = [(k, names[k], color) for k, color in zip(order, by_frequency(len(cells)), strict=True)]
         self._draw_cells(cells, rows, units)
-        self._table.value = _table(result, rows, units)
+        self._table.value, self._facts.value = _table(result, rows, units), ""
         if drive is None:
             self._wave.hide()
             self._raster.hide()
             return ""
         self._draw_drive(result, drive, rows, units)
-        size, peak = (escape(with_unit(value, drive.unit, 3)) for value in (drive.power**0.5, drive.amplitude))
+        sizes = [with_unit(value, drive.unit, 3) for value in (drive.power**0.5, drive.amplitude)]
+        header, (size, peak) = ["period", "root mean square", "peak", "play it"], map(escape, sizes)
+        self._facts.value = formatting.table_html(header, [[units.duration(drive.period), *sizes, "in a loop"]])
         locked = drive.locked.sum()
         return (
             f"At {units.rate(drive.frequency, 4)}, a root mean square of {size} (peak {peak}) locks <b>{locked} of "

@@ -26,9 +26,7 @@ def test_the_reference_population_is_quieted_from_any_start_and_within_the_toler
     assert (stimuli.control, stimuli.warnings) == (pytest.approx(1.109, abs=0.03), ())
     assert [(each.amplitude, each.envelope.power) for each in stimuli] == [(30, pytest.approx(0.21))] * 4
     for edge in stimuli.tolerance:
-        assert (
-            left(0, own + 0.6 * (edge - own)) < 0.6 < max(left(start, own + 1.4 * (edge - own)) for start in (0, 0.8))
-        )
+        assert left(0, own + 0.9 * (edge - own)) < 0.6 < max(left(start, own + 2 * (edge - own)) for start in (0, 0.8))
     assert "of the rhythm" in stimuli._repr_mimebundle_()["text/html"]
 
 
@@ -48,9 +46,11 @@ def test_a_closed_loop_quiets_the_reference_case_from_one_site(neuron):
     ("model", "amplitude", "options"),
     [
         (amhf.models.van_der_pol(), 0.05, {"kind": "drive", "coupling": 0.002, "noise": 0.01}),
+        (amhf.models.wilson_cowan(), 0.5, {}),
         (amhf.models.circadian_clock().replace(stimulated="v_s"), 0.05, {}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The phase equation gives")
 def test_drives_quiet_other_models(model, amplitude, options):
     drives = amhf.quietest_stimuli(model, amplitude, 0.4, 3, oscillators=24, periods=100, **options)
     mean = 0 if options else 0.4 * amplitude
@@ -66,6 +66,7 @@ def test_drives_quiet_other_models(model, amplitude, options):
         ({"amplitude": 1}, "Nothing that was found helps"),
         ({"coupling": 0, "noise": 0.1}, "quiet by itself"),
         ({"oscillators": 3}, "too few for 2 sites"),
+        ({"sites": 1, "noise": 0}, "Give them some noise"),
         ({"power": 0}, "above zero"),
         ({"oscillators": None, "parameters": {"I": [0.5, 0.5, 0.5, 0]}}, "1 of the 4 oscillators have no limit cycle"),
     ],

@@ -32,7 +32,7 @@ def test_the_reference_population_is_faint_at_its_own_frequency_until_it_is_tune
     control(widget, "frequency (%)").value = 0
     assert (widget.result.tuning, widget.result.control.deviation) == pytest.approx((neuron.frequency, 1.105), rel=0.02)
     assert widget.result.stimulated.deviation > 0.6
-    control(widget, "Tune it").click()
+    control(widget, "Best timing").click()
     assert widget.result.tuning - neuron.frequency == pytest.approx(-0.001, abs=3e-4)
     control(widget, "Find the quietest").click()
     assert (widget.result.stimulated.deviation < 0.11, widget.experiment.reset_envelope) == (True, "rival")

@@ -46,7 +46,13 @@ def fiddle(widget, rng):
         elif isinstance(part, ipywidgets.Textarea):
             part.value += "# a note\n"
         elif isinstance(part, ipywidgets.Text):
-            part.value = {"rate (Hz)": "2e5", "periods": "2", "volts": "0.5"}[label]
+            part.value = {
+                "rate (Hz)": "2e5",
+                "periods": "2",
+                "volts": "0.5",
+                "its period": "30 ms",
+                "highest peak": "0.5",
+            }[label]
         elif isinstance(part, ipywidgets.Button):
             part.click()
         elif isinstance(part, ipywidgets.Tab):
