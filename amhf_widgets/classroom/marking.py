@@ -12,7 +12,7 @@ import numpy as np
 
 from .._support import checks as check
 from .._support.checks import Array
-from .._support.polynomials import TAU
+from .._support.polynomials import TAU, wrapped
 from ..errors import AmhfError
 
 _NEAR = 0.03
@@ -24,6 +24,7 @@ _COMMON_FACTORS = (
     (1 / TAU, _TWO_PI),
     (2, _TWO),
     (1 / 2, _TWO),
+    (360 / TAU, "That is in degrees. Give it in radians."),
 )
 
 
@@ -71,6 +72,7 @@ def compare(
     *,
     margin: float = 0.0,
     cases: Sequence[tuple[Any, ...]] = (),
+    angle: bool = False,
 ) -> None:
     """Pass an answer that is close to the right one, and raise `WrongAnswer` with a hint for any other.
 
@@ -88,6 +90,8 @@ def compare(
         if the right answer can be near zero.
     cases
         For functions, the tuples of arguments on which they are compared.
+    angle
+        Whether the numbers are phases in radians. Then whole turns do not count, and `tolerance` is a share of a turn.
 
     Examples
     --------
@@ -116,7 +120,8 @@ def compare(
     values = _joined([_numbers(name, part, like.shape) for part, like in zip(given, expected, strict=True)])
 
     def matches(target: Array, share: float) -> bool:
-        return bool(np.abs(values - target).max() <= share * np.abs(target).max() + margin)
+        errors, size = (wrapped(values - target), TAU) if angle else (values - target, np.abs(target).max())
+        return bool(np.abs(errors).max() <= share * size + margin)
 
     target = _joined(expected)
     if matches(target, tolerance):

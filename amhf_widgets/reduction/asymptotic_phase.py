@@ -106,17 +106,19 @@ def _settled(
     cycle, phases, waiting = table.typical, np.full(len(states), np.nan), np.arange(len(states))
     attraction = max(max(each.loop.attraction for each in table.cycles), 1e-9)
     elapsed, most, exact = 0.0, _SPARE_PERIODS + 20 / -math.log(attraction), accuracy < _USUAL_ACCURACY
-    shrinkage, before = 0.0, np.full((2, len(states)), np.nan)
+    contraction, before = 1.0, np.full((3, len(states)), np.nan)
     while len(waiting) and elapsed < 2 * most:
         guesses, distances = table.project(states, owners[waiting], _NEAR if elapsed else 100 * _NEAR, exact)
         guesses -= table.frequencies[owners[waiting]] * (elapsed * cycle.period)
         # A slow variable, such as calcium, returns long after the phase is known. The error of a flat isochron is of
         # second order in the distance, so the last change in the phase tells how much is still to come.
-        is_steady = np.abs(wrapped(guesses - before[0])) < accuracy * shrinkage
-        done = (distances < _NEAR) | (is_steady & (distances < np.minimum(before[1], _FAR)))
+        # Once could be chance, or the way to another cycle of the same period, so it must hold twice in a row.
+        is_steady = np.abs(wrapped(guesses - before[0])) < accuracy * (1 - contraction**2)
+        is_steady &= distances < np.minimum(before[1] * max(contraction, 0.25) ** 0.5, _FAR)
+        done = (distances < _NEAR) | (is_steady & (before[2] == 1))
         phases[waiting[done]] = guesses[done]
         going = ~done & np.isfinite(states).all(axis=1)
-        waiting, states, before = waiting[going], states[going], np.array([guesses, distances])[:, going]
+        waiting, states, before = waiting[going], states[going], np.array([guesses, distances, is_steady])[:, going]
         if len(waiting):
             # The stretches are uneven, so that a state at rest does not pass for one that keeps its phase.
             periods, duration = 1 + int(elapsed / 2), cycle.period * _UNEVEN
@@ -125,7 +127,7 @@ def _settled(
             later = _left_alone(table, values, states, periods, duration, max(accuracy * _SHARE / periods, 1e-11))
             is_resting = (np.abs(later - states) < 1e-9 * cycle.scale).all(axis=1, keepdims=True)
             states = np.where(is_resting, np.nan, later)
-            elapsed, shrinkage = elapsed + periods * _UNEVEN, 1 - attraction ** (2 * periods * _UNEVEN)
+            elapsed, contraction = elapsed + periods * _UNEVEN, attraction ** (periods * _UNEVEN)
     return phases
 
 

@@ -13,6 +13,7 @@ from scipy.optimize import root
 
 from .._integrators.orbit import integrate
 from .._integrators.radau import FINISHED
+from .._support import polynomials
 from .._support.checks import Array
 from .._support.polynomials import TAU, wrapped
 from .._support.progress import checkpoint, parallel_map
@@ -26,7 +27,10 @@ from .phase_reduction import Reduction
 _ACCURACY = 1e-3
 """In radians, which is finer than a picture shows."""
 _MARGINS = np.array([0.3, 0.22])
-_FIELD_POINTS, _PHASE_POINTS = 200, 100
+_FIELD_POINTS, _PHASE_POINTS, _SLICE_POINTS = 200, 100, 60
+"""Along a side of the grid. A slice through more than two variables is coarser, since it moves with the kick."""
+_RESOLVED = 0.15
+"""A PRC is sampled more finely wherever it steps by more radians than this."""
 _STEEPEST = 0.8
 """Two neighbouring states whose phases differ by more radians than this may have whole turns between them."""
 
@@ -72,7 +76,8 @@ class PhasePlane:
             state = result.x * scale
             is_seen = np.all((self.limits[:, 0] <= state[[*self.pair]]) & (state[[*self.pair]] <= self.limits[:, 1]))
             if is_seen and np.abs(result.fun).max() * self.cycle.period < 1e-6:
-                rates = np.linalg.eigvals(dynamics.jacobian(state)).real * self.cycle.period
+                beside = np.nan_to_num(dynamics.jacobian(state + 1e-12 * scale))  # a radius has no slope at the origin
+                rates = np.linalg.eigvals(beside).real * self.cycle.period
                 kind = ("stable", "saddle", "unstable")[min(2, int(np.sum(rates > 0)))]
                 if np.abs(rates).min() > 1e-9:  # a conserved total would make whole lines of them
                     found[(result.x.round(3) + 0).tobytes()] = state, kind
@@ -80,7 +85,7 @@ class PhasePlane:
 
     @functools.cached_property
     def _phases(self) -> Array:
-        states = self._grid(_PHASE_POINTS)
+        states = self._grid(_PHASE_POINTS if len(self.cycle.scale) == 2 else _SLICE_POINTS)
         parts = np.array_split(np.concatenate(states), 8)
         found = parallel_map("Finding isochrons", lambda part: phases_near(self.cycle, part, _ACCURACY), parts)
         return np.concatenate(found).reshape(states.shape[:2])
@@ -103,7 +108,7 @@ class PhasePlane:
 
 @dataclass(frozen=True, eq=False)
 class FiniteResponse:
-    """The radians gained from a kick, at each of some `phases`. They are NaN where the kick ends the oscillation.
+    """The radians gained from a kick, at each of some `phases`. They are NaN where it leaves the cycle for good.
 
     Its `winding` is how often the new phase goes round as the old one does: Winfree's type. It is None if in doubt.
     """
@@ -117,7 +122,7 @@ def widest_partner(cycle: LimitCycle, index: int) -> int:
     """The variable in whose plane with this one the cycle encloses most, for the size of its values."""
     states = cycle.states / (np.abs(cycle.states).max(axis=0) + 1e-300)
     areas = np.abs((np.roll(states[:, index], -1) - np.roll(states[:, index], 1)) @ states)
-    return int(np.where(np.arange(len(areas)) == index, -1, areas).argmax())
+    return int(np.where((np.arange(len(areas)) != index) & cycle.loop.unconserved, areas, -1).argmax())
 
 
 def shifts_by(cycle: LimitCycle, kick: Array, phases: Array) -> Array:
@@ -129,13 +134,37 @@ def finite_response(cycle: LimitCycle, kick: Array) -> FiniteResponse:
     """The PRC of this kick, with more phases wherever it is steep."""
     shifts = shifts_by(cycle, kick, phases := np.linspace(0, TAU, 193))
     for _ in range(7):
-        if not 0 < len(steep := np.flatnonzero(np.abs(wrapped(np.diff(shifts))) > _STEEPEST / 2)) < 100:
+        if not 0 < len(steep := np.flatnonzero(np.abs(wrapped(np.diff(shifts))) > _RESOLVED)) < 100:
             break
         more = np.linspace(phases[steep], phases[steep + 1], 13)[1:-1].ravel()
         order = np.argsort(phases := np.append(phases, more))
         phases, shifts = phases[order], np.append(shifts, shifts_by(cycle, kick, more))[order]
-    steps = wrapped(np.diff(shifts))
-    return FiniteResponse(phases, shifts, 1 + round(steps.sum() / TAU) if np.abs(steps).max() < 2 else None)
+    return FiniteResponse(phases, shifts, _winding(cycle, kick, wrapped(np.diff(shifts))))
+
+
+def _winding(cycle: LimitCycle, kick: Array, steps: Array) -> int | None:
+    """A whole turn can hide between two samples of a PRC. So in a plane, the type is read from the geometry instead.
+
+    There the new phase goes round if the kicked cycle still encloses the fixed points that the cycle does.
+    """
+    if not np.isfinite(steps).all():
+        return None
+    if len(kick) == 2:
+        loop = cycle.state_curve(polynomials.subdivide(cycle.knots, np.full(len(cycle.knots) - 1, 4))) @ [1, 1j]
+        kinds = {_turns(loop + kick @ [1, 1j] - centre) for centre in _centres(cycle) if _turns(loop - centre)}
+    else:
+        kinds = {1 + round(steps.sum() / TAU)} if np.abs(steps).max() <= _RESOLVED else set()
+    return kinds.pop() if kinds in ({0}, {1}) else None
+
+
+@functools.lru_cache(maxsize=4)
+def _centres(cycle: LimitCycle) -> list[complex]:
+    return [complex(*state) for state, _ in PhasePlane(cycle, (0, 1)).fixed_points]
+
+
+def _turns(loop: np.ndarray) -> int:
+    """How often a closed curve in the complex plane goes round zero."""
+    return abs(round(wrapped(np.diff(np.angle(loop))).sum() / TAU))
 
 
 def paths_after(cycle: LimitCycle, kick: Array, phase: float) -> list[BSpline]:

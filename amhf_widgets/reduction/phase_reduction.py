@@ -98,8 +98,9 @@ class Reduction(Plotted):
     def phase_of(self, states: ArrayLike) -> Any:
         """Return the asymptotic phase, from 0 to 2π, of one state or of `states` shaped (..., variables).
 
-        It is the phase of the point on the cycle that a state would join if it were left alone, to about 1e-5 rad. It
-        is NaN for a state that goes elsewhere, such as to rest.
+        It is the phase of the point on the cycle that a state would join if it were left alone, to about 1e-5 rad, so
+        `phase_of(cycle(θ))` is θ. It is NaN for a state that goes elsewhere, such as to rest, or that is still far away
+        after some 200 periods.
         """
         from .asymptotic_phase import phases_near  # it builds on this module
 

@@ -72,7 +72,7 @@ class PoincareReturn:
     @property
     def unconserved(self) -> np.ndarray:
         """For each variable, whether it is part of no conserved sum."""
-        return np.diagonal(self.restricted(np.eye(len(self.start)))) > 1 - 1e-6
+        return np.diagonal(self.restricted(np.eye(len(self.start)))) > 1 - 1e-12
 
     def projected(self, covectors: Array, states: Array) -> Array:
         """Scaled gradients at these states, made blind to a change in a conserved sum."""

@@ -1,18 +1,21 @@
 """The phase plane: why a PRC has its shape."""
 
 import functools
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 import numpy as np
+import traitlets
 from scipy.interpolate import BSpline
 
 from .._support import checks as check
 from .._support.checks import Array
 from .._support.polynomials import TAU
 from ..design.scaling import rounded
+from ..errors import AmhfError
 from ..figures import theme
 from ..figures.plot import Axis, Line, Points, Rule, Series, moving, phase_axis
 from ..figures.shapes import plot_phases
@@ -27,6 +30,7 @@ from ..reduction.phase_plane import (
     shifts_by,
     widest_partner,
 )
+from ..reduction.phase_reduction import Reduction, reduce
 from .core import layout, stock
 from .core.base import ExperimentWidget
 from .core.controls import ParameterSliders, Slider, parameter_range, set_options
@@ -38,7 +42,7 @@ from .plots.panel import Panel, Player
 _ISOCHRONS, _FRAMES, _FILM_SECONDS = 12, 400, 7
 _RIPPLE = 0.22
 """The carrier's ripple, as a share of the variable's range. A real one bends the nullclines too little to be seen."""
-_FIXED_POINTS = {"stable": ("circle", False), "unstable": ("circle", True), "saddle": ("cross", False)}
+_FIXED_POINTS = {"stable": ("square", False), "unstable": ("circle", True), "saddle": ("cross", False)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +58,20 @@ class Kick:
     paths: list[BSpline]
 
 
+def _free_variables(reduction: Reduction) -> list[str]:
+    """Those that can be kicked. A kick to a part of a conserved total would lead to another cycle."""
+    names = [*itertools.compress(reduction.model.variables, cycle_of(reduction).loop.unconserved)]
+    if len(names) < 2:
+        raise AmhfError("A phase plane needs two variables that are no part of a conserved total. Take another model.")
+    return names
+
+
 def _pair(settings: Settings) -> tuple[int, int]:
     """The two variables. A name that this model lacks, as after a change of model, gives way to the usual one."""
-    names, cycle = settings.require_model().variables, cycle_of(settings.reduction)
-    first = names.index(settings.across if settings.across in names else settings.model.observed)
-    is_chosen = settings.up in names and settings.up != names[first]
-    return first, names.index(settings.up) if is_chosen else widest_partner(cycle, first)
+    names, free = settings.require_model().variables, _free_variables(settings.reduction)
+    first = names.index(next(name for name in (settings.across, settings.model.observed, *free) if name in free))
+    is_chosen = settings.up in free and settings.up != names[first]
+    return first, names.index(settings.up) if is_chosen else widest_partner(cycle_of(settings.reduction), first)
 
 
 def _parameter(model: Model, name: str | None) -> str | None:
@@ -134,7 +146,7 @@ class PhasePlaneWidget(ExperimentWidget):
     """The cycle among its nullclines, fixed points and isochrons, with a kick to drag and the PRC that it traces.
 
     `result` has the kick's `size`, the lasting `shift` in radians, and its `response`: the `shifts` at all `phases`,
-    and their `winding`, which is 1 or 0 for Winfree's two types of resetting.
+    and their `winding`, which is 1 or 0 for Winfree's two types of resetting, or None if it cannot be told.
 
     Parameters
     ----------
@@ -172,6 +184,13 @@ class PhasePlaneWidget(ExperimentWidget):
     up = Setting(None, check.instance, str)
     burst = Setting(False, flag)
     parameter = Setting(None, check.instance, str)
+
+    @traitlets.validate("across", "up", "parameter")
+    def _known(self, proposal: Any) -> Any:
+        name, value, model = proposal["trait"].name, proposal["value"], self.experiment.model
+        if value is None:
+            return None
+        return check.choice(name, value, model.parameters if name == "parameter" else _free_variables(reduce(model)))
 
     def build(self) -> Iterable[Any]:
         make = self.controls
@@ -271,7 +290,7 @@ class PhasePlaneWidget(ExperimentWidget):
 
         across, up = (Axis(settings.label(name), (a, b)) for name, (a, b) in zip(names, found.limits, strict=True))
         self._plane.show(
-            "(a) The plane",
+            "(a) The plane" if len(found.cycle.scale) == 2 else "(a) A slice through ●",
             across,
             up,
             *series,
@@ -294,7 +313,7 @@ class PhasePlaneWidget(ExperimentWidget):
             Line(
                 np.insert(phases, wraps, np.nan),
                 np.insert(shifts, wraps, np.nan),
-                theme.RESPONSE,
+                theme.CHOSEN,
                 "finite kick",
                 in_legend=False,
             ),
@@ -307,10 +326,11 @@ class PhasePlaneWidget(ExperimentWidget):
     def _draw_periods(self, settings: Settings) -> None:
         if (curve := _periods(settings)) is None or (name := _parameter(settings.model, settings.parameter)) is None:
             return self._period.hide()
+        shown = Axis("").fitted([curve[1], settings.reduction.period * np.array([0.99, 1.01])], 4).limits
         self._period.show(
             "(d) The period",
             settings.label(name),
-            settings.timed("period"),
+            Axis(settings.timed("period"), shown),
             *(Rule(x=end, color=theme.STATE, label="the cycle ends") for end in curve[2]),
             Line(*curve[:2], theme.STATE, "period", in_legend=False),
             Points(settings.model.parameters[name], settings.reduction.period, theme.STATE, size=60),
@@ -322,8 +342,11 @@ class PhasePlaneWidget(ExperimentWidget):
             if self.kick is None:
                 self._size.show(_share(settings))
             for name, index in zip(("across", "up"), pair, strict=True):
-                set_options(self._lists[name], model.variables, model.variables[index])
+                set_options(self._lists[name], _free_variables(settings.reduction), model.variables[index])
             set_options(self._lists["parameter"], model.parameters or [""], _parameter(model, self.parameter) or "")
+        for name, control in self._lists.items():
+            if getattr(self, name) == getattr(settings, name) not in (None, control.value):  # it has given way
+                setattr(self, name, None)
 
 
 def _line(points: Array, *look: Any, **options: Any) -> Line:
@@ -334,12 +357,13 @@ def _story(result: Kick, settings: Settings, found: PhasePlane) -> str:
     model, name = settings.model, settings.model.variables[found.pair[0]]
     time = with_unit(abs(result.shift) / settings.reduction.frequency, settings.time_unit, 3)
     how = f"{'advances' if result.shift > 0 else 'delays'} the rhythm for good by {abs(result.shift) / TAU:.3f} cycles"
-    outcome = f"{how}, a time of {time}" if np.isfinite(result.shift) else "ends the oscillation"
+    outcome = f"{how}, a time of {time}" if np.isfinite(result.shift) else "ends this rhythm"
     size = with_unit(result.size, model.units.get(name, ""), 3)
-    words = [f"A kick of {size} to {name} at phase {settings.phase:.2f} {outcome}."]
+    share = f"{abs(_share(settings)):.0%} of its range"
+    words = [f"A kick of {size} ({share}) to {name} at phase {settings.phase:.2f} {outcome}."]
     if _averaged(settings):
         words.append(
-            f"The carrier shakes {model.observed} by ±{sig_figs(_ripple(settings), 2)}, more than a real one would."
+            f"The carrier shakes {model.observed} by ±{sig_figs(_ripple(settings), 2)}, exaggerated for the eye."
         )
     held = [
         f"{model.variables[k]} = {sig_figs(value, 3)}"

@@ -101,3 +101,11 @@ def test_a_margin_serves_a_right_answer_of_zero_and_matrices_are_compared_whole(
     for answer, right in ((0.011, 0), ([[1, 0], [0.1, 1]], np.eye(2))):
         with pytest.raises(WrongAnswer, match="No"):
             compare(answer, right, otherwise="No.", margin=0.01)
+
+
+def test_an_angle_is_right_whatever_its_turns():
+    for answer in (0.001, -0.001, 2 * np.pi, -4 * np.pi):
+        assert compare(answer, 0, angle=True) is None
+    for answer, hint in ((np.degrees(5.5), "degrees"), (-5.5, "sign"), (1, "working")):
+        with pytest.raises(WrongAnswer, match=hint):
+            compare(answer, 5.5, angle=True)

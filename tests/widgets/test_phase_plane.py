@@ -83,3 +83,41 @@ def test_with_more_variables_it_says_what_is_held():
     assert (widget.result.response.winding, f"F_C = {held:.3g}" in text(widget)) == (1, True)
     control(widget, "across").value = "F_N"
     assert (widget.result.size > 0, "to F_N at" in text(widget), control(widget, "up").value != "F_N") == (True,) * 3
+
+
+@pytest.mark.parametrize("pull", [5, 0.2])
+def test_another_cycle_of_the_same_period_gives_no_phase(pull):
+    definitions = {"r": "sqrt(x^2 + y^2)", "g": f"-{pull}*(r - 1)*(r - 1.5)*(r - 2)"}
+    rings = amhf.reduce(amhf.Model({"x": "x*g - y", "y": "y*g + x"}, initial={"x": 1}, definitions=definitions))
+    phases = rings.phase_of([[0, 1.4], [0, 1.6], [0, 2], [0, 3]])
+    assert phases == pytest.approx([TAU / 4, np.nan, np.nan, np.nan], abs=1e-5, nan_ok=True)
+
+
+def test_the_type_of_a_relaxation_oscillator_changes_once_the_kicked_cycle_clears_the_origin():
+    widget = amhf.PhasePlaneWidget(model=amhf.models.van_der_pol(mu=10))
+    cycle = amhf.reduce(widget.experiment.model).cycle(np.linspace(0, TAU, 20_001))
+    crossing = np.abs(cycle[np.flatnonzero(np.diff(np.sign(cycle[:, 1]))), 0]).max() / np.ptp(cycle[:, 0])
+    for kick in (0.1, 0.3, 0.7, 1, -1):
+        widget.kick = kick
+        assert widget.result.response.winding == int(abs(kick) < crossing)
+
+
+def test_the_radial_clock_has_its_fixed_point_and_a_flat_period():
+    rates = {"x": "a*x*(1 - r) - y", "y": "a*y*(1 - r) + x"}
+    widget = amhf.PhasePlaneWidget(model=amhf.Model(rates, {"a": 1}, {"x": 1}, definitions={"r": "sqrt(x^2 + y^2)"}))
+    assert widget.result.response.winding == 1
+    assert np.ravel(series(widget, "unstable point").arrays()) == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_a_part_of_a_conserved_total_is_not_kicked_and_an_unknown_name_is_refused():
+    rates = {"u": "x*w - u*2", "x": "x*g - y", "y": "y*g + x", "w": "u*2 - x*w"}
+    model = amhf.Model(rates, initial={"x": 1, "u": 1}, definitions={"g": "1 - x^2 - y^2"}, stimulated="x")
+    widget = amhf.PhasePlaneWidget(model=model, across="y")
+    assert (widget.result.response.winding, control(widget, "up").options) == (1, ("x", "y"))
+    for name, value in (("across", "u"), ("up", "q"), ("parameter", "zz")):
+        with pytest.raises(amhf.AmhfError, match=name):
+            setattr(widget, name, value)
+    with pytest.raises(amhf.AmhfError, match="across"):
+        amhf.PhasePlaneWidget(across="q")
+    widget.experiment.model = amhf.models.fitzhugh_nagumo()
+    assert (widget.result.size > 0, widget.across) == (True, None)
