@@ -176,7 +176,7 @@ class PhasePlaneWidget(ExperimentWidget):
     """
 
     title = "The phase plane"
-    _about = "All states on an isochron end up in step. Drag ◆ to kick across them, and ● along the cycle."
+    _about = "Drag ◆ to kick across isochrons, and ● along the cycle."
 
     phase = Setting(4.9, check.number, 0, TAU)
     kick = Setting(None, check.number, -3, 3)
@@ -194,8 +194,8 @@ class PhasePlaneWidget(ExperimentWidget):
 
     def build(self) -> Iterable[Any]:
         make = self.controls
-        self._plane, self._prc = Panel(0.43, 330, hint="drag ◆ or ●"), Panel(0.31, 330)
-        self._trace, self._period = Panel(0.26, 154), Panel(0.26, 154, under=True)
+        self._plane, self._prc = Panel(0.4, 310, hint="drag ◆ or ●"), Panel(0.31, 310)
+        self._trace, self._period = Panel(0.29, 144), Panel(0.29, 144, under=True)
         self._player = Player(self._plane, self._trace)
         hints = {
             "across": "The variable that is kicked",
@@ -215,8 +215,7 @@ class PhasePlaneWidget(ExperimentWidget):
                 "phase", "phase", "The point of the cycle that is kicked", 0.0, TAU, 0.01, readout_format=".2f"
             ),
             make.toggle("burst", "burst of carrier", "Show the nullclines as they are on average under a carrier"),
-            self._lists["parameter"],
-            layout.More(self._lists["across"], self._lists["up"]),
+            layout.More(*self._lists.values()),
             *(self._plane, self._prc, self._trace, self._period, self._player),
             ParameterSliders(self),
         )
