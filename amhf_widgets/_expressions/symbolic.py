@@ -1,5 +1,6 @@
 """A model's trees as SymPy expressions, and their exact derivatives."""
 
+import collections
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -108,6 +109,33 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+def _sharing_exponentials(rates: list[Any]) -> list[Any]:
+    """The rates with each exp(ax + b) written, where it can be, as a small power of another times a number.
+
+    Gating functions often have slopes such as 1/10, 1/20 and 1/80, so Hodgkin and Huxley's six exponentials need two.
+    """
+    lines = []
+    for growth in set().union(*(atoms(rate, sp.exp) for rate in rates)):
+        offset, rest = growth.args[0].as_coeff_Add()
+        slope, variable = rest.as_coeff_Mul()
+        lines += [(variable, slope, offset, growth)] * variable.is_Symbol
+    bases, powers = collections.defaultdict[Any, list[Any]](list), {}
+    for variable, slope, offset, growth in sorted(lines, key=lambda line: (abs(line[1]), *line[1:3])):
+        for own_slope, own_offset, base in bases[variable]:
+            power = slope / own_slope
+            if power.is_Integer and abs(power) <= 8 and abs(gap := offset - power * own_offset) < 10:
+                powers[growth] = sp.Rational(math.exp(gap)) * Power(base, power)
+                break
+        else:
+            bases[variable].append((slope, offset, growth))
+
+    @functools.cache
+    def visit(node: Any) -> Any:
+        return powers.get(node) or (node.func(*map(visit, node.args)) if node.args else node)
+
+    return [*map(visit, rates)] if powers else rates
+
+
 class System:
     """The vector field in SymPy. Its last parameter is the time scale, which multiplies every rate.
 
@@ -178,7 +206,7 @@ class System:
                 return node.func(visit(node.func(*fixed)), *map(visit, moving))
             return node.func(*map(visit, node.args)) if node.args else node
 
-        return list(map(visit, self.unscaled)), parts
+        return _sharing_exponentials(list(map(visit, self.unscaled))), parts
 
     def jacobian(self) -> dict[int, Any]:
         """The entries ∂fᵢ/∂xⱼ that are not always zero, by their place i·n + j."""

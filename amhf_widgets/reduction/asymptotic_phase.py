@@ -31,8 +31,8 @@ _NEAR = 3e-3
 """Within this distance, in the units of `CycleTable.scale`, an isochron counts as flat."""
 _FAR = 10.0
 """Beyond this distance a state is given no phase yet."""
-_USUAL_ACCURACY = 1e-3
-"""In radians."""
+USUAL_ACCURACY, PICTURE_ACCURACY = 1e-3, 2.5e-2
+"""In radians. The second is a pixel or two on a clock face."""
 _SHARE = 0.2
 """The tolerance of a run, as a share of the accuracy that is asked of the phase."""
 _STATES_AT_ONCE = 4096
@@ -40,7 +40,9 @@ _SPARE_PERIODS = 100
 _UNEVEN = 0.9137
 
 
-def asymptotic_phases(model: Model, varied: Mapping[str, Array], states: Array) -> tuple[Array, Array]:
+def asymptotic_phases(
+    model: Model, varied: Mapping[str, Array], states: Array, accuracy: float = USUAL_ACCURACY
+) -> tuple[Array, Array]:
     """The phases of states shaped (times, oscillators, variables), and each oscillator's natural frequency.
 
     `varied` holds the parameters that differ from the model's. What does not exist is NaN.
@@ -55,7 +57,7 @@ def asymptotic_phases(model: Model, varied: Mapping[str, Array], states: Array) 
             for first in range(0, total, _STATES_AT_ONCE):
                 owners, rows = np.divmod(np.arange(first, min(first + _STATES_AT_ONCE, total)), times)
                 columns = table.members[owners]
-                phases[rows, columns] = _settled(table, own, owners, states[rows, columns])
+                phases[rows, columns] = _settled(table, own, owners, states[rows, columns], accuracy)
                 report((done := done + len(rows)) / phases.size)
     return phases % TAU % TAU, frequencies * varied.get(TIME_SCALE, 1.0)
 
@@ -99,23 +101,22 @@ def _own_table(cycle: LimitCycle) -> CycleTable:
     return replace(CycleTable.of(cycle), sensitive=True)
 
 
-def _settled(
-    table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, states: Array, accuracy: float = _USUAL_ACCURACY
-) -> Array:
+def _settled(table: CycleTable, own: Mapping[str, Array], owners: np.ndarray, states: Array, accuracy: float) -> Array:
     """Leave the states alone until they are near the cycle, or until their phases have stopped changing."""
     cycle, phases, waiting = table.typical, np.full(len(states), np.nan), np.arange(len(states))
     attraction = max(max(each.loop.attraction for each in table.cycles), 1e-9)
-    elapsed, most, exact = 0.0, _SPARE_PERIODS + 20 / -math.log(attraction), accuracy < _USUAL_ACCURACY
+    elapsed, most, exact = 0.0, _SPARE_PERIODS + 20 / -math.log(attraction), accuracy < USUAL_ACCURACY
+    near = _NEAR * max(1, accuracy / USUAL_ACCURACY) ** 0.5
     contraction, before = 1.0, np.full((3, len(states)), np.nan)
     while len(waiting) and elapsed < 2 * most:
-        guesses, distances = table.project(states, owners[waiting], _NEAR if elapsed else 100 * _NEAR, exact)
+        guesses, distances = table.project(states, owners[waiting], near if elapsed else 100 * _NEAR, exact)
         guesses -= table.frequencies[owners[waiting]] * (elapsed * cycle.period)
         # A slow variable, such as calcium, returns long after the phase is known. The error of a flat isochron is of
         # second order in the distance, so the last change in the phase tells how much is still to come.
         # Once could be chance, or the way to another cycle of the same period, so it must hold twice in a row.
         is_steady = np.abs(wrapped(guesses - before[0])) < accuracy * (1 - contraction**2)
         is_steady &= distances < np.minimum(before[1] * max(contraction, 0.25) ** 0.5, _FAR)
-        done = (distances < _NEAR) | (is_steady & (before[2] == 1))
+        done = (distances < near) | (is_steady & (before[2] == 1))
         phases[waiting[done]] = guesses[done]
         going = ~done & np.isfinite(states).all(axis=1)
         waiting, states, before = waiting[going], states[going], np.array([guesses, distances, is_steady])[:, going]

@@ -15,7 +15,7 @@ from .._support.checks import Array
 from .._support.machine import require_memory
 from .._support.polynomials import TAU
 from ..models.model import Model, dynamics_of
-from ..reduction.asymptotic_phase import asymptotic_phases, order_parameter
+from ..reduction.asymptotic_phase import PICTURE_ACCURACY, asymptotic_phases, order_parameter
 from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
 from .quietest import POPULATION_TOLERANCE
@@ -144,4 +144,4 @@ class NoisyPopulation:
         )
 
     def _phases(self, states: Array) -> Array:
-        return asymptotic_phases(self.model, {self.model.detuning: self.values}, states)[0]
+        return asymptotic_phases(self.model, {self.model.detuning: self.values}, states, PICTURE_ACCURACY)[0]

@@ -16,7 +16,7 @@ from .._support.machine import require_memory
 from .._support.polynomials import TAU
 from .._support.progress import parallel_map
 from ..models.model import Model, dynamics_of
-from ..reduction.asymptotic_phase import asymptotic_phases
+from ..reduction.asymptotic_phase import PICTURE_ACCURACY, USUAL_ACCURACY, asymptotic_phases
 from ..reduction.detuning import parameter_for_frequency
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import reduce
@@ -24,8 +24,8 @@ from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus
 from .runs import Run, simulate
 
-_TOLERANCE = 1e-3
-"""This is ample for statistics of the mean field, which do not follow any one oscillator's phase."""
+_TOLERANCES, _DRIFT_SHARE = (1e-3, 2e-2), 1 / 6
+"""A run's tolerance is this share of the radians that its fastest oscillator gains on its slowest in a period."""
 _WANDER = 0.2
 _CREEP = 0.03
 """A lead that moves by fewer radians than this does not creep."""
@@ -104,10 +104,12 @@ class Ensemble:
         periods = np.arange(len(self.states) - 1, self.free_periods - 1, -stride)[::-1]
         return periods, np.unwrap(self.phases(periods), axis=0)
 
-    def phases(self, periods: np.ndarray | slice, oscillators: slice = slice(None)) -> Array:
+    def phases(
+        self, periods: np.ndarray | slice, oscillators: slice = slice(None), accuracy: float = USUAL_ACCURACY
+    ) -> Array:
         """The asymptotic phases, from 0 to 2π, of some oscillators after some periods."""
         varied = {self.model.detuning: self.values[oscillators]}
-        return asymptotic_phases(self.model, varied, self.states[periods, oscillators])[0]
+        return asymptotic_phases(self.model, varied, self.states[periods, oscillators], accuracy)[0]
 
     @property
     def deviation(self) -> float:
@@ -161,7 +163,8 @@ class Oscillators:
         self, model: Model, stimulus: Stimulus, coupling: float, free: int, periods: int, **options: Any
     ) -> Ensemble:
         """Run `free` periods unstimulated, and then `periods` stimulated. `options` go to `simulate`."""
-        usual: dict[str, Any] = {"initial": self.initial, "tolerance": _TOLERANCE, "keep_states": True}
+        tolerance = np.clip(_DRIFT_SHARE * np.ptp(self.mismatches) * stimulus.period, *_TOLERANCES)
+        usual: dict[str, Any] = {"initial": self.initial, "tolerance": tolerance, "keep_states": True}
         varied = {model.detuning: self.values}
         run = simulate(
             model, stimulus, periods, parameters=varied, coupling=coupling, free_periods=free, **usual | options
@@ -244,7 +247,7 @@ def entrainment(
         stimulus,
         oscillators.mismatches,
         stimulated,
-        np.unwrap(asymptotic_phases(model, {model.detuning: oscillators.values}, states)[0], axis=0),
+        np.unwrap(asymptotic_phases(model, {model.detuning: oscillators.values}, states, PICTURE_ACCURACY)[0], axis=0),
         stretches[-1].locked if stimulated[-1] else np.zeros(len(initial), dtype=bool),
         np.lib.stride_tricks.sliding_window_view(field, count + 1)[::count],
         tuple(dict.fromkeys(text for stretch in stretches for text in stretch.run.warnings)),

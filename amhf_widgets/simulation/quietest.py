@@ -28,7 +28,7 @@ from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus
 from .runs import simulate
 
-POPULATION_TOLERANCE = 5e-3
+POPULATION_TOLERANCE = 2e-2
 """This is ample for statistics of a noisy population."""
 _STARTS = 3
 _HELPS = 0.85

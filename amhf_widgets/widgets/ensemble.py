@@ -10,11 +10,13 @@ import traitlets
 
 from .._support import checks as check
 from .._support.checks import Array
+from .._support.progress import parallel_map
 from ..figures import theme
 from ..figures.plot import Area, Axis, Data, Line, Points, Rule, moving, row_axis
 from ..figures.shapes import boxes, bursts, by_frequency, peak_times, plane, plot_phases
 from ..locking.phase_equation import Band, locking_interval
 from ..models.model import dynamics_of
+from ..reduction.asymptotic_phase import PICTURE_ACCURACY
 from ..reduction.limit_cycle import cycle_of
 from ..simulation.ensemble import Ensemble, ensembles
 from .core import formatting, layout
@@ -39,8 +41,7 @@ def _runs(settings: Settings) -> list[Ensemble]:
     cases = [(stimulus, coupling) for coupling in (0.0, settings.coupling) for stimulus in settings.stimuli]
     names = ("oscillators", "spread", "seed", "free_periods", "periods", "method")
     runs = ensembles(model, cases, **{name: getattr(settings, name) for name in names})
-    for run in runs:
-        run.locked  # noqa: B018 (so that it is computed in the background)
+    parallel_map("Finding phases", lambda run: run.locked, runs)  # so that it is computed in the background
     return runs
 
 
@@ -55,7 +56,8 @@ def _film(settings: Settings) -> tuple[np.ndarray, slice, list[Array]]:
     total = settings.free_periods + settings.periods
     periods = np.unique(np.linspace(0, total, min(total, _MOST_FRAMES) + 1).round().astype(int))
     dots = slice(None, None, math.ceil(settings.oscillators / _MOST_DOTS))
-    return periods, dots, [run.phases(periods, dots) for run in _runs(settings)[2:]]
+    leads = parallel_map("Finding phases", lambda run: run.phases(periods, dots, PICTURE_ACCURACY), _runs(settings)[2:])
+    return periods, dots, leads
 
 
 def _window(settings: Settings | Experiment, window: tuple[float, float] | None) -> tuple[float, float]:

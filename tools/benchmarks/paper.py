@@ -49,6 +49,7 @@ def run() -> None:
     response, pulse = amhf.reduce(amhf.models.subthalamic_neuron()).pulse_response, amhf.Pulse.biphasic(10, 0.06)
     pulses = [amhf.Pulse.biphasic(height, 0.06) for height in range(11, 21)]
     rates = list(np.linspace(0.125, 0.126, 10))
+    squid = amhf.models.hodgkin_huxley()
     spikes, current = recording("noise", 15_200, 0)
     current = np.repeat(current, 5)
     cases = [
@@ -68,6 +69,10 @@ def run() -> None:
         ("`optimal_train`", lambda: amhf.optimal_train(response(pulse), rates.pop(), 5, 1000 / 130), "0.5 s"),
         ("`estimate_prc`, for ten minutes at 20 kHz", lambda: amhf.estimate_prc(spikes, current, STEP / 5), "10 s"),
         ("`weakest_drive`, for six cells", lambda: amhf.weakest_drive(example_cells()), "10 s"),
+        *(
+            (f"`{kind.__name__}`, for Hodgkin–Huxley", lambda kind=kind: kind(model=squid).result, "–")
+            for kind in (amhf.LockingWidget, amhf.EnsembleWidget, amhf.CoordinatedResetWidget)
+        ),
         (
             "`quietest_stimuli`, for 200 neurons",
             lambda: amhf.quietest_stimuli(neuron.model, 30, 0.21, **_NOISY),
@@ -84,7 +89,11 @@ def run() -> None:
         with tempfile.TemporaryDirectory() as folder:
             cold = timed(_process, model, AMHF_CACHE_DIR=folder)[1]
         rows.append([f"{name} to PRC in a new process with an empty cache", duration(cold), goal])
-    note = "Run All ends when every figure is drawn. It and the last two rows are single runs, the rest medians of 5."
+    ring = amhf.models.from_text(_NETWORK.replace(".08", f"{0.08 + np.random.default_rng().uniform(0, 1e-6)}"))
+    with listening(lambda _: None):  # its equations are new to the cache
+        first = timed(amhf.simulate, ring, amhf.Stimulus(amhf.Envelope.from_pulses([(0, 1)]), 10, frequency), 3)[1]
+    rows.append(["the first `simulate` of such a ring", duration(first), "6 s"])
+    note = "Run All ends when every figure is drawn. It and the last three rows are single runs, the rest medians of 5."
     table("Waiting times", ["work", "measured", "goal"], rows, note)
 
 
