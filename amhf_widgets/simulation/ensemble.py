@@ -14,7 +14,8 @@ from .._integrators.problem import Population
 from .._support.checks import Array
 from .._support.machine import require_memory
 from .._support.polynomials import TAU
-from .._support.progress import parallel_map
+from .._support.progress import collecting_warnings, parallel_map
+from ..locking.phase_equation import locking_interval
 from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import PICTURE_ACCURACY, USUAL_ACCURACY, asymptotic_phases
 from ..reduction.detuning import parameter_for_frequency
@@ -31,8 +32,16 @@ _CREEP = 0.03
 """A lead that moves by fewer radians than this does not creep."""
 _REST = 0.004
 """A lead is at rest if it moves by fewer radians than this in the last quarter of the settled periods."""
+_USUAL_WIDTH = 0.015
+"""All three hold for a band of this many radians a period or more. In a narrower one they shrink, as speeds do."""
 _DETAIL_SAMPLES = 3000
 _SAMPLES_PER_CYCLE = 12
+
+
+def _unwrapped(phases: Array, times: np.ndarray, mismatches: Array) -> Array:
+    """Leads at these times. Far from the stimulus's frequency, the mismatch alone moves one by over half a turn."""
+    drifts = np.outer(times - times[0], mismatches)
+    return np.unwrap(phases - drifts, axis=0) + drifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +79,7 @@ class Ensemble:
 
     @property
     def locked(self) -> np.ndarray:
-        """Whether each oscillator's lead over the envelope stayed within 0.2 rad over `settled_periods`.
+        """Whether each oscillator's lead over the envelope stayed within 0.2 rad, or less, over `settled_periods`.
 
         One that creeps on as fast as it did before does not count. One just outside the band can linger for a whole
         run, so with no coupling it must also have come to rest, or lie in frequency between two that have. Near an
@@ -79,12 +88,15 @@ class Ensemble:
         periods, leads = self._leads
         first, middle = np.searchsorted(periods, periods[-1] - self.settled_periods * np.array([2, 1]))
         wander, earlier, later = np.ptp(leads[middle:], axis=0), leads[middle] - leads[first], leads[-1] - leads[middle]
-        creeping = (np.abs(later) > np.maximum(0.8 * wander, _CREEP)) & (np.abs(later) > 0.7 * np.abs(earlier))
-        steady = (wander < _WANDER) & ~creeping & (self.stimulus.power > 0)
+        with collecting_warnings():
+            width = locking_interval(reduce(self.model).effective_prc, self.stimulus).width * self.stimulus.period
+        room, creep, rest = np.clip(width / _USUAL_WIDTH, 0.002, 1) * np.array([_WANDER, _CREEP, _REST])
+        creeping = (np.abs(later) > np.maximum(0.8 * wander, creep)) & (np.abs(later) > 0.7 * np.abs(earlier))
+        steady = (wander < room) & ~creeping & (self.stimulus.power > 0)
         if self.coupling:  # the mean field keeps even a locked one moving
             return steady
         recent = min(np.searchsorted(periods, periods[-1] - self.settled_periods / 4), len(periods) - 2)
-        resting = self.mismatches[steady & (np.abs(leads[-1] - leads[recent]) < _REST)]
+        resting = self.mismatches[steady & (np.abs(leads[-1] - leads[recent]) < rest)]
         return (
             steady
             & (self.mismatches >= resting.min(initial=np.inf))
@@ -102,7 +114,7 @@ class Ensemble:
         drift = 2 * np.abs(self.mismatches).max() * self.stimulus.period
         stride = max(1, int(min(self.settled_periods / 8, 1 / (drift + 1e-9))))
         periods = np.arange(len(self.states) - 1, self.free_periods - 1, -stride)[::-1]
-        return periods, np.unwrap(self.phases(periods), axis=0)
+        return periods, _unwrapped(self.phases(periods), periods * self.stimulus.period, self.mismatches)
 
     def phases(
         self, periods: np.ndarray | slice, oscillators: slice = slice(None), accuracy: float = USUAL_ACCURACY
@@ -243,11 +255,12 @@ def entrainment(
     if method == "direct":
         pieces = Forcing(stimulus).pieces
         field[1:] -= np.outer(stimulated, pieces.displacement(pieces.evenly(count))).ravel()
+    phases = asymptotic_phases(model, {model.detuning: oscillators.values}, states, PICTURE_ACCURACY)[0]
     return Entrainment(
         stimulus,
         oscillators.mismatches,
         stimulated,
-        np.unwrap(asymptotic_phases(model, {model.detuning: oscillators.values}, states, PICTURE_ACCURACY)[0], axis=0),
+        _unwrapped(phases, np.arange(periods + 1) * stimulus.period, oscillators.mismatches),
         stretches[-1].locked if stimulated[-1] else np.zeros(len(initial), dtype=bool),
         np.lib.stride_tricks.sliding_window_view(field, count + 1)[::count],
         tuple(dict.fromkeys(text for stretch in stretches for text in stretch.run.warnings)),

@@ -38,3 +38,27 @@ def test_exponentials_that_are_powers_of_each_other_keep_their_values():
     exact = solve_ivp(rates, (0, 2 * np.pi), [2, 0], "DOP853", rtol=1e-12, atol=1e-12).y[:, -1]
     run = amhf.simulate(model, stimulus, 1, initial=[2, 0], tolerance=1e-10)
     assert run.final_state.ravel() == pytest.approx(exact, abs=1e-8)
+
+
+@pytest.mark.parametrize("share", [1, 0.3, 0.1, 0.03])
+def test_none_outside_the_true_band_counts_as_locked_however_weak_the_stimulus(share):
+    spread = tuple(share**2 * np.array(amhf.Experiment().spread))
+    for run in amhf.EnsembleWidget(oscillators=60, amplitude=19.5 * share, spread=spread).result[:2]:
+        band, natural = (
+            amhf.simulated_locking_interval(run.model, run.stimulus),
+            run.stimulus.frequency + run.mismatches,
+        )
+        assert np.abs(natural[run.locked] - (band.low + band.high) / 2).max(initial=0) < 0.51 * band.width
+
+
+def test_equal_oscillators_in_the_band_all_lock():
+    assert amhf.EnsembleWidget(oscillators=20, spread=(-0.0004, -0.0004)).result[0].locked.all()
+
+
+def test_an_oscillator_far_too_slow_falls_behind():
+    model = amhf.Model(
+        {"x": "x*g - w*y + x^2/9", "y": "y*g + w*x"}, {"w": 2}, {"x": 1}, definitions={"g": "1 - x^2 - y^2"}
+    )
+    result = amhf.LockingWidget(model=model, oscillators=5, spread=(-1.4, 1.4), switch_times=(10,)).result
+    gained = result.leads[10] - result.leads[0]
+    assert gained == pytest.approx(10 * result.stimulus.period * result.mismatches, abs=0.5)

@@ -270,7 +270,7 @@ def test_oscillators_that_only_drift_slowly_are_not_counted_as_locked():
     settings = {"oscillators": 101, "spread": (-1e-4, 1e-4), "free_periods": 0, "coupling": 0}
     assert not amhf.EnsembleWidget(amplitude=0, **settings).result[0].locked.any()
     run = amhf.EnsembleWidget(amplitude=0.5, **settings).result[0]
-    assert np.abs(run.mismatches[run.locked]).max() < 1.5e-5  # 0.2 rad alone would let in 5e-5
+    assert np.abs(run.mismatches[run.locked]).max(initial=0) < 2e-6  # 0.2 rad alone would let in 5e-5
 
 
 def test_a_doubt_about_any_carrier_is_shown():
