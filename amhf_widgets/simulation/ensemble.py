@@ -77,7 +77,7 @@ class Ensemble:
         """The last third of the stimulation, over which `locked` and `deviation` are judged."""
         return math.ceil((len(self.states) - 1 - self.free_periods) / 3)
 
-    @property
+    @functools.cached_property
     def locked(self) -> np.ndarray:
         """Whether each oscillator's lead over the envelope stayed within 0.2 rad, or less, over `settled_periods`.
 
