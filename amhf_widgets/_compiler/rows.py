@@ -57,13 +57,23 @@ BETWEEN = np.array([[1, -2, 1, 0], [0, 3, -2, 0], [0, -1, 1, 0], [0, 1, -2, 1]])
 )
 """Row i weighs the six slopes, and the one at the step's end, for the coefficient of tⁱ⁺¹."""
 
-CLASSICAL = len(_STAGES)
-"""The first of the four stages of the classical method, which follow those of the pair."""
-MIDPOINT = CLASSICAL + 4
+# A method of order 4 for whole carrier cycles, from Kutta's family with the nodes 0, u, 1 − u and 1. The classical one,
+# with u = 1/2, lets a ripple in the rates act on its own integral, which averages to nothing in truth. That term is its
+# largest error here, and with u = 9/20 it is over twenty times smaller.
+_SECOND, _THIRD, _LAST = [9 / 20], [-11 / 180, 11 / 18], np.array([173, -110, 810]) / 873
+CYCLE_TIMES, _SHARES = np.array([0, 9 / 20, 11 / 20, 1]), np.array([97, 200, 200, 97]) / 594
+CYCLE_WEIGHTS = np.array([1, 1, _LAST[2], _SHARES[3]])
+"""The factor on the step in each stage. The third stage's row gets all that the last stage adds to the state."""
+_REST = _SHARES[2] / _LAST[2]
+
+IN_CYCLE = len(_STAGES)
+"""The first of the four stages of that method, which follow those of the pair."""
+MIDPOINT = IN_CYCLE + 4
 """The first of the two stages of the midpoint method."""
+
 INPUTS = _sums(
     *({STATE: 1, **_slopes(weights)} for weights in _STAGES),
-    *({STATE: 1, CHANGE: 1, **_slopes(weights)} for weights in ([], [1 / 2], [0, 1 / 2])),
+    *({STATE: 1, CHANGE: 1, **_slopes(weights)} for weights in ([], _SECOND, _THIRD)),
     {STATE: 1, SLOPE + 2: 1},
     {STATE: 1, CHANGE: 1},
     {STATE: 1, SLOPE: 1},
@@ -72,7 +82,11 @@ INPUTS = _sums(
 TARGETS = np.array([*range(SLOPE, SLOPE + 6), SLOPE, SLOPE + 1, SLOPE + 2, CHANGE, SLOPE, CHANGE])
 """The row that each stage writes."""
 ADDED = _sums(
-    *[{}] * (CLASSICAL + 2), {CHANGE: 1}, {CHANGE: 2 / 3, **_slopes([1 / 6, 1 / 3, 1 / 3])}, {CHANGE: 1}, {CHANGE: 1}
+    *[{}] * (IN_CYCLE + 2),
+    {CHANGE: 1, **_slopes(_LAST[:2])},
+    {CHANGE: 1 - _REST, **_slopes([*(_SHARES[:2] - _REST * _LAST[:2]), _REST])},
+    {CHANGE: 1},
+    {CHANGE: 1},
 )
 """What each stage adds to its slope. A method's last stage but one takes in CHANGE, so that none writes its input."""
 

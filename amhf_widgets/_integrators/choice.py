@@ -27,7 +27,8 @@ Method = Literal["direct", "averaged"]
 METHODS = ("direct", "averaged")
 _FEWEST_IN_SINGLE = 33
 """For fewer oscillators single precision saves no time."""
-_FINEST_NOISE = 100_000_000
+_FINEST_NOISE, _COARSEST_NOISE = 100_000_000, 5e-2
+"""The most increments of noise in a period, and the tolerance beyond which they get no fewer."""
 _VERY_MANY_CYCLES = 1500
 _FEWEST_DECAYS = 10_000
 _IMPLICIT_STEP, _EXPLICIT_STEP, _SHARED_STEP = 30, 150, 12
@@ -151,7 +152,7 @@ def _paths(population: Population, period: float, scales: Scales, tolerance: flo
             f"The noise would need over {_FINEST_NOISE:,} steps in a period, because {cause}. "
             f"{'Make the model less stiff' if rate > relative * relative else 'Lower ' + term('noise')}."
         )
-    depth = halvings(period, rate, relative, tolerance)
+    depth = halvings(period, rate, relative, min(tolerance, _COARSEST_NOISE))
     return BrownianPaths(
         population.noise * period**0.5, population.seed, len(population.states), depth, population.elapsed
     )
@@ -164,7 +165,7 @@ def numbers_held(variables: int, periods_kept: int) -> int:
 
 def _error_weights(pieces: Pieces, states: Array, scales: Scales, tolerance: float, smooth: bool) -> Array:
     """For each variable, one over the error allowed in a step, a resolved cycle and a stride's cycle; and its range."""
-    forced = max(1, pieces.forced_cycles)
+    forced = max(1, pieces.felt_cycles)
     shares = _STEP_SHARE, _CYCLES_SHARE / forced, _STRIDES_SHARE / forced
     # Below this, rounding would pass for error.
     floor = _ROUNDING * np.maximum(np.abs(states.T, order="C").max(axis=1), scales.ranges)
@@ -197,7 +198,7 @@ def _problem_for(
         resolving_weights=first + stride * int(weights[1, 0] > weights[0, 0]),
         stride_weights=first + 2 * stride,
         range_weights=first + 3 * stride,
-        mesh=np.empty((2, 2 * (MOST_STEPS_PER_CYCLE + len(ripple.corners)), 3)),
+        mesh=np.empty((2, 2 * (MOST_STEPS_PER_CYCLE + len(ripple.corners)), 5)),
         hints=np.zeros(1, dtype=np.int64),
     )
 

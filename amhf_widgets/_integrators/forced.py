@@ -14,10 +14,14 @@ Y's averaged motion. The defect is measured every few steps, and where it is too
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._compiler.jit import borrowed, helper, kernel, merged
 from .._compiler.rows import (
     CHANGE,
-    CLASSICAL,
+    CYCLE_TIMES,
+    CYCLE_WEIGHTS,
+    IN_CYCLE,
     MIDPOINT,
     OF_CHANGE,
     OF_NOTHING,
@@ -54,6 +58,8 @@ _LONGEST_WAIT = 4
 """The most periods between two tries of a stride."""
 PAUSED, DONE, FAILED, OUT_OF_NOISE = range(4)
 _GAUSS = 1 / math.sqrt(3)
+_FEWEST_CYCLES_APART = 3
+"""Increments of noise that are this far apart can move to the nearest whole cycle at no cost in accuracy."""
 
 
 @helper
@@ -89,8 +95,8 @@ def _holds(rows: Rows, p: Problem, control: Control, shape: Array, step: float) 
             cycle(rows, p.mesh, control, level, peak)
             _add_kick(rows, rule, control, peak + rise / 2, -time)
             for part in range(4):
-                ripple = peak + rise * (1 - (part + 1) // 2) / 2
-                averaged_stage(rows, rule, CLASSICAL + part, -time / (6 if part == 3 else 1), ripple, rise)
+                ripple = peak + rise * (0.5 - CYCLE_TIMES[part])
+                averaged_stage(rows, rule, IN_CYCLE + part, -time * CYCLE_WEIGHTS[part], ripple, rise)
             control.work += 4 * len(rule)
             control.defect = defect = measure(rows, OF_CHANGE, p.stride_weights)
             if defect <= (1.0 if level else _CLEAR_PASS):
@@ -123,11 +129,13 @@ class Increments(NamedTuple):
 
 
 @helper
-def _add_noise(rows: Rows, noise: Increments, control: Control) -> bool:
+def _add_noise(rows: Rows, noise: Increments, control: Control, resolving: bool) -> bool:
     """Add the increment that falls here, if one does, and note where the next falls. False if the block is used up."""
     while True:
         second = control.added % 2
         control.noise_at = noise.step * (control.added + 1 - second + (2 * second - 1) * _GAUSS)
+        if resolving and noise.step >= _FEWEST_CYCLES_APART:  # a cycle that is cut takes far more steps
+            control.noise_at = np.rint(control.noise_at)
         if control.position < control.noise_at:
             return True
         if control.used == noise.rows:
@@ -198,7 +206,7 @@ def advance(
             while control.position < control.end or control.striding:
                 if control.work >= control.budget:
                     return PAUSED
-                if not _add_noise(rows, noise, control):
+                if not _add_noise(rows, noise, control, control.forced and not (p.averaged or control.striding)):
                     return OUT_OF_NOISE
                 start, resolved = math.floor(control.position), False
                 if control.striding:

@@ -172,6 +172,13 @@ class Pieces:
         """The number of cycles in which the envelope is not zero."""
         return int(np.count_nonzero(self.levels))
 
+    @property
+    def felt_cycles(self) -> float:
+        """The most of those that one oscillator feels. With several sites, each counts by its gain."""
+        if self.weights is None or self.shares is None:
+            return self.forced_cycles
+        return min(self.forced_cycles, float((np.abs(self.weights) @ np.abs(self.shares).sum(axis=0)).max()))
+
     def evenly(self, count: int) -> Array:
         """Evenly spaced positions, the last of them at the end of the period."""
         return np.arange(1, count + 1) * self.cycles / count

@@ -13,8 +13,10 @@ from .._compiler.jit import helper, inlined
 from .._compiler.rows import (
     BETWEEN,
     CHANGE,
-    CLASSICAL,
     COARSE,
+    CYCLE_TIMES,
+    CYCLE_WEIGHTS,
+    IN_CYCLE,
     MEAN_GAIN,
     OF_CHANGE,
     OF_HALVING,
@@ -111,7 +113,7 @@ class Problem(NamedTuple):
     range_weights: int
     """The same for one over each variable's range."""
     mesh: Array
-    """Two meshes over a cycle, the second twice as fine. A row has a step's length, and Φ at its middle and its end."""
+    """Two meshes over a cycle, the second twice as fine. A row has a step's length, and Φ at its four stages."""
     hints: Hints
 
 
@@ -272,23 +274,18 @@ def lay_mesh(mesh: Array, corners: Array, antiderivative: Curve, hints: Hints, t
             for part in range(parts << level):
                 row = mesh[level, (count << level) + part]
                 row[0] = size / TAU * time
-                for point in range(1, 3):
-                    row[point] = value_at(antiderivative, corners[piece] + size * (part + point / 2), hints, 0)[0]
+                for k in range(4):
+                    row[1 + k] = value_at(antiderivative, corners[piece] + size * (part + CYCLE_TIMES[k]), hints, 0)[0]
         count += parts
     control.laid, control.mesh_steps = control.steps_per_cycle, count
 
 
 @helper
 def cycle(rows: Rows, mesh: Array, control: Control, level: int, ripple: float) -> None:
-    """Add one carrier cycle to CHANGE, by the classical Runge–Kutta method on the coarse mesh or the fine one."""
-    start = 0.0
+    """Add one carrier cycle to CHANGE, in equal steps on the coarse mesh or the fine one."""
     for step in range(control.mesh_steps << level):
-        h, middle, end = mesh[level, step, 0], ripple * mesh[level, step, 1], ripple * mesh[level, step, 2]
-        stage(rows, CLASSICAL, h, start, False)
-        stage(rows, CLASSICAL + 1, h, middle, False)
-        stage(rows, CLASSICAL + 2, h, middle, False)
-        stage(rows, CLASSICAL + 3, h / 6, end, False)
-        start = end
+        for k in range(4):
+            stage(rows, IN_CYCLE + k, mesh[level, step, 0] * CYCLE_WEIGHTS[k], ripple * mesh[level, step, 1 + k], False)
     control.work += 4 * (control.mesh_steps << level)
 
 
@@ -318,8 +315,8 @@ def whole_cycles(rows: Rows, p: Problem, period: Period, control: Control, end: 
                 control.patience, control.credit = 8, 0
                 return
             control.credit, control.patience, control.checked = 1, control.patience - 1, abs(ripple)
-            if wanted > 2 and control.patience < 0 and error * (wanted / (wanted - 1)) ** 4.0 < 0.5:
-                control.steps_per_cycle = math.ceil(min(wanted - 1.0, max(2.0, wanted * (4 * error) ** 0.25)))
+            if wanted > 3 and control.patience < 0 and error * (wanted / (wanted - 1)) ** 4.0 < 0.5:
+                control.steps_per_cycle = math.ceil(min(wanted - 1.0, max(3.0, wanted * (4 * error) ** 0.25)))
                 control.credit = 0
         commit(rows, OF_CHANGE)
         control.position += 1

@@ -18,7 +18,7 @@ from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import PICTURE_ACCURACY, asymptotic_phases, order_parameter
 from ..reduction.phase_reduction import reduce
 from ..waveforms.stimulus import Stimulus
-from .quietest import POPULATION_TOLERANCE
+from .ensemble import picture_tolerance
 from .runs import simulate
 
 
@@ -82,13 +82,14 @@ class Course:
 
 @dataclass(frozen=True, eq=False)
 class NoisyPopulation:
-    """Coupled, noisy oscillators that differ in the `values` of `model.detuning`.
+    """Coupled, noisy oscillators that differ in the `values` of `model.detuning`, and by `spread` in frequency.
 
     Their phases are taken every `step` periods.
     """
 
     model: Model
     values: Array
+    spread: float
     coupling: float
     noise: float
     seed: int
@@ -125,7 +126,7 @@ class NoisyPopulation:
             noise=self.noise,
             seed=3 * self.seed + len(course.stages),
             method=self.method,
-            tolerance=POPULATION_TOLERANCE,
+            tolerance=picture_tolerance(self.model, stimuli[0], self.method, self.spread),
             keep_states=True,
             trigger=trigger,
         )

@@ -13,20 +13,21 @@ from .._integrators.choice import Method, choose_integrator
 from .._integrators.problem import Population
 from .._support.checks import Array
 from .._support.machine import require_memory
-from .._support.polynomials import TAU
+from .._support.polynomials import TAU, wrapped
 from .._support.progress import collecting_warnings, parallel_map
 from ..locking.phase_equation import locking_interval
 from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import PICTURE_ACCURACY, USUAL_ACCURACY, asymptotic_phases
 from ..reduction.detuning import parameter_for_frequency
+from ..reduction.isochrons import CycleTable
 from ..reduction.limit_cycle import cycle_of
 from ..reduction.phase_reduction import reduce
 from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus
 from .runs import Run, simulate
 
-_TOLERANCES, _DRIFT_SHARE = (1e-3, 2e-2), 1 / 6
-"""A run's tolerance is this share of the radians that its fastest oscillator gains on its slowest in a period."""
+_TOLERANCES, _UNSEEN = (0.25, 0.05, 0.01, 0.001), 0.01
+"""Those that a picture may use, and the share of the band's width by which its error may move a frequency."""
 _WANDER = 0.2
 _CREEP = 0.03
 """A lead that moves by fewer radians than this does not creep."""
@@ -36,6 +37,33 @@ _USUAL_WIDTH = 0.015
 """All three hold for a band of this many radians a period or more. In a narrower one they shrink, as speeds do."""
 _DETAIL_SAMPLES = 3000
 _SAMPLES_PER_CYCLE = 12
+
+
+@functools.lru_cache(maxsize=16)
+def picture_tolerance(model: Model, stimulus: Stimulus, method: Method, spread: float) -> float:
+    """The loosest tolerance at which the errors are too small to see, by trying a period from a dozen phases.
+
+    A tolerance must allow for the worst case, and for a spiking neuron the real error is a thousand times smaller.
+    Errors are judged against the band that the stimulus locks, or with no force against the `spread` of frequencies.
+    """
+    cycle, starts = cycle_of(reduce(model)), np.arange(12) * TAU / 12
+    table, states = CycleTable.of(cycle), cycle.state_curve(starts)
+
+    def phases(initial: Array, tolerance: float) -> Array:
+        run = simulate(model, stimulus, 1, initial=initial, method=method, tolerance=tolerance, samples_per_period=1)
+        return table.phases_of(run.final_state)
+
+    fine = phases(states, _TOLERANCES[-1] / 10)
+    if (known := np.isfinite(fine)).any():
+        allowed = _UNSEEN * (np.ptp(wrapped(fine - starts)[known]) if stimulus.power else spread * stimulus.period)
+        for tolerance in _TOLERANCES[:-1]:
+            # Each runs alone, since in a crowd the one that is spiking shortens the steps of all.
+            errors = (
+                wrapped(phases(state, tolerance) - end) for state, end in zip(states[known], fine[known], strict=True)
+            )
+            if all(abs(error) < allowed for error in errors):
+                return tolerance
+    return _TOLERANCES[-1]
 
 
 def _unwrapped(phases: Array, times: np.ndarray, mismatches: Array) -> Array:
@@ -175,7 +203,7 @@ class Oscillators:
         self, model: Model, stimulus: Stimulus, coupling: float, free: int, periods: int, **options: Any
     ) -> Ensemble:
         """Run `free` periods unstimulated, and then `periods` stimulated. `options` go to `simulate`."""
-        tolerance = np.clip(_DRIFT_SHARE * np.ptp(self.mismatches) * stimulus.period, *_TOLERANCES)
+        tolerance = picture_tolerance(model, stimulus, options.get("method", "direct"), np.ptp(self.mismatches))
         usual: dict[str, Any] = {"initial": self.initial, "tolerance": tolerance, "keep_states": True}
         varied = {model.detuning: self.values}
         run = simulate(

@@ -28,7 +28,7 @@ from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus
 from .runs import simulate
 
-POPULATION_TOLERANCE = 2e-2
+_TOLERANCE = 2e-2
 """This is ample for statistics of a noisy population."""
 _STARTS = 3
 _HELPS = 0.85
@@ -184,7 +184,7 @@ def quietest_stimuli(
             run = simulate(
                 model, stimuli, periods * is_on, free_periods=periods * (not is_on), sites=weights, parameters=varied,
                 initial=theory.reduction.cycle(start * TAU / (_STARTS * sites)), coupling=coupling, noise=noise,
-                seed=start, method=method, tolerance=POPULATION_TOLERANCE, trigger=trigger if is_on else None,
+                seed=start, method=method, tolerance=_TOLERANCE, trigger=trigger if is_on else None,
             )  # fmt: skip
             warnings.extend(run.warnings)
             first, second, _, last = (float(part.var()) for part in np.array_split(run.mean_field, 4))

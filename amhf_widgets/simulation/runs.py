@@ -246,7 +246,7 @@ def simulate(
     shape = _shape(model, given, varied, **{} if pieces.weights is None else {"sites": len(pieces.weights)})
     dynamics, count, size = dynamics_of(model), math.prod(shape[:-1]), len(model.variables)
     usual = 1e-7 if count <= _SMALL_RUN and not noise else USUAL_TOLERANCE
-    tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 5e-2)
+    tolerance = usual if tolerance is None else check.number("tolerance", tolerance, 1e-12, 0.25)
     held = numbers_held(size, total) + size * (total + 1) if keep_states else numbers_held(size, 0)
     numbers = count * (held + 4 * bool(varied) * len(dynamics.parameters))
     require_memory(

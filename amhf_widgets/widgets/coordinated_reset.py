@@ -95,7 +95,9 @@ def _before(settings: Settings) -> tuple[NoisyPopulation, Course]:
     require_room(settings.oscillators, len(model.variables), max(settings.free_periods, settings.periods))
     values = parameter_for_frequency(model, settings.frequency + np.linspace(*own.spread, settings.oscillators))
     step = math.ceil((settings.free_periods + 2 * settings.periods) / _MOST_FRAMES)
-    population = NoisyPopulation(model, values, own.coupling, own.noise, settings.seed, settings.method, step)
+    population = NoisyPopulation(
+        model, values, np.ptp(own.spread), own.coupling, own.noise, settings.seed, settings.method, step
+    )
     return population, population.continued(population.in_synchrony(), settings.free_periods, [_silence(settings)])
 
 
