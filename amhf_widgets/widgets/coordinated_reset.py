@@ -142,24 +142,42 @@ def _tuning(settings: Settings) -> float:
     return theory.tuned(levels) % TAU if settings.closed_loop else theory.tuned(levels)
 
 
+@shared
 def _stimuli(settings: Settings) -> tuple[Stimulus, ...]:
     first = _stimulus(settings, _theory(settings)[0].centre if settings.closed_loop else _tuning(settings))
     return tuple(first.shifted(TAU * site / settings.sites) for site in range(settings.sites))
 
 
+def _stimulated(settings: Settings, periods: int) -> Course:
+    """The run, up to this many periods into the stimulation."""
+    (population, before), weights = (
+        _before(settings),
+        site_weights(settings.oscillators, settings.sites, settings.overlap),
+    )
+    return population.continued(
+        before, periods, _stimuli(settings), weights, _tuning(settings) if settings.closed_loop else None
+    )
+
+
 @shared
 def _reset(settings: Settings) -> Reset:
     """Both runs."""
-    (population, before), stimuli, tuning = _before(settings), _stimuli(settings), _tuning(settings)
+    population, stimuli = _before(settings)[0], _stimuli(settings)
 
     def stimulated(settings: Settings) -> Course:
-        weights = site_weights(settings.oscillators, settings.sites, settings.overlap)
-        during = population.continued(
-            before, settings.periods, stimuli, weights, tuning if settings.closed_loop else None
-        )
-        return population.continued(during, settings.periods, [_silence(settings)])
+        return population.continued(_stimulated(settings, settings.periods), settings.periods, [_silence(settings)])
 
-    return Reset(stimuli, tuning, *parallel_map("Simulating", lambda run: run(settings), [stimulated, _control]))
+    return Reset(
+        stimuli, _tuning(settings), *parallel_map("Simulating", lambda run: run(settings), [stimulated, _control])
+    )
+
+
+def _opening(settings: Settings, periods: int) -> Reset:
+    """Both runs up to this many periods into the stimulation. They play while the rest is computed."""
+    population, before = _before(settings)
+    runs = _stimulated(settings, periods), population.continued(before, periods, [_silence(settings)])
+    stages = tuple(settings.free_periods + k * settings.periods for k in range(3))
+    return Reset(_stimuli(settings), _tuning(settings), *(replace(run, stages=stages) for run in runs))
 
 
 @vocabulary(CONTROL_NAMES | {"close the loop": "choose a closed loop in the list “timing”"})
@@ -279,18 +297,18 @@ class CoordinatedResetWidget(ExperimentWidget):
         )
 
     def compute(self, settings: Settings) -> Reset:
+        def open_early(settings: Settings) -> None:
+            for periods in (0, settings.periods // 6):
+                self._draw_early(self._draw_runs, _opening(settings, periods), settings)
+
+        if self._refresher.is_watched and settings.free_periods > _SCOPE:
+            _stimuli(settings)
+            parallel_map("Simulating", lambda work: work(settings), [open_early, _reset])
         return _reset(settings)
 
     def draw(self, result: Reset, settings: Settings) -> str:
-        with self.controls.quietly():
-            values = _amplitude(settings), _scaling(settings).noise, _scaling(settings).coupling
-            for slider, value in zip(self._scaled, values, strict=True):
-                slider.show_scaled(value)
-            self._show_tuning(result.tuning, settings)
-        periods, (start, end, _) = result.control.periods, result.control.stages
-        self._draw_clock(result)
-        self._draw_courses(result, settings)
-        is_beat, on = settings.reset_envelope == "beat", (periods >= start) & (periods <= end)
+        self._draw_runs(result, settings)
+        is_beat = settings.reset_envelope == "beat"
         curve, self._drawn = outline(result.stimuli[0].envelope), _first_pulses(settings)
         self._envelope.show(
             "Envelope at site 1, which the other sites get in turn" + ". Drag ● or ◆ to make your own" * (not is_beat),
@@ -308,8 +326,6 @@ class CoordinatedResetWidget(ExperimentWidget):
             with_unit(one.amplitude, one.unit),
         ]
         self._facts.value = formatting.table_html(["channels", "period", "peak", "play it"], [[*facts, timing]])
-        pace, first = max(len(periods) / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
-        self._player.load(periods, on, pace, result, first, still=end)
         return f"{_verdict(result, settings)} <span class='amhf-quiet'>This is not medical advice.</span>"
 
     def notes(self, result: Reset, settings: Settings) -> Iterable[str]:
@@ -326,6 +342,18 @@ class CoordinatedResetWidget(ExperimentWidget):
                 f"At times {lost:,} of the oscillators have no phase, since they would come to rest if left alone. "
                 "They are then drawn at the centre, and left out of the order parameter."
             )
+
+    def _draw_runs(self, result: Reset, settings: Settings) -> None:
+        with self.controls.quietly():
+            values = _amplitude(settings), _scaling(settings).noise, _scaling(settings).coupling
+            for slider, value in zip(self._scaled, values, strict=True):
+                slider.show_scaled(value)
+            self._show_tuning(result.tuning, settings)
+        self._draw_clock(result)
+        self._draw_courses(result, settings)
+        periods, (start, end, total) = result.control.periods, result.control.stages
+        pace, first = max(total / _before(settings)[0].step / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
+        self._player.load(periods, (periods >= start) & (periods <= end), pace, result.stimuli, first, still=end)
 
     def _draw_clock(self, result: Reset) -> None:
         on = np.isfinite(playing := result.stimulated.playing)

@@ -40,9 +40,7 @@ def _runs(settings: Settings) -> list[Ensemble]:
     model = require_population(settings)
     cases = [(stimulus, coupling) for coupling in (0.0, settings.coupling) for stimulus in settings.stimuli]
     names = ("oscillators", "spread", "seed", "free_periods", "periods", "method")
-    runs = ensembles(model, cases, **{name: getattr(settings, name) for name in names})
-    parallel_map("Finding phases", lambda run: run.locked, runs)  # so that it is computed in the background
-    return runs
+    return ensembles(model, cases, **{name: getattr(settings, name) for name in names})
 
 
 @shared
@@ -191,11 +189,34 @@ class EnsembleWidget(ExperimentWidget):
     def compute(self, settings: Settings) -> list[Ensemble]:
         runs = _runs(settings)
         _details(settings)
+        self._draw_early(self._draw_fields, runs, settings)
+        parallel_map("Finding phases", lambda run: run.locked, runs)  # so that it is computed in the background
         _bands(settings)
         _film(settings)
         return runs
 
     def draw(self, result: list[Ensemble], settings: Settings) -> str:
+        self._draw_fields(result, settings)
+        for k in range(2):
+            self._draw_locked(k, result[k::2], settings)
+        self._draw_film(result, settings)
+        rows = [
+            [_name(k, settings), f"{run.locked.sum()} of {len(run.locked)}", sig_figs(run.deviation, 3)]
+            for k, run in enumerate(result)
+        ]
+        header = [
+            f"last {result[0].settled_periods} periods, {settings.method} simulation",
+            "locked",
+            "SD of mean field",
+        ]
+        self._table.value = formatting.table_html(header, rows) + formatting.detuned_by(settings.model)
+        return _comparison(result, settings)
+
+    def notes(self, result: list[Ensemble], settings: Settings) -> Iterable[str]:
+        for run, band in zip(result[:2], _bands(settings), strict=True):
+            yield from (*run.run.warnings, *band.warnings)
+
+    def _draw_fields(self, result: list[Ensemble], settings: Settings) -> None:
         names = settings.names
         window, total = _window(settings, settings.window), settings.free_periods + settings.periods
         field, time = f"mean {settings.label(settings.model.stimulated)}", "time (periods)"
@@ -223,27 +244,6 @@ class EnsembleWidget(ExperimentWidget):
                 Line(periods[~stimulated], values[~stimulated], theme.STATE, "free", width=1.5),
                 Line(periods[stimulated], values[stimulated], _COLORS[k], names[k], width=1.5),
             )
-            self._draw_locked(k, result[k::2], settings)
-        self._draw_film(result, settings)
-        rows = [
-            [
-                _name(k, settings),
-                f"{run.locked.sum()} of {len(run.locked)}",
-                sig_figs(run.deviation, 3),
-            ]
-            for k, run in enumerate(result)
-        ]
-        header = [
-            f"last {result[0].settled_periods} periods, {settings.method} simulation",
-            "locked",
-            "SD of mean field",
-        ]
-        self._table.value = formatting.table_html(header, rows) + formatting.detuned_by(settings.model)
-        return _comparison(result, settings)
-
-    def notes(self, result: list[Ensemble], settings: Settings) -> Iterable[str]:
-        for run, band in zip(result[:2], _bands(settings), strict=True):
-            yield from (*run.run.warnings, *band.warnings)
 
     def _draw_locked(self, k: int, runs: list[Ensemble], settings: Settings) -> None:
         mismatches = runs[0].mismatches

@@ -316,6 +316,10 @@ class ExperimentWidget(Displayed, widgets.VBox):
         assumed += getattr(settings.curve, "warnings", ()) if "curve" in read else ()
         self._messages.notes = [*assumed, *self.notes(result, settings)]
 
+    def _draw_early(self, draw: Callable[[Any, Settings], Any], part: Any, settings: Settings) -> None:
+        """Called from `compute`, to show a part of the result while the rest is computed."""
+        self._refresher.draw_early(lambda: (draw(part, settings), self._live_figure.refresh_legends()))
+
     def _show_state(self) -> None:
         """Bring the messages, the progress bar and the buttons up to date."""
         with (refresher := self._refresher).lock:

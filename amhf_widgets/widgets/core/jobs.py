@@ -22,6 +22,8 @@ from .settings import Settings, amended, with_warnings
 _GRACE_SECONDS = 0.12
 # More frequent updates would run into the server's limit on messages.
 _PROGRESS_SECONDS = 0.1
+# A job that gets part of the way in less time will soon be done, and drawing that part would only hold it up.
+_EARLY_SECONDS = 0.4
 listeners: list[Callable[[], None]] = []
 """Called whenever some widget is in use, so that what it shows may have changed."""
 
@@ -81,6 +83,11 @@ class Job:
     def cancel(self) -> None:
         """Stop at the next chance."""
         self._deadline = 0.0
+
+    def tell_if_slow(self, callback: Callable[[], None]) -> None:
+        """Have the event loop call this, unless the job has only just begun."""
+        if time.monotonic() > self._started + _EARLY_SECONDS:
+            self._tell(callback)
 
     def wait(self) -> None:
         """Wait until the job has ended."""
@@ -237,6 +244,22 @@ class Refresher:
                 with self._batch():
                     self._draw(*self._drawn, changes)
                     self._on_change()
+
+    def draw_early(self, draw: Callable[[], Any]) -> None:
+        """From a slow computation, have the part that is ready drawn. It stays dimmed until the rest arrives."""
+
+        def drawn() -> None:
+            with self.lock, self._batch():
+                if job is self.job and self.is_busy and not (self._closed or loading.is_under_way):
+                    draw()
+
+        if job := self.job:
+            job.tell_if_slow(drawn)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether anybody can see the figure before it is finished."""
+        return self._loop is not None
 
     def note_use(self) -> None:
         """Record that the widget is in use, so that what it shows may be about to change."""
