@@ -55,7 +55,14 @@ _NODE_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 
 def choose_integrator(
-    population: Population, pieces: Pieces, scales: Scales, tolerance: float, method: Method, *, shortcuts: bool = False
+    population: Population,
+    pieces: Pieces,
+    scales: Scales,
+    tolerance: float,
+    method: Method,
+    *,
+    shortcuts: bool = False,
+    free_share: float = 1.0,
 ) -> Integrator:
     """An integrator that keeps the error of each period within `tolerance`, as a share of each variable's range.
 
@@ -65,7 +72,8 @@ def choose_integrator(
 
     With `shortcuts` it may stride over cycles and work in single precision, each only while it is seen to keep the
     tolerance. Without them it strides only over very many cycles, and nearby oscillators have errors so alike that
-    their differences give derivatives, unless it `is_stiff`.
+    their differences give derivatives, unless it `is_stiff`. Adaptive steps may use only `free_share` of their part of
+    the tolerance, for the sake of oscillators that feel less of the force and so need smaller errors.
     """
     dynamics, states, averaged = population.dynamics, population.states, method == "averaged"
     if pieces.strength and not pieces.is_drive:
@@ -87,6 +95,7 @@ def choose_integrator(
     paths = _paths(population, pieces.period, scales, tolerance) if population.noise else None
     increments = 2**paths.depth if paths else 0
     weights = _error_weights(pieces, states, scales, tolerance, smooth)
+    weights[0] /= free_share
     problem = _problem_for(pieces, weights, rule=rule, averaged=averaged, smooth=smooth, increments=increments)
     graded = _may_grade(population, pieces, scales, tolerance) if averaged else strides
     segments = segments_of(pieces, _GRADING_SHARE * tolerance * graded)

@@ -1,7 +1,9 @@
 """The Arnold tongues of Fig. 4: the locking interval against amplitude, by theory and by simulation."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from ..locking.phase_equation import Band, locking_interval
 from ..models.model import Model
 from ..waveforms.curve import PeriodicCurve
 from ..waveforms.stimulus import Stimulus
-from .edges.band import simulated_locking_interval
+from .edges.band import mild_bands, simulated_locking_interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +53,21 @@ def tongues(
 ) -> list[Tongue]:
     """The tongue of each stimulus. With no model there is theory alone."""
 
-    def edges(stimulus: Stimulus) -> Band:
-        if model is None:
-            return Band(np.nan, np.nan)
+    def together(stimulus: Stimulus) -> Sequence[Band | None]:
+        return mild_bands(model, stimulus, amplitudes, method) if model else [Band(np.nan, np.nan)] * len(amplitudes)
+
+    def alone(case: tuple[Stimulus, float]) -> Band:
         try:
-            return simulated_locking_interval(model, stimulus, method=method)
+            return simulated_locking_interval(cast(Model, model), case[0].with_amplitude(case[1]), method=method)
         except AmhfError as error:
             return Band(np.nan, np.nan, (str(error),))
 
-    trials = [stimulus.with_amplitude(amplitude) for stimulus in stimuli for amplitude in amplitudes]
-    bands = iter(parallel_map("Finding the edges", edges, trials))
+    mild = parallel_map("Finding the edges", together, stimuli)
+    cases = zip(itertools.product(stimuli, amplitudes), itertools.chain(*mild), strict=True)
+    rest = iter(parallel_map("Finding the edges", alone, [case for case, band in cases if band is None]))
     found = []
-    for stimulus in stimuli:
-        own = [next(bands) for _ in amplitudes]
+    for stimulus, bands in zip(stimuli, mild, strict=True):
+        own = [band or next(rest) for band in bands]
         simulated = np.array([(band.low, band.high) for band in own]) - stimulus.frequency
         warnings = tuple(band.warnings for band in own)
         found.append(Tongue(stimulus, locking_interval(z, stimulus), amplitudes, simulated, warnings))

@@ -4,18 +4,20 @@ Near an edge a slip takes thousands of periods, so watching for one finds the wr
 fixed point of the map, and the edges are where the last such point ends.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
+from scipy.interpolate import barycentric_interpolate
 from scipy.optimize import brentq
 
 from ..._integrators.choice import Method
 from ..._support import checks as check
-from ..._support.checks import shared_time_unit
+from ..._support.checks import Array, shared_time_unit
 from ..._support.polynomials import TAU
 from ..._support.progress import task, warn
 from ..._support.vocabulary import term
@@ -33,6 +35,7 @@ from ...waveforms.drive import Drive
 from ...waveforms.forcing import Forcing, Ratio
 from ...waveforms.stimulus import Stimulus
 from .continuation import locked_range
+from .folds import folds
 from .period_map import ACCURACY, NARROWEST, PeriodMap
 
 _MILD = 0.05
@@ -136,6 +139,43 @@ def simulated_locking_interval(
     return SimulatedBand(low, high, warn(warnings), detuning.name, values, method, cut, time_unit=time_unit)
 
 
+def mild_bands(model: Model, stimulus: Stimulus, amplitudes: Array, method: Method) -> list[Band | None]:
+    """The bands at many amplitudes, from one search. None stands for one that needs `simulated_locking_interval`."""
+    bands: list[Band | None] = [None] * len(amplitudes)
+    with contextlib.suppress(AmhfError):
+        detuning, forcing = Detuning(model, None), Forcing(stimulus.with_amplitude(amplitudes.max()))
+        if not (forcing.stimulus.power and detuning.gives(detuning.centre, forcing.frequency)):
+            return bands
+        period_map = PeriodMap(detuning, forcing, method)
+        values, guesses = folds(period_map, amplitudes / amplitudes.max())
+        rows = np.flatnonzero(np.isfinite(values).all(axis=1) & (not period_map.warnings))
+        for row, edges in zip(rows, _frequencies(period_map, values[rows]) if len(rows) else (), strict=True):
+            band, warnings = Band(*edges), [*stimulus.warnings]
+            if method == "averaged":
+                warnings += _averaging_warnings(detuning, Forcing(stimulus.with_amplitude(amplitudes[row])), band.width)
+            if band.width > 0 and edge_gap(band, Band(*(forcing.frequency + guesses[row]))) < LARGEST_ERROR / 2:
+                bands[row] = replace(band, warnings=tuple(warnings))
+    return bands
+
+
+def _frequencies(period_map: PeriodMap, edges: Array) -> Array:
+    """The natural frequency at each pair of values, from a few cycles if that is accurate. It is NaN near a turn."""
+    detuning, frequency = period_map.detuning, period_map.forcing.frequency
+    shares = (edges - period_map.centre) * period_map.slope / frequency
+    if detuning.name == TIME_SCALE:
+        return frequency * (1 + shares)
+    reach = _round_share(min(shares.min(), -_NEAR)), _round_share(max(shares.max(), _NEAR))
+    nodes = [0.0, *(end / part for part in (2, 1) for end in reach)]
+    shortfalls = [share and _shortfall_at(period_map.reduction, detuning.name, share) for share in nodes]
+    if max(shortfalls) >= _CURVED / 2:
+        return edges * np.nan
+    rough, fine = (shares * (1 - barycentric_interpolate(nodes[:n], shortfalls[:n], shares)) for n in (4, 5))
+    found = frequency * (1 + fine)
+    for row, side in np.argwhere(np.abs(fine - rough) > ACCURACY * np.diff(shares)):
+        found[row, side] = detuning.frequency(edges[row, side])
+    return found
+
+
 def _band_of_curve(z: PeriodicCurve, forcing: Forcing, vary: str | None) -> SimulatedBand:
     """The band of the curve's phase model, whose map of one period is simple enough to search whole."""
     own, drive = checked_cell(z, forcing), cast(Drive, forcing.stimulus)
@@ -229,10 +269,12 @@ def _is_surely_straight(period_map: PeriodMap, mismatch: float) -> bool:
     detuning = period_map.detuning
     if detuning.name == TIME_SCALE or period_map.centre != detuning.centre:
         return False
-    share = math.copysign(
-        2.0 ** math.ceil(math.log2(max(abs(mismatch) / period_map.forcing.frequency, _NEAR))), mismatch
-    )
+    share = _round_share(mismatch / period_map.forcing.frequency)
     return _shortfall_at(period_map.reduction, detuning.name, share) < _CURVED / 2
+
+
+def _round_share(share: float) -> float:
+    return math.copysign(2.0 ** math.ceil(math.log2(max(abs(share), _NEAR))), share)
 
 
 @functools.lru_cache(maxsize=32)

@@ -11,13 +11,11 @@ import numpy as np
 from ..._support.polynomials import TAU
 from ...errors import AmhfError
 from ...reduction.limit_cycle import cycle_of
+from .folds import FAR, FOLD, folds
 from .period_map import NARROWEST, FixedPoints, PeriodMap
 
 _PHASES = 32
-_FAR = 0.1
-"""A share of the cycle's size by which neighbours on one branch differ at most."""
 _CLOSE = 8e-4
-_FOLD = 0.05
 _SLOW = 0.8
 """A cycle with a Floquet multiplier above this has a slow variable."""
 _SEEDS = 12
@@ -26,6 +24,8 @@ _FEW_GAPS = 4
 
 def locked_range(period_map: PeriodMap) -> tuple[list[float], list[str]]:
     """The least and the greatest value of the parameter with a stable locked state, and any warnings."""
+    if np.isfinite(edges := folds(period_map, np.ones(1))[0][0]).all():
+        return sorted(edges.tolist()), period_map.warnings
     forcing = period_map.forcing
     points, smooth = _scan(period_map)
     if points.found.all() and period_map.is_unresolved:
@@ -104,7 +104,7 @@ def _between(points: FixedPoints, period_map: PeriodMap, whole: bool) -> FixedPo
     # At a fold the values on the two sides can agree while the extreme between them is far off.
     bend = np.fmax(change, np.fmax(change[ahead], np.roll(change, 1)) / 8)
     # Inside a spike the state may leap along its own branch, which is harmless while the value hardly does.
-    leap = np.abs(points.offsets[ahead] - points.offsets).max(axis=1) > _FAR
+    leap = np.abs(points.offsets[ahead] - points.offsets).max(axis=1) > FAR
     jump = change > np.where(leap, 0.1, 0.25) * (high - low)
     # Points solved in different runs differ by the integrator's error, and no cutting removes that step.
     chosen = (fold | fold[ahead]) & (bend > np.where(gaps < _CLOSE * scale, 10, 1) * accuracy)
@@ -140,9 +140,9 @@ def _is_stable_throughout(period_map: PeriodMap, points: FixedPoints) -> bool:
     # extreme is an artefact of the Poincaré sections.
     ends, unstable = np.array([points.values.argmin(), points.values.argmax()]), outside.any(axis=1)
     passes = np.roll(unstable, 2)[ends] != np.roll(unstable, -2)[ends]
-    if not (passes | (np.abs(points.multipliers[ends] - 1).min(axis=1) <= _FOLD)).all():
+    if not (passes | (np.abs(points.multipliers[ends] - 1).min(axis=1) <= FOLD)).all():
         return False
-    return bool(np.abs(points.offsets).max() < _FAR or period_map.keeps_count(points).all())
+    return bool(np.abs(points.offsets).max() < FAR or period_map.keeps_count(points).all())
 
 
 def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple[list[float], list[str]]:
@@ -155,7 +155,7 @@ def _continue_in_parameter(period_map: PeriodMap, scanned: FixedPoints) -> tuple
             break
         before = tips[active]
         after = period_map.solve(replace(before, values=before.values + steps[active]), hold_value=True, iterations=6)
-        good = after.stable & (np.abs(after.offsets - before.offsets).max(axis=1) < 2 * _FAR)
+        good = after.stable & (np.abs(after.offsets - before.offsets).max(axis=1) < 2 * FAR)
         good[good] = period_map.keeps_count(after[good]) if good.any() else []
         for name in ("offsets", "values", "multipliers"):
             getattr(tips, name)[active[good]] = getattr(after, name)[good]

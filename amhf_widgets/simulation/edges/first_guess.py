@@ -42,13 +42,7 @@ class FirstGuess:
         `PeriodMap` explains `stiff` and `jumps`.
         """
 
-        def shifts_at(leads: Array) -> Array:
-            integrator = start(reduction.cycle(leads))
-            # A free period after the forced one brings each state back to the cycle, where its phase is plain.
-            for on in (True, False):
-                integrator.advance(on=on)
-            return wrapped(_phases(reduction, integrator.states, stiff) - leads)
-
+        shifts_at = functools.partial(phase_shifts, reduction, start, stiff)
         repeats, peaks = _repeats(forcing.pieces.levels)
         repeats //= math.gcd(repeats, forcing.turns)
         span, count = TAU / repeats, min(_LEADS + 8 * peaks, _MOST_LEADS)
@@ -92,12 +86,17 @@ class FirstGuess:
         return self.leads[chosen]
 
 
-def _phases(reduction: Reduction, states: Array, stiff: bool) -> Array:
-    phases = _table(reduction).phases_of(states)
+def phase_shifts(reduction: Reduction, start: Callable[[Array], Integrator], stiff: bool, phases: Array) -> Array:
+    """How far one period moves an oscillator from each of these phases. It is NaN for one that is thrown far off."""
+    integrator = start(reduction.cycle(phases))
+    # A free period after the forced one brings each state back to the cycle, where its phase is plain.
+    for on in (True, False):
+        integrator.advance(on=on)
+    ends = _table(reduction).phases_of(states := integrator.states)
     if stiff:  # a state that is in a jump can be mistaken for one on a slow branch
-        offsets = np.abs((states - reduction.cycle(np.nan_to_num(phases))) / cycle_of(reduction).scale).max(axis=1)
-        phases[offsets > max(0.01, 10 * float(np.median(offsets)))] = np.nan
-    return phases
+        offsets = np.abs((states - reduction.cycle(np.nan_to_num(ends))) / cycle_of(reduction).scale).max(axis=1)
+        ends[offsets > max(0.01, 10 * float(np.median(offsets)))] = np.nan
+    return wrapped(ends - phases)
 
 
 @functools.lru_cache(maxsize=8)
@@ -106,12 +105,12 @@ def _table(reduction: Reduction) -> CycleTable:
 
 
 def _repeats(levels: Array) -> tuple[int, int]:
-    """How often the levels repeat in a period, and how many peaks each repeat has. Under 4 repeats count as one."""
+    """How often the levels repeat in a period, and how many peaks each repeat has."""
     rises = np.round(levels - np.roll(levels, 1), 12)
     signs = np.sign(rises[rises != 0])
     peaks = int(np.count_nonzero(signs > np.roll(signs, -1)))
     most = math.gcd(len(levels), peaks)
-    for repeats in range(most, 3, -1):
+    for repeats in range(most, 1, -1):
         if most % repeats == 0 and np.abs(levels - np.roll(levels, len(levels) // repeats)).max() < 1e-12:
             return repeats, peaks // repeats
     return 1, peaks

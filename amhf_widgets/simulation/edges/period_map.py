@@ -1,8 +1,7 @@
 """The one-period (stroboscopic) map of Eq. (1), and its fixed points, the locked states, by Newton shooting."""
 
 import functools
-import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ...models.model import dynamics_of
 from ...reduction.detuning import Detuning
 from ...reduction.limit_cycle import cycle_of
 from ...waveforms.forcing import Forcing
-from .first_guess import FirstGuess
+from .first_guess import FirstGuess, phase_shifts
 
 ACCURACY = 2e-4
 """The accuracy of an edge, as a share of the interval's width."""
@@ -127,6 +126,14 @@ class PeriodMap:
         offsets = np.zeros((len(leads), len(self._scales.ranges)))
         return FixedPoints(leads, offsets, values, offsets.astype(complex))
 
+    def mismatches(self, leads: Array, gains: Array) -> Array:
+        """A first guess of the mismatch that locks each lead, with a row for each share of the amplitude."""
+        start = functools.partial(
+            self._integrator, values=np.array([self.centre]), gains=np.repeat(gains, len(leads)), rough=True
+        )
+        shifts = phase_shifts(self.reduction, start, False, np.tile(leads - self._delay, len(gains)))
+        return shifts.reshape(len(gains), -1) / -self.forcing.period
+
     def delay_stimulus(self, troubled: Array) -> None:
         """Delay the stimulus so that, for the states at the edges, a period starts where Newton's method works well.
 
@@ -145,11 +152,16 @@ class PeriodMap:
         self._delayed_cycles += delay
         self._pieces, self._delay = self.forcing.delayed(self._delayed_cycles), self._delayed_cycles * turn / ratio
 
-    def solve(self, guess: FixedPoints, hold_value: bool = False, iterations: int = 14) -> FixedPoints:
-        """Newton's method from each guess, holding its lead or else its value of the parameter."""
+    def solve(
+        self, guess: FixedPoints, gains: Array | None = None, hold_value: bool = False, iterations: int = 14
+    ) -> FixedPoints:
+        """Newton's method from each guess, holding its lead or else its value of the parameter.
+
+        With `gains`, each feels only its own share of the amplitude.
+        """
         scale, size = self._scales.ranges, guess.offsets.shape[1]
         unit = self.forcing.frequency / self.slope  # the parameter's change for a doubling of frequency
-        share = self.width / self.forcing.frequency
+        shares = self.width / self.forcing.frequency * (np.ones(len(guess)) if gains is None else gains**2)
         longest = float(np.clip(np.abs(self.first_guess.mismatches).max() / self.forcing.frequency, NARROWEST, 0.05))
         anchors, normals = self._anchors(guess), self.reduction.prc(guess.leads - self._delay) * scale
         held = np.column_stack([normals / np.abs(normals).max(axis=1, keepdims=True), np.zeros(len(guess))])
@@ -166,7 +178,8 @@ class PeriodMap:
             differences = np.append(np.full(size, usual), min(usual, longest / 100))
             trials = unknowns[active, None] + differences * np.eye(size + 2, size + 1, -1)
             starts = anchors[active, None] + trials[..., :-1] * scale
-            integrator = self._integrator(starts.reshape(-1, size), self.centre + trials[..., -1].ravel() * unit)
+            felt = None if gains is None else np.repeat(gains[active], size + 2)
+            integrator = self._integrator(starts.reshape(-1, size), self.centre + trials[..., -1].ravel() * unit, felt)
             integrator.advance()
             ends = (integrator.states.reshape(starts.shape) - anchors[active, None]) / scale
             system = np.empty((len(active), size + 1, size + 1))
@@ -182,7 +195,8 @@ class PeriodMap:
             unknowns[active] += step / np.maximum(excess, 1)[:, None]
             if hold_value and self.is_stiff:  # past a sharp fold the step is small, but the phase still slips
                 detuned = np.abs(np.sum(normals[active] * residual[:, :-1], axis=1)) / self.forcing.period
-            active = active[(detuned > 3 * ACCURACY * share + 1e-13) | (moved > min(1e-4, math.sqrt(ACCURACY * share)))]
+            allowed = ACCURACY * shares[active]
+            active = active[(detuned > 3 * allowed + 1e-13) | (moved > np.minimum(1e-4, np.sqrt(allowed)))]
         unknowns[active, -1] = np.nan
         return FixedPoints(guess.leads, unknowns[:, :-1], self.centre + unknowns[:, -1] * unit, multipliers)
 
@@ -225,9 +239,20 @@ class PeriodMap:
         tolerance = float(np.clip(ACCURACY * self.width / self.forcing.frequency * travel, _FINEST_TOLERANCE, 4e-5))
         return min(tolerance, _STEP_TOLERANCE) if cycle_of(self.reduction).has_steps else tolerance
 
-    def _integrator(self, states: Array, values: Array) -> Integrator:
+    def _integrator(self, states: Array, values: Array, gains: Array | None = None, rough: bool = False) -> Integrator:
         population = Population(dynamics_of(self.detuning.model), states, {self.detuning.name: values})
-        integrator = choose_integrator(population, self._pieces, self._scales, self._tolerance, self._method)
+        pieces, tolerance, weakest = self._pieces, self._tolerance * (_COARSE_GUESS / 4 if rough else 1), 1.0
+        if gains is not None:  # the errors within a pulse shrink with the amplitude as fast as the band does
+            pieces, weakest = replace(pieces, weights=gains[:, None], shares=np.ones((pieces.cycles, 1))), gains.min()
+        integrator = choose_integrator(
+            population,
+            pieces,
+            self._scales,
+            tolerance,
+            self._method,
+            shortcuts=rough,
+            free_share=1 if rough else weakest**2,
+        )
         self.warnings = integrator.warnings + [_JUMPS] * self.jumps
         return integrator
 

@@ -318,7 +318,12 @@ class ExperimentWidget(Displayed, widgets.VBox):
 
     def _draw_early(self, draw: Callable[[Any, Settings], Any], part: Any, settings: Settings) -> None:
         """Called from `compute`, to show a part of the result while the rest is computed."""
-        self._refresher.draw_early(lambda: (draw(part, settings), self._live_figure.refresh_legends()))
+
+        def present() -> None:
+            draw(part, settings)
+            self._live_figure.refresh_legends()
+
+        self._refresher.draw_early(present)
 
     def _show_state(self) -> None:
         """Bring the messages, the progress bar and the buttons up to date."""
