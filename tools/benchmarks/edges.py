@@ -33,9 +33,9 @@ def run() -> None:
 
     def ours():
         edge_search._shortfall_at.cache_clear()  # a figure's first drawing has remembered nothing
-        trials = [replace(each, amplitude=each.amplitude * gain) for each in stimuli for gain in _GAINS]
-        bands = parallel_map("Edges", functools.partial(amhf.simulated_locking_interval, model, vary="I"), trials)
-        return np.sort([band.values for band in bands])
+        amplitudes = optimal.amplitude * _GAINS
+        rows = parallel_map("Edges", lambda each: edge_search.mild_bands(model, each, amplitudes, "direct"), stimuli)
+        return [(band.low, band.high) for row in rows for band in row]
 
     def plain(steps):
         def run():
@@ -50,7 +50,9 @@ def run() -> None:
         "The peer is written for this model, is given its cycle and PRC, checks no stability and finds no frequencies."
     )
     with listening(lambda _: None):  # no progress bars among the tables
-        row = measure("amhf", warmed(f"`simulated_locking_interval`, {cores()} cores", ours), error_of)
+        row = measure(
+            "amhf", warmed(f"{cores()} cores", ours), lambda found: error_of(amhf.parameter_for_frequency(model, found))
+        )
         rows = [row, loosest("RK4 and Newton", plain, newton.STEPS_PER_CYCLE, error_of, _BOUND)]
         comparison("Simulated locking edges", note, rows, row, _BOUND, ("time for 20 intervals", 1))
 

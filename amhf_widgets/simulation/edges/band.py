@@ -166,7 +166,9 @@ def _frequencies(period_map: PeriodMap, edges: Array) -> Array:
         return frequency * (1 + shares)
     reach = _round_share(min(shares.min(), -_NEAR)), _round_share(max(shares.max(), _NEAR))
     nodes = [0.0, *(end / part for part in (2, 1) for end in reach)]
-    shortfalls = [share and _shortfall_at(period_map.reduction, detuning.name, share) for share in nodes]
+    shortfalls = [
+        share and _shortfall_at(period_map.reduction, detuning.name, period_map.slope, share) for share in nodes
+    ]
     if max(shortfalls) >= _CURVED / 2:
         return edges * np.nan
     rough, fine = (shares * (1 - barycentric_interpolate(nodes[:n], shortfalls[:n], shares)) for n in (4, 5))
@@ -270,7 +272,7 @@ def _is_surely_straight(period_map: PeriodMap, mismatch: float) -> bool:
     if detuning.name == TIME_SCALE or period_map.centre != detuning.centre:
         return False
     share = _round_share(mismatch / period_map.forcing.frequency)
-    return _shortfall_at(period_map.reduction, detuning.name, share) < _CURVED / 2
+    return _shortfall_at(period_map.reduction, detuning.name, period_map.slope, share) < _CURVED / 2
 
 
 def _round_share(share: float) -> float:
@@ -278,10 +280,10 @@ def _round_share(share: float) -> float:
 
 
 @functools.lru_cache(maxsize=32)
-def _shortfall_at(reduction: Reduction, name: str, share: float) -> float:
+def _shortfall_at(reduction: Reduction, name: str, slope: float, share: float) -> float:
     detuning = Detuning(reduction.model, name, reduction)
     try:
-        onward = detuning.frequency(detuning.centre + share * reduction.frequency / detuning.slope(detuning.centre))
+        onward = detuning.frequency(detuning.centre + share * reduction.frequency / slope)
     except AmhfError:
         return math.inf
     return 1 - (onward / reduction.frequency - 1) / share
