@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from .._compiler.compiled import Dynamics
 from .._support.checks import Array
 from .._support.machine import LARGE, one_thread
-from .._support.progress import checkpoint, pausing
+from .._support.progress import checkpoint, parallel_map, pausing
 from . import radau
 from .adjoint import carry_back, collocate_adjoint, collocate_adjoint_in_blocks
 
@@ -193,14 +192,12 @@ def adjoint_steps(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Array:
     Entry [i, s] takes z at the end of step i to z at the fraction 1 − NODES[s] of it. So [i, -1] is the
     transpose of the matrix that carries a deviation forward over the step.
     """
-    return np.concatenate(list(_adjoint_batches(dynamics, orbit, scale, True)))
+    return _collocated(dynamics, orbit, scale, True)
 
 
 def propagators(dynamics: Dynamics, orbit: Orbit, scale: Array) -> Array:
     """The matrix that carries a deviation, divided by `scale`, over each step."""
-    return np.concatenate(
-        [batch[:, -1].transpose(0, 2, 1) for batch in _adjoint_batches(dynamics, orbit, scale, False)]
-    )
+    return _collocated(dynamics, orbit, scale, False)[:, -1].transpose(0, 2, 1)
 
 
 def adjoint_solution(dynamics: Dynamics, orbit: Orbit, scale: Array, last: Array) -> Array | None:
@@ -223,18 +220,23 @@ def adjoint_solution(dynamics: Dynamics, orbit: Orbit, scale: Array, last: Array
     return out
 
 
-def _adjoint_batches(dynamics: Dynamics, orbit: Orbit, scale: Array, whole: bool) -> Iterator[Array]:
+def _collocated(dynamics: Dynamics, orbit: Orbit, scale: Array, whole: bool) -> Array:
     size, points = radau.STAGES * len(scale), orbit.inside(1 - radau.NODES)
     batch = max(1, _BATCH_WORK // size**3)
-    for first in pausing(range(0, len(points), batch)):
+
+    def solved(first: int) -> Array:
         jacobians, widths = dynamics.jacobian(points[first : first + batch]), orbit.widths[first : first + batch]
         if len(scale) >= LARGE:
-            with one_thread(len(scale)):
-                steps = collocate_adjoint_in_blocks(jacobians, widths, scale, whole)
-        else:
-            steps = np.empty_like(jacobians)
-            collocate_adjoint(jacobians, widths, scale, np.empty((size, size + len(scale))), steps)
-        yield steps
+            return collocate_adjoint_in_blocks(jacobians, widths, scale, whole)
+        steps = np.empty_like(jacobians)
+        collocate_adjoint(jacobians, widths, scale, np.empty((size, size + len(scale))), steps)
+        return steps if whole else steps[:, -1:]
+
+    firsts = range(0, len(points), batch)
+    if len(scale) < LARGE:
+        return np.concatenate([*map(solved, pausing(firsts))])
+    with one_thread(len(scale)):
+        return np.concatenate(parallel_map("Reducing", solved, firsts))
 
 
 def product(matrices: Array) -> Array:

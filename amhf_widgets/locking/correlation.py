@@ -48,8 +48,8 @@ class Correlation:
     @functools.cached_property
     def samples(self) -> tuple[Array, Array]:
         """Leads on [0, 2π), crowded where an edge of the envelope meets a sharp part of z; and c there."""
-        leads, values = self._scan
-        return leads, self._mean + values
+        leads = np.union1d(self._scan[0], _LEADS)
+        return leads, self(leads)
 
     @property
     def extremes(self) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -84,13 +84,13 @@ class Correlation:
         return leads, self._centred(leads)
 
     def _fine_scan(self) -> tuple[Array, Array]:
-        """The usual leads, and the highest peaks and lowest troughs of c on a grid that resolves z, found by FFT."""
+        """Leads around the highest peaks and the lowest troughs of c on a grid that resolves z, found by FFT."""
         spectrum = _spectrum(self._z)
         size = 2 * (len(spectrum) - 1)
         cells, parts = np.divmod(self._edges * (size / TAU), 1)
         places = np.append(cells, cells + 1).astype(int) % size
         comb = np.bincount(places, np.append(self._weights * (1 - parts), self._weights * parts), size)
-        fine, chosen = np.fft.irfft(spectrum * np.fft.rfft(comb).conj()), [np.arange(0, size, size // 512)]
+        fine, chosen = np.fft.irfft(spectrum * np.fft.rfft(comb).conj()), [np.arange(0, size, size // 8)]
         for values in (fine, -fine):
             peaks = np.flatnonzero((values > np.roll(values, 1)) & (values >= np.roll(values, -1)))
             chosen.append((peaks[np.argsort(-values[peaks])[:_REFINED], None] + np.arange(-2, 3)).ravel() % size)
