@@ -1,11 +1,12 @@
-"""Filling an empty compile cache in a second process, while JupyterLab or Voilà starts."""
+"""Filling an empty compile cache in two more processes, while JupyterLab or Voilà starts."""
 
 import subprocess
 import sys
 
 import numpy as np
 
-from . import Envelope, Stimulus, models, optimal_envelope, reduce, simulate
+import amhf_widgets as amhf
+
 from ._compiler import cache
 from ._integrators.choice import choose_integrator
 from ._integrators.problem import Population, Scales
@@ -19,17 +20,27 @@ def start() -> None:
     """Run this module in the background, unless it has run before or there is no cache to fill."""
     if cache.folder() and cache.read(_DONE) is None:
         # With -P, no file in the user's folder is taken for a module.
-        subprocess.Popen([sys.executable, "-P", "-m", __name__], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        for part in ("runs", "figures"):
+            command = [sys.executable, "-P", "-m", __name__, part]
+            subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def _runs() -> None:
+    """Compile the loop for forced runs, which takes about as long as all the rest. This needs no limit cycle."""
+    dynamics, pieces = dynamics_of(amhf.models.fitzhugh_nagumo()), Forcing(amhf.Drive.sine(0.1, 0.16)).pieces
+    states, sizes = np.ones((300, 2)), np.ones(2)
+    scales = Scales.along(dynamics, states[:2], sizes, sizes, sizes)
+    choose_integrator(Population(dynamics, states, {}), pieces, scales, 1e-3, "direct").advance()
+
+
+def figures() -> None:
+    """Compile all that the paper's notebook calls. Forced runs come last, when `_runs` has stored their loop."""
+    neuron = amhf.reduce(amhf.models.fitzhugh_nagumo())
+    neuron.phase_of(neuron.cycle(0))
+    for name in ("PowerCurve", "PhaseResponse", "Locking", "PhasePlane", "ArnoldTongue", "Ensemble"):
+        getattr(amhf, f"{name}Widget")().result  # noqa: B018
+    cache.write(_DONE, b"")
 
 
 if __name__ == "__main__":
-    model, stimulus = models.fitzhugh_nagumo(), Stimulus(Envelope.from_pulses([(0, 1)]), 10, 0.16)
-    # Forced runs come first, and with no limit cycle, since a notebook that starts at once compiles that itself.
-    states, sizes, dynamics = np.ones((300, 2)), np.ones(2), dynamics_of(model)
-    scales = Scales.along(dynamics, states[:2], sizes, sizes, sizes)
-    choose_integrator(
-        Population(dynamics, states, {}), Forcing(stimulus).pieces, scales, 1e-3, "direct", shortcuts=True
-    ).advance()
-    simulate(model, stimulus, 1, keep_states=True).order()
-    optimal_envelope(reduce(model).effective_prc, 0.21)
-    cache.write(_DONE, b"")
+    _runs() if sys.argv[1] == "runs" else figures()

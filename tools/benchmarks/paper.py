@@ -25,19 +25,31 @@ _CELL = "v{0}' = v{0} - v{0}^3/3 - w{0} + .5 + .1*(v{1} + v{2} - 2*v{0})\nw{0}' 
 _NETWORK = "".join(_CELL.format(i, (i + 1) % 100, (i - 1) % 100) + f"v{i}(0) = {1 + i / 1000}\n" for i in range(100))
 _RING = f"amhf.models.from_text({_NETWORK!r})"
 _NOISY = {"parameters": {"I": np.linspace(0.488336, 0.5, 200)}, "coupling": 0.002, "noise": 0.01}
+_WATCH = """() => {
+    const [start, drawn] = [performance.now(), () => document.querySelector("canvas.amhf-film")];
+    const look = () => (drawn() ? (window.firstFigure = (performance.now() - start) / 1000) : setTimeout(look, 20));
+    look();
+}"""
 _PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)"
 
 
 def run() -> None:
-    rows, runs = [], []
-    with tempfile.TemporaryDirectory() as folder, jupyterlab(folder, {"AMHF_CACHE_DIR": f"{folder}/cache"}) as lab:
-        for cache in ("an empty", "a warm"):
-            with lab.open("paper.ipynb") as notebook:
-                runs.append(timed(notebook.run_all)[1])
-                rows.append([f"Run All in JupyterLab, with {cache} cache", duration(runs[-1]), "–"])
-                if sys.platform == "linux":
-                    rows.append(["its kernel's peak memory", f"{int(notebook.python(_PEAK)) / 1e6:.0f} MB", "500 MB"])
-    rows.append(["the first Run All as a multiple of the second", f"{runs[0] / runs[1]:.2g}×", "1.5×"])
+    rows = []
+    for reading, states in ((0, ["at once on a new machine"]), (10, ["10 s after the page opens on one", "warm"])):
+        with tempfile.TemporaryDirectory() as folder, jupyterlab(folder, {"AMHF_CACHE_DIR": f"{folder}/cache"}) as lab:
+            for state in states:
+                with lab.open("paper.ipynb") as notebook:
+                    notebook.page.wait_for_timeout(1000 * reading)
+                    notebook.page.evaluate(_WATCH)
+                    whole = timed(notebook.run_all)[1]
+                    first = duration(notebook.page.evaluate("firstFigure"))
+                    rows.append(
+                        [f"Run All, {state}: the first figure, and all", f"{first}, {duration(whole)}", "2.5 s, 5 s"]
+                    )
+                    if sys.platform == "linux":
+                        rows.append(
+                            ["its kernel's peak memory", f"{int(notebook.python(_PEAK)) / 1e6:.0f} MB", "450 MB"]
+                        )
     neuron, ten = amhf.reduce(amhf.models.fitzhugh_nagumo()), amhf.load_model(_TEN)
     z, frequency, first = neuron.effective_prc, neuron.frequency, next(iter(ten.parameters))
     curves = [
