@@ -24,6 +24,8 @@ _GRACE_SECONDS = 0.12
 _PROGRESS_SECONDS = 0.1
 # A job that gets part of the way in less time will soon be done, and drawing that part would only hold it up.
 _EARLY_SECONDS = 0.4
+# Under Run All, each new widget lets the one before it finish, for up to this long. So the top of the page comes first.
+_TURN_SECONDS = 2.0
 listeners: list[Callable[[], None]] = []
 """Called whenever some widget is in use, so that what it shows may have changed."""
 
@@ -64,7 +66,9 @@ class Job:
         loop: asyncio.AbstractEventLoop | None,
         on_end: Callable[["Job"], None],
         on_progress: Callable[[], None] = lambda: None,
+        after: threading.Event | None = None,
     ) -> None:
+        self._after, self.ended = after, threading.Event()
         self.value: Any = None
         self.error: Exception | None = None
         self.cancelled, self.progress = False, 0.0
@@ -103,11 +107,14 @@ class Job:
     def _run(self) -> None:
         try:
             with listening(self._listen), vocabulary(CONTROL_NAMES):
+                while self._after and time.monotonic() < self._started + _TURN_SECONDS and not self._after.wait(0.05):
+                    self._listen(None)
                 self.value = self._work()
         except Cancelled:
             self.cancelled = True
         except Exception as error:
             self.error = error
+        self.ended.set()
         self._tell(self._on_end, self)
 
     def _listen(self, fraction: float | None) -> None:
@@ -174,6 +181,9 @@ class Refresher:
 
     With no event loop, as in a script, it computes only when the result is asked for.
     """
+
+    _newest: threading.Event | None = None
+    """It is set when the newest widget has its first result."""
 
     def __init__(
         self,
@@ -320,7 +330,12 @@ class Refresher:
         settings = self._snapshot(self.read_to_compute)
         work = functools.partial(with_warnings, self._compute, settings)
         self._launched = self._requested, settings
-        self.job = Job(work, running_loop() or self._loop, self._arrived, self._on_change)
+        is_first = self._answered == 0
+        self.job = Job(
+            work, running_loop() or self._loop, self._arrived, self._on_change, Refresher._newest if is_first else None
+        )
+        if is_first:
+            Refresher._newest = self.job.ended
         return self.job
 
     def _arrived(self, job: Job) -> None:
