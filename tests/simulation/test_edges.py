@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from amhf_widgets import Envelope, Stimulus
 from amhf_widgets.design.scaling import suitable_scaling
 from amhf_widgets.models.model import dynamics_of
 from amhf_widgets.reduction.detuning import Detuning
+from amhf_widgets.simulation.edges import continuation
+from amhf_widgets.simulation.edges.band import mild_bands
 from amhf_widgets.simulation.edges.period_map import PeriodMap
 from amhf_widgets.waveforms.forcing import Forcing
 
@@ -214,3 +217,34 @@ def test_a_frequency_beyond_the_end_of_the_cycle_is_refused_for_that():
     with pytest.raises(amhf.AmhfError, match=r"the cycle ends.*vary='time scale'"):
         amhf.simulated_locking_interval(SELKOV, stimulus, "a")
     assert amhf.simulated_locking_interval(SELKOV, stimulus, "time scale").width > 0
+
+
+def test_a_tongue_has_the_reference_edges(neuron, paper_envelopes):
+    stimulus = Stimulus(paper_envelopes["optimal"], 1, neuron.frequency)
+    bands = mild_bands(neuron.model, stimulus, np.array([10, 19.5]), "direct")
+    for band, edges in zip(bands, [(-4.2159e-4, 1.5770e-4), (-1.6492e-3, 6.0290e-4)], strict=True):
+        assert np.array([band.low, band.high]) - neuron.frequency == pytest.approx(edges, abs=5e-4 * band.width)
+
+
+@pytest.mark.parametrize("name", ["fitzhugh_nagumo", "van_der_pol", "stuart_landau", "morris_lecar", "wang_buzsaki"])
+def test_the_folds_of_a_whole_tongue_are_the_edges_of_a_full_scan(name, monkeypatch):
+    rng, experiment = np.random.default_rng(len(name)), amhf.Experiment(getattr(amhf.models, name)())
+    envelope = Envelope.from_pulses([(0, rng.uniform(0.3, 1)), (rng.uniform(2, 5), rng.uniform(0.3, 1))])
+    stimulus = Stimulus(envelope, 1, amhf.reduce(experiment.model).frequency, experiment.carrier_ratio)
+    amplitudes = experiment.amplitude * np.array([0.1, 0.4, 1])
+    bands = mild_bands(experiment.model, stimulus, amplitudes, "direct")
+    monkeypatch.setattr(continuation, "folds", lambda *_: [[[np.nan]]])
+    for amplitude, band in zip(amplitudes, bands, strict=True):
+        scanned = amhf.simulated_locking_interval(experiment.model, stimulus.with_amplitude(amplitude))
+        assert (band.low, band.high) == pytest.approx((scanned.low, scanned.high), abs=4e-4 * scanned.width)
+
+
+def test_a_tongue_that_grows_strong_keeps_its_mild_part_and_its_warnings(neuron):
+    tongue = amhf.ArnoldTongueWidget(amplitude=48).result[0]
+    for row in (0, 2, 9):
+        stimulus = tongue.stimulus.with_amplitude(tongue.amplitudes[row])
+        with warnings.catch_warnings(action="ignore"):
+            band = amhf.simulated_locking_interval(neuron.model, stimulus)
+        edges = neuron.frequency + tongue.simulated[row]
+        assert edges == pytest.approx((band.low, band.high), abs=4e-4 * band.width)
+        assert tongue.warnings_by_amplitude[row] == band.warnings

@@ -40,6 +40,16 @@ def test_a_linear_equation_has_the_variance_of_ornstein_and_uhlenbeck(rate):
     assert run.final_state.var() == pytest.approx(expected, rel=0.03)
 
 
+def test_noise_under_a_resolved_carrier_keeps_its_variance(monkeypatch):
+    monkeypatch.setattr("amhf_widgets._integrators.choice.SHORTEST_STRIDE", 10**9)
+    model, stimulus = (
+        amhf.Model({"x": "-2*x"}),
+        amhf.Stimulus(amhf.Envelope.from_pulses([(0, TAU)]), 1.0, TAU / 5, 1000),
+    )
+    run = amhf.simulate(model, stimulus, 1, initial=np.ones((40_000, 1)), noise=0.3, seed=0)
+    assert run.final_state.var() == pytest.approx(0.09 / 4, rel=0.03)
+
+
 def test_paths_converge_at_first_order(neuron, paper_stimulus):
     def final(tolerance):
         options = {"initial": neuron.cycle(np.linspace(0, TAU, 32)), "noise": 0.05, "seed": 4, "method": "averaged"}

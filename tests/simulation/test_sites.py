@@ -121,3 +121,18 @@ def test_staggered_drives_on_a_stiff_oscillator_match_scipy():
 
         expected = solve_ivp(rates, (0, oscillator.period), start, "LSODA", rtol=1e-10, atol=1e-12).y[:, -1]
         np.testing.assert_allclose(final, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["fitzhugh_nagumo", "stuart_landau", "hodgkin_huxley"])
+@pytest.mark.parametrize("ratio", [32, 1000])
+def test_many_sites_keep_the_tolerance_up_to_the_loosest(name, ratio):
+    experiment = amhf.Experiment(getattr(amhf.models, name)())
+    model, cycle = experiment.model, amhf.reduce(experiment.model)
+    burst = amhf.Envelope.from_pulses([(0, TAU / 8)])
+    first = amhf.Stimulus(burst, 2 * experiment.amplitude * ratio / 1000, cycle.frequency, ratio)
+    stimuli, start = [first.shifted(k * TAU / 8) for k in range(8)], cycle.cycle(np.arange(40) * TAU / 40)
+    options = {"initial": start, "sites": np.eye(8)[np.arange(40) % 8]}
+    exact = amhf.simulate(model, stimuli, 1, tolerance=1e-9, **options).final_state
+    for tolerance in (1e-5, 1e-3, 0.25):
+        found = amhf.simulate(model, stimuli, 1, tolerance=tolerance, **options).final_state
+        assert np.abs((found - exact) / np.ptp(start, axis=0)).max() < tolerance

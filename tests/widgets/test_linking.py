@@ -13,7 +13,8 @@ from handling import WIDGETS, control, descendants, has_class, models, small, te
 
 import amhf_widgets as amhf
 from amhf_widgets._support.progress import checkpoint, task
-from amhf_widgets.widgets import ExperimentWidget, Line, Panel
+from amhf_widgets.widgets import ExperimentWidget, Line, Panel, coordinated_reset
+from amhf_widgets.widgets.core import jobs
 
 
 class Probe(ExperimentWidget):
@@ -329,3 +330,36 @@ def test_a_new_oscillator_brings_its_own_scale():
     assert experiment.cap is None
     experiment.model = amhf.models.fitzhugh_nagumo()
     assert experiment.values() == amhf.Experiment().values()
+
+
+def test_a_slow_run_opens_with_the_start_of_the_same_film(monkeypatch):
+    monkeypatch.setattr(jobs, "_EARLY_SECONDS", 0)
+    gate, whole = threading.Event(), coordinated_reset._reset
+    monkeypatch.setattr(coordinated_reset, "_reset", lambda settings: gate.wait(60) and whole(settings))
+
+    async def scenario():
+        widget = amhf.CoordinatedResetWidget(oscillators=24, free_periods=20, periods=60)
+        await until(lambda: widget._player.film.get("periods", [0])[-1] == 30)
+        take, early = widget._player.film["take"], widget.panels[1].series[1].arrays()[1]
+        assert has_class(widget, "amhf-stale")
+        assert "rhythm is" not in text(widget)
+        gate.set()
+        await until(lambda: not has_class(widget, "amhf-stale"))
+        assert (widget._player.film["take"], widget._player.film["periods"][-1]) == (take, 140)
+        assert widget.panels[1].series[1].arrays()[1][: len(early)] == pytest.approx(early, abs=1e-3)
+        widget.close()
+
+    asyncio.run(scenario())
+
+
+def test_a_new_widget_waits_only_a_moment_for_a_slow_one_above_it(monkeypatch):
+    monkeypatch.setattr(jobs, "_TURN_SECONDS", 0.2)
+
+    async def scenario():
+        slow, quick = Probe(), Probe()
+        quick.gate.set()
+        await until(lambda: quick.drawn)
+        assert not slow.drawn
+        slow.close()
+
+    asyncio.run(scenario())

@@ -27,20 +27,22 @@ def folds(period_map: PeriodMap, gains: Array) -> tuple[Array, Array]:
     An edge is NaN if the forcing is not mild, or the search fails.
     """
     cycle, leads, slope = cycle_of(period_map.reduction), period_map.first_guess.leads, period_map.slope
-    edges = np.full((len(gains), 2), np.nan)
-    if period_map.is_stiff or cycle.has_steps or cycle.loop.attraction > _MILD:
+    forcing, edges = period_map.forcing, np.full((len(gains), 2), np.nan)
+    # If the oscillator moves far within a carrier cycle, each of those makes folds of its own.
+    is_slow = forcing.has_carrier and cycle.top_speed * forcing.period > 0.2 * forcing.pieces.cycles
+    if is_slow or period_map.is_stiff or cycle.has_steps or cycle.loop.attraction > _MILD:
         return edges, edges
     mismatches, spacing = period_map.mismatches(leads, gains), leads[1]
     reach, widths = np.column_stack([mismatches.min(axis=1), mismatches.max(axis=1)]), np.ptp(mismatches, axis=1)
-    stretch = np.abs(mismatches - np.roll(mismatches, 1, axis=1)).max(axis=1) * period_map.forcing.period / spacing
-    is_mild = (stretch < _MILD) & (widths > 1e3 * NARROWEST * period_map.forcing.frequency)
+    stretch = np.abs(mismatches - np.roll(mismatches, 1, axis=1)).max(axis=1) * forcing.period / spacing
+    is_mild = (stretch < _MILD) & (widths > 1e3 * NARROWEST * forcing.frequency)
 
     # Every deep trough and high peak is tried, since the first guess may rank them wrongly.
     heights = np.stack([reach[:, 1:] - mismatches, mismatches - reach[:, :1]], axis=1)
     peaks = (heights >= np.roll(heights, 1, axis=2)) & (heights > np.roll(heights, -1, axis=2))
     rows, sides, places = np.nonzero(peaks & (heights > 0.8 * widths[:, None, None]) & is_mild[:, None, None])
     guesses, signs = mismatches[rows, places], (2 * sides - 1) * np.sign(slope)
-    centres = leads[places] - guesses * period_map.forcing.period / 2  # a mismatch moves the lead during the period
+    centres = leads[places] - guesses * forcing.period / 2  # a mismatch moves the lead during the period
     values, steps = period_map.centre + guesses / slope, np.full(len(rows), min(2 * spacing, 0.055))
     offsets, active = np.zeros((len(rows), len(cycle.scale))), np.arange(len(rows))
     for _ in range(4):
@@ -63,6 +65,8 @@ def folds(period_map: PeriodMap, gains: Array) -> tuple[Array, Array]:
         values[active[is_done & ~is_fold]] = np.nan
         steps[active[is_inside]] /= 3
         active = active[~is_done & np.isfinite(values[active])]
+    # A first guess that is this far off may also have hidden a peak.
+    values[np.abs((values - period_map.centre) * slope - guesses) > 0.06 * widths[rows]] = np.nan
     values[active], edges[rows, sides] = np.nan, -np.inf
     with np.errstate(invalid="ignore"):  # one failure spoils its edge
         np.maximum.at(edges, (rows, sides), signs * values)
