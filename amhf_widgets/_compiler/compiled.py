@@ -1,5 +1,6 @@
 """A model's machine code: built on first use, then read from the disk cache without SymPy."""
 
+import functools
 import hashlib
 import importlib
 import math
@@ -11,7 +12,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import llvmlite.binding as llvm
 import numpy as np
 
-from .._expressions.tree import Node, count_terms
+from .._expressions.evaluation import acting_leaves
+from .._expressions.tree import Node, closure, count_terms
 from .._support.checks import Array
 from .._support.machine import one_thread
 from .._support.progress import interruptibly, pausing
@@ -183,6 +185,17 @@ class Dynamics:
         return [
             (value or math.e) if index == self.input else value for index, value in enumerate(self.parameters.values())
         ]
+
+    @functools.cached_property
+    def reads(self) -> list[set[int]]:
+        """For each rate, the variables that act on it at the `acting_values`."""
+        acting = (acting_leaves(rate, self.acting_values) for rate in self.code.rates)
+        return [{int(leaf.text) for leaf in found if leaf.op == "variable"} for found in acting]
+
+    @property
+    def upstream(self) -> set[int]:
+        """The stimulated variable, and all that act on it through any chain of others."""
+        return closure([self.stimulated], self.reads.__getitem__)
 
     @property
     def _input_name(self) -> str:

@@ -4,7 +4,7 @@ A definition that is used twice is one object in two places, so every pass here 
 """
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -153,3 +153,13 @@ def _text(node: Node) -> tuple[str, int]:
 def _term(node: Node) -> str:
     text = written(node, _PRODUCT)
     return f"({text})" if text.startswith("-") else text
+
+
+def closure(roots: Iterable[T], links: Callable[[T], Iterable[T]]) -> set[T]:
+    """The roots, and all that a chain of links leads to from them."""
+    pending, found = list(roots), set()
+    while pending:
+        if (item := pending.pop()) not in found:
+            found.add(item)
+            pending += links(item)
+    return found

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks as check
-from .._support.progress import collecting_warnings
+from .._support.progress import collecting_warnings, listening
 from ..errors import AmhfError
 from ..waveforms.envelope import Envelope
 from .marking import Unanswered, WrongAnswer
@@ -243,8 +243,13 @@ class Assignment:
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
-    """nbgrader gives no points to a cell that writes to stderr, even if that is a harmless warning."""
-    with collecting_warnings(), np.errstate(all="ignore"), contextlib.redirect_stderr(sys.stdout):
+    """nbgrader gives no points to a cell that writes to stderr, even for a harmless warning or a progress bar."""
+    with (
+        collecting_warnings(),
+        listening(lambda _: None),
+        np.errstate(all="ignore"),
+        contextlib.redirect_stderr(sys.stdout),
+    ):
         yield
 
 

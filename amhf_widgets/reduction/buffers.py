@@ -14,7 +14,7 @@ import numpy as np
 from scipy.integrate import quad
 
 from .._compiler.compiled import CompiledModel, Dynamics
-from .._expressions.evaluation import acting_leaves, sampled
+from .._expressions.evaluation import sampled
 from .._expressions.tree import Node, holds
 from .._integrators.orbit import Orbit
 from .._support.checks import Array
@@ -60,15 +60,11 @@ class Totals:
 
     def alternatives(self) -> list[int]:
         """The variables that act on the stimulated one, and on which a force of zero mean keeps the sums."""
-        values = self.dynamics.vector.tolist()
-        reads = [
-            {int(leaf.text) for leaf in acting_leaves(rate, values) if leaf.op == "variable"}
-            for rate in self.dynamics.code.rates
+        return [
+            index
+            for index in sorted(self.dynamics.upstream)
+            if self.dynamics.reads[index] and not self._is_closed(index)
         ]
-        acting = {self.dynamics.stimulated}
-        while (wider := acting.union(*(reads[index] for index in acting))) > acting:
-            acting = wider
-        return [index for index in sorted(acting) if reads[index] and not self._is_closed(index)]
 
     def _is_closed(self, index: int) -> bool:
         return index in _buffers(self.dynamics.code) and bool(self.buffered[:, index].any())

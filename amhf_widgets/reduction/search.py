@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._compiler.compiled import CompiledModel
-from .._expressions.evaluation import acting_leaves
 from .._expressions.tree import leaves
 from .._integrators import radau
 from .._integrators.discontinuities import chatters, propagators_across
@@ -281,9 +280,4 @@ def _totals(code: CompiledModel) -> frozenset[int]:
 
 def _downstream(model: Model) -> frozenset[int]:
     """The variables that have no effect on the stimulated one, at the present values of the parameters."""
-    acting = (acting_leaves(rate, dynamics_of(model).acting_values) for rate in dynamics_of(model).code.rates)
-    inputs = [{int(leaf.text) for leaf in found if leaf.op == "variable"} for found in acting]
-    kept = {dynamics_of(model).stimulated}
-    while (used := kept.union(*(inputs[index] for index in kept))) > kept:
-        kept = used
-    return frozenset(range(len(inputs))) - kept
+    return frozenset(range(len(model.variables))) - dynamics_of(model).upstream

@@ -187,7 +187,11 @@ class LockingWidget(ExperimentWidget):
         self._played = times
         if not settings.stimulated:
             return "With the stimulus off, <b>none locks</b>: each oscillator drifts round at its own pace."
-        slow = "; some of those take longer to settle" if result.locked.sum() < 0.97 * inside.sum() else ""
+        slow = (
+            "; some are still settling, or lie just outside the true one"
+            if result.locked.sum() < 0.97 * inside.sum()
+            else ""
+        )
         return (
             f"<b>{result.locked.sum()} of {len(inside)}</b> have locked by the end. "
             f"The theory puts {inside.sum()} inside the band{slow}."

@@ -10,7 +10,7 @@ from ..._expressions.equations import TOO_LARGE, Equations, check_size
 from ..._expressions.evaluation import sampled, simplified
 from ..._expressions.limits import MAX_SIZE
 from ..._expressions.parser import EquationError, Mistake, error_at, parse
-from ..._expressions.tree import Node, holds, leaves, number, rewritten, walk, written
+from ..._expressions.tree import Node, closure, holds, leaves, number, rewritten, walk, written
 from ...errors import ModelError
 from ...models.model import Model
 
@@ -234,16 +234,6 @@ def template(text: str, **values: Node) -> Node:
     if (tree := rewritten(parse(text), change)).size > MAX_SIZE:  # a formula may repeat its arguments
         raise ModelError(TOO_LARGE)
     return tree
-
-
-def closure(roots: Iterable[K], links: Callable[[K], Iterable[K]]) -> set[K]:
-    """The roots, and all that a chain of links leads to from them."""
-    pending, found = list(roots), set()
-    while pending:
-        if (item := pending.pop()) not in found:
-            found.add(item)
-            pending += links(item)
-    return found
 
 
 def in_loops(reads: Mapping[K, set[K]]) -> set[K]:

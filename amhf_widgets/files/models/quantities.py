@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from ..._expressions.tree import FUNCTIONS, ZERO, Node, holds, name, rewritten, walk
+from ..._expressions.tree import FUNCTIONS, ZERO, Node, closure, holds, name, rewritten, walk
 from ..._support.checks import SECONDS, suggestion
 from ..._support.progress import warn
 from ..._support.vocabulary import term
 from ...errors import ModelError
 from ...models.model import Model
-from .listing import Event, Listing, closure, names_in
+from .listing import Event, Listing, names_in
 from .markup import UNDEFINED, number, plain_value, refused
 from .protocol.forcing import is_term, with_levels
 from .protocol.remainder import autonomous

@@ -16,10 +16,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..._expressions.tree import ONE, TIME, ZERO, Node, holds, leaves, name
+from ..._expressions.tree import ONE, TIME, ZERO, Node, closure, holds, leaves, name
 from ..._support.checks import SECONDS
 from ...errors import ModelError
-from .listing import Event, closure, names_in
+from .listing import Event, names_in
 from .markup import (
     MATHML,
     Reading,

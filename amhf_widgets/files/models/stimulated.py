@@ -4,9 +4,9 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from ..._expressions.evaluation import simplified
-from ..._expressions.tree import STEPS, Node, fold, indices
+from ..._expressions.tree import STEPS, Node, closure, fold, indices
 from ...models.model import Model, dynamics_of
-from .listing import closure, in_loops
+from .listing import in_loops
 
 
 def with_first_stimulated(model: Model) -> tuple[Model, list[str]]:

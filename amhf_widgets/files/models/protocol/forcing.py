@@ -10,10 +10,23 @@ import numpy as np
 
 from ...._expressions.equations import NOISE
 from ...._expressions.evaluation import constant, sampled, simplified, tidied
-from ...._expressions.tree import ARITHMETIC, TIME, ZERO, Node, holds, indices, name, number, rewritten, walk, written
+from ...._expressions.tree import (
+    ARITHMETIC,
+    TIME,
+    ZERO,
+    Node,
+    closure,
+    holds,
+    indices,
+    name,
+    number,
+    rewritten,
+    walk,
+    written,
+)
 from ...._support.vocabulary import how_to_set
 from ....errors import ModelError
-from ..listing import Event, Listing, closure, in_loops, names_in, substituted
+from ..listing import Event, Listing, in_loops, names_in, substituted
 from .switches import later_times, rest_of
 
 
