@@ -1,5 +1,6 @@
 """Populations of spread frequencies: the experiment of Fig. 5, and one that switches the stimulus on and off."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -15,6 +16,7 @@ from .._support.checks import Array
 from .._support.machine import require_memory
 from .._support.polynomials import TAU, wrapped
 from .._support.progress import collecting_warnings, parallel_map
+from ..errors import AmhfError
 from ..locking.phase_equation import locking_interval
 from ..models.model import Model, dynamics_of
 from ..reduction.asymptotic_phase import PICTURE_ACCURACY, USUAL_ACCURACY, asymptotic_phases
@@ -26,8 +28,10 @@ from ..waveforms.forcing import Forcing
 from ..waveforms.stimulus import Stimulus
 from .runs import Run, simulate
 
-_TOLERANCES, _UNSEEN = (0.25, 0.05, 0.01, 0.001), 0.01
+_TOLERANCES, _UNSEEN = (0.25, 0.05, 0.01, 0.003, 0.001), 0.01
 """Those that a picture may use, and the share of the band's width by which its error may move a frequency."""
+_STRONG = 0.15
+"""Where single oscillators are judged, a band of more radians a period than this excuses no larger errors."""
 _WANDER = 0.2
 _CREEP = 0.03
 """A lead that moves by fewer radians than this does not creep."""
@@ -40,11 +44,12 @@ _SAMPLES_PER_CYCLE = 12
 
 
 @functools.lru_cache(maxsize=16)
-def picture_tolerance(model: Model, stimulus: Stimulus, method: Method, spread: float) -> float:
+def picture_tolerance(model: Model, stimulus: Stimulus, method: Method, spread: float, widest: float = TAU) -> float:
     """The loosest tolerance at which the errors are too small to see, by trying a period from a dozen phases.
 
     A tolerance must allow for the worst case, and for a spiking neuron the real error is a thousand times smaller.
     Errors are judged against the band that the stimulus locks, or with no force against the `spread` of frequencies.
+    Either counts for at most `widest` radians a period.
     """
     cycle, starts = cycle_of(reduce(model)), np.arange(12) * TAU / 12
     table, states = CycleTable.of(cycle), cycle.state_curve(starts)
@@ -55,7 +60,8 @@ def picture_tolerance(model: Model, stimulus: Stimulus, method: Method, spread: 
 
     fine = phases(states, _TOLERANCES[-1] / 10)
     if (known := np.isfinite(fine)).any():
-        allowed = _UNSEEN * (np.ptp(wrapped(fine - starts)[known]) if stimulus.power else spread * stimulus.period)
+        width = np.ptp(wrapped(fine - starts)[known]) if stimulus.power else spread * stimulus.period
+        allowed = _UNSEEN * min(width, widest)
         for tolerance in _TOLERANCES[:-1]:
             # Each runs alone, since in a crowd the one that is spiking shortens the steps of all.
             errors = (
@@ -109,9 +115,10 @@ class Ensemble:
     def locked(self) -> np.ndarray:
         """Whether each oscillator's lead over the envelope stayed within 0.2 rad, or less, over `settled_periods`.
 
-        One that creeps on as fast as it did before does not count. One just outside the band can linger for a whole
-        run, so with no coupling it must also have come to rest, or lie in frequency between two that have. Near an
-        edge, settling can outlast a run; `simulated_locking_interval` is exact.
+        One that creeps on as fast as it did before does not count, nor does one that has stopped firing. One just
+        outside the band can linger for a whole run, so with no coupling it must also have come to rest, or lie in
+        frequency between two that have. Near an edge, settling can outlast a run, but `simulated_locking_interval`
+        is exact.
         """
         periods, leads = self._leads
         first, middle = np.searchsorted(periods, periods[-1] - self.settled_periods * np.array([2, 1]))
@@ -120,7 +127,7 @@ class Ensemble:
             width = locking_interval(reduce(self.model).effective_prc, self.stimulus).width * self.stimulus.period
         room, creep, rest = np.clip(width / _USUAL_WIDTH, 0.002, 1) * np.array([_WANDER, _CREEP, _REST])
         creeping = (np.abs(later) > np.maximum(0.8 * wander, creep)) & (np.abs(later) > 0.7 * np.abs(earlier))
-        steady = (wander < room) & ~creeping & (self.stimulus.power > 0)
+        steady = (wander < room) & ~creeping & (self.stimulus.power > 0) & ~self._skips
         if self.coupling:  # the mean field keeps even a locked one moving
             return steady
         recent = min(np.searchsorted(periods, periods[-1] - self.settled_periods / 4), len(periods) - 2)
@@ -134,7 +141,16 @@ class Ensemble:
     @property
     def slipped(self) -> np.ndarray:
         """Whether each oscillator gained or lost a whole cycle on the envelope."""
-        return np.ptp(self._leads[1], axis=0) > TAU
+        return (np.ptp(self._leads[1], axis=0) > TAU) | self._skips
+
+    @functools.cached_property
+    def _skips(self) -> np.ndarray:
+        """Whether each makes other than one turn in a further period. A silenced one has a steady lead too."""
+        group = Oscillators(self.mismatches, self.values, self.run.final_state)
+        with collecting_warnings(), contextlib.suppress(AmhfError):  # none has a phase
+            phases = group.run(self.model, self.stimulus, self.coupling, 0, 1, method=self.run.method).run.phases
+            return np.abs(phases[1] - phases[0] - TAU) > math.pi
+        return np.zeros(len(self.values), dtype=bool)
 
     @functools.cached_property
     def _leads(self) -> tuple[np.ndarray, Array]:
@@ -203,7 +219,9 @@ class Oscillators:
         self, model: Model, stimulus: Stimulus, coupling: float, free: int, periods: int, **options: Any
     ) -> Ensemble:
         """Run `free` periods unstimulated, and then `periods` stimulated. `options` go to `simulate`."""
-        tolerance = picture_tolerance(model, stimulus, options.get("method", "direct"), np.ptp(self.mismatches))
+        tolerance = picture_tolerance(
+            model, stimulus, options.get("method", "direct"), np.ptp(self.mismatches), _STRONG
+        )
         usual: dict[str, Any] = {"initial": self.initial, "tolerance": tolerance, "keep_states": True}
         varied = {model.detuning: self.values}
         run = simulate(

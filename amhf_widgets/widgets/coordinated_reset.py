@@ -90,15 +90,20 @@ def _first_pulses(settings: Settings) -> Pulses:
 
 
 @shared
-def _before(settings: Settings) -> tuple[NoisyPopulation, Course]:
+def _population(settings: Settings) -> NoisyPopulation:
     model, own = require_population(settings), _scaling(settings)
     require_room(settings.oscillators, len(model.variables), max(settings.free_periods, settings.periods))
     values = parameter_for_frequency(model, settings.frequency + np.linspace(*own.spread, settings.oscillators))
     step = math.ceil((settings.free_periods + 2 * settings.periods) / _MOST_FRAMES)
-    population = NoisyPopulation(
+    return NoisyPopulation(
         model, values, np.ptp(own.spread), own.coupling, own.noise, settings.seed, settings.method, step
     )
-    return population, population.continued(population.in_synchrony(), settings.free_periods, [_silence(settings)])
+
+
+@shared
+def _before(settings: Settings) -> Course:
+    population = _population(settings)
+    return population.continued(population.in_synchrony(), settings.free_periods, [_silence(settings)])
 
 
 def _silence(settings: Settings) -> Stimulus:
@@ -107,7 +112,7 @@ def _silence(settings: Settings) -> Stimulus:
 
 @shared
 def _control(settings: Settings) -> Course:
-    population, course = _before(settings)
+    population, course = _population(settings), _before(settings)
     for _ in range(2):
         course = population.continued(course, settings.periods, [_silence(settings)])
     return course
@@ -125,7 +130,7 @@ def _stimulus(settings: Settings, frequency: float) -> Stimulus:
 @shared
 def _theory(settings: Settings) -> tuple[PhasePopulation, Array]:
     """The population's phase equation, and the envelope as that takes it."""
-    population, force = _before(settings)[0], functools.partial(_stimulus, settings)
+    population, force = _population(settings), functools.partial(_stimulus, settings)
     theory = phase_population(
         settings.model, {settings.model.detuning: population.values}, settings.oscillators, population.coupling,
         population.noise, force, settings.sites, settings.overlap, settings.periods, settings.closed_loop,
@@ -150,10 +155,8 @@ def _stimuli(settings: Settings) -> tuple[Stimulus, ...]:
 
 def _stimulated(settings: Settings, periods: int) -> Course:
     """The run, up to this many periods into the stimulation."""
-    (population, before), weights = (
-        _before(settings),
-        site_weights(settings.oscillators, settings.sites, settings.overlap),
-    )
+    population, before = _population(settings), _before(settings)
+    weights = site_weights(settings.oscillators, settings.sites, settings.overlap)
     return population.continued(
         before, periods, _stimuli(settings), weights, _tuning(settings) if settings.closed_loop else None
     )
@@ -162,7 +165,7 @@ def _stimulated(settings: Settings, periods: int) -> Course:
 @shared
 def _reset(settings: Settings) -> Reset:
     """Both runs."""
-    population, stimuli = _before(settings)[0], _stimuli(settings)
+    population, stimuli = _population(settings), _stimuli(settings)
 
     def stimulated(settings: Settings) -> Course:
         return population.continued(_stimulated(settings, settings.periods), settings.periods, [_silence(settings)])
@@ -174,7 +177,7 @@ def _reset(settings: Settings) -> Reset:
 
 def _opening(settings: Settings, periods: int) -> Reset:
     """Both runs up to this many periods into the stimulation. They play while the rest is computed."""
-    population, before = _before(settings)
+    population, before = _population(settings), _before(settings)
     runs = _stimulated(settings, periods), population.continued(before, periods, [_silence(settings)])
     stages = tuple(settings.free_periods + k * settings.periods for k in range(3))
     return Reset(_stimuli(settings), _tuning(settings), *(replace(run, stages=stages) for run in runs))
@@ -183,7 +186,7 @@ def _opening(settings: Settings, periods: int) -> Reset:
 @vocabulary(CONTROL_NAMES | {"close the loop": "choose a closed loop in the list “timing”"})
 def _quietest(settings: Settings) -> dict[str, Any]:
     """The settings that give the quietest stimulus."""
-    population = _before(settings)[0]
+    population = _population(settings)
     found: Any = quietest_stimuli(
         settings.model, _amplitude(settings), settings.power, settings.sites, coupling=population.coupling,
         parameters={settings.model.detuning: population.values}, noise=population.noise, overlap=settings.overlap,
@@ -301,8 +304,8 @@ class CoordinatedResetWidget(ExperimentWidget):
             for periods in (0, settings.periods // 6):
                 self._draw_early(self._draw_runs, _opening(settings, periods), settings)
 
+        parallel_map("Simulating", lambda work: work(settings), [_before, _stimuli])
         if self._refresher.is_watched and settings.free_periods > _SCOPE:
-            _stimuli(settings)
             parallel_map("Simulating", lambda work: work(settings), [open_early, _reset])
         return _reset(settings)
 
@@ -352,7 +355,7 @@ class CoordinatedResetWidget(ExperimentWidget):
         self._draw_clock(result)
         self._draw_courses(result, settings)
         periods, (start, end, total) = result.control.periods, result.control.stages
-        pace, first = max(total / _before(settings)[0].step / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
+        pace, first = max(total / _population(settings).step / _FILM_SECONDS, 2), max(0, start - settings.periods // 10)
         self._player.load(periods, (periods >= start) & (periods <= end), pace, result.stimuli, first, still=end)
 
     def _draw_clock(self, result: Reset) -> None:

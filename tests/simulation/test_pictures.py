@@ -62,3 +62,16 @@ def test_an_oscillator_far_too_slow_falls_behind():
     result = amhf.LockingWidget(model=model, oscillators=5, spread=(-1.4, 1.4), switch_times=(10,)).result
     gained = result.leads[10] - result.leads[0]
     assert gained == pytest.approx(10 * result.stimulus.period * result.mismatches, abs=0.5)
+
+
+def test_a_neuron_that_the_stimulus_silences_is_not_locked():
+    model = amhf.models.hodgkin_huxley()
+    found = amhf.EnsembleWidget(model=model, amplitude=5970, oscillators=60, free_periods=0, periods=200).result[0]
+    peaks = [
+        amhf.simulate(model.with_parameters(I=current), found.stimulus, 2, initial=state).mean_field.max()
+        for current, state in zip(found.values, found.run.final_state, strict=True)
+    ]
+    fires = np.array(peaks) > -20
+    assert 0 < fires.sum() < 60
+    assert found.locked.tolist() == fires.tolist()
+    assert found.slipped[~fires].all()
