@@ -30,7 +30,7 @@ def share_of_tolerance(number, draw):
     """The error as a share of a random tolerance, what was run, and whether the run says that it may miss it."""
     rng = np.random.default_rng([number, 1])
     model, kind = roughened(rng, draw.model) if rng.random() < 0.3 else (draw.model, "smooth")
-    tolerance, count = 10 ** rng.uniform(-7, -2), rng.choice([1, 4, 40], p=[0.5, 0.3, 0.2])
+    tolerance, count = 10 ** rng.uniform(-7, np.log10(0.25)), rng.choice([1, 4, 40], p=[0.5, 0.3, 0.2])
     cycle = amhf.reduce(model).cycle
     ranges = np.ptp(cycle(np.linspace(0, TAU, 5000)), axis=0)
     options = {"initial": cycle(rng.uniform(0, TAU, count)), "method": draw.method}

@@ -50,6 +50,11 @@ def run() -> None:
                         rows.append(
                             ["its kernel's peak memory", f"{int(notebook.python(_PEAK)) / 1e6:.0f} MB", "450 MB"]
                         )
+    with tempfile.TemporaryDirectory() as folder, jupyterlab(folder) as lab:
+        for name in ("LockingWidget", "EnsembleWidget", "CoordinatedResetWidget"):
+            rows.append(
+                [f"`{name}` for Hodgkin–Huxley, until the page shows it", duration(_first_sight(lab, name)), "1.5 s"]
+            )
     neuron, ten = amhf.reduce(amhf.models.fitzhugh_nagumo()), amhf.load_model(_TEN)
     z, frequency, first = neuron.effective_prc, neuron.frequency, next(iter(ten.parameters))
     curves = [
@@ -107,6 +112,18 @@ def run() -> None:
     rows.append(["the first `simulate` of such a ring", duration(first), "6 s"])
     note = "Run All ends when every figure is drawn. It and the last three rows are single runs, the rest medians of 5."
     table("Waiting times", ["work", "measured", "goal"], rows, note)
+
+
+def _first_sight(lab, name):
+    """From running a cell to the first frame or line, in a kernel that has loaded the engine."""
+    make = f"amhf.{name}(model=amhf.models.hodgkin_huxley())"
+    with lab.run(
+        f"{make}.result", f"{make} if 'go' in dir() else None", width=1366, height=768, settle=False
+    ) as notebook:
+        notebook.python("go = True")
+        notebook.page.wait_for_timeout(1000)
+        sign = ".bqplot path.line" if name == "EnsembleWidget" else "canvas.amhf-film"
+        return timed(lambda: (notebook.run_cell(2), notebook.page.wait_for_selector(sign, state="attached")))[1]
 
 
 def _process(model, **env):
