@@ -117,13 +117,11 @@ def run() -> None:
 def _first_sight(lab, name):
     """From running a cell to the first frame or line, in a kernel that has loaded the engine."""
     make = f"amhf.{name}(model=amhf.models.hodgkin_huxley())"
-    with lab.run(
-        f"{make}.result", f"{make} if 'go' in dir() else None", width=1366, height=768, settle=False
-    ) as notebook:
-        notebook.python("go = True")
+    with lab.open(lab.write(make), width=1366, height=768) as notebook:
+        notebook.python(f"import amhf_widgets as amhf; {make}.result; amhf.EnvelopeWidget().savefig('warm.png')")
         notebook.page.wait_for_timeout(1000)
         sign = ".bqplot path.line" if name == "EnsembleWidget" else "canvas.amhf-film"
-        return timed(lambda: (notebook.run_cell(2), notebook.page.wait_for_selector(sign, state="attached")))[1]
+        return timed(lambda: (notebook.run_cell(1), notebook.page.wait_for_selector(sign, state="attached")))[1]
 
 
 def _process(model, **env):
