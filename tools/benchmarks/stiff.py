@@ -64,7 +64,7 @@ def _edges(model, equations):
     drive = amhf.Drive.sine(1e-5, amhf.reduce(model).frequency)
     band, seconds = min((timed(amhf.simulated_locking_interval, model, drive) for _ in range(3)), key=lambda r: r[1])
 
-    def integrator(population, pieces, *_):
+    def integrator(population, pieces, *_, **__):
         return stiff.Odeint(equations, drive, 1e-9, population, pieces)
 
     with mock.patch.object(period_map, "choose_integrator", integrator):
