@@ -59,7 +59,7 @@ _LONGEST_WAIT = 4
 PAUSED, DONE, FAILED, OUT_OF_NOISE = range(4)
 _GAUSS = 1 / math.sqrt(3)
 _FEWEST_CYCLES_APART = 3
-"""Increments of noise that are this far apart can move to the nearest whole cycle at no cost in accuracy."""
+"""Increments of noise this far apart can move to the nearest whole cycle and keep nearly all their variance."""
 
 
 @helper
