@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -162,17 +162,19 @@ def _stimulated(settings: Settings, periods: int) -> Course:
     )
 
 
+def _side_by_side(settings: Settings, *works: Callable[[Settings], Any]) -> list[Any]:
+    return parallel_map("Simulating", lambda work: work(settings), works)
+
+
+def _treated(settings: Settings) -> Course:
+    during = _stimulated(settings, settings.periods)
+    return _population(settings).continued(during, settings.periods, [_silence(settings)])
+
+
 @shared
 def _reset(settings: Settings) -> Reset:
     """Both runs."""
-    population, stimuli = _population(settings), _stimuli(settings)
-
-    def stimulated(settings: Settings) -> Course:
-        return population.continued(_stimulated(settings, settings.periods), settings.periods, [_silence(settings)])
-
-    return Reset(
-        stimuli, _tuning(settings), *parallel_map("Simulating", lambda run: run(settings), [stimulated, _control])
-    )
+    return Reset(_stimuli(settings), _tuning(settings), *_side_by_side(settings, _treated, _control))
 
 
 def _opening(settings: Settings, periods: int) -> Reset:
@@ -304,9 +306,9 @@ class CoordinatedResetWidget(ExperimentWidget):
             for periods in (0, settings.periods // 6):
                 self._draw_early(self._draw_runs, _opening(settings, periods), settings)
 
-        parallel_map("Simulating", lambda work: work(settings), [_before, _stimuli])
+        _side_by_side(settings, _before, _stimuli)
         if self._refresher.is_watched and settings.free_periods > _SCOPE:
-            parallel_map("Simulating", lambda work: work(settings), [open_early, _reset])
+            _side_by_side(settings, open_early, _reset)
         return _reset(settings)
 
     def draw(self, result: Reset, settings: Settings) -> str:
